@@ -1,0 +1,1 @@
+"""CapClust: capacitated clustering for QGIS. Importing the package does not import QGIS."""

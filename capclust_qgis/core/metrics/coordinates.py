@@ -1,0 +1,182 @@
+"""ℓq distances between coordinates, in any dimension."""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Iterator
+from functools import cached_property
+
+import numpy as np
+from scipy.spatial import cKDTree
+from scipy.spatial.distance import cdist
+
+from ..arrays import Floats, Ints, run_starts, totals
+from .base import BLOCK, Metric, Reach, Tile
+
+TILE_CLIENTS = 64  # below this, pruning costs more than it saves
+TILE_PAIRS = 1 << 15  # a block this small is measured whole
+
+
+class Coordinates(Metric):
+    """Clients and sites as rows of coordinates.
+
+    Wherever sites are asked for, a (s, dimensions) array of positions will do in place of their
+    numbers: that is how free centers are measured. A subclass may override `measure`,
+    `measure_pairs` and `settle`, if its distances are never below the rows' ℓq distances.
+    """
+
+    complete = True
+
+    def __init__(self, clients: Floats, sites: Floats | None = None, q: float = 2.0) -> None:
+        self.clients = clients  # (n_clients, dimensions)
+        self.sites = clients if sites is None else sites  # (n_sites, dimensions)
+        self.q = q
+        self.n_clients, self.n_sites = len(self.clients), len(self.sites)
+        self.sites_are_clients = sites is None
+
+    def measure(self, a: Floats, b: Floats) -> Floats:
+        """(a, b) distances between two sets of rows."""
+        name = {1.0: "cityblock", 2.0: "euclidean", np.inf: "chebyshev"}.get(self.q)
+        return cdist(a, b, name) if name else self._norm(a[:, None] - b[None])
+
+    def measure_pairs(self, a: Floats, b: Floats) -> Floats:
+        """Distances between rows in the same position; leading axes broadcast."""
+        return self._norm(a - b)
+
+    def settle(self, rows: Floats) -> Floats:
+        """The nearest valid positions to `rows`, which are averages of valid ones."""
+        return rows
+
+    def _norm(self, offsets: Floats) -> Floats:
+        if self.q == 2:
+            return np.sqrt(np.einsum("...i,...i->...", offsets, offsets))
+        if self.q in (1, np.inf):
+            return np.linalg.norm(offsets, self.q, axis=-1)
+        largest = np.maximum(np.abs(offsets).max(axis=-1), 1e-300)  # keeps a high q from overflow
+        return largest * np.linalg.norm(offsets / largest[..., None], self.q, axis=-1)
+
+    def positions(self, sites: Ints | Floats) -> Floats:
+        return sites if sites.ndim == 2 else self.sites[sites]
+
+    def point_positions(self, points: Ints) -> Floats:
+        rows = self.clients[np.minimum(points, self.n_clients - 1)]
+        is_site = points >= self.n_clients
+        rows[is_site] = self.sites[points[is_site] - self.n_clients]
+        return rows
+
+    def with_sites(self, sites: Floats) -> Coordinates:
+        """The same clients, with other sites."""
+        other = copy.copy(self)
+        other.sites, other.n_sites, other.sites_are_clients = sites, len(sites), False
+        return other
+
+    def between(self, clients: Ints, sites: Ints, limit: float = np.inf) -> Floats:
+        return self.measure(self.clients[clients], self.positions(sites))
+
+    def paired(self, clients: Ints, sites: Ints) -> Floats:
+        return self.measure_pairs(self.clients[clients], self.positions(sites))
+
+    def spacing(self, sources: Ints, targets: Ints, limit: float = np.inf) -> Floats:
+        return self.measure(self.point_positions(sources), self.point_positions(targets))
+
+    def anchors(self) -> Ints:
+        if self.sites_are_clients:
+            return np.arange(self.n_sites)
+        # A k-d tree degenerates on a pile of equal points, so it holds one of each.
+        heads = np.unique(self.client_stacks(), return_index=True)[1]
+        return heads[cKDTree(self.clients[heads]).query(self.sites)[1]]
+
+    def extent(self) -> float:
+        low = np.minimum(self.clients.min(axis=0), self.sites.min(axis=0))
+        high = np.maximum(self.clients.max(axis=0), self.sites.max(axis=0))
+        return float(self._norm(high - low))
+
+    def client_stacks(self) -> Ints:
+        return self._stacks
+
+    def site_stacks(self, sites: Ints) -> Ints:
+        return _equal_rows(self.positions(sites))
+
+    @cached_property
+    def _stacks(self) -> Ints:
+        return _equal_rows(self.clients)
+
+    @cached_property
+    def _order(self) -> Ints:
+        """The clients in k-d order: each aligned run of 2^s of them is a cell."""
+        order = np.arange(self.n_clients)
+        columns = np.ascontiguousarray(self.clients.T)
+        size = 1 << max(0, self.n_clients - 1).bit_length()
+        while size > 2:
+            self.check()
+            whole = self.n_clients // size * size
+            for part, width in ((order[:whole], size), (order[whole:], self.n_clients - whole)):
+                if len(part) and width > size // 2:
+                    cells = part.reshape(-1, width)
+                    values = np.take(columns, cells, axis=1)  # (dimensions, cells, width)
+                    sample = values[:, :, :: max(1, width // 64)]
+                    keys = values[np.ptp(sample, axis=2).argmax(axis=0), np.arange(len(cells))]
+                    cells[:] = np.take_along_axis(cells, np.argpartition(keys, size // 2), axis=1)
+            size //= 2
+        return order
+
+    def groups(self, size: int) -> Ints:
+        labels = np.empty(self.n_clients, dtype=np.intp)
+        labels[self._order] = np.arange(self.n_clients) >> round(float(np.log2(size)))
+        return labels
+
+    def merged(self, labels: Ints, heads: Ints, weights: Floats) -> Coordinates:
+        # Offsets from the head keep a stack exactly where it was.
+        offsets = (self.clients - self.clients[heads][labels]) * weights[:, None]
+        mass = np.maximum(totals(labels, weights, len(heads)), 1e-300)
+        shift = np.column_stack([totals(labels, axis, len(heads)) / mass for axis in offsets.T])
+        rows = self.clients[heads]
+        moved = shift.any(axis=1)
+        rows[moved] = self.settle(rows[moved] + shift[moved])
+        other = self.with_sites(self.sites)
+        other.clients, other.n_clients = rows, len(rows)
+        for cached in ("_order", "_stacks"):
+            vars(other).pop(cached, None)
+        return other
+
+    def tiles(self, sites: Ints, reach: Reach) -> Iterator[Tile]:
+        """Walks down the k-d cells, and drops the sites that a cell's box puts out of reach."""
+        positions = self.positions(sites)
+        everyone = np.arange(self.n_clients)
+        if self.n_clients * len(positions) <= 4 * TILE_PAIRS:
+            yield Tile(everyone, np.arange(len(positions)), self.measure(self.clients, positions))
+            return
+        order = self._order
+        rows = self.clients[order]
+        starts = everyone[::TILE_CLIENTS]
+        lows, highs = np.minimum.reduceat(rows, starts), np.maximum.reduceat(rows, starts)
+        stack = [(0, 1 << (len(starts) - 1).bit_length(), np.arange(len(positions)))]
+        while stack:
+            self.check()
+            first, width, columns = stack.pop()
+            cell = slice(first * TILE_CLIENTS, (first + width) * TILE_CLIENTS)
+            clients = order[cell]
+            if len(clients) == 0:
+                continue
+            near = positions[columns]
+            low, high = lows[first : first + width], highs[first : first + width]
+            gaps = self._norm(near - np.clip(near, low.min(axis=0), high.max(axis=0)))
+            kept = gaps * (1 - 1e-9) <= reach(clients, columns)
+            columns = columns[kept]
+            if width > 1 and len(clients) * len(columns) > TILE_PAIRS:
+                stack += [(first + width // 2, width // 2, columns), (first, width // 2, columns)]
+            elif len(columns):
+                step = max(1, BLOCK // len(columns))
+                for at in range(0, len(clients), step):
+                    part = slice(at, at + step)
+                    yield Tile(clients[part], columns, self.measure(rows[cell][part], near[kept]))
+
+
+def _equal_rows(rows: Floats) -> Ints:
+    """Labels that equal rows share, numbered in the order of first appearance."""
+    order = np.lexsort(rows.T)
+    ordered = rows[order]
+    runs = np.concatenate(([0], np.cumsum((ordered[1:] != ordered[:-1]).any(axis=1))))
+    first = np.empty(len(rows), dtype=np.intp)
+    first[order] = order[run_starts(runs)][runs]
+    return (np.cumsum(first == np.arange(len(rows))) - 1)[first]
