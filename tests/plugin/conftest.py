@@ -1,0 +1,39 @@
+"""Fixtures for the tests that run in real QGIS."""
+
+import pytest
+from qgis.core import QgsApplication, QgsProject
+
+
+@pytest.fixture(scope="session")
+def capclust(qgis_processing):
+    """The plugin, loaded as qgis_process loads it."""
+    from capclust_qgis import classFactory
+
+    plugin = classFactory(None)
+    plugin.initProcessing()
+    yield QgsApplication.processingRegistry().providerById("capclust")
+    plugin.unload()
+
+
+@pytest.fixture
+def cluster(capclust):
+    """Runs capclust:cluster; see `plugin_helpers.run`."""
+    from plugin_helpers import run
+
+    return lambda layer, **parameters: run("capclust:cluster", INPUT=layer, **parameters)
+
+
+@pytest.fixture
+def assign(capclust):
+    """Runs capclust:assign; see `plugin_helpers.run`."""
+    from plugin_helpers import run
+
+    return lambda layer, hubs, **parameters: run(
+        "capclust:assign", INPUT=layer, HUBS=hubs, **parameters
+    )
+
+
+@pytest.fixture(autouse=True)
+def empty_project():
+    yield
+    QgsProject.instance().removeAllMapLayers()

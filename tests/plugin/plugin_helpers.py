@@ -1,0 +1,124 @@
+"""Small layers to feed the algorithms, and a plain view of what a run gave."""
+
+from collections import defaultdict
+from pathlib import Path
+
+from qgis.core import (
+    NULL,
+    QgsFeature,
+    QgsGeometry,
+    QgsProcessingFeedback,
+    QgsVectorLayer,
+)
+
+ROOT = Path(__file__).parents[2]
+TOWNS = ROOT / "resources" / "swiss_towns.geojson"
+SWISS = "EPSG:2056"
+ORIGIN = (2_600_000, 1_200_000)  # Bern, where a unit of EPSG:2056 is a metre on the ground
+
+FIELD_TYPES = {bool: "boolean", int: "long", float: "double", str: "string"}
+
+
+def layer(geometries, crs=SWISS, kind="Point", **columns):
+    """A memory layer from WKT strings, (x, y) pairs or None, and a list for each field."""
+    uri = f"{kind}?crs={crs}"
+    for name, column in columns.items():
+        first = next((value for value in column if value is not None), "")
+        uri += f"&field={name}:{FIELD_TYPES[type(first)]}"
+    made = QgsVectorLayer(uri if crs else uri.replace("crs=", "index=no"), "layer", "memory")
+    if not crs:
+        made.setCrs(type(made.crs())())
+    features = []
+    for position, shape in enumerate(geometries):
+        feature = QgsFeature(made.fields())
+        feature.setAttributes([column[position] for column in columns.values()])
+        if shape is not None:
+            wkt = shape if isinstance(shape, str) else f"Point({shape[0]} {shape[1]})"
+            feature.setGeometry(QgsGeometry.fromWkt(wkt))
+        features.append(feature)
+    assert made.dataProvider().addFeatures(features)[0]
+    made.updateExtents()
+    return made
+
+
+def near_bern(pairs):
+    """Offsets in metres as coordinates of EPSG:2056."""
+    return [None if pair is None else (ORIGIN[0] + pair[0], ORIGIN[1] + pair[1]) for pair in pairs]
+
+
+def points(pairs, **columns):
+    """A point layer from offsets in metres."""
+    return layer(near_bern(pairs), **columns)
+
+
+def line(xs, **columns):
+    """A layer of points on the x axis, in metres."""
+    return points([None if x is None else (x, 0) for x in xs], **columns)
+
+
+def values(source, field):
+    """A field's values in the layer's order, with None for NULL."""
+    found = (feature[field] for feature in source.getFeatures())
+    return [None if value is None or value == NULL else value for value in found]
+
+
+class Log(QgsProcessingFeedback):
+    """Keeps what a run tells the user."""
+
+    def __init__(self):
+        super().__init__()
+        self.lines, self.warnings = [], []
+
+    def pushInfo(self, text):
+        self.lines.append(text)
+
+    def setProgressText(self, text):
+        self.lines.append(text)
+
+    def pushWarning(self, text):
+        self.lines.append(text)
+        self.warnings.append(text)
+
+    def reportError(self, text, fatalError=False):
+        self.pushWarning(text)
+
+    @property
+    def text(self):
+        return "\n".join(self.lines)
+
+
+class Run(dict):
+    """A run's outputs by name, with its `log`."""
+
+    log: Log
+
+    def layer(self, output):
+        found = self[output]
+        return QgsVectorLayer(found, output, "ogr") if isinstance(found, str) else found
+
+    def column(self, field, output="ASSIGNMENTS"):
+        return values(self.layer(output), field)
+
+    @property
+    def clusters(self):
+        """The rows of ASSIGNMENTS that share each cluster, ordered by their first row."""
+        rows = defaultdict(list)
+        for row, cluster in enumerate(self.column("CLUSTER_ID")):
+            if cluster is not None:
+                rows[cluster].append(row)
+        return list(rows.values())
+
+    @property
+    def loads(self):
+        return self.column("LOAD", "CENTERS")
+
+
+def run(algorithm, log=None, context=None, **parameters):
+    """`processing.run`, with ASSIGNMENTS and CENTERS in memory and a short time limit."""
+    import processing
+
+    log = log or Log()
+    defaults = {"ASSIGNMENTS": "memory:", "CENTERS": "memory:", "TIME_LIMIT": 5}
+    outputs = Run(processing.run(algorithm, defaults | parameters, feedback=log, context=context))
+    outputs.log = log
+    return outputs
