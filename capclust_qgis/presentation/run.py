@@ -1,0 +1,49 @@
+"""A finished run, as the maps and the report need it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from qgis.core import QgsCoordinateReferenceSystem
+
+from ..core.arrays import Floats, Ints
+from ..core.result import Shares
+
+
+class PowerDiagram(NamedTuple):
+    """A client goes where distance² + price is least, in the plane that the solver measured."""
+
+    clients: Floats  # (assigned clients or more, 2); they only set the outline
+    centers: Floats  # (centers, 2)
+    prices: Floats  # (centers,)
+    to_layer: Callable[[Floats], Floats]  # (m, 2) in that plane to (m, 2) in `Run.crs`
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    """Every group's result joined: a client is an input feature, a center is its CLUSTER_ID."""
+
+    crs: QgsCoordinateReferenceSystem  # the input's; all geometry is given and returned in it
+    clients: Floats  # (clients, 2); NaN for a feature with no geometry
+    demand: Floats  # (clients,)
+    labels: Ints  # (clients,) into `centers`; -1 if unassigned
+    status: Ints  # (clients,) into core's STATUSES; not read where there is no geometry
+    shares: Shares
+    centers: Floats  # (centers, 2)
+    loads: Floats  # (centers,)
+    capacities: Floats  # (centers,), inf where there is none
+    cost: float
+    lower_bound: float | None
+    gap: float | None
+    certified: bool
+    epsilon: float | None = None  # None where the user sets none
+    power: float = 1.0  # the cost sums distance ** power
+    unit: str = "m"  # of distances: "m", "min", or "" when it is not known
+    notes: Sequence[str] = ()
+    # Each group's (seconds, cost, lower bound), in the order solved, each on its own clock.
+    histories: Sequence[Sequence[tuple[float, float | None, float | None]]] = ()
+    center_names: Sequence[str] | None = None  # (centers,), such as the hubs' ids
+    center_groups: Sequence[str] | None = None  # (centers,), the value of GROUP_FIELD
+    diagram: PowerDiagram | None = None  # for one group of straight-line k-means, unit demands
