@@ -1,0 +1,1 @@
+"""QGIS layers to arrays, and results to layers."""
