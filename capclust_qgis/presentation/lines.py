@@ -2,18 +2,47 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 
-from qgis.core import QgsGeometry, QgsWkbTypes
+import numpy as np
+from qgis.core import QgsGeometry, QgsLineString, QgsMultiLineString, QgsWkbTypes
 
+from .frame import Frame
 from .run import Run
+
+BATCH = 10_000
 
 
 def line_type(run: Run) -> QgsWkbTypes.Type:
     """LineString, or MultiLineString if a line has to be cut at the 180th meridian."""
-    raise NotImplementedError
+    spans = run.clients[run.shares.client, 0] - run.centers[run.shares.center, 0]
+    cut = (np.abs(spans) > Frame(run.crs, run.centers).turn / 2).any()
+    return QgsWkbTypes.Type.MultiLineString if cut else QgsWkbTypes.Type.LineString
 
 
 def straight_lines(run: Run) -> Iterator[QgsGeometry]:
     """A line of `line_type` for each row of `run.shares`, from the client to the center."""
-    raise NotImplementedError
+    ends = np.hstack([run.clients[run.shares.client], run.centers[run.shares.center]])
+    multi = line_type(run) == QgsWkbTypes.Type.MultiLineString
+    frame = Frame(run.crs, np.vstack([run.clients, run.centers])) if multi else None
+    for at in range(0, len(ends), BATCH):
+        for x0, y0, x1, y1 in ends[at : at + BATCH].tolist():
+            if frame is None:
+                yield QgsGeometry(QgsLineString([x0, x1], [y0, y1]))
+            else:
+                yield _the_short_way(frame, x0, y0, x1, y1)
+
+
+def _the_short_way(frame: Frame, x0: float, y0: float, x1: float, y1: float) -> QgsGeometry:
+    parts = QgsMultiLineString()
+    if abs(x1 - x0) <= frame.turn / 2:
+        parts.addGeometry(QgsLineString([x0, x1], [y0, y1]))
+        return QgsGeometry(parts)
+    turn = math.copysign(frame.turn, x0 - x1)
+    edge = frame.east if turn > 0 else frame.east + turn
+    span = x1 + turn - x0
+    y = y0 + (y1 - y0) * ((edge - x0) / span if span else 1.0)
+    parts.addGeometry(QgsLineString([x0, edge], [y0, y]))
+    parts.addGeometry(QgsLineString([edge - turn, x1], [y, y1]))
+    return QgsGeometry(parts)

@@ -1,0 +1,88 @@
+"""The report's map: clients, lines and centers in the colors of the layers."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..core.arrays import Floats, Ints, members
+from ..text import tr
+from .colors import INK, PALETTE, UNASSIGNED
+from .figures import figure
+from .frame import Frame
+from .run import Run
+from .svg import picture, stroke, text
+
+WIDTH, TALLEST, PAD = 940, 560, 24
+GRAIN = 4  # positions are whole quarters of a pixel, which keeps the page small
+DOTS = 20_000
+CROSSES = 2_000
+LINES = 3_000
+CENTERS = 2_000
+LABELS = 40
+
+
+def sketch(run: Run, colors: Ints) -> tuple[str, str]:
+    """The map, and a caption that says what it shows and what it leaves out."""
+    located = np.isfinite(run.clients).all(axis=1)
+    served, missed = np.flatnonzero(run.labels >= 0), np.flatnonzero(located & (run.labels < 0))
+    dots, crosses = _some(served, DOTS), _some(missed, CROSSES)
+    hubs = _some(np.arange(len(run.centers)), CENTERS)
+    shown = np.vstack([run.clients[dots], run.clients[crosses], run.centers])
+    if len(shown) == 0:
+        return "", ""
+    frame = Frame(run.crs, shown)
+    flat = frame.flat(shown)
+    middle, size = (flat.min(axis=0) + flat.max(axis=0)) / 2, np.ptp(flat, axis=0)
+    zoom = 1 / (max(size[0] / (WIDTH - 4 * PAD), size[1] / (TALLEST - 2 * PAD)) or 1)
+    height = max(120, size[1] * zoom + 2 * PAD)
+
+    def place(points: Floats) -> Ints:
+        pixels = (frame.flat(points) - middle) * (zoom, -zoom) + (WIDTH / 2, height / 2)
+        return np.rint(GRAIN * pixels).astype(int)
+
+    def marks(points: Ints, shape: str, color: str, width: float) -> str:
+        path = "".join(f"M{x} {y}{shape}" for x, y in points.tolist())
+        return stroke(path, color, GRAIN * width) if path else ""
+
+    centers, shapes = place(run.centers), []
+    if len(run.shares.client) <= LINES:
+        ends = np.hstack([place(run.clients[run.shares.client]), centers[run.shares.center]])
+        for own, color in zip(members(colors[run.shares.center], len(PALETTE)), PALETTE):
+            path = "".join("M{} {}L{} {}".format(*line) for line in ends[own].tolist())
+            shapes.append(stroke(path, color, GRAIN * 0.7, 'opacity=".4"'))
+    dot = float(np.clip(170 / np.sqrt(len(dots) + 1), 2.2, 7))
+    for own, color in zip(members(colors[run.labels[dots]], len(PALETTE)), PALETTE):
+        shapes.append(marks(place(run.clients[dots[own]]), "h.1", color, dot))
+    for color, width in (("#fff", 3.6), (UNASSIGNED, 1.8)):
+        shapes.append(marks(place(run.clients[crosses]), "m-12-12l24 24m0-24l-24 24", color, width))
+    ring = float(np.clip(110 / np.sqrt(len(hubs) + 1), 3.6, 14))
+    shapes.append(marks(centers[hubs], "h.1", INK, ring))
+    for own, color in zip(members(colors[hubs], len(PALETTE)), PALETTE):
+        shapes.append(marks(centers[hubs[own]], "h.1", color, ring - min(4.5, 0.45 * ring)))
+    layers = [f'<g transform="scale({1 / GRAIN})" stroke-linecap="round">', *shapes, "</g>"]
+
+    caption = [tr("Dots are clients and rings are centers.")]
+    if len(centers) <= LABELS:
+        caption = [tr("Dots are clients. Rings are centers, labelled with their load.")]
+        labels = "".join(
+            text(x, y - 11, figure(load), color=INK)
+            for (x, y), load in zip(centers / GRAIN, run.loads)
+        )
+        halo = 'stroke="#fff" stroke-width="4" stroke-linejoin="round" aria-hidden="true"'
+        layers.append(f'<g font-weight="bold"><g {halo}>{labels}</g>{labels}</g>')
+    if len(missed):
+        caption.append(tr("Red crosses are unassigned."))
+    for drawn, total, message in (
+        (len(dots), len(served), tr("{} of the {} assigned clients are drawn.")),
+        (len(crosses), len(missed), tr("{} of the {} unassigned clients are drawn.")),
+        (len(hubs), len(centers), tr("{} of the {} centers are drawn.")),
+    ):
+        if drawn < total:
+            caption.append(message.format(figure(drawn), figure(total)))
+    return picture(WIDTH, height, tr("Map of the clusters"), layers), " ".join(caption)
+
+
+def _some(rows: Ints, limit: int) -> Ints:
+    if len(rows) <= limit:
+        return rows
+    return np.random.default_rng(0).choice(rows, limit, replace=False)
