@@ -7,13 +7,17 @@ from collections.abc import Callable, Sized
 from typing import Any
 
 import numpy as np
+from scipy.sparse import issparse
 
 from ..arrays import Floats, Ints
-from ..errors import EXAMPLES, InputError
+from ..errors import InputError
 from .base import Metric
 from .coordinates import Coordinates
-from .limits import MAX_VALUE, check_count
+from .examples import first_few
+from .limits import MAX_VALUE, check_costs, check_count
+from .networkx_graph import from_networkx, is_graph, node_array
 from .sphere import Sphere, from_degrees, to_degrees
+from .table import Matrix
 
 NORMS = {"euclidean": 2.0, "manhattan": 1.0}
 
@@ -39,6 +43,13 @@ def choose(
     name = metric.lower() if isinstance(metric, str) else None
     if name == "geodesic":
         return _on_the_globe(points, sites)
+    if name == "precomputed":
+        return _precomputed(points, sites)
+    if is_graph(metric):
+        clients = node_array(points)
+        nodes = clients if sites is None else node_array(sites)
+        routes = from_networkx(metric, clients, None if sites is None else nodes, check)
+        return routes, lambda centers: nodes[centers]
     space = Coordinates(*_rows(points, sites), q=NORMS[name] if name in NORMS else _power(metric))
     return space, lambda centers: np.array(space.positions(np.asarray(centers)))
 
@@ -87,7 +98,7 @@ def _refuse(faulty: Ints, what: str, fault: str) -> None:
     message = f"{len(faulty):,} of the {what} {'has' if len(faulty) == 1 else 'have'} {fault}"
     if what == "clients":
         raise InputError(message, faulty)
-    raise InputError(f"{message} See position {', '.join(map(str, faulty[:EXAMPLES]))}.")
+    raise InputError(f"{message} See position {first_few(map(str, faulty))}.")
 
 
 def _coordinates(values: Any, what: str) -> Floats:
@@ -135,3 +146,52 @@ def _on_the_globe(points: Any, sites: Any) -> tuple[Metric, NameSites]:
     )
     degrees = clients if candidates is None else candidates
     return globe, lambda at: to_degrees(at) if np.ndim(at) == 2 else degrees[at]
+
+
+def _precomputed(points: Any, sites: Any) -> tuple[Metric, NameSites]:
+    if issparse(points):
+        raise InputError(
+            "A sparse matrix does not say whether a missing cost is 0 or unreachable. "
+            "Give a dense array, with inf for the unreachable pairs."
+        )
+    if hasattr(points, "shape"):
+        check_costs(int(np.prod(points.shape, dtype=np.int64)))
+    else:
+        check_costs(sum(len(row) for row in points if isinstance(row, Sized)))
+    costs = _grid(points, "costs", "(clients, candidates)")
+    columns = np.arange(costs.shape[1])
+    if sites is not None:
+        columns = _columns(sites, costs.shape[1])
+        costs = costs[:, columns]
+    if np.isnan(costs.min()):
+        costs = np.where(np.isnan(costs), np.inf, costs)
+    _refuse(
+        np.flatnonzero(costs.min(axis=1) < 0),
+        "clients",
+        "a negative cost. Costs start at 0; use inf for a pair that is unreachable.",
+    )
+    square = sites is None and costs.shape[0] == costs.shape[1]
+    matrix = Matrix(costs, sites_are_clients=square and not costs.diagonal().any())
+    if matrix.extent() > MAX_VALUE:
+        _refuse(
+            np.flatnonzero(((costs > MAX_VALUE) & np.isfinite(costs)).any(axis=1)),
+            "clients",
+            f"a cost above {MAX_VALUE:g}. Use inf for a pair that is unreachable.",
+        )
+    return matrix, lambda centers: columns[centers]
+
+
+def _columns(sites: Any, count: int) -> Ints:
+    columns = list(sites)
+    if (
+        not all(
+            isinstance(column, numbers.Integral) and not isinstance(column, bool)
+            for column in columns
+        )
+        or not 0 <= min(columns) <= max(columns) < count
+    ):
+        raise InputError(
+            'With the "precomputed" metric, candidates and centers are column numbers of the '
+            f"cost matrix, from 0 to {count - 1:,}. Give None to use every column."
+        )
+    return np.array(columns, dtype=np.intp)

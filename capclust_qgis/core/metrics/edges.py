@@ -1,0 +1,124 @@
+"""Directed graphs as arrays of edges, and the searches that look at a whole graph."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.sparse import csr_matrix
+from scipy.sparse.csgraph import connected_components, dijkstra
+
+from ..arrays import Floats, Ints, least_in_group, run_starts, totals
+
+LANDMARKS = 10
+
+# A scipy CSR matrix of lengths. It is only ever built from its three arrays: scipy's other ways
+# add up parallel edges and drop those of length 0.
+Adjacency = Any
+
+
+class Edges(NamedTuple):
+    tails: Ints
+    heads: Ints
+    lengths: Floats  # finite, from 0 up
+    n_nodes: int
+
+    def where(self, kept: Ints) -> Edges:
+        return Edges(self.tails[kept], self.heads[kept], self.lengths[kept], self.n_nodes)
+
+    def renumbered(self, numbers: Ints, n_nodes: int) -> Edges:
+        return Edges(numbers[self.tails], numbers[self.heads], self.lengths, n_nodes)
+
+    def flipped(self) -> Edges:
+        return Edges(self.heads, self.tails, self.lengths, self.n_nodes)
+
+    def joined(self, other: Edges) -> Edges:
+        tails, heads, lengths = (np.concatenate(pair) for pair in zip(self[:3], other[:3]))
+        return Edges(tails, heads, lengths, self.n_nodes)
+
+    def two_way(self) -> Edges:
+        return self.joined(self.flipped())
+
+    def keys(self) -> Ints:
+        return self.tails.astype(np.int64) * self.n_nodes + self.heads
+
+    def simple(self) -> Edges:
+        """Sorted by tail and head, with no loop and only the shortest of parallel edges."""
+        edges = self.where(self.tails != self.heads)
+        if len(edges.tails) == 0:
+            return edges
+        keys = edges.keys()
+        order = np.argsort(keys, kind="stable")
+        starts = run_starts(keys[order])
+        lengths = np.minimum.reduceat(edges.lengths[order], starts)
+        return Edges(edges.tails[order[starts]], edges.heads[order[starts]], lengths, self.n_nodes)
+
+    def adjacency(self) -> Adjacency:
+        edges = self.simple()
+        return from_rows(np.bincount(edges.tails, minlength=self.n_nodes), *edges[1:3])
+
+
+def from_rows(degrees: Ints, heads: Ints, lengths: Floats) -> Adjacency:
+    """The graph whose edges are listed node by node."""
+    starts = np.concatenate(([0], np.cumsum(degrees))).astype(np.int32)
+    return csr_matrix((lengths, heads.astype(np.int32), starts), shape=(len(degrees),) * 2)
+
+
+def with_start(graph: Adjacency, nodes: Ints, offsets: Floats) -> Adjacency:
+    """The graph with one more node, from which an edge leads to each of the distinct `nodes`."""
+    return from_rows(
+        np.append(np.diff(graph.indptr), len(nodes)),
+        np.concatenate((graph.indices, nodes.astype(np.int32))),
+        np.concatenate((graph.data, offsets)),
+    )
+
+
+def from_nearest(graph: Adjacency, nodes: Ints, limit: float = np.inf) -> Floats:
+    """Each node's distance from the nearest of `nodes`."""
+    # scipy's own `min_only` can crash before version 1.10.1.
+    extended = with_start(graph, nodes, np.zeros(len(nodes)))
+    return dijkstra(extended, indices=graph.shape[0], limit=limit)[:-1]
+
+
+def firsts(labels: Ints) -> Ints:
+    """The first position of each label."""
+    return np.unique(labels, return_index=True)[1]
+
+
+def largest(groups: Ints, values: Floats, count: int) -> Floats:
+    """The largest of `values` in each of `count` groups, or 0."""
+    result = np.zeros(count)
+    np.maximum.at(result, groups, values)
+    return result
+
+
+def landmark_rows(two_way: Adjacency, check: Callable[[], None]) -> Floats:
+    """(nodes, 1 + LANDMARKS) coordinates that stand in for a map of a two-way graph.
+
+    The first coordinate sets the connected parts far apart. The others are distances from
+    landmarks spread over each part, so two nodes' ℓ∞ distance never exceeds their true one.
+    """
+    parts = connected_components(two_way, directed=False)[1]
+    rows = np.empty((len(parts), 1 + LANDMARKS))
+    remoteness = from_nearest(two_way, firsts(parts))
+    rows[:, 0] = parts * (4 * remoteness.max() + 1)
+    for axis in range(1, 1 + LANDMARKS):
+        check()
+        rows[:, axis] = from_nearest(two_way, least_in_group(parts, -remoteness))
+        remoteness = rows[:, 1 : axis + 1].min(axis=1)
+    return rows
+
+
+def route_bound(edges: Edges, strong: Ints) -> float:
+    """An upper bound on every shortest route, given the strongly connected components.
+
+    A route passes each component once, no longer than by way of its first node, and then leaves.
+    """
+    roots = firsts(strong)
+    inside = strong[edges.tails] == strong[edges.heads]
+    crossing = largest(strong[edges.tails[~inside]], edges.lengths[~inside], len(roots))
+    for direction in (edges.where(inside), edges.where(inside).flipped()):
+        crossing += largest(strong, from_nearest(direction.adjacency(), roots), len(roots))
+    n_parts, parts = connected_components(edges.adjacency(), directed=False)
+    return float(totals(parts[roots], crossing, n_parts).max() * (1 + 1e-9))

@@ -1,0 +1,197 @@
+"""Shortest routes from clients to sites in a directed graph.
+
+A route is the client's walk to its node, the path to the site's node, and the site's walk. Paths
+come from bounded searches that start at the site and follow the edges backwards.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse.csgraph import connected_components, dijkstra
+
+from ..arrays import Floats, Ints, least_in_group
+from .base import BLOCK, Metric, Reach, Tile
+from .contraction import contract
+from .coordinates import Coordinates
+from .edges import Edges, landmark_rows, route_bound, with_start
+from .listed import Listed
+from .searches import Searches
+from .table import Matrix
+
+ROUTE_MEMORY = 600 << 20  # bytes of stored searches
+SPACING_MEMORY = 100 << 20
+TABLE_PAIRS = 1 << 24  # up to here, and up to TABLE_WORK, all distances are worked out at once
+TABLE_WORK = 150_000_000  # sites × edges: some seconds
+
+
+class Places(NamedTuple):
+    """Where clients or sites join the graph."""
+
+    nodes: Ints
+    walks: Floats  # the cost between the place and its node
+    spots: Ints  # places with one spot are one point: they share node and walk, and are 0 apart
+
+    def pick(self, which: Ints) -> Places:
+        return Places(self.nodes[which], self.walks[which], self.spots[which])
+
+    def joined(self, other: Places) -> Places:
+        return Places(*(np.concatenate(pair) for pair in zip(self, other)))
+
+
+class _Reduced:
+    """The contracted graph and its stored searches, which all subsets share."""
+
+    def __init__(self, edges: Edges, stops: Ints, check: Callable[[], None]) -> None:
+        edges = contract(edges, stops, check)
+        rows = landmark_rows(edges.two_way().adjacency(), check)[: len(stops)]
+        chart = Coordinates(rows)
+        chart.check = check
+        order = np.argsort(chart.groups(1))
+        self.numbers = np.argsort(order)  # of `stops`, such that near ones have near numbers
+        self.rows = np.asfortranarray(rows[order])
+        numbers = np.concatenate((self.numbers, np.arange(len(stops), edges.n_nodes)))
+        self.edges = edges.renumbered(numbers, edges.n_nodes)
+        check()
+        backwards = self.edges.flipped().adjacency()
+        self.strong = connected_components(backwards, connection="strong")[1]
+        self.extent = route_bound(self.edges, self.strong)
+        self.routes = Searches(backwards, self.rows, self.extent, ROUTE_MEMORY)
+
+    @cached_property
+    def two_way(self) -> Searches:
+        graph, one_way = self.edges.two_way().adjacency(), self.routes.graph
+        if graph.nnz == one_way.nnz and np.allclose(graph.data, one_way.data, 1e-12, 0):
+            return self.routes
+        return Searches(graph, self.rows, 2 * self.rows[:, 1:].max(), SPACING_MEMORY)
+
+
+class Graph(Listed):
+    """Made by `attach`."""
+
+    lazy = True
+
+    def __init__(self, reduced: _Reduced, clients: Places, sites: Places | None) -> None:
+        self._reduced = reduced
+        self.clients, self.sites = clients, clients if sites is None else sites
+        self.n_clients, self.n_sites = len(self.clients.nodes), len(self.sites.nodes)
+        self.sites_are_clients = sites is None
+        self._points = self.clients.joined(self.sites)
+        strong = reduced.strong[self._points.nodes]
+        self.complete = bool((strong == strong[:1]).all())
+
+    def tabulated(self) -> Metric:
+        """The same distances as a matrix if that takes little time and memory, or else itself."""
+        graph = self._reduced.routes.graph
+        nodes, labels = np.unique(self.sites.nodes, return_inverse=True)
+        work = len(nodes) * (graph.nnz + graph.shape[0])
+        if self.n_clients * self.n_sites > TABLE_PAIRS or work > TABLE_WORK:
+            return self
+        costs = np.empty((self.n_clients, self.n_sites))
+        clients, order = np.arange(self.n_clients), np.argsort(labels, kind="stable")
+        step = max(1, BLOCK // max(1, self.n_clients))
+        for start in range(0, self.n_sites, step):
+            sites = order[start : start + step]
+            costs[:, sites] = self.between(clients, sites)
+        return Matrix(costs, self.sites_are_clients)
+
+    def between(self, clients: Ints, sites: Ints, limit: float = np.inf) -> Floats:
+        return self._routes(clients[:, None], sites, limit)
+
+    def paired(self, clients: Ints, sites: Ints) -> Floats:
+        return self._routes(clients, sites, np.inf)
+
+    def spacing(self, sources: Ints, targets: Ints, limit: float = np.inf) -> Floats:
+        starts, ends = self._points.pick(sources[:, None]), self._points.pick(targets)
+        return self._measure(self._reduced.two_way, starts, ends, limit)
+
+    def _routes(self, clients: Ints, sites: Ints, limit: float | Floats) -> Floats:
+        starts, ends = self.sites.pick(sites), self.clients.pick(clients)
+        return self._measure(self._reduced.routes, starts, ends, limit)
+
+    def _measure(
+        self, searches: Searches, starts: Places, ends: Places, limit: float | Floats
+    ) -> Floats:
+        distances = searches.distances(starts.nodes, ends.nodes, limit, self.check)
+        if starts.walks.any() or ends.walks.any():
+            distances += starts.walks + ends.walks
+            distances[starts.spots == ends.spots] = 0
+        return distances
+
+    def tiles(self, sites: Ints, reach: Reach) -> Iterator[Tile]:
+        """Landmarks rule out most pairs, so a site is searched only as far as its tiles need."""
+        slack = 1e-9 * self._reduced.extent  # for rounding in the landmarks' distances
+        radii, cells = np.full(len(sites), -np.inf), []
+        self._chart.check = self.check
+        for clients, columns, _ in self._chart.tiles(sites, lambda *cell: reach(*cell) + slack):
+            radii[columns] = np.maximum(radii[columns], reach(clients, columns))
+            cells.append((clients, columns))
+        searches, nodes = self._reduced.routes, self.sites.nodes[sites]
+        radii = np.where(radii < 0, -np.inf, radii)
+        if len(sites) <= searches.room:
+            searches.prepare(nodes, radii, self.check)
+        for clients, columns in cells:
+            self.check()
+            distances = self._routes(clients[:, None], sites[columns], radii[columns])
+            reached = distances.min(axis=0) < np.inf
+            if reached.any():
+                yield Tile(clients, columns[reached], distances[:, reached])
+
+    def anchors(self) -> Ints:
+        if self.sites_are_clients:
+            return np.arange(self.n_sites)
+        clients, edges = self.clients, self._reduced.edges
+        nearest = least_in_group(clients.nodes, clients.walks)
+        graph = with_start(edges.adjacency(), clients.nodes[nearest], clients.walks[nearest])
+        roots = dijkstra(graph, indices=edges.n_nodes, return_predecessors=True)[1][:-1]
+        roots = np.where((roots < 0) | (roots == edges.n_nodes), np.arange(edges.n_nodes), roots)
+        while (roots[roots] != roots).any():
+            roots = roots[roots]
+        at_node = np.zeros(edges.n_nodes, dtype=np.intp)
+        at_node[clients.nodes[nearest]] = nearest
+        at_spot = np.full(self._points.spots.max() + 1, -1)
+        at_spot[clients.spots] = np.arange(self.n_clients)
+        same = at_spot[self.sites.spots]
+        return np.where(same >= 0, same, at_node[roots[self.sites.nodes]])
+
+    def extent(self) -> float:
+        return float(self._reduced.extent + self.clients.walks.max() + self.sites.walks.max())
+
+    def client_stacks(self) -> Ints:
+        return np.unique(self.clients.spots, return_inverse=True)[1]
+
+    def site_stacks(self, sites: Ints) -> Ints:
+        return np.unique(self.sites.spots[sites], return_inverse=True)[1]
+
+    def _make_chart(self) -> Coordinates:
+        rows = self._reduced.rows
+        return _Chart(rows[self.clients.nodes], rows[self.sites.nodes], q=np.inf)
+
+    def _pick(self, clients: Ints, sites: Ints, sites_are_clients: bool) -> Graph:
+        places = None if sites_are_clients else self.sites.pick(sites)
+        other = Graph(self._reduced, self.clients.pick(clients), places)
+        other.check = self.check
+        return other
+
+
+class _Chart(Coordinates):
+    """Landmark rows, whose tiles say which pairs may be near but measure none."""
+
+    def measure(self, a: Floats, b: Floats) -> Floats:
+        return np.broadcast_to(0.0, (len(a), len(b)))
+
+
+def attach(edges: Edges, clients: Places, sites: Places | None, check: Callable[[], None]) -> Graph:
+    """The metric of places on a graph. `sites` is None if they are the clients."""
+    stops = np.unique((clients if sites is None else clients.joined(sites)).nodes)
+    reduced = _Reduced(edges, stops, check)
+
+    def moved(places: Places) -> Places:
+        return places._replace(nodes=reduced.numbers[np.searchsorted(stops, places.nodes)])
+
+    graph = Graph(reduced, moved(clients), None if sites is None else moved(sites))
+    graph.check = check
+    return graph

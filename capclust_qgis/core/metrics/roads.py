@@ -1,0 +1,287 @@
+"""Road lines, as they are really drawn, to a graph with the clients and sites on it.
+
+Lines join wherever they share a vertex, not only at their ends. A point joins the nearest spot
+along a road, unless that road is a stub or a one-way trap: then it joins the nearest sound one.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse.csgraph import connected_components, dijkstra
+from scipy.spatial import cKDTree
+
+from ..arrays import Bools, Floats, Ints, members, ranges, run_starts, totals
+from ..errors import InputError
+from .coordinates import Coordinates
+from .edges import Adjacency, Edges, firsts, from_nearest
+from .graph import Places, attach
+from .snapping import PAIRS, Snaps, snap, spots_along
+
+# A part of the network is minor if it has less than this share of the longest part's length,
+MINOR_SHARE = 0.05
+MINOR_SPOTS = 20  # and fewer points than this beside it.
+NEAR = 500.0  # metres: a minor part whose points are all this near to another road is a stub
+CORE_SHARE = 0.8  # one-way traps are mended where this much of a part is free of them
+
+
+class Ways(NamedTuple):
+    vertices: Floats  # (vertices, dimensions), way after way
+    counts: Ints  # (ways,) vertices in each
+    forward: Bools  # (ways,) may be travelled in the order of its vertices
+    backward: Bools  # (ways,)
+    paces: Floats  # (ways,) cost of a unit of length
+
+
+def pace(speed: Floats) -> Floats:
+    """Minutes for a metre, at a speed in km/h."""
+    return 60 / (1000 * speed)
+
+
+class _Segments(NamedTuple):
+    tails: Ints  # a one-way segment is travelled from tail to head
+    heads: Ints
+    lengths: Floats
+    paces: Floats
+    two_way: Bools
+
+    def edges(self, n_nodes: int) -> Edges:
+        edges = Edges(self.tails, self.heads, self.lengths * self.paces, n_nodes)
+        return edges.joined(edges.where(self.two_way).flipped())
+
+
+class Roads:
+    """`graph` is the metric of the clients and sites of `space`; `notes` say what was done.
+
+    The ways' vertices are rows of the same kind as those of `space`. Vertices within `tolerance`
+    are one, and `walk_pace` is the cost of a unit of length off the road.
+    """
+
+    def __init__(
+        self,
+        space: Coordinates,
+        ways: Ways,
+        tolerance: float = 0.0,
+        walk_pace: float = 1.0,
+        check: Callable[[], None] = lambda: None,
+    ) -> None:
+        self.space, self.check = space, check
+        self.notes: list[str] = []
+        self._join(ways, tolerance)
+        points = space.clients
+        if not space.sites_are_clients:
+            points = np.concatenate((points, space.sites))
+        self._is_client = np.arange(len(points)) < space.n_clients
+        self._points, self._spots = points, Coordinates(points).client_stacks()
+        snaps = self._snap_soundly()
+        nodes = self._cut(snaps)
+        spots = Coordinates(np.column_stack((self._spots, nodes))).client_stacks()
+        places = Places(nodes, snaps.gaps * walk_pace, spots)
+        self._clients = places.pick(self._is_client)
+        sites = None if space.sites_are_clients else places.pick(~self._is_client)
+        self._sites = self._clients if sites is None else sites
+        self.graph = attach(self._edges, self._clients, sites, check)
+        self.gaps = snaps.gaps  # from each client, and then each site, to its road
+
+    def routes(self, clients: Ints, sites: Ints) -> list[Floats]:
+        """For each pair the rows of its route, from client to site; none if there is no route."""
+        costs = self.graph.paired(clients, sites)
+        routes = [self._points[:0]] * len(clients)
+        distinct, labels = np.unique(sites, return_inverse=True)
+        for site, pairs in zip(distinct, members(labels, len(distinct))):
+            self.check()
+            pairs = pairs[np.isfinite(costs[pairs])]
+            goal, limit = self._sites.nodes[site], costs[pairs].max(initial=0) * (1 + 1e-9)
+            onward = dijkstra(self._backwards, indices=goal, limit=limit, return_predecessors=True)
+            for pair, client in zip(pairs.tolist(), clients[pairs].tolist()):
+                self.check()
+                path = []
+                if self._clients.spots[client] != self._sites.spots[site]:
+                    node = self._clients.nodes.item(client)
+                    while node >= 0:
+                        path.append(node)
+                        node = onward[1].item(node)
+                ends = self.space.clients[client], self.space.sites[site]
+                routes[pair] = np.vstack((ends[0], self._rows[path], ends[1]))
+        return routes
+
+    @cached_property
+    def _backwards(self) -> Adjacency:
+        return self._edges.flipped().adjacency()
+
+    def _join(self, ways: Ways, tolerance: float) -> None:
+        """Makes the nodes' `_rows`, and the `_segments` between them."""
+        way = np.repeat(np.arange(len(ways.counts)), ways.counts)
+        steps = np.flatnonzero(way[1:] == way[:-1])
+        if len(steps):
+            nodes = Coordinates(ways.vertices).client_stacks()
+            self._rows = ways.vertices[firsts(nodes)]
+            nodes = _leaders(self._rows, tolerance, self.check)[nodes]
+            steps = steps[nodes[steps] != nodes[steps + 1]]
+        if len(steps) == 0:
+            raise InputError(
+                "The network has no line of any length. Choose a layer of roads"
+                + (", or lower the tolerance." if tolerance >= 1e-3 else ".")
+            )
+        forward, backward = ways.forward[way[steps]], ways.backward[way[steps]]
+        tails, heads = nodes[steps + ~forward], nodes[steps + forward]
+        lengths = self.space.measure_pairs(self._rows[tails], self._rows[heads])
+        paces = ways.paces[way[steps]]
+        self._segments = _Segments(tails, heads, lengths, paces, forward & backward)
+
+    def _snap(self, points: Ints, usable: Bools) -> Snaps:
+        segments = np.flatnonzero(usable)
+        starts, ends = (self._rows[nodes[segments]] for nodes in self._segments[:2])
+        snaps = snap(self.space, self._points[points], starts, ends, self.check)
+        return snaps._replace(segments=segments[snaps.segments])
+
+    def _snap_soundly(self) -> Snaps:
+        tails, heads = self._segments[:2]
+        edges = self._segments.edges(len(self._rows))
+        graph = edges.adjacency()
+        parts = connected_components(graph, directed=False)[1]
+        snaps = self._snap(np.arange(len(self._points)), np.ones(len(tails), dtype=bool))
+        cores = self._cores(graph, parts, snaps)
+        self.check()
+        leads_on = np.isfinite(from_nearest(edges.flipped().adjacency(), cores))[heads]
+        reached = np.isfinite(from_nearest(graph, cores))[tails]
+        sound = leads_on & reached
+        stubs = self._stubs(parts[tails], sound, snaps)
+        on_stub = stubs[snaps.segments]
+        trapped = ~np.where(self._is_client, leads_on[snaps.segments], reached[snaps.segments])
+        for lost, cause in (
+            (on_stub, "a stub of road that joins nothing"),
+            (trapped & ~on_stub, "a one-way road that leads nowhere or cannot be entered"),
+        ):
+            points = np.flatnonzero(lost)
+            if len(points) == 0:
+                continue
+            before = snaps.gaps[points]
+            for column, values in zip(snaps, self._snap(points, sound & ~stubs)):
+                column[points] = values
+            farther = snaps.gaps[points] - before
+            moved = points[farther > 1e-6]
+            if len(moved):
+                self.notes.append(
+                    f"Beside {cause}: {self._counted(moved)}. Each was snapped to the nearest "
+                    f"road that leads somewhere, at most {farther.max():,.0f} m farther away."
+                )
+        self._note_islands(parts[tails[snaps.segments]])
+        return snaps
+
+    def _sizes(self, labels: Ints, snaps: Snaps) -> tuple[Floats, Ints]:
+        """The length of road, and the distinct points beside it, for each label of segments."""
+        count = len(self._rows) + 1
+        beside = labels[snaps.segments[firsts(self._spots)]]
+        return totals(labels, self._segments.lengths, count), np.bincount(beside, minlength=count)
+
+    def _cores(self, graph: Adjacency, parts: Ints, snaps: Snaps) -> Ints:
+        """The nodes that a client must reach, and that a site must be reached from."""
+        tails, heads, lengths = self._segments[:3]
+        strong = connected_components(graph, connection="strong")[1]
+        between = len(self._rows)  # the label of segments that lead from one component to another
+        sizes, spots = self._sizes(
+            np.where(strong[tails] == strong[heads], strong[tails], between), snaps
+        )
+        whole = totals(parts[tails], lengths, between)[parts]
+        core = (sizes[strong] >= MINOR_SHARE * whole) | (spots[strong] >= MINOR_SPOTS)
+        covered = totals(parts[tails], lengths * (core[tails] & core[heads]), between)[parts]
+        # A part that is largely one-way is meant so, and is left as it is.
+        return np.flatnonzero(core | (covered < CORE_SHARE * whole))
+
+    def _stubs(self, parts: Ints, sound: Bools, snaps: Snaps) -> Bools:
+        """The segments of the parts that are faults of the drawing, and not real islands."""
+        lengths, spots = self._sizes(parts, snaps)
+        lone = (spots <= 1) & (lengths < NEAR)
+        minor = lone | ((lengths < MINOR_SHARE * lengths.max()) & (spots < MINOR_SPOTS))
+        minor[lengths.argmax()] = False
+        beside = parts[snaps.segments]
+        points = np.flatnonzero((minor & ~lone)[beside])
+        if len(points):
+            farther = self._snap(points, sound & ~minor[parts]).gaps - snaps.gaps[points]
+            minor[beside[points[farther > NEAR]]] = False
+        # No point should be moved to a part that had none, which would cut it off again.
+        empty = (spots == 0) & (np.arange(len(spots)) != lengths.argmax())
+        return (minor | empty)[parts]
+
+    def _note_islands(self, parts: Ints) -> None:
+        used, counts = np.unique(parts, return_counts=True)
+        if len(used) > 1:
+            apart = np.flatnonzero(parts != used[counts.argmax()])
+            self.notes.append(
+                f"The points lie on {len(used):,} parts of the network that no road joins, with "
+                f"{self._counted(apart)} outside the main part. Each part with clients needs its "
+                "own center. If the parts should join, raise the tolerance."
+            )
+
+    def _counted(self, points: Ints) -> str:
+        clients = int(self._is_client[points].sum())
+        counts = (clients, "client"), (len(points) - clients, "site")
+        return " and ".join(f"{n:,} {what}{'s' * (n > 1)}" for n, what in counts if n)
+
+    def _cut(self, snaps: Snaps) -> Ints:
+        """Gives each snapped spot a node, which it returns, and makes the `_edges`."""
+        tails, heads, lengths, paces, two_way = self._segments
+        # Roads drawn twice, as one for each direction, must both pass through the new node.
+        pairs = np.minimum(tails, heads).astype(np.int64) * len(self._rows)
+        lines = np.unique(pairs + np.maximum(tails, heads), return_inverse=True)[1]
+        first = firsts(lines)
+        against = tails != tails[first][lines]
+        shares = np.where(against[snaps.segments], 1 - snaps.shares, snaps.shares)
+        on = lines[snaps.segments]
+        # A spot within rounding of a junction is at it, and may leave by any of its roads.
+        slack = 1e-6 / np.maximum(lengths[snaps.segments], 1e-3)
+        nodes = np.where(shares < 0.5, tails[first][on], heads[first][on])
+        inner = np.flatnonzero((shares > slack) & (shares < 1 - slack))
+        inner = inner[np.lexsort((shares[inner], on[inner]))]
+        new = np.zeros(len(inner), dtype=bool)
+        new[run_starts(on[inner])] = True
+        new[1:] |= np.diff(shares[inner]) > slack[inner[1:]]
+        nodes[inner] = len(self._rows) + np.cumsum(new) - 1
+        cut_lines, cut_shares = on[inner[new]], shares[inner[new]]
+
+        # Each segment becomes a chain from its line's tail, through the line's cuts, to its head.
+        counts = np.bincount(cut_lines, minlength=len(first))
+        owners = np.repeat(np.arange(len(tails)), counts[lines] + 2)
+        cuts = ranges((np.cumsum(counts) - counts - 1)[lines], counts[lines] + 2)
+        last = np.cumsum(counts[lines] + 2) - 1
+        chain, along = len(self._rows) + cuts, np.append(cut_shares, 0.0)[cuts]
+        chain[last - counts[lines] - 1], along[last - counts[lines] - 1] = tails[first][lines], 0
+        chain[last], along[last] = heads[first][lines], 1
+        steps = np.flatnonzero(owners[1:] == owners[:-1])
+        of = owners[steps]
+        pieces = _Segments(
+            chain[steps + against[of]],
+            chain[steps + ~against[of]],
+            lengths[of] * (along[steps + 1] - along[steps]),
+            paces[of],
+            two_way[of],
+        )
+        starts, ends = (self._rows[end[first][cut_lines]] for end in (tails, heads))
+        cut_rows = spots_along(self.space, starts, ends, cut_shares)
+        self._rows = np.concatenate((self._rows, cut_rows))
+        self._edges = pieces.edges(len(self._rows))
+        return nodes
+
+
+def _leaders(rows: Floats, tolerance: float, check: Callable[[], None]) -> Ints:
+    """For each row, the first row within `tolerance` that is not itself led by another."""
+    leaders = np.arange(len(rows))
+    if tolerance <= 0 or len(rows) < 2:
+        return leaders
+    tree = cKDTree(rows, balanced_tree=False)
+    free = np.zeros(len(rows), dtype=bool)
+    for start in range(0, len(rows), PAIRS):
+        check()
+        gaps = tree.query(rows[start : start + PAIRS], 2, distance_upper_bound=2 * tolerance)[0]
+        free[start : start + PAIRS] = gaps[:, 1] <= tolerance
+    for row in np.flatnonzero(free).tolist():
+        if free[row]:
+            check()
+            near = np.array(tree.query_ball_point(rows[row], tolerance))
+            near = near[free[near]]
+            leaders[near], free[near] = row, False
+    return leaders

@@ -1,0 +1,174 @@
+"""Bounded shortest-path searches, each kept for as long as memory allows.
+
+Only the graph's first nodes, the *stops*, are sources or targets, and near stops have near
+numbers. A source's distances are stored in pages of consecutive stops. Pages that the search did
+not reach all point at one page of inf, so any block of distances is read by two look-ups.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy.sparse.csgraph import dijkstra
+
+from ..arrays import Floats, Ints, members, ranges, run_starts
+from .edges import Adjacency, from_nearest, from_rows, largest
+
+BATCH = 64  # near sources that share one cut-out of the graph
+CALL_EDGES = 1_500_000  # edges that scipy may scan between two checks for a cancel
+DETOUR = 1.25  # how much a route is taken to exceed its lower bound, and a new search the last
+INDEX_ENTRIES = 1 << 24
+
+
+class Searches:
+    """Distances from stops to stops. `rows` are the stops' `landmark_rows`."""
+
+    def __init__(self, graph: Adjacency, rows: Floats, extent: float, memory: int) -> None:
+        self.graph, self.rows, self.extent = graph, rows, extent
+        self.n_stops = len(rows)
+        self.page = max(32, -(-self.n_stops // 1024))
+        self.width = -(-self.n_stops // self.page)  # pages that hold every stop
+        n_slots = min(self.n_stops, INDEX_ENTRIES // self.width)
+        # This many sources fit together, however far they are searched.
+        self.room = min(n_slots, max(1, memory // (8 * self.page * self.width)))
+        n_pages = self.room * self.width
+        # Page 0 and slot 0 stand for "not reached" and "not searched".
+        self._pages = np.empty((1 + n_pages, self.page))
+        self._pages[0] = np.inf
+        self._index = np.zeros((1 + n_slots, self.width), dtype=np.int32)
+        self._free_pages, self._free_slots = _Stock(n_pages), _Stock(n_slots)
+        self._slot = np.zeros(self.n_stops, dtype=np.intp)
+        self._radius = np.full(self.n_stops, -np.inf)  # every stop this near is stored
+        self._used = np.zeros(self.n_stops, dtype=np.int64)
+        self._clock = 0
+        self._least_radius = max(float(np.median(graph.data)) if graph.nnz else 0.0, 1e-6 * extent)
+
+    def distances(
+        self, sources: Ints, targets: Ints, limit: float | Floats, check: Callable[[], None]
+    ) -> Floats:
+        """From sources to targets; the arguments broadcast. Those above `limit` may read inf."""
+        found = self._read(sources, targets)
+        short = self._radius[sources] < limit
+        if not short.any():
+            return found
+        missing = np.nonzero(np.isinf(found) & short)
+        sources, targets, limits = (
+            np.broadcast_to(values, found.shape)[missing] for values in (sources, targets, limit)
+        )
+        distinct, labels = np.unique(sources, return_inverse=True)
+        for pairs in members(labels // self.room, -(-len(distinct) // self.room)):
+            found[tuple(axis[pairs] for axis in missing)] = self._find(
+                sources[pairs], targets[pairs], limits[pairs], check
+            )
+        return found
+
+    def prepare(self, sources: Ints, radii: Floats, check: Callable[[], None]) -> None:
+        """Search each source at least to its radius. At most `room` of them may be distinct."""
+        self._touch(sources)
+        short = self._radius[sources] < radii
+        sources, labels = np.unique(sources[short], return_inverse=True)
+        radii = largest(labels, radii[short], len(sources))
+        radii = np.maximum(np.maximum(radii, DETOUR * self._radius[sources]), self._least_radius)
+        radii[radii >= self.extent] = np.inf
+        # A batch shares one radius, so it takes sources whose radii are alike.
+        sizes = np.floor(np.log(radii) / np.log(DETOUR))
+        order = np.lexsort((sources, sizes))
+        for alike in np.split(order, run_starts(sizes[order])[1:]):
+            for start in range(0, len(alike), BATCH):
+                batch = alike[start : start + BATCH]
+                self._search(sources[batch], float(radii[batch].max()), check)
+
+    def _touch(self, sources: Ints) -> None:
+        self._clock += 1
+        self._used[sources] = self._clock
+
+    def _read(self, sources: Ints, targets: Ints) -> Floats:
+        self._touch(sources)
+        columns, offsets = np.divmod(targets, self.page)
+        pages = self._index.take(self._slot[sources] * self.width + columns)
+        return self._pages.take(pages * self.page + offsets)
+
+    def _find(
+        self, sources: Ints, targets: Ints, limits: Floats, check: Callable[[], None]
+    ) -> Floats:
+        """Widens the searches until each pair is found or is known to lie past its limit."""
+        found = np.full(len(sources), np.inf)
+        at_least = np.zeros(len(sources))
+        for axis in self.rows.T[1:]:
+            np.maximum(at_least, np.abs(axis[sources] - axis[targets]), out=at_least)
+        pairs = np.flatnonzero(self.rows[sources, 0] == self.rows[targets, 0])
+        while len(pairs):
+            radii = np.maximum(at_least[pairs], DETOUR * self._radius[sources[pairs]])
+            radii = np.minimum(DETOUR * np.maximum(radii, self._least_radius), limits[pairs])
+            self.prepare(sources[pairs], radii, check)
+            found[pairs] = self._read(sources[pairs], targets[pairs])
+            pairs = pairs[np.isinf(found[pairs]) & (self._radius[sources[pairs]] < limits[pairs])]
+        return found
+
+    def _search(self, sources: Ints, radius: float, check: Callable[[], None]) -> None:
+        check()
+        graph, nodes = self.graph, np.arange(self.graph.shape[0])
+        if len(sources) > 3 and radius < np.inf:
+            # scipy resets every node for each source, which can cost more than the search.
+            nodes = np.flatnonzero(np.isfinite(from_nearest(graph, sources, radius)))
+            graph = _cut_out(graph, nodes)
+        stops = nodes[: np.searchsorted(nodes, self.n_stops)]
+        columns, labels = np.unique(stops // self.page, return_inverse=True)
+        cells = labels * self.page + stops % self.page
+        step = max(1, CALL_EDGES // (graph.nnz + len(nodes)))
+        for start in range(0, len(sources), step):
+            check()
+            some = sources[start : start + step]
+            found = dijkstra(graph, indices=np.searchsorted(nodes, some), limit=radius)
+            pages = np.full((len(some), len(columns) * self.page), np.inf)
+            pages[:, cells] = found[:, : len(stops)]
+            self._store(some, radius, columns, pages.reshape(len(some), len(columns), self.page))
+
+    def _store(self, sources: Ints, radius: float, columns: Ints, pages: Floats) -> None:
+        self._forget(sources[self._slot[sources] > 0])
+        rows, reached = np.nonzero(np.isfinite(pages).any(axis=2))
+        while self._free_pages.count < len(rows) or self._free_slots.count < len(sources):
+            idle = np.flatnonzero((self._slot > 0) & (self._used < self._clock))
+            self._forget(idle[np.argsort(self._used[idle], kind="stable")[: 1 + len(idle) // 8]])
+        slots, numbers = self._free_slots.take(len(sources)), self._free_pages.take(len(rows))
+        self._pages[numbers] = pages[rows, reached]
+        self._index[slots[rows], columns[reached]] = numbers
+        self._slot[sources], self._radius[sources] = slots, radius
+
+    def _forget(self, sources: Ints) -> None:
+        slots = self._slot[sources]
+        numbers = self._index[slots]
+        self._free_pages.give(numbers[numbers > 0])
+        self._free_slots.give(slots)
+        self._index[slots] = 0
+        self._slot[sources], self._radius[sources] = 0, -np.inf
+
+
+class _Stock:
+    """The unused numbers from 1 to `count`. Low ones go first, so spare memory stays untouched."""
+
+    def __init__(self, count: int) -> None:
+        self.count = count
+        self._numbers = np.arange(count, 0, -1, dtype=np.int32)
+
+    def take(self, count: int) -> Ints:
+        self.count -= count
+        return self._numbers[self.count : self.count + count].copy()
+
+    def give(self, numbers: Ints) -> None:
+        self._numbers[self.count : self.count + len(numbers)] = numbers
+        self.count += len(numbers)
+
+
+def _cut_out(graph: Adjacency, nodes: Ints) -> Adjacency:
+    """The graph on `nodes` alone, numbered in their order."""
+    numbers = np.full(graph.shape[0], -1, dtype=np.int32)
+    numbers[nodes] = np.arange(len(nodes))
+    degrees = graph.indptr[nodes + 1] - graph.indptr[nodes]
+    entries = ranges(graph.indptr[nodes], degrees)
+    heads = numbers[graph.indices[entries]]
+    inside = heads >= 0
+    tails = np.repeat(np.arange(len(nodes)), degrees)[inside]
+    degrees = np.bincount(tails, minlength=len(nodes))
+    return from_rows(degrees, heads[inside], graph.data[entries[inside]])

@@ -1,0 +1,142 @@
+"""Road lines to a graph, in the plane. Each expected cost is added up from the drawing."""
+
+import networkx as nx
+import numpy as np
+import pytest
+
+from capclust_qgis.core.errors import InputError
+from capclust_qgis.core.metrics.coordinates import Coordinates
+from capclust_qgis.core.metrics.roads import Roads, Ways, pace
+from capclust_qgis.core.metrics.snapping import snap
+
+MAIN = [(0, 0), (2000, 0)]
+
+
+def build(lines, clients, sites=None, forward=(), backward=(), speeds=None, **options):
+    """`forward` and `backward` list the lines that are one-way."""
+    each = np.arange(len(lines))
+    ways = Ways(
+        np.concatenate(lines).astype(float),
+        np.array([len(line) for line in lines]),
+        ~np.isin(each, backward),
+        ~np.isin(each, forward),
+        np.ones(len(lines)) if speeds is None else pace(np.array(speeds)),
+    )
+    sites = None if sites is None else np.array(sites, dtype=float)
+    return Roads(Coordinates(np.array(clients, dtype=float), sites), ways, **options)
+
+
+def costs(roads):
+    graph = roads.graph
+    return graph.between(np.arange(graph.n_clients), np.arange(graph.n_sites)).round(6).tolist()
+
+
+def test_points_on_one_segment_walk_to_it_and_travel_along_it():
+    roads = build([MAIN], [(900, 30), (1100, -40), (900, 30), (900, -5)])
+    assert costs(roads) == [[0, 270, 0, 35], [270, 0, 270, 245], [0, 270, 0, 35], [35, 245, 35, 0]]
+
+
+def test_a_shared_vertex_joins_and_a_bare_crossing_does_not():
+    across, ends = [(1000, -1000), (1000, 1000)], ([(0, 0)], [(1000, 1000)])
+    assert costs(build([MAIN, across], *ends)) == [[np.inf]]
+    joined = [[line[0], (1000, 0), line[1]] for line in (MAIN, across)]
+    assert costs(build(joined, *ends)) == [[2000]]
+
+
+def test_the_tolerance_closes_a_gap_but_does_not_swallow_a_finely_drawn_road():
+    fine = [(x, 0) for x in range(2002, 3003)]
+    ends = [(0, 0)], [(3002, 0)]
+    assert costs(build([MAIN, fine], *ends, tolerance=1.5)) == [[np.inf]]
+    assert costs(build([MAIN, fine], *ends, tolerance=2.5)) == [[3002]]
+
+
+@pytest.mark.parametrize("direction", ["forward", "backward"])
+def test_a_one_way_street_is_left_by_the_way_round(direction):
+    street = MAIN if direction == "forward" else MAIN[::-1]
+    around = [(2000, 0), (2000, 500), (0, 500), (0, 0)]
+    roads = build([street, around], [(500, 0), (600, 0)], **{direction: [0]})
+    assert costs(roads) == [[0, 100], [4900, 0]]
+
+
+def test_a_road_drawn_once_for_each_direction_goes_both_ways():
+    roads = build([MAIN, MAIN[::-1]], [(500, 0), (600, 0)], forward=[0, 1])
+    assert costs(roads) == [[0, 100], [100, 0]]
+
+
+def test_the_fastest_route_takes_the_longer_road_and_costs_minutes():
+    bypass = [(0, 0), (0, 500), (2000, 500), (2000, 0)]
+    roads = build([MAIN, bypass], [(-100, 0)], [(2000, 0)], speeds=[20, 90], walk_pace=pace(6))
+    assert costs(roads) == [[1 + 2]]  # 100 m at 6 km/h, and 3 km at 90 km/h
+
+
+def test_a_client_beside_a_stub_joins_the_real_road():
+    roads = build([MAIN, [(500, 100), (520, 100)]], [(510, 90)], [(0, 0)])
+    assert costs(roads) == [[90 + 510]]
+    assert "stub of road that joins nothing: 1 client." in roads.notes[0]
+    assert "80 m farther" in roads.notes[0]
+
+
+@pytest.mark.parametrize(
+    "island", [[(0, 100), (1000, 100)], [(0, 5000), (50, 5000)]], ids=["large", "remote"]
+)
+def test_an_island_keeps_its_clients(island):
+    y = island[0][1]
+    roads = build([MAIN, island], [(0, 0), (9, 0), (20, 0), (0, y), (40, y)])
+    assert costs(roads)[3] == [np.inf, np.inf, np.inf, 0, 40]
+    assert "2 parts" in roads.notes[0]
+    assert "2 clients outside" in roads.notes[0]
+
+
+def test_only_the_point_that_a_one_way_dead_end_traps_is_moved():
+    lines = [[(0, 0), (1000, 0), (2000, 0)], [(1000, 0), (1000, 100)]]
+    trapped = build(lines, [(1010, 60)], [(0, 0)], forward=[1])
+    assert costs(trapped) == [[60 + 1010]]
+    assert "one-way" in trapped.notes[0]
+    free = build(lines, [(1010, 60)], [(0, 0)], backward=[1])
+    assert costs(free) == [[10 + 60 + 1000]]
+    assert not any("one-way" in note for note in free.notes)
+
+
+def test_a_network_that_is_all_one_way_is_left_so():
+    assert costs(build([MAIN], [(100, 0), (900, 0)], [(500, 0)], forward=[0])) == [[400], [np.inf]]
+
+
+def test_lines_of_no_length_are_refused():
+    with pytest.raises(InputError, match="no line of any length"):
+        build([[(1, 1), (1, 1)], [(2, 2)]], [(0, 0)])
+
+
+def test_snapping_finds_the_nearest_of_long_and_short_segments():
+    rng = np.random.default_rng(0)
+    starts = rng.uniform(0, 1000, (300, 2))
+    along = rng.normal(size=(300, 2)) * rng.choice([1, 10, 500], (300, 1))
+    points = rng.uniform(-1000, 2000, (200, 2))
+    found = snap(Coordinates(points), points, starts, starts + along, lambda: None)
+    offsets = points[:, None] - starts
+    shares = np.clip((offsets * along).sum(axis=2) / (along**2).sum(axis=1), 0, 1)
+    gaps = np.linalg.norm(offsets - shares[..., None] * along, axis=2)
+    np.testing.assert_allclose(found.gaps, gaps.min(axis=1))
+    assert found.segments.tolist() == gaps.argmin(axis=1).tolist()
+
+
+def test_costs_and_routes_agree_with_networkx():
+    rng = np.random.default_rng(4)
+    grid = np.indices((9, 9)).T * 100.0 + rng.uniform(-30, 30, (9, 9, 2))
+    lines = [*grid, *grid.transpose(1, 0, 2)]  # whole streets, not split at the junctions
+    one_way = [1, 2, 5, 11, 13, 14]
+    oracle = nx.DiGraph()
+    for number, line in enumerate(lines):
+        for a, b in zip(map(tuple, line), map(tuple, line[1:])):
+            oracle.add_edge(a, b, weight=np.hypot(*np.subtract(a, b)))
+            if number not in one_way:
+                oracle.add_edge(b, a, weight=oracle[a][b]["weight"])
+    points = [tuple(point) for point in rng.permutation(grid.reshape(-1, 2))[:12]]
+    roads = build(lines, points, forward=one_way)
+    truth = [[nx.dijkstra_path_length(oracle, a, b) for b in points] for a in points]
+    np.testing.assert_allclose(costs(roads), truth, atol=1e-5)
+
+    clients, sites = np.indices((12, 12)).reshape(2, -1)
+    for client, site, route in zip(clients, sites, roads.routes(clients, sites)):
+        assert (tuple(route[0]), tuple(route[-1])) == (points[client], points[site])
+        length = np.linalg.norm(np.diff(route, axis=0), axis=1).sum()
+        assert length == pytest.approx(truth[client][site])
