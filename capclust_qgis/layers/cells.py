@@ -81,14 +81,8 @@ def amounts(column: Column, warn: Callable[[str], None], blanks: bool = False) -
     else:
         texts = list({cell for cell in cells if isinstance(cell, str)})
         parsed = _parse(texts, column, warn)
-        numbers = np.array(
-            [
-                cell if isinstance(cell, (int, float)) else
-                parsed[cell] if isinstance(cell, str) else np.nan
-                for cell in cells
-            ],
-            dtype=float,
-        )
+        read = (parsed[cell] if isinstance(cell, str) else cell for cell in cells)
+        numbers = np.array([c if isinstance(c, (int, float)) else np.nan for c in read], float)
     bad = np.flatnonzero(~np.isfinite(numbers) | (np.nan_to_num(numbers) < 0)).tolist()
     if blanks:
         bad = [row for row in bad if as_text(cells[row])]

@@ -1,0 +1,184 @@
+"""The fields and the features of the output layers."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any
+
+import numpy as np
+from qgis.core import (
+    Qgis,
+    QgsFeature,
+    QgsField,
+    QgsFields,
+    QgsGeometry,
+    QgsPointXY,
+    QgsProcessingUtils,
+)
+from qgis.PyQt.QtCore import QMetaType, QVariant
+
+from ..core.arrays import Floats, totals
+from ..core.result import STATUSES
+from ..presentation import Run
+from .places import Places
+
+if Qgis.QGIS_VERSION_INT >= 33800:
+    INTEGER, REAL, TEXT = QMetaType.Type.Int, QMetaType.Type.Double, QMetaType.Type.QString
+else:
+    INTEGER, REAL, TEXT = QVariant.Int, QVariant.Double, QVariant.String
+
+NO_GEOMETRY = "no geometry"
+CHUNK = 10_000  # rows that are Python objects at a time
+
+# A new field, and its value for each row. NaN stands for NULL.
+NewField = tuple[QgsField, Any]
+
+
+class Table:
+    """An output's attributes: those of the features that it copies, and then the new ones."""
+
+    def __init__(self, copied: QgsFields, new: Sequence[NewField]) -> None:
+        added = QgsFields()
+        for field, _ in new:
+            added.append(field)
+        self.fields = QgsProcessingUtils.combineFields(copied, added)
+        self.columns = [values for _, values in new]
+
+    def __len__(self) -> int:
+        return len(self.columns[0])
+
+    def features(self, bases: Iterable[QgsFeature]) -> Iterator[QgsFeature]:
+        """Each of `bases`, which are changed in place, with its row of new values."""
+        for feature, row in zip(bases, self._rows()):
+            feature.setAttributes(feature.attributes() + row)
+            yield feature
+
+    def _rows(self) -> Iterator[list[Any]]:
+        """Plain Python values: a numpy scalar would make QGIS drop the row."""
+        for start in range(0, len(self), CHUNK):
+            parts = [column[start : start + CHUNK] for column in self.columns]
+            rows = np.empty((len(parts[0]), len(parts)), dtype=object)
+            for position, part in enumerate(parts):
+                rows[:, position] = part
+                if part.dtype.kind == "f":
+                    rows[np.isnan(part), position] = None
+            yield from rows.tolist()
+
+
+def shaped(geometries: Iterable[QgsGeometry]) -> Iterator[QgsFeature]:
+    """Features with a geometry and no attributes yet."""
+    for geometry in geometries:
+        feature = QgsFeature()
+        feature.setGeometry(geometry)
+        yield feature
+
+
+def assignments(
+    run: Run, clients: Places, per_center: Sequence[NewField]
+) -> tuple[Table, Iterator[QgsFeature]]:
+    """A row for each share of a client's demand, and one for whatever of it is not served."""
+    shares = run.shares
+    unserved = np.flatnonzero((run.labels < 0) | (run.status != 0))
+    client = np.concatenate((shares.client, unserved))
+    order = np.argsort(client, kind="stable")
+    statuses = np.array([*STATUSES, NO_GEOMETRY], dtype=object)
+    reasons = np.where(np.isnan(run.clients[unserved, 0]), -1, run.status[unserved])
+
+    def column(served: Any, otherwise: Any) -> Any:
+        return np.concatenate((served, np.broadcast_to(otherwise, len(unserved))))[order]
+
+    center = column(shares.center, len(run.loads))
+    table = Table(
+        clients.source.fields(),
+        [
+            (QgsField("CLUSTER_ID", INTEGER), _or_null(range(len(run.loads)))[center]),
+            (QgsField("DISTANCE", REAL), column(shares.distance, np.nan)),
+            (QgsField("SERVED", REAL), column(shares.amount, 0.0)),
+            (QgsField("STATUS", TEXT, len=16), statuses[column(shares.client * 0, reasons)]),
+            *((field, _or_null(values)[center]) for field, values in per_center),
+        ],
+    )
+    features = clients.features()
+    if len(client) > len(run.labels):
+        features = _repeated(features, np.bincount(client).tolist())
+    return table, features
+
+
+def lines(run: Run, clients: Places, per_center: Sequence[NewField]) -> Table:
+    """A row for each share. It copies the client's attributes."""
+    shares = run.shares
+    return Table(
+        clients.source.fields(),
+        [
+            (QgsField("CLUSTER_ID", INTEGER), shares.center),
+            (QgsField("DISTANCE", REAL), shares.distance),
+            (QgsField("SERVED", REAL), shares.amount),
+            *((field, _or_null(values)[shares.center]) for field, values in per_center),
+        ],
+    )
+
+
+def line_features(
+    run: Run, clients: Places, geometries: Iterable[QgsGeometry]
+) -> Iterator[QgsFeature]:
+    counts = np.bincount(run.shares.client, minlength=len(run.labels)).tolist()
+    for feature, geometry in zip(_repeated(clients.features(), counts), geometries):
+        feature.setGeometry(geometry)
+        yield feature
+
+
+def center_figures(run: Run) -> list[NewField]:
+    """What CENTERS and TERRITORIES say of each cluster."""
+    count, shares = len(run.loads), run.shares
+    clients = np.bincount(shares.center, minlength=count)
+    farthest = np.full(count, np.nan)
+    np.fmax.at(farthest, shares.center, shares.distance)
+    capacities = np.where(np.isfinite(run.capacities), run.capacities, np.nan)
+    return [
+        (QgsField("CLUSTER_ID", INTEGER), np.arange(count)),
+        (QgsField("CLIENTS", INTEGER), clients),
+        (QgsField("LOAD", REAL), run.loads),
+        (QgsField("CAPACITY", REAL), capacities),
+        (QgsField("USED_PCT", REAL), _ratio(100 * run.loads, capacities)),
+        (
+            QgsField("MEAN_DIST", REAL),
+            _ratio(totals(shares.center, shares.distance, count), clients),
+        ),
+        (QgsField("MAX_DIST", REAL), farthest),
+    ]
+
+
+def center_features(run: Run, sites: Iterable[QgsFeature] | None) -> Iterator[QgsFeature]:
+    """A point for each center, with its site's attributes unless the centers are free."""
+    bases = sites if sites is not None else (QgsFeature() for _ in run.loads)
+    for base, (x, y) in zip(bases, run.centers.tolist()):
+        feature = QgsFeature(base)
+        feature.setGeometry(QgsGeometry.fromPointXY(QgsPointXY(x, y)) if x == x else QgsGeometry())
+        yield feature
+
+
+def copied_field(places: Places, field: str, name: str, values: Iterable[Any]) -> NewField:
+    """A new field of the same type as one of the layer's."""
+    fields = places.source.fields()
+    model = fields.at(fields.lookupField(field))
+    made = QgsField(name, model.type(), model.typeName(), model.length(), model.precision())
+    return made, _or_null(values)[:-1]
+
+
+def _or_null(values: Iterable[Any]) -> Any:
+    """The values as they are, and NULL after them."""
+    values = [*values, None]
+    cells = np.empty(len(values), dtype=object)
+    for position, value in enumerate(values):
+        cells[position] = value
+    return cells
+
+
+def _repeated(features: Iterable[QgsFeature], counts: list[int]) -> Iterator[QgsFeature]:
+    for feature, count in zip(features, counts):
+        for _ in range(count):
+            yield QgsFeature(feature)
+
+
+def _ratio(above: Floats, below: Floats) -> Floats:
+    return above / np.where(below == 0, np.nan, below)
