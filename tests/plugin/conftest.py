@@ -5,14 +5,20 @@ from qgis.core import QgsApplication, QgsProject
 
 
 @pytest.fixture(scope="session")
-def capclust(qgis_processing):
+def plugin(qgis_processing):
     """The plugin, loaded as qgis_process loads it."""
     from capclust_qgis import classFactory
 
     plugin = classFactory(None)
     plugin.initProcessing()
-    yield QgsApplication.processingRegistry().providerById("capclust")
+    yield plugin
     plugin.unload()
+
+
+@pytest.fixture
+def capclust(plugin):
+    """The plugin's provider."""
+    return QgsApplication.processingRegistry().providerById("capclust")
 
 
 @pytest.fixture

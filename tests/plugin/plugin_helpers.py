@@ -1,12 +1,17 @@
 """Small layers to feed the algorithms, and a plain view of what a run gave."""
 
 from collections import defaultdict
+from contextlib import contextmanager
 from pathlib import Path
 
+import numpy as np
+import pytest
 from qgis.core import (
     NULL,
     QgsFeature,
+    QgsFeatureRequest,
     QgsGeometry,
+    QgsProcessingException,
     QgsProcessingFeedback,
     QgsVectorLayer,
 )
@@ -122,3 +127,36 @@ def run(algorithm, log=None, context=None, **parameters):
     outputs = Run(processing.run(algorithm, defaults | parameters, feedback=log, context=context))
     outputs.log = log
     return outputs
+
+
+def scatter(count, seed=0, width=10_000):
+    """Offsets in metres, spread evenly over a square."""
+    return (np.random.default_rng(seed).random((count, 2)) * width).round(2).tolist()
+
+
+def towns(every=1):
+    """The Swiss towns, or every n-th of them, as a memory layer in degrees."""
+    source = QgsVectorLayer(str(TOWNS), "towns", "ogr")
+    return source.materialize(QgsFeatureRequest(sorted(source.allFeatureIds())[::every]))
+
+
+def native(algorithm, source, output="memory:", **parameters):
+    """The output layer of one of QGIS's own algorithms."""
+    import processing
+
+    made = processing.run(f"native:{algorithm}", {"INPUT": source, "OUTPUT": output, **parameters})
+    return Run(made).layer("OUTPUT")
+
+
+def shapes(source):
+    return [feature.geometry().asWkt() for feature in source.getFeatures()]
+
+
+@contextmanager
+def refused(*words):
+    """Expects an error that holds all of `words`, and no traceback."""
+    with pytest.raises(QgsProcessingException) as caught:
+        yield
+    message = str(caught.value)
+    assert "Traceback" not in message
+    assert [word for word in words if word not in message] == [], message

@@ -1,0 +1,40 @@
+"""capclust:assign assigns the clients to centers that exist already."""
+
+from __future__ import annotations
+
+from ..text import tr
+from .base import FIRST_SCREEN, Algorithm
+
+
+class Assign(Algorithm):
+    sites = "HUBS"
+    first_screen = FIRST_SCREEN | {"HUBS", "CAPACITY_FIELD"}
+    left_out = frozenset(["K", "CANDIDATES", "REQUIRED_FIELD", "FREE_CENTERS"])
+
+    def name(self) -> str:
+        return "assign"
+
+    def displayName(self) -> str:
+        return tr("Assign to centers with capacity")
+
+    def shortDescription(self) -> str:
+        return tr("Assigns clients to existing centers, so that none exceeds its capacity.")
+
+    def tags(self) -> list[str]:
+        return tr(
+            "assign,allocation,capacity,hub,nearest,catchment,school,territory,transportation"
+        ).split(",")
+
+    def shortHelpString(self) -> str:
+        return tr(
+            "Assigns each client to an existing center, so that no center serves more than its "
+            "capacity and the total distance is the least possible.\n"
+            "Give one capacity η for all centers, or a field with each center's own. With "
+            "neither, the loads are as equal as possible.\n"
+            "<b>More clients than places:</b> allow unassigned clients, under Advanced.\n"
+            "<b>Travel by road:</b> choose a road network.\n"
+            "With a demand field, each client goes whole to one center, and the run works until "
+            "it has proven its cost to be within ε of the best possible (0.05 is 5%).\n"
+            "CLUSTER_ID is the center's position in its layer, from 0. Distances are metres on "
+            "the ground, in any CRS. Point at a parameter for its help."
+        )

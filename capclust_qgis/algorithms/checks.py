@@ -1,0 +1,189 @@
+"""What can be refused before a single feature is read."""
+
+from __future__ import annotations
+
+import importlib
+import math
+import os
+from collections.abc import Iterator
+from pathlib import Path
+
+from qgis.core import QgsProcessingParameterNumber, QgsProviderRegistry, QgsWkbTypes
+
+from ..layers.destinations import file_of
+from ..text import tr
+from .settings import Settings
+
+COST_FIELDS = ("COST_FROM_FIELD", "COST_TO_FIELD", "COST_FIELD")
+
+
+def refusal(settings: Settings) -> str:
+    """Why the run cannot start, with the way out; empty if it can."""
+    for check in (_packages, _numbers, _layers, _contradictions, _fields, _groups, _destinations):
+        reasons = list(check(settings))
+        if reasons:
+            return "\n".join(reasons)
+    return ""
+
+
+def _packages(settings: Settings) -> Iterator[str]:
+    for package in ("numpy", "scipy"):
+        try:
+            importlib.import_module(package)
+        except ImportError as error:
+            yield tr(
+                "CapClust needs the Python package {0}, which QGIS cannot import ({1}). Install "
+                'the plugin "qpip", which offers to fetch it. Or, on Debian and Ubuntu, run '
+                '"sudo apt install python3-{0}"; elsewhere, run "python -m pip install {0}" with '
+                "the Python of QGIS (on Windows, in the OSGeo4W Shell). Then restart QGIS."
+            ).format(package, error)
+
+
+def _numbers(settings: Settings) -> Iterator[str]:
+    for definition in settings.algorithm.parameterDefinitions():
+        name = definition.name()
+        if not isinstance(definition, QgsProcessingParameterNumber) or settings.raw(name) is None:
+            continue
+        try:
+            value = float(settings.raw(name))
+        except (TypeError, ValueError):
+            value = math.nan
+        whole = definition.dataType() == QgsProcessingParameterNumber.Type.Integer
+        if not definition.minimum() <= value < math.inf or (whole and not value.is_integer()):
+            message = (
+                tr("{0} must be a whole number from {1:g} up, but it is {2}.")
+                if whole
+                else tr("{0} must be a number from {1:g} up, such as 2.5, but it is {2}.")
+            )
+            yield message.format(settings.label(name), definition.minimum(), settings.raw(name))
+    if settings["CAPACITY"] == 0 and not settings["CAPACITY_FIELD"]:
+        yield tr("{0} is 0, so no center can serve anyone. Raise it, or leave it empty.").format(
+            settings.label("CAPACITY")
+        )
+
+
+def _layers(settings: Settings) -> Iterator[str]:
+    for name in ("INPUT", settings.sites, "NETWORK", "COST_TABLE"):
+        source, label = settings[name], settings.label(name)
+        if source is None:
+            # A layer that fails to load must not pass for one that was left empty.
+            if settings.raw(name) is not None:
+                yield tr("{0} could not be loaded from {1}.").format(label, settings.raw(name))
+            elif name in ("INPUT", "HUBS"):
+                yield tr("{0} is empty. Choose a layer.").format(label)
+        elif name != "COST_TABLE" and source.wkbType() == QgsWkbTypes.Type.NoGeometry:
+            yield tr(
+                '{0} is a table with no geometry. Load a CSV file with "Add Delimited Text Layer", '
+                "where you set its separator, its encoding and its X and Y fields; or run "
+                '"Create points layer from table" first.'
+            ).format(label)
+
+
+def _contradictions(settings: Settings) -> Iterator[str]:
+    label = settings.label
+    layers = {
+        name for name in ("CANDIDATES", "NETWORK", "COST_TABLE") if settings[name] is not None
+    }
+    chosen = layers | {
+        name for name, value in settings.items() if isinstance(value, (int, str)) and value
+    }
+    free = tr("free centers may stand anywhere, and are measured by their coordinates")
+    measure = tr("each is a way to measure distances")
+    for first, others, reason in (
+        ("FREE_CENTERS", ("CANDIDATES", "CAPACITY_FIELD", "REQUIRED_FIELD"), free),
+        ("FREE_CENTERS", ("NETWORK", "COST_TABLE"), free),
+        ("METRIC", ("NETWORK", "COST_TABLE"), measure),
+        ("NETWORK", ("COST_TABLE",), measure),
+    ):
+        for other in others:
+            if {first, other} <= chosen:
+                yield tr("{0} contradicts {1}: {2}. Reset one of them.").format(
+                    label(first), label(other), reason
+                )
+    site_ids = () if settings[settings.sites] is None else ("CANDIDATE_ID_FIELD",)
+    for first, needs in (
+        ("COST_TABLE", (*COST_FIELDS, "INPUT_ID_FIELD", *site_ids)),
+        *((name, ("COST_TABLE",)) for name in COST_FIELDS),
+        *((name, ("NETWORK",)) for name in ("STRATEGY", "DIRECTION_FIELD", "SPEED_FIELD")),
+        *((name, ("DIRECTION_FIELD",)) for name in ("VALUE_FORWARD", "VALUE_BACKWARD")),
+    ):
+        missing = ", ".join(label(name) for name in needs if name not in chosen)
+        if first in chosen and missing:
+            yield tr("{0} needs {1}. Fill that in, or reset {2}.").format(
+                label(first), missing, first
+            )
+    if "CAPACITY_FIELD" in chosen:
+        return
+    capacity = settings["CAPACITY"]
+    if capacity is None and settings["K"] is None and settings.sites == "CANDIDATES":
+        yield tr("{0} and {1} are both empty. Fill in one or both, or choose a {2}.").format(
+            label("K"), label("CAPACITY"), label("CAPACITY_FIELD")
+        )
+    if capacity is not None and settings["MIN_LOAD"] > capacity:
+        yield tr("{0} is {1:,g}, above {2}, which is {3:,g}. Lower one or raise the other.").format(
+            label("MIN_LOAD"), settings["MIN_LOAD"], label("CAPACITY"), capacity
+        )
+
+
+def _fields(settings: Settings) -> Iterator[str]:
+    for layer in ("INPUT", settings.sites, "NETWORK", "COST_TABLE"):
+        for name in settings.fields_of(layer):
+            fields = settings[layer].fields()
+            if fields.lookupField(settings[name]) >= 0:
+                continue
+            message = tr('{0} is "{1}", but {2} has no such field. It has: {3}.').format(
+                settings.label(name),
+                settings[name],
+                settings.label(layer),
+                ", ".join(f'"{field}"' for field in fields.names()) or tr("none"),
+            )
+            parent = settings.algorithm.parameterDefinition(name).parentLayerParameterName()
+            if parent != layer:
+                message += " " + tr("Choose the {0} that have it.").format(settings.label(parent))
+            elif any(settings[name] in field for field in fields.names()):
+                message += " " + tr("For a CSV file, check the separator and the encoding.")
+            yield message
+
+
+def _groups(settings: Settings) -> Iterator[str]:
+    """Groups are solved apart, so they cannot share a site that has a capacity of its own."""
+    if not settings["GROUP_FIELD"] or settings[settings.sites] is None:
+        return
+    own = [name for name in ("CAPACITY_FIELD", "REQUIRED_FIELD") if settings[name]]
+    if (own or settings.sites == "HUBS") and not settings.sites_are_grouped:
+        yield tr(
+            "{0} solves each group on its own, so with {1} each site must belong to one group. "
+            'Give {2} a field "{3}" that says which, or leave the group field empty.'
+        ).format(
+            settings.label("GROUP_FIELD"),
+            settings.label(own[0]) if own else tr("existing centers"),
+            settings.label(settings.sites),
+            settings["GROUP_FIELD"],
+        )
+
+
+def _destinations(settings: Settings) -> Iterator[str]:
+    """A file that is written is first emptied, so it must serve nothing else."""
+    taken = {}
+    for name in ("INPUT", settings.sites, "NETWORK", "COST_TABLE"):
+        layer = settings.layer(name)
+        if layer is not None:
+            parts = QgsProviderRegistry.instance().decodeUri(layer.providerType(), layer.source())
+            if parts.get("path"):
+                taken[name] = (os.path.realpath(parts["path"]), parts.get("layerName") or None)
+    for definition in settings.algorithm.destinationParameterDefinitions():
+        name = definition.name()
+        path, table = file_of(settings.raw(name))
+        if path is None:
+            continue
+        if not Path(path).parent.is_dir():
+            yield tr("{0} goes to the folder {1}, which does not exist.").format(
+                settings.label(name), Path(path).parent
+            )
+        path = os.path.realpath(path)
+        for other, (other_path, other_table) in taken.items():
+            if path == other_path and (table is None or table == other_table):
+                yield tr("{0} would overwrite {1} in {2}. Choose another file.").format(
+                    settings.label(name), settings.label(other), path
+                )
+        taken[name] = (path, table)

@@ -1,0 +1,150 @@
+"""Splits a task by the group field, and solves each part in its share of the time."""
+
+from __future__ import annotations
+
+import time
+from collections import defaultdict
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..core import InputError, Result, assign, solve
+from ..core.arrays import Ints, members
+from ..core.metrics.examples import first_few
+from ..layers.cells import as_text
+from ..text import tr
+from .log import Log
+from .settings import Settings
+from .task import Task
+
+BAR_START, BAR_END = 20, 85  # percent
+NO_TIME = 1e-3  # a limit that leaves only the first valid solution; 0 would be no limit
+MOST_NOTES = 20
+
+
+class Group(NamedTuple):
+    name: str | None  # None without a group field; "" for NULL
+    clients: Ints  # into the task's clients
+    sites: Ints  # into the task's sites
+
+    @property
+    def title(self) -> str:
+        return f'"{self.name}"' if self.name else "NULL"
+
+
+Solved = list[tuple[Group, Result]]
+
+
+def split(task: Task, settings: Settings, log: Log) -> list[Group]:
+    """The groups in the order of their first clients."""
+    every_site = np.arange(len(task.sites))
+    field = settings["GROUP_FIELD"]
+    if not field:
+        return [Group(None, np.arange(len(task.clients)), every_site)]
+    clients = _by_value(task.clients.cells[field])
+    if "" in clients:
+        message = tr('Field "{0}" is empty for {1:,} clients. They form a group of their own.')
+        log.warn(message.format(field, len(clients[""])))
+    if task.sites is task.clients:
+        return [Group(name, rows, rows) for name, rows in clients.items()]
+    if not settings.sites_are_grouped:
+        message = tr(
+            '{0} has no field "{1}", so every group may use every site, each with the full '
+            "capacity. Add that field to give each group its own sites."
+        )
+        log.warn(message.format(task.sites.title, field))
+        return [Group(name, rows, every_site) for name, rows in clients.items()]
+    sites = _by_value(task.sites.cells[field])
+    idle = [
+        Group(name, every_site[:0], rows) for name, rows in sites.items() if name not in clients
+    ]
+    if idle:
+        message = tr("{0:,} sites serve no one, since their groups have no clients: {1}.")
+        log.warn(message.format(sum(len(group.sites) for group in idle), _titles(idle)))
+    groups = [Group(name, rows, sites.get(name, every_site[:0])) for name, rows in clients.items()]
+    bare = [group for group in groups if len(group.sites) == 0]
+    if bare and not settings["ALLOW_UNASSIGNED"]:
+        message = tr('No site in {0} has these values of "{1}": {2}. Add sites, or tick {3}.')
+        raise InputError(
+            message.format(
+                task.sites.title, field, _titles(bare), settings.label("ALLOW_UNASSIGNED")
+            )
+        )
+    return [group for group in groups if len(group.sites)]
+
+
+def solve_groups(task: Task, groups: list[Group], settings: Settings, log: Log) -> Solved:
+    """Time goes by the number of clients. The smallest groups go first, and pass on the rest."""
+    total = waiting = sum(len(group.clients) for group in groups)
+    results = {}
+    for turn, group in enumerate(sorted(groups, key=lambda group: len(group.clients))):
+        size = len(group.clients)
+        left = log.started + settings["TIME_LIMIT"] - time.monotonic()
+        limit = max(NO_TIME, left * size / waiting) if settings["TIME_LIMIT"] else None
+        prefix = "" if group.name is None else tr("Group {0:,} of {1:,}: ")
+        start, end = (
+            BAR_END - (BAR_END - BAR_START) * n / total for n in (waiting, waiting - size)
+        )
+        progress = log.solver(prefix.format(turn + 1, len(groups)), start, end)
+        try:
+            results[group.name] = _solve(task, group, settings, time_limit=limit, progress=progress)
+        except InputError as error:
+            raise _in_users_words(error, task, group) from None
+        log.check()
+        waiting -= size
+    solved = [(group, results[group.name]) for group in groups]
+    _pass_on_notes(solved, log)
+    return solved
+
+
+def _solve(task: Task, group: Group, settings: Settings, **options: Any) -> Result:
+    points, sites, metric = task.distances.between(group.clients, group.sites)
+    capacity = settings["CAPACITY"] if task.capacities is None else task.capacities[group.sites]
+    options.update(
+        metric=metric,
+        epsilon=settings["EPSILON"],
+        power=settings["OBJECTIVE"] + 1,
+        demand=None if task.demand is None else task.demand[group.clients],
+        min_load=settings["MIN_LOAD"],
+        split_demand=settings["SPLIT_DEMAND"],
+        weight_by_demand=settings["WEIGHT_BY_DEMAND"],
+        max_distance=settings["MAX_DISTANCE"],
+        allow_unassigned=settings["ALLOW_UNASSIGNED"],
+        seed=int(settings["SEED"]),
+    )
+    if settings.sites == "HUBS":
+        return assign(points, sites, capacity, **options)
+    if task.required is not None:
+        options["required"] = np.flatnonzero(task.required[group.sites])
+    k = None if settings["K"] is None else int(settings["K"])
+    free = settings["FREE_CENTERS"]
+    return solve(points, k, capacity, candidates=sites, free_centers=free, **options)
+
+
+def _in_users_words(error: InputError, task: Task, group: Group) -> InputError:
+    message = error.describe(lambda client: task.clients.name(group.clients[client]))
+    if group.name is not None:
+        message = tr("In the group {0}: {1}").format(group.title, message)
+    return InputError(message)
+
+
+def _pass_on_notes(solved: Solved, log: Log) -> None:
+    holders = defaultdict(list)
+    for group, result in solved:
+        for note in result.notes:
+            holders[note].append(group)
+    for note, groups in list(holders.items())[:MOST_NOTES]:
+        alone = groups[0].name is None
+        log.note(note if alone else tr("In {0}: {1}").format(_titles(groups), note))
+    if len(holders) > MOST_NOTES:
+        log.note(tr("There are {0:,} more notes on groups.").format(len(holders) - MOST_NOTES))
+
+
+def _by_value(cells: list[Any]) -> dict[str, Ints]:
+    numbers: dict[str, int] = {}
+    labels = np.array([numbers.setdefault(as_text(cell), len(numbers)) for cell in cells])
+    return dict(zip(numbers, members(labels, len(numbers))))
+
+
+def _titles(groups: list[Group]) -> str:
+    return first_few(group.title for group in groups)

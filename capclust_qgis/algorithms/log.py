@@ -1,0 +1,101 @@
+"""What the user sees while a run goes on, and how it ended, in plain words."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Callable
+
+from qgis.core import QgsProcessingFeedback
+
+from ..core.control import Progress
+from ..core.errors import Cancelled, number
+from ..core.result import gap_in_words
+from ..presentation import Run
+from ..text import tr
+from .settings import Settings
+
+REPEAT_SECONDS = 5  # the solver's phases alternate, so one is named again only after this long
+
+
+class Log:
+    def __init__(self, feedback: QgsProcessingFeedback) -> None:
+        self.feedback = feedback
+        self.notes: list[str] = []  # for the report
+        self.started = time.monotonic()
+        self._phases: set[str] = set()
+        self._named = -math.inf
+
+    def note(self, text: str) -> None:
+        self.notes.append(text)
+        self.feedback.pushInfo(text)
+
+    def warn(self, text: str) -> None:
+        self.notes.append(text)
+        self.feedback.pushWarning(text)
+
+    def check(self) -> None:
+        if self.feedback.isCanceled():
+            raise Cancelled
+
+    def step(self, phase: str, start: float, end: float) -> Callable[[float], None]:
+        """Name a step that moves the bar from `start` to `end`, in percent.
+
+        The step tells the returned function what share of it is done. That raises on a cancel.
+        """
+        self.feedback.setProgressText(phase)
+
+        def advance(share: float) -> None:
+            self.check()
+            self.feedback.setProgress(start + (end - start) * share)
+
+        advance(0)
+        return advance
+
+    def solver(self, prefix: str, start: float, end: float) -> Callable[[Progress], bool]:
+        """The solver's `progress` callback, for the bar from `start` to `end`."""
+
+        def report(progress: Progress) -> bool:
+            self.feedback.setProgress(start + (end - start) * progress.fraction)
+            now = time.monotonic()
+            if progress.phase not in self._phases or now - self._named >= REPEAT_SECONDS:
+                self._phases.add(progress.phase)
+                self._named = now
+                text = prefix + progress.phase
+                if progress.cost is not None and progress.lower_bound:
+                    gap = max(0.0, progress.cost / progress.lower_bound - 1)
+                    text += tr(" (gap so far: {0:,.1%})").format(gap)
+                self.feedback.setProgressText(text)
+            return bool(self.feedback.isCanceled())
+
+        return report
+
+    def conclude(self, run: Run, settings: Settings, out_of_time: bool) -> None:
+        assigned = run.labels >= 0
+        summary = tr("{0:,} clients at {1:,} centers, with loads from {2} to {3}.")
+        if len(run.loads):
+            least, most = number(run.loads.min()), number(run.loads.max())
+            self.feedback.pushInfo(summary.format(assigned.sum(), len(run.loads), least, most))
+        demand, served = run.demand.sum(), run.shares.amount.sum()
+        if run.status.any():
+            message = tr(
+                "{0:,} clients are not served, or only in part: STATUS says why. {1:.4g}% of the "
+                "demand is served."
+            )
+            percent = math.floor(1000 * served / demand + 1e-6) / 10 if demand else 100
+            self.warn(message.format((run.status != 0).sum(), percent))
+        proof = gap_in_words(run.gap)
+        self.feedback.pushInfo(tr("Cost: {0}. {1}.").format(number(run.cost), proof))
+        if run.certified or (run.lower_bound is None and not out_of_time):
+            return  # where no bound can be had, the solver's notes say why
+        if out_of_time:
+            way_out = tr("The time ran out: raise {0} to prove more.")
+        else:
+            way_out = tr("More time would not help: raise {0} to accept this gap.")
+        self.feedback.pushWarning(
+            tr("The result is valid, but ε = {0:g} was not proven. {1}. {2}").format(
+                settings["EPSILON"],
+                proof,
+                way_out.format(settings.label("TIME_LIMIT" if out_of_time else "EPSILON")),
+            )
+        )

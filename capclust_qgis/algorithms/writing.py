@@ -1,0 +1,114 @@
+"""Writes the outputs that the user asked for."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import replace
+
+from qgis.core import QgsFeature, QgsFields, QgsWkbTypes
+
+from ..layers import outputs
+from ..layers.destinations import Destinations
+from ..presentation import line_type, report_html, straight_lines, style_on_load, territories
+from ..text import tr
+from .distances import LookedUp
+from .groups import BAR_END
+from .log import Log
+from .outcome import Outcome
+from .settings import Settings
+from .task import Task
+
+
+class Writer:
+    """One method an output."""
+
+    def __init__(self, task: Task, outcome: Outcome, settings: Settings, log: Log) -> None:
+        self.task, self.outcome, self.settings, self.log = task, outcome, settings, log
+        self.run = outcome.run
+        self.destinations = Destinations(settings, log.feedback)
+        self.advance = lambda share: log.check()
+        self.hub_id = []
+        if settings.sites == "HUBS" and outcome.site_ids is not None:
+            field = settings["CANDIDATE_ID_FIELD"]
+            self.hub_id = [outputs.copied_field(task.sites, field, "HUB_ID", outcome.site_ids)]
+
+    def write(self) -> dict[str, str]:
+        """Each output's layer id or path."""
+        steps = [
+            (phase, write)
+            for name, phase, write in (
+                ("ASSIGNMENTS", tr("Writing the assignments"), self._assignments),
+                ("CENTERS", tr("Writing the centers"), self._centers),
+                ("LINES", tr("Drawing the lines"), self._lines),
+                ("TERRITORIES", tr("Drawing the territories"), self._territories),
+                ("REPORT", tr("Writing the report"), self._report),
+            )
+            if self.destinations.wants(name)
+        ]
+        width = (100 - BAR_END) / max(1, len(steps))
+        with self.destinations as done:
+            for turn, (phase, write) in enumerate(steps):
+                start = BAR_END + turn * width
+                self.advance = self.log.step(phase, start, start + width)
+                write()
+            layers = {name: (done.written[name], fields) for name, fields in done.fields.items()}
+            style_on_load(self.settings.context, self.run, layers)
+        return done.written
+
+    def _layer(
+        self, name: str, table: outputs.Table, kind: QgsWkbTypes.Type, bases: Iterable[QgsFeature]
+    ) -> None:
+        self.destinations.write_layer(
+            name,
+            table.fields,
+            kind,
+            self.run.crs,
+            table.features(bases),
+            lambda done: self.advance(done / len(table)),
+        )
+
+    def _cluster_table(self, copied: QgsFields) -> outputs.Table:
+        new = [*outputs.center_figures(self.run), *self.hub_id]
+        field, values = self.settings["GROUP_FIELD"], self.outcome.group_values
+        if values is not None and copied.lookupField(field) < 0:
+            new.append(outputs.copied_field(self.task.clients, field, field, values))
+        return outputs.Table(copied, new)
+
+    def _assignments(self) -> None:
+        table, features = outputs.assignments(self.run, self.task.clients, self.hub_id)
+        self._layer("ASSIGNMENTS", table, self.task.clients.source.wkbType(), features)
+
+    def _centers(self) -> None:
+        sites, rows = self.task.sites, self.outcome.site_rows
+        table = self._cluster_table(QgsFields() if rows is None else sites.source.fields())
+        features = outputs.center_features(
+            self.run, None if rows is None else sites.features_at(rows)
+        )
+        self._layer("CENTERS", table, QgsWkbTypes.Type.Point, features)
+
+    def _lines(self) -> None:
+        run, task = self.run, self.task
+        kind, geometries = line_type(run), straight_lines(run)
+        if self.settings["NETWORK"] is not None and isinstance(task.distances, LookedUp):
+            clients = task.clients.rows.searchsorted(run.shares.client)
+            sites = task.sites.rows.searchsorted(self.outcome.site_rows)[run.shares.center]
+            geometries = task.distances.costs.routes(clients, sites)
+            kind = QgsWkbTypes.Type.LineString
+        table = outputs.lines(run, task.clients, self.hub_id)
+        self._layer("LINES", table, kind, outputs.line_features(run, task.clients, geometries))
+
+    def _territories(self) -> None:
+        clients, shapes = self.task.clients, None
+        kind = QgsWkbTypes.geometryType(clients.source.wkbType())
+        if kind == QgsWkbTypes.GeometryType.PolygonGeometry:
+            shapes = (feature.geometry() for feature in clients.features())
+        polygons, notes = territories(self.run, self.log.check, shapes)
+        for note in notes:
+            self.log.note(note)
+        table = self._cluster_table(QgsFields())
+        self._layer("TERRITORIES", table, QgsWkbTypes.Type.MultiPolygon, outputs.shaped(polygons))
+
+    def _report(self) -> None:
+        run = replace(self.run, notes=self.log.notes)
+        title = f"{self.settings.algorithm.displayName()}: {self.settings['INPUT'].sourceName()}"
+        self.destinations.write_text("REPORT", report_html(run, title, self.settings.in_words()))

@@ -1,0 +1,28 @@
+"""The CapClust entry of the Processing toolbox."""
+
+from __future__ import annotations
+
+from qgis.core import QgsProcessingProvider
+from qgis.PyQt.QtGui import QIcon
+
+from .algorithms.assign import Assign
+from .algorithms.base import ICON
+from .algorithms.cluster import Cluster
+
+
+class CapClustProvider(QgsProcessingProvider):
+    def id(self) -> str:
+        return "capclust"
+
+    def name(self) -> str:
+        return "CapClust"
+
+    def icon(self) -> QIcon:
+        return QIcon(ICON)
+
+    def svgIconPath(self) -> str:
+        return ICON
+
+    def loadAlgorithms(self) -> None:
+        self.addAlgorithm(Cluster())
+        self.addAlgorithm(Assign())

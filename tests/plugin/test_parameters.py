@@ -1,0 +1,99 @@
+"""The names that models and scripts depend on, and what is refused before a run."""
+
+import pytest
+from plugin_helpers import ROOT, layer, line, native, refused
+from qgis.core import QgsProcessingContext, QgsProcessingParameterDefinition
+
+SHARED = {
+    **dict.fromkeys(["INPUT", "CAPACITY", "DEMAND_FIELD", "NETWORK", "CAPACITY_FIELD"]),
+    **dict.fromkeys(["MAX_DISTANCE", "GROUP_FIELD", "DIRECTION_FIELD", "SPEED_FIELD"]),
+    **dict.fromkeys(["VALUE_FORWARD", "VALUE_BACKWARD", "INPUT_ID_FIELD", "CANDIDATE_ID_FIELD"]),
+    **dict.fromkeys(["COST_TABLE", "COST_FROM_FIELD", "COST_TO_FIELD", "COST_FIELD"]),
+    **dict.fromkeys(["OBJECTIVE", "MIN_LOAD", "METRIC", "STRATEGY", "TOLERANCE", "SEED"], 0),
+    **{"SPLIT_DEMAND": False, "WEIGHT_BY_DEMAND": True, "ALLOW_UNASSIGNED": False},
+    **{"EPSILON": 0.05, "DEFAULT_SPEED": 50, "TIME_LIMIT": 60},
+}
+OWN = {
+    "cluster": {"K": None, "CANDIDATES": None, "REQUIRED_FIELD": None, "FREE_CENTERS": False},
+    "assign": {"HUBS": None},
+}
+OUTPUTS = {"ASSIGNMENTS", "CENTERS", "LINES", "TERRITORIES", "REPORT"}
+FIGURES = {"COST", "LOWER_BOUND", "GAP", "CERTIFIED", "UNASSIGNED"}
+
+
+@pytest.mark.parametrize("name", OWN)
+def test_names_defaults_and_help(capclust, name):
+    algorithm = capclust.algorithm(name)
+    definitions = algorithm.parameterDefinitions()
+    defaults = {d.name(): d.defaultValue() for d in definitions if not d.isDestination()}
+    assert defaults == SHARED | OWN[name]
+    assert {output.name() for output in algorithm.outputDefinitions()} == OUTPUTS | FIGURES
+    assert all(d.help() and d.help() in d.toolTip() for d in definitions)
+    assert "ε" in algorithm.shortHelpString()
+    assert not algorithm.icon().pixmap(16).isNull()
+
+
+def test_the_docs_name_every_parameter():
+    page = (ROOT / "docs" / "parameters.md").read_text(encoding="utf-8")
+    names = {*SHARED, *OWN["cluster"], *OWN["assign"], *OUTPUTS, *FIGURES}
+    assert [name for name in names if f"`{name}`" not in page] == []
+
+
+def test_the_first_screen_is_short(capclust):
+    advanced = QgsProcessingParameterDefinition.Flag.FlagAdvanced
+    definitions = capclust.algorithm("cluster").parameterDefinitions()
+    shown = [d.name() for d in definitions if not d.flags() & advanced and not d.isDestination()]
+    assert " ".join(shown) == "INPUT K CAPACITY EPSILON OBJECTIVE DEMAND_FIELD CANDIDATES NETWORK"
+
+
+@pytest.mark.parametrize(
+    ("changes", "words"),
+    [
+        ({"K": None}, ["(K)", "(CAPACITY)", "both empty"]),
+        ({"K": ""}, ["(K)", "(CAPACITY)", "both empty"]),
+        ({"K": 0}, ["(K)", "from 1 up"]),
+        ({"K": 2.5}, ["(K)", "whole number"]),
+        ({"CAPACITY": 0}, ["(CAPACITY)", "is 0"]),
+        ({"CAPACITY": "1,5"}, ["(CAPACITY)", "1,5"]),
+        ({"EPSILON": -1}, ["EPSILON"]),
+        ({"TIME_LIMIT": float("nan")}, ["TIME_LIMIT"]),
+        ({"CAPACITY": 2, "MIN_LOAD": 3}, ["MIN_LOAD", "(CAPACITY)"]),
+        ({"FREE_CENTERS": True, "CANDIDATES": "points"}, ["FREE_CENTERS", "CANDIDATES"]),
+        ({"FREE_CENTERS": True, "NETWORK": "roads"}, ["FREE_CENTERS", "NETWORK"]),
+        ({"FREE_CENTERS": True, "REQUIRED_FIELD": "d"}, ["FREE_CENTERS", "REQUIRED_FIELD"]),
+        ({"METRIC": 1, "NETWORK": "roads"}, ["METRIC", "NETWORK"]),
+        ({"COST_TABLE": "points", "NETWORK": "roads"}, ["COST_TABLE", "contradicts", "NETWORK"]),
+        ({"COST_TABLE": "points"}, ["COST_FIELD", "INPUT_ID_FIELD"]),
+        ({"COST_FIELD": "d"}, ["COST_FIELD", "COST_TABLE"]),
+        ({"STRATEGY": 1}, ["STRATEGY", "NETWORK"]),
+        ({"VALUE_FORWARD": "F", "NETWORK": "roads"}, ["VALUE_FORWARD", "DIRECTION_FIELD"]),
+        ({"DEMAND_FIELD": "people"}, ["DEMAND_FIELD", '"people"', 'It has: "d"']),
+        ({"CAPACITY_FIELD": "seats"}, ["CAPACITY_FIELD", "CANDIDATES"]),
+        ({"CANDIDATES": "missing.gpkg"}, ["CANDIDATES", "missing.gpkg"]),
+        ({"CENTERS": "/no/such/folder/c.gpkg"}, ["CENTERS", "does not exist"]),
+        ({"CENTERS": "both.gpkg", "LINES": "both.gpkg"}, ["LINES", "overwrite", "CENTERS"]),
+    ],
+)
+def test_refused_by_name_before_the_run(capclust, changes, words):
+    layers = {
+        "points": line([0, 1], d=[1, 1]),
+        "roads": layer(["LineString(0 0, 1 1)"], kind="LineString"),
+    }
+    parameters = {"INPUT": "points", "K": 1, **changes}
+    parameters = {name: layers.get(value, value) for name, value in parameters.items()}
+    algorithm = capclust.algorithm("cluster").create()
+    accepted, message = algorithm.checkParameterValues(parameters, QgsProcessingContext())
+    assert not accepted
+    assert [word for word in words if word not in message] == [], message
+
+
+def test_an_output_may_not_replace_the_input(cluster, tmp_path):
+    path = str(tmp_path / "towns.gpkg")
+    saved = native("savefeatures", line([0, 1]), path)
+    with refused("ASSIGNMENTS", "overwrite", "INPUT"):
+        cluster(path, K=1, ASSIGNMENTS=path)
+    assert saved.featureCount() == 2
+
+
+def test_outputs_may_be_skipped(cluster):
+    assert set(cluster(line([0, 1]), K=1, ASSIGNMENTS=None, CENTERS=None)) == FIGURES
