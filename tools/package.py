@@ -1,0 +1,27 @@
+"""Writes the zip that QGIS installs, into the folder that is given."""
+
+import configparser
+import sys
+import zipfile
+from pathlib import Path
+
+PACKAGE = Path(__file__).resolve().parents[1] / "capclust_qgis"
+
+
+def main(folder: Path) -> None:
+    metadata = configparser.ConfigParser(interpolation=None)
+    metadata.read(PACKAGE / "metadata.txt", encoding="utf-8")
+    folder.mkdir(parents=True, exist_ok=True)
+    target = folder / f"{PACKAGE.name}-{metadata['general']['version']}.zip"
+    with zipfile.ZipFile(target, "w", zipfile.ZIP_DEFLATED) as archive:
+        for path in sorted(PACKAGE.rglob("*")):
+            name = path.relative_to(PACKAGE.parent)
+            if path.is_file() and not any(
+                part.startswith((".", "__pycache__")) for part in name.parts
+            ):
+                archive.write(path, name)
+    print(target)
+
+
+if __name__ == "__main__":
+    main(Path(sys.argv[1]))
