@@ -10,6 +10,7 @@ from __future__ import annotations
 import threading
 from collections.abc import Callable
 from concurrent.futures import Future, wait
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -40,14 +41,7 @@ def triangulate(sites: Floats, prices: Floats, within: Floats, check: Callable[[
     low = np.minimum(sites.min(axis=0), within.min(axis=0))
     high = np.maximum(sites.max(axis=0), within.max(axis=0))
     middle, radius = (low + high) / 2, float((high - low).max()) / 2 or 1.0
-    plane = np.vstack([(sites - middle) / radius, GUARDS])
-    heights = (plane**2).sum(axis=1)
-    heights[: len(sites)] += np.minimum((prices - prices.min()) / radius**2, 64)
-    lifted = np.column_stack([plane, heights])
-    try:
-        mesh = _underside(_hull(lifted, "Qt", check))
-    except RuntimeError:  # sites too near each other for exact merging: let Qhull joggle them
-        mesh = _underside(_hull(lifted, "QJ", check))
+    mesh = _regular((sites - middle) / radius, (prices - prices.min()) / radius**2, check)
     check()
     inner = mesh.right >= 0
     left, right = mesh.left[inner], mesh.right[inner]
@@ -100,13 +94,30 @@ def trace(
     return polygons
 
 
-def _hull(points: Floats, options: str, check: Callable[[], None]) -> ConvexHull:
+def _regular(sites: Floats, prices: Floats, check: Callable[[], None]) -> Mesh:
+    """The triangulation of sites within ±1. Where rounding defeats Qhull, they are shaken."""
+    prices = np.minimum(prices, 64)  # at this price a site has no cell
+
+    def shaken(shake: float) -> Mesh:
+        moved = sites + shake * np.random.default_rng(0).uniform(-1, 1, sites.shape)
+        plane = np.vstack([moved, GUARDS])
+        heights = (plane**2).sum(axis=1)
+        heights[: len(sites)] += prices
+        return _underside(_hull(np.column_stack([plane, heights]), check))
+
+    for shake in (0, 1e-9, 1e-7, 1e-5):
+        with suppress(RuntimeError):  # Qhull's own error is one too
+            return shaken(shake)
+    return shaken(1e-3)
+
+
+def _hull(points: Floats, check: Callable[[], None]) -> ConvexHull:
     """Qhull cannot be interrupted, so it runs on a thread that a cancel leaves to end alone."""
     outcome: Future[ConvexHull] = Future()
 
     def work() -> None:
         try:
-            outcome.set_result(ConvexHull(points, qhull_options=options))
+            outcome.set_result(ConvexHull(points))
         except Exception as error:  # raised again below, on the caller's thread
             outcome.set_exception(error)
 

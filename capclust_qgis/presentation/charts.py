@@ -47,7 +47,7 @@ def distances_chart(run: Run) -> str:
 
 def progress_chart(run: Run) -> str:
     """Cost and bound over time; empty if the run recorded neither."""
-    seconds, costs, bounds = _timeline(run)
+    seconds, costs, bounds = timeline(run)
     if not np.isfinite(costs).any():
         return ""
     divisor, unit = scaled_unit(run.cost, run.unit, run.power)
@@ -65,7 +65,7 @@ def progress_chart(run: Run) -> str:
     return plot.svg(tr("Cost and bound over time"), tr("Seconds"))
 
 
-def _timeline(run: Run) -> Floats:
+def timeline(run: Run) -> Floats:
     """(3, moments) seconds, cost and bound, summed over the groups; NaN where there is none.
 
     Groups are solved in turn, so one that is yet to start counts with its first values.

@@ -27,7 +27,7 @@ PALETTE = (
 UNASSIGNED = "#e01e26"
 INK = "#1d2733"
 
-SAMPLE = 50_000  # clients enough to find which clusters touch
+SAMPLE = (30_000, 120_000)  # the fewest and most clients used to find which clusters touch
 NEARBY = 10  # centers whose color is better avoided, although their clusters may not touch
 
 
@@ -55,8 +55,9 @@ def _neighbours(run: Run) -> csr_matrix:
     """(centers, centers): 1 or more where clusters touch, and a little where they are near."""
     count = len(run.centers)
     served = np.flatnonzero(run.labels >= 0)
-    if len(served) > SAMPLE:
-        served = np.random.default_rng(0).choice(served, SAMPLE, replace=False)
+    sample = int(np.clip(30 * count, *SAMPLE))
+    if len(served) > sample:
+        served = np.random.default_rng(0).choice(served, sample, replace=False)
     points = np.vstack([run.centers, run.clients[served]])
     points = Frame(run.crs, points).flat(points)
     centers, everyone = points[:count], np.arange(count)

@@ -8,7 +8,7 @@ import numpy as np
 from qgis.core import QgsGeometry, QgsRectangle, QgsSpatialIndex
 
 from ..core.arrays import Floats, Ints, members
-from .geometry import Prepared, area_of, multipoint, union
+from .geometry import Prepared, area_of, multipoint, rings_of, union
 
 POINTS_A_TEST = 5_000
 PATCHES_A_PASS = 32
@@ -36,6 +36,23 @@ def separate(polygons: list[QgsGeometry], check: Callable[[], None]) -> int:
             polygons[label] = area_of(polygon.difference(union(rivals)))
             losers += polygons[label].area() < polygon.area() * (1 - 1e-6)
     return losers
+
+
+def untangled(polygons: list[QgsGeometry], check: Callable[[], None]) -> list[QgsGeometry]:
+    """Polygons traced from shared corners, made valid where rounding has crossed their sides."""
+    valid, crossed = [], []
+    for polygon in polygons:
+        check()
+        valid.append(area_of(polygon))
+        # A ring that only touches itself, as on a grid, is mended with no new vertex.
+        if valid[-1].asWkb() != polygon.asWkb() and _vertices(valid[-1]) - _vertices(polygon):
+            crossed.append(polygon.boundingBox())
+    if crossed:
+        index = _index(valid)
+        near = sorted({label for box in crossed for label in index.intersects(box)})
+        for label, polygon in _overlay([(label, valid[label]) for label in near], check).items():
+            valid[label] = polygon
+    return valid
 
 
 def strays(
@@ -106,6 +123,10 @@ def _overlay(
                 faces[claims[claim][0]].append(face)
                 break
     return {label: union(own) for label, own in faces.items()}
+
+
+def _vertices(polygon: QgsGeometry) -> set[tuple[float, float]]:
+    return {(x, y) for part in rings_of(polygon) for ring in part for x, y in ring.tolist()}
 
 
 def _index(polygons: list[QgsGeometry]) -> QgsSpatialIndex:

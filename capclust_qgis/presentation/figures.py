@@ -16,6 +16,14 @@ def figure(value: float) -> str:
     return number(float(f"{value:.4g}"))
 
 
+def figure_below(value: float) -> str:
+    """As `figure`, but rounded down, so that a bound never claims too much."""
+    if value <= 0:
+        return figure(value)
+    step = min(1.0, 10.0 ** (math.floor(math.log10(value)) - 3))
+    return figure(math.floor(value / step * (1 + 1e-12)) * step)
+
+
 def percent(part: float, whole: float) -> str:
     """A share that says 0% or 100% only when it is."""
     if not 0 < whole < math.inf:

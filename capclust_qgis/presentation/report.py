@@ -13,7 +13,7 @@ from ..core.result import STATUSES, gap_in_words
 from ..text import tr
 from . import charts
 from .colors import PALETTE, UNASSIGNED, cluster_colors
-from .figures import figure, percent, scaled_unit
+from .figures import figure, figure_below, percent, scaled_unit
 from .run import Run
 from .sketch import sketch
 
@@ -47,12 +47,15 @@ def report_html(run: Run, title: str, settings: Sequence[tuple[str, str]]) -> st
 
 
 def _verdict(run: Run) -> str:
+    divisor, unit = scaled_unit(run.cost, run.unit, run.power)
+    cost = f"{figure(run.cost / divisor)} {unit}".strip()
     lines = []
     if run.gap and run.lower_bound is not None:
         message = tr("The cost is {}, and it is proven that no solution costs less than {}.")
-        lines.append(message.format(_cost(run, run.cost), _cost(run, run.lower_bound)))
+        bound = f"{figure_below(run.lower_bound / divisor)} {unit}".strip()
+        lines.append(message.format(cost, bound))
     else:
-        lines.append(tr("The cost is {}.").format(_cost(run, run.cost)))
+        lines.append(tr("The cost is {}.").format(cost))
     if run.epsilon is not None:
         asked = f"{100 * run.epsilon:.4g}%"
         if run.certified:
@@ -171,11 +174,6 @@ def _distance(run: Run, value: float) -> str:
     if value < divisor:
         divisor, unit = 1, run.unit
     return f"{figure(float(f'{value / divisor:.3g}'))} {unit}".strip()
-
-
-def _cost(run: Run, value: float) -> str:
-    divisor, unit = scaled_unit(run.cost, run.unit, run.power)
-    return f"{figure(value / divisor)} {unit}".strip()
 
 
 def _card(heading: str, markup: str, kind: str = "") -> str:

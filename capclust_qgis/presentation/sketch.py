@@ -25,9 +25,7 @@ def sketch(run: Run, colors: Ints) -> tuple[str, str]:
     """The map, and a caption that says what it shows and what it leaves out."""
     located = np.isfinite(run.clients).all(axis=1)
     served, missed = np.flatnonzero(run.labels >= 0), np.flatnonzero(located & (run.labels < 0))
-    dots, crosses = _some(served, DOTS), _some(missed, CROSSES)
-    hubs = _some(np.arange(len(run.centers)), CENTERS)
-    shown = np.vstack([run.clients[dots], run.clients[crosses], run.centers])
+    shown = np.vstack([run.clients[located], run.centers])
     if len(shown) == 0:
         return "", ""
     frame = Frame(run.crs, shown)
@@ -44,21 +42,29 @@ def sketch(run: Run, colors: Ints) -> tuple[str, str]:
         path = "".join(f"M{x} {y}{shape}" for x, y in points.tolist())
         return stroke(path, color, GRAIN * width) if path else ""
 
-    centers, shapes = place(run.centers), []
+    clients = place(np.where(located[:, None], run.clients, shown[0]))
+    centers = place(run.centers)
+    dots, spacing = _thinned(served, clients, DOTS)
+    crosses, _ = _thinned(missed, clients, CROSSES)
+    hubs, _ = _thinned(np.arange(len(centers)), centers, CENTERS)
+    shapes = []
     if len(run.shares.client) <= LINES:
-        ends = np.hstack([place(run.clients[run.shares.client]), centers[run.shares.center]])
+        ends = np.hstack([clients[run.shares.client], centers[run.shares.center]])
         for own, color in zip(members(colors[run.shares.center], len(PALETTE)), PALETTE):
             path = "".join("M{} {}L{} {}".format(*line) for line in ends[own].tolist())
             shapes.append(stroke(path, color, GRAIN * 0.7, 'opacity=".4"'))
-    dot = float(np.clip(170 / np.sqrt(len(dots) + 1), 2.2, 7))
+    dot = float(np.clip(190 / np.sqrt(len(dots) + 1), 2.4, 7))
+    if spacing:  # on a grid, large dots close up into areas
+        clients[dots] = clients[dots] // spacing * spacing + spacing // 2
+        dot = max(dot, 1.35 * spacing / GRAIN)
     for own, color in zip(members(colors[run.labels[dots]], len(PALETTE)), PALETTE):
-        shapes.append(marks(place(run.clients[dots[own]]), "h.1", color, dot))
+        shapes.append(marks(clients[dots[own]], "h.1", color, dot))
     for color, width in (("#fff", 3.6), (UNASSIGNED, 1.8)):
-        shapes.append(marks(place(run.clients[crosses]), "m-12-12l24 24m0-24l-24 24", color, width))
-    ring = float(np.clip(110 / np.sqrt(len(hubs) + 1), 3.6, 14))
+        shapes.append(marks(clients[crosses], "m-12-12l24 24m0-24l-24 24", color, width))
+    ring = float(np.clip(110 / np.sqrt(len(hubs) + 1), 4.5, 14))
     shapes.append(marks(centers[hubs], "h.1", INK, ring))
     for own, color in zip(members(colors[hubs], len(PALETTE)), PALETTE):
-        shapes.append(marks(centers[hubs[own]], "h.1", color, ring - min(4.5, 0.45 * ring)))
+        shapes.append(marks(centers[hubs[own]], "h.1", color, ring - min(4.5, 0.55 * ring)))
     layers = [f'<g transform="scale({1 / GRAIN})" stroke-linecap="round">', *shapes, "</g>"]
 
     caption = [tr("Dots are clients and rings are centers.")]
@@ -82,7 +88,16 @@ def sketch(run: Run, colors: Ints) -> tuple[str, str]:
     return picture(WIDTH, height, tr("Map of the clusters"), layers), " ".join(caption)
 
 
-def _some(rows: Ints, limit: int) -> Ints:
-    if len(rows) <= limit:
-        return rows
-    return np.random.default_rng(0).choice(rows, limit, replace=False)
+def _thinned(rows: Ints, places: Ints, limit: int) -> tuple[Ints, int]:
+    """At most `limit` rows: one in each square of a grid, whose spacing is 0 if all fit.
+
+    Unlike a sample, that keeps the lone points and thins the crowds.
+    """
+    kept, spacing = rows, 0
+    x, y = places[rows].T
+    while len(kept) > limit:
+        spacing = max(2 * GRAIN, spacing * 9 // 8)
+        grid = np.full((x.max() // spacing + 1, y.max() // spacing + 1), -1)
+        grid[x // spacing, y // spacing] = rows
+        kept = grid[grid >= 0]
+    return kept, spacing

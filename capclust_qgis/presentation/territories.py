@@ -255,9 +255,8 @@ def _clipped(
     traced: list[list[list[Floats]]], ground: QgsGeometry, check: Check
 ) -> list[QgsGeometry]:
     prepared, polygons = Prepared(ground), []
-    for parts in traced:
+    for polygon in coverage.untangled([multipolygon(parts) for parts in traced], check):
         check()
-        polygon = area_of(multipolygon(parts))
         if not polygon.isEmpty() and not prepared.contains(polygon):
             polygon = area_of(polygon.intersection(ground))
         polygons.append(polygon)

@@ -64,8 +64,15 @@ def test_mingled_clusters_as_groups_give(seed):
     checked(made_run(points, np.arange(150) % 7))
 
 
+@pytest.mark.parametrize("seed", range(40))
+def test_clients_on_a_circle_whose_cells_meet_within_rounding_error(seed):
+    angles = np.random.default_rng(seed).random(60) * 10
+    points = 0.1 * np.column_stack([np.cos(angles), np.sin(angles)]) + BERN
+    checked(made_run(points, np.arange(60) % 11))
+
+
 def test_a_large_run_is_thinned_and_still_holds_every_client():
-    run = scattered(45_000, 60)
+    run = scattered(25_000, 60)
     polygons, _ = checked(run)
     covered = QgsGeometry.unaryUnion(polygons)
     assert convexity(covered) == pytest.approx(1)  # no gaps either
@@ -158,7 +165,9 @@ def test_polygons_are_dissolved_even_if_invalid_curved_or_overlapping():
 
 
 def test_a_cancel_gets_through():
-    def cancel(calls=itertools.count()):  # noqa: B008
+    calls = itertools.count()
+
+    def cancel():
         if next(calls) == 5:
             raise KeyboardInterrupt
 

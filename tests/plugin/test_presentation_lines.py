@@ -1,0 +1,31 @@
+"""A line joins each share's client to its center, the short way round."""
+
+import numpy as np
+from presentation_helpers import made_run
+from qgis.core import QgsWkbTypes
+
+from capclust_qgis.core.result import Shares
+from capclust_qgis.presentation import line_type, straight_lines
+
+
+def vertices(run):
+    return [[(v.x(), v.y()) for v in line.vertices()] for line in straight_lines(run)]
+
+
+def test_a_line_for_each_share_and_none_for_the_unassigned():
+    shares = Shares(np.array([0, 2, 2]), np.array([0, 0, 1]), np.ones(3), np.ones(3))
+    run = made_run([(0, 0), (5, 5), (400, 1)], [0, -1, 1], [(0, 0), (900, 0)], shares=shares)
+    assert line_type(run) == QgsWkbTypes.Type.LineString
+    assert vertices(run) == [[(0, 0), (0, 0)], [(400, 1), (0, 0)], [(400, 1), (900, 0)]]
+
+
+def test_lines_are_cut_at_the_180th_meridian():
+    clients, centers = [(179, 0), (-178, 4), (-179, 8)], [(-177, 4), (179, 0)]
+    run = made_run(clients, [0, 0, 1], centers, "EPSG:4326")
+    assert {line.wkbType() for line in straight_lines(run)} == {line_type(run)}
+    assert line_type(run) == QgsWkbTypes.Type.MultiLineString
+    assert vertices(run) == [
+        [(179, 0), (180, 1), (-180, 1), (-177, 4)],
+        [(-178, 4), (-177, 4)],
+        [(-179, 8), (-180, 4), (180, 4), (179, 0)],
+    ]
