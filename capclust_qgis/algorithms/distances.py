@@ -60,7 +60,7 @@ def read_distances(
     feedback.setCurrentStep(1)
     if settings["NETWORK"] is not None:
         feedback.setProgressText(tr("Reading the network"))
-        distances, tell = _by_road(settings, clients, sites, feedback), log.note
+        distances = _by_road(settings, clients, sites, feedback)
     else:
         feedback.setProgressText(tr("Reading the cost table"))
         table = read_cost_table(
@@ -72,9 +72,11 @@ def read_distances(
             None if sites is None else sites.cells[settings["CANDIDATE_ID_FIELD"]],
             feedback,
         )
-        distances, tell = LookedUp(table, ""), log.warn
+        distances = LookedUp(table, "")
+    for fact in distances.costs.facts:
+        log.note(fact)
     for note in distances.costs.notes:
-        tell(note)
+        log.warn(note)
     return distances
 
 
