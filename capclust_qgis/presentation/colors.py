@@ -60,6 +60,8 @@ def _neighbours(run: Run) -> csr_matrix:
         served = np.random.default_rng(0).choice(served, sample, replace=False)
     points = np.vstack([run.centers, run.clients[served]])
     points = Frame(run.crs, points).flat(points)
+    lost = ~np.isfinite(points).all(axis=1)
+    points[lost] = 0 if lost.all() else points[~lost][0]
     centers, everyone = points[:count], np.arange(count)
     pairs = [_touching(centers, everyone), _touching(points[count:], run.labels[served])]
     near = cKDTree(centers).query(centers, list(range(1, min(count, NEARBY + 1) + 1)))[1]

@@ -8,7 +8,7 @@ import numpy as np
 from qgis.core import QgsGeometry, QgsRectangle, QgsSpatialIndex
 
 from ..core.arrays import Floats, Ints, members
-from .geometry import Prepared, area_of, multipoint, rings_of, union
+from .geometry import Prepared, area_of, multipoint, polygons_in, rings_of, union
 
 POINTS_A_TEST = 5_000
 PATCHES_A_PASS = 32
@@ -33,7 +33,7 @@ def separate(polygons: list[QgsGeometry], check: Callable[[], None]) -> int:
             ):
                 rivals.append(rival)
         if rivals:
-            polygons[label] = area_of(polygon.difference(union(rivals)))
+            polygons[label] = polygons_in(polygon.difference(union(rivals)))
             losers += polygons[label].area() < polygon.area() * (1 - 1e-6)
     return losers
 

@@ -16,7 +16,7 @@ from qgis.core import (
 )
 
 from ..core.arrays import Floats
-from .geometry import area_of, union
+from .geometry import area_of, polygons_in, union
 
 
 class Frame:
@@ -67,7 +67,7 @@ class Frame:
         globe = QgsRectangle(self.cut, -pole, self.cut + self.turn, pole)
         if globe.contains(shape.boundingBox()):
             return shape
-        return area_of(shape.intersection(QgsGeometry.fromRect(globe)))
+        return polygons_in(shape.intersection(QgsGeometry.fromRect(globe)))
 
     def wrap(self, shape: QgsGeometry) -> QgsGeometry:
         """An unwrapped polygon, with what lies past the map's edge moved back."""
@@ -75,7 +75,7 @@ class Frame:
             return shape
         far = 10 * self.turn
         before, past = (
-            area_of(shape.intersection(QgsGeometry.fromRect(QgsRectangle(a, -far, b, far))))
+            polygons_in(shape.intersection(QgsGeometry.fromRect(QgsRectangle(a, -far, b, far))))
             for a, b in ((-far, self.east), (self.east, far))
         )
         past.translate(-self.turn, 0)

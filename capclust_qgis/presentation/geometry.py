@@ -61,11 +61,14 @@ def area_of(shape: QgsGeometry) -> QgsGeometry:
     if QgsWkbTypes.hasZ(kind) or QgsWkbTypes.hasM(kind):
         shape.get().dropZValue()
         shape.get().dropMValue()
-    if not shape.isGeosValid():
-        shape = shape.makeValid()
+    return polygons_in(shape if shape.isGeosValid() else shape.makeValid())
+
+
+def polygons_in(shape: QgsGeometry) -> QgsGeometry:
+    """The result of an overlay as a MultiPolygon, without its lines and points."""
     polygons = QgsWkbTypes.GeometryType.PolygonGeometry
     if QgsWkbTypes.flatType(shape.wkbType()) == QgsWkbTypes.Type.GeometryCollection:
-        return union(area_of(part) for part in shape.asGeometryCollection())
+        return union(polygons_in(part) for part in shape.asGeometryCollection())
     if shape.isEmpty() or shape.type() != polygons:
         return QgsGeometry()
     shape.convertToMultiType()
@@ -77,7 +80,7 @@ def union(shapes: Iterable[QgsGeometry]) -> QgsGeometry:
     kept = [shape for shape in shapes if not shape.isEmpty()]
     if not kept:
         return QgsGeometry()
-    return area_of(kept[0] if len(kept) == 1 else QgsGeometry.unaryUnion(kept))
+    return polygons_in(QgsGeometry(kept[0]) if len(kept) == 1 else QgsGeometry.unaryUnion(kept))
 
 
 class Prepared:

@@ -31,7 +31,7 @@ class Run:
     labels: Ints  # (clients,) into `centers`; -1 if unassigned
     status: Ints  # (clients,) into core's STATUSES; not read where there is no geometry
     shares: Shares
-    centers: Floats  # (centers, 2)
+    centers: Floats  # (centers, 2); NaN for a hub with no geometry
     loads: Floats  # (centers,)
     capacities: Floats  # (centers,), inf where there is none
     cost: float

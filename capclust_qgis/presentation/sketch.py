@@ -25,7 +25,8 @@ def sketch(run: Run, colors: Ints) -> tuple[str, str]:
     """The map, and a caption that says what it shows and what it leaves out."""
     located = np.isfinite(run.clients).all(axis=1)
     served, missed = np.flatnonzero(run.labels >= 0), np.flatnonzero(located & (run.labels < 0))
-    shown = np.vstack([run.clients[located], run.centers])
+    sited = np.flatnonzero(np.isfinite(run.centers).all(axis=1))
+    shown = np.vstack([run.clients[located], run.centers[sited]])
     if len(shown) == 0:
         return "", ""
     frame = Frame(run.crs, shown)
@@ -35,6 +36,7 @@ def sketch(run: Run, colors: Ints) -> tuple[str, str]:
     height = max(120, size[1] * zoom + 2 * PAD)
 
     def place(points: Floats) -> Ints:
+        points = np.where(np.isfinite(points), points, shown[0])
         pixels = (frame.flat(points) - middle) * (zoom, -zoom) + (WIDTH / 2, height / 2)
         return np.rint(GRAIN * pixels).astype(int)
 
@@ -42,11 +44,10 @@ def sketch(run: Run, colors: Ints) -> tuple[str, str]:
         path = "".join(f"M{x} {y}{shape}" for x, y in points.tolist())
         return stroke(path, color, GRAIN * width) if path else ""
 
-    clients = place(np.where(located[:, None], run.clients, shown[0]))
-    centers = place(run.centers)
+    clients, centers = place(run.clients), place(run.centers)
     dots, spacing = _thinned(served, clients, DOTS)
     crosses, _ = _thinned(missed, clients, CROSSES)
-    hubs, _ = _thinned(np.arange(len(centers)), centers, CENTERS)
+    hubs, _ = _thinned(sited, centers, CENTERS)
     shapes = []
     if len(run.shares.client) <= LINES:
         ends = np.hstack([clients[run.shares.client], centers[run.shares.center]])
@@ -72,7 +73,7 @@ def sketch(run: Run, colors: Ints) -> tuple[str, str]:
         caption = [tr("Dots are clients. Rings are centers, labelled with their load.")]
         labels = "".join(
             text(x, y - 11, figure(load), color=INK)
-            for (x, y), load in zip(centers / GRAIN, run.loads)
+            for (x, y), load in zip(centers[sited] / GRAIN, run.loads[sited])
         )
         halo = 'stroke="#fff" stroke-width="4" stroke-linejoin="round" aria-hidden="true"'
         layers.append(f'<g font-weight="bold"><g {halo}>{labels}</g>{labels}</g>')

@@ -13,7 +13,7 @@ from ..core.arrays import Bools, Floats, Ints, members, ranges, run_starts
 from ..text import tr
 from . import cells, coverage
 from .frame import Frame
-from .geometry import Prepared, area_of, multipoint, multipolygon, rings_of, union
+from .geometry import Prepared, area_of, multipoint, multipolygon, polygons_in, rings_of, union
 from .run import PowerDiagram, Run
 
 Check = Callable[[], None]
@@ -142,7 +142,7 @@ def _power_cells(
     diagram: PowerDiagram, frame: Frame, tolerance: float, check: Check
 ) -> list[QgsGeometry] | None:
     """The cells in the layer's CRS, or None if they do not survive the way there."""
-    if not np.isfinite(diagram.prices).all():
+    if not (np.isfinite(diagram.prices).all() and np.isfinite(diagram.centers).all()):
         return None
     count = len(diagram.centers)
     outline = _outline(diagram.clients[np.isfinite(diagram.clients).all(axis=1)], 1.0)
@@ -258,6 +258,6 @@ def _clipped(
     for polygon in coverage.untangled([multipolygon(parts) for parts in traced], check):
         check()
         if not polygon.isEmpty() and not prepared.contains(polygon):
-            polygon = area_of(polygon.intersection(ground))
+            polygon = polygons_in(polygon.intersection(ground))
         polygons.append(polygon)
     return polygons

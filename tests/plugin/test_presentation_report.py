@@ -68,6 +68,7 @@ def test_users_text_is_shown_as_typed_and_nothing_is_fetched():
         lambda: made_run([(3, 3)], [0], gap=0.0),
         lambda: made_run([(3, 3)] * 6, [0, 1] * 3, histories=[[(0.0, 0.0, 0.0)]]),
         lambda: made_run([(0, 0), (1, 1)], [-1, -1], []),
+        lambda: made_run([(0, 0), (1, 1)], [1, 1], [(np.nan, np.nan), (2, 2)]),
         lambda: made_run([(0, 0), (1, 1)], [-1, -1], [(5, 5)], histories=[]),
         lambda: made_run([(0, 0), (0, 1e-7)], [0, 0], capacities=np.array([np.inf]), unit=""),
         lambda: made_run(
