@@ -22,14 +22,13 @@ from ..core.errors import InputError
 from ..core.metrics.base import Metric
 from ..core.metrics.coordinates import Coordinates
 from ..core.metrics.examples import first_few
-from ..core.metrics.roads import Roads, Ways, pace
+from ..core.metrics.roads import FAR, Roads, Ways, pace
 from ..core.metrics.sphere import Sphere, from_degrees, to_degrees
 from ..text import tr
 from .cells import Column, amounts, as_text, shown
 from .polling import checker, field_index, polled
 from .projection import WKB_HEADER, reproject
 
-FAR = 5000.0  # metres; a longer walk to the road earns a warning
 ROUNDING = 1e-6  # vertices this near are one at any tolerance
 
 

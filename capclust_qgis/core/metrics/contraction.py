@@ -13,7 +13,9 @@ import numpy as np
 from ..arrays import Bools, Ints, ranges
 from .edges import Edges
 
-EXTRA_EDGES = 4  # a search spends about as long on a node as on this many edges
+EXTRA_EDGES = 12  # that a bypass may add; more takes longer than it saves in the searches
+HUB = 32  # a node with more edges has too many pairs of them to compare
+CHUNK = 1 << 16
 LEAST_SHARE = 0.02  # of the nodes; a round that removes fewer is the last
 
 
@@ -27,7 +29,9 @@ def contract(edges: Edges, kept: Ints, check: Callable[[], None]) -> Edges:
     while True:
         check()
         before = edges.n_nodes
-        edges = _bypass(edges, _cheap_nodes(edges, len(kept), random))
+        gone = _cheap_nodes(edges, len(kept), random)
+        check()
+        edges = _without_detours(_bypass(edges, gone), check)
         if before - edges.n_nodes <= LEAST_SHARE * before:
             return edges
 
@@ -36,8 +40,7 @@ def _cheap_nodes(edges: Edges, n_kept: int, random: np.random.Generator) -> Bool
     """Nodes whose bypass adds few edges, no two of them neighbours."""
     tails, heads, _, n_nodes = edges
     ins, outs = np.bincount(heads, minlength=n_nodes), np.bincount(tails, minlength=n_nodes)
-    keys, back = edges.keys(), edges.flipped().keys()
-    two_way = keys[np.minimum(np.searchsorted(keys, back), len(keys) - 1)] == back
+    two_way = _look_up(edges.keys(), edges.flipped().keys())[1]
     added = ins * outs - np.bincount(tails[two_way], minlength=n_nodes) - ins - outs
     free = added <= EXTRA_EDGES
     free[:n_kept] = False
@@ -52,12 +55,33 @@ def _cheap_nodes(edges: Edges, n_kept: int, random: np.random.Generator) -> Bool
     return chosen
 
 
-def _bypass(edges: Edges, gone: Bools) -> Edges:
-    into = edges.where(gone[edges.heads])
+def _continued(first: Edges, edges: Edges) -> Edges:
+    """Each of `first` followed by each edge of the simple graph `edges` that leaves its head."""
     degrees = np.bincount(edges.tails, minlength=edges.n_nodes)
-    counts = degrees[into.heads]
-    onward = edges.where(ranges((np.cumsum(degrees) - degrees)[into.heads], counts))
-    lengths = np.repeat(into.lengths, counts) + onward.lengths
-    shortcuts = Edges(np.repeat(into.tails, counts), onward.heads, lengths, edges.n_nodes)
+    counts = degrees[first.heads]
+    onward = ranges((np.cumsum(degrees) - degrees)[first.heads], counts)
+    lengths = np.repeat(first.lengths, counts) + edges.lengths[onward]
+    return Edges(np.repeat(first.tails, counts), edges.heads[onward], lengths, edges.n_nodes)
+
+
+def _bypass(edges: Edges, gone: Bools) -> Edges:
+    shortcuts = _continued(edges.where(gone[edges.heads]), edges)
     rest = edges.where(~gone[edges.tails] & ~gone[edges.heads]).joined(shortcuts)
     return rest.renumbered(np.cumsum(~gone) - 1, int((~gone).sum())).simple()
+
+
+def _without_detours(edges: Edges, check: Callable[[], None]) -> Edges:
+    """Drops each edge that two others beat, which keeps the degrees low."""
+    keys, needed = edges.keys(), np.ones(len(edges.tails), dtype=bool)
+    plain = np.flatnonzero(np.bincount(edges.tails, minlength=edges.n_nodes)[edges.heads] <= HUB)
+    for start in range(0, len(plain), CHUNK):
+        check()
+        pairs = _continued(edges.where(plain[start : start + CHUNK]), edges)
+        at, found = _look_up(keys, pairs.keys())
+        needed[at[found & (pairs.lengths < edges.lengths[at])]] = False
+    return edges.where(needed)
+
+
+def _look_up(keys: Ints, wanted: Ints) -> tuple[Ints, Bools]:
+    at = np.minimum(np.searchsorted(keys, wanted), len(keys) - 1)
+    return at, keys[at] == wanted

@@ -85,7 +85,8 @@ class Graph(Listed):
 
     def tabulated(self) -> Metric:
         """The same distances as a matrix if that takes little time and memory, or else itself."""
-        graph = self._reduced.routes.graph
+        searches = self._reduced.routes
+        graph = searches.graph
         nodes, labels = np.unique(self.sites.nodes, return_inverse=True)
         work = len(nodes) * (graph.nnz + graph.shape[0])
         if self.n_clients * self.n_sites > TABLE_PAIRS or work > TABLE_WORK:
@@ -93,6 +94,11 @@ class Graph(Listed):
         costs = np.empty((self.n_clients, self.n_sites))
         clients, order = np.arange(self.n_clients), np.argsort(labels, kind="stable")
         step = max(1, BLOCK // max(1, self.n_clients))
+        if (
+            2 * len(np.unique(self._points.nodes)) > searches.n_stops
+            and len(nodes) <= searches.room
+        ):
+            searches.prepare(nodes, np.full(len(nodes), np.inf), self.check)  # no bound would help
         for start in range(0, self.n_sites, step):
             sites = order[start : start + step]
             costs[:, sites] = self.between(clients, sites)

@@ -25,6 +25,10 @@ from .snapping import PAIRS, Snaps, snap, spots_along
 MINOR_SHARE = 0.05
 MINOR_SPOTS = 20  # and fewer points than this beside it.
 NEAR = 500.0  # metres: a minor part whose points are all this near to another road is a stub
+# A scrap, with less than this share of both the roads and the points, is most often what remains
+# of roads that join outside the layer's area. It is a stub up to a longer distance.
+SCRAP_SHARE = 0.01
+FAR = 5000.0
 CORE_SHARE = 0.8  # one-way traps are mended where this much of a part is free of them
 
 
@@ -202,7 +206,8 @@ class Roads:
         points = np.flatnonzero((minor & ~lone)[beside])
         if len(points):
             farther = self._snap(points, sound & ~minor[parts]).gaps - snaps.gaps[points]
-            minor[beside[points[farther > NEAR]]] = False
+            scrap = np.maximum(lengths / lengths.sum(), spots / spots.sum()) < SCRAP_SHARE
+            minor[beside[points[farther > np.where(scrap, FAR, NEAR)[beside[points]]]]] = False
         # No point should be moved to a part that had none, which would cut it off again.
         empty = (spots == 0) & (np.arange(len(spots)) != lengths.argmax())
         return (minor | empty)[parts]

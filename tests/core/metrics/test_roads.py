@@ -87,6 +87,15 @@ def test_an_island_keeps_its_clients(island):
     assert "2 clients outside" in roads.notes[0]
 
 
+@pytest.mark.parametrize(("away", "joined"), [(2000, True), (9000, False)])
+def test_a_scrap_of_a_large_network_is_a_stub_unless_it_is_remote(away, joined):
+    lines = [[(0, 0), (200_000, 0)], [(0, away), (1000, away)]]
+    clients = [(0, away), (900, away), *((x, 0) for x in range(300))]
+    roads = build(lines, clients, [(0, 0)])
+    assert costs(roads)[0] == [away if joined else np.inf]
+    assert ("2,000 m farther" in roads.notes[0]) == joined
+
+
 def test_only_the_point_that_a_one_way_dead_end_traps_is_moved():
     lines = [[(0, 0), (1000, 0), (2000, 0)], [(1000, 0), (1000, 100)]]
     trapped = build(lines, [(1010, 60)], [(0, 0)], forward=[1])
