@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from abc import abstractmethod
 from functools import cached_property
 
@@ -20,13 +21,14 @@ class Listed(Metric):
 
         If the sites are the clients, they stay so, and `sites` is ignored.
         """
-        if clients is None and (sites is None or self.sites_are_clients):
-            return self
-        clients = np.arange(self.n_clients) if clients is None else np.asarray(clients)
+        every_client, every_site = np.arange(self.n_clients), np.arange(self.n_sites)
+        clients = every_client if clients is None else np.asarray(clients)
+        sites = every_site if sites is None else np.asarray(sites)
         if self.sites_are_clients:
-            return self._pick(clients, clients, True)
-        sites = np.arange(self.n_sites) if sites is None else np.asarray(sites)
-        return self._pick(clients, sites, False)
+            sites = clients
+        if np.array_equal(clients, every_client) and np.array_equal(sites, every_site):
+            return copy.copy(self)  # shares the arrays, but a run sets its own `check`
+        return self._pick(clients, sites, self.sites_are_clients)
 
     def merged(self, labels: Ints, heads: Ints, weights: Floats) -> Listed:
         return self._pick(heads, np.arange(self.n_sites), False)

@@ -35,6 +35,8 @@ class _Nearest(NamedTuple):
         return cls(np.zeros(count, dtype=np.intp), np.full(count, np.inf))
 
     def improve(self, owners: Ints, partners: Ints, costs: Floats) -> None:
+        if len(costs) > 4 * len(self.cost):  # a sample rules out most of the rest
+            self.improve(owners[::16], partners[::16], costs[::16])
         # Of several writes to one owner the last stays. A scattered order needs few passes.
         better = np.flatnonzero(costs < self.cost[owners])
         np.random.default_rng(0).shuffle(better)
@@ -195,6 +197,8 @@ class SparseTable(Table):
         return np.where(self.keys[at] == wanted, self.costs[at], np.inf)
 
     def between(self, clients: Ints, sites: Ints, limit: float = np.inf) -> Floats:
+        if len(sites) > self.n_sites:
+            return self.between(clients, np.arange(self.n_sites))[:, sites]
         # Look each pair up, or read the sites' whole columns: whichever is less work.
         if 4 * len(clients) * len(sites) <= self._counts[sites].sum() + self.n_clients // 16:
             return np.ascontiguousarray(self.paired(clients, sites[:, None]).T)

@@ -4,7 +4,7 @@ import networkx as nx
 import numpy as np
 import pytest
 
-from capclust_qgis.core.errors import InputError
+from capclust_qgis.core.errors import Cancelled, InputError
 from capclust_qgis.core.metrics.coordinates import Coordinates
 from capclust_qgis.core.metrics.roads import Roads, Ways, pace
 from capclust_qgis.core.metrics.snapping import snap
@@ -149,3 +149,39 @@ def test_costs_and_routes_agree_with_networkx():
         assert (tuple(route[0]), tuple(route[-1])) == (points[client], points[site])
         length = np.linalg.norm(np.diff(route, axis=0), axis=1).sum()
         assert length == pytest.approx(truth[client][site])
+
+
+@pytest.mark.parametrize("seed", range(25))
+def test_on_any_scribble_a_route_is_as_long_as_it_costs(seed):
+    rng = np.random.default_rng(seed)
+    lines = [100 * rng.integers(6, size=(rng.integers(2, 5), 2)) for _ in range(1 + seed // 2)]
+    clients, sites = 50 * rng.integers(12, size=(2, 6, 2))
+    forward, backward = np.array_split(rng.permutation(len(lines))[: seed % 5], 2)
+    roads = build(
+        lines,
+        clients,
+        sites if seed % 2 else None,
+        forward,
+        backward,
+        tolerance=120 * (seed % 3 == 2),
+    )
+    routes = roads.routes(*np.indices((6, 6)).reshape(2, -1))
+    lengths = [np.hypot(*np.diff(rows.T)).sum() if len(rows) else np.inf for rows in routes]
+    np.testing.assert_allclose(np.ravel(costs(roads)), lengths, atol=1e-5)
+
+
+def test_a_large_network_is_searched_only_as_far_as_asked_and_can_be_cancelled(monkeypatch):
+    graph = build([[(0, 0), (5000, 0)]], [(x, 0) for x in range(5000)]).graph.tabulated()
+    assert graph.lazy
+    found = graph.between(np.arange(5000), np.array([2500]), 10)[:, 0]
+    assert found[2490:2511] == pytest.approx(np.abs(np.arange(-10, 11)))
+    assert np.isfinite(found).sum() < 100
+
+    def cancel():
+        raise Cancelled
+
+    monkeypatch.setattr(graph, "check", cancel)
+    with pytest.raises(Cancelled):
+        graph.paired(np.array([0]), np.array([4999]))
+    monkeypatch.undo()
+    assert graph.paired(np.array([0]), np.array([4999])) == pytest.approx(4999)
