@@ -63,7 +63,7 @@ def gap_in_words(gap: float | None) -> str:
     """The proven gap as a sentence. It rounds up, so that it never claims too much."""
     if gap is None:
         return "No bound on the best possible cost was proven"
-    if gap == 0:
+    if gap < 1e-8:  # no more than the allowance for rounding error
         return "This is the best possible"
     digits = 1 if gap >= 1e-3 else 2
     percent = -(-gap * 100 * 10**digits // 1) / 10**digits

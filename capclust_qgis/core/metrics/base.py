@@ -76,6 +76,10 @@ class Metric(ABC):
         """As `client_stacks`, for the given sites."""
         return np.arange(len(sites))
 
+    def nearest(self, sites: Ints, count: int) -> Ints | None:
+        """(clients, count) positions in `sites` of near ones, if knowing them speeds up `tiles`."""
+        return None
+
     def paired(self, clients: Ints, sites: Ints) -> Floats:
         """The true distance from each client to the site in the same position."""
         distances = np.empty(len(clients))

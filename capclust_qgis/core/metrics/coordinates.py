@@ -56,7 +56,7 @@ class Coordinates(Metric):
         return largest * np.linalg.norm(offsets / largest[..., None], self.q, axis=-1)
 
     def positions(self, sites: Ints | Floats) -> Floats:
-        return sites if sites.ndim == 2 else self.sites[sites]
+        return sites if sites.ndim == 2 else self.sites.take(sites, axis=0)
 
     def point_positions(self, points: Ints) -> Floats:
         rows = self.clients[np.minimum(points, self.n_clients - 1)]
@@ -74,17 +74,26 @@ class Coordinates(Metric):
         return self.measure(self.clients[clients], self.positions(sites))
 
     def paired(self, clients: Ints, sites: Ints) -> Floats:
-        return self.measure_pairs(self.clients[clients], self.positions(sites))
+        return self.measure_pairs(self.clients.take(clients, axis=0), self.positions(sites))
 
     def spacing(self, sources: Ints, targets: Ints, limit: float = np.inf) -> Floats:
         return self.measure(self.point_positions(sources), self.point_positions(targets))
+
+    def nearest(self, sites: Ints, count: int) -> Ints | None:
+        if self.n_clients * len(sites) <= 16 * TILE_PAIRS:
+            return None
+        tree, found = cKDTree(self.positions(sites)), []
+        for start in range(0, self.n_clients, TILE_PAIRS):
+            self.check()
+            found.append(tree.query(self.clients[start : start + TILE_PAIRS], count, p=self.q)[1])
+        return np.concatenate(found).reshape(self.n_clients, count)
 
     def anchors(self) -> Ints:
         if self.sites_are_clients:
             return np.arange(self.n_sites)
         # A k-d tree degenerates on a pile of equal points, so it holds one of each.
         heads = np.unique(self.client_stacks(), return_index=True)[1]
-        return heads[cKDTree(self.clients[heads]).query(self.sites)[1]]
+        return heads[cKDTree(self.clients[heads]).query(self.sites, p=self.q)[1]]
 
     def extent(self) -> float:
         low = np.minimum(self.clients.min(axis=0), self.sites.min(axis=0))

@@ -1,0 +1,1 @@
+"""Assignment to fixed centers: the optimal flow, and whole demands."""

@@ -1,0 +1,183 @@
+"""Refuses a problem that plainly has no solution, with the numbers and the way out."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from scipy.sparse import coo_matrix
+from scipy.sparse.csgraph import connected_components
+
+from .arrays import Bools, Floats
+from .assignment.options import nearest_sites
+from .errors import InfeasibleError, NoFitError, number
+from .problem import Problem
+from .solution import Solution
+
+ALLOW = "allow unassigned clients"
+
+
+def _is_assignment(problem: Problem) -> bool:
+    return len(problem.required) == problem.metric.n_sites
+
+
+def largest_capacities(problem: Problem) -> Floats:
+    """The usable sites' capacities, the required ones first and then from the largest down."""
+    others = problem.capacity[np.setdiff1d(problem.usable, problem.required)]
+    return np.append(problem.capacity[problem.required], -np.sort(-others))
+
+
+def check_sizes(problem: Problem) -> None:
+    """The checks that need no distances."""
+
+    def shown(units: float) -> str:
+        return number(units * problem.unit)
+
+    total, largest, low = problem.total, problem.capacity.max(), problem.min_load
+    if problem.whole or largest == 0:
+        large = np.flatnonzero(problem.demand > largest)
+        if len(large) and not problem.allow_unassigned:
+            raise InfeasibleError(
+                f"{len(large):,} of {problem.n:,} clients have a demand larger than any center can "
+                f"serve, up to {shown(problem.demand.max())}. Raise the capacity to that, split "
+                f"demand, or {ALLOW}.",
+                large,
+            )
+    forced = problem.required
+    if low * max(1, len(forced)) > total:
+        raise InfeasibleError(
+            f"{max(1, len(forced)):,} centers × a minimum load of {shown(low)} need a demand of "
+            f"{shown(low * max(1, len(forced)))}, but there is only {shown(total)}. Lower the "
+            f"minimum load to {shown(total // max(1, len(forced)))}."
+        )
+    needs = np.maximum(low, problem.demand[forced] if problem.serves_own else 0.0)
+    small = forced[problem.capacity[forced] < needs]
+    if len(small):
+        raise InfeasibleError(
+            f"{len(small):,} centers that must open have a capacity below the minimum load or "
+            f"their own demand, the first at position {small[0]}. Raise their capacity, or lower "
+            "the minimum load."
+        )
+    if len(problem.usable) == 0:
+        raise InfeasibleError(
+            f"No site can open: each one's capacity, at most {shown(largest)}, is below the minimum "
+            "load or the demand that it would have to take. Raise the capacity."
+        )
+    if not problem.allow_unassigned:
+        _check_room(problem)
+
+
+def _check_room(problem: Problem) -> None:
+    total, unit, low = problem.total, problem.unit, problem.min_load
+    capacities = largest_capacities(problem)
+    if problem.free:
+        capacities = np.full(max(problem.k, math.ceil(total / capacities[0])), capacities[0])
+    k = min(problem.k, len(capacities))
+    room, needed = capacities[:k].sum(), int(np.searchsorted(np.cumsum(capacities), total)) + 1
+    if room < total:
+        counted = unit == 1 and (problem.demand == 1).all()
+        need = f"{problem.n:,} points need" if counted else "The demand needs"
+        have = f"{k:,} centers"
+        if capacities[:k].min() == capacities[:k].max():
+            have += f" × {number(capacities[0] * unit)}"
+        ways = [f"a capacity of {number(math.ceil(total / k) * unit)}"]
+        if needed <= len(capacities) and not _is_assignment(problem):
+            ways.insert(0, f"{needed:,} centers")
+        raise InfeasibleError(
+            f"{need} {number(total * unit)} places, but {have} give {number(room * unit)}. "
+            f"Use {' or '.join(ways)}, or {ALLOW}."
+        )
+    if needed * low > total:
+        raise InfeasibleError(
+            f"A demand of {number(total * unit)} needs {needed:,} centers, but can give a minimum "
+            f"load of {number(low * unit)} to only {int(total // low):,}. Lower the minimum load to "
+            f"{number(total // needed * unit)}, raise the capacity, or {ALLOW}."
+        )
+
+
+def out_of_reach(problem: Problem) -> Bools:
+    """(clients,) those that are known to have no usable site within reach."""
+    lost = np.zeros(problem.n, dtype=bool)
+    sites = problem.usable
+    everywhere = problem.metric.sites_are_clients and len(sites) == problem.n
+    if problem.reaches_all or problem.free or everywhere or (problem.metric.lazy and len(sites) > 500):
+        return lost
+    return nearest_sites(problem.metric, sites, problem.max_distance)[1] > min(problem.max_distance, 1e300)
+
+
+def check_reach(problem: Problem, lost: Bools) -> None:
+    if problem.allow_unassigned or not lost.any():
+        return
+    clients = np.flatnonzero(lost)
+    cause, way = "can reach no site", "Add sites, mend the network or the cost table"
+    if problem.max_distance < np.inf:
+        cause = f"have no site within the maximum distance of {number(problem.max_distance)}"
+        way = "Raise the maximum distance, add sites"
+    raise InfeasibleError(f"{len(clients):,} of {problem.n:,} clients {cause}. {way}, or {ALLOW}.", clients)
+
+
+def centers_for_parts(problem: Problem) -> tuple[int, int]:
+    """Into how many parts the clients fall that share no site, and the centers that these need."""
+    n, sites = problem.n, problem.usable
+    if problem.reaches_all or problem.free or problem.metric.lazy or n * len(sites) > 3e7:
+        return 1, 1
+    part, reached = np.arange(n + len(sites)), np.zeros(n, dtype=bool)
+    for clients, columns, distances in problem.metric.tiles(
+        sites, lambda _, columns: np.full(len(columns), problem.max_distance)
+    ):
+        row, column = np.nonzero(distances <= min(problem.max_distance, 1e300))
+        reached[clients[row]] = True
+        ends = (part[clients[row]], part[n + columns[column]])
+        links = coo_matrix((np.ones(len(row)), ends), shape=(len(part), len(part)))
+        part = connected_components(links, directed=False)[1][part]
+    labels = np.unique(part[:n][reached], return_inverse=True)[1]
+    needs = np.ceil(np.bincount(labels, problem.demand[reached]) / max(1.0, problem.capacity.max()))
+    return len(needs), int(np.maximum(needs, 1).sum())
+
+
+def check_parts(problem: Problem) -> None:
+    if problem.allow_unassigned or _is_assignment(problem):
+        return
+    parts, needed = centers_for_parts(problem)
+    if parts > 1 and needed > problem.k:
+        raise InfeasibleError(
+            f"The clients fall into {parts:,} separate parts that no center can serve together. "
+            f"These need at least {needed:,} centers, but k is {problem.k:,}. Use k {needed:,} or "
+            f"more, join the parts, or {ALLOW}."
+        )
+
+
+def no_fit(best: Solution, proven: bool) -> InfeasibleError:
+    """The error for a search whose best solution is not valid."""
+    problem, (breach, unserved, _, _) = best.problem, best.rank
+    limits, ways = [], []
+    if problem.whole:
+        limits.append("whole demands")
+        ways.append("split demand")
+    if problem.min_load:
+        limits.append(f"a minimum load of {number(problem.min_load * problem.unit)}")
+        ways.append("lower the minimum load")
+    if problem.max_distance < np.inf:
+        limits.append(f"a maximum distance of {number(problem.max_distance)}")
+        ways.append("raise the maximum distance")
+    if not problem.metric.complete and (len(limits) == 0 or problem.metric.lazy):
+        limits.append("separate parts that cannot reach each other")
+    ways += ["raise the capacity"] + ["use more centers"] * (not _is_assignment(problem))
+    ways += [ALLOW] * (not problem.allow_unassigned)
+    room = largest_capacities(problem)[: problem.k].sum()
+    verdict = "cannot fit" if proven else "may fit, but no fit was found"
+    text = f"With {' and '.join(limits or ['these capacities'])}, the clients {verdict} into {problem.k:,} centers"
+    if problem.whole and room >= problem.total:
+        text = (
+            f"{'Whole demands do not fit' if proven else 'No fit was found for the whole demands'} "
+            f"into {problem.k:,} centers{''.join(' with ' + limit for limit in limits[1:])}, although "
+            f"the total of {number(problem.total * problem.unit)} is within their "
+            f"{number(room * problem.unit)} places{'' if proven else '; one may exist'}"
+        )
+    left = f"leaves the centers {number(breach * problem.unit)} short of their minimum"
+    if not breach:
+        left = f"leaves a demand of {number(unserved * problem.unit)} unserved"
+    way = ", ".join(ways[:-1]) + ", or " + ways[-1] if len(ways) > 1 else ways[0]
+    clients = () if breach else np.unique(best.client[best.center == len(best.centers)])
+    kind = InfeasibleError if proven else NoFitError
+    return kind(f"{text}. The best attempt {left}. {way[0].upper()}{way[1:]}.", clients)

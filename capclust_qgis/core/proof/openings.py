@@ -1,0 +1,38 @@
+"""Rounds the bound's fractional openings to k sites: a new start for the scheme."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..arrays import Floats, Ints
+from ..problem import Problem
+from ..scheme.decomposition import decompose
+
+
+def rounded(problem: Problem, opening: Floats, rng: np.random.Generator) -> Ints:
+    """Near sites pool their openings, up a random tree, so every box keeps its number within 1."""
+    opening = opening.copy()
+    opening[problem.required] = 0.0
+    left = problem.k - len(problem.required)
+    sites = np.argsort(-opening)[: max(left, min(np.count_nonzero(opening > 0.01), 8 * left))]
+    sites = sites[opening[sites] > 0]
+    if len(sites) <= left or left == 0:
+        return np.append(problem.required, sites[:left])
+    share = opening[sites] * min(left, round(opening.sum())) / opening[sites].sum()
+    tree = decompose(problem.metric, problem.n + sites, share, 0.5, 0, rng)
+    merit = share * rng.uniform(0.5, 1.0, len(share))
+    chosen, pools = [], {}
+    for box in tree.upwards():
+        waiting = [pool for child in box.children for pool in pools.pop(child)]
+        if not box.children:
+            waiting = [(share[member], member) for member in box.members]
+        mass = sum(pool[0] for pool in waiting)
+        waiting.sort(key=lambda pool: pool[0] * merit[pool[1]])
+        while mass >= 1 - 1e-9 and waiting:
+            chosen.append(waiting.pop()[1])
+            mass -= 1
+        pools[box] = [(mass, waiting[-1][1])] if waiting else []
+    chosen += [pool[1] for pool in pools[tree.root] if pool[0] > 0.5]
+    if not problem.min_load or problem.k_min:
+        chosen += [member for member in range(len(sites)) if member not in set(chosen)][: max(0, left - len(chosen))] if len(chosen) < left else []
+    return np.append(problem.required, sites[chosen[:left]])

@@ -1,0 +1,1 @@
+"""Cohen-Addad's approximation scheme, one module for each step of the paper."""

@@ -1,0 +1,50 @@
+"""Badly cut clients and centers (the paper's section 3).
+
+A cut is bad when the box that it splits is far larger than the distance that it parts. A badly cut
+client moves to its center in L. A badly cut center stays open, and its clients move to it.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Bools, Floats, Ints
+from ..solution import Solution
+from .boxes import Tree
+from .budgets import Budgets
+
+
+class Cuts(NamedTuple):
+    home: Ints  # (pieces,) the leaf in which each piece of L stands, after the moves
+    pinned: Bools  # (centers,) must stay open
+
+
+def bad_cuts(tree: Tree, solution: Solution, center_at: Ints, budgets: Budgets) -> Cuts:
+    """The tree's points begin with the clients; `center_at` gives the centers' positions."""
+    served = solution.served
+    center = solution.center[served]
+    client_at, own_center_at = solution.client[served], center_at[center]
+    size, distance = _parting_size(tree, client_at, own_center_at), solution.distance[served]
+    pinned = np.zeros(len(solution.centers), dtype=bool)
+    pinned[center[size > budgets.center_cut * distance]] = True
+    moved = (size > budgets.client_cut * distance) | pinned[center]
+    home = tree.leaf_of[solution.client]
+    home[served[moved]] = tree.leaf_of[own_center_at[moved]]
+    return Cuts(home, pinned)
+
+
+def _parting_size(tree: Tree, a: Ints, b: Ints) -> Floats:
+    """For each pair of points, the size of the box whose split parts them; 0 if none does."""
+    size, in_first = np.zeros(len(a)), np.zeros(len(tree.points), dtype=bool)
+    stack = [(tree.root, np.flatnonzero(tree.leaf_of[a] != tree.leaf_of[b]))]
+    while stack:
+        box, pairs = stack.pop()
+        if len(pairs):
+            first, second = box.children
+            in_first[first.members], in_first[second.members] = True, False
+            side_a, side_b = in_first[a[pairs]], in_first[b[pairs]]
+            size[pairs[side_a != side_b]] = box.size
+            stack += [(first, pairs[side_a & side_b]), (second, pairs[~side_a & ~side_b])]
+    return size

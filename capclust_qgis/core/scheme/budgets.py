@@ -1,0 +1,89 @@
+"""How much of the paper's DP a round may use. These are the scheme's only tuning values."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+
+UNLIMITED = 1 << 60
+
+
+@dataclass(frozen=True)
+class Budgets:
+    # Merging: near clients become one place until a center has about this many places.
+    places: int = 24
+    # Decomposition: a box with at most this many of L's centers is a leaf, solved by local search.
+    # With 0, boxes split down to single places, and a leaf's table is exact.
+    leaf_centers: int = 10
+    # Portals along a box's side; in a split tree, its radius over the radius of their net. With 0
+    # a box has one portal.
+    portals: int = 2
+    # A client is badly cut when a box this many times its distance from its center parts the two.
+    # With 0, a cluster on a cut goes whole to one side.
+    client_cut: float = 0.0
+    # A center is badly cut when that happens to one of its clients at this ratio.
+    center_cut: float = 500.0
+    # Flow to or from a center outside a leaf, as a part of a center's load. L's prices value such
+    # flow, and they hold only for small changes.
+    portal_flow: float = 0.15
+    # What flow pays beyond L's prices unless another box takes it up, as a part of the mean cost.
+    fee: float = 0.1
+    # What taking it up costs, as a part of the way's true cost: the clusters between pass it on.
+    friction: float = 0.02
+    # A leaf may gain or lose this many centers, and a box of m leaves √m times as many.
+    trades: int = 1
+    # Entries that a box keeps for each number of centers.
+    entries: int = 2
+    # Ways to route a flow that a merge tries, the cheapest first.
+    routings: int = 1
+    # In the plane, flows are powers of 1 + flow_step except at one portal...
+    flow_step: float = 0.5
+    # ...and at least this part of the flow at the next portal in use.
+    flow_ratio: float = 1 / 16
+    # For p > 1, the distance that a flow has come is rounded to a power of 1 + class_step.
+    class_step: float = 0.5
+    # Local search in a leaf: starts, sites to choose from, and turns of flow and re-centering.
+    starts: int = 6
+    sites: int = 256
+    turns: int = 4
+    # With whole demands, the local search anneals for this many sweeps instead.
+    sweeps: int = 30
+    # Rounds in a row that save next to nothing before the budgets count as spent.
+    patience: int = 4
+
+    @classmethod
+    def at_level(cls, level: int) -> Budgets:
+        """Each level doubles the places, and gives the search more room."""
+        base = cls()
+        return replace(
+            base,
+            places=base.places << level,
+            leaf_centers=base.leaf_centers + 2 * min(level, 3),
+            entries=base.entries + min(level, 4) // 2,
+            turns=base.turns + min(level, 2),
+            patience=base.patience + 2 * level,
+        )
+
+    @classmethod
+    def lifted(cls, epsilon: float, n: int, power: float = 1.0) -> Budgets:
+        """The paper's own values, which only a handful of clients can afford."""
+        log_n = max(1.0, math.log2(n))
+        cut = 2 * log_n / (epsilon / (power + 1)) ** power / epsilon**5
+        return cls(
+            places=UNLIMITED,
+            leaf_centers=0,
+            portals=math.ceil(16 * cut / epsilon),
+            client_cut=cut,
+            center_cut=cut,
+            portal_flow=math.inf,
+            fee=math.inf,
+            friction=1.0,
+            trades=UNLIMITED,
+            entries=UNLIMITED,
+            routings=UNLIMITED,
+            flow_step=epsilon**5,
+            flow_ratio=epsilon**2,
+            class_step=epsilon**2 / log_n,
+            starts=0,
+            turns=0,
+        )

@@ -1,0 +1,48 @@
+"""The plane's flow rounding (the paper's section 6), which keeps a box's table small.
+
+Going round the box, a flow far smaller than its neighbour joins it (constraint 1), and each flow is
+cut down to a power of 1 + step and hands the rest to the next (constraint 2). The last one, p*,
+keeps any amount.
+"""
+
+from __future__ import annotations
+
+import math
+
+
+def round_flows(
+    amounts: list[float], step: float, ratio: float
+) -> tuple[list[float], list[tuple[int, int, float]]]:
+    """`amounts` are those of the portals in use, in order around the box.
+
+    Returns the new amounts, and the detours (from, to, amount) that make them.
+    """
+    amounts, detours = list(amounts), []
+
+    def shift(source: int, target: int, amount: float) -> None:
+        amounts[source] -= amount
+        amounts[target] += amount
+        detours.append((source, target, amount))
+
+    kept: list[int] = []
+    for at in range(len(amounts)):
+        while kept and amounts[kept[-1]] < ratio * amounts[at]:
+            small = kept.pop()
+            shift(small, at, amounts[small])
+        if kept and amounts[at] < ratio * amounts[kept[-1]]:
+            shift(at, kept[-1], amounts[at])
+        else:
+            kept.append(at)
+    for at, following in zip(kept, kept[1:]):
+        rest = amounts[at] - power_below(amounts[at], step)
+        if rest > 0:
+            shift(at, following, rest)
+    return amounts, detours
+
+
+def power_below(amount: float, step: float) -> float:
+    """The largest whole number up to `amount` that is a power of 1 + step, rounded up."""
+    if amount * step < 1:
+        return amount
+    base = math.log1p(step)
+    return min(amount, math.ceil(math.exp(math.floor(math.log(amount) / base + 1e-9) * base) - 1e-9))

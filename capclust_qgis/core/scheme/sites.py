@@ -1,0 +1,36 @@
+"""The sites that the scheme may open, each tied to a client so that it belongs to one leaf."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Ints
+from ..problem import Problem
+
+LAZY_POOL = 1000  # where each site costs a search, the scheme keeps to this many...
+LAZY_SHARE = 16  # ...or this many for each center
+
+
+class Sites(NamedTuple):
+    pool: Ints  # site numbers
+    place: Ints  # for each, the nearest client
+
+    def on(self, labels: Ints) -> Sites:
+        """The same sites, for clients that were merged by `labels`."""
+        return Sites(self.pool, labels[self.place])
+
+
+def site_pool(problem: Problem, rng: np.random.Generator) -> Sites:
+    pool, anchors = problem.usable, problem.metric.anchors()
+    most = max(LAZY_POOL, LAZY_SHARE * problem.k)
+    if problem.metric.lazy and len(pool) > most:
+        # Spread evenly over the clients' groups, the largest sites first within each.
+        groups = problem.metric.groups(max(1, problem.n // most))[anchors[pool]]
+        order = np.lexsort((rng.random(len(pool)), -problem.capacity[pool], groups))
+        rank = np.arange(len(pool)) - np.searchsorted(groups[order], groups[order])
+        largest = pool[np.argsort(-problem.capacity[pool], kind="stable")[: problem.k]]
+        spread = pool[order[np.argsort(rank, kind="stable")[:most]]]
+        pool = np.union1d(np.union1d(spread, largest), problem.required)
+    return Sites(pool, anchors[pool])

@@ -1,0 +1,87 @@
+"""Settles what the cost leaves open, in the way that users expect. No cost rises."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from .arrays import Ints, members
+from .assignment.options import nearest_sites
+from .metrics.coordinates import Coordinates
+from .solution import Solution
+
+
+def settle_ties(solution: Solution) -> Solution:
+    """Clients without demand go to the nearest center, and centers serve their own point.
+
+    A center that is left with nobody closes, unless it is required.
+    """
+    problem, k = solution.problem, len(solution.centers)
+    center, centers = solution.center.copy(), solution.centers
+    empty = np.flatnonzero(solution.amount == 0)
+    if len(empty):
+        which, distance = nearest_sites(problem.metric, centers, problem.max_distance)
+        clients = solution.client[empty]
+        center[empty] = np.where(distance[clients] <= min(problem.max_distance, 1e300), which[clients], k)
+    if problem.free and isinstance(problem.metric, Coordinates):
+        centers = _use_every_center(solution, center, problem.metric)
+    elif problem.metric.sites_are_clients:
+        _serve_own_points(solution, center)
+    kept = np.bincount(center, None, k + 1)[:k] > 0
+    if not problem.free:
+        kept |= np.isin(centers, problem.required)
+    order = np.flatnonzero(kept)
+    if not problem.free:
+        order = order[np.argsort(centers[order])]
+    position = np.full(k + 1, len(order))
+    position[order] = np.arange(len(order))
+    return replace(solution, centers=centers[order], prices=solution.prices[order], center=position[center])
+
+
+def _use_every_center(solution: Solution, center: Ints, metric: Coordinates) -> np.ndarray:
+    """An idle free center moves onto the farthest client that has company."""
+    k, centers = len(solution.centers), solution.centers.copy()
+    counts = np.bincount(center, None, k + 1)
+    idle = np.flatnonzero(counts[:k] == 0).tolist()
+    for piece in np.argsort(-solution.distance, kind="stable") if idle else ():
+        if idle and center[piece] < k and counts[center[piece]] > 1:
+            counts[center[piece]] -= 1
+            center[piece] = idle.pop()
+            centers[center[piece]] = metric.clients[solution.client[piece]]
+    return centers
+
+
+def _serve_own_points(solution: Solution, center: Ints) -> None:
+    problem, centers, k = solution.problem, solution.centers, len(solution.centers)
+    client, amount = solution.client, solution.amount
+    own = np.searchsorted(client, centers)  # the first piece of each center's own client
+    single = np.searchsorted(client, centers, "right") == own + 1
+    if not (single & (center[own] != np.arange(k))).any():
+        return
+    loads, high = np.append(solution.loads, 0.0), problem.capacity[centers]
+    pieces, is_own = members(center, k), np.isin(client, centers)
+    changed = True
+    while changed:
+        changed = False
+        for here in np.flatnonzero(single & (center[own] != np.arange(k)) & (center[own] < k)):
+            piece, there = own[here], center[own[here]]
+            size = amount[piece]
+            if there == here:
+                continue
+            if loads[here] + size <= high[here] and loads[there] - size >= problem.min_load:
+                loads[here] += size
+                loads[there] -= size
+            else:
+                others = pieces[here]
+                others = others[(center[others] == here) & (amount[others] == size)]
+                others = others[~is_own[others] | (centers[there] == client[others])]
+                rows = np.append(client[piece], client[others])
+                costs = problem.metric.between(rows, centers[[here, there]])
+                costs = problem.unit_costs(problem.rate[rows, None], costs)
+                extra = costs[1:, 1] - costs[1:, 0]
+                if len(others) == 0 or not extra.min() <= (costs[0, 1] - costs[0, 0]) * (1 + 1e-12):
+                    continue
+                center[others[extra.argmin()]] = there
+                pieces[there] = np.append(pieces[there], others[extra.argmin()])
+            center[piece], changed = here, True

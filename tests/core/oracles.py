@@ -1,0 +1,115 @@
+"""Independent answers for the solver's tests: brute force, networkx and a MILP."""
+
+import itertools
+
+import networkx as nx
+import numpy as np
+import scipy.optimize
+from scipy.spatial.distance import cdist
+
+
+def flow_cost(costs, capacities):
+    """networkx's min-cost flow for unit demands. It needs whole numbers as costs."""
+    graph = nx.DiGraph()
+    graph.add_node("sink", demand=len(costs))
+    for j, capacity in enumerate(capacities):
+        graph.add_edge(("center", j), "sink", capacity=int(capacity), weight=0)
+    for i, row in enumerate(costs):
+        graph.add_node(i, demand=-1)
+        for j in np.flatnonzero(np.isfinite(row)):
+            graph.add_edge(i, ("center", int(j)), capacity=1, weight=int(row[j]))
+    return nx.min_cost_flow_cost(graph)
+
+
+def matching_cost(costs, capacity):
+    """The optimal assignment of unit demands, with each center repeated once for each place."""
+    places = np.repeat(costs, capacity, axis=1)
+    return places[scipy.optimize.linear_sum_assignment(places)].sum()
+
+
+def brute_force(costs, k, capacity):
+    """The optimum over every set of k columns."""
+    sets = itertools.combinations(range(costs.shape[1]), min(k, costs.shape[1]))
+    return min(matching_cost(costs[:, list(centers)], capacity) for centers in sets)
+
+
+def distances(points, sites=None, q=2):
+    return cdist(points, points if sites is None else sites, "minkowski", p=q)
+
+
+def milp_optimum(distance, k, capacity, options, own):
+    """(served demand, cost) of the best solution, the most demand first; None if there is none."""
+    n, m = distance.shape
+    demand = options.get("demand")
+    demand = np.ones(n) if demand is None else np.asarray(demand, float)
+    weight = demand if options.get("weight_by_demand", True) else np.ones(n)
+    allowed = np.isfinite(distance) & (distance <= options.get("max_distance", np.inf))
+    cost = weight[:, None] * np.where(allowed, distance, 0) ** options.get("power", 1)
+    rows = []
+
+    def row(x, y, low, high):
+        rows.append((np.append(x, y), low, high))
+
+    sites, clients = np.eye(m), np.eye(n)
+    for i in range(n):
+        row(np.outer(clients[i], np.ones(m)), np.zeros(m), not options.get("allow_unassigned"), 1)
+        for j in range(m):
+            row(np.outer(clients[i], sites[j]), -sites[j], 0 if own and i == j else -1, 0)
+    for j, room in enumerate(np.broadcast_to(capacity, m)):
+        row(np.outer(demand, sites[j]), -room * sites[j], -np.inf, 0)
+        row(np.outer(demand, sites[j]), -options.get("min_load", 0) * sites[j], 0, np.inf)
+    row(np.zeros((n, m)), np.ones(m), 1, k)
+    lower = np.append(np.zeros(n * m), np.isin(np.arange(m), options.get("required", [])))
+    integrality = np.append(np.full(n * m, not options.get("split_demand")), np.ones(m))
+
+    def least(objective):
+        matrix, low, high = (np.array(part, float) for part in zip(*rows))
+        return scipy.optimize.milp(
+            np.append(objective, np.zeros(m)),
+            constraints=scipy.optimize.LinearConstraint(matrix, low, high),
+            bounds=scipy.optimize.Bounds(lower, np.append(allowed, np.ones(m))),
+            integrality=integrality,
+            options={"mip_rel_gap": 0, "presolve": False},
+        ).fun
+
+    served = np.outer(demand, np.ones(m))
+    most = least(-served)
+    if most is None:
+        return None
+    row(served, np.zeros(m), round(-most, 4), np.inf)
+    return round(-most, 4), least(cost)
+
+
+def checked_cost(result, distance, k, capacity, options):
+    """Checks every rule on a result, and works its cost out again. Columns are the candidates."""
+    n = len(distance)
+    demand = options.get("demand")
+    demand = np.ones(n) if demand is None else np.asarray(demand, float)
+    weight = demand if options.get("weight_by_demand", True) else np.ones(n)
+    opened = result.center_indices
+    if opened is None:
+        opened = np.arange(len(result.centers))
+    client, center, amount, way = result.shares
+    assert len(set(opened.tolist())) == len(opened) <= k
+    assert set(options.get("required", [])) <= set(opened.tolist())
+    np.testing.assert_allclose(way, distance[client, opened[center]], rtol=1e-9, atol=1e-9)
+    assert np.isfinite(way).all()
+    assert (way <= options.get("max_distance", np.inf)).all()
+    loads = np.bincount(center, amount, len(opened))
+    np.testing.assert_allclose(loads, result.loads)
+    assert (loads <= np.broadcast_to(capacity, distance.shape[1])[opened] + 1e-9).all()
+    assert (loads >= options.get("min_load", 0) - 1e-9).all()
+    received = np.bincount(client, amount, n)
+    assert (received <= demand + 1e-9).all()
+    assert ((result.labels >= 0) == (np.bincount(client, minlength=n) > 0)).all()
+    assert ((result.status == 0) == ((result.labels >= 0) & np.isclose(received, demand))).all()
+    if not options.get("allow_unassigned"):
+        assert not result.status.any()
+    if not options.get("split_demand"):
+        assert len(set(client.tolist())) == len(client)
+        np.testing.assert_allclose(amount, demand[client])
+        assert (result.labels[client] == center).all()
+    share = np.divide(amount, demand[client], out=np.ones(len(client)), where=amount > 0)
+    cost = (share * weight[client] * way ** options.get("power", 1)).sum()
+    np.testing.assert_allclose(result.cost, cost, rtol=1e-9, atol=1e-12)
+    return cost
