@@ -77,7 +77,8 @@ class Searches:
         for alike in np.split(order, run_starts(sizes[order])[1:]):
             for start in range(0, len(alike), BATCH):
                 batch = alike[start : start + BATCH]
-                self._search(sources[batch], float(radii[batch].max()), check)
+                # The margin keeps a stop that lies right at the limit, whatever the rounding.
+                self._search(sources[batch], float(radii[batch].max()) * (1 + 1e-9), check)
 
     def _touch(self, sources: Ints) -> None:
         self._clock += 1
