@@ -8,7 +8,6 @@ they meet exactly and no overlay is needed.
 from __future__ import annotations
 
 import threading
-from collections.abc import Callable
 from concurrent.futures import Future, wait
 from contextlib import suppress
 from typing import NamedTuple
@@ -20,6 +19,7 @@ from scipy.spatial import ConvexHull
 
 from ..core.arrays import Floats, Ints
 from ..core.control import POLL_SECONDS
+from .run import Check
 
 # Four far sites close every cell, and make one site or sites in a row an ordinary case.
 GUARDS = 4.0 * np.array([[-1, -1], [1, -1], [1, 1], [-1, 1]])
@@ -36,7 +36,7 @@ class Mesh(NamedTuple):
     corners: Floats  # (triangles, 2)
 
 
-def triangulate(sites: Floats, prices: Floats, within: Floats, check: Callable[[], None]) -> Mesh:
+def triangulate(sites: Floats, prices: Floats, within: Floats, check: Check) -> Mesh:
     """The mesh whose cells are right inside the bounding box of the points `within`."""
     low = np.minimum(sites.min(axis=0), within.min(axis=0))
     high = np.maximum(sites.max(axis=0), within.max(axis=0))
@@ -53,9 +53,7 @@ def triangulate(sites: Floats, prices: Floats, within: Floats, check: Callable[[
     return mesh._replace(corners=mesh.corners[first[same]] * radius + middle)
 
 
-def trace(
-    mesh: Mesh, labels: Ints, count: int, check: Callable[[], None]
-) -> list[list[list[Floats]]]:
+def trace(mesh: Mesh, labels: Ints, count: int, check: Check) -> list[list[list[Floats]]]:
     """For each label from 0 to count - 1, its polygons, each a shell and its holes."""
     labels = np.concatenate([labels, np.full(len(GUARDS), -1)]).astype(np.int64)
     own = labels[mesh.a]
@@ -94,7 +92,7 @@ def trace(
     return polygons
 
 
-def _regular(sites: Floats, prices: Floats, check: Callable[[], None]) -> Mesh:
+def _regular(sites: Floats, prices: Floats, check: Check) -> Mesh:
     """The triangulation of sites within ±1. Where rounding defeats Qhull, they are shaken."""
     prices = np.minimum(prices, 64)  # at this price a site has no cell
 
@@ -111,7 +109,7 @@ def _regular(sites: Floats, prices: Floats, check: Callable[[], None]) -> Mesh:
     return shaken(1e-3)
 
 
-def _hull(points: Floats, check: Callable[[], None]) -> ConvexHull:
+def _hull(points: Floats, check: Check) -> ConvexHull:
     """Qhull cannot be interrupted, so it runs on a thread that a cancel leaves to end alone."""
     outcome: Future[ConvexHull] = Future()
 

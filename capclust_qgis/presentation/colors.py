@@ -9,7 +9,7 @@ from scipy.spatial import cKDTree
 from ..core.arrays import Floats, Ints
 from . import cells
 from .frame import Frame
-from .run import Run
+from .run import Check, Run, carry_on
 
 # Red is kept for unassigned clients.
 PALETTE = (
@@ -31,7 +31,7 @@ SAMPLE = (30_000, 120_000)  # the fewest and most clients used to find which clu
 NEARBY = 10  # centers whose color is better avoided, although their clusters may not touch
 
 
-def cluster_colors(run: Run) -> Ints:
+def cluster_colors(run: Run, check: Check = carry_on) -> Ints:
     """(centers,) into PALETTE. Greedy, the most hemmed-in cluster first."""
     count = len(run.centers)
     if count == 0:
@@ -40,10 +40,11 @@ def cluster_colors(run: Run) -> Ints:
     alike = np.exp(-12 * ((rgb[:, None] - rgb) ** 2).sum(axis=2))
     # A neighbour's own color outweighs any number of similar ones. The last row is "none yet".
     clash = np.vstack([alike + 1e4 * np.eye(len(PALETTE)), np.zeros(len(PALETTE))])
-    links = _neighbours(run)
+    links = _neighbours(run, check)
     colors, uses = np.full(count, -1), np.zeros(len(PALETTE))
     starts = links.indptr.tolist()
     for cluster in np.argsort(-np.diff(links.indptr), kind="stable").tolist():
+        check()
         row = slice(starts[cluster], starts[cluster + 1])
         cost = links.data[row] @ clash[colors[links.indices[row]]]
         colors[cluster] = color = int((cost + uses - uses.min()).argmin())
@@ -51,7 +52,7 @@ def cluster_colors(run: Run) -> Ints:
     return colors
 
 
-def _neighbours(run: Run) -> csr_matrix:
+def _neighbours(run: Run, check: Check) -> csr_matrix:
     """(centers, centers): 1 or more where clusters touch, and a little where they are near."""
     count = len(run.centers)
     served = np.flatnonzero(run.labels >= 0)
@@ -63,7 +64,10 @@ def _neighbours(run: Run) -> csr_matrix:
     lost = ~np.isfinite(points).all(axis=1)
     points[lost] = 0 if lost.all() else points[~lost][0]
     centers, everyone = points[:count], np.arange(count)
-    pairs = [_touching(centers, everyone), _touching(points[count:], run.labels[served])]
+    pairs = [
+        _touching(centers, everyone, check),
+        _touching(points[count:], run.labels[served], check),
+    ]
     near = cKDTree(centers).query(centers, list(range(1, min(count, NEARBY + 1) + 1)))[1]
     pairs.append(np.array([np.repeat(everyone, near.shape[1]), near.ravel()]))
     weights = np.repeat([1, 1, 1e-3], [pair.shape[1] for pair in pairs])
@@ -74,12 +78,12 @@ def _neighbours(run: Run) -> csr_matrix:
     return links
 
 
-def _touching(points: Floats, labels: Ints) -> Ints:
+def _touching(points: Floats, labels: Ints, check: Check) -> Ints:
     """(2, pairs): the labels of the points whose Voronoi cells touch."""
     if len(points) == 0:
         return np.zeros((2, 0), dtype=np.intp)
     distinct = np.unique(points[:, 0] + 1j * points[:, 1], return_index=True)[1]
     points, labels = points[distinct], labels[distinct]
-    mesh = cells.triangulate(points, np.zeros(len(points)), points, lambda: None)
+    mesh = cells.triangulate(points, np.zeros(len(points)), points, check)
     real = (mesh.a < mesh.b) & (mesh.b < len(points))
     return np.array([labels[mesh.a[real]], labels[mesh.b[real]]])

@@ -2,19 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-
 import numpy as np
 from qgis.core import QgsGeometry, QgsRectangle, QgsSpatialIndex
 
 from ..core.arrays import Floats, Ints, members
 from .geometry import Prepared, area_of, multipoint, polygons_in, rings_of, union
+from .run import Check
 
 POINTS_A_TEST = 5_000
 PATCHES_A_PASS = 32
 
 
-def separate(polygons: list[QgsGeometry], check: Callable[[], None]) -> int:
+def separate(polygons: list[QgsGeometry], check: Check) -> int:
     """Gives shared ground to the smaller polygon, in place. Returns how many lost some."""
     index = _index(polygons)
     rank = np.argsort(np.argsort([polygon.area() for polygon in polygons], kind="stable"))
@@ -38,7 +37,7 @@ def separate(polygons: list[QgsGeometry], check: Callable[[], None]) -> int:
     return losers
 
 
-def untangled(polygons: list[QgsGeometry], check: Callable[[], None]) -> list[QgsGeometry]:
+def untangled(polygons: list[QgsGeometry], check: Check) -> list[QgsGeometry]:
     """Polygons traced from shared corners, made valid where rounding has crossed their sides."""
     valid, crossed = [], []
     for polygon in polygons:
@@ -55,9 +54,7 @@ def untangled(polygons: list[QgsGeometry], check: Callable[[], None]) -> list[Qg
     return valid
 
 
-def strays(
-    polygons: list[QgsGeometry], points: Floats, labels: Ints, check: Callable[[], None]
-) -> Ints:
+def strays(polygons: list[QgsGeometry], points: Floats, labels: Ints, check: Check) -> Ints:
     """The points that are not strictly inside their label's polygon."""
     # `contains` lets a point lie on the border, but then one of these two lies outside.
     nudge = np.spacing(np.abs(points).max(initial=1.0)) * np.array([3, 7])
@@ -86,7 +83,7 @@ def patch(
     points: Floats,
     labels: Ints,
     radii: Floats,
-    check: Callable[[], None],
+    check: Check,
 ) -> None:
     """Gives the square around each point to its label, in place. The squares must be apart."""
     index = _index(polygons)
@@ -106,9 +103,7 @@ def patch(
             polygons[label] = polygon
 
 
-def _overlay(
-    claims: list[tuple[int, QgsGeometry]], check: Callable[[], None]
-) -> dict[int, QgsGeometry]:
+def _overlay(claims: list[tuple[int, QgsGeometry]], check: Check) -> dict[int, QgsGeometry]:
     """Each label's ground, where the first claim wins. One noding keeps shared borders exact."""
     faces: dict[int, list[QgsGeometry]] = {label: [] for label, _ in claims}
     claims = [claim for claim in claims if not claim[1].isEmpty()]

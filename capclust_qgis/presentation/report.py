@@ -14,16 +14,19 @@ from ..text import tr
 from . import charts
 from .colors import PALETTE, UNASSIGNED, cluster_colors
 from .figures import figure, figure_below, percent, scaled_unit
-from .run import Run
+from .run import Check, Run, carry_on
 from .sketch import sketch
 
 TABLE_ROWS = 2_000
 
 
-def report_html(run: Run, title: str, settings: Sequence[tuple[str, str]]) -> str:
+def report_html(
+    run: Run, title: str, settings: Sequence[tuple[str, str]], check: Check = carry_on
+) -> str:
     """The page, to be saved as UTF-8. `settings` are (name, value) in plain text."""
-    colors = cluster_colors(run)
+    colors = cluster_colors(run, check)
     drawing, caption = sketch(run, colors)
+    check()
     panels = [*_charts(run), _card(tr("The share served"), _served(run))]
     notes = "".join(f"<li>{escape(note)}</li>" for note in run.notes)
     body = [

@@ -11,6 +11,12 @@ from qgis.core import QgsCoordinateReferenceSystem
 from ..core.arrays import Floats, Ints
 from ..core.result import Shares
 
+Check = Callable[[], None]  # called often during long work; it raises to cancel
+
+
+def carry_on() -> None:
+    """The `Check` of work that nobody cancels."""
+
 
 class PowerDiagram(NamedTuple):
     """A client goes where distance² + price is least, in the plane that the solver measured."""

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Mapping
+from string import ascii_uppercase
 from typing import NamedTuple
 
 import numpy as np
@@ -33,10 +34,9 @@ from qgis.core import (
 from qgis.PyQt import sip
 from qgis.PyQt.QtGui import QColor
 
-from ..core.arrays import members
 from ..text import tr
 from .colors import INK, PALETTE, UNASSIGNED, cluster_colors
-from .run import Run
+from .run import Check, Run, carry_on
 
 STACK = ("TERRITORIES", "ASSIGNMENTS", "LINES", "CENTERS")  # from the bottom up
 LEGEND_ROWS = 100  # with more clusters, the legend has a row a color
@@ -50,7 +50,8 @@ _waiting: list[_Styler] = []
 class _Look(NamedTuple):
     """What the outputs of one run share. It does not keep the run's arrays alive."""
 
-    rows: list[tuple[list[int], str]]  # the legend: clusters, and their color
+    rows: list[tuple[int | str, str, str]]  # the legend: value, color and label
+    letters: str  # each cluster's color as a letter, if the rows are colors and not clusters
     clients: int
     centers: int
     unassigned: bool
@@ -59,7 +60,10 @@ class _Look(NamedTuple):
 
 
 def style_on_load(
-    context: QgsProcessingContext, run: Run, outputs: Mapping[str, tuple[str, QgsFields]]
+    context: QgsProcessingContext,
+    run: Run,
+    outputs: Mapping[str, tuple[str, QgsFields]],
+    check: Check = carry_on,
 ) -> None:
     """Have QGIS style and stack those of the outputs that it is going to load.
 
@@ -70,7 +74,7 @@ def style_on_load(
     for output, (destination, fields) in outputs.items():
         if not destination or not context.willLoadLayerOnCompletion(destination):
             continue
-        look = look or _look(run)
+        look = look or _look(run, check)
         styler = _Styler(output, fields.names(), look)
         _waiting.append(styler)
         details = context.layerToLoadOnCompletionDetails(destination)
@@ -79,17 +83,22 @@ def style_on_load(
             details.layerSortKey = STACK.index(output)
 
 
-def _look(run: Run) -> _Look:
-    colors = cluster_colors(run)
+def _look(run: Run, check: Check) -> _Look:
+    colors = cluster_colors(run, check)
+    rows: list[tuple[int | str, str, str]]
     if len(colors) <= LEGEND_ROWS:
-        rows = [([cluster], PALETTE[color]) for cluster, color in enumerate(colors.tolist())]
+        letters, label = "", tr("Cluster {}")
+        rows = [(at, PALETTE[color], label.format(at)) for at, color in enumerate(colors.tolist())]
     else:
-        by_color = zip(members(colors, len(PALETTE)), PALETTE)
-        rows = [(clusters.tolist(), color) for clusters, color in by_color if len(clusters)]
+        letters, label = "".join(ascii_uppercase[color] for color in colors), tr("{} clusters")
+        rows = [
+            (letter, color, label.format(f"{letters.count(letter):,}"))
+            for letter, color in zip(ascii_uppercase, PALETTE)
+        ]
     whole = np.allclose(run.loads, np.round(run.loads), rtol=1e-9, atol=0)
     decimals = 0 if whole else max(0, 2 - math.floor(math.log10(run.loads.max())))
     unassigned = bool((run.labels < 0).any())
-    return _Look(rows, len(run.labels), len(colors), unassigned, decimals, {})
+    return _Look(rows, letters, len(run.labels), len(colors), unassigned, decimals, {})
 
 
 class _Styler(QgsProcessingLayerPostProcessorInterface):
@@ -119,19 +128,17 @@ class _Styler(QgsProcessingLayerPostProcessorInterface):
 
     def _renderer(self, layer: QgsVectorLayer) -> QgsCategorizedSymbolRenderer:
         kind, look = layer.geometryType(), self.look
-        categories = []
-        for clusters, color in look.rows:
-            symbol = _symbol(self.output, kind, QColor(color), look)
-            if len(clusters) == 1:
-                label = tr("Cluster {}").format(clusters[0])
-                categories.append(QgsRendererCategory(clusters[0], symbol, label))
-            else:
-                label = tr("{} clusters").format(f"{len(clusters):,}")
-                categories.append(QgsRendererCategory(clusters, symbol, label))
+        categories = [
+            QgsRendererCategory(value, _symbol(self.output, kind, QColor(color), look), label)
+            for value, color, label in look.rows
+        ]
         marked = self.output == "ASSIGNMENTS" and look.unassigned
         if marked:  # the empty value stands for all others, and so for NULL
             categories.append(QgsRendererCategory("", _unassigned(kind), tr("Unassigned")))
-        renderer = QgsCategorizedSymbolRenderer(self._field(layer, "CLUSTER_ID"), categories)
+        key = self._field(layer, "CLUSTER_ID")
+        if look.letters:  # QGIS would search a category's list of ids anew for each feature
+            key = f"substr('{look.letters}', {QgsExpression.quotedColumnRef(key)} + 1, 1)"
+        renderer = QgsCategorizedSymbolRenderer(key, categories)
         renderer.setUsingSymbolLevels(marked and look.clients <= RAISED_UP_TO)
         return renderer
 

@@ -14,9 +14,7 @@ from ..text import tr
 from . import cells, coverage
 from .frame import Frame
 from .geometry import Prepared, area_of, multipoint, multipolygon, polygons_in, rings_of, union
-from .run import PowerDiagram, Run
-
-Check = Callable[[], None]
+from .run import Check, PowerDiagram, Run
 
 MARGIN = 0.03  # of the extent: how far the territories reach past the outermost clients
 PATCH = 1e-6  # of the extent: the square that a client on a border takes from the neighbour
@@ -43,7 +41,7 @@ class Spots(NamedTuple):
 
 
 def territories(run: Run, check: Check, shapes: Iterable[QgsGeometry] | None = None) -> Territories:
-    """`check` is called often, and raises to cancel. `shapes` are a polygon input's geometries."""
+    """`shapes` are a polygon input's geometries, one for each client."""
     count = len(run.centers)
     if not (run.labels >= 0).any():
         return Territories([QgsGeometry() for _ in range(count)], [])

@@ -51,8 +51,12 @@ def load(run, layers, fields=None):
 def drawn(styled):
     """The color of the top of each feature's symbol."""
     renderer, context = styled.renderer(), QgsRenderContext()
+    context.expressionContext().setFields(styled.fields())
     renderer.startRender(context, styled.fields())
-    symbols = [renderer.symbolForFeature(feature, context) for feature in styled.getFeatures()]
+    symbols = []
+    for feature in styled.getFeatures():
+        context.expressionContext().setFeature(feature)
+        symbols.append(renderer.symbolForFeature(feature, context))
     colors = [s.symbolLayer(s.symbolLayerCount() - 1).color().name() for s in symbols]
     renderer.stopRender(context)
     return colors
@@ -104,16 +108,18 @@ def test_outputs_agree_in_color_and_centers_are_on_top(count):
         assert drawn(layers[output]) == expected
     assert len(set(zip(drawn(layers["LINES"]), expected))) == len(set(expected))
     assert len(layers["LINES"].renderer().categories()) <= len(PALETTE)
+    assert layers["LINES"].renderer().filter().count(",") < 20  # no long list to search
     assert layers["CENTERS"].labelsEnabled()
     assert label_texts(layers["CENTERS"]) == [f"{load:.0f}" for load in run.loads]
     order = [node.name() for node in QgsProject.instance().layerTreeRoot().children()]
     assert order == ["CENTERS", "LINES", "ASSIGNMENTS", "TERRITORIES"]
 
 
+@pytest.mark.parametrize("count", [2, 200])
 @pytest.mark.parametrize("kind", SHAPES)
-def test_unassigned_clients_are_red(kind):
+def test_unassigned_clients_are_red(kind, count):
     styled = rows(kind, CLUSTER_ID=[0, None, 1])
-    load(made_run([(0, 0), (1, 0), (2, 0)], [0, -1, 1]), {"ASSIGNMENTS": styled})
+    load(made_run([(x, 0) for x in range(count + 1)], range(-1, count)), {"ASSIGNMENTS": styled})
     assert [color == UNASSIGNED for color in drawn(styled)] == [False, True, False]
 
 
