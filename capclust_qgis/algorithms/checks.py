@@ -74,7 +74,7 @@ def _layers(settings: Settings) -> Iterator[str]:
         elif name != "COST_TABLE" and source.wkbType() == QgsWkbTypes.Type.NoGeometry:
             yield tr(
                 '{0} is a table with no geometry. Load a CSV file with "Add Delimited Text Layer", '
-                "where you set its separator, its encoding and its X and Y fields; or run "
+                "and set its separator, encoding, X and Y fields, and decimal comma if any; or run "
                 '"Create points layer from table" first.'
             ).format(label)
 

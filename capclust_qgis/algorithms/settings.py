@@ -68,6 +68,9 @@ class Settings(dict[str, Any]):
             return None
         return self.algorithm.parameterAsVectorLayer({name: self.raw(name)}, name, self.context)
 
+    def is_selection(self, name: str) -> bool:
+        return bool(getattr(self.parameters[name], "selectedFeaturesOnly", False))
+
     def label(self, name: str) -> str:
         """A parameter as messages call it, for the dialog's user and the script's alike."""
         return f'"{self.algorithm.parameterDefinition(name).description()}" ({name})'

@@ -32,8 +32,6 @@ def read_task(settings: Settings, log: Log) -> Task:
         layer = settings.layer(name)
         if layer is not None:
             for problem in csv_problems(layer):
-                if layer.featureCount() == 0:
-                    raise InputError(problem)
                 log.warn(problem)
     clients = _read(settings, "INPUT", log, log.step(tr("Reading the clients"), 0, 8))
     sites = None
@@ -63,7 +61,7 @@ def _read(settings: Settings, name: str, log: Log, advance: Advance) -> Places:
     if name != "INPUT" and settings.sites_are_grouped:
         fields.append(settings["GROUP_FIELD"])
     try:
-        places = read_places(settings[name], fields, advance)
+        places = read_places(settings[name], fields, settings.is_selection(name), advance)
     except InputError as error:
         raise InputError(f"{settings.label(name)}: {error}") from None
     missing = len(places.ids) - len(places)

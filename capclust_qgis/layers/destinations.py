@@ -19,6 +19,7 @@ from qgis.core import (
     QgsProviderConnectionException,
     QgsProviderRegistry,
     QgsVectorFileWriter,
+    QgsVectorLayer,
     QgsWkbTypes,
 )
 from qgis.PyQt import sip
@@ -88,6 +89,9 @@ class Destinations:
                 settings.algorithm.invalidSinkError(settings.parameters, name)
             )
         self.written[name], self.fields[name] = destination, fields
+        in_memory = self._in_memory(destination)
+        if in_memory is not None:
+            in_memory.setCrs(crs)  # QGIS 3.22 puts degrees in place of a missing CRS
         try:
             done, features, whole = 0, iter(features), True
             while whole and (batch := list(islice(features, BATCH))):
@@ -111,6 +115,10 @@ class Destinations:
         except OSError as error:
             raise self._failure(name, str(error)) from None
 
+    def _in_memory(self, destination: str) -> QgsVectorLayer | None:
+        layer = self.settings.context.temporaryLayerStore().mapLayer(destination)
+        return layer if layer is not None and layer.providerType() == "memory" else None
+
     def _failure(self, name: str, cause: str) -> QgsProcessingException:
         message = tr(
             "{0} could not be written, so no output was kept: {1}\nCheck the free disk space and "
@@ -123,9 +131,7 @@ class Destinations:
         to_load = context.layersToLoadOnCompletion()
         to_load.pop(destination, None)
         context.setLayersToLoadOnCompletion(to_load)
-        if context.temporaryLayerStore().mapLayer(destination) is not None and (
-            not PROVIDER.match(str(self.settings.raw(name))) or "memory:" in self.settings.raw(name)
-        ):
+        if self._in_memory(destination) is not None:
             context.temporaryLayerStore().removeMapLayer(destination)
             return
         definition = self.settings.parameters[name]

@@ -93,12 +93,12 @@ class Places:
         )
 
     def features(self) -> Iterator[QgsFeature]:
-        """Every feature again, in the order of the first reading. None are kept in between."""
+        """Every feature again, in the order of `ids`. None are kept in between."""
         ids = self.ids.tolist()
         done = 0
         for feature in self.source.getFeatures(QgsFeatureRequest(), AS_THEY_ARE):
             if done == len(ids) or feature.id() != ids[done]:
-                break  # a database may answer in another order the second time
+                break  # a selection, or a database that answers in another order this time
             done += 1
             yield feature
         for start in range(done, len(ids), POLL):
@@ -117,9 +117,12 @@ class Places:
 
 
 def read_places(
-    source: QgsProcessingFeatureSource, fields: Sequence[str], advance: Advance
+    source: QgsProcessingFeatureSource, fields: Sequence[str], selection: bool, advance: Advance
 ) -> Places:
-    """Refuses a layer that is empty or too large, or whose coordinates belie its CRS."""
+    """Refuses a layer that is empty or too large, or whose coordinates belie its CRS.
+
+    QGIS hands over a `selection` in an order that changes from run to run, so that is sorted.
+    """
     what = tr('features in "{0}"').format(source.sourceName())
     expected = source.featureCount()  # negative if the provider cannot tell
     check_count(expected, what)
@@ -142,11 +145,14 @@ def read_places(
         ys.append(point.y() if point is not None else math.nan)
         for index, keep in columns:
             keep(feature.attribute(index))
-    xy = np.column_stack((xs, ys))
+    order, found = np.arange(len(ids)), np.array(ids)
+    if selection:
+        order = np.lexsort((np.abs(found), found < 0))  # unsaved features count down from -1
+    xy = np.column_stack((xs, ys))[order]
     rows = np.flatnonzero(np.isfinite(xy).all(axis=1))
-    if len(rows) < len(ids):
-        cells = {field: [column[row] for row in rows.tolist()] for field, column in cells.items()}
-    places = Places(source, np.array(ids), rows, xy[rows], source.sourceCrs(), cells)
+    kept = order[rows].tolist() if cells else []
+    cells = {field: [column[row] for row in kept] for field, column in cells.items()}
+    places = Places(source, found[order], rows, xy[rows], source.sourceCrs(), cells)
     _check(places)
     return places
 

@@ -1,5 +1,7 @@
 """Fixtures for the tests that run in real QGIS."""
 
+import gc
+
 import pytest
 from qgis.core import QgsApplication, QgsProject
 
@@ -13,6 +15,7 @@ def plugin(qgis_processing):
     plugin.initProcessing()
     yield plugin
     plugin.unload()
+    gc.collect()  # a layer that outlives QGIS crashes Python as it exits
 
 
 @pytest.fixture

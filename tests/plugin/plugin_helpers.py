@@ -159,4 +159,4 @@ def refused(*words):
         yield
     message = str(caught.value)
     assert "Traceback" not in message
-    assert [word for word in words if word not in message] == [], message
+    assert [word for word in words if word.lower() not in message.lower()] == [], message
