@@ -100,11 +100,12 @@ def town(_: Path, side: int = 448, clients: int = 20_000) -> Iterator[Case]:
 
 def _layer(kind: str, shapes: Any) -> QgsVectorLayer:
     layer = QgsVectorLayer(f"{kind}?crs=EPSG:32632&field=way:string", kind, "memory")
+    provider, fields = layer.dataProvider(), layer.fields()
     for shape, way in shapes:
-        feature = QgsFeature(layer.fields())
+        feature = QgsFeature(fields)
         feature.setGeometry(QgsGeometry(shape))
         feature.setAttributes([way])
-        layer.dataProvider().addFeature(feature)
+        provider.addFeature(feature)
     return layer
 
 

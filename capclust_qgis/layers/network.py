@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import struct
 from dataclasses import dataclass
 from typing import Any
 
@@ -29,6 +30,9 @@ from .cells import Column, amounts, as_text, shown
 from .polling import checker, field_index, polled
 from .projection import WKB_HEADER, reproject
 
+VERTEX_BYTES = 16
+# How the WKB of nearly every road starts: a 2D line, alone or as a multiline's only part.
+ONE_LINE = struct.pack("<BI", 1, 2), struct.pack("<BIIBI", 1, 5, 1, 1, 2)
 ROUNDING = 1e-6  # vertices this near are one at any tolerance
 
 
@@ -183,16 +187,13 @@ class _Lines:
         columns = {field_index(source, field): cells for field, cells in self._cells.items()}
         vertices, counts, features = bytearray(), [], []
         for feature in polled(source, list(columns), True, feedback):
-            geometry = feature.geometry()
-            if geometry.isEmpty() or geometry.type() != QgsWkbTypes.GeometryType.LineGeometry:
+            parts = _plain_lines(feature.geometry())
+            if not parts:
                 self.skipped += 1
                 continue
-            for part in geometry.constParts():
-                line = part.curveToLine()
-                line.dropZValue()
-                line.dropMValue()
-                vertices += bytes(line.asWkb())[WKB_HEADER:]
-                counts.append(line.numPoints())
+            for part in parts:
+                vertices += part
+                counts.append(len(part) // VERTEX_BYTES)
                 features.append(len(self.ids))
             self.ids.append(feature.id())
             for index, cells in columns.items():
@@ -205,6 +206,21 @@ class _Lines:
 
     def column(self, field: str) -> Column:
         return Column(field, self._cells[field], lambda row: tr("road {0}").format(self.ids[row]))
+
+
+def _plain_lines(geometry: QgsGeometry) -> list[bytes]:
+    """The x and y of each line's vertices, as packed floats."""
+    wkb = geometry.asWkb().data()
+    for start in ONE_LINE:
+        if wkb.startswith(start) and len(wkb) > len(start) + 4:
+            return [wkb[len(start) + 4 :]]  # past the count of vertices
+    if geometry.isEmpty() or geometry.type() != QgsWkbTypes.GeometryType.LineGeometry:
+        return []
+    lines = [part.curveToLine() for part in geometry.constParts()]
+    for line in lines:
+        line.dropZValue()
+        line.dropMValue()
+    return [line.asWkb().data()[WKB_HEADER:] for line in lines]
 
 
 def _directions(lines: _Lines, options: NetworkOptions, notes: list[str]) -> tuple[Bools, Bools]:

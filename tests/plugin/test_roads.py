@@ -116,6 +116,14 @@ def test_multilines_curves_and_heights_are_roads_too(assign):
     assert "1 features of the network have no line" in run.log.text
 
 
+def test_a_multiline_of_one_part_or_of_several(assign):
+    parts = [vertices([(x, 0), (x + 100, 0)]) for x in (0, 100, 200)]
+    shapes = [f"MultiLineString({parts[0]})", f"MultiLineString({parts[1]}, {parts[2]})"]
+    network = layer(shapes, kind="MultiLineString")
+    run = assign(points([(0, 40)]), points([(300, 0)]), CAPACITY=1, NETWORK=network)
+    assert run["COST"] == metres(340)
+
+
 def test_a_network_in_another_crs_and_across_the_180th_meridian(assign):
     shapes = ["LineString(179.99 0, 180 0)", "LineString(-180 0, -179.99 0)"]
     network = layer(shapes, crs="EPSG:4326", kind="LineString")

@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse.csgraph import connected_components, dijkstra
+from scipy.spatial.distance import cdist
 
 from ..arrays import Floats, Ints, least_in_group
 from .base import BLOCK, Metric, Reach, Tile
@@ -24,6 +25,7 @@ from .table import Matrix
 
 ROUTE_MEMORY = 600 << 20  # bytes of stored searches
 SPACING_MEMORY = 100 << 20
+NEIGHBOURHOOD = 1000  # nodes; `spacing` searches about as far as holds this many
 TABLE_PAIRS = 1 << 24  # up to here, and up to TABLE_WORK, all distances are worked out at once
 TABLE_WORK = 150_000_000  # sites × edges: some seconds
 
@@ -47,12 +49,18 @@ class _Reduced:
 
     def __init__(self, edges: Edges, stops: Ints, check: Callable[[], None]) -> None:
         edges = contract(edges, stops, check)
-        rows = landmark_rows(edges.two_way().adjacency(), check)[: len(stops)]
+        rows = landmark_rows(edges.two_way().adjacency(), check)
+        parts, sizes = np.unique(rows[:, 0], return_counts=True)
+        main = rows[rows[:, 0] == parts[sizes.argmax()], 1:]
+        self.horizon = np.inf
+        if len(main) > 4 * NEIGHBOURHOOD:
+            self.horizon = np.median(np.partition(main, NEIGHBOURHOOD, axis=0)[NEIGHBOURHOOD])
+        rows = rows[: len(stops)]
         chart = Coordinates(rows)
         chart.check = check
         order = np.argsort(chart.groups(1))
         self.numbers = np.argsort(order)  # of `stops`, such that near ones have near numbers
-        self.rows = np.asfortranarray(rows[order])
+        self.rows = rows[order]
         numbers = np.concatenate((self.numbers, np.arange(len(stops), edges.n_nodes)))
         self.edges = edges.renumbered(numbers, edges.n_nodes)
         check()
@@ -111,21 +119,30 @@ class Graph(Listed):
         return self._routes(clients, sites, np.inf)
 
     def spacing(self, sources: Ints, targets: Ints, limit: float = np.inf) -> Floats:
+        """With every road two-way. Past the horizon, the landmarks' lower bound stands in.
+
+        That is still a metric: the larger of that bound, and the distance capped at the horizon.
+        """
         starts, ends = self._points.pick(sources[:, None]), self._points.pick(targets)
-        return self._measure(self._reduced.two_way, starts, ends, limit)
+        reduced = self._reduced
+        ours, theirs = reduced.rows[starts.nodes[:, 0]], reduced.rows[ends.nodes]
+        found = reduced.two_way.distances(
+            starts.nodes, ends.nodes, min(limit, reduced.horizon), self.check
+        )
+        if limit >= reduced.horizon:
+            capped = np.maximum(cdist(ours, theirs, "chebyshev"), reduced.horizon)
+            found = np.where(found <= reduced.horizon, found, capped)
+            found[ours[:, :1] != theirs[:, 0]] = np.inf
+        return _with_walks(found, starts, ends)
+
+    def nearest(self, sites: Ints, count: int) -> Ints | None:
+        self._chart.check = self.check
+        return self._chart.nearest(sites, count)
 
     def _routes(self, clients: Ints, sites: Ints, limit: float | Floats) -> Floats:
         starts, ends = self.sites.pick(sites), self.clients.pick(clients)
-        return self._measure(self._reduced.routes, starts, ends, limit)
-
-    def _measure(
-        self, searches: Searches, starts: Places, ends: Places, limit: float | Floats
-    ) -> Floats:
-        distances = searches.distances(starts.nodes, ends.nodes, limit, self.check)
-        if starts.walks.any() or ends.walks.any():
-            distances += starts.walks + ends.walks
-            distances[starts.spots == ends.spots] = 0
-        return distances
+        found = self._reduced.routes.distances(starts.nodes, ends.nodes, limit, self.check)
+        return _with_walks(found, starts, ends)
 
     def tiles(self, sites: Ints, reach: Reach) -> Iterator[Tile]:
         """Landmarks rule out most pairs, so a site is searched only as far as its tiles need."""
@@ -188,6 +205,13 @@ class _Chart(Coordinates):
 
     def measure(self, a: Floats, b: Floats) -> Floats:
         return np.broadcast_to(0.0, (len(a), len(b)))
+
+
+def _with_walks(distances: Floats, starts: Places, ends: Places) -> Floats:
+    if starts.walks.any() or ends.walks.any():
+        distances += starts.walks + ends.walks
+        distances[starts.spots == ends.spots] = 0
+    return distances
 
 
 def attach(edges: Edges, clients: Places, sites: Places | None, check: Callable[[], None]) -> Graph:

@@ -25,7 +25,7 @@ class Searches:
     """Distances from stops to stops. `rows` are the stops' `landmark_rows`."""
 
     def __init__(self, graph: Adjacency, rows: Floats, extent: float, memory: int) -> None:
-        self.graph, self.rows, self.extent = graph, rows, extent
+        self.graph, self.rows, self.extent = graph, np.asfortranarray(rows), extent
         self.n_stops = len(rows)
         self.page = max(32, -(-self.n_stops // 1024))
         self.width = -(-self.n_stops // self.page)  # pages that hold every stop
@@ -98,7 +98,8 @@ class Searches:
         at_least = np.zeros(len(sources))
         for axis in self.rows.T[1:]:
             np.maximum(at_least, np.abs(axis[sources] - axis[targets]), out=at_least)
-        pairs = np.flatnonzero(self.rows[sources, 0] == self.rows[targets, 0])
+        joined = self.rows[sources, 0] == self.rows[targets, 0]
+        pairs = np.flatnonzero(joined & (at_least - 1e-9 * self.extent <= limits))
         while len(pairs):
             radii = np.maximum(at_least[pairs], DETOUR * self._radius[sources[pairs]])
             radii = np.minimum(DETOUR * np.maximum(radii, self._least_radius), limits[pairs])

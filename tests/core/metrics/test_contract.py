@@ -133,6 +133,7 @@ def case(request, own, rng, monkeypatch):
     monkeypatch.setattr(table, "CHUNK", 500)
     monkeypatch.setattr(table, "LINKS", 2000)
     monkeypatch.setattr(table, "DENSE_PAIRS", 0)
+    monkeypatch.setattr(graph, "NEIGHBOURHOOD", 10)
     if "little memory" in request.param:
         monkeypatch.setattr(graph, "ROUTE_MEMORY", 8000)
         monkeypatch.setattr(graph, "SPACING_MEMORY", 1)
@@ -202,7 +203,12 @@ def test_spacing_is_symmetric_and_no_longer_than_a_route(case, rng, own):
     assert (spacing >= 0).all()
     assert not spacing.diagonal().any()
     assert (spacing[:CLIENTS, CLIENTS:] <= truth * (1 + 1e-9)).all()
-    if own and isinstance(metric, table.Table):
+    if not isinstance(metric, table.Table):
+        # The globe's distances are within 0.2% of a metric; the others are one.
+        slack = 1.002 if isinstance(metric, Sphere) else 1 + 1e-9
+        for middle in points[::7]:
+            assert (spacing <= (spacing[:, [middle]] + spacing[middle]) * slack).all()
+    elif own:
         agree(spacing, np.tile(np.minimum(truth, truth.T), (2, 2)))
 
 
