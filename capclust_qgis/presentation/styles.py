@@ -156,7 +156,9 @@ def _symbol(output: str, kind: QgsWkbTypes.GeometryType, color: QColor, look: _L
         width = _between(look.clients, (50, 0.35), (5_000, 0.1))
         return _line(_faded(color.darker(125), opacity), width)
     if kind == QgsWkbTypes.GeometryType.PolygonGeometry:
-        return _fill(color.lighter(115), color.darker(110), 0.1 if look.clients < 20_000 else None)
+        return _fill(
+            _faded(color, 0.55), _faded(color, 0.7), 0.1 if look.clients < 20_000 else None
+        )
     if kind == QgsWkbTypes.GeometryType.LineGeometry:
         return _line(color, _between(look.clients, (200, 0.8), (100_000, 0.25)))
     return _marker("circle", _between(look.clients, (100, 2.2), (100_000, 0.6)), color)
