@@ -2,6 +2,7 @@
 
 import gc
 from html import escape
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -109,3 +110,5 @@ def test_loaded_outputs_are_styled_by_our_own_field(capclust, tmp_path):
         field = output.renderer().classAttribute()
         assert {feature[field] for feature in output.getFeatures()} == {0, 1}
     assert sum(output.labelsEnabled() for output in loaded) == 1
+    stack = [Path(node.layer().source()).name[0] for node in project.layerTreeRoot().findLayers()]
+    assert stack == ["c", "a", "t"]
