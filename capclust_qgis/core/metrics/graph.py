@@ -18,7 +18,7 @@ from ..arrays import Floats, Ints, least_in_group
 from .base import BLOCK, Metric, Reach, Tile
 from .contraction import contract
 from .coordinates import Coordinates
-from .edges import Edges, landmark_rows, route_bound, with_start
+from .edges import Edges, from_nearest, landmark_rows, route_bound, with_start
 from .listed import Listed
 from .searches import Searches
 from .table import Matrix
@@ -65,8 +65,12 @@ class _Reduced:
         self.edges = edges.renumbered(numbers, edges.n_nodes)
         check()
         backwards = self.edges.flipped().adjacency()
-        self.strong = connected_components(backwards, connection="strong")[1]
-        self.extent = route_bound(self.edges, self.strong)
+        strong = connected_components(backwards, connection="strong")[1]
+        self.extent = route_bound(self.edges, strong)
+        check()
+        core = np.flatnonzero(strong == np.bincount(strong[: len(stops)]).argmax())
+        self.to_core = np.isfinite(from_nearest(backwards, core))
+        self.from_core = np.isfinite(from_nearest(self.edges.adjacency(), core))
         self.routes = Searches(backwards, self.rows, self.extent, ROUTE_MEMORY)
 
     @cached_property
@@ -88,8 +92,9 @@ class Graph(Listed):
         self.n_clients, self.n_sites = len(self.clients.nodes), len(self.sites.nodes)
         self.sites_are_clients = sites is None
         self._points = self.clients.joined(self.sites)
-        strong = reduced.strong[self._points.nodes]
-        self.complete = bool((strong == strong[:1]).all())
+        self.complete = bool(
+            reduced.to_core[self.clients.nodes].all() and reduced.from_core[self.sites.nodes].all()
+        )
 
     def tabulated(self) -> Metric:
         """The same distances as a matrix if that takes little time and memory, or else itself."""
@@ -137,7 +142,11 @@ class Graph(Listed):
 
     def nearest(self, sites: Ints, count: int) -> Ints | None:
         self._chart.check = self.check
-        return self._chart.nearest(sites, count)
+        near = self._chart.nearest(sites, count)
+        if near is None:  # few pairs, but even then a guess saves searching the whole graph
+            apart = cdist(self._chart.clients, self._chart.sites[sites])
+            near = np.argpartition(apart, count - 1, axis=1)[:, :count]
+        return near
 
     def _routes(self, clients: Ints, sites: Ints, limit: float | Floats) -> Floats:
         starts, ends = self.sites.pick(sites), self.clients.pick(clients)
@@ -184,10 +193,10 @@ class Graph(Listed):
         return float(self._reduced.extent + self.clients.walks.max() + self.sites.walks.max())
 
     def client_stacks(self) -> Ints:
-        return np.unique(self.clients.spots, return_inverse=True)[1]
+        return Coordinates(self.clients.spots[:, None]).client_stacks()
 
     def site_stacks(self, sites: Ints) -> Ints:
-        return np.unique(self.sites.spots[sites], return_inverse=True)[1]
+        return Coordinates(self.sites.spots[sites, None]).client_stacks()
 
     def _make_chart(self) -> Coordinates:
         rows = self._reduced.rows

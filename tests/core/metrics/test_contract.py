@@ -235,8 +235,10 @@ def test_stacks_have_equal_distances_and_survive_merging(case):
     agree(merged.between(np.arange(merged.n_clients), sites), truth[heads])
     assert len(merged.groups(4)) == len(heads)
 
-    labels = metric.site_stacks(sites)
-    agree(truth[:, np.unique(labels, return_index=True)[1][labels]], truth)
+    labels = metric.site_stacks(sites[::-1])
+    heads = np.unique(labels, return_index=True)[1]
+    agree(truth[:, ::-1][:, heads[labels]], truth[:, ::-1])
+    assert (np.diff(heads) > 0).all()  # the assignment counts on labels in order of appearance
 
 
 def test_anchors_are_nearest_clients(case):
