@@ -13,7 +13,7 @@ CLIENTS = 600
 
 
 def town(kind, sites):
-    """Streets of which every fourth is one-way; or a table of their shorter routes."""
+    """Streets of which every fourth is one-way; or a table of each client's shorter routes."""
     rng = np.random.default_rng(3)
     grid = np.indices((30, 30)).T * 100.0 + rng.uniform(-30, 30, (30, 30, 2))
     vertices = np.concatenate((grid, grid.swapaxes(0, 1))).reshape(-1, 2)
@@ -22,7 +22,7 @@ def town(kind, sites):
     costs = Roads(space, ways).graph.between(np.arange(CLIENTS), np.arange(sites))
     if kind == "graph":
         return Roads(space, ways).graph, costs
-    costs[costs > np.quantile(costs, 0.7)] = np.inf
+    costs[costs > np.quantile(costs, 0.7, axis=1, keepdims=True)] = np.inf
     keys = np.flatnonzero(np.isfinite(costs.T))
     return SparseTable(keys, costs.T.ravel()[keys], costs.shape), costs
 
