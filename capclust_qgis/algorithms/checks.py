@@ -64,8 +64,14 @@ def _numbers(settings: Settings) -> Iterator[str]:
 
 def _layers(settings: Settings) -> Iterator[str]:
     for name in ("INPUT", settings.sites, "NETWORK", "COST_TABLE"):
-        source, label = settings[name], settings.label(name)
-        if source is None:
+        source, layer, label = settings[name], settings.layer(name), settings.label(name)
+        if layer is not None and not layer.isValid():
+            yield tr(
+                "{0} is a layer that QGIS could not read. Check that its file is still there. For "
+                "a CSV file, check the separator, the encoding, any lines above the header, and "
+                "the names of the X and Y fields."
+            ).format(label)
+        elif source is None:
             # A layer that fails to load must not pass for one that was left empty.
             if settings.raw(name) is not None:
                 yield tr("{0} could not be loaded from {1}.").format(label, settings.raw(name))

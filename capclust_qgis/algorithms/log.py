@@ -72,14 +72,14 @@ class Log:
 
     def conclude(self, run: Run, settings: Settings, out_of_time: bool) -> None:
         assigned = run.labels >= 0
-        summary = tr("{0:,} clients at {1:,} centers, with loads from {2} to {3}.")
+        summary = tr("Result: {0:,} clients at {1:,} centers, with loads from {2} to {3}.")
         if len(run.loads):
             least, most = number(run.loads.min()), number(run.loads.max())
             self.feedback.pushInfo(summary.format(assigned.sum(), len(run.loads), least, most))
         demand, served = run.demand.sum(), run.shares.amount.sum()
         if run.status.any():
             message = tr(
-                "{0:,} clients are not served, or only in part: STATUS says why. {1:.4g}% of the "
+                "Clients not served, or only in part: {0:,}. STATUS says why. {1:.4g}% of the "
                 "demand is served."
             )
             percent = math.floor(1000 * served / demand + 1e-6) / 10 if demand else 100

@@ -64,6 +64,12 @@ def _read(settings: Settings, name: str, log: Log, advance: Advance) -> Places:
         places = read_places(settings[name], fields, settings.is_selection(name), advance)
     except InputError as error:
         raise InputError(f"{settings.label(name)}: {error}") from None
+    if places.looks_like_degrees():
+        message = tr(
+            "The coordinates of {0} look like degrees, but its CRS is {1}. If they are degrees, "
+            'set the CRS to EPSG:4326 with "Assign projection", and run again.'
+        )
+        log.warn(message.format(places.title, places.crs.userFriendlyIdentifier()))
     missing = len(places.ids) - len(places)
     if missing:
         message = (

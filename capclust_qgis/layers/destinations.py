@@ -122,7 +122,7 @@ class Destinations:
     def _failure(self, name: str, cause: str) -> QgsProcessingException:
         message = tr(
             "{0} could not be written, so no output was kept: {1}\nCheck the free disk space and "
-            "that no other program has the file open, or choose another file or format."
+            "that no other program has the file open, or write to a new GeoPackage."
         )
         return QgsProcessingException(message.format(self.settings.label(name), cause))
 
@@ -166,7 +166,7 @@ def _layer_options(path: str | None, fields: QgsFields) -> list[str]:
         names = (name if count == 1 else f"{name}_{count}" for count in range(1, len(taken) + 2))
         return next(name for name in names if name not in taken)
 
-    suffix = Path(path or "").suffix.lower()
+    suffix = (Path(path).suffix.lower() or ".gpkg") if path else None
     if suffix == ".gpkg":
         # A field "fid" would become the key, which must be unique and sets the order.
         return [f"FID={unused('fid')}", f"GEOMETRY_NAME={unused('geom')}"]

@@ -13,6 +13,7 @@ from qgis.core import QgsCoordinateReferenceSystem, QgsCoordinateTransformContex
 from scipy.spatial.distance import cdist
 
 from ..core.arrays import Floats, Ints
+from ..core.errors import InputError
 from ..core.metrics.sphere import Sphere, from_degrees, to_degrees
 from ..text import tr
 from .places import Places
@@ -56,8 +57,11 @@ def choose_ground(layers: list[Places], context: QgsCoordinateTransformContext) 
     )
     words = tr("Distances are metres, measured in {0}.").format(own.userFriendlyIdentifier())
     as_it_is = Ground(own, own, context, metres, words)
-    if not own.ellipsoidAcronym():  # a site's own grid, which is tied to no spot on the earth
-        return as_it_is
+    if not own.ellipsoidAcronym() or own.celestialBodyName() not in ("", "Earth"):
+        if as_it_is.flat:  # such as a building site's own grid
+            return as_it_is
+        message = tr("{0} is not on the earth. Reproject {1} to a CRS that is in metres.")
+        raise InputError(message.format(own.userFriendlyIdentifier(), layers[0].title))
 
     wgs84 = QgsCoordinateReferenceSystem("EPSG:4326")
     degrees = np.vstack([places.in_crs(wgs84, context).xy for places in layers])

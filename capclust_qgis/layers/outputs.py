@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
@@ -20,12 +21,16 @@ from qgis.PyQt.QtCore import QMetaType, QVariant
 from ..core.arrays import Floats, totals
 from ..core.result import STATUSES
 from ..presentation import Run
+from .cells import as_text, is_null
 from .places import Places
 
 if Qgis.QGIS_VERSION_INT >= 33800:
     INTEGER, REAL, TEXT = QMetaType.Type.Int, QMetaType.Type.Double, QMetaType.Type.QString
 else:
     INTEGER, REAL, TEXT = QVariant.Int, QVariant.Double, QVariant.String
+
+# Before 3.28, QGIS reads nested JSON into a kind of field that it cannot write. Text holds it.
+UNWRITABLE = QVariant.Map if Qgis.QGIS_VERSION_INT < 32800 else None
 
 NO_GEOMETRY = "no geometry"
 CHUNK = 10_000  # rows that are Python objects at a time
@@ -41,7 +46,14 @@ class Table:
         added = QgsFields()
         for field, _ in new:
             added.append(field)
-        self.fields = QgsProcessingUtils.combineFields(copied, added)
+        kept = QgsFields()
+        self._nested = []
+        for position, field in enumerate(copied):
+            if field.type() == UNWRITABLE:
+                self._nested.append(position)
+                field = QgsField(field.name(), TEXT)
+            kept.append(field)
+        self.fields = QgsProcessingUtils.combineFields(kept, added)
         self.columns = [values for _, values in new]
 
     def __len__(self) -> int:
@@ -50,7 +62,13 @@ class Table:
     def features(self, bases: Iterable[QgsFeature]) -> Iterator[QgsFeature]:
         """Each of `bases`, which are changed in place, with its row of new values."""
         for feature, row in zip(bases, self._rows()):
-            feature.setAttributes(feature.attributes() + row)
+            cells = feature.attributes()
+            for position in self._nested:
+                if not is_null(cells[position]):
+                    cells[position] = json.dumps(
+                        cells[position], ensure_ascii=False, default=as_text
+                    )
+            feature.setAttributes(cells + row)
             yield feature
 
     def _rows(self) -> Iterator[list[Any]]:

@@ -92,6 +92,11 @@ class Places:
             )
         )
 
+    def looks_like_degrees(self) -> bool:
+        """Whether a map projection has every place within 180 units of its origin."""
+        projected = self.crs.ellipsoidAcronym() and not self.crs.isGeographic()
+        return bool(projected and (np.abs(self.xy) <= (180, 90)).all())
+
     def features(self) -> Iterator[QgsFeature]:
         """Every feature again, in the order of `ids`. None are kept in between."""
         ids = self.ids.tolist()

@@ -2,7 +2,7 @@
 
 import pytest
 from plugin_helpers import layer, line, native, refused, towns
-from qgis.core import QgsDistanceArea, QgsPointXY
+from qgis.core import QgsCoordinateReferenceSystem, QgsDistanceArea, QgsPointXY
 
 US_FEET = "PROJ:+proj=tmerc +lat_0=46 +lon_0=8 +datum=WGS84 +units=us-ft"
 CITIES = [(-0.1, 51.5), (-74.0, 40.7), (139.7, 35.7), (151.2, -33.9), (-58.4, -34.6)]
@@ -93,3 +93,19 @@ def test_metres_labelled_as_degrees(cluster):
 def test_coordinates_that_their_projection_cannot_hold(cluster):
     with refused("CRS", "EPSG:3035", "feature 3"):
         cluster(layer([(4e6, 3e6), (4e6, 3.1e6), (4e9, 3e9), (4e6, 3e6)], "EPSG:3035"), K=1)
+
+
+def test_degrees_labelled_as_metres(cluster):
+    run = cluster(layer([(7.4, 46.9), (8.5, 47.4)], "EPSG:2056"), K=1)
+    assert "look like degrees" in run.log.warnings[0]
+
+
+def test_a_grid_of_its_own_is_measured_in_its_unit(cluster):
+    clients = layer([(0, 0), (30, 40)], crs="")
+    clients.setCrs(QgsCoordinateReferenceSystem.fromWkt('LOCAL_CS["site",UNIT["foot",0.3048]]'))
+    assert cluster(clients, K=1)["COST"] == pytest.approx(50 * 0.3048)
+
+
+def test_degrees_on_another_planet(cluster):
+    with refused("Mars", "not on the earth"):
+        cluster(layer([(0, 0), (1, 0)], "ESRI:104905"), K=1)

@@ -1,5 +1,7 @@
 """Whatever layer a user brings, in and out of the usual formats."""
 
+import json
+
 import pytest
 from plugin_helpers import (
     SWISS,
@@ -164,6 +166,11 @@ def test_csv_rows_whose_coordinates_qgis_cannot_read(cluster, tmp_path):
         cluster(delimited(tmp_path / "all.csv", rows_of(";", ","), options="delimiter=;"), K=2)
 
 
+def test_a_csv_read_with_the_wrong_separator(cluster, tmp_path):
+    with refused("INPUT", "could not read", "separator"):
+        cluster(delimited(tmp_path / "in.csv", rows_of(";")), K=2, DEMAND_FIELD="d")
+
+
 def test_a_csv_opened_as_a_plain_table(cluster, tmp_path):
     (tmp_path / "in.csv").write_text("x,y\n1,2\n")
     with refused("no geometry", "Add Delimited Text Layer"):
@@ -231,3 +238,16 @@ def test_names_are_text_in_the_report(assign, tmp_path):
     page = report.read_text(encoding="utf-8")
     assert "&lt;b&gt;Zürich &amp; " in page
     assert "<b>Zürich" not in page
+
+
+@pytest.mark.parametrize("output", ["memory:", "out.gpkg"])
+def test_nested_json_is_carried_over(cluster, tmp_path, output):
+    tags = {"name": "Zürich", "lines": [1, 2]}
+    point = {"type": "Point", "coordinates": [8, 47]}
+    path = tmp_path / "in.geojson"
+    path.write_text(
+        json.dumps({"type": "Feature", "properties": {"tags": tags}, "geometry": point})
+    )
+    output = output.replace("out", str(tmp_path / "out"))
+    (found,) = cluster(str(path), K=1, ASSIGNMENTS=output).column("tags")
+    assert (json.loads(found) if isinstance(found, str) else found) == tags
