@@ -25,18 +25,18 @@ def contract(edges: Edges, kept: Ints, check: Callable[[], None]) -> Edges:
     others[kept] = False
     numbers = np.argsort(np.concatenate((kept, np.flatnonzero(others))))
     edges = edges.renumbered(numbers, edges.n_nodes).simple()
-    random = np.random.default_rng(0)
+    rng = np.random.default_rng(0)
     while True:
         check()
         before = edges.n_nodes
-        gone = _cheap_nodes(edges, len(kept), random)
+        gone = _cheap_nodes(edges, len(kept), rng)
         check()
         edges = _without_detours(_bypass(edges, gone), check)
         if before - edges.n_nodes <= LEAST_SHARE * before:
             return edges
 
 
-def _cheap_nodes(edges: Edges, n_kept: int, random: np.random.Generator) -> Bools:
+def _cheap_nodes(edges: Edges, n_kept: int, rng: np.random.Generator) -> Bools:
     """Nodes whose bypass adds few edges, no two of them neighbours."""
     tails, heads, _, n_nodes = edges
     ins, outs = np.bincount(heads, minlength=n_nodes), np.bincount(tails, minlength=n_nodes)
@@ -44,7 +44,7 @@ def _cheap_nodes(edges: Edges, n_kept: int, random: np.random.Generator) -> Bool
     added = ins * outs - np.bincount(tails[two_way], minlength=n_nodes) - ins - outs
     free = added <= EXTRA_EDGES
     free[:n_kept] = False
-    rank = added * n_nodes + random.permutation(n_nodes)
+    rank = added * n_nodes + rng.permutation(n_nodes)
     chosen = np.zeros(n_nodes, dtype=bool)
     for _ in range(3):
         live = free[tails] & free[heads]

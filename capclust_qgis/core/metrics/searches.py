@@ -18,6 +18,7 @@ from .edges import Adjacency, from_nearest, from_rows, largest
 BATCH = 64  # near sources that share one cut-out of the graph
 CALL_EDGES = 1_500_000  # edges that scipy may scan between two checks for a cancel
 DETOUR = 1.25  # how much a route is taken to exceed its lower bound, and a new search the last
+MARGIN = 1.1  # the next request is often for a little more, as prices and multipliers creep
 INDEX_ENTRIES = 1 << 24
 
 
@@ -77,8 +78,7 @@ class Searches:
         for alike in np.split(order, run_starts(sizes[order])[1:]):
             for start in range(0, len(alike), BATCH):
                 batch = alike[start : start + BATCH]
-                # The margin keeps a stop that lies right at the limit, whatever the rounding.
-                self._search(sources[batch], float(radii[batch].max()) * (1 + 1e-9), check)
+                self._search(sources[batch], MARGIN * float(radii[batch].max()), check)
 
     def _touch(self, sources: Ints) -> None:
         self._clock += 1

@@ -106,11 +106,11 @@ class Table(Listed):
         # Of a large table, a share is enough: each client's cheapest pairs, and some at random.
         share = LINKS / max(1, counts.sum())
         cheap = home.cost + np.sqrt(share) * sums / np.maximum(counts, 1)
-        random = np.random.default_rng(0)
+        rng = np.random.default_rng(0)
         links = Edges(np.zeros(0, np.intp), np.zeros(0, np.intp), np.zeros(0), self.n_sites)
         for clients, sites, costs in self._entries():
             chunk = Edges(home.partner[clients], sites, home.cost[clients] + costs, self.n_sites)
-            kept = (costs < cheap[clients]) | (random.random(len(costs)) < share)
+            kept = (costs < cheap[clients]) | (rng.random(len(costs)) < share)
             links = links.joined(chunk.where(kept).simple())
         site_rows = landmark_rows(links.two_way().adjacency(), self.check)
         rows, mass = np.zeros((self.n_clients, site_rows.shape[1])), np.zeros(self.n_clients)
