@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import time
 from collections import defaultdict
 from typing import Any, NamedTuple
 
@@ -19,6 +18,7 @@ from .task import Task
 
 BAR_START, BAR_END = 20, 85  # percent
 NO_TIME = 1e-3  # a limit that leaves only the first valid solution; 0 would be no limit
+WRITING_OVER_READING = 5  # a client's row takes about this many times as long to write as to read
 MOST_NOTES = 20
 
 
@@ -76,10 +76,11 @@ def split(task: Task, settings: Settings, log: Log) -> list[Group]:
 def solve_groups(task: Task, groups: list[Group], settings: Settings, log: Log) -> Solved:
     """Time goes by the number of clients. The smallest groups go first, and pass on the rest."""
     total = waiting = sum(len(group.clients) for group in groups)
+    deadline = _deadline(task, settings)
     results = {}
     for turn, group in enumerate(sorted(groups, key=lambda group: len(group.clients))):
         size = len(group.clients)
-        left = log.started + settings["TIME_LIMIT"] - time.monotonic()
+        left = deadline - log.elapsed
         limit = max(NO_TIME, left * size / waiting) if settings["TIME_LIMIT"] else None
         prefix = "" if group.name is None else tr("Group {0:,} of {1:,}: ")
         start, end = (
@@ -95,6 +96,13 @@ def solve_groups(task: Task, groups: list[Group], settings: Settings, log: Log) 
     solved = [(group, results[group.name]) for group in groups]
     _pass_on_notes(solved, log)
     return solved
+
+
+def _deadline(task: Task, settings: Settings) -> float:
+    """When solving must end, so that writing ends near the limit. That gets a third at most."""
+    copies = sum(settings.raw(name) is not None for name in ("ASSIGNMENTS", "LINES"))
+    limit: float = settings["TIME_LIMIT"]
+    return limit - min(limit / 3, copies * WRITING_OVER_READING * task.reading_seconds)
 
 
 def _solve(task: Task, group: Group, settings: Settings, **options: Any) -> Result:

@@ -9,8 +9,9 @@ from collections.abc import Callable
 from qgis.core import QgsProcessingFeedback
 
 from ..core.control import Progress
-from ..core.errors import Cancelled, number
+from ..core.errors import number
 from ..core.result import gap_in_words
+from ..layers.polling import checker
 from ..presentation import Run
 from ..text import tr
 from .settings import Settings
@@ -21,10 +22,15 @@ REPEAT_SECONDS = 5  # the solver's phases alternate, so one is named again only 
 class Log:
     def __init__(self, feedback: QgsProcessingFeedback) -> None:
         self.feedback = feedback
+        self.check = checker(feedback)
         self.notes: list[str] = []  # for the report
-        self.started = time.monotonic()
+        self._started = time.monotonic()
         self._phases: set[str] = set()
         self._named = -math.inf
+
+    @property
+    def elapsed(self) -> float:
+        return time.monotonic() - self._started
 
     def note(self, text: str) -> None:
         self.notes.append(text)
@@ -33,10 +39,6 @@ class Log:
     def warn(self, text: str) -> None:
         self.notes.append(text)
         self.feedback.pushWarning(text)
-
-    def check(self) -> None:
-        if self.feedback.isCanceled():
-            raise Cancelled
 
     def step(self, phase: str, start: float, end: float) -> Callable[[float], None]:
         """Name a step that moves the bar from `start` to `end`, in percent.

@@ -21,6 +21,7 @@ from .settings import Settings
 class Task:
     clients: Places
     sites: Places  # in the clients' CRS; the clients themselves if no layer of sites is given
+    reading_seconds: float  # what one pass over the clients' layer took
     distances: Straight | LookedUp
     demand: Floats | None  # (clients,)
     capacities: Floats | None  # (sites,), from the capacity field
@@ -28,12 +29,8 @@ class Task:
 
 
 def read_task(settings: Settings, log: Log) -> Task:
-    for name in ("INPUT", settings.sites, "COST_TABLE"):
-        layer = settings.layer(name)
-        if layer is not None:
-            for problem in csv_problems(layer):
-                log.warn(problem)
     clients = _read(settings, "INPUT", log, log.step(tr("Reading the clients"), 0, 8))
+    reading_seconds = log.elapsed
     sites = None
     if settings[settings.sites] is not None:
         sites = _read(settings, settings.sites, log, log.step(tr("Reading the sites"), 8, 10))
@@ -44,11 +41,17 @@ def read_task(settings: Settings, log: Log) -> Task:
             )
             log.warn(message.format(clients.title, sites.title))
         sites = sites.in_crs(clients.crs, settings.context.transformContext())
+    for name in ("INPUT", settings.sites, "COST_TABLE"):
+        layer = settings.layer(name)
+        if layer is not None:
+            for problem in csv_problems(layer):
+                log.warn(problem)
     holders = clients if sites is None else sites
     demand, required = settings["DEMAND_FIELD"], settings["REQUIRED_FIELD"]
     return Task(
         clients,
         holders,
+        reading_seconds,
         demand=amounts(clients.column(demand), log.warn) if demand else None,
         capacities=_capacities(settings, holders, log),
         required=truths(holders.column(required)) if required else None,

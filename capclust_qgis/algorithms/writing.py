@@ -52,7 +52,7 @@ class Writer:
                 self.advance = self.log.step(phase, start, start + width)
                 write()
             layers = {name: (done.written[name], fields) for name, fields in done.fields.items()}
-            style_on_load(self.settings.context, self.run, layers)
+            style_on_load(self.settings.context, self.run, layers, self.log.check)
         return done.written
 
     def _layer(
@@ -111,4 +111,5 @@ class Writer:
     def _report(self) -> None:
         run = replace(self.run, notes=self.log.notes)
         title = f"{self.settings.algorithm.displayName()}: {self.settings['INPUT'].sourceName()}"
-        self.destinations.write_text("REPORT", report_html(run, title, self.settings.in_words()))
+        page = report_html(run, title, self.settings.in_words(), self.log.check)
+        self.destinations.write_text("REPORT", page)
