@@ -27,8 +27,16 @@ def largest_capacities(problem: Problem) -> Floats:
     return np.append(problem.capacity[problem.required], -np.sort(-others))
 
 
-def check_sizes(problem: Problem) -> None:
-    """The checks that need no distances."""
+def stated_room(problem: Problem, stated: Floats) -> float:
+    """The most that k centers hold, by the capacities as the user gave them."""
+    if problem.free:
+        return float(problem.k * stated[0])
+    others = -np.sort(-np.delete(stated, problem.required))
+    return float(np.append(stated[problem.required], others)[: problem.k].sum())
+
+
+def check_sizes(problem: Problem, stated: Floats) -> None:
+    """The checks that need no distances. `stated` holds the capacities as the user gave them."""
 
     def shown(units: float) -> str:
         return number(units * problem.unit)
@@ -38,8 +46,8 @@ def check_sizes(problem: Problem) -> None:
         large = np.flatnonzero(problem.demand > largest)
         if len(large) and not problem.allow_unassigned:
             raise InfeasibleError(
-                f"{len(large):,} of {problem.n:,} clients have a demand larger than any center can "
-                f"serve, up to {shown(problem.demand.max())}. Raise the capacity to that, split "
+                f"{len(large):,} of {problem.n:,} clients have a demand above the largest capacity, "
+                f"{number(stated.max())}. Raise the capacity to {shown(problem.demand.max())}, split "
                 f"demand, or {ALLOW}.",
                 large,
             )
@@ -60,14 +68,14 @@ def check_sizes(problem: Problem) -> None:
         )
     if len(problem.usable) == 0:
         raise InfeasibleError(
-            f"No site can open: each one's capacity, at most {shown(largest)}, is below the minimum "
+            f"No site can open: each one's capacity, at most {number(stated.max())}, is below the minimum "
             "load or the demand that it would have to take. Raise the capacity."
         )
     if not problem.allow_unassigned:
-        _check_room(problem)
+        _check_room(problem, stated)
 
 
-def _check_room(problem: Problem) -> None:
+def _check_room(problem: Problem, stated: Floats) -> None:
     total, unit, low = problem.total, problem.unit, problem.min_load
     capacities = largest_capacities(problem)
     if problem.free:
@@ -77,16 +85,20 @@ def _check_room(problem: Problem) -> None:
     if room < total:
         counted = unit == 1 and (problem.demand == 1).all()
         need = f"{problem.n:,} points need" if counted else "The demand needs"
-        have = f"{k:,} centers"
-        if capacities[:k].min() == capacities[:k].max():
-            have += f" × {number(capacities[0] * unit)}"
+        have, places = f"{k:,} centers", stated_room(problem, stated)
+        if stated.min() == stated.max():
+            have += f" × {number(stated[0])}"
         ways = [f"a capacity of {number(math.ceil(total / k) * unit)}"]
         if needed <= len(capacities) and not _is_assignment(problem):
             ways.insert(0, f"{needed:,} centers")
-        raise InfeasibleError(
-            f"{need} {number(total * unit)} places, but {have} give {number(room * unit)}. "
-            f"Use {' or '.join(ways)}, or {ALLOW}."
-        )
+        cause = f"{need} {number(total * unit)} places, but {have} give {number(places)}. Use"
+        if places >= total * unit:
+            cause = (
+                f"Whole demands of {number(unit)} or its multiples do not fit, although their total "
+                f"of {number(total * unit)} does: {have} hold only {number(room * unit)} of them. "
+                + ("Use" if counted else "Split demand, use")
+            )
+        raise InfeasibleError(f"{cause} {' or '.join(ways)}, or {ALLOW}.")
     if needed * low > total:
         raise InfeasibleError(
             f"A demand of {number(total * unit)} needs {needed:,} centers, but can give a minimum "
@@ -102,7 +114,7 @@ def out_of_reach(problem: Problem) -> Bools:
     everywhere = problem.metric.sites_are_clients and len(sites) == problem.n
     if problem.reaches_all or problem.free or everywhere or (problem.metric.lazy and len(sites) > 500):
         return lost
-    return nearest_sites(problem.metric, sites, problem.max_distance)[1] > min(problem.max_distance, 1e300)
+    return ~problem.within_reach(nearest_sites(problem.metric, sites, problem.max_distance)[1])
 
 
 def check_reach(problem: Problem, lost: Bools) -> None:
@@ -125,7 +137,7 @@ def centers_for_parts(problem: Problem) -> tuple[int, int]:
     for clients, columns, distances in problem.metric.tiles(
         sites, lambda _, columns: np.full(len(columns), problem.max_distance)
     ):
-        row, column = np.nonzero(distances <= min(problem.max_distance, 1e300))
+        row, column = np.nonzero(problem.within_reach(distances))
         reached[clients[row]] = True
         ends = (part[clients[row]], part[n + columns[column]])
         links = coo_matrix((np.ones(len(row)), ends), shape=(len(part), len(part)))
@@ -147,7 +159,7 @@ def check_parts(problem: Problem) -> None:
         )
 
 
-def no_fit(best: Solution, proven: bool) -> InfeasibleError:
+def no_fit(best: Solution, stated: Floats, proven: bool) -> InfeasibleError:
     """The error for a search whose best solution is not valid."""
     problem, (breach, unserved, _, _) = best.problem, best.rank
     limits, ways = [], []
@@ -164,15 +176,15 @@ def no_fit(best: Solution, proven: bool) -> InfeasibleError:
         limits.append("separate parts that cannot reach each other")
     ways += ["raise the capacity"] + ["use more centers"] * (not _is_assignment(problem))
     ways += [ALLOW] * (not problem.allow_unassigned)
-    room = largest_capacities(problem)[: problem.k].sum()
+    room = stated_room(problem, stated)
     verdict = "cannot fit" if proven else "may fit, but no fit was found"
     text = f"With {' and '.join(limits or ['these capacities'])}, the clients {verdict} into {problem.k:,} centers"
-    if problem.whole and room >= problem.total:
+    if problem.whole and problem.total * problem.unit <= room < np.inf:
         text = (
             f"{'Whole demands do not fit' if proven else 'No fit was found for the whole demands'} "
             f"into {problem.k:,} centers{''.join(' with ' + limit for limit in limits[1:])}, although "
             f"the total of {number(problem.total * problem.unit)} is within their "
-            f"{number(room * problem.unit)} places{'' if proven else '; one may exist'}"
+            f"{number(room)} places{'' if proven else '; one may exist'}"
         )
     left = f"leaves the centers {number(breach * problem.unit)} short of their minimum"
     if not breach:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from dataclasses import replace
 from typing import NamedTuple
-from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -21,25 +20,25 @@ class Places(NamedTuple):
     heads: Ints  # (places,) a client of each
 
 
-_STACKS: WeakKeyDictionary[Problem, Places | None] = WeakKeyDictionary()
-
-
 def merge_stacks(problem: Problem) -> Places:
     """Clients on one spot that pay the same rate become one place. No cost changes."""
-    if problem not in _STACKS:
-        labels = problem.metric.client_stacks()
+    if 0 not in problem.merges:
+        labels, problem.merges[0] = problem.metric.client_stacks(), None
         if labels.max() + 1 < problem.n:
             kinds = np.unique(np.where(problem.demand > 0, problem.rate, -1.0), return_inverse=True)
-            labels = labels * len(kinds[0]) + kinds[1]
-            _STACKS[problem] = _merge(problem, labels)
-        else:
-            _STACKS[problem] = None
+            problem.merges[0] = _merge(problem, labels * len(kinds[0]) + kinds[1])
     everyone = np.arange(problem.n)
-    return _STACKS[problem] or Places(problem, everyone, everyone)
+    return problem.merges[0] or Places(problem, everyone, everyone)
 
 
 def merge_near(problem: Problem, size: int) -> Places:
     """About `size` neighbouring clients become one place."""
+    if size not in problem.merges:
+        problem.merges[size] = _near(problem, size)
+    return problem.merges[size]
+
+
+def _near(problem: Problem, size: int) -> Places:
     labels = problem.metric.groups(size)
     places = _merge(problem, labels)
     metric, merged = problem.metric, places.problem.metric
@@ -75,6 +74,7 @@ def _merge(problem: Problem, labels: Ints) -> Places:
         whole=False,
         serves_own=False,
     )
+    merged.merges[0] = None  # places that happen to coincide are not worth looking for
     return Places(merged, labels, heads)
 
 
@@ -91,3 +91,13 @@ def pour(
     cuts = cuts[cuts > 0]
     a, b = order_a[np.searchsorted(ends_a, cuts)], order_b[np.searchsorted(ends_b, cuts)]
     return a, b, np.diff(cuts, prepend=0.0)
+
+
+def merge_to(problem: Problem, places: int) -> Places:
+    """The problem with split demands and about `places` places for each center, or all it has."""
+    stacks = merge_stacks(problem.split)
+    size = 1 << max(0, round(float(np.log2(stacks.problem.n / problem.k / places))))
+    if size == 1:
+        return stacks
+    near = merge_near(stacks.problem, size)
+    return Places(near.problem, near.labels[stacks.labels], stacks.heads[near.heads])

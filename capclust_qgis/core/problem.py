@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from .arrays import Floats, Ints
+from .arrays import Bools, Floats, Ints
 from .metrics.base import Metric
 from .metrics.coordinates import Coordinates
 
@@ -44,6 +44,11 @@ class Problem:
     @property
     def n(self) -> int:
         return self.metric.n_clients
+
+    @cached_property
+    def merges(self) -> dict[int, Any]:
+        """What `places` has made of this problem, kept for the next time."""
+        return {}
 
     @cached_property
     def total(self) -> float:
@@ -100,23 +105,33 @@ class Problem:
     def capacity_of(self, centers: Ints) -> Floats:
         return np.full(len(centers), self.capacity[0]) if self.free else self.capacity[centers]
 
-    def unit_costs(self, rate: Floats, distances: Floats) -> Floats:
-        """What a unit pays over `distances`, which are overwritten; inf where it may not go."""
-        if self.reaches_all:
-            barred = None
-        else:
-            barred = distances > min(self.max_distance, np.finfo(float).max)
-            distances[barred] = 0.0
+    def costs_over(self, rate: Floats, distances: Floats) -> Floats:
+        """What a unit pays over finite `distances`, which are overwritten."""
         if self.power != 1:
             distances **= self.power
-        distances *= rate
-        if barred is not None:
-            distances[barred] = np.inf
+        if np.any(rate != 1):
+            distances *= rate
         return distances
 
-    def radius(self, unit_cost: Floats, rate: float) -> Floats:
-        """How far a client of this rate gets for `unit_cost`; negative if nowhere."""
-        if rate <= 0:
-            return np.where(unit_cost < 0, -1.0, self.max_distance)
-        far = (np.maximum(unit_cost, 0.0) / rate) ** (1 / self.power) * (1 + 1e-9)
-        return np.where(unit_cost < 0, -1.0, np.minimum(far, self.max_distance))
+    def unit_costs(self, rate: Floats, distances: Floats) -> Floats:
+        """The same, but inf where a client may not go."""
+        if self.reaches_all:
+            return self.costs_over(rate, distances)
+        barred = ~self.within_reach(distances)
+        distances[barred] = 0.0
+        distances = self.costs_over(rate, distances)
+        distances[barred] = np.inf
+        return distances
+
+    def within_reach(self, distances: Floats) -> Bools:
+        return distances <= min(self.max_distance, np.finfo(float).max)
+
+    def reach(self, worth: Floats, rate: Floats, prices: Floats) -> Floats:
+        """For each of `prices`, a distance past which no client pays less than its `worth`.
+
+        A client pays rate × distance^power + price. The distance is negative if none ever does.
+        """
+        least, rate = prices.min(initial=np.finfo(float).max), np.maximum(rate, 1e-100)
+        left = ((worth - least) / rate).max(initial=-np.inf) - (prices - least) / rate.max(initial=1e-100)
+        far = np.maximum(left, 0.0) ** (1 / self.power) * (1 + 1e-9)
+        return np.where(left < 0, -1.0, np.minimum(far, self.max_distance))

@@ -33,7 +33,8 @@ def run(
     def attempt(version: Problem) -> Search:
         return Search(version, epsilon, np.random.default_rng(seed), control)
 
-    feasibility.check_sizes(replace(problem, k=asked or max(1, sizes.most_centers(problem))))
+    stated = np.full(problem.metric.n_sites, np.inf) if given.capacity is None else given.capacity
+    feasibility.check_sizes(replace(problem, k=asked or max(1, sizes.most_centers(problem))), stated)
     lost = feasibility.out_of_reach(problem)
     feasibility.check_reach(problem, lost)
     problem = replace(problem, k=min(asked or problem.n * 10**9, max(1, sizes.most_centers(problem))))
@@ -50,7 +51,7 @@ def run(
         search = attempt(problem)
         search.make_valid()
     if not search.best.valid:
-        raise feasibility.no_fit(search.best, search.prover.impossible)
+        raise feasibility.no_fit(search.best, stated, search.prover.impossible)
     reason = search.optimise()
     control.timed, problem.metric.check = False, lambda: None  # what is left is short, and must end
 

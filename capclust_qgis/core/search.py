@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,7 @@ from .arrays import Floats, Ints
 from .assignment.flow import optimal_flow
 from .assignment.whole import best_assignment
 from .control import Control, Stop
-from .places import merge_near, merge_stacks
+from .places import merge_to
 from .problem import Problem
 from .proof import exact
 from .proof.openings import rounded
@@ -29,6 +30,7 @@ from .scheme.sites import Sites, site_pool
 from .solution import Solution
 
 WORTHWHILE = 3e-4  # a round that saves less than this part of the cost counts towards a stall
+NEAR = 2e-3  # within this proven gap, no cheap improvement is left to look for
 IDLE_LEVELS = 3  # levels in a row at which neither side moves before the search gives up
 LUMPY = 0.002  # whole demands get rounds of their own when rounding the flow costs this much more
 
@@ -44,17 +46,19 @@ class Search:
     ) -> None:
         self.problem, self.epsilon, self.rng, self.control = problem, epsilon, rng, control
         self.budgets = budgets
-        self.prover = Prover(problem, epsilon, control)
-        self.sites = site_pool(problem, rng)
+        self.prover = Prover(problem, epsilon, control, self.sites.pool if problem.metric.lazy else None)
         # With nothing to choose, all sites open.
         self.settled = not problem.free and (
             len(problem.required) == problem.k or (len(problem.usable) == problem.k and not problem.min_load)
         )
         self.rounding_loss = 0.0
-        self._working: dict[int, tuple[Problem, Ints]] = {}
         self._pending: Solution | None = None  # on merged clients, and not yet tried on all
         self._finishing = 0.0  # seconds that the last such try took
         self.best = self._first()
+
+    @cached_property
+    def sites(self) -> Sites:
+        return site_pool(self.problem, self.rng)
 
     @property
     def certified(self) -> bool:
@@ -74,27 +78,17 @@ class Search:
             return self._on_all(centers, None)
         control.enter("Finding a first solution")
         working, sites = self._at_level(0)
-        listed = working
-        if problem.free:
-            listed = problem.listed(working)
-            sites = site_pool(listed, self.rng)
-        centers = first_centers(listed, sites, self.budgets(0), self.rng, control)
+        listed = problem.listed(working) if problem.free else working
+        pool = sites if listed.metric is working.metric else site_pool(listed, self.rng)
+        centers = first_centers(listed, pool, self.budgets(0), self.rng, control)
         start = optimal_flow(working, problem.placed(listed, centers), control)
-        self._pending = alternate(start, self._at_level(0)[1], 8, control, 2e-3)
+        self._pending = alternate(start, sites, 8, control, 2e-3)
         return self._on_all(self._pending.centers, self._pending.prices, self._pending)
 
     def _at_level(self, level: int) -> tuple[Problem, Sites]:
         """The problem that a level's rounds work on: near clients merged, and demands split."""
-        stacks = merge_stacks(self.problem.split)
-        crowd = stacks.problem.n / self.problem.k / self.budgets(level).places
-        size = 1 << max(0, round(float(np.log2(crowd))))
-        if size not in self._working:
-            self._working[size] = stacks.problem, stacks.labels
-            if size > 1:
-                places = merge_near(stacks.problem, size)
-                self._working[size] = places.problem, places.labels[stacks.labels]
-        working, labels = self._working[size]
-        return working, self.sites.on(labels)
+        places = merge_to(self.problem, self.budgets(level).places)
+        return places.problem, self.sites.on(places.labels).thinned(places.problem, self.rng)
 
     def _on_all(self, centers: Ints, prices: Floats | None, known: Solution | None = None) -> Solution:
         """These centers, serving the real clients."""
@@ -103,7 +97,7 @@ class Search:
         started = self.control.elapsed
         solution = best_assignment(self.problem, centers, self.control, prices)
         self._finishing = self.control.elapsed - started
-        if known is not None and self.problem.whole and known.problem.n == self.problem.n:
+        if known is not None and self.problem.whole and known.problem.n > self.problem.n / 1.5:
             self.rounding_loss = known.gain_over(solution)
         return solution
 
@@ -122,13 +116,13 @@ class Search:
                 self._pending = solution
             if idle >= budgets.patience or not any(solution.rank) or (until and until(solution)):
                 break
+            if self.prover.certifies(self.best, NEAR):
+                break
             found = one_round(solution, sites, budgets, self.rng, self.control)
             gain = found.gain_over(solution)
             if gain > 0:
                 solution = found
             idle = 0 if gain > WORTHWHILE else idle + 1
-            if until and gain < 1:
-                idle = max(idle, 1) + 0
         return solution
 
     def _improve(self, centers: Ints, prices: Floats | None, level: int, most: int = 1000, until: Any = None) -> None:
@@ -145,8 +139,8 @@ class Search:
         control.reserve, self._pending = 0.0, None
         found = self._on_all(solution.centers, solution.prices, solution)
         self._offer(found)
-        if working.n < self.problem.n and not self.problem.whole:
-            self._offer(alternate(found, self.sites, 3, control, 1e-3))
+        if level and working.n < self.problem.n and not self.problem.whole:
+            self._offer(alternate(found, self.sites, 2, control, 1e-3))
 
     def _exact(self) -> None:
         if self.problem.free:
@@ -203,13 +197,13 @@ class Search:
             return "certified"
         if exact.is_tiny(problem):
             self._exact()
-            if prover.certifies(self.best, 1e-3):
+            if prover.certifies(self.best, NEAR):
                 return "certified"
         level = idle = 0
         while idle < (1 if problem.free else IDLE_LEVELS):
             before, bound = self.best, prover.bound
             self._level(level)
-            if not any(self.best.rank) or (self.certified and (level or prover.certifies(self.best, 1e-3))):
+            if not any(self.best.rank) or (self.certified and (level or prover.certifies(self.best, NEAR))):
                 return "certified"
             moved = self.best.gain_over(before) > WORTHWHILE / 3 or prover.bound > bound * (1 + WORTHWHILE)
             level, idle = level + 1, 0 if moved else idle + 1
@@ -218,22 +212,28 @@ class Search:
     def _level(self, level: int) -> None:
         problem, prover, control = self.problem, self.prover, self.control
         lumpy = problem.whole and (self.settled or self.rounding_loss > LUMPY)
-        flows = not self.settled and (level == 0 or not problem.whole or self.rounding_loss < 5 * LUMPY)
+        # Where rounding costs much, a better flow says little about a better solution.
+        flow_rounds = 1000 if self.rounding_loss < (12 if level == 0 else 4) * LUMPY else 0
         phase = f"Improving the solution (level {level + 1})"
         control.enter(phase)
-        if flows:
-            self._improve(self.best.centers, self.best.prices, level, 6 if level == 0 else 1000)
+        if flow_rounds and not self.settled:
+            self._improve(self.best.centers, self.best.prices, level, flow_rounds if level or problem.free else 2)
         if lumpy and (level or self.settled):
             self._offer(self._rounds(self.best, self.sites, level, 1000))
-        if problem.free or not any(self.best.rank) or (level and self.certified):
+        if problem.free or self.best.cost == 0 or (level and self.certified):
             return
         control.enter("Raising the lower bound")
-        for _ in prover.raise_bound(self.best, level):
+        for _ in prover.raise_bound(self.best, far=level > 0):
             self._offer(None)
-        self.sites = prover.not_ruled_out(self.sites, self.best)
-        if flows and prover.opening is not None:
-            control.enter(phase)
-            self._improve(with_room(problem, rounded(problem, prover.opening, self.rng)), None, level)
-        if not self.certified:
-            control.enter("Closing the gap exactly")
+        if level and not self.certified:
+            control.enter("Closing the gap by branching")
+            for _ in prover.branch(self.best, 8 << level):
+                self._offer(None)
             self._exact()
+        if level and self.certified:
+            return
+        self.sites = self.sites.where(np.isin(self.sites.pool, prover.promising))
+        if (flow_rounds or not level) and not self.settled and prover.opening is not None:
+            control.enter(phase)
+            centers = with_room(problem, rounded(problem, prover.opening, self.rng))
+            self._improve(centers, None, level, min(flow_rounds, 3) if lumpy else flow_rounds)

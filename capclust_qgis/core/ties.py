@@ -23,7 +23,7 @@ def settle_ties(solution: Solution) -> Solution:
     if len(empty):
         which, distance = nearest_sites(problem.metric, centers, problem.max_distance)
         clients = solution.client[empty]
-        center[empty] = np.where(distance[clients] <= min(problem.max_distance, 1e300), which[clients], k)
+        center[empty] = np.where(problem.within_reach(distance[clients]), which[clients], k)
     if problem.free and isinstance(problem.metric, Coordinates):
         centers = _use_every_center(solution, center, problem.metric)
     elif problem.metric.sites_are_clients:

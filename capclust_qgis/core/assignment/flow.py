@@ -7,6 +7,7 @@ or from the same problem on merged clients.
 
 from __future__ import annotations
 
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -134,6 +135,9 @@ def _settled(
             stride = _stride(slack, center, k, problem.penalty)
         slack[everyone, best] = np.inf
         slack[~loaded] = np.inf
+        if problem.n > 32 * border * k:  # most clients are far from any border
+            deep = np.append(stride, np.inf) * (16 * border * k / problem.n)
+            slack[slack > deep[center, None]] = np.inf
         fresh = _near_borders(options, slack, center, border, k)
         fresh = _joined(fresh, _of_large_clients(problem, bins, prices))
         active = np.zeros(problem.n, dtype=bool)
@@ -179,7 +183,7 @@ def _settled(
 
 def _stride(slack: Floats, center: Ints, k: int, penalty: float) -> Floats:
     """(centers,) how far a price may move before the lists are likely to be out of date."""
-    widest = np.where(slack < penalty / 4, slack, 0.0).max(axis=1)
+    widest = reduce(np.maximum, np.where(slack < penalty / 4, slack, 0.0).T)
     overall = widest.mean() or penalty / (k + 1) / 16
     return ((totals(center, widest, k + 1) + overall) / (np.bincount(center, None, k + 1) + 1))[:k]
 

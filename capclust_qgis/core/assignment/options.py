@@ -22,12 +22,14 @@ class Options(NamedTuple):
 
 def smallest(values: Floats, count: int) -> tuple[Ints, Floats]:
     """The columns and values of each row's least `count` values, in order. Overwrites `values`."""
-    rows = np.arange(len(values))
+    values = np.ascontiguousarray(values)
+    flat, rows = values.reshape(-1), np.arange(len(values)) * values.shape[1]
     columns, found = np.empty((len(rows), count), dtype=np.intp), np.empty((len(rows), count))
     for rank in range(count):
-        columns[:, rank] = best = values.argmin(axis=1)
-        found[:, rank] = values[rows, best]
-        values[rows, best] = np.inf
+        columns[:, rank] = cells = values.argmin(axis=1)
+        cells += rows
+        found[:, rank] = flat.take(cells)
+        flat[cells] = np.inf
     return columns, found
 
 
@@ -66,23 +68,21 @@ def scan(problem: Problem, centers: Ints, prices: Floats, known: Options | None)
     priced = np.append(prices, 0.0)
     worth = np.full(problem.n, problem.penalty)
     if known is not None:
-        values = np.sort(known.cost + priced[known.center] * loaded[:, None], axis=1)
         # Reaching to the second best finds the options that matter, at a third of the work.
-        worth = np.minimum(worth, values[:, min(1, values.shape[1] - 1)])
-        worth = np.where(worth < problem.penalty, worth, np.minimum(worth, values[:, 0]))
+        best, second = smallest(known.cost + priced[known.center] * loaded[:, None], 2)[1].T
+        worth = np.minimum(worth, np.where(second < problem.penalty, second, best))
+    worth = worth + 1e-12 * (np.abs(worth) + np.abs(prices).max())
     rates = np.where(problem.rate > 0, problem.rate, problem.rate.max() or 1.0)
-    plain = loaded.all() and problem.rate.min() == problem.rate.max()
+    plain = loaded.all()
 
     def reach(clients: Ints, columns: Ints) -> Floats:
         if plain:
-            return problem.radius(worth[clients].max() - prices[columns], problem.rate[0])
+            return problem.reach(worth[clients], rates[clients], prices[columns])
         paying, rest = clients[loaded[clients]], clients[~loaded[clients]]
-        radius = np.full(len(columns), -1.0)
-        if len(paying):
-            radius = problem.radius(worth[paying].max() - prices[columns], rates[paying].min())
-        if len(rest):
-            radius = np.maximum(radius, problem.radius((worth[rest] / rates[rest]).max(), 1.0))
-        return radius
+        return np.maximum(
+            problem.reach(worth[paying], rates[paying], prices[columns]),
+            problem.reach(worth[rest], rates[rest], np.zeros(1)),
+        )
 
     center, cost = np.full((problem.n, OPTIONS), k), np.full((problem.n, OPTIONS), np.inf)
     for clients, columns, distances in problem.metric.tiles(centers, reach):
@@ -92,16 +92,16 @@ def scan(problem: Problem, centers: Ints, prices: Floats, known: Options | None)
         values = costs + (prices[columns] if plain else prices[columns] * loaded[clients, None])
         count = min(OPTIONS, len(columns))
         best, found = smallest(values, count)
-        center[clients, :count] = columns[best]
-        found[found < np.inf] = 0.0
-        cost[clients, :count] = np.take_along_axis(costs, best, axis=1) + found
+        center[clients, :count] = columns.take(best)
+        best += np.arange(0, costs.size, len(columns))[:, None]
+        cost[clients, :count] = np.where(found < np.inf, costs.take(best), np.inf)
 
     # Going unserved takes the last place of a list in which it would not be the worst.
-    values = cost + priced[center] * loaded[:, None]
-    late = np.flatnonzero(values[:, -1] >= problem.penalty * 0.75)
+    late = np.flatnonzero(cost[:, -1] + priced[center[:, -1]] * loaded >= problem.penalty * 0.75)
     if len(late):
-        center[late, -1], cost[late, -1], values[late, -1] = k, problem.penalty, problem.penalty
-        order = np.argsort(values[late], axis=1, kind="stable")
+        center[late, -1], cost[late, -1] = k, problem.penalty
+        values = cost[late] + priced[center[late]] * loaded[late, None]
+        order = np.argsort(values, axis=1, kind="stable")
         center[late] = np.take_along_axis(center[late], order, axis=1)
         cost[late] = np.take_along_axis(cost[late], order, axis=1)
     return Options(center, cost)

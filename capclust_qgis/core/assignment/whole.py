@@ -86,10 +86,8 @@ class _Mender:
         self.scale = flow.cost / max(problem.total, 1.0) or problem.penalty / (self.k + 1) / 100
         # Only clients near a border are worth moving.
         values = options.cost + self.prices[options.center]
-        slack = np.sort(values, axis=1)
-        slack = np.where(slack > slack[:, :1], slack - slack[:, :1], np.inf).min(axis=1)
-        slack[np.bincount(flow.client) > 1] = 0.0
-        slack[(np.diff(np.sort(options.center, axis=1)) != 0).sum(axis=1) > (np.diff(np.sort(values, axis=1)) > 0).sum(axis=1)] = 0.0
+        at_home = options.center == flow.labels[:, None]
+        slack = np.where(at_home, np.inf, values).min(axis=1) - np.minimum(values.min(axis=1), 1e300)
         movable = problem.demand > 0
         movable[own] = False
         rows = np.flatnonzero(movable)

@@ -73,7 +73,7 @@ class Metric(ABC):
         return np.arange(self.n_clients)
 
     def site_stacks(self, sites: Ints) -> Ints:
-        """As `client_stacks`, for the given sites."""
+        """As `client_stacks`, for the given sites, numbered in the order of first appearance."""
         return np.arange(len(sites))
 
     def nearest(self, sites: Ints, count: int) -> Ints | None:

@@ -48,6 +48,8 @@ class Coordinates(Metric):
         return rows
 
     def _norm(self, offsets: Floats) -> Floats:
+        if self.q == 2 and offsets.shape[-1] == 2:
+            return np.sqrt(offsets[..., 0] ** 2 + offsets[..., 1] ** 2)
         if self.q == 2:
             return np.sqrt(np.einsum("...i,...i->...", offsets, offsets))
         if self.q in (1, np.inf):
@@ -68,6 +70,14 @@ class Coordinates(Metric):
         """The same clients, with other sites."""
         other = copy.copy(self)
         other.sites, other.n_sites, other.sites_are_clients = sites, len(sites), False
+        if sites is not self.sites:
+            vars(other).pop("_extent", None)
+        return other
+
+    def flat(self) -> Coordinates:
+        """The same rows, measured by their ℓq distance whatever the subclass does."""
+        other = Coordinates(self.clients, self.sites, self.q)
+        other.check, other._order, other._cells = self.check, self._order, self._cells
         return other
 
     def between(self, clients: Ints, sites: Ints, limit: float = np.inf) -> Floats:
@@ -96,9 +106,12 @@ class Coordinates(Metric):
         return heads[cKDTree(self.clients[heads]).query(self.sites, p=self.q)[1]]
 
     def extent(self) -> float:
-        low = np.minimum(self.clients.min(axis=0), self.sites.min(axis=0))
-        high = np.maximum(self.clients.max(axis=0), self.sites.max(axis=0))
-        return float(self._norm(high - low))
+        return self._extent
+
+    @cached_property
+    def _extent(self) -> float:
+        spans = [np.ptp(np.append(a, b)) for a, b in zip(self.clients.T, self.sites.T)]
+        return float(self._norm(np.array(spans)))
 
     def client_stacks(self) -> Ints:
         return self._stacks
@@ -129,6 +142,12 @@ class Coordinates(Metric):
             size //= 2
         return order
 
+    @cached_property
+    def _cells(self) -> tuple[Floats, Floats, Floats]:
+        """The clients' rows in k-d order, and the corners of the smallest cells."""
+        rows, starts = self.clients[self._order], np.arange(0, self.n_clients, TILE_CLIENTS)
+        return rows, np.minimum.reduceat(rows, starts), np.maximum.reduceat(rows, starts)
+
     def groups(self, size: int) -> Ints:
         labels = np.empty(self.n_clients, dtype=np.intp)
         labels[self._order] = np.arange(self.n_clients) >> round(float(np.log2(size)))
@@ -144,22 +163,19 @@ class Coordinates(Metric):
         rows[moved] = self.settle(rows[moved] + shift[moved])
         other = self.with_sites(self.sites)
         other.clients, other.n_clients = rows, len(rows)
-        for cached in ("_order", "_stacks"):
+        for cached in ("_order", "_stacks", "_cells"):
             vars(other).pop(cached, None)
         return other
 
     def tiles(self, sites: Ints, reach: Reach) -> Iterator[Tile]:
         """Walks down the k-d cells, and drops the sites that a cell's box puts out of reach."""
         positions = self.positions(sites)
-        everyone = np.arange(self.n_clients)
         if self.n_clients * len(positions) <= 4 * TILE_PAIRS:
+            everyone = np.arange(self.n_clients)
             yield Tile(everyone, np.arange(len(positions)), self.measure(self.clients, positions))
             return
-        order = self._order
-        rows = self.clients[order]
-        starts = everyone[::TILE_CLIENTS]
-        lows, highs = np.minimum.reduceat(rows, starts), np.maximum.reduceat(rows, starts)
-        stack = [(0, 1 << (len(starts) - 1).bit_length(), np.arange(len(positions)))]
+        order, (rows, lows, highs) = self._order, self._cells
+        stack = [(0, 1 << (len(lows) - 1).bit_length(), np.arange(len(positions)))]
         while stack:
             self.check()
             first, width, columns = stack.pop()
@@ -167,22 +183,25 @@ class Coordinates(Metric):
             clients = order[cell]
             if len(clients) == 0:
                 continue
-            near = positions[columns]
-            low, high = lows[first : first + width], highs[first : first + width]
-            gaps = self._norm(near - np.clip(near, low.min(axis=0), high.max(axis=0)))
-            kept = gaps * (1 - 1e-9) <= reach(clients, columns)
-            columns = columns[kept]
+            # Finding a large cell's reach costs more than carrying a few sites further down.
+            if len(clients) <= max(16 * TILE_CLIENTS, 4 * len(columns)):
+                near, span = positions.take(columns, axis=0), slice(first, first + width)
+                inside = np.minimum(np.maximum(near, lows[span].min(axis=0)), highs[span].max(axis=0))
+                columns = columns[self._norm(near - inside) * (1 - 1e-9) <= reach(clients, columns)]
             if width > 1 and len(clients) * len(columns) > TILE_PAIRS:
                 stack += [(first + width // 2, width // 2, columns), (first, width // 2, columns)]
             elif len(columns):
-                step = max(1, BLOCK // len(columns))
+                step, near = max(1, BLOCK // len(columns)), positions.take(columns, axis=0)
                 for at in range(0, len(clients), step):
                     part = slice(at, at + step)
-                    yield Tile(clients[part], columns, self.measure(rows[cell][part], near[kept]))
+                    yield Tile(clients[part], columns, self.measure(rows[cell][part], near))
 
 
 def _equal_rows(rows: Floats) -> Ints:
     """Labels that equal rows share, numbered in the order of first appearance."""
+    mixed = np.sort(np.einsum("ij,j->i", rows, np.sqrt(np.arange(2, rows.shape[1] + 2) + np.pi)))
+    if (mixed[1:] != mixed[:-1]).all():  # the usual case, and far quicker to see
+        return np.arange(len(rows))
     order = np.lexsort(rows.T)
     ordered = rows[order]
     runs = np.concatenate(([0], np.cumsum((ordered[1:] != ordered[:-1]).any(axis=1))))

@@ -17,7 +17,7 @@ from ..control import Control
 from ..problem import Problem
 from ..solution import Solution
 
-PAIRS = 6_000  # the most client and site pairs that are worth a try
+PAIRS = 2_500  # the most client and site pairs that are worth a try
 SECONDS = 1.0  # for one call, so that a cancel is not kept waiting
 TOLERANCE = 1e-5  # HiGHS's rows hold to 1e-6 only, so its bound is lowered by this part of the cost
 
@@ -93,14 +93,15 @@ class Model:
         return found
 
 
-def all_pairs(problem: Problem, sites: Ints) -> tuple[Ints, Ints, Floats] | None:
+def all_pairs(problem: Problem, sites: Ints, solved: bool) -> tuple[Ints, Ints, Floats] | None:
     """Client, position in `sites` and cost of each pair within reach, unless they are too many."""
-    if problem.n * len(sites) > (PAIRS if problem.reaches_all else 20 * PAIRS):
+    most = PAIRS if solved else 4 * PAIRS  # finding any fit is easier than proving the best
+    if problem.n * len(sites) > (most if problem.reaches_all else 20 * most):
         return None
     distances = problem.metric.between(np.arange(problem.n), sites)
     costs = problem.unit_costs(problem.weight[:, None], distances)
     client, column = np.nonzero(costs < np.inf)
-    return (client, column, costs[client, column]) if len(client) <= PAIRS else None
+    return (client, column, costs[client, column]) if len(client) <= most else None
 
 
 def finish(
@@ -133,11 +134,13 @@ def finish(
     objective = np.zeros(model.size)
     objective[: len(model.cost)] = np.minimum(model.cost, most) * (1000 / best.cost)
     result = model.run(objective, min(epsilon / 4, 1e-4), control)
+    if result.status != 0:  # how far it got depends on the clock, and a run must be repeatable
+        return Verdict(found, 0.0, False, serves_most)
     if result.x is not None:
         candidates = [each for each in (found, model.solution(result.x, control)) if each]
         found = min(candidates, key=lambda solution: solution.rank)
     proven = result.get("mip_dual_bound")
-    if result.status not in (0, 1) or proven is None or not np.isfinite(proven):
+    if proven is None or not np.isfinite(proven):
         return Verdict(found, 0.0, False, serves_most)
     if found and found.valid and found.cost < best.cost / 10 and found.rank < best.rank:
         again = finish(found, sites, pairs, epsilon, control)  # the costs were scaled too coarsely

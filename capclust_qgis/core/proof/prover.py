@@ -6,86 +6,178 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..arrays import Floats
+from ..arrays import Floats, Ints
+from ..assignment.flow import optimal_flow
 from ..control import Control
+from ..places import merge_to
 from ..problem import Problem
-from ..scheme.sites import Sites
 from ..solution import Solution
 from . import exact
-from .bound import Relaxation
+from .ascent import WATCHED, Ascent
+from .branching import Branching
+from .cells import can_use_cells
+from .relaxation import Relaxation
 
+SOFTEST = 0.05  # the openings' softness at first, as a part of a cluster's mean cost
+GUIDING = 0.006  # below this softness, the openings make a good start for the scheme
+STEPS = 30  # between two evaluations
+EPOCHS = 16  # evaluations before the rounds get their turn again
 FLOW_ERROR = 1e-9  # of an optimal flow's cost: far more than its ties can hide
+MOST_PAIRS = 2e10  # client and site pairs in one evaluation
+CLIMBABLE = 150_000  # clients: with more, the lists would take too much time and memory
+BRANCH_CENTERS = 40  # with more, the gap has too many separate causes for branching
+BRANCH_PAIRS = 60_000  # in a node's lists
 
 
 class Prover:
-    def __init__(self, problem: Problem, epsilon: float, control: Control) -> None:
+    def __init__(self, problem: Problem, epsilon: float, control: Control, known: Ints | None = None) -> None:
+        """`known` holds the sites whose distances the scheme will have paid for already."""
         self.problem, self.epsilon, self.control = problem, epsilon, control
         self.bound = 0.0
-        self.unserved = 0.0  # the bound is for solutions that leave at most this much unserved
-        self.impossible = False
-        self.serves_most = False
+        self.impossible = False  # proven: no solution is valid
+        self.serves_most = False  # proven: no solution serves more than the best
         self.is_optimal_flow = False
-        self.opening: Floats | None = None
-        self._relaxation: Relaxation | None = None
-        self._softness = 0.1
+        self.opening: Floats | None = None  # (sites,) a fractional solution
+        self.promising: Ints = problem.usable  # no better solution opens any other site
+        self._unserved = 0.0  # the bound is for solutions that leave at most this much unserved
+        self._ascent: Ascent | None = None
+        self._branching: Branching | None = None
+        self._softness, self._hardest, self._steps = SOFTEST, 1e-3, STEPS
+        self._stalled, self._attempts = False, 0
+        self._preferred = np.zeros(0, dtype=np.intp) if known is None else known
         self._tried: tuple[float, ...] = ()
+
+    @property
+    def is_too_large(self) -> bool:
+        """Whether one evaluation of the bound would take many minutes."""
+        problem = self.problem
+        return problem.n * len(problem.usable) / problem.k > MOST_PAIRS and not can_use_cells(problem)
 
     def bound_for(self, best: Solution) -> float | None:
         if not best.valid:
             return None
         if best.cost == 0:
             return 0.0
-        return min(self.bound, best.cost) if self.bound > 0 and best.unserved <= self.unserved else None
+        proven = self.bound > 0 and best.unserved <= self._unserved
+        return min(self.bound, best.cost) if proven else None
 
     def certifies(self, best: Solution, epsilon: float = np.inf) -> bool:
         bound = self.bound_for(best)
-        return bound is not None and (best.cost == 0 or best.cost / bound - 1 <= min(epsilon, self.epsilon))
+        return bound is not None and (bound == 0 or best.cost / bound - 1 <= min(epsilon, self.epsilon))
 
-    def _prove(self, bound: float, unserved: float) -> None:
-        if bound > self.bound or unserved > self.unserved:
-            self.bound, self.unserved = bound, unserved
+    def _prove(self, bound: float, best: Solution) -> None:
+        """Takes a bound on the solutions that are better than `best`."""
+        bound = min(bound, best.cost)
+        if bound > self.bound or best.unserved > self._unserved:
+            self.bound, self._unserved = bound, best.unserved
 
     def accept_flow(self, flow: Solution) -> None:
         """Takes note of the optimal flow to centers that are all there is to choose."""
         self.is_optimal_flow = self.serves_most = not self.problem.whole
         self.impossible = not flow.valid
         if flow.valid:
-            self._prove(flow.cost * (1 - FLOW_ERROR * (1000 if flow.unserved else 1)), flow.unserved)
+            self._prove(flow.cost * (1 - FLOW_ERROR * (1000 if flow.unserved else 1)), flow)
 
-    def raise_bound(self, best: Solution, level: int) -> Iterator[None]:
-        """Climbs until the gap is proven or the bound stalls, and yields after each step."""
-        if best.cost == 0:
+    def raise_bound(self, best: Solution, far: bool) -> Iterator[None]:
+        """Climbs until the openings can guide the scheme or, if `far`, the gap is proven.
+
+        It yields after each proof.
+        """
+        if self.is_too_large:
             return
-        if self._relaxation is None or self._relaxation.unserved != best.unserved:
-            self._relaxation, self._softness = Relaxation(self.problem, best, self.control), 0.1
-            self._prove(self._relaxation.certify(), best.unserved)
-        relaxation = self._relaxation
-        for _ in range(14):
-            relaxation.climb(self._softness, 30)
-            self._prove(relaxation.certify(), best.unserved)
-            self._softness = max(0.001, self._softness * 0.7)
-            self.opening = relaxation.opening
+        if self.problem.n > CLIMBABLE and merge_to(self.problem, WATCHED).problem.n < self.problem.n / 3:
+            self._raise_once(best)
             yield
-            if self._softness < 0.01 and self.certifies(best):
-                break
+            return
+        if self._ascent is None or self._ascent.relaxation.unserved != best.unserved:
+            self._ascent = self._started(best, WATCHED, GUIDING)
+            self._ascent.evaluate(fully=False)
+            self._branching, self._stalled = None, False
+        elif self._stalled:  # try harder than the last time
+            if self._branching is not None or self._hardest < 2e-4:
+                return
+            self._hardest, self._steps = self._hardest / 2, 2 * self._steps
+        ascent, highest, idle, unproven = self._ascent, -np.inf, 0, 0
+        for epoch in range(EPOCHS + 1):
+            every = len(ascent.watched) == len(ascent.sites)
+            enough = self._softness <= GUIDING and (not far or best.cost <= ascent.estimate * (1 + self.epsilon))
+            last = idle >= 2 or epoch == EPOCHS
+            if every or last or unproven >= 5 or (enough and (unproven or epoch == 0)):
+                self._prove(ascent.estimate if every else ascent.evaluate(fully=True), best)
+                self.opening, unproven = ascent.opening if ascent.opening.any() else None, 0
+                self._rule_out(ascent, best)
+                yield
+                if last or (self._softness <= GUIDING and (not far or self.certifies(best))):
+                    break
+            self._epoch(ascent)
+            stalled = self._softness == self._hardest and ascent.estimate < highest + 1e-4 * best.cost
+            highest, idle, unproven = max(highest, ascent.estimate), (idle + 1) * stalled, unproven + 1
+        self._stalled = idle >= 2
 
-    def not_ruled_out(self, sites: Sites, best: Solution) -> Sites:
-        return sites
+    def _epoch(self, ascent: Ascent) -> None:
+        ascent.advance(self._softness, self._steps)
+        self._softness = max(self._hardest, self._softness * 0.65)
+        ascent.evaluate(fully=False)
+
+    def _started(self, best: Solution, places: int, softness: float) -> Ascent:
+        """A new ascent. With large clusters, it first goes down to `softness` on merged clients."""
+        problem, control, preferred = self.problem, self.control, self._preferred
+        ascent, self._softness = Ascent(Relaxation(problem, best, control), best, preferred), SOFTEST
+        merged = merge_to(problem, places)
+        if merged.problem.n < problem.n / 3:
+            start = optimal_flow(merged.problem, best.centers, control, best.prices)
+            if start.cost > 0:
+                coarse = Ascent(Relaxation(merged.problem, start, control), start, preferred)
+                coarse.evaluate(fully=False)
+                while self._softness > softness:
+                    self._epoch(coarse)
+                ascent.continue_from(coarse, merged.labels)
+        return ascent
+
+    def _raise_once(self, best: Solution) -> None:
+        """For large inputs: climbs on merged clients alone, a little finer each time."""
+        self._attempts += 1
+        if self._attempts <= 3:
+            ascent = self._started(best, WATCHED << (self._attempts - 1), GUIDING / self._attempts)
+            self.opening = ascent.opening if ascent.opening.any() else None
+            self._prove(ascent.prove(), best)
+
+    def _rule_out(self, ascent: Ascent, best: Solution) -> None:
+        """Drops the sites whose reduced cost puts every solution with them above `best`."""
+        if not any(best.rank[1:3]):  # otherwise a dearer solution may be better, by serving more
+            sites = np.union1d(ascent.promising(best.cost), best.centers)
+            if len(sites) < 0.8 * len(ascent.sites):
+                self.promising = sites
+                ascent.keep(sites)
+
+    def branch(self, best: Solution, splits: int) -> Iterator[None]:
+        """Branches if the bound has stalled on a small problem, and yields after each split."""
+        ascent = self._ascent
+        if self._branching is None:
+            if ascent is None or not self._stalled or ascent.relaxation.unserved != best.unserved:
+                return
+            if self.problem.k > BRANCH_CENTERS or len(ascent.lists.client) > BRANCH_PAIRS:
+                return
+            self._branching = Branching(ascent, ascent.evaluate(fully=True))
+        for _ in range(splits):
+            if self.certifies(best) or not self._branching.split(best.cost / (1 + 0.999 * self.epsilon), best.cost):
+                break
+            self._prove(self._branching.bound, best)
+            self.opening = self._branching.opening
+            yield
 
     def finish(self, best: Solution) -> Solution | None:
         """Tries the exact finish, if the problem is small enough, and returns what it found."""
-        problem = self.problem
         if not exact.available() or self._tried == best.rank:
             return None
         self._tried = best.rank
-        sites = problem.usable
-        pairs = exact.all_pairs(problem, sites)
+        pairs = exact.all_pairs(self.problem, self.promising, best.valid)
         if pairs is None:
             return None
-        verdict = exact.finish(best, sites, pairs, self.epsilon, self.control)
+        verdict = exact.finish(best, self.promising, pairs, self.epsilon, self.control)
         self.impossible |= verdict.impossible
         self.serves_most |= verdict.serves_most
         better = min(best, verdict.solution or best, key=lambda solution: solution.rank)
         if better.valid:
-            self._prove(verdict.bound, better.unserved)
+            self._prove(verdict.bound, better)
         return verdict.solution

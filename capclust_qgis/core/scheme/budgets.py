@@ -14,7 +14,7 @@ class Budgets:
     places: int = 24
     # Decomposition: a box with at most this many of L's centers is a leaf, solved by local search.
     # With 0, boxes split down to single places, and a leaf's table is exact.
-    leaf_centers: int = 10
+    leaf_centers: int = 8
     # Portals along a box's side; in a split tree, its radius over the radius of their net. With 0
     # a box has one portal.
     portals: int = 2
@@ -25,9 +25,11 @@ class Budgets:
     center_cut: float = 500.0
     # Flow to or from a center outside a leaf, as a part of a center's load. L's prices value such
     # flow, and they hold only for small changes.
-    portal_flow: float = 0.15
+    portal_flow: float = 0.2
     # What flow pays beyond L's prices unless another box takes it up, as a part of the mean cost.
     fee: float = 0.1
+    # The DP multiplies that fee by each of these in turn, until the final flow confirms a saving.
+    cautions: tuple[float, ...] = (1.5, 6.0)
     # What taking it up costs, as a part of the way's true cost: the clusters between pass it on.
     friction: float = 0.02
     # A leaf may gain or lose this many centers, and a box of m leaves √m times as many.
@@ -45,11 +47,13 @@ class Budgets:
     # Local search in a leaf: starts, sites to choose from, and turns of flow and re-centering.
     starts: int = 6
     sites: int = 256
-    turns: int = 4
+    turns: int = 2
+    # A small problem gets more starts, up to this many rows in all, since they come almost free.
+    rows: int = 1500
     # With whole demands, the local search anneals for this many sweeps instead.
     sweeps: int = 30
     # Rounds in a row that save next to nothing before the budgets count as spent.
-    patience: int = 4
+    patience: int = 3
 
     @classmethod
     def at_level(cls, level: int) -> Budgets:
@@ -60,8 +64,9 @@ class Budgets:
             places=base.places << level,
             leaf_centers=base.leaf_centers + 2 * min(level, 3),
             entries=base.entries + min(level, 4) // 2,
-            turns=base.turns + min(level, 2),
-            patience=base.patience + 2 * level,
+            rows=base.rows << min(level, 4),
+            turns=base.turns + min(level, 3),
+            patience=base.patience + level * (level + 1) // 2,
         )
 
     @classmethod

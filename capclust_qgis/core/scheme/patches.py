@@ -101,6 +101,8 @@ def make_patches(
         chosen = solution.centers[centers]
         if not problem.free:
             pool = pools[leaf]
+            if len(frozen) and problem.serves_own:
+                pool = np.intersect1d(pool, client[own])
             if len(pool) > budgets.sites:
                 pool = rng.choice(pool, budgets.sites, replace=False)
             chosen = np.append(chosen, pool)

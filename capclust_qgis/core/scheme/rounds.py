@@ -16,6 +16,7 @@ from ..assignment.flow import optimal_flow
 from ..assignment.whole import best_assignment, whole_solution
 from ..control import Control
 from ..metrics.coordinates import Coordinates
+from ..problem import Problem
 from ..solution import Solution
 from .annealing import anneal
 from .bad_cuts import Cuts, bad_cuts
@@ -31,7 +32,6 @@ from .tables import Entry, Flow, Program
 from .trials import FreeTrials, Trials
 
 BATCH_ROWS = 24_000  # trial rows solved together: enough to hide numpy's overhead
-LEAST_ROWS = 6_000  # a small problem gets more starts, since they come almost free
 
 
 class Choice(NamedTuple):
@@ -93,7 +93,7 @@ def one_round(
     classes = DistanceClasses(problem.power, budgets.class_step)
     tables = [[_unchanged(solution, patch)] for patch in patches]
     rows = sum(len(patch.pieces) for patch in patches)
-    starts = min(max(budgets.starts, LEAST_ROWS // max(rows, 1)), 8 * budgets.starts)
+    starts = min(max(budgets.starts, budgets.rows // max(rows, 1)), 4 * budgets.starts)
     started = control.elapsed
     for batch in _batches(patches, starts):
         if control.timed and control.remaining < 0.5 * (control.elapsed - started):
@@ -110,15 +110,29 @@ def one_round(
     rate = budgets.friction * float(problem.weight.sum() / problem.bulk.sum())
     expected = [table[0].centers for table in tables]
     fewest = max(problem.k_min, 1 if problem.min_load else k)
-    choices = Program(tree, budgets, classes, rate, rate, expected, fewest, problem.k).solve(tables, control)
-    unchanged = {id(table[0].choice) for table in tables}
-    if choices is None or all(id(choice) in unchanged for choice in choices):
-        return solution
+    program = Program(tree, budgets, classes, rate, rate, expected, fewest, problem.k)
+    tried = [{id(table[0].choice) for table in tables}]
+    found = solution
+    for caution in budgets.cautions if budgets.portal_flow else (1.0,):
+        choices = program.solve([[_wary(entry, caution) for entry in table] for table in tables], control)
+        if choices is not None and set(map(id, choices)) not in tried:
+            tried.append(set(map(id, choices)))
+            found = _assembled(solution.problem, choices, control)
+            if found.rank < solution.rank:
+                break
+    return found
+
+
+def _wary(entry: Entry, caution: float) -> Entry:
+    return entry._replace(flows=tuple(flow._replace(fee=flow.fee * caution) for flow in entry.flows))
+
+
+def _assembled(problem: Problem, choices: list[Choice], control: Control) -> Solution:
     centers = np.concatenate([choice.centers for choice in choices])
     prices = np.concatenate([choice.prices for choice in choices])
     if not problem.whole:
         return best_assignment(problem, centers, control, prices)
-    labels, first = np.full(n, len(centers)), 0
+    labels, first = np.full(problem.n, len(centers)), 0
     for choice in choices:
         labels[choice.pieces] = np.where(choice.labels < 0, len(centers), first + choice.labels)
         first += len(choice.centers)

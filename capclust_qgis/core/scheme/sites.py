@@ -6,9 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Ints
+from ..arrays import Bools, Ints
 from ..problem import Problem
 
+PER_PLACE = 8  # sites
 LAZY_POOL = 1000  # where each site costs a search, the scheme keeps to this many...
 LAZY_SHARE = 16  # ...or this many for each center
 
@@ -20,6 +21,17 @@ class Sites(NamedTuple):
     def on(self, labels: Ints) -> Sites:
         """The same sites, for clients that were merged by `labels`."""
         return Sites(self.pool, labels[self.place])
+
+    def where(self, kept: Bools) -> Sites:
+        return Sites(self.pool[kept], self.place[kept])
+
+    def thinned(self, problem: Problem, rng: np.random.Generator) -> Sites:
+        """A sample that is as fine as the places of `problem` can tell apart."""
+        capacity, part = problem.capacity[self.pool], PER_PLACE * problem.n / len(self.pool)
+        if part >= 1 or capacity.min() < capacity.max():
+            return self
+        part = max(part, PER_PLACE * 24 * problem.k / len(self.pool))
+        return self.where((rng.random(len(self.pool)) < part) | np.isin(self.pool, problem.required))
 
 
 def site_pool(problem: Problem, rng: np.random.Generator) -> Sites:

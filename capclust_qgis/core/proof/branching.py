@@ -1,0 +1,91 @@
+"""Branch and bound on the Lagrangian bound, for inputs on which that bound alone stalls.
+
+Branching on one site achieves little, since its neighbour takes over. So a branch is on the number
+of centers in a region: where the openings add up to 2.5, there are at most 2 or at least 3.
+"""
+
+from __future__ import annotations
+
+import heapq
+import itertools
+import math
+
+import numpy as np
+
+from ..arrays import Floats
+from .ascent import Ascent
+
+SOFTNESS = (0.008, 0.004, 0.002, 0.001)  # of a node's epochs
+STEPS = 20
+WIDEST = 64  # open sites that a region may hold
+
+
+class Branching:
+    """The open nodes cover every solution that costs less than the best known."""
+
+    def __init__(self, root: Ascent, bound: float) -> None:
+        self._order = itertools.count()
+        self._nodes = [(bound, next(self._order), root.copy())]
+        self._closed = math.inf  # the least bound among the nodes that cannot be split
+
+    @property
+    def bound(self) -> float:
+        return min(self._closed, self._nodes[0][0] if self._nodes else math.inf)
+
+    @property
+    def opening(self) -> Floats | None:
+        """The openings of the node that holds the bound down."""
+        return self._nodes[0][2].opening if self._nodes else None
+
+    def split(self, goal: float, best: float) -> bool:
+        """Splits the lowest node, and raises each half towards `goal`. False if that cannot help."""
+        if not self._nodes or self._nodes[0][0] >= min(self._closed, goal):
+            return False
+        bound, _, node = self._nodes[0]
+        region = _region(node)
+        children = []
+        if region is None:
+            self._closed = bound
+        else:
+            count = math.floor(region @ node.opening)
+            for row, limit in ((region, count), (-region, -count - 1)):
+                child, highest = node.copy(), bound
+                child.quotas = node.quotas.with_one_more(row, limit)
+                for softness in SOFTNESS:
+                    child.advance(softness, STEPS)
+                    proven = child.evaluate(fully=True)
+                    highest = max(highest, proven)
+                    if highest >= goal:
+                        break
+                children.append((min(highest, best), next(self._order), child))
+        heapq.heappop(self._nodes)
+        for entry in children:
+            heapq.heappush(self._nodes, entry)
+        return True
+
+
+def _region(node: Ascent) -> Floats | None:
+    """(sites,) 1 in a ball whose openings are far from a whole number, and hard to shift out."""
+    problem = node.relaxation.problem
+    support = np.flatnonzero(node.opening > 0.02)
+    if len(support) < 2:
+        return None
+    ways = problem.metric.spacing(problem.n + support, problem.n + node.sites)
+    ways = np.minimum(ways, 4 * problem.metric.extent())
+    apart, share = ways[:, np.searchsorted(node.sites, support)], node.opening[support]
+    typical = np.sort(apart, axis=1)[:, min(len(support) - 1, 3)].mean() + 1e-300
+    leak = np.outer(share, share) / (0.05 + (apart / typical) ** 2)
+    np.fill_diagonal(leak, 0.0)
+    balls = np.argsort(apart, axis=1, kind="stable")[:, : min(WIDEST, len(support) - 1)]
+    within = np.tril(leak[balls[:, :, None], balls[:, None, :]]).sum(axis=2)
+    across = np.cumsum(leak.sum(axis=1)[balls] - 2 * within, axis=1)
+    part = np.cumsum(share[balls], axis=1) % 1
+    merit = np.minimum(part, 1 - part) ** 2 / (across + 0.02)
+    merit[np.minimum(part, 1 - part) < 0.05] = 0.0
+    center, size = np.unravel_index(merit.argmax(), merit.shape)
+    if merit[center, size] == 0:
+        return None
+    region = np.zeros(len(node.opening))
+    region[node.sites] = np.isin(ways.argmin(axis=0), balls[center, : size + 1])
+    region[support] = np.isin(np.arange(len(support)), balls[center, : size + 1])
+    return region

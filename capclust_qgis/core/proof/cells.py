@@ -1,0 +1,82 @@
+"""Bounds the values of whole cells of sites at once, where each site would have to see too many
+clients.
+
+A cost is convex in the site's position, so at m + d it is at least twice the cost at m less the cost
+at m - d. With that in its place, a site's value is convex in d, and greatest at a corner of the
+cell. The error falls with the square of the cell's width; cells are split while it matters.
+"""
+
+from __future__ import annotations
+
+import itertools
+
+import numpy as np
+
+from ..arrays import Floats, Ints, run_starts
+from ..metrics.coordinates import Coordinates
+from ..problem import Problem
+from .relaxation import Relaxation
+
+DIMENSIONS = 3  # a cell has 2^dimensions corners
+
+
+def can_use_cells(problem: Problem) -> bool:
+    metric = problem.metric
+    return isinstance(metric, Coordinates) and metric.sites.shape[1] <= DIMENSIONS
+
+
+def cell_values(
+    relaxation: Relaxation, sites: Ints, cells: Ints, worth: Floats, price: Floats, level: float, slack: float
+) -> Floats:
+    """At least each site's value, and within about `slack` of it where that is above `level`."""
+    metric: Coordinates = relaxation.problem.metric  # type: ignore[assignment]
+    values, pending = np.full(len(sites), np.inf), np.arange(len(sites))
+    while len(pending):
+        order = np.argsort(cells, kind="stable")
+        pending, starts = pending[order], run_starts(cells[order])
+        counts, rows = np.diff(starts, append=len(pending)), metric.sites[sites[pending]]
+        low, high = np.minimum.reduceat(rows, starts), np.maximum.reduceat(rows, starts)
+        prices = np.add.reduceat(price[pending], starts) / counts
+        middle, half = (low + high) / 2, (high - low) / 2
+        half += 4 * np.spacing(np.abs(middle)) * (half > 0)
+        at_middle, at_most = _gains(relaxation, metric, middle, half, worth, prices)
+        room = np.maximum.reduceat(relaxation.high[sites[pending]], starts)
+        upper = at_most + prices * np.where(prices > 0, room, relaxation.problem.min_load)
+        cells = np.repeat(np.arange(len(starts)), counts)
+        values[pending] = np.minimum(values[pending], upper[cells])
+        coarse = (upper > level + slack) & (at_most > at_middle + slack) & (half.max(axis=1) > 8 * np.spacing(np.abs(middle).max(axis=1)))
+        wide = (half >= half.max(axis=1, keepdims=True) / 2)[cells]
+        quarter = ((rows > middle[cells]) & wide) @ (1 << np.arange(rows.shape[1]))
+        pending, cells = pending[coarse[cells]], (cells * 8 + quarter)[coarse[cells]]
+    return values
+
+
+def _gains(
+    relaxation: Relaxation, metric: Coordinates, middle: Floats, half: Floats, worth: Floats, price: Floats
+) -> tuple[Floats, Floats]:
+    """What clients gain beyond the price at each cell's middle, and the most they can within it."""
+    problem, rate = relaxation.problem, relaxation.rate
+    worth = np.where(relaxation.counted, worth, -np.inf)
+    signs = np.array(list(itertools.product((-1, 1), repeat=middle.shape[1])))
+    corners = middle + signs[:, None, :] * half
+    # The rows' own distance is convex, and never above the metric's.
+    flat = metric.flat()
+    radius = flat.measure_pairs(half, 0 * half)
+
+    def reach(clients: Ints, columns: Ints) -> Floats:
+        far = problem.reach(worth[clients], rate[clients], price[columns])
+        return np.where(far < 0, far, (far + radius[columns]) * (1 + 1e-9))
+
+    gains = np.zeros((len(signs) + 1, len(middle)))
+    for clients, columns, distances in flat.tiles(middle, reach):
+        relaxation.control.check()
+        rows, size = flat.clients[clients], relaxation.size[clients]
+        cost = problem.costs_over(rate[clients, None], distances)
+        gain = worth[clients, None] - price[columns] - cost
+        gains[0, columns] += np.einsum("i,ij->j", size, np.maximum(gain, 0.0))
+        gain -= cost
+        for at, corner in enumerate(corners, 1):
+            there = problem.costs_over(rate[clients, None], flat.measure(rows, corner[columns]))
+            there += gain
+            gains[at, columns] += np.einsum("i,ij->j", size, np.maximum(there, 0.0, out=there))
+    return gains[0], gains[1:].max(axis=0) * (1 + 1e-12)

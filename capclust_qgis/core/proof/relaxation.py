@@ -1,0 +1,103 @@
+"""The Lagrangian lower bound, over all candidates.
+
+Each client gets a worth, and need no longer be served. A site's value is the most that it can gain:
+its clients' worth less their cost, within its capacity. Whatever the worths are, their sum less the
+k largest values is at most the optimum.
+
+A value comes from a price for the site's capacity: at any price, the price of the load plus what
+clients gain beyond it is at least the value. So a poor price weakens the bound, and never breaks it.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..arrays import Floats, Ints, run_starts
+from ..control import Control
+from ..problem import Problem
+from ..solution import Solution
+from .knapsack import Lists
+
+TINY = 1e-6  # the size that a client without demand gets; capacities grow to match
+ROUNDING = 1e-12  # of the terms' sizes, taken off the bound: far more than floats can lose
+
+
+class Relaxation:
+    """Bounds the cost of every solution that leaves no more unserved than `start` does.
+
+    Worths, prices and costs are for a unit of a client's size.
+    """
+
+    def __init__(self, problem: Problem, start: Solution, control: Control) -> None:
+        self.problem, self.control, self.unserved = problem, control, start.unserved
+        self.size = np.where(problem.demand > 0, problem.demand, TINY)
+        self.rate = problem.weight / self.size
+        # The other clients keep a worth of 0: they cost nothing, or may be left out for nothing.
+        self.counted = (problem.demand > 0) | ((problem.weight > 0) & (not any(start.rank[1:3])))
+        self.high = problem.capacity + TINY * np.count_nonzero(problem.demand == 0)
+        self.is_required = np.zeros(problem.metric.n_sites, dtype=bool)
+        self.is_required[problem.required] = True
+
+    def tiles(self, sites: Ints, worth: Floats, price: Floats) -> Iterator[tuple[Ints, Ints, Floats]]:
+        """Blocks of clients, positions in `sites` and costs, with every pair that gains."""
+        problem, worth = self.problem, np.where(self.counted, worth, -np.inf)
+        slack = 1e-12 * np.abs(price).max()
+
+        def reach(clients: Ints, columns: Ints) -> Floats:
+            return problem.reach(worth[clients] + slack, self.rate[clients], price[columns])
+
+        for clients, columns, distances in problem.metric.tiles(sites, reach):
+            self.control.check()
+            costs = problem.unit_costs(self.rate[clients, None], distances)
+            costs[~self.counted[clients]] = np.inf
+            yield clients, columns, costs
+
+    def survey(self, sites: Ints, worth: Floats, price: Floats) -> tuple[Floats, Floats]:
+        """For each site, what clients gain there beyond its price, and the size of those who do."""
+        gained, load = np.zeros(len(sites)), np.zeros(len(sites))
+        for clients, columns, gain in self.tiles(sites, worth, price):
+            np.subtract(worth[clients, None], gain, out=gain)
+            gain -= price[columns]
+            np.maximum(gain, 0.0, out=gain)
+            size = self.size[clients]
+            gained[columns] += np.einsum("i,ij->j", size, gain)
+            takes = gain > 0
+            load[columns] += takes.sum(axis=0, dtype=np.int32) if (size == 1).all() else np.einsum("i,ij->j", size, takes)
+        return gained, load
+
+    def value(self, sites: Ints, gained: Floats, price: Floats) -> Floats:
+        return gained + price * np.where(price > 0, self.high[sites], self.problem.min_load)
+
+    def lists(self, sites: Ints, worth: Floats, price: Floats) -> Lists:
+        """Every pair that gains at these worths and prices, and so at lower worths or higher prices."""
+        # A pair that can gain nothing keeps every list from being empty.
+        found = [(np.arange(len(sites)), np.zeros(len(sites), dtype=np.intp), np.full(len(sites), 1e250))]
+        for clients, columns, cost in self.tiles(sites, worth, price):
+            cells = np.flatnonzero(cost + price[columns] < worth[clients, None])
+            row, column = np.divmod(cells, max(1, len(columns)))
+            found.append((columns[column], clients[row], cost.take(cells)))
+        owner, client, cost = map(np.concatenate, zip(*found))
+        order = np.argsort(owner.astype(np.uint16) if len(sites) < 1 << 16 else owner, kind="stable")
+        owner, client = owner[order], client[order]
+        starts = run_starts(owner)
+        size = None if (self.size == 1).all() else self.size[client]
+        counts = np.diff(starts, append=len(owner))
+        low, high = self.problem.min_load, self.high[sites]
+        return Lists(sites, starts, counts, owner, client, cost[order], size, low, high)
+
+    def chosen(self, sites: Ints, values: Floats) -> Ints:
+        """Positions of the most valuable set of sites that may open."""
+        order = np.argsort(np.where(self.is_required[sites], -np.inf, -values))[: self.problem.k]
+        wanted = self.is_required[sites[order]] | (values[order] > 0)
+        wanted[: self.problem.k_min] = True
+        return order[wanted]
+
+    def bound(self, worth: Floats, sites: Ints, values: Floats, dearest: float) -> float:
+        """What `worth` proves, if `values` are those of all the sites that could open."""
+        unserved = max(0.0, float(worth.max())) * self.unserved
+        sizes = float(self.size @ np.abs(worth)) + unserved
+        sizes += float(dearest * self.high[sites].max() * self.problem.k)
+        gained = float(values[self.chosen(sites, values)].sum())
+        return float(self.size @ worth) - unserved - gained - ROUNDING * sizes
