@@ -7,6 +7,7 @@ or from the same problem on merged clients.
 
 from __future__ import annotations
 
+import itertools
 from functools import reduce
 from typing import NamedTuple
 
@@ -22,8 +23,9 @@ from .transport import TIE, Arcs, Limits, transport
 
 COARSEST = 12  # clients a center: with fewer, merging them saves no passes
 WARM = 150  # clients a center: with more, merged clients correct even good prices faster
-MERGE = 4
+MERGE = 4  # clients that become one at each step from fine to coarse
 BORDER = 24  # how many clients may cross between two centers before the lists are made anew
+CROWD = 3  # with more misplaced clients for each center, they are first moved roughly
 
 
 class _Bins(NamedTuple):
@@ -121,64 +123,78 @@ def _settled(
     problem: Problem, bins: _Bins, prices: Floats, options: Options, control: Control, exact: bool
 ) -> _Flow:
     """Solves and scans in turn. Unless `exact`, it stops when the prices have found their level."""
-    k, everyone = len(bins.centers), np.arange(problem.n)
-    loaded = problem.demand > 0
+    k, everyone, demand = len(bins.centers), np.arange(problem.n), problem.demand
+    loaded = demand > 0
     lowest = -2.0 * problem.penalty  # a minimum load gives way last
     arcs, amount = Arcs(everyone[:0], everyone[:0], np.zeros(0)), np.zeros(0)
-    border, stride = BORDER, None
-    while True:
+    border, base, shift, wrong = BORDER, None, np.zeros(k), np.inf
+    for attempt in itertools.count():
         values = options.cost + np.append(prices, 0.0)[options.center] * loaded[:, None]
-        best = values.argmin(axis=1)
-        center = options.center[everyone, best]
-        slack = values - values[everyone, best][:, None]
-        if stride is None:
-            stride = _stride(slack, center, k, problem.penalty)
-        slack[everyone, best] = np.inf
+        best = values.argmin(axis=1) + everyone * values.shape[1]
+        center, cost = options.center.take(best), options.cost.take(best)
+        slack = values - values.take(best)[:, None]
+        if base is None:
+            base = _stride(slack, center, k, problem.penalty)
+            stride = least_stride = base * (0.6 if prices.any() else 2.0)
+        slack.put(best, np.inf)
         slack[~loaded] = np.inf
-        if problem.n > 32 * border * k:  # most clients are far from any border
-            deep = np.append(stride, np.inf) * (16 * border * k / problem.n)
-            slack[slack > deep[center, None]] = np.inf
-        fresh = _near_borders(options, slack, center, border, k)
-        fresh = _joined(fresh, _of_large_clients(problem, bins, prices))
+
+        # While many clients are misplaced, it is quicker to move them roughly first.
+        loads = totals(center, demand, k + 1)[:k]
+        least, most = np.where(prices > 0, bins.high, bins.low), np.where(prices < 0, bins.low, bins.high)
+        before, wrong = wrong, np.abs(loads - np.clip(loads, least, most)).sum() / max(problem.total, 1.0)
+        crowd = wrong * problem.n / k  # misplaced clients for each center
+        rough = crowd > CROWD and wrong < 0.7 * before
+        width = int(border * max(1.0, crowd / 4))
+        # Within the strides no client far from a border can move, and few of the others do.
+        reach = np.append(stride, 0.0) * min(1.0, width / BORDER * min(0.4, 8 * BORDER * k / problem.n))
+        slack[slack > reach[center, None] + reach[options.center]] = np.inf
+        fresh = _joined(_near_borders(options, slack, center, width, k), _of_large_clients(problem, bins, prices))
         active = np.zeros(problem.n, dtype=bool)
         active[fresh.client] = active[arcs.client] = True
         moving, fixed = np.flatnonzero(active), np.flatnonzero(~active)
-        current = Arcs(moving, center[moving], options.cost[moving, best[moving]])
-        arcs, amount = _distinct(_joined(arcs, fresh, current), amount, k)
+        arcs, amount = _distinct(_joined(arcs, fresh, Arcs(moving, center[moving], cost[moving])), amount, k)
 
         # The clients that stay put count as one for each center.
-        base = totals(center[fixed], problem.demand[fixed], k + 1)
-        nodes = np.arange(k + 1)
+        staying, nodes = totals(center[fixed], demand[fixed], k + 1), np.arange(k + 1)
         floor = np.maximum(prices - stride, lowest)
+        blur = base * (min(wrong, 0.2) / 2 if rough else k / problem.n / 4)
         result = transport(
             _joined(arcs, Arcs(problem.n + nodes, nodes, np.zeros(k + 1))),
-            np.append(problem.demand[arcs.client], base),
+            np.append(demand[arcs.client], staying),
             Limits(bins.low[None], bins.high[None], floor[None], (prices + stride)[None]),
             prices[None],
             control,
-            np.append(amount, base),
+            np.append(amount, staying),
+            blur[None] if rough or not exact else None,
         )
+        # A price that runs on may go twice as far next time, and one that turns back half as far.
+        turned, shift = (result.prices[0] - prices) * shift < 0, result.prices[0] - prices
+        turned &= np.abs(shift) > 0.9 * stride
+        stride = np.where(turned, np.maximum(stride / 2, least_stride / 16), np.maximum(2 * np.abs(shift), least_stride))
         prices, amount, loads = result.prices[0], result.amount[: len(arcs.client)], result.loads[0]
-        held = result.held[0] & ~((floor == lowest) & (loads < bins.low))
+        held = (result.held[0] & ~((floor == lowest) & (loads < bins.low))).any()
         used = amount > 0
         client = np.append(arcs.client[used], fixed)
         order = np.argsort(client, kind="stable")
         client, center = client[order], np.append(arcs.node[used], center[fixed])[order]
-        pieces = np.append(amount[used], problem.demand[fixed])[order]
-        if not exact and not held.any() and border == BORDER:
-            return _Flow(client, center, pieces, prices, options.center)
+        pieces = np.append(amount[used], demand[fixed])[order]
 
         priced = np.append(prices, 0.0)
-        cost = np.append(arcs.cost[used], options.cost[fixed, best[fixed]])[order]
-        paid = cost + priced[center] * loaded[client]
-        options = scan(problem, bins.centers, prices, options)
-        least = (options.cost[:, 0] + priced[options.center[:, 0]] * loaded)[client]
-        tolerance = 32 * TIE * (np.abs(least) + np.abs(prices).max() + stride.min())
-        if held.any():
-            stride = stride * (3 if (stride < 100 * np.abs(prices).max()).any() else 1)
-        elif not exact or (paid <= least + tolerance).all():
-            return _Flow(client, center, pieces, prices, options.center)
-        border *= 2
+        paid = np.append(arcs.cost[used], cost[fixed])[order] + priced[center] * loaded[client]
+        known, options = options, scan(problem, bins.centers, prices, options)
+        least = options.cost[:, 0] + priced[options.center[:, 0]] * loaded
+        if exact:
+            tolerance = 32 * TIE * (np.abs(least[client]) + np.abs(prices).max() + base.min())
+            done = not rough and (paid <= least[client] + tolerance).all()
+        else:
+            listed = (known.center == options.center[:, :1]).any(axis=1)
+            done = np.count_nonzero(~listed) <= k / 4 or attempt > 50
+        if done and not held:
+            break
+        border *= 2 if turned.any() or not (rough or held) else 1
+        border = min(border, problem.n)
+    return _Flow(client, center, pieces, prices, options.center)
 
 
 def _stride(slack: Floats, center: Ints, k: int, penalty: float) -> Floats:

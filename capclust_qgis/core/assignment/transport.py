@@ -55,8 +55,13 @@ def transport(
     prices: Floats,
     control: Control,
     start: Floats | None = None,
+    blur: Floats | None = None,
 ) -> Transport:
-    """The cheapest flow. `demand` is (arcs,), each arc's client's; `start` settles ties."""
+    """The cheapest flow. `demand` is (arcs,), each arc's client's; `start` settles ties.
+
+    With `blur`, (rows, centers), a center's clients that are that close to a tie move together.
+    The flow is then only nearly the cheapest, in far fewer passes.
+    """
     rows, centers = prices.shape
     size = rows * (centers + 1)
     potential = np.column_stack((np.clip(prices, limits.floor, limits.ceiling), np.zeros(rows)))
@@ -89,7 +94,9 @@ def transport(
             size,
         )
         flow = np.concatenate((amount, np.column_stack(((widths - away)[real], away[real])).ravel()))
-        _balance(graph, flow, potential, surplus, tie, control)
+        ties = np.full((rows, centers + 1), tie)
+        ties[:, :-1] += 0.0 if blur is None else blur
+        _balance(graph, flow, potential, surplus, ties.ravel(), control)
         amount, away[real] = flow[: len(amount)], flow[len(amount) + 1 :: 2]
         loads = away.sum(axis=0)
     held = (away[0] < widths[0]) | (away[2] > 0)
@@ -163,7 +170,7 @@ def _order_of(keys: Ints, bound: int) -> Ints:
 
 
 def _balance(
-    moves: _Moves, flow: Floats, potential: Floats, surplus: Floats, tie: float, control: Control
+    moves: _Moves, flow: Floats, potential: Floats, surplus: Floats, ties: Floats, control: Control
 ) -> None:
     """Moves `flow` until no node has a surplus. Changes its arguments in place."""
     rows, width = surplus.shape
@@ -201,7 +208,7 @@ def _balance(
         child, other, counts = child[edges], other[edges], moves.counts[edges]
         picks = ranges(moves.starts[edges], counts)
         edge = np.repeat(np.arange(len(edges)), counts)
-        cheapest = extra[picks] <= (least[edges] + tie)[edge]
+        cheapest = extra[picks] <= (least[edges] + np.minimum(ties[child], ties[other]))[edge]
         picks, edge = picks[cheapest], edge[cheapest]
         source = moves.source[picks]
         room = flow[source]

@@ -14,6 +14,7 @@ from .patches import NO_EXIT
 from .trials import Trials
 
 NEAREST = 3  # centers that a row may move among in one turn
+BLUR = 0.1  # of the mean cost: before the last turn, rows this close to a tie move together
 DEAR = 4.0  # a price may exceed L's by this many times the mean cost before a load gives way
 
 
@@ -52,6 +53,7 @@ def solve_flows(trials: Trials, turns: int, control: Control) -> Outcome:
     ceiling = np.tile(dear[:, None], width - 1)
     prices = np.hstack((trials.prices, np.where(spare > 0, -fee[:, None], 0.0)))
     everyone = np.arange(len(trial))
+    blur = np.tile(BLUR * scale[:, None], width - 1)
     for turn in range(turns + 1):
         costs = trials.costs()
         values = costs + prices[:, :slots].take(trial, axis=0) * loaded[:, None]
@@ -69,14 +71,12 @@ def solve_flows(trials: Trials, turns: int, control: Control) -> Outcome:
         arcs = Arcs(rows, node[rows, column] + trial[rows] * width, cost[rows, column])
         low = np.hstack((trials.open * problem.min_load, spare))
         high = np.hstack((trials.capacities(), spare + room[:, None]))
-        result = transport(arcs, amount[rows], Limits(low, high, floor, ceiling), prices, control)
+        result = transport(arcs, amount[rows], Limits(low, high, floor, ceiling), prices, control, blur=blur * (turn < turns))
         prices, slot = result.prices, node[rows, column]
         carried = np.where(loaded[rows], result.amount, 1.0)
         inside = (carried > 0) & (slot < slots)
-        if turn == turns or not trials.recenter(
-            rows[inside], slot[inside], carried[inside], result.loads[:, :slots], dear
-        ).any():
-            break
+        if turn < turns:
+            trials.recenter(rows[inside], slot[inside], carried[inside], result.loads[:, :slots], dear)
 
     over, under = np.maximum(result.loads - high, 0.0), np.maximum(low - result.loads, 0.0)
     cost = totals(trial[rows], carried * arcs.cost, count) + (over * ceiling - under * floor).sum(axis=1)

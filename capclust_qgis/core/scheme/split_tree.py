@@ -1,7 +1,7 @@
 """Talwar's random split tree, for any metric of low doubling dimension (the paper's section 2.1).
 
-A box of radius r is carved by balls of one random radius between r/4 and r/2... around the points
-of a net, taken in random order. Its portals are a net too, and those of its children extend it.
+A box is carved by smaller balls of one random radius around the points of a net, taken in random
+order. Its portals are a net too, and those of its children extend it.
 """
 
 from __future__ import annotations
@@ -107,8 +107,6 @@ class SplitTree(Tree):
         seeds = np.flatnonzero(np.isin(box.members, ball.inherited))
         if box.size == 0 or self.resolution == 0:
             net = box.members[seeds[:1] if len(seeds) else [0]]
-        elif ball.parts is not None and len(seeds) and box.size == getattr(ball, "level", None):
-            net = box.members[seeds]
         else:
             radius = ball.radius / self.resolution
             net = self._net(box, seeds, radius, max(WIDEST_NET, self.resolution), radius)[0]

@@ -1,0 +1,63 @@
+"""What each part of the scheme earns in equal time, with no help from the bound."""
+
+from __future__ import annotations
+
+import time
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from common import REFERENCE, header, main, percent, places, row, score
+
+from capclust_qgis.core.assignment.flow import optimal_flow
+from capclust_qgis.core.control import Control
+from capclust_qgis.core.metrics.coordinates import Coordinates
+from capclust_qgis.core.places import merge_to
+from capclust_qgis.core.problem import Problem
+from capclust_qgis.core.scheme.budgets import Budgets
+from capclust_qgis.core.scheme.first_solution import first_centers
+from capclust_qgis.core.scheme.recentering import alternate
+from capclust_qgis.core.scheme.rounds import one_round
+from capclust_qgis.core.scheme.sites import site_pool
+
+SECONDS, SEEDS = 3, 3
+FULL = Budgets.at_level(1)
+VARIANTS = {
+    "First solution (best of many)": None,
+    "Rounds, no trades": replace(FULL, trades=0, portal_flow=0.0),
+    "With trades": replace(FULL, portal_flow=0.0),
+    "With trades and portal flows": FULL,
+}
+
+
+def _cost(points: Any, k: int, capacity: int, power: int, budgets: Budgets | None, seed: int) -> float:
+    n, rng, control = len(points), np.random.default_rng(seed), Control()
+    problem = Problem(Coordinates(points), k, np.ones(n), np.ones(n), np.full(n, capacity * 1.0), power)
+    sites, merged = site_pool(problem, rng), merge_to(problem, FULL.places)
+    near, best, end = sites.on(merged.labels), None, time.perf_counter() + SECONDS
+    while best is None or time.perf_counter() < end:
+        if best is None or budgets is None:
+            centers = first_centers(merged.problem, near, FULL, rng, control)
+            found = alternate(optimal_flow(merged.problem, centers, control), near, 8, control)
+        else:
+            found = one_round(best, near, budgets, rng, control)
+        best = found if best is None or found.rank < best.rank else best
+    final = alternate(optimal_flow(problem, best.centers, control, best.prices), sites, 3, control)
+    return score(points, points[final.centers], final.labels, k, capacity, power)
+
+
+def parts(data: Path) -> None:
+    """Cost above the best known, as the mean of a few seeds."""
+    header("Layer", "k", "η", "p", *VARIANTS)
+    table = []
+    for name, k, capacity, power, best in REFERENCE:
+        case = (places(data, name), k, capacity, power)
+        costs = [[_cost(*case, budgets, seed) for seed in range(SEEDS)] for budgets in VARIANTS.values()]
+        table.append(np.mean(costs, axis=1) / best - 1)
+        row(name, k, capacity, power, *map(percent, table[-1]))
+    row("Mean", "", "", "", *map(percent, np.mean(table, axis=0)))
+
+
+if __name__ == "__main__":
+    main(__doc__, {"parts": parts})

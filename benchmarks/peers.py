@@ -1,0 +1,103 @@
+"""CapClust beside OR-Tools, k-means-constrained and spopt, in one process."""
+
+from __future__ import annotations
+
+import math
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from common import assign, geometric_mean, header, main, percent, places, row, score, solve, timed
+from scipy.spatial.distance import cdist
+
+SPOPT_LIMIT = 120
+
+
+def or_tools(points: Any, centers: Any, capacity: int) -> tuple[Any, float]:
+    """The labels, and the seconds of its solver alone."""
+    from ortools.graph.python.min_cost_flow import SimpleMinCostFlow
+
+    n, k = len(points), len(centers)
+    costs, flow = cdist(points, centers), SimpleMinCostFlow()
+    scaled = np.round(costs.ravel() * (1e9 / costs.max())).astype(np.int64)
+    add = flow.add_arcs_with_capacity_and_unit_cost
+    arcs = add(np.repeat(np.arange(n), k), np.tile(n + np.arange(k), n), np.ones(n * k, int), scaled)
+    add(n + np.arange(k), np.full(k, n + k), np.full(k, capacity), np.zeros(k, int))
+    flow.set_nodes_supplies(np.arange(n + k + 1), np.array([1] * n + [0] * k + [-n]))
+    seconds = timed(flow.solve)[1]
+    return flow.flows(arcs).reshape(n, k).argmax(axis=1), seconds
+
+
+def assignment(data: Path) -> None:
+    """The centers are a random sample of the towns. Times are from points to labels, the best of three."""
+    header("Layer", "k", "η", "Cost over OR-Tools'", "Seconds", "OR-Tools", "Its solver alone", "Times as fast")
+    ratios, strict = [], []
+    for name, k in (("britain", 50), ("usa", 100), ("europe", 100)):
+        points = places(data, name)
+        centers = np.random.default_rng(0).choice(points, k, replace=False)
+        for spare in (1.0, 1.1):
+            capacity = math.ceil(spare * len(points) / k)
+            runs = [timed(assign, points, centers, capacity) for _ in range(3)]
+            peers = [timed(or_tools, points, centers, capacity) for _ in range(3)]
+            ours, theirs = (min(seconds for _, seconds in each) for each in (runs, peers))
+            cost = score(points, centers, runs[0][0].labels, k, capacity)
+            cost /= score(points, centers, peers[0][0][0], k, capacity)
+            alone = min(seconds for (_, seconds), _ in peers)
+            ratios.append(theirs / ours)
+            strict.append(alone / ours)
+            row(name, k, capacity, f"{cost:.9f}", *(f"{each:.2f}" for each in (ours, theirs, alone)), f"{ratios[-1]:.1f}")
+    print(f"\nGeometric mean: {geometric_mean(ratios):.1f} times as fast")
+    print(f"Against its solver alone: {geometric_mean(strict):.1f} times")
+
+
+def k_means(data: Path) -> None:
+    """Our time limit is an eleventh of the peer's time. Both are scored at their clusters' means."""
+    from k_means_constrained import KMeansConstrained
+
+    header("Layer", "k", "η", "Cost, km²", "Peer's", "Seconds", "Peer's", "Times as fast")
+    ratios, costs = [], []
+    for name, k, capacity in (("switzerland", 20, 105), ("switzerland", 100, 21), ("britain", 50, 131)):
+        points = places(data, name) / 1000
+        peer, theirs = timed(KMeansConstrained(k, size_max=capacity, random_state=0).fit, points)
+        result, ours = timed(solve, points, k, capacity, power=2, free_centers=True, time_limit=theirs / 11)
+        scores = []
+        for labels in (result.labels, peer.labels_):
+            means = np.array([points[labels == label].mean(axis=0) for label in range(k)])
+            scores.append(score(points, means, labels, k, capacity, 2))
+        ratios.append(theirs / ours)
+        costs.append(scores[0] / scores[1])
+        row(name, k, capacity, *(f"{each:,.0f}" for each in scores), f"{ours:.2f}", f"{theirs:.1f}", f"{ratios[-1]:.1f}")
+    print(f"\nGeometric means: {geometric_mean(costs):.4f} of the cost, {geometric_mean(ratios):.1f} times as fast")
+
+
+def exact(data: Path) -> None:
+    """Every tenth Swiss town from three starting rows, k 10, η 21, to a proven 2%."""
+    import pulp
+    from spopt.locate import PMedian
+
+    header("First row", "Cost", "Proven gap", "spopt's cost", "Seconds", "spopt", "Times as fast")
+    ratios = []
+    for first in range(3):
+        points = places(data, "switzerland")[first::10]
+        n = len(points)
+        result, ours = timed(solve, points, 10, 21, 0.02)
+        model = PMedian.from_cost_matrix(cdist(points, points), np.ones(n), 10, facility_capacities=np.full(n, 21))
+        solver = pulp.HiGHS(msg=False, gapRel=0.02, timeLimit=SPOPT_LIMIT)
+        theirs = timed(model.problem.solve, solver)[1]
+        chosen = np.array([[pair.value() for pair in pairs] for pairs in model.cli_assgn_vars]).argmax(axis=1)
+        opened, labels = np.unique(chosen, return_inverse=True)
+        ratios.append(theirs / ours)
+        row(
+            first,
+            f"{score(points, result.centers, result.labels, 10, 21):,.0f}",
+            percent(result.gap),
+            f"{score(points, points[opened], labels, 10, 21):,.0f}",
+            f"{ours:.2f}",
+            f"{theirs:.0f}" + " (unfinished)" * (theirs >= SPOPT_LIMIT),
+            f"{ratios[-1]:.0f}",
+        )
+    print(f"\nGeometric mean: {geometric_mean(ratios):.0f} times as fast")
+
+
+if __name__ == "__main__":
+    main(__doc__, {"assignment": assignment, "k-means": k_means, "exact": exact})
