@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 from collections.abc import Callable
 from dataclasses import replace
 
@@ -10,7 +11,7 @@ import numpy as np
 from . import feasibility, sizes
 from .arrays import Bools, Floats, Ints, totals
 from .assignment.options import nearest_sites
-from .control import Control
+from .control import Control, Stop
 from .inputs import Given
 from .problem import Problem
 from .result import STATUSES, Result, Shares, Trace
@@ -57,11 +58,13 @@ def run(
 
     solution = settle_ties(search.best)
     problem, opened = solution.problem, len(solution.centers)
-    if opened < problem.k and asked:
-        notes.append(f"{opened:,} centers open, not {problem.k:,}: no further one would lower the cost.")
+    if opened < problem.k and asked and problem.min_load:
+        notes.append(f"{opened:,} of the {problem.k:,} centers open: with the minimum load, that costs less.")
+    elif opened < problem.k and asked:
+        notes.append(f"{opened:,} of the {problem.k:,} centers open: the others would serve nobody.")
     bound = search.prover.bound_for(solution)
     if bound is None:
-        notes.append(_why_no_bound(problem, reason))
+        notes.append(_why_no_bound(search, reason))
     if solution.unserved and not search.prover.serves_most and _could_serve_more(solution, lost):
         notes.append("This serves the most demand that was found; that no solution serves more is not proven.")
     return _result(solution, bound, epsilon, reason, notes, control, name_sites, given)
@@ -81,13 +84,16 @@ def _first_that_fits(ladder: sizes.Ladder, attempt: Callable[[Problem], Search],
         if step == last:
             return fallback
         failed, stride = step, stride * 2 if step else 1
-    while step - failed > 1 and search.control.remaining >= search.control.elapsed:
-        middle = (failed + step) // 2
-        other = attempt(at(middle))
-        if other.make_valid(unserved):
-            step, search = middle, other
-        else:
-            failed = middle
+    control = search.control
+    control.timed = True
+    with contextlib.suppress(Stop):  # the valid solution stands, and `optimise` meets the same stop
+        while step - failed > 1 and control.remaining >= control.elapsed:
+            middle = (failed + step) // 2
+            other = attempt(at(middle))
+            if other.make_valid(unserved):
+                step, search = middle, other
+            else:
+                failed = middle
     return search
 
 
@@ -109,14 +115,16 @@ def _most_equal(problem: Problem, lost: Bools, attempt: Callable[[Problem], Sear
 
 
 def _why_fewer(problem: Problem, asked: int) -> str:
-    cause = f"there are only {problem.k:,} places where one can stand"
+    cause = "there are no more places where one can stand"
     if problem.k < len(problem.usable):
         cause = "the demand gives no more of them their minimum load"
-    return f"At most {problem.k:,} centers can open, not {asked:,}: {cause}."
+    return f"Only {problem.k:,} of the {asked:,} centers can open: {cause}."
 
 
-def _why_no_bound(problem: Problem, reason: str) -> str:
-    if problem.free:
+def _why_no_bound(search: Search, reason: str) -> str:
+    if search.prover.is_too_large:
+        return "No lower bound is given: with clusters this large it would take too long."
+    if search.problem.free:
         return (
             "No lower bound is given for free centers: they may stand anywhere, and a bound over a "
             "list of sites does not hold for them."

@@ -82,8 +82,9 @@ class Search:
         pool = sites if listed.metric is working.metric else site_pool(listed, self.rng)
         centers = first_centers(listed, pool, self.budgets(0), self.rng, control)
         start = optimal_flow(working, problem.placed(listed, centers), control)
-        self._pending = alternate(start, sites, 8, control, 2e-3)
-        return self._on_all(self._pending.centers, self._pending.prices, self._pending)
+        if working is not problem:  # re-centering is cheap beside the flow that must follow
+            self._pending = start = alternate(start, sites, 6, control)
+        return self._on_all(start.centers, start.prices, start)
 
     def _at_level(self, level: int) -> tuple[Problem, Sites]:
         """The problem that a level's rounds work on: near clients merged, and demands split."""
@@ -106,14 +107,18 @@ class Search:
             self.best = solution
         self.control.record(self.best.cost if self.best.valid else None, self.prover.bound_for(self.best))
 
+    def _keep(self, solution: Solution) -> None:
+        """Makes sure that the time limit loses nothing of a solution."""
+        if solution.problem is self.problem:
+            self._offer(solution)
+        else:
+            self._pending = solution
+
     def _rounds(self, solution: Solution, sites: Sites, level: int, most: int, until: Any = None) -> Solution:
         """Fresh shifts until they stop helping. The best solution is the next L."""
         budgets, idle = self.budgets(level), 0
         for _ in range(most):
-            if solution.problem is self.problem:
-                self._offer(solution)
-            else:
-                self._pending = solution
+            self._keep(solution)
             if idle >= budgets.patience or not any(solution.rank) or (until and until(solution)):
                 break
             if self.prover.certifies(self.best, NEAR):
@@ -123,6 +128,7 @@ class Search:
             if gain > 0:
                 solution = found
             idle = 0 if gain > WORTHWHILE else idle + 1
+        self._keep(solution)
         return solution
 
     def _improve(self, centers: Ints, prices: Floats | None, level: int, most: int = 1000, until: Any = None) -> None:
@@ -132,15 +138,15 @@ class Search:
         control.reserve = 0.0 if working is self.problem else 1.5 * self._finishing
         solution = self._pending
         if working is self.problem and centers is self.best.centers:
-            solution = self.best
+            solution = alternate(self.best, sites, 0 if level else 6, control, self._keep)
         elif solution is None or solution.problem is not working or solution.centers is not centers:
-            solution = alternate(optimal_flow(working, centers, control, prices), sites, 6, control, 1e-3)
+            solution = alternate(optimal_flow(working, centers, control, prices), sites, 6, control, self._keep)
         solution = self._rounds(solution, sites, level, most, until)
         control.reserve, self._pending = 0.0, None
         found = self._on_all(solution.centers, solution.prices, solution)
         self._offer(found)
         if level and working.n < self.problem.n and not self.problem.whole:
-            self._offer(alternate(found, self.sites, 2, control, 1e-3))
+            alternate(found, self.sites, 2, control, self._offer)
 
     def _exact(self) -> None:
         if self.problem.free:

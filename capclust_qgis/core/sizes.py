@@ -70,4 +70,5 @@ def equal_loads(problem: Problem, lost: Bools) -> Ladder:
 
 def equal_loads_note(problem: Problem) -> str:
     low, high = problem.min_load * problem.unit, problem.capacity.max() * problem.unit
-    return f"With no capacity given, loads are kept between {number(low)} and {number(high)}."
+    span = f"at {number(low)}" if low == high else f"between {number(low)} and {number(high)}"
+    return f"With no capacity given, loads are kept {span}."

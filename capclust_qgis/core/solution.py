@@ -76,6 +76,15 @@ class Solution:
     def valid(self) -> bool:
         return not self.rank[0] and (self.problem.allow_unassigned or not any(self.rank[1:3]))
 
+    def merged(self, problem: Problem, labels: Ints) -> Solution:
+        """The same solution for `problem`, in which clients of one stack are one client."""
+        width = len(self.centers) + 1
+        keys, piece = np.unique(labels[self.client] * width + self.center, return_inverse=True)
+        options = np.empty((problem.n, self.options.shape[1]), dtype=np.intp)
+        options[labels] = self.options
+        amount = totals(piece, self.amount, len(keys))
+        return Solution(problem, self.centers, self.prices, keys // width, keys % width, amount, options)
+
     def gain_over(self, other: Solution) -> float:
         """The part of `other`'s cost that this one saves; ±1 if they differ in what they serve."""
         if self.rank[:3] != other.rank[:3]:

@@ -147,6 +147,19 @@ class _Moves:
         self.keys, self.extra = self.keys[kept], self.extra[kept]
         self._index()
 
+    def cheapest(self, closed: Floats, changed: Ints | None) -> Floats:
+        """(edges,) the cheapest move that is not closed, given which nodes' clients changed."""
+        if changed is None or len(changed) > self.size // 3 or len(self.extra) < 20_000:
+            self._least = np.minimum.reduceat(self.extra + closed[self.source], self.starts)
+        elif len(changed):
+            ends, changed = self.matrix.indptr, np.unique(changed)
+            edges = ranges(ends[changed], ends[changed + 1] - ends[changed])
+            counts = self.counts[edges]
+            picks = ranges(self.starts[edges], counts)
+            costs = self.extra[picks] + closed[self.source[picks]]
+            self._least[edges] = np.minimum.reduceat(costs, np.cumsum(counts) - counts)
+        return self._least
+
     def _index(self) -> None:
         size = self.size
         self.starts = run_starts(self.keys)
@@ -176,7 +189,7 @@ def _balance(
     rows, width = surplus.shape
     prices, balance = potential.reshape(-1), surplus.reshape(-1)
     closed = np.where(flow > 0, 0.0, np.inf)
-    indexed, sign = rows, -1.0
+    indexed, sign, changed = rows, -1.0, None
     while True:
         control.check()
         open_rows = surplus.any(axis=1)
@@ -185,13 +198,12 @@ def _balance(
             return
         if 2 * remaining < indexed and len(moves.source) > 2000:
             moves.keep(np.repeat(open_rows, width))
-            indexed = remaining
+            indexed, changed = remaining, None
         # Surplus is pushed towards the deficits and, in turn, pulled by them: a tree gives a node
         # one parent, so either alone would serve a sink's many neighbours one pass each.
         sign = -sign
         need = sign * balance
-        extra = moves.extra + closed[moves.source]
-        least = np.minimum.reduceat(extra, moves.starts)
+        least = moves.cheapest(closed, changed)
         length = np.maximum(least + prices[moves.head] - prices[moves.tail], 0.0)
         data = moves.matrix.data
         data[: len(length)] = length[moves.twin] if sign > 0 else length
@@ -208,7 +220,7 @@ def _balance(
         child, other, counts = child[edges], other[edges], moves.counts[edges]
         picks = ranges(moves.starts[edges], counts)
         edge = np.repeat(np.arange(len(edges)), counts)
-        cheapest = extra[picks] <= (least[edges] + np.minimum(ties[child], ties[other]))[edge]
+        cheapest = moves.extra[picks] + closed[moves.source[picks]] <= (least[edges] + np.minimum(ties[child], ties[other]))[edge]
         picks, edge = picks[cheapest], edge[cheapest]
         source = moves.source[picks]
         room = flow[source]
@@ -230,6 +242,7 @@ def _balance(
         np.add.at(flow, target, moved[some])
         closed[source] = np.where(flow[source] > 0, 0.0, np.inf)
         closed[target] = 0.0
+        changed = np.concatenate((child[carried > 0], other[carried > 0]))
 
 
 def _carry(need: Floats, child: Ints, parent: Ints, room: Floats) -> Floats:

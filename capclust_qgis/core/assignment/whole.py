@@ -57,6 +57,7 @@ def _mended(problem: Problem, flow: Solution, labels: Ints, own: Ints, control: 
     else:
         listed = np.column_stack((flow.options, labels))
     mender = _Mender(problem, flow, measure(problem, flow.centers, listed), own, control)
+    best = None
     for attempt in range(3):
         if attempt:
             labels = _packed(problem, flow.centers, labels, own, attempt == 2, control)
@@ -64,8 +65,7 @@ def _mended(problem: Problem, flow: Solution, labels: Ints, own: Ints, control: 
             mender = _Mender(problem, flow, measure(problem, flow.centers, listed), own, control)
         labels = mender.run(labels, firm=attempt > 0)
         found = whole_solution(problem, flow.centers, flow.prices, labels)
-        if attempt == 0 or found.rank < best.rank:  # noqa: F821
-            best = found
+        best = min(best or found, found, key=lambda solution: solution.rank)
         over = (best.loads > problem.capacity_of(flow.centers)).any()
         if not over and (best.unserved <= flow.unserved or problem.n * k > 1e9):
             break

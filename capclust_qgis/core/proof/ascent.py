@@ -70,6 +70,8 @@ class Ascent:
         prices = np.clip(prices, -problem.penalty / (k + 1), problem.penalty / 2)
 
         self.local_cost = self.depth = around(spread) * rate  # (clients,)
+        # Where clients are dense their cost is near 0, but their worth must still rise this much.
+        self.least_depth = 0.5 * spread[k] * rate
         self.field = around(prices)  # (clients,) the price of capacity nearby
         worth = np.maximum(self.field + (1 + problem.power / 2) * self.local_cost, paid + prices[label])
         worth[label == k] = self.ceiling if start.unserved else 0.0
@@ -91,7 +93,7 @@ class Ascent:
         heads = least_in_group(cells, np.where(np.isin(sites, preferred), -np.inf, -relaxation.high[sites]))
         self.stand_in = np.arange(len(self.price))  # (sites,) the watched site whose price it takes
         self.stand_in[sites] = sites[heads][np.searchsorted(cells[heads], cells)]
-        self.watched = np.union1d(sites[heads], problem.required)
+        self.watched = np.union1d(sites[heads], np.intersect1d(start.centers, sites))
         if len(self.watched) < 2 * problem.k:
             self.watched = sites
 
@@ -232,7 +234,9 @@ class Ascent:
         matrix = csr_matrix((lists.cost, lists.client, ends), (len(core), len(worth))).T
         price, band = self.price[core], 0.05 * scale
         # While the openings are soft the worths are far from home, and may outrun the lists.
-        upper = np.minimum(worth + (MARGIN / 2 + np.clip(100 * softness, MARGIN, 1)) * self.depth, self.ceiling)
+        depth = np.maximum(self.depth, self.least_depth * min(1.0, 100 * softness))
+        upper = worth + (MARGIN / 2 + np.clip(100 * softness, MARGIN, 1)) * depth
+        upper = np.minimum(upper, self.ceiling)
         later, mean_worth, mean_opening = steps - steps // 2, 0.0, 0.0
         for step in range(steps):
             self.relaxation.control.check()
@@ -246,7 +250,7 @@ class Ascent:
             push = np.clip(1 - cover, -1, 1)
             # A client that keeps its direction, such as an outlier, takes longer steps.
             self.gain = np.clip(self.gain * np.where(push * self.velocity > 0, 1.15, 0.75), 1, 100)
-            push *= np.minimum(tau * self.stride * self.gain, LONGEST * self.depth)
+            push *= np.minimum(tau * self.stride * self.gain, LONGEST * depth)
             self.velocity = MOMENTUM * self.velocity + push
             moved = worth + MOMENTUM * self.velocity + push
             worth = np.minimum(moved, upper)

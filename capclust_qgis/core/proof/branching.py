@@ -67,13 +67,15 @@ class Branching:
 def _region(node: Ascent) -> Floats | None:
     """(sites,) 1 in a ball whose openings are far from a whole number, and hard to shift out."""
     problem = node.relaxation.problem
-    support = np.flatnonzero(node.opening > 0.02)
+    spot = problem.metric.site_stacks(node.sites)
+    heads, share = np.unique(spot, return_index=True)[1], np.bincount(spot, node.opening[node.sites])
+    support = np.flatnonzero(share > 0.02)
     if len(support) < 2:
         return None
-    ways = problem.metric.spacing(problem.n + support, problem.n + node.sites)
+    ways = problem.metric.spacing(problem.n + node.sites[heads[support]], problem.n + node.sites)
     ways = np.minimum(ways, 4 * problem.metric.extent())
-    apart, share = ways[:, np.searchsorted(node.sites, support)], node.opening[support]
-    typical = np.sort(apart, axis=1)[:, min(len(support) - 1, 3)].mean() + 1e-300
+    apart, share = ways[:, heads[support]], share[support]
+    typical = np.sort(apart, axis=1)[:, min(len(support) - 1, 3)].mean() or 1.0
     leak = np.outer(share, share) / (0.05 + (apart / typical) ** 2)
     np.fill_diagonal(leak, 0.0)
     balls = np.argsort(apart, axis=1, kind="stable")[:, : min(WIDEST, len(support) - 1)]
@@ -87,5 +89,5 @@ def _region(node: Ascent) -> Floats | None:
         return None
     region = np.zeros(len(node.opening))
     region[node.sites] = np.isin(ways.argmin(axis=0), balls[center, : size + 1])
-    region[support] = np.isin(np.arange(len(support)), balls[center, : size + 1])
-    return region
+    part = region @ node.opening % 1
+    return region if 0.01 < part < 0.99 else None

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..arrays import Floats, Ints
 from ..problem import Problem
+from ..scheme.boxes import Box
 from ..scheme.decomposition import decompose
 
 
@@ -14,14 +15,15 @@ def rounded(problem: Problem, opening: Floats, rng: np.random.Generator) -> Ints
     opening = opening.copy()
     opening[problem.required] = 0.0
     left = problem.k - len(problem.required)
-    sites = np.argsort(-opening)[: max(left, min(np.count_nonzero(opening > 0.01), 8 * left))]
+    sites = np.argsort(-opening)[: max(left, min(np.count_nonzero(opening > 0.002), 16 * left))]
     sites = sites[opening[sites] > 0]
     if len(sites) <= left or left == 0:
         return np.append(problem.required, sites[:left])
     share = opening[sites] * min(left, round(opening.sum())) / opening[sites].sum()
     tree = decompose(problem.metric, problem.n + sites, share, 0.5, 0, rng)
     merit = share * rng.uniform(0.5, 1.0, len(share))
-    chosen, pools = [], {}
+    chosen: list[int] = []
+    pools: dict[Box, list[tuple[float, int]]] = {}  # the fraction left in a box, and its best site
     for box in tree.upwards():
         waiting = [pool for child in box.children for pool in pools.pop(child)]
         if not box.children:
@@ -34,5 +36,5 @@ def rounded(problem: Problem, opening: Floats, rng: np.random.Generator) -> Ints
         pools[box] = [(mass, waiting[-1][1])] if waiting else []
     chosen += [pool[1] for pool in pools[tree.root] if pool[0] > 0.5]
     if not problem.min_load or problem.k_min:
-        chosen += [member for member in range(len(sites)) if member not in set(chosen)][: max(0, left - len(chosen))] if len(chosen) < left else []
+        chosen += np.setdiff1d(np.arange(len(sites)), chosen).tolist()
     return np.append(problem.required, sites[chosen[:left]])

@@ -9,7 +9,7 @@ import numpy as np
 from ..arrays import Floats, Ints
 from ..assignment.flow import optimal_flow
 from ..control import Control
-from ..places import merge_to
+from ..places import merge_stacks, merge_to
 from ..problem import Problem
 from ..solution import Solution
 from . import exact
@@ -85,7 +85,8 @@ class Prover:
         """
         if self.is_too_large:
             return
-        if self.problem.n > CLIMBABLE and merge_to(self.problem, WATCHED).problem.n < self.problem.n / 3:
+        places = merge_stacks(self.problem.split).problem.n
+        if places > CLIMBABLE and merge_to(self.problem, WATCHED).problem.n < places / 3:
             self._raise_once(best)
             yield
             return
@@ -122,6 +123,9 @@ class Prover:
     def _started(self, best: Solution, places: int, softness: float) -> Ascent:
         """A new ascent. With large clusters, it first goes down to `softness` on merged clients."""
         problem, control, preferred = self.problem, self.control, self._preferred
+        stacks = merge_stacks(problem.split)
+        if stacks.problem.n < problem.n:  # equal clients would tie in every knapsack
+            problem, best = stacks.problem, best.merged(stacks.problem, stacks.labels)
         ascent, self._softness = Ascent(Relaxation(problem, best, control), best, preferred), SOFTEST
         merged = merge_to(problem, places)
         if merged.problem.n < problem.n / 3:

@@ -16,8 +16,9 @@ from ..problem import Problem
 from .budgets import Budgets
 from .decomposition import decompose
 from .distance_classes import DistanceClasses
+from .routing import Fares, Flow
 from .sites import Sites
-from .tables import Entry, Flow, Program
+from .tables import Entry, Program
 
 LEAF_LOADS = 2.5  # a leaf holds at most this many centers' share of the demand
 SAMPLE = 48  # clients and sites that stand for a leaf
@@ -61,18 +62,14 @@ def first_centers(
             flow = Flow(0, 0.0, over, problem.penalty if over > 0 else 0.0)
             table.append(Entry(costs[opened], opened, (flow,) if over else (), order[:opened]))
         tables.append(table)
-    program = Program(
-        tree,
-        replace(budgets, entries=1, routings=1, trades=1),
-        DistanceClasses(problem.power, budgets.class_step),
-        export_rate=float(problem.weight.sum() / mass.sum()),
-        import_rate=0.0,  # spare room costs nothing unless it is used
-        expected=expected.tolist(),
-        fewest=k,
-        most=k,
-    )
-    choices = program.solve(tables, control) or []
-    return with_room(problem, np.concatenate(choices))
+    # Spare room moves for nothing, since it costs nothing unless it is used.
+    rate = float(problem.weight.sum() / mass.sum())
+    fares = Fares(DistanceClasses(problem.power, budgets.class_step), rate, 0.0)
+    budgets = replace(budgets, entries=1, routings=1, trades=1)
+    best = Program(tree, budgets, fares, expected.tolist(), k, k).best_entry(tables, control)
+    if best is None:
+        raise RuntimeError("The leaves' shares of the centers do not add up to k.")
+    return with_room(problem, np.concatenate(best.choices()))
 
 
 def _shares(needed: Floats, merit: Floats, fewest: Ints, most: Ints, k: int) -> Ints:
@@ -109,7 +106,8 @@ def _greedy(
     distances = problem.metric.between(rows, sites, far) if len(sites) else np.zeros((len(rows), 0))
     distances = np.where(distances < np.inf, distances, 2 * far) ** problem.power
     paid = np.full(len(rows), distances.max(initial=0.0))
-    order, costs = [], [0.0]
+    order: list[int] = []
+    costs = [0.0]
     for step in range(count):
         after = weight @ np.minimum(distances, paid[:, None])
         after[order] = np.inf

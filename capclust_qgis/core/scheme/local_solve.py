@@ -10,6 +10,7 @@ from ..arrays import Bools, Floats, Ints, totals
 from ..assignment.options import smallest
 from ..assignment.transport import Arcs, Limits, transport
 from ..control import Control
+from .budgets import Budgets
 from .patches import NO_EXIT
 from .trials import Trials
 
@@ -28,7 +29,8 @@ class Outcome(NamedTuple):
     labels: Ints | None = None  # (trial rows,) slots, if every row went whole to one
 
 
-def solve_flows(trials: Trials, turns: int, control: Control) -> Outcome:
+def solve_flows(trials: Trials, budgets: Budgets, control: Control) -> Outcome:
+    turns = budgets.turns
     problem, patches, patch = trials.problem, trials.patches, trials.patch
     count, slots, trial = len(patch), trials.slots, trials.trial
     neighbours = max(len(each.spare) for each in patches)
@@ -42,7 +44,7 @@ def solve_flows(trials: Trials, turns: int, control: Control) -> Outcome:
     loaded = amount > 0
     exit, exit_cost = trials.gathered("exit"), trials.gathered("exit_cost")
     exit_node = np.where(exit == NO_EXIT, width - 1, slots + exit)
-    own = np.concatenate([np.arange(len(each.pieces)) < each.own for each in patches])[trials.row]
+    own = trials.own
     paid = trials.gathered("paid")
 
     # Where L leaves demand unserved or a center short, the prices must reach the penalties.

@@ -13,6 +13,7 @@ import numpy as np
 from ..arrays import Bools, Floats, Ints, members, run_starts, totals
 from ..assignment.options import measure
 from ..solution import Solution
+from .bad_cuts import Cuts
 from .budgets import Budgets
 from .sites import Sites
 
@@ -32,7 +33,7 @@ class Patch:
     paid: Floats  # (rows,) what a unit pays in L, without the price
     exit: Ints  # (rows,) the neighbour that a row may leave for, or NO_EXIT
     exit_cost: Floats  # (rows,) for a unit that leaves or stays outside, fee included
-    entry_fee: Floats  # (rows,)
+    crossing_fee: Floats  # (rows,) for a unit that leaves or enters
     spare: Floats  # (neighbours,) room that costs no fee
     room: float  # what each neighbour takes beyond that
     shortfall: float  # how far L's loads here are below the minimum, in all
@@ -45,21 +46,21 @@ class Patch:
 def make_patches(
     solution: Solution,
     sites: Sites,
-    home: Ints,
+    cuts: Cuts,
     center_home: Ints,
-    pinned: Bools,
     leaves: int,
     budgets: Budgets,
     rng: np.random.Generator,
 ) -> list[Patch]:
-    """One patch for each leaf. `home` and `center_home` give the leaves of pieces and centers."""
+    """One patch for each leaf. `center_home` gives each center's leaf."""
+    home, pinned = cuts
     problem, k = solution.problem, len(solution.centers)
     client, center, amount = solution.client, solution.center, solution.amount
     bulk = np.maximum(amount, 1.0)
     paid = solution.weight * solution.distance**problem.power / bulk
     paid[center == k] = problem.penalty
     served = center < k
-    scale = totals(home[served], (paid * bulk)[served], leaves) + paid[served].mean() if served.any() else 0
+    scale = totals(home[served], (paid * bulk)[served], leaves) + solution.cost / bulk.sum()
     scale = scale / (totals(home[served], bulk[served], leaves) + 1)
     scale = np.where(scale > 0, scale, problem.penalty / (k + 1) / 100)
     fee = budgets.fee * scale
@@ -121,7 +122,7 @@ def make_patches(
                     np.where(exit == NO_EXIT, problem.penalty, exit_cost[own] + fee[leaf]),
                     paid[guests] + prices[center[guests]] - entry_fee,
                 ),
-                entry_fee=np.append(np.zeros(len(own)), entry_fee),
+                crossing_fee=np.append(np.full(len(own), fee[leaf]), entry_fee),
                 spare=spare[neighbours],
                 room=room,
                 shortfall=np.maximum(problem.min_load - solution.loads[centers], 0.0).sum(),

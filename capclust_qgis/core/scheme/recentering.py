@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 
 from ..arrays import Floats, Ints, least_in_group, members, totals
@@ -11,21 +13,28 @@ from ..metrics.coordinates import Coordinates
 from ..solution import Solution
 from .sites import Sites
 
+ENOUGH = 1e-3  # a turn that saves less than this part of the cost is the last
 TRIED = 48  # sites tried for a center: its nearest, and ever fewer of those further off
 
 
 def alternate(
-    solution: Solution, sites: Sites, turns: int, control: Control, enough: float = 1e-4
+    solution: Solution,
+    sites: Sites,
+    turns: int,
+    control: Control,
+    keep: Callable[[Solution], None] = lambda solution: None,
 ) -> Solution:
-    """Re-centering and flow in turn, while a turn saves more than `enough` of the cost."""
+    """Re-centering and flow in turn, while that pays. `keep` sees each better solution."""
     for _ in range(turns):
         centers = recentered(solution, sites, control)
         if np.array_equal(centers, solution.centers):
             break
         moved = optimal_flow(solution.problem, centers, control, solution.prices)
         gain = moved.gain_over(solution)
-        solution = moved if gain > 0 else solution
-        if gain <= enough:
+        if gain > 0:
+            solution = moved
+            keep(solution)
+        if gain <= ENOUGH:
             break
     return solution
 

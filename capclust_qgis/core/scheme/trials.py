@@ -41,6 +41,8 @@ class Trials:
         self.patch = np.repeat(np.arange(len(patches)), starts)  # (trials,)
         self.row = ranges(self.first_row[self.patch], sizes[self.patch])  # (trial rows,)
         self.trial = np.repeat(np.arange(len(self.patch)), sizes[self.patch])  # (trial rows,)
+        own = [np.arange(len(patch.pieces)) < patch.own for patch in patches]
+        self.own = np.concatenate(own)[self.row]  # (trial rows,) not a guest
         self.slots = max(len(patch.centers) for patch in patches) + 1
         shape = (len(self.patch), self.slots)
         self.open, self.fixed = np.zeros(shape, dtype=bool), np.zeros(shape, dtype=bool)
@@ -66,12 +68,13 @@ class Trials:
             spare = self.problem.k - len(solution.centers)  # alone, a leaf has nobody to trade with
             gain = changes[:, 1] - changes[:, 0]
             changes = changes[(gain <= spare) & ((gain >= 0) | (self.problem.min_load > 0))]
+        # Each leaf tries the first three changes, and then others at random.
         turn = np.arange(trials) % starts
-        turn = np.where(turn < 3, turn, turn + self.rng.integers(0, len(changes) - 2, trials))
-        closing, opening = changes[np.where(turn < 3, turn, 3 + turn % max(1, len(changes) - 3)) % len(changes)].T
+        turn = np.where(turn < 3, turn % len(changes), self.rng.integers(len(changes), size=trials))
+        closing, opening = changes[turn].T
 
         label, everyone = self.gathered("label"), np.arange(len(trial))
-        own = everyone - np.searchsorted(trial, trial) < np.array([p.own for p in self.patches])[self.patch][trial]
+        own = self.own
         served = own & (label < self.open.sum(axis=1)[trial])
         label = np.minimum(label, slots - 1)
         price = self.prices[trial, label] * served

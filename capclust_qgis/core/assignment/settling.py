@@ -1,0 +1,204 @@
+"""Finds the optimal flow from rough prices, by solving on short lists and scanning in turn.
+
+The flow is solved on the clients near a border, each with its few best centers, and with every
+price held within a stride of its last value, since the lists hold no further. A scan of all centers
+then proves the flow optimal, or gives the next lists.
+"""
+
+from __future__ import annotations
+
+from functools import reduce
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Floats, Ints, run_starts, totals
+from ..control import Control
+from ..problem import Problem
+from .options import OPTIONS, Options, scan
+from .transport import TIE, Arcs, Limits, transport
+
+BORDER = 24  # how many clients may cross between two centers before the lists are made anew
+CROWD = 3  # with more misplaced clients for each center, they are first moved roughly
+ROUGH_TURNS = 40
+
+
+class Bins(NamedTuple):
+    centers: Ints
+    low: Floats
+    high: Floats
+
+
+class Flow(NamedTuple):
+    """Pieces ordered by client, as in a `Solution`."""
+
+    client: Ints
+    center: Ints
+    amount: Floats
+    prices: Floats
+    options: Ints
+
+
+class _Choice(NamedTuple):
+    """Each client's best option at the present prices."""
+
+    center: Ints
+    cost: Floats
+    slack: Floats  # (clients, options) what each other option would lose; inf if it is none
+
+
+class Settling:
+    def __init__(self, problem: Problem, bins: Bins, prices: Floats, options: Options) -> None:
+        self.problem, self.bins, self.prices, self.options = problem, bins, prices, options
+        self.k, self.loaded = len(bins.centers), problem.demand > 0
+        self.arcs, self.amount = _no_arcs(), np.zeros(0)  # every arc so far, so that the turns end
+        self.choice = self._choose()
+        self.scale = self._scale()
+        self.stride = self.least_stride = self.scale * (0.6 if prices.any() else 2.0)
+        self.shift, self.border = np.zeros(self.k), BORDER
+
+    def run(self, exact: bool, control: Control) -> Flow:
+        """Unless `exact`, it stops as soon as the prices have found their level."""
+        turn, rough, before = 0, False, np.inf
+        while True:
+            crowd = self._misplaced()
+            rough = crowd > CROWD and turn < ROUGH_TURNS and (crowd < 0.7 * before or not rough)
+            blur = self.scale * self.k / self.problem.n * (crowd / 2 if rough else 0.25)
+            blur = np.minimum(blur, self.scale / 10) if rough or not exact else None
+            known, prices = self.options, self.prices
+            flow, paid, held = self._solve(max(1.0, crowd / 4), blur, control)
+            self.options = scan(self.problem, self.bins.centers, self.prices, known)
+            self.choice = self._choose()
+            if exact:
+                done = not rough and self._is_optimal(flow, paid)
+            else:
+                listed = (known.center == self.choice.center[:, None]).any(axis=1)
+                done = np.count_nonzero(~listed) <= self.k / 4 or turn > ROUGH_TURNS
+            if done and not held:
+                return flow._replace(options=self.options.center)
+            turned = self._restride(self.prices - prices, turn)
+            if turned or not (rough or held):
+                self.border = min(2 * self.border, self.problem.n + BORDER)
+            turn, before = turn + 1, crowd
+
+    def _choose(self) -> _Choice:
+        center, cost = self.options
+        values = cost + np.append(self.prices, 0.0)[center] * self.loaded[:, None]
+        best = values.argmin(axis=1) + np.arange(0, values.size, values.shape[1])
+        slack = values - values.take(best)[:, None]
+        slack.put(best, np.inf)
+        slack[~self.loaded] = np.inf
+        return _Choice(center.take(best), cost.take(best), slack)
+
+    def _scale(self) -> Floats:
+        """(centers,) how far a price may move before the lists are likely to be out of date."""
+        (center, _, slack), k, penalty = self.choice, self.k, self.problem.penalty
+        widest = reduce(np.maximum, np.where(slack < penalty / 4, slack, 0.0).T)
+        overall = widest.mean() or penalty / (k + 1) / 16
+        return ((totals(center, widest, k + 1) + overall) / (np.bincount(center, None, k + 1) + 1))[:k]
+
+    def _misplaced(self) -> float:
+        """About how many clients each center has too many or too few at these prices."""
+        (_, low, high), problem = self.bins, self.problem
+        loads = totals(self.choice.center, problem.demand, self.k + 1)[:-1]
+        least, most = np.where(self.prices > 0, high, low), np.where(self.prices < 0, low, high)
+        wrong = np.abs(loads - np.clip(loads, least, most)) * problem.n / max(problem.total, 1.0)
+        return float(max(wrong.mean(), wrong.max() / 16))
+
+    def _solve(self, widen: float, blur: Floats | None, control: Control) -> tuple[Flow, Floats, bool]:
+        """The flow on the lists, what each piece pays, and whether a price was held back."""
+        problem, k, demand = self.problem, self.k, self.problem.demand
+        center, cost, _ = self.choice
+        fresh = _joined(self._near_borders(int(self.border * widen)), self._of_large_clients())
+        active = np.zeros(problem.n, dtype=bool)
+        active[fresh.client] = active[self.arcs.client] = True
+        moving, fixed = np.flatnonzero(active), np.flatnonzero(~active)
+        arcs = _joined(self.arcs, fresh, Arcs(moving, center[moving], cost[moving]))
+        first = np.unique(arcs.client * (k + 1) + arcs.node, return_index=True)[1]
+        amount = np.append(self.amount, np.zeros(len(arcs.client) - len(self.amount)))[first]
+        self.arcs = arcs = Arcs(*(column[first] for column in arcs))
+
+        # The clients that stay put count as one for each center.
+        staying, nodes = totals(center[fixed], demand[fixed], k + 1), np.arange(k + 1)
+        lowest = -2.0 * problem.penalty  # a minimum load gives way last
+        floor, ceiling = np.maximum(self.prices - self.stride, lowest), self.prices + self.stride
+        result = transport(
+            _joined(arcs, Arcs(problem.n + nodes, nodes, np.zeros(k + 1))),
+            np.append(demand[arcs.client], staying),
+            Limits(self.bins.low[None], self.bins.high[None], floor[None], ceiling[None]),
+            self.prices[None],
+            control,
+            np.append(amount, staying),
+            None if blur is None else blur[None],
+        )
+        self.prices, self.amount = result.prices[0], result.amount[: len(amount)]
+        held = result.held[0] & ~((floor == lowest) & (result.loads[0] < self.bins.low))
+        used = self.amount > 0
+        order = np.argsort(np.append(arcs.client[used], fixed), kind="stable")
+        client, center, amount, cost = (
+            np.append(moved[used], stayed)[order]
+            for moved, stayed in (
+                (arcs.client, fixed),
+                (arcs.node, center[fixed]),
+                (self.amount, demand[fixed]),
+                (arcs.cost, cost[fixed]),
+            )
+        )
+        return Flow(client, center, amount, self.prices, None), cost, bool(held.any())
+
+    def _is_optimal(self, flow: Flow, cost: Floats) -> bool:
+        """Whether every piece is where it pays least, prices included."""
+        prices, loaded = np.append(self.prices, 0.0), self.loaded[flow.client]
+        least = self.choice.cost[flow.client] + prices[self.choice.center[flow.client]] * loaded
+        tolerance = 32 * TIE * (np.abs(least) + np.abs(prices).max() + self.stride.min())
+        return bool((cost + prices[flow.center] * loaded <= least + tolerance).all())
+
+    def _restride(self, shift: Floats, turn: int) -> bool:
+        """A price that runs on may go twice as far next time, and one that swings half as far."""
+        turned = (shift * self.shift < 0) & (np.abs(shift) > 0.9 * self.stride)
+        if turn >= 2:  # prices that keep rising in one region pull the others along
+            self.least_stride = np.maximum(self.least_stride, 2 * np.quantile(np.abs(shift), 0.9))
+        shorter = np.maximum(self.stride / 2, self.least_stride / 16)
+        self.stride = np.where(turned, shorter, np.maximum(2 * np.abs(shift), self.least_stride))
+        self.shift = shift
+        return bool(turned.any())
+
+    def _near_borders(self, border: int) -> Arcs:
+        """For each pair of centers, the `border` cheapest moves between them, and their ties."""
+        (center, _, slack), options, k = self.choice, self.options, self.k
+        # Within the strides no client far from a border can move, and few of the others do.
+        part = min(1.0, border * min(0.4 / BORDER, 8 * k / len(slack)))
+        reach = np.append(self.stride, 0.0) * part
+        found = np.flatnonzero(slack <= reach[center, None] + reach[options.center])
+        client, node, value = found // slack.shape[1], options.center.take(found), slack.take(found)
+        if len(slack) > 2 * border * k and len(found):
+            edge = center[client] * (k + 1) + node
+            order = np.argsort(edge + value / (2 * (value + value.mean()) + 1e-300))
+            starts = run_starts(edge[order])
+            counts = np.diff(starts, append=len(order))
+            last = value[order[starts + np.minimum(counts, border) - 1]]
+            kept = order[value[order] <= np.repeat(last, counts) + 1e-9 * np.median(last)]
+            found, client, node = found[kept], client[kept], node[kept]
+        return Arcs(client, node, options.cost.take(found))
+
+    def _of_large_clients(self) -> Arcs:
+        """More arcs for the clients that fill several centers."""
+        problem, (centers, _, high) = self.problem, self.bins
+        large = np.flatnonzero(problem.demand > max(1.0, np.median(high)) * OPTIONS / 2)
+        found = [_no_arcs()]
+        for client in large[np.argsort(-problem.demand[large])[:1000]]:
+            distances = problem.metric.between(np.array([client]), centers)[0]
+            cost = problem.unit_costs(problem.rate[client], distances)
+            order = np.argsort(cost + self.prices)
+            order = order[: np.searchsorted(np.cumsum(high[order]), problem.demand[client]) + OPTIONS]
+            order = order[cost[order] < np.inf]
+            found.append(Arcs(np.full(len(order), client), order, cost[order]))
+        return _joined(*found)
+
+
+def _no_arcs() -> Arcs:
+    return Arcs(np.zeros(0, dtype=np.intp), np.zeros(0, dtype=np.intp), np.zeros(0))
+
+
+def _joined(*parts: Arcs) -> Arcs:
+    return Arcs(*(np.concatenate(column) for column in zip(*parts)))

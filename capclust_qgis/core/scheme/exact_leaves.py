@@ -1,0 +1,106 @@
+"""The DP on leaves that are single places (the paper's base case), with no local search.
+
+This is the scheme with its budgets lifted. It is for unit demands.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from ..arrays import Floats, Ints, members, totals
+from ..control import Control
+from ..problem import Problem
+from ..solution import Solution
+from .bad_cuts import bad_cuts
+from .boxes import Box, Tree
+from .budgets import Budgets
+from .decomposition import decompose
+from .distance_classes import DistanceClasses
+from .routing import Fares, Flow
+from .tables import Entry, Program
+
+CEILINGS = 30  # each a fifth above the last
+
+
+def exact_centers(
+    solution: Solution, budgets: Budgets, rng: np.random.Generator, control: Control
+) -> Ints:
+    """The centers of the best valid solution on a fresh tree; L's own if it has no better."""
+    problem, n, sites = solution.problem, solution.problem.n, solution.problem.usable
+    points = np.append(np.arange(n), n + sites)
+    tree = decompose(problem.metric, points, np.ones(len(points)), 0, budgets.portals, rng)
+    center_at, leaves = n + np.searchsorted(sites, solution.centers), len(tree.leaves)
+    cuts = bad_cuts(tree, solution, center_at, budgets)
+    demand = totals(cuts.home, solution.amount, leaves)
+    held = totals(tree.leaf_of[center_at], solution.loads * cuts.pinned, leaves)
+    forced = np.union1d(solution.centers[cuts.pinned], problem.required)
+    tables = [
+        _base_case(problem, int(demand[leaf]), sites[at], forced, int(held[leaf]))
+        for leaf, at in enumerate(members(tree.leaf_of[n:], leaves))
+    ]
+    rate = float(problem.rate.max())
+    fares = Fares(DistanceClasses(problem.power, budgets.class_step), rate, rate)
+    by_point = totals(np.array([leaf.members[0] for leaf in tree.leaves]), demand, len(points))
+    program = Program(tree, budgets, fares, [0] * leaves, problem.k_min, problem.k)
+    program.outlook = outlook(problem, tree, by_point, fares)
+    # Tables grow fast with the ceiling, so it rises towards L's cost from below. The first that
+    # admits a solution admits the best.
+    for step in range(CEILINGS, -2, -1):
+        program.ceiling = solution.cost / 1.2**step
+        best = program.best_entry(tables, control)
+        if best is not None:
+            return np.concatenate(best.choices())
+    return solution.centers
+
+
+def _base_case(problem: Problem, demand: int, sites: Ints, forced: Ints, held: int) -> list[Entry]:
+    """Every way to open sites at a place, send its clients out, and take others in.
+
+    The place is its own portal. Its sites in `forced` must open, and keep `held` of the demand.
+    """
+    forced, optional = np.intersect1d(sites, forced), np.setdiff1d(sites, forced)
+    ordered = np.append(forced, optional[np.argsort(-problem.capacity[optional], kind="stable")])
+    entries = []
+    for count in range(len(forced), min(len(ordered), problem.k) + 1):
+        room = int(problem.capacity[ordered[:count]].sum())
+        for kept in range(held, min(demand, room) + 1):
+            least = max(0, int(count * problem.min_load) - kept)
+            for taken in range(least, min(room - kept, int(problem.total) - demand) + 1):
+                if problem.power == 1 and taken and kept < demand:
+                    continue  # the two flows would cancel, by the triangle inequality
+                flows = [Flow(0, 0.0, size, math.inf) for size in (-taken, demand - kept) if size]
+                entries.append(Entry(0.0, count, tuple(flows), ordered[:count]))
+    return entries
+
+
+def outlook(
+    problem: Problem, tree: Tree, demand: Floats, fares: Fares
+) -> Callable[[Box], Callable[[Entry], float]]:
+    """The least that an entry's flows will cost outside its box. `demand` is by tree point."""
+    largest = float(problem.capacity.max())
+
+    def for_box(box: Box) -> Callable[[Entry], float]:
+        outside, waiting = tree.outside(box), np.delete(demand, box.members)
+        ways = tree.approach(box, outside) if len(outside) else np.zeros((len(box.portals), 0))
+        to_site = ways[:, outside >= problem.n].min(axis=1, initial=np.inf).tolist()
+        to_client = ways[:, waiting > 0].min(axis=1, initial=np.inf).tolist()
+        others = float(waiting.sum())
+
+        def ahead(entry: Entry) -> float:
+            entering = -sum(flow.amount for flow in entry.flows if flow.amount < 0)
+            if entering > others or others + entry.owed > (problem.k - entry.centers) * largest:
+                return math.inf
+            if entry.centers == problem.k and entry.owed + entering > 0:
+                return math.inf
+            return sum(
+                abs(flow.amount)
+                * fares.of(flow, (to_site if flow.amount > 0 else to_client)[flow.portal])
+                for flow in entry.flows
+            )
+
+        return ahead
+
+    return for_box

@@ -1,0 +1,131 @@
+"""Bounds must be proofs: never above the optimum, whatever the input and the multipliers."""
+
+import numpy as np
+import pytest
+from oracles import brute_force, checked_cost, distances
+
+from capclust_qgis.core import solve
+from capclust_qgis.core.assignment.flow import optimal_flow
+from capclust_qgis.core.control import Control
+from capclust_qgis.core.metrics.coordinates import Coordinates
+from capclust_qgis.core.problem import Problem
+from capclust_qgis.core.proof import ascent, exact, prover
+from capclust_qgis.core.proof.cells import cell_values
+from capclust_qgis.core.proof.relaxation import Relaxation
+
+KINDS = ["stacked", "ties", "far outliers", "large coordinates", "no spare capacity"]
+
+
+def awkward(kind, seed, n=9):
+    rng = np.random.default_rng(seed)
+    points, k, power = rng.uniform(0, 100, (n, 2)), 3, 1 + seed % 2
+    if kind == "stacked":
+        points = points[rng.integers(4, size=n)]
+    elif kind == "ties":
+        points = rng.integers(0, 4, (n, 2)).astype(float)
+    elif kind == "far outliers":
+        points[: 1 + seed % 3] *= 1e5
+    elif kind == "large coordinates":
+        points += 1e9
+    capacity = n // k + (0 if kind == "no spare capacity" else 1 + seed % 3)
+    return points, k, capacity, power, brute_force(distances(points) ** power, k, capacity)
+
+
+def unit_problem(points, k, capacity, power=1, q=2):
+    ones = np.ones(len(points))
+    return Problem(Coordinates(points, q=q), k, ones, ones, capacity * ones, power)
+
+
+@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("kind", KINDS)
+def test_one_percent_is_proven_on_tiny_inputs(kind, seed):
+    points, k, capacity, power, optimum = awkward(kind, seed)
+    result = solve(points, k, capacity, 0.01, power=power, seed=seed)
+    cost = checked_cost(result, distances(points), k, capacity, {"power": power})
+    assert (result.lower_bound or 0) <= optimum * (1 + 1e-12)
+    assert optimum <= cost * (1 + 1e-12)
+    assert result.certified or not exact.available()
+
+
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("kind", KINDS)
+def test_the_bound_and_its_branches_hold_from_a_poor_solution(kind, seed):
+    """A poor incumbent hides nothing: the bound is free to rise past the optimum if it is wrong."""
+    points, k, capacity, power, optimum = awkward(kind, seed, 12)
+    problem = unit_problem(points, k, capacity, power)
+    starts = [optimal_flow(problem, np.arange(at, at + k), Control()) for at in (0, 4, 8)]
+    start = max(starts, key=lambda solution: solution.cost)
+    proof = prover.Prover(problem, 0.0, Control())
+    for _ in range(2):
+        list(proof.raise_bound(start, far=True))
+    list(proof.branch(start, 6))
+    assert proof.bound <= optimum * (1 + 1e-12)
+    if kind in ("large coordinates", "no spare capacity"):
+        assert proof.bound >= 0.95 * optimum
+    assert brute_force(distances(points)[:, proof.promising] ** power, k, capacity) == pytest.approx(optimum)
+
+
+def test_without_milp_the_gap_is_still_true(monkeypatch):
+    monkeypatch.delattr("scipy.optimize.milp", raising=False)
+    points, k, capacity, power, optimum = awkward("no spare capacity", 0, 12)
+    result = solve(points, k, capacity, 0.01, power=power)
+    assert result.lower_bound <= optimum <= result.cost * (1 + 1e-12)
+    assert result.gap == result.cost / result.lower_bound - 1 <= 0.01
+
+
+def test_branching_closes_a_gap_that_the_bound_leaves():
+    """Six towns of ten, and five centers of twelve: the relaxation opens 5/6 of one in each."""
+    rng = np.random.default_rng(0)
+    turn = np.repeat(np.arange(6), 10) * np.pi / 3
+    points = 100 * np.column_stack((np.cos(turn), np.sin(turn))) + rng.normal(0, 8, (60, 2))
+    problem = unit_problem(points, 5, 13)
+    best = optimal_flow(problem, solve(points, 5, 13, 0.2).center_indices, Control())
+    proof = prover.Prover(problem, 0.01, Control())
+    for _ in range(2):
+        list(proof.raise_bound(best, far=True))
+    alone = proof.bound
+    list(proof.branch(best, 12))
+    assert best.cost / proof.bound - 1 < (best.cost / alone - 1) / 2
+
+
+def knapsack_values(costs, worth, capacity):
+    return np.sort(np.maximum(worth[:, None] - costs, 0), axis=0)[-capacity:].sum(axis=0)
+
+
+@pytest.mark.parametrize("way", ["evaluate", "prove", "cells"])
+def test_pruned_evaluations_never_beat_the_dense_one(way, monkeypatch):
+    monkeypatch.setattr("capclust_qgis.core.metrics.coordinates.TILE_PAIRS", 512)
+    monkeypatch.setattr(ascent, "CROWDED", 10 if way == "cells" else 10**6)
+    rng = np.random.default_rng(1)
+    points = rng.normal(size=(1200, 2)) * rng.choice([1, 4], (1200, 1))
+    problem = unit_problem(points, 4, 330)
+    start = optimal_flow(problem, np.arange(4), Control())
+    climb = ascent.Ascent(Relaxation(problem, start, Control()), start, np.zeros(0, int))
+    for softness in (0.05, 0.02, 0.01, 0.005):
+        climb.evaluate(fully=False)
+        climb.advance(softness, 30)
+    bound = climb.evaluate(fully=True) if way == "evaluate" else climb.prove()
+    values = knapsack_values(distances(points), climb.worth, 330)
+    dense = climb.worth.sum() - np.sort(values)[-4:].sum()
+    assert (climb.value >= values - 1e-9).all()
+    assert 0.95 * dense <= bound <= dense
+
+
+@pytest.mark.parametrize(("power", "q"), [(1, 2), (2, 2), (1, 1), (3, 1.5)])
+def test_a_cell_bounds_every_site_in_it(power, q):
+    rng = np.random.default_rng(2)
+    points, worth = rng.random((400, 2)), rng.uniform(0, 0.5, 400) ** power
+    problem = unit_problem(points, 4, 110, power, q)
+    relaxation = Relaxation(problem, optimal_flow(problem, np.arange(4), Control()), Control())
+    cells, price = problem.metric.groups(32), rng.uniform(0, 0.01, 400)
+    upper = cell_values(relaxation, np.arange(400), cells, worth, price, np.inf, 0.0)
+    assert (upper >= knapsack_values(distances(points, q=q) ** power, worth, 110)).all()
+
+
+def test_large_inputs_are_bounded_from_merged_clients(monkeypatch):
+    monkeypatch.setattr(prover, "CLIMBABLE", 100)
+    points = np.random.default_rng(3).random((2000, 2))
+    result = solve(points, 4, 520, time_limit=None)
+    assert result.certified
+    # Four equal squares, each served from its middle, cost 0.1913 a client on average.
+    assert 0.17 < result.lower_bound / 2000 < result.cost / 2000 < 0.2
