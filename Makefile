@@ -10,7 +10,7 @@ DEMO := $(CURDIR)/build/demo
 export QT_QPA_PLATFORM := offscreen
 
 .PHONY: test lint test-core test-plugin test-qgis-3.40 test-oldest test-newest test-install \
-	demo package wheel towns qgis
+	demo bench package wheel towns qgis
 
 test: lint test-core test-plugin
 
@@ -53,6 +53,20 @@ demo: qgis
 		K=20 CAPACITY=105 ASSIGNMENTS="$(DEMO)/assignments.gpkg" CENTERS="$(DEMO)/centers.gpkg" \
 		TERRITORIES="$(DEMO)/territories.gpkg" REPORT="$(DEMO)/report.html"
 	@echo "The results are in $(DEMO): open report.html in a browser, and the layers in QGIS."
+
+# One benchmark at a time, each under a cap on memory. BENCH picks some, by file name.
+BENCH ?= quality parts peers scale roads layers
+bench: $(VENV)/installed .venv-bench/installed
+	@test -d "$(DATA)" || { echo "Name the data folder: make bench DATA=..."; exit 1; }
+	@for name in $(BENCH); do \
+		python=$(VENV)/bin/python; [ $$name != peers ] || python=.venv-bench/bin/python; \
+		(ulimit -v 8000000; $$python benchmarks/$$name.py "$(DATA)") || exit 1; \
+	done
+
+.venv-bench/installed: benchmarks/requirements.txt | qgis
+	$(PYTHON) -m venv .venv-bench
+	.venv-bench/bin/python -m pip install --quiet -r benchmarks/requirements.txt
+	touch $@
 
 package:
 	$(PYTHON) tools/package.py dist

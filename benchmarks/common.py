@@ -56,7 +56,13 @@ def addresses(data: Path, count: int) -> Any:
 
 
 def score(
-    points: Any, centers: Any, labels: Any, k: int, capacity: float, power: float = 1, demand: Any = None
+    points: Any,
+    centers: Any,
+    labels: Any,
+    k: int,
+    capacity: float,
+    power: float = 1,
+    demand: Any = None,
 ) -> float:
     """Checks a solution, and works out its cost with each client counted once."""
     if len(centers) > k or len(labels) != len(points) or labels.min() < 0:

@@ -31,9 +31,13 @@ VARIANTS = {
 }
 
 
-def _cost(points: Any, k: int, capacity: int, power: int, budgets: Budgets | None, seed: int) -> float:
+def _cost(
+    points: Any, k: int, capacity: int, power: int, budgets: Budgets | None, seed: int
+) -> float:
     n, rng, control = len(points), np.random.default_rng(seed), Control()
-    problem = Problem(Coordinates(points), k, np.ones(n), np.ones(n), np.full(n, capacity * 1.0), power)
+    problem = Problem(
+        Coordinates(points), k, np.ones(n), np.ones(n), np.full(n, capacity * 1.0), power
+    )
     sites, merged = site_pool(problem, rng), merge_to(problem, FULL.places)
     near, best, end = sites.on(merged.labels), None, time.perf_counter() + SECONDS
     while best is None or time.perf_counter() < end:
@@ -53,7 +57,9 @@ def parts(data: Path) -> None:
     table = []
     for name, k, capacity, power, best in REFERENCE:
         case = (places(data, name), k, capacity, power)
-        costs = [[_cost(*case, budgets, seed) for seed in range(SEEDS)] for budgets in VARIANTS.values()]
+        costs = [
+            [_cost(*case, budgets, seed) for seed in range(SEEDS)] for budgets in VARIANTS.values()
+        ]
         table.append(np.mean(costs, axis=1) / best - 1)
         row(name, k, capacity, power, *map(percent, table[-1]))
     row("Mean", "", "", "", *map(percent, np.mean(table, axis=0)))

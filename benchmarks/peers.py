@@ -21,7 +21,9 @@ def or_tools(points: Any, centers: Any, capacity: int) -> tuple[Any, float]:
     costs, flow = cdist(points, centers), SimpleMinCostFlow()
     scaled = np.round(costs.ravel() * (1e9 / costs.max())).astype(np.int64)
     add = flow.add_arcs_with_capacity_and_unit_cost
-    arcs = add(np.repeat(np.arange(n), k), np.tile(n + np.arange(k), n), np.ones(n * k, int), scaled)
+    arcs = add(
+        np.repeat(np.arange(n), k), np.tile(n + np.arange(k), n), np.ones(n * k, int), scaled
+    )
     add(n + np.arange(k), np.full(k, n + k), np.full(k, capacity), np.zeros(k, int))
     flow.set_nodes_supplies(np.arange(n + k + 1), np.array([1] * n + [0] * k + [-n]))
     seconds = timed(flow.solve)[1]
@@ -29,8 +31,17 @@ def or_tools(points: Any, centers: Any, capacity: int) -> tuple[Any, float]:
 
 
 def assignment(data: Path) -> None:
-    """The centers are a random sample of the towns. Times are from points to labels, the best of three."""
-    header("Layer", "k", "η", "Cost over OR-Tools'", "Seconds", "OR-Tools", "Its solver alone", "Times as fast")
+    """The centers are random towns. Times are from points to labels, the best of three."""
+    header(
+        "Layer",
+        "k",
+        "η",
+        "Cost over OR-Tools'",
+        "Seconds",
+        "OR-Tools",
+        "Its solver alone",
+        "Times as fast",
+    )
     ratios, strict = [], []
     for name, k in (("britain", 50), ("usa", 100), ("europe", 100)):
         points = places(data, name)
@@ -45,29 +56,53 @@ def assignment(data: Path) -> None:
             alone = min(seconds for (_, seconds), _ in peers)
             ratios.append(theirs / ours)
             strict.append(alone / ours)
-            row(name, k, capacity, f"{cost:.9f}", *(f"{each:.2f}" for each in (ours, theirs, alone)), f"{ratios[-1]:.1f}")
+            row(
+                name,
+                k,
+                capacity,
+                f"{cost:.9f}",
+                *(f"{each:.2f}" for each in (ours, theirs, alone)),
+                f"{ratios[-1]:.1f}",
+            )
     print(f"\nGeometric mean: {geometric_mean(ratios):.1f} times as fast")
     print(f"Against its solver alone: {geometric_mean(strict):.1f} times")
 
 
 def k_means(data: Path) -> None:
-    """Our time limit is an eleventh of the peer's time. Both are scored at their clusters' means."""
+    """Our time limit is an eleventh of the peer's time. Both are scored at the clusters' means."""
     from k_means_constrained import KMeansConstrained
 
     header("Layer", "k", "η", "Cost, km²", "Peer's", "Seconds", "Peer's", "Times as fast")
     ratios, costs = [], []
-    for name, k, capacity in (("switzerland", 20, 105), ("switzerland", 100, 21), ("britain", 50, 131)):
+    for name, k, capacity in (
+        ("switzerland", 20, 105),
+        ("switzerland", 100, 21),
+        ("britain", 50, 131),
+    ):
         points = places(data, name) / 1000
         peer, theirs = timed(KMeansConstrained(k, size_max=capacity, random_state=0).fit, points)
-        result, ours = timed(solve, points, k, capacity, power=2, free_centers=True, time_limit=theirs / 11)
+        result, ours = timed(
+            solve, points, k, capacity, power=2, free_centers=True, time_limit=theirs / 11
+        )
         scores = []
         for labels in (result.labels, peer.labels_):
             means = np.array([points[labels == label].mean(axis=0) for label in range(k)])
             scores.append(score(points, means, labels, k, capacity, 2))
         ratios.append(theirs / ours)
         costs.append(scores[0] / scores[1])
-        row(name, k, capacity, *(f"{each:,.0f}" for each in scores), f"{ours:.2f}", f"{theirs:.1f}", f"{ratios[-1]:.1f}")
-    print(f"\nGeometric means: {geometric_mean(costs):.4f} of the cost, {geometric_mean(ratios):.1f} times as fast")
+        row(
+            name,
+            k,
+            capacity,
+            *(f"{each:,.0f}" for each in scores),
+            f"{ours:.2f}",
+            f"{theirs:.1f}",
+            f"{ratios[-1]:.1f}",
+        )
+    print(
+        f"\nGeometric means: {geometric_mean(costs):.4f} of the cost, "
+        f"{geometric_mean(ratios):.1f} times as fast"
+    )
 
 
 def exact(data: Path) -> None:
@@ -81,10 +116,14 @@ def exact(data: Path) -> None:
         points = places(data, "switzerland")[first::10]
         n = len(points)
         result, ours = timed(solve, points, 10, 21, 0.02)
-        model = PMedian.from_cost_matrix(cdist(points, points), np.ones(n), 10, facility_capacities=np.full(n, 21))
+        model = PMedian.from_cost_matrix(
+            cdist(points, points), np.ones(n), 10, facility_capacities=np.full(n, 21)
+        )
         solver = pulp.HiGHS(msg=False, gapRel=0.02, timeLimit=SPOPT_LIMIT)
         theirs = timed(model.problem.solve, solver)[1]
-        chosen = np.array([[pair.value() for pair in pairs] for pairs in model.cli_assgn_vars]).argmax(axis=1)
+        chosen = np.array(
+            [[pair.value() for pair in pairs] for pairs in model.cli_assgn_vars]
+        ).argmax(axis=1)
         opened, labels = np.unique(chosen, return_inverse=True)
         ratios.append(theirs / ours)
         row(

@@ -23,7 +23,9 @@ def _reference(data: Path, epsilons: tuple[float, ...], cases: list, matrix: boo
             if (result.lower_bound or 0) > best:
                 raise SystemExit("A bound is above the best known cost.")
             excess[at, column], star = cost / best - 1, "" if result.certified else "*"
-            cells.append(f"{percent(cost / best - 1)} / {percent(result.gap)}{star} / {seconds:.0f} s")
+            cells.append(
+                f"{percent(cost / best - 1)} / {percent(result.gap)}{star} / {seconds:.0f} s"
+            )
         row(name, k, capacity, power, *cells)
     row("Mean", "", "", "", *map(percent, excess.mean(axis=0)))
 
@@ -44,7 +46,9 @@ def published(data: Path) -> None:
         excess[small].append(cost / best - 1)
         figures = (f"{best:,.0f}", f"{cost:,.0f}", percent(cost / best - 1), percent(result.gap))
         row(name, len(points), k, *figures, f"{seconds:.0f}")
-    print(f"\nMeans: SJC {percent(np.mean(excess[True]))}, others {percent(np.mean(excess[False]))}")
+    print(
+        f"\nMeans: SJC {percent(np.mean(excess[True]))}, others {percent(np.mean(excess[False]))}"
+    )
 
 
 def districts(data: Path) -> None:
@@ -53,7 +57,12 @@ def districts(data: Path) -> None:
     result, seconds = timed(solve, points, 11, demand=people, metric="geodesic")
     loads = np.bincount(result.labels, people)
     header("Districts", "Furthest from the mean", "Proven gap", "Seconds")
-    row(len(loads), percent(np.abs(loads / loads.mean() - 1).max()), percent(result.gap), f"{seconds:.0f}")
+    row(
+        len(loads),
+        percent(np.abs(loads / loads.mean() - 1).max()),
+        percent(result.gap),
+        f"{seconds:.0f}",
+    )
 
 
 if __name__ == "__main__":

@@ -28,7 +28,11 @@ def _one(data: Path, name: str) -> None:
     points[: int(stacked * count)] = points[0]
     calls: list[tuple[float, Any]] = [(time.perf_counter(), None)]
     result, seconds = timed(
-        solve, points, k, capacity, progress=lambda now: calls.append((time.perf_counter(), now.cost))
+        solve,
+        points,
+        k,
+        capacity,
+        progress=lambda now: calls.append((time.perf_counter(), now.cost)),
     )
     calls.append((time.perf_counter(), result.cost))
     cost = score(points, result.centers, result.labels, k, capacity)
@@ -40,7 +44,17 @@ def _one(data: Path, name: str) -> None:
 
 
 def scale(data: Path) -> None:
-    header("Points", "k", "η", "First valid, s", "End, s", "Cost, km", "Proven gap", "Longest wait to cancel, s", "Peak MB")
+    header(
+        "Points",
+        "k",
+        "η",
+        "First valid, s",
+        "End, s",
+        "Cost, km",
+        "Proven gap",
+        "Longest wait to cancel, s",
+        "Peak MB",
+    )
     for name in CASES:
         subprocess.run([sys.executable, __file__, "--case", str(data), name], check=True)
 

@@ -44,9 +44,17 @@ def solve(
     with no capacity it makes the loads as equal as possible. `progress` returns True to stop it.
     """
     if free_centers and candidates is not None:
-        raise InputError("Free centers cannot be combined with candidates. Drop one of the two options.")
+        raise InputError(
+            "Free centers cannot be combined with candidates. Drop one of the two options."
+        )
     return _run(
-        points, candidates, metric, epsilon, seed, time_limit, progress,
+        points,
+        candidates,
+        metric,
+        epsilon,
+        seed,
+        time_limit,
+        progress,
         lambda sites: {"k": k, "required": required},
         capacity=capacity,
         power=power,
@@ -83,10 +91,18 @@ def assign(
     The result is optimal, except with whole demands: there it comes with a proven gap, as from
     `solve`. Every center is in the result, in the order given.
     """
-    if centers is None and not (isinstance(points, Metric) or (isinstance(metric, str) and metric == "precomputed")):
+    if centers is None and not (
+        isinstance(points, Metric) or (isinstance(metric, str) and metric == "precomputed")
+    ):
         raise InputError("assign needs the centers. To have them chosen, use solve.")
     return _run(
-        points, centers, metric, epsilon, seed, time_limit, progress,
+        points,
+        centers,
+        metric,
+        epsilon,
+        seed,
+        time_limit,
+        progress,
         lambda sites: {"k": sites, "required": np.arange(sites), "chosen": False},
         capacity=capacity,
         power=power,

@@ -61,7 +61,9 @@ class Control:
         if self._callback is not None and now - self._polled >= POLL_SECONDS:
             self._polled = now
             # Most runs end long before the limit, so the bar moves quickly at first.
-            fraction = min(0.99, max(now / self.limit, 0.9 * now / (now + min(self.limit, 600) / 6)))
+            fraction = min(
+                0.99, max(now / self.limit, 0.9 * now / (now + min(self.limit, 600) / 6))
+            )
             best = self.history[-1][1:] if self.history else (None, None)
             self.cancelled |= bool(self._callback(Progress(fraction, self.phase, *best)))
         if self.cancelled or (self.timed and self.remaining <= 0):

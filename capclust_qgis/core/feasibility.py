@@ -46,9 +46,9 @@ def check_sizes(problem: Problem, stated: Floats) -> None:
         large = np.flatnonzero(problem.demand > largest)
         if len(large) and not problem.allow_unassigned:
             raise InfeasibleError(
-                f"{len(large):,} of {problem.n:,} clients have a demand above the largest capacity, "
-                f"{number(stated.max())}. Raise the capacity to {shown(problem.demand.max())}, split "
-                f"demand, or {ALLOW}.",
+                f"{len(large):,} of {problem.n:,} clients have a demand above the largest "
+                f"capacity, {number(stated.max())}. Raise the capacity to "
+                f"{shown(problem.demand.max())}, split demand, or {ALLOW}.",
                 large,
             )
     forced = problem.required
@@ -68,8 +68,8 @@ def check_sizes(problem: Problem, stated: Floats) -> None:
         )
     if len(problem.usable) == 0:
         raise InfeasibleError(
-            f"No site can open: each one's capacity, at most {number(stated.max())}, is below the minimum "
-            "load or the demand that it would have to take. Raise the capacity."
+            f"No site can open: each one's capacity, at most {number(stated.max())}, is below "
+            "the minimum load or the demand that it would have to take. Raise the capacity."
         )
     if not problem.allow_unassigned:
         _check_room(problem, stated)
@@ -94,16 +94,16 @@ def _check_room(problem: Problem, stated: Floats) -> None:
         cause = f"{need} {number(total * unit)} places, but {have} give {number(places)}. Use"
         if places >= total * unit:
             cause = (
-                f"Whole demands of {number(unit)} or its multiples do not fit, although their total "
-                f"of {number(total * unit)} does: {have} hold only {number(room * unit)} of them. "
+                f"Whole demands of {number(unit)} or its multiples do not fit, although their "
+                f"total of {number(total * unit)} does: {have} hold only {number(room * unit)}. "
                 + ("Use" if counted else "Split demand, use")
             )
         raise InfeasibleError(f"{cause} {' or '.join(ways)}, or {ALLOW}.")
     if needed * low > total:
         raise InfeasibleError(
             f"A demand of {number(total * unit)} needs {needed:,} centers, but can give a minimum "
-            f"load of {number(low * unit)} to only {int(total // low):,}. Lower the minimum load to "
-            f"{number(total // needed * unit)}, raise the capacity, or {ALLOW}."
+            f"load of {number(low * unit)} to only {int(total // low):,}. Lower the minimum "
+            f"load to {number(total // needed * unit)}, raise the capacity, or {ALLOW}."
         )
 
 
@@ -112,7 +112,12 @@ def out_of_reach(problem: Problem) -> Bools:
     lost = np.zeros(problem.n, dtype=bool)
     sites = problem.usable
     everywhere = problem.metric.sites_are_clients and len(sites) == problem.n
-    if problem.reaches_all or problem.free or everywhere or (problem.metric.lazy and len(sites) > 500):
+    if (
+        problem.reaches_all
+        or problem.free
+        or everywhere
+        or (problem.metric.lazy and len(sites) > 500)
+    ):
         return lost
     return ~problem.within_reach(nearest_sites(problem.metric, sites, problem.max_distance)[1])
 
@@ -125,7 +130,9 @@ def check_reach(problem: Problem, lost: Bools) -> None:
     if problem.max_distance < np.inf:
         cause = f"have no site within the maximum distance of {number(problem.max_distance)}"
         way = "Raise the maximum distance, add sites"
-    raise InfeasibleError(f"{len(clients):,} of {problem.n:,} clients {cause}. {way}, or {ALLOW}.", clients)
+    raise InfeasibleError(
+        f"{len(clients):,} of {problem.n:,} clients {cause}. {way}, or {ALLOW}.", clients
+    )
 
 
 def centers_for_parts(problem: Problem) -> tuple[int, int]:
@@ -177,15 +184,15 @@ def no_fit(best: Solution, stated: Floats, proven: bool) -> InfeasibleError:
     ways += ["raise the capacity"] + ["use more centers"] * (not _is_assignment(problem))
     ways += [ALLOW] * (not problem.allow_unassigned)
     room = stated_room(problem, stated)
-    verdict = "cannot fit" if proven else "may fit, but no fit was found"
-    text = f"With {' and '.join(limits or ['these capacities'])}, the clients {verdict} into {problem.k:,} centers"
-    if problem.whole and problem.total * problem.unit <= room < np.inf:
-        text = (
-            f"{'Whole demands do not fit' if proven else 'No fit was found for the whole demands'} "
-            f"into {problem.k:,} centers{''.join(' with ' + limit for limit in limits[1:])}, although "
-            f"the total of {number(problem.total * problem.unit)} is within their "
-            f"{number(room)} places{'' if proven else '; one may exist'}"
-        )
+    into, total = f"into {problem.k:,} centers", problem.total * problem.unit
+    if problem.whole and total <= room < np.inf:
+        text = "Whole demands do not fit" if proven else "No fit was found for the whole demands"
+        text += f" {into}" + "".join(f" with {limit}" for limit in limits[1:])
+        text += f", although the total of {number(total)} is within their {number(room)} places"
+    else:
+        text = f"With {' and '.join(limits or ['these capacities'])}, "
+        text += f"the clients cannot fit {into}" if proven else f"no fit was found {into}"
+    text += "" if proven else "; one may exist"
     left = f"leaves the centers {number(breach * problem.unit)} short of their minimum"
     if not breach:
         left = f"leaves a demand of {number(unserved * problem.unit)} unserved"

@@ -19,15 +19,20 @@ LARGEST_COST = 1e200  # leaves room for the sums and penalties that are built on
 
 
 class Given(NamedTuple):
-    """Amounts in the user's own units."""
+    """What the user asked for, in their own units."""
 
+    k: int  # 0 if it is empty
     demand: Floats  # (clients,)
     capacity: Floats | None  # (sites,)
 
 
 def real(name: str, value: Any, least: float, strictly: bool = False, finite: bool = True) -> float:
     usable = isinstance(value, numbers.Real) and not isinstance(value, bool)
-    if usable and (least < value if strictly else least <= value) and (value < math.inf or not finite):
+    if (
+        usable
+        and (least < value if strictly else least <= value)
+        and (value < math.inf or not finite)
+    ):
         return float(value)
     limit = f"{'above' if strictly else 'of at least'} {number(least)}"
     raise InputError(f"{name} must be a number {limit}, but it is {value!r}.")
@@ -45,7 +50,9 @@ def _amounts(name: str, values: Any, count: int, of: str) -> Floats:
     except (TypeError, ValueError) as error:
         raise InputError(f"{name} must hold numbers: {error}.") from error
     if array.shape != (count,):
-        raise InputError(f"{name} needs one number for each of the {count:,} {of}, but has shape {array.shape}.")
+        raise InputError(
+            f"{name} needs one number for each of the {count:,} {of}, but has shape {array.shape}."
+        )
     return array
 
 
@@ -83,7 +90,10 @@ def _required(required: Any, sites: int) -> Ints:
     if values.shape == (1,) and isinstance(values[0], (set, frozenset)):
         values = np.array(sorted(values[0]))
     if len(values) and not (
-        values.dtype.kind in "iu" and values.ndim == 1 and values.min() >= 0 and values.max() < sites
+        values.dtype.kind in "iu"
+        and values.ndim == 1
+        and values.min() >= 0
+        and values.max() < sites
     ):
         raise InputError(
             f"required must list positions of candidates, from 0 to {sites - 1:,}, but it holds "
@@ -113,22 +123,27 @@ def make_problem(
         raise InputError("Both k and the capacity are empty. Give at least one of them.")
     k = 0 if k is None else whole_number("k", k, 1)
     power, min_load = real("power", power, 1), real("min_load", min_load or 0, 0)
-    reach = math.inf if max_distance is None else real("max_distance", max_distance, 0, finite=False)
+    reach = (
+        math.inf if max_distance is None else real("max_distance", max_distance, 0, finite=False)
+    )
     demands, capacities = _demands(demand, metric.n_clients), _capacities(capacity, metric.n_sites)
     forced = _required(required, metric.n_sites)
     if free_centers:
         _check_free(metric, capacity, forced)
     if k and len(forced) > k:
         raise InputError(
-            f"{len(forced):,} sites are required, but k is {k:,}. Use k {len(forced):,}, or require fewer."
+            f"{len(forced):,} sites are required, but k is {k:,}. "
+            f"Use k {len(forced):,}, or require fewer."
         )
     if min_load > capacities.max():
         raise InputError(
-            f"The minimum load {number(min_load)} is above the capacity {number(capacities.max())}. "
-            "Lower the minimum load or raise the capacity."
+            f"The minimum load {number(min_load)} is above the capacity "
+            f"{number(capacities.max())}. Lower the minimum load or raise the capacity."
         )
     weight = demands if weight_by_demand else np.ones(len(demands))
-    if math.log(max(metric.extent(), 1.0)) * power + math.log1p(weight.max()) > math.log(LARGEST_COST):
+    if math.log(max(metric.extent(), 1.0)) * power + math.log1p(weight.max()) > math.log(
+        LARGEST_COST
+    ):
         raise InputError(
             f"Distances up to {number(metric.extent())} to the power {number(power)} are too large "
             "to add up. Use a larger unit of length or a smaller power."
@@ -139,7 +154,13 @@ def make_problem(
         limits = np.append(limits, demands.sum() / k)
     units, unit = in_units(demands, limits, not split_demand)
     total = float(units.sum())
-    serves_own = chosen and demand is not None and not split_demand and metric.sites_are_clients and not free_centers
+    serves_own = (
+        chosen
+        and demand is not None
+        and not split_demand
+        and metric.sites_are_clients
+        and not free_centers
+    )
     problem = Problem(
         metric,
         k,
@@ -156,7 +177,7 @@ def make_problem(
         max_distance=reach,
         allow_unassigned=bool(allow_unassigned),
     )
-    return problem, Given(demands, None if capacity is None else capacities)
+    return problem, Given(k, demands, None if capacity is None else capacities)
 
 
 def _check_free(metric: Metric, capacity: Any, required: Ints) -> None:

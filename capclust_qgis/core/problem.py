@@ -79,6 +79,14 @@ class Problem:
         fits[self.required] = True
         return np.flatnonzero(fits)
 
+    @cached_property
+    def settled_centers(self) -> Ints | None:
+        """The centers, if there is nothing to choose."""
+        if len(self.required) == self.k:
+            return self.required
+        every = not self.free and not self.min_load and len(self.usable) == self.k
+        return self.usable if every else None
+
     @property
     def reaches_all(self) -> bool:
         """Whether every site may serve every client."""
@@ -87,7 +95,9 @@ class Problem:
     @cached_property
     def split(self) -> Problem:
         """The same problem, but any demand may be split."""
-        return replace(self, whole=False, serves_own=False) if self.whole or self.serves_own else self
+        return (
+            replace(self, whole=False, serves_own=False) if self.whole or self.serves_own else self
+        )
 
     def listed(self, like: Problem) -> Problem:
         """For free centers: `like`, with enough sites at the clients to choose k from."""
@@ -132,6 +142,8 @@ class Problem:
         A client pays rate × distance^power + price. The distance is negative if none ever does.
         """
         least, rate = prices.min(initial=np.finfo(float).max), np.maximum(rate, 1e-100)
-        left = ((worth - least) / rate).max(initial=-np.inf) - (prices - least) / rate.max(initial=1e-100)
+        left = ((worth - least) / rate).max(initial=-np.inf) - (prices - least) / rate.max(
+            initial=1e-100
+        )
         far = np.maximum(left, 0.0) ** (1 / self.power) * (1 + 1e-9)
         return np.where(left < 0, -1.0, np.minimum(far, self.max_distance))

@@ -29,9 +29,9 @@ def most_centers(problem: Problem) -> int:
     return min(most, int(problem.total // problem.min_load)) if problem.min_load else most
 
 
-def fewest_centers(problem: Problem, lost: Bools) -> Ladder:
+def fewest_centers(problem: Problem, hopeless: Bools) -> Ladder:
     """From as many centers as the demand's total needs, upwards."""
-    servable = ~lost & ((problem.demand <= problem.capacity.max()) | (not problem.whole))
+    servable = ~hopeless
     total, capacities = problem.demand[servable].sum(), largest_capacities(problem)
     first = int(np.searchsorted(np.cumsum(capacities), total)) + 1
     if problem.free:
@@ -51,7 +51,9 @@ def equal_loads(problem: Problem, lost: Bools) -> Ladder:
     least = math.floor(CLOSE * mean) if problem.whole else 0
     high = max(math.ceil(mean) + least, demand.max(initial=0.0) if problem.whole else 0.0, 1.0)
     low = math.floor(mean) - least
-    if problem.whole:  # a demand above the mean has a center to itself, and the others share the rest
+    if (
+        problem.whole
+    ):  # a demand above the mean has a center to itself, and the others share the rest
         ordered = -np.sort(-demand)[: k - 1]
         rests = (total - np.cumsum(ordered)) / (k - np.arange(1, len(ordered) + 1))
         low = min(low, math.floor(rests.min(initial=mean)) - least)
@@ -63,7 +65,12 @@ def equal_loads(problem: Problem, lost: Bools) -> Ladder:
         width = float(widths[step])
         capacity = np.full(problem.metric.n_sites, min(high + width, max(total, 1.0)))
         floor = max(problem.min_load, low - width)
-        return replace(problem, capacity=np.maximum(capacity, floor), min_load=floor, k_min=k if floor > problem.min_load else 0)
+        return replace(
+            problem,
+            capacity=np.maximum(capacity, floor),
+            min_load=floor,
+            k_min=k if floor > problem.min_load else 0,
+        )
 
     return at, len(widths) - 1
 

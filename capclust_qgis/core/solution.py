@@ -83,7 +83,9 @@ class Solution:
         options = np.empty((problem.n, self.options.shape[1]), dtype=np.intp)
         options[labels] = self.options
         amount = totals(piece, self.amount, len(keys))
-        return Solution(problem, self.centers, self.prices, keys // width, keys % width, amount, options)
+        return Solution(
+            problem, self.centers, self.prices, keys // width, keys % width, amount, options
+        )
 
     def gain_over(self, other: Solution) -> float:
         """The part of `other`'s cost that this one saves; ±1 if they differ in what they serve."""

@@ -36,7 +36,13 @@ def settle_ties(solution: Solution) -> Solution:
         order = order[np.argsort(centers[order])]
     position = np.full(k + 1, len(order))
     position[order] = np.arange(len(order))
-    return replace(solution, centers=centers[order], prices=solution.prices[order], center=position[center])
+    return replace(
+        solution,
+        centers=centers[order],
+        prices=solution.prices[order],
+        center=position[center],
+        options=position[solution.options],
+    )
 
 
 def _use_every_center(solution: Solution, center: Ints, metric: Coordinates) -> np.ndarray:

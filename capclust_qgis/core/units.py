@@ -26,7 +26,10 @@ def in_units(demand: Floats, exact: Floats, indivisible: bool) -> tuple[Floats, 
     ten = 10.0 ** math.floor(math.log10(values[0]))
     for unit in (values[0], *(ten / 10**digits for digits in range(12))):
         scaled = values / unit
-        if total / unit <= MOST_UNITS and (np.abs(scaled - np.round(scaled)) <= NOISE * scaled).all():
+        if (
+            total / unit <= MOST_UNITS
+            and (np.abs(scaled - np.round(scaled)) <= NOISE * scaled).all()
+        ):
             common = float(np.gcd.reduce(np.round(scaled).astype(np.int64)))
             return np.round(demand / unit) / common, float(unit * common)
     unit = 2.0 ** math.ceil(math.log2(total / MOST_UNITS))

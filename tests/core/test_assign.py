@@ -117,3 +117,12 @@ def test_whole_demands_fit_with_almost_no_spare_room(seed):
     checked_cost(result, distances(points, centers), 20, capacity, {"demand": demand})
     split = assign(points, centers, capacity, demand=demand, split_demand=True)
     assert split.cost <= result.cost <= 1.01 * split.cost
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_k_means_prices_leave_no_client_on_a_border(seed):
+    points = np.random.default_rng(seed).random((600, 2)) ** 2
+    result = assign(points, points[:20], 30, power=2)
+    values = distances(points, result.centers) ** 2 + result._trace.prices
+    assert (values.argmin(axis=1) == result.labels).all()
+    assert np.diff(np.sort(values, axis=1)[:, :2]).min() > 1e-9 * result.cost / 600

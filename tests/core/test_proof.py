@@ -62,7 +62,9 @@ def test_the_bound_and_its_branches_hold_from_a_poor_solution(kind, seed):
     assert proof.bound <= optimum * (1 + 1e-12)
     if kind in ("large coordinates", "no spare capacity"):
         assert proof.bound >= 0.95 * optimum
-    assert brute_force(distances(points)[:, proof.promising] ** power, k, capacity) == pytest.approx(optimum)
+    assert brute_force(
+        distances(points)[:, proof.promising] ** power, k, capacity
+    ) == pytest.approx(optimum)
 
 
 def test_without_milp_the_gap_is_still_true(monkeypatch):

@@ -26,7 +26,8 @@ def test_the_same_seed_gives_the_same_result_and_leaves_the_input_alone():
 
 
 @pytest.mark.parametrize(
-    ("dimensions", "metric", "power"), [(1, 2, 1), (2, 1, 1), (2, 3.5, 1.5), (2, np.inf, 3), (7, 2, 2)]
+    ("dimensions", "metric", "power"),
+    [(1, 2, 1), (2, 1, 1), (2, 3.5, 1.5), (2, np.inf, 3), (7, 2, 2)],
 )
 def test_any_dimension_distance_and_power(dimensions, metric, power):
     points = np.random.default_rng(1).random((90, dimensions))
@@ -52,6 +53,7 @@ def test_a_crowd_on_one_spot_takes_many_centers(split):
     result = solve(points, 30, 23, 0.3, **options)
     checked_cost(result, distances(points), 30, 23, options)
     assert (result.center_indices < 150).sum() >= 12
+    assert result.certified
 
 
 def test_free_centers_are_means_or_medians_and_claim_no_bound():

@@ -34,16 +34,21 @@ def smallest(values: Floats, count: int) -> tuple[Ints, Floats]:
 
 
 def nearest_sites(metric: Metric, sites: Ints, limit: float = np.inf) -> tuple[Ints, Floats]:
-    """Each client's nearest position in `sites`, and its distance, which may be inf past `limit`."""
+    """Each client's nearest position in `sites`, and its distance; past `limit` it may be inf."""
     which, nearest = np.zeros(metric.n_clients, dtype=np.intp), np.full(metric.n_clients, np.inf)
     worth, listed = np.full(metric.n_clients, limit), metric.nearest(sites, 1)
     if listed is not None:
-        worth = np.minimum(worth, metric.paired(np.arange(len(worth)), sites[listed[:, 0]]) * (1 + 1e-9))
+        worth = np.minimum(
+            worth, metric.paired(np.arange(len(worth)), sites[listed[:, 0]]) * (1 + 1e-9)
+        )
     for clients, columns, distances in metric.tiles(
         sites, lambda clients, columns: np.full(len(columns), worth[clients].max())
     ):
         if len(columns):
-            which[clients], nearest[clients] = columns[distances.argmin(axis=1)], distances.min(axis=1)
+            which[clients], nearest[clients] = (
+                columns[distances.argmin(axis=1)],
+                distances.min(axis=1),
+            )
     return which, nearest
 
 

@@ -95,7 +95,9 @@ class Settling:
         (center, _, slack), k, penalty = self.choice, self.k, self.problem.penalty
         widest = reduce(np.maximum, np.where(slack < penalty / 4, slack, 0.0).T)
         overall = widest.mean() or penalty / (k + 1) / 16
-        return ((totals(center, widest, k + 1) + overall) / (np.bincount(center, None, k + 1) + 1))[:k]
+        return ((totals(center, widest, k + 1) + overall) / (np.bincount(center, None, k + 1) + 1))[
+            :k
+        ]
 
     def _misplaced(self) -> float:
         """About how many clients each center has too many or too few at these prices."""
@@ -105,7 +107,9 @@ class Settling:
         wrong = np.abs(loads - np.clip(loads, least, most)) * problem.n / max(problem.total, 1.0)
         return float(max(wrong.mean(), wrong.max() / 16))
 
-    def _solve(self, widen: float, blur: Floats | None, control: Control) -> tuple[Flow, Floats, bool]:
+    def _solve(
+        self, widen: float, blur: Floats | None, control: Control
+    ) -> tuple[Flow, Floats, bool]:
         """The flow on the lists, what each piece pays, and whether a price was held back."""
         problem, k, demand = self.problem, self.k, self.problem.demand
         center, cost, _ = self.choice
@@ -190,7 +194,9 @@ class Settling:
             distances = problem.metric.between(np.array([client]), centers)[0]
             cost = problem.unit_costs(problem.rate[client], distances)
             order = np.argsort(cost + self.prices)
-            order = order[: np.searchsorted(np.cumsum(high[order]), problem.demand[client]) + OPTIONS]
+            order = order[
+                : np.searchsorted(np.cumsum(high[order]), problem.demand[client]) + OPTIONS
+            ]
             order = order[cost[order] < np.inf]
             found.append(Arcs(np.full(len(order), client), order, cost[order]))
         return _joined(*found)

@@ -73,7 +73,9 @@ def transport(
 
     # Three dummies a center stand for its load below `low`, up to `high`, and beyond. Each sits
     # at the center while the price is below its step, and at the sink when it is above.
-    beyond = np.broadcast_to(loads.sum(axis=1, keepdims=True) + demand[firsts].sum() / rows, loads.shape)
+    beyond = np.broadcast_to(
+        loads.sum(axis=1, keepdims=True) + demand[firsts].sum() / rows, loads.shape
+    )
     widths = np.stack((limits.low, limits.high - limits.low, np.ceil(beyond) + 1))
     steps = np.stack((limits.floor, np.clip(0.0, limits.floor, limits.ceiling), limits.ceiling))
     away = np.clip(loads - np.stack((0 * loads, limits.low, limits.high)), 0, widths)
@@ -93,7 +95,9 @@ def transport(
             np.concatenate((counts[several], np.full(len(at), 2))),
             size,
         )
-        flow = np.concatenate((amount, np.column_stack(((widths - away)[real], away[real])).ravel()))
+        flow = np.concatenate(
+            (amount, np.column_stack(((widths - away)[real], away[real])).ravel())
+        )
         ties = np.full((rows, centers + 1), tie)
         ties[:, :-1] += 0.0 if blur is None else blur
         _balance(graph, flow, potential, surplus, ties.ravel(), control)
@@ -220,7 +224,10 @@ def _balance(
         child, other, counts = child[edges], other[edges], moves.counts[edges]
         picks = ranges(moves.starts[edges], counts)
         edge = np.repeat(np.arange(len(edges)), counts)
-        cheapest = moves.extra[picks] + closed[moves.source[picks]] <= (least[edges] + np.minimum(ties[child], ties[other]))[edge]
+        cheapest = (
+            moves.extra[picks] + closed[moves.source[picks]]
+            <= (least[edges] + np.minimum(ties[child], ties[other]))[edge]
+        )
         picks, edge = picks[cheapest], edge[cheapest]
         source = moves.source[picks]
         room = flow[source]

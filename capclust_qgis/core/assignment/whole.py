@@ -1,8 +1,4 @@
-"""Assignment of whole demands, which is NP-hard: round the optimal flow, then mend it.
-
-Mending moves and swaps clients between neighbouring centers. A load out of bounds pays a penalty,
-which grows until the excess moves on, so that it travels along a chain of centers to one with room.
-"""
+"""Assignment of whole demands, which is NP-hard: round the optimal flow, then mend it."""
 
 from __future__ import annotations
 
@@ -10,16 +6,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..arrays import Floats, Ints, members, run_starts, totals
+from ..arrays import Floats, Ints
 from ..control import Control
 from ..problem import Problem
 from ..solution import Solution
 from .flow import optimal_flow
-from .options import Options, measure
+from .mending import Mender
+from .options import measure
+from .packing import packed
 
-TOP = 10  # clients on each side of a border that a swap chooses from
 EVERY_CENTER = 20_000  # up to this many pairs, a client may move to any center
-STEPS = 400
 
 
 def best_assignment(
@@ -32,7 +28,9 @@ def best_assignment(
     if len(own):
         demand, reserved = problem.demand.copy(), problem.demand[own]
         demand[own] = 0.0
-        rest = replace(problem, demand=demand, weight=np.where(demand == problem.demand, problem.weight, 0))
+        rest = replace(
+            problem, demand=demand, weight=np.where(demand == problem.demand, problem.weight, 0)
+        )
     flow = optimal_flow(rest, centers, control, prices, reserved)
     if not problem.whole and not len(own):
         return flow
@@ -51,154 +49,20 @@ def whole_solution(
 
 
 def _mended(problem: Problem, flow: Solution, labels: Ints, own: Ints, control: Control) -> Ints:
-    k = len(flow.centers)
-    if problem.n * k <= EVERY_CENTER:
-        listed = np.tile(np.arange(k + 1), (problem.n, 1))
-    else:
-        listed = np.column_stack((flow.options, labels))
-    mender = _Mender(problem, flow, measure(problem, flow.centers, listed), own, control)
-    best = None
+    """Mends the labels. While they do not fit, it packs the misfits, and at last everyone."""
+    centers, k = flow.centers, len(flow.centers)
+    listed = (
+        np.tile(np.arange(k + 1), (problem.n, 1)) if problem.n * k <= EVERY_CENTER else flow.options
+    )
+    found: list[Solution] = []
     for attempt in range(3):
         if attempt:
-            labels = _packed(problem, flow.centers, labels, own, attempt == 2, control)
-            listed = np.column_stack((listed, labels))
-            mender = _Mender(problem, flow, measure(problem, flow.centers, listed), own, control)
-        labels = mender.run(labels, firm=attempt > 0)
-        found = whole_solution(problem, flow.centers, flow.prices, labels)
-        best = min(best or found, found, key=lambda solution: solution.rank)
-        over = (best.loads > problem.capacity_of(flow.centers)).any()
-        if not over and (best.unserved <= flow.unserved or problem.n * k > 1e9):
+            labels = packed(problem, centers, labels, own, attempt == 2, control)
+        options = measure(problem, centers, np.column_stack((listed, labels)))
+        labels = Mender(problem, flow, options, own, control).run(labels, firm=attempt > 0)
+        found.append(whole_solution(problem, centers, flow.prices, labels))
+        best = min(found, key=lambda solution: solution.rank)
+        fits = (best.loads <= problem.capacity_of(centers)).all()
+        if fits and (best.unserved <= flow.unserved or problem.n * k > 1e9):
             break
     return best.center
-
-
-class _Mender:
-    def __init__(
-        self, problem: Problem, flow: Solution, options: Options, own: Ints, control: Control
-    ) -> None:
-        self.problem, self.control, self.k = problem, control, len(flow.centers)
-        high = problem.capacity_of(flow.centers)
-        self.high = np.append(high, np.inf)
-        low = np.full(self.k, problem.min_load)
-        if not problem.allow_unassigned:  # a center must take what the others cannot
-            low = np.maximum(low, high - max(0.0, high.sum() - problem.total))
-        self.low, self.prices = np.append(low, 0.0), np.append(flow.prices, 0.0)
-        self.scale = flow.cost / max(problem.total, 1.0) or problem.penalty / (self.k + 1) / 100
-        # Only clients near a border are worth moving.
-        values = options.cost + self.prices[options.center]
-        at_home = options.center == flow.labels[:, None]
-        slack = np.where(at_home, np.inf, values).min(axis=1) - np.minimum(values.min(axis=1), 1e300)
-        movable = problem.demand > 0
-        movable[own] = False
-        rows = np.flatnonzero(movable)
-        if len(rows) > 200 * self.k:
-            rows = rows[np.lexsort((slack[rows], flow.labels[rows]))]
-            home = flow.labels[rows]
-            rows = rows[np.arange(len(rows)) - np.searchsorted(home, home) < 200]
-        self.rows, self.demand = rows, problem.demand[rows]
-        self.center, self.cost = options.center[rows], options.cost[rows] * self.demand[:, None]
-        if not problem.allow_unassigned and not flow.unserved:
-            self.cost[self.center == self.k] = np.inf
-
-    def _breach(self, node: Ints, load: Floats) -> Floats:
-        return np.maximum(np.maximum(load - self.high[node], self.low[node] - load), 0.0)
-
-    def run(self, labels: Ints, firm: bool) -> Ints:
-        """Improves `labels`. If `firm`, no load goes further out of bounds on the way."""
-        labels, nodes, hard = labels.copy(), np.arange(self.k + 1), 8 * self.problem.penalty
-        loads = totals(labels, self.problem.demand, self.k + 1)
-        penalty = np.full(self.k + 1, hard) if firm else np.abs(self.prices) + 0.3 * self.scale
-        live = np.ones(self.k + 1, dtype=bool)
-        for step in range(STEPS):
-            self.control.check()
-            live = self._step(labels, loads, penalty, live)
-            broken = self._breach(nodes, loads) > 0
-            if step == STEPS - 50 or (not live.any() and not broken.any() and penalty.min() < hard):
-                if not broken.any() and step < STEPS - 50:
-                    break
-                penalty[:], live = np.maximum(penalty, hard), np.ones(self.k + 1, dtype=bool)
-            elif not live.any() and (firm or step > STEPS - 50 or not broken.any()):
-                break
-            elif not firm:
-                penalty[broken & ~live] *= 1.5
-                live |= broken
-        return labels
-
-    def _step(self, labels: Ints, loads: Floats, penalty: Floats, live: Floats) -> Floats:
-        """Makes the best move or swap at many borders at once. Returns the centers to look at next."""
-        size, home = self.k + 1, labels[self.rows]
-        near = np.flatnonzero(live[home] | live[self.center].any(axis=1))
-        center, cost, home = self.center[near], self.cost[near], home[near]
-        at_home = center == home[:, None]
-        paid = np.minimum(np.where(at_home, cost, np.inf).min(axis=1), self.problem.penalty * self.demand[near])
-        row, column = np.nonzero(~at_home & (cost < np.inf) & (live[center] | live[home, None]))
-        touched = np.zeros(size, dtype=bool)
-        if len(row) == 0:
-            return touched
-        source, target, demand = home[row], center[row, column], self.demand[near[row]]
-        extra = cost[row, column] - paid[row]
-        border, first = np.unique(np.minimum(source, target) * size + np.maximum(source, target), return_inverse=True)
-        side = 2 * first + (source > target)
-        order = np.lexsort((extra + demand * (self.prices[target] - self.prices[source]), side))
-        starts = run_starts(side[order])
-        rank = np.arange(len(order)) - np.repeat(starts, np.diff(starts, append=len(order)))
-        top = min(TOP if len(border) > 200 else 3 * TOP, int(rank.max()) + 1)
-        order, rank = order[rank < top], rank[rank < top] + 1
-        # Place 0 on each side is "nobody", which makes a move a kind of swap.
-        who = np.full((2 * len(border), top + 1), -1)
-        extras, amounts = np.full(who.shape, np.inf), np.zeros(who.shape)
-        extras[:, 0] = 0.0
-        cell = (side[order], rank)
-        who[cell], extras[cell], amounts[cell] = self.rows[near[row[order]]], extra[order], demand[order]
-        a, b = np.divmod(border, size)
-        net = amounts[0::2, :, None] - amounts[1::2, None, :]
-        change = extras[0::2, :, None] + extras[1::2, None, :]
-        for node, shift in ((a, -net), (b, net)):
-            node = node[:, None, None]
-            change += penalty[node] * (self._breach(node, loads[node] + shift) - self._breach(node, loads[node]))
-        best = change.reshape(len(border), -1).argmin(axis=1)
-        there, back = np.divmod(best, top + 1)
-        gain = -change[np.arange(len(border)), there, back]
-        useful = np.flatnonzero(gain > 1e-9 * self.scale + 1e-12 * np.abs(extras[0::2][np.arange(len(border)), there]))
-        for edge in useful[np.argsort(-gain[useful])].tolist():
-            ends = [a[edge], b[edge]]
-            if not touched[ends].any():
-                touched[ends] = True
-                loads[ends] += net[edge, there[edge], back[edge]] * np.array([-1, 1])
-                for client, node in ((who[2 * edge, there[edge]], b[edge]), (who[2 * edge + 1, back[edge]], a[edge])):
-                    if client >= 0:
-                        labels[client] = node
-        return touched
-
-
-def _packed(
-    problem: Problem, centers: Ints, labels: Ints, own: Ints, afresh: bool, control: Control
-) -> Ints:
-    """Bin packing for when mending fails: the largest client first, wherever there is room.
-
-    It places those that do not fit now at the nearest center or, `afresh`, everyone at the fullest.
-    No load ends above its capacity.
-    """
-    k, demand = len(centers), problem.demand
-    labels, movable = labels.copy(), demand > 0
-    movable[own] = False
-    if afresh:
-        labels[movable] = k
-    room = problem.capacity_of(centers) - totals(labels, demand, k + 1)[:k]
-    for center, clients in enumerate(members(np.where(movable, labels, k), k)):
-        if room[center] < 0:
-            clients = clients[np.argsort(demand[clients], kind="stable")]
-            clients = clients[: np.searchsorted(np.cumsum(demand[clients]), -room[center]) + 1]
-            labels[clients] = k
-            room[center] += demand[clients].sum()
-    waiting = np.flatnonzero(movable & (labels == k))
-    waiting = waiting[np.argsort(-demand[waiting], kind="stable")]
-    for part in np.array_split(waiting, 1 + len(waiting) * k // 100_000):
-        control.check()
-        part = part[demand[part] <= room.max()]
-        for client, costs in zip(part, problem.unit_costs(1.0, problem.metric.between(part, centers))):
-            fits = np.flatnonzero((room >= demand[client]) & (costs < np.inf))
-            if len(fits):
-                labels[client] = fits[(room if afresh else costs)[fits].argmin()]
-                room[labels[client]] -= demand[client]
-    return labels

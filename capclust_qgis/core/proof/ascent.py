@@ -61,7 +61,9 @@ class Ascent:
         spread[k] = start.cost / problem.weight.sum()
         paid *= rate
         prices, self.ceiling = np.append(start.prices, 0.0), np.inf
-        if start.unserved:  # the penalty would swamp the cost, so the least that does its work is used
+        if (
+            start.unserved
+        ):  # the penalty would swamp the cost, so the least that does its work is used
             dear = prices > problem.penalty / 2
             self.ceiling = 1.5 * float(paid[problem.demand > 0].max())
             if dear.any():
@@ -73,7 +75,9 @@ class Ascent:
         # Where clients are dense their cost is near 0, but their worth must still rise this much.
         self.least_depth = 0.5 * spread[k] * rate
         self.field = around(prices)  # (clients,) the price of capacity nearby
-        worth = np.maximum(self.field + (1 + problem.power / 2) * self.local_cost, paid + prices[label])
+        worth = np.maximum(
+            self.field + (1 + problem.power / 2) * self.local_cost, paid + prices[label]
+        )
         worth[label == k] = self.ceiling if start.unserved else 0.0
         self.worth = np.minimum(worth, self.ceiling) * relaxation.counted
         self.price = self.field[self.anchor]  # (sites,)
@@ -90,7 +94,9 @@ class Ascent:
         self.estimate = -np.inf
         sites = self.sites
         cells = self._cell_of(sites, (WATCHED // 4 if problem.metric.lazy else WATCHED) * problem.k)
-        heads = least_in_group(cells, np.where(np.isin(sites, preferred), -np.inf, -relaxation.high[sites]))
+        heads = least_in_group(
+            cells, np.where(np.isin(sites, preferred), -np.inf, -relaxation.high[sites])
+        )
         self.stand_in = np.arange(len(self.price))  # (sites,) the watched site whose price it takes
         self.stand_in[sites] = sites[heads][np.searchsorted(cells[heads], cells)]
         self.watched = np.union1d(sites[heads], np.intersect1d(start.centers, sites))
@@ -99,7 +105,11 @@ class Ascent:
 
     def copy(self) -> Ascent:
         other = copy.copy(self)
-        other.price, other.value, other.quotas = self.price.copy(), self.value.copy(), copy.copy(self.quotas)
+        other.price, other.value, other.quotas = (
+            self.price.copy(),
+            self.value.copy(),
+            copy.copy(self.quotas),
+        )
         return other
 
     def promising(self, cost: float) -> Ints:
@@ -108,7 +118,11 @@ class Ascent:
         chosen = relaxation.chosen(self.sites, values)
         optional = values[chosen[~relaxation.is_required[self.sites[chosen]]]]
         # To open, a site must displace the least valuable of the chosen, or take a free place.
-        displaced = optional.min(initial=np.inf) if len(chosen) == relaxation.problem.k else min(0.0, optional.min(initial=0.0))
+        displaced = (
+            optional.min(initial=np.inf)
+            if len(chosen) == relaxation.problem.k
+            else min(0.0, optional.min(initial=0.0))
+        )
         kept = self.estimate + (displaced - values) <= cost * (1 + 1e-9)
         kept[chosen] = True
         return self.sites[kept]
@@ -122,7 +136,9 @@ class Ascent:
 
     def continue_from(self, coarse: Ascent, labels: Ints) -> None:
         """Takes over from the ascent on the same clients, merged by `labels`."""
-        gained = (coarse.worth - coarse.field)[labels] / np.maximum(coarse.relaxation.rate[labels], 1e-100)
+        gained = (coarse.worth - coarse.field)[labels] / np.maximum(
+            coarse.relaxation.rate[labels], 1e-100
+        )
         self.field = coarse.field[labels]
         worth = self.field + gained * self.relaxation.rate
         self.worth = np.minimum(worth, self.ceiling) * self.relaxation.counted
@@ -159,7 +175,9 @@ class Ascent:
         slope = np.where(load > 0, 2.4 * gained / np.maximum(load, 1e-300), self.site_cost[sites])
 
         def towards(target: Floats) -> Floats:
-            return price + slope * (load - target) / np.maximum(np.maximum(load, target) + load, 1e-300)
+            return price + slope * (load - target) / np.maximum(
+                np.maximum(load, target) + load, 1e-300
+            )
 
         full = np.maximum(0.0, towards(relaxation.high[sites]))
         self.price[sites] = np.minimum(full, towards(low)) if low else full
@@ -174,7 +192,9 @@ class Ascent:
             return
         level, slack = np.sort(self.value[self.watched])[-k], CELL_ERROR * self.cluster_cost
         cells = self._cell_of(others, 8 * k)
-        self.value[others] = cell_values(relaxation, others, cells, self.worth, self.price[others], level, slack)
+        self.value[others] = cell_values(
+            relaxation, others, cells, self.worth, self.price[others], level, slack
+        )
 
     def _bound(self, sites: Ints, dearest: float) -> float:
         """`dearest` is the largest price, in size, that went into the values."""
@@ -211,7 +231,10 @@ class Ascent:
         upper = np.minimum(self.worth + MARGIN / 2 * self.depth, self.ceiling)
         self.lists = relaxation.lists(core, upper, self.price[core] - below)
         filled = fill(self.lists, self.worth, self.price[core], below, 2 * below)
-        self.price[core], self.value[core] = filled.price, np.minimum(self.value[core], filled.value)
+        self.price[core], self.value[core] = (
+            filled.price,
+            np.minimum(self.value[core], filled.value),
+        )
         return self._bound(sites, dearest)
 
     def advance(self, softness: float, steps: int) -> None:
@@ -246,7 +269,10 @@ class Ascent:
             opening = self.quotas.openings(problem, core, filled.value, required, tau)
             cover = matrix @ opening
             if step >= steps // 2:
-                mean_worth, mean_opening = mean_worth + worth / later, mean_opening + opening / later
+                mean_worth, mean_opening = (
+                    mean_worth + worth / later,
+                    mean_opening + opening / later,
+                )
             push = np.clip(1 - cover, -1, 1)
             # A client that keeps its direction, such as an outlier, takes longer steps.
             self.gain = np.clip(self.gain * np.where(push * self.velocity > 0, 1.15, 0.75), 1, 100)

@@ -38,7 +38,7 @@ class Branching:
         return self._nodes[0][2].opening if self._nodes else None
 
     def split(self, goal: float, best: float) -> bool:
-        """Splits the lowest node, and raises each half towards `goal`. False if that cannot help."""
+        """Splits the lowest node, and raises each half towards `goal`. False if it cannot."""
         if not self._nodes or self._nodes[0][0] >= min(self._closed, goal):
             return False
         bound, _, node = self._nodes[0]
@@ -68,7 +68,10 @@ def _region(node: Ascent) -> Floats | None:
     """(sites,) 1 in a ball whose openings are far from a whole number, and hard to shift out."""
     problem = node.relaxation.problem
     spot = problem.metric.site_stacks(node.sites)
-    heads, share = np.unique(spot, return_index=True)[1], np.bincount(spot, node.opening[node.sites])
+    heads, share = (
+        np.unique(spot, return_index=True)[1],
+        np.bincount(spot, node.opening[node.sites]),
+    )
     support = np.flatnonzero(share > 0.02)
     if len(support) < 2:
         return None

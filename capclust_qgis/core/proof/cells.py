@@ -1,9 +1,9 @@
 """Bounds the values of whole cells of sites at once, where each site would have to see too many
 clients.
 
-A cost is convex in the site's position, so at m + d it is at least twice the cost at m less the cost
-at m - d. With that in its place, a site's value is convex in d, and greatest at a corner of the
-cell. The error falls with the square of the cell's width; cells are split while it matters.
+A cost is convex in the site's position, so at m + d it is at least twice the cost at m less the
+cost at m - d. With that in its place, a site's value is convex in d, and greatest at a corner of
+the cell. The error falls with the square of the cell's width; cells are split while it matters.
 """
 
 from __future__ import annotations
@@ -26,7 +26,13 @@ def can_use_cells(problem: Problem) -> bool:
 
 
 def cell_values(
-    relaxation: Relaxation, sites: Ints, cells: Ints, worth: Floats, price: Floats, level: float, slack: float
+    relaxation: Relaxation,
+    sites: Ints,
+    cells: Ints,
+    worth: Floats,
+    price: Floats,
+    level: float,
+    slack: float,
 ) -> Floats:
     """At least each site's value, and within about `slack` of it where that is above `level`."""
     metric: Coordinates = relaxation.problem.metric  # type: ignore[assignment]
@@ -44,7 +50,11 @@ def cell_values(
         upper = at_most + prices * np.where(prices > 0, room, relaxation.problem.min_load)
         cells = np.repeat(np.arange(len(starts)), counts)
         values[pending] = np.minimum(values[pending], upper[cells])
-        coarse = (upper > level + slack) & (at_most > at_middle + slack) & (half.max(axis=1) > 8 * np.spacing(np.abs(middle).max(axis=1)))
+        coarse = (
+            (upper > level + slack)
+            & (at_most > at_middle + slack)
+            & (half.max(axis=1) > 8 * np.spacing(np.abs(middle).max(axis=1)))
+        )
         wide = (half >= half.max(axis=1, keepdims=True) / 2)[cells]
         quarter = ((rows > middle[cells]) & wide) @ (1 << np.arange(rows.shape[1]))
         pending, cells = pending[coarse[cells]], (cells * 8 + quarter)[coarse[cells]]
@@ -52,7 +62,12 @@ def cell_values(
 
 
 def _gains(
-    relaxation: Relaxation, metric: Coordinates, middle: Floats, half: Floats, worth: Floats, price: Floats
+    relaxation: Relaxation,
+    metric: Coordinates,
+    middle: Floats,
+    half: Floats,
+    worth: Floats,
+    price: Floats,
 ) -> tuple[Floats, Floats]:
     """What clients gain beyond the price at each cell's middle, and the most they can within it."""
     problem, rate = relaxation.problem, relaxation.rate

@@ -34,10 +34,18 @@ def available() -> bool:
 
 
 class Model:
-    """Variables: a share for each pair, an opening for each site, an unserved share for each client."""
+    """Variables: each pair's share, each site's opening, and each client's unserved share."""
 
-    def __init__(self, problem: Problem, sites: Ints, client: Ints, column: Ints, cost: Floats) -> None:
-        self.problem, self.sites, self.client, self.column, self.cost = problem, sites, client, column, cost
+    def __init__(
+        self, problem: Problem, sites: Ints, client: Ints, column: Ints, cost: Floats
+    ) -> None:
+        self.problem, self.sites, self.client, self.column, self.cost = (
+            problem,
+            sites,
+            client,
+            column,
+            cost,
+        )
         n, m, pairs = problem.n, len(sites), len(client)
         self.size = pairs + m + n
         x, y, u = np.arange(pairs), pairs + np.arange(m), pairs + m + np.arange(n)
@@ -52,9 +60,15 @@ class Model:
         self.add(pairs, [(x, x, 1.0), (x, y[column], -1.0)], np.where(own, 0.0, -np.inf), 0.0)
         self.add(m, [(column, x, demand), (np.arange(m), y, -high)], -np.inf, 0.0)
         if problem.min_load:
-            self.add(m, [(column, x, demand), (np.arange(m), y, -problem.min_load / unit)], 0.0, np.inf)
+            self.add(
+                m, [(column, x, demand), (np.arange(m), y, -problem.min_load / unit)], 0.0, np.inf
+            )
         self.add(1, [(0 * y, y, 1.0)], max(1, problem.k_min), problem.k)
-        self.lower, self.upper, self.integral = np.zeros(self.size), np.ones(self.size), np.zeros(self.size)
+        self.lower, self.upper, self.integral = (
+            np.zeros(self.size),
+            np.ones(self.size),
+            np.zeros(self.size),
+        )
         self.lower[y] = np.isin(sites, problem.required)
         if problem.serves_own:
             self.upper[y] = np.bincount(column[own], None, m)
@@ -63,8 +77,12 @@ class Model:
             self.integral[:] = 1
         self.upper[u] = problem.allow_unassigned
 
-    def add(self, count: int, terms: list[tuple[Ints, Ints, Floats]], low: Floats, high: Floats) -> None:
-        rows, columns, values = (np.concatenate(part) for part in zip(*(np.broadcast_arrays(*term) for term in terms)))
+    def add(
+        self, count: int, terms: list[tuple[Ints, Ints, Floats]], low: Floats, high: Floats
+    ) -> None:
+        rows, columns, values = (
+            np.concatenate(part) for part in zip(*(np.broadcast_arrays(*term) for term in terms))
+        )
         self.blocks.append(coo_matrix((values, (rows, columns)), shape=(count, self.size)))
         self.lows.append(np.broadcast_to(low, count))
         self.highs.append(np.broadcast_to(high, count))
@@ -72,11 +90,16 @@ class Model:
     def run(self, objective: Floats, gap: float, control: Control) -> scipy.optimize.OptimizeResult:
         control.check()
         matrix = vstack(self.blocks).tocsc()
-        matrix.indices, matrix.indptr = matrix.indices.astype(np.int32), matrix.indptr.astype(np.int32)
+        matrix.indices, matrix.indptr = (
+            matrix.indices.astype(np.int32),
+            matrix.indptr.astype(np.int32),
+        )
         seconds = max(0.05, min(SECONDS, control.remaining)) if control.timed else SECONDS
         return scipy.optimize.milp(
             objective,
-            constraints=scipy.optimize.LinearConstraint(matrix, np.concatenate(self.lows), np.concatenate(self.highs)),
+            constraints=scipy.optimize.LinearConstraint(
+                matrix, np.concatenate(self.lows), np.concatenate(self.highs)
+            ),
             integrality=self.integral,
             bounds=scipy.optimize.Bounds(self.lower, self.upper),
             options={"time_limit": seconds, "mip_rel_gap": gap, "presolve": False},
@@ -144,7 +167,9 @@ def finish(
         return Verdict(found, 0.0, False, serves_most)
     if found and found.valid and found.cost < best.cost / 10 and found.rank < best.rank:
         again = finish(found, sites, pairs, epsilon, control)  # the costs were scaled too coarsely
-        return again._replace(solution=min(found, again.solution or found, key=lambda each: each.rank))
+        return again._replace(
+            solution=min(found, again.solution or found, key=lambda each: each.rank)
+        )
     return Verdict(found, best.cost * (proven / 1000 - TOLERANCE), False, serves_most)
 
 

@@ -44,7 +44,9 @@ def fill(lists: Lists, worth: Floats, price: Floats, below: Floats, above: Float
     band = np.flatnonzero((gain > 0) ^ sure)
     taken = sure.astype(float)
     load = np.add.reduceat(taken if size is None else taken * size, lists.starts)
-    value = np.add.reduceat(np.multiply(gain, taken if size is None else taken * size), lists.starts)
+    value = np.add.reduceat(
+        np.multiply(gain, taken if size is None else taken * size), lists.starts
+    )
 
     owner, height = lists.owner[band], gain[band]
     order = np.argsort(owner - height / (2 * (top - bottom)[owner]))
@@ -52,7 +54,9 @@ def fill(lists: Lists, worth: Floats, price: Floats, below: Floats, above: Float
     amount = np.ones(len(band)) if size is None else size[band]
     after = np.cumsum(amount)
     starts = run_starts(owner)
-    after += np.repeat(load[owner[starts]] - (after - amount)[starts], np.diff(starts, append=len(band)))
+    after += np.repeat(
+        load[owner[starts]] - (after - amount)[starts], np.diff(starts, append=len(band))
+    )
     level = height + bottom[owner]
     limit = np.where(level > 0, lists.high[owner], lists.low)
     taken[band] = np.clip((limit - after) / amount + 1, 0.0, 1.0)

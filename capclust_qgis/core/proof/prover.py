@@ -30,7 +30,9 @@ BRANCH_PAIRS = 60_000  # in a node's lists
 
 
 class Prover:
-    def __init__(self, problem: Problem, epsilon: float, control: Control, known: Ints | None = None) -> None:
+    def __init__(
+        self, problem: Problem, epsilon: float, control: Control, known: Ints | None = None
+    ) -> None:
         """`known` holds the sites whose distances the scheme will have paid for already."""
         self.problem, self.epsilon, self.control = problem, epsilon, control
         self.bound = 0.0
@@ -51,7 +53,9 @@ class Prover:
     def is_too_large(self) -> bool:
         """Whether one evaluation of the bound would take many minutes."""
         problem = self.problem
-        return problem.n * len(problem.usable) / problem.k > MOST_PAIRS and not can_use_cells(problem)
+        return problem.n * len(problem.usable) / problem.k > MOST_PAIRS and not can_use_cells(
+            problem
+        )
 
     def bound_for(self, best: Solution) -> float | None:
         if not best.valid:
@@ -63,7 +67,9 @@ class Prover:
 
     def certifies(self, best: Solution, epsilon: float = np.inf) -> bool:
         bound = self.bound_for(best)
-        return bound is not None and (bound == 0 or best.cost / bound - 1 <= min(epsilon, self.epsilon))
+        return bound is not None and (
+            bound == 0 or best.cost / bound - 1 <= min(epsilon, self.epsilon)
+        )
 
     def _prove(self, bound: float, best: Solution) -> None:
         """Takes a bound on the solutions that are better than `best`."""
@@ -72,8 +78,8 @@ class Prover:
             self.bound, self._unserved = bound, best.unserved
 
     def accept_flow(self, flow: Solution) -> None:
-        """Takes note of the optimal flow to centers that are all there is to choose."""
-        self.is_optimal_flow = self.serves_most = not self.problem.whole
+        """Takes note of the optimal split flow to centers that are all there is to choose."""
+        self.is_optimal_flow = self.serves_most = flow.problem is self.problem
         self.impossible = not flow.valid
         if flow.valid:
             self._prove(flow.cost * (1 - FLOW_ERROR * (1000 if flow.unserved else 1)), flow)
@@ -101,7 +107,9 @@ class Prover:
         ascent, highest, idle, unproven = self._ascent, -np.inf, 0, 0
         for epoch in range(EPOCHS + 1):
             every = len(ascent.watched) == len(ascent.sites)
-            enough = self._softness <= GUIDING and (not far or best.cost <= ascent.estimate * (1 + self.epsilon))
+            enough = self._softness <= GUIDING and (
+                not far or best.cost <= ascent.estimate * (1 + self.epsilon)
+            )
             last = idle >= 2 or epoch == EPOCHS
             if every or last or unproven >= 5 or (enough and (unproven or epoch == 0)):
                 self._prove(ascent.estimate if every else ascent.evaluate(fully=True), best)
@@ -111,8 +119,14 @@ class Prover:
                 if last or (self._softness <= GUIDING and (not far or self.certifies(best))):
                     break
             self._epoch(ascent)
-            stalled = self._softness == self._hardest and ascent.estimate < highest + 1e-4 * best.cost
-            highest, idle, unproven = max(highest, ascent.estimate), (idle + 1) * stalled, unproven + 1
+            stalled = (
+                self._softness == self._hardest and ascent.estimate < highest + 1e-4 * best.cost
+            )
+            highest, idle, unproven = (
+                max(highest, ascent.estimate),
+                (idle + 1) * stalled,
+                unproven + 1,
+            )
         self._stalled = idle >= 2
 
     def _epoch(self, ascent: Ascent) -> None:
@@ -126,7 +140,10 @@ class Prover:
         stacks = merge_stacks(problem.split)
         if stacks.problem.n < problem.n:  # equal clients would tie in every knapsack
             problem, best = stacks.problem, best.merged(stacks.problem, stacks.labels)
-        ascent, self._softness = Ascent(Relaxation(problem, best, control), best, preferred), SOFTEST
+        ascent, self._softness = (
+            Ascent(Relaxation(problem, best, control), best, preferred),
+            SOFTEST,
+        )
         merged = merge_to(problem, places)
         if merged.problem.n < problem.n / 3:
             start = optimal_flow(merged.problem, best.centers, control, best.prices)
@@ -164,7 +181,9 @@ class Prover:
                 return
             self._branching = Branching(ascent, ascent.evaluate(fully=True))
         for _ in range(splits):
-            if self.certifies(best) or not self._branching.split(best.cost / (1 + 0.999 * self.epsilon), best.cost):
+            if self.certifies(best) or not self._branching.split(
+                best.cost / (1 + 0.999 * self.epsilon), best.cost
+            ):
                 break
             self._prove(self._branching.bound, best)
             self.opening = self._branching.opening

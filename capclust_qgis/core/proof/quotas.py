@@ -31,7 +31,9 @@ class Quotas:
         """What the tolls must give back for the bound to hold, with their rounding error."""
         return float(self.tolls @ self.limits + 1e-12 * self.tolls.sum() * self.rows.shape[1])
 
-    def openings(self, problem: Problem, sites: Ints, values: Floats, required: Bools, tau: float) -> Floats:
+    def openings(
+        self, problem: Problem, sites: Ints, values: Floats, required: Bools, tau: float
+    ) -> Floats:
         """Openings from 0 to 1 that rise with the value. The tolls move towards the quotas."""
         opening = self._shared(problem, self.net(sites, values), required, tau)
         if len(self.tolls):

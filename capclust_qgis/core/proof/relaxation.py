@@ -5,7 +5,7 @@ its clients' worth less their cost, within its capacity. Whatever the worths are
 k largest values is at most the optimum.
 
 A value comes from a price for the site's capacity: at any price, the price of the load plus what
-clients gain beyond it is at least the value. So a poor price weakens the bound, and never breaks it.
+clients gain beyond it is at least the value. A poor price weakens the bound, but never breaks it.
 """
 
 from __future__ import annotations
@@ -40,7 +40,9 @@ class Relaxation:
         self.is_required = np.zeros(problem.metric.n_sites, dtype=bool)
         self.is_required[problem.required] = True
 
-    def tiles(self, sites: Ints, worth: Floats, price: Floats) -> Iterator[tuple[Ints, Ints, Floats]]:
+    def tiles(
+        self, sites: Ints, worth: Floats, price: Floats
+    ) -> Iterator[tuple[Ints, Ints, Floats]]:
         """Blocks of clients, positions in `sites` and costs, with every pair that gains."""
         problem, worth = self.problem, np.where(self.counted, worth, -np.inf)
         slack = 1e-12 * np.abs(price).max()
@@ -64,22 +66,30 @@ class Relaxation:
             size = self.size[clients]
             gained[columns] += np.einsum("i,ij->j", size, gain)
             takes = gain > 0
-            load[columns] += takes.sum(axis=0, dtype=np.int32) if (size == 1).all() else np.einsum("i,ij->j", size, takes)
+            load[columns] += (
+                takes.sum(axis=0, dtype=np.int32)
+                if (size == 1).all()
+                else np.einsum("i,ij->j", size, takes)
+            )
         return gained, load
 
     def value(self, sites: Ints, gained: Floats, price: Floats) -> Floats:
         return gained + price * np.where(price > 0, self.high[sites], self.problem.min_load)
 
     def lists(self, sites: Ints, worth: Floats, price: Floats) -> Lists:
-        """Every pair that gains at these worths and prices, and so at lower worths or higher prices."""
+        """Every pair that gains at these worths and prices, or at lower and higher ones."""
         # A pair that can gain nothing keeps every list from being empty.
-        found = [(np.arange(len(sites)), np.zeros(len(sites), dtype=np.intp), np.full(len(sites), 1e250))]
+        found = [
+            (np.arange(len(sites)), np.zeros(len(sites), dtype=np.intp), np.full(len(sites), 1e250))
+        ]
         for clients, columns, cost in self.tiles(sites, worth, price):
             cells = np.flatnonzero(cost + price[columns] < worth[clients, None])
             row, column = np.divmod(cells, max(1, len(columns)))
             found.append((columns[column], clients[row], cost.take(cells)))
         owner, client, cost = map(np.concatenate, zip(*found))
-        order = np.argsort(owner.astype(np.uint16) if len(sites) < 1 << 16 else owner, kind="stable")
+        order = np.argsort(
+            owner.astype(np.uint16) if len(sites) < 1 << 16 else owner, kind="stable"
+        )
         owner, client = owner[order], client[order]
         starts = run_starts(owner)
         size = None if (self.size == 1).all() else self.size[client]

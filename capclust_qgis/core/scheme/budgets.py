@@ -56,7 +56,7 @@ class Budgets:
     patience: int = 3
 
     @classmethod
-    def at_level(cls, level: int) -> Budgets:
+    def at_level(cls, level: int, whole: bool = False) -> Budgets:
         """Each level doubles the places, and gives the search more room."""
         base = cls()
         return replace(
@@ -66,7 +66,8 @@ class Budgets:
             entries=base.entries + min(level, 4) // 2,
             rows=base.rows << min(level, 4),
             turns=base.turns + min(level, 3),
-            patience=base.patience + level * (level + 1) // 2,
+            # Annealing finds its gains by luck, so it is given longer.
+            patience=(base.patience + level * (level + 1) // 2) * (2 if whole else 1),
         )
 
     @classmethod

@@ -45,16 +45,22 @@ def first_centers(
     for leaf, rows in enumerate(clients):
         control.check()
         ways = problem.metric.spacing(rows[[len(rows) // 2]], rows, tree.leaves[leaf].size)[0]
-        spread[leaf] = problem.weight[rows] @ np.minimum(ways, tree.leaves[leaf].size) ** problem.power
+        spread[leaf] = (
+            problem.weight[rows] @ np.minimum(ways, tree.leaves[leaf].size) ** problem.power
+        )
     expected = _shares(demand / typical, spread ** (2 / (2 + problem.power)), fewest, most, k)
 
     tables = []
     for leaf, rows in enumerate(clients):
         control.check()
-        counts = range(max(fewest[leaf], expected[leaf] - 1), min(most[leaf], expected[leaf] + 1) + 1)
+        counts = range(
+            max(fewest[leaf], expected[leaf] - 1), min(most[leaf], expected[leaf] + 1) + 1
+        )
         forced = pools[leaf][is_required[pools[leaf]]]
         others = pools[leaf][~is_required[pools[leaf]]]
-        order, costs = _greedy(problem, rows, forced, others, counts[-1], tree.leaves[leaf].size, rng)
+        order, costs = _greedy(
+            problem, rows, forced, others, counts[-1], tree.leaves[leaf].size, rng
+        )
         room = np.cumsum(np.append(0.0, problem.capacity[order]))
         table = []
         for opened in counts:
@@ -130,7 +136,9 @@ def with_room(problem: Problem, centers: Ints) -> Ints:
     large = np.setdiff1d(problem.usable, centers)
     large = large[np.argsort(-capacity[large], kind="stable")][: len(small)]
     gains = capacity[large] - capacity[centers[small[: len(large)]]]
-    swaps = min(int(np.searchsorted(np.cumsum(gains[gains > 0]), short)) + 1, int((gains > 0).sum()))
+    swaps = min(
+        int(np.searchsorted(np.cumsum(gains[gains > 0]), short)) + 1, int((gains > 0).sum())
+    )
     centers = centers.copy()
     centers[small[:swaps]] = large[:swaps]
     return centers

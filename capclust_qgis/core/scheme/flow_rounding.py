@@ -71,4 +71,6 @@ def power_below(amount: float, step: float) -> float:
     if amount * step < 1:
         return amount
     base = math.log1p(step)
-    return min(amount, math.ceil(math.exp(math.floor(math.log(amount) / base + 1e-9) * base) - 1e-9))
+    return min(
+        amount, math.ceil(math.exp(math.floor(math.log(amount) / base + 1e-9) * base) - 1e-9)
+    )

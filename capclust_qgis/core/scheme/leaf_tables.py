@@ -53,7 +53,9 @@ def leaf_tables(
         trials = kind(solution, [patches[leaf] for leaf in batch], starts, budgets, rng)
         outcome = (anneal if problem.whole else solve_flows)(trials, budgets, control)
         for index, leaf in enumerate(batch):
-            tables[leaf] += _entries(solution, trials, index, outcome, tree, tree.leaves[leaf], classes)
+            tables[leaf] += _entries(
+                solution, trials, index, outcome, tree, tree.leaves[leaf], classes
+            )
     return tables
 
 
@@ -118,7 +120,11 @@ def _entries(
                 distance = classes.of(float(solution.distance[patch.pieces].mean()))
             key, fee = 2 * portal[rows] + (amount > 0), patch.crossing_fee[rows]
             sums = zip(np.bincount(key, amount).tolist(), np.bincount(key, amount * fee).tolist())
-            flows = [Flow(at // 2, distance, net, fees / net) for at, (net, fees) in enumerate(sums) if net]
+            flows = [
+                Flow(at // 2, distance, net, fees / net)
+                for at, (net, fees) in enumerate(sums)
+                if net
+            ]
         labels = None
         if outcome.labels is not None:
             position = np.append(np.cumsum(trials.open[trial]) - 1, -1)

@@ -73,19 +73,32 @@ def solve_flows(trials: Trials, budgets: Budgets, control: Control) -> Outcome:
         arcs = Arcs(rows, node[rows, column] + trial[rows] * width, cost[rows, column])
         low = np.hstack((trials.open * problem.min_load, spare))
         high = np.hstack((trials.capacities(), spare + room[:, None]))
-        result = transport(arcs, amount[rows], Limits(low, high, floor, ceiling), prices, control, blur=blur * (turn < turns))
+        result = transport(
+            arcs,
+            amount[rows],
+            Limits(low, high, floor, ceiling),
+            prices,
+            control,
+            blur=blur * (turn < turns),
+        )
         prices, slot = result.prices, node[rows, column]
         carried = np.where(loaded[rows], result.amount, 1.0)
         inside = (carried > 0) & (slot < slots)
         if turn < turns:
-            trials.recenter(rows[inside], slot[inside], carried[inside], result.loads[:, :slots], dear)
+            trials.recenter(
+                rows[inside], slot[inside], carried[inside], result.loads[:, :slots], dear
+            )
 
     over, under = np.maximum(result.loads - high, 0.0), np.maximum(low - result.loads, 0.0)
-    cost = totals(trial[rows], carried * arcs.cost, count) + (over * ceiling - under * floor).sum(axis=1)
+    cost = totals(trial[rows], carried * arcs.cost, count) + (over * ceiling - under * floor).sum(
+        axis=1
+    )
     before = totals(trial, bulk * np.where(own, paid, exit_cost), count) + spare.sum(axis=1) * fee
     short = np.array([each.shortfall for each in patches])[patch]
     sound = (over[:, :slots].sum(axis=1) == 0) & (under[:, :slots].sum(axis=1) <= short)
     trials.prices = prices[:, :slots]
-    crossed = (result.amount > 0) & np.where(own[rows], (slot >= slots) & (slot < width - 1), slot < slots)
+    crossed = (result.amount > 0) & np.where(
+        own[rows], (slot >= slots) & (slot < width - 1), slot < slots
+    )
     signed = np.where(own[rows], result.amount, -result.amount)[crossed]
     return Outcome(before - short * cheap - cost, sound, rows[crossed], signed)

@@ -138,7 +138,7 @@ def make_patches(
 def _borders(
     solution: Solution, home: Ints, center_home: Ints, paid: Floats, room: float, leaves: int
 ) -> tuple[Ints, Floats, list[Ints]]:
-    """Each piece's best center outside its leaf with the cost there, and who may enter each leaf."""
+    """Each piece's best center outside its leaf, its cost there, and who may enter each leaf."""
     count, k = len(home), len(solution.centers)
     if room == 0 or leaves == 1:
         return np.full(count, NO_EXIT), np.zeros(count), [home[:0]] * leaves

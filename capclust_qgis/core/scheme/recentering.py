@@ -23,6 +23,7 @@ def alternate(
     turns: int,
     control: Control,
     keep: Callable[[Solution], None] = lambda solution: None,
+    enough: float = ENOUGH,
 ) -> Solution:
     """Re-centering and flow in turn, while that pays. `keep` sees each better solution."""
     for _ in range(turns):
@@ -34,7 +35,7 @@ def alternate(
         if gain > 0:
             solution = moved
             keep(solution)
-        if gain <= ENOUGH:
+        if gain <= enough:
             break
     return solution
 
@@ -43,13 +44,21 @@ def recentered(solution: Solution, sites: Sites, control: Control) -> Ints:
     """Centers that serve the same clusters at no more cost."""
     problem, served = solution.problem, solution.served
     metric, k = problem.metric, len(solution.centers)
-    client, center, weight = (a[served] for a in (solution.client, solution.center, solution.weight))
+    client, center, weight = (
+        a[served] for a in (solution.client, solution.center, solution.weight)
+    )
     if problem.free and isinstance(metric, Coordinates):
         centers = solution.centers
         for _ in range(1 if (problem.power, metric.q) == (2, 2) else 4):
             control.check()
             centers = free_step(
-                metric, problem.power, problem.max_distance, metric.clients[client], center, weight, centers
+                metric,
+                problem.power,
+                problem.max_distance,
+                metric.clients[client],
+                center,
+                weight,
+                centers,
             )
         return centers
 
@@ -102,19 +111,26 @@ def free_step(
         return np.column_stack(shift)
 
     def cost(distances: Floats) -> Floats:
-        return totals(center, np.where(distances > max_distance, np.inf, weight * distances**power), k)
+        return totals(
+            center, np.where(distances > max_distance, np.inf, weight * distances**power), k
+        )
 
     here = centers.take(center, axis=0)
     offsets = points - here
     if power == q == 2 and max_distance == np.inf:
         return metric.settle(centers + mean(weight[:, None]))
     distances = metric.measure_pairs(points, here)
-    scale = (totals(center, distances, k) / np.maximum(np.bincount(center, None, k), 1))[center] + 1e-300
+    scale = (totals(center, distances, k) / np.maximum(np.bincount(center, None, k), 1))[
+        center
+    ] + 1e-300
     pull = (weight * np.maximum(distances / scale, 1e-2) ** (power - q))[:, None]
     if q != 2:
         pull = pull * np.maximum(np.abs(offsets) / scale[:, None], 1e-2) ** (q - 2)
     shift = mean(pull) / max(1.0, power - 1, q - 1)
-    tries = [centers + shift * factor for factor in ((1.0, 2.0) if max_distance == np.inf else (1.0, 0.3))]
+    tries = [
+        centers + shift * factor
+        for factor in ((1.0, 2.0) if max_distance == np.inf else (1.0, 0.3))
+    ]
     if power < 2 and len(points):  # a median often lies on a client, which the steps only approach
         nearest = least_in_group(center, distances)
         tries.append(centers.copy())

@@ -42,13 +42,17 @@ def one_round(
     portals = budgets.portals if budgets.portal_flow else 0
     tree = decompose(metric, points, np.arange(n + k) >= n, budgets.leaf_centers, portals, rng)
     cuts = bad_cuts(tree, solution, center_at, budgets)
-    patches = make_patches(solution, sites, cuts, tree.leaf_of[center_at], len(tree.leaves), budgets, rng)
+    patches = make_patches(
+        solution, sites, cuts, tree.leaf_of[center_at], len(tree.leaves), budgets, rng
+    )
     tables = leaf_tables(solution, tree, patches, budgets, rng, control)
 
     rate = budgets.friction * float(problem.weight.sum() / problem.bulk.sum())
     fares = Fares(DistanceClasses(problem.power, budgets.class_step), rate, rate)
     fewest = max(problem.k_min, 1 if problem.min_load else k)
-    program = Program(tree, budgets, fares, [table[0].centers for table in tables], fewest, problem.k)
+    program = Program(
+        tree, budgets, fares, [table[0].centers for table in tables], fewest, problem.k
+    )
     found, tried = solution, [{id(table[0].choice) for table in tables}]
     for caution in budgets.cautions if budgets.portal_flow else (1.0,):
         wary = [[_wary(entry, caution) for entry in table] for table in tables]
@@ -63,7 +67,9 @@ def one_round(
 
 
 def _wary(entry: Entry, caution: float) -> Entry:
-    return entry._replace(flows=tuple(flow._replace(fee=flow.fee * caution) for flow in entry.flows))
+    return entry._replace(
+        flows=tuple(flow._replace(fee=flow.fee * caution) for flow in entry.flows)
+    )
 
 
 def _assembled(problem: Problem, choices: list[Choice], control: Control) -> Solution:

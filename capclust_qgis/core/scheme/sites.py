@@ -31,7 +31,9 @@ class Sites(NamedTuple):
         if part >= 1 or capacity.min() < capacity.max():
             return self
         part = max(part, PER_PLACE * 24 * problem.k / len(self.pool))
-        return self.where((rng.random(len(self.pool)) < part) | np.isin(self.pool, problem.required))
+        return self.where(
+            (rng.random(len(self.pool)) < part) | np.isin(self.pool, problem.required)
+        )
 
 
 def site_pool(problem: Problem, rng: np.random.Generator) -> Sites:

@@ -63,7 +63,9 @@ class Trials:
     def _perturb(self, solution: Solution, starts: int, budgets: Budgets) -> None:
         """Closes centers that are easy to spare, and opens others where clients pay much."""
         trials, slots, trial = len(self.patch), self.slots, self.trial
-        changes = np.array([change for change in CHANGES if abs(change[0] - change[1]) <= budgets.trades])
+        changes = np.array(
+            [change for change in CHANGES if abs(change[0] - change[1]) <= budgets.trades]
+        )
         if len(self.patches) == 1 and len(self.patches[0].centers) == len(solution.centers):
             spare = self.problem.k - len(solution.centers)  # alone, a leaf has nobody to trade with
             gain = changes[:, 1] - changes[:, 0]
@@ -84,9 +86,13 @@ class Trials:
         exit_cost = self.gathered("exit_cost")
         second = np.minimum(others.min(axis=1), exit_cost)
         bulk = self.bulk[self.row]
-        loss = totals(trial * slots + label, bulk * (second - value + price) * served, trials * slots)
+        loss = totals(
+            trial * slots + label, bulk * (second - value + price) * served, trials * slots
+        )
         loss = np.log(np.maximum(loss, 1e-300)).reshape(trials, slots)
-        ease = np.where(self.open & ~self.fixed, self.rng.gumbel(size=loss.shape) - 2 * loss, -np.inf)
+        ease = np.where(
+            self.open & ~self.fixed, self.rng.gumbel(size=loss.shape) - 2 * loss, -np.inf
+        )
         want = np.where(own, bulk * np.maximum(value, 0.0) + 1e-300, 0.0)
         for step in range(2):
             slot = ease.argmax(axis=1)
@@ -107,7 +113,10 @@ class Trials:
 
     def _prepare(self, solution: Solution) -> Ints:
         """Measures each patch's rows against its sites, and returns L's centers."""
-        problem, width = self.problem, max(self.slots, *(len(patch.sites) for patch in self.patches))
+        problem, width = (
+            self.problem,
+            max(self.slots, *(len(patch.sites) for patch in self.patches)),
+        )
         self.table = np.full((len(self.client), width), self.barred)  # (rows, sites) unit costs
         self.sites = np.full((len(self.patches), width), -1)
         for index, patch in enumerate(self.patches):
@@ -149,7 +158,10 @@ class Trials:
     def cluster_costs(self, rows: Ints, slot: Ints, bulk: Floats) -> Floats:
         """(trials × slots, sites) what each cluster would pay at each site."""
         shape = (self.open.size, len(self.table))
-        return csr_matrix((bulk, (self.trial[rows] * self.slots + slot, self.row[rows])), shape) @ self.table
+        return (
+            csr_matrix((bulk, (self.trial[rows] * self.slots + slot, self.row[rows])), shape)
+            @ self.table
+        )
 
     def recenter(self, rows: Ints, slot: Ints, bulk: Floats, loads: Floats, dear: Floats) -> Bools:
         """Moves the centers to suit these pieces. Returns which trials changed.
@@ -163,11 +175,13 @@ class Trials:
         return self.move_to_best(costs)
 
     def move_to_best(self, costs: Floats) -> Bools:
-        """Each free center takes its cheapest site in (trials, slots, sites), if nobody else has."""
+        """Each center that may move takes its cheapest site in (trials, slots, sites)."""
         present = np.take_along_axis(costs, self.centers[:, :, None], axis=2)[:, :, 0]
         costs += np.where(self._taken(), np.inf, 0.0)[:, None, :]
         best = costs.argmin(axis=2)
-        better = np.take_along_axis(costs, best[:, :, None], axis=2)[:, :, 0] < present * (1 - 1e-12)
+        better = np.take_along_axis(costs, best[:, :, None], axis=2)[:, :, 0] < present * (
+            1 - 1e-12
+        )
         trial, slot = np.nonzero(better & self.open & ~self.fixed)
         first = np.unique(trial * costs.shape[2] + best[trial, slot], return_index=True)[1]
         trial, slot = trial[first], slot[first]

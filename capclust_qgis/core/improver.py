@@ -1,0 +1,141 @@
+"""Holds the best solution, and lowers its cost with the scheme's rounds.
+
+Rounds work on merged clients with split demands. Their outcome is then tried on the real clients.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+
+from .arrays import Floats, Ints
+from .assignment.flow import optimal_flow
+from .assignment.whole import best_assignment
+from .control import Control
+from .places import merge_to
+from .problem import Problem
+from .scheme.budgets import Budgets
+from .scheme.first_solution import first_centers
+from .scheme.recentering import alternate
+from .scheme.rounds import one_round
+from .scheme.sites import Sites, site_pool
+from .solution import Solution
+
+WORTHWHILE = 3e-4  # a round that saves less than this part of the cost counts towards a stall
+TURNS = 6  # of re-centering and flow, on a new start
+
+Enough = Callable[[Solution], bool]
+
+
+class Improver:
+    best: Solution
+
+    def __init__(
+        self, problem: Problem, rng: np.random.Generator, control: Control, seen: Callable[[], None]
+    ) -> None:
+        """`seen` is called after each solution that is offered."""
+        self.problem, self.rng, self.control, self._seen = problem, rng, control, seen
+        self.rounding_loss = 0.0  # the part of the cost that comes from keeping demands whole
+        self._pending: Solution | None = None  # on merged clients, and not yet tried on all
+        self._finishing = 0.0  # seconds that the last such try took
+
+    @cached_property
+    def sites(self) -> Sites:
+        return site_pool(self.problem, self.rng)
+
+    def start(self) -> None:
+        """Finds the first solution."""
+        problem, control = self.problem, self.control
+        working, sites = self._at_level(0)
+        listed = problem.listed(working) if problem.free else working
+        pool = sites if listed.metric is working.metric else site_pool(listed, self.rng)
+        centers = first_centers(listed, pool, Budgets.at_level(0), self.rng, control)
+        solution = optimal_flow(working, problem.placed(listed, centers), control)
+        if working is not problem:  # re-centering is cheap beside the flow that must follow
+            self._pending = solution = alternate(solution, sites, TURNS, control)
+        self.best = self._on_all(solution)
+
+    def offer(self, solution: Solution | None) -> None:
+        if solution is not None and solution.rank < self.best.rank:
+            self.best = solution
+        self._seen()
+
+    def improve(self, centers: Ints | None, level: int, most: int, enough: Enough) -> None:
+        """Runs up to `most` of a level's rounds from `centers`, or from the best solution."""
+        working, sites = self._at_level(level)
+        control, pending = self.control, self._pending
+        control.reserve = 0.0 if working is self.problem else 1.5 * self._finishing
+        prices = None
+        if centers is None:
+            centers, prices = self.best.centers, self.best.prices
+        if pending is not None and pending.problem is working and pending.centers is centers:
+            solution = pending
+        elif working is self.problem and centers is self.best.centers:
+            solution = alternate(self.best, sites, 0 if level else TURNS, control, self._keep)
+        else:
+            solution = optimal_flow(working, centers, control, prices)
+            solution = alternate(solution, sites, TURNS, control, self._keep)
+        self._pending = self._rounds(solution, sites, Budgets.at_level(level), most, enough)
+        found = self.finish_pending()
+        if found and level and working.n < self.problem.n and not self.problem.whole:
+            alternate(found, self.sites, 2, control, self.offer)
+
+    def improve_whole(self, level: int, most: int, enough: Enough) -> None:
+        """The same on the real clients, with their demands kept whole."""
+        self._rounds(self.best, self.sites, Budgets.at_level(level, whole=True), most, enough)
+
+    def finish_pending(self) -> Solution | None:
+        """Tries the latest solution of the rounds on the real clients, in the time held back."""
+        self.control.reserve, pending, self._pending = 0.0, self._pending, None
+        found = None if pending is None else self._on_all(pending)
+        self.offer(found)
+        return found
+
+    def settle_free_centers(self) -> None:
+        """Goes on until the centers are the means or medians of their own clusters."""
+        if not self.problem.whole:
+            alternate(self.best, self.sites, 20, self.control, self.offer, 1e-9)
+
+    def _at_level(self, level: int) -> tuple[Problem, Sites]:
+        places = merge_to(self.problem, Budgets.at_level(level).places)
+        return places.problem, self.sites.on(places.labels).thinned(places.problem, self.rng)
+
+    def assigned(self, centers: Ints, prices: Floats | None) -> Solution:
+        started = self.control.elapsed
+        solution = best_assignment(self.problem, centers, self.control, prices)
+        self._finishing = self.control.elapsed - started
+        return solution
+
+    def _on_all(self, solution: Solution) -> Solution:
+        if solution.problem is self.problem:
+            return solution
+        found = self.assigned(solution.centers, solution.prices)
+        if self.problem.whole and solution.problem.n > self.problem.n / 1.5:
+            self.rounding_loss = solution.gain_over(found)
+        return found
+
+    def _keep(self, solution: Solution) -> None:
+        """Makes sure that the time limit loses nothing of a solution."""
+        if solution.problem is self.problem:
+            self.offer(solution)
+        else:
+            self._pending = solution
+
+    def _rounds(
+        self, solution: Solution, sites: Sites, budgets: Budgets, most: int, enough: Enough
+    ) -> Solution:
+        """Fresh shifts until they stop helping. The best solution is the next L."""
+        self._keep(solution)
+        idle = 0
+        for _ in range(most):
+            if idle >= budgets.patience or not any(solution.rank) or enough(solution):
+                break
+            found = one_round(solution, sites, budgets, self.rng, self.control)
+            gain = found.gain_over(solution)
+            if gain > 0:
+                solution = found
+                self._keep(solution)
+            idle = 0 if gain > WORTHWHILE else idle + 1
+        return solution
