@@ -42,7 +42,7 @@ def check_sizes(problem: Problem, stated: Floats) -> None:
         return number(units * problem.unit)
 
     total, largest, low = problem.total, problem.capacity.max(), problem.min_load
-    if problem.whole or largest == 0:
+    if problem.whole:
         large = np.flatnonzero(problem.demand > largest)
         if len(large) and not problem.allow_unassigned:
             raise InfeasibleError(
@@ -78,10 +78,11 @@ def check_sizes(problem: Problem, stated: Floats) -> None:
 def _check_room(problem: Problem, stated: Floats) -> None:
     total, unit, low = problem.total, problem.unit, problem.min_load
     capacities = largest_capacities(problem)
-    if problem.free:
-        capacities = np.full(max(problem.k, math.ceil(total / capacities[0])), capacities[0])
-    k = min(problem.k, len(capacities))
+    k, available = min(problem.k, len(capacities)), len(capacities)
     room, needed = capacities[:k].sum(), int(np.searchsorted(np.cumsum(capacities), total)) + 1
+    if problem.free:
+        k, needed = problem.k, math.ceil(total / max(1.0, capacities[0]))
+        room, available = k * capacities[0], needed
     if room < total:
         counted = unit == 1 and (problem.demand == 1).all()
         need = f"{problem.n:,} points need" if counted else "The demand needs"
@@ -89,7 +90,7 @@ def _check_room(problem: Problem, stated: Floats) -> None:
         if stated.min() == stated.max():
             have += f" × {number(stated[0])}"
         ways = [f"a capacity of {number(math.ceil(total / k) * unit)}"]
-        if needed <= len(capacities) and not _is_assignment(problem):
+        if needed <= available and not _is_assignment(problem):
             ways.insert(0, f"{needed:,} centers")
         cause = f"{need} {number(total * unit)} places, but {have} give {number(places)}. Use"
         if places >= total * unit:

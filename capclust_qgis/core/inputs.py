@@ -13,7 +13,7 @@ from .errors import InputError, number
 from .metrics.base import Metric
 from .metrics.coordinates import Coordinates
 from .problem import Problem
-from .units import at_least, at_most, in_units
+from .units import in_units
 
 LARGEST_COST = 1e200  # leaves room for the sums and penalties that are built on costs
 
@@ -152,8 +152,8 @@ def make_problem(
     limits = np.append(capacities, min_load)
     if split_demand and capacity is None:  # equal loads are then the total over k
         limits = np.append(limits, demands.sum() / k)
-    units, unit = in_units(demands, limits, not split_demand)
-    total = float(units.sum())
+    units = in_units(demands, limits, not split_demand)
+    low = units.at_least(min_load)
     serves_own = (
         chosen
         and demand is not None
@@ -164,15 +164,15 @@ def make_problem(
     problem = Problem(
         metric,
         k,
-        units,
+        units.demand,
         weight,
-        np.minimum(at_most(capacities, unit), max(total, at_least(min_load, unit), 1.0)),
+        np.minimum(units.at_most(capacities), max(units.demand.sum(), low, 1.0)),
         power=power,
-        unit=unit,
-        min_load=at_least(min_load, unit),
+        unit=units.size,
+        min_load=low,
         required=forced,
         free=bool(free_centers),
-        whole=not split_demand and bool(units.max() > 1),
+        whole=not split_demand and bool(units.demand.max() > 1),
         serves_own=serves_own,
         max_distance=reach,
         allow_unassigned=bool(allow_unassigned),

@@ -17,46 +17,50 @@ from .search import Search
 def first_that_fits(
     ladder: sizes.Ladder, attempt: Callable[[Problem], Search], unserved: float, failed: int = -1
 ) -> Search:
-    """Takes ever longer strides up the ladder, then narrows down while time allows."""
+    """Takes ever longer strides up the ladder, then narrows down while time allows.
+
+    A step fits if it leaves at most `unserved` units out. Steps up to `failed` are known not to.
+    """
     at, last = ladder
-    stride, fallback = 1, None
+    stride, fallback, doubt = 1, None, failed >= 0
     while True:
         step = min(failed + stride, last)
         search = attempt(at(step))
-        if search.make_valid(unserved):
+        control = search.control
+        if search.make_valid(unserved, thorough=step == last):
             break
         if fallback is None or search.best.rank[:3] < fallback.best.rank[:3]:
             fallback = search
         if step == last:
-            return fallback
+            return fallback if fallback.best.valid else search
+        doubt = not (search.prover.impossible or search.prover.serves_most)
         failed, stride = step, stride * 2 if step else 1
-    control = search.control
     control.timed = True
     with contextlib.suppress(Stop):  # the valid solution stands, and `optimise` meets the same stop
         while step - failed > 1 and control.remaining >= control.elapsed:
             middle = (failed + step) // 2
             other = attempt(at(middle))
-            if other.make_valid(unserved):
+            if other.make_valid(unserved, thorough=False):
                 step, search = middle, other
             else:
-                failed = middle
+                failed, doubt = middle, not (other.prover.impossible or other.prover.serves_most)
+    search.lower_step_may_fit = doubt or step - failed > 1
     return search
 
 
 def most_equal(problem: Problem, lost: Bools, attempt: Callable[[Problem], Search]) -> Search:
+    """The narrowest band of loads that serves as much as no band at all."""
+    unserved = problem.demand[lost].sum()
+    if problem.reaches_all:
+        return first_that_fits(sizes.equal_loads(problem, lost), attempt, unserved)
     search = attempt(sizes.equal_loads(problem, lost)[0](0))
-    if search.make_valid(problem.demand[lost].sum()):
+    if search.make_valid(unserved, thorough=False):
         return search
-    failed = 0
-    if not problem.reaches_all:  # what can be served at all comes before equal loads
-        loose = attempt(problem)
-        loose.make_valid(problem.demand[lost].sum())
-        if not loose.best.valid:
-            return loose
-        left = loose.best.labels == len(loose.best.centers)
-        failed, lost = (0 if np.array_equal(left, lost) else -1), left
-        search = first_that_fits(
-            sizes.equal_loads(problem, lost), attempt, loose.best.unserved, failed
-        )
-        return search if search.best.rank[:2] <= loose.best.rank[:2] else loose
-    return first_that_fits(sizes.equal_loads(problem, lost), attempt, 0.0, failed)
+    loose = attempt(problem)
+    loose.make_valid(unserved)
+    if not loose.best.valid:
+        return loose
+    left = loose.best.labels == len(loose.best.centers)
+    failed = 0 if np.array_equal(left, lost) else -1
+    search = first_that_fits(sizes.equal_loads(problem, left), attempt, loose.best.unserved, failed)
+    return search if search.best.rank[:2] <= loose.best.rank[:2] else loose

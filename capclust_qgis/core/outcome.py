@@ -39,6 +39,9 @@ def result_of(
     notes = _notes_on_centers(solution, given.k)
     if given.capacity is None:
         notes.append(equal_loads_note(problem))
+    if search.lower_step_may_fit:
+        wish = "more equal loads" if given.k else "fewer centers"
+        notes.append(f"No solution with {wish} was found, but it is not proven that none exists.")
     if bound is None:
         notes.append(_why_no_bound(search, reason))
     if solution.unserved and not search.prover.serves_most and _could_serve_more(solution, lost):

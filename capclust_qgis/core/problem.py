@@ -73,7 +73,7 @@ class Problem:
     @cached_property
     def usable(self) -> Ints:
         """The sites that could open."""
-        fits = self.capacity >= max(self.min_load, min(1.0, self.total))
+        fits = self.capacity >= max(self.min_load, min(1.0, self.demand.min()))
         if self.serves_own:
             fits &= self.capacity >= self.demand
         fits[self.required] = True

@@ -38,6 +38,7 @@ class Search:
         )
         known = improver.sites.pool if problem.metric.lazy else None
         self.prover = Prover(problem, epsilon, control, known)
+        self.lower_step_may_fit = False  # on a ladder: with fewer centers, or more equal loads
         self.settled = problem.settled_centers is not None
         if not self.settled:
             control.enter("Finding a first solution")
@@ -58,25 +59,31 @@ class Search:
         cost = self.best.cost if self.best.valid else None
         self.control.record(cost, self.prover.bound_for(self.best))
 
-    def make_valid(self, unserved: float = np.inf) -> bool:
-        """Searches until the best solution is valid, with at most `unserved` units left out."""
-        prover = self.prover
+    def make_valid(self, unserved: float = np.inf, thorough: bool = True) -> bool:
+        """Searches until the best solution is valid, with at most `unserved` units left out.
+
+        Only a `thorough` search raises the budgets, or goes on past the time limit.
+        """
+        prover, control = self.prover, self.control
 
         def good(solution: Solution) -> bool:
             return solution.valid and solution.unserved <= unserved
 
-        def over() -> bool:
-            return good(self.best) or prover.impossible or prover.serves_most
+        def enough(solution: Solution) -> bool:
+            return good(solution) or (control.remaining <= 0 and (level > 0 or not thorough))
 
-        for level in range(3):
-            if over() or (level and self.control.remaining <= 0):
+        def over() -> bool:
+            return enough(self.best) or prover.impossible or prover.serves_most
+
+        for level in range(3 if thorough else 1):
+            if over():
                 break
-            self.control.enter("Looking for a solution that fits")
-            self._exact()
+            control.enter("Looking for a solution that fits")
+            self._exact(fit_only=True)
             if not over() and not self.settled:
-                self.improver.improve(None, level, 12 << level, good)
+                self.improver.improve(None, level, 12 << level, enough)
             if not over() and self.problem.whole:
-                self.improver.improve_whole(level, 12 << level, good)
+                self.improver.improve_whole(level, 12 << level, enough)
         return good(self.best)
 
     def optimise(self) -> str:
@@ -155,16 +162,16 @@ class Search:
         for _ in steps:
             self._record()
 
-    def _exact(self) -> None:
+    def _exact(self, fit_only: bool = False) -> None:
         problem = self.problem
         if not problem.free:
-            self.improver.offer(self.prover.finish(self.best))
+            self.improver.offer(self.prover.finish(self.best, fit_only))
         elif not self.best.valid or exact.is_tiny(problem):
             # Centers at the clients are a start for free ones, and fit wherever free ones would.
             listed = problem.listed(problem)
             start = best_assignment(listed, np.arange(listed.k), self.control)
             prover = Prover(listed, self.epsilon, self.control)
-            found = prover.finish(start) or start
+            found = prover.finish(start, fit_only) or start
             self.prover.impossible = prover.impossible and problem.max_distance == np.inf
             centers = problem.placed(listed, found.centers)
             self.improver.offer(replace(found, problem=problem, centers=centers))

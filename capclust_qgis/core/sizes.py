@@ -25,7 +25,8 @@ def most_centers(problem: Problem) -> int:
     """How many centers can open at all, whatever k is."""
     most = len(problem.usable)
     if problem.free and not problem.whole and problem.demand.max() > 1:
-        most = max(most, int(np.ceil(problem.demand / problem.capacity[0]).sum()))
+        enough = np.ceil(problem.demand / max(1.0, problem.capacity[0])).sum()
+        most = int(max(most, enough, min(problem.k, problem.total)))
     return min(most, int(problem.total // problem.min_load)) if problem.min_load else most
 
 

@@ -126,3 +126,17 @@ def test_k_means_prices_leave_no_client_on_a_border(seed):
     values = distances(points, result.centers) ** 2 + result._trace.prices
     assert (values.argmin(axis=1) == result.labels).all()
     assert np.diff(np.sort(values, axis=1)[:, :2]).min() > 1e-9 * result.cost / 600
+
+
+@pytest.mark.parametrize("offset", [1e5, 1e7])
+@pytest.mark.parametrize("seed", range(4))
+def test_a_far_cluster_does_not_blur_the_costs_of_a_near_one(seed, offset):
+    rng = np.random.default_rng(seed)
+    points, centers = rng.random((60, 2)), rng.random((6, 2))
+    points[-10:] += offset
+    centers[-1] += offset
+    result = assign(points, centers, 10, power=2)
+    costs = distances(points, centers) ** 2
+    optimum = matching_cost(costs[:50, :5], 10) + costs[50:, 5].sum()
+    assert result.lower_bound <= optimum
+    assert result.cost == pytest.approx(optimum, rel=1e-8)

@@ -88,3 +88,9 @@ def test_the_scheme_and_the_bound_hold_without_the_exact_finish(monkeypatch):
     monkeypatch.setattr(exact, "available", lambda: False)
     ratios = [compare(seed, 14, exactly=False) for seed in range(1000, 1040)]
     assert sum(ratio is None or ratio > 1.05 for ratio in ratios) <= 2
+
+
+def test_the_flow_ends_when_every_option_ties():
+    points, distance, k, _, options, _ = draw(9026, 200)
+    result = solve(points, k, None, time_limit=1e-9, **options)
+    checked_cost(result, distance, k, np.inf, options)

@@ -131,3 +131,11 @@ def test_large_inputs_are_bounded_from_merged_clients(monkeypatch):
     assert result.certified
     # Four equal squares, each served from its middle, cost 0.1913 a client on average.
     assert 0.17 < result.lower_bound / 2000 < result.cost / 2000 < 0.2
+
+
+@pytest.mark.skipif(not exact.available(), reason="the exact finish needs milp")
+def test_a_crowd_on_three_spots_is_proven_although_its_relaxation_costs_nothing():
+    """350, 350 and 300 points need 11 centers of 100. With 10, fifty points go the shortest way."""
+    points = np.repeat([[0.0, 0.0], [3.0, 4.0], [90.0, 0.0]], [350, 350, 300], axis=0)
+    result = solve(points, 10, 100, 0.001, time_limit=None)
+    assert (result.cost, result.certified) == (250, True)

@@ -168,3 +168,28 @@ def test_assign_needs_centers():
 def test_the_gap_in_words_never_claims_too_much():
     assert gap_in_words(0.00801) == "At most 0.9% above the best possible"
     assert gap_in_words(1e-5) == "At most 0.01% above the best possible"
+
+
+def test_a_site_too_small_for_any_demand_may_serve_a_client_without_one():
+    result = solve(line(0, 1, 100), 2, [20, 20, 3], demand=[10, 10, 0], weight_by_demand=False)
+    assert (result.cost, result.certified) == (1, True)
+
+
+def test_exact_fits_survive_amounts_that_no_decimal_holds():
+    for k in (3, None):
+        loads = solve(POINTS[:10], k, 10 / 3, split_demand=True).loads
+        assert loads == pytest.approx([10 / 3] * 3, rel=1e-10)
+    pair = 1 / 3 + 1 / 7
+    loads = solve(POINTS[:4], 2, pair, demand=[1 / 3, 1 / 7] * 2, min_load=pair).loads
+    assert loads == pytest.approx([pair, pair])
+
+
+def test_free_centers_may_outnumber_the_points_and_a_huge_demand_is_refused_in_words():
+    assert solve(line(0, 1), 4, demand=[3, 1], split_demand=True, free_centers=True).cost == 0
+    with pytest.raises(InfeasibleError, match="6,666,666,667 centers"):
+        solve(POINTS[:10], 3, 1.5, demand=[1e9] * 10, split_demand=True, free_centers=True)
+
+
+def test_a_number_of_centers_that_is_not_proven_the_fewest_says_so():
+    result = solve(line(0, 2, 10, 12), None, 2, free_centers=True, max_distance=1.5)
+    assert len(result.centers) == 2 or "fewer centers" in " ".join(result.notes)

@@ -9,11 +9,12 @@ import numpy as np
 
 from ..arrays import Floats, Ints, run_starts, totals
 from ..control import Control
-from ..places import merge_near, merge_stacks, pour
+from ..places import Places, merge_near, merge_stacks, pour
 from ..problem import Problem
 from ..solution import Solution
 from .options import measure, scan
 from .settling import Bins, Flow, Settling
+from .smoothing import PAIRS, can_smooth, smoothed_prices
 
 COARSEST = 12  # clients a center: with fewer, merging them saves no passes
 WARM = 150  # clients a center: with more, merged clients correct even good prices faster
@@ -78,9 +79,11 @@ def _refined(
 ) -> Flow:
     k = len(bins.centers)
     listed = None
+    if prices is None and problem.n > 200:
+        prices = _smoothed(problem, bins, control)
     if problem.n > max(200, k * (COARSEST if prices is None else WARM)):
-        places = merge_near(problem, MERGE if problem.n < 64 * COARSEST * k else 2 * MERGE)
-        if places.problem.n < 0.75 * problem.n:
+        places = _coarser(problem, k)
+        if places is not None:
             coarse = _refined(places.problem, bins, prices, control, False)
             prices = coarse.prices
             listed = coarse.options[places.labels] if problem.metric.complete else None
@@ -95,3 +98,19 @@ def _refined(
         known = None if listed is None else measure(problem, bins.centers, listed)
         options = scan(problem, bins.centers, prices, known)
     return Settling(problem, bins, prices, options).run(exact, control)
+
+
+def _coarser(problem: Problem, k: int) -> Places | None:
+    places = merge_near(problem, MERGE if problem.n < 64 * COARSEST * k else 2 * MERGE)
+    return places if places.problem.n < 0.75 * problem.n else None
+
+
+def _smoothed(problem: Problem, bins: Bins, control: Control) -> Floats | None:
+    """Prices by Newton's method on ever finer places, as far as these are few enough for it."""
+    k, prices = len(bins.centers), None
+    if not can_smooth(problem, bins):
+        return None
+    places = _coarser(problem, k) if problem.n > 2 * COARSEST * k else None
+    if places is not None:
+        prices = _smoothed(places.problem, bins, control)
+    return smoothed_prices(problem, bins, prices, control) if problem.n * k <= PAIRS else prices

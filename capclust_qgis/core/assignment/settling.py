@@ -53,28 +53,26 @@ class Settling:
         self.k, self.loaded = len(bins.centers), problem.demand > 0
         self.arcs, self.amount = _no_arcs(), np.zeros(0)  # every arc so far, so that the turns end
         self.choice = self._choose()
-        self.scale = self._scale()
-        self.stride = self.least_stride = self.scale * (0.6 if prices.any() else 2.0)
+        self.stride = self.least_stride = self._scale() * (0.6 if prices.any() else 2.0)
         self.shift, self.border = np.zeros(self.k), BORDER
 
     def run(self, exact: bool, control: Control) -> Flow:
         """Unless `exact`, it stops as soon as the prices have found their level."""
         turn, rough, before = 0, False, np.inf
         while True:
-            crowd = self._misplaced()
-            rough = crowd > CROWD and turn < ROUGH_TURNS and (crowd < 0.7 * before or not rough)
-            blur = self.scale * self.k / self.problem.n * (crowd / 2 if rough else 0.25)
-            blur = np.minimum(blur, self.scale / 10) if rough or not exact else None
+            wrong = self._misplaced()
+            crowd = max(wrong.mean(), wrong.max() / 4)
+            rough = turn < ROUGH_TURNS and crowd > CROWD and (crowd < 0.7 * before or not rough)
             known, prices = self.options, self.prices
-            flow, paid, held = self._solve(max(1.0, crowd / 4), blur, control)
+            flow, paid, held = self._solve(wrong, rough, control)
             self.options = scan(self.problem, self.bins.centers, self.prices, known)
             self.choice = self._choose()
             if exact:
-                done = not rough and self._is_optimal(flow, paid)
+                done = self._is_optimal(flow, paid)
             else:
                 listed = (known.center == self.choice.center[:, None]).any(axis=1)
                 done = np.count_nonzero(~listed) <= self.k / 4 or turn > ROUGH_TURNS
-            if done and not held:
+            if done and not held and not (exact and self._rescaled(paid)):
                 return flow._replace(options=self.options.center)
             turned = self._restride(self.prices - prices, turn)
             if turned or not (rough or held):
@@ -92,28 +90,38 @@ class Settling:
 
     def _scale(self) -> Floats:
         """(centers,) how far a price may move before the lists are likely to be out of date."""
-        (center, _, slack), k, penalty = self.choice, self.k, self.problem.penalty
+        (center, cost, slack), k, penalty = self.choice, self.k, self.problem.penalty
         widest = reduce(np.maximum, np.where(slack < penalty / 4, slack, 0.0).T)
-        overall = widest.mean() or penalty / (k + 1) / 16
+        # Where all options tie, their slack is rounding noise, too small to move a price.
+        size = np.abs(self.prices).max() + cost[center < k].mean() if (center < k).any() else 0.0
+        widest[widest < 1e-9 * size] = 0.0
+        overall = max(widest.mean(), 1e-4 * size) or penalty / (k + 1) / 16
+        widest = np.maximum(widest, 1e-3 * overall)
         return ((totals(center, widest, k + 1) + overall) / (np.bincount(center, None, k + 1) + 1))[
             :k
         ]
 
-    def _misplaced(self) -> float:
-        """About how many clients each center has too many or too few at these prices."""
+    def _rescaled(self, paid: Floats) -> bool:
+        """Ties are judged on the strides' scale. Shortens strides that dwarf what clients pay."""
+        size = np.abs(self.prices).max() + paid.mean()
+        if not 0 < size < 1e-2 * self.stride.min():
+            return False
+        self.stride = self.least_stride = np.full(self.k, size)
+        self.shift, self.prices = 0 * self.shift, self.prices.copy()
+        return True
+
+    def _misplaced(self) -> Floats:
+        """(centers,) about how many clients each center has too many or too few at these prices."""
         (_, low, high), problem = self.bins, self.problem
         loads = totals(self.choice.center, problem.demand, self.k + 1)[:-1]
         least, most = np.where(self.prices > 0, high, low), np.where(self.prices < 0, low, high)
-        wrong = np.abs(loads - np.clip(loads, least, most)) * problem.n / max(problem.total, 1.0)
-        return float(max(wrong.mean(), wrong.max() / 16))
+        return np.abs(loads - np.clip(loads, least, most)) * problem.n / max(problem.total, 1.0)
 
-    def _solve(
-        self, widen: float, blur: Floats | None, control: Control
-    ) -> tuple[Flow, Floats, bool]:
+    def _solve(self, wrong: Floats, rough: bool, control: Control) -> tuple[Flow, Floats, bool]:
         """The flow on the lists, what each piece pays, and whether a price was held back."""
         problem, k, demand = self.problem, self.k, self.problem.demand
         center, cost, _ = self.choice
-        fresh = _joined(self._near_borders(int(self.border * widen)), self._of_large_clients())
+        fresh = _joined(self._near_borders(wrong), self._of_large_clients())
         active = np.zeros(problem.n, dtype=bool)
         active[fresh.client] = active[self.arcs.client] = True
         moving, fixed = np.flatnonzero(active), np.flatnonzero(~active)
@@ -133,7 +141,7 @@ class Settling:
             self.prices[None],
             control,
             np.append(amount, staying),
-            None if blur is None else blur[None],
+            rough,
         )
         self.prices, self.amount = result.prices[0], result.amount[: len(amount)]
         held = result.held[0] & ~((floor == lowest) & (result.loads[0] < self.bins.low))
@@ -167,20 +175,23 @@ class Settling:
         self.shift = shift
         return bool(turned.any())
 
-    def _near_borders(self, border: int) -> Arcs:
-        """For each pair of centers, the `border` cheapest moves between them, and their ties."""
+    def _near_borders(self, wrong: Floats) -> Arcs:
+        """For each pair of centers, the cheapest few moves between them, and their ties."""
         (center, _, slack), options, k = self.choice, self.options, self.k
         # Within the strides no client far from a border can move, and few of the others do.
-        part = min(1.0, border * min(0.4 / BORDER, 8 * k / len(slack)))
+        border = self.border + np.append(wrong + 2 * wrong.mean(), 0.0).astype(np.intp)
+        part = np.minimum(1.0, border * min(0.4 / BORDER, 8 * k / len(slack)))
         reach = np.append(self.stride, 0.0) * part
         found = np.flatnonzero(slack <= reach[center, None] + reach[options.center])
         client, node, value = found // slack.shape[1], options.center.take(found), slack.take(found)
-        if len(slack) > 2 * border * k and len(found):
+        if len(slack) > 2 * self.border * k and len(found):
             edge = center[client] * (k + 1) + node
             order = np.argsort(edge + value / (2 * (value + value.mean()) + 1e-300))
             starts = run_starts(edge[order])
             counts = np.diff(starts, append=len(order))
-            last = value[order[starts + np.minimum(counts, border) - 1]]
+            first = order[starts]
+            most = np.maximum(border[center[client[first]]], border[node[first]])
+            last = value[order[starts + np.minimum(counts, most) - 1]]
             kept = order[value[order] <= np.repeat(last, counts) + 1e-9 * np.median(last)]
             found, client, node = found[kept], client[kept], node[kept]
         return Arcs(client, node, options.cost.take(found))

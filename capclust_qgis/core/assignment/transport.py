@@ -21,6 +21,7 @@ from scipy.sparse.csgraph import dijkstra
 from ..arrays import Bools, Floats, Ints, ranges, run_starts, totals
 from ..control import Control
 
+GULP = 0.35  # of the largest surplus: what an edge carries in one pass of a rough flow
 TIE = 1e-12  # relative to the prices: costs this close are equal
 
 
@@ -55,12 +56,12 @@ def transport(
     prices: Floats,
     control: Control,
     start: Floats | None = None,
-    blur: Floats | None = None,
+    rough: bool = False,
 ) -> Transport:
     """The cheapest flow. `demand` is (arcs,), each arc's client's; `start` settles ties.
 
-    With `blur`, (rows, centers), a center's clients that are that close to a tie move together.
-    The flow is then only nearly the cheapest, in far fewer passes.
+    A `rough` flow moves many clients over an edge at once while the surplus is large. It is only
+    nearly the cheapest, and takes far fewer passes.
     """
     rows, centers = prices.shape
     size = rows * (centers + 1)
@@ -94,13 +95,12 @@ def transport(
             np.concatenate((firsts[several], len(amount) + 2 * np.arange(len(at)))),
             np.concatenate((counts[several], np.full(len(at), 2))),
             size,
+            rough,
         )
         flow = np.concatenate(
             (amount, np.column_stack(((widths - away)[real], away[real])).ravel())
         )
-        ties = np.full((rows, centers + 1), tie)
-        ties[:, :-1] += 0.0 if blur is None else blur
-        _balance(graph, flow, potential, surplus, ties.ravel(), control)
+        _balance(graph, flow, potential, surplus, tie, control)
         amount, away[real] = flow[: len(amount)], flow[len(amount) + 1 :: 2]
         loads = away.sum(axis=0)
     held = (away[0] < widths[0]) | (away[2] > 0)
@@ -132,15 +132,18 @@ def _cheapest(
 class _Moves:
     """Every move of a client from one of its arcs to another, grouped into edges between nodes."""
 
-    def __init__(self, node: Ints, cost: Floats, firsts: Ints, counts: Ints, size: int) -> None:
+    def __init__(
+        self, node: Ints, cost: Floats, firsts: Ints, counts: Ints, size: int, rough: bool
+    ) -> None:
         arcs = ranges(firsts, counts)
         others = np.repeat(counts - 1, counts)
         source = np.repeat(arcs, others)
         target = ranges(np.repeat(firsts, counts), others)
         target += target >= source
         keys = node[source] * size + node[target]
-        order = _order_of(keys, size * size)
-        self.size = size
+        order = np.argsort(cost[target] - cost[source]) if rough else np.arange(len(keys))
+        order = order[_order_of(keys[order], size * size)]
+        self.size, self.rough = size, rough  # if rough, an edge's moves are in order of cost
         self.source, self.target, self.keys = source[order], target[order], keys[order]
         self.extra = cost[self.target] - cost[self.source]
         self._index()
@@ -187,7 +190,7 @@ def _order_of(keys: Ints, bound: int) -> Ints:
 
 
 def _balance(
-    moves: _Moves, flow: Floats, potential: Floats, surplus: Floats, ties: Floats, control: Control
+    moves: _Moves, flow: Floats, potential: Floats, surplus: Floats, tie: float, control: Control
 ) -> None:
     """Moves `flow` until no node has a surplus. Changes its arguments in place."""
     rows, width = surplus.shape
@@ -224,10 +227,13 @@ def _balance(
         child, other, counts = child[edges], other[edges], moves.counts[edges]
         picks = ranges(moves.starts[edges], counts)
         edge = np.repeat(np.arange(len(edges)), counts)
-        cheapest = (
-            moves.extra[picks] + closed[moves.source[picks]]
-            <= (least[edges] + np.minimum(ties[child], ties[other]))[edge]
-        )
+        shut = closed[moves.source[picks]]
+        cheapest = moves.extra[picks] + shut <= (least[edges] + tie)[edge]
+        if moves.rough:
+            gulp = (GULP * np.abs(surplus).max(axis=1))[child // width][edge]
+            ahead = np.cumsum(np.minimum(flow[moves.source[picks]], gulp))
+            ahead -= np.append(0.0, ahead)[np.cumsum(counts) - counts][edge]
+            cheapest |= (ahead < gulp) & (shut == 0)
         picks, edge = picks[cheapest], edge[cheapest]
         source = moves.source[picks]
         room = flow[source]

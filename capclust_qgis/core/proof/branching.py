@@ -15,7 +15,7 @@ import numpy as np
 from ..arrays import Floats
 from .ascent import Ascent
 
-SOFTNESS = (0.008, 0.004, 0.002, 0.001)  # of a node's epochs
+SOFTEST, SOFT, HARD = 0.25, 0.008, 0.001  # where a node's softness may start, and where it ends
 STEPS = 20
 WIDEST = 64  # open sites that a region may hold
 
@@ -43,25 +43,38 @@ class Branching:
             return False
         bound, _, node = self._nodes[0]
         region = _region(node)
-        children = []
-        if region is None:
-            self._closed = bound
+        if region is None:  # whole openings: only a longer climb can raise this node
+            halves = [node.copy()]
         else:
-            count = math.floor(region @ node.opening)
-            for row, limit in ((region, count), (-region, -count - 1)):
-                child, highest = node.copy(), bound
-                child.quotas = node.quotas.with_one_more(row, limit)
-                for softness in SOFTNESS:
-                    child.advance(softness, STEPS)
-                    proven = child.evaluate(fully=True)
-                    highest = max(highest, proven)
-                    if highest >= goal:
-                        break
-                children.append((min(highest, best), next(self._order), child))
+            count, halves = math.floor(region @ node.opening), [node.copy(), node.copy()]
+            halves[0].quotas = node.quotas.with_one_more(region, count)
+            halves[1].quotas = node.quotas.with_one_more(-region, -count - 1)
+        children = []
+        for half in halves:
+            highest = max(bound, _climbed(half, goal, 1 if region is not None else 4))
+            if region is None and highest < bound + 1e-4 * best:
+                self._closed = highest
+            else:
+                children.append((min(highest, best), next(self._order), half))
         heapq.heappop(self._nodes)
         for entry in children:
             heapq.heappush(self._nodes, entry)
         return True
+
+
+def _climbed(node: Ascent, goal: float, effort: int) -> float:
+    """The highest bound that the node proves on its way towards `goal`.
+
+    The further off that is, the softer it starts, since soft openings allow long steps.
+    """
+    highest, softness = -math.inf, min(max(1 - node.estimate / goal, SOFT), SOFTEST)
+    while highest < goal and softness >= HARD:
+        node.advance(softness, STEPS * effort)
+        proven = node.evaluate(fully=True)
+        if highest == -math.inf or proven < max(highest, 0.0) + 2 * softness * goal:
+            softness /= 2
+        highest = max(highest, proven)
+    return highest
 
 
 def _region(node: Ascent) -> Floats | None:

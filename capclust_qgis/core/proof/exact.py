@@ -128,9 +128,16 @@ def all_pairs(problem: Problem, sites: Ints, solved: bool) -> tuple[Ints, Ints, 
 
 
 def finish(
-    best: Solution, sites: Ints, pairs: tuple[Ints, Ints, Floats], epsilon: float, control: Control
+    best: Solution,
+    sites: Ints,
+    pairs: tuple[Ints, Ints, Floats],
+    epsilon: float | None,
+    control: Control,
 ) -> Verdict:
-    """Solves on `sites` and `pairs`, which must hold every solution that is better than `best`."""
+    """Solves on `sites` and `pairs`, which must hold every solution that is better than `best`.
+
+    With no `epsilon` it only looks for a fit that serves the most.
+    """
     problem, found, serves_most = best.problem, None, False
     model = Model(problem, sites, *pairs)
     if not best.valid or any(best.rank[1:3]):
@@ -150,12 +157,12 @@ def finish(
             model.add(1, [(0 * model.u, model.u, empty * 1.0)], -np.inf, best.rank[2])
     else:
         model.upper[model.u] = 0
-    if best.cost == 0:
+    if best.cost == 0 or epsilon is None:
         return Verdict(found, 0.0, False, serves_most)
     # Lowering a cost keeps the bound true, and keeps a far outlier from swamping the rest.
     most = best.cost * (2 if problem.whole else 2 * problem.bulk[model.client])
     objective = np.zeros(model.size)
-    objective[: len(model.cost)] = np.minimum(model.cost, most) * (1000 / best.cost)
+    objective[: len(model.cost)] = np.minimum(model.cost, most) / best.cost * 1000
     result = model.run(objective, min(epsilon / 4, 1e-4), control)
     if result.status != 0:  # how far it got depends on the clock, and a run must be repeatable
         return Verdict(found, 0.0, False, serves_most)

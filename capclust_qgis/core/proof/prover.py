@@ -16,13 +16,12 @@ from . import exact
 from .ascent import WATCHED, Ascent
 from .branching import Branching
 from .cells import can_use_cells
-from .relaxation import Relaxation
+from .relaxation import Relaxation, flow_bound
 
 SOFTEST = 0.05  # the openings' softness at first, as a part of a cluster's mean cost
 GUIDING = 0.006  # below this softness, the openings make a good start for the scheme
 STEPS = 30  # between two evaluations
 EPOCHS = 16  # evaluations before the rounds get their turn again
-FLOW_ERROR = 1e-9  # of an optimal flow's cost: far more than its ties can hide
 MOST_PAIRS = 2e10  # client and site pairs in one evaluation
 CLIMBABLE = 150_000  # clients: with more, the lists would take too much time and memory
 BRANCH_CENTERS = 40  # with more, the gap has too many separate causes for branching
@@ -82,7 +81,7 @@ class Prover:
         self.is_optimal_flow = self.serves_most = flow.problem is self.problem
         self.impossible = not flow.valid
         if flow.valid:
-            self._prove(flow.cost * (1 - FLOW_ERROR * (1000 if flow.unserved else 1)), flow)
+            self._prove(flow_bound(flow), flow)
 
     def raise_bound(self, best: Solution, far: bool) -> Iterator[None]:
         """Climbs until the openings can guide the scheme or, if `far`, the gap is proven.
@@ -189,18 +188,35 @@ class Prover:
             self.opening = self._branching.opening
             yield
 
-    def finish(self, best: Solution) -> Solution | None:
+    def finish(self, best: Solution, fit_only: bool) -> Solution | None:
         """Tries the exact finish, if the problem is small enough, and returns what it found."""
-        if not exact.available() or self._tried == best.rank:
+        if not exact.available() or self._tried == (*best.rank, fit_only):
             return None
-        self._tried = best.rank
-        pairs = exact.all_pairs(self.problem, self.promising, best.valid)
+        self._tried = (*best.rank, fit_only)
+        problem, sites, start = self.problem, self.promising, best
+        stacks = merge_stacks(problem.split)
+        if problem.split is problem and stacks.problem is not problem and problem.demand.all():
+            start, sites = best.merged(stacks.problem, stacks.labels), _few_of_each(problem, sites)
+        pairs = exact.all_pairs(start.problem, sites, best.valid)
         if pairs is None:
             return None
-        verdict = exact.finish(best, self.promising, pairs, self.epsilon, self.control)
-        self.impossible |= verdict.impossible
-        self.serves_most |= verdict.serves_most
-        better = min(best, verdict.solution or best, key=lambda solution: solution.rank)
+        epsilon = None if fit_only else self.epsilon
+        found, bound, impossible, serves_most = exact.finish(
+            start, sites, pairs, epsilon, self.control
+        )
+        if found is not None and start is not best:
+            found = optimal_flow(problem, found.centers, self.control, found.prices)
+        self.impossible |= impossible
+        self.serves_most |= serves_most
+        better = min(best, found or best, key=lambda solution: solution.rank)
         if better.valid:
-            self._prove(verdict.bound, better)
-        return verdict.solution
+            self._prove(bound, better)
+        return found
+
+
+def _few_of_each(problem: Problem, sites: Ints) -> Ints:
+    """Of the sites on one spot, a solution needs only the required ones and the k largest."""
+    spot = problem.metric.site_stacks(sites)
+    order = np.lexsort((-problem.capacity[sites], spot))
+    rank = np.arange(len(sites)) - np.searchsorted(spot[order], spot[order])
+    return np.union1d(sites[order[rank < problem.k]], problem.required)

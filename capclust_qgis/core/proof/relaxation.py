@@ -15,6 +15,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..arrays import Floats, Ints, run_starts
+from ..assignment.options import measure
 from ..control import Control
 from ..problem import Problem
 from ..solution import Solution
@@ -111,3 +112,18 @@ class Relaxation:
         sizes += float(dearest * self.high[sites].max() * self.problem.k)
         gained = float(values[self.chosen(sites, values)].sum())
         return float(self.size @ worth) - unserved - gained - ROUNDING * sizes
+
+
+def flow_bound(flow: Solution) -> float:
+    """What a flow's own prices prove for its centers: its cost, less all that it could regret."""
+    problem, k, client = flow.problem, len(flow.centers), flow.client
+    prices, loaded = np.append(flow.prices, 0.0), flow.amount > 0
+    best = measure(problem, flow.centers, flow.options[:, :1])
+    paid = problem.costs_over(problem.rate[client], flow.distance.copy())
+    paid[flow.center == k] = problem.penalty
+    moved = (prices[flow.center] - prices[best.center[client, 0]]) * loaded
+    regret = np.maximum(flow.amount, 1.0) @ np.maximum(paid - best.cost[client, 0] + moved, 0.0)
+    limit = np.where(flow.prices > 0, problem.capacity_of(flow.centers), problem.min_load)
+    regret += np.abs(flow.prices * (limit - flow.loads)).sum()
+    # The best options were chosen on sums of a cost and a price, each rounded once.
+    return float(flow.cost * (1 - ROUNDING) - regret - 1e-15 * np.abs(flow.prices) @ flow.loads)

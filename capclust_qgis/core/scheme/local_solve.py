@@ -15,7 +15,6 @@ from .patches import NO_EXIT
 from .trials import Trials
 
 NEAREST = 3  # centers that a row may move among in one turn
-BLUR = 0.1  # of the mean cost: before the last turn, rows this close to a tie move together
 DEAR = 4.0  # a price may exceed L's by this many times the mean cost before a load gives way
 
 
@@ -55,7 +54,6 @@ def solve_flows(trials: Trials, budgets: Budgets, control: Control) -> Outcome:
     ceiling = np.tile(dear[:, None], width - 1)
     prices = np.hstack((trials.prices, np.where(spare > 0, -fee[:, None], 0.0)))
     everyone = np.arange(len(trial))
-    blur = np.tile(BLUR * scale[:, None], width - 1)
     for turn in range(turns + 1):
         costs = trials.costs()
         values = costs + prices[:, :slots].take(trial, axis=0) * loaded[:, None]
@@ -79,7 +77,7 @@ def solve_flows(trials: Trials, budgets: Budgets, control: Control) -> Outcome:
             Limits(low, high, floor, ceiling),
             prices,
             control,
-            blur=blur * (turn < turns),
+            rough=turn < turns,
         )
         prices, slot = result.prices, node[rows, column]
         carried = np.where(loaded[rows], result.amount, 1.0)
