@@ -96,6 +96,7 @@ def transport(
             np.concatenate((counts[several], np.full(len(at), 2))),
             size,
             rough,
+            control,
         )
         flow = np.concatenate(
             (amount, np.column_stack(((widths - away)[real], away[real])).ravel())
@@ -133,7 +134,14 @@ class _Moves:
     """Every move of a client from one of its arcs to another, grouped into edges between nodes."""
 
     def __init__(
-        self, node: Ints, cost: Floats, firsts: Ints, counts: Ints, size: int, rough: bool
+        self,
+        node: Ints,
+        cost: Floats,
+        firsts: Ints,
+        counts: Ints,
+        size: int,
+        rough: bool,
+        control: Control,
     ) -> None:
         arcs = ranges(firsts, counts)
         others = np.repeat(counts - 1, counts)
@@ -141,8 +149,11 @@ class _Moves:
         target = ranges(np.repeat(firsts, counts), others)
         target += target >= source
         keys = node[source] * size + node[target]
+        control.check()
         order = np.argsort(cost[target] - cost[source]) if rough else np.arange(len(keys))
+        control.check()
         order = order[_order_of(keys[order], size * size)]
+        control.check()
         self.size, self.rough = size, rough  # if rough, an edge's moves are in order of cost
         self.source, self.target, self.keys = source[order], target[order], keys[order]
         self.extra = cost[self.target] - cost[self.source]

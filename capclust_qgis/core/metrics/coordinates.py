@@ -92,18 +92,21 @@ class Coordinates(Metric):
     def nearest(self, sites: Ints, count: int) -> Ints | None:
         if self.n_clients * len(sites) <= 16 * TILE_PAIRS:
             return None
-        tree, found = cKDTree(self.positions(sites)), []
-        for start in range(0, self.n_clients, TILE_PAIRS):
+        return self._query(self.positions(sites), self.clients, count).reshape(-1, count)
+
+    def _query(self, among: Floats, rows: Floats, count: int) -> Ints:
+        tree, found = cKDTree(among), []
+        for start in range(0, len(rows), TILE_PAIRS):
             self.check()
-            found.append(tree.query(self.clients[start : start + TILE_PAIRS], count, p=self.q)[1])
-        return np.concatenate(found).reshape(self.n_clients, count)
+            found.append(tree.query(rows[start : start + TILE_PAIRS], count, p=self.q)[1])
+        return np.concatenate(found)
 
     def anchors(self) -> Ints:
         if self.sites_are_clients:
             return np.arange(self.n_sites)
         # A k-d tree degenerates on a pile of equal points, so it holds one of each.
         heads = np.unique(self.client_stacks(), return_index=True)[1]
-        return heads[cKDTree(self.clients[heads]).query(self.sites, p=self.q)[1]]
+        return heads[self._query(self.clients[heads], self.sites, 1)]
 
     def extent(self) -> float:
         return self._extent

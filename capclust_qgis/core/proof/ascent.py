@@ -13,12 +13,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_matrix
 
-from ..arrays import Floats, Ints, least_in_group, totals
+from ..arrays import Floats, Ints, least_in_group
 from ..solution import Solution
 from .cells import can_use_cells, cell_values
 from .knapsack import Lists, fill
 from .quotas import Quotas
 from .relaxation import Relaxation
+from .start import starting_point
 
 MARGIN = 0.25  # how far gains may rise before the lists are stale, as a part of the local cost
 PAIRS = 1_000_000  # in the lists, unless k alone needs more
@@ -37,58 +38,23 @@ class Climb(NamedTuple):
 
 
 class Ascent:
-    """Starts from a solution: its prices, plus what its clusters' outermost clients pay."""
-
     def __init__(self, relaxation: Relaxation, start: Solution, preferred: Ints) -> None:
         """The `preferred` sites are the cheapest to watch: their distances are known already."""
         self.relaxation = relaxation
-        problem, size, rate = relaxation.problem, relaxation.size, relaxation.rate
-        n, k, label = problem.n, len(start.centers), start.labels
-        self.sites, self.anchor = problem.usable, problem.metric.anchors()
-        self.cluster_cost = start.cost / k
-        near = np.column_stack((label, label, start.options))
-        share = (near < k) + 1e-9
-        share /= share.sum(axis=1, keepdims=True)
-
-        def around(values: Floats) -> Floats:
-            """For each client, the mean of a value of the clusters near it."""
-            return (values[near] * share).sum(axis=1)
-
-        paid = np.zeros(n)
-        paid[start.client] = start.distance**problem.power
-        weight = totals(label, problem.weight, k + 1) + 0.05 * problem.weight.sum() / k
-        spread = (totals(label, problem.weight * paid, k + 1) + 0.05 * self.cluster_cost) / weight
-        spread[k] = start.cost / problem.weight.sum()
-        paid *= rate
-        prices, self.ceiling = np.append(start.prices, 0.0), np.inf
-        if (
-            start.unserved
-        ):  # the penalty would swamp the cost, so the least that does its work is used
-            dear = prices > problem.penalty / 2
-            self.ceiling = 1.5 * float(paid[problem.demand > 0].max())
-            if dear.any():
-                self.ceiling = max(self.ceiling / 1.5, problem.penalty - prices[dear].min())
-                prices[dear] += self.ceiling - problem.penalty
-        prices = np.clip(prices, -problem.penalty / (k + 1), problem.penalty / 2)
-
-        self.local_cost = self.depth = around(spread) * rate  # (clients,)
-        # Where clients are dense their cost is near 0, but their worth must still rise this much.
-        self.least_depth = 0.5 * spread[k] * rate
-        self.field = around(prices)  # (clients,) the price of capacity nearby
-        worth = np.maximum(
-            self.field + (1 + problem.power / 2) * self.local_cost, paid + prices[label]
+        problem, n, begin = (
+            relaxation.problem,
+            relaxation.problem.n,
+            starting_point(relaxation, start),
         )
-        worth[label == k] = self.ceiling if start.unserved else 0.0
-        self.worth = np.minimum(worth, self.ceiling) * relaxation.counted
-        self.price = self.field[self.anchor]  # (sites,)
-        cluster_rate = weight / (totals(label, size, k + 1) + 0.05 * size.sum() / k)
-        self.site_cost = around(spread * cluster_rate)[self.anchor]  # (sites,) the local cost
+        self.sites, self.anchor = problem.usable, problem.metric.anchors()
+        self.cluster_cost, self.ceiling = start.cost / len(start.centers), begin.ceiling
+        # (clients,) arrays; `Start` says what they hold. The depth is the local scale of a gain.
+        self.worth, self.field, self.stride = begin.worth, begin.field, begin.stride
+        self.local_cost = self.depth = begin.local_cost
+        self.least_depth, self.velocity, self.gain = begin.least_depth, np.zeros(n), np.ones(n)
+        # (sites,) arrays
+        self.price, self.site_cost = self.field[self.anchor], begin.site_cost[self.anchor]
         self.value, self.opening = np.zeros(len(self.price)), np.zeros(len(self.price))
-        # A step changes a site's value by about the softness, shared among the site's clients.
-        pull = problem.weight / problem.weight.mean() + size / size.mean()
-        pull = np.minimum(pull / around(totals(label, pull, k + 1) + 1e-300), 1.0)
-        self.stride = pull / size * relaxation.counted
-        self.velocity, self.gain = np.zeros(n), np.ones(n)
         self.quotas = Quotas(np.zeros((0, len(self.price))))
         self._cells: dict[int, Ints] = {}
         self.estimate = -np.inf
@@ -148,6 +114,7 @@ class Ascent:
     def _cell_of(self, sites: Ints, count: float) -> Ints:
         """Labels that part `sites` into about `count` compact cells."""
         problem = self.relaxation.problem
+        self.relaxation.control.check()
         if len(sites) <= 1.5 * count:
             return np.arange(len(sites))
         size = 1 << max(0, round(float(np.log2(problem.n / count))))
