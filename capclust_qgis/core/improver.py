@@ -62,21 +62,24 @@ class Improver:
             self.best = solution
         self._seen()
 
-    def improve(self, centers: Ints | None, level: int, most: int, enough: Enough) -> None:
-        """Runs up to `most` of a level's rounds from `centers`, or from the best solution."""
+    def improve(self, starts: list[Ints], level: int, most: int, enough: Enough) -> None:
+        """Runs up to `most` of a level's rounds, from the best of `starts` or the best solution."""
         working, sites = self._at_level(level)
-        control, pending = self.control, self._pending
+        control, pending, best = self.control, self._pending, self.best
         control.reserve = 0.0 if working is self.problem else 1.5 * self._finishing
-        prices = None
-        if centers is None:
-            centers, prices = self.best.centers, self.best.prices
-        if pending is not None and pending.problem is working and pending.centers is centers:
+
+        def settled(centers: Ints, prices: Floats | None) -> Solution:
+            flow = optimal_flow(working, centers, control, prices)
+            return alternate(flow, sites, TURNS, control, self._keep)
+
+        if starts:
+            solution = min((settled(centers, None) for centers in starts), key=lambda s: s.rank)
+        elif pending is not None and pending.problem is working and pending.centers is best.centers:
             solution = pending
-        elif working is self.problem and centers is self.best.centers:
-            solution = alternate(self.best, sites, 0 if level else TURNS, control, self._keep)
+        elif working is self.problem:
+            solution = alternate(best, sites, 0 if level else TURNS, control, self._keep)
         else:
-            solution = optimal_flow(working, centers, control, prices)
-            solution = alternate(solution, sites, TURNS, control, self._keep)
+            solution = settled(best.centers, best.prices)
         self._pending = self._rounds(solution, sites, Budgets.at_level(level), most, enough)
         found = self.finish_pending()
         if found and level and working.n < self.problem.n and not self.problem.whole:

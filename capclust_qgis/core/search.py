@@ -25,6 +25,9 @@ from .solution import Solution
 
 NEAR = 2e-3  # within this proven gap, no cheap improvement is left to look for
 IDLE_LEVELS = 3  # levels in a row at which neither side moves before the search gives up
+CHEAP = 10_000  # with up to this many clients, whose demands need not stay whole...
+ROUNDINGS = 5  # ...the best of this many roundings of the bound's openings is the new start...
+AIM = 0.02  # ...and while the gap is above this, level 1 makes another, however loose ε is
 LUMPY = 0.002  # whole demands get rounds of their own when rounding the flow costs this much
 
 
@@ -81,7 +84,7 @@ class Search:
             control.enter("Looking for a solution that fits")
             self._exact(fit_only=True)
             if not over() and not self.settled:
-                self.improver.improve(None, level, 12 << level, enough)
+                self.improver.improve([], level, 12 << level, enough)
             if not over() and self.problem.whole:
                 self.improver.improve_whole(level, 12 << level, enough)
         return good(self.best)
@@ -136,26 +139,32 @@ class Search:
         lumpy = problem.whole and (self.settled or improver.rounding_loss > LUMPY)
         # Where rounding costs much, a better flow says little about a better solution.
         flows = not self.settled and improver.rounding_loss < (4 if level else 12) * LUMPY
+        cheap = problem.n <= CHEAP and not problem.whole
+        aim = AIM if cheap and level == 1 else np.inf
         self.control.enter(phase)
         if flows:
-            improver.improve(None, level, UNLIMITED if level or problem.free else 2, self._is_near)
+            improver.improve([], level, UNLIMITED if level or problem.free else 2, self._is_near)
         if lumpy and (level or self.settled):
             improver.improve_whole(level, UNLIMITED, self._is_near)
-        if problem.free or self.best.cost == 0 or (level and prover.certifies(self.best)):
+        if problem.free or self.best.cost == 0 or (level and prover.certifies(self.best, aim)):
             return
 
-        self._prove("Raising the lower bound", prover.raise_bound(self.best, far=level > 0))
+        self._prove(
+            "Raising the lower bound", prover.raise_bound(self.best, far=level > 0, aim=aim)
+        )
         if level and not prover.certifies(self.best):
             self._prove("Closing the gap by branching", prover.branch(self.best, 8 << level))
             self._exact()
-        if self.settled or prover.opening is None or (level and prover.certifies(self.best)):
+        if self.settled or prover.opening is None or (level and prover.certifies(self.best, aim)):
             return
 
         improver.sites = improver.sites.where(np.isin(improver.sites.pool, prover.promising))
         if flows or not level:
             self.control.enter(phase)
-            centers = with_room(problem, rounded(problem, prover.opening, improver.rng))
-            improver.improve(centers, level, (3 if lumpy else UNLIMITED) * flows, self._is_near)
+            count = ROUNDINGS if cheap else 1
+            draws = (rounded(problem, prover.opening, improver.rng) for _ in range(count))
+            starts = [with_room(problem, centers) for centers in draws]
+            improver.improve(starts, level, (3 if lumpy else UNLIMITED) * flows, self._is_near)
 
     def _prove(self, phase: str, steps: Iterable[None]) -> None:
         self.control.enter(phase)

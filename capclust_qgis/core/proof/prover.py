@@ -83,8 +83,8 @@ class Prover:
         if flow.valid:
             self._prove(flow_bound(flow), flow)
 
-    def raise_bound(self, best: Solution, far: bool) -> Iterator[None]:
-        """Climbs until the openings can guide the scheme or, if `far`, the gap is proven.
+    def raise_bound(self, best: Solution, far: bool, aim: float = np.inf) -> Iterator[None]:
+        """Climbs until the openings can guide the scheme or, if `far`, ε and `aim` are proven.
 
         It yields after each proof.
         """
@@ -107,7 +107,7 @@ class Prover:
         for epoch in range(EPOCHS + 1):
             every = len(ascent.watched) == len(ascent.sites)
             enough = self._softness <= GUIDING and (
-                not far or best.cost <= ascent.estimate * (1 + self.epsilon)
+                not far or best.cost <= ascent.estimate * (1 + min(aim, self.epsilon))
             )
             last = idle >= 2 or epoch == EPOCHS
             if every or last or unproven >= 5 or (enough and (unproven or epoch == 0)):
@@ -115,7 +115,7 @@ class Prover:
                 self.opening, unproven = ascent.opening if ascent.opening.any() else None, 0
                 self._rule_out(ascent, best)
                 yield
-                if last or (self._softness <= GUIDING and (not far or self.certifies(best))):
+                if last or (self._softness <= GUIDING and (not far or self.certifies(best, aim))):
                     break
             self._epoch(ascent)
             stalled = (
