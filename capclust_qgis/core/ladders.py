@@ -40,7 +40,7 @@ def first_that_fits(
         while step - failed > 1 and control.remaining >= control.elapsed:
             middle = (failed + step) // 2
             other = attempt(at(middle))
-            if other.make_valid(unserved, thorough=False):
+            if other.make_valid(unserved, thorough=step - failed == 2):  # the deciding step
                 step, search = middle, other
             else:
                 failed, doubt = middle, not (other.prover.impossible or other.prover.serves_most)

@@ -78,7 +78,7 @@ class Search:
         def over() -> bool:
             return enough(self.best) or prover.impossible or prover.serves_most
 
-        for level in range(3 if thorough else 1):
+        for level in (0, 2, 4) if thorough else (0,):
             if over():
                 break
             control.enter("Looking for a solution that fits")

@@ -83,9 +83,16 @@ def solve_flows(trials: Trials, budgets: Budgets, control: Control) -> Outcome:
         carried = np.where(loaded[rows], result.amount, 1.0)
         inside = (carried > 0) & (slot < slots)
         if turn < turns:
-            trials.recenter(
-                rows[inside], slot[inside], carried[inside], result.loads[:, :slots], dear
-            )
+            pulls = rows[inside], slot[inside], carried[inside]
+            # A row that no center reaches pulls at some of them, a little harder than a served
+            # one, so that a gap in the cover can travel to where there is some to spare.
+            lost = (cost[:, 0] >= trials.barred) & own & (dear[trial] > problem.penalty)
+            if lost.any() and not problem.free:
+                lost = np.flatnonzero(lost)
+                row, at = np.nonzero(trials.rng.random((len(lost), slots)) < 0.6)
+                more = lost[row], at, 1.01 * bulk[lost[row]]
+                pulls = tuple(map(np.concatenate, zip(pulls, more)))  # type: ignore[assignment]
+            trials.recenter(*pulls, result.loads[:, :slots], dear)
 
     over, under = np.maximum(result.loads - high, 0.0), np.maximum(low - result.loads, 0.0)
     cost = totals(trial[rows], carried * arcs.cost, count) + (over * ceiling - under * floor).sum(
