@@ -3,7 +3,6 @@
 import numpy as np
 import pytest
 import scipy.optimize
-import scipy.sparse
 from oracles import checked_cost, distances, flow_cost, matching_cost
 
 from capclust_qgis.core import InfeasibleError, assign
@@ -73,8 +72,8 @@ def test_split_demands_with_every_limit_match_a_linear_program(seed):
     result = assign(points, centers, capacity, **options)
     cost = checked_cost(result, distance, k, capacity, options)
 
-    takes = scipy.sparse.kron(np.eye(n), np.ones((1, k))).toarray()
-    loads = scipy.sparse.kron(np.ones((1, n)), np.eye(k)).toarray()
+    takes = np.kron(np.eye(n), np.ones((1, k)))
+    loads = np.kron(np.ones((1, n)), np.eye(k))
     rows = np.vstack((takes, loads, -loads))
     limits = np.concatenate((demand, capacity, np.full(k, -options["min_load"])))
     bounds = [(0, None if near else 0) for near in (distance <= options["max_distance"]).ravel()]
