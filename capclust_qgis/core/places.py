@@ -17,7 +17,6 @@ class Places(NamedTuple):
 
     problem: Problem
     labels: Ints  # (clients,) each client's place
-    heads: Ints  # (places,) a client of each
 
 
 def merge_stacks(problem: Problem) -> Places:
@@ -27,8 +26,7 @@ def merge_stacks(problem: Problem) -> Places:
         if labels.max() + 1 < problem.n:
             kinds = np.unique(np.where(problem.demand > 0, problem.rate, -1.0), return_inverse=True)
             problem.merges[0] = _merge(problem, labels * len(kinds[0]) + kinds[1])
-    everyone = np.arange(problem.n)
-    return problem.merges[0] or Places(problem, everyone, everyone)
+    return problem.merges[0] or Places(problem, np.arange(problem.n))
 
 
 def merge_near(problem: Problem, size: int) -> Places:
@@ -75,7 +73,7 @@ def _merge(problem: Problem, labels: Ints) -> Places:
         serves_own=False,
     )
     merged.merges[0] = None  # places that happen to coincide are not worth looking for
-    return Places(merged, labels, heads)
+    return Places(merged, labels)
 
 
 def pour(
@@ -100,4 +98,4 @@ def merge_to(problem: Problem, places: int) -> Places:
     if size == 1:
         return stacks
     near = merge_near(stacks.problem, size)
-    return Places(near.problem, near.labels[stacks.labels], stacks.heads[near.heads])
+    return Places(near.problem, near.labels[stacks.labels])

@@ -121,11 +121,9 @@ class Prover:
             stalled = (
                 self._softness == self._hardest and ascent.estimate < highest + 1e-4 * best.cost
             )
-            highest, idle, unproven = (
-                max(highest, ascent.estimate),
-                (idle + 1) * stalled,
-                unproven + 1,
-            )
+            highest = max(highest, ascent.estimate)
+            idle = idle + 1 if stalled else 0
+            unproven += 1
         self._stalled = idle >= 2
 
     def _epoch(self, ascent: Ascent) -> None:
@@ -139,10 +137,8 @@ class Prover:
         stacks = merge_stacks(problem.split)
         if stacks.problem.n < problem.n:  # equal clients would tie in every knapsack
             problem, best = stacks.problem, best.merged(stacks.problem, stacks.labels)
-        ascent, self._softness = (
-            Ascent(Relaxation(problem, best, control), best, preferred),
-            SOFTEST,
-        )
+        ascent = Ascent(Relaxation(problem, best, control), best, preferred)
+        self._softness = SOFTEST
         merged = merge_to(problem, places)
         if merged.problem.n < problem.n / 3:
             start = optimal_flow(merged.problem, best.centers, control, best.prices)
