@@ -23,7 +23,7 @@ from ..core.arrays import Floats, Ints
 from ..core.errors import InputError
 from ..core.metrics.limits import check_count
 from ..text import tr
-from .cells import Column
+from .cells import Column, as_text, shown
 from .projection import reproject
 
 POLL = 2048  # features between two looks at the cancel button
@@ -44,6 +44,7 @@ class Places:
     xy: Floats  # (places, 2)
     crs: QgsCoordinateReferenceSystem  # of `xy`
     cells: dict[str, list[Any]]  # for each field that was read, (places,) values
+    id_field: str = ""  # the one of those fields by which the user knows a feature
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -53,6 +54,13 @@ class Places:
         return f'"{self.source.sourceName()}"'
 
     def name(self, place: int) -> str:
+        value = self.cells[self.id_field][place] if self.id_field else None
+        if as_text(value):
+            return tr("feature {0}").format(shown(value))
+        if self.id_field:  # an internal id must not pass for one of the user's
+            return tr("feature {0} (its {1} is empty)").format(
+                self.ids[self.rows[place]], self.id_field
+            )
         return tr("feature {0}").format(self.ids[self.rows[place]])
 
     def column(self, field: str) -> Column:
@@ -122,7 +130,11 @@ class Places:
 
 
 def read_places(
-    source: QgsProcessingFeatureSource, fields: Sequence[str], selection: bool, advance: Advance
+    source: QgsProcessingFeatureSource,
+    fields: Sequence[str],
+    selection: bool,
+    advance: Advance,
+    id_field: str = "",
 ) -> Places:
     """Refuses a layer that is empty or too large, or whose coordinates belie its CRS.
 
@@ -131,7 +143,7 @@ def read_places(
     what = tr('features in "{0}"').format(source.sourceName())
     expected = source.featureCount()  # negative if the provider cannot tell
     check_count(expected, what)
-    cells: dict[str, list[Any]] = {field: [] for field in fields}
+    cells: dict[str, list[Any]] = {field: [] for field in (*fields, id_field) if field}
     columns = [(source.fields().lookupField(field), cells[field].append) for field in cells]
     request = QgsFeatureRequest().setSubsetOfAttributes([index for index, _ in columns])
     ids, xs, ys = array("q"), array("d"), array("d")
@@ -157,7 +169,7 @@ def read_places(
     rows = np.flatnonzero(np.isfinite(xy).all(axis=1))
     kept = order[rows].tolist() if cells else []
     cells = {field: [column[row] for row in kept] for field, column in cells.items()}
-    places = Places(source, found[order], rows, xy[rows], source.sourceCrs(), cells)
+    places = Places(source, found[order], rows, xy[rows], source.sourceCrs(), cells, id_field)
     _check(places)
     return places
 
