@@ -34,6 +34,12 @@ def _layer(name: str, label: str, tooltip: str, kind: int, optional: bool = True
     return _explained(source, tooltip)
 
 
+def _located(name: str, label: str, tooltip: str, optional: bool = True) -> Definition:
+    """A layer of any geometry, or a table that holds coordinates."""
+    tables = tr("A CSV file or a workbook with lon and lat, or x and y, columns will do.")
+    return _layer(name, label, f"{tooltip} {tables}", Source.TypeVector, optional)
+
+
 def _field(name: str, label: str, tooltip: str, layer: str) -> Definition:
     # Any type will do: numbers often arrive as text.
     field = QgsProcessingParameterField(name, label, parentLayerParameterName=layer, optional=True)
@@ -54,8 +60,16 @@ def _switch(name: str, label: str, tooltip: str, default: bool = False) -> Defin
     return _explained(QgsProcessingParameterBoolean(name, label, default), tooltip)
 
 
-def _choice(name: str, label: str, tooltip: str, options: list[str]) -> Definition:
-    return _explained(QgsProcessingParameterEnum(name, label, options, defaultValue=0), tooltip)
+def _choice(
+    name: str,
+    label: str,
+    tooltip: str,
+    options: list[str],
+    default: int = 0,
+    optional: bool = False,
+) -> Definition:
+    choice = QgsProcessingParameterEnum(name, label, options, False, default, optional)
+    return _explained(choice, tooltip)
 
 
 def _text(name: str, label: str, tooltip: str) -> Definition:
@@ -76,21 +90,19 @@ def inputs(sites: str) -> list[Definition]:
 
 def _problem(sites: str) -> list[Definition]:
     return [
-        _layer(
+        _located(
             "INPUT",
             tr("Clients"),
             tr(
                 "The features to serve. A multipoint, line or polygon counts as one client, at a "
                 "point on it."
             ),
-            Source.TypeVectorAnyGeometry,
             optional=False,
         ),
-        _layer(
+        _located(
             "HUBS",
             tr("Existing centers"),
             tr("The centers that serve the clients. They may be in another CRS."),
-            Source.TypeVectorAnyGeometry,
             optional=False,
         ),
         _number(
@@ -131,11 +143,10 @@ def _problem(sites: str) -> list[Definition]:
             tr("How much capacity each client takes, such as its population. None: 1 each."),
             "INPUT",
         ),
-        _layer(
+        _located(
             "CANDIDATES",
             tr("Candidate sites"),
             tr("Where centers may stand. None: at any client."),
-            Source.TypeVectorAnyGeometry,
         ),
         _layer(
             "NETWORK",
@@ -226,7 +237,7 @@ def _roads() -> list[Definition]:
         _field(
             "DIRECTION_FIELD",
             tr("Network: direction field"),
-            tr("Marks one-way roads. A road with any other value than these two goes both ways."),
+            tr("Marks one-way roads, by the three values below."),
             "NETWORK",
         ),
         _text(
@@ -238,6 +249,19 @@ def _roads() -> list[Definition]:
             "VALUE_BACKWARD",
             tr("Network: value for backward direction"),
             tr("Roads with this value lead only from their last vertex to their first."),
+        ),
+        _text(
+            "VALUE_BOTH",
+            tr("Network: value for both directions"),
+            tr("Roads with this value go both ways, whatever the default direction."),
+        ),
+        _choice(
+            "DEFAULT_DIRECTION",
+            tr("Network: default direction"),
+            tr("The direction of the roads for which the direction field gives none."),
+            [tr("Forward direction"), tr("Backward direction"), tr("Both directions")],
+            default=2,
+            optional=True,
         ),
         _field(
             "SPEED_FIELD",
@@ -292,15 +316,15 @@ def _cost_table(sites: str) -> list[Definition]:
         _field(
             "INPUT_ID_FIELD",
             tr("Id field of the clients"),
-            tr("The clients' field that the cost table refers to."),
+            tr("The field that names the clients in messages, and that a cost table refers to."),
             "INPUT",
         ),
         _field(
             "CANDIDATE_ID_FIELD",
             tr("Id field of the sites"),
             tr(
-                "The sites' field that the cost table refers to, and that names them in the "
-                "report. For existing centers, HUB_ID repeats it."
+                "The field that names the sites in messages and in the report, and that a cost "
+                "table refers to. For existing centers, HUB_ID repeats it."
             ),
             sites,
         ),
@@ -336,7 +360,7 @@ def destinations() -> list[Definition]:
         _sink(
             "ASSIGNMENTS",
             tr("Assignments"),
-            tr("Every client, with its CLUSTER_ID, DISTANCE, SERVED demand and STATUS."),
+            tr("Every client, with its CLUSTER_ID, DISTANCE, SERVED, STATUS and UNSERVED."),
             Source.TypeVectorAnyGeometry,
             usual=True,
         ),

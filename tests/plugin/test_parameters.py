@@ -12,6 +12,7 @@ SHARED = {
     **dict.fromkeys(["OBJECTIVE", "MIN_LOAD", "METRIC", "STRATEGY", "TOLERANCE", "SEED"], 0),
     **{"SPLIT_DEMAND": False, "WEIGHT_BY_DEMAND": True, "ALLOW_UNASSIGNED": False},
     **{"EPSILON": 0.05, "DEFAULT_SPEED": 50, "TIME_LIMIT": 60},
+    **{"VALUE_BOTH": None, "DEFAULT_DIRECTION": 2},
 }
 OWN = {
     "cluster": {"K": None, "CANDIDATES": None, "REQUIRED_FIELD": None, "FREE_CENTERS": False},
