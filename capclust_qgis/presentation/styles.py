@@ -236,7 +236,9 @@ def _labeling(load: str, look: _Look) -> QgsVectorLayerSimpleLabeling:
     settings.isExpression = True
     settings.dist = _between(look.centers, (30, 2.0), (20_000, 0.6))
     settings.priority = 10
-    settings.limitNumLabels, settings.maxNumLabels = True, LABELS
+    thinning = settings.thinningSettings()
+    thinning.setLimitNumberLabelsEnabled(True)
+    thinning.setMaximumNumberLabels(LABELS)
     settings.setFormat(text)
     return QgsVectorLayerSimpleLabeling(settings)
 

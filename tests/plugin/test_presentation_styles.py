@@ -110,6 +110,9 @@ def test_outputs_agree_in_color_and_centers_are_on_top(count):
     assert len(layers["LINES"].renderer().categories()) <= len(PALETTE)
     assert layers["LINES"].renderer().filter().count(",") < 20  # no long list to search
     assert layers["CENTERS"].labelsEnabled()
+    labels = layers["CENTERS"].labeling().settings()
+    assert labels.thinningSettings().limitNumberOfLabelsEnabled()
+    assert labels.thinningSettings().maximumNumberLabels() == 150
     assert label_texts(layers["CENTERS"]) == [f"{load:.0f}" for load in run.loads]
     order = [node.name() for node in QgsProject.instance().layerTreeRoot().children()]
     assert order == ["CENTERS", "LINES", "ASSIGNMENTS", "TERRITORIES"]
