@@ -1,6 +1,8 @@
 """Fixtures for the tests that run in real QGIS."""
 
 import gc
+import itertools
+import time
 
 import pytest
 from qgis.core import QgsApplication, QgsProject
@@ -40,6 +42,13 @@ def assign(capclust):
     return lambda layer, hubs, **parameters: run(
         "capclust:assign", INPUT=layer, HUBS=hubs, **parameters
     )
+
+
+@pytest.fixture
+def ticking_clock(monkeypatch):
+    """A clock that moves 10 ms each time that it is read, however fast the machine is."""
+    ticks = itertools.count(time.monotonic() // 1, 0.01)
+    monkeypatch.setattr(time, "monotonic", lambda: next(ticks))
 
 
 @pytest.fixture(autouse=True)

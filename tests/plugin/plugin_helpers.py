@@ -119,11 +119,15 @@ class Run(dict):
 
 
 def run(algorithm, log=None, context=None, **parameters):
-    """`processing.run`, with ASSIGNMENTS and CENTERS in memory and a short time limit."""
+    """`processing.run`, with ASSIGNMENTS and CENTERS in memory.
+
+    There is no time limit, so the result is the same on any machine. A test that sets one asserts
+    only what holds wherever the run stops, or else takes the fixture `ticking_clock`.
+    """
     import processing
 
     log = log or Log()
-    defaults = {"ASSIGNMENTS": "memory:", "CENTERS": "memory:", "TIME_LIMIT": 5}
+    defaults = {"ASSIGNMENTS": "memory:", "CENTERS": "memory:", "TIME_LIMIT": 0}
     outputs = Run(processing.run(algorithm, defaults | parameters, feedback=log, context=context))
     outputs.log = log
     return outputs

@@ -22,7 +22,7 @@ def test_costs_and_bounds_add_up(cluster):
     assert run["CERTIFIED"] is True
 
 
-def test_every_group_is_solved_when_the_time_has_run_out(cluster):
+def test_every_group_is_solved_when_the_time_has_run_out(cluster, ticking_clock):
     clients = points(scatter(200), part=[i % 10 for i in range(200)])
     run = cluster(clients, K=2, GROUP_FIELD="part", TIME_LIMIT=0.001)
     assert run.loads == [10] * 20

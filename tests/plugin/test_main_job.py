@@ -91,7 +91,7 @@ def test_degenerate_layouts_are_solved(cluster, shape):
 def test_degenerate_layouts_can_be_cancelled(cluster, shape):
     log = Log()
     log.progressChanged.connect(lambda percent: percent >= 20 and log.cancel())
-    run = cluster(points(DEGENERATE[shape]), K=10, CAPACITY=100, TIME_LIMIT=0, log=log)
+    run = cluster(points(DEGENERATE[shape]), K=10, CAPACITY=100, log=log)
     assert run == {}
     assert "Cancelled" in log.warnings[-1]
     assert "Writing" not in log.text
@@ -99,7 +99,7 @@ def test_degenerate_layouts_can_be_cancelled(cluster, shape):
 
 def test_one_seed_gives_one_result(cluster):
     clients = points(scatter(40))
-    first, second = (cluster(clients, K=4, CAPACITY=11, SEED=3, TIME_LIMIT=0) for _ in range(2))
+    first, second = (cluster(clients, K=4, CAPACITY=11, SEED=3) for _ in range(2))
     assert first.column("CLUSTER_ID") == second.column("CLUSTER_ID")
     assert shapes(first["CENTERS"]) == shapes(second["CENTERS"])
     assert (first["COST"], first["LOWER_BOUND"]) == (second["COST"], second["LOWER_BOUND"])
@@ -111,25 +111,25 @@ def test_one_seed_gives_one_result(cluster):
 )
 def test_a_metric_layer_costs_what_the_core_says(cluster, parameters, keywords):
     offsets = scatter(24)
-    run = cluster(points(offsets), K=4, CAPACITY=7, TIME_LIMIT=0, **parameters)
+    run = cluster(points(offsets), K=4, CAPACITY=7, **parameters)
     result = solve(np.array(near_bern(offsets)), 4, 7, time_limit=None, **keywords)
     assert (run["COST"], run["LOWER_BOUND"]) == (result.cost, result.lower_bound)
     assert run.column("CLUSTER_ID") == result.labels.tolist()
 
 
-def test_the_log_states_the_proof_and_the_bar_never_falls(cluster):
+def test_the_log_states_the_proof_and_the_bar_never_falls(cluster, ticking_clock):
     log, bar = Log(), []
     log.progressChanged.connect(bar.append)
-    run = cluster(points(scatter(200)), K=5, CAPACITY=50, EPSILON=0.2, TIME_LIMIT=0, log=log)
+    run = cluster(points(scatter(200)), K=5, CAPACITY=50, EPSILON=0.2, log=log)
     assert run["CERTIFIED"] is True
     assert run["GAP"] == pytest.approx(run["COST"] / run["LOWER_BOUND"] - 1)
     assert "the best possible" in log.text
     assert log.warnings == []
     assert bar == sorted(bar)
-    assert len(set(bar)) > 3
+    assert len({percent for percent in bar if 20 < percent < 85}) > 3  # while the solver works
 
 
-def test_an_unproven_result_is_kept_with_a_warning(cluster):
+def test_an_unproven_result_is_kept_with_a_warning(cluster, ticking_clock):
     run = cluster(points(scatter(2000)), K=40, CAPACITY=50, EPSILON=0.0001, TIME_LIMIT=0.01)
     assert run["CERTIFIED"] is False
     assert run.loads == [50] * 40

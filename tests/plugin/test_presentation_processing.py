@@ -12,7 +12,7 @@ from qgis.core import QgsProcessingContext, QgsProcessingFeedback, QgsProject
 
 from capclust_qgis.core.result import gap_in_words
 
-QUICK = {"EPSILON": 0.5, "TIME_LIMIT": 1}
+QUICK = {"EPSILON": 0.5}
 
 
 def geometries(run, output):
