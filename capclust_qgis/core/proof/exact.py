@@ -1,6 +1,6 @@
 """The exact finish: the problem as a mixed-integer program, for inputs small enough.
 
-HiGHS cannot be cancelled, so it runs for a moment at a time, and is left out where scipy lacks it.
+It is left out where scipy lacks HiGHS.
 """
 
 from __future__ import annotations
@@ -16,9 +16,12 @@ from ..assignment.whole import best_assignment, whole_solution
 from ..control import Control
 from ..problem import Problem
 from ..solution import Solution
+from .highs import available, minimize
+
+__all__ = ["all_pairs", "available", "finish", "is_tiny"]
 
 PAIRS = 2_500  # the most client and site pairs that are worth a try
-SECONDS = 1.0  # for one call, so that a cancel is not kept waiting
+WHOLE_PAIRS = 1_000  # with whole demands every pair is an integer, and the root alone takes long
 TOLERANCE = 1e-5  # HiGHS's rows hold to 1e-6 only, so its bound is lowered by this part of the cost
 
 
@@ -27,10 +30,6 @@ class Verdict(NamedTuple):
     bound: float = 0.0
     impossible: bool = False  # proven: nothing is valid
     serves_most: bool = False  # proven: `solution`, or the best before it, serves the most demand
-
-
-def available() -> bool:
-    return hasattr(scipy.optimize, "milp")
 
 
 class Model:
@@ -88,21 +87,20 @@ class Model:
         self.highs.append(np.broadcast_to(high, count))
 
     def run(self, objective: Floats, gap: float, control: Control) -> scipy.optimize.OptimizeResult:
-        control.check()
         matrix = vstack(self.blocks).tocsc()
         matrix.indices, matrix.indptr = (
             matrix.indices.astype(np.int32),
             matrix.indptr.astype(np.int32),
         )
-        seconds = max(0.05, min(SECONDS, control.remaining)) if control.timed else SECONDS
-        return scipy.optimize.milp(
+        return minimize(
             objective,
+            gap,
+            control,
             constraints=scipy.optimize.LinearConstraint(
                 matrix, np.concatenate(self.lows), np.concatenate(self.highs)
             ),
             integrality=self.integral,
             bounds=scipy.optimize.Bounds(self.lower, self.upper),
-            options={"time_limit": seconds, "mip_rel_gap": gap, "presolve": False},
         )
 
     def solution(self, values: Floats, control: Control) -> Solution:
@@ -118,7 +116,8 @@ class Model:
 
 def all_pairs(problem: Problem, sites: Ints, solved: bool) -> tuple[Ints, Ints, Floats] | None:
     """Client, position in `sites` and cost of each pair within reach, unless they are too many."""
-    most = PAIRS if solved else 4 * PAIRS  # finding any fit is easier than proving the best
+    most = WHOLE_PAIRS if problem.whole else PAIRS
+    most *= 1 if solved else 4  # finding any fit is easier than proving the best
     if problem.n * len(sites) > (most if problem.reaches_all else 20 * most):
         return None
     distances = problem.metric.between(np.arange(problem.n), sites)
@@ -164,8 +163,6 @@ def finish(
     objective = np.zeros(model.size)
     objective[: len(model.cost)] = np.minimum(model.cost, most) / best.cost * 1000
     result = model.run(objective, min(epsilon / 4, 1e-4), control)
-    if result.status != 0:  # how far it got depends on the clock, and a run must be repeatable
-        return Verdict(found, 0.0, False, serves_most)
     if result.x is not None:
         candidates = [each for each in (found, model.solution(result.x, control)) if each]
         found = min(candidates, key=lambda solution: solution.rank)

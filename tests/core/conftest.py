@@ -1,0 +1,14 @@
+"""The solver's tests run on a clock that counts, so that no machine's speed can show in them."""
+
+import itertools
+from types import SimpleNamespace
+
+import pytest
+
+
+@pytest.fixture(autouse=True)
+def counting_clock(monkeypatch):
+    """A microsecond passes each time that the solver looks."""
+    ticks = itertools.count()
+    clock = SimpleNamespace(monotonic=lambda: next(ticks) * 1e-6)
+    monkeypatch.setattr("capclust_qgis.core.control.time", clock)
