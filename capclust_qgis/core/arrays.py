@@ -12,6 +12,14 @@ Ints = Any
 Bools = Any
 
 
+def pair_keys(first: Ints, second: Ints, width: int) -> Ints:
+    """One number for each pair, with `second` below `width`.
+
+    It has 64 bits. Before numpy 2, Windows' default integer has 32, and the product overflows.
+    """
+    return first.astype(np.int64, copy=False) * width + second
+
+
 def run_starts(keys: Ints) -> Ints:
     """Where each run of equal values in `keys` begins."""
     if len(keys) == 0:

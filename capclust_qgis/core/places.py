@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .arrays import Floats, Ints, totals
+from .arrays import Floats, Ints, pair_keys, totals
 from .metrics.coordinates import Coordinates
 from .problem import Problem
 
@@ -25,7 +25,7 @@ def merge_stacks(problem: Problem) -> Places:
         labels, problem.merges[0] = problem.metric.client_stacks(), None
         if labels.max() + 1 < problem.n:
             kinds = np.unique(np.where(problem.demand > 0, problem.rate, -1.0), return_inverse=True)
-            problem.merges[0] = _merge(problem, labels * len(kinds[0]) + kinds[1])
+            problem.merges[0] = _merge(problem, pair_keys(labels, kinds[1], len(kinds[0])))
     return problem.merges[0] or Places(problem, np.arange(problem.n))
 
 

@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from .arrays import Floats, Ints, run_starts, totals
+from .arrays import Floats, Ints, pair_keys, run_starts, totals
 from .problem import Problem
 
 
@@ -79,7 +79,8 @@ class Solution:
     def merged(self, problem: Problem, labels: Ints) -> Solution:
         """The same solution for `problem`, in which clients of one stack are one client."""
         width = len(self.centers) + 1
-        keys, piece = np.unique(labels[self.client] * width + self.center, return_inverse=True)
+        keys = pair_keys(labels[self.client], self.center, width)
+        keys, piece = np.unique(keys, return_inverse=True)
         options = np.empty((problem.n, self.options.shape[1]), dtype=np.intp)
         options[labels] = self.options
         amount = totals(piece, self.amount, len(keys))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..arrays import Floats, least_in_group, run_starts
+from ..arrays import Floats, least_in_group, pair_keys, run_starts
 from ..solution import Solution
 from .options import measure
 
@@ -25,7 +25,7 @@ def centered_prices(solution: Solution) -> Floats:
         (slack < PASSES * MARGINS[0] * scale) & (options.center != own[:, None])
     )
     tail, head, slack = own[client], options.center[client, column], slack[client, column]
-    least = least_in_group(tail * k + head, slack)
+    least = least_in_group(pair_keys(tail, head, k), slack)
     tail, head, slack = tail[least], head[least], slack[least]
     starts = run_starts(tail)
     for margin in MARGINS if len(tail) else ():

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..arrays import Floats, Ints, run_starts, totals
+from ..arrays import Floats, Ints, pair_keys, run_starts, totals
 from ..control import Control
 from ..problem import Problem
 from ..solution import Solution
@@ -87,9 +87,8 @@ class Mender:
             return touched
         source, target, demand = home[row], center[row, column], self.demand[near[row]]
         extra = cost[row, column] - paid[row]
-        border, first = np.unique(
-            np.minimum(source, target) * size + np.maximum(source, target), return_inverse=True
-        )
+        border = pair_keys(np.minimum(source, target), np.maximum(source, target), size)
+        border, first = np.unique(border, return_inverse=True)
         side = 2 * first + (source > target)
         order = np.lexsort((extra + demand * (self.prices[target] - self.prices[source]), side))
         starts = run_starts(side[order])

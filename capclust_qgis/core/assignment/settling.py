@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats, Ints, run_starts, totals
+from ..arrays import Floats, Ints, pair_keys, run_starts, totals
 from ..control import Control
 from ..problem import Problem
 from .options import OPTIONS, Options, scan
@@ -126,7 +126,7 @@ class Settling:
         active[fresh.client] = active[self.arcs.client] = True
         moving, fixed = np.flatnonzero(active), np.flatnonzero(~active)
         arcs = _joined(self.arcs, fresh, Arcs(moving, center[moving], cost[moving]))
-        first = np.unique(arcs.client * (k + 1) + arcs.node, return_index=True)[1]
+        first = np.unique(pair_keys(arcs.client, arcs.node, k + 1), return_index=True)[1]
         amount = np.append(self.amount, np.zeros(len(arcs.client) - len(self.amount)))[first]
         self.arcs = arcs = Arcs(*(column[first] for column in arcs))
 
@@ -185,7 +185,7 @@ class Settling:
         found = np.flatnonzero(slack <= reach[center, None] + reach[options.center])
         client, node, value = found // slack.shape[1], options.center.take(found), slack.take(found)
         if len(slack) > 2 * self.border * k and len(found):
-            edge = center[client] * (k + 1) + node
+            edge = pair_keys(center[client], node, k + 1)
             order = np.argsort(edge + value / (2 * (value + value.mean()) + 1e-300))
             starts = run_starts(edge[order])
             counts = np.diff(starts, append=len(order))

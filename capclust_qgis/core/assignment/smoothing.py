@@ -7,6 +7,8 @@ shared among its near centers, loads are smooth in the prices and one step moves
 from __future__ import annotations
 
 import numpy as np
+from scipy.sparse import csc_matrix
+from scipy.sparse.linalg import spsolve
 
 from ..arrays import Floats
 from ..control import Control
@@ -64,7 +66,8 @@ def smoothed_prices(
             links = (share[free] @ share[free].T).astype(float)
             # The last term keeps a center with no border from taking an endless step.
             slope = np.diag(load[free] + np.abs(excess[free]) / 8 + 1e-4 / k) - links
-            moved = price[free] + blur * np.linalg.solve(slope, excess[free])
+            # OpenBLAS's threaded LU overflows the small stack of a worker thread on macOS.
+            moved = price[free] + blur * spsolve(csc_matrix(slope), excess[free], "NATURAL")
             sign = np.sign(np.where(price[free] != 0, price[free], excess[free]))
             crossed = (moved * sign < 0) & (low[free] < high[free])
             price[free] = np.where(crossed, 0.0, moved)

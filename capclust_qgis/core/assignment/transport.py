@@ -18,7 +18,7 @@ import numpy as np
 from scipy.sparse import csr_matrix
 from scipy.sparse.csgraph import dijkstra
 
-from ..arrays import Bools, Floats, Ints, ranges, run_starts, totals
+from ..arrays import Bools, Floats, Ints, pair_keys, ranges, run_starts, totals
 from ..control import Control
 
 GULP = 0.35  # of the largest surplus: what an edge carries in one pass of a rough flow
@@ -148,7 +148,7 @@ class _Moves:
         source = np.repeat(arcs, others)
         target = ranges(np.repeat(firsts, counts), others)
         target += target >= source
-        keys = node[source] * size + node[target]
+        keys = pair_keys(node[source], node[target], size)
         control.check()
         order = np.argsort(cost[target] - cost[source]) if rough else np.arange(len(keys))
         control.check()
@@ -184,7 +184,7 @@ class _Moves:
         self.counts = np.diff(self.starts, append=len(self.keys))
         keys = self.keys[self.starts]
         self.tail, self.head = np.divmod(keys, size)
-        self.twin = np.searchsorted(keys, self.head * size + self.tail)
+        self.twin = np.searchsorted(keys, pair_keys(self.head, self.tail, size))
         # One more node, with an edge to every other, starts the search from many at once.
         ends = np.append(np.searchsorted(self.tail, np.arange(size + 1)), len(keys) + size)
         heads = np.concatenate((self.head, np.arange(size))).astype(np.int32)

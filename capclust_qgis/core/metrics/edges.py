@@ -9,7 +9,7 @@ import numpy as np
 from scipy.sparse import csr_matrix
 from scipy.sparse.csgraph import connected_components, dijkstra
 
-from ..arrays import Floats, Ints, least_in_group, run_starts, totals
+from ..arrays import Floats, Ints, least_in_group, pair_keys, run_starts, totals
 
 LANDMARKS = 10
 
@@ -41,7 +41,7 @@ class Edges(NamedTuple):
         return self.joined(self.flipped())
 
     def keys(self) -> Ints:
-        return self.tails.astype(np.int64) * self.n_nodes + self.heads
+        return pair_keys(self.tails, self.heads, self.n_nodes)
 
     def simple(self) -> Edges:
         """Sorted by tail and head, with no loop and only the shortest of parallel edges."""

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import coo_matrix, csc_matrix
 
-from ..arrays import Floats, Ints, ranges, totals
+from ..arrays import Floats, Ints, pair_keys, ranges, totals
 from .base import BLOCK, Reach, Tile
 from .coordinates import TILE_PAIRS, Coordinates
 from .edges import LANDMARKS, Edges, landmark_rows
@@ -139,7 +139,7 @@ class Matrix(Table):
         return self.paired(clients[:, None], sites)
 
     def paired(self, clients: Ints, sites: Ints) -> Floats:
-        return self.costs.take(clients.astype(np.intp, copy=False) * self.n_sites + sites)
+        return self.costs.take(pair_keys(clients, sites, self.n_sites))
 
     def extent(self) -> float:
         return self._extent
@@ -190,7 +190,7 @@ class SparseTable(Table):
         return self._extent
 
     def paired(self, clients: Ints, sites: Ints) -> Floats:
-        wanted = sites.astype(np.int64, copy=False) * self.n_clients + clients
+        wanted = pair_keys(sites, clients, self.n_clients)
         if len(self.keys) == 0:
             return np.full(wanted.shape, np.inf)
         at = np.minimum(np.searchsorted(self.keys, wanted), len(self.keys) - 1)
@@ -268,7 +268,7 @@ class SparseTable(Table):
         keys, values = [], []
         for owners, columns, costs in self._columns(sites):
             rows = row_of[owners]
-            chunk = (columns.astype(np.int64) * len(clients) + rows)[rows >= 0]
+            chunk = pair_keys(columns, rows, len(clients))[rows >= 0]
             order = np.argsort(chunk, kind="stable")
             keys.append(chunk[order])
             values.append(costs[rows >= 0][order])

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Bools, Floats, Ints, members, run_starts, totals
+from ..arrays import Bools, Floats, Ints, members, pair_keys, run_starts, totals
 from ..assignment.options import measure
 from ..solution import Solution
 from .bad_cuts import Cuts
@@ -158,8 +158,8 @@ def _borders(
     loss = values[piece, column] - paid[piece] - prices[solution.center[piece]]
     target = leaf[piece, column]
     order = np.argsort(loss, kind="stable")
-    order = order[np.unique((target * count + piece)[order], return_index=True)[1]]
-    pair = target * k + solution.center[piece]
+    order = order[np.unique(pair_keys(target, piece, count)[order], return_index=True)[1]]
+    pair = pair_keys(target, solution.center[piece], k)
     order = order[np.lexsort((loss[order], pair[order]))]
     piece, target, starts = piece[order], target[order], run_starts(pair[order])
     before = np.cumsum(solution.amount[piece]) - solution.amount[piece]
