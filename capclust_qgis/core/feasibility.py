@@ -10,7 +10,7 @@ from scipy.sparse.csgraph import connected_components
 
 from .arrays import Bools, Floats
 from .assignment.options import nearest_sites
-from .errors import InfeasibleError, NoFitError, number
+from .errors import InfeasibleError, NoFitError, length, number
 from .problem import Problem
 from .solution import Solution
 
@@ -63,8 +63,8 @@ def check_sizes(problem: Problem, stated: Floats) -> None:
     if len(small):
         raise InfeasibleError(
             f"{len(small):,} centers that must open have a capacity below the minimum load or "
-            f"their own demand, the first at position {small[0]}. Raise their capacity, or lower "
-            "the minimum load."
+            "their own demand. Raise their capacity, or lower the minimum load.",
+            sites=small,
         )
     if len(problem.usable) == 0:
         raise InfeasibleError(
@@ -83,6 +83,13 @@ def _check_room(problem: Problem, stated: Floats) -> None:
     if problem.free:
         k, needed = problem.k, math.ceil(total / max(1.0, capacities[0]))
         room, available = k * capacities[0], needed
+    if needed <= available and needed * low > total:  # then more centers cannot help
+        raise InfeasibleError(
+            f"A demand of {number(total * unit)} needs {needed:,} centers, but can give a minimum "
+            f"load of {number(low * unit)} to only {int(total // low):,}. Lower the minimum "
+            f"load to {number(total // needed * unit)}, raise the capacity to "
+            f"{number(math.ceil(total / min(k, total // low)) * unit)}, or {ALLOW}."
+        )
     if room < total:
         counted = unit == 1 and (problem.demand == 1).all()
         need = f"{problem.n:,} points need" if counted else "The demand needs"
@@ -100,12 +107,6 @@ def _check_room(problem: Problem, stated: Floats) -> None:
                 + ("Use" if counted else "Split demand, use")
             )
         raise InfeasibleError(f"{cause} {' or '.join(ways)}, or {ALLOW}.")
-    if needed * low > total:
-        raise InfeasibleError(
-            f"A demand of {number(total * unit)} needs {needed:,} centers, but can give a minimum "
-            f"load of {number(low * unit)} to only {int(total // low):,}. Lower the minimum "
-            f"load to {number(total // needed * unit)}, raise the capacity, or {ALLOW}."
-        )
 
 
 def out_of_reach(problem: Problem) -> Bools:
@@ -129,7 +130,7 @@ def check_reach(problem: Problem, lost: Bools) -> None:
     clients = np.flatnonzero(lost)
     cause, way = "can reach no site", "Add sites, mend the network or the cost table"
     if problem.max_distance < np.inf:
-        cause = f"have no site within the maximum distance of {number(problem.max_distance)}"
+        cause = f"have no site within the maximum distance of {length(problem.max_distance)}"
         way = "Raise the maximum distance, add sites"
     raise InfeasibleError(
         f"{len(clients):,} of {problem.n:,} clients {cause}. {way}, or {ALLOW}.", clients
@@ -160,10 +161,14 @@ def check_parts(problem: Problem) -> None:
         return
     parts, needed = centers_for_parts(problem)
     if parts > 1 and needed > problem.k:
+        within, way = "", "join the parts"
+        if problem.max_distance < np.inf:
+            within = f" within the maximum distance of {length(problem.max_distance)}"
+            way = "raise the maximum distance"
         raise InfeasibleError(
-            f"The clients fall into {parts:,} separate parts that no center can serve together. "
-            f"These need at least {needed:,} centers, but k is {problem.k:,}. Use k {needed:,} or "
-            f"more, join the parts, or {ALLOW}."
+            f"The clients fall into {parts:,} separate parts that no center can serve together"
+            f"{within}. These need at least {needed:,} centers, but k is {problem.k:,}. Use k "
+            f"{needed:,} or more, {way}, or {ALLOW}."
         )
 
 
@@ -178,7 +183,7 @@ def no_fit(best: Solution, stated: Floats, proven: bool) -> InfeasibleError:
         limits.append(f"a minimum load of {number(problem.min_load * problem.unit)}")
         ways.append("lower the minimum load")
     if problem.max_distance < np.inf:
-        limits.append(f"a maximum distance of {number(problem.max_distance)}")
+        limits.append(f"a maximum distance of {length(problem.max_distance)}")
         ways.append("raise the maximum distance")
     if not problem.metric.complete and (len(limits) == 0 or problem.metric.lazy):
         limits.append("separate parts that cannot reach each other")
@@ -194,9 +199,17 @@ def no_fit(best: Solution, stated: Floats, proven: bool) -> InfeasibleError:
         text = f"With {' and '.join(limits or ['these capacities'])}, "
         text += f"the clients cannot fit {into}" if proven else f"no fit was found {into}"
     text += "" if proven else "; one may exist"
-    left = f"leaves the centers {number(breach * problem.unit)} short of their minimum"
-    if not breach:
-        left = f"leaves a demand of {number(unserved * problem.unit)} unserved"
+    over = np.maximum(best.loads - problem.capacity_of(best.centers), 0).sum()
+    left = " and ".join(
+        words.format(number(amount * problem.unit))
+        for words, amount in (
+            ("has {} too much load", over),
+            ("leaves the centers {} short of their minimum", breach - over),
+            ("leaves a demand of {} unserved", unserved),
+        )
+        if amount
+    )
+    left = left or "leaves clients unserved"
     way = ", ".join(ways[:-1]) + ", or " + ways[-1] if len(ways) > 1 else ways[0]
     clients = () if breach else np.unique(best.client[best.center == len(best.centers)])
     kind = InfeasibleError if proven else NoFitError

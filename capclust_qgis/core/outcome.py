@@ -16,6 +16,7 @@ from .search import Search
 from .sizes import equal_loads_note
 from .solution import Solution
 from .ties import settle_ties
+from .units import tidied
 
 
 def result_of(
@@ -25,7 +26,8 @@ def result_of(
     solution = settle_ties(search.best)
     problem, served, k = solution.problem, solution.served, len(solution.centers)
     client, center = solution.client[served], solution.center[served]
-    amount = given.demand[client] * (solution.amount[served] / problem.bulk[client])
+    amount, part = given.demand[client], solution.amount[served] / problem.bulk[client]
+    amount = np.where(part == 1, amount, tidied(amount * part, problem.unit))
     labels = np.full(problem.n, -1)
     by_size = np.argsort(amount, kind="stable") if len(solution.client) > problem.n else slice(None)
     labels[client[by_size]] = center[by_size]
@@ -53,7 +55,7 @@ def result_of(
         center_indices=None if problem.free else solution.centers,
         labels=labels,
         # A sum's rounding error is no load.
-        loads=np.minimum(totals(center, amount, k), capacities),
+        loads=np.minimum(tidied(totals(center, amount, k), problem.unit), capacities),
         cost=solution.cost,
         lower_bound=bound,
         gap=gap,

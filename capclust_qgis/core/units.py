@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
@@ -29,6 +30,13 @@ class Units(NamedTuple):
         if self.rounded:
             return float(max(0, math.floor(units) - len(self.demand)))
         return float(math.ceil(units * (1 - NOISE)))
+
+
+def tidied(amounts: Floats, unit: float) -> Floats:
+    """Amounts that are whole units but for rounding error, as people write them: 57, or 0.3."""
+    size = Fraction(f"{unit:.13g}").limit_denominator(10**15)
+    exact = np.round(amounts / unit) * float(size.numerator) / float(size.denominator)
+    return np.where(np.abs(exact - amounts) <= NOISE * amounts, exact, amounts)
 
 
 def in_units(demand: Floats, limits: Floats, indivisible: bool) -> Units:

@@ -139,3 +139,19 @@ def test_a_far_cluster_does_not_blur_the_costs_of_a_near_one(seed, offset):
     optimum = matching_cost(costs[:50, :5], 10) + costs[50:, 5].sum()
     assert result.lower_bound <= optimum
     assert result.cost == pytest.approx(optimum, rel=1e-8)
+
+
+@pytest.mark.parametrize(
+    ("demand", "capacity", "amounts"),
+    [([57, 100], 100, [57, 43, 57]), ([0.7, 1.0], 1.0, [0.7, 0.3, 0.7])],
+)
+def test_shares_are_the_numbers_that_people_would_write(demand, capacity, amounts):
+    result = assign(line(0, 1), line(0, 100), capacity, demand=demand, split_demand=True)
+    assert result.shares.amount.tolist() == amounts
+    assert result.loads.tolist() == [capacity, demand[0]]
+
+
+def test_a_hub_at_fault_is_named():
+    with pytest.raises(InfeasibleError, match="See position 1") as error:
+        assign(line(0, 1, 2, 3), line(0, 9), [9, 1], min_load=2)
+    assert error.value.describe(str, ["North", "South"].__getitem__).endswith("See South.")

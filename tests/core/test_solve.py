@@ -193,3 +193,33 @@ def test_free_centers_may_outnumber_the_points_and_a_huge_demand_is_refused_in_w
 def test_a_number_of_centers_that_is_not_proven_the_fewest_says_so():
     result = solve(line(0, 2, 10, 12), None, 2, free_centers=True, max_distance=1.5)
     assert len(result.centers) == 2 or "fewer centers" in " ".join(result.notes)
+
+
+def refusal(*arguments, **options):
+    with pytest.raises(InfeasibleError) as error:
+        solve(*arguments, **options)
+    return error.value
+
+
+def test_too_much_load_is_not_called_too_little():
+    message = str(refusal(line(0, 1, 2), 2, 13, demand=[8, 8, 9]))
+    assert "too much load" in message
+    assert "minimum" not in message
+
+
+def test_more_centers_are_not_advised_where_the_minimum_load_forbids_them():
+    message = str(refusal(POINTS[:25], None, 12, min_load=11))
+    assert "Lower the minimum load to 8, raise the capacity to 13" in message
+    assert "Use 3 centers" not in message
+    assert len(solve(POINTS[:25], None, 12, min_load=8).centers) == 3
+    assert len(solve(POINTS[:25], None, 13, min_load=11).centers) == 2
+
+
+@pytest.mark.parametrize("sites", [None, line(5_000, 55_000)])
+def test_a_maximum_distance_that_is_too_short_gives_the_unit_and_one_that_would_do(sites):
+    towns = line(0, 20_000, 40_000, 60_000)
+    message = refusal(towns, 2, 2, max_distance=30, candidates=sites).describe(str, unit="m")
+    enough = 20_000 if sites is None else 15_000
+    assert "maximum distance of 30 m" in message
+    assert f"A maximum distance of {enough:,} m would do" in message
+    assert len(solve(towns, 2, 2, max_distance=enough, candidates=sites).centers) == 2
