@@ -9,17 +9,23 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from qgis.core import QgsCoordinateReferenceSystem, QgsCoordinateTransformContext, QgsUnitTypes
+from qgis.core import (
+    QgsCoordinateReferenceSystem,
+    QgsCoordinateTransformContext,
+    QgsEllipsoidUtils,
+    QgsUnitTypes,
+)
 from scipy.spatial.distance import cdist
 
 from ..core.arrays import Floats, Ints
 from ..core.errors import InputError
-from ..core.metrics.sphere import Sphere, from_degrees, to_degrees
+from ..core.metrics.sphere import EQUATORIAL, Sphere, from_degrees, to_degrees
 from ..text import tr
 from .places import Places
 from .projection import reproject
 
 TOLERANCE = 0.002
+EARTH_RADII = 0.01  # ellipsoids of the earth differ by less than this; Venus is 5% smaller
 SPREAD = 32  # places that are tested besides the outermost ones
 COMPASS = np.array([(1, 0), (1, 1), (0, 1), (-1, 1)])
 STEP = 1e-3  # degrees; short steps show a projection's scale in each direction
@@ -57,7 +63,7 @@ def choose_ground(layers: list[Places], context: QgsCoordinateTransformContext) 
     )
     words = tr("Distances are metres, measured in {0}.").format(own.userFriendlyIdentifier())
     as_it_is = Ground(own, own, context, metres, words)
-    if not own.ellipsoidAcronym() or own.celestialBodyName() not in ("", "Earth"):
+    if not own.ellipsoidAcronym() or not _is_on_earth(own):
         if as_it_is.flat:  # such as a building site's own grid
             return as_it_is
         message = tr("{0} is not on the earth. Reproject {1} to a CRS that is in metres.")
@@ -87,6 +93,12 @@ def choose_ground(layers: list[Places], context: QgsCoordinateTransformContext) 
         return local
     words = tr("Distances are metres, measured on the globe: no flat map is true over this area.")
     return Ground(own, wgs84, context, 1.0, words)
+
+
+def _is_on_earth(crs: QgsCoordinateReferenceSystem) -> bool:
+    """By the size of its ellipsoid, since PROJ names the body only from 8.1 on."""
+    ellipsoid = QgsEllipsoidUtils.ellipsoidParameters(crs.ellipsoidAcronym())
+    return not ellipsoid.valid or abs(ellipsoid.semiMajor / EQUATORIAL - 1) < EARTH_RADII
 
 
 def _sample(rows: Floats) -> Ints:

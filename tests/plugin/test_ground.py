@@ -2,7 +2,12 @@
 
 import pytest
 from plugin_helpers import layer, line, native, refused, towns
-from qgis.core import QgsCoordinateReferenceSystem, QgsDistanceArea, QgsPointXY
+from qgis.core import (
+    QgsCoordinateReferenceSystem,
+    QgsDistanceArea,
+    QgsNotSupportedException,
+    QgsPointXY,
+)
 
 US_FEET = "PROJ:+proj=tmerc +lat_0=46 +lon_0=8 +datum=WGS84 +units=us-ft"
 CITIES = [(-0.1, 51.5), (-74.0, 40.7), (139.7, 35.7), (151.2, -33.9), (-58.4, -34.6)]
@@ -109,3 +114,15 @@ def test_a_grid_of_its_own_is_measured_in_its_unit(cluster):
 def test_degrees_on_another_planet(cluster):
     with refused("Mars", "not on the earth"):
         cluster(layer([(0, 0), (1, 0)], "ESRI:104905"), K=1)
+
+
+def test_a_proj_before_8_1_which_cannot_name_the_planet(cluster, monkeypatch):
+    def unsupported(crs):
+        raise QgsNotSupportedException("Retrieving celestial body requires PROJ 8.1 or later")
+
+    monkeypatch.setattr(QgsCoordinateReferenceSystem, "celestialBodyName", unsupported)
+    run = cluster(layer([(7, 46), (8, 46)], "EPSG:4326"), K=1)
+    assert run["COST"] == pytest.approx(on_ellipsoid((7, 46), (8, 46)), rel=0.002)
+    for planet in ("ESRI:104905", "ESRI:104901"):  # Mars; and Venus, which is nearest in size
+        with refused("not on the earth"):
+            cluster(layer([(0, 0), (1, 0)], planet), K=1)
