@@ -9,15 +9,28 @@ DEMO := $(CURDIR)/build/demo
 
 export QT_QPA_PLATFORM := offscreen
 
-.PHONY: test lint test-core test-plugin test-qgis-3.40 test-oldest test-newest test-install \
-	demo bench package wheel towns qgis
+CONDA_TESTS := test-qgis-3.40 test-qgis-3.44
 
-test: lint test-core test-plugin
+.PHONY: test lint test-qt6 test-core test-plugin $(CONDA_TESTS) test-oldest test-newest \
+	test-install demo bench package wheel towns qgis
+
+test: lint test-qt6 test-core test-plugin
 
 lint: $(VENV)/installed
 	$(RUN) ruff check .
 	$(RUN) mypy
 	$(RUN) bandit --quiet --recursive capclust_qgis
+
+# The doctests show that the check fails where it should.
+test-qt6: .venv-qt6/installed
+	.venv-qt6/bin/python -m doctest tools/check_qt6.py
+	.venv-qt6/bin/python tools/check_qt6.py capclust_qgis resources
+
+# A venv of its own keeps PyQt6 away from the PyQt5 of QGIS.
+.venv-qt6/installed: | qgis
+	$(PYTHON) -m venv .venv-qt6
+	.venv-qt6/bin/python -m pip install --quiet --only-binary :all: 'PyQt6>=6.4,<7'
+	touch $@
 
 test-core: $(VENV)/installed
 	$(RUN) pytest -q -p no:pytest_qgis tests/core
@@ -26,8 +39,9 @@ test-plugin: $(VENV)/installed
 	$(RUN) pytest -q tests/plugin
 
 TESTS ?= tests
-test-qgis-3.40: $(VENV)/installed
-	tools/in-qgis-3.40.sh python3 -m pytest -q -p no:cacheprovider $(TESTS)
+QGIS_ENV ?= .venv-qgis-$*
+$(CONDA_TESTS): test-qgis-%:
+	tools/test-in-conda.sh $* "$(QGIS_ENV)" $(TESTS)
 
 # $(call test-core-with,PYTHON,REQUIREMENTS) runs the core's tests in a venv that has no QGIS.
 define test-core-with

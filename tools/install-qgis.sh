@@ -3,7 +3,7 @@
 set -eu
 missing=""
 for package in qgis python3-qgis qgis-providers python3-numpy python3-scipy python3-networkx \
-    python3-venv git make "$@"; do
+    python3-venv git make; do
     dpkg-query -W -f '${Status}' "$package" 2>/dev/null | grep -q 'ok installed' ||
         missing="$missing $package"
 done

@@ -5,14 +5,19 @@ import itertools
 import time
 
 import pytest
-from qgis.core import QgsApplication, QgsProject
+from qgis.core import Qgis, QgsApplication, QgsProject
 
 
 @pytest.fixture(scope="session")
 def plugin(qgis_processing):
     """The plugin, loaded as qgis_process loads it."""
+    from processing.gui import Postprocessing
+
     from capclust_qgis import classFactory
 
+    # From 3.44, loading the results cannot use pytest-qgis's stand-in for the window.
+    if Qgis.QGIS_VERSION_INT >= 34400:
+        Postprocessing.iface = None
     plugin = classFactory(None)
     plugin.initProcessing()
     yield plugin
