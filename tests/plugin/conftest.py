@@ -5,7 +5,7 @@ import itertools
 import time
 
 import pytest
-from qgis.core import Qgis, QgsApplication, QgsProject
+from qgis.core import QgsApplication, QgsProject
 
 
 @pytest.fixture(scope="session")
@@ -15,9 +15,7 @@ def plugin(qgis_processing):
 
     from capclust_qgis import classFactory
 
-    # From 3.44, loading the results cannot use pytest-qgis's stand-in for the window.
-    if Qgis.QGIS_VERSION_INT >= 34400:
-        Postprocessing.iface = None
+    Postprocessing.iface = None  # pytest-qgis's stand-in for the window has no real layer tree
     plugin = classFactory(None)
     plugin.initProcessing()
     yield plugin
