@@ -1,25 +1,24 @@
 """Road lines, as they are really drawn, to a graph with the clients and sites on it.
 
-Lines join wherever they share a vertex, not only at their ends. A point joins the nearest spot
-along a road, unless that road is a stub or a one-way trap: then it joins the nearest sound one.
+A point joins the nearest spot along a road, unless that road is a stub or a one-way trap: then it
+joins the nearest sound one.
 """
 
 from __future__ import annotations
 
 from collections.abc import Callable
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse.csgraph import connected_components, dijkstra
-from scipy.spatial import cKDTree
 
 from ..arrays import Bools, Floats, Ints, members, ranges, run_starts, totals
-from ..errors import InputError
 from .coordinates import Coordinates
-from .edges import Adjacency, Edges, firsts, from_nearest
+from .crossings import missed_junctions
+from .edges import Adjacency, firsts, from_nearest
 from .graph import Places, attach
-from .snapping import PAIRS, Snaps, snap, spots_along
+from .junctions import Segments, Ways, join
+from .snapping import Snaps, snap, spots_along
 
 # A part of the network is minor if it has less than this share of the longest part's length,
 MINOR_SHARE = 0.05
@@ -32,29 +31,9 @@ FAR = 5000.0
 CORE_SHARE = 0.8  # one-way traps are mended where this much of a part is free of them
 
 
-class Ways(NamedTuple):
-    vertices: Floats  # (vertices, dimensions), way after way
-    counts: Ints  # (ways,) vertices in each
-    forward: Bools  # (ways,) may be travelled in the order of its vertices
-    backward: Bools  # (ways,)
-    paces: Floats  # (ways,) cost of a unit of length
-
-
 def pace(speed: Floats) -> Floats:
     """Minutes for a metre, at a speed in km/h."""
     return 60 / (1000 * speed)
-
-
-class _Segments(NamedTuple):
-    tails: Ints  # a one-way segment is travelled from tail to head
-    heads: Ints
-    lengths: Floats
-    paces: Floats
-    two_way: Bools
-
-    def edges(self, n_nodes: int) -> Edges:
-        edges = Edges(self.tails, self.heads, self.lengths * self.paces, n_nodes)
-        return edges.joined(edges.where(self.two_way).flipped())
 
 
 class Roads:
@@ -74,13 +53,17 @@ class Roads:
     ) -> None:
         self.space, self.check = space, check
         self.notes: list[str] = []
-        self._join(ways, tolerance)
+        joined = join(space, ways, tolerance, check)
+        self._rows, self._segments, self.dead_ends = joined.rows, joined.segments, joined.dead_ends
         points = space.clients
         if not space.sites_are_clients:
             points = np.concatenate((points, space.sites))
         self._is_client = np.arange(len(points)) < space.n_clients
         self._points, self._spots = points, Coordinates(points).client_stacks()
-        snaps = self._snap_soundly()
+        snaps, parts = self._snap_soundly()
+        beside = parts[self._segments.tails[snaps.segments]]
+        self.missed_junctions = missed_junctions(space, joined, parts, np.unique(beside), check)
+        self._note_islands(beside)
         nodes = self._cut(snaps)
         spots = Coordinates(np.column_stack((self._spots, nodes))).client_stacks()
         places = Places(nodes, snaps.gaps * walk_pace, spots)
@@ -116,33 +99,14 @@ class Roads:
     def _backwards(self) -> Adjacency:
         return self._edges.flipped().adjacency()
 
-    def _join(self, ways: Ways, tolerance: float) -> None:
-        """Makes the nodes' `_rows`, and the `_segments` between them."""
-        way = np.repeat(np.arange(len(ways.counts)), ways.counts)
-        steps = np.flatnonzero(way[1:] == way[:-1])
-        if len(steps):
-            nodes = Coordinates(ways.vertices).client_stacks()
-            self._rows = ways.vertices[firsts(nodes)]
-            nodes = _leaders(self._rows, tolerance, self.check)[nodes]
-            steps = steps[nodes[steps] != nodes[steps + 1]]
-        if len(steps) == 0:
-            raise InputError(
-                "The network has no line of any length. Choose a layer of roads"
-                + (", or lower the tolerance." if tolerance >= 1e-3 else ".")
-            )
-        forward, backward = ways.forward[way[steps]], ways.backward[way[steps]]
-        tails, heads = nodes[steps + ~forward], nodes[steps + forward]
-        lengths = self.space.measure_pairs(self._rows[tails], self._rows[heads])
-        paces = ways.paces[way[steps]]
-        self._segments = _Segments(tails, heads, lengths, paces, forward & backward)
-
     def _snap(self, points: Ints, usable: Bools) -> Snaps:
-        segments = np.flatnonzero(usable)
+        segments = np.flatnonzero(usable & (self._segments.lengths > 0))
         starts, ends = (self._rows[nodes[segments]] for nodes in self._segments[:2])
         snaps = snap(self.space, self._points[points], starts, ends, self.check)
         return snaps._replace(segments=segments[snaps.segments])
 
-    def _snap_soundly(self) -> Snaps:
+    def _snap_soundly(self) -> tuple[Snaps, Ints]:
+        """Each point's spot, and each node's connected part."""
         tails, heads = self._segments[:2]
         edges = self._segments.edges(len(self._rows))
         graph = edges.adjacency()
@@ -173,8 +137,7 @@ class Roads:
                     f"Beside {cause}: {self._counted(moved)}. Each was snapped to the nearest "
                     f"road that leads somewhere, at most {farther.max():,.0f} m farther away."
                 )
-        self._note_islands(parts[tails[snaps.segments]])
-        return snaps
+        return snaps, parts
 
     def _sizes(self, labels: Ints, snaps: Snaps) -> tuple[Floats, Ints]:
         """The length of road, and the distinct points beside it, for each label of segments."""
@@ -219,7 +182,9 @@ class Roads:
             self.notes.append(
                 f"The points lie on {len(used):,} parts of the network that no road joins, with "
                 f"{self._counted(apart)} outside the main part. Each part with clients needs its "
-                "own center. If the parts should join, raise the tolerance."
+                "own center."
+                + " If the parts should join, raise the tolerance."
+                * (not self.missed_junctions)
             )
 
     def _counted(self, points: Ints) -> str:
@@ -258,7 +223,7 @@ class Roads:
         chain[last], along[last] = heads[first][lines], 1
         steps = np.flatnonzero(owners[1:] == owners[:-1])
         of = owners[steps]
-        pieces = _Segments(
+        pieces = Segments(
             chain[steps + against[of]],
             chain[steps + ~against[of]],
             lengths[of] * (along[steps + 1] - along[steps]),
@@ -270,23 +235,3 @@ class Roads:
         self._rows = np.concatenate((self._rows, cut_rows))
         self._edges = pieces.edges(len(self._rows))
         return nodes
-
-
-def _leaders(rows: Floats, tolerance: float, check: Callable[[], None]) -> Ints:
-    """For each row, the first row within `tolerance` that is not itself led by another."""
-    leaders = np.arange(len(rows))
-    if tolerance <= 0 or len(rows) < 2:
-        return leaders
-    tree = cKDTree(rows, balanced_tree=False)
-    free = np.zeros(len(rows), dtype=bool)
-    for start in range(0, len(rows), PAIRS):
-        check()
-        gaps = tree.query(rows[start : start + PAIRS], 2, distance_upper_bound=2 * tolerance)[0]
-        free[start : start + PAIRS] = gaps[:, 1] <= tolerance
-    for row in np.flatnonzero(free).tolist():
-        if free[row]:
-            check()
-            near = np.array(tree.query_ball_point(rows[row], tolerance))
-            near = near[free[near]]
-            leaders[near], free[near] = row, False
-    return leaders

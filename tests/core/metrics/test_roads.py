@@ -185,3 +185,116 @@ def test_a_large_network_is_searched_only_as_far_as_asked_and_can_be_cancelled(m
         graph.paired(np.array([0]), np.array([4999]))
     monkeypatch.undo()
     assert graph.paired(np.array([0]), np.array([4999])) == pytest.approx(4999)
+
+
+SIDE = [(1000, 0), (1000, 700)]
+
+
+@pytest.mark.parametrize("step", [700, 0.1], ids=["two vertices", "finely drawn"])
+@pytest.mark.parametrize(
+    ("gap", "tolerance", "cost"),
+    [(0, 0, 1700), (0.3, 0, np.inf), (0.3, 1, 1700), (-0.9, 1, 1700), (1.2, 1, np.inf)],
+)
+def test_a_dead_end_joins_the_road_that_it_lies_on(step, gap, tolerance, cost):
+    side = [(1000, y) for y in np.linspace(700, gap, int(700 / step) + 1)]
+    roads = build([MAIN, side], [(1000, 700), (1000, 600)], [(0, 0)], tolerance=tolerance)
+    assert costs(roads)[0] == [cost]
+    assert roads.dead_ends == np.isfinite(cost)
+
+
+def test_dead_ends_join_in_their_order_along_a_one_way_road():
+    sides = [[(x, 0), (x, 100)] for x in (1500, 500, 1000)]
+    roads = build([MAIN[::-1], *sides], [side[1] for side in sides], backward=[0])
+    assert costs(roads) == [[0, np.inf, np.inf], [1200, 0, 700], [700, np.inf, 0]]
+
+
+def test_a_dead_end_joins_both_copies_of_a_road_but_only_the_nearer_of_two_roads():
+    ends = [(1000, 700), (0, 0)]
+    twice = build([MAIN, MAIN[::-1], SIDE, SIDE[::-1]], ends, forward=[0, 1, 2, 3])
+    assert costs(twice) == [[0, 1700], [1700, 0]]
+    lines = [MAIN, [(0, -500), (900, -1), (1100, -1), (2000, -500)], SIDE]
+    beside = build(lines, [(1000, 700)], [(0, 0), (0, -500)], tolerance=2)
+    assert costs(beside) == [[1700, np.inf]]
+
+
+def test_dead_ends_from_both_sides_meet_on_the_road():
+    sides = [[(1000, 0.75 * sign), (1000, 700 * sign)] for sign in (1, -1)]
+    roads = build([MAIN, *sides], [(1000, 700)], [(1000, -700), (0, 0)], tolerance=1)
+    assert costs(roads) == [[1400, 1700]]
+
+
+def test_a_road_may_end_on_itself():
+    loop = [(0, 0), (2000, 0), (2000, 500), (1000, 500), (1000, 0)]
+    assert costs(build([loop], [(1000, 400)], [(0, 0)])) == [[1400]]
+
+
+def test_a_bridge_that_is_drawn_in_two_halves_stays_a_bridge():
+    lines = [MAIN, SIDE, [(1000, 0), (1000, -700)]]
+    assert costs(build(lines, [(1000, 700)], [(0, 0), (1000, -700)])) == [[np.inf, 1400]]
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_streets_that_branch_off_each_other_agree_with_networkx(seed):
+    rng = np.random.default_rng(seed)
+    lines, stops, oracle = [np.array(MAIN, dtype=float)], [[0.0, 1.0]], nx.Graph()
+    for child in range(1, 40):
+        parent, share = rng.integers(child), rng.uniform(0.05, 0.95)
+        start = lines[parent][0] + share * (lines[parent][1] - lines[parent][0])
+        lines.append(np.array([start, start + rng.normal(0, 400, 2)]))
+        stops[parent].append(share)
+        stops.append([0.0, 1.0])
+        oracle.add_edge((parent, share), (child, 0.0), weight=0)
+    for street, shares in enumerate(map(sorted, stops)):
+        length = np.linalg.norm(lines[street][1] - lines[street][0])
+        for a, b in zip(shares, shares[1:]):
+            oracle.add_edge((street, a), (street, b), weight=(b - a) * length)
+    truth = nx.single_source_dijkstra_path_length(oracle, (0, 0.0))
+    found = costs(build(lines, [line[1] for line in lines], [(0, 0)]))
+    np.testing.assert_allclose(np.ravel(found), [truth[street, 1.0] for street in range(40)])
+
+
+def streets(count, beyond, x=0):
+    """A square grid, each street one straight line that runs `beyond` the outermost ones."""
+    across = [[(-beyond, y), (100 * count - 100 + beyond, y)] for y in range(0, 100 * count, 100)]
+    return list(np.concatenate((across, np.flip(across, axis=2))) + np.array([x, 0]))
+
+
+def sound_grid(count):
+    grid = 100 * np.indices((count, count)).T
+    return [*grid, *grid.transpose(1, 0, 2)]
+
+
+@pytest.mark.parametrize(
+    ("count", "beyond", "crossings"), [(2, 50, 4), (9, 50, 81), (3, 0, 1), (9, 0, 49)]
+)
+def test_a_grid_of_straight_streets_has_its_bare_crossings_counted(count, beyond, crossings):
+    lines = streets(count, beyond)
+    roads = build(lines + lines[:2], [(30, 0), (60, 0), (30, 100), (60, 100)])
+    assert roads.missed_junctions == crossings
+    assert not any("tolerance" in note for note in roads.notes)
+
+
+def test_bare_crossings_are_counted_in_full_where_a_sample_finds_them():
+    lines = [*sound_grid(30), *(np.linspace(*line, 98) for line in streets(40, 50, x=9000))]
+    assert build(lines, [(30, 0)]).missed_junctions == 1600
+
+
+def test_a_quarter_drawn_by_hand_is_noticed_beside_a_sound_town():
+    lines = [*sound_grid(20), *streets(4, 0, x=-300)]
+    assert build(lines, [(30, 0), (-250, 100)]).missed_junctions == 4
+
+
+def test_a_crossing_is_named_only_if_it_parts_the_points():
+    lines = [MAIN, [(1000, -1000), (1000, 1000)], [(0, 9000), (2000, 9000)]]
+    assert build(lines, [(0, 0), (1000, 900)]).missed_junctions == 1
+    elsewhere = build(lines, [(0, 0), (0, 9000)])
+    assert elsewhere.missed_junctions == 0
+    assert "tolerance" in elsewhere.notes[0]
+
+
+def test_bridges_and_straight_roads_in_a_sound_network_are_no_slip():
+    flyover = [(0, 0), (-50, 150), (450, 150), (400, 400)]
+    tunnel = [(250, 250), (250, 350)]  # joins nothing
+    straight = np.linspace((0, 0), (-700.1, -333.3), 3000)
+    roads = build([*sound_grid(5), flyover, tunnel, straight], [(0, 0), (250, 260), (400, 300)])
+    assert roads.missed_junctions == 0

@@ -1,0 +1,91 @@
+"""Roads that cross with no shared vertex: bridges, or junctions that were never drawn as such.
+
+No single crossing shows which it is. They are taken for a slip of the drawing where they outnumber
+the network's forks, where they are all that parts the points from each other, and where both roads
+also end on others between their vertices.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy.sparse.csgraph import connected_components
+
+from ..arrays import Bools, Floats, Ints
+from .coordinates import Coordinates
+from .edges import Edges, firsts
+from .junctions import TIE, Joined
+from .snapping import cut_into_pieces, pairs_within, search_tree
+
+FEW = 2  # so many crossings may be bridges, however few the forks
+SAMPLE = 100  # forks in the share of a network that shows whether a full count is worth its time
+
+
+def missed_junctions(
+    space: Coordinates, joined: Joined, parts: Ints, settled: Ints, check: Callable[[], None]
+) -> int:
+    """How many crossings look like junctions; 0 if all may well be bridges.
+
+    `parts` gives each node's connected part, and `settled` lists the parts that have points.
+    """
+    tails, heads = joined.segments[:2]
+    # A road that is drawn once for each direction crosses once.
+    keys = Edges(np.minimum(tails, heads), np.maximum(tails, heads), None, len(parts)).keys()
+    lines = firsts(keys)
+    lines = lines[joined.segments.lengths[lines] > 0]
+    finder = _Finder(space, joined.rows, np.column_stack((tails, heads))[lines], check)
+
+    many = max(joined.forks, FEW)
+    sample = np.random.default_rng(0).random(len(lines)) * many < SAMPLE
+    if len(finder.crossings(sample)) >= min(many, SAMPLE) / 2:
+        count = len(finder.crossings(np.ones(len(lines), dtype=bool)))
+        if count > many:
+            return count
+    part, loose = parts[tails[lines]], joined.loose[lines]
+    apart = (part != np.bincount(part).argmax()) & (len(settled) > 1)
+    pairs = finder.crossings(loose | apart)
+    return int((loose[pairs].all(axis=1) | _parting(part[pairs], settled, len(parts))).sum())
+
+
+def _parting(pairs: Ints, settled: Ints, count: int) -> Bools:
+    """Which pairs of parts belong to a group that, once joined, unites some `settled` ones."""
+    links = Edges(pairs[:, 0], pairs[:, 1], np.ones(len(pairs)), count)
+    groups = connected_components(links.adjacency(), directed=False)[1]
+    unites = np.bincount(groups[settled], minlength=count) > 1
+    return (links.tails != links.heads) & unites[groups[links.tails]]
+
+
+class _Finder:
+    def __init__(
+        self, space: Coordinates, rows: Floats, ends: Ints, check: Callable[[], None]
+    ) -> None:
+        self._rows, self._ends, self._check = rows, ends, check  # `ends` is (segments, 2) nodes
+        self._pieces = cut_into_pieces(space, rows[ends[:, 0]], rows[ends[:, 1]])
+        self._tree = search_tree(self._pieces.middles)
+
+    def crossings(self, asked: Bools) -> Ints:
+        """(crossings, 2) segments, for each crossing on a segment that is `asked` about."""
+        owners, middles, lengths = self._pieces
+        some = np.flatnonzero(asked[owners])
+        radii = 0.51 * (lengths[some] + lengths.max())
+        found = [np.zeros(0, dtype=np.int64)]
+        for piece, other in pairs_within(middles[some], radii, self._tree, self._check):
+            a, b = owners[some[piece]], owners[other]
+            crossed = self._straddles(a, b) & self._straddles(b, a)
+            crossed &= (self._ends[a, :, None] != self._ends[b, None]).all(axis=(1, 2))
+            found.append(
+                (np.minimum(a, b).astype(np.int64) * len(asked) + np.maximum(a, b))[crossed]
+            )
+        return np.column_stack(np.divmod(np.unique(np.concatenate(found)), len(asked)))
+
+    def _straddles(self, segments: Ints, lines: Ints) -> Bools:
+        """Whether each segment has an end on either side of the line through another."""
+        start = self._rows[self._ends[lines, 0]]
+        along = self._rows[self._ends[lines, 1]] - start
+        # On the globe, a row itself points up.
+        left = np.cross(start, along) if along.shape[1] == 3 else along[:, ::-1] * (-1, 1)
+        sides = [((self._rows[end] - start) * left).sum(axis=1) for end in self._ends[segments].T]
+        # Along one straight road, rounding alone picks the sides.
+        slanted = np.abs(sides[0] - sides[1]) > TIE * np.linalg.norm(left, axis=1)
+        return slanted & ((sides[0] > 0) != (sides[1] > 0))
