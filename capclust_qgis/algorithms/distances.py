@@ -35,6 +35,7 @@ class Straight:
     sites: Floats | None  # None where the clients are the sites
     metric: str
     unit: str
+    advice: str = ""
 
     def between(self, clients: Ints, sites: Ints) -> Arguments:
         chosen = None if self.sites is None else self.sites[sites]
@@ -45,6 +46,7 @@ class Straight:
 class LookedUp:
     costs: Any  # a network or a cost table
     unit: str
+    advice: str = ""  # a likely cause, for a run that finds no solution
 
     def between(self, clients: Ints, sites: Ints) -> Arguments:
         return Arguments(self.costs.metric(clients, sites), None)
@@ -60,24 +62,22 @@ def read_distances(
     feedback.setCurrentStep(1)
     if settings["NETWORK"] is not None:
         feedback.setProgressText(tr("Reading the network"))
-        distances = _by_road(settings, clients, sites, feedback)
-    else:
-        feedback.setProgressText(tr("Reading the cost table"))
-        table = read_cost_table(
-            settings["COST_TABLE"],
-            settings["COST_FROM_FIELD"],
-            settings["COST_TO_FIELD"],
-            settings["COST_FIELD"],
-            clients.cells[settings["INPUT_ID_FIELD"]],
-            None if sites is None else sites.cells[settings["CANDIDATE_ID_FIELD"]],
-            feedback,
-        )
-        distances = LookedUp(table, "")
-    for fact in distances.costs.facts:
+        return _by_road(settings, clients, sites, feedback, log)
+    feedback.setProgressText(tr("Reading the cost table"))
+    table = read_cost_table(
+        settings["COST_TABLE"],
+        settings["COST_FROM_FIELD"],
+        settings["COST_TO_FIELD"],
+        settings["COST_FIELD"],
+        clients.cells[settings["INPUT_ID_FIELD"]],
+        None if sites is None else sites.cells[settings["CANDIDATE_ID_FIELD"]],
+        feedback,
+    )
+    for fact in table.facts:
         log.note(fact)
-    for note in distances.costs.notes:
+    for note in table.notes:
         log.warn(note)
-    return distances
+    return LookedUp(table, "")
 
 
 def _straight(settings: Settings, clients: Places, sites: Places | None, log: Log) -> Straight:
@@ -100,11 +100,15 @@ def _straight(settings: Settings, clients: Places, sites: Places | None, log: Lo
     )
 
 
-def _by_road(settings: Settings, clients: Places, sites: Places | None, feedback: Any) -> LookedUp:
+def _by_road(
+    settings: Settings, clients: Places, sites: Places | None, feedback: Any, log: Log
+) -> LookedUp:
     options = NetworkOptions(
         direction_field=settings["DIRECTION_FIELD"] or "",
         value_forward=settings["VALUE_FORWARD"] or "",
         value_backward=settings["VALUE_BACKWARD"] or "",
+        value_both=settings["VALUE_BOTH"] or "",
+        default_direction=settings["DEFAULT_DIRECTION"],
         speed_field=settings["SPEED_FIELD"] or "",
         default_speed=settings["DEFAULT_SPEED"],
         fastest=settings["STRATEGY"] == 1,
@@ -118,5 +122,7 @@ def _by_road(settings: Settings, clients: Places, sites: Places | None, feedback
         clients.crs,
         settings.context.transformContext(),
         feedback,
+        log,
     )
-    return LookedUp(network, "min" if options.fastest else "m" if clients.crs.isValid() else "")
+    unit = "min" if options.fastest else "m" if clients.crs.isValid() else ""
+    return LookedUp(network, unit, network.advice)

@@ -237,7 +237,10 @@ def _roads() -> list[Definition]:
         _field(
             "DIRECTION_FIELD",
             tr("Network: direction field"),
-            tr("Marks one-way roads, by the three values below."),
+            tr(
+                "Marks one-way roads, by the three values below. For OpenStreetMap's roads, choose "
+                "oneway or other_tags, and leave the values empty."
+            ),
             "NETWORK",
         ),
         _text(
@@ -266,7 +269,10 @@ def _roads() -> list[Definition]:
         _field(
             "SPEED_FIELD",
             tr("Network: speed field"),
-            tr("Each road's speed in km/h, for fastest routes."),
+            tr(
+                "Each road's speed for fastest routes: in km/h, or with its unit, as in 30 mph. "
+                "For OpenStreetMap's roads, choose maxspeed or other_tags."
+            ),
             "NETWORK",
         ),
         _number(
@@ -279,7 +285,10 @@ def _roads() -> list[Definition]:
             QgsProcessingParameterDistance(
                 "TOLERANCE", tr("Network: topology tolerance"), 0, "NETWORK", minValue=0
             ),
-            tr("Vertices this near each other are one junction. In the network layer's units."),
+            tr(
+                "Vertices this near each other are one junction, and a dead end this near to a "
+                "road joins it. In the network layer's units."
+            ),
         ),
     ]
 

@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import struct
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from qgis.core import (
@@ -15,25 +13,24 @@ from qgis.core import (
     QgsLineString,
     QgsProcessingFeatureSource,
     QgsUnitTypes,
-    QgsWkbTypes,
 )
 
-from ..core.arrays import Bools, Floats, Ints
+from ..core.arrays import Floats, Ints
 from ..core.errors import InputError
 from ..core.metrics.base import Metric
 from ..core.metrics.coordinates import Coordinates
-from ..core.metrics.examples import first_few
-from ..core.metrics.roads import FAR, Roads, Ways, pace
+from ..core.metrics.junctions import Ways
+from ..core.metrics.roads import FAR, Roads, pace
 from ..core.metrics.sphere import Sphere, from_degrees, to_degrees
 from ..text import tr
-from .cells import Column, amounts, as_text, shown
-from .polling import checker, field_index, polled
-from .projection import WKB_HEADER, reproject
+from .directions import BOTH, read_directions
+from .polling import checker
+from .projection import reproject
+from .road_lines import Messages, read_lines
+from .speeds import read_speeds
 
-VERTEX_BYTES = 16
-# How the WKB of nearly every road starts: a 2D line, alone or as a multiline's only part.
-ONE_LINE = struct.pack("<BI", 1, 2), struct.pack("<BIIBI", 1, 5, 1, 1, 2)
 ROUNDING = 1e-6  # vertices this near are one at any tolerance
+PRECISION = 0.01  # metres: what a file's rounded coordinates may move a dead end off its road
 
 
 @dataclass(frozen=True)
@@ -43,6 +40,8 @@ class NetworkOptions:
     direction_field: str = ""
     value_forward: str = ""
     value_backward: str = ""
+    value_both: str = ""
+    default_direction: int = BOTH
     speed_field: str = ""  # km/h
     default_speed: float = 50.0
     fastest: bool = False
@@ -93,8 +92,7 @@ class Network:
     _frame: _Frame
     _clients: Floats
     _sites: Floats
-    notes: list[str]  # warnings for the log: what was mended or left out
-    facts: list[str]  # plain lines for the log
+    advice: str  # what is wrong with the drawing, for a run that finds no solution; or empty
 
     def metric(self, clients: Ints | None = None, sites: Ints | None = None) -> Metric:
         """Of the given clients and sites; None means all. Searches are shared between calls."""
@@ -126,6 +124,7 @@ def read_network(
     crs: QgsCoordinateReferenceSystem,
     context: QgsCoordinateTransformContext,
     feedback: QgsFeedback,
+    log: Messages,
 ) -> Network:
     """`clients` and `sites` are (n, 2) positions in `crs`. With no `sites`, clients are the sites.
 
@@ -134,123 +133,60 @@ def read_network(
     if options.fastest and not 0 < options.default_speed < np.inf:
         message = tr("The default speed is {0:g} km/h. Fastest routes need one above 0.")
         raise InputError(message.format(options.default_speed))
-    notes: list[str] = []
-    fields = [options.direction_field, options.speed_field if options.fastest else ""]
-    lines = _Lines(source, [field for field in fields if field], feedback)
-    if lines.skipped:
-        message = tr("{0:,} features of the network have no line, and were left out.")
-        notes.append(message.format(lines.skipped))
-    forward, backward = _directions(lines, options, notes)
-    walk_pace = pace(options.default_speed) if options.fastest else 1.0
-    paces = pace(_speeds(lines, options, notes)) if options.fastest else np.ones(len(lines.ids))
+    lines = read_lines(source, options.direction_field, options.speed_field, feedback, log)
+    values = options.value_forward, options.value_backward, options.value_both
+    forward, backward = read_directions(
+        lines, options.direction_field, values, options.default_direction, log
+    )
+    message = tr("The network has {0:,} roads, {1:,} of them one-way.")
+    log.note(message.format(len(lines.ids), (forward != backward).sum()))
+    walk_pace, paces = 1.0, np.ones(len(lines.ids))
+    if options.fastest:
+        walk_pace = pace(options.default_speed)
+        paces = pace(read_speeds(lines, options.speed_field, options.default_speed, log))
 
     frame, own = _Frame(crs, context), source.sourceCrs()
     if crs.isValid() and not own.isValid():
-        notes.append(tr("The network has no CRS, so it is taken to be in that of the clients."))
+        log.warn(tr("The network has no CRS, so it is taken to be in that of the clients."))
         own = crs
     vertices = frame.rows(lines.xy, own, tr("the network"))
     of = lines.features
     ways = Ways(vertices, lines.counts, forward[of], backward[of], paces[of])
+    if frame.on_globe:
+        ways = ways._replace(drawn=lines.xy * frame.metres(own), precision=PRECISION)
     space = (Sphere if frame.on_globe else Coordinates)(
         frame.rows(clients, crs, tr("the clients")),
         None if sites is None else frame.rows(sites, crs, tr("the sites")),
     )
     tolerance = max(options.tolerance * frame.metres(own), ROUNDING)
     roads = Roads(space, ways, tolerance, walk_pace, checker(feedback))
-    facts = [
-        tr("The network has {0:,} roads, {1:,} of them one-way.").format(
-            len(lines.ids), (forward != backward).sum()
-        ),
-        tr(
-            "The way from a point to its road counts: {0:,.0f} m at the median, {1:,.0f} m at most."
-        ).format(np.median(roads.gaps), roads.gaps.max()),
-    ]
-    notes += roads.notes
+    _describe(roads, log)
+    return Network(roads, frame, clients, clients if sites is None else sites, _advice(roads))
+
+
+def _advice(roads: Roads) -> str:
+    if not roads.missed_junctions:
+        return ""
+    return tr(
+        "The network has {0:,} crossings at which the roads share no vertex. Each is taken for a "
+        'bridge, where no route can turn. If they are junctions, run "Split with lines" with the '
+        "network as both of its layers, and use the result."
+    ).format(roads.missed_junctions)
+
+
+def _describe(roads: Roads, log: Messages) -> None:
+    if roads.dead_ends:
+        message = tr("{0:,} dead ends lie on another road between its vertices, and join it there.")
+        log.note(message.format(roads.dead_ends))
+    message = tr(
+        "The way from a point to its road counts: {0:,.0f} m at the median, {1:,.0f} m at most."
+    )
+    log.note(message.format(np.median(roads.gaps), roads.gaps.max()))
+    for note in filter(None, (_advice(roads), *roads.notes)):
+        log.warn(note)
     if (roads.gaps > FAR).any():
         message = tr(
             "{0:,} points are more than {1:,.0f} m from a road. Check that the network covers "
             "them, and that each layer has the right CRS."
         )
-        notes.append(message.format((roads.gaps > FAR).sum(), FAR))
-    return Network(roads, frame, clients, clients if sites is None else sites, notes, facts)
-
-
-class _Lines:
-    """The layer's lines, with curves straightened and each part of a multiline on its own."""
-
-    def __init__(
-        self, source: QgsProcessingFeatureSource, fields: list[str], feedback: QgsFeedback
-    ) -> None:
-        self.ids: list[int] = []  # of the features that have a line
-        self.skipped = 0
-        self._cells: dict[str, list[Any]] = {field: [] for field in fields}
-        columns = {field_index(source, field): cells for field, cells in self._cells.items()}
-        vertices, counts, features = bytearray(), [], []
-        for feature in polled(source, list(columns), True, feedback):
-            parts = _plain_lines(feature.geometry())
-            if not parts:
-                self.skipped += 1
-                continue
-            for part in parts:
-                vertices += part
-                counts.append(len(part) // VERTEX_BYTES)
-                features.append(len(self.ids))
-            self.ids.append(feature.id())
-            for index, cells in columns.items():
-                cells.append(feature.attribute(index))
-        if not self.ids:
-            message = tr('The network "{0}" has no lines. Choose a layer of roads.')
-            raise InputError(message.format(source.sourceName()))
-        self.xy = np.frombuffer(vertices, float).reshape(-1, 2)
-        self.counts, self.features = np.array(counts), np.array(features)  # (lines,)
-
-    def column(self, field: str) -> Column:
-        return Column(field, self._cells[field], lambda row: tr("road {0}").format(self.ids[row]))
-
-
-def _plain_lines(geometry: QgsGeometry) -> list[bytes]:
-    """The x and y of each line's vertices, as packed floats."""
-    wkb = geometry.asWkb().data()
-    for start in ONE_LINE:
-        if wkb.startswith(start) and len(wkb) > len(start) + 4:
-            return [wkb[len(start) + 4 :]]  # past the count of vertices
-    if geometry.isEmpty() or geometry.type() != QgsWkbTypes.GeometryType.LineGeometry:
-        return []
-    lines = [part.curveToLine() for part in geometry.constParts()]
-    for line in lines:
-        line.dropZValue()
-        line.dropMValue()
-    return [line.asWkb().data()[WKB_HEADER:] for line in lines]
-
-
-def _directions(lines: _Lines, options: NetworkOptions, notes: list[str]) -> tuple[Bools, Bools]:
-    """Whether each feature may be travelled forwards, and backwards."""
-    if not options.direction_field:
-        return (np.ones(len(lines.ids), dtype=bool),) * 2
-    texts = [as_text(cell) for cell in lines.column(options.direction_field).cells]
-    values = [as_text(value).lower() for value in (options.value_forward, options.value_backward)]
-    if values[0] and values[0] == values[1]:
-        message = tr('The forward and the backward value are both "{0}". Make them differ.')
-        raise InputError(message.format(options.value_forward))
-    forward, backward = (
-        np.array([bool(value) and text.lower() == value for text in texts]) for value in values
-    )
-    if not (forward | backward).any():
-        message = tr(
-            'No road is one-way: field "{0}" holds neither the forward nor the backward value. '
-            "Its values include {1}."
-        )
-        examples = first_few(map(shown, dict.fromkeys(texts)))
-        notes.append(message.format(options.direction_field, examples))
-    return ~backward, ~forward
-
-
-def _speeds(lines: _Lines, options: NetworkOptions, notes: list[str]) -> Floats:
-    if not options.speed_field:
-        return np.full(len(lines.ids), float(options.default_speed))
-    speeds = amounts(lines.column(options.speed_field), notes.append, blanks=True)
-    unknown = np.nan_to_num(speeds) == 0
-    if unknown.any():
-        message = tr('{0:,} roads have NULL or 0 in field "{1}", and get the default {2:g} km/h.')
-        notes.append(message.format(unknown.sum(), options.speed_field, options.default_speed))
-    return np.where(unknown, options.default_speed, speeds)
+        log.warn(message.format((roads.gaps > FAR).sum(), FAR))

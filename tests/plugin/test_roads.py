@@ -12,24 +12,9 @@ from qgis.core import (
     QgsProcessingException,
     QgsProject,
 )
+from road_helpers import AROUND, MAIN, metres, roads, vertices
 
 from capclust_qgis.core.metrics.sphere import Sphere, from_degrees
-
-MAIN = [(0, 0), (2000, 0)]
-AROUND = [(2000, 0), (2000, 500), (0, 500), (0, 0)]
-
-
-def metres(expected):
-    """The test layers' CRS is true to the ground within this much."""
-    return pytest.approx(expected, rel=2e-4, abs=0.01)
-
-
-def vertices(line):
-    return "(" + ", ".join(f"{x} {y}" for x, y in near_bern(line)) + ")"
-
-
-def roads(*lines, **columns):
-    return layer([f"LineString{vertices(line)}" for line in lines], kind="LineString", **columns)
 
 
 def test_a_river_makes_a_near_hub_far(assign):
@@ -86,7 +71,8 @@ def test_one_way_streets_lead_from_the_client_to_the_center(assign):
     options = {"CAPACITY": 2, "NETWORK": network, "DIRECTION_FIELD": "oneway"}
     assert assign(*ends, VALUE_FORWARD="1", **options).column("DISTANCE") == metres([100, 4900])
     assert assign(*ends, VALUE_BACKWARD="1", **options).column("DISTANCE") == metres([4900, 100])
-    assert "No road is one-way" in assign(*ends, VALUE_FORWARD="yes", **options).log.text
+    assert assign(*ends, VALUE_FORWARD="yes", **options).column("DISTANCE") == metres([100, 4900])
+    assert "No road is one-way" in assign(*ends, VALUE_FORWARD="FT", **options).log.text
 
 
 def test_fastest_routes_cost_minutes(assign):
