@@ -10,9 +10,7 @@ from qgis.core import QgsProcessingParameterNumber, QgsWkbTypes
 
 from ..text import tr
 from .overwrites import overwrites
-from .settings import Settings
-
-COST_FIELDS = ("COST_FROM_FIELD", "COST_TO_FIELD", "COST_FIELD")
+from .settings import COST_FIELDS, Settings
 
 
 def refusal(settings: Settings) -> str:
@@ -63,7 +61,9 @@ def _numbers(settings: Settings) -> Iterator[str]:
 def _layers(settings: Settings) -> Iterator[str]:
     for name in ("INPUT", settings.sites, "NETWORK", "COST_TABLE"):
         source, layer, label = settings[name], settings.layer(name), settings.label(name)
-        if layer is not None and not layer.isValid():
+        if name in settings.faults:
+            yield f"{label}: {settings.faults[name]}"
+        elif name not in settings.sheets and layer is not None and not layer.isValid():
             yield tr(
                 "{0} is a layer that QGIS could not read. Check that its file is still there. For "
                 "a CSV file, check the separator, the encoding, any lines above the header, and "
@@ -109,7 +109,10 @@ def _contradictions(settings: Settings) -> Iterator[str]:
         ("COST_TABLE", (*COST_FIELDS, "INPUT_ID_FIELD", *site_ids)),
         *((name, ("COST_TABLE",)) for name in COST_FIELDS),
         *((name, ("NETWORK",)) for name in ("STRATEGY", "DIRECTION_FIELD", "SPEED_FIELD")),
-        *((name, ("DIRECTION_FIELD",)) for name in ("VALUE_FORWARD", "VALUE_BACKWARD")),
+        *(
+            (name, ("DIRECTION_FIELD",))
+            for name in ("VALUE_FORWARD", "VALUE_BACKWARD", "VALUE_BOTH")
+        ),
     ):
         missing = ", ".join(label(name) for name in needs if name not in chosen)
         if first in chosen and missing:

@@ -6,8 +6,10 @@ from typing import Any
 
 from qgis.core import (
     NULL,
+    QgsExpression,
     QgsProcessingAlgorithm,
     QgsProcessingContext,
+    QgsProcessingFeatureSource,
     QgsProcessingFeatureSourceDefinition,
     QgsProcessingOutputLayerDefinition,
     QgsProcessingParameters,
@@ -15,8 +17,13 @@ from qgis.core import (
     QgsVectorLayer,
 )
 
+from ..layers.header import SheetError
+from ..layers.sheet import Sheet, open_sheet, unloaded_layer
 from ..text import tr
 
+COST_FIELDS = ("COST_FROM_FIELD", "COST_TO_FIELD", "COST_FIELD")
+ROAD_DEFAULTS = ("STRATEGY", "DEFAULT_SPEED", "DEFAULT_DIRECTION", "TOLERANCE")
+LIMITS = ("featureLimit", "filterExpression")  # of a source; older versions lack the second
 READERS = {
     "boolean": QgsProcessingParameters.parameterAsBoolean,
     "distance": QgsProcessingParameters.parameterAsDouble,
@@ -29,7 +36,12 @@ READERS = {
 
 
 class Settings(dict[str, Any]):
-    """Each input's value by name; None if it is empty, or if this algorithm has no such input."""
+    """Each input's value by name; None if it is empty, or if this algorithm has no such input.
+
+    A spreadsheet is a source with its fields alone, until the run reads it and calls `use`.
+    What QGIS's own check would refuse is replaced in `parameters` by its equal: a numpy number by
+    Python's, and the path of a CSV file that QGIS cannot load by an expression for it.
+    """
 
     def __init__(
         self,
@@ -40,12 +52,52 @@ class Settings(dict[str, Any]):
         super().__init__()
         self.algorithm, self.parameters, self.context = algorithm, parameters, context
         self.sites: str = algorithm.sites
+        self.sheets: dict[str, Sheet] = {}  # the inputs that are spreadsheets
+        self.faults: dict[str, str] = {}  # why an input cannot be read as one
         for definition in algorithm.parameterDefinitions():
             name = definition.name()
+            value = self.raw(name)
+            if type(value).__module__ == "numpy" and getattr(value, "size", 0) == 1:
+                parameters[name] = value.item()
             given = self.raw(name) is not None or definition.defaultValue() is not None
             if given and not definition.isDestination():
                 value = None if self.raw(name) is None else parameters[name]
                 self[name] = READERS[definition.type()](definition, {name: value}, context)
+        for name in ("INPUT", self.sites, "COST_TABLE"):
+            if self.raw(name) is not None:
+                self._open_sheet(name)
+
+    def _open_sheet(self, name: str) -> None:
+        fields = [self[field] for field in COST_FIELDS] if name == "COST_TABLE" else []
+        text, layer = self.raw(name), self.layer(name)
+        if layer is None and isinstance(text, str):
+            project = self.context.project()
+            layer = project.mapLayer(text) if project else None
+            layer = unloaded_layer(text) if layer is None else layer
+        if not isinstance(layer, QgsVectorLayer) or not all(fields):
+            return
+        try:
+            table = layer if self[name] is None else self[name]
+            sheet = open_sheet(layer, table, self.is_selection(name), fields)
+        except SheetError as error:
+            self.faults[name] = str(error)
+            return
+        if sheet is None:
+            return
+        if self[name] is None:
+            self.parameters[name] = _unchecked(self.parameters[name], text)
+        self.sheets[name] = sheet
+        self.use(name, sheet.empty_layer())
+        for field in self.fields_of(name):
+            self[field] = sheet.field_name(self[field])
+
+    def use(self, name: str, layer: QgsVectorLayer) -> None:
+        """Let a layer in memory stand for an input that is a spreadsheet."""
+        given, limits = self.parameters[name], []
+        if self.sheets[name].file and isinstance(given, QgsProcessingFeatureSourceDefinition):
+            limits = [getattr(given, key) for key in LIMITS if hasattr(given, key)]
+        self[name] = QgsProcessingFeatureSource(layer, self.context, False, *limits)
+        self[name].layer = layer  # the source does not keep its layer alive
 
     def __missing__(self, name: str) -> None:
         return None
@@ -64,6 +116,8 @@ class Settings(dict[str, Any]):
 
     def layer(self, name: str) -> QgsVectorLayer | None:
         """The whole layer behind an input, whatever is selected in it."""
+        if name in self.sheets:
+            return self.sheets[name].layer
         if self[name] is None:
             return None
         return self.algorithm.parameterAsVectorLayer({name: self.raw(name)}, name, self.context)
@@ -101,7 +155,7 @@ class Settings(dict[str, Any]):
         rows = []
         for name, value in self.items():
             definition = self.algorithm.parameterDefinition(name)
-            if name in ("STRATEGY", "DEFAULT_SPEED", "TOLERANCE") and self["NETWORK"] is None:
+            if name in ROAD_DEFAULTS and self["NETWORK"] is None:
                 continue
             if name == "METRIC" and not (self["NETWORK"] is None and self["COST_TABLE"] is None):
                 continue
@@ -115,3 +169,13 @@ class Settings(dict[str, Any]):
                 value = f"{value:,.12g}"
             rows.append((definition.description(), value))
         return rows
+
+
+def _unchecked(given: Any, text: str) -> Any:
+    """The same source as an expression, which QGIS accepts without trying to load it."""
+    source = QgsProperty.fromExpression(QgsExpression.quotedString(text))
+    if not isinstance(given, QgsProcessingFeatureSourceDefinition):
+        return source
+    definition = QgsProcessingFeatureSourceDefinition(given)
+    definition.source = source
+    return definition

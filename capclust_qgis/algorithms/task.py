@@ -3,18 +3,23 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from ..core.arrays import Bools, Floats
 from ..core.errors import InputError
 from ..layers.cells import amounts, truths
-from ..layers.csv_file import csv_problems
+from ..layers.delimited import csv_problems
+from ..layers.header import SheetError, quoted
 from ..layers.places import Advance, Places, read_places
+from ..layers.sheet_points import SheetReader
 from ..text import tr
 from .distances import LookedUp, Straight, read_distances
 from .log import Log
 from .settings import Settings
+
+ID_FIELDS = ("INPUT_ID_FIELD", "CANDIDATE_ID_FIELD", "COST_FROM_FIELD", "COST_TO_FIELD")
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,8 +34,10 @@ class Task:
 
 
 def read_task(settings: Settings, log: Log) -> Task:
-    clients = _read(settings, "INPUT", log, log.step(tr("Reading the clients"), 0, 8))
-    reading_seconds = log.elapsed
+    marks = {name: _read_sheet(settings, name, log) for name in settings.sheets}
+    started = log.elapsed
+    clients = _read(settings, "INPUT", log, log.step(tr("Reading the clients"), 4 * bool(marks), 8))
+    reading_seconds = log.elapsed - started
     sites = None
     if settings[settings.sites] is not None:
         sites = _read(settings, settings.sites, log, log.step(tr("Reading the sites"), 8, 10))
@@ -41,9 +48,13 @@ def read_task(settings: Settings, log: Log) -> Task:
             )
             log.warn(message.format(clients.title, sites.title))
         sites = sites.in_crs(clients.crs, settings.context.transformContext())
+        if settings.sheets and settings.sites_are_grouped:
+            _match_groups(
+                clients.cells[settings["GROUP_FIELD"]], sites.cells[settings["GROUP_FIELD"]]
+            )
     for name in ("INPUT", settings.sites, "COST_TABLE"):
-        layer = settings.layer(name)
-        if layer is not None:
+        layer, sheet = settings.layer(name), settings.sheets.get(name)
+        if layer is not None and not (sheet and sheet.file):
             for problem in csv_problems(layer):
                 log.warn(problem)
     holders = clients if sites is None else sites
@@ -52,19 +63,40 @@ def read_task(settings: Settings, log: Log) -> Task:
         clients,
         holders,
         reading_seconds,
-        demand=amounts(clients.column(demand), log.warn) if demand else None,
-        capacities=_capacities(settings, holders, log),
+        demand=amounts(clients.column(demand), log.warn, mark=marks.get("INPUT", ""))
+        if demand
+        else None,
+        capacities=_capacities(
+            settings, holders, log, marks.get(settings.owner("CAPACITY_FIELD"), "")
+        ),
         required=truths(holders.column(required)) if required else None,
         distances=read_distances(settings, clients, sites, log),
     )
+
+
+def _read_sheet(settings: Settings, name: str, log: Log) -> str:
+    """Puts a spreadsheet's rows into the settings, and returns its decimal mark, if known."""
+    sheet, label, names = settings.sheets[name], settings.label(name), list(settings.sheets)
+    start, end = (4 * (names.index(name) + turn) / len(names) for turn in (0, 1))
+    advance = log.step(tr('Reading "{0}"').format(sheet.layer.name()), start, end)
+    reader = SheetReader(sheet, advance, lambda text: log.warn(f"{label}: {text}"))
+    try:
+        settings.use(name, reader.read([settings[field] for field in (*ID_FIELDS, "GROUP_FIELD")]))
+    except (InputError, SheetError) as error:
+        raise InputError(f"{label}: {error}") from None
+    if sheet.located:
+        columns = quoted(sheet.header.names[column] for column in sheet.header.columns)
+        log.note(tr('The coordinates of "{0}" are {1}.').format(sheet.layer.name(), columns))
+    return reader.mark
 
 
 def _read(settings: Settings, name: str, log: Log, advance: Advance) -> Places:
     fields = [settings[field] for field in settings.fields_of(name)]
     if name != "INPUT" and settings.sites_are_grouped:
         fields.append(settings["GROUP_FIELD"])
+    id_field = settings["INPUT_ID_FIELD" if name == "INPUT" else "CANDIDATE_ID_FIELD"] or ""
     try:
-        places = read_places(settings[name], fields, settings.is_selection(name), advance)
+        places = read_places(settings[name], fields, settings.is_selection(name), advance, id_field)
     except InputError as error:
         raise InputError(f"{settings.label(name)}: {error}") from None
     if places.looks_like_degrees():
@@ -74,7 +106,7 @@ def _read(settings: Settings, name: str, log: Log, advance: Advance) -> Places:
         )
         log.warn(message.format(places.title, places.crs.userFriendlyIdentifier()))
     missing = len(places.ids) - len(places)
-    if missing:
+    if missing and name not in settings.sheets:  # whose own warning gives the lines
         message = (
             tr('{0:,} of the features of {1} have no geometry. Their STATUS is "no geometry".')
             if name == "INPUT"
@@ -84,11 +116,20 @@ def _read(settings: Settings, name: str, log: Log, advance: Advance) -> Places:
     return places
 
 
-def _capacities(settings: Settings, sites: Places, log: Log) -> Floats | None:
+def _match_groups(first: list[Any], second: list[Any]) -> None:
+    """A spreadsheet's group "01" is the group 1 of a layer that holds its groups as numbers."""
+    for numbers, texts in ((first, second), (second, first)):
+        known = {value for value in numbers if isinstance(value, (int, float))}
+        for at, text in enumerate(texts if known else ()):
+            if isinstance(text, str) and text.isdecimal() and int(text) in known:
+                texts[at] = int(text)
+
+
+def _capacities(settings: Settings, sites: Places, log: Log, mark: str) -> Floats | None:
     if not settings["CAPACITY_FIELD"]:
         return None
     column = sites.column(settings["CAPACITY_FIELD"])
-    capacities = amounts(column, log.warn, blanks=True)
+    capacities = amounts(column, log.warn, blanks=True, mark=mark)
     blank = np.flatnonzero(np.isnan(capacities))
     if len(blank):
         if settings["CAPACITY"] is None:

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Sequence
+import unicodedata
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,6 +18,11 @@ from ..text import tr
 TRUE = {"1", "true", "t", "yes", "y", "x"}
 FALSE = {"0", "false", "f", "no", "n", ""}
 
+POLL = 16384  # texts between two looks at the cancel button
+LOOKALIKES = str.maketrans("−–－＋．，", "---+.,")
+# A number with no thousands separator, whose mark could not be one.
+PLAIN = re.compile(r"-?(?![1-9]\d{0,2}[.,]\d{3}$)\d+(?:([.,])\d+)?")
+ACCOUNTING = re.compile(r"\((.+)\)|(.+)-")  # negative numbers
 # Spaces of any width and apostrophes only ever separate thousands.
 SPACED = re.compile(r"(?<=\d)[\s'’](?=\d{3}(?!\d))")
 # The ways to write a number, by decimal mark. The other mark may separate thousands.
@@ -58,7 +64,7 @@ def is_null(value: Any) -> bool:
 def as_text(value: Any) -> str:
     """A value as people read it, trimmed, with 7.0 as "7" and NULL as ""."""
     if isinstance(value, str):
-        return value.strip()
+        return unicodedata.normalize("NFC", value.strip())  # macOS keeps accents apart
     if isinstance(value, float) and value.is_integer():
         return str(int(value))
     if isinstance(value, (QDate, QDateTime, QTime)):
@@ -73,16 +79,11 @@ def shown(value: Any) -> str:
     return f'"{value}"' if isinstance(value, str) else as_text(value)
 
 
-def amounts(column: Column, warn: Callable[[str], None], blanks: bool = False) -> Floats:
+def amounts(
+    column: Column, warn: Callable[[str], None], blanks: bool = False, mark: str = ""
+) -> Floats:
     """Finite numbers from 0 up. With `blanks`, NULL and empty text are allowed, and read NaN."""
-    cells = column.cells
-    if set(map(type, cells)) <= {int, float, bool}:
-        numbers = np.array(cells, dtype=float)
-    else:
-        texts = list({cell for cell in cells if isinstance(cell, str)})
-        parsed = _parse(texts, column, warn)
-        read = (parsed[cell] if isinstance(cell, str) else cell for cell in cells)
-        numbers = np.array([c if isinstance(c, (int, float)) else np.nan for c in read], float)
+    cells, numbers = column.cells, numbers_of(column, warn, mark)
     bad = np.flatnonzero(~np.isfinite(numbers) | (np.nan_to_num(numbers) < 0)).tolist()
     if blanks:
         bad = [row for row in bad if as_text(cells[row])]
@@ -106,9 +107,11 @@ def truths(column: Column) -> Bools:
     return np.array([word in TRUE for word in words], dtype=bool)
 
 
-def _readings(text: str) -> dict[str, float]:
+def readings(text: str) -> dict[str, float]:
     """What `text` means under each decimal mark that it fits."""
-    text = SPACED.sub("", text.strip()).replace("−", "-")
+    text = SPACED.sub("", text.strip().translate(LOOKALIKES))
+    if negative := ACCOUNTING.fullmatch(text):
+        text = f"-{negative[1] or negative[2]}"
     return {
         mark: float(text.replace("," if mark == "." else ".", "").replace(",", "."))
         for mark, notation in NOTATIONS.items()
@@ -116,14 +119,57 @@ def _readings(text: str) -> dict[str, float]:
     }
 
 
-def _parse(texts: list[str], column: Column, warn: Callable[[str], None]) -> dict[str, float]:
-    """Each text's number, or NaN. The rest of the field decides what "1,234" means."""
-    readings = {text: _readings(text) for text in texts}
-    marks = {mark for options in readings.values() if len(options) == 1 for mark in options}
-    unsure = {text for text, options in readings.items() if len(set(options.values())) > 1}
-    if unsure and len(marks) != 1:
-        rows = [row for row, c in enumerate(column.cells) if isinstance(c, str) and c in unsure]
-        if marks or any("," in text for text in unsure):
+def decimal_marks(options: Iterable[dict[str, float]]) -> set[str]:
+    """The marks that some text allows as its only reading."""
+    return {mark for option in options if len(option) == 1 for mark in option}
+
+
+def as_numbers(
+    texts: Sequence[str], mark: str, poll: Callable[[], None]
+) -> tuple[list[float], set[str]]:
+    """Each text's number or NaN, and the texts such as "1,234" that stay in doubt.
+
+    The other texts decide those; failing that, the file's decimal `mark`, if it is known.
+    """
+    numbers: list[float] = []
+    marks: set[str] = set()
+    either: dict[int, dict[str, float]] = {}
+    for at, text in enumerate(texts):
+        if not at % POLL:
+            poll()
+        if plain := PLAIN.fullmatch(text):  # most are, and this is far quicker
+            numbers.append(float(text.replace(",", ".")))
+            marks.update(plain[1] or "")
+            continue
+        options = readings(text)
+        numbers.append(next(iter(options.values()), np.nan))
+        marks |= decimal_marks([options])
+        if len(set(options.values())) > 1:
+            either[at] = options
+    marks = marks or set(mark) & NOTATIONS.keys()
+    if len(marks) != 1:
+        return numbers, {texts[at] for at in either}
+    (mark,) = marks
+    for at, options in either.items():
+        numbers[at] = options[mark]
+    return numbers, set()
+
+
+def numbers_of(
+    column: Column,
+    warn: Callable[[str], None],
+    mark: str = "",
+    poll: Callable[[], None] = lambda: None,
+) -> Floats:
+    """Each value's number, or NaN."""
+    cells = column.cells
+    if set(map(type, cells)) <= {int, float, bool}:
+        return np.array(cells, dtype=float)
+    texts = list({cell for cell in cells if isinstance(cell, str)})
+    numbers, unsure = as_numbers(texts, mark, poll)
+    if unsure:
+        rows = [row for row, cell in enumerate(cells) if isinstance(cell, str) and cell in unsure]
+        if any("," in text for text, number in zip(texts, numbers) if np.isfinite(number)):
             raise column.refuse(
                 rows,
                 tr("ambiguous"),
@@ -136,10 +182,8 @@ def _parse(texts: list[str], column: Column, warn: Callable[[str], None]) -> dic
             tr(
                 'Field "{field}" has text such as {value}, whose point was read as a decimal '
                 "point. If it separates thousands, remove it and run again."
-            ).format(field=column.field, value=shown(column.cells[rows[0]]))
+            ).format(field=column.field, value=shown(cells[rows[0]]))
         )
-    mark = "," if marks == {","} else "."
-    return {
-        text: options.get(mark, next(iter(options.values()), np.nan))
-        for text, options in readings.items()
-    }
+    parsed = dict(zip(texts, numbers))
+    read = (parsed[cell] if isinstance(cell, str) else cell for cell in cells)
+    return np.array([value if isinstance(value, (int, float)) else np.nan for value in read], float)

@@ -43,7 +43,7 @@ def test_a_client_with_no_row_is_unreachable(serve):
     run = serve([(7, "a", 1)], ALLOW_UNASSIGNED=True)
     assert run.column("STATUS") == ["assigned", "unreachable"]
     assert '1 of the clients have no row in field "origin" of the cost table: 8' in run.log.text
-    with pytest.raises(QgsProcessingException, match="feature 2"):
+    with pytest.raises(QgsProcessingException, match="feature 8"):
         serve([(7, "a", 1)])
 
 

@@ -158,25 +158,6 @@ def test_a_csv_read_in_the_wrong_encoding(cluster, tmp_path):
     assert "not in UTF-8" in run.log.warnings[0]
 
 
-def test_csv_rows_whose_coordinates_qgis_cannot_read(cluster, tmp_path):
-    rows = [*rows_of(";")[:5], *rows_of(";", ",")[5:]]
-    run = cluster(delimited(tmp_path / "some.csv", rows, options="delimiter=;"), K=2)
-    assert all(words in run.log.warnings[0] for words in ("2 rows", "line 6", "decimal comma"))
-    with refused("no geometry", "decimal comma"):
-        cluster(delimited(tmp_path / "all.csv", rows_of(";", ","), options="delimiter=;"), K=2)
-
-
-def test_a_csv_read_with_the_wrong_separator(cluster, tmp_path):
-    with refused("INPUT", "could not read", "separator"):
-        cluster(delimited(tmp_path / "in.csv", rows_of(";")), K=2, DEMAND_FIELD="d")
-
-
-def test_a_csv_opened_as_a_plain_table(cluster, tmp_path):
-    (tmp_path / "in.csv").write_text("x,y\n1,2\n")
-    with refused("no geometry", "Add Delimited Text Layer"):
-        cluster(str(tmp_path / "in.csv"), K=1)
-
-
 def test_too_many_clients_are_refused_unread(cluster, tmp_path):
     native("savefeatures", line([0]), str(tmp_path / "one.gpkg"), LAYER_NAME="one")
     (tmp_path / "huge.vrt").write_text(

@@ -1,7 +1,8 @@
 """The names that models and scripts depend on, and what is refused before a run."""
 
+import numpy as np
 import pytest
-from plugin_helpers import ROOT, layer, line, native, refused
+from plugin_helpers import ROOT, Log, layer, line, native, refused
 from qgis.core import QgsProcessingContext, QgsProcessingParameterDefinition
 
 SHARED = {
@@ -68,6 +69,8 @@ def test_the_first_screen_is_short(capclust):
         ({"COST_FIELD": "d"}, ["COST_FIELD", "COST_TABLE"]),
         ({"STRATEGY": 1}, ["STRATEGY", "NETWORK"]),
         ({"VALUE_FORWARD": "F", "NETWORK": "roads"}, ["VALUE_FORWARD", "DIRECTION_FIELD"]),
+        ({"VALUE_BOTH": "B", "NETWORK": "roads"}, ["VALUE_BOTH", "DIRECTION_FIELD"]),
+        ({"K": np.float64(2.5)}, ["(K)", "whole number"]),
         ({"DEMAND_FIELD": "people"}, ["DEMAND_FIELD", '"people"', 'It has: "d"']),
         ({"CAPACITY_FIELD": "seats"}, ["CAPACITY_FIELD", "CANDIDATES"]),
         ({"CANDIDATES": "missing.gpkg"}, ["CANDIDATES", "missing.gpkg"]),
@@ -98,3 +101,36 @@ def test_an_output_may_not_replace_the_input(cluster, tmp_path):
 
 def test_outputs_may_be_skipped(cluster):
     assert set(cluster(line([0, 1]), K=1, ASSIGNMENTS=None, CENTERS=None)) == FIGURES
+
+
+@pytest.mark.parametrize("checked", [True, False])  # a model's steps skip the check
+@pytest.mark.parametrize("kind", [np.int32, np.int64, np.uint8, np.float32, np.float64, np.array])
+def test_numpy_numbers_work_as_pythons(capclust, kind, checked):
+    numbers = {"K": 2, "CAPACITY": 2, "MAX_DISTANCE": 5, "OBJECTIVE": 1, "TIME_LIMIT": 60}
+    parameters = {name: kind(value) for name, value in numbers.items()}
+    parameters |= {"INPUT": line([0, 3, 50, 54, 500]), "ALLOW_UNASSIGNED": np.bool_(True)}
+    algorithm, context = capclust.algorithm("cluster").create(), QgsProcessingContext()
+    assert not checked or algorithm.checkParameterValues(parameters, context)[0]
+    results, _ = algorithm.run(parameters, context, Log())
+    assert (results["COST"], results["UNASSIGNED"]) == (pytest.approx(3**2 + 4**2), 1)
+
+
+@pytest.mark.parametrize("demand", [-1, 9])
+def test_a_refusal_calls_a_client_by_its_id(cluster, demand):
+    clients = line([0, 1], d=[1, demand], code=["A-7", "B-8"])
+    with refused('feature "B-8"'):
+        cluster(clients, CAPACITY=5, DEMAND_FIELD="d", INPUT_ID_FIELD="code")
+
+
+def test_a_refusal_calls_a_site_by_its_id(assign):
+    hubs = line([0, 1], seats=[1, -1], code=["north", "south"])
+    with refused('feature "south"'):
+        assign(line([0]), hubs, CAPACITY_FIELD="seats", CANDIDATE_ID_FIELD="code")
+
+
+def test_the_report_leaves_out_the_roads_defaults_without_roads(cluster, capclust, tmp_path):
+    cluster(line([0]), K=1, REPORT=str(tmp_path / "r.html"))
+    page = (tmp_path / "r.html").read_text(encoding="utf-8")
+    label = capclust.algorithm("cluster").parameterDefinition
+    assert label("SEED").description() in page
+    assert label("DEFAULT_DIRECTION").description() not in page
