@@ -23,6 +23,16 @@ ICON = str(Path(__file__).parents[1] / "icon.svg")
 FIRST_SCREEN = frozenset(["INPUT", "CAPACITY", "EPSILON", "OBJECTIVE", "DEMAND_FIELD", "NETWORK"])
 
 
+class _RunSettings(Settings):
+    """Keeps its first description: a source whose layer has been removed since crashes QGIS."""
+
+    _words: list[tuple[str, str]] | None = None
+
+    def in_words(self) -> list[tuple[str, str]]:
+        self._words = self._words or super().in_words()
+        return self._words
+
+
 class Algorithm(QgsProcessingAlgorithm):
     sites: ClassVar[str]  # the parameter that holds the layer of sites
     first_screen: ClassVar[frozenset[str]]  # the other inputs go under Advanced
@@ -61,10 +71,11 @@ class Algorithm(QgsProcessingAlgorithm):
         context: QgsProcessingContext,
         feedback: QgsProcessingFeedback,
     ) -> dict[str, Any]:
-        settings = Settings(self, parameters, context)
+        settings = _RunSettings(self, parameters, context)
         reason = refusal(settings)  # a model's steps have not been through the check above
         if reason:
             raise QgsProcessingException(reason)
+        settings.in_words()
 
         from ..core import Cancelled, InputError
         from .pipeline import run_pipeline

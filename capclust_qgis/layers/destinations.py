@@ -1,175 +1,285 @@
-"""Writing outputs whole: if one cannot be finished, all that the run wrote are removed."""
+"""A run's outputs, written so that they arrive whole and together, or leave no trace."""
 
 from __future__ import annotations
 
-import re
+import os
 from collections.abc import Callable, Iterable
+from contextlib import ExitStack, suppress
 from itertools import islice
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any, NamedTuple
 
 from qgis.core import (
     QgsCoordinateReferenceSystem,
-    QgsDataSourceUri,
     QgsFeature,
     QgsFeatureSink,
     QgsFields,
+    QgsProcessingContext,
     QgsProcessingException,
-    QgsProcessingFeedback,
-    QgsProviderConnectionException,
-    QgsProviderRegistry,
-    QgsVectorFileWriter,
+    QgsProcessingOutputLayerDefinition,
+    QgsProcessingParameterDefinition,
+    QgsProcessingParameters,
+    QgsProcessingUtils,
+    QgsProperty,
     QgsVectorLayer,
     QgsWkbTypes,
 )
 from qgis.PyQt import sip
 
 from ..text import tr
-
-if TYPE_CHECKING:
-    from ..algorithms.settings import Settings
+from .datasets import count_rows, delete_rows, is_readable, row_ids
+from .formats import Defuser, layer_options
+from .staging import Blocked, Staging
+from .targets import Target, is_special, written_by
 
 BATCH = 1000
-PROVIDER = re.compile(r"[a-z]{3,}:")  # such as "memory:" or "postgres:", but no drive letter
+Tick = Callable[[int], None]  # is told how many features are written so far; raises on a cancel
 
 
-def file_of(destination: Any) -> tuple[str | None, str | None]:
-    """The file that a destination names, if any, and the table if it is one of several there."""
-    if not isinstance(destination, str) or destination == "TEMPORARY_OUTPUT":
-        return None, None
-    if destination.startswith("ogr:"):
-        uri = QgsDataSourceUri(destination[4:])
-        return (uri.database(), uri.table()) if uri.database() else (destination[4:], None)
-    if PROVIDER.match(destination) or destination.startswith("/vsi"):
-        return None, None
-    return destination, None
+class Output(NamedTuple):
+    """A destination parameter, and what the user gave for it."""
+
+    definition: QgsProcessingParameterDefinition
+    label: str
+    given: Any  # perhaps wrapped, with the wish to load it or to append to it
+    value: Any  # out of that wrapping
+
+    @property
+    def name(self) -> str:
+        return str(self.definition.name())
+
+    @property
+    def wishes(self) -> QgsProcessingOutputLayerDefinition:
+        wrapped = isinstance(self.given, QgsProcessingOutputLayerDefinition)
+        return QgsProcessingOutputLayerDefinition(self.given if wrapped else "")
+
+    @property
+    def holds_mixed_geometries(self) -> bool:
+        target = written_by(self.value)
+        return target is not None and target.driver not in ("ESRI Shapefile", "OpenFileGDB", "")
+
+
+class Rows(NamedTuple):
+    """What goes into a layer."""
+
+    fields: QgsFields
+    kind: QgsWkbTypes.Type
+    crs: QgsCoordinateReferenceSystem
+    features: Iterable[QgsFeature]
 
 
 class Destinations:
-    """A run's outputs. Use it in a `with` block, which cleans up after an error or a cancel."""
+    """Use it in a `with` block. The outputs take their places when that ends without an error."""
 
-    def __init__(self, settings: Settings, feedback: QgsProcessingFeedback) -> None:
-        self.settings, self.feedback = settings, feedback
+    def __init__(self, context: QgsProcessingContext, warn: Callable[[str], None]) -> None:
+        self.context, self.warn = context, warn
         self.written: dict[str, str] = {}  # each output's layer id or path
         self.fields: dict[str, QgsFields] = {}
+        self._layers: list[Output] = []
+        self._staging = Staging()
+        self._places: dict[str, str] = {}  # what `written` will be after the swap
+        self._last: list[tuple[Output, Target, Rows]] = []  # those that cannot wait in a folder
 
     def __enter__(self) -> Destinations:
         return self
 
     def __exit__(self, kind: object, error: object, traceback: object) -> None:
         if kind is not None:
-            for name, destination in self.written.items():
-                self._remove(name, destination)
+            self._discard()
+            return
+        try:
+            self._write_in_place()
+            self._swap()
+        except BaseException:
+            self._discard()
+            raise
+        for output in self._layers:
+            self._load_on_completion(output)
 
-    def wants(self, name: str) -> bool:
-        return self.settings.raw(name) is not None
+    def write_layer(self, output: Output, rows: Rows, tick: Tick) -> None:
+        target = written_by(output.value)
+        self._layers.append(output)
+        self.fields[output.name] = rows.fields
+        if target is None:
+            self._pour(output, output.value, rows, [], tick)
+        elif target.path is None or output.wishes.useRemapping() or is_special(target.path):
+            self._last.append((output, target, rows))
+        else:
+            try:
+                self._stage(output, target.path, target, rows, tick)
+            except OSError as error:
+                raise _failure(output, error) from None
 
-    def write_layer(
-        self,
-        name: str,
-        fields: QgsFields,
-        kind: QgsWkbTypes.Type,
-        crs: QgsCoordinateReferenceSystem,
-        features: Iterable[QgsFeature],
-        tick: Callable[[int], None],
-    ) -> None:
-        """`tick` is told how many features are written so far, and raises on a cancel."""
-        settings = self.settings
-        sink, destination = settings.algorithm.parameterAsSink(
-            settings.parameters,
-            name,
-            settings.context,
-            fields,
-            kind,
-            crs,
-            layerOptions=_layer_options(file_of(settings.raw(name))[0], fields),
-        )
-        if sink is None:
-            raise QgsProcessingException(
-                settings.algorithm.invalidSinkError(settings.parameters, name)
+    def write_text(self, output: Output, text: str) -> None:
+        read = QgsProcessingParameters.parameterAsFileOutput
+        place = read(output.definition, {output.name: output.value}, self.context)
+        try:
+            path = Path(place)
+            if not is_special(path):
+                path = Path(os.path.realpath(path))
+                self._staging.claim([path])
+                path = self._staging.file(path)
+            path.write_text(text, encoding="utf-8")
+        except OSError as error:
+            raise _failure(output, error) from None
+        self.written[output.name], self._places[output.name] = str(path), place
+
+    def _stage(self, output: Output, path: Path, target: Target, rows: Rows, tick: Tick) -> None:
+        options = layer_options(target.driver, rows.fields, target.geometry)
+        if target.table:
+            file, driver = self._staging.table(path, target, options), "GPKG"
+            options = [*layer_options(driver, rows.fields), "SPATIAL_INDEX=NO"]
+        else:
+            file, driver = self._staging.file(path), target.driver
+        sent, bare = self._pour(output, str(file), rows, options, tick, driver)
+        # QGIS may have added an extension, and a layer's name.
+        name, *layer = self.written[output.name][len(str(file.parent)) + 1 :].split("|")
+        if target.table:
+            self._places[output.name] = f"{path}|layername={target.table}"
+        else:
+            self._staging.claim(target._replace(path=path.with_name(name)).files)
+            self._places[output.name] = "|".join([str(path.with_name(name)), *layer])
+        if sent and is_readable(driver):
+            self._compare(output, sent, bare, count_rows(file.with_name(name)) or 0)
+
+    def _pour(
+        self, output: Output, to: Any, rows: Rows, options: list[str], tick: Tick, driver: str = ""
+    ) -> tuple[int, int]:
+        """Returns how many features were sent, and how many of them a format may have left out."""
+        fields, kind, crs, features = rows
+        defuser = Defuser()
+        if driver == "CSV":
+            fields, features = defuser.fields(fields), defuser.features(features, fields)
+        wishes = output.wishes
+        wishes.sink, wishes.destinationProject = QgsProperty.fromValue(to), None
+        try:
+            sink, self.written[output.name] = QgsProcessingParameters.parameterAsSink(
+                output.definition, wishes, fields, kind, crs, self.context, layerOptions=options
             )
-        self.written[name], self.fields[name] = destination, fields
-        in_memory = self._in_memory(destination)
+        except QgsProcessingException as error:
+            raise _failure(output, error) from None
+        if sink is None:
+            raise _failure(output, to)
+        in_memory = self._in_memory(self.written[output.name])
         if in_memory is not None:
             in_memory.setCrs(crs)  # QGIS 3.22 puts degrees in place of a missing CRS
         try:
-            done, features, whole = 0, iter(features), True
+            sent, bare, features, whole = 0, 0, iter(features), True
             while whole and (batch := list(islice(features, BATCH))):
-                tick(done)
+                tick(sent)
                 whole = sink.addFeatures(batch, QgsFeatureSink.Flag.FastInsert)
-                done += len(batch)
+                sent += len(batch)
+                if driver not in ("", "GPKG"):
+                    bare += sum(feature.geometry().isEmpty() for feature in batch)
             if not (whole and sink.flushBuffer()):
-                raise self._failure(name, sink.lastError())
+                raise _failure(output, sink.lastError())
             if hasattr(sink, "finalize"):  # from QGIS 3.42
                 sink.finalize()
         finally:
             sip.delete(sink)  # closes the file now, not when an error's traceback is dropped
+        if in_memory is not None:
+            self._compare(output, sent, 0, in_memory.dataProvider().featureCount())
+        if defuser.count:
+            message = tr(
+                "{0}: {1:,} texts got a leading apostrophe, since a spreadsheet would run them as "
+                "formulas. A workbook or a GeoPackage keeps them as they are."
+            )
+            self.warn(message.format(output.label, defuser.count))
+        return sent, bare
 
-    def write_text(self, name: str, text: str) -> None:
-        settings = self.settings
-        path = settings.algorithm.parameterAsFileOutput(settings.parameters, name, settings.context)
+    def _compare(self, output: Output, sent: int, bare: int, arrived: int) -> None:
+        """A driver may drop a row and report success."""
+        if arrived < sent - bare:
+            cause = tr("only {0:,} of its {1:,} rows arrived.").format(arrived, sent)
+            raise _failure(output, cause)
+        if arrived < sent:
+            message = tr(
+                "{0} lacks {1:,} of its {2:,} rows, since its format drops those with no "
+                "geometry. A GeoPackage keeps them."
+            )
+            self.warn(message.format(output.label, sent - arrived, sent))
+
+    def _write_in_place(self) -> None:
+        """Rows that are appended or sent to a server. A cancel is too late for them."""
+        with ExitStack() as undo:
+            for output, target, rows in self._last:
+                before = _row_ids(target) if output.wishes.useRemapping() else None
+                undo.callback(self._take_back, output, target, before)
+                sent, bare = self._pour(
+                    output, output.value, rows, [], lambda _: None, target.driver
+                )
+                if before is not None:
+                    self._compare(output, sent, bare, len(_row_ids(target) or ()) - len(before))
+            undo.pop_all()
+
+    def _take_back(self, output: Output, target: Target, before: set[int] | None) -> None:
+        if before is not None and target.path is not None:
+            with suppress(OSError):
+                delete_rows(target.path, target.table, (_row_ids(target) or before) - before)
+        if output.name in self.written and (before is None or before != _row_ids(target)):
+            message = tr("{0} may hold rows of this run, which could not be removed.")
+            self.warn(message.format(output.label))
+
+    def _swap(self) -> None:
+        """If that is blocked, the result stays where it waited, and is loaded from there."""
         try:
-            with open(path, "w", encoding="utf-8") as file:
-                self.written[name] = path
-                file.write(text)
-        except OSError as error:
-            raise self._failure(name, str(error)) from None
+            self._staging.swap()
+        except Blocked as blocked:
+            message = tr(
+                "{0} could not be replaced: {1}. It may be open in QGIS or in another program. So "
+                "the older outputs were kept, and the new ones are in {2}. Use them from there, or "
+                "close the file (in QGIS, remove its layers) and run again."
+            ).format(*blocked.args, _listed(self._staging.folders.values()))
+            if self._staging.committed:
+                message += " " + tr("Only {0} already has its new tables.").format(
+                    _listed(self._staging.committed)
+                )
+            if self._staging.stranded:
+                message += " " + tr("Move these older files back yourself: {0}.").format(
+                    _listed(self._staging.stranded)
+                )
+            self.warn(message)
+        else:
+            self.written.update(self._places)
+            self._clear()
+
+    def _load_on_completion(self, output: Output) -> None:
+        wishes = output.wishes
+        if wishes.destinationProject is not None:
+            details = QgsProcessingContext.LayerDetails(
+                wishes.destinationName or output.definition.description(),
+                wishes.destinationProject,
+                output.name,
+                QgsProcessingUtils.LayerHint.Vector,
+            )
+            self.context.addLayerToLoadOnCompletion(self.written[output.name], details)
 
     def _in_memory(self, destination: str) -> QgsVectorLayer | None:
-        layer = self.settings.context.temporaryLayerStore().mapLayer(destination)
+        layer = self.context.temporaryLayerStore().mapLayer(destination)
         return layer if layer is not None and layer.providerType() == "memory" else None
 
-    def _failure(self, name: str, cause: str) -> QgsProcessingException:
-        message = tr(
-            "{0} could not be written, so no output was kept: {1}\nCheck the free disk space and "
-            "that no other program has the file open, or write to a new GeoPackage."
-        )
-        return QgsProcessingException(message.format(self.settings.label(name), cause))
+    def _discard(self) -> None:
+        for destination in self.written.values():
+            if self._in_memory(destination) is not None:
+                self.context.temporaryLayerStore().removeMapLayer(destination)
+        self._clear()
 
-    def _remove(self, name: str, destination: str) -> None:
-        context = self.settings.context
-        to_load = context.layersToLoadOnCompletion()
-        to_load.pop(destination, None)
-        context.setLayersToLoadOnCompletion(to_load)
-        if self._in_memory(destination) is not None:
-            context.temporaryLayerStore().removeMapLayer(destination)
-            return
-        definition = self.settings.parameters[name]
-        appended = hasattr(definition, "useRemapping") and definition.useRemapping()
-        path, table = file_of(self.settings.raw(name))
-        if appended or not _delete(path if table else destination.split("|")[0], table):
-            message = tr("{0} is incomplete and could not be removed: {1}")
-            self.feedback.pushWarning(message.format(self.settings.label(name), destination))
+    def _clear(self) -> None:
+        if left := self._staging.clear():
+            self.warn(tr("This run's folder {0} could not be removed.").format(_listed(left)))
 
 
-def _delete(path: str | None, table: str | None) -> bool:
-    if path is None:
-        return False
-    try:
-        if table:
-            ogr = QgsProviderRegistry.instance().providerMetadata("ogr")
-            ogr.createConnection(path, {}).dropVectorTable("", table)
-        elif path.lower().endswith(".shp"):
-            return bool(QgsVectorFileWriter.deleteShapeFile(path))
-        else:
-            Path(path).unlink()
-    except (OSError, QgsProviderConnectionException):
-        return False
-    return True
+def _failure(output: Output, cause: object) -> QgsProcessingException:
+    message = tr(
+        "{0} could not be written, so no output was kept: {1}\nCheck the free disk space and "
+        "that no other program has the file open, or write to a new GeoPackage."
+    )
+    return QgsProcessingException(message.format(output.label, cause))
 
 
-def _layer_options(path: str | None, fields: QgsFields) -> list[str]:
-    """What keeps a format from losing a value, a row or the order of the rows."""
-    taken = {name.lower() for name in fields.names()}
+def _row_ids(target: Target) -> set[int] | None:
+    return None if target.path is None else row_ids(target.path, target.table)
 
-    def unused(name: str) -> str:
-        names = (name if count == 1 else f"{name}_{count}" for count in range(1, len(taken) + 2))
-        return next(name for name in names if name not in taken)
 
-    suffix = (Path(path).suffix.lower() or ".gpkg") if path else None
-    if suffix == ".gpkg":
-        # A field "fid" would become the key, which must be unique and sets the order.
-        return [f"FID={unused('fid')}", f"GEOMETRY_NAME={unused('geom')}"]
-    if suffix == ".csv" and "wkt" not in taken:
-        return ["GEOMETRY=AS_WKT"]
-    return []
+def _listed(paths: Iterable[Path]) -> str:
+    return ", ".join(map(str, paths))

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import json
+import math
 from collections.abc import Iterable, Iterator, Sequence
+from itertools import repeat
 from typing import Any
 
 import numpy as np
@@ -18,11 +20,13 @@ from qgis.core import (
 )
 from qgis.PyQt.QtCore import QMetaType, QVariant
 
-from ..core.arrays import Floats, totals
+from ..core.arrays import Floats, Ints, totals
+from ..core.errors import InputError
 from ..core.result import STATUSES
 from ..presentation import Run
-from .cells import as_text, is_null
+from .cells import Column, amounts, as_text, is_null
 from .places import Places
+from .spool import Record, from_wkb
 
 if Qgis.QGIS_VERSION_INT >= 33800:
     INTEGER, REAL, TEXT = QMetaType.Type.Int, QMetaType.Type.Double, QMetaType.Type.QString
@@ -59,16 +63,21 @@ class Table:
     def __len__(self) -> int:
         return len(self.columns[0])
 
-    def features(self, bases: Iterable[QgsFeature]) -> Iterator[QgsFeature]:
-        """Each of `bases`, which are changed in place, with its row of new values."""
-        for feature, row in zip(bases, self._rows()):
-            cells = feature.attributes()
+    def features(
+        self, records: Iterable[Record] | None, geometries: Iterable[QgsGeometry] | None = None
+    ) -> Iterator[QgsFeature]:
+        """A feature a row. It copies a record, if any, but `geometries` replace the records'."""
+        records = ([None] for _ in range(len(self))) if records is None else records
+        for record, shape, row in zip(records, geometries or repeat(None), self._rows()):
+            wkb = record.pop()
             for position in self._nested:
-                if not is_null(cells[position]):
-                    cells[position] = json.dumps(
-                        cells[position], ensure_ascii=False, default=as_text
+                if not is_null(record[position]):
+                    record[position] = json.dumps(
+                        record[position], ensure_ascii=False, default=as_text
                     )
-            feature.setAttributes(cells + row)
+            feature = QgsFeature(self.fields)
+            feature.setAttributes(record + row)
+            feature.setGeometry(from_wkb(wkb) if shape is None else shape)
             yield feature
 
     def _rows(self) -> Iterator[list[Any]]:
@@ -83,18 +92,19 @@ class Table:
             yield from rows.tolist()
 
 
-def shaped(geometries: Iterable[QgsGeometry]) -> Iterator[QgsFeature]:
-    """Features with a geometry and no attributes yet."""
-    for geometry in geometries:
-        feature = QgsFeature()
-        feature.setGeometry(geometry)
-        yield feature
+def points(xy: Floats) -> Iterator[QgsGeometry]:
+    """No geometry for NaN."""
+    for x, y in xy:
+        yield QgsGeometry.fromPointXY(QgsPointXY(x, y)) if x == x else QgsGeometry()
 
 
 def assignments(
-    run: Run, clients: Places, per_center: Sequence[NewField]
-) -> tuple[Table, Iterator[QgsFeature]]:
-    """A row for each share of a client's demand, and one for whatever of it is not served."""
+    run: Run, clients: Places, per_center: Sequence[NewField], demand_field: str
+) -> tuple[Table, Ints]:
+    """A row for each share of a client's demand, and one for whatever of it is not served.
+
+    With the table comes each row's client.
+    """
     shares = run.shares
     unserved = np.flatnonzero((run.labels < 0) | (run.status != 0))
     client = np.concatenate((shares.client, unserved))
@@ -105,28 +115,55 @@ def assignments(
     def column(served: Any, otherwise: Any) -> Any:
         return np.concatenate((served, np.broadcast_to(otherwise, len(unserved))))[order]
 
+    left = _left(run, unserved)
+    left[reasons < 0] = _demand_at(clients, unserved[reasons < 0], demand_field)
     center = column(shares.center, len(run.loads))
     table = Table(
-        clients.source.fields(),
+        clients.fields,
         [
             (QgsField("CLUSTER_ID", INTEGER), _or_null(range(len(run.loads)))[center]),
             (QgsField("DISTANCE", REAL), column(shares.distance, np.nan)),
             (QgsField("SERVED", REAL), column(shares.amount, 0.0)),
             (QgsField("STATUS", TEXT, len=16), statuses[column(shares.client * 0, reasons)]),
             *((field, _or_null(values)[center]) for field, values in per_center),
+            (
+                QgsField("UNSERVED", REAL),
+                column(np.zeros(len(shares.client)), left),
+            ),
         ],
     )
-    features = clients.features()
-    if len(client) > len(run.labels):
-        features = _repeated(features, np.bincount(client).tolist())
-    return table, features
+    return table, client[order]
+
+
+def _left(run: Run, clients: Ints) -> Floats:
+    """What their shares leave of these clients' demand."""
+    demand = run.demand[clients]
+    served = totals(run.shares.client, run.shares.amount, len(run.demand))[clients]
+    left = demand - served
+    for at in np.flatnonzero(served).tolist():
+        # 1.1 - 1 is not 0.1 in floats. Digits past the demand's 15th are such noise.
+        left[at] = round(float(left[at]), 14 - math.floor(math.log10(demand[at])))
+    return np.maximum(left, 0)
+
+
+def _demand_at(clients: Places, rows: Ints, field: str) -> Any:
+    """Of features with no geometry. They are never refused, so what is no amount reads NaN."""
+    if not field or len(rows) == 0:
+        return 1.0
+    index = clients.fields.lookupField(field)
+    values = [record[index] for record in clients.records(rows)]
+    try:  # the rest of the field decides what "1,234" means
+        column = Column(field, [*values, *clients.cells[field]], str)
+        return amounts(column, lambda _: None, blanks=True)[: len(rows)]
+    except InputError:
+        return [v if isinstance(v, (int, float)) and 0 <= v < math.inf else np.nan for v in values]
 
 
 def lines(run: Run, clients: Places, per_center: Sequence[NewField]) -> Table:
     """A row for each share. It copies the client's attributes."""
     shares = run.shares
     return Table(
-        clients.source.fields(),
+        clients.fields,
         [
             (QgsField("CLUSTER_ID", INTEGER), shares.center),
             (QgsField("DISTANCE", REAL), shares.distance),
@@ -134,15 +171,6 @@ def lines(run: Run, clients: Places, per_center: Sequence[NewField]) -> Table:
             *((field, _or_null(values)[shares.center]) for field, values in per_center),
         ],
     )
-
-
-def line_features(
-    run: Run, clients: Places, geometries: Iterable[QgsGeometry]
-) -> Iterator[QgsFeature]:
-    counts = np.bincount(run.shares.client, minlength=len(run.labels)).tolist()
-    for feature, geometry in zip(_repeated(clients.features(), counts), geometries):
-        feature.setGeometry(geometry)
-        yield feature
 
 
 def center_figures(run: Run) -> list[NewField]:
@@ -166,19 +194,9 @@ def center_figures(run: Run) -> list[NewField]:
     ]
 
 
-def center_features(run: Run, sites: Iterable[QgsFeature] | None) -> Iterator[QgsFeature]:
-    """A point for each center, with its site's attributes unless the centers are free."""
-    bases = sites if sites is not None else (QgsFeature() for _ in run.loads)
-    for base, (x, y) in zip(bases, run.centers.tolist()):
-        feature = QgsFeature(base)
-        feature.setGeometry(QgsGeometry.fromPointXY(QgsPointXY(x, y)) if x == x else QgsGeometry())
-        yield feature
-
-
 def copied_field(places: Places, field: str, name: str, values: Iterable[Any]) -> NewField:
     """A new field of the same type as one of the layer's."""
-    fields = places.source.fields()
-    model = fields.at(fields.lookupField(field))
+    model = places.fields.at(places.fields.lookupField(field))
     made = QgsField(name, model.type(), model.typeName(), model.length(), model.precision())
     return made, _or_null(values)[:-1]
 
@@ -190,12 +208,6 @@ def _or_null(values: Iterable[Any]) -> Any:
     for position, value in enumerate(values):
         cells[position] = value
     return cells
-
-
-def _repeated(features: Iterable[QgsFeature], counts: list[int]) -> Iterator[QgsFeature]:
-    for feature, count in zip(features, counts):
-        for _ in range(count):
-            yield QgsFeature(feature)
 
 
 def _ratio(above: Floats, below: Floats) -> Floats:

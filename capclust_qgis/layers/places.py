@@ -6,14 +6,15 @@ import math
 from array import array
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import islice
 from typing import Any
 
 import numpy as np
 from qgis.core import (
     QgsCoordinateReferenceSystem,
     QgsCoordinateTransformContext,
-    QgsFeature,
     QgsFeatureRequest,
+    QgsFields,
     QgsGeometry,
     QgsProcessingFeatureSource,
     QgsWkbTypes,
@@ -25,10 +26,14 @@ from ..core.metrics.limits import check_count
 from ..text import tr
 from .cells import Column, as_text, shown
 from .projection import reproject
+from .spool import Record, Spool, from_wkb
 
 POLL = 2048  # features between two looks at the cancel button
 # An invalid polygon still has a place, whatever Processing is set to do with it.
 AS_THEY_ARE = QgsProcessingFeatureSource.Flag.FlagSkipGeometryValidityChecks
+
+POINT = np.dtype([("head", "V5"), ("xy", "<f8", 2)])  # the WKB of a point with no Z or M
+POINT_HEAD = b"\x01\x01\x00\x00\x00"
 
 # Takes the share of a step that is done, from 0 to 1. It raises on a cancel.
 Advance = Callable[[float], None]
@@ -36,9 +41,16 @@ Advance = Callable[[float], None]
 
 @dataclass(frozen=True, eq=False)
 class Places:
-    """A *place* is a feature that has a geometry. Only places go to the solver."""
+    """A *place* is a feature that has a geometry. Only places go to the solver.
 
-    source: QgsProcessingFeatureSource
+    It holds nothing of the layer itself, which may be edited or removed while the solver runs.
+    """
+
+    layer_name: str
+    fields: QgsFields
+    kind: QgsWkbTypes.Type  # the type that holds every geometry; Unknown if they are mixed
+    spool: Spool
+    spooled: Ints  # (features,) into `spool`
     ids: Ints  # (features,) in the layer's order
     rows: Ints  # (places,) into `ids`
     xy: Floats  # (places, 2)
@@ -51,7 +63,7 @@ class Places:
 
     @property
     def title(self) -> str:
-        return f'"{self.source.sourceName()}"'
+        return f'"{self.layer_name}"'
 
     def name(self, place: int) -> str:
         value = self.cells[self.id_field][place] if self.id_field else None
@@ -105,28 +117,9 @@ class Places:
         projected = self.crs.ellipsoidAcronym() and not self.crs.isGeographic()
         return bool(projected and (np.abs(self.xy) <= (180, 90)).all())
 
-    def features(self) -> Iterator[QgsFeature]:
-        """Every feature again, in the order of `ids`. None are kept in between."""
-        ids = self.ids.tolist()
-        done = 0
-        for feature in self.source.getFeatures(QgsFeatureRequest(), AS_THEY_ARE):
-            if done == len(ids) or feature.id() != ids[done]:
-                break  # a selection, or a database that answers in another order this time
-            done += 1
-            yield feature
-        for start in range(done, len(ids), POLL):
-            yield from self._fetch(ids[start : start + POLL])
-
-    def features_at(self, rows: Ints) -> list[QgsFeature]:
-        return self._fetch(self.ids[rows].tolist())
-
-    def _fetch(self, ids: list[int]) -> list[QgsFeature]:
-        request = QgsFeatureRequest().setFilterFids(ids)
-        found = {feature.id(): feature for feature in self.source.getFeatures(request, AS_THEY_ARE)}
-        if not found.keys() >= set(ids):
-            message = tr("Features were removed from {0} during the run. Run it again.")
-            raise InputError(message.format(self.title))
-        return [found[wanted] for wanted in ids]
+    def records(self, rows: Ints) -> Iterator[Record]:
+        """The features at these positions of `ids`, as they were read."""
+        return self.spool.records(self.spooled[rows].data)
 
 
 def read_places(
@@ -140,38 +133,58 @@ def read_places(
 
     QGIS hands over a `selection` in an order that changes from run to run, so that is sorted.
     """
-    what = tr('features in "{0}"').format(source.sourceName())
-    expected = source.featureCount()  # negative if the provider cannot tell
+    name, layout, crs = source.sourceName(), source.fields(), source.sourceCrs()
+    declared, expected = source.wkbType(), source.featureCount()  # negative if it cannot tell
+    what = tr('features in "{0}"').format(name)
     check_count(expected, what)
     cells: dict[str, list[Any]] = {field: [] for field in (*fields, id_field) if field}
-    columns = [(source.fields().lookupField(field), cells[field].append) for field in cells]
-    request = QgsFeatureRequest().setSubsetOfAttributes([index for index, _ in columns])
-    ids, xs, ys = array("q"), array("d"), array("d")
-    simple = QgsWkbTypes.flatType(source.wkbType()) == QgsWkbTypes.Type.Point
-    for count, feature in enumerate(source.getFeatures(request, AS_THEY_ARE)):
-        if not count % POLL:
-            check_count(count, what)
-            advance(count / max(expected, count + 1))
-        geometry = feature.geometry()
-        try:
-            point = geometry.asPoint() if simple else _point_on(geometry)
-        except (TypeError, ValueError):  # no geometry, or not the kind that the layer declares
-            point = _point_on(geometry)
-        ids.append(feature.id())
-        xs.append(point.x() if point is not None else math.nan)
-        ys.append(point.y() if point is not None else math.nan)
-        for index, keep in columns:
-            keep(feature.attribute(index))
+    ids, parts, spool = array("q"), [np.empty((0, 2))], Spool()
+    kinds: set[QgsWkbTypes.Type] = set()
+    features = source.getFeatures(QgsFeatureRequest(), AS_THEY_ARE)
+    while batch := list(islice(features, POLL)):
+        advance(len(ids) / max(expected, len(ids) + 1))
+        ids.extend([feature.id() for feature in batch])
+        check_count(len(ids), what)
+        records = [[*feature.attributes(), feature.geometry().asWkb()] for feature in batch]
+        spool.extend(records)
+        parts.append(_positions([record[-1].data() for record in records], kinds))
+        for field, column in cells.items():
+            index = layout.lookupField(field)
+            column += [record[index] for record in records]
     order, found = np.arange(len(ids)), np.array(ids)
     if selection:
         order = np.lexsort((np.abs(found), found < 0))  # unsaved features count down from -1
-    xy = np.column_stack((xs, ys))[order]
+    xy = np.concatenate(parts)[order]
     rows = np.flatnonzero(np.isfinite(xy).all(axis=1))
     kept = order[rows].tolist() if cells else []
     cells = {field: [column[row] for row in kept] for field, column in cells.items()}
-    places = Places(source, found[order], rows, xy[rows], source.sourceCrs(), cells, id_field)
+    kind = _common_kind(declared, kinds)
+    places = Places(
+        name, layout, kind, spool, order, found[order], rows, xy[rows], crs, cells, id_field
+    )
     _check(places)
     return places
+
+
+def _positions(wkbs: list[bytes], kinds: set[QgsWkbTypes.Type]) -> Floats:
+    """(n, 2), NaN for no geometry. The geometries' types are added to `kinds`."""
+    if {wkb[:5] for wkb in wkbs} == {POINT_HEAD}:
+        kinds.add(QgsWkbTypes.Type.Point)
+        return np.frombuffer(b"".join(wkbs), POINT)["xy"].copy()
+    geometries = list(map(from_wkb, wkbs))
+    kinds.update(geometry.wkbType() for geometry in geometries if not geometry.isNull())
+    points = map(_point_on, geometries)
+    return np.array([(math.nan,) * 2 if at is None else (at.x(), at.y()) for at in points])
+
+
+def _common_kind(declared: QgsWkbTypes.Type, kinds: set[QgsWkbTypes.Type]) -> QgsWkbTypes.Type:
+    """A format such as GeoJSON holds any geometry, whatever type its layer declares."""
+    families = set(map(QgsWkbTypes.geometryType, kinds))
+    if len(families) != 1:
+        return QgsWkbTypes.Type.Unknown
+    if declared == QgsWkbTypes.Type.Unknown or QgsWkbTypes.geometryType(declared) not in families:
+        declared = max(kinds)
+    return QgsWkbTypes.multiType(declared) if any(map(QgsWkbTypes.isMultiType, kinds)) else declared
 
 
 def _point_on(geometry: QgsGeometry) -> Any:

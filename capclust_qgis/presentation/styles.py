@@ -36,7 +36,7 @@ from qgis.PyQt.QtGui import QColor
 
 from ..text import tr
 from .colors import INK, PALETTE, UNASSIGNED, cluster_colors
-from .run import Check, Run, carry_on
+from .run import Run
 
 STACK = ("TERRITORIES", "ASSIGNMENTS", "LINES", "CENTERS")  # from the bottom up
 LEGEND_ROWS = 100  # with more clusters, the legend has a row a color
@@ -60,10 +60,7 @@ class _Look(NamedTuple):
 
 
 def style_on_load(
-    context: QgsProcessingContext,
-    run: Run,
-    outputs: Mapping[str, tuple[str, QgsFields]],
-    check: Check = carry_on,
+    context: QgsProcessingContext, run: Run, outputs: Mapping[str, tuple[str, QgsFields]]
 ) -> None:
     """Have QGIS style and stack those of the outputs that it is going to load.
 
@@ -74,7 +71,7 @@ def style_on_load(
     for output, (destination, fields) in outputs.items():
         if not destination or not context.willLoadLayerOnCompletion(destination):
             continue
-        look = look or _look(run, check)
+        look = look or _look(run)
         styler = _Styler(output, fields.names(), look)
         _waiting.append(styler)
         details = context.layerToLoadOnCompletionDetails(destination)
@@ -83,8 +80,8 @@ def style_on_load(
             details.layerSortKey = STACK.index(output)
 
 
-def _look(run: Run, check: Check) -> _Look:
-    colors = cluster_colors(run, check)
+def _look(run: Run) -> _Look:
+    colors = cluster_colors(run)
     rows: list[tuple[int | str, str, str]]
     if len(colors) <= LEGEND_ROWS:
         letters, label = "", tr("Cluster {}")

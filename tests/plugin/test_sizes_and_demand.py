@@ -85,3 +85,32 @@ def test_free_centers_stand_at_the_means(cluster, crs):
     xs = sorted(center.geometry().asPoint().x() - ORIGIN[0] for center in centers.getFeatures())
     assert xs == pytest.approx([5, 1015], abs=0.01)
     assert run["COST"] == pytest.approx(2 * 5**2 + 2 * 15**2, rel=1e-3)
+
+
+@pytest.mark.parametrize(("demand", "capacity", "left"), [(120, 50, 20), (1.1, 0.5, 0.1)])
+def test_unserved_is_what_the_shares_leave(assign, demand, capacity, left):
+    run = assign(
+        line([10], d=[demand]),
+        line([0, 100], name=["a", "b"]),
+        CAPACITY=capacity,
+        DEMAND_FIELD="d",
+        CANDIDATE_ID_FIELD="name",
+        SPLIT_DEMAND=True,
+        ALLOW_UNASSIGNED=True,
+    )
+    assert (run.column("SERVED"), run.column("UNSERVED")) == ([capacity, capacity, 0], [0, 0, left])
+    assert run["ASSIGNMENTS"].fields().names()[-3:] == ["STATUS", "HUB_ID", "UNSERVED"]
+
+
+@pytest.mark.parametrize(
+    ("demands", "left"),
+    [
+        ([1.0, 1 / 3, 5, None], [0, 1 / 3, 5, None]),
+        ([1, 2, 5, -1], [0, 2, 5, None]),
+        (["1", "2,5", "1,234", ""], [0, 2.5, 1.234, None]),
+    ],
+)
+def test_a_client_that_is_left_out_leaves_all_its_demand(assign, demands, left):
+    clients = line([0, 900, None, None], d=demands)
+    run = assign(clients, line([0]), DEMAND_FIELD="d", MAX_DISTANCE=10, ALLOW_UNASSIGNED=True)
+    assert run.column("UNSERVED") == left

@@ -1,0 +1,60 @@
+"""What keeps a file format from losing or changing what is written to it."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable, Iterator
+
+from qgis.core import QgsFeature, QgsField, QgsFields
+
+# A spreadsheet runs what starts with = + - or @. A signed number or a phone number is harmless.
+FORMULA = re.compile(r"\s*(?:[=@]|[+-](?![\d\s()./,'-]*\Z|[\d.,]+[eE][+-]?\d+\Z))")
+
+
+def layer_options(driver: str, fields: QgsFields, geometry: str = "") -> list[str]:
+    """No value or row is lost with these, nor the order of the rows. Empty for QGIS's own."""
+    taken = {name.lower() for name in fields.names()}
+
+    def unused(name: str) -> str:
+        names = (name if count == 1 else f"{name}_{count}" for count in range(1, len(taken) + 2))
+        return next(name for name in names if name.lower() not in taken)
+
+    # A field with the key's name would become the key, which must be unique and sets the order.
+    if driver == "GPKG":
+        return [f"FID={unused('fid')}", f"GEOMETRY_NAME={unused(geometry or 'geom')}"]
+    if driver == "SQLite" and geometry:  # a table; for a whole file, QGIS renames such a field
+        return [f"FID={unused('ogc_fid')}", f"GEOMETRY_NAME={unused(geometry)}", "LAUNDER=NO"]
+    if driver == "FlatGeobuf":  # its index sorts the rows, and admits none without a geometry
+        return ["SPATIAL_INDEX=NO"]
+    if driver == "CSV" and "wkt" not in taken:
+        return ["GEOMETRY=AS_WKT"]
+    return []
+
+
+class Defuser:
+    """Puts an apostrophe before text that a spreadsheet would run as a formula, and counts it."""
+
+    def __init__(self) -> None:
+        self.count = 0
+
+    def text(self, value: object) -> object:
+        if not (isinstance(value, str) and FORMULA.match(value)):
+            return value
+        self.count += 1
+        return f"'{value}"
+
+    def fields(self, fields: QgsFields) -> QgsFields:
+        safe = QgsFields()
+        for field in map(QgsField, fields):
+            field.setName(self.text(field.name()))
+            safe.append(field)
+        return safe
+
+    def features(self, features: Iterable[QgsFeature], fields: QgsFields) -> Iterator[QgsFeature]:
+        texts = [at for at, field in enumerate(fields) if not field.isNumeric()]
+        for feature in features:
+            for at in texts:
+                value = feature.attribute(at)
+                if (safe := self.text(value)) is not value:
+                    feature.setAttribute(at, safe)
+            yield feature
