@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..core import InputError, Result, assign, solve
+from ..core import InfeasibleError, InputError, Result, assign, solve
 from ..core.arrays import Ints, members
 from ..core.metrics.examples import first_few
 from ..layers.cells import as_text
@@ -17,7 +17,7 @@ from .settings import Settings
 from .task import Task
 
 BAR_START, BAR_END = 20, 85  # percent
-NO_TIME = 1e-3  # a limit that leaves only the first valid solution; 0 would be no limit
+NO_TIME = 1e-9  # a limit that leaves only the first valid solution; 0 would be no limit
 WRITING_OVER_READING = 5  # a client's row takes about this many times as long to write as to read
 MOST_NOTES = 20
 
@@ -98,6 +98,18 @@ def solve_groups(task: Task, groups: list[Group], settings: Settings, log: Log) 
     return solved
 
 
+def without_max_distance(task: Task, group: Group, settings: Settings, log: Log) -> Result:
+    """The first valid solution that the group has if any distance will do."""
+    return _solve(
+        task,
+        group,
+        settings,
+        max_distance=None,
+        time_limit=NO_TIME,
+        progress=lambda _: log.feedback.isCanceled(),
+    )
+
+
 def _deadline(task: Task, settings: Settings) -> float:
     """When solving must end, so that writing ends near the limit. That gets a third at most."""
     copies = sum(settings.raw(name) is not None for name in ("ASSIGNMENTS", "LINES"))
@@ -108,6 +120,7 @@ def _deadline(task: Task, settings: Settings) -> float:
 def _solve(task: Task, group: Group, settings: Settings, **options: Any) -> Result:
     points, sites, metric = task.distances.between(group.clients, group.sites)
     capacity = settings["CAPACITY"] if task.capacities is None else task.capacities[group.sites]
+    options.setdefault("max_distance", settings["MAX_DISTANCE"])
     options.update(
         metric=metric,
         epsilon=settings["EPSILON"],
@@ -116,7 +129,6 @@ def _solve(task: Task, group: Group, settings: Settings, **options: Any) -> Resu
         min_load=settings["MIN_LOAD"],
         split_demand=settings["SPLIT_DEMAND"],
         weight_by_demand=settings["WEIGHT_BY_DEMAND"],
-        max_distance=settings["MAX_DISTANCE"],
         allow_unassigned=settings["ALLOW_UNASSIGNED"],
         seed=int(settings["SEED"]),
     )
@@ -130,7 +142,14 @@ def _solve(task: Task, group: Group, settings: Settings, **options: Any) -> Resu
 
 
 def _in_users_words(error: InputError, task: Task, group: Group) -> InputError:
-    message = error.describe(lambda client: task.clients.name(group.clients[client]))
+    def site_name(site: int) -> str:
+        return tr("{0} of {1}").format(task.sites.name(group.sites[site]), task.sites.title)
+
+    message = error.describe(
+        lambda client: task.clients.name(group.clients[client]), site_name, task.distances.unit
+    )
+    if isinstance(error, InfeasibleError) and task.distances.advice:
+        message += " " + task.distances.advice
     if group.name is not None:
         message = tr("In the group {0}: {1}").format(group.title, message)
     return InputError(message)

@@ -63,7 +63,7 @@ def choose_ground(layers: list[Places], context: QgsCoordinateTransformContext) 
     )
     words = tr("Distances are metres, measured in {0}.").format(own.userFriendlyIdentifier())
     as_it_is = Ground(own, own, context, metres, words)
-    if not own.ellipsoidAcronym() or not _is_on_earth(own):
+    if not is_on_earth(own):
         if as_it_is.flat:  # such as a building site's own grid
             return as_it_is
         message = tr("{0} is not on the earth. Reproject {1} to a CRS that is in metres.")
@@ -95,8 +95,10 @@ def choose_ground(layers: list[Places], context: QgsCoordinateTransformContext) 
     return Ground(own, wgs84, context, 1.0, words)
 
 
-def _is_on_earth(crs: QgsCoordinateReferenceSystem) -> bool:
+def is_on_earth(crs: QgsCoordinateReferenceSystem) -> bool:
     """By the size of its ellipsoid, since PROJ names the body only from 8.1 on."""
+    if not crs.ellipsoidAcronym():
+        return False
     ellipsoid = QgsEllipsoidUtils.ellipsoidParameters(crs.ellipsoidAcronym())
     return not ellipsoid.valid or abs(ellipsoid.semiMajor / EQUATORIAL - 1) < EARTH_RADII
 

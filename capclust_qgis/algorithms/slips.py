@@ -1,0 +1,119 @@
+"""Warnings for input that is valid, but probably not what the user meant. The run goes on."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from itertools import chain
+
+import numpy as np
+
+from ..core import InputError, Result
+from ..core.arrays import Bools
+from ..core.errors import number, rounded_up
+from ..core.metrics.examples import first_few
+from ..layers.ground import is_on_earth
+from ..layers.places import Places
+from ..layers.strays import Strays, find_strays
+from ..text import tr
+from .groups import Solved, without_max_distance
+from .log import Log
+from .settings import Settings
+from .task import Task
+
+NEARLY_NOBODY = 0.2  # as a share of the clients
+
+
+def warn_of_slips(task: Task, settings: Settings, log: Log) -> None:
+    """Those that show before solving."""
+    for text in chain(_percent(settings), _one_layer(task, settings), _misplaced(task, settings)):
+        log.warn(text)
+
+
+def warn_of_short_reach(task: Task, solved: Solved, settings: Settings, log: Log) -> None:
+    """A maximum distance in the wrong unit leaves nearly everyone unassigned or alone.
+
+    Other limits can do that too, so it is blamed only if a solution without it does much better.
+    """
+    limit, count = settings["MAX_DISTANCE"], sum(len(group.clients) for group, _ in solved)
+    joined = sum(_joined(result) for _, result in solved)
+    if limit is None or joined > NEARLY_NOBODY * count:
+        return
+    try:
+        freed = [without_max_distance(task, group, settings, log) for group, _ in solved]
+    except InputError:
+        return
+    longest = max((result.shares.distance.max(initial=0) for result in freed), default=0)
+    if longest <= limit or sum(map(_joined, freed)) <= 2 * joined:
+        return
+    unit = task.distances.unit
+    message = tr(
+        "{0} is {1}, which leaves {2:,} of {3:,} clients unassigned or alone. A maximum distance "
+        "of {4} would do."
+    ).format(
+        settings.label("MAX_DISTANCE"),
+        f"{number(limit)} {unit}".strip(),
+        count - joined,
+        count,
+        f"{number(rounded_up(longest))} {unit}".strip(),
+    )
+    if unit == "m" and 0 < 100 * limit <= longest:
+        message += " " + tr("If you meant {0:g} km, type {1:.12g}.").format(limit, 1000 * limit)
+    log.warn(message)
+
+
+def _joined(result: Result) -> int:
+    """How many clients go some way to a center that they share with others."""
+    shares = result.shares
+    shared = np.bincount(shares.center)[shares.center] > 1
+    return len(np.unique(shares.client[shared & (shares.distance > 0)]))
+
+
+def _percent(settings: Settings) -> Iterator[str]:
+    epsilon = settings["EPSILON"]
+    if epsilon >= 1:
+        yield tr(
+            "{0} is {1:g}, which means {2:,.0%}: a cost that much above the best possible counts "
+            "as proven. For {1:g}%, type {3:g}."
+        ).format(settings.label("EPSILON"), epsilon, epsilon, epsilon / 100)
+
+
+def _one_layer(task: Task, settings: Settings) -> Iterator[str]:
+    """Told by the points, since a layer has many spellings, and a selection of it is no slip."""
+    clients, hubs = task.clients.xy, task.sites.xy
+    if settings.sites != "HUBS" or not 1 < len(clients) == len(hubs):
+        return
+    if np.array_equal(*(np.sort(xy[:, 0] + 1j * xy[:, 1]) for xy in (clients, hubs))):
+        yield tr(
+            "{0} and {1} are one layer, or copies of one, so every client has a center of its own. "
+            'Choose the layer that holds the centers, or let "Capacitated clustering" pick them.'
+        ).format(settings.label("INPUT"), settings.label("HUBS"))
+
+
+def _misplaced(task: Task, settings: Settings) -> Iterator[str]:
+    if settings["COST_TABLE"] is not None:  # then no distance depends on a position
+        return
+    layers = [task.clients] if task.sites is task.clients else [task.clients, task.sites]
+    found = find_strays(layers, settings.context.transformContext())
+    for name, places, strays in zip(("INPUT", settings.sites), layers, found):
+        swap = tr("With longitude and latitude (X and Y) swapped, they would lie by the clients.")
+        if name != "INPUT" and strays.swapped.all():
+            swap += " " + tr("One of the two layers has them the wrong way round.")
+        swap += " " + tr('Swap the columns, or run "Swap X and Y coordinates" on those features.')
+        zero = tr("They are at 0, 0, where geocoders put what they cannot find.")
+        zero += " " + tr("Correct or remove them: they distort the centers, cost and proof.")
+        remote = tr("If that is wrong, check their coordinates and the layer's CRS.")
+        for marked, cause in zip(strays[1:], (zero, swap, remote)):
+            if marked.any():
+                yield f"{settings.label(name)}: {_whereabouts(places, strays, marked)} {cause}"
+
+
+def _whereabouts(places: Places, strays: Strays, marked: Bools) -> str:
+    rows, on_earth = np.flatnonzero(marked), is_on_earth(places.crs)
+
+    def how_far(row: int) -> str:
+        distance = strays.distance[row]
+        return f"{distance / 1000:,.0f} km" if on_earth else number(float(f"{distance:.3g}"))
+
+    examples = first_few(tr("{0} ({1} off)").format(places.name(row), how_far(row)) for row in rows)
+    message = tr("Features far from the middle of the clients, {0:,} of the {1:,} in {2}: {3}.")
+    return message.format(len(rows), len(places), places.title, examples)
