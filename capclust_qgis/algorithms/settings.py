@@ -78,7 +78,7 @@ class Settings(dict[str, Any]):
             return
         try:
             table = layer if self[name] is None else self[name]
-            sheet = open_sheet(layer, table, self.is_selection(name), fields)
+            sheet = open_sheet(layer, table, self.is_selection(name), fields, self.context)
         except SheetError as error:
             self.faults[name] = str(error)
             return

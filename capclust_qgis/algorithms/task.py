@@ -99,6 +99,8 @@ def _read(settings: Settings, name: str, log: Log, advance: Advance) -> Places:
         places = read_places(settings[name], fields, settings.is_selection(name), advance, id_field)
     except InputError as error:
         raise InputError(f"{settings.label(name)}: {error}") from None
+    if name in settings.sheets:  # the places hold the rows now
+        settings.use(name, settings.sheets[name].empty_layer())
     if places.looks_like_degrees():
         message = tr(
             "The coordinates of {0} look like degrees, but its CRS is {1}. If they are degrees, "

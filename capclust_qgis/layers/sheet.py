@@ -15,10 +15,12 @@ from typing import Any
 
 from qgis.core import (
     QgsCoordinateReferenceSystem,
+    QgsDataProvider,
     QgsFeatureRequest,
     QgsField,
     QgsFields,
-    QgsProviderRegistry,
+    QgsProcessingContext,
+    QgsProcessingUtils,
     QgsVectorLayer,
 )
 
@@ -49,6 +51,12 @@ class Sheet:
         """The one that the user set, if any."""
         own = self.layer.crs()
         return own if own.isValid() else QgsCoordinateReferenceSystem(self.options.get("crs", ""))
+
+    @property
+    def filter(self) -> str:
+        """The expression that the file's rows must pass, if any. `table` has passed it already."""
+        own = self.layer.subsetString() if self.layer.isValid() else self.options.get("subset", "")
+        return str(own) if self.file else ""
 
     @property
     def added(self) -> list[QgsField]:
@@ -91,11 +99,15 @@ def unloaded_layer(text: str) -> QgsVectorLayer | None:
 
 
 def open_sheet(
-    layer: QgsVectorLayer, table: Any, selection: bool, fields: Sequence[str] = ()
+    layer: QgsVectorLayer,
+    table: Any,
+    selection: bool,
+    fields: Sequence[str],
+    context: QgsProcessingContext,
 ) -> Sheet | None:
     """The sheet behind a layer, or None for a layer that is best left to QGIS.
 
-    Its header names coordinates, or else the given `fields`. Raises `SheetError`.
+    Its header names the given `fields`; with none, coordinates. Raises `SheetError`.
     """
     valid, options = layer.isValid(), options_of(layer)
     if fields:  # such a table can be far larger than memory, so QGIS reads it where it can
@@ -115,7 +127,7 @@ def open_sheet(
     elif serves or not valid:
         return None
     else:
-        chosen = _worksheet(layer, wanted)
+        chosen = _worksheet(layer, wanted, context)
         if chosen is not None:
             layer = table = chosen
         header = find_header(rows_of(layer, TOP), wanted)
@@ -163,23 +175,31 @@ def _file(layer: QgsVectorLayer, selection: bool) -> CsvFile | None:
     return CsvFile(path, encoding) if fits and encoding is not None else None
 
 
-def _worksheet(layer: QgsVectorLayer, wanted: Sequence[str]) -> QgsVectorLayer | None:
+def _worksheet(
+    layer: QgsVectorLayer, wanted: Sequence[str], context: QgsProcessingContext
+) -> QgsVectorLayer | None:
     """Of a workbook with several sheets, none of them named, the one that has the columns."""
     if layer.storageType() not in WORKBOOKS or "|" in layer.source():
         return None
-    parts = QgsProviderRegistry.instance().providerMetadata("ogr").querySublayers(layer.source())
+    parts = layer.dataProvider().subLayers()
     if len(parts) < 2:
         return None
-    sheets = [QgsVectorLayer(part.uri(), part.name(), "ogr") for part in parts]
-    fitting = [sheet for sheet in sheets if find_header(rows_of(sheet, TOP), wanted)]
+    fitting = {}
+    for part in parts:
+        name = part.split(QgsDataProvider.sublayerSeparator())[1]
+        # GDAL parses a whole sheet to open it. The context keeps it open for the next check.
+        sheet = QgsProcessingUtils.mapLayerFromString(f"{layer.source()}|layername={name}", context)
+        if sheet is not None and find_header(rows_of(sheet, TOP), wanted):
+            fitting[name] = sheet
     if len(fitting) > 1:
         message = tr(
             "More than one sheet has the columns: {0}. Add the right one to the project and "
             "choose it, or give it as {1}."
         )
-        names = quoted(sheet.name() for sheet in fitting)
-        raise SheetError(message.format(names, fitting[0].source()))
-    return fitting[0] if fitting else None
+        raise SheetError(
+            message.format(quoted(fitting), f"{layer.source()}|layername={next(iter(fitting))}")
+        )
+    return next(iter(fitting.values()), None)
 
 
 def _no_header(layer: QgsVectorLayer, file: CsvFile | None, wanted: Sequence[str]) -> str:

@@ -78,9 +78,10 @@ def totals_row(xy: Floats, columns: Sequence[Sequence[Any]]) -> int | None:
         return None
     last, above = int(rows[-1]), xy[rows[:-1]]
     texts = [as_text(column[last]) for column in columns]
+    labelled = any(map(TOTAL.search, texts))  # alone, that could be a client's name
     # A spreadsheet rounds what it shows, and so what it saves.
-    summed = np.allclose(xy[last], above.sum(axis=0), rtol=1e-3)
-    if any(map(TOTAL.search, texts)):  # alone, that could be a client's name
+    summed = np.allclose(xy[last], above.sum(axis=0), rtol=1e-3 if labelled else 1e-9)
+    if labelled:
         return last if summed or np.allclose(xy[last], above.mean(axis=0), 1e-7, 1e-4) else None
     unnamed = not texts[0] and all(as_text(columns[0][row]) for row in rows[:-1])
     return last if summed and xy[last].all() and (unnamed or len(above) >= COINCIDENCE) else None

@@ -1,27 +1,16 @@
-"""A sheet's rows as a layer of points in memory."""
+"""Reads a sheet's rows as points, and tells the user of those that are none."""
 
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator
 from itertools import islice, zip_longest
 from typing import Any
 
 import numpy as np
-from qgis.core import (
-    QgsCoordinateReferenceSystem,
-    QgsExpression,
-    QgsExpressionContext,
-    QgsExpressionContextUtils,
-    QgsFeature,
-    QgsFeatureRequest,
-    QgsField,
-    QgsGeometry,
-    QgsPointXY,
-    QgsVectorLayer,
-)
+from qgis.core import QgsCoordinateReferenceSystem, QgsField, QgsVectorLayer
 
-from ..core.arrays import Floats
+from ..core.arrays import Floats, Ints
 from ..core.metrics.examples import first_few
 from ..core.metrics.limits import check_count
 from ..text import tr
@@ -29,9 +18,8 @@ from .cells import Column, as_text, numbers_of, shown
 from .header import Row, SheetError, distinct, quoted
 from .sheet import Sheet, rows_of
 from .sheet_columns import angles, mark_of, totals_row, typed
+from .sheet_layer import BATCH, fill
 
-BATCH = 4096  # rows between two looks at the cancel button
-WIDEST_GAP = 1_000_000  # ids that may go unused so that each feature's id is its line
 PARSED, TYPED = 0.3, 0.6  # shares of the work
 
 
@@ -51,17 +39,22 @@ class SheetReader:
     def read(self, verbatim: Collection[str]) -> QgsVectorLayer:
         """The layer. The `verbatim` fields hold ids, which stay as they were typed."""
         self._gather()
-        xy, crs = np.full((len(self.lines), 2), np.nan), self.sheet.crs
-        if self.sheet.located:
-            xy = self._positions()
-            crs = self._crs(xy)
-        written = [self.columns[column] for column in self.sheet.header.columns]
-        layer = self.sheet.empty_layer(self._fields(verbatim))
+        sheet = self.sheet
+        xy = self._positions() if sheet.located else np.full((len(self.lines), 2), np.nan)
+        crs, odd = self._crs(xy), self._odd_coordinates(xy)
+        layer = sheet.empty_layer(self._fields(verbatim))
         layer.setCrs(crs)
-        kept = self._fill(layer, xy, self._selected(xy))
-        if self.sheet.located:
-            self._report(xy, kept, written, crs)
+        kept = fill(layer, sheet, self.lines, xy, self.columns, self._filled)
+        listed = sheet.layer.featureCount() if sheet.filter and sheet.layer.isValid() else len(kept)
+        if listed != len(kept) and not sheet.selection:
+            message = tr("The filter keeps {0:,} rows of the file, where QGIS shows {1:,}.")
+            self.warn(message.format(len(kept), listed))
+        if sheet.located:
+            self._report(xy, kept, odd, crs)
         return layer
+
+    def _filled(self, share: float) -> None:
+        self.advance(TYPED + (1 - TYPED) * share)
 
     def _rows(self) -> Iterator[Row]:
         """Those below the header that hold anything."""
@@ -133,6 +126,14 @@ class SheetReader:
         xy[~np.isfinite(xy).all(axis=1)] = np.nan
         return xy
 
+    def _odd_coordinates(self, xy: Floats) -> dict[int, str]:
+        """By row, what a message may have to quote. The rest of the text need not be kept."""
+        if not self.sheet.located:
+            return {}
+        x, y = (self.columns[column] for column in self.sheet.header.columns)
+        odd = np.isnan(xy[:, 0]) | (_beyond_the_globe(xy) & self.sheet.header.degrees)
+        return {row: f"{shown(x[row])}, {shown(y[row])}" for row in np.flatnonzero(odd).tolist()}
+
     def _crs(self, xy: Floats) -> QgsCoordinateReferenceSystem:
         sheet = self.sheet
         if sheet.crs.isValid() or not sheet.header.degrees:
@@ -165,6 +166,7 @@ class SheetReader:
                 self.warn(message.format(written, name))
             fields.append(field)
             columns.append(values)
+            self.columns[index] = []  # a large file's text is let go as soon as it can be
         self.columns = columns
         return fields + sheet.added
 
@@ -178,113 +180,15 @@ class SheetReader:
         chosen = chosen or os.path.isfile(f"{self.sheet.file and self.sheet.file.path}t")  # .csvt
         return kind if chosen or kind != "text" else ""
 
-    def _selected(self, xy: Floats) -> set[int] | None:
-        """The selected lines of a file, if there is a selection. Adds the layer's own fields."""
-        sheet, added = self.sheet, [field.name() for field in self.sheet.added]
-        if not sheet.file or not (sheet.selection or added):
-            return None
-        rows = {line: row for row, line in enumerate(self.lines)}
-        extra: list[list[Any]] = [[None] * len(rows) for _ in added]
-        found = set()
-        for count, feature in enumerate(sheet.table.getFeatures(QgsFeatureRequest())):
-            if not count % BATCH:
-                self.advance(TYPED)
-            row = rows.get(feature.id())
-            if feature.hasGeometry() and (
-                row is None or abs(feature.geometry().vertexAt(0).x() - xy[row, 0]) > 1e-6
-            ):
-                message = tr(
-                    "QGIS reads line {0:,} differently, so the layer's selection and added fields "
-                    "cannot be matched to the file. Save the file anew, and add it again."
-                )
-                raise SheetError(message.format(feature.id()))
-            if row is not None:
-                found.add(feature.id())
-                for column, name in zip(extra, added):
-                    column[row] = feature[name]
-        self.columns += extra
-        return found if sheet.selection else None
-
-    def _filter(self, layer: QgsVectorLayer) -> Callable[[QgsFeature], bool] | None:
-        """A delimited-text layer's filter, for the rows that QGIS skipped as for the others."""
-        own = self.sheet.layer
-        text = own.subsetString() if own.isValid() else self.sheet.options.get("subset")
-        if not text or not self.sheet.file:
-            return None
-        expression = QgsExpression(text)
-        context = QgsExpressionContext(QgsExpressionContextUtils.globalProjectLayerScopes(layer))
-        expression.prepare(context)
-
-        def passes(feature: QgsFeature) -> bool:
-            context.setFeature(feature)
-            result = expression.evaluate(context)
-            if expression.hasParserError() or expression.hasEvalError():
-                message = tr("The layer's filter, {0}, fails: {1}. The file has the columns {2}.")
-                reason = expression.parserErrorString() or expression.evalErrorString()
-                raise SheetError(message.format(text, reason, quoted(self.names)))
-            return bool(result)
-
-        return passes
-
-    def _fill(self, layer: QgsVectorLayer, xy: Floats, selected: set[int] | None) -> list[int]:
-        """Adds the features, and returns their rows.
-
-        A layer in memory numbers its features in turn. So that messages which name a feature give
-        its line, blanks take the other numbers, and are deleted.
-        """
-        provider, fields, passes = layer.dataProvider(), layer.fields(), self._filter(layer)
-        lines = np.array(self.lines, dtype=np.int64)
-        order = np.lexsort((np.abs(lines), lines < 0))  # a selection comes in any order
-        numbered = lines.min(initial=1) > 0 and lines.max(initial=0) < len(lines) + WIDEST_GAP
-        kept: list[int] = []
-        blanks: list[int] = []
-        blank = QgsFeature(fields)
-        for start in range(0, len(order), BATCH):
-            self.advance(TYPED + (1 - TYPED) * start / len(order))
-            features, rows = [], order[start : start + BATCH].tolist()
-            values = zip(*([column[row] for row in rows] for column in self.columns))
-            for row, (x, y), attributes in zip(rows, xy[rows].tolist(), values):
-                line, feature = self.lines[row], QgsFeature(fields, self.lines[row])
-                feature.setAttributes(list(attributes))
-                if x == x:  # not NaN
-                    feature.setGeometry(QgsGeometry.fromPointXY(QgsPointXY(x, y)))
-                if (selected is not None and line not in selected) or (
-                    passes and not passes(feature)
-                ):
-                    continue
-                gap = range(len(kept) + len(blanks) + 1, line) if numbered else ()
-                if gap:
-                    blanks += gap
-                    features += [blank] * len(gap)
-                features.append(feature)
-                kept.append(row)
-            if not provider.addFeatures(features)[0]:
-                raise SheetError(
-                    tr("QGIS could not hold the rows: {0}").format(provider.lastError())
-                )
-        provider.deleteFeatures(blanks)
-        own = self.sheet.layer
-        if passes and selected is None and own.isValid() and own.featureCount() != len(kept):
-            message = tr("The filter keeps {0:,} rows of the file, where QGIS shows {1:,}.")
-            self.warn(message.format(len(kept), own.featureCount()))
-        return kept
-
     def _report(
-        self,
-        xy: Floats,
-        kept: list[int],
-        written: Sequence[Sequence[Any]],
-        crs: QgsCoordinateReferenceSystem,
+        self, xy: Floats, rows: Ints, odd: dict[int, str], crs: QgsCoordinateReferenceSystem
     ) -> None:
         """Points at the rows with no position, or with one that cannot be meant."""
-        rows, sheet = np.array(kept, dtype=np.int64), self.sheet
+        sheet = self.sheet
         names = quoted(self.names[column] for column in sheet.header.columns)
 
-        def examples(chosen: Any) -> str:
-            return first_few(
-                f"{self._name(row)} ({shown(written[0][row])}, {shown(written[1][row])})"
-                for row in chosen.tolist()
-            )
+        def examples(chosen: Ints) -> str:
+            return first_few(f"{self._name(row)} ({odd[row]})" for row in chosen.tolist())
 
         lost, beyond = rows[np.isnan(xy[rows, 0])], rows[_beyond_the_globe(xy[rows])]
         if len(lost):

@@ -17,7 +17,7 @@ from qgis.PyQt.QtCore import QDate
 
 from capclust_qgis.layers.csv_file import CsvFile
 from capclust_qgis.layers.sheet import field_of
-from capclust_qgis.layers.sheet_points import BATCH
+from capclust_qgis.layers.sheet_layer import BATCH
 
 HEADER = ["id", "name", "lon", "lat", "demand"]
 ROWS = [
@@ -171,7 +171,14 @@ def test_a_row_of_units_does_not_hide_the_decimal_mark(check, given):
     assert "line 2 " in check(given(content)).log.warnings[0]
 
 
-@pytest.mark.parametrize("rows", ["a,1,1\nb,2,2\nc,3,3", "Esso,1,1\nShell,2,2\nTotal,9,5"])
+@pytest.mark.parametrize(
+    "rows",
+    [
+        "a,1,1\nb,2,2\nc,3,3",
+        "Esso,1,1\nShell,2,2\nTotal,9,5",
+        "".join(f"a,{2**n},{2**n}\n" for n in range(15)),
+    ],
+)
 def test_a_client_is_not_taken_for_totals(cluster, save, rows):
     assert cluster(str(save(f"name,x,y\n{rows}")), K=1)["UNASSIGNED"] == 0
 
