@@ -1,8 +1,8 @@
 """Roads that cross with no shared vertex: bridges, or junctions that were never drawn as such.
 
 No single crossing shows which it is. They are taken for a slip of the drawing where they outnumber
-the network's forks, where they are all that parts the points from each other, and where both roads
-also end on others between their vertices.
+the network's forks, where roads with no fork at all cross and so part the points from each other,
+and where both roads also end on others between their vertices.
 """
 
 from __future__ import annotations
@@ -36,7 +36,7 @@ def missed_junctions(
     lines = lines[joined.segments.lengths[lines] > 0]
     finder = _Finder(space, joined.rows, np.column_stack((tails, heads))[lines], check)
 
-    many = max(joined.forks, FEW)
+    many = max(len(joined.forks), FEW)
     sample = np.random.default_rng(0).random(len(lines)) * many < SAMPLE
     if len(finder.crossings(sample)) >= min(many, SAMPLE) / 2:
         count = len(finder.crossings(np.ones(len(lines), dtype=bool)))
@@ -45,15 +45,21 @@ def missed_junctions(
     part, loose = parts[tails[lines]], joined.loose[lines]
     apart = (part != np.bincount(part).argmax()) & (len(settled) > 1)
     pairs = finder.crossings(loose | apart)
-    return int((loose[pairs].all(axis=1) | _parting(part[pairs], settled, len(parts))).sum())
+    parting = _parting(part[pairs], settled, parts[joined.forks], len(parts))
+    return int((loose[pairs].all(axis=1) | parting).sum())
 
 
-def _parting(pairs: Ints, settled: Ints, count: int) -> Bools:
-    """Which pairs of parts belong to a group that, once joined, unites some `settled` ones."""
+def _parting(pairs: Ints, settled: Ints, forked: Ints, count: int) -> Bools:
+    """Which pairs of parts belong to a group that, once joined, unites some `settled` ones.
+
+    A clipped network has real bridges between its parts, but on one side at least it has forks.
+    """
     links = Edges(pairs[:, 0], pairs[:, 1], np.ones(len(pairs)), count)
     groups = connected_components(links.adjacency(), directed=False)[1]
     unites = np.bincount(groups[settled], minlength=count) > 1
-    return (links.tails != links.heads) & unites[groups[links.tails]]
+    group, between = groups[links.tails], links.tails != links.heads
+    bare = between & ~np.isin(pairs, forked).any(axis=1)
+    return between & unites[group] & np.isin(group, group[bare])
 
 
 class _Finder:

@@ -43,7 +43,7 @@ class Segments(NamedTuple):
 class Joined(NamedTuple):
     rows: Floats  # (nodes, dimensions)
     segments: Segments
-    forks: int  # shared vertices from which three or more roads lead
+    forks: Ints  # the shared vertices from which three or more roads lead
     dead_ends: int  # those that were joined to a road
     loose: Bools  # (segments,) of a way that was drawn to end between another's vertices
 
@@ -91,7 +91,8 @@ def join(space: Coordinates, ways: Ways, tolerance: float, check: Callable[[], N
     tails, heads = nodes[steps + ~forward], nodes[steps + forward]
     lengths = space.measure_pairs(rows[tails], rows[heads])
     segments = Segments(tails, heads, lengths, ways.paces[way[steps]], forward & backward)
-    return Joined(rows, segments, int((degrees > 2).sum()), len(np.unique(met)), loose[way[steps]])
+    forks = np.flatnonzero(degrees > 2)
+    return Joined(rows, segments, forks, len(np.unique(met)), loose[way[steps]])
 
 
 def _steps(way: Ints, nodes: Ints) -> Ints:

@@ -282,6 +282,8 @@ def test_bare_crossings_are_counted_in_full_where_a_sample_finds_them():
 def test_a_quarter_drawn_by_hand_is_noticed_beside_a_sound_town():
     lines = [*sound_grid(20), *streets(4, 0, x=-300)]
     assert build(lines, [(30, 0), (-250, 100)]).missed_junctions == 4
+    lines = [*sound_grid(20), *streets(4, 2000, x=-2400), [(-100, 0), (0, 0)]]
+    assert build(lines, [(30, 0), (-2200, 2000), (-2200, 2100)]).missed_junctions == 16
 
 
 def test_a_crossing_is_named_only_if_it_parts_the_points():
@@ -290,6 +292,12 @@ def test_a_crossing_is_named_only_if_it_parts_the_points():
     elsewhere = build(lines, [(0, 0), (0, 9000)])
     assert elsewhere.missed_junctions == 0
     assert "tolerance" in elsewhere.notes[0]
+
+
+def test_a_bridge_whose_ramps_were_clipped_off_is_no_slip():
+    roads = build([*sound_grid(5), [(-900, 150), (900, 150)]], [(0, 0), (-800, 150), (800, 150)])
+    assert "2 parts" in roads.notes[0]
+    assert roads.missed_junctions == 0
 
 
 def test_bridges_and_straight_roads_in_a_sound_network_are_no_slip():
