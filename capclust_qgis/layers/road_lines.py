@@ -92,12 +92,17 @@ def read_lines(
             cells[field].append(feature.attribute(index))
     if not ids:
         message = tr('The network "{0}" has no lines. Choose a layer of roads.')
-        raise InputError(message.format(source.sourceName()))
+        hint = f" {_where_roads_are()}" if cells.keys() & osm.TAG_FIELDS else ""
+        raise InputError(message.format(source.sourceName()) + hint)
     if skipped:
         message = tr("{0:,} features of the network have no line, and were left out.")
         log.warn(message.format(skipped))
     xy = np.frombuffer(vertices, float).reshape(-1, 2)
     return _roads_alone(Lines(xy, np.array(counts), np.array(features), ids, cells), log)
+
+
+def _where_roads_are() -> str:
+    return tr('The roads of an OpenStreetMap file are in its layer "lines".')
 
 
 def _roads_alone(lines: Lines, log: Messages) -> Lines:
@@ -113,7 +118,9 @@ def _roads_alone(lines: Lines, log: Messages) -> Lines:
         )
         log.warn(message.format(cut, field))
     kinds = lines.tag("highway")
-    if not any(kinds):  # railways or rivers alone are meant as the network
+    if not any(kinds):  # railways or rivers alone may be meant as the network
+        message = tr('No line of the network has a "highway" tag, and all are taken as roads. {0}')
+        log.warn(message.format(_where_roads_are()))
         return lines
     kept = np.array(list(map(osm.is_road, kinds, lines.tag("route"), lines.tag("osm_id"))))
     if kept.all() or not kept.any():

@@ -229,7 +229,14 @@ def test_a_ferry_is_a_road_and_railways_alone_are_a_network(download, trips):
     assert trips(download({"route": "ferry"}))[0]["COST"] == metres(STREET)
     rails = QgsVectorLayer(download({"railway": "rail"}, []), "lines", "ogr")
     assert rails.setSubsetString("highway IS NULL")
-    assert trips(rails)[0]["COST"] == metres(STREET)
+    there, _ = trips(rails)
+    assert there["COST"] == metres(STREET)
+    assert 'layer "lines"' in warning(there, "all are taken as roads")
+
+
+def test_another_layer_of_the_file_is_refused_with_the_right_ones_name(download, trips):
+    with refused("has no lines", 'layer "lines"'):
+        trips(download({"highway": "primary"}).replace("=lines", "=points"))
 
 
 def test_tags_that_a_shapefile_cut_short_are_counted(download, trips, tmp_path):
