@@ -57,7 +57,7 @@ HOMES = [(x, y) for x in (100, 600) for y in range(0, 1001, 250)]
 
 def test_a_grid_of_bare_crossings_is_named_when_the_run_is_refused(cluster):
     log = Log()
-    with refused("5 separate parts"):
+    with refused("5 separate parts", "25 crossings", "Split with lines"):
         cluster(points(HOMES), K=2, CAPACITY=10, NETWORK=grid(100), log=log)
     assert "25 crossings" in log.warnings[0]
     assert "Split with lines" in log.warnings[0]
