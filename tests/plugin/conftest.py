@@ -5,7 +5,8 @@ import itertools
 import time
 
 import pytest
-from qgis.core import QgsApplication, QgsProject
+from qgis.core import QgsApplication, QgsProject, QgsVectorLayer
+from qgis.PyQt import sip
 
 
 @pytest.fixture(scope="session")
@@ -20,7 +21,12 @@ def plugin(qgis_processing):
     plugin.initProcessing()
     yield plugin
     plugin.unload()
-    gc.collect()  # a layer that outlives QGIS crashes Python as it exits
+    # A layer that outlives QGIS crashes Python as it exits, and QGIS never lets go of the
+    # traceback of a refused run, which holds that run's layers.
+    gc.collect()
+    for each in gc.get_objects():
+        if type(each) is QgsVectorLayer and not sip.isdeleted(each) and sip.ispyowned(each):
+            sip.delete(each)
 
 
 @pytest.fixture
