@@ -6,7 +6,7 @@ import os
 from collections.abc import Iterator
 from pathlib import Path
 
-from ..layers.targets import Target, is_special, read_by, read_from, written_by
+from ..layers.targets import Target, is_special, read_by, written_by
 from ..text import tr
 from .settings import Settings
 
@@ -32,15 +32,9 @@ def overwrites(settings: Settings) -> Iterator[str]:
 def _inputs(settings: Settings) -> Iterator[tuple[str, Target]]:
     for definition in settings.algorithm.parameterDefinitions():
         name = definition.name()
-        given = settings.raw(name)
-        if definition.type() != "source" or given is None:
-            continue
-        # The layer as it was given: `settings` may hold one that was made from it.
-        layer = settings.algorithm.parameterAsVectorLayer({name: given}, name, settings.context)
+        layer = settings.layer(name) if definition.type() == "source" else None
         if layer is not None:
             yield from ((name, target) for target in read_by(layer, settings.context.project()))
-        elif isinstance(given, str):
-            yield from ((name, target) for target in read_from("ogr", given))
 
 
 def _outputs(settings: Settings) -> Iterator[tuple[str, Target]]:

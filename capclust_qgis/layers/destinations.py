@@ -127,7 +127,7 @@ class Destinations:
     def _stage(self, output: Output, path: Path, target: Target, rows: Rows, tick: Tick) -> None:
         options = layer_options(target.driver, rows.fields, target.geometry)
         if target.table:
-            file, driver = self._staging.table(path, target, options), "GPKG"
+            file, driver = self._staging.table(output.name.lower(), path, target, options), "GPKG"
             options = [*layer_options(driver, rows.fields), "SPATIAL_INDEX=NO"]
         else:
             file, driver = self._staging.file(path), target.driver

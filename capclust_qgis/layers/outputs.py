@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 import math
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
 from itertools import repeat
 from typing import Any
 
@@ -67,7 +68,7 @@ class Table:
         self, records: Iterable[Record] | None, geometries: Iterable[QgsGeometry] | None = None
     ) -> Iterator[QgsFeature]:
         """A feature a row. It copies a record, if any, but `geometries` replace the records'."""
-        records = ([None] for _ in range(len(self))) if records is None else records
+        records = ([""] for _ in range(len(self))) if records is None else records
         for record, shape, row in zip(records, geometries or repeat(None), self._rows()):
             wkb = record.pop()
             for position in self._nested:
@@ -152,11 +153,13 @@ def _demand_at(clients: Places, rows: Ints, field: str) -> Any:
         return 1.0
     index = clients.fields.lookupField(field)
     values = [record[index] for record in clients.records(rows)]
-    try:  # the rest of the field decides what "1,234" means
+    doubts: list[str] = []
+    with suppress(InputError):  # the rest of the field decides what "1,234" means
         column = Column(field, [*values, *clients.cells[field]], str)
-        return amounts(column, lambda _: None, blanks=True)[: len(rows)]
-    except InputError:
-        return [v if isinstance(v, (int, float)) and 0 <= v < math.inf else np.nan for v in values]
+        numbers = amounts(column, doubts.append, blanks=True)
+        if not doubts:
+            return numbers[: len(rows)]
+    return [v if isinstance(v, (int, float)) and 0 <= v < math.inf else np.nan for v in values]
 
 
 def lines(run: Run, clients: Places, per_center: Sequence[NewField]) -> Table:

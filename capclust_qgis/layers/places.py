@@ -13,6 +13,7 @@ import numpy as np
 from qgis.core import (
     QgsCoordinateReferenceSystem,
     QgsCoordinateTransformContext,
+    QgsFeature,
     QgsFeatureRequest,
     QgsFields,
     QgsGeometry,
@@ -33,7 +34,7 @@ POLL = 2048  # features between two looks at the cancel button
 AS_THEY_ARE = QgsProcessingFeatureSource.Flag.FlagSkipGeometryValidityChecks
 
 POINT = np.dtype([("head", "V5"), ("xy", "<f8", 2)])  # the WKB of a point with no Z or M
-POINT_HEAD = b"\x01\x01\x00\x00\x00"
+POINT_HEAD = "0101000000"
 
 # Takes the share of a step that is done, from 0 to 1. It raises on a cancel.
 Advance = Callable[[float], None]
@@ -141,13 +142,11 @@ def read_places(
     ids, parts, spool = array("q"), [np.empty((0, 2))], Spool()
     kinds: set[QgsWkbTypes.Type] = set()
     features = source.getFeatures(QgsFeatureRequest(), AS_THEY_ARE)
-    while batch := list(islice(features, POLL)):
-        advance(len(ids) / max(expected, len(ids) + 1))
-        ids.extend([feature.id() for feature in batch])
+    while records := _next_records(features, ids):
         check_count(len(ids), what)
-        records = [[*feature.attributes(), feature.geometry().asWkb()] for feature in batch]
+        advance(len(ids) / max(expected, len(ids)))
         spool.extend(records)
-        parts.append(_positions([record[-1].data() for record in records], kinds))
+        parts.append(_positions([record[-1] for record in records], kinds))
         for field, column in cells.items():
             index = layout.lookupField(field)
             column += [record[index] for record in records]
@@ -166,11 +165,22 @@ def read_places(
     return places
 
 
-def _positions(wkbs: list[bytes], kinds: set[QgsWkbTypes.Type]) -> Floats:
+def _next_records(features: Iterator[QgsFeature], ids: array[int]) -> list[Record]:
+    """A batch of them, or none at the end. Their ids are added to `ids`."""
+    records = []
+    for feature in islice(features, POLL):
+        ids.append(feature.id())
+        record = feature.attributes()
+        record.append(feature.geometry().asWkb().data().hex())
+        records.append(record)
+    return records
+
+
+def _positions(wkbs: list[str], kinds: set[QgsWkbTypes.Type]) -> Floats:
     """(n, 2), NaN for no geometry. The geometries' types are added to `kinds`."""
-    if {wkb[:5] for wkb in wkbs} == {POINT_HEAD}:
+    if {wkb[:10] for wkb in wkbs} == {POINT_HEAD}:
         kinds.add(QgsWkbTypes.Type.Point)
-        return np.frombuffer(b"".join(wkbs), POINT)["xy"].copy()
+        return np.frombuffer(bytes.fromhex("".join(wkbs)), POINT)["xy"].copy()
     geometries = list(map(from_wkb, wkbs))
     kinds.update(geometry.wkbType() for geometry in geometries if not geometry.isNull())
     points = map(_point_on, geometries)

@@ -1,84 +1,100 @@
-"""A layer's features as they were read, kept in a temporary file until the outputs need them."""
+"""A layer's features as they were read, kept in a temporary file until the outputs need them.
+
+Each is a line of JSON, which Python writes and reads several times as fast as Qt's streams do.
+"""
 
 from __future__ import annotations
 
+import json
+import tempfile
+import weakref
 from array import array
 from collections.abc import Iterable, Iterator
-from itertools import chain
+from contextlib import contextmanager
+from itertools import accumulate, islice
 from typing import Any
 
-from qgis.core import NULL, QgsGeometry, QgsProcessingUtils
-from qgis.PyQt.QtCore import QByteArray, QDataStream, QDate, QDateTime, QTemporaryFile, QTime
+from qgis.core import QgsGeometry, QgsProcessingUtils
+from qgis.PyQt.QtCore import QByteArray, QDataStream, QDate, QDateTime, QIODevice, QTime
 
 from ..core.errors import InputError
 from ..text import tr
+from .cells import is_null
 
-# A feature's attributes, and after them its geometry as WKB.
+# A feature's attributes, and after them its geometry's WKB in hexadecimal.
 Record = list[Any]
 
-# What Qt can write to a stream. Anything else, such as a second geometry, may abort QGIS there.
-STREAMABLE = {type(None), type(NULL), bool, int, float, str, QByteArray, QDate, QDateTime, QTime}
+CHUNK = 1000  # records that are read at a time
+DATE, STREAMED, HELD = "\0d", "\0s", "\0h"  # keys of the values that JSON has no form for
 
 
 class Spool:
     """Eight bytes of memory a feature. The file goes when the spool does."""
 
     def __init__(self) -> None:
-        self._folder = QgsProcessingUtils.tempFolder()
-        self._file = QTemporaryFile(f"{self._folder}/capclust")
-        opened = self._file.open()
-        self._stream = QDataStream(self._file)
-        self._starts = array("q")
-        self._held: dict[int, Record] = {}  # those that cannot be streamed
-        self._require(opened)
+        with _on_disk():
+            self._file = tempfile.TemporaryFile(dir=QgsProcessingUtils.tempFolder())  # noqa: SIM115
+        weakref.finalize(self, self._file.raw.close)
+        self._starts = array("q", [0])
+        self._held: list[
+            Any
+        ] = []  # values that cannot be written at all, such as a second geometry
 
     def extend(self, records: list[Record]) -> None:
-        plain = _streamable(list(chain.from_iterable(records)))
-        mark, tell, write = self._starts.append, self._file.pos, self._stream.writeQVariantList
-        for record in records:
-            if not (plain or _streamable(record)):
-                self._held[len(self._starts)] = record
-                record = []
-            mark(tell())
-            write(record)
-        self._require(self._file.flush())
+        encode = json.JSONEncoder(check_circular=False, default=self._packed).encode
+        lines = [encode(record) + "\n" for record in records]  # ASCII, so a letter is a byte
+        with _on_disk():
+            self._file.seek(self._starts[-1])
+            self._file.write("".join(lines).encode())
+            self._file.flush()
+        self._starts.extend(accumulate(map(len, lines), initial=self._starts.pop()))
 
     def records(self, positions: Iterable[int]) -> Iterator[Record]:
-        """A new list for each of `positions`. They come fastest in ascending order."""
-        file, starts, read = self._file, self._starts, self._stream.readQVariantList
-        for position in positions:
-            if file.pos() != starts[position]:
-                file.seek(starts[position])
-            record = read()
-            if not record:
-                self._require(position in self._held)
-                record = list(self._held[position])
-            yield record
+        """A new list for each of `positions`."""
+        waiting = iter(positions)
+        while chunk := list(islice(waiting, CHUNK)):
+            lines = []
+            with _on_disk():
+                for position in chunk:
+                    self._file.seek(self._starts[position])
+                    lines.append(self._file.readline())
+            yield from json.loads(b"[%b]" % b",".join(lines), object_hook=self._unpacked)
 
-    def _require(self, success: bool) -> None:
-        if success and self._stream.status() == QDataStream.Status.Ok:
-            return
+    def _packed(self, value: Any) -> Any:
+        if is_null(value):
+            return None
+        if isinstance(value, QDate):
+            return {DATE: value.toJulianDay()}
+        if isinstance(value, (QDateTime, QTime, QByteArray)):
+            data = QByteArray()
+            QDataStream(data, QIODevice.OpenModeFlag.WriteOnly).writeQVariant(value)
+            return {STREAMED: data.data().hex()}
+        self._held.append(value)
+        return {HELD: len(self._held) - 1}
+
+    def _unpacked(self, value: dict[str, Any]) -> Any:
+        if DATE in value:
+            return QDate.fromJulianDay(value[DATE])
+        if STREAMED in value:
+            data = QByteArray(bytes.fromhex(value[STREAMED]))
+            return QDataStream(data).readQVariant()
+        return self._held[value[HELD]] if HELD in value else value
+
+
+def from_wkb(digits: str) -> QgsGeometry:
+    geometry = QgsGeometry()
+    if digits:
+        geometry.fromWkb(bytes.fromhex(digits))
+    return geometry
+
+
+@contextmanager
+def _on_disk() -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
         message = tr(
             "The features could not be kept in the temporary folder {0}: {1}. Free some space "
             "there, or choose another folder in Processing's options."
         )
-        raise InputError(message.format(self._folder, self._file.errorString()))
-
-
-def from_wkb(wkb: Any) -> QgsGeometry:
-    geometry = QgsGeometry()
-    if wkb:
-        geometry.fromWkb(wkb)
-    return geometry
-
-
-def _streamable(values: list[Any]) -> bool:
-    others = set(map(type, values)) - STREAMABLE
-    return not others or (
-        others <= {list, dict}
-        and all(
-            _streamable(list(value.values()) if type(value) is dict else value)
-            for value in values
-            if type(value) in others
-        )
-    )
+        raise InputError(message.format(QgsProcessingUtils.tempFolder(), error.strerror)) from None

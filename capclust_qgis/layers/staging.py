@@ -44,12 +44,12 @@ class Staging:
         """These are to go at the swap, also those that no new file replaces."""
         self._claimed += [self._folder(file.parent).parent / file.name for file in files]
 
-    def table(self, path: Path, target: Target, options: list[str]) -> Path:
+    def table(self, name: str, path: Path, target: Target, options: list[str]) -> Path:
         """Where to write a GeoPackage whose only layer is to be a table of the file at `path`."""
         folder = self._folder(path.parent) / TABLES
         folder.mkdir(exist_ok=True)
         known = (file for file in self._tables if Target(file).meets(Target(path)))
-        source = folder / f"table_{sum(map(len, self._tables.values())) + 1}.gpkg"
+        source = folder / f"{name}.gpkg"
         file = next(known, folder.parents[1] / path.name)
         self._tables[file].append(_Table(source, target, options))
         return source
@@ -154,6 +154,9 @@ class Staging:
             except OSError:
                 failed.append((file, to))
         self._moves = failed
+        for folder in self.folders.values():
+            with suppress(OSError):  # there is none, or it is not empty
+                (folder / OLDER).rmdir()
 
 
 @contextmanager

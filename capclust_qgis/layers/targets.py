@@ -108,7 +108,7 @@ def read_by(layer: QgsVectorLayer, project: QgsProject | None) -> Iterator[Targe
     """What the layer's features come from, through joins and virtual layers too."""
     waiting, seen = [layer], {layer.id()}
     for each in waiting:
-        yield from read_from(each.providerType(), each.source())
+        yield from _read_from(each.providerType(), each.source())
         linked = [join.joinLayer() for join in each.vectorJoins()]
         if each.providerType() == "virtual" and project is not None:
             linked += [project.mapLayer(need.layerId()) for need in each.dependencies()]
@@ -118,12 +118,12 @@ def read_by(layer: QgsVectorLayer, project: QgsProject | None) -> Iterator[Targe
                 waiting.append(other)
 
 
-def read_from(provider: str, source: str) -> Iterator[Target]:
+def _read_from(provider: str, source: str) -> Iterator[Target]:
     """What one provider reads for `source`."""
     if provider == "virtual":
         definition = QgsVirtualLayerDefinition.fromUrl(QUrl.fromEncoded(source.encode()))
         for embedded in definition.sourceLayers():
-            yield from read_from(embedded.provider(), embedded.source())
+            yield from _read_from(embedded.provider(), embedded.source())
         return
     parts = QgsProviderRegistry.instance().decodeUri(provider, source)
     if not parts.get("path"):
@@ -134,7 +134,7 @@ def read_from(provider: str, source: str) -> Iterator[Target]:
     if not os.path.exists(path):
         return
     driver = "SQLite" if provider == "spatialite" else _driver(path)
-    if driver in WITH_TABLES:
+    if driver in DATABASES:  # any other file is written anew for a new table, and may lose by it
         for name in _tables(path, table, parts.get("layerId") or 0, parts.get("subset") or ""):
             yield Target(path, name, driver)
         return
@@ -157,15 +157,13 @@ def is_special(path: Path) -> bool:
 
 def _tables(path: Path, table: str | None, index: int, subset: str) -> list[str | None]:
     """The table that a layer shows, and those that its query or its view names."""
-    if table and _driver(path) not in DATABASES:
-        return [table]
     with opened(path) as dataset:
         if dataset is None:
             return [table]
         names = [dataset.GetLayer(at).GetName() for at in range(dataset.GetLayerCount())]
         table = table or (names[index] if index < len(names) else None)
         query = subset
-        if table and _driver(path) in DATABASES:
+        if table:
             views = dataset.ExecuteSQL("SELECT name, sql FROM sqlite_master WHERE type = 'view'")
             query += "".join(f" {row[1]}" for row in views if row[0].lower() == table.lower())
             dataset.ReleaseResultSet(views)

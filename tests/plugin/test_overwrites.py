@@ -96,6 +96,18 @@ def test_a_csv_file_and_what_describes_it(cluster, tmp_path, delimited, name, ou
     spares_the_input(cluster, source, output, name)
 
 
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
+@pytest.mark.parametrize("form", ["{}", "delimitedtext://file://{}?xField=x&yField=y"])
+def test_a_spreadsheet_given_directly(cluster, tmp_path, encoding, form):
+    (tmp_path / "in.csv").write_text("Towns\nx;y\n0,5;1\n2;1\n", encoding=encoding)
+    spares_the_input(cluster, form.format(tmp_path / "in.csv"), "in.csv")
+
+
+@pytest.mark.parametrize("output", ["in.xlsx", ogr_table("in.xlsx", "plan")])
+def test_a_workbook_takes_no_further_sheet(cluster, output):
+    spares_the_input(cluster, save(line(XS, x=XS, y=XS), "in.xlsx"), output)
+
+
 def test_a_table_of_costs_that_is_part_of_the_output(cluster):
     save(line([0], a=[1], b=[1], c=[0]), "costs.shp")
     fields = {"COST_FROM_FIELD": "a", "COST_TO_FIELD": "b", "COST_FIELD": "c"}

@@ -1,9 +1,12 @@
 """Each layer is read once, and the outputs describe it as it was then."""
 
+import errno
 import json
+import math
+import tempfile
 
 import pytest
-from plugin_helpers import ORIGIN, Log, line, shapes
+from plugin_helpers import ORIGIN, Log, line, refused, shapes
 from qgis.core import (
     NULL,
     QgsGeometry,
@@ -81,16 +84,27 @@ def test_the_spool_returns_every_kind_of_value_in_any_order(qgis_app):
     moment = QDateTime(QDate(2024, 2, 29), QTime(1, 2, 3, 4), Qt.TimeSpec.OffsetFromUTC, 3600)
     shape = QgsGeometry.fromWkt("Point(1 2)")
     records = [
-        [True, -(2**62), 0.1, "", "Zürich 😀", NULL, QByteArray(b"\0\xff")],
+        [True, -(2**62), 0.1, "", "Zürich 😀\n", None, QByteArray(b"\0\xff")],
         [moment, moment.date(), moment.time(), ["a", "b"], {"a": [1, {"b": 2.5}]}],
-        [[shape], shape],
+        [[shape], shape, math.inf],
     ]
     spool = Spool()
     spool.extend(records[:2])
-    spool.extend(records[2:])
+    assert next(spool.records([0])) == records[0]
+    spool.extend([records[2], [NULL]])
+    assert list(spool.records([3])) == [[None]]
     found = list(spool.records([2, 0, 0, 1, 2]))
     assert found == [records[at] for at in (2, 0, 0, 1, 2)]
     assert (type(found[1][3]), found[3][0].offsetFromUtc()) == (str, 3600)
+
+
+def test_a_full_temporary_folder_is_named(cluster, monkeypatch):
+    def full(**_):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setattr(tempfile, "TemporaryFile", full)
+    with refused("temporary folder", "No space left"):
+        cluster(line(XS), K=2)
 
 
 def mixed_geojson(path, first, second):
