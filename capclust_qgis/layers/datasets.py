@@ -38,11 +38,11 @@ def _closing(dataset: Any) -> Iterator[Any]:
     try:
         yield dataset
     finally:
-        if hasattr(dataset, "Close"):  # from GDAL 3.8
-            with suppress(RuntimeError):  # what was written is counted afterwards
-                dataset.Close()
-        elif dataset is not None:
-            type(dataset).__swig_destroy__(dataset)
+        # What dropping the last reference would do, but a traceback may hold one. `Close` is only
+        # in GDAL from 3.8, and in 3.10 frees the dataset twice if it raises.
+        if dataset is not None:
+            with suppress(RuntimeError):  # such as for the writes that `abandon` bars
+                type(dataset).__swig_destroy__(dataset)
 
 
 def count_rows(path: Path) -> int | None:
