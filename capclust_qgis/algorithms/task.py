@@ -12,6 +12,7 @@ from ..core.errors import InputError
 from ..layers.cells import amounts, truths
 from ..layers.delimited import csv_problems
 from ..layers.header import SheetError, quoted
+from ..layers.large_csv import is_large_and_clean
 from ..layers.places import Advance, Places, read_places
 from ..layers.sheet_points import SheetReader
 from ..text import tr
@@ -34,7 +35,7 @@ class Task:
 
 
 def read_task(settings: Settings, log: Log) -> Task:
-    marks = {name: _read_sheet(settings, name, log) for name in settings.sheets}
+    marks = {name: _read_sheet(settings, name, log) for name in list(settings.sheets)}
     started = log.elapsed
     clients = _read(settings, "INPUT", log, log.step(tr("Reading the clients"), 4 * bool(marks), 8))
     reading_seconds = log.elapsed - started
@@ -76,12 +77,16 @@ def read_task(settings: Settings, log: Log) -> Task:
 
 def _read_sheet(settings: Settings, name: str, log: Log) -> str:
     """Puts a spreadsheet's rows into the settings, and returns its decimal mark, if known."""
-    sheet, label, names = settings.sheets[name], settings.label(name), list(settings.sheets)
-    start, end = (4 * (names.index(name) + turn) / len(names) for turn in (0, 1))
+    sheet, label = settings.sheets[name], settings.label(name)
+    start, end = {"INPUT": (0, 3), "COST_TABLE": (3.5, 4)}.get(name, (3, 3.5))
+    verbatim = [settings[field] for field in (*ID_FIELDS, "GROUP_FIELD")]
     advance = log.step(tr('Reading "{0}"').format(sheet.layer.name()), start, end)
     reader = SheetReader(sheet, advance, lambda text: log.warn(f"{label}: {text}"))
     try:
-        settings.use(name, reader.read([settings[field] for field in (*ID_FIELDS, "GROUP_FIELD")]))
+        if is_large_and_clean(sheet, verbatim, log.check):
+            settings[name] = settings.sheets.pop(name).table
+        else:
+            settings.use(name, reader.read(verbatim))
     except (InputError, SheetError) as error:
         raise InputError(f"{label}: {error}") from None
     if sheet.located:

@@ -15,6 +15,7 @@ from qgis.core import (
 )
 from qgis.PyQt.QtCore import QDate
 
+from capclust_qgis.layers import large_csv, sheet_points
 from capclust_qgis.layers.csv_file import CsvFile
 from capclust_qgis.layers.sheet import field_of
 from capclust_qgis.layers.sheet_layer import BATCH
@@ -266,6 +267,31 @@ def test_rows_whose_coordinates_qgis_skips_are_read(check, save):
     clients = delimited(save(text(";").replace("8.5417", "8,5417")), f"{DEGREES}&delimiter=;")
     assert clients.featureCount() == 4
     check(clients)
+
+
+@pytest.mark.parametrize(
+    ("last", "copied", "found"),
+    [
+        ("3;c;9;47;5", False, [3, "c", 5]),
+        ("03;c;9;47;5", True, ["03", "c", 5]),
+        ("3;c ;9;47;5", True, [3, "c", 5]),
+        ("3;é;9;47;5", True, [3, "é", 5]),
+        ("3;c;9,5;47;5", True, [3, "c", 5]),
+        ("3;c;;47;5", True, [3, "c", 5]),
+        ("3;c;9;47;1.200", True, [3, "c", "1.200"]),
+        ("3;Total;15;2;5", True, [3, "Total", 5]),
+    ],
+)
+def test_a_large_layer_is_copied_only_if_qgis_misreads_it(
+    cluster, save, monkeypatch, last, copied, found
+):
+    copies, fill = [], sheet_points.fill
+    monkeypatch.setattr(large_csv, "LARGE", 2)
+    monkeypatch.setattr(sheet_points, "fill", lambda *given: copies.append(1) or fill(*given))
+    path = save(f"id;name;lon;lat;d\n1;a;7;1;1\n2;b;8;1;1\n{last}\n".encode("cp1252"))
+    run = cluster(delimited(path, f"{DEGREES}&delimiter=;"), K=1)
+    assert [run.column(field)[2] for field in ("id", "name", "d")] == found
+    assert bool(copies) == copied
 
 
 def test_a_form_that_only_qgis_reads_is_left_to_it(cluster, save):
