@@ -11,15 +11,17 @@ import numpy as np
 from common import REFERENCE, header, main, percent, places, row, score
 
 from capclust_qgis.core.assignment.flow import optimal_flow
-from capclust_qgis.core.control import Control
+from capclust_qgis.core.base.control import Control
+from capclust_qgis.core.local.recentering import alternate
 from capclust_qgis.core.metrics.coordinates import Coordinates
-from capclust_qgis.core.places import merge_to
-from capclust_qgis.core.problem import Problem
+from capclust_qgis.core.model.loads import Loads
+from capclust_qgis.core.model.pairs import Pairs
+from capclust_qgis.core.model.places import merge_to
+from capclust_qgis.core.model.problem import Openings, Problem
+from capclust_qgis.core.model.sites import site_pool
 from capclust_qgis.core.scheme.budgets import Budgets
 from capclust_qgis.core.scheme.first_solution import first_centers
-from capclust_qgis.core.scheme.recentering import alternate
 from capclust_qgis.core.scheme.rounds import one_round
-from capclust_qgis.core.scheme.sites import site_pool
 
 SECONDS, SEEDS = 3, 3
 FULL = Budgets.at_level(1)
@@ -35,9 +37,8 @@ def _cost(
     points: Any, k: int, capacity: int, power: int, budgets: Budgets | None, seed: int
 ) -> float:
     n, rng, control = len(points), np.random.default_rng(seed), Control()
-    problem = Problem(
-        Coordinates(points), k, np.ones(n), np.ones(n), np.full(n, capacity * 1.0), power
-    )
+    pairs = Pairs(Coordinates(points), np.ones(n), power)
+    problem = Problem(pairs, np.ones(n), Loads(np.full(n, capacity * 1.0)), Openings(k))
     sites, merged = site_pool(problem, rng), merge_to(problem, FULL.places)
     near, best, end = sites.on(merged.labels), None, time.perf_counter() + SECONDS
     while best is None or time.perf_counter() < end:

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 from qgis.core import QgsProcessingMultiStepFeedback
 
-from ..core.arrays import Floats, Ints
-from ..core.errors import InputError
+from ..core.base.arrays import Floats, Ints
+from ..core.base.errors import InputError
 from ..layers.cost_table import read_cost_table
 from ..layers.ground import Ground, choose_ground
 from ..layers.network import NetworkOptions, read_network

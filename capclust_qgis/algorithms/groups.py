@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..core import InfeasibleError, InputError, Result, assign, solve
-from ..core.arrays import Ints, members
-from ..core.metrics.examples import first_few
+from ..core.base.arrays import Ints, members
+from ..core.base.errors import first_few
 from ..layers.cells import as_text
 from ..text import tr
 from .log import Log

@@ -8,9 +8,9 @@ from collections.abc import Callable
 
 from qgis.core import QgsProcessingFeedback
 
-from ..core.control import Progress
-from ..core.errors import number
-from ..core.result import gap_in_words
+from ..core.base.control import Progress
+from ..core.base.errors import number
+from ..core.solver.result import gap_in_words
 from ..layers.polling import checker
 from ..presentation import Run
 from ..text import tr

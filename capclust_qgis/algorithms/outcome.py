@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..core.arrays import Ints
-from ..core.result import STATUSES, Shares
+from ..core.base.arrays import Ints
+from ..core.solver.result import STATUSES, Shares
 from ..layers.cells import as_text
 from ..presentation import PowerDiagram, Run
 from .distances import Straight

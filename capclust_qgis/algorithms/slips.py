@@ -8,9 +8,8 @@ from itertools import chain
 import numpy as np
 
 from ..core import InputError, Result
-from ..core.arrays import Bools
-from ..core.errors import number, rounded_up
-from ..core.metrics.examples import first_few
+from ..core.base.arrays import Bools
+from ..core.base.errors import first_few, number, rounded_up
 from ..layers.ground import is_on_earth
 from ..layers.places import Places
 from ..layers.strays import Strays, find_strays

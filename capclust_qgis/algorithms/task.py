@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ..core.arrays import Bools, Floats
-from ..core.errors import InputError
+from ..core.base.arrays import Bools, Floats
+from ..core.base.errors import InputError
 from ..layers.cells import amounts, truths
 from ..layers.delimited import csv_problems
 from ..layers.header import SheetError, quoted

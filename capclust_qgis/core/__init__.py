@@ -1,7 +1,7 @@
 """Capacitated clustering in numpy and scipy. Only the names below are public."""
 
 from .api import assign, solve
-from .errors import Cancelled, InfeasibleError, InputError, NoFitError
-from .result import Result
+from .base.errors import Cancelled, InfeasibleError, InputError, NoFitError
+from .solver.result import Result
 
 __all__ = ["Cancelled", "InfeasibleError", "InputError", "NoFitError", "Result", "assign", "solve"]

@@ -5,15 +5,13 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Any
 
-import numpy as np
-
-from .control import Control, Progress, Stop
-from .errors import Cancelled, InputError
-from .inputs import make_problem, real, whole_number
-from .metrics.base import Metric
+from .base.control import Control, Progress, Stop
+from .base.errors import Cancelled, InputError
 from .metrics.choose import choose
-from .result import Result
-from .run import run
+from .metrics.metric import Metric
+from .solver.job import solve_job
+from .solver.options import Options, real
+from .solver.result import Result
 
 
 def solve(
@@ -47,25 +45,7 @@ def solve(
         raise InputError(
             "Free centers cannot be combined with candidates. Drop one of the two options."
         )
-    return _run(
-        points,
-        candidates,
-        metric,
-        epsilon,
-        seed,
-        time_limit,
-        progress,
-        lambda sites: {"k": k, "required": required},
-        capacity=capacity,
-        power=power,
-        demand=demand,
-        min_load=min_load,
-        free_centers=free_centers,
-        split_demand=split_demand,
-        weight_by_demand=weight_by_demand,
-        max_distance=max_distance,
-        allow_unassigned=allow_unassigned,
-    )
+    return _solved(points, candidates, metric, Options.among(locals()), time_limit, progress)
 
 
 def assign(
@@ -95,47 +75,19 @@ def assign(
         isinstance(points, Metric) or (isinstance(metric, str) and metric == "precomputed")
     ):
         raise InputError("assign needs the centers. To have them chosen, use solve.")
-    return _run(
-        points,
-        centers,
-        metric,
-        epsilon,
-        seed,
-        time_limit,
-        progress,
-        lambda sites: {"k": sites, "required": np.arange(sites), "chosen": False},
-        capacity=capacity,
-        power=power,
-        demand=demand,
-        min_load=min_load,
-        free_centers=False,
-        split_demand=split_demand,
-        weight_by_demand=weight_by_demand,
-        max_distance=max_distance,
-        allow_unassigned=allow_unassigned,
-    )
+    options = Options.among(locals(), existing=True)
+    return _solved(points, centers, metric, options, time_limit, progress)
 
 
-def _run(
-    points: Any,
-    sites: Any,
-    metric: Any,
-    epsilon: float,
-    seed: int,
-    time_limit: float | None,
-    progress: Callable[[Progress], object] | None,
-    opening: Callable[[int], dict[str, Any]],
-    **options: Any,
+def _solved(
+    points: Any, sites: Any, metric: Any, options: Options, seconds: float | None, progress: Any
 ) -> Result:
-    """`opening` gives the options that depend on the number of sites."""
-    epsilon, seed = real("epsilon", epsilon, 0), whole_number("seed", seed, 0)
-    control = Control(real("time_limit", time_limit or 0, 0, finite=False), progress)
+    control = Control(real("time_limit", seconds or 0, 0, finite=False), progress)
     try:
         distances, name_sites = choose(points, sites, metric, control.check)
         distances.check = control.check
         try:
-            problem, given = make_problem(distances, **opening(distances.n_sites), **options)
-            return run(problem, given, epsilon, seed, control, name_sites)
+            return solve_job(distances, options.checked(distances), control, name_sites)
         finally:
             distances.check = lambda: None
     except Stop:

@@ -11,8 +11,8 @@ import numpy as np
 from qgis.core import NULL
 from qgis.PyQt.QtCore import QDate, QDateTime, Qt, QTime
 
-from ..core.arrays import Bools, Floats
-from ..core.errors import EXAMPLES, InputError
+from ..core.base.arrays import Bools, Floats
+from ..core.base.errors import EXAMPLES, InputError
 from ..text import tr
 
 TRUE = {"1", "true", "t", "yes", "y", "x"}

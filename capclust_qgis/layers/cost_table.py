@@ -13,11 +13,10 @@ from typing import Any
 import numpy as np
 from qgis.core import QgsFeedback, QgsProcessingFeatureSource
 
-from ..core.arrays import Floats, Ints, run_starts
-from ..core.errors import InputError, number
-from ..core.metrics.base import Metric
-from ..core.metrics.examples import first_few
+from ..core.base.arrays import Floats, Ints, stretch_starts
+from ..core.base.errors import InputError, first_few, number
 from ..core.metrics.limits import MAX_VALUE, check_costs
+from ..core.metrics.metric import Metric
 from ..core.metrics.table import Table, from_keys
 from ..text import tr
 from .cells import Column, amounts, as_text, is_null, shown
@@ -217,7 +216,7 @@ def _once_each(
     )
     examples = first_few(map(name, differing if len(differing) else repeated))
     notes.append(message.format(len(repeated), len(differing), examples))
-    starts = run_starts(keys)
+    starts = stretch_starts(keys)
     return keys[starts], np.minimum.reduceat(costs, starts)
 
 

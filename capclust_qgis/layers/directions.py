@@ -6,8 +6,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..core.arrays import Bools, Ints
-from ..core.errors import InputError
+from ..core.base.arrays import Bools, Ints
+from ..core.base.errors import InputError
 from ..text import tr
 from . import osm
 from .cells import as_text

@@ -17,8 +17,8 @@ from qgis.core import (
 )
 from scipy.spatial.distance import cdist
 
-from ..core.arrays import Floats, Ints
-from ..core.errors import InputError
+from ..core.base.arrays import Floats, Ints
+from ..core.base.errors import InputError
 from ..core.metrics.sphere import EQUATORIAL, Sphere, from_degrees, to_degrees
 from ..text import tr
 from .places import Places

@@ -15,11 +15,11 @@ from qgis.core import (
     QgsUnitTypes,
 )
 
-from ..core.arrays import Floats, Ints
-from ..core.errors import InputError
-from ..core.metrics.base import Metric
+from ..core.base.arrays import Floats, Ints
+from ..core.base.errors import InputError
 from ..core.metrics.coordinates import Coordinates
 from ..core.metrics.junctions import Ways
+from ..core.metrics.metric import Metric
 from ..core.metrics.roads import FAR, Roads, pace
 from ..core.metrics.sphere import Sphere, from_degrees, to_degrees
 from ..text import tr

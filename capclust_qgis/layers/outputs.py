@@ -21,9 +21,9 @@ from qgis.core import (
 )
 from qgis.PyQt.QtCore import QMetaType, QVariant
 
-from ..core.arrays import Floats, Ints, totals
-from ..core.errors import InputError
-from ..core.result import STATUSES
+from ..core.base.arrays import Floats, Ints, totals
+from ..core.base.errors import InputError
+from ..core.solver.result import STATUSES
 from ..presentation import Run
 from .cells import Column, amounts, as_text, is_null
 from .places import Places

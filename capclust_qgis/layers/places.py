@@ -21,8 +21,8 @@ from qgis.core import (
     QgsWkbTypes,
 )
 
-from ..core.arrays import Floats, Ints
-from ..core.errors import InputError
+from ..core.base.arrays import Floats, Ints
+from ..core.base.errors import InputError
 from ..core.metrics.limits import check_count
 from ..text import tr
 from .cells import Column, as_text, shown

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 
 from qgis.core import QgsFeature, QgsFeatureRequest, QgsFeedback, QgsProcessingFeatureSource
 
-from ..core.errors import Cancelled, InputError
+from ..core.base.errors import Cancelled, InputError
 from ..text import tr
 from .places import AS_THEY_ARE, POLL
 

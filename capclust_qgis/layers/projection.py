@@ -11,7 +11,7 @@ from qgis.core import (
     QgsLineString,
 )
 
-from ..core.arrays import Floats
+from ..core.base.arrays import Floats
 
 WKB_HEADER = 9  # bytes before a line's first vertex
 

@@ -10,9 +10,8 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 from qgis.core import QgsFeedback, QgsGeometry, QgsProcessingFeatureSource, QgsWkbTypes
 
-from ..core.arrays import Floats, Ints
-from ..core.errors import InputError
-from ..core.metrics.examples import first_few
+from ..core.base.arrays import Floats, Ints
+from ..core.base.errors import InputError, first_few
 from ..text import tr
 from . import osm
 from .cells import Column, as_text, shown

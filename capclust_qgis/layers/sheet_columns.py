@@ -11,7 +11,7 @@ import numpy as np
 from qgis.core import QgsField
 from qgis.PyQt.QtCore import QDate, QDateTime, Qt, QTime
 
-from ..core.arrays import Floats
+from ..core.base.arrays import Floats
 from .cells import FALSE, TRUE, Column, as_numbers, as_text, decimal_marks, readings
 from .sheet import field_of
 

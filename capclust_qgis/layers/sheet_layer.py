@@ -16,7 +16,7 @@ from qgis.core import (
     QgsVectorLayer,
 )
 
-from ..core.arrays import Floats, Ints
+from ..core.base.arrays import Floats, Ints
 from ..text import tr
 from .header import SheetError, quoted
 from .sheet import Sheet

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 from qgis.core import QgsCoordinateReferenceSystem, QgsField, QgsVectorLayer
 
-from ..core.arrays import Floats, Ints
-from ..core.metrics.examples import first_few
+from ..core.base.arrays import Floats, Ints
+from ..core.base.errors import first_few
 from ..core.metrics.limits import check_count
 from ..text import tr
 from .cells import Column, as_text, numbers_of, shown

@@ -7,7 +7,7 @@ import re
 
 import numpy as np
 
-from ..core.arrays import Floats
+from ..core.base.arrays import Floats
 from ..text import tr
 from . import osm
 from .cells import as_text

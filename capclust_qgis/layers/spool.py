@@ -17,7 +17,7 @@ from typing import Any
 from qgis.core import QgsGeometry, QgsProcessingUtils
 from qgis.PyQt.QtCore import QByteArray, QDataStream, QDate, QDateTime, QIODevice, QTime
 
-from ..core.errors import InputError
+from ..core.base.errors import InputError
 from ..text import tr
 from .cells import is_null
 

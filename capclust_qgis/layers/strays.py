@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from qgis.core import QgsCoordinateReferenceSystem, QgsCoordinateTransformContext
 
-from ..core.arrays import Bools, Floats
+from ..core.base.arrays import Bools, Floats
 from ..core.metrics.sphere import Sphere, from_degrees
 from .ground import is_on_earth
 from .places import Places

@@ -17,8 +17,8 @@ from scipy.sparse import coo_matrix
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import ConvexHull
 
-from ..core.arrays import Floats, Ints
-from ..core.control import POLL_SECONDS
+from ..core.base.arrays import Floats, Ints
+from ..core.base.control import POLL_SECONDS
 from .run import Check
 
 # Four far sites close every cell, and make one site or sites in a row an ordinary case.

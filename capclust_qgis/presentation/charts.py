@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from ..core.arrays import Floats
+from ..core.base.arrays import Floats
 from ..text import tr
 from .colors import INK, PALETTE
 from .figures import scaled_unit

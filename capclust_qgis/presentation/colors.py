@@ -6,7 +6,7 @@ import numpy as np
 from scipy.sparse import coo_matrix, csr_matrix
 from scipy.spatial import cKDTree
 
-from ..core.arrays import Floats, Ints
+from ..core.base.arrays import Floats, Ints
 from . import cells
 from .frame import Frame
 from .run import Check, Run, carry_on

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from qgis.core import QgsGeometry, QgsRectangle, QgsSpatialIndex
 
-from ..core.arrays import Floats, Ints, members
+from ..core.base.arrays import Floats, Ints, members
 from .geometry import Prepared, area_of, multipoint, polygons_in, rings_of, union
 from .run import Check
 

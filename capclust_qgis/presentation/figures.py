@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 
-from ..core.errors import number
+from ..core.base.errors import number
 
 
 def figure(value: float) -> str:

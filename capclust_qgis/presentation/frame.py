@@ -15,7 +15,7 @@ from qgis.core import (
     QgsRectangle,
 )
 
-from ..core.arrays import Floats
+from ..core.base.arrays import Floats
 from .geometry import area_of, polygons_in, union
 
 

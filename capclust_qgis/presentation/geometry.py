@@ -8,7 +8,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 from qgis.core import QgsGeometry, QgsWkbTypes
 
-from ..core.arrays import Floats
+from ..core.base.arrays import Floats
 
 POINT, MULTIPOINT, POLYGON, MULTIPOLYGON = 1, 4, 3, 6
 HEADER = struct.Struct("<BII")  # little-endian mark, type, and the number of members

@@ -8,8 +8,8 @@ from pathlib import Path
 
 import numpy as np
 
-from ..core.arrays import Ints, totals
-from ..core.result import STATUSES, gap_in_words
+from ..core.base.arrays import Ints, totals
+from ..core.solver.result import STATUSES, gap_in_words
 from ..text import tr
 from . import charts
 from .colors import PALETTE, UNASSIGNED, cluster_colors

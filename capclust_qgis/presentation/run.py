@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 from qgis.core import QgsCoordinateReferenceSystem
 
-from ..core.arrays import Floats, Ints
-from ..core.result import Shares
+from ..core.base.arrays import Floats, Ints
+from ..core.solver.result import Shares
 
 Check = Callable[[], None]  # called often during long work; it raises to cancel
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..core.arrays import Floats, Ints, members
+from ..core.base.arrays import Floats, Ints, members
 from ..text import tr
 from .colors import INK, PALETTE, UNASSIGNED
 from .figures import figure

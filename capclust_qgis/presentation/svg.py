@@ -8,8 +8,8 @@ from html import escape
 
 import numpy as np
 
-from ..core.arrays import Floats
-from ..core.errors import number
+from ..core.base.arrays import Floats
+from ..core.base.errors import number
 
 WIDTH, HEIGHT = 460, 250
 TOP, RIGHT, BOTTOM = 30, 14, 42

@@ -9,7 +9,7 @@ import numpy as np
 from qgis.core import QgsGeometry
 from scipy.spatial import cKDTree
 
-from ..core.arrays import Bools, Floats, Ints, members, ranges, run_starts
+from ..core.base.arrays import Bools, Floats, Ints, members, ranges, stretch_starts
 from ..text import tr
 from . import cells, coverage
 from .frame import Frame
@@ -90,7 +90,7 @@ def _spots(run: Run) -> Spots:
     moved = np.concatenate(([True], (points[1:] != points[:-1]).any(axis=1)))
     kept = moved | ((np.diff(labels, prepend=-1) != 0) & (labels >= 0))
     place = np.cumsum(moved)[kept] - 1
-    rank = np.arange(len(place)) - run_starts(place)[place]
+    rank = np.arange(len(place)) - stretch_starts(place)[place]
     return Spots(points[kept], labels[kept], rank, np.bincount(place)[place])
 
 

@@ -11,4 +11,4 @@ def counting_clock(monkeypatch):
     """A microsecond passes each time that the solver looks."""
     ticks = itertools.count()
     clock = SimpleNamespace(monotonic=lambda: next(ticks) * 1e-6)
-    monkeypatch.setattr("capclust_qgis.core.control.time", clock)
+    monkeypatch.setattr("capclust_qgis.core.base.control.time", clock)

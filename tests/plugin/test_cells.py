@@ -2,7 +2,7 @@
 
 import pytest
 
-from capclust_qgis.core.errors import InputError
+from capclust_qgis.core.base.errors import InputError
 from capclust_qgis.layers.cells import Column, amounts
 
 

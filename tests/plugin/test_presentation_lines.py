@@ -4,7 +4,7 @@ import numpy as np
 from presentation_helpers import made_run
 from qgis.core import QgsWkbTypes
 
-from capclust_qgis.core.result import Shares
+from capclust_qgis.core.solver.result import Shares
 from capclust_qgis.presentation import line_type, straight_lines
 
 

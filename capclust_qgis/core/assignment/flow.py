@@ -7,13 +7,13 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..arrays import Floats, Ints, run_starts, totals
-from ..control import Control
-from ..places import Places, merge_near, merge_stacks, pour
-from ..problem import Problem
-from ..solution import Solution
-from .options import measure, scan
+from ..base.arrays import Centers, Floats, Ints, firsts, sum_before, totals
+from ..base.control import Control
+from ..model.places import Places, merge_near, merge_stacks, pour
+from ..model.problem import Problem
+from ..model.solution import Solution
 from .settling import Bins, Flow, Settling
+from .shortlists import measure, scan
 from .smoothing import PAIRS, can_smooth, smoothed_prices
 
 COARSEST = 12  # clients a center: with fewer, merging them saves no passes
@@ -23,7 +23,7 @@ MERGE = 4  # clients that become one at each step from fine to coarse
 
 def optimal_flow(
     problem: Problem,
-    centers: Ints,
+    centers: Centers,
     control: Control,
     prices: Floats | None = None,
     reserved: Floats | float = 0.0,
@@ -33,17 +33,16 @@ def optimal_flow(
     `reserved` is load that each center carries already.
     """
     high = problem.capacity_of(centers) - reserved
-    low = np.clip(problem.min_load - reserved, 0.0, high)
+    low = np.clip(problem.loads.low - reserved, 0.0, high)
     # Centers on one spot, like clients on one spot, would tie without end: they act as one.
     spot = problem.metric.site_stacks(centers)
-    heads = np.unique(spot, return_index=True)[1]
+    heads = firsts(spot)
     count = len(heads)
     bins = Bins(centers[heads], totals(spot, low, count), totals(spot, high, count))
     stacks = merge_stacks(problem)
     flow = _refined(stacks.problem, bins, None if prices is None else prices[heads], control, True)
     client, center, amount = flow.client, flow.center, flow.amount
-    k = len(centers)
-    first = np.append(heads, k)
+    k, first = len(centers), np.append(heads, len(centers))
     if count < k or stacks.problem is not problem:
         empty = np.flatnonzero(problem.demand == 0)
         of_empty = center[np.searchsorted(client, stacks.labels[empty])]
@@ -68,9 +67,8 @@ def _share_out(loads: Floats, spot: Ints, low: Floats, high: Floats) -> Floats:
     spot, shares = spot[order], np.zeros(len(spot))
     for level in (low, np.clip(1.0, low, high), high):
         room = level[order] - shares
-        before = np.cumsum(room) - room
         left = loads - totals(spot, shares, len(loads))
-        shares += np.clip(left[spot] - before + before[run_starts(spot)][spot], 0.0, room)
+        shares += np.clip(left[spot] - sum_before(spot, room), 0.0, room)
     return shares[np.argsort(order)]
 
 
@@ -91,13 +89,13 @@ def _refined(
         prices = np.zeros(k)
     if listed is not None and problem.n * k > 100_000:
         options = measure(problem, bins.centers, listed)
-        if not problem.reaches_all:
+        if not problem.pairs.complete:
             options = scan(problem, bins.centers, prices, options)
     else:
         listed = problem.metric.nearest(bins.centers, min(2, k))
         known = None if listed is None else measure(problem, bins.centers, listed)
         options = scan(problem, bins.centers, prices, known)
-    return Settling(problem, bins, prices, options).run(exact, control)
+    return Settling(problem, bins, prices, options).settle(exact, control)
 
 
 def _coarser(problem: Problem, k: int) -> Places | None:

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..arrays import Ints, members, totals
-from ..control import Control
-from ..problem import Problem
+from ..base.arrays import Centers, Ints, members, totals
+from ..base.control import Control
+from ..model.problem import Problem
 
 
 def packed(
-    problem: Problem, centers: Ints, labels: Ints, own: Ints, afresh: bool, control: Control
+    problem: Problem, centers: Centers, labels: Ints, own: Ints, afresh: bool, control: Control
 ) -> Ints:
     """New labels: the largest client first, wherever there is room.
 
@@ -34,9 +34,7 @@ def packed(
     for part in np.array_split(waiting, 1 + len(waiting) * k // 100_000):
         control.check()
         part = part[demand[part] <= room.max()]
-        for client, costs in zip(
-            part, problem.unit_costs(1.0, problem.metric.between(part, centers))
-        ):
+        for client, costs in zip(part, problem.pairs.between(part, centers)):
             fits = np.flatnonzero((room >= demand[client]) & (costs < np.inf))
             if len(fits):
                 labels[client] = fits[(room if afresh else costs)[fits].argmin()]

@@ -12,19 +12,29 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats, Ints, pair_keys, run_starts, totals
-from ..control import Control
-from ..problem import Problem
-from .options import OPTIONS, Options, scan
-from .transport import TIE, Arcs, Limits, transport
+from ..base.arrays import (
+    NONE,
+    Centers,
+    Floats,
+    Ints,
+    firsts,
+    pair_keys,
+    stretches,
+    totals,
+)
+from ..base.control import Control
+from ..model.problem import Problem
+from .shortlists import OPTIONS, Shortlists, scan
+from .transport import TIE, Arcs, Limits, joined, transport
 
 BORDER = 24  # how many clients may cross between two centers before the lists are made anew
 CROWD = 3  # with more misplaced clients for each center, they are first moved roughly
 ROUGH_TURNS = 40
+NO_ARCS = Arcs(NONE, NONE, np.zeros(0))
 
 
 class Bins(NamedTuple):
-    centers: Ints
+    centers: Centers
     low: Floats
     high: Floats
 
@@ -48,15 +58,18 @@ class _Choice(NamedTuple):
 
 
 class Settling:
-    def __init__(self, problem: Problem, bins: Bins, prices: Floats, options: Options) -> None:
+    amount: Floats
+    shift: Floats
+
+    def __init__(self, problem: Problem, bins: Bins, prices: Floats, options: Shortlists) -> None:
         self.problem, self.bins, self.prices, self.options = problem, bins, prices, options
         self.k, self.loaded = len(bins.centers), problem.demand > 0
-        self.arcs, self.amount = _no_arcs(), np.zeros(0)  # every arc so far, so that the turns end
+        self.arcs, self.amount = NO_ARCS, np.zeros(0)  # every arc so far, so that the turns end
         self.choice = self._choose()
         self.stride = self.least_stride = self._scale() * (0.6 if prices.any() else 2.0)
         self.shift, self.border = np.zeros(self.k), BORDER
 
-    def run(self, exact: bool, control: Control) -> Flow:
+    def settle(self, exact: bool, control: Control) -> Flow:
         """Unless `exact`, it stops as soon as the prices have found their level."""
         turn, rough, before = 0, False, np.inf
         while True:
@@ -65,13 +78,14 @@ class Settling:
             rough = turn < ROUGH_TURNS and crowd > CROWD and (crowd < 0.7 * before or not rough)
             known, prices = self.options, self.prices
             flow, paid, held = self._solve(wrong, rough, control)
+            control.spend(8 * self.options.cost.size)
             self.options = scan(self.problem, self.bins.centers, self.prices, known)
             self.choice = self._choose()
             if exact:
                 done = self._is_optimal(flow, paid)
             else:
                 listed = (known.center == self.choice.center[:, None]).any(axis=1)
-                done = np.count_nonzero(~listed) <= self.k / 4 or turn > ROUGH_TURNS
+                done = int((~listed).sum()) <= self.k / 4 or turn > ROUGH_TURNS
             if done and not held and not (exact and self._rescaled(paid)):
                 return flow._replace(options=self.options.center)
             turned = self._restride(self.prices - prices, turn)
@@ -97,9 +111,7 @@ class Settling:
         widest[widest < 1e-9 * size] = 0.0
         overall = max(widest.mean(), 1e-4 * size) or penalty / (k + 1) / 16
         widest = np.maximum(widest, 1e-3 * overall)
-        return ((totals(center, widest, k + 1) + overall) / (np.bincount(center, None, k + 1) + 1))[
-            :k
-        ]
+        return (totals(center, widest, k)[:k] + overall) / (np.bincount(center, None, k)[:k] + 1)
 
     def _rescaled(self, paid: Floats) -> bool:
         """Ties are judged on the strides' scale. Shortens strides that dwarf what clients pay."""
@@ -121,21 +133,21 @@ class Settling:
         """The flow on the lists, what each piece pays, and whether a price was held back."""
         problem, k, demand = self.problem, self.k, self.problem.demand
         center, cost, _ = self.choice
-        fresh = _joined(self._near_borders(wrong), self._of_large_clients())
+        fresh = joined(self._near_borders(wrong), self._of_large_clients())
         active = np.zeros(problem.n, dtype=bool)
         active[fresh.client] = active[self.arcs.client] = True
         moving, fixed = np.flatnonzero(active), np.flatnonzero(~active)
-        arcs = _joined(self.arcs, fresh, Arcs(moving, center[moving], cost[moving]))
-        first = np.unique(pair_keys(arcs.client, arcs.node, k + 1), return_index=True)[1]
+        arcs = joined(self.arcs, fresh, Arcs(moving, center[moving], cost[moving]))
+        first = firsts(pair_keys(arcs.client, arcs.node, k + 1))
         amount = np.append(self.amount, np.zeros(len(arcs.client) - len(self.amount)))[first]
-        self.arcs = arcs = Arcs(*(column[first] for column in arcs))
+        self.arcs = arcs = arcs.where(first)
 
         # The clients that stay put count as one for each center.
         staying, nodes = totals(center[fixed], demand[fixed], k + 1), np.arange(k + 1)
         lowest = -2.0 * problem.penalty  # a minimum load gives way last
         floor, ceiling = np.maximum(self.prices - self.stride, lowest), self.prices + self.stride
         result = transport(
-            _joined(arcs, Arcs(problem.n + nodes, nodes, np.zeros(k + 1))),
+            joined(arcs, Arcs(problem.n + nodes, nodes, np.zeros(k + 1))),
             np.append(demand[arcs.client], staying),
             Limits(self.bins.low[None], self.bins.high[None], floor[None], ceiling[None]),
             self.prices[None],
@@ -146,17 +158,11 @@ class Settling:
         self.prices, self.amount = result.prices[0], result.amount[: len(amount)]
         held = result.held[0] & ~((floor == lowest) & (result.loads[0] < self.bins.low))
         used = self.amount > 0
-        order = np.argsort(np.append(arcs.client[used], fixed), kind="stable")
-        client, center, amount, cost = (
-            np.append(moved[used], stayed)[order]
-            for moved, stayed in (
-                (arcs.client, fixed),
-                (arcs.node, center[fixed]),
-                (self.amount, demand[fixed]),
-                (arcs.cost, cost[fixed]),
-            )
-        )
-        return Flow(client, center, amount, self.prices, None), cost, bool(held.any())
+        pieces = joined(arcs.where(used), Arcs(fixed, center[fixed], cost[fixed]))
+        order = np.argsort(pieces.client, kind="stable")
+        amount = np.append(self.amount[used], demand[fixed])[order]
+        flow = Flow(pieces.client[order], pieces.node[order], amount, self.prices, NONE)
+        return flow, pieces.cost[order], bool(held.any())
 
     def _is_optimal(self, flow: Flow, cost: Floats) -> bool:
         """Whether every piece is where it pays least, prices included."""
@@ -187,8 +193,7 @@ class Settling:
         if len(slack) > 2 * self.border * k and len(found):
             edge = pair_keys(center[client], node, k + 1)
             order = np.argsort(edge + value / (2 * (value + value.mean()) + 1e-300))
-            starts = run_starts(edge[order])
-            counts = np.diff(starts, append=len(order))
+            starts, counts = stretches(edge[order])
             first = order[starts]
             most = np.maximum(border[center[client[first]]], border[node[first]])
             last = value[order[starts + np.minimum(counts, most) - 1]]
@@ -199,23 +204,12 @@ class Settling:
     def _of_large_clients(self) -> Arcs:
         """More arcs for the clients that fill several centers."""
         problem, (centers, _, high) = self.problem, self.bins
-        large = np.flatnonzero(problem.demand > max(1.0, np.median(high)) * OPTIONS / 2)
-        found = [_no_arcs()]
+        large = np.flatnonzero(problem.demand > max(1.0, float(np.median(high))) * OPTIONS / 2)
+        found = [NO_ARCS]
         for client in large[np.argsort(-problem.demand[large])[:1000]]:
-            distances = problem.metric.between(np.array([client]), centers)[0]
-            cost = problem.unit_costs(problem.rate[client], distances)
+            cost = problem.pairs.between(np.array([client]), centers)[0]
             order = np.argsort(cost + self.prices)
-            order = order[
-                : np.searchsorted(np.cumsum(high[order]), problem.demand[client]) + OPTIONS
-            ]
-            order = order[cost[order] < np.inf]
+            needed = np.searchsorted(np.cumsum(high[order]), problem.demand[client]) + OPTIONS
+            order = order[:needed][cost[order[:needed]] < np.inf]
             found.append(Arcs(np.full(len(order), client), order, cost[order]))
-        return _joined(*found)
-
-
-def _no_arcs() -> Arcs:
-    return Arcs(np.zeros(0, dtype=np.intp), np.zeros(0, dtype=np.intp), np.zeros(0))
-
-
-def _joined(*parts: Arcs) -> Arcs:
-    return Arcs(*(np.concatenate(column) for column in zip(*parts)))
+        return joined(*found)

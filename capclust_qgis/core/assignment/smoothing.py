@@ -10,9 +10,9 @@ import numpy as np
 from scipy.sparse import csc_matrix
 from scipy.sparse.linalg import spsolve
 
-from ..arrays import Floats
-from ..control import Control
-from ..problem import Problem
+from ..base.arrays import Floats
+from ..base.control import Control
+from ..model.problem import Problem
 from .settling import Bins
 
 PAIRS = 600_000  # the most clients × centers that it is used on
@@ -26,7 +26,7 @@ STEPS = 4  # the most at one blur
 def can_smooth(problem: Problem, bins: Bins) -> bool:
     k = len(bins.centers)
     fits = bins.low.sum() <= problem.total <= bins.high.sum() and problem.total > 0
-    return fits and problem.reaches_all and 1 < k <= CENTERS
+    return fits and problem.pairs.complete and 1 < k <= CENTERS
 
 
 def smoothed_prices(
@@ -35,7 +35,7 @@ def smoothed_prices(
     """Prices near the optimal ones. Given `prices` that are near already, it only sharpens them."""
     centers, low, high = bins
     k, loaded = len(centers), np.flatnonzero(problem.demand > 0)
-    costs = problem.costs_over(problem.rate[loaded, None], problem.metric.between(loaded, centers))
+    costs = problem.pairs.between(loaded, centers)
     costs -= costs.min(axis=1, keepdims=True)
     unit = float(np.median(costs[:: 1 + len(costs) // 100]))
     if unit == 0:
@@ -50,16 +50,15 @@ def smoothed_prices(
     blur = max(WIDEST, finest) if prices is None else finest / COOLING
     while True:
         for _ in range(STEPS):
-            control.check()
+            control.spend(costs.size // 4)
             share = costs + price.astype(np.float32)[:, None]
             np.subtract(share.min(axis=0), share, out=share)
             share *= np.float32(1 / blur)
             np.exp(np.maximum(share, -20, out=share), out=share)
             share *= root / share.sum(axis=0)
             load = (share @ root).astype(float)
-            excess = load - np.clip(
-                load, np.where(price > 0, high, low), np.where(price < 0, low, high)
-            )
+            least, most = np.where(price > 0, high, low), np.where(price < 0, low, high)
+            excess = load - np.clip(load, least, most)
             if np.abs(excess).sum() < SETTLED:
                 break
             free = np.flatnonzero((price != 0) | (excess != 0))

@@ -18,8 +18,19 @@ import numpy as np
 from scipy.sparse import csr_matrix
 from scipy.sparse.csgraph import dijkstra
 
-from ..arrays import Bools, Floats, Ints, pair_keys, ranges, run_starts, totals
-from ..control import Control
+from ..base.arrays import (
+    Bools,
+    Floats,
+    Ints,
+    pair_keys,
+    ranges,
+    stable_order,
+    stretch_starts,
+    stretches,
+    sum_before,
+    totals,
+)
+from ..base.control import Control
 
 GULP = 0.35  # of the largest surplus: what an edge carries in one pass of a rough flow
 TIE = 1e-12  # relative to the prices: costs this close are equal
@@ -31,6 +42,9 @@ class Arcs(NamedTuple):
     client: Ints
     node: Ints  # row × nodes + position in the row
     cost: Floats  # for a unit
+
+    def where(self, kept: Ints | Bools) -> Arcs:
+        return Arcs(self.client[kept], self.node[kept], self.cost[kept])
 
 
 class Limits(NamedTuple):
@@ -64,20 +78,15 @@ def transport(
     nearly the cheapest, and takes far fewer passes.
     """
     rows, centers = prices.shape
-    size = rows * (centers + 1)
     potential = np.column_stack((np.clip(prices, limits.floor, limits.ceiling), np.zeros(rows)))
     tie = TIE * float(np.abs(potential).max() + (limits.ceiling - limits.floor).min())
-    firsts = run_starts(arcs.client)
-    counts = np.diff(firsts, append=len(arcs.client))
-    amount = _cheapest(arcs, demand, potential.ravel(), firsts, counts, start, tie)
-    loads = totals(arcs.node, amount, size).reshape(rows, -1)[:, :-1]
+    amount = _cheapest(arcs, demand, potential.ravel(), start, tie)
+    loads = totals(arcs.node, amount, potential.size).reshape(rows, -1)[:, :-1]
 
     # Three dummies a center stand for its load below `low`, up to `high`, and beyond. Each sits
     # at the center while the price is below its step, and at the sink when it is above.
-    beyond = np.broadcast_to(
-        loads.sum(axis=1, keepdims=True) + demand[firsts].sum() / rows, loads.shape
-    )
-    widths = np.stack((limits.low, limits.high - limits.low, np.ceil(beyond) + 1))
+    beyond = np.ceil(loads.sum(axis=1, keepdims=True) + amount.sum() / rows) + 1 + 0 * loads
+    widths = np.stack((limits.low, limits.high - limits.low, beyond))
     steps = np.stack((limits.floor, np.clip(0.0, limits.floor, limits.ceiling), limits.ceiling))
     away = np.clip(loads - np.stack((0 * loads, limits.low, limits.high)), 0, widths)
     away = np.where(potential[:, :-1] > steps + tie, widths, away)
@@ -86,22 +95,13 @@ def transport(
     surplus = np.column_stack((surplus, -surplus.sum(axis=1)))
 
     if surplus.any():
-        real = np.nonzero(widths)
-        at = real[1] * (centers + 1)
-        several = counts > 1
-        graph = _Moves(
-            np.concatenate((arcs.node, np.column_stack((at + real[2], at + centers)).ravel())),
-            np.concatenate((arcs.cost, np.column_stack((-steps[real], 0.0 * at)).ravel())),
-            np.concatenate((firsts[several], len(amount) + 2 * np.arange(len(at)))),
-            np.concatenate((counts[several], np.full(len(at), 2))),
-            size,
-            rough,
-            control,
-        )
-        flow = np.concatenate(
-            (amount, np.column_stack(((widths - away)[real], away[real])).ravel())
-        )
-        _balance(graph, flow, potential, surplus, tie, control)
+        real = _, row, center = np.nonzero(widths)
+        nodes = (centers + 1) * row[:, None] + np.column_stack((center, 0 * center + centers))
+        costs = np.column_stack((-steps[real], 0.0 * row))
+        dummies = Arcs(-1 - np.arange(nodes.size) // 2, nodes.ravel(), costs.ravel())
+        flow = np.append(amount, np.column_stack(((widths - away)[real], away[real])))
+        moves = _Moves(joined(arcs, dummies), potential.size, rough, control)
+        _Balancer(moves, flow, potential, surplus, tie).balance(control)
         amount, away[real] = flow[: len(amount)], flow[len(amount) + 1 :: 2]
         loads = away.sum(axis=0)
     held = (away[0] < widths[0]) | (away[2] > 0)
@@ -109,50 +109,39 @@ def transport(
     return Transport(amount, potential[:, :-1] - potential[:, -1:], loads, held)
 
 
+def joined(*parts: Arcs) -> Arcs:
+    return Arcs(*(np.concatenate(column) for column in zip(*parts)))
+
+
 def _cheapest(
-    arcs: Arcs,
-    demand: Floats,
-    potential: Floats,
-    firsts: Ints,
-    counts: Ints,
-    start: Floats | None,
-    tie: float,
+    arcs: Arcs, demand: Floats, prices: Floats, start: Floats | None, tie: float
 ) -> Floats:
     """Each client's demand on its best arc, or as in `start` where that is as good."""
-    value = arcs.cost + potential[arcs.node]
-    best = np.repeat(np.minimum.reduceat(value, firsts), counts)
+    value, (starts, counts) = arcs.cost + prices[arcs.node], stretches(arcs.client)
+    best = np.repeat(np.minimum.reduceat(value, starts), counts)
     chosen = np.flatnonzero(value == best)
-    chosen = chosen[run_starts(arcs.client[chosen])]
+    chosen = chosen[stretch_starts(arcs.client[chosen])]
     amount = np.zeros(len(value))
     if start is not None:
         amount = np.where(value <= best + 8 * tie + TIE * np.abs(best), start, 0.0)
-    amount[chosen] += demand[firsts] - np.add.reduceat(amount, firsts)
+    amount[chosen] += demand[starts] - np.add.reduceat(amount, starts)
     return amount
 
 
 class _Moves:
     """Every move of a client from one of its arcs to another, grouped into edges between nodes."""
 
-    def __init__(
-        self,
-        node: Ints,
-        cost: Floats,
-        firsts: Ints,
-        counts: Ints,
-        size: int,
-        rough: bool,
-        control: Control,
-    ) -> None:
-        arcs = ranges(firsts, counts)
+    def __init__(self, arcs: Arcs, size: int, rough: bool, control: Control) -> None:
+        (_, node, cost), (starts, counts) = arcs, stretches(arcs.client)
         others = np.repeat(counts - 1, counts)
-        source = np.repeat(arcs, others)
-        target = ranges(np.repeat(firsts, counts), others)
+        source = np.repeat(np.arange(len(node)), others)
+        target = ranges(np.repeat(starts, counts), others)
         target += target >= source
         keys = pair_keys(node[source], node[target], size)
         control.check()
         order = np.argsort(cost[target] - cost[source]) if rough else np.arange(len(keys))
         control.check()
-        order = order[_order_of(keys[order], size * size)]
+        order = order[stable_order(keys[order], size * size)]
         control.check()
         self.size, self.rough = size, rough  # if rough, an edge's moves are in order of cost
         self.source, self.target, self.keys = source[order], target[order], keys[order]
@@ -180,8 +169,7 @@ class _Moves:
 
     def _index(self) -> None:
         size = self.size
-        self.starts = run_starts(self.keys)
-        self.counts = np.diff(self.starts, append=len(self.keys))
+        self.starts, self.counts = stretches(self.keys)
         keys = self.keys[self.starts]
         self.tail, self.head = np.divmod(keys, size)
         self.twin = np.searchsorted(keys, pair_keys(self.head, self.tail, size))
@@ -192,81 +180,88 @@ class _Moves:
         self.matrix = csr_matrix((np.zeros(len(heads)), heads, ends.astype(np.int32)), shape=shape)
 
 
-def _order_of(keys: Ints, bound: int) -> Ints:
-    """A stable argsort. numpy's is a radix sort for 16 bits, and many times faster."""
-    order = np.argsort(keys.astype(np.uint16), kind="stable")
-    for shift in range(16, (bound - 1).bit_length(), 16):
-        order = order[np.argsort((keys[order] >> shift).astype(np.uint16), kind="stable")]
-    return order
+class _Balancer:
+    """Moves `flow` until no node has a surplus. Changes its arrays in place.
 
+    Between passes, flow stands only on arcs at which its client pays least, and `closed` is inf at
+    the arcs without flow and 0 at the others.
+    """
 
-def _balance(
-    moves: _Moves, flow: Floats, potential: Floats, surplus: Floats, tie: float, control: Control
-) -> None:
-    """Moves `flow` until no node has a surplus. Changes its arguments in place."""
-    rows, width = surplus.shape
-    prices, balance = potential.reshape(-1), surplus.reshape(-1)
-    closed = np.where(flow > 0, 0.0, np.inf)
-    indexed, sign, changed = rows, -1.0, None
-    while True:
-        control.check()
-        open_rows = surplus.any(axis=1)
-        remaining = np.count_nonzero(open_rows)
-        if remaining == 0:
-            return
-        if 2 * remaining < indexed and len(moves.source) > 2000:
-            moves.keep(np.repeat(open_rows, width))
-            indexed, changed = remaining, None
-        # Surplus is pushed towards the deficits and, in turn, pulled by them: a tree gives a node
-        # one parent, so either alone would serve a sink's many neighbours one pass each.
-        sign = -sign
-        need = sign * balance
-        least = moves.cheapest(closed, changed)
+    def __init__(
+        self, moves: _Moves, flow: Floats, potential: Floats, surplus: Floats, tie: float
+    ) -> None:
+        self.moves, self.flow, self.potential, self.surplus = moves, flow, potential, surplus
+        self.tie, self.closed = tie, np.where(flow > 0, 0.0, np.inf)
+
+    def balance(self, control: Control) -> None:
+        moves, (indexed, width) = self.moves, self.surplus.shape
+        sign, changed = -1.0, None
+        while (open_rows := self.surplus.any(axis=1)).any():
+            control.spend(4 * len(moves.tail) + len(moves.source) // 4)
+            if 2 * open_rows.sum() < indexed and len(moves.source) > 2000:
+                moves.keep(np.repeat(open_rows, width))
+                indexed, changed = open_rows.sum(), None
+            # Surplus is pushed towards the deficits and, in turn, pulled by them: a tree gives a
+            # node one parent, so either alone would serve a sink's many neighbours one pass each.
+            sign = -sign
+            least = moves.cheapest(self.closed, changed)
+            edges, child, parent = self._reprice(least, sign)
+            picks, edge = self._movers(edges, child, least)
+            carried = self._move(picks, edge, child, parent, sign)
+            changed = np.concatenate((child[carried > 0], parent[carried > 0]))
+
+    def _reprice(self, least: Floats, sign: float) -> tuple[Ints, Ints, Ints]:
+        """Makes the shortest paths cost nothing. Returns their forest: edges, children, parents."""
+        moves, prices, need = self.moves, self.potential.reshape(-1), sign * self.surplus
         length = np.maximum(least + prices[moves.head] - prices[moves.tail], 0.0)
         data = moves.matrix.data
         data[: len(length)] = length[moves.twin] if sign > 0 else length
-        data[len(length) :] = np.where(need < 0, 0.0, np.inf)
+        data[len(length) :] = np.where(need.ravel() < 0, 0.0, np.inf)
         distance, parent = dijkstra(
             moves.matrix, indices=moves.size, return_predecessors=True, limit=1e300
         )
-        distance = distance[:-1].reshape(rows, width)
-        furthest = np.where(sign * surplus > 0, distance, 0.0).max(axis=1, keepdims=True)
-        potential += sign * np.minimum(distance, furthest)
-
+        distance = distance[:-1].reshape(need.shape)
+        furthest = np.where(need > 0, distance, 0.0).max(axis=1, keepdims=True)
+        self.potential += sign * np.minimum(distance, furthest)
         child, other = (moves.tail, moves.head) if sign > 0 else (moves.head, moves.tail)
         edges = np.flatnonzero((parent[child] == other) & (distance <= furthest).ravel()[child])
-        child, other, counts = child[edges], other[edges], moves.counts[edges]
-        picks = ranges(moves.starts[edges], counts)
-        edge = np.repeat(np.arange(len(edges)), counts)
-        shut = closed[moves.source[picks]]
-        cheapest = moves.extra[picks] + shut <= (least[edges] + tie)[edge]
+        return edges, child[edges], other[edges]
+
+    def _movers(self, edges: Ints, child: Ints, least: Floats) -> tuple[Ints, Ints]:
+        """The moves that may be made over `edges`, and each one's position in `edges`."""
+        moves, counts = self.moves, self.moves.counts[edges]
+        picks, edge = ranges(moves.starts[edges], counts), np.repeat(np.arange(len(edges)), counts)
+        shut = self.closed[moves.source[picks]]
+        cheapest = moves.extra[picks] + shut <= (least[edges] + self.tie)[edge]
         if moves.rough:
-            gulp = (GULP * np.abs(surplus).max(axis=1))[child // width][edge]
-            ahead = np.cumsum(np.minimum(flow[moves.source[picks]], gulp))
+            gulp = (GULP * np.abs(self.surplus).max(axis=1))[child // self.surplus.shape[1]][edge]
+            ahead = np.cumsum(np.minimum(self.flow[moves.source[picks]], gulp))
             ahead -= np.append(0.0, ahead)[np.cumsum(counts) - counts][edge]
             cheapest |= (ahead < gulp) & (shut == 0)
-        picks, edge = picks[cheapest], edge[cheapest]
-        source = moves.source[picks]
+        return picks[cheapest], edge[cheapest]
+
+    def _move(self, picks: Ints, edge: Ints, child: Ints, parent: Ints, sign: float) -> Floats:
+        """Sends what the forest can carry, and returns that for each edge."""
+        flow, closed, surplus = self.flow, self.closed, self.surplus.reshape(-1)
+        source = self.moves.source[picks]
         room = flow[source]
         if sign < 0:  # two children may pull at the same client, and only one gets it
             closed[source] = np.arange(len(source))
             room[closed[source] != np.arange(len(source))] = 0.0
-        carried = _carry(np.maximum(need, 0.0), child, other, totals(edge, room, len(edges)))
-        balance[child] -= sign * carried
-        balance += sign * totals(other, carried, moves.size)
-        if len(picks) == len(edges):
-            moved = carried
-        else:  # tied clients move together, as many as are needed
+        need = np.maximum(sign * surplus, 0.0)
+        moved = carried = _carry(need, child, parent, totals(edge, room, len(child)))
+        surplus[child] -= sign * carried
+        surplus += sign * totals(parent, carried, len(surplus))
+        if len(picks) > len(child):  # tied clients move together, as many as are needed
             room = np.minimum(room, carried[edge])
-            before = np.cumsum(room) - room
-            moved = np.clip(carried[edge] - before + before[run_starts(edge)][edge], 0.0, room)
+            moved = np.clip(carried[edge] - sum_before(edge, room), 0.0, room)
         some = moved > 0
-        target = moves.target[picks[some]]
+        target = self.moves.target[picks[some]]
         flow[source[some]] -= moved[some]
         np.add.at(flow, target, moved[some])
         closed[source] = np.where(flow[source] > 0, 0.0, np.inf)
         closed[target] = 0.0
-        changed = np.concatenate((child[carried > 0], other[carried > 0]))
+        return carried
 
 
 def _carry(need: Floats, child: Ints, parent: Ints, room: Floats) -> Floats:

@@ -6,43 +6,42 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..arrays import Floats, Ints
-from ..control import Control
-from ..problem import Problem
-from ..solution import Solution
+from ..base.arrays import NONE, Centers, Floats, Ints, totals
+from ..base.control import Control
+from ..model.problem import Problem
+from ..model.solution import Solution, best_of
 from .flow import optimal_flow
 from .mending import Mender
-from .options import measure
 from .packing import packed
+from .shortlists import measure
 
 EVERY_CENTER = 20_000  # up to this many pairs, a client may move to any center
 
 
 def best_assignment(
-    problem: Problem, centers: Ints, control: Control, prices: Floats | None = None
+    problem: Problem, centers: Centers, control: Control, prices: Floats | None = None
 ) -> Solution:
     """The optimal flow, or with whole demands the best assignment that is found from it."""
     k = len(centers)
-    own = centers if problem.serves_own else np.zeros(0, dtype=np.intp)
-    rest, reserved = problem, np.zeros(k)
+    own = centers if problem.service.own_client else NONE
+    rest, reserved = problem, totals(np.arange(len(own)), problem.demand[own], k)
     if len(own):
-        demand, reserved = problem.demand.copy(), problem.demand[own]
+        demand = problem.demand.copy()
         demand[own] = 0.0
-        rest = replace(
-            problem, demand=demand, weight=np.where(demand == problem.demand, problem.weight, 0)
-        )
+        rate = problem.pairs.rate * (demand == problem.demand)
+        rest = replace(problem, demand=demand).with_pairs(rate=rate)
     flow = optimal_flow(rest, centers, control, prices, reserved)
-    if not problem.whole and not len(own):
+    if problem.split is problem:
         return flow
     labels = flow.labels.copy()
     labels[own] = np.arange(len(own))
-    if problem.whole:
+    if problem.service.whole:
         labels = _mended(problem, flow, labels, own, control)
     return whole_solution(problem, centers, flow.prices, labels, flow.options)
 
 
 def whole_solution(
-    problem: Problem, centers: Ints, prices: Floats, labels: Ints, options: Ints | None = None
+    problem: Problem, centers: Centers, prices: Floats, labels: Ints, options: Ints | None = None
 ) -> Solution:
     listed = labels[:, None] if options is None else options
     return Solution(problem, centers, prices, np.arange(problem.n), labels, problem.demand, listed)
@@ -51,18 +50,16 @@ def whole_solution(
 def _mended(problem: Problem, flow: Solution, labels: Ints, own: Ints, control: Control) -> Ints:
     """Mends the labels. While they do not fit, it packs the misfits, and at last everyone."""
     centers, k = flow.centers, len(flow.centers)
-    listed = (
-        np.tile(np.arange(k + 1), (problem.n, 1)) if problem.n * k <= EVERY_CENTER else flow.options
-    )
+    few = problem.n * k <= EVERY_CENTER
+    listed = np.tile(np.arange(k + 1), (problem.n, 1)) if few else flow.options
     found: list[Solution] = []
     for attempt in range(3):
         if attempt:
             labels = packed(problem, centers, labels, own, attempt == 2, control)
         options = measure(problem, centers, np.column_stack((listed, labels)))
-        labels = Mender(problem, flow, options, own, control).run(labels, firm=attempt > 0)
+        labels = Mender(problem, flow, options, own, control).mend(labels, firm=attempt > 0)
         found.append(whole_solution(problem, centers, flow.prices, labels))
-        best = min(found, key=lambda solution: solution.rank)
-        fits = (best.loads <= problem.capacity_of(centers)).all()
-        if fits and (best.unserved <= flow.unserved or problem.n * k > 1e9):
+        best = best_of(*found)
+        if not best.excess and (best.unserved <= flow.unserved or problem.n * k > 1e9):
             break
     return best.center

@@ -1,1 +1,1 @@
-"""Distances from clients to sites, behind the one interface of `base.Metric`."""
+"""Distances from clients to sites, behind the one interface of `metric.Metric`."""

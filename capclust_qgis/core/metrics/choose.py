@@ -9,12 +9,11 @@ from typing import Any
 import numpy as np
 from scipy.sparse import issparse
 
-from ..arrays import Floats, Ints
-from ..errors import InputError
-from .base import Metric
+from ..base.arrays import Bools, Floats, Ints
+from ..base.errors import InputError
 from .coordinates import Coordinates
-from .examples import first_few
 from .limits import MAX_VALUE, check_costs, check_count
+from .metric import Metric
 from .networkx_graph import from_networkx, is_graph, node_array
 from .sphere import Sphere, from_degrees, to_degrees
 from .table import Matrix
@@ -81,7 +80,7 @@ def _grid(values: Any, what: str, shape: str) -> Floats:
         if np.iscomplexobj(values):
             raise TypeError("they are complex")
         if np.ma.isMaskedArray(values):
-            values = values.astype(float).filled(np.nan)
+            values = np.ma.filled(values.astype(float), np.nan)
         grid = np.ascontiguousarray(values, dtype=float).view()
     except (TypeError, ValueError, OverflowError) as error:
         raise InputError(f"The {what} must be numbers in the shape {shape}: {error}") from error
@@ -91,22 +90,20 @@ def _grid(values: Any, what: str, shape: str) -> Floats:
     return grid
 
 
-def _refuse(faulty: Ints, what: str, fault: str) -> None:
+def _refuse(faulty: Bools | np.bool_, what: str, fault: str) -> None:
     """Raise if any of the clients or candidates is at fault, and name the first."""
-    if len(faulty) == 0:
-        return
-    message = f"{len(faulty):,} of the {what} {'has' if len(faulty) == 1 else 'have'} {fault}"
-    if what == "clients":
-        raise InputError(message, faulty)
-    raise InputError(f"{message} See position {first_few(map(str, faulty))}.")
+    at = np.flatnonzero(faulty)
+    if len(at):
+        message = f"{len(at):,} of the {what} {'has' if len(at) == 1 else 'have'} {fault}"
+        raise InputError(message, at) if what == "clients" else InputError(message, sites=at)
 
 
 def _coordinates(values: Any, what: str) -> Floats:
     rows = _grid(values, what, "(points, dimensions)")
     if not -MAX_VALUE <= rows.min() <= rows.max() <= MAX_VALUE:
-        faulty = np.flatnonzero(~np.isfinite(rows).all(axis=1))
+        faulty = ~np.isfinite(rows).all(axis=1)
         _refuse(faulty, what, "a coordinate that is NaN or infinite. Mend or remove them.")
-        faulty = np.flatnonzero((np.abs(rows) > MAX_VALUE).any(axis=1))
+        faulty = (np.abs(rows) > MAX_VALUE).any(axis=1)
         _refuse(faulty, what, f"a coordinate beyond ±{MAX_VALUE:g}. Use a larger unit.")
     return rows
 
@@ -130,11 +127,8 @@ def _globe_rows(degrees: Floats, what: str) -> Floats:
             f'The "geodesic" metric needs longitude and latitude, and the {what} have '
             f"{degrees.shape[1]} coordinates each."
         )
-    _refuse(
-        np.flatnonzero((np.abs(degrees) > (360, 90)).any(axis=1)),
-        what,
-        "a latitude beyond ±90° or a longitude beyond ±360°. Give degrees, longitude first.",
-    )
+    fault = "a latitude beyond ±90° or a longitude beyond ±360°. Give degrees, longitude first."
+    _refuse((np.abs(degrees) > (360, 90)).any(axis=1), what, fault)
     return from_degrees(degrees)
 
 
@@ -165,31 +159,20 @@ def _precomputed(points: Any, sites: Any) -> tuple[Metric, NameSites]:
         costs = costs[:, columns]
     if np.isnan(costs.min()):
         costs = np.where(np.isnan(costs), np.inf, costs)
-    _refuse(
-        np.flatnonzero(costs.min(axis=1) < 0),
-        "clients",
-        "a negative cost. Costs start at 0; use inf for a pair that is unreachable.",
-    )
+    fault = "a negative cost. Costs start at 0; use inf for a pair that is unreachable."
+    _refuse(costs.min(axis=1) < 0, "clients", fault)
     square = sites is None and costs.shape[0] == costs.shape[1]
     matrix = Matrix(costs, sites_are_clients=square and not costs.diagonal().any())
     if matrix.extent() > MAX_VALUE:
-        _refuse(
-            np.flatnonzero(((costs > MAX_VALUE) & np.isfinite(costs)).any(axis=1)),
-            "clients",
-            f"a cost above {MAX_VALUE:g}. Use inf for a pair that is unreachable.",
-        )
+        fault = f"a cost above {MAX_VALUE:g}. Use inf for a pair that is unreachable."
+        _refuse(((costs > MAX_VALUE) & np.isfinite(costs)).any(axis=1), "clients", fault)
     return matrix, lambda centers: columns[centers]
 
 
 def _columns(sites: Any, count: int) -> Ints:
     columns = list(sites)
-    if (
-        not all(
-            isinstance(column, numbers.Integral) and not isinstance(column, bool)
-            for column in columns
-        )
-        or not 0 <= min(columns) <= max(columns) < count
-    ):
+    whole = (isinstance(at, numbers.Integral) and not isinstance(at, bool) for at in columns)
+    if not all(whole) or not 0 <= min(columns) <= max(columns) < count:
         raise InputError(
             'With the "precomputed" metric, candidates and centers are column numbers of the '
             f"cost matrix, from 0 to {count - 1:,}. Give None to use every column."

@@ -10,7 +10,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..arrays import Bools, Ints, ranges
+from ..base.arrays import Bools, Ints, ranges
 from .edges import Edges
 
 EXTRA_EDGES = 12  # that a bypass may add; more takes longer than it saves in the searches

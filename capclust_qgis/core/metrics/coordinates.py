@@ -10,8 +10,8 @@ import numpy as np
 from scipy.spatial import cKDTree
 from scipy.spatial.distance import cdist
 
-from ..arrays import Floats, Ints, run_starts, totals
-from .base import BLOCK, Metric, Reach, Tile
+from ..base.arrays import Centers, Floats, Ints, stretch_starts, totals
+from .metric import BLOCK, Metric, Reach, Tile
 
 TILE_CLIENTS = 64  # below this, pruning costs more than it saves
 TILE_PAIRS = 1 << 15  # a block this small is measured whole
@@ -57,7 +57,7 @@ class Coordinates(Metric):
         largest = np.maximum(np.abs(offsets).max(axis=-1), 1e-300)  # keeps a high q from overflow
         return largest * np.linalg.norm(offsets / largest[..., None], self.q, axis=-1)
 
-    def positions(self, sites: Ints | Floats) -> Floats:
+    def positions(self, sites: Centers) -> Floats:
         return sites if sites.ndim == 2 else self.sites.take(sites, axis=0)
 
     def point_positions(self, points: Ints) -> Floats:
@@ -80,16 +80,16 @@ class Coordinates(Metric):
         other.check, other._order, other._cells = self.check, self._order, self._cells
         return other
 
-    def between(self, clients: Ints, sites: Ints, limit: float = np.inf) -> Floats:
+    def between(self, clients: Ints, sites: Centers, limit: float = np.inf) -> Floats:
         return self.measure(self.clients[clients], self.positions(sites))
 
-    def paired(self, clients: Ints, sites: Ints) -> Floats:
+    def paired(self, clients: Ints, sites: Centers) -> Floats:
         return self.measure_pairs(self.clients.take(clients, axis=0), self.positions(sites))
 
     def spacing(self, sources: Ints, targets: Ints, limit: float = np.inf) -> Floats:
         return self.measure(self.point_positions(sources), self.point_positions(targets))
 
-    def nearest(self, sites: Ints, count: int) -> Ints | None:
+    def nearest(self, sites: Centers, count: int) -> Ints | None:
         if self.n_clients * len(sites) <= 16 * TILE_PAIRS:
             return None
         return self._query(self.positions(sites), self.clients, count).reshape(-1, count)
@@ -119,7 +119,7 @@ class Coordinates(Metric):
     def client_stacks(self) -> Ints:
         return self._stacks
 
-    def site_stacks(self, sites: Ints) -> Ints:
+    def site_stacks(self, sites: Centers) -> Ints:
         return _equal_rows(self.positions(sites))
 
     @cached_property
@@ -170,7 +170,7 @@ class Coordinates(Metric):
             vars(other).pop(cached, None)
         return other
 
-    def tiles(self, sites: Ints, reach: Reach) -> Iterator[Tile]:
+    def tiles(self, sites: Centers, reach: Reach) -> Iterator[Tile]:
         """Walks down the k-d cells, and drops the sites that a cell's box puts out of reach."""
         positions = self.positions(sites)
         if self.n_clients * len(positions) <= 4 * TILE_PAIRS:
@@ -189,9 +189,7 @@ class Coordinates(Metric):
             # Finding a large cell's reach costs more than carrying a few sites further down.
             if len(clients) <= max(16 * TILE_CLIENTS, 4 * len(columns)):
                 near, span = positions.take(columns, axis=0), slice(first, first + width)
-                inside = np.minimum(
-                    np.maximum(near, lows[span].min(axis=0)), highs[span].max(axis=0)
-                )
+                inside = np.clip(near, lows[span].min(axis=0), highs[span].max(axis=0))
                 columns = columns[self._norm(near - inside) * (1 - 1e-9) <= reach(clients, columns)]
             if width > 1 and len(clients) * len(columns) > TILE_PAIRS:
                 stack += [(first + width // 2, width // 2, columns), (first, width // 2, columns)]
@@ -211,5 +209,5 @@ def _equal_rows(rows: Floats) -> Ints:
     ordered = rows[order]
     runs = np.concatenate(([0], np.cumsum((ordered[1:] != ordered[:-1]).any(axis=1))))
     first = np.empty(len(rows), dtype=np.intp)
-    first[order] = order[run_starts(runs)][runs]
+    first[order] = order[stretch_starts(runs)][runs]
     return (np.cumsum(first == np.arange(len(rows))) - 1)[first]

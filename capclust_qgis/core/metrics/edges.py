@@ -9,7 +9,16 @@ import numpy as np
 from scipy.sparse import csr_matrix
 from scipy.sparse.csgraph import connected_components, dijkstra
 
-from ..arrays import Floats, Ints, least_in_group, pair_keys, run_starts, totals
+from ..base.arrays import (
+    Bools,
+    Floats,
+    Ints,
+    firsts,
+    least_in_group,
+    pair_keys,
+    stretch_starts,
+    totals,
+)
 
 LANDMARKS = 10
 
@@ -24,7 +33,7 @@ class Edges(NamedTuple):
     lengths: Floats  # finite, from 0 up
     n_nodes: int
 
-    def where(self, kept: Ints) -> Edges:
+    def where(self, kept: Ints | Bools) -> Edges:
         return Edges(self.tails[kept], self.heads[kept], self.lengths[kept], self.n_nodes)
 
     def renumbered(self, numbers: Ints, n_nodes: int) -> Edges:
@@ -50,7 +59,7 @@ class Edges(NamedTuple):
             return edges
         keys = edges.keys()
         order = np.argsort(keys, kind="stable")
-        starts = run_starts(keys[order])
+        starts = stretch_starts(keys[order])
         lengths = np.minimum.reduceat(edges.lengths[order], starts)
         return Edges(edges.tails[order[starts]], edges.heads[order[starts]], lengths, self.n_nodes)
 
@@ -79,11 +88,6 @@ def from_nearest(graph: Adjacency, nodes: Ints, limit: float = np.inf) -> Floats
     # scipy's own `min_only` can crash before version 1.10.1.
     extended = with_start(graph, nodes, np.zeros(len(nodes)))
     return dijkstra(extended, indices=graph.shape[0], limit=limit)[:-1]
-
-
-def firsts(labels: Ints) -> Ints:
-    """The first position of each label."""
-    return np.unique(labels, return_index=True)[1]
 
 
 def largest(groups: Ints, values: Floats, count: int) -> Floats:

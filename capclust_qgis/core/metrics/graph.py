@@ -14,12 +14,12 @@ import numpy as np
 from scipy.sparse.csgraph import connected_components, dijkstra
 from scipy.spatial.distance import cdist
 
-from ..arrays import Floats, Ints, least_in_group
-from .base import BLOCK, Metric, Reach, Tile
+from ..base.arrays import Bools, Floats, Ints, least_in_group
 from .contraction import contract
 from .coordinates import Coordinates
 from .edges import Edges, from_nearest, landmark_rows, route_bound, with_start
 from .listed import Listed
+from .metric import BLOCK, Metric, Reach, Tile
 from .searches import Searches
 from .table import Matrix
 
@@ -30,18 +30,18 @@ TABLE_PAIRS = 1 << 24  # up to here, and up to TABLE_WORK, all distances are wor
 TABLE_WORK = 150_000_000  # sites × edges: some seconds
 
 
-class Places(NamedTuple):
-    """Where clients or sites join the graph."""
+class Ends(NamedTuple):
+    """The ends of routes: where clients or sites join the graph."""
 
     nodes: Ints
-    walks: Floats  # the cost between the place and its node
-    spots: Ints  # places with one spot are one point: they share node and walk, and are 0 apart
+    walks: Floats  # the cost between the end and its node
+    spots: Ints  # ends with one spot are one point: they share node and walk, and are 0 apart
 
-    def pick(self, which: Ints) -> Places:
-        return Places(self.nodes[which], self.walks[which], self.spots[which])
+    def pick(self, which: Ints | Bools) -> Ends:
+        return Ends(self.nodes[which], self.walks[which], self.spots[which])
 
-    def joined(self, other: Places) -> Places:
-        return Places(*(np.concatenate(pair) for pair in zip(self, other)))
+    def joined(self, other: Ends) -> Ends:
+        return Ends(*(np.concatenate(pair) for pair in zip(self, other)))
 
 
 class _Reduced:
@@ -86,15 +86,14 @@ class Graph(Listed):
 
     lazy = True
 
-    def __init__(self, reduced: _Reduced, clients: Places, sites: Places | None) -> None:
+    def __init__(self, reduced: _Reduced, clients: Ends, sites: Ends | None) -> None:
         self._reduced = reduced
         self.clients, self.sites = clients, clients if sites is None else sites
         self.n_clients, self.n_sites = len(self.clients.nodes), len(self.sites.nodes)
         self.sites_are_clients = sites is None
         self._points = self.clients.joined(self.sites)
-        self.complete = bool(
-            reduced.to_core[self.clients.nodes].all() and reduced.from_core[self.sites.nodes].all()
-        )
+        to_core, from_core = reduced.to_core, reduced.from_core
+        self.complete = bool(to_core[clients.nodes].all() and from_core[self.sites.nodes].all())
 
     def tabulated(self) -> Metric:
         """The same distances as a matrix if that takes little time and memory, or else itself."""
@@ -107,10 +106,8 @@ class Graph(Listed):
         costs = np.empty((self.n_clients, self.n_sites))
         clients, order = np.arange(self.n_clients), np.argsort(labels, kind="stable")
         step = max(1, BLOCK // max(1, self.n_clients))
-        if (
-            2 * len(np.unique(self._points.nodes)) > searches.n_stops
-            and len(nodes) <= searches.room
-        ):
+        most_stops = 2 * len(np.unique(self._points.nodes)) > searches.n_stops
+        if most_stops and len(nodes) <= searches.room:
             searches.prepare(nodes, np.full(len(nodes), np.inf), self.check)  # no bound would help
         for start in range(0, self.n_sites, step):
             sites = order[start : start + step]
@@ -193,18 +190,18 @@ class Graph(Listed):
         return float(self._reduced.extent + self.clients.walks.max() + self.sites.walks.max())
 
     def client_stacks(self) -> Ints:
-        return Coordinates(self.clients.spots[:, None]).client_stacks()
+        return Coordinates(self.clients.spots[:, None] * 1.0).client_stacks()
 
     def site_stacks(self, sites: Ints) -> Ints:
-        return Coordinates(self.sites.spots[sites, None]).client_stacks()
+        return Coordinates(self.sites.spots[sites, None] * 1.0).client_stacks()
 
     def _make_chart(self) -> Coordinates:
         rows = self._reduced.rows
         return _Chart(rows[self.clients.nodes], rows[self.sites.nodes], q=np.inf)
 
     def _pick(self, clients: Ints, sites: Ints, sites_are_clients: bool) -> Graph:
-        places = None if sites_are_clients else self.sites.pick(sites)
-        other = Graph(self._reduced, self.clients.pick(clients), places)
+        ends = None if sites_are_clients else self.sites.pick(sites)
+        other = Graph(self._reduced, self.clients.pick(clients), ends)
         other.check = self.check
         return other
 
@@ -216,20 +213,20 @@ class _Chart(Coordinates):
         return np.broadcast_to(0.0, (len(a), len(b)))
 
 
-def _with_walks(distances: Floats, starts: Places, ends: Places) -> Floats:
+def _with_walks(distances: Floats, starts: Ends, ends: Ends) -> Floats:
     if starts.walks.any() or ends.walks.any():
         distances += starts.walks + ends.walks
         distances[starts.spots == ends.spots] = 0
     return distances
 
 
-def attach(edges: Edges, clients: Places, sites: Places | None, check: Callable[[], None]) -> Graph:
-    """The metric of places on a graph. `sites` is None if they are the clients."""
+def attach(edges: Edges, clients: Ends, sites: Ends | None, check: Callable[[], None]) -> Graph:
+    """The metric of ends on a graph. `sites` is None if they are the clients."""
     stops = np.unique((clients if sites is None else clients.joined(sites)).nodes)
     reduced = _Reduced(edges, stops, check)
 
-    def moved(places: Places) -> Places:
-        return places._replace(nodes=reduced.numbers[np.searchsorted(stops, places.nodes)])
+    def moved(ends: Ends) -> Ends:
+        return ends._replace(nodes=reduced.numbers[np.searchsorted(stops, ends.nodes)])
 
     graph = Graph(reduced, moved(clients), None if sites is None else moved(sites))
     graph.check = check

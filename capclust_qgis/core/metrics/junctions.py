@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ..arrays import Bools, Floats, Ints
-from ..errors import InputError
+from ..base.arrays import Bools, Floats, Ints
+from ..base.errors import InputError
 from .coordinates import Coordinates
 from .edges import Edges, firsts
 from .snapping import PAIRS, cut_into_pieces, nearest_spots, pairs_within, search_tree

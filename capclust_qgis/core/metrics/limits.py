@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from ..errors import InputError
+from ..base.errors import InputError
 
 MAX_CLIENTS = 5_000_000
 MAX_COSTS = 50_000_000

@@ -8,9 +8,9 @@ from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Floats, Ints
-from .base import Metric
+from ..base.arrays import Floats, Ints
 from .coordinates import Coordinates
+from .metric import Metric
 
 
 class Listed(Metric):

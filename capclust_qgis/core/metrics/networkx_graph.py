@@ -9,12 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError
-from .base import Metric
+from ..base.errors import InputError, first_few
 from .edges import Edges
-from .examples import first_few
-from .graph import Places, attach
+from .graph import Ends, attach
 from .limits import MAX_VALUE
+from .metric import Metric
 
 
 def is_graph(value: Any) -> bool:
@@ -38,7 +37,7 @@ def from_networkx(graph: Any, clients: Any, sites: Any, check: Callable[[], None
     """Routes from the nodes `clients` to the nodes `sites`, or to the clients if that is None."""
     position = {node: at for at, node in enumerate(graph)}
 
-    def places(nodes: Any, what: str) -> Places:
+    def on_graph(nodes: Any, what: str) -> Ends:
         unknown = [node for node in nodes.tolist() if node not in graph]
         if unknown:
             raise InputError(
@@ -46,10 +45,10 @@ def from_networkx(graph: Any, clients: Any, sites: Any, check: Callable[[], None
                 " With a graph as the metric, give its nodes and not coordinates."
             )
         at = np.array([position[node] for node in nodes.tolist()])
-        return Places(at, np.zeros(len(at)), at)
+        return Ends(at, np.zeros(len(at)), at)
 
-    starts = places(clients, "clients")
-    ends = None if sites is None else places(sites, "candidates")
+    starts = on_graph(clients, "clients")
+    ends = None if sites is None else on_graph(sites, "candidates")
     return attach(_edges(graph, position, check), starts, ends, check).tabulated()
 
 

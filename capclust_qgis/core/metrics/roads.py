@@ -12,11 +12,11 @@ from functools import cached_property
 import numpy as np
 from scipy.sparse.csgraph import connected_components, dijkstra
 
-from ..arrays import Bools, Floats, Ints, members, ranges, run_starts, totals
+from ..base.arrays import Bools, Floats, Ints, firsts, members, ranges, stretch_starts, totals
 from .coordinates import Coordinates
 from .crossings import missed_junctions
-from .edges import Adjacency, firsts, from_nearest
-from .graph import Places, attach
+from .edges import Adjacency, from_nearest
+from .graph import Ends, attach
 from .junctions import Segments, Ways, join
 from .snapping import Snaps, snap, spots_along
 
@@ -66,9 +66,9 @@ class Roads:
         self._note_islands(beside)
         nodes = self._cut(snaps)
         spots = Coordinates(np.column_stack((self._spots, nodes))).client_stacks()
-        places = Places(nodes, snaps.gaps * walk_pace, spots)
-        self._clients = places.pick(self._is_client)
-        sites = None if space.sites_are_clients else places.pick(~self._is_client)
+        ends = Ends(nodes, snaps.gaps * walk_pace, spots)
+        self._clients = ends.pick(self._is_client)
+        sites = None if space.sites_are_clients else ends.pick(~self._is_client)
         self._sites = self._clients if sites is None else sites
         self.graph = attach(self._edges, self._clients, sites, check)
         self.gaps = snaps.gaps  # from each client, and then each site, to its road
@@ -208,7 +208,7 @@ class Roads:
         inner = np.flatnonzero((shares > slack) & (shares < 1 - slack))
         inner = inner[np.lexsort((shares[inner], on[inner]))]
         new = np.zeros(len(inner), dtype=bool)
-        new[run_starts(on[inner])] = True
+        new[stretch_starts(on[inner])] = True
         new[1:] |= np.diff(shares[inner]) > slack[inner[1:]]
         nodes[inner] = len(self._rows) + np.cumsum(new) - 1
         cut_lines, cut_shares = on[inner[new]], shares[inner[new]]

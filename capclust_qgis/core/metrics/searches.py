@@ -12,7 +12,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy.sparse.csgraph import dijkstra
 
-from ..arrays import Floats, Ints, members, ranges, run_starts
+from ..base.arrays import Floats, Ints, members, ranges, stretch_starts
 from .edges import Adjacency, from_nearest, from_rows, largest
 
 BATCH = 64  # near sources that share one cut-out of the graph
@@ -75,7 +75,7 @@ class Searches:
         # A batch shares one radius, so it takes sources whose radii are alike.
         sizes = np.floor(np.log(radii) / np.log(DETOUR))
         order = np.lexsort((sources, sizes))
-        for alike in np.split(order, run_starts(sizes[order])[1:]):
+        for alike in np.split(order, stretch_starts(sizes[order])[1:]):
             for start in range(0, len(alike), BATCH):
                 batch = alike[start : start + BATCH]
                 self._search(sources[batch], MARGIN * float(radii[batch].max()), check)
@@ -117,14 +117,14 @@ class Searches:
             graph = _cut_out(graph, nodes)
         stops = nodes[: np.searchsorted(nodes, self.n_stops)]
         columns, labels = np.unique(stops // self.page, return_inverse=True)
-        cells = labels * self.page + stops % self.page
+        offsets = labels * self.page + stops % self.page
         step = max(1, CALL_EDGES // (graph.nnz + len(nodes)))
         for start in range(0, len(sources), step):
             check()
             some = sources[start : start + step]
             found = dijkstra(graph, indices=np.searchsorted(nodes, some), limit=radius)
             pages = np.full((len(some), len(columns) * self.page), np.inf)
-            pages[:, cells] = found[:, : len(stops)]
+            pages[:, offsets] = found[:, : len(stops)]
             self._store(some, radius, columns, pages.reshape(len(some), len(columns), self.page))
 
     def _store(self, sources: Ints, radius: float, columns: Ints, pages: Floats) -> None:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ..arrays import Floats, Ints, ranges, run_starts
+from ..base.arrays import Floats, Ints, ranges, stretch_starts
 from .coordinates import Coordinates
 
 PAIRS = 1 << 17  # of a point and a segment, measured at once
@@ -65,7 +65,7 @@ def pairs_within(
         block = slice(first, first + PAIRS)
         counts = tree.query_ball_point(rows[block], radii[block], return_length=True)
         some, counts = first + np.flatnonzero(counts), counts[counts > 0]
-        cuts = [*run_starts(np.cumsum(counts, dtype=np.int64) // PAIRS), len(some)]
+        cuts = [*stretch_starts(np.cumsum(counts, dtype=np.int64) // PAIRS), len(some)]
         for start, stop in zip(cuts, cuts[1:]):
             check()
             batch = some[start:stop]

@@ -10,7 +10,7 @@ from __future__ import annotations
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from ..arrays import Floats
+from ..base.arrays import Floats
 from .coordinates import Coordinates
 
 EQUATORIAL = 6_378_137.0  # radius, in metres
@@ -59,7 +59,7 @@ class Sphere(Coordinates):
         return float(chord * _stretch(chord / (2 * POLAR)))
 
 
-def _stretch(sines: Floats) -> Floats:
+def _stretch(sines: Floats | float) -> Floats:
     """Arc over chord, given the sine of half the angle."""
-    sines = np.clip(sines, 1e-30, 1.0)
-    return np.arcsin(sines) / sines
+    safe = np.clip(sines, 1e-30, 1.0)
+    return np.arcsin(safe) / safe

@@ -13,11 +13,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import coo_matrix, csc_matrix
 
-from ..arrays import Floats, Ints, pair_keys, ranges, totals
-from .base import BLOCK, Reach, Tile
+from ..base.arrays import Floats, Ints, pair_keys, ranges, totals
 from .coordinates import TILE_PAIRS, Coordinates
 from .edges import LANDMARKS, Edges, landmark_rows
 from .listed import Listed
+from .metric import BLOCK, Reach, Tile
 
 DENSE_PAIRS = 1 << 22  # a table this small is a matrix, however few of its pairs are given
 LINKS = 1 << 20  # pairs that are enough to tell which sites are near each other
@@ -215,7 +215,7 @@ class SparseTable(Table):
         radii = reach(order, np.arange(len(sites)))
         rank = np.empty(self.n_clients, dtype=np.int32)
         rank[order] = np.arange(self.n_clients)
-        ranks, values = [np.zeros(0, np.int32)], [np.zeros(0)]
+        ranks, values = [rank[:0]], [self.costs[:0]]
         counts = np.zeros(len(sites) + 1, dtype=np.intp)
         for clients, columns, costs in self._columns(sites):
             kept = costs <= radii[columns]
@@ -235,13 +235,13 @@ class SparseTable(Table):
             if count == 0:
                 continue
             if single or count <= TILE_PAIRS:
-                columns, cells = np.unique(rows.indices[entries], return_inverse=True)
+                used, at = np.unique(rows.indices[entries], return_inverse=True)
                 owners = np.repeat(np.arange(last - first), np.diff(rows.indptr[first : last + 1]))
-                listed, owners = np.unique(owners, return_inverse=True)
-                if single or len(listed) * len(columns) <= TILE_PAIRS + 4 * count:
-                    block = np.full((len(listed), len(columns)), np.inf)
-                    block[owners, cells] = rows.data[entries]
-                    yield Tile(order[first + listed], columns.astype(np.intp), block)
+                listed, row = np.unique(owners, return_inverse=True)
+                if single or len(listed) * len(used) <= TILE_PAIRS + 4 * count:
+                    block = np.full((len(listed), len(used)), np.inf)
+                    block[row, at] = rows.data[entries]
+                    yield Tile(order[first + listed], used.astype(np.intp), block)
                     continue
             stack += [((first + last) // 2, last), (first, (first + last) // 2)]
 

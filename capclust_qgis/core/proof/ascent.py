@@ -13,8 +13,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_matrix
 
-from ..arrays import Floats, Ints, least_in_group
-from ..solution import Solution
+from ..base.arrays import Floats, Ints, least_in_group
+from ..model.solution import Solution
 from .cells import can_use_cells, cell_values
 from .knapsack import Lists, fill
 from .quotas import Quotas
@@ -40,12 +40,8 @@ class Climb(NamedTuple):
 class Ascent:
     def __init__(self, relaxation: Relaxation, start: Solution, preferred: Ints) -> None:
         """The `preferred` sites are the cheapest to watch: their distances are known already."""
-        self.relaxation = relaxation
-        problem, n, begin = (
-            relaxation.problem,
-            relaxation.problem.n,
-            starting_point(relaxation, start),
-        )
+        self.relaxation, problem, n = relaxation, relaxation.problem, relaxation.problem.n
+        begin = starting_point(relaxation, start)
         self.sites, self.anchor = problem.usable, problem.metric.anchors()
         self.cluster_cost, self.ceiling = start.cost / len(start.centers), begin.ceiling
         # (clients,) arrays; `Start` says what they hold. The depth is the local scale of a gain.
@@ -60,9 +56,8 @@ class Ascent:
         self.estimate = -np.inf
         sites = self.sites
         cells = self._cell_of(sites, (WATCHED // 4 if problem.metric.lazy else WATCHED) * problem.k)
-        heads = least_in_group(
-            cells, np.where(np.isin(sites, preferred), -np.inf, -relaxation.high[sites])
-        )
+        order = np.where(np.isin(sites, preferred), -np.inf, -relaxation.high[sites])
+        heads = least_in_group(cells, order)
         self.stand_in = np.arange(len(self.price))  # (sites,) the watched site whose price it takes
         self.stand_in[sites] = sites[heads][np.searchsorted(cells[heads], cells)]
         self.watched = np.union1d(sites[heads], np.intersect1d(start.centers, sites))
@@ -71,24 +66,17 @@ class Ascent:
 
     def copy(self) -> Ascent:
         other = copy.copy(self)
-        other.price, other.value, other.quotas = (
-            self.price.copy(),
-            self.value.copy(),
-            copy.copy(self.quotas),
-        )
+        other.price, other.value = self.price.copy(), self.value.copy()
+        other.quotas = copy.copy(self.quotas)
         return other
 
     def promising(self, cost: float) -> Ints:
         """After a full evaluation: the sites that a solution cheaper than `cost` could open."""
         relaxation, values = self.relaxation, self.value[self.sites]
         chosen = relaxation.chosen(self.sites, values)
-        optional = values[chosen[~relaxation.is_required[self.sites[chosen]]]]
+        optional = values[chosen[~relaxation.problem.is_required[self.sites[chosen]]]]
         # To open, a site must displace the least valuable of the chosen, or take a free place.
-        displaced = (
-            optional.min(initial=np.inf)
-            if len(chosen) == relaxation.problem.k
-            else min(0.0, optional.min(initial=0.0))
-        )
+        displaced = optional.min(initial=np.inf if len(chosen) == relaxation.problem.k else 0.0)
         kept = self.estimate + (displaced - values) <= cost * (1 + 1e-9)
         kept[chosen] = True
         return self.sites[kept]
@@ -102,11 +90,9 @@ class Ascent:
 
     def continue_from(self, coarse: Ascent, labels: Ints) -> None:
         """Takes over from the ascent on the same clients, merged by `labels`."""
-        gained = (coarse.worth - coarse.field)[labels] / np.maximum(
-            coarse.relaxation.rate[labels], 1e-100
-        )
+        gained = ((coarse.worth - coarse.field) / (coarse.relaxation.pairs.rate + 1e-100))[labels]
         self.field = coarse.field[labels]
-        worth = self.field + gained * self.relaxation.rate
+        worth = self.field + gained * self.relaxation.pairs.rate
         self.worth = np.minimum(worth, self.ceiling) * self.relaxation.counted
         self.price, self.opening = coarse.price, coarse.opening
         self.watched, self.stand_in = np.intersect1d(coarse.watched, self.sites), coarse.stand_in
@@ -130,21 +116,19 @@ class Ascent:
         cover = sites[least_in_group(self._cell_of(sites, min(8 * k, room)), -values)]
         spaced = least_in_group(self._cell_of(sites, WATCHED * k), -values)
         top = sites[spaced[np.argsort(-values[spaced])[: int(min(10 * k + 100, room))]]]
-        used = sites[(self.opening[sites] > 0.01) | self.relaxation.is_required[sites]]
+        used = sites[(self.opening[sites] > 0.01) | self.relaxation.problem.is_required[sites]]
         return np.unique(np.concatenate((cover, top, sites[np.argsort(-values)[: 2 * k]], used)))
 
     def _survey(self, sites: Ints) -> None:
         """Values the sites, and takes one Newton step towards the price that just fills each."""
         relaxation = self.relaxation
-        price, low = self.price[sites], relaxation.problem.min_load
+        price, low = self.price[sites], relaxation.problem.loads.low
         gained, load = relaxation.survey(sites, self.worth, price)
         self.value[sites] = relaxation.value(sites, gained, price)
         slope = np.where(load > 0, 2.4 * gained / np.maximum(load, 1e-300), self.site_cost[sites])
 
-        def towards(target: Floats) -> Floats:
-            return price + slope * (load - target) / np.maximum(
-                np.maximum(load, target) + load, 1e-300
-            )
+        def towards(target: Floats | float) -> Floats:
+            return price + slope * (load - target) / (np.maximum(load, target) + load + 1e-300)
 
         full = np.maximum(0.0, towards(relaxation.high[sites]))
         self.price[sites] = np.minimum(full, towards(low)) if low else full
@@ -198,10 +182,8 @@ class Ascent:
         upper = np.minimum(self.worth + MARGIN / 2 * self.depth, self.ceiling)
         self.lists = relaxation.lists(core, upper, self.price[core] - below)
         filled = fill(self.lists, self.worth, self.price[core], below, 2 * below)
-        self.price[core], self.value[core] = (
-            filled.price,
-            np.minimum(self.value[core], filled.value),
-        )
+        self.price[core] = filled.price
+        self.value[core] = np.minimum(self.value[core], filled.value)
         return self._bound(sites, dearest)
 
     def advance(self, softness: float, steps: int) -> None:
@@ -211,15 +193,14 @@ class Ascent:
         self.worth, self.field = climb.worth, self.field + climb.drift
         self.opening = np.zeros(len(self.price))
         self.opening[core] = climb.opening
-        self.price = self.price + climb.drift[self.anchor]
-        if not self.relaxation.problem.min_load:
-            self.price = np.maximum(self.price, 0.0)
+        least = self.relaxation.problem.loads.least_price
+        self.price = np.maximum(self.price + climb.drift[self.anchor], least)
         self.price[core] = climb.price
 
     def climb(self, lists: Lists, softness: float, steps: int) -> Climb:
         problem = self.relaxation.problem
         core, tau, worth = lists.sites, softness * self.cluster_cost, self.worth
-        required, scale = self.relaxation.is_required[core], self.site_cost[core]
+        required, scale = self.relaxation.problem.is_required[core], self.site_cost[core]
         ends = np.append(lists.starts, len(lists.client))
         matrix = csr_matrix((lists.cost, lists.client, ends), (len(core), len(worth))).T
         price, band = self.price[core], 0.05 * scale
@@ -227,19 +208,17 @@ class Ascent:
         depth = np.maximum(self.depth, self.least_depth * min(1.0, 100 * softness))
         upper = worth + (MARGIN / 2 + np.clip(100 * softness, MARGIN, 1)) * depth
         upper = np.minimum(upper, self.ceiling)
-        later, mean_worth, mean_opening = steps - steps // 2, 0.0, 0.0
+        later, mean_worth, mean_opening = steps - steps // 2, 0 * worth, np.zeros(len(core))
         for step in range(steps):
-            self.relaxation.control.check()
+            self.relaxation.control.spend(2 * len(lists.client))
             filled = fill(lists, worth, price, band, band)
             band = np.clip(0.5 * band + 1.5 * np.abs(filled.price - price), 0.01 * scale, scale)
             price, matrix.data = filled.price, filled.taken
             opening = self.quotas.openings(problem, core, filled.value, required, tau)
             cover = matrix @ opening
             if step >= steps // 2:
-                mean_worth, mean_opening = (
-                    mean_worth + worth / later,
-                    mean_opening + opening / later,
-                )
+                mean_worth += worth / later
+                mean_opening += opening / later
             push = np.clip(1 - cover, -1, 1)
             # A client that keeps its direction, such as an outlier, takes longer steps.
             self.gain = np.clip(self.gain * np.where(push * self.velocity > 0, 1.15, 0.75), 1, 100)

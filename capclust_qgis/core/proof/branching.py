@@ -12,7 +12,7 @@ import math
 
 import numpy as np
 
-from ..arrays import Floats
+from ..base.arrays import Floats, firsts
 from .ascent import Ascent
 
 SOFTEST, SOFT, HARD = 0.25, 0.008, 0.001  # where a node's softness may start, and where it ends
@@ -33,9 +33,9 @@ class Branching:
         return min(self._closed, self._nodes[0][0] if self._nodes else math.inf)
 
     @property
-    def opening(self) -> Floats | None:
+    def opening(self) -> Floats:
         """The openings of the node that holds the bound down."""
-        return self._nodes[0][2].opening if self._nodes else None
+        return self._nodes[0][2].opening if self._nodes else np.zeros(0)
 
     def split(self, goal: float, best: float) -> bool:
         """Splits the lowest node, and raises each half towards `goal`. False if it cannot."""
@@ -81,10 +81,7 @@ def _region(node: Ascent) -> Floats | None:
     """(sites,) 1 in a ball whose openings are far from a whole number, and hard to shift out."""
     problem = node.relaxation.problem
     spot = problem.metric.site_stacks(node.sites)
-    heads, share = (
-        np.unique(spot, return_index=True)[1],
-        np.bincount(spot, node.opening[node.sites]),
-    )
+    heads, share = firsts(spot), np.bincount(spot, node.opening[node.sites])
     support = np.flatnonzero(share > 0.02)
     if len(support) < 2:
         return None
@@ -105,5 +102,4 @@ def _region(node: Ascent) -> Floats | None:
         return None
     region = np.zeros(len(node.opening))
     region[node.sites] = np.isin(ways.argmin(axis=0), balls[center, : size + 1])
-    part = region @ node.opening % 1
-    return region if 0.01 < part < 0.99 else None
+    return region if 0.01 < region @ node.opening % 1 < 0.99 else None

@@ -9,12 +9,14 @@ the cell. The error falls with the square of the cell's width; cells are split w
 from __future__ import annotations
 
 import itertools
+from dataclasses import replace
+from typing import cast
 
 import numpy as np
 
-from ..arrays import Floats, Ints, run_starts
+from ..base.arrays import Floats, Ints, stretches
 from ..metrics.coordinates import Coordinates
-from ..problem import Problem
+from ..model.problem import Problem
 from .relaxation import Relaxation
 
 DIMENSIONS = 3  # a cell has 2^dimensions corners
@@ -35,19 +37,19 @@ def cell_values(
     slack: float,
 ) -> Floats:
     """At least each site's value, and within about `slack` of it where that is above `level`."""
-    metric: Coordinates = relaxation.problem.metric  # type: ignore[assignment]
+    metric = cast(Coordinates, relaxation.problem.metric)
     values, pending = np.full(len(sites), np.inf), np.arange(len(sites))
     while len(pending):
         order = np.argsort(cells, kind="stable")
-        pending, starts = pending[order], run_starts(cells[order])
-        counts, rows = np.diff(starts, append=len(pending)), metric.sites[sites[pending]]
+        pending, (starts, counts) = pending[order], stretches(cells[order])
+        rows = metric.sites[sites[pending]]
         low, high = np.minimum.reduceat(rows, starts), np.maximum.reduceat(rows, starts)
         prices = np.add.reduceat(price[pending], starts) / counts
         middle, half = (low + high) / 2, (high - low) / 2
         half += 4 * np.spacing(np.abs(middle)) * (half > 0)
-        at_middle, at_most = _gains(relaxation, metric, middle, half, worth, prices)
+        at_middle, at_most = _gains(relaxation, middle, half, worth, prices)
         room = np.maximum.reduceat(relaxation.high[sites[pending]], starts)
-        upper = at_most + prices * np.where(prices > 0, room, relaxation.problem.min_load)
+        upper = at_most + prices * relaxation.problem.loads.binding(room, prices)
         cells = np.repeat(np.arange(len(starts)), counts)
         values[pending] = np.minimum(values[pending], upper[cells])
         coarse = (
@@ -62,36 +64,31 @@ def cell_values(
 
 
 def _gains(
-    relaxation: Relaxation,
-    metric: Coordinates,
-    middle: Floats,
-    half: Floats,
-    worth: Floats,
-    price: Floats,
+    relaxation: Relaxation, middle: Floats, half: Floats, worth: Floats, price: Floats
 ) -> tuple[Floats, Floats]:
     """What clients gain beyond the price at each cell's middle, and the most they can within it."""
-    problem, rate = relaxation.problem, relaxation.rate
+    pairs, rate = replace(relaxation.pairs, max_distance=np.inf), relaxation.pairs.rate
     worth = np.where(relaxation.counted, worth, -np.inf)
     signs = np.array(list(itertools.product((-1, 1), repeat=middle.shape[1])))
     corners = middle + signs[:, None, :] * half
     # The rows' own distance is convex, and never above the metric's.
-    flat = metric.flat()
+    flat = cast(Coordinates, pairs.metric).flat()
     radius = flat.measure_pairs(half, 0 * half)
 
     def reach(clients: Ints, columns: Ints) -> Floats:
-        far = problem.reach(worth[clients], rate[clients], price[columns])
+        far = relaxation.pairs.reach(clients, worth, price[columns])
         return np.where(far < 0, far, (far + radius[columns]) * (1 + 1e-9))
 
     gains = np.zeros((len(signs) + 1, len(middle)))
     for clients, columns, distances in flat.tiles(middle, reach):
-        relaxation.control.check()
+        relaxation.control.spend(distances.size * len(gains))
         rows, size = flat.clients[clients], relaxation.size[clients]
-        cost = problem.costs_over(rate[clients, None], distances)
+        cost = pairs.costs(rate[clients, None], distances)
         gain = worth[clients, None] - price[columns] - cost
         gains[0, columns] += np.einsum("i,ij->j", size, np.maximum(gain, 0.0))
         gain -= cost
         for at, corner in enumerate(corners, 1):
-            there = problem.costs_over(rate[clients, None], flat.measure(rows, corner[columns]))
+            there = pairs.costs(rate[clients, None], flat.measure(rows, corner[columns]))
             there += gain
             gains[at, columns] += np.einsum("i,ij->j", size, np.maximum(there, 0.0, out=there))
     return gains[0], gains[1:].max(axis=0) * (1 + 1e-12)

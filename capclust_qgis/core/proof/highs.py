@@ -7,8 +7,8 @@ from typing import Any
 
 import scipy.optimize
 
-from ..arrays import Floats
-from ..control import Control
+from ..base.arrays import Floats
+from ..base.control import Control
 
 WORK = 100_000  # variables × nodes of its search
 PATIENCE = 2.0  # seconds before the first look at the cancel button
@@ -41,4 +41,5 @@ def minimize(objective: Floats, gap: float, control: Control, **model: Any) -> A
         elif threads and "Status 0" in result.message:
             threads = {}  # other code has started HiGHS's threads, and their number is fixed
         else:
+            control.spend(20 * WORK)
             return result

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats, Ints, run_starts
+from ..base.arrays import Bools, Floats, Ints, stretch_starts, sum_before
 
 
 class Lists(NamedTuple):
@@ -43,28 +43,23 @@ def fill(lists: Lists, worth: Floats, price: Floats, below: Floats, above: Float
     sure = gain > np.repeat(top - bottom, lists.counts)
     band = np.flatnonzero((gain > 0) ^ sure)
     taken = sure.astype(float)
-    load = np.add.reduceat(taken if size is None else taken * size, lists.starts)
-    value = np.add.reduceat(
-        np.multiply(gain, taken if size is None else taken * size), lists.starts
-    )
+    sized = taken if size is None else taken * size
+    load = np.add.reduceat(sized, lists.starts)
+    value = np.add.reduceat(gain * sized, lists.starts)
 
     owner, height = lists.owner[band], gain[band]
     order = np.argsort(owner - height / (2 * (top - bottom)[owner]))
     band, height = band[order], height[order]
     amount = np.ones(len(band)) if size is None else size[band]
-    after = np.cumsum(amount)
-    starts = run_starts(owner)
-    after += np.repeat(
-        load[owner[starts]] - (after - amount)[starts], np.diff(starts, append=len(band))
-    )
+    after = load[owner] + sum_before(owner, amount) + amount
     level = height + bottom[owner]
     limit = np.where(level > 0, lists.high[owner], lists.low)
     taken[band] = np.clip((limit - after) / amount + 1, 0.0, 1.0)
 
-    def crossing(reached: Floats, already: Floats) -> Floats:
+    def crossing(reached: Bools, already: Bools) -> Floats:
         """The gain of each site's first client for which `reached` holds."""
         found, first = bottom.copy(), np.flatnonzero(reached)
-        first = first[run_starts(owner[first])]
+        first = first[stretch_starts(owner[first])]
         found[owner[first]] = level[first]
         return np.where(already, top, found)
 

@@ -6,13 +6,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..arrays import Floats, Ints
 from ..assignment.flow import optimal_flow
-from ..control import Control
-from ..places import merge_stacks, merge_to
-from ..problem import Problem
-from ..solution import Solution
-from . import exact
+from ..base.arrays import NONE, Floats, Ints, rank_in_group
+from ..base.control import Control
+from ..model.places import merge_stacks, merge_to
+from ..model.problem import Problem
+from ..model.solution import Solution, best_of
+from . import exact, highs
 from .ascent import WATCHED, Ascent
 from .branching import Branching
 from .cells import can_use_cells
@@ -30,7 +30,7 @@ BRANCH_PAIRS = 60_000  # in a node's lists
 
 class Prover:
     def __init__(
-        self, problem: Problem, epsilon: float, control: Control, known: Ints | None = None
+        self, problem: Problem, epsilon: float, control: Control, known: Ints = NONE
     ) -> None:
         """`known` holds the sites whose distances the scheme will have paid for already."""
         self.problem, self.epsilon, self.control = problem, epsilon, control
@@ -38,23 +38,30 @@ class Prover:
         self.impossible = False  # proven: no solution is valid
         self.serves_most = False  # proven: no solution serves more than the best
         self.is_optimal_flow = False
-        self.opening: Floats | None = None  # (sites,) a fractional solution
+        self.opening: Floats = np.zeros(0)  # (sites,) a fractional solution, once there is one
         self.promising: Ints = problem.usable  # no better solution opens any other site
         self._unserved = 0.0  # the bound is for solutions that leave at most this much unserved
         self._ascent: Ascent | None = None
         self._branching: Branching | None = None
         self._softness, self._hardest, self._steps = SOFTEST, 1e-3, STEPS
         self._stalled, self._attempts = False, 0
-        self._preferred = np.zeros(0, dtype=np.intp) if known is None else known
+        self._preferred = known
         self._tried: tuple[float, ...] = ()
+
+    @property
+    def applies(self) -> bool:
+        """The bound is taken over the listed sites, so it holds if centers stand only there."""
+        return self.problem.listed is self.problem
 
     @property
     def is_too_large(self) -> bool:
         """Whether one evaluation of the bound would take many minutes."""
-        problem = self.problem
-        return problem.n * len(problem.usable) / problem.k > MOST_PAIRS and not can_use_cells(
-            problem
-        )
+        pairs = self.problem.n * len(self.problem.usable) / self.problem.k
+        return pairs > MOST_PAIRS and not can_use_cells(self.problem)
+
+    @property
+    def no_better_fit(self) -> bool:
+        return self.impossible or self.serves_most
 
     def bound_for(self, best: Solution) -> float | None:
         if not best.valid:
@@ -65,10 +72,8 @@ class Prover:
         return min(self.bound, best.cost) if proven else None
 
     def certifies(self, best: Solution, epsilon: float = np.inf) -> bool:
-        bound = self.bound_for(best)
-        return bound is not None and (
-            bound == 0 or best.cost / bound - 1 <= min(epsilon, self.epsilon)
-        )
+        bound, epsilon = self.bound_for(best), min(epsilon, self.epsilon)
+        return bound is not None and (bound == 0 or best.cost / bound - 1 <= epsilon)
 
     def _prove(self, bound: float, best: Solution) -> None:
         """Takes a bound on the solutions that are better than `best`."""
@@ -94,36 +99,41 @@ class Prover:
         if places > CLIMBABLE and merge_to(self.problem, WATCHED).problem.n < places / 3:
             self._raise_once(best)
             yield
-            return
+        elif ascent := self._resumed(best):
+            yield from self._climb(ascent, best, min(aim, self.epsilon) if far else np.inf)
+
+    def _resumed(self, best: Solution) -> Ascent | None:
+        """The ascent to go on with: a new one, or the last with more effort, if that can help."""
         if self._ascent is None or self._ascent.relaxation.unserved != best.unserved:
             self._ascent = self._started(best, WATCHED, GUIDING)
             self._ascent.evaluate(fully=False)
             self._branching, self._stalled = None, False
-        elif self._stalled:  # try harder than the last time
+        elif self._stalled:
             if self._branching is not None or self._hardest < 2e-4:
-                return
+                return None
             self._hardest, self._steps = self._hardest / 2, 2 * self._steps
-        ascent, highest, idle, unproven = self._ascent, -np.inf, 0, 0
+        return self._ascent
+
+    def _climb(self, ascent: Ascent, best: Solution, gap: float) -> Iterator[None]:
+        """Epochs, with a full evaluation whenever one is free, overdue or likely to be the last."""
+        highest, idle, unproven = -np.inf, 0, 0
+
+        def reached(bound: float) -> bool:
+            return self._softness <= GUIDING and best.cost / (1 + gap) <= max(bound, 0.0)
+
         for epoch in range(EPOCHS + 1):
-            every = len(ascent.watched) == len(ascent.sites)
-            enough = self._softness <= GUIDING and (
-                not far or best.cost <= ascent.estimate * (1 + min(aim, self.epsilon))
-            )
-            last = idle >= 2 or epoch == EPOCHS
-            if every or last or unproven >= 5 or (enough and (unproven or epoch == 0)):
+            every, last = len(ascent.watched) == len(ascent.sites), idle >= 2 or epoch == EPOCHS
+            likely = reached(ascent.estimate) and (unproven or not epoch)
+            if every or last or unproven >= 5 or likely:
                 self._prove(ascent.estimate if every else ascent.evaluate(fully=True), best)
-                self.opening, unproven = ascent.opening if ascent.opening.any() else None, 0
+                self.opening, unproven = ascent.opening, 0
                 self._rule_out(ascent, best)
                 yield
-                if last or (self._softness <= GUIDING and (not far or self.certifies(best, aim))):
+                if last or reached(self.bound):
                     break
             self._epoch(ascent)
-            stalled = (
-                self._softness == self._hardest and ascent.estimate < highest + 1e-4 * best.cost
-            )
-            highest = max(highest, ascent.estimate)
-            idle = idle + 1 if stalled else 0
-            unproven += 1
+            flat = self._softness == self._hardest and ascent.estimate < highest + 1e-4 * best.cost
+            highest, idle, unproven = max(highest, ascent.estimate), (idle + 1) * flat, unproven + 1
         self._stalled = idle >= 2
 
     def _epoch(self, ascent: Ascent) -> None:
@@ -155,12 +165,12 @@ class Prover:
         self._attempts += 1
         if self._attempts <= 3:
             ascent = self._started(best, WATCHED << (self._attempts - 1), GUIDING / self._attempts)
-            self.opening = ascent.opening if ascent.opening.any() else None
+            self.opening = ascent.opening
             self._prove(ascent.prove(), best)
 
     def _rule_out(self, ascent: Ascent, best: Solution) -> None:
         """Drops the sites whose reduced cost puts every solution with them above `best`."""
-        if not any(best.rank[1:3]):  # otherwise a dearer solution may be better, by serving more
+        if best.serves_all:  # otherwise a dearer solution may be better, by serving more
             sites = np.union1d(ascent.promising(best.cost), best.centers)
             if len(sites) < 0.8 * len(ascent.sites):
                 self.promising = sites
@@ -176,9 +186,8 @@ class Prover:
                 return
             self._branching = Branching(ascent, ascent.evaluate(fully=True))
         for _ in range(splits):
-            if self.certifies(best) or not self._branching.split(
-                best.cost / (1 + 0.999 * self.epsilon), best.cost
-            ):
+            goal = best.cost / (1 + 0.999 * self.epsilon)
+            if self.certifies(best) or not self._branching.split(goal, best.cost):
                 break
             self._prove(self._branching.bound, best)
             self.opening = self._branching.opening
@@ -186,7 +195,7 @@ class Prover:
 
     def finish(self, best: Solution, fit_only: bool) -> Solution | None:
         """Tries the exact finish, if the problem is small enough, and returns what it found."""
-        if not exact.available() or self._tried == (*best.rank, fit_only):
+        if not highs.available() or self._tried == (*best.rank, fit_only):
             return None
         self._tried = (*best.rank, fit_only)
         problem, sites, start = self.problem, self.promising, best
@@ -197,14 +206,13 @@ class Prover:
         if pairs is None:
             return None
         epsilon = None if fit_only else self.epsilon
-        found, bound, impossible, serves_most = exact.finish(
-            start, sites, pairs, epsilon, self.control
-        )
+        verdict = exact.finish(start, sites, pairs, epsilon, self.control)
+        found, bound, impossible, serves_most = verdict
         if found is not None and start is not best:
             found = optimal_flow(problem, found.centers, self.control, found.prices)
         self.impossible |= impossible
         self.serves_most |= serves_most
-        better = min(best, found or best, key=lambda solution: solution.rank)
+        better = best_of(best, found)
         if better.valid:
             self._prove(bound, better)
         return found
@@ -213,6 +221,6 @@ class Prover:
 def _few_of_each(problem: Problem, sites: Ints) -> Ints:
     """Of the sites on one spot, a solution needs only the required ones and the k largest."""
     spot = problem.metric.site_stacks(sites)
-    order = np.lexsort((-problem.capacity[sites], spot))
-    rank = np.arange(len(sites)) - np.searchsorted(spot[order], spot[order])
-    return np.union1d(sites[order[rank < problem.k]], problem.required)
+    order = np.lexsort((-problem.loads.high[sites], spot))
+    rank = rank_in_group(spot[order])
+    return np.union1d(sites[order[rank < problem.k]], problem.openings.required)

@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..arrays import Bools, Floats, Ints
-from ..problem import Problem
+from ..base.arrays import Bools, Floats, Ints
+from ..model.problem import Problem
 
 
 @dataclass
@@ -68,5 +68,5 @@ class Quotas:
                 if abs(excess) < 0.05:
                     break
             self.level = level
-        opening[~required] = at(level if problem.k_min == problem.k else max(level, 0.0))
+        opening[~required] = at(level if problem.openings.fewest == problem.k else max(level, 0.0))
         return opening

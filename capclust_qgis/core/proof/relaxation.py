@@ -11,14 +11,15 @@ clients gain beyond it is at least the value. A poor price weakens the bound, bu
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
-from ..arrays import Floats, Ints, run_starts
-from ..assignment.options import measure
-from ..control import Control
-from ..problem import Problem
-from ..solution import Solution
+from ..assignment.shortlists import measure
+from ..base.arrays import Floats, Ints, stable_order, stretches
+from ..base.control import Control
+from ..model.problem import Problem
+from ..model.solution import Solution
 from .knapsack import Lists
 
 TINY = 1e-6  # the size that a client without demand gets; capacities grow to match
@@ -34,26 +35,22 @@ class Relaxation:
     def __init__(self, problem: Problem, start: Solution, control: Control) -> None:
         self.problem, self.control, self.unserved = problem, control, start.unserved
         self.size = np.where(problem.demand > 0, problem.demand, TINY)
-        self.rate = problem.weight / self.size
+        self.pairs = replace(problem.pairs, rate=problem.weight / self.size)
         # The other clients keep a worth of 0: they cost nothing, or may be left out for nothing.
-        self.counted = (problem.demand > 0) | ((problem.weight > 0) & (not any(start.rank[1:3])))
-        self.high = problem.capacity + TINY * np.count_nonzero(problem.demand == 0)
-        self.is_required = np.zeros(problem.metric.n_sites, dtype=bool)
-        self.is_required[problem.required] = True
+        self.counted = (problem.demand > 0) | ((problem.weight > 0) & start.serves_all)
+        self.high = problem.loads.high + TINY * np.count_nonzero(problem.demand == 0)
 
     def tiles(
         self, sites: Ints, worth: Floats, price: Floats
     ) -> Iterator[tuple[Ints, Ints, Floats]]:
         """Blocks of clients, positions in `sites` and costs, with every pair that gains."""
-        problem, worth = self.problem, np.where(self.counted, worth, -np.inf)
-        slack = 1e-12 * np.abs(price).max()
+        worth = np.where(self.counted, worth + 1e-12 * np.abs(price).max(), -np.inf)
 
         def reach(clients: Ints, columns: Ints) -> Floats:
-            return problem.reach(worth[clients] + slack, self.rate[clients], price[columns])
+            return self.pairs.reach(clients, worth, price[columns])
 
-        for clients, columns, distances in problem.metric.tiles(sites, reach):
-            self.control.check()
-            costs = problem.unit_costs(self.rate[clients, None], distances)
+        for clients, columns, costs in self.pairs.tiles(sites, reach):
+            self.control.spend(costs.size)
             costs[~self.counted[clients]] = np.inf
             yield clients, columns, costs
 
@@ -67,42 +64,36 @@ class Relaxation:
             size = self.size[clients]
             gained[columns] += np.einsum("i,ij->j", size, gain)
             takes = gain > 0
-            load[columns] += (
-                takes.sum(axis=0, dtype=np.int32)
-                if (size == 1).all()
-                else np.einsum("i,ij->j", size, takes)
-            )
+            units = (size == 1).all()
+            load[columns] += takes.sum(0, np.int32) if units else np.einsum("i,ij->j", size, takes)
         return gained, load
 
     def value(self, sites: Ints, gained: Floats, price: Floats) -> Floats:
-        return gained + price * np.where(price > 0, self.high[sites], self.problem.min_load)
+        return gained + price * self.problem.loads.binding(self.high[sites], price)
 
     def lists(self, sites: Ints, worth: Floats, price: Floats) -> Lists:
         """Every pair that gains at these worths and prices, or at lower and higher ones."""
         # A pair that can gain nothing keeps every list from being empty.
-        found = [
-            (np.arange(len(sites)), np.zeros(len(sites), dtype=np.intp), np.full(len(sites), 1e250))
-        ]
+        every = np.arange(len(sites))
+        found = [(every, 0 * every, np.full(len(sites), 1e250))]
         for clients, columns, cost in self.tiles(sites, worth, price):
-            cells = np.flatnonzero(cost + price[columns] < worth[clients, None])
-            row, column = np.divmod(cells, max(1, len(columns)))
-            found.append((columns[column], clients[row], cost.take(cells)))
+            at = np.flatnonzero(cost + price[columns] < worth[clients, None])
+            row, column = np.divmod(at, max(1, len(columns)))
+            found.append((columns[column], clients[row], cost.take(at)))
         owner, client, cost = map(np.concatenate, zip(*found))
-        order = np.argsort(
-            owner.astype(np.uint16) if len(sites) < 1 << 16 else owner, kind="stable"
-        )
+        order = stable_order(owner, len(sites))
         owner, client = owner[order], client[order]
-        starts = run_starts(owner)
+        starts, counts = stretches(owner)
         size = None if (self.size == 1).all() else self.size[client]
-        counts = np.diff(starts, append=len(owner))
-        low, high = self.problem.min_load, self.high[sites]
+        low, high = self.problem.loads.low, self.high[sites]
         return Lists(sites, starts, counts, owner, client, cost[order], size, low, high)
 
     def chosen(self, sites: Ints, values: Floats) -> Ints:
         """Positions of the most valuable set of sites that may open."""
-        order = np.argsort(np.where(self.is_required[sites], -np.inf, -values))[: self.problem.k]
-        wanted = self.is_required[sites[order]] | (values[order] > 0)
-        wanted[: self.problem.k_min] = True
+        required = self.problem.is_required[sites]
+        order = np.argsort(np.where(required, -np.inf, -values))[: self.problem.k]
+        wanted = required[order] | (values[order] > 0)
+        wanted[: self.problem.openings.fewest] = True
         return order[wanted]
 
     def bound(self, worth: Floats, sites: Ints, values: Floats, dearest: float) -> float:
@@ -116,14 +107,12 @@ class Relaxation:
 
 def flow_bound(flow: Solution) -> float:
     """What a flow's own prices prove for its centers: its cost, less all that it could regret."""
-    problem, k, client = flow.problem, len(flow.centers), flow.client
+    problem, client, paid = flow.problem, flow.client, flow.paid
     prices, loaded = np.append(flow.prices, 0.0), flow.amount > 0
     best = measure(problem, flow.centers, flow.options[:, :1])
-    paid = problem.costs_over(problem.rate[client], flow.distance.copy())
-    paid[flow.center == k] = problem.penalty
     moved = (prices[flow.center] - prices[best.center[client, 0]]) * loaded
     regret = np.maximum(flow.amount, 1.0) @ np.maximum(paid - best.cost[client, 0] + moved, 0.0)
-    limit = np.where(flow.prices > 0, problem.capacity_of(flow.centers), problem.min_load)
+    limit = problem.loads.binding(problem.capacity_of(flow.centers), flow.prices)
     regret += np.abs(flow.prices * (limit - flow.loads)).sum()
     # The best options were chosen on sums of a cost and a price, each rounded once.
     return float(flow.cost * (1 - ROUNDING) - regret - 1e-15 * np.abs(flow.prices) @ flow.loads)

@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats, totals
-from ..solution import Solution
+from ..base.arrays import Floats, totals
+from ..model.solution import Solution
 from .relaxation import Relaxation
 
 
@@ -28,7 +28,7 @@ class Start(NamedTuple):
 
 
 def starting_point(relaxation: Relaxation, solution: Solution) -> Start:
-    problem, size, rate = relaxation.problem, relaxation.size, relaxation.rate
+    problem, size, rate = relaxation.problem, relaxation.size, relaxation.pairs.rate
     k, label = len(solution.centers), solution.labels
     near = np.column_stack((label, label, solution.options))
     share = (near < k) + 1e-9
@@ -40,7 +40,7 @@ def starting_point(relaxation: Relaxation, solution: Solution) -> Start:
         return (values[near] * share).sum(axis=1)
 
     paid = np.zeros(problem.n)
-    paid[solution.client] = solution.distance**problem.power
+    paid[solution.client] = solution.distance**problem.pairs.power
     weight = totals(label, problem.weight, k + 1) + 0.05 * problem.weight.sum() / k
     spread = (totals(label, problem.weight * paid, k + 1) + 0.05 * (solution.cost / k)) / weight
     spread[k] = solution.cost / problem.weight.sum()
@@ -55,7 +55,7 @@ def starting_point(relaxation: Relaxation, solution: Solution) -> Start:
     prices = np.clip(prices, -problem.penalty / (k + 1), problem.penalty / 2)
 
     local_cost, field = around(spread) * rate, around(prices)
-    worth = np.maximum(field + (1 + problem.power / 2) * local_cost, paid + prices[label])
+    worth = np.maximum(field + (1 + problem.pairs.power / 2) * local_cost, paid + prices[label])
     worth[label == k] = ceiling if solution.unserved else 0.0
     cluster_rate = weight / (totals(label, size, k + 1) + 0.05 * size.sum() / k)
     pull = problem.weight / problem.weight.mean() + size / size.mean()

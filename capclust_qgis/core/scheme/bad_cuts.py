@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Bools, Floats, Ints
-from ..solution import Solution
+from ..base.arrays import Bools, Floats, Ints
+from ..model.solution import Solution
 from .boxes import Tree
 from .budgets import Budgets
 
@@ -19,6 +19,8 @@ from .budgets import Budgets
 class Cuts(NamedTuple):
     home: Ints  # (pieces,) the leaf in which each piece of L stands, after the moves
     pinned: Bools  # (centers,) must stay open
+    center_home: Ints  # (centers,) each one's leaf
+    leaves: int
 
 
 def bad_cuts(tree: Tree, solution: Solution, center_at: Ints, budgets: Budgets) -> Cuts:
@@ -32,7 +34,7 @@ def bad_cuts(tree: Tree, solution: Solution, center_at: Ints, budgets: Budgets) 
     moved = (size > budgets.client_cut * distance) | pinned[center]
     home = tree.leaf_of[solution.client]
     home[served[moved]] = tree.leaf_of[own_center_at[moved]]
-    return Cuts(home, pinned)
+    return Cuts(home, pinned, tree.leaf_of[center_at], len(tree.leaves))
 
 
 def _parting_size(tree: Tree, a: Ints, b: Ints) -> Floats:

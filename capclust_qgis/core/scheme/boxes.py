@@ -8,9 +8,10 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.random import Generator
 
-from ..arrays import Floats, Ints
-from ..metrics.base import Metric
+from ..base.arrays import Floats, Ints
+from ..metrics.metric import Metric
 
 
 @dataclass(eq=False)
@@ -31,13 +32,7 @@ class Tree(ABC):
     ring: bool  # a box's portals stand in order around it
 
     def __init__(
-        self,
-        metric: Metric,
-        points: Ints,
-        mass: Floats,
-        limit: float,
-        portals: int,
-        rng: np.random.Generator,
+        self, metric: Metric, points: Ints, mass: Floats, limit: float, portals: int, rng: Generator
     ) -> None:
         self.metric, self.points, self.resolution, self.rng = metric, points, portals, rng
         self.root = self._root()

@@ -50,25 +50,26 @@ class Budgets:
     turns: int = 2
     # A small problem gets more starts, up to this many rows in all, since they come almost free.
     rows: int = 1500
-    # With whole demands, the local search anneals for this many sweeps instead.
-    sweeps: int = 30
+    # Above 0, the local search keeps each client whole, and anneals for this many sweeps instead.
+    sweeps: int = 0
     # Rounds in a row that save next to nothing before the budgets count as spent.
     patience: int = 3
 
     @classmethod
-    def at_level(cls, level: int, whole: bool = False) -> Budgets:
+    def at_level(cls, level: int) -> Budgets:
         """Each level doubles the places, and gives the search more room."""
-        base = cls()
-        return replace(
-            base,
-            places=base.places << level,
-            leaf_centers=base.leaf_centers + 2 * min(level, 3),
-            entries=base.entries + min(level, 4) // 2,
-            rows=base.rows << min(level, 4),
-            turns=base.turns + min(level, 3),
-            # Annealing finds its gains by luck, so it is given longer.
-            patience=(base.patience + level * (level + 1) // 2) * (2 if whole else 1),
+        return cls(
+            places=cls.places << level,
+            leaf_centers=cls.leaf_centers + 2 * min(level, 3),
+            entries=cls.entries + min(level, 4) // 2,
+            rows=cls.rows << min(level, 4),
+            turns=cls.turns + min(level, 3),
+            patience=cls.patience + level * (level + 1) // 2,
         )
+
+    def annealed(self) -> Budgets:
+        """For whole clients, which prices do not value. Luck finds the gains, so it gets longer."""
+        return replace(self, sweeps=30, portal_flow=0.0, patience=2 * self.patience)
 
     @classmethod
     def lifted(cls, epsilon: float, n: int, power: float = 1.0) -> Budgets:

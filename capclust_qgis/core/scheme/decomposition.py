@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..arrays import Floats, Ints
-from ..metrics.base import Metric
+from ..base.arrays import Floats, Ints
 from ..metrics.coordinates import Coordinates
+from ..metrics.metric import Metric
 from .boxes import Tree
 from .quadtree import Quadtree
 from .split_tree import SplitTree

@@ -17,8 +17,8 @@ class DistanceClasses(NamedTuple):
     def of(self, distance: float) -> float:
         if self.power == 1 or distance <= 0:
             return 0.0
-        base = math.log1p(self.step)
-        return math.exp(round(math.log(distance) / base) * base)
+        rung = math.log1p(self.step)
+        return math.exp(round(math.log(distance) / rung) * rung)
 
     def added(self, before: float, hop: float, after: float = 0.0) -> float:
         """What a unit pays for a hop between two parts of its way that are paid already."""

@@ -10,10 +10,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..arrays import Floats, Ints, members, totals
-from ..control import Control
-from ..problem import Problem
-from ..solution import Solution
+from ..base.arrays import Floats, Ints, members, totals
+from ..base.control import Control
+from ..model.problem import Problem
+from ..model.solution import Solution
 from .bad_cuts import bad_cuts
 from .boxes import Box, Tree
 from .budgets import Budgets
@@ -35,16 +35,16 @@ def exact_centers(
     center_at, leaves = n + np.searchsorted(sites, solution.centers), len(tree.leaves)
     cuts = bad_cuts(tree, solution, center_at, budgets)
     demand = totals(cuts.home, solution.amount, leaves)
-    held = totals(tree.leaf_of[center_at], solution.loads * cuts.pinned, leaves)
-    forced = np.union1d(solution.centers[cuts.pinned], problem.required)
+    held = totals(cuts.center_home, solution.loads * cuts.pinned, leaves)
+    forced = np.union1d(solution.centers[cuts.pinned], problem.openings.required)
     tables = [
         _base_case(problem, int(demand[leaf]), sites[at], forced, int(held[leaf]))
         for leaf, at in enumerate(members(tree.leaf_of[n:], leaves))
     ]
-    rate = float(problem.rate.max())
-    fares = Fares(DistanceClasses(problem.power, budgets.class_step), rate, rate)
+    rate = float(problem.pairs.rate.max())
+    fares = Fares(DistanceClasses(problem.pairs.power, budgets.class_step), rate, rate)
     by_point = totals(np.array([leaf.members[0] for leaf in tree.leaves]), demand, len(points))
-    program = Program(tree, budgets, fares, [0] * leaves, problem.k_min, problem.k)
+    program = Program(tree, budgets, fares, [0] * leaves, problem.openings.fewest, problem.k)
     program.outlook = outlook(problem, tree, by_point, fares)
     # Tables grow fast with the ceiling, so it rises towards L's cost from below. The first that
     # admits a solution admits the best.
@@ -62,14 +62,14 @@ def _base_case(problem: Problem, demand: int, sites: Ints, forced: Ints, held: i
     The place is its own portal. Its sites in `forced` must open, and keep `held` of the demand.
     """
     forced, optional = np.intersect1d(sites, forced), np.setdiff1d(sites, forced)
-    ordered = np.append(forced, optional[np.argsort(-problem.capacity[optional], kind="stable")])
+    ordered = np.append(forced, optional[np.argsort(-problem.loads.high[optional], kind="stable")])
     entries = []
     for count in range(len(forced), min(len(ordered), problem.k) + 1):
-        room = int(problem.capacity[ordered[:count]].sum())
+        room = int(problem.loads.high[ordered[:count]].sum())
         for kept in range(held, min(demand, room) + 1):
-            least = max(0, int(count * problem.min_load) - kept)
+            least = max(0, int(count * problem.loads.low) - kept)
             for taken in range(least, min(room - kept, int(problem.total) - demand) + 1):
-                if problem.power == 1 and taken and kept < demand:
+                if problem.pairs.power == 1 and taken and kept < demand:
                     continue  # the two flows would cancel, by the triangle inequality
                 flows = [Flow(0, 0.0, size, math.inf) for size in (-taken, demand - kept) if size]
                 entries.append(Entry(0.0, count, tuple(flows), ordered[:count]))
@@ -80,7 +80,7 @@ def outlook(
     problem: Problem, tree: Tree, demand: Floats, fares: Fares
 ) -> Callable[[Box], Callable[[Entry], float]]:
     """The least that an entry's flows will cost outside its box. `demand` is by tree point."""
-    largest = float(problem.capacity.max())
+    largest = float(problem.loads.high.max())
 
     def for_box(box: Box) -> Callable[[Entry], float]:
         outside, waiting = tree.outside(box), np.delete(demand, box.members)

@@ -10,14 +10,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..arrays import Floats, Ints, members, totals
-from ..control import Control
-from ..problem import Problem
+from ..base.arrays import Centers, Floats, Ints, members, totals
+from ..base.control import Control
+from ..model.problem import Problem
+from ..model.sites import Sites
 from .budgets import Budgets
 from .decomposition import decompose
 from .distance_classes import DistanceClasses
 from .routing import Fares, Flow
-from .sites import Sites
 from .tables import Entry, Program
 
 LEAF_LOADS = 2.5  # a leaf holds at most this many centers' share of the demand
@@ -34,48 +34,43 @@ def first_centers(
     count = len(tree.leaves)
     clients = members(tree.leaf_of, count)
     pools = [sites.pool[at] for at in members(tree.leaf_of[sites.place], count)]
-    is_required = np.zeros(problem.metric.n_sites, dtype=bool)
-    is_required[problem.required] = True
-    fewest = np.array([is_required[pool].sum() for pool in pools])
+    fewest = np.array([problem.is_required[pool].sum() for pool in pools])
     most = np.array([len(pool) for pool in pools])
     demand = totals(tree.leaf_of, problem.demand, count)
-    typical = max(1.0, float(problem.capacity[sites.pool].mean()))
+    typical = max(1.0, float(problem.loads.high[sites.pool].mean()))
 
     spread = np.zeros(count)
     for leaf, rows in enumerate(clients):
         control.check()
         ways = problem.metric.spacing(rows[[len(rows) // 2]], rows, tree.leaves[leaf].size)[0]
-        spread[leaf] = (
-            problem.weight[rows] @ np.minimum(ways, tree.leaves[leaf].size) ** problem.power
-        )
-    expected = _shares(demand / typical, spread ** (2 / (2 + problem.power)), fewest, most, k)
+        ways = np.minimum(ways, tree.leaves[leaf].size)
+        spread[leaf] = problem.weight[rows] @ ways**problem.pairs.power
+    expected = _shares(demand / typical, spread ** (2 / (2 + problem.pairs.power)), fewest, most, k)
 
     tables = []
-    for leaf, rows in enumerate(clients):
+    for leaf, box in enumerate(tree.leaves):
         control.check()
-        counts = range(
-            max(fewest[leaf], expected[leaf] - 1), min(most[leaf], expected[leaf] + 1) + 1
-        )
-        forced = pools[leaf][is_required[pools[leaf]]]
-        others = pools[leaf][~is_required[pools[leaf]]]
-        order, costs = _greedy(
-            problem, rows, forced, others, counts[-1], tree.leaves[leaf].size, rng
-        )
-        room = np.cumsum(np.append(0.0, problem.capacity[order]))
-        table = []
-        for opened in counts:
-            over = float(demand[leaf] - room[opened])
-            flow = Flow(0, 0.0, over, problem.penalty if over > 0 else 0.0)
-            table.append(Entry(costs[opened], opened, (flow,) if over else (), order[:opened]))
-        tables.append(table)
+        counts = max(fewest[leaf], expected[leaf] - 1), min(most[leaf], expected[leaf] + 1)
+        order, costs = _greedy(problem, clients[leaf], pools[leaf], counts[1], box.size, rng)
+        tables.append(_table(problem, demand[leaf], order, costs)[counts[0] :])
     # Spare room moves for nothing, since it costs nothing unless it is used.
     rate = float(problem.weight.sum() / mass.sum())
-    fares = Fares(DistanceClasses(problem.power, budgets.class_step), rate, 0.0)
+    fares = Fares(DistanceClasses(problem.pairs.power, budgets.class_step), rate, 0.0)
     budgets = replace(budgets, entries=1, routings=1, trades=1)
     best = Program(tree, budgets, fares, expected.tolist(), k, k).best_entry(tables, control)
     if best is None:
         raise RuntimeError("The leaves' shares of the centers do not add up to k.")
     return with_room(problem, np.concatenate(best.choices()))
+
+
+def _table(problem: Problem, demand: float, order: Ints, costs: list[float]) -> list[Entry]:
+    """A leaf's entry for each number of centers."""
+    table = []
+    for opened, room in enumerate(np.cumsum(np.append(0.0, problem.loads.high[order]))):
+        over = float(demand - room)
+        flow = Flow(0, 0.0, over, problem.penalty if over > 0 else 0.0)
+        table.append(Entry(costs[opened], opened, (flow,) if over else (), order[:opened]))
+    return table
 
 
 def _shares(needed: Floats, merit: Floats, fewest: Ints, most: Ints, k: int) -> Ints:
@@ -95,22 +90,17 @@ def _shares(needed: Floats, merit: Floats, fewest: Ints, most: Ints, k: int) -> 
 
 
 def _greedy(
-    problem: Problem,
-    clients: Ints,
-    forced: Ints,
-    others: Ints,
-    count: int,
-    size: float,
-    rng: np.random.Generator,
+    problem: Problem, clients: Ints, pool: Ints, count: int, size: float, rng: np.random.Generator
 ) -> tuple[Ints, list[float]]:
     """`count` sites of a leaf in the order that they would open, and the cost after each."""
+    forced, others = pool[problem.is_required[pool]], pool[~problem.is_required[pool]]
     sample = SAMPLE // 8 if problem.metric.lazy else SAMPLE
     sites = np.append(forced, rng.permutation(others)[: sample + 2 * count])
     rows = rng.permutation(clients)[: 2 * SAMPLE + 4 * count]
     weight = problem.weight[rows] * len(clients) / len(rows)
     far = min(2 * size or problem.metric.extent(), problem.metric.extent())
     distances = problem.metric.between(rows, sites, far) if len(sites) else np.zeros((len(rows), 0))
-    distances = np.where(distances < np.inf, distances, 2 * far) ** problem.power
+    distances = np.where(distances < np.inf, distances, 2 * far) ** problem.pairs.power
     paid = np.full(len(rows), distances.max(initial=0.0))
     order: list[int] = []
     costs = [0.0]
@@ -125,20 +115,19 @@ def _greedy(
     return sites[order], costs
 
 
-def with_room(problem: Problem, centers: Ints) -> Ints:
+def with_room(problem: Problem, centers: Centers) -> Ints:
     """Swaps small centers for large sites until the demand fits, as far as it can."""
-    capacity = problem.capacity
+    capacity = problem.loads.high
     short = problem.total - capacity[centers].sum()
-    if short <= 0 or capacity.min() == capacity.max():
+    if short <= 0 or problem.loads.alike:
         return centers
-    small = np.flatnonzero(~np.isin(centers, problem.required))
+    small = np.flatnonzero(~problem.is_required[centers])
     small = small[np.argsort(capacity[centers[small]], kind="stable")]
     large = np.setdiff1d(problem.usable, centers)
     large = large[np.argsort(-capacity[large], kind="stable")][: len(small)]
     gains = capacity[large] - capacity[centers[small[: len(large)]]]
-    swaps = min(
-        int(np.searchsorted(np.cumsum(gains[gains > 0]), short)) + 1, int((gains > 0).sum())
-    )
+    gains = gains[gains > 0]
+    swaps = min(int(np.searchsorted(np.cumsum(gains), short)) + 1, len(gains))
     centers = centers.copy()
     centers[small[:swaps]] = large[:swaps]
     return centers

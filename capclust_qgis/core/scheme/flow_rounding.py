@@ -70,7 +70,6 @@ def power_below(amount: float, step: float) -> float:
     """The largest whole number up to `amount` that is a power of 1 + step, rounded up."""
     if amount * step < 1:
         return amount
-    base = math.log1p(step)
-    return min(
-        amount, math.ceil(math.exp(math.floor(math.log(amount) / base + 1e-9) * base) - 1e-9)
-    )
+    rung = math.log1p(step)
+    power = math.exp(math.floor(math.log(amount) / rung + 1e-9) * rung)
+    return min(amount, math.ceil(power - 1e-9))

@@ -7,18 +7,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats, Ints
-from ..control import Control
-from ..solution import Solution
-from .annealing import anneal
+from ..base.arrays import Centers, Floats, Ints
+from ..base.control import Control
+from ..local.annealing import anneal
+from ..local.flows import solve_flows
+from ..local.patch import Findings, Patch
+from ..local.trials import TRIALS, Trials
+from ..model.solution import Solution
 from .boxes import Box, Tree
 from .budgets import Budgets
 from .distance_classes import DistanceClasses
-from .local_solve import Outcome, solve_flows
-from .patches import Patch
 from .routing import Flow
 from .tables import Entry
-from .trials import FreeTrials, Trials
 
 BATCH_ROWS = 24_000  # trial rows solved together: enough to hide numpy's overhead
 
@@ -26,7 +26,7 @@ BATCH_ROWS = 24_000  # trial rows solved together: enough to hide numpy's overhe
 class Choice(NamedTuple):
     """A leaf's part of the next solution."""
 
-    centers: Ints
+    centers: Centers
     prices: Floats
     pieces: Ints  # the leaf's pieces of L...
     labels: Ints | None  # ...and, with whole demands, their positions in `centers` or -1
@@ -42,20 +42,19 @@ def leaf_tables(
 ) -> list[list[Entry]]:
     """Each table begins with L's entry. Costs and flows are counted from that one."""
     problem, started = solution.problem, control.elapsed
-    classes = DistanceClasses(problem.power, budgets.class_step)
-    tables = [[_unchanged(solution, patch)] for patch in patches]
+    classes = DistanceClasses(problem.pairs.power, budgets.class_step)
+    tables = [[_unchanged(solution, patch, budgets.sweeps > 0)] for patch in patches]
     rows = sum(len(patch.pieces) for patch in patches)
     starts = min(max(budgets.starts, budgets.rows // max(rows, 1)), 4 * budgets.starts)
     for batch in _batches(patches, starts, rng):
         if control.timed and control.remaining < (control.elapsed - started) / 2 + started / 20:
             break  # the other leaves stay as they are, so that this round still ends in time
-        kind = FreeTrials if problem.free else Trials
-        trials = kind(solution, [patches[leaf] for leaf in batch], starts, budgets, rng)
-        outcome = (anneal if problem.whole else solve_flows)(trials, budgets, control)
+        some = [patches[leaf] for leaf in batch]
+        trials = TRIALS[type(problem.placement)](solution, some, starts, budgets.trades, rng)
+        search = anneal if budgets.sweeps else solve_flows
+        found = search(trials, budgets.sweeps or budgets.turns, control)
         for index, leaf in enumerate(batch):
-            tables[leaf] += _entries(
-                solution, trials, index, outcome, tree, tree.leaves[leaf], classes
-            )
+            tables[leaf] += _entries(trials, index, found, tree, tree.leaves[leaf], classes)
     return tables
 
 
@@ -73,15 +72,15 @@ def _batches(patches: list[Patch], starts: int, rng: np.random.Generator) -> Ite
         yield batch
 
 
-def _unchanged(solution: Solution, patch: Patch) -> Entry:
-    labels, centers = patch.label[: patch.own], patch.centers
-    labels = np.where(labels < len(centers), labels, -1) if solution.problem.whole else None
+def _unchanged(solution: Solution, patch: Patch, labelled: bool) -> Entry:
+    own, centers = patch.label[: patch.own], patch.centers
+    labels = np.where(own < len(centers), own, -1) if labelled else None
     choice = _choice(solution, patch, solution.centers[centers], solution.prices[centers], labels)
     return Entry(0.0, len(choice.centers), (), choice)
 
 
 def _choice(
-    solution: Solution, patch: Patch, centers: Ints, prices: Floats, labels: Ints | None
+    solution: Solution, patch: Patch, centers: Centers, prices: Floats, labels: Ints | None
 ) -> Choice:
     """Adds the leaf's frozen centers, with their clients, to those that the search chose."""
     pieces = patch.pieces[: patch.own]
@@ -98,25 +97,19 @@ def _choice(
 
 
 def _entries(
-    solution: Solution,
-    trials: Trials,
-    index: int,
-    outcome: Outcome,
-    tree: Tree,
-    leaf: Box,
-    classes: DistanceClasses,
+    trials: Trials, index: int, found: Findings, tree: Tree, box: Box, classes: DistanceClasses
 ) -> Iterator[Entry]:
     """The entries of one leaf. A crossing counts at the portal that is nearest to its client."""
-    patch, portal, distance = trials.patches[index], None, 0.0
-    useful = (trials.open.sum(axis=1) != len(patch.centers)) | (outcome.saving > 1e-9 * patch.scale)
-    for trial in np.flatnonzero(useful & outcome.sound & (trials.patch == index)):
+    solution, patch, portal, distance = trials.solution, trials.patches[index], None, 0.0
+    useful = (trials.open.sum(axis=1) != len(patch.centers)) | (found.saving > 1e-9 * patch.scale)
+    for trial in np.flatnonzero(useful & found.sound & (trials.patch == index)).tolist():
         first, last = np.searchsorted(trials.trial, [trial, trial + 1])
-        crossed = slice(*np.searchsorted(outcome.crossing, [first, last]))
-        rows, amount = outcome.crossing[crossed] - first, outcome.amount[crossed]
+        crossed = slice(*np.searchsorted(found.crossing, [first, last]))
+        rows, amount = found.crossing[crossed] - first, found.amount[crossed]
         flows: list[Flow] = []
         if len(rows):
             if portal is None:
-                portal = tree.approach(leaf, solution.client[patch.pieces]).argmin(axis=0)
+                portal = tree.approach(box, solution.client[patch.pieces]).argmin(axis=0)
                 distance = classes.of(float(solution.distance[patch.pieces].mean()))
             key, fee = 2 * portal[rows] + (amount > 0), patch.crossing_fee[rows]
             sums = zip(np.bincount(key, amount).tolist(), np.bincount(key, amount * fee).tolist())
@@ -126,10 +119,10 @@ def _entries(
                 if net
             ]
         labels = None
-        if outcome.labels is not None:
+        if found.labels is not None:
             position = np.append(np.cumsum(trials.open[trial]) - 1, -1)
-            labels = position[outcome.labels[first:last]]
+            labels = position[found.labels[first:last]]
         prices = trials.prices[trial, trials.open[trial]]
         choice = _choice(solution, patch, trials.chosen(trial), prices, labels)
-        cost = -outcome.saving[trial] - sum(abs(flow.amount) * flow.fee for flow in flows)
+        cost = -found.saving[trial] - sum(abs(flow.amount) * flow.fee for flow in flows)
         yield Entry(float(cost), len(choice.centers), tuple(flows), choice)

@@ -6,164 +6,129 @@ plus that center's price. A client outside may enter, and then saves what it pay
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 import numpy as np
+from numpy.random import Generator
 
-from ..arrays import Bools, Floats, Ints, members, pair_keys, run_starts, totals
-from ..assignment.options import measure
-from ..solution import Solution
+from ..assignment.shortlists import measure
+from ..base.arrays import (
+    NONE,
+    Centers,
+    Floats,
+    Ints,
+    firsts,
+    members,
+    pair_keys,
+    sum_before,
+    totals,
+)
+from ..local.patch import NO_EXIT, Patch
+from ..model.sites import Sites
+from ..model.solution import Solution
 from .bad_cuts import Cuts
 from .budgets import Budgets
-from .sites import Sites
-
-NO_EXIT = -1
 
 
-@dataclass
-class Patch:
-    """Rows are pieces of L: first the leaf's own, then those that may enter."""
+class Patches:
+    """Makes one patch for each leaf."""
 
-    centers: Ints  # positions in L of the centers that the search may change
-    frozen: Ints  # positions in L of the leaf's other centers
-    fixed: Bools  # (centers,) must stay where it is
-    pieces: Ints  # (rows,)
-    own: int  # how many of the rows are the leaf's
-    label: Ints  # (rows,) position in `centers`, or len(centers) if served elsewhere or not at all
-    paid: Floats  # (rows,) what a unit pays in L, without the price
-    exit: Ints  # (rows,) the neighbour that a row may leave for, or NO_EXIT
-    exit_cost: Floats  # (rows,) for a unit that leaves or stays outside, fee included
-    crossing_fee: Floats  # (rows,) for a unit that leaves or enters
-    spare: Floats  # (neighbours,) room that costs no fee
-    room: float  # what each neighbour takes beyond that
-    shortfall: float  # how far L's loads here are below the minimum, in all
-    scale: float  # what a unit pays on average
-    fee: float
-    sites: Ints  # those to choose from; the centers come first
-    reach: float  # distances beyond this are of no use
-
-
-def make_patches(
-    solution: Solution,
-    sites: Sites,
-    cuts: Cuts,
-    center_home: Ints,
-    leaves: int,
-    budgets: Budgets,
-    rng: np.random.Generator,
-) -> list[Patch]:
-    """One patch for each leaf. `center_home` gives each center's leaf."""
-    home, pinned = cuts
-    problem, k = solution.problem, len(solution.centers)
-    client, center, amount = solution.client, solution.center, solution.amount
-    bulk = np.maximum(amount, 1.0)
-    paid = solution.weight * solution.distance**problem.power / bulk
-    paid[center == k] = problem.penalty
-    served = center < k
-    scale = totals(home[served], (paid * bulk)[served], leaves) + solution.cost / bulk.sum()
-    scale = scale / (totals(home[served], bulk[served], leaves) + 1)
-    scale = np.where(scale > 0, scale, problem.penalty / (k + 1) / 100)
-    fee = budgets.fee * scale
-    room = np.ceil(budgets.portal_flow * solution.loads.mean())
-    exits, exit_cost, entrants = _borders(solution, home, center_home, paid, room, leaves)
-
-    if problem.free:
-        pools = [np.zeros(0, dtype=np.intp)] * leaves
-        fixed = pinned
-    else:
-        closed = ~np.isin(sites.pool, solution.centers)
+    def __init__(
+        self, solution: Solution, sites: Sites, cuts: Cuts, budgets: Budgets, rng: Generator
+    ) -> None:
+        self.solution, self.budgets, self.rng = solution, budgets, rng
+        problem, centers = solution.problem, solution.centers
+        self.prices, self.scale = np.append(solution.prices, 0.0), _mean_costs(solution, cuts)
+        self.room = np.ceil(budgets.portal_flow * solution.loads.mean())
+        self.exits, self.exit_cost, self.guests = _borders(solution, cuts, self.room)
+        self.fixed = cuts.pinned | problem.is_required[problem.placement.sites_of(centers)]
+        self.spare = problem.capacity_of(centers) - solution.loads
+        self.local = np.zeros(len(centers) + 1, dtype=np.intp)  # a center's position in its patch
         # A place that is split among leaves shares its sites out among them.
-        first = np.searchsorted(client, np.arange(problem.n + 1))
-        place = sites.place[closed]
+        pool, place = problem.placement.spare_sites(sites, centers)
+        first = np.searchsorted(solution.client, np.arange(problem.n + 1))
         piece = first[place] + (rng.random(len(place)) * np.diff(first)[place]).astype(int)
-        pool = sites.pool[closed]
-        pools = [pool[at] for at in members(home[piece], leaves)]
-        fixed = pinned | np.isin(solution.centers, problem.required)
+        self.pools = [pool[at] for at in members(cuts.home[piece], cuts.leaves)]
+        shares = zip(members(cuts.home, cuts.leaves), members(cuts.center_home, cuts.leaves))
+        self.by_leaf = [self._patch(leaf, *share) for leaf, share in enumerate(shares)]
 
-    prices = np.append(solution.prices, 0.0)
-    spare = problem.capacity_of(solution.centers) - solution.loads
-    local = np.zeros(k + 1, dtype=np.intp)
-    patches = []
-    for leaf, (own, centers) in enumerate(zip(members(home, leaves), members(center_home, leaves))):
+    def _patch(self, leaf: int, own: Ints, centers: Ints) -> Patch:
+        solution, problem, most = self.solution, self.solution.problem, self.budgets.leaf_centers
         problem.metric.check()
-        frozen = centers[:0]
-        if len(centers) > budgets.leaf_centers:  # they stand on one spot, which no box can split
-            centers, frozen = np.split(rng.permutation(centers), [budgets.leaf_centers])
+        frozen, guests, center = NONE, self.guests[leaf], solution.center
+        if len(centers) > most:  # they stand on one spot, which no box can split
+            centers, frozen = np.split(self.rng.permutation(centers), [most])
             own = own[~np.isin(center[own], frozen)]
-        guests = entrants[leaf]
-        local[centers], local[k] = np.arange(len(centers)), len(centers)
-        neighbours, exit = np.unique(exits[own], return_inverse=True)
-        if len(neighbours) and neighbours[0] == NO_EXIT:
-            neighbours, exit = neighbours[1:], exit - 1
-        # A neighbour that loses a client only lowers its price as far as 0.
-        entry_fee = np.minimum(fee[leaf], np.abs(prices[center[guests]]))
-        if problem.min_load:
-            entry_fee[:] = fee[leaf]
-        chosen = solution.centers[centers]
-        if not problem.free:
-            pool = pools[leaf]
-            if len(frozen) and problem.serves_own:
-                pool = np.intersect1d(pool, client[own])
-            if len(pool) > budgets.sites:
-                pool = rng.choice(pool, budgets.sites, replace=False)
-            chosen = np.append(chosen, pool)
+        self.local[centers], self.local[-1] = np.arange(len(centers)), len(centers)
+        neighbours, exits = np.unique(np.append(self.exits[own], NO_EXIT), return_inverse=True)
+        exits = exits[:-1] + NO_EXIT
+        # A neighbour that loses a client lowers its price only as far as it can.
+        fee, price = self.budgets.fee * float(self.scale[leaf]), self.prices[center[guests]]
+        entry_fee = np.minimum(fee, np.abs(price) - problem.loads.least_price)
         pieces = np.append(own, guests)
-        patches.append(
-            Patch(
-                centers=centers,
-                frozen=frozen,
-                fixed=fixed[centers],
-                pieces=pieces,
-                own=len(own),
-                label=np.append(local[center[own]], np.full(len(guests), len(centers))),
-                paid=paid[pieces],
-                exit=np.append(exit, np.full(len(guests), NO_EXIT)),
-                exit_cost=np.append(
-                    np.where(exit == NO_EXIT, problem.penalty, exit_cost[own] + fee[leaf]),
-                    paid[guests] + prices[center[guests]] - entry_fee,
-                ),
-                crossing_fee=np.append(np.full(len(own), fee[leaf]), entry_fee),
-                spare=spare[neighbours],
-                room=room,
-                shortfall=np.maximum(problem.min_load - solution.loads[centers], 0.0).sum(),
-                scale=float(scale[leaf]),
-                fee=float(fee[leaf]),
-                sites=chosen,
-                reach=2 * solution.distance[own].max(initial=0.0) if served[own].all() else np.inf,
-            )
+        served = (center[own] < len(solution.centers)).all()
+        return Patch(
+            centers=centers,
+            frozen=frozen,
+            fixed=self.fixed[centers],
+            pieces=pieces,
+            own=len(own),
+            label=np.append(self.local[center[own]], np.full(len(guests), len(centers))),
+            paid=solution.paid[pieces],
+            exit=np.append(exits, np.full(len(guests), NO_EXIT)),
+            exit_cost=np.append(
+                np.where(exits == NO_EXIT, problem.penalty, self.exit_cost[own] + fee),
+                solution.paid[guests] + price - entry_fee,
+            ),
+            crossing_fee=np.append(np.full(len(own), fee), entry_fee),
+            spare=self.spare[neighbours[1:]],
+            room=self.room,
+            shortfall=problem.loads.shortfall(solution.loads[centers]),
+            scale=float(self.scale[leaf]),
+            fee=fee,
+            sites=np.concatenate((solution.centers[centers], self._sites(leaf, own, frozen))),
+            reach=2 * solution.distance[own].max(initial=0.0) if served else np.inf,
         )
-    return patches
+
+    def _sites(self, leaf: int, own: Ints, frozen: Ints) -> Centers:
+        problem, pool = self.solution.problem, self.pools[leaf]
+        if len(frozen) and problem.service.own_client:
+            pool = np.intersect1d(pool, self.solution.client[own])
+        if len(pool) > self.budgets.sites:
+            pool = self.rng.choice(pool, self.budgets.sites, replace=False)
+        return problem.placement.placed(problem.metric, pool)
 
 
-def _borders(
-    solution: Solution, home: Ints, center_home: Ints, paid: Floats, room: float, leaves: int
-) -> tuple[Ints, Floats, list[Ints]]:
+def _mean_costs(solution: Solution, cuts: Cuts) -> Floats:
+    """(leaves,) what a unit pays on average; never 0."""
+    served, bulk = solution.served, np.maximum(solution.amount, 1.0)
+    home, paid = cuts.home[served], (solution.paid * bulk)[served]
+    scale = totals(home, paid, cuts.leaves) + solution.cost / bulk.sum()
+    scale /= totals(home, bulk[served], cuts.leaves) + 1
+    return np.where(scale > 0, scale, solution.problem.penalty / (len(solution.centers) + 1) / 100)
+
+
+def _borders(solution: Solution, cuts: Cuts, room: float) -> tuple[Ints, Floats, list[Ints]]:
     """Each piece's best center outside its leaf, its cost there, and who may enter each leaf."""
-    count, k = len(home), len(solution.centers)
-    if room == 0 or leaves == 1:
-        return np.full(count, NO_EXIT), np.zeros(count), [home[:0]] * leaves
+    home, count, k = cuts.home, len(cuts.home), len(solution.centers)
+    if room == 0 or cuts.leaves == 1:
+        return np.full(count, NO_EXIT), np.zeros(count), [NONE] * cuts.leaves
     prices = np.append(solution.prices, 0.0)
     options = measure(solution.problem, solution.centers, solution.options)
     center = options.center[solution.client]
     values = options.cost[solution.client] + prices[center]
-    leaf = np.append(center_home, -1)[center]
+    leaf = np.append(cuts.center_home, -1)[center]
     values[(leaf == home[:, None]) | (center == k) | (solution.amount == 0)[:, None]] = np.inf
-    values[solution.center == k] = np.inf
-    best, everyone = values.argmin(axis=1), np.arange(count)
-    exit_cost = values[everyone, best]
-    exits = np.where(exit_cost < np.inf, center[everyone, best], NO_EXIT)
+    values[solution.left_out] = np.inf
+    best = np.arange(count), values.argmin(axis=1)
+    exits = np.where(values[best] < np.inf, center[best], NO_EXIT)
 
     # From each center, the pieces that lose least by entering a leaf, up to `room`.
     piece, column = np.nonzero(values < np.inf)
-    loss = values[piece, column] - paid[piece] - prices[solution.center[piece]]
+    loss = values[piece, column] - solution.paid[piece] - prices[solution.center[piece]]
     target = leaf[piece, column]
     order = np.argsort(loss, kind="stable")
-    order = order[np.unique(pair_keys(target, piece, count)[order], return_index=True)[1]]
+    order = order[firsts(pair_keys(target, piece, count)[order])]
     pair = pair_keys(target, solution.center[piece], k)
     order = order[np.lexsort((loss[order], pair[order]))]
-    piece, target, starts = piece[order], target[order], run_starts(pair[order])
-    before = np.cumsum(solution.amount[piece]) - solution.amount[piece]
-    before -= np.repeat(before[starts], np.diff(starts, append=len(piece)))
-    kept = (before < room) & (solution.amount[piece] <= 2 * room)
-    piece = piece[kept]
-    return exits, exit_cost, [piece[at] for at in members(target[kept], leaves)]
+    amount = solution.amount[piece[order]]
+    order = order[(sum_before(pair[order], amount) < room) & (amount <= 2 * room)]
+    return exits, values[best], [piece[order[at]] for at in members(target[order], cuts.leaves)]

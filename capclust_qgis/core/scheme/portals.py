@@ -8,8 +8,9 @@ from functools import cache
 
 import numpy as np
 
-from ..arrays import Floats, Ints
+from ..base.arrays import Floats, Ints
 
+SQUARE = [0, 1, 1, 0, 0], [0, 0, 1, 1, 0]  # the x and the y of the corners, all the way round
 LISTED = 64  # with more portals on a side, only those that some flow could use are made
 
 
@@ -37,10 +38,7 @@ def on_the_way(low: Floats, high: Floats, per_side: int, inside: Floats, outside
 
 def _on_unit_square(turn: Floats) -> Floats:
     """The points at these distances along the unit square's border."""
-    corners = np.arange(5)
-    return np.column_stack(
-        (np.interp(turn, corners, [0, 1, 1, 0, 0]), np.interp(turn, corners, [0, 0, 1, 1, 0]))
-    )
+    return np.column_stack([np.interp(turn, np.arange(5), axis) for axis in SQUARE])
 
 
 def net(

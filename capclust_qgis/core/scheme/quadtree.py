@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Floats, Ints
+from ..base.arrays import Floats, Ints
 from ..metrics.coordinates import Coordinates
 from . import portals
 from .boxes import Box, Tree

@@ -5,24 +5,22 @@ A round turns a solution L into another (the paper's section 5). The caller repe
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 import numpy as np
 
 from ..assignment.whole import best_assignment, whole_solution
-from ..control import Control
-from ..metrics.coordinates import Coordinates
-from ..problem import Problem
-from ..solution import Solution
+from ..base.control import Control
+from ..model.problem import Problem
+from ..model.sites import Sites
+from ..model.solution import Solution
 from .bad_cuts import bad_cuts
+from .boxes import Tree
 from .budgets import Budgets
 from .decomposition import decompose
 from .distance_classes import DistanceClasses
 from .exact_leaves import exact_centers
 from .leaf_tables import Choice, leaf_tables
-from .patches import make_patches
+from .patches import Patches
 from .routing import Fares
-from .sites import Sites
 from .tables import Entry, Program
 
 
@@ -33,26 +31,28 @@ def one_round(
     problem, n, k = solution.problem, solution.problem.n, len(solution.centers)
     if budgets.leaf_centers == 0:
         return best_assignment(problem, exact_centers(solution, budgets, rng, control), control)
-    if problem.whole:  # prices do not value whole clients
-        budgets = replace(budgets, portal_flow=0.0)
-    metric, center_points = problem.metric, n + solution.centers
-    if problem.free and isinstance(metric, Coordinates):
-        metric, center_points = metric.with_sites(solution.centers), n + np.arange(k)
-    points, center_at = np.append(np.arange(n), center_points), n + np.arange(k)
+    metric, center_sites = problem.placement.as_sites(problem.metric, solution.centers)
+    points, center_at = np.append(np.arange(n), n + center_sites), n + np.arange(k)
     portals = budgets.portals if budgets.portal_flow else 0
-    tree = decompose(metric, points, np.arange(n + k) >= n, budgets.leaf_centers, portals, rng)
+    tree = decompose(
+        metric, points, np.repeat((0.0, 1.0), (n, k)), budgets.leaf_centers, portals, rng
+    )
     cuts = bad_cuts(tree, solution, center_at, budgets)
-    patches = make_patches(
-        solution, sites, cuts, tree.leaf_of[center_at], len(tree.leaves), budgets, rng
-    )
+    patches = Patches(solution, sites, cuts, budgets, rng).by_leaf
     tables = leaf_tables(solution, tree, patches, budgets, rng, control)
+    return _confirmed(solution, tree, tables, budgets, control)
 
+
+def _confirmed(
+    solution: Solution, tree: Tree, tables: list[list[Entry]], budgets: Budgets, control: Control
+) -> Solution:
+    """The DP, ever more wary of flows, until the final flow confirms its saving."""
+    problem = solution.problem
     rate = budgets.friction * float(problem.weight.sum() / problem.bulk.sum())
-    fares = Fares(DistanceClasses(problem.power, budgets.class_step), rate, rate)
-    fewest = max(problem.k_min, 1 if problem.min_load else k)
-    program = Program(
-        tree, budgets, fares, [table[0].centers for table in tables], fewest, problem.k
-    )
+    fares = Fares(DistanceClasses(problem.pairs.power, budgets.class_step), rate, rate)
+    fewest = max(problem.openings.fewest, 1 if problem.closing_pays else len(solution.centers))
+    counts = [table[0].centers for table in tables]
+    program = Program(tree, budgets, fares, counts, fewest, problem.k)
     found, tried = solution, [{id(table[0].choice) for table in tables}]
     for caution in budgets.cautions if budgets.portal_flow else (1.0,):
         wary = [[_wary(entry, caution) for entry in table] for table in tables]
@@ -67,16 +67,14 @@ def one_round(
 
 
 def _wary(entry: Entry, caution: float) -> Entry:
-    return entry._replace(
-        flows=tuple(flow._replace(fee=flow.fee * caution) for flow in entry.flows)
-    )
+    return entry._replace(flows=tuple(f._replace(fee=f.fee * caution) for f in entry.flows))
 
 
 def _assembled(problem: Problem, choices: list[Choice], control: Control) -> Solution:
-    """The final flow for the chosen centers; with whole demands, the leaves' own assignments."""
+    """The final flow for the chosen centers, or the leaves' own assignments if they have any."""
     centers = np.concatenate([choice.centers for choice in choices])
     prices = np.concatenate([choice.prices for choice in choices])
-    if not problem.whole:
+    if choices[0].labels is None:
         return best_assignment(problem, centers, control, prices)
     labels, first = np.full(problem.n, len(centers)), 0
     for choice in choices:

@@ -13,7 +13,7 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from ..control import Control
+from ..base.control import Control
 from .boxes import Box, Tree
 from .budgets import Budgets
 from .flow_rounding import rounded_flows
@@ -77,11 +77,8 @@ class Program:
                     counts = range(self.fewest, self.most + 1)
                 merged = self._merged(box, a, b, counts, control)
                 tables[box] = (self._kept(box, merged), expected, leaves)
-        final = [
-            entry
-            for entry in tables[root][0]
-            if self.fewest <= entry.centers <= self.most and entry.rank < math.inf
-        ]
+        counts = range(self.fewest, self.most + 1)
+        final = [e for e in tables[root][0] if e.centers in counts and e.rank < math.inf]
         return min(final, key=lambda entry: (entry.rank, -entry.centers), default=None)
 
     def _merged(

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from scipy.sparse import csr_matrix
 
-from capclust_qgis.core.errors import InputError
+from capclust_qgis.core.base.errors import InputError
 from capclust_qgis.core.metrics.choose import choose
 
 INF, NAN = np.inf, np.nan

@@ -4,7 +4,7 @@ import networkx as nx
 import numpy as np
 import pytest
 
-from capclust_qgis.core.errors import Cancelled, InputError
+from capclust_qgis.core.base.errors import Cancelled, InputError
 from capclust_qgis.core.metrics.coordinates import Coordinates
 from capclust_qgis.core.metrics.roads import Roads, Ways, pace
 from capclust_qgis.core.metrics.snapping import snap

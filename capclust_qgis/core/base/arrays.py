@@ -1,0 +1,99 @@
+"""Array types, and the index operations that several modules share."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+if TYPE_CHECKING:  # numpy.typing is missing from the oldest numpy that QGIS ships
+    from numpy.typing import NDArray
+
+    Floats = NDArray[np.floating[Any]]
+    Ints = NDArray[np.signedinteger[Any]]
+    Bools = NDArray[np.bool_]
+    Centers = NDArray[Any]  # (centers,) site numbers, or (centers, dimensions) free positions
+else:
+    Floats = Ints = Bools = Centers = np.ndarray
+
+NONE: Ints = np.zeros(0, dtype=np.intp)
+
+
+def pair_keys(first: Ints, second: Ints, width: int) -> Ints:
+    """One number for each pair, with `second` below `width`.
+
+    It has 64 bits. Before numpy 2, Windows' default integer has 32, and the product overflows.
+    """
+    return first.astype(np.int64, copy=False) * width + second
+
+
+def stretch_starts(keys: Ints) -> Ints:
+    """Where each stretch of equal values in `keys` begins."""
+    return np.flatnonzero(np.concatenate(([len(keys) > 0], keys[1:] != keys[:-1])))
+
+
+def stretches(keys: Ints) -> tuple[Ints, Ints]:
+    """The start and the length of each stretch of equal values."""
+    starts = stretch_starts(keys)
+    return starts, np.diff(starts, append=len(keys))
+
+
+def rank_in_group(groups: Ints) -> Ints:
+    """How many of the same group stand before each entry. Each group's entries stand together."""
+    return np.arange(len(groups)) - np.repeat(*stretches(groups))
+
+
+def sum_before(groups: Ints, values: Floats) -> Floats:
+    """As `rank_in_group`, but the sum of those entries' values."""
+    before, (starts, counts) = np.cumsum(values) - values, stretches(groups)
+    return before - np.repeat(before[starts], counts)
+
+
+def ranges(starts: Ints, counts: Ints) -> Ints:
+    """The ranges start, ..., start + count - 1, one after another."""
+    ends = np.cumsum(counts)
+    return np.arange(ends[-1] if len(ends) else 0) + np.repeat(starts - ends + counts, counts)
+
+
+def firsts(labels: Ints) -> Ints:
+    """The first position of each label."""
+    return np.unique(labels, return_index=True)[1]
+
+
+def members(labels: Ints, count: int) -> list[Ints]:
+    """For each label from 0 to count - 1, the positions that carry it, in order."""
+    order = np.argsort(labels, kind="stable")
+    cuts = np.searchsorted(labels[order], np.arange(count + 1)).tolist()
+    return [order[a:b] for a, b in zip(cuts, cuts[1:])]
+
+
+def stable_order(keys: Ints, bound: int) -> Ints:
+    """A stable argsort of keys below `bound`. numpy's is a radix sort for 16 bits, and quick."""
+    order = np.argsort(keys.astype(np.uint16), kind="stable")
+    for shift in range(16, (bound - 1).bit_length(), 16):
+        order = order[np.argsort((keys[order] >> shift).astype(np.uint16), kind="stable")]
+    return order
+
+
+def least_in_group(groups: Ints, values: Floats) -> Ints:
+    """The position of the least value in each group that occurs, in the groups' order."""
+    order = np.lexsort((values, groups))
+    return order[stretch_starts(groups[order])]
+
+
+def smallest(values: Floats, count: int) -> tuple[Ints, Floats]:
+    """The columns and values of each row's least `count` values, in order. Overwrites `values`."""
+    values = np.ascontiguousarray(values)
+    flat, rows = values.reshape(-1), np.arange(len(values)) * values.shape[1]
+    columns, found = np.empty((len(rows), count), dtype=np.intp), np.empty((len(rows), count))
+    for rank in range(count):
+        columns[:, rank] = at = values.argmin(axis=1)
+        at += rows
+        found[:, rank] = flat.take(at)
+        flat[at] = np.inf
+    return columns, found
+
+
+def totals(groups: Ints, values: Floats | Bools, count: int) -> Floats:
+    """The sum of `values` in each of `count` groups."""
+    return np.bincount(groups, values, count).astype(float, copy=False)

@@ -1,0 +1,76 @@
+"""The one object that carries a run's deadline, cancel, progress and count of work."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Callable
+from typing import NamedTuple
+
+POLL_SECONDS = 0.05
+OVERHEAD = 5000  # numpy's calls in one step of an inner loop cost as much as this many entries
+
+
+class Progress(NamedTuple):
+    """What the `progress` callback receives. The callback returns True to stop the run."""
+
+    fraction: float  # from 0 to 1, never falling
+    phase: str
+    cost: float | None
+    lower_bound: float | None
+
+
+class Stop(Exception):
+    """Unwinds the solver to where the best solution so far is kept."""
+
+
+class Control:
+    """Inner loops call `check`, which raises `Stop` on a cancel or past the deadline."""
+
+    def __init__(
+        self, time_limit: float | None = None, callback: Callable[[Progress], object] | None = None
+    ) -> None:
+        self.limit = time_limit or math.inf
+        self.phase = "Preparing"
+        self.cancelled = False
+        self.timed = False  # the deadline binds only once the first solution is complete
+        self.reserve = 0.0  # seconds held back for work that must follow
+        self.work = 0  # array entries gone through: the same on every machine
+        self.history: list[tuple[float, float | None, float | None]] = []
+        self._callback = callback
+        self._start = time.monotonic()
+        self._polled = -math.inf
+
+    @property
+    def elapsed(self) -> float:
+        return time.monotonic() - self._start
+
+    @property
+    def remaining(self) -> float:
+        return self.limit - self.reserve - self.elapsed
+
+    def enter(self, phase: str) -> None:
+        """Name the work that follows."""
+        if phase != self.phase:
+            self.phase, self._polled = phase, -math.inf
+        self.check()
+
+    def record(self, cost: float | None, lower_bound: float | None) -> None:
+        self.history.append((self.elapsed, cost, lower_bound))
+
+    def spend(self, entries: int) -> None:
+        """Counts a step of an inner loop, and checks."""
+        self.work += OVERHEAD + entries
+        self.check()
+
+    def check(self) -> None:
+        now = self.elapsed
+        if self._callback is not None and now - self._polled >= POLL_SECONDS:
+            self._polled = now
+            # Most runs end long before the limit, so the bar moves quickly at first.
+            early = 0.9 * now / (now + min(self.limit, 600) / 6)
+            fraction = min(0.99, max(now / self.limit, early))
+            best = self.history[-1][1:] if self.history else (None, None)
+            self.cancelled |= bool(self._callback(Progress(fraction, self.phase, *best)))
+        if self.cancelled or (self.timed and self.remaining <= 0):
+            raise Stop

@@ -1,0 +1,79 @@
+"""What the solver raises. Each message gives the cause, the numbers and the way out."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterable
+from itertools import islice
+from typing import NamedTuple
+
+EXAMPLES = 5
+UNIT = "\N{INVISIBLE SEPARATOR}"  # in a message, the place for the unit of distance
+
+
+class Limit(NamedTuple):
+    """A limit as a refusal names it."""
+
+    name: str
+    way_out: str
+
+
+class InputError(ValueError):
+    """The input is malformed, or its options contradict each other.
+
+    `clients` and `sites` hold the positions of those at fault, if any are.
+    """
+
+    def __init__(
+        self, message: str, clients: Iterable[int] = (), sites: Iterable[int] = ()
+    ) -> None:
+        self.message = message
+        self.clients, self.sites = list(map(int, clients)), list(map(int, sites))
+        super().__init__(self.describe("client {}".format))
+
+    def describe(
+        self,
+        name: Callable[[int], str],
+        site_name: Callable[[int], str] = "position {}".format,
+        unit: str = "",
+    ) -> str:
+        """The message, with the first of those at fault by their names, and distances in `unit`."""
+        message = self.message.replace(UNIT, f" {unit}" if unit else "")
+        names = [*map(name, self.clients[:EXAMPLES]), *map(site_name, self.sites[:EXAMPLES])]
+        if not names:
+            return message
+        more = len(self.clients) + len(self.sites) - len(names)
+        return f"{message} See {', '.join(names)}" + (f" and {more:,} more." if more else ".")
+
+
+class InfeasibleError(InputError):
+    """No valid solution exists, and that is proven."""
+
+
+class NoFitError(InfeasibleError):
+    """No valid solution was found, although one may exist."""
+
+
+class Cancelled(Exception):
+    """The progress callback stopped the run before it had a valid solution."""
+
+
+def first_few(texts: Iterable[str]) -> str:
+    first = list(islice(texts, EXAMPLES + 1))
+    return ", ".join(first[:EXAMPLES]) + (", …" if len(first) > EXAMPLES else "")
+
+
+def number(value: float) -> str:
+    """A quantity as messages show it: thousands separated, no needless decimals."""
+    return f"{value:,.0f}" if abs(value) >= 1e9 else f"{value:,.10g}"
+
+
+def length(distance: float) -> str:
+    """A distance in an `InputError`, whose reader may know the unit."""
+    return number(distance) + UNIT
+
+
+def rounded_up(value: float) -> float:
+    """A value above 0, rounded up to three significant digits."""
+    step = 10.0 ** (math.floor(math.log10(value)) - 2)
+    return float(f"{math.ceil(value / step) * step:.3g}")

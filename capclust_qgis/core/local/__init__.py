@@ -1,0 +1,1 @@
+"""Local search. It is given its budgets, and knows nothing of boxes."""

@@ -1,0 +1,111 @@
+"""The interface through which the solver sees distances.
+
+Clients are numbered from 0 to n_clients - 1 and sites (candidates) from 0 to n_sites - 1. The
+decomposition works on *points*: client i is point i, and site j is point n_clients + j.
+"""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from ..base.arrays import Centers, Floats, Ints
+
+BLOCK = 1 << 19  # the most distances that one array should hold
+
+# reach(clients, columns): for each of `columns`, the distance beyond which that site is of no
+# interest to any of `clients`. It may be inf, or negative for "of no interest at all".
+Reach = Callable[[Ints, Ints], Floats]
+
+
+class Tile(NamedTuple):
+    clients: Ints  # (c,)
+    columns: Ints  # (s,) positions in the list of sites that was asked for
+    distances: Floats  # (c, s); the caller may overwrite it
+
+
+class Metric(ABC):
+    """Distances from clients to sites: never negative or NaN, and inf where there is no way."""
+
+    n_clients: int
+    n_sites: int
+    sites_are_clients: bool  # site i is client i
+    complete = False  # every distance is known to be finite
+    lazy = False  # a site's distances cost a search, so the solver should try few sites
+    # Called inside long loops; it raises to end them. The solver sets it for a run.
+    check: Callable[[], None] = staticmethod(lambda: None)
+
+    @abstractmethod
+    def between(self, clients: Ints, sites: Centers, limit: float = np.inf) -> Floats:
+        """A new (clients, sites) array of true distances. Those above `limit` may read inf."""
+
+    @abstractmethod
+    def spacing(self, sources: Ints, targets: Ints, limit: float = np.inf) -> Floats:
+        """(sources, targets) symmetric distances between points, for the decomposition alone.
+
+        Sources are few. Distances above `limit` may read inf.
+        """
+
+    @abstractmethod
+    def groups(self, size: int) -> Ints:
+        """(clients,) labels from 0, none skipped, of compact groups of about `size` clients."""
+
+    @abstractmethod
+    def merged(self, labels: Ints, heads: Ints, weights: Floats) -> Metric:
+        """The same sites, with each group of `labels` as one client.
+
+        Group g stands at its member `heads[g]`, or at its members' weighted mean.
+        """
+
+    @abstractmethod
+    def anchors(self) -> Ints:
+        """(sites,) a client that is nearest to each site; any client if none reaches it."""
+
+    @abstractmethod
+    def extent(self) -> float:
+        """A finite upper bound on every finite distance, as tight as is cheap."""
+
+    def client_stacks(self) -> Ints:
+        """(clients,) labels from 0, none skipped. Clients that share one have equal distances."""
+        return np.arange(self.n_clients)
+
+    def site_stacks(self, sites: Centers) -> Ints:
+        """As `client_stacks`, for the given sites, numbered in the order of first appearance."""
+        return np.arange(len(sites))
+
+    def nearest(self, sites: Centers, count: int) -> Ints | None:
+        """(clients, count) positions in `sites` of near ones, if knowing them speeds up `tiles`."""
+        return None
+
+    def nearest_of(self, sites: Centers, limit: float = np.inf) -> tuple[Ints, Floats]:
+        """Each client's nearest position in `sites`, and its distance; past `limit` maybe inf."""
+        n, guess = self.n_clients, self.nearest(sites, 1)
+        which, nearest, worth = np.zeros(n, dtype=np.intp), np.full(n, np.inf), np.full(n, limit)
+        if guess is not None:
+            worth = np.minimum(worth, self.paired(np.arange(n), sites[guess[:, 0]]) * (1 + 1e-9))
+        for clients, columns, distances in self.tiles(
+            sites, lambda clients, columns: np.full(len(columns), worth[clients].max())
+        ):
+            if len(columns):
+                which[clients] = columns[distances.argmin(axis=1)]
+                nearest[clients] = distances.min(axis=1)
+        return which, nearest
+
+    @abstractmethod
+    def paired(self, clients: Ints, sites: Centers) -> Floats:
+        """The true distance from each client to the site in the same position."""
+
+    def tiles(self, sites: Centers, reach: Reach) -> Iterator[Tile]:
+        """Blocks of true distances that hold every pair within reach.
+
+        No client is in two tiles. A pair out of reach may be absent, or read inf.
+        """
+        columns = np.arange(len(sites))
+        step = max(1, BLOCK // max(1, len(sites)))
+        for start in range(0, self.n_clients, step):
+            self.check()
+            clients = np.arange(start, min(start + step, self.n_clients))
+            yield Tile(clients, columns, self.between(clients, sites))

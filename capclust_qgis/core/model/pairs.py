@@ -1,0 +1,80 @@
+"""The seam of pairs: what a unit of a client's demand costs at a center, or that it is barred."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..base.arrays import Bools, Centers, Floats, Ints
+from ..base.errors import Limit, length
+from ..metrics.metric import Metric, Reach, Tile
+
+
+@dataclass(frozen=True, eq=False)
+class Pairs:
+    """A unit pays rate × distance^power. A barred pair costs inf."""
+
+    metric: Metric
+    rate: Floats  # (clients,)
+    power: float = 1.0
+    max_distance: float = np.inf
+
+    @property
+    def complete(self) -> bool:
+        """Whether every site may serve every client."""
+        return self.metric.complete and self.max_distance == np.inf
+
+    @property
+    def dearest(self) -> float:
+        """No pair that is allowed costs more."""
+        return float(min(self.metric.extent(), self.max_distance) ** self.power * self.rate.max())
+
+    def allows(self, distances: Floats) -> Bools:
+        return distances <= min(self.max_distance, np.finfo(float).max)
+
+    def costs(self, rate: Floats | float, distances: Floats) -> Floats:
+        """What a unit pays over `distances`, which are overwritten."""
+        barred = None if self.complete else ~self.allows(distances)
+        if barred is not None:
+            distances[barred] = 0.0
+        if self.power != 1:
+            distances **= self.power
+        if np.any(rate != 1):
+            distances *= rate
+        if barred is not None:
+            distances[barred] = np.inf
+        return distances
+
+    def between(self, clients: Ints, centers: Centers, limit: float = np.inf) -> Floats:
+        """(clients, centers) costs. Past the distance `limit` they may read inf."""
+        return self.costs(self.rate[clients, None], self.metric.between(clients, centers, limit))
+
+    def paired(self, clients: Ints, centers: Centers) -> Floats:
+        return self.costs(self.rate[clients], self.metric.paired(clients, centers))
+
+    def tiles(self, centers: Centers, reach: Reach) -> Iterator[Tile]:
+        """The metric's tiles, with costs for distances."""
+        for clients, columns, distances in self.metric.tiles(centers, reach):
+            yield Tile(clients, columns, self.costs(self.rate[clients, None], distances))
+
+    def reach(self, clients: Ints, worth: Floats, prices: Floats) -> Floats:
+        """For each of `prices`, a distance past which no client pays less than its `worth`.
+
+        A client pays its cost and the price. The distance is negative if none ever does.
+        """
+        least = prices.min(initial=np.finfo(float).max)
+        rate = np.maximum(self.rate[clients], 1e-100)
+        left = ((worth[clients] - least) / rate).max(initial=-np.inf)
+        left = left - (prices - least) / rate.max(initial=1e-100)
+        far = np.maximum(left, 0.0) ** (1 / self.power) * (1 + 1e-9)
+        return np.where(left < 0, -1.0, np.minimum(far, self.max_distance))
+
+    def limits(self) -> Iterator[Limit]:
+        if self.max_distance < np.inf:
+            name = f"a maximum distance of {length(self.max_distance)}"
+            yield Limit(name, "raise the maximum distance")
+        if not self.metric.complete:
+            name = "separate parts that cannot reach each other"
+            yield Limit(name, "mend the network or the cost table")

@@ -1,0 +1,86 @@
+"""The seam of placement: where a cluster's center stands. `anywhere.py` has the other form."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..base.arrays import Centers, Floats, Ints, members
+from ..metrics.metric import Metric
+
+if TYPE_CHECKING:
+    from .problem import Problem
+    from .sites import Sites
+    from .solution import Solution
+
+TRIED = 48  # sites tried for a center: its nearest, and ever fewer of those further off
+
+
+class Placement:
+    """Centers stand at listed sites, and are known by their numbers."""
+
+    span = 1.0  # clients share a center only if a site is within this many maximum distances
+
+    def listed(self, problem: Problem) -> Problem:
+        return problem
+
+    def placed(self, metric: Metric, sites: Ints) -> Centers:
+        """Sites of `metric` as centers."""
+        return sites
+
+    def as_sites(self, metric: Metric, centers: Centers) -> tuple[Metric, Ints]:
+        """A metric in which the centers are sites, and their numbers there."""
+        return metric, centers
+
+    def sites_of(self, centers: Centers) -> Ints:
+        """The sites whose limits hold for these centers."""
+        return centers
+
+    def spare_sites(self, sites: Sites, centers: Centers) -> Sites:
+        """Those of `sites` that a center may move to."""
+        return sites.where(~np.isin(sites.pool, centers))
+
+    def best_centers(self, solution: Solution, sites: Sites) -> Centers:
+        """Centers that serve the same clusters at no more cost."""
+        problem, centers = solution.problem, solution.centers.copy()
+        client, center, weight = solution.served_pieces()
+        pool, place = self.spare_sites(sites, centers)
+        metric, k, away = problem.metric, len(centers), np.zeros(problem.n)
+        away[solution.client] = solution.distance
+        tried = TRIED // 8 if metric.lazy else TRIED
+        nearby = members(solution.labels[place], k)
+        for at, (rows, near) in enumerate(zip(members(center, k), nearby)):
+            near = near[problem.loads.high[pool[near]] >= solution.loads[at]]
+            if len(near) == 0 or len(rows) == 0 or problem.is_required[centers[at]]:
+                continue
+            if len(near) > tried:
+                ranks = np.geomspace(1, len(near) - tried + 1, tried) / 2 + np.arange(tried)
+                near = near[np.argsort(away[place[near]], kind="stable")[ranks.astype(int)]]
+            choices, costs = np.append(centers[at], pool[near]), np.zeros(len(near) + 1)
+            limit = 2 * away[client[rows]].max()
+            for part in np.array_split(rows, 1 + len(rows) // 20_000):
+                metric.check()
+                block = problem.pairs.costs(1.0, metric.between(client[part], choices, limit))
+                costs += np.einsum("i,ij->j", np.maximum(weight[part], 1e-300), block)
+            if costs.min() < costs[0] * (1 - 1e-12):
+                centers[at] = choices[costs.argmin()]
+        return centers
+
+    def most_centers(self, problem: Problem) -> int:
+        return len(problem.usable)
+
+    def room(self, problem: Problem, capacity: Floats) -> float:
+        """The most that k centers hold, given each site's capacity."""
+        return float(_in_opening_order(problem, capacity)[: problem.k].sum())
+
+    def centers_for(self, problem: Problem, total: float) -> tuple[int, bool]:
+        """The fewest centers that hold `total`, and whether so many can open."""
+        room = np.cumsum(_in_opening_order(problem, problem.loads.high))
+        return int(np.searchsorted(room, total)) + 1, bool(len(room) and room[-1] >= total)
+
+
+def _in_opening_order(problem: Problem, capacity: Floats) -> Floats:
+    """The usable sites' capacities, the required ones first and then from the largest down."""
+    usable = problem.usable
+    return capacity[usable[np.lexsort((-capacity[usable], ~problem.is_required[usable]))]]

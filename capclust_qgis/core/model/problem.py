@@ -1,0 +1,152 @@
+"""The problem that every part of the solver reads. Each option is data at one of its five seams.
+
+Open centers as `openings` and `placement` allow, and send each client's demand to them as `service`
+allows, within their `loads`, at the least cost of the `pairs` in use.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from ..base.arrays import NONE, Bools, Centers, Floats, Ints
+from ..base.errors import Limit
+from ..metrics.metric import Metric
+from .loads import Loads
+from .pairs import Pairs
+from .placement import Placement
+
+if TYPE_CHECKING:
+    from .places import Places
+
+
+class Openings(NamedTuple):
+    """The seam of openings: how many distinct sites open, and which must."""
+
+    most: int
+    fewest: int = 0
+    required: Ints = NONE
+
+
+class Service(NamedTuple):
+    """The seam of demand: how a split flow must be made into an answer."""
+
+    whole: bool = False  # a client's demand goes to one center
+    own_client: bool = False  # the center at site i serves client i
+    partial: bool = False  # demand may stay unserved
+
+    def limits(self) -> Iterator[Limit]:
+        if self.whole:
+            yield Limit("whole demands", "split demand")
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """Demands and loads are whole numbers of `unit`, so that capacity is checked exactly."""
+
+    pairs: Pairs
+    demand: Floats  # (clients,)
+    loads: Loads
+    openings: Openings
+    placement: Placement = field(default_factory=Placement)
+    service: Service = field(default_factory=Service)
+    unit: float = 1.0
+
+    @property
+    def metric(self) -> Metric:
+        return self.pairs.metric
+
+    @property
+    def n(self) -> int:
+        return len(self.demand)
+
+    @property
+    def k(self) -> int:
+        return self.openings.most
+
+    @cached_property
+    def total(self) -> float:
+        return float(self.demand.sum())
+
+    @cached_property
+    def bulk(self) -> Floats:
+        """(clients,) the demand, but 1 where it is 0: such a client must be reached too."""
+        return np.maximum(self.demand, 1.0)
+
+    @cached_property
+    def weight(self) -> Floats:
+        """(clients,) what the whole client pays for a unit of distance^power."""
+        return self.pairs.rate * self.bulk
+
+    @cached_property
+    def grain(self) -> Floats:
+        """(clients,) the smallest part of its demand that a center may take."""
+        return self.demand if self.service.whole else np.minimum(self.demand, 1.0)
+
+    @cached_property
+    def penalty(self) -> float:
+        """The cost of an unserved unit: more than any chain of moves through k centers saves."""
+        return 2.0 * (self.k + 1) * self.pairs.dearest or 1.0
+
+    @cached_property
+    def is_required(self) -> Bools:
+        """(sites,)"""
+        return np.bincount(self.openings.required, minlength=self.metric.n_sites) > 0
+
+    @cached_property
+    def least_load(self) -> Floats:
+        """(sites,) what a center there has to take."""
+        own = self.demand if self.service.own_client else np.zeros(self.metric.n_sites)
+        return np.maximum(own, self.loads.low)
+
+    @cached_property
+    def usable(self) -> Ints:
+        """The sites that could open."""
+        fits = self.loads.high >= np.maximum(self.least_load, min(1.0, self.demand.min()))
+        return np.flatnonzero(fits | self.is_required)
+
+    @property
+    def closing_pays(self) -> bool:
+        """Whether a solution can get cheaper by closing a center."""
+        return self.loads.least_price < 0
+
+    @cached_property
+    def settled_centers(self) -> Ints | None:
+        """The centers, if there is nothing to choose."""
+        if len(self.openings.required) == self.k:
+            return self.openings.required
+        every = self.listed is self and not self.closing_pays and len(self.usable) == self.k
+        return self.usable if every else None
+
+    @cached_property
+    def split(self) -> Problem:
+        """The same problem, but any demand may be split."""
+        service = Service(partial=self.service.partial)
+        return self if service == self.service else replace(self, service=service)
+
+    @cached_property
+    def listed(self) -> Problem:
+        """The problem with its centers at listed sites: itself, unless they may stand elsewhere."""
+        return self.placement.listed(self)
+
+    @cached_property
+    def merges(self) -> dict[int, Places]:
+        """What `places` has made of this problem, by the number of clients in a place."""
+        return {}
+
+    def with_k(self, k: int) -> Problem:
+        return replace(self, openings=self.openings._replace(most=k))
+
+    def with_pairs(self, **changes: Any) -> Problem:
+        return replace(self, pairs=replace(self.pairs, **changes))
+
+    def capacity_of(self, centers: Centers) -> Floats:
+        return self.loads.high[self.placement.sites_of(centers)]
+
+    def limits(self) -> list[Limit]:
+        """What could be in a solution's way, besides the capacity."""
+        return [*self.service.limits(), *self.loads.limits(self.unit), *self.pairs.limits()]

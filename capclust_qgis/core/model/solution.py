@@ -1,0 +1,137 @@
+"""Centers with an assignment, as the solver's parts hand them to each other."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from ..base.arrays import Centers, Floats, Ints, pair_keys, stretch_starts, totals
+from .problem import Problem
+
+
+class Rank(NamedTuple):
+    """Less is better, in this order."""
+
+    breach: float  # load out of bounds
+    unserved: float  # demand
+    stranded: int  # unserved clients without demand
+    cost: float
+
+    @property
+    def faults(self) -> tuple[float, float, int]:
+        return self.breach, self.unserved, self.stranded
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """The assignment is a list of pieces, ordered by client. Every client has at least one.
+
+    A piece whose center is len(centers) is unserved.
+    """
+
+    problem: Problem
+    centers: Centers
+    prices: Floats  # (centers,) for a unit of load
+    client: Ints  # (pieces,)
+    center: Ints  # (pieces,) into `centers`
+    amount: Floats  # (pieces,) in units
+    options: Ints  # (clients, few) the centers that suit each client best, to start the next flow
+
+    @cached_property
+    def served(self) -> Ints:
+        """The pieces that have a center."""
+        return np.flatnonzero(self.center < len(self.centers))
+
+    @cached_property
+    def left_out(self) -> Ints:
+        """The other pieces."""
+        return np.flatnonzero(self.center == len(self.centers))
+
+    def served_pieces(self) -> tuple[Ints, Ints, Floats]:
+        """Their clients, centers and weights."""
+        return self.client[self.served], self.center[self.served], self.weight[self.served]
+
+    @cached_property
+    def distance(self) -> Floats:
+        """(pieces,); 0 where unserved."""
+        distance, served = np.zeros(len(self.client)), self.served
+        sites = self.centers[self.center[served]]
+        distance[served] = self.problem.metric.paired(self.client[served], sites)
+        return distance
+
+    @cached_property
+    def weight(self) -> Floats:
+        """(pieces,) each one's part of its client's weight."""
+        return self.problem.pairs.rate[self.client] * np.maximum(self.amount, 1.0)
+
+    @cached_property
+    def paid(self) -> Floats:
+        """(pieces,) what a unit of each pays; the penalty where it is unserved."""
+        pairs = self.problem.pairs
+        paid = pairs.costs(pairs.rate[self.client], self.distance.copy())
+        paid[self.left_out] = self.problem.penalty
+        return paid
+
+    @cached_property
+    def cost(self) -> float:
+        return float((self.weight * self.distance**self.problem.pairs.power).sum())
+
+    @cached_property
+    def loads(self) -> Floats:
+        return totals(self.center, self.amount, len(self.centers) + 1)[:-1]
+
+    @cached_property
+    def labels(self) -> Ints:
+        """(clients,) the center of each client's largest piece."""
+        if len(self.client) == self.problem.n:
+            return self.center
+        order = np.lexsort((-self.amount, self.client))
+        return self.center[order[stretch_starts(self.client)]]
+
+    @cached_property
+    def excess(self) -> float:
+        """The load above the capacities."""
+        return float(np.maximum(self.loads - self.problem.capacity_of(self.centers), 0).sum())
+
+    @cached_property
+    def rank(self) -> Rank:
+        breach = self.excess + self.problem.loads.shortfall(self.loads)
+        left = self.amount[self.left_out]
+        return Rank(breach, float(left.sum()), int((left == 0).sum()), self.cost)
+
+    @property
+    def unserved(self) -> float:
+        return self.rank.unserved
+
+    @property
+    def serves_all(self) -> bool:
+        return len(self.left_out) == 0
+
+    @property
+    def valid(self) -> bool:
+        return not self.rank.breach and (self.serves_all or self.problem.service.partial)
+
+    def merged(self, problem: Problem, labels: Ints) -> Solution:
+        """The same solution for `problem`, in which clients of one stack are one client."""
+        width = len(self.centers) + 1
+        keys = pair_keys(labels[self.client], self.center, width)
+        keys, piece = np.unique(keys, return_inverse=True)
+        options = np.empty((problem.n, self.options.shape[1]), dtype=np.intp)
+        options[labels] = self.options
+        amount = totals(piece, self.amount, len(keys))
+        client, center = np.divmod(keys, width)
+        return Solution(problem, self.centers, self.prices, client, center, amount, options)
+
+    def gain_over(self, other: Solution) -> float:
+        """The part of `other`'s cost that this one saves; ±1 if they differ in what they serve."""
+        if self.rank.faults != other.rank.faults:
+            return 1.0 if self.rank < other.rank else -1.0
+        return 1.0 - self.cost / other.cost if other.cost else -float(self.cost > 0)
+
+
+def best_of(*solutions: Solution | None) -> Solution:
+    """The first of the least rank."""
+    return min(filter(None, solutions), key=lambda solution: solution.rank)

@@ -1,0 +1,110 @@
+"""Turns the end of a search into the user's result."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..assignment.centering import centered_prices
+from ..base.arrays import Bools, Ints, totals
+from ..metrics.choose import NameSites
+from ..model.problem import Problem
+from ..model.solution import Solution
+from ..model.units import tidied
+from .options import Options
+from .result import STATUSES, Result, Shares, Trace
+from .search import Search
+from .sizes import equal_loads_note
+from .ties import settle_ties
+
+
+def result_of(
+    search: Search, reason: str, options: Options, lost: Bools, name_sites: NameSites
+) -> Result:
+    """`lost` marks the clients that no site can reach."""
+    solution = settle_ties(search.best)
+    problem, served, k = solution.problem, solution.served, len(solution.centers)
+    client, center = solution.client[served], solution.center[served]
+    amount = options.demands(problem.metric)[client]
+    part = solution.amount[served] / problem.bulk[client]
+    amount = np.where(part == 1, amount, tidied(amount * part, problem.unit))
+    labels = np.full(problem.n, -1)
+    by_size = np.argsort(amount, kind="stable") if len(solution.client) > problem.n else slice(None)
+    labels[client[by_size]] = center[by_size]
+    limits = problem.loads.high * problem.unit if options.capacity is None else options.capacity
+    capacities = limits[problem.placement.sites_of(solution.centers)]
+    in_cells = problem.pairs.power == 2 and problem.pairs.complete and (problem.demand == 1).all()
+    prices = centered_prices(solution) if in_cells else solution.prices
+    bound = search.prover.bound_for(solution)
+    gap = None if bound is None else (solution.cost / bound - 1 if bound else 0.0)
+    return Result(
+        centers=name_sites(solution.centers),
+        center_indices=None if options.free_centers else solution.centers,
+        labels=labels,
+        # A sum's rounding error is no load.
+        loads=np.minimum(tidied(totals(center, amount, k), problem.unit), capacities),
+        cost=solution.cost,
+        lower_bound=bound,
+        gap=gap,
+        certified=gap is not None and gap <= search.epsilon,
+        stop_reason=reason,
+        shares=Shares(client, center, amount, solution.distance[served]),
+        status=_status(solution),
+        notes=list(_notes(search, solution, options, lost, reason)),
+        _trace=Trace(capacities, prices, search.control.history),
+    )
+
+
+def _notes(
+    search: Search, solution: Solution, options: Options, lost: Bools, reason: str
+) -> Iterator[str]:
+    problem, opened = solution.problem, len(solution.centers)
+    if opened < (options.k or 0):
+        yield f"Only {opened:,} of the {options.k:,} centers open: {_why_fewer(problem, opened)}."
+    if options.capacity is None:
+        yield equal_loads_note(problem)
+    if search.lower_step_may_fit:
+        wish = "more equal loads" if options.k else "fewer centers"
+        yield f"No solution with {wish} was found, but it is not proven that none exists."
+    if search.prover.bound_for(solution) is None:
+        yield _why_no_bound(search, reason)
+    servable = min(problem.placement.room(problem, problem.loads.high), problem.demand[~lost].sum())
+    if solution.unserved and not search.prover.serves_most and solution.loads.sum() < servable:
+        yield "No way to serve more demand was found, but it is not proven that none exists."
+
+
+def _why_fewer(problem: Problem, opened: int) -> str:
+    if opened < problem.k and problem.closing_pays:
+        return "with the minimum load, that costs less"
+    if opened < problem.k:
+        return "the others would serve nobody"
+    if opened < len(problem.usable):
+        return "the demand gives no more of them their minimum load"
+    return "there are no more places where one can stand"
+
+
+def _why_no_bound(search: Search, reason: str) -> str:
+    if search.prover.is_too_large:
+        return "No lower bound is given: with clusters this large it would take too long."
+    if not search.prover.applies:
+        return (
+            "No lower bound is given for free centers: they may stand anywhere, and a bound over a "
+            "list of sites does not hold for them."
+        )
+    if reason == "stalled":
+        return "No lower bound is given: none above 0 was found."
+    return "No lower bound is given: the run ended before one was proven."
+
+
+def _status(solution: Solution) -> Ints:
+    problem = solution.problem
+    status = np.zeros(problem.n, dtype=np.int8)
+    left = solution.client[solution.left_out]
+    status[left] = STATUSES.index("no capacity")
+    if len(left) and not problem.pairs.complete:
+        sites = solution.centers if len(solution.centers) else np.arange(problem.metric.n_sites)
+        distance = problem.metric.nearest_of(sites)[1][left]
+        status[left[distance > problem.pairs.max_distance]] = STATUSES.index("too far")
+        status[left[distance == np.inf]] = STATUSES.index("unreachable")
+    return status

@@ -1,0 +1,203 @@
+"""The arguments of `solve` and `assign` as one value, checked, and the problem that they pose."""
+
+from __future__ import annotations
+
+import math
+import numbers
+from dataclasses import dataclass, fields, replace
+from typing import Any
+
+import numpy as np
+
+from ..base.arrays import Floats, Ints
+from ..base.errors import InputError, number
+from ..metrics.coordinates import Coordinates
+from ..metrics.metric import Metric
+from ..model.anywhere import Anywhere
+from ..model.loads import Loads
+from ..model.pairs import Pairs
+from ..model.placement import Placement
+from ..model.problem import Openings, Problem, Service
+from ..model.units import in_units
+
+LARGEST_COST = 1e200  # leaves room for the sums and penalties that are built on costs
+
+
+@dataclass(frozen=True, eq=False)
+class Options:
+    """What the user asked for, in their own units. docs/python.md describes each."""
+
+    capacity: Any  # once checked: (sites,) or None
+    epsilon: float
+    power: float
+    demand: Any  # once checked: (clients,) or None
+    min_load: float
+    split_demand: bool
+    weight_by_demand: bool
+    max_distance: Any
+    allow_unassigned: bool
+    seed: int
+    k: int | None = None
+    required: Any = None
+    free_centers: bool = False
+    existing: bool = False  # every site is a center already
+
+    @classmethod
+    def among(cls, arguments: dict[str, Any], **more: Any) -> Options:
+        """From the arguments of a call, by their names."""
+        names = {field.name for field in fields(cls)}
+        return cls(**{name: arguments[name] for name in names & set(arguments)}, **more)
+
+    def checked(self, metric: Metric) -> Options:
+        """The same options in one form each, or an `InputError`."""
+        sites, reach = metric.n_sites, math.inf if self.max_distance is None else self.max_distance
+        k = sites if self.existing else self.k
+        if k is None and self.capacity is None:
+            raise InputError("Both k and the capacity are empty. Give at least one of them.")
+        options = replace(
+            self,
+            epsilon=real("epsilon", self.epsilon, 0),
+            seed=_whole_number("seed", self.seed, 0),
+            k=None if k is None else _whole_number("k", k, 1),
+            power=real("power", self.power, 1),
+            min_load=real("min_load", self.min_load or 0, 0),
+            max_distance=real("max_distance", reach, 0, finite=False),
+            demand=None if self.demand is None else _demands(self.demand, metric.n_clients),
+            capacity=None if self.capacity is None else _capacities(self.capacity, sites),
+            required=np.arange(sites) if self.existing else _required(self.required, sites),
+        )
+        if self.free_centers:
+            _check_free(metric, self.capacity, options.required)
+        options._check_together()
+        return options
+
+    def _check_together(self) -> None:
+        if self.k and len(self.required) > self.k:
+            raise InputError(
+                f"{len(self.required):,} sites are required, but k is {self.k:,}. "
+                f"Use k {len(self.required):,}, or require fewer."
+            )
+        if self.capacity is not None and self.min_load > self.capacity.max():
+            raise InputError(
+                f"The minimum load {number(self.min_load)} is above the capacity "
+                f"{number(self.capacity.max())}. Lower the minimum load or raise the capacity."
+            )
+
+    def demands(self, metric: Metric) -> Floats:
+        return np.ones(metric.n_clients) if self.demand is None else self.demand
+
+    def capacities(self, metric: Metric) -> Floats:
+        return np.full(metric.n_sites, np.inf) if self.capacity is None else self.capacity
+
+    def problem(self, metric: Metric) -> Problem:
+        """Puts each checked option at its seam. No k gives k 0, and no capacity no limit."""
+        demands, capacities = self.demands(metric), self.capacities(metric)
+        weight = demands if self.weight_by_demand else np.ones(len(demands))
+        _check_costs(metric.extent(), self.power, weight.max())
+        limits = np.append(capacities, self.min_load)
+        if self.split_demand and self.capacity is None:  # equal loads are then the total over k
+            limits = np.append(limits, demands.sum() / (self.k or 1))
+        units = in_units(demands, limits, not self.split_demand)
+        low = units.at_least(self.min_load)
+        unsplit = self.demand is not None and not self.split_demand
+        at_clients = metric.sites_are_clients and not (self.existing or self.free_centers)
+        return Problem(
+            Pairs(metric, weight / np.maximum(units.demand, 1.0), self.power, self.max_distance),
+            units.demand,
+            Loads(np.minimum(units.at_most(capacities), max(units.demand.sum(), low, 1.0)), low),
+            Openings(self.k or 0, required=self.required),
+            Anywhere() if self.free_centers else Placement(),
+            Service(
+                whole=unsplit and bool(units.demand.max() > 1),
+                own_client=unsplit and at_clients,
+                partial=bool(self.allow_unassigned),
+            ),
+            units.size,
+        )
+
+
+def real(name: str, value: Any, least: float, strictly: bool = False, finite: bool = True) -> float:
+    usable = isinstance(value, numbers.Real) and not isinstance(value, bool)
+    large_enough = usable and (least < value if strictly else least <= value)
+    if large_enough and (value < math.inf or not finite):
+        return float(value)
+    limit = f"{'above' if strictly else 'of at least'} {number(least)}"
+    raise InputError(f"{name} must be a number {limit}, but it is {value!r}.")
+
+
+def _whole_number(name: str, value: Any, least: int) -> int:
+    if real(name, value, least) != int(value):
+        raise InputError(f"{name} must be a whole number, but it is {value!r}.")
+    return int(value)
+
+
+def _amounts(name: str, values: Any, count: int, of: str) -> Floats:
+    try:
+        array = np.array(values, dtype=float)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{name} must hold numbers: {error}.") from error
+    if array.shape != (count,):
+        raise InputError(
+            f"{name} needs one number for each of the {count:,} {of}, but has shape {array.shape}."
+        )
+    return array
+
+
+def _demands(demand: Any, n: int) -> Floats:
+    values = _amounts("demand", demand, n, "clients")
+    bad = np.flatnonzero(~((values >= 0) & (values < 1e100)))
+    if len(bad):
+        raise InputError(
+            f"{len(bad):,} of {n:,} demands are negative, missing or infinite. Give each client a "
+            "demand of 0 or more.",
+            bad,
+        )
+    return values
+
+
+def _capacities(capacity: Any, sites: int) -> Floats:
+    if np.ndim(capacity) == 0:
+        return np.full(sites, real("capacity", np.asarray(capacity).item(), 0, True, finite=False))
+    values = _amounts("capacity", capacity, sites, "candidates")
+    bad = np.flatnonzero(~(values >= 0))
+    if len(bad):
+        raise InputError(
+            f"{len(bad):,} of {sites:,} capacities are negative or missing, the first at position "
+            f"{bad[0]}. Give each a capacity of 0 or more."
+        )
+    return values
+
+
+def _required(required: Any, sites: int) -> Ints:
+    values = np.asarray([] if required is None else list(np.atleast_1d(required)))
+    if values.shape == (1,) and isinstance(values[0], (set, frozenset)):
+        values = np.array(sorted(values[0]))
+    positions = values.dtype.kind in "iu" and values.ndim == 1
+    if len(values) and not (positions and 0 <= values.min() <= values.max() < sites):
+        raise InputError(
+            f"required must list positions of candidates, from 0 to {sites - 1:,}, but it holds "
+            f"{values[:5].tolist()}."
+        )
+    return np.unique(values).astype(np.intp)
+
+
+def _check_costs(extent: float, power: float, weight: float) -> None:
+    if math.log(max(extent, 1.0)) * power + math.log1p(weight) > math.log(LARGEST_COST):
+        raise InputError(
+            f"Distances up to {number(extent)} to the power {number(power)} are too large to add "
+            "up. Use a larger unit of length or a smaller power."
+        )
+
+
+def _check_free(metric: Metric, capacity: Any, required: Ints) -> None:
+    if not isinstance(metric, Coordinates):
+        clash = "a network or a cost table, which has no places between its points"
+    elif not metric.sites_are_clients:
+        clash = "candidates"
+    elif len(required):
+        clash = "required sites"
+    elif np.ndim(capacity) > 0:
+        clash = "a capacity for each candidate"
+    else:
+        return
+    raise InputError(f"Free centers cannot be combined with {clash}. Drop one of the two options.")

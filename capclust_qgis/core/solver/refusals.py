@@ -1,0 +1,180 @@
+"""Refuses a problem that plainly has no solution, with the numbers and the way out."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from scipy.sparse import coo_matrix
+from scipy.sparse.csgraph import connected_components
+
+from ..base.arrays import Bools, Floats
+from ..base.errors import InfeasibleError, NoFitError, length, number
+from ..model.problem import Problem
+from ..model.solution import Solution
+
+ALLOW = "allow unassigned clients"
+
+
+def _is_assignment(problem: Problem) -> bool:
+    return len(problem.openings.required) == problem.metric.n_sites
+
+
+def check_sizes(problem: Problem, stated: Floats) -> None:
+    """The checks that need no distances. `stated` holds the capacities as the user gave them."""
+
+    def shown(units: float) -> str:
+        return number(units * problem.unit)
+
+    total, largest, low = problem.total, problem.loads.high.max(), problem.loads.low
+    large = np.flatnonzero(problem.grain > max(1.0, largest))
+    if len(large) and not problem.service.partial:
+        raise InfeasibleError(
+            f"{len(large):,} of {problem.n:,} clients have a demand above the largest capacity, "
+            f"{number(stated.max())}. Raise the capacity to {shown(problem.demand.max())}, split "
+            f"demand, or {ALLOW}.",
+            large,
+        )
+    forced = problem.openings.required
+    if low * max(1, len(forced)) > total:
+        raise InfeasibleError(
+            f"{max(1, len(forced)):,} centers × a minimum load of {shown(low)} need a demand of "
+            f"{shown(low * max(1, len(forced)))}, but there is only {shown(total)}. Lower the "
+            f"minimum load to {shown(total // max(1, len(forced)))}."
+        )
+    small = forced[problem.loads.high[forced] < problem.least_load[forced]]
+    if len(small):
+        raise InfeasibleError(
+            f"{len(small):,} centers that must open have a capacity below the minimum load or "
+            "their own demand. Raise their capacity, or lower the minimum load.",
+            sites=small,
+        )
+    if len(problem.usable) == 0:
+        raise InfeasibleError(
+            f"No site can open: each one's capacity, at most {number(stated.max())}, is below "
+            "the minimum load or the demand that it would have to take. Raise the capacity."
+        )
+    if not problem.service.partial:
+        _check_room(problem, stated)
+
+
+def _check_room(problem: Problem, stated: Floats) -> None:
+    total, unit, low = problem.total, problem.unit, problem.loads.low
+    k = min(problem.k, problem.placement.most_centers(problem))
+    room = problem.placement.room(problem, problem.loads.high)
+    needed, can_open = problem.placement.centers_for(problem, total)
+    if can_open and needed * low > total:  # then more centers cannot help
+        raise InfeasibleError(
+            f"A demand of {number(total * unit)} needs {needed:,} centers, but can give a minimum "
+            f"load of {number(low * unit)} to only {int(total // low):,}. Lower the minimum "
+            f"load to {number(total // needed * unit)}, raise the capacity to "
+            f"{number(math.ceil(total / min(k, total // low)) * unit)}, or {ALLOW}."
+        )
+    if room < total:
+        counted = unit == 1 and (problem.demand == 1).all()
+        need = f"{problem.n:,} points need" if counted else "The demand needs"
+        have, places = f"{k:,} centers", problem.placement.room(problem, stated)
+        if stated.min() == stated.max():
+            have += f" × {number(stated[0])}"
+        ways = [f"a capacity of {number(math.ceil(total / k) * unit)}"]
+        if can_open and not _is_assignment(problem):
+            ways.insert(0, f"{needed:,} centers")
+        cause = f"{need} {number(total * unit)} places, but {have} give {number(places)}. Use"
+        if places >= total * unit:
+            cause = (
+                f"Whole demands of {number(unit)} or its multiples do not fit, although their "
+                f"total of {number(total * unit)} does: {have} hold only {number(room * unit)}. "
+                + ("Use" if counted else "Split demand, use")
+            )
+        raise InfeasibleError(f"{cause} {' or '.join(ways)}, or {ALLOW}.")
+
+
+def out_of_reach(problem: Problem) -> Bools:
+    """(clients,) those that are known to have no usable site within reach."""
+    sites = problem.usable
+    everywhere = problem.metric.sites_are_clients and len(sites) == problem.n
+    if problem.pairs.complete or everywhere or (problem.metric.lazy and len(sites) > 500):
+        return np.zeros(problem.n, dtype=bool)
+    return ~problem.pairs.allows(problem.metric.nearest_of(sites, problem.pairs.max_distance)[1])
+
+
+def check_reach(problem: Problem, lost: Bools) -> None:
+    if problem.service.partial or not lost.any():
+        return
+    clients = np.flatnonzero(lost)
+    cause, way = "can reach no site", "Add sites, mend the network or the cost table"
+    if problem.pairs.max_distance < np.inf:
+        cause = f"have no site within the maximum distance of {length(problem.pairs.max_distance)}"
+        way = "Raise the maximum distance, add sites"
+    raise InfeasibleError(
+        f"{len(clients):,} of {problem.n:,} clients {cause}. {way}, or {ALLOW}.", clients
+    )
+
+
+def centers_for_parts(problem: Problem) -> tuple[int, int]:
+    """Into how many parts the clients fall that share no site, and the centers that these need."""
+    n, sites = problem.n, problem.usable
+    if problem.pairs.complete or problem.metric.lazy or n * len(sites) > 3e7:
+        return 1, 1
+    far = min(problem.pairs.max_distance * problem.placement.span, np.finfo(float).max)
+    part, reached = np.arange(n + len(sites)), np.zeros(n, dtype=bool)
+    for clients, columns, distances in problem.metric.tiles(
+        sites, lambda _, columns: np.full(len(columns), far)
+    ):
+        row, column = np.nonzero(distances <= far)
+        reached[clients[row]] = True
+        ends = (part[clients[row]], part[n + columns[column]])
+        links = coo_matrix((np.ones(len(row)), ends), shape=(len(part), len(part)))
+        part = connected_components(links, directed=False)[1][part]
+    labels = np.unique(part[:n][reached], return_inverse=True)[1]
+    demands = np.bincount(labels, problem.demand[reached])
+    needs = np.ceil(demands / problem.loads.high.max(initial=1.0))
+    return len(needs), int(np.maximum(needs, 1).sum())
+
+
+def check_parts(problem: Problem) -> None:
+    if problem.service.partial or _is_assignment(problem):
+        return
+    parts, needed = centers_for_parts(problem)
+    if parts > 1 and needed > problem.k:
+        within, way = "", "join the parts"
+        if problem.pairs.max_distance < np.inf:
+            within = f" within the maximum distance of {length(problem.pairs.max_distance)}"
+            way = "raise the maximum distance"
+        raise InfeasibleError(
+            f"The clients fall into {parts:,} separate parts that no center can serve together"
+            f"{within}. These need at least {needed:,} centers, but k is {problem.k:,}. Use k "
+            f"{needed:,} or more, {way}, or {ALLOW}."
+        )
+
+
+def no_fit(best: Solution, stated: Floats, proven: bool) -> InfeasibleError:
+    """The error for a search whose best solution is not valid."""
+    problem, breach, unserved = best.problem, best.rank.breach, best.unserved
+    limits, ways = ([limit[part] for limit in problem.limits()] for part in (0, 1))
+    ways += ["raise the capacity"] + ["use more centers"] * (not _is_assignment(problem))
+    ways += [ALLOW] * (not problem.service.partial)
+    room = problem.placement.room(problem, stated)
+    into, total = f"into {problem.k:,} centers", problem.total * problem.unit
+    if problem.service.whole and total <= room < np.inf:
+        text = "Whole demands do not fit" if proven else "No fit was found for the whole demands"
+        text += f" {into}" + "".join(f" with {limit}" for limit in limits[1:])
+        text += f", although the total of {number(total)} is within their {number(room)} places"
+    else:
+        text = f"With {' and '.join(limits or ['these capacities'])}, "
+        text += f"the clients cannot fit {into}" if proven else f"no fit was found {into}"
+    text += "" if proven else "; one may exist"
+    left = " and ".join(
+        words.format(number(amount * problem.unit))
+        for words, amount in (
+            ("has {} too much load", best.excess),
+            ("leaves the centers {} short of their minimum", breach - best.excess),
+            ("leaves a demand of {} unserved", unserved),
+        )
+        if amount
+    )
+    left = left or "leaves clients unserved"
+    way = ", ".join(ways[:-1]) + ", or " + ways[-1] if len(ways) > 1 else ways[0]
+    clients = () if breach else np.unique(best.client[best.left_out])
+    kind = InfeasibleError if proven else NoFitError
+    return kind(f"{text}. The best attempt {left}. {way[0].upper()}{way[1:]}.", clients)

@@ -1,0 +1,70 @@
+"""What a run returns."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from ..base.arrays import Floats, Ints
+from ..base.errors import number
+
+# `Result.status` holds positions in this tuple.
+STATUSES = ("assigned", "too far", "unreachable", "no capacity")
+
+
+class Shares(NamedTuple):
+    """One row for each client and center that serves it, ordered by client."""
+
+    client: Ints
+    center: Ints  # into Result.centers
+    amount: Floats  # demand served
+    distance: Floats
+
+
+class Trace(NamedTuple):
+    """What the plugin draws. Not part of the public interface."""
+
+    capacities: Floats  # (centers,), inf where there is none
+    prices: Floats  # (centers,): a unit of demand goes where distance^p + price is least
+    history: list[tuple[float, float | None, float | None]]  # seconds, cost, lower bound
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Result:
+    """Centers, who serves whom, and how near the optimum that is proven to be."""
+
+    centers: Floats  # coordinates; graph nodes; or, for a cost matrix, its columns
+    center_indices: Ints | None  # into the candidates; None for free centers
+    labels: Ints  # (clients,) into `centers`; -1 if unassigned; the largest share if split
+    loads: Floats  # (centers,)
+    cost: float
+    lower_bound: float | None
+    gap: float | None  # cost / lower_bound - 1; None when no positive bound is proven
+    certified: bool  # gap <= epsilon
+    stop_reason: str  # "certified", "stalled", "time limit" or "cancelled"
+    shares: Shares
+    status: Ints  # (clients,) into STATUSES: why a client, or a part of its demand, is unserved
+    notes: list[str]  # what the user should know, in plain words
+    _trace: Trace = field(repr=False)
+
+    def __repr__(self) -> str:
+        unassigned = int((self.labels < 0).sum())
+        lines = [
+            f"{len(self.labels) - unassigned:,} clients at {len(self.loads):,} centers"
+            + (f", {unassigned:,} unassigned" if unassigned else ""),
+            f"Cost {number(self.cost)}. {gap_in_words(self.gap)} (stopped: {self.stop_reason})",
+        ]
+        if len(self.loads):
+            lines.append(f"Loads from {number(self.loads.min())} to {number(self.loads.max())}")
+        return "\n".join(lines + self.notes)
+
+
+def gap_in_words(gap: float | None) -> str:
+    """The proven gap as a sentence. It rounds up, so that it never claims too much."""
+    if gap is None:
+        return "No bound on the best possible cost was proven"
+    if gap < 1e-8:  # no more than the allowance for rounding error
+        return "This is the best possible"
+    digits = 1 if gap >= 1e-3 else 2
+    percent = -(-gap * 100 * 10**digits // 1) / 10**digits
+    return f"At most {percent:,.{digits}f}% above the best possible"

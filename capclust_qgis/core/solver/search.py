@@ -1,0 +1,78 @@
+"""The state of the search on one problem, and the work that `schedule.py` may ask of it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import replace
+
+import numpy as np
+
+from ..assignment.flow import optimal_flow
+from ..assignment.whole import best_assignment
+from ..base.arrays import NONE
+from ..base.control import Control
+from ..model.problem import Problem
+from ..model.solution import Solution
+from ..proof.prover import Prover
+from .improver import Enough, Improver
+from .starts import rounded
+
+
+class Search:
+    """It starts with a first solution, which may not be valid yet."""
+
+    def __init__(self, problem: Problem, epsilon: float, seed: int, control: Control) -> None:
+        self.problem, self.epsilon, self.control = problem, epsilon, control
+        self.improver = Improver(problem, np.random.default_rng(seed), control, self.record)
+        known = self.improver.sites.pool if problem.metric.lazy else NONE
+        self.prover = Prover(problem, epsilon, control, known)
+        self.level = 0  # of the budgets
+        self.enough: Enough = lambda solution: False  # ends the rounds early
+        self.lower_step_may_fit = False  # on a ladder: with fewer centers, or more equal loads
+        self.chooses = problem.settled_centers is None  # whether there are centers to choose
+        if problem.settled_centers is None:
+            control.enter("Finding a first solution")
+            self.improver.start()
+            return
+        control.enter("Assigning the clients")
+        flow = optimal_flow(problem.split, problem.settled_centers, control)
+        self.prover.accept_flow(flow)
+        self.improver.best = self.improver.on_all(flow)
+
+    @property
+    def best(self) -> Solution:
+        return self.improver.best
+
+    def record(self) -> None:
+        cost = self.best.cost if self.best.valid else None
+        self.control.record(cost, self.prover.bound_for(self.best))
+
+    def rounds(self, most: int) -> None:
+        self.improver.improve([], self.level, most, self.enough)
+
+    def whole_rounds(self, most: int) -> None:
+        self.improver.improve_whole(self.level, most, self.enough)
+
+    def new_start(self, roundings: int, most: int) -> None:
+        """Rounds from the best of some roundings of the bound's openings."""
+        improver, opening = self.improver, self.prover.opening
+        improver.sites = improver.sites.where(np.isin(improver.sites.pool, self.prover.promising))
+        starts = [rounded(self.problem, opening, improver.rng) for _ in range(roundings)]
+        improver.improve(starts, self.level, most, self.enough)
+
+    def prove(self, proofs: Iterable[None]) -> None:
+        for _ in proofs:
+            self.record()
+
+    def finish_exactly(self, fit_only: bool = False) -> None:
+        problem, listed = self.problem, self.problem.listed
+        if listed is problem:
+            self.improver.offer(self.prover.finish(self.best, fit_only))
+        elif not (fit_only and self.best.valid):
+            # Centers at listed sites are a start for others. With no barred pair, they fit alike.
+            start = best_assignment(listed, np.arange(listed.k), self.control)
+            prover = Prover(listed, self.epsilon, self.control)
+            found = prover.finish(start, fit_only) or start
+            self.prover.impossible = prover.impossible and problem.pairs.complete
+            centers = problem.placement.placed(listed.metric, found.centers)
+            self.improver.offer(replace(found, problem=problem, centers=centers))

@@ -1,0 +1,67 @@
+"""What an empty k or capacity means: the fewest centers, or loads as equal as possible.
+
+Either is a ladder of problems, each easier than the last. The first that has a solution is solved.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from ..base.arrays import Bools
+from ..base.errors import number
+from ..model.loads import Loads
+from ..model.problem import Problem
+from .refusals import centers_for_parts
+
+CLOSE = 0.001  # whole demands count as equal within this part of the mean load
+
+Ladder = tuple[Callable[[int], Problem], int]  # the problem at each step, and the last step
+
+
+def most_centers(problem: Problem) -> int:
+    """How many centers can open at all, whatever k is."""
+    most, low = problem.placement.most_centers(problem), problem.loads.low
+    return max(1, min(most, int(problem.total // low)) if low else most)
+
+
+def fewest_centers(problem: Problem, hopeless: Bools) -> Ladder:
+    """From as many centers as the demand's total needs, upwards."""
+    first = problem.placement.centers_for(problem, problem.demand[~hopeless].sum())[0]
+    large = problem.grain[~hopeless] > problem.loads.high.max() / 2  # no two share a center
+    least = int(large.sum()), len(problem.openings.required), centers_for_parts(problem)[1]
+    first = min(max(first, *least, 1), problem.k)
+    return (lambda step: problem.with_k(first + step)), problem.k - first
+
+
+def equal_loads(problem: Problem, lost: Bools) -> Ladder:
+    """From loads that differ by a unit at most, to ever wider bands around the mean."""
+    k, grain, total = problem.k, problem.grain[~lost], float(problem.demand[~lost].sum())
+    mean, largest = total / k, grain.max(initial=1.0)
+    least = math.floor(CLOSE * mean) if largest > 1 else 0
+    high = max(math.ceil(mean) + least, largest)
+    # A grain above the mean has a center to itself, and the others share the rest.
+    ordered = -np.sort(-grain)[: k - 1]
+    rests = (total - np.cumsum(ordered)) / (k - np.arange(1, len(ordered) + 1))
+    low = math.floor(rests.min(initial=mean)) - least
+    step_size = max(1.0, least)
+    widths = np.unique(np.floor(step_size * (1.25 ** np.arange(200) - 1)))
+    widths = widths[: int(np.searchsorted(widths, total)) + 1]
+
+    def at(step: int) -> Problem:
+        width = float(widths[step])
+        capacity = np.full(problem.metric.n_sites, min(high + width, max(total, 1.0)))
+        floor = max(problem.loads.low, low - width)
+        openings = problem.openings._replace(fewest=k if floor > problem.loads.low else 0)
+        return replace(problem, loads=Loads(np.maximum(capacity, floor), floor), openings=openings)
+
+    return at, len(widths) - 1
+
+
+def equal_loads_note(problem: Problem) -> str:
+    low, high = problem.loads.low * problem.unit, problem.loads.high.max() * problem.unit
+    span = f"at {number(low)}" if low == high else f"between {number(low)} and {number(high)}"
+    return f"With no capacity given, loads are kept {span}."

@@ -1,0 +1,16 @@
+"""Prices for drawing clusters as cells."""
+
+import numpy as np
+import pytest
+from oracles import distances
+
+from capclust_qgis.core import assign
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_k_means_prices_leave_no_client_on_a_border(seed):
+    points = np.random.default_rng(seed).random((600, 2)) ** 2
+    result = assign(points, points[:20], 30, power=2)
+    values = distances(points, result.centers) ** 2 + result._trace.prices
+    assert (values.argmin(axis=1) == result.labels).all()
+    assert np.diff(np.sort(values, axis=1)[:, :2]).min() > 1e-9 * result.cost / 600

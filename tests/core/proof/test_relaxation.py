@@ -1,0 +1,46 @@
+"""The values of sites, against dense knapsacks."""
+
+import numpy as np
+import pytest
+from builders import unit_problem
+from oracles import distances
+
+from capclust_qgis.core.assignment.flow import optimal_flow
+from capclust_qgis.core.base.control import Control
+from capclust_qgis.core.proof import ascent
+from capclust_qgis.core.proof.cells import cell_values
+from capclust_qgis.core.proof.relaxation import Relaxation
+
+
+def knapsack_values(costs, worth, capacity):
+    return np.sort(np.maximum(worth[:, None] - costs, 0), axis=0)[-capacity:].sum(axis=0)
+
+
+@pytest.mark.parametrize("way", ["evaluate", "prove", "cells"])
+def test_pruned_evaluations_never_beat_the_dense_one(way, monkeypatch):
+    monkeypatch.setattr("capclust_qgis.core.metrics.coordinates.TILE_PAIRS", 512)
+    monkeypatch.setattr(ascent, "CROWDED", 10 if way == "cells" else 10**6)
+    rng = np.random.default_rng(1)
+    points = rng.normal(size=(1200, 2)) * rng.choice([1, 4], (1200, 1))
+    problem = unit_problem(points, 4, 330)
+    start = optimal_flow(problem, np.arange(4), Control())
+    climb = ascent.Ascent(Relaxation(problem, start, Control()), start, np.zeros(0, int))
+    for softness in (0.05, 0.02, 0.01, 0.005):
+        climb.evaluate(fully=False)
+        climb.advance(softness, 30)
+    bound = climb.evaluate(fully=True) if way == "evaluate" else climb.prove()
+    values = knapsack_values(distances(points), climb.worth, 330)
+    dense = climb.worth.sum() - np.sort(values)[-4:].sum()
+    assert (climb.value >= values - 1e-9).all()
+    assert 0.95 * dense <= bound <= dense
+
+
+@pytest.mark.parametrize(("power", "q"), [(1, 2), (2, 2), (1, 1), (3, 1.5)])
+def test_a_cell_bounds_every_site_in_it(power, q):
+    rng = np.random.default_rng(2)
+    points, worth = rng.random((400, 2)), rng.uniform(0, 0.5, 400) ** power
+    problem = unit_problem(points, 4, 110, power, q)
+    relaxation = Relaxation(problem, optimal_flow(problem, np.arange(4), Control()), Control())
+    cells, price = problem.metric.groups(32), rng.uniform(0, 0.01, 400)
+    upper = cell_values(relaxation, np.arange(400), cells, worth, price, np.inf, 0.0)
+    assert (upper >= knapsack_values(distances(points, q=q) ** power, worth, 110)).all()

@@ -1,0 +1,106 @@
+"""The DP with its budgets lifted and no local search, against brute force."""
+
+from dataclasses import replace
+
+import networkx as nx
+import numpy as np
+import pytest
+from builders import unit_problem
+from oracles import brute_force, distances, matching_cost
+
+from capclust_qgis.core.assignment.flow import optimal_flow
+from capclust_qgis.core.base.control import Control
+from capclust_qgis.core.model.sites import site_pool
+from capclust_qgis.core.scheme import exact_leaves, tables
+from capclust_qgis.core.scheme.budgets import Budgets
+from capclust_qgis.core.scheme.rounds import one_round
+
+EPSILON = 0.1
+
+
+SHIFTS = 3
+
+
+def shifts(problem, centers, seed, **changes):
+    """What the DP makes of the same L on a few random trees."""
+    rng, control = np.random.default_rng(seed), Control()
+    budgets = replace(Budgets.lifted(EPSILON, problem.n, problem.pairs.power), **changes)
+    start, sites = optimal_flow(problem, np.array(centers), control), site_pool(problem, rng)
+    return [one_round(start, sites, budgets, rng, control) for _ in range(SHIFTS)]
+
+
+def check_from_the_worst_start(problem, costs, capacity, seed):
+    n, k = problem.n, problem.k
+    pairs = [(a, b) for a in range(n) for b in range(a)]
+    worst = max(pairs, key=lambda pair: matching_cost(costs[:, pair], capacity))
+    optimum = brute_force(costs, k, capacity)
+    assert matching_cost(costs[:, worst], capacity) > (1 + EPSILON) * optimum, "too easy a start"
+    assert min(found.cost for found in shifts(problem, worst, seed)) <= (1 + EPSILON) * optimum
+
+
+@pytest.mark.parametrize("power", [1, 2])
+@pytest.mark.parametrize("seed", range(5))
+def test_the_quadtree_dp_is_within_epsilon_of_brute_force(seed, power):
+    points = np.random.default_rng(seed).uniform(0, 100, (5 + seed % 2 * (power == 1), 2))
+    problem = unit_problem(points, 2, 3, power)
+    check_from_the_worst_start(problem, distances(points) ** power, 3, seed)
+
+
+@pytest.mark.parametrize("power", [1, 2])
+@pytest.mark.parametrize("seed", range(4))
+def test_the_split_tree_dp_is_within_epsilon_of_brute_force_on_graphs(seed, power):
+    rng, graph = np.random.default_rng(seed), nx.path_graph(6)
+    graph.add_edges_from(rng.permutation(6).reshape(3, 2)[:2].tolist())
+    for edge in graph.edges.values():
+        edge["weight"] = rng.uniform(1, 10)
+    problem = unit_problem(list(graph), 2, 3, power, graph)
+    check_from_the_worst_start(
+        problem, np.asarray(nx.floyd_warshall_numpy(graph)) ** power, 3, seed
+    )
+
+
+@pytest.mark.parametrize("power", [1, 2])
+def test_the_dps_own_cost_is_that_of_its_solution(power, monkeypatch):
+    """Detours through portals, and distance classes, must come to almost nothing."""
+    costs, best_entry = [], tables.Program.best_entry
+
+    def spy(*arguments):
+        entry = best_entry(*arguments)
+        costs.extend([entry.cost] if entry else [])
+        return entry
+
+    monkeypatch.setattr(tables.Program, "best_entry", spy)
+    points = np.random.default_rng(7).uniform(0, 100, (5, 2))
+    found = shifts(unit_problem(points, 2, 3, power), [0, 1], 0)
+    assert costs == pytest.approx([each.cost for each in found], rel=EPSILON / 2)
+
+
+def test_only_flow_through_a_portal_reaches_the_answer(monkeypatch):
+    """Four clients crowd one end of a line, and η is 3: one of them must cross to the far end."""
+    points = np.column_stack(([0, 1, 2, 3, 100, 101], np.zeros(6)))
+    problem = unit_problem(points, 2, 3, 1)
+    best = min(shifts(problem, [0, 1], 0), key=lambda found: found.cost)
+    assert best.cost == pytest.approx(100)
+    assert best.labels[3] == best.labels[4] != best.labels[2]
+
+    # With the portals of the box around the crowded end shut, the DP finds nothing better than L.
+    outlook = exact_leaves.outlook
+
+    def shut(problem, tree, *rest):
+        def for_box(box):
+            if set(tree.points[box.members] % 6) == {0, 1, 2, 3}:
+                return lambda entry: np.inf if entry.flows else 0.0
+            return outlook(problem, tree, *rest)(box)
+
+        return for_box
+
+    monkeypatch.setattr(exact_leaves, "outlook", shut)
+    assert sorted(found.cost for found in shifts(problem, [0, 1], 0))[1] > 190
+
+
+def test_a_badly_cut_center_stays_open():
+    points = np.random.default_rng(3).uniform(0, 100, (5, 2))
+    problem = unit_problem(points, 2, 3, 1)
+    assert any(set(found.centers) != {0, 1} for found in shifts(problem, [0, 1], 0))
+    for found in shifts(problem, [0, 1], 0, center_cut=0.0):
+        assert set(found.centers) == {0, 1}

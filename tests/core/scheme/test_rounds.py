@@ -1,0 +1,45 @@
+"""The first solution, and rounds under budgets."""
+
+from dataclasses import replace
+
+import numpy as np
+from builders import unit_problem
+
+from capclust_qgis.core.assignment.flow import optimal_flow
+from capclust_qgis.core.base.control import Control
+from capclust_qgis.core.model.sites import site_pool
+from capclust_qgis.core.scheme.budgets import Budgets
+from capclust_qgis.core.scheme.first_solution import first_centers
+from capclust_qgis.core.scheme.rounds import one_round
+
+
+def towns(sizes):
+    rng = np.random.default_rng(0)
+    return np.vstack([rng.normal(size=(size, 2)) + 1e3 * at for at, size in enumerate(sizes)])
+
+
+def test_the_first_solution_gives_each_town_the_centers_that_it_needs():
+    problem, rng = unit_problem(towns([10, 50, 20, 40]), 12, 10), np.random.default_rng(0)
+    centers = first_centers(problem, site_pool(problem, rng), Budgets(), rng, Control())
+    assert np.histogram(centers, [0, 10, 60, 80, 120])[0].tolist() == [1, 5, 2, 4]
+
+
+def test_only_trades_move_a_center_from_one_town_to_another():
+    problem = unit_problem(towns([60, 60]), 8, 60)
+    start = optimal_flow(problem, np.array([0, 1, 2, 3, 4, 5, 60, 61]), Control())
+    in_first_town = []
+    for trades in (0, 1):
+        rng, solution = np.random.default_rng(0), start
+        budgets = replace(Budgets(), leaf_centers=6, trades=trades, portal_flow=0.0)
+        for _ in range(6):
+            found = one_round(solution, site_pool(problem, rng), budgets, rng, Control())
+            assert found.cost <= solution.cost  # with no portal flow, every saving is real
+            solution = found
+        in_first_town.append((solution.centers < 60).sum())
+    assert in_first_town == [6, 4]
+
+
+def test_a_higher_level_has_larger_budgets():
+    low, high = Budgets.at_level(0), Budgets.at_level(3)
+    for name in ("places", "leaf_centers", "entries", "turns", "patience"):
+        assert getattr(high, name) > getattr(low, name)
