@@ -16,10 +16,16 @@ CONDA_TESTS := test-qgis-3.40 test-qgis-3.44
 
 test: lint test-qt6 test-core test-plugin
 
-lint: $(VENV)/installed
+lint: $(VENV)/installed .venv-stubs/installed
 	$(RUN) ruff check .
 	$(RUN) mypy
 	$(RUN) bandit --quiet --recursive capclust_qgis
+
+# Only mypy reads this numpy, for its types. The one that QGIS brings differs from system to system.
+.venv-stubs/installed: | $(VENV)/installed
+	$(RUN) pip install --quiet --target .venv-stubs --python-version 3.12 --only-binary :all: \
+		--no-deps --no-compile numpy==2.4.6
+	touch $@
 
 # The doctests show that the check fails where it should.
 test-qt6: .venv-qt6/installed

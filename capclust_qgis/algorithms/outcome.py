@@ -63,7 +63,7 @@ def join(task: Task, solved: Solved, settings: Settings) -> Outcome:
         demand=clients.spread(demand, 0),
         labels=clients.spread(labels, -1),
         status=clients.spread(status, 0),
-        shares=Shares(*(column[order] for column in shares)),
+        shares=Shares._make(column[order] for column in shares),
         centers=centers,
         loads=loads,
         capacities=capacities,

@@ -81,7 +81,7 @@ def _one_layer(task: Task, settings: Settings) -> Iterator[str]:
     clients, hubs = task.clients.xy, task.sites.xy
     if settings.sites != "HUBS" or not 1 < len(clients) == len(hubs):
         return
-    if np.array_equal(*(np.sort(xy[:, 0] + 1j * xy[:, 1]) for xy in (clients, hubs))):
+    if (np.sort(clients[:, 0] + 1j * clients[:, 1]) == np.sort(hubs[:, 0] + 1j * hubs[:, 1])).all():
         yield tr(
             "{0} and {1} are one layer, or copies of one, so every client has a center of its own. "
             'Choose the layer that holds the centers, or let "Capacitated clustering" pick them.'
@@ -107,7 +107,7 @@ def _misplaced(task: Task, settings: Settings) -> Iterator[str]:
 
 
 def _whereabouts(places: Places, strays: Strays, marked: Bools) -> str:
-    rows, on_earth = np.flatnonzero(marked), is_on_earth(places.crs)
+    rows, on_earth = np.flatnonzero(marked).tolist(), is_on_earth(places.crs)
 
     def how_far(row: int) -> str:
         distance = strays.distance[row]

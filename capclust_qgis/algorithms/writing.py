@@ -109,11 +109,12 @@ class Writer:
         self._layer("CENTERS", table, QgsWkbTypes.Type.Point, records, geometries)
 
     def _lines(self) -> None:
-        run, task = self.run, self.task
+        run, task, site_rows = self.run, self.task, self.outcome.site_rows
         kind, geometries = line_type(run), straight_lines(run)
-        if self.settings["NETWORK"] is not None and isinstance(task.distances, LookedUp):
+        by_road = self.settings["NETWORK"] is not None
+        if by_road and isinstance(task.distances, LookedUp) and site_rows is not None:
             clients = task.clients.rows.searchsorted(run.shares.client)
-            sites = task.sites.rows.searchsorted(self.outcome.site_rows)[run.shares.center]
+            sites = task.sites.rows.searchsorted(site_rows)[run.shares.center]
             geometries = task.distances.costs.routes(clients, sites)
             kind = QgsWkbTypes.Type.LineString
         table = outputs.lines(run, task.clients, self.hub_id)

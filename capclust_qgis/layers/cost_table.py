@@ -72,8 +72,8 @@ def read_cost_table(
             'Field "{0}" is negative, or beyond 1e100, in {1:,} rows of the cost table: {2}. Give '
             "each a cost from 0 up, or NULL if the pair is unreachable."
         )
-        rows = (f"{pair(starts[row], ends[row])} has {number(costs[row])}" for row in faulty)
-        raise InputError(message.format(cost_field, len(faulty), first_few(rows)))
+        bad = (f"{pair(starts[row], ends[row])} has {number(costs[row])}" for row in faulty)
+        raise InputError(message.format(cost_field, len(faulty), first_few(bad)))
     blank = int((usable & ~np.isfinite(costs)).sum())
     usable &= np.isfinite(costs)
     if not usable.any():

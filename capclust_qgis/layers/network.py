@@ -140,9 +140,10 @@ def read_network(
     )
     message = tr("The network has {0:,} roads, {1:,} of them one-way.")
     log.note(message.format(len(lines.ids), (forward != backward).sum()))
-    walk_pace, paces = 1.0, np.ones(len(lines.ids))
+    walk_pace = 1.0
+    paces: Floats = np.ones(len(lines.ids))
     if options.fastest:
-        walk_pace = pace(options.default_speed)
+        walk_pace = float(pace(np.array(options.default_speed)))
         paces = pace(read_speeds(lines, options.speed_field, options.default_speed, log))
 
     frame, own = _Frame(crs, context), source.sourceCrs()

@@ -213,5 +213,5 @@ def _or_null(values: Iterable[Any]) -> Any:
     return cells
 
 
-def _ratio(above: Floats, below: Floats) -> Floats:
+def _ratio(above: Floats, below: Floats | Ints) -> Floats:
     return above / np.where(below == 0, np.nan, below)

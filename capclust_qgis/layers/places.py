@@ -139,7 +139,8 @@ def read_places(
     what = tr('features in "{0}"').format(name)
     check_count(expected, what)
     cells: dict[str, list[Any]] = {field: [] for field in (*fields, id_field) if field}
-    ids, parts, spool = array("q"), [np.empty((0, 2))], Spool()
+    ids, spool = array("q"), Spool()
+    parts: list[Floats] = [np.empty((0, 2))]
     kinds: set[QgsWkbTypes.Type] = set()
     features = source.getFeatures(QgsFeatureRequest(), AS_THEY_ARE)
     while records := _next_records(features, ids):

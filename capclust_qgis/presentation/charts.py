@@ -24,7 +24,7 @@ def loads_chart(run: Run) -> str:
         order = order[np.linspace(0, len(order) - 1, BARS).round().astype(int)]
     loads, capacities = run.loads[order], run.capacities[order]
     capacities = np.where(np.isfinite(capacities), capacities, np.nan)
-    edges = np.arange(len(order) + 1)
+    edges = np.arange(len(order) + 1, dtype=float)
     plot = Plot((0, len(order)), (0, np.nanmax([loads, capacities])))
     plot.bars(edges, loads, BLUE, tr("Load"))
     plot.steps(edges, capacities, INK, tr("Capacity"))

@@ -76,8 +76,9 @@ class Plot:
             axes.append(stroke(f"M{self._left} {y:.1f}H{WIDTH - RIGHT}", GRID, 1))
             axes.append(text(self._left - 7, y + 4, name, "end"))
         ticks = _ticks(*self._x_range)
-        for tick in ticks[ticks <= self._x_range[1] * (1 + 1e-9)] if x_ticks else ():
-            axes.append(text(self.x(tick), HEIGHT - BOTTOM + 17, _short(tick, ticks)))
+        for tick, x in zip(ticks, self.x(ticks)):
+            if x_ticks and tick <= self._x_range[1] * (1 + 1e-9):
+                axes.append(text(x, HEIGHT - BOTTOM + 17, _short(tick, ticks)))
         axes.append(
             text((self._left + WIDTH - RIGHT) / 2, HEIGHT - (6 if x_ticks else 20), x_title)
         )

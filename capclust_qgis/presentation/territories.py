@@ -37,7 +37,7 @@ class Spots(NamedTuple):
     rivals: Ints  # how many clusters are on that place
 
     def take(self, rows: Ints | Bools) -> Spots:
-        return Spots(*(column[rows] for column in self))
+        return Spots._make(column[rows] for column in self)
 
 
 def territories(run: Run, check: Check, shapes: Iterable[QgsGeometry] | None = None) -> Territories:

@@ -12,9 +12,9 @@ from collections.abc import Callable
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
-from ..base.arrays import Bools, Floats, Ints
+from ..base.arrays import Bools, Floats, Ints, firsts, pair_keys
 from .coordinates import Coordinates
-from .edges import Edges, firsts
+from .edges import Edges
 from .junctions import TIE, Joined
 from .snapping import cut_into_pieces, pairs_within, search_tree
 
@@ -31,8 +31,7 @@ def missed_junctions(
     """
     tails, heads = joined.segments[:2]
     # A road that is drawn once for each direction crosses once.
-    keys = Edges(np.minimum(tails, heads), np.maximum(tails, heads), None, len(parts)).keys()
-    lines = firsts(keys)
+    lines = firsts(pair_keys(np.minimum(tails, heads), np.maximum(tails, heads), len(parts)))
     lines = lines[joined.segments.lengths[lines] > 0]
     finder = _Finder(space, joined.rows, np.column_stack((tails, heads))[lines], check)
 
@@ -75,14 +74,12 @@ class _Finder:
         owners, middles, lengths = self._pieces
         some = np.flatnonzero(asked[owners])
         radii = 0.51 * (lengths[some] + lengths.max())
-        found = [np.zeros(0, dtype=np.int64)]
+        found: list[Ints] = [np.zeros(0, dtype=np.int64)]
         for piece, other in pairs_within(middles[some], radii, self._tree, self._check):
             a, b = owners[some[piece]], owners[other]
             crossed = self._straddles(a, b) & self._straddles(b, a)
             crossed &= (self._ends[a, :, None] != self._ends[b, None]).all(axis=(1, 2))
-            found.append(
-                (np.minimum(a, b).astype(np.int64) * len(asked) + np.maximum(a, b))[crossed]
-            )
+            found.append(pair_keys(np.minimum(a, b), np.maximum(a, b), len(asked))[crossed])
         return np.column_stack(np.divmod(np.unique(np.concatenate(found)), len(asked)))
 
     def _straddles(self, segments: Ints, lines: Ints) -> Bools:

@@ -8,10 +8,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ..base.arrays import Bools, Floats, Ints
+from ..base.arrays import Bools, Floats, Ints, firsts, pair_keys
 from ..base.errors import InputError
 from .coordinates import Coordinates
-from .edges import Edges, firsts
+from .edges import Edges
 from .snapping import PAIRS, cut_into_pieces, nearest_spots, pairs_within, search_tree
 from .sphere import EQUATORIAL
 
@@ -125,10 +125,10 @@ def _touches(
     least = np.full(len(neighbours), np.inf)
     np.minimum.at(least, nodes[touches.ends], touches.gaps)
     kept = np.flatnonzero(touches.gaps <= least[nodes[touches.ends]] + TIE)
-    keys = touches.steps[kept].astype(np.int64) * len(neighbours) + nodes[touches.ends[kept]]
+    keys = pair_keys(touches.steps[kept], nodes[touches.ends[kept]], len(neighbours))
     kept = kept[firsts(keys)]
     kept = kept[np.lexsort((touches.shares[kept], touches.steps[kept]))]
-    return _Touches(*(column[kept] for column in touches))
+    return _Touches._make(column[kept] for column in touches)
 
 
 def _candidates(
@@ -162,7 +162,7 @@ def _measured(space: Coordinates, ways: Ways, ends: Ints, steps: Ints, reach: fl
     if ways.drawn is not None:
         on_map = nearest_spots(Coordinates(ways.drawn), *(ways.drawn[vertex] for vertex in at))
         gaps = np.fmin(gaps, on_map[2])
-    return _Touches(*(column[gaps <= reach] for column in (ends, steps, shares, gaps, rows)))
+    return _Touches._make(column[gaps <= reach] for column in (ends, steps, shares, gaps, rows))
 
 
 def _leaders(rows: Floats, tolerance: float, check: Callable[[], None]) -> Ints:

@@ -12,7 +12,17 @@ from functools import cached_property
 import numpy as np
 from scipy.sparse.csgraph import connected_components, dijkstra
 
-from ..base.arrays import Bools, Floats, Ints, firsts, members, ranges, stretch_starts, totals
+from ..base.arrays import (
+    Bools,
+    Floats,
+    Ints,
+    firsts,
+    members,
+    pair_keys,
+    ranges,
+    stretch_starts,
+    totals,
+)
 from .coordinates import Coordinates
 from .crossings import missed_junctions
 from .edges import Adjacency, from_nearest
@@ -196,8 +206,8 @@ class Roads:
         """Gives each snapped spot a node, which it returns, and makes the `_edges`."""
         tails, heads, lengths, paces, two_way = self._segments
         # Roads drawn twice, as one for each direction, must both pass through the new node.
-        pairs = np.minimum(tails, heads).astype(np.int64) * len(self._rows)
-        lines = np.unique(pairs + np.maximum(tails, heads), return_inverse=True)[1]
+        pairs = pair_keys(np.minimum(tails, heads), np.maximum(tails, heads), len(self._rows))
+        lines = np.unique(pairs, return_inverse=True)[1]
         first = firsts(lines)
         against = tails != tails[first][lines]
         shares = np.where(against[snaps.segments], 1 - snaps.shares, snaps.shares)
