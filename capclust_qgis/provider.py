@@ -5,8 +5,8 @@ from __future__ import annotations
 from qgis.core import QgsProcessingProvider
 from qgis.PyQt.QtGui import QIcon
 
+from .algorithms.algorithm import ICON
 from .algorithms.assign import Assign
-from .algorithms.base import ICON
 from .algorithms.cluster import Cluster
 
 

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from ..text import tr
-from .base import FIRST_SCREEN, Algorithm
+from ..shared.text import tr
+from .algorithm import FIRST_SCREEN, Algorithm
 
 
 class Assign(Algorithm):

@@ -8,14 +8,14 @@ from collections.abc import Iterator
 
 from qgis.core import QgsProcessingParameterNumber, QgsWkbTypes
 
-from ..text import tr
+from ..shared.text import tr
 from .overwrites import overwrites
-from .settings import COST_FIELDS, Settings
+from .settings import Settings
 
 
 def refusal(settings: Settings) -> str:
     """Why the run cannot start, with the way out; empty if it can."""
-    for check in (_packages, _numbers, _layers, _contradictions, _fields, _groups, overwrites):
+    for check in (_packages, _numbers, _layers, _together, _fields, _groups, overwrites):
         reasons = list(check(settings))
         if reasons:
             return "\n".join(reasons)
@@ -36,9 +36,9 @@ def _packages(settings: Settings) -> Iterator[str]:
 
 
 def _numbers(settings: Settings) -> Iterator[str]:
-    for definition in settings.algorithm.parameterDefinitions():
-        name = definition.name()
-        if not isinstance(definition, QgsProcessingParameterNumber) or settings.raw(name) is None:
+    for name in (*settings.names("number"), *settings.names("distance")):
+        definition = settings.inputs[name].definition
+        if settings.raw(name) is None:
             continue
         try:
             value = float(settings.raw(name))
@@ -59,7 +59,7 @@ def _numbers(settings: Settings) -> Iterator[str]:
 
 
 def _layers(settings: Settings) -> Iterator[str]:
-    for name in ("INPUT", settings.sites, "NETWORK", "COST_TABLE"):
+    for name in settings.names("source"):
         source, layer, label = settings[name], settings.layer(name), settings.label(name)
         if name in settings.faults:
             yield f"{label}: {settings.faults[name]}"
@@ -83,46 +83,29 @@ def _layers(settings: Settings) -> Iterator[str]:
             ).format(label)
 
 
-def _contradictions(settings: Settings) -> Iterator[str]:
-    label = settings.label
-    layers = {
-        name for name in ("CANDIDATES", "NETWORK", "COST_TABLE") if settings[name] is not None
-    }
-    chosen = layers | {
-        name for name, value in settings.items() if isinstance(value, (int, str)) and value
-    }
-    free = tr("free centers may stand anywhere, and are measured by their coordinates")
-    measure = tr("each is a way to measure distances")
-    for first, others, reason in (
-        ("FREE_CENTERS", ("CANDIDATES", "CAPACITY_FIELD", "REQUIRED_FIELD"), free),
-        ("FREE_CENTERS", ("NETWORK", "COST_TABLE"), free),
-        ("METRIC", ("NETWORK", "COST_TABLE"), measure),
-        ("NETWORK", ("COST_TABLE",), measure),
-    ):
-        for other in others:
-            if {first, other} <= chosen:
-                yield tr("{0} contradicts {1}: {2}. Reset one of them.").format(
-                    label(first), label(other), reason
-                )
-    site_ids = () if settings[settings.sites] is None else ("CANDIDATE_ID_FIELD",)
-    for first, needs in (
-        ("COST_TABLE", (*COST_FIELDS, "INPUT_ID_FIELD", *site_ids)),
-        *((name, ("COST_TABLE",)) for name in COST_FIELDS),
-        *((name, ("NETWORK",)) for name in ("STRATEGY", "DIRECTION_FIELD", "SPEED_FIELD")),
-        *(
-            (name, ("DIRECTION_FIELD",))
-            for name in ("VALUE_FORWARD", "VALUE_BACKWARD", "VALUE_BOTH")
-        ),
-    ):
-        missing = ", ".join(label(name) for name in needs if name not in chosen)
-        if first in chosen and missing:
-            yield tr("{0} needs {1}. Fill that in, or reset {2}.").format(
-                label(first), missing, first
-            )
-    if "CAPACITY_FIELD" in chosen:
-        return
-    capacity = settings["CAPACITY"]
-    if capacity is None and settings["K"] is None and settings.sites == "CANDIDATES":
+def _together(settings: Settings) -> Iterator[str]:
+    """What each input that is set excludes and needs."""
+    label, layers = settings.label, settings.names("source")
+    chosen = [
+        name for name, value in settings.items() if (value is not None if name in layers else value)
+    ]
+    # Without a layer of sites, the clients' ids serve for them.
+    spared = ["CANDIDATE_ID_FIELD"] if settings[settings.sites] is None else []
+    for name in chosen:
+        rules = settings.inputs[name]
+        for other in filter(chosen.__contains__, rules.excludes):
+            message = tr("{0} contradicts {1}: {2}. Reset one of them.")
+            yield message.format(label(name), label(other), rules.reason)
+        if missing := ", ".join(label(need) for need in rules.needs if need not in chosen + spared):
+            message = tr("{0} needs {1}. Fill that in, or reset {2}.")
+            yield message.format(label(name), missing, name)
+    if "CAPACITY_FIELD" not in chosen:
+        yield from _sizes(settings)
+
+
+def _sizes(settings: Settings) -> Iterator[str]:
+    label, capacity = settings.label, settings["CAPACITY"]
+    if capacity is None and settings["K"] is None and "K" in settings.inputs:
         yield tr("{0} and {1} are both empty. Fill in one or both, or choose a {2}.").format(
             label("K"), label("CAPACITY"), label("CAPACITY_FIELD")
         )
@@ -133,7 +116,7 @@ def _contradictions(settings: Settings) -> Iterator[str]:
 
 
 def _fields(settings: Settings) -> Iterator[str]:
-    for layer in ("INPUT", settings.sites, "NETWORK", "COST_TABLE"):
+    for layer in settings.names("source"):
         for name in settings.fields_of(layer):
             fields = settings[layer].fields()
             if fields.lookupField(settings[name]) >= 0:
@@ -144,8 +127,7 @@ def _fields(settings: Settings) -> Iterator[str]:
                 settings.label(layer),
                 ", ".join(f'"{field}"' for field in fields.names()) or tr("none"),
             )
-            parent = settings.algorithm.parameterDefinition(name).parentLayerParameterName()
-            if parent != layer:
+            if (parent := settings.parent(name)) != layer:
                 message += " " + tr("Choose the {0} that have it.").format(settings.label(parent))
             elif any(settings[name] in field for field in fields.names()):
                 message += " " + tr("For a CSV file, check the separator and the encoding.")

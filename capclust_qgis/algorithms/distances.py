@@ -2,30 +2,24 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
-from qgis.core import QgsProcessingMultiStepFeedback
+from qgis.core import QgsGeometry
 
-from ..core.base.arrays import Floats, Ints
-from ..core.base.errors import InputError
-from ..layers.cost_table import read_cost_table
-from ..layers.ground import Ground, choose_ground
-from ..layers.network import NetworkOptions, read_network
-from ..layers.places import Places
-from ..text import tr
+from ..core.surface import Floats, InputError, Ints, Metric
+from ..reading.cost_table import read_cost_table
+from ..reading.ground import Ground, choose_ground
+from ..reading.network import read_network
+from ..reading.points import Points
+from ..shared.text import tr
 from .log import Log
+from .parameters import COST_FIELDS
 from .settings import Settings
 
-READING_STEPS = 10  # reading a network or a table moves the bar through its second tenth
-
-
-class Arguments(NamedTuple):
-    """What the solver takes for some of the clients and sites."""
-
-    points: Any
-    sites: Floats | None
-    metric: str = "euclidean"
+# What the solver takes for some of the clients and sites: its points, its sites and its metric.
+Arguments = tuple[Any, Any, str]
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,48 +33,37 @@ class Straight:
 
     def between(self, clients: Ints, sites: Ints) -> Arguments:
         chosen = None if self.sites is None else self.sites[sites]
-        return Arguments(self.clients[clients], chosen, self.metric)
+        return self.clients[clients], chosen, self.metric
 
 
 @dataclass(frozen=True, eq=False)
 class LookedUp:
-    costs: Any  # a network or a cost table
+    metric: Callable[[Ints, Ints], Metric]  # of some clients and sites, from a network or a table
     unit: str
     advice: str = ""  # a likely cause, for a run that finds no solution
+    routes: Callable[[Ints, Ints], list[QgsGeometry]] | None = None
 
     def between(self, clients: Ints, sites: Ints) -> Arguments:
-        return Arguments(self.costs.metric(clients, sites), None)
+        return self.metric(clients, sites), None, "euclidean"
 
 
 def read_distances(
-    settings: Settings, clients: Places, sites: Places | None, log: Log
+    settings: Settings, clients: Points, sites: Points | None, log: Log
 ) -> Straight | LookedUp:
     """`sites` are in the clients' CRS, or None where the clients are the sites."""
-    if settings["NETWORK"] is None and settings["COST_TABLE"] is None:
-        return _straight(settings, clients, sites, log)
-    feedback = QgsProcessingMultiStepFeedback(READING_STEPS, log.feedback)
-    feedback.setCurrentStep(1)
     if settings["NETWORK"] is not None:
-        feedback.setProgressText(tr("Reading the network"))
-        return _by_road(settings, clients, sites, feedback, log)
-    feedback.setProgressText(tr("Reading the cost table"))
-    table = read_cost_table(
-        settings["COST_TABLE"],
-        settings["COST_FROM_FIELD"],
-        settings["COST_TO_FIELD"],
-        settings["COST_FIELD"],
-        clients.cells[settings["INPUT_ID_FIELD"]],
-        None if sites is None else sites.cells[settings["CANDIDATE_ID_FIELD"]],
-        feedback,
-    )
-    for fact in table.facts:
-        log.note(fact)
-    for note in table.notes:
-        log.warn(note)
-    return LookedUp(table, "")
+        return _by_road(settings, clients, sites, log)
+    if settings["COST_TABLE"] is None:
+        return _straight(settings, clients, sites, log)
+    log.step(tr("Reading the cost table"), 10, 10)
+    fields = [settings[name] for name in COST_FIELDS]
+    client_ids = clients.values[settings["INPUT_ID_FIELD"]]
+    site_ids = None if sites is None else sites.values[settings["CANDIDATE_ID_FIELD"]]
+    table = read_cost_table(settings["COST_TABLE"], fields, client_ids, site_ids, log)
+    return LookedUp(table.subset, "")
 
 
-def _straight(settings: Settings, clients: Places, sites: Places | None, log: Log) -> Straight:
+def _straight(settings: Settings, clients: Points, sites: Points | None, log: Log) -> Straight:
     layers = [clients] if sites is None else [clients, sites]
     ground = choose_ground(layers, settings.context.transformContext())
     manhattan = settings["METRIC"] == 1
@@ -100,29 +83,10 @@ def _straight(settings: Settings, clients: Places, sites: Places | None, log: Lo
     )
 
 
-def _by_road(
-    settings: Settings, clients: Places, sites: Places | None, feedback: Any, log: Log
-) -> LookedUp:
-    options = NetworkOptions(
-        direction_field=settings["DIRECTION_FIELD"] or "",
-        value_forward=settings["VALUE_FORWARD"] or "",
-        value_backward=settings["VALUE_BACKWARD"] or "",
-        value_both=settings["VALUE_BOTH"] or "",
-        default_direction=settings["DEFAULT_DIRECTION"],
-        speed_field=settings["SPEED_FIELD"] or "",
-        default_speed=settings["DEFAULT_SPEED"],
-        fastest=settings["STRATEGY"] == 1,
-        tolerance=settings["TOLERANCE"],
-    )
-    network = read_network(
-        settings["NETWORK"],
-        options,
-        clients.xy,
-        None if sites is None else sites.xy,
-        clients.crs,
-        settings.context.transformContext(),
-        feedback,
-        log,
-    )
-    unit = "min" if options.fastest else "m" if clients.crs.isValid() else ""
-    return LookedUp(network, unit, network.advice)
+def _by_road(settings: Settings, clients: Points, sites: Points | None, log: Log) -> LookedUp:
+    log.step(tr("Reading the network"), 10, 10)
+    names = (name for name, each in settings.inputs.items() if each.part_of == "NETWORK")
+    options = {name: settings.get(name, "") for name in names}
+    context = settings.context.transformContext()
+    network = read_network(settings["NETWORK"], options, clients, sites, context, log)
+    return LookedUp(network.metric, network.unit, network.advice, network.routes)

@@ -8,17 +8,16 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..core import InfeasibleError, InputError, Result, assign, solve
-from ..core.base.arrays import Ints, members
-from ..core.base.errors import first_few
-from ..layers.cells import as_text
-from ..text import tr
+from ..core.surface import Ints, first_few, members
+from ..shared.text import tr
+from ..shared.values import as_text
 from .log import Log
 from .settings import Settings
 from .task import Task
 
 BAR_START, BAR_END = 20, 85  # percent
 NO_TIME = 1e-9  # a limit that leaves only the first valid solution; 0 would be no limit
-WRITING_OVER_READING = 5  # a client's row takes about this many times as long to write as to read
+WRITING_OVER_READING = 2  # a client's row takes about this many times as long to write as to read
 MOST_NOTES = 20
 
 
@@ -41,7 +40,7 @@ def split(task: Task, settings: Settings, log: Log) -> list[Group]:
     field = settings["GROUP_FIELD"]
     if not field:
         return [Group(None, np.arange(len(task.clients)), every_site)]
-    clients = _by_value(task.clients.cells[field])
+    clients = _by_value(task.clients.values[field])
     if "" in clients:
         message = tr('Field "{0}" is empty for {1:,} clients. They form a group of their own.')
         log.warn(message.format(field, len(clients[""])))
@@ -54,7 +53,7 @@ def split(task: Task, settings: Settings, log: Log) -> list[Group]:
         )
         log.warn(message.format(task.sites.title, field))
         return [Group(name, rows, every_site) for name, rows in clients.items()]
-    sites = _by_value(task.sites.cells[field])
+    sites = _by_value(task.sites.values[field])
     idle = [
         Group(name, every_site[:0], rows) for name, rows in sites.items() if name not in clients
     ]
@@ -100,14 +99,8 @@ def solve_groups(task: Task, groups: list[Group], settings: Settings, log: Log) 
 
 def without_max_distance(task: Task, group: Group, settings: Settings, log: Log) -> Result:
     """The first valid solution that the group has if any distance will do."""
-    return _solve(
-        task,
-        group,
-        settings,
-        max_distance=None,
-        time_limit=NO_TIME,
-        progress=lambda _: log.feedback.isCanceled(),
-    )
+    quietly = {"time_limit": NO_TIME, "progress": lambda _: log.feedback.isCanceled()}
+    return _solve(task, group, settings, max_distance=None, **quietly)
 
 
 def _deadline(task: Task, settings: Settings) -> float:
@@ -119,26 +112,13 @@ def _deadline(task: Task, settings: Settings) -> float:
 
 def _solve(task: Task, group: Group, settings: Settings, **options: Any) -> Result:
     points, sites, metric = task.distances.between(group.clients, group.sites)
-    capacity = settings["CAPACITY"] if task.capacities is None else task.capacities[group.sites]
-    options.setdefault("max_distance", settings["MAX_DISTANCE"])
-    options.update(
-        metric=metric,
-        epsilon=settings["EPSILON"],
-        power=settings["OBJECTIVE"] + 1,
-        demand=None if task.demand is None else task.demand[group.clients],
-        min_load=settings["MIN_LOAD"],
-        split_demand=settings["SPLIT_DEMAND"],
-        weight_by_demand=settings["WEIGHT_BY_DEMAND"],
-        allow_unassigned=settings["ALLOW_UNASSIGNED"],
-        seed=int(settings["SEED"]),
-    )
+    arguments = settings.arguments()
+    for name, array in task.arrays.items():
+        rows = group.clients if settings.parent(name) == "INPUT" else group.sites
+        arguments[settings.inputs[name].argument] = settings.inputs[name].convert(array[rows])
     if settings.sites == "HUBS":
-        return assign(points, sites, capacity, **options)
-    if task.required is not None:
-        options["required"] = np.flatnonzero(task.required[group.sites])
-    k = None if settings["K"] is None else int(settings["K"])
-    free = settings["FREE_CENTERS"]
-    return solve(points, k, capacity, candidates=sites, free_centers=free, **options)
+        return assign(points, sites, metric=metric, **arguments | options)
+    return solve(points, candidates=sites, metric=metric, **arguments | options)
 
 
 def _in_users_words(error: InputError, task: Task, group: Group) -> InputError:
@@ -167,9 +147,9 @@ def _pass_on_notes(solved: Solved, log: Log) -> None:
         log.note(tr("There are {0:,} more notes on groups.").format(len(holders) - MOST_NOTES))
 
 
-def _by_value(cells: list[Any]) -> dict[str, Ints]:
+def _by_value(values: list[Any]) -> dict[str, Ints]:
     numbers: dict[str, int] = {}
-    labels = np.array([numbers.setdefault(as_text(cell), len(numbers)) for cell in cells])
+    labels = np.array([numbers.setdefault(as_text(value), len(numbers)) for value in values])
     return dict(zip(numbers, members(labels, len(numbers))))
 
 

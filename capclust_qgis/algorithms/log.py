@@ -8,12 +8,9 @@ from collections.abc import Callable
 
 from qgis.core import QgsProcessingFeedback
 
-from ..core.base.control import Progress
-from ..core.base.errors import number
-from ..core.solver.result import gap_in_words
-from ..layers.polling import checker
-from ..presentation import Run
-from ..text import tr
+from ..core.surface import Cancelled, Progress, gap_in_words, number
+from ..shared.text import tr
+from ..writing.plan import Plan
 from .settings import Settings
 
 REPEAT_SECONDS = 5  # the solver's phases alternate, so one is named again only after this long
@@ -22,7 +19,6 @@ REPEAT_SECONDS = 5  # the solver's phases alternate, so one is named again only 
 class Log:
     def __init__(self, feedback: QgsProcessingFeedback) -> None:
         self.feedback = feedback
-        self.check = checker(feedback)
         self.notes: list[str] = []  # for the report
         self._started = time.monotonic()
         self._phases: set[str] = set()
@@ -31,6 +27,10 @@ class Log:
     @property
     def elapsed(self) -> float:
         return time.monotonic() - self._started
+
+    def check(self) -> None:
+        if self.feedback.isCanceled():
+            raise Cancelled
 
     def note(self, text: str) -> None:
         self.notes.append(text)
@@ -72,23 +72,23 @@ class Log:
 
         return report
 
-    def conclude(self, run: Run, settings: Settings, out_of_time: bool) -> None:
-        assigned = run.labels >= 0
+    def conclude(self, plan: Plan, settings: Settings, out_of_time: bool) -> None:
+        assigned = plan.labels >= 0
         summary = tr("Result: {0:,} clients at {1:,} centers, with loads from {2} to {3}.")
-        if len(run.loads):
-            least, most = number(run.loads.min()), number(run.loads.max())
-            self.feedback.pushInfo(summary.format(assigned.sum(), len(run.loads), least, most))
-        demand, served = run.demand.sum(), run.shares.amount.sum()
-        if run.status.any():
+        if len(plan.loads):
+            least, most = number(plan.loads.min()), number(plan.loads.max())
+            self.feedback.pushInfo(summary.format(assigned.sum(), len(plan.loads), least, most))
+        demand, served = plan.demand.sum(), plan.shares.amount.sum()
+        if plan.status.any():
             message = tr(
                 "Clients not served, or only in part: {0:,}. STATUS says why. {1:.4g}% of the "
                 "demand is served."
             )
             percent = math.floor(1000 * served / demand + 1e-6) / 10 if demand else 100
-            self.warn(message.format((run.status != 0).sum(), percent))
-        proof = gap_in_words(run.gap)
-        self.feedback.pushInfo(tr("Cost: {0}. {1}.").format(number(run.cost), proof))
-        if run.certified or (run.lower_bound is None and not out_of_time):
+            self.warn(message.format((plan.status != 0).sum(), percent))
+        proof = gap_in_words(plan.gap)
+        self.feedback.pushInfo(tr("Cost: {0}. {1}.").format(number(plan.cost), proof))
+        if plan.certified or (plan.lower_bound is None and not out_of_time):
             return  # where no bound can be had, the solver's notes say why
         if out_of_time:
             way_out = tr("The time ran out: raise {0} to prove more.")

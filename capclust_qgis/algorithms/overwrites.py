@@ -6,8 +6,8 @@ import os
 from collections.abc import Iterator
 from pathlib import Path
 
-from ..layers.targets import Target, is_special, read_by, written_by
-from ..text import tr
+from ..shared.text import tr
+from ..writing.targets import Target, is_special, read_by, written_by
 from .settings import Settings
 
 
@@ -30,10 +30,8 @@ def overwrites(settings: Settings) -> Iterator[str]:
 
 
 def _inputs(settings: Settings) -> Iterator[tuple[str, Target]]:
-    for definition in settings.algorithm.parameterDefinitions():
-        name = definition.name()
-        layer = settings.layer(name) if definition.type() == "source" else None
-        if layer is not None:
+    for name in settings.names("source"):
+        if (layer := settings.layer(name)) is not None:
             yield from ((name, target) for target in read_by(layer, settings.context.project()))
 
 

@@ -1,6 +1,9 @@
-"""Every parameter and output, with its label and its tooltip."""
+"""Every parameter and output: its label, its tooltip, its rules and its way to the solver."""
 
 from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
 
 from qgis.core import (
     QgsProcessing,
@@ -19,9 +22,24 @@ from qgis.core import (
 )
 from qgis.core import QgsProcessingParameterDefinition as Definition
 
-from ..text import tr
+from ..shared.text import tr
 
 Source = QgsProcessing.SourceType
+COST_FIELDS = ("COST_FROM_FIELD", "COST_TO_FIELD", "COST_FIELD")
+
+
+class Input(NamedTuple):
+    """A parameter, and all that the checks, the solver's call and the report need to know of it."""
+
+    definition: Definition
+    argument: str = ""  # the keyword of `solve` and `assign` that gets it; a field gives an array
+    convert: Callable[[Any], Any] = lambda value: value  # to the argument, group by group
+    truths: bool = False  # a field of true and false, not of amounts
+    filled_by: str = ""  # the number that stands in for a field's NULLs
+    needs: Sequence[str] = ()  # inputs that must be set if this one is
+    excludes: Sequence[str] = ()  # inputs that must not...
+    reason: str = ""  # ...and why
+    part_of: str = ""  # the input without which it has no part in a run
 
 
 def _explained(definition: Definition, tooltip: str) -> Definition:
@@ -29,51 +47,52 @@ def _explained(definition: Definition, tooltip: str) -> Definition:
     return definition
 
 
-def _layer(name: str, label: str, tooltip: str, kind: int, optional: bool = True) -> Definition:
+def _layer(
+    name: str, label: str, tooltip: str, kind: int, optional: bool = True, **rules: Any
+) -> Input:
     source = QgsProcessingParameterFeatureSource(name, label, [kind], optional=optional)
-    return _explained(source, tooltip)
+    return Input(_explained(source, tooltip), **rules)
 
 
-def _located(name: str, label: str, tooltip: str, optional: bool = True) -> Definition:
+def _located(name: str, label: str, tooltip: str, optional: bool = True) -> Input:
     """A layer of any geometry, or a table that holds coordinates."""
     tables = tr("A CSV file or a workbook with lon and lat, or x and y, columns will do.")
     return _layer(name, label, f"{tooltip} {tables}", Source.TypeVector, optional)
 
 
-def _field(name: str, label: str, tooltip: str, layer: str) -> Definition:
+def _field(name: str, label: str, tooltip: str, layer: str, **rules: Any) -> Input:
     # Any type will do: numbers often arrive as text.
     field = QgsProcessingParameterField(name, label, parentLayerParameterName=layer, optional=True)
-    return _explained(field, tooltip)
+    needs = [layer] if layer in ("NETWORK", "COST_TABLE") else []  # the clients can be the sites
+    return Input(_explained(field, tooltip), needs=needs + rules.pop("needs", []), **rules)
 
 
-def _number(
-    name: str, label: str, tooltip: str, default: float | None, least: int = 0, whole: bool = False
-) -> Definition:
-    kinds = QgsProcessingParameterNumber.Type
-    kind = kinds.Integer if whole else kinds.Double
-    number = QgsProcessingParameterNumber(name, label, kind, default, default is None, least)
+def _number(name: str, label: str, tooltip: str, default: float | None, **rules: Any) -> Input:
+    """From 0 up; or, given `whole_from`, a whole number from that up."""
+    kinds, least = QgsProcessingParameterNumber.Type, rules.pop("whole_from", None)
+    kind = kinds.Double if least is None else kinds.Integer
+    optional = rules.pop("optional", default is None)
+    number = QgsProcessingParameterNumber(name, label, kind, default, optional, least or 0)
     number.setMetadata({"widget_wrapper": {"decimals": 4}})
-    return _explained(number, tooltip)
+    return Input(_explained(number, tooltip), **rules)
 
 
-def _switch(name: str, label: str, tooltip: str, default: bool = False) -> Definition:
-    return _explained(QgsProcessingParameterBoolean(name, label, default), tooltip)
+def _switch(name: str, label: str, tooltip: str, default: bool = False, **rules: Any) -> Input:
+    switch = QgsProcessingParameterBoolean(name, label, default, rules.pop("optional", False))
+    return Input(_explained(switch, tooltip), **rules)
 
 
 def _choice(
-    name: str,
-    label: str,
-    tooltip: str,
-    options: list[str],
-    default: int = 0,
-    optional: bool = False,
-) -> Definition:
+    name: str, label: str, tooltip: str, options: list[str], default: int = 0, **rules: Any
+) -> Input:
+    optional = rules.pop("optional", False)
     choice = QgsProcessingParameterEnum(name, label, options, False, default, optional)
-    return _explained(choice, tooltip)
+    return Input(_explained(choice, tooltip), **rules)
 
 
-def _text(name: str, label: str, tooltip: str) -> Definition:
-    return _explained(QgsProcessingParameterString(name, label, optional=True), tooltip)
+def _direction(name: str, label: str, tooltip: str) -> Input:
+    value = QgsProcessingParameterString(name, label, optional=True)
+    return Input(_explained(value, tooltip), needs=["DIRECTION_FIELD"])
 
 
 def _sink(name: str, label: str, tooltip: str, kind: int, usual: bool = False) -> Definition:
@@ -83,12 +102,13 @@ def _sink(name: str, label: str, tooltip: str, kind: int, usual: bool = False) -
     return _explained(sink, tooltip)
 
 
-def inputs(sites: str) -> list[Definition]:
+def inputs(sites: str) -> list[Input]:
     """The inputs of both algorithms, in the dialog's order. `sites` is CANDIDATES or HUBS."""
-    return [*_problem(sites), *_options(sites), *_roads(), *_cost_table(sites), *_effort()]
+    roads = [each._replace(part_of="NETWORK") for each in _roads()]
+    return [*_problem(sites), *_options(sites), *roads, *_cost_table(sites), *_effort()]
 
 
-def _problem(sites: str) -> list[Definition]:
+def _problem(sites: str) -> list[Input]:
     return [
         _located(
             "INPUT",
@@ -110,8 +130,8 @@ def _problem(sites: str) -> list[Definition]:
             tr("Number of centers (k)"),
             tr("At most this many centers open. Empty: the fewest that can hold the demand."),
             None,
-            least=1,
-            whole=True,
+            whole_from=1,
+            argument="k",
         ),
         _number(
             "CAPACITY",
@@ -121,6 +141,7 @@ def _problem(sites: str) -> list[Definition]:
                 "as equal as possible."
             ),
             None,
+            argument="capacity",
         ),
         _number(
             "EPSILON",
@@ -130,18 +151,22 @@ def _problem(sites: str) -> list[Definition]:
                 "possible: 0.05 is 5%. A smaller value takes longer."
             ),
             0.05,
+            argument="epsilon",
         ),
         _choice(
             "OBJECTIVE",
             tr("Minimize"),
             tr("Total distance makes the mean trip short. Squares give rounder clusters."),
             [tr("Total distance (k-median)"), tr("Total squared distance (k-means)")],
+            argument="power",
+            convert=lambda option: option + 1,
         ),
         _field(
             "DEMAND_FIELD",
             tr("Demand field"),
             tr("How much capacity each client takes, such as its population. None: 1 each."),
             "INPUT",
+            argument="demand",
         ),
         _located(
             "CANDIDATES",
@@ -153,40 +178,58 @@ def _problem(sites: str) -> list[Definition]:
             tr("Road network"),
             tr("Lines to measure distances along, from client to center. None: straight lines."),
             Source.TypeVectorLine,
+            excludes=["COST_TABLE"],
+            reason=tr("each is a way to measure distances"),
         ),
         _field(
             "CAPACITY_FIELD",
             tr("Capacity field"),
             tr("Each site's own capacity. The capacity of a center (η) fills its NULLs."),
             sites,
+            argument="capacity",
+            filled_by="CAPACITY",
         ),
     ]
 
 
-def _options(sites: str) -> list[Definition]:
+def _options(sites: str) -> list[Input]:
     return [
-        _number("MIN_LOAD", tr("Minimum load"), tr("The least that an open center serves."), 0),
+        _number(
+            "MIN_LOAD",
+            tr("Minimum load"),
+            tr("The least that an open center serves."),
+            0,
+            argument="min_load",
+        ),
         _field(
             "REQUIRED_FIELD",
             tr("Required sites field"),
             tr("True, 1 or yes for the candidate sites that must open. They count towards k."),
             sites,
+            argument="required",
+            truths=True,
+            convert=lambda marked: marked.nonzero()[0],
         ),
         _switch(
             "FREE_CENTERS",
             tr("Free centers"),
             tr("Centers may stand anywhere: at their clients' mean or geometric median."),
+            argument="free_centers",
+            excludes=["CANDIDATES", "CAPACITY_FIELD", "REQUIRED_FIELD", "NETWORK", "COST_TABLE"],
+            reason=tr("free centers may stand anywhere, and are measured by their coordinates"),
         ),
         _switch(
             "SPLIT_DEMAND",
             tr("Split demand"),
             tr("Several centers may share a client's demand. Each share gets a row of its own."),
+            argument="split_demand",
         ),
         _switch(
             "WEIGHT_BY_DEMAND",
             tr("Weight by demand"),
             tr("A client's distance counts once for each unit of its demand. Off: once in all."),
             default=True,
+            argument="weight_by_demand",
         ),
         _number(
             "MAX_DISTANCE",
@@ -196,6 +239,7 @@ def _options(sites: str) -> list[Definition]:
                 "the table's unit for a cost table."
             ),
             None,
+            argument="max_distance",
         ),
         _switch(
             "ALLOW_UNASSIGNED",
@@ -204,6 +248,7 @@ def _options(sites: str) -> list[Definition]:
                 "When not all can be served, serve the most demand and mark the rest with the "
                 "reason. Off: that is an error."
             ),
+            argument="allow_unassigned",
         ),
         _field(
             "GROUP_FIELD",
@@ -222,17 +267,26 @@ def _options(sites: str) -> list[Definition]:
                 "and north-south distances."
             ),
             [tr("Straight line"), tr("Manhattan")],
+            excludes=["NETWORK", "COST_TABLE"],
+            reason=tr("each is a way to measure distances"),
         ),
     ]
 
 
-def _roads() -> list[Definition]:
+def _roads() -> list[Input]:
+    label = tr("Network: topology tolerance")
+    tolerance = QgsProcessingParameterDistance("TOLERANCE", label, 0, "NETWORK", minValue=0)
+    near = tr(
+        "Vertices this near each other are one junction, and a dead end this near to a road joins "
+        "it. In the network layer's units."
+    )
     return [
         _choice(
             "STRATEGY",
             tr("Network: path type"),
             tr("Shortest routes cost metres. Fastest routes cost minutes."),
             [tr("Shortest"), tr("Fastest")],
+            needs=["NETWORK"],
         ),
         _field(
             "DIRECTION_FIELD",
@@ -243,17 +297,17 @@ def _roads() -> list[Definition]:
             ),
             "NETWORK",
         ),
-        _text(
+        _direction(
             "VALUE_FORWARD",
             tr("Network: value for forward direction"),
             tr("Roads with this value lead only from their first vertex to their last."),
         ),
-        _text(
+        _direction(
             "VALUE_BACKWARD",
             tr("Network: value for backward direction"),
             tr("Roads with this value lead only from their last vertex to their first."),
         ),
-        _text(
+        _direction(
             "VALUE_BOTH",
             tr("Network: value for both directions"),
             tr("Roads with this value go both ways, whatever the default direction."),
@@ -281,19 +335,11 @@ def _roads() -> list[Definition]:
             tr("The speed where the speed field gives none."),
             50,
         ),
-        _explained(
-            QgsProcessingParameterDistance(
-                "TOLERANCE", tr("Network: topology tolerance"), 0, "NETWORK", minValue=0
-            ),
-            tr(
-                "Vertices this near each other are one junction, and a dead end this near to a "
-                "road joins it. In the network layer's units."
-            ),
-        ),
+        Input(_explained(tolerance, near)),
     ]
 
 
-def _cost_table(sites: str) -> list[Definition]:
+def _cost_table(sites: str) -> list[Input]:
     return [
         _layer(
             "COST_TABLE",
@@ -303,6 +349,7 @@ def _cost_table(sites: str) -> list[Definition]:
                 "is never used."
             ),
             Source.TypeVector,
+            needs=[*COST_FIELDS, "INPUT_ID_FIELD", "CANDIDATE_ID_FIELD"],
         ),
         _field(
             "COST_FROM_FIELD",
@@ -340,14 +387,15 @@ def _cost_table(sites: str) -> list[Definition]:
     ]
 
 
-def _effort() -> list[Definition]:
+def _effort() -> list[Input]:
     return [
         _number(
             "SEED",
             tr("Random seed"),
             tr("The same seed gives the same result, unless the time limit cuts the run."),
             0,
-            whole=True,
+            whole_from=0,
+            argument="seed",
         ),
         _number(
             "TIME_LIMIT",

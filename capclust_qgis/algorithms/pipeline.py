@@ -7,28 +7,28 @@ from typing import Any
 from qgis.core import QgsProcessingFeedback
 
 from .groups import solve_groups, split
+from .joining import join
 from .log import Log
-from .outcome import join
 from .settings import Settings
 from .slips import warn_of_short_reach, warn_of_slips
 from .task import read_task
-from .writing import Writer
+from .writer import Writer
 
 
 def run_pipeline(settings: Settings, feedback: QgsProcessingFeedback) -> dict[str, Any]:
     log = Log(feedback)
+    in_words = settings.in_words()  # now, since a source whose layer has been removed crashes QGIS
     task = read_task(settings, log)
     warn_of_slips(task, settings, log)
     solved = solve_groups(task, split(task, settings, log), settings, log)
     warn_of_short_reach(task, solved, settings, log)
-    outcome = join(task, solved, settings)
-    run = outcome.run
-    log.conclude(run, settings, any(result.stop_reason == "time limit" for _, result in solved))
+    plan = join(task, solved, settings)
+    log.conclude(plan, settings, any(result.stop_reason == "time limit" for _, result in solved))
     return {
-        **Writer(task, outcome, settings, log).write(),
-        "COST": run.cost,
-        "LOWER_BOUND": run.lower_bound,
-        "GAP": run.gap,
-        "CERTIFIED": run.certified,
-        "UNASSIGNED": int((run.labels < 0).sum()),
+        **Writer(task, plan, settings, in_words, log).write(),
+        "COST": plan.cost,
+        "LOWER_BOUND": plan.lower_bound,
+        "GAP": plan.gap,
+        "CERTIFIED": plan.certified,
+        "UNASSIGNED": int((plan.labels < 0).sum()),
     }

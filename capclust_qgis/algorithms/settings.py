@@ -5,7 +5,6 @@ from __future__ import annotations
 from typing import Any
 
 from qgis.core import (
-    NULL,
     QgsExpression,
     QgsProcessingAlgorithm,
     QgsProcessingContext,
@@ -17,12 +16,12 @@ from qgis.core import (
     QgsVectorLayer,
 )
 
-from ..layers.header import SheetError
-from ..layers.sheet import Sheet, open_sheet, unloaded_layer
-from ..text import tr
+from ..reading.header import SheetError
+from ..reading.sheet import Sheet, open_sheet, unloaded_layer
+from ..shared.text import tr
+from ..shared.values import is_null
+from .parameters import COST_FIELDS, Input
 
-COST_FIELDS = ("COST_FROM_FIELD", "COST_TO_FIELD", "COST_FIELD")
-ROAD_DEFAULTS = ("STRATEGY", "DEFAULT_SPEED", "DEFAULT_DIRECTION", "TOLERANCE")
 LIMITS = ("featureLimit", "filterExpression")  # of a source; older versions lack the second
 READERS = {
     "boolean": QgsProcessingParameters.parameterAsBoolean,
@@ -52,17 +51,16 @@ class Settings(dict[str, Any]):
         super().__init__()
         self.algorithm, self.parameters, self.context = algorithm, parameters, context
         self.sites: str = algorithm.sites
+        self.inputs: dict[str, Input] = algorithm.inputs
         self.sheets: dict[str, Sheet] = {}  # the inputs that are spreadsheets
         self.faults: dict[str, str] = {}  # why an input cannot be read as one
-        for definition in algorithm.parameterDefinitions():
-            name = definition.name()
+        for name, (definition, *_) in self.inputs.items():
             value = self.raw(name)
             if type(value).__module__ == "numpy" and getattr(value, "size", 0) == 1:
                 parameters[name] = value.item()
-            given = self.raw(name) is not None or definition.defaultValue() is not None
-            if given and not definition.isDestination():
-                value = None if self.raw(name) is None else parameters[name]
-                self[name] = READERS[definition.type()](definition, {name: value}, context)
+            if value is not None or definition.defaultValue() is not None:
+                given = {name: None if value is None else parameters[name]}
+                self[name] = READERS[definition.type()](definition, given, context)
         for name in ("INPUT", self.sites, "COST_TABLE"):
             if self.raw(name) is not None:
                 self._open_sheet(name)
@@ -111,8 +109,7 @@ class Settings(dict[str, Any]):
             value = value.source
         if isinstance(value, QgsProperty):
             value = value.value(self.context.expressionContext())[0]
-        empty = isinstance(value, (str, type(NULL))) and value in ("", NULL)
-        return None if empty else value
+        return None if is_null(value) or (isinstance(value, str) and not value) else value
 
     def layer(self, name: str) -> QgsVectorLayer | None:
         """The whole layer behind an input, whatever is selected in it."""
@@ -129,20 +126,30 @@ class Settings(dict[str, Any]):
         """A parameter as messages call it, for the dialog's user and the script's alike."""
         return f'"{self.algorithm.parameterDefinition(name).description()}" ({name})'
 
+    def names(self, kind: str) -> list[str]:
+        """The inputs of one of the types in `READERS`."""
+        return [name for name, each in self.inputs.items() if each.definition.type() == kind]
+
+    def parent(self, field: str) -> str:
+        """The input whose fields the dialog offers for a field parameter."""
+        return str(self.inputs[field].definition.parentLayerParameterName())
+
     def owner(self, field: str) -> str:
-        """The input that a field parameter refers to. Without sites, the clients are the sites."""
-        parent = self.algorithm.parameterDefinition(field).parentLayerParameterName()
-        return "INPUT" if parent == self.sites and self[parent] is None else str(parent)
+        """The input that has the field. Without sites, the clients are the sites."""
+        parent = self.parent(field)
+        return "INPUT" if parent == self.sites and self[parent] is None else parent
 
     def fields_of(self, layer: str) -> list[str]:
         """The field parameters that are set, and refer to this input."""
-        return [
-            definition.name()
-            for definition in self.algorithm.parameterDefinitions()
-            if definition.type() == "field"
-            and self[definition.name()]
-            and self.owner(definition.name()) == layer
-        ]
+        return [name for name in self.names("field") if self[name] and self.owner(name) == layer]
+
+    def arguments(self) -> dict[str, Any]:
+        """What the numbers, switches and choices give to `solve` or `assign`."""
+        return {
+            each.argument: each.convert(self[name])
+            for name, each in self.inputs.items()
+            if each.argument and name in self and each.definition.type() != "field"
+        }
 
     @property
     def sites_are_grouped(self) -> bool:
@@ -154,8 +161,8 @@ class Settings(dict[str, Any]):
         """The label and the value of each input that had a part in the run."""
         rows = []
         for name, value in self.items():
-            definition = self.algorithm.parameterDefinition(name)
-            if name in ROAD_DEFAULTS and self["NETWORK"] is None:
+            definition, whole = self.inputs[name].definition, self.inputs[name].part_of
+            if whole and self[whole] is None:
                 continue
             if name == "METRIC" and not (self["NETWORK"] is None and self["COST_TABLE"] is None):
                 continue

@@ -8,12 +8,11 @@ from itertools import chain
 import numpy as np
 
 from ..core import InputError, Result
-from ..core.base.arrays import Bools
-from ..core.base.errors import first_few, number, rounded_up
-from ..layers.ground import is_on_earth
-from ..layers.places import Places
-from ..layers.strays import Strays, find_strays
-from ..text import tr
+from ..core.surface import Bools, first_few, number, rounded_up
+from ..reading.ground import is_on_earth
+from ..reading.points import Points
+from ..reading.strays import Strays, find_strays
+from ..shared.text import tr
 from .groups import Solved, without_max_distance
 from .log import Log
 from .settings import Settings
@@ -93,7 +92,7 @@ def _misplaced(task: Task, settings: Settings) -> Iterator[str]:
         return
     layers = [task.clients] if task.sites is task.clients else [task.clients, task.sites]
     found = find_strays(layers, settings.context.transformContext())
-    for name, places, strays in zip(("INPUT", settings.sites), layers, found):
+    for name, points, strays in zip(("INPUT", settings.sites), layers, found):
         swap = tr("With longitude and latitude (X and Y) swapped, they would lie by the clients.")
         if name != "INPUT" and strays.swapped.all():
             swap += " " + tr("One of the two layers has them the wrong way round.")
@@ -103,16 +102,16 @@ def _misplaced(task: Task, settings: Settings) -> Iterator[str]:
         remote = tr("If that is wrong, check their coordinates and the layer's CRS.")
         for marked, cause in zip(strays[1:], (zero, swap, remote)):
             if marked.any():
-                yield f"{settings.label(name)}: {_whereabouts(places, strays, marked)} {cause}"
+                yield f"{settings.label(name)}: {_whereabouts(points, strays, marked)} {cause}"
 
 
-def _whereabouts(places: Places, strays: Strays, marked: Bools) -> str:
-    rows, on_earth = np.flatnonzero(marked).tolist(), is_on_earth(places.crs)
+def _whereabouts(points: Points, strays: Strays, marked: Bools) -> str:
+    rows, on_earth = np.flatnonzero(marked).tolist(), is_on_earth(points.crs)
 
     def how_far(row: int) -> str:
         distance = strays.distance[row]
         return f"{distance / 1000:,.0f} km" if on_earth else number(float(f"{distance:.3g}"))
 
-    examples = first_few(tr("{0} ({1} off)").format(places.name(row), how_far(row)) for row in rows)
+    examples = first_few(tr("{0} ({1} off)").format(points.name(row), how_far(row)) for row in rows)
     message = tr("Features far from the middle of the clients, {0:,} of the {1:,} in {2}: {3}.")
-    return message.format(len(rows), len(places), places.title, examples)
+    return message.format(len(rows), len(points), points.title, examples)

@@ -204,14 +204,14 @@ class Roads:
 
     def _cut(self, snaps: Snaps) -> Ints:
         """Gives each snapped spot a node, which it returns, and makes the `_edges`."""
-        tails, heads, lengths, paces, two_way = self._segments
+        tails, heads, lengths = self._segments[:3]
         # Roads drawn twice, as one for each direction, must both pass through the new node.
         pairs = pair_keys(np.minimum(tails, heads), np.maximum(tails, heads), len(self._rows))
         lines = np.unique(pairs, return_inverse=True)[1]
         first = firsts(lines)
-        against = tails != tails[first][lines]
-        shares = np.where(against[snaps.segments], 1 - snaps.shares, snaps.shares)
         on = lines[snaps.segments]
+        against = tails[snaps.segments] != tails[first][on]
+        shares = np.where(against, 1 - snaps.shares, snaps.shares)
         # A spot within rounding of a junction is at it, and may leave by any of its roads.
         slack = 1e-6 / np.maximum(lengths[snaps.segments], 1e-3)
         nodes = np.where(shares < 0.5, tails[first][on], heads[first][on])
@@ -221,9 +221,14 @@ class Roads:
         new[stretch_starts(on[inner])] = True
         new[1:] |= np.diff(shares[inner]) > slack[inner[1:]]
         nodes[inner] = len(self._rows) + np.cumsum(new) - 1
-        cut_lines, cut_shares = on[inner[new]], shares[inner[new]]
+        self._chain(lines, on[inner[new]], shares[inner[new]])
+        return nodes
 
-        # Each segment becomes a chain from its line's tail, through the line's cuts, to its head.
+    def _chain(self, lines: Ints, cut_lines: Ints, cut_shares: Floats) -> None:
+        """Each segment becomes a chain from its line's tail, through its cuts, to its head."""
+        tails, heads, lengths, paces, two_way = self._segments
+        first = firsts(lines)
+        against = tails != tails[first][lines]
         counts = np.bincount(cut_lines, minlength=len(first))
         owners = np.repeat(np.arange(len(tails)), counts[lines] + 2)
         cuts = ranges((np.cumsum(counts) - counts - 1)[lines], counts[lines] + 2)
@@ -244,4 +249,3 @@ class Roads:
         cut_rows = spots_along(self.space, starts, ends, cut_shares)
         self._rows = np.concatenate((self._rows, cut_rows))
         self._edges = pieces.edges(len(self._rows))
-        return nodes

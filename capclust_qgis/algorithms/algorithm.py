@@ -1,0 +1,91 @@
+"""What the two algorithms share: their parameters, their checks and their errors."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any, ClassVar
+
+from qgis.core import (
+    QgsProcessingAlgorithm,
+    QgsProcessingContext,
+    QgsProcessingException,
+    QgsProcessingFeedback,
+    QgsProcessingParameterDefinition,
+)
+from qgis.PyQt.QtGui import QIcon
+
+from ..shared.text import tr
+from .checks import refusal
+from .parameters import destinations, figures, inputs
+from .settings import Settings
+
+ICON = str(Path(__file__).parents[1] / "icon.svg")
+FIRST_SCREEN = frozenset(["INPUT", "CAPACITY", "EPSILON", "OBJECTIVE", "DEMAND_FIELD", "NETWORK"])
+
+
+class Algorithm(QgsProcessingAlgorithm):
+    sites: ClassVar[str]  # the parameter that holds the layer of sites
+    first_screen: ClassVar[frozenset[str]]  # the other inputs go under Advanced
+    left_out: ClassVar[frozenset[str]]  # the inputs that only the other algorithm has
+
+    def createInstance(self) -> Algorithm:
+        return type(self)()
+
+    def icon(self) -> QIcon:
+        return QIcon(ICON)
+
+    def svgIconPath(self) -> str:
+        return ICON
+
+    def initAlgorithm(self, config: dict[str, Any] | None = None) -> None:
+        advanced = QgsProcessingParameterDefinition.Flag.FlagAdvanced
+        offered = {each.definition.name(): each for each in inputs(self.sites)}
+        self.inputs = {name: each for name, each in offered.items() if name not in self.left_out}
+        for name, (definition, *_) in self.inputs.items():
+            if name not in self.first_screen:
+                definition.setFlags(definition.flags() | advanced)
+            self.addParameter(definition)
+        for definition in destinations():
+            self.addParameter(definition)
+        for output in figures():
+            self.addOutput(output)
+
+    def checkParameterValues(
+        self, parameters: dict[str, Any], context: QgsProcessingContext
+    ) -> tuple[bool, str]:
+        parameters = dict(parameters)  # `Settings` replaces some, and the dict may be a script's
+        reason = refusal(Settings(self, parameters, context))
+        return (False, reason) if reason else super().checkParameterValues(parameters, context)
+
+    def processAlgorithm(
+        self,
+        parameters: dict[str, Any],
+        context: QgsProcessingContext,
+        feedback: QgsProcessingFeedback,
+    ) -> dict[str, Any]:
+        settings = Settings(self, parameters, context)
+        reason = refusal(settings)  # a model's steps have not been through the check above
+        if reason:
+            raise QgsProcessingException(reason)
+
+        from ..core import Cancelled, InputError
+        from .pipeline import run_pipeline
+
+        try:
+            return run_pipeline(settings, feedback)
+        except Cancelled:
+            feedback.pushWarning(
+                tr("Cancelled: nothing was written. For a result sooner, lower {0}.").format(
+                    settings.label("TIME_LIMIT")
+                )
+            )
+            return {}
+        except InputError as error:
+            reason = str(error)
+        except MemoryError:
+            reason = tr(
+                "The computer ran out of memory, and nothing was written. Close other programs, "
+                "or solve the layer in parts with a {0}."
+            ).format(settings.label("GROUP_FIELD"))
+        # Raised out here, the error holds no reference to the run's arrays.
+        raise QgsProcessingException(reason)

@@ -1,0 +1,119 @@
+"""Joins the groups' results into one, with a row for each feature of the input."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from ..core.surface import STATUSES, Ints, Shares
+from ..writing.plan import Plan, PowerDiagram
+from .distances import Straight
+from .groups import Solved
+from .settings import Settings
+from .task import Task
+
+
+def join(task: Task, solved: Solved, settings: Settings) -> Plan:
+    numbers, site_rows = _number_centers(task, solved, settings)
+    return Plan(
+        crs=task.clients.crs,
+        site_rows=site_rows,
+        epsilon=settings["EPSILON"],
+        power=settings.arguments()["power"],
+        unit=task.distances.unit,
+        histories=[result._trace.history for _, result in solved],
+        **_clients(task, solved, numbers),
+        **_centers(task, solved, settings, numbers, site_rows),
+        **_proof(solved, settings["EPSILON"]),
+    )
+
+
+def _clients(task: Task, solved: Solved, numbers: list[Ints]) -> dict[str, Any]:
+    clients = task.clients
+    labels = np.full(len(clients), -1)
+    status = np.full(len(clients), STATUSES.index("unreachable"))  # stays where a group has no site
+    parts = [Shares(np.zeros(0, int), np.zeros(0, int), np.zeros(0), np.zeros(0))]
+    for (group, result), ids in zip(solved, numbers):
+        labels[group.clients] = np.append(ids, -1)[result.labels]
+        status[group.clients] = result.status
+        client, center, amount, distance = result.shares
+        parts.append(Shares(clients.rows[group.clients[client]], ids[center], amount, distance))
+    shares = Shares(*map(np.concatenate, zip(*parts)))
+    order = np.argsort(shares.client, kind="stable")
+    return {
+        "clients": clients.spread(clients.xy, np.nan),
+        "demand": clients.spread(task.arrays.get("DEMAND_FIELD", np.ones(len(clients))), 0),
+        "labels": clients.spread(labels, -1),
+        "status": clients.spread(status, 0),
+        "shares": Shares._make(column[order] for column in shares),
+    }
+
+
+def _centers(
+    task: Task, solved: Solved, settings: Settings, numbers: list[Ints], site_rows: Ints | None
+) -> dict[str, Any]:
+    sites, id_field, field = task.sites, settings["CANDIDATE_ID_FIELD"], settings["GROUP_FIELD"]
+    count, names = sum(map(len, numbers)) if site_rows is None else len(site_rows), None
+    centers, capacities, loads = np.empty((count, 2)), np.empty(count), np.zeros(count)
+    if site_rows is not None:
+        centers = sites.spread(sites.xy, np.nan)[site_rows]
+        # What the user gave stands also for a hub that no group used.
+        shared = np.full(len(sites), settings["CAPACITY"] or np.inf)
+        capacities = sites.spread(task.arrays.get("CAPACITY_FIELD", shared), 0)[site_rows]
+        if id_field:
+            by_row = dict(zip(sites.rows.tolist(), sites.values[id_field]))
+            names = [by_row.get(row) for row in site_rows.tolist()]
+    groups: list[Any] = [None] * count
+    for (group, result), ids in zip(solved, numbers):
+        loads[ids], capacities[ids] = result.loads, result._trace.capacities
+        if site_rows is None and isinstance(task.distances, Straight):
+            centers[ids] = task.distances.ground.to_layer(result.centers)
+        for center in ids.tolist() if field else ():
+            groups[center] = task.clients.values[field][group.clients[0]]
+    return {
+        "centers": centers,
+        "loads": loads,
+        "capacities": capacities,
+        "center_names": names,
+        "center_groups": groups if field else None,
+        "diagram": _diagram(task, solved, settings, count),
+    }
+
+
+def _number_centers(task: Task, solved: Solved, settings: Settings) -> tuple[list[Ints], Any]:
+    """Each group's CLUSTER_IDs, and each center's position in the sites' layer, if it has one."""
+    rows = task.sites.rows
+    if settings.sites == "HUBS":
+        return [rows[group.sites] for group, _ in solved], np.arange(len(task.sites.ids))
+    ends = np.cumsum([0, *(len(result.loads) for _, result in solved)])
+    numbers = [np.arange(start, end) for start, end in zip(ends, ends[1:])]
+    if settings["FREE_CENTERS"]:
+        return numbers, None
+    chosen = [rows[group.sites[result.center_indices]] for group, result in solved]
+    return numbers, np.concatenate([rows[:0], *chosen])
+
+
+def _proof(solved: Solved, epsilon: float) -> dict[str, Any]:
+    """The groups share nothing, so their costs add up, and so do their bounds."""
+    results = [result for _, result in solved]
+    cost = float(sum(result.cost for result in results))
+    bounds = [result.lower_bound for result in results if result.lower_bound is not None]
+    bound = float(sum(bounds)) if len(bounds) == len(results) else None
+    gap = max(0.0, cost / bound - 1) if bound else None
+    if len(results) == 1 or all(result.gap == 0 for result in results):
+        gap = results[0].gap if results else 0.0
+    certified = all(result.certified for result in results) or (gap is not None and gap <= epsilon)
+    gap = None if gap is None else float(gap)
+    return {"cost": cost, "lower_bound": bound, "gap": gap, "certified": bool(certified)}
+
+
+def _diagram(task: Task, solved: Solved, settings: Settings, count: int) -> PowerDiagram | None:
+    distances = task.distances
+    if not isinstance(distances, Straight) or distances.metric != "euclidean":
+        return None
+    if settings["OBJECTIVE"] != 1 or settings["DEMAND_FIELD"] or len(solved) != 1:
+        return None
+    result, to_layer = solved[0][1], distances.ground.to_layer
+    diagram = PowerDiagram(distances.clients, result.centers, result._trace.prices, to_layer)
+    return diagram if len(result.loads) == count else None

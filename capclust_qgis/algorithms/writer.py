@@ -1,0 +1,139 @@
+"""Writes the outputs that the user asked for."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import replace
+
+import numpy as np
+from qgis.core import QgsFeature, QgsFields, QgsWkbTypes
+
+from ..shared.text import tr
+from ..shared.values import from_wkb
+from ..writing import tables
+from ..writing.destinations import Destinations, Output, Rows
+from ..writing.lines import line_type, straight_lines
+from ..writing.plan import Plan
+from ..writing.report import report_html
+from ..writing.styles import style_on_load
+from ..writing.territories import territories
+from .distances import LookedUp
+from .groups import BAR_END
+from .log import Log
+from .settings import Settings
+from .task import Task
+
+
+class Writer:
+    """One method an output."""
+
+    def __init__(
+        self, task: Task, plan: Plan, settings: Settings, in_words: list[tuple[str, str]], log: Log
+    ) -> None:
+        self.task, self.plan, self.settings, self.log = task, plan, settings, log
+        self.in_words = in_words  # the settings, for the report
+        self.destinations = Destinations(settings.context, log.warn)
+        self.advance = lambda share: log.check()
+        self.hub_id = []
+        if settings.sites == "HUBS" and plan.center_names is not None:
+            fields, field = task.sites.fields, settings["CANDIDATE_ID_FIELD"]
+            self.hub_id = [tables.copied_field(fields, field, "HUB_ID", plan.center_names)]
+
+    def write(self) -> dict[str, str]:
+        """Each output's layer id or path."""
+        steps = [
+            (phase, write)
+            for name, phase, write in (
+                ("ASSIGNMENTS", tr("Writing the assignments"), self._assignments),
+                ("CENTERS", tr("Writing the centers"), self._centers),
+                ("LINES", tr("Drawing the lines"), self._lines),
+                ("TERRITORIES", tr("Drawing the territories"), self._territories),
+                ("REPORT", tr("Writing the report"), self._report),
+            )
+            if self.settings.raw(name) is not None
+        ]
+        width = (100 - BAR_END) / max(1, len(steps))
+        with self.destinations as done:
+            for turn, (phase, write) in enumerate(steps):
+                start = BAR_END + turn * width
+                self.advance = self.log.step(phase, start, start + width)
+                write()
+            self.log.check()
+        # The outputs are in place, so a cancel from here on comes too late.
+        layers = {name: (done.written[name], fields) for name, fields in done.fields.items()}
+        style_on_load(self.settings.context, self.plan, layers)
+        return done.written
+
+    def _output(self, name: str) -> Output:
+        settings = self.settings
+        definition = settings.algorithm.parameterDefinition(name)
+        return Output(
+            definition, settings.label(name), settings.parameters[name], settings.raw(name)
+        )
+
+    def _layer(
+        self, name: str, table: tables.Table, kind: QgsWkbTypes.Type, features: Iterable[QgsFeature]
+    ) -> None:
+        rows = Rows(table.fields, kind, self.plan.crs, features)
+        self.destinations.write_layer(
+            self._output(name), rows, lambda done: self.advance(done / len(table))
+        )
+
+    def _cluster_table(self, copied: QgsFields) -> tables.Table:
+        new = [*tables.center_figures(self.plan), *self.hub_id]
+        field, values = self.settings["GROUP_FIELD"], self.plan.center_groups
+        if values is not None and copied.lookupField(field) < 0:
+            new.append(tables.copied_field(self.task.clients.fields, field, field, values))
+        return tables.Table(copied, new)
+
+    def _assignments(self) -> None:
+        clients, output = self.task.clients, self._output("ASSIGNMENTS")
+        field = self.settings["DEMAND_FIELD"]
+        demand = clients.amounts_without_geometry(field) if field else 1.0
+        table, rows = tables.assignments(self.plan, clients.fields, self.hub_id, demand)
+        kind, geometries = clients.kind, None
+        mixed = QgsWkbTypes.geometryType(kind) == QgsWkbTypes.GeometryType.UnknownGeometry
+        if mixed and not output.holds_mixed_geometries:
+            kind, geometries = QgsWkbTypes.Type.Point, tables.points(self.plan.clients[rows])
+            message = tr(
+                "{0} mixes kinds of geometry, which {1} cannot hold, so each feature is there as "
+                "the point from which it was measured. A GeoPackage keeps them as they are."
+            )
+            self.log.warn(message.format(clients.title, output.label))
+        self._layer("ASSIGNMENTS", table, kind, table.features(clients.records(rows), geometries))
+
+    def _centers(self) -> None:
+        sites, rows = self.task.sites, self.plan.site_rows
+        table = self._cluster_table(QgsFields() if rows is None else sites.fields)
+        records = None if rows is None else sites.records(rows)
+        features = table.features(records, tables.points(self.plan.centers))
+        self._layer("CENTERS", table, QgsWkbTypes.Type.Point, features)
+
+    def _lines(self) -> None:
+        plan, task, distances = self.plan, self.task, self.task.distances
+        kind, geometries = line_type(plan), straight_lines(plan)
+        if isinstance(distances, LookedUp) and distances.routes and plan.site_rows is not None:
+            clients = task.clients.rows.searchsorted(plan.shares.client)
+            sites = task.sites.rows.searchsorted(plan.site_rows)[plan.shares.center]
+            kind, geometries = QgsWkbTypes.Type.LineString, iter(distances.routes(clients, sites))
+        table = tables.lines(plan, task.clients.fields, self.hub_id)
+        features = table.features(task.clients.records(plan.shares.client), geometries)
+        self._layer("LINES", table, kind, features)
+
+    def _territories(self) -> None:
+        clients, shapes = self.task.clients, None
+        kind = QgsWkbTypes.geometryType(clients.kind)
+        if kind == QgsWkbTypes.GeometryType.PolygonGeometry:
+            shapes = (from_wkb(each[-1]) for each in clients.records(np.arange(len(clients.ids))))
+        polygons, notes = territories(self.plan, self.log.check, shapes)
+        for note in notes:
+            self.log.note(note)
+        table = self._cluster_table(QgsFields())
+        features = table.features(None, polygons)
+        self._layer("TERRITORIES", table, QgsWkbTypes.Type.MultiPolygon, features)
+
+    def _report(self) -> None:
+        plan = replace(self.plan, notes=self.log.notes)
+        title = f"{self.settings.algorithm.displayName()}: {self.task.clients.layer_name}"
+        page = report_html(plan, title, self.in_words, self.log.check)
+        self.destinations.write_text(self._output("REPORT"), page)

@@ -1,0 +1,25 @@
+"""All that the plugin may take from the core, besides its public names. Not for scripts."""
+# ruff: noqa: F401
+
+from .base.arrays import (
+    Bools,
+    Floats,
+    Ints,
+    firsts,
+    members,
+    pair_keys,
+    ranges,
+    rank_in_group,
+    stretch_starts,
+    totals,
+)
+from .base.control import POLL_SECONDS, Progress
+from .base.errors import EXAMPLES, Cancelled, InputError, first_few, number, rounded_up
+from .metrics.coordinates import Coordinates
+from .metrics.junctions import Ways
+from .metrics.limits import MAX_VALUE, check_costs, check_count
+from .metrics.metric import Metric
+from .metrics.roads import FAR, Roads, pace
+from .metrics.sphere import EQUATORIAL, Sphere, from_degrees, to_degrees
+from .metrics.table import Table, from_keys
+from .solver.result import STATUSES, Shares, gap_in_words

@@ -1,1 +1,0 @@
-"""QGIS layers to arrays, and results to layers."""

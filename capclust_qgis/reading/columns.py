@@ -1,0 +1,161 @@
+"""A field's values as numbers, truth values or text, however people typed them."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..core.surface import EXAMPLES, Bools, Floats, InputError
+from ..shared.text import tr
+from ..shared.values import as_text, shown
+
+TRUE = {"1", "true", "t", "yes", "y", "x"}
+FALSE = {"0", "false", "f", "no", "n", ""}
+
+POLL = 16384  # texts between two looks at the cancel button
+LOOKALIKES = str.maketrans("−–－＋．，", "---+.,")
+# A number with no thousands separator, whose mark could not be one.
+PLAIN = re.compile(r"-?(?![1-9]\d{0,2}[.,]\d{3}$)\d+(?:([.,])\d+)?")
+ACCOUNTING = re.compile(r"\((.+)\)|(.+)-")  # negative numbers
+# Spaces of any width and apostrophes only ever separate thousands.
+SPACED = re.compile(r"(?<=\d)[\s'’](?=\d{3}(?!\d))")
+# The ways to write a number, by decimal mark. The other mark may separate thousands.
+NOTATIONS = {
+    mark: re.compile(
+        rf"[+-]?(?:[1-9]\d{{0,2}}(?:[{other}]\d{{3}})+|\d+|(?=[{mark}]\d))"
+        rf"(?:[{mark}]\d*)?(?:[eE][+-]?\d+)?"
+    )
+    for mark, other in (".,", ",.")
+}
+
+
+class Column(NamedTuple):
+    """A field's values, and what a message needs to point at one."""
+
+    field: str
+    values: Sequence[Any]
+    name: Callable[[int], str]  # what the user calls the row at a position
+
+    def refuse(self, rows: Sequence[int], problem: str, way_out: str) -> InputError:
+        examples = "; ".join(
+            f"{self.name(row)} has {shown(self.values[row])}" for row in rows[:EXAMPLES]
+        )
+        examples += "; …" if len(rows) > EXAMPLES else ""
+        message = tr('Field "{0}" is {1} in {2:,} of {3:,} features: {4}.')
+        message = message.format(self.field, problem, len(rows), len(self.values), examples)
+        return InputError(f"{message} {way_out}")
+
+
+def amounts(
+    column: Column, warn: Callable[[str], None], blanks: bool = False, mark: str = ""
+) -> Floats:
+    """Finite numbers from 0 up. With `blanks`, NULL and empty text are allowed, and read NaN."""
+    values, numbers = column.values, numbers_of(column, warn, mark)
+    bad = np.flatnonzero(~np.isfinite(numbers) | (np.nan_to_num(numbers) < 0)).tolist()
+    if blanks:
+        bad = [row for row in bad if as_text(values[row])]
+    if bad:
+        problem = tr("negative or not a number") if blanks else tr("NULL, negative or not a number")
+        raise column.refuse(
+            bad, problem, tr("Give each a number from 0 up, or leave these features out.")
+        )
+    return numbers
+
+
+def truths(column: Column) -> Bools:
+    """True, 1 or yes; NULL is false."""
+    words = [as_text(value).lower() for value in column.values]
+    known = TRUE | FALSE
+    bad = [row for row, word in enumerate(words) if word not in known]
+    if bad:
+        raise column.refuse(
+            bad, tr("neither true nor false"), tr("Use true and false, 1 and 0, or yes and no.")
+        )
+    return np.array([word in TRUE for word in words], dtype=bool)
+
+
+def readings(text: str) -> dict[str, float]:
+    """What `text` means under each decimal mark that it fits."""
+    text = SPACED.sub("", text.strip().translate(LOOKALIKES))
+    if negative := ACCOUNTING.fullmatch(text):
+        text = f"-{negative[1] or negative[2]}"
+    return {
+        mark: float(text.replace("," if mark == "." else ".", "").replace(",", "."))
+        for mark, notation in NOTATIONS.items()
+        if notation.fullmatch(text)
+    }
+
+
+def decimal_marks(options: Iterable[dict[str, float]]) -> set[str]:
+    """The marks that some text allows as its only reading."""
+    return {mark for option in options if len(option) == 1 for mark in option}
+
+
+def as_numbers(
+    texts: Sequence[str], mark: str, poll: Callable[[], None]
+) -> tuple[list[float], set[str]]:
+    """Each text's number or NaN, and the texts such as "1,234" that stay in doubt.
+
+    The other texts decide those; failing that, the file's decimal `mark`, if it is known.
+    """
+    numbers: list[float] = []
+    marks: set[str] = set()
+    either: dict[int, dict[str, float]] = {}
+    for at, text in enumerate(texts):
+        if not at % POLL:
+            poll()
+        if plain := PLAIN.fullmatch(text):  # most are, and this is far quicker
+            numbers.append(float(text.replace(",", ".")))
+            marks.update(plain[1] or "")
+            continue
+        options = readings(text)
+        numbers.append(next(iter(options.values()), np.nan))
+        marks |= decimal_marks([options])
+        if len(set(options.values())) > 1:
+            either[at] = options
+    marks = marks or set(mark) & NOTATIONS.keys()
+    if len(marks) != 1:
+        return numbers, {texts[at] for at in either}
+    (mark,) = marks
+    for at, options in either.items():
+        numbers[at] = options[mark]
+    return numbers, set()
+
+
+def numbers_of(
+    column: Column,
+    warn: Callable[[str], None],
+    mark: str = "",
+    poll: Callable[[], None] = lambda: None,
+) -> Floats:
+    """Each value's number, or NaN."""
+    values = column.values
+    if set(map(type, values)) <= {int, float, bool}:
+        return np.array(values, dtype=float)
+    texts = list({value for value in values if isinstance(value, str)})
+    numbers, unsure = as_numbers(texts, mark, poll)
+    if unsure:
+        rows = [
+            row for row, value in enumerate(values) if isinstance(value, str) and value in unsure
+        ]
+        if any("," in text for text, number in zip(texts, numbers) if np.isfinite(number)):
+            raise column.refuse(
+                rows,
+                tr("ambiguous"),
+                tr(
+                    "The mark may separate thousands or decimals. Remove the thousands "
+                    "separators, or convert the field to a number."
+                ),
+            )
+        warn(
+            tr(
+                'Field "{field}" has text such as {value}, whose point was read as a decimal '
+                "point. If it separates thousands, remove it and run again."
+            ).format(field=column.field, value=shown(values[rows[0]]))
+        )
+    parsed = dict(zip(texts, numbers))
+    read = (parsed[value] if isinstance(value, str) else value for value in values)
+    return np.array([value if isinstance(value, (int, float)) else np.nan for value in read], float)

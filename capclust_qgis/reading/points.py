@@ -1,0 +1,230 @@
+"""A layer's features as one point each, with the values of the fields that a run uses."""
+
+from __future__ import annotations
+
+import math
+from array import array
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from itertools import islice
+from typing import Any
+
+import numpy as np
+from qgis.core import (
+    QgsCoordinateReferenceSystem,
+    QgsCoordinateTransformContext,
+    QgsFeature,
+    QgsFeatureRequest,
+    QgsFields,
+    QgsGeometry,
+    QgsProcessingFeatureSource,
+    QgsWkbTypes,
+)
+
+from ..core.surface import Floats, InputError, Ints, check_count
+from ..shared.text import tr
+from ..shared.values import Record, as_text, from_wkb, shown
+from .columns import Column, amounts
+from .projection import reproject
+from .spool import Spool
+
+POLL = 2048  # features between two looks at the cancel button
+# An invalid polygon still has a position, whatever Processing is set to do with it.
+AS_THEY_ARE = QgsProcessingFeatureSource.Flag.FlagSkipGeometryValidityChecks
+
+POINT = np.dtype([("head", "V5"), ("xy", "<f8", 2)])  # the WKB of a point with no Z or M
+POINT_HEAD = "0101000000"
+
+# Takes the share of a step that is done, from 0 to 1. It raises on a cancel.
+Advance = Callable[[float], None]
+
+
+@dataclass(frozen=True, eq=False)
+class Points:
+    """Each feature that has a geometry is one point. Only those go to the solver.
+
+    It holds nothing of the layer itself, which may be edited or removed while the solver runs.
+    """
+
+    layer_name: str
+    fields: QgsFields
+    kind: QgsWkbTypes.Type  # the type that holds every geometry; Unknown if they are mixed
+    spool: Spool
+    spooled: Ints  # (features,) into `spool`
+    ids: Ints  # (features,) in the layer's order
+    rows: Ints  # (points,) into `ids`
+    xy: Floats  # (points, 2)
+    crs: QgsCoordinateReferenceSystem  # of `xy`
+    values: dict[str, list[Any]]  # for each field that was read, (points,) values
+    id_field: str = ""  # the one of those fields by which the user knows a feature
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    @property
+    def title(self) -> str:
+        return f'"{self.layer_name}"'
+
+    def name(self, point: int) -> str:
+        value = self.values[self.id_field][point] if self.id_field else None
+        own = self.ids[self.rows[point]]
+        if self.id_field and not as_text(value):  # an internal id must not pass for the user's
+            return tr("feature {0} (its {1} is empty)").format(own, self.id_field)
+        return tr("feature {0}").format(shown(value) if self.id_field else own)
+
+    def column(self, field: str) -> Column:
+        return Column(field, self.values[field], self.name)
+
+    def spread(self, values: Any, fill: float) -> Any:
+        """A value for each point as a value for each feature."""
+        spread = np.full((len(self.ids), *values.shape[1:]), fill, dtype=values.dtype)
+        spread[self.rows] = values
+        return spread
+
+    def in_crs(
+        self, crs: QgsCoordinateReferenceSystem, context: QgsCoordinateTransformContext
+    ) -> Points:
+        xy = reproject(self.xy, self.crs, crs, context)
+        self.require(np.isfinite(xy).all(axis=1), crs)
+        return replace(self, xy=xy, crs=crs)
+
+    def require(self, valid: Any, crs: QgsCoordinateReferenceSystem) -> None:
+        """Refuse the layer unless each point is a valid position in `crs`."""
+        if valid.all():
+            return
+        point = int(valid.argmin())
+        message = tr(
+            "In {0}, {1} is at {2:.10g}, {3:.10g}, which is no position in {4}. The layer's CRS, "
+            '{5}, is probably wrong, or X and Y are swapped. Set the right CRS with "Assign '
+            'projection".'
+        )
+        asked = tr("degrees") if crs.isGeographic() else crs.userFriendlyIdentifier()
+        own = self.crs.userFriendlyIdentifier()
+        raise InputError(message.format(self.title, self.name(point), *self.xy[point], asked, own))
+
+    def looks_like_degrees(self) -> bool:
+        """Whether a map projection has every point within 180 units of its origin."""
+        projected = self.crs.ellipsoidAcronym() and not self.crs.isGeographic()
+        return bool(projected and (np.abs(self.xy) <= (180, 90)).all())
+
+    def records(self, rows: Ints) -> Iterator[Record]:
+        """The features at these positions of `ids`, as they were read."""
+        return self.spool.records(self.spooled[rows].data)
+
+    def amounts_without_geometry(self, field: str) -> Any:
+        """A field's, in the features that are no point. Those are never refused, but read NaN."""
+        index, rows = self.fields.lookupField(field), np.delete(np.arange(len(self.ids)), self.rows)
+        values = [record[index] for record in self.records(rows)]
+        doubts: list[str] = []
+        with suppress(InputError):  # the rest of the field decides what "1,234" means
+            column = Column(field, [*values, *self.values[field]] if values else [], str)
+            numbers = amounts(column, doubts.append, blanks=True)
+            if not doubts:
+                return numbers[: len(rows)]
+        return [v if isinstance(v, (int, float)) and 0 <= v < math.inf else np.nan for v in values]
+
+
+def read_points(
+    source: QgsProcessingFeatureSource,
+    fields: Sequence[str],
+    selection: bool,
+    advance: Advance,
+    id_field: str = "",
+) -> Points:
+    """Refuses a layer that is empty or too large, or whose coordinates belie its CRS.
+
+    QGIS hands over a `selection` in an order that changes from run to run, so that is sorted.
+    """
+    name, layout, crs = source.sourceName(), source.fields(), source.sourceCrs()
+    declared, expected = source.wkbType(), source.featureCount()  # negative if it cannot tell
+    what = tr('features in "{0}"').format(name)
+    check_count(expected, what)
+    values: dict[str, list[Any]] = {field: [] for field in (*fields, id_field) if field}
+    ids, spool = array("q"), Spool()
+    parts: list[Floats] = [np.empty((0, 2))]
+    kinds: set[QgsWkbTypes.Type] = set()
+    features = source.getFeatures(QgsFeatureRequest(), AS_THEY_ARE)
+    while records := _next_records(features, ids):
+        check_count(len(ids), what)
+        advance(len(ids) / max(expected, len(ids)))
+        spool.extend(records)
+        parts.append(_positions([record[-1] for record in records], kinds))
+        for field, column in values.items():
+            index = layout.lookupField(field)
+            column += [record[index] for record in records]
+    order, found = np.arange(len(ids)), np.array(ids)
+    if selection:
+        order = np.lexsort((np.abs(found), found < 0))  # unsaved features count down from -1
+    xy = np.concatenate(parts)[order]
+    rows = np.flatnonzero(np.isfinite(xy).all(axis=1))
+    kept = order[rows].tolist() if values else []
+    values = {field: [column[row] for row in kept] for field, column in values.items()}
+    kind = _common_kind(declared, kinds)
+    points = Points(
+        name, layout, kind, spool, order, found[order], rows, xy[rows], crs, values, id_field
+    )
+    _check(points)
+    return points
+
+
+def _next_records(features: Iterator[QgsFeature], ids: array[int]) -> list[Record]:
+    """A batch of them, or none at the end. Their ids are added to `ids`."""
+    records = []
+    for feature in islice(features, POLL):
+        ids.append(feature.id())
+        record = feature.attributes()
+        record.append(feature.geometry().asWkb().data().hex())
+        records.append(record)
+    return records
+
+
+def _positions(wkbs: list[str], kinds: set[QgsWkbTypes.Type]) -> Floats:
+    """(n, 2), NaN for no geometry. The geometries' types are added to `kinds`."""
+    if {wkb[:10] for wkb in wkbs} == {POINT_HEAD}:
+        kinds.add(QgsWkbTypes.Type.Point)
+        return np.frombuffer(bytes.fromhex("".join(wkbs)), POINT)["xy"].copy()
+    geometries = list(map(from_wkb, wkbs))
+    kinds.update(geometry.wkbType() for geometry in geometries if not geometry.isNull())
+    points = map(_point_on, geometries)
+    return np.array([(math.nan,) * 2 if at is None else (at.x(), at.y()) for at in points])
+
+
+def _common_kind(declared: QgsWkbTypes.Type, kinds: set[QgsWkbTypes.Type]) -> QgsWkbTypes.Type:
+    """A format such as GeoJSON holds any geometry, whatever type its layer declares."""
+    families = set(map(QgsWkbTypes.geometryType, kinds))
+    if len(families) != 1:
+        return QgsWkbTypes.Type.Unknown
+    if declared == QgsWkbTypes.Type.Unknown or QgsWkbTypes.geometryType(declared) not in families:
+        declared = max(kinds)
+    return QgsWkbTypes.multiType(declared) if any(map(QgsWkbTypes.isMultiType, kinds)) else declared
+
+
+def _point_on(geometry: QgsGeometry) -> Any:
+    """The middle of a line, a point inside a polygon, or a multipoint's most central member."""
+    if geometry.isEmpty():
+        return None
+    if geometry.constGet().nCoordinates() > 1:
+        if geometry.type() == QgsWkbTypes.GeometryType.LineGeometry:
+            point = geometry.interpolate(geometry.length() / 2)
+        else:
+            point = geometry.pointOnSurface()
+        if not point.isEmpty():
+            return point.vertexAt(0)
+    return geometry.vertexAt(0)
+
+
+def _check(points: Points) -> None:
+    if len(points.ids) == 0:
+        message = tr(
+            '{0} has no features. If "Selected features only" is ticked, select some or untick it.'
+        )
+        raise InputError(message.format(points.title))
+    if len(points) == 0:
+        message = tr(
+            "None of the {0:,} features of {1} has a geometry. For a CSV file, check its X and Y "
+            "fields."
+        )
+        raise InputError(message.format(len(points.ids), points.title))
+    if points.crs.isGeographic():
+        points.require((np.abs(points.xy) <= (360, 90)).all(axis=1), points.crs)

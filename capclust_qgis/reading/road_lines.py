@@ -1,0 +1,142 @@
+"""A layer's roads: their vertices, their fields, and OpenStreetMap's tags if they have any."""
+
+from __future__ import annotations
+
+import struct
+from collections import Counter
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+import numpy as np
+from qgis.core import QgsGeometry, QgsProcessingFeatureSource, QgsWkbTypes
+
+from ..core.surface import Floats, InputError, Ints, first_few
+from ..shared.text import tr
+from ..shared.values import as_text, shown
+from . import osm
+from .columns import Column
+from .polling import Messages, field_index, polled
+from .projection import WKB_HEADER
+
+VERTEX_BYTES = 16
+# How the WKB of nearly every road starts: a 2D line, alone or as a multiline's only part.
+ONE_LINE = struct.pack("<BI", 1, 2), struct.pack("<BIIBI", 1, 5, 1, 1, 2)
+
+
+class Lines(NamedTuple):
+    """Curves are straightened, and each part of a multiline is a line of its own."""
+
+    xy: Floats  # (vertices, 2), line after line
+    counts: Ints  # (lines,) vertices in each
+    features: Ints  # (lines,) the road that each belongs to
+    ids: list[int]  # of the roads
+    values: dict[str, list[Any]]  # by the field's name in lower case
+
+    def holder(self, key: str) -> str:
+        """The field that has, or may have, one of OpenStreetMap's tags; empty if none does."""
+        return next((field for field in (key, *osm.TAG_FIELDS) if field in self.values), "")
+
+    def column(self, field: str, key: str) -> Column:
+        """A field's values. A field of many tags stands for the one with this `key`."""
+        name = self.holder(key) if field.lower() in osm.TAG_FIELDS else field.lower()
+        values = self.values.get(name, [None] * len(self.ids))
+        if name in osm.TAG_FIELDS:
+            values = osm.tag_values(values, key)
+        return Column(field, values, lambda row: tr("road {0}").format(self.ids[row]))
+
+    def tag(self, key: str) -> list[str]:
+        """Each road's value for one of OpenStreetMap's tags, wherever the layer keeps it."""
+        if not self.holder(key):
+            return [""] * len(self.ids)
+        return list(map(as_text, self.column(self.holder(key), key).values))
+
+
+def tally(values: Iterable[str]) -> str:
+    """The most common values, each with its count."""
+    counts = Counter(values).most_common()
+    empty = tr("empty")
+    return first_few(f"{shown(value) if value else empty} ({n:,})" for value, n in counts)
+
+
+def read_lines(source: QgsProcessingFeatureSource, fields: Iterable[str], log: Messages) -> Lines:
+    present = [name for name in source.fields().names() if name.lower() in osm.FIELDS]
+    chosen = filter(None, (*fields, *present))
+    columns = {field.lower(): field_index(source, field) for field in chosen}
+    values: dict[str, list[Any]] = {field: [] for field in columns}
+    vertices, counts, features, skipped = bytearray(), [], [], 0
+    ids: list[int] = []
+    for feature in polled(source, list(set(columns.values())), True, log):
+        parts = _plain_lines(feature.geometry())
+        if not parts:
+            skipped += 1
+            continue
+        for part in parts:
+            vertices += part
+            counts.append(len(part) // VERTEX_BYTES)
+            features.append(len(ids))
+        ids.append(feature.id())
+        for field, index in columns.items():
+            values[field].append(feature.attribute(index))
+    if not ids:
+        message = tr('The network "{0}" has no lines. Choose a layer of roads.')
+        hint = f" {_where_roads_are()}" if values.keys() & osm.TAG_FIELDS else ""
+        raise InputError(message.format(source.sourceName()) + hint)
+    if skipped:
+        message = tr("{0:,} features of the network have no line, and were left out.")
+        log.warn(message.format(skipped))
+    xy = np.frombuffer(vertices, float).reshape(-1, 2)
+    return _roads_alone(Lines(xy, np.array(counts), np.array(features), ids, values), log)
+
+
+def _where_roads_are() -> str:
+    return tr('The roads of an OpenStreetMap file are in its layer "lines".')
+
+
+def _roads_alone(lines: Lines, log: Messages) -> Lines:
+    """An OpenStreetMap file has rivers, railways and borders in one layer with its roads."""
+    field = next((field for field in osm.TAG_FIELDS if field in lines.values), "")
+    if not field:
+        return lines
+    cut = sum(map(osm.is_cut_short, lines.values[field]))
+    if cut:
+        message = tr(
+            'The tags of {0:,} lines are cut short in field "{1}", as a shapefile does, so speeds '
+            "and directions may be missing. Save the roads as a GeoPackage, from the original."
+        )
+        log.warn(message.format(cut, field))
+    kinds = lines.tag("highway")
+    if not any(kinds):  # railways or rivers alone may be meant as the network
+        message = tr('No line of the network has a "highway" tag, and all are taken as roads. {0}')
+        log.warn(message.format(_where_roads_are()))
+        return lines
+    kept = np.array(list(map(osm.is_road, kinds, lines.tag("route"), lines.tag("osm_id"))))
+    if kept.all() or not kept.any():
+        return lines
+    message = tr(
+        "{0:,} of OpenStreetMap's {1:,} lines are not roads, and were left out: rivers, railways, "
+        'borders and all else with no "highway" tag but ferries, and roads that are not built.'
+    )
+    log.warn(message.format((~kept).sum(), len(kept)))
+    parts, rows = kept[lines.features], np.flatnonzero(kept).tolist()
+    return Lines(
+        lines.xy[np.repeat(parts, lines.counts)],
+        lines.counts[parts],
+        (np.cumsum(kept) - 1)[lines.features[parts]],
+        [lines.ids[row] for row in rows],
+        {name: [values[row] for row in rows] for name, values in lines.values.items()},
+    )
+
+
+def _plain_lines(geometry: QgsGeometry) -> list[bytes]:
+    """The x and y of each line's vertices, as packed floats."""
+    wkb = geometry.asWkb().data()
+    for start in ONE_LINE:
+        if wkb.startswith(start) and len(wkb) > len(start) + 4:
+            return [wkb[len(start) + 4 :]]  # past the count of vertices
+    if geometry.isEmpty() or geometry.type() != QgsWkbTypes.GeometryType.LineGeometry:
+        return []
+    lines = [part.curveToLine() for part in geometry.constParts()]
+    for line in lines:
+        line.dropZValue()
+        line.dropMValue()
+    return [line.asWkb().data()[WKB_HEADER:] for line in lines]

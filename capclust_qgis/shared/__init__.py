@@ -1,0 +1,1 @@
+"""What both reading and writing need. It imports no numpy."""

@@ -1,0 +1,1 @@
+"""A `Plan` to layers, styles and the report, and those to their files."""

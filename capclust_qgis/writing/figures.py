@@ -1,0 +1,44 @@
+"""Numbers as the report shows them."""
+
+from __future__ import annotations
+
+import math
+
+from ..core.surface import number
+
+
+def figure(value: float) -> str:
+    """Whole numbers in full, and others to four digits or to the unit."""
+    if not math.isfinite(value):
+        return "–"
+    if value == 0 or abs(value) >= 1000:
+        return f"{value:.4g}" if abs(value) >= 1e15 else f"{value + 0.0:,.0f}"
+    return number(float(f"{value:.4g}"))
+
+
+def figure_below(value: float) -> str:
+    """As `figure`, but rounded down, so that a bound never claims too much."""
+    if value <= 0:
+        return figure(value)
+    step = min(1.0, 10.0 ** (math.floor(math.log10(value)) - 3))
+    return figure(math.floor(value / step * (1 + 1e-12)) * step)
+
+
+def percent(part: float, whole: float) -> str:
+    """A share that says 0% or 100% only when it is."""
+    if not 0 < whole < math.inf:
+        return "–"
+    share = 100 * part / whole
+    if 0 < share < 100 - 1e-7:
+        share = min(max(share, 0.1), 99.9)
+    return f"{number(round(share, 1))}%"
+
+
+def scaled_unit(largest: float, unit: str, power: float = 1) -> tuple[float, str]:
+    """The divisor and the unit in which to show values of distance ** power up to `largest`."""
+    divisor = 1.0
+    if unit == "m" and largest >= 10_000**power:
+        divisor, unit = 1000.0**power, "km"
+    if unit and power != 1:
+        unit += "²" if power == 2 else f"^{power:g}"
+    return divisor, unit

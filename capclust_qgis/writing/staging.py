@@ -1,0 +1,171 @@
+"""New files and tables wait in a folder beside their places, and then take them all at once."""
+
+from __future__ import annotations
+
+import errno
+import os
+import shutil
+import uuid
+from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from . import datasets
+from .targets import DATABASES, Target
+
+OLDER, TABLES = "older files", "new tables"  # in a waiting folder
+
+
+class Blocked(Exception):
+    """A file could not be replaced. Its arguments are the file and the cause."""
+
+
+class _Table(NamedTuple):
+    source: Path  # a GeoPackage that holds it alone
+    target: Target
+    options: list[str]
+
+
+class Staging:
+    def __init__(self) -> None:
+        self.folders: dict[Path, Path] = {}  # the waiting folder in each folder that is written to
+        self.committed: list[Path] = []  # the databases that have their new tables
+        self._claimed: list[Path] = []  # files that must make way
+        self._tables: dict[Path, list[_Table]] = defaultdict(list)  # by their file
+        self._moves: list[tuple[Path, Path]] = []  # those done so far
+
+    def file(self, path: Path) -> Path:
+        """Where to write the file for `path`."""
+        return self._folder(path.parent) / path.name
+
+    def claim(self, files: list[Path]) -> None:
+        """These are to go at the swap, also those that no new file replaces."""
+        self._claimed += [self._folder(file.parent).parent / file.name for file in files]
+
+    def table(self, name: str, path: Path, target: Target, options: list[str]) -> Path:
+        """Where to write a GeoPackage whose only layer is to be a table of the file at `path`."""
+        folder = self._folder(path.parent) / TABLES
+        folder.mkdir(exist_ok=True)
+        known = (file for file in self._tables if Target(file).meets(Target(path)))
+        source = folder / f"{name}.gpkg"
+        file = next(known, folder.parents[1] / path.name)
+        self._tables[file].append(_Table(source, target, options))
+        return source
+
+    def swap(self) -> None:
+        """Put everything in its place. If one thing is `Blocked`, the rest is taken back."""
+        databases = [path for path in self._tables if self._takes_tables_in_place(path)]
+        for path in self._tables.keys() - databases:
+            with _blaming(path):
+                self._fill_a_copy(path)
+        with ExitStack() as undo:
+            undo.callback(self._move_back)
+            self._move_files()
+            # A commit cannot be undone, so those come last.
+            for path, dataset in [(path, self._fill(path, undo)) for path in databases]:
+                with _blaming(path):
+                    datasets.succeed(dataset.CommitTransaction)
+                self.committed.append(path)
+            self._moves.clear()
+
+    def clear(self) -> list[Path]:
+        """Remove the waiting folders. Returns those that stay."""
+        if not self._moves:  # else they hold older files that could not be put back
+            for folder in self.folders.values():
+                shutil.rmtree(folder, ignore_errors=True)
+        return [folder for folder in self.folders.values() if folder.exists()]
+
+    @property
+    def stranded(self) -> list[Path]:
+        """Older files that were moved aside, and could not be moved back."""
+        return [to for _, to in self._moves if to.parent.name == OLDER]
+
+    def _folder(self, parent: Path) -> Path:
+        parent = Path(os.path.realpath(parent))
+        if parent not in self.folders:
+            # Not by tempfile, whose folders are private: on Windows the files would stay so.
+            folder = parent / f"capclust-{uuid.uuid4().hex[:8]}"
+            folder.mkdir()
+            self.folders[parent] = folder
+        return self.folders[parent]
+
+    def _takes_tables_in_place(self, path: Path) -> bool:
+        """Others may have a database open, so it is never swapped for a copy."""
+        new = (self.folders[path.parent] / path.name).exists() or not _has_content(path)
+        return not new and self._tables[path][0].target.driver in DATABASES
+
+    def _fill(self, path: Path, undo: ExitStack) -> Any:
+        """The database, with its new tables in a transaction that is yet to be committed."""
+        with _blaming(path):
+            dataset = undo.enter_context(datasets.for_update(path))
+            datasets.succeed(dataset.StartTransaction)
+            undo.callback(lambda: None if path in self.committed else datasets.abandon(dataset))
+            self._copy_tables(path, dataset)
+        return dataset
+
+    def _fill_a_copy(self, path: Path) -> None:
+        """For a new file, and for a workbook, which has no transactions."""
+        target = self._tables[path][0].target
+        copy, database = self.file(path), target.driver in DATABASES
+        self.claim(target._replace(path=path).files)
+        if _has_content(path) and not copy.exists():
+            (shutil.copytree if path.is_dir() else shutil.copyfile)(path, copy)
+        with datasets.for_update(copy, target.driver, target.spatialite) as dataset:
+            if database:
+                datasets.succeed(dataset.StartTransaction)
+            self._copy_tables(path, dataset)
+            if database:
+                datasets.succeed(dataset.CommitTransaction)
+        if datasets.count_rows(copy) is None:  # a workbook is written as it is closed
+            raise OSError(datasets.last_error())
+
+    def _copy_tables(self, path: Path, dataset: Any) -> None:
+        for source, target, options in self._tables[path]:
+            datasets.copy_table(source, dataset, str(target.table), options)
+
+    def _move_files(self) -> None:
+        """The older files all go first: that is the step that an open file refuses."""
+        new = [file for folder in self.folders.values() for file in sorted(folder.iterdir())]
+        for file in self._claimed:
+            if os.path.lexists(file):
+                self._move(file, self.folders[file.parent] / OLDER / file.name, file)
+        for file in new:
+            final = file.parents[1] / file.name
+            if file.name != TABLES:
+                with suppress(OSError):  # there is no older file, or the disk has no permissions
+                    shutil.copymode(file.parent / OLDER / file.name, file)
+                self._move(file, final, final)
+
+    def _move(self, file: Path, to: Path, blame: Path) -> None:
+        with _blaming(blame):
+            if os.path.lexists(to):  # a part that no check foresaw, so it may be anyone's
+                raise FileExistsError(os.strerror(errno.EEXIST))
+            to.parent.mkdir(exist_ok=True)
+            os.replace(file, to)
+        self._moves.append((file, to))
+
+    def _move_back(self) -> None:
+        failed = []
+        for file, to in reversed(self._moves):
+            try:
+                os.replace(to, file)
+            except OSError:
+                failed.append((file, to))
+        self._moves = failed
+        for folder in self.folders.values():
+            with suppress(OSError):  # there is none, or it is not empty
+                (folder / OLDER).rmdir()
+
+
+@contextmanager
+def _blaming(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise Blocked(path, str(error.strerror or error).rstrip(".")) from None
+
+
+def _has_content(path: Path) -> bool:
+    return os.path.isdir(path) or (os.path.exists(path) and path.stat().st_size > 0)

@@ -1,0 +1,177 @@
+"""The fields and the features of the output layers."""
+
+from __future__ import annotations
+
+import json
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import repeat
+from typing import Any
+
+import numpy as np
+from qgis.core import (
+    Qgis,
+    QgsFeature,
+    QgsField,
+    QgsFields,
+    QgsGeometry,
+    QgsPointXY,
+    QgsProcessingUtils,
+)
+from qgis.PyQt.QtCore import QMetaType, QVariant
+
+from ..core.surface import STATUSES, Floats, Ints
+from ..shared.values import Record, as_text, from_wkb, is_null
+from ..writing.plan import Plan
+
+if Qgis.QGIS_VERSION_INT >= 33800:
+    INTEGER, REAL, TEXT = QMetaType.Type.Int, QMetaType.Type.Double, QMetaType.Type.QString
+else:
+    INTEGER, REAL, TEXT = QVariant.Int, QVariant.Double, QVariant.String
+
+# Before 3.28, QGIS reads nested JSON into a kind of field that it cannot write. Text holds it.
+UNWRITABLE = QVariant.Map if Qgis.QGIS_VERSION_INT < 32800 else None
+
+NO_GEOMETRY = "no geometry"
+CHUNK = 10_000  # rows that are Python objects at a time
+
+# A new field, and its value for each row. NaN stands for NULL.
+NewField = tuple[QgsField, Any]
+
+
+class Table:
+    """An output's attributes: those of the features that it copies, and then the new ones."""
+
+    def __init__(self, copied: QgsFields, new: Sequence[NewField]) -> None:
+        added = QgsFields()
+        for field, _ in new:
+            added.append(field)
+        kept = QgsFields()
+        self._nested = []
+        for position, field in enumerate(copied):
+            if field.type() == UNWRITABLE:
+                self._nested.append(position)
+                field = QgsField(field.name(), TEXT)
+            kept.append(field)
+        self.fields = QgsProcessingUtils.combineFields(kept, added)
+        self.columns = [values for _, values in new]
+
+    def __len__(self) -> int:
+        return len(self.columns[0])
+
+    def features(
+        self, records: Iterable[Record] | None, geometries: Iterable[QgsGeometry] | None = None
+    ) -> Iterator[QgsFeature]:
+        """A feature a row. It copies a record, if any, but `geometries` replace the records'."""
+        records = ([""] for _ in range(len(self))) if records is None else records
+        for record, shape, row in zip(records, geometries or repeat(None), self._rows()):
+            wkb = record.pop()
+            for position in self._nested:
+                if not is_null(record[position]):
+                    record[position] = json.dumps(
+                        record[position], ensure_ascii=False, default=as_text
+                    )
+            feature = QgsFeature(self.fields)
+            feature.setAttributes(record + row)
+            feature.setGeometry(from_wkb(wkb) if shape is None else shape)
+            yield feature
+
+    def _rows(self) -> Iterator[list[Any]]:
+        """Plain Python values: a numpy scalar would make QGIS drop the row."""
+        for start in range(0, len(self), CHUNK):
+            parts = [column[start : start + CHUNK] for column in self.columns]
+            rows = np.empty((len(parts[0]), len(parts)), dtype=object)
+            for position, part in enumerate(parts):
+                rows[:, position] = part
+                if part.dtype.kind == "f":
+                    rows[np.isnan(part), position] = None
+            yield from rows.tolist()
+
+
+def points(xy: Floats) -> Iterator[QgsGeometry]:
+    """No geometry for NaN."""
+    for x, y in xy:
+        yield QgsGeometry.fromPointXY(QgsPointXY(x, y)) if x == x else QgsGeometry()
+
+
+def assignments(
+    plan: Plan, copied: QgsFields, per_center: Sequence[NewField], unlocated_demand: Any
+) -> tuple[Table, Ints]:
+    """A row for each share of a client's demand, and one for whatever of it is not served.
+
+    With the table comes each row's client. The plan lacks the demand of those with no geometry.
+    """
+    shares = plan.shares
+    unserved = np.flatnonzero((plan.labels < 0) | (plan.status != 0))
+    client = np.concatenate((shares.client, unserved))
+    order = np.argsort(client, kind="stable")
+    statuses = np.array([*STATUSES, NO_GEOMETRY], dtype=object)
+    reasons = np.where(plan.located, plan.status, -1)[unserved]
+
+    def column(served: Any, otherwise: Any) -> Any:
+        return np.concatenate((served, np.broadcast_to(otherwise, len(unserved))))[order]
+
+    left = _left(plan, unserved)
+    left[reasons < 0] = unlocated_demand
+    center = column(shares.center, len(plan.loads))
+    new = [
+        (QgsField("CLUSTER_ID", INTEGER), _or_null(range(len(plan.loads)))[center]),
+        (QgsField("DISTANCE", REAL), column(shares.distance, np.nan)),
+        (QgsField("SERVED", REAL), column(shares.amount, 0.0)),
+        (QgsField("STATUS", TEXT, len=16), statuses[column(shares.client * 0, reasons)]),
+        *((field, _or_null(values)[center]) for field, values in per_center),
+        (QgsField("UNSERVED", REAL), column(np.zeros(len(shares.client)), left)),
+    ]
+    return Table(copied, new), client[order]
+
+
+def _left(plan: Plan, clients: Ints) -> Floats:
+    """What their shares leave of these clients' demand."""
+    demand, served = plan.demand[clients], plan.served[clients]
+    left = demand - served
+    for at in np.flatnonzero(served).tolist():
+        # 1.1 - 1 is not 0.1 in floats. Digits past the demand's 15th are such noise.
+        left[at] = round(float(left[at]), 14 - math.floor(math.log10(demand[at])))
+    return np.maximum(left, 0)
+
+
+def lines(plan: Plan, copied: QgsFields, per_center: Sequence[NewField]) -> Table:
+    """A row for each share."""
+    new = [
+        (QgsField("CLUSTER_ID", INTEGER), plan.shares.center),
+        (QgsField("DISTANCE", REAL), plan.shares.distance),
+        (QgsField("SERVED", REAL), plan.shares.amount),
+        *((field, _or_null(values)[plan.shares.center]) for field, values in per_center),
+    ]
+    return Table(copied, new)
+
+
+def center_figures(plan: Plan) -> list[NewField]:
+    """What CENTERS and TERRITORIES say of each cluster."""
+    clients, mean, longest = plan.trips()
+    capacities = np.where(np.isfinite(plan.capacities), plan.capacities, np.nan)
+    return [
+        (QgsField("CLUSTER_ID", INTEGER), np.arange(len(clients))),
+        (QgsField("CLIENTS", INTEGER), clients),
+        (QgsField("LOAD", REAL), plan.loads),
+        (QgsField("CAPACITY", REAL), capacities),
+        (QgsField("USED_PCT", REAL), 100 * plan.loads / np.where(capacities, capacities, np.nan)),
+        (QgsField("MEAN_DIST", REAL), mean),
+        (QgsField("MAX_DIST", REAL), longest),
+    ]
+
+
+def copied_field(fields: QgsFields, field: str, name: str, values: Iterable[Any]) -> NewField:
+    """A new field of the same type as one of a layer's."""
+    model = fields.at(fields.lookupField(field))
+    made = QgsField(name, model.type(), model.typeName(), model.length(), model.precision())
+    return made, _or_null(values)[:-1]
+
+
+def _or_null(values: Iterable[Any]) -> Any:
+    """The values as they are, and NULL after them."""
+    values = [*values, None]
+    padded = np.empty(len(values), dtype=object)
+    for position, value in enumerate(values):
+        padded[position] = value
+    return padded
