@@ -30,7 +30,7 @@ def for_update(
         options = ["SPATIALITE=YES"] if spatialite else []
         return gdal.GetDriverByName(driver).Create(str(path), 0, 0, 0, gdal.GDT_Unknown, options)
 
-    return _closing(_checked(get, lambda dataset: dataset is not None))
+    return _closing(checked(get, lambda dataset: dataset is not None))
 
 
 @contextmanager
@@ -80,7 +80,7 @@ def copy_table(source: Path, dataset: Any, table: str, options: list[str]) -> No
     # "-gt 0" starts no transaction, but without "-lyr_transaction" GDAL 3.6 commits every row.
     arguments = ["-overwrite", "-gt", "0", "-lyr_transaction", "-nln", table]
     arguments += [word for option in options for word in ("-lco", option)]
-    _checked(lambda: gdal.VectorTranslate(dataset, str(source), options=arguments), bool)
+    checked(lambda: gdal.VectorTranslate(dataset, str(source), options=arguments), bool)
     layer = dataset.GetLayerByName(table)
     succeed(layer.SyncToDisk)  # builds the spatial index now, not after the commit
     if layer.GetFeatureCount() != count_rows(source):
@@ -96,10 +96,10 @@ def abandon(dataset: Any) -> None:
 
 def succeed(step: Callable[[], int]) -> None:
     """Take a step that returns one of OGR's error codes."""
-    _checked(step, lambda code: not code)
+    checked(step, lambda code: not code)
 
 
-def _checked(step: Callable[[], Any], good: Callable[[Any], bool]) -> Any:
+def checked(step: Callable[[], Any], good: Callable[[Any], bool]) -> Any:
     """GDAL raises or not, as the last plugin to say so wished. Either way, this gives OSError."""
     try:
         result = step()
@@ -108,7 +108,3 @@ def _checked(step: Callable[[], Any], good: Callable[[Any], bool]) -> Any:
     if not good(result):
         raise OSError(gdal.GetLastErrorMsg())
     return result
-
-
-def last_error() -> str:
-    return str(gdal.GetLastErrorMsg())

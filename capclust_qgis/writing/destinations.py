@@ -28,9 +28,9 @@ from qgis.PyQt import sip
 
 from ..shared.text import tr
 from .datasets import count_rows, delete_rows, is_readable, row_ids
-from .formats import Defuser, layer_options
+from .formats import Defuser, layer_options, renamed
 from .staging import Blocked, Staging
-from .targets import Target, is_special, written_by
+from .targets import DATABASES, Target, is_special, written_by
 
 BATCH = 1000
 Tick = Callable[[int], None]  # is told how many features are written so far; raises on a cancel
@@ -149,7 +149,12 @@ class Destinations:
         fields, kind, crs, features = rows
         defuser = Defuser()
         if driver == "CSV":
-            fields, features = defuser.fields(fields), defuser.features(features, fields)
+            features = defuser.features(features, fields)
+        if driver in ("CSV", *DATABASES):
+            fields = renamed(fields, defuser.text if driver == "CSV" else str)
+            if len({name.lower() for name in rows.fields.names()}) < len(fields):
+                message = tr("{0} numbers the fields whose names differ only in letter case: {1}.")
+                self.warn(message.format(output.label, ", ".join(fields.names())))
         wishes = output.wishes
         wishes.sink, wishes.destinationProject = QgsProperty.fromValue(to), None
         try:

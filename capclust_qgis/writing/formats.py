@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 
 from qgis.core import QgsFeature, QgsField, QgsFields
 
@@ -13,22 +13,32 @@ FORMULA = re.compile(r"\s*(?:[=@]|[+-](?![\d\s()./,'-]*\Z|[\d.,]+[eE][+-]?\d+\Z)
 
 def layer_options(driver: str, fields: QgsFields, geometry: str = "") -> list[str]:
     """No value or row is lost with these, nor the order of the rows. Empty for QGIS's own."""
-    taken = {name.lower() for name in fields.names()}
-
-    def unused(name: str) -> str:
-        names = (name if count == 1 else f"{name}_{count}" for count in range(1, len(taken) + 2))
-        return next(name for name in names if name.lower() not in taken)
-
+    column = f"GEOMETRY_NAME={_unused(geometry or 'geom', fields)}"
     # A field with the key's name would become the key, which must be unique and sets the order.
     if driver == "GPKG":
-        return [f"FID={unused('fid')}", f"GEOMETRY_NAME={unused(geometry or 'geom')}"]
+        return [f"FID={_unused('fid', fields)}", column]
     if driver == "SQLite" and geometry:  # a table; for a whole file, QGIS renames such a field
-        return [f"FID={unused('ogc_fid')}", f"GEOMETRY_NAME={unused(geometry)}", "LAUNDER=NO"]
+        return [f"FID={_unused('ogc_fid', fields)}", column, "LAUNDER=NO"]
     if driver == "FlatGeobuf":  # its index sorts the rows, and admits none without a geometry
         return ["SPATIAL_INDEX=NO"]
-    if driver == "CSV" and "wkt" not in taken:
+    if driver == "CSV" and _unused("wkt", fields) == "wkt":
         return ["GEOMETRY=AS_WKT"]
     return []
+
+
+def renamed(fields: QgsFields, spell: Callable[[str], object]) -> QgsFields:
+    """Each as `spell` has it, for a format that ignores case: "name" after "Name" is "name_2"."""
+    apart = QgsFields()
+    for field in map(QgsField, fields):
+        field.setName(_unused(str(spell(field.name())), apart))
+        apart.append(field)
+    return apart
+
+
+def _unused(name: str, fields: QgsFields) -> str:
+    taken = {own.lower() for own in fields.names()}
+    names = (name if count == 1 else f"{name}_{count}" for count in range(1, len(taken) + 2))
+    return next(name for name in names if name.lower() not in taken)
 
 
 class Defuser:
@@ -42,13 +52,6 @@ class Defuser:
             return value
         self.count += 1
         return f"'{value}"
-
-    def fields(self, fields: QgsFields) -> QgsFields:
-        safe = QgsFields()
-        for field in map(QgsField, fields):
-            field.setName(self.text(field.name()))
-            safe.append(field)
-        return safe
 
     def features(self, features: Iterable[QgsFeature], fields: QgsFields) -> Iterator[QgsFeature]:
         texts = [at for at, field in enumerate(fields) if not field.isNumeric()]

@@ -44,7 +44,7 @@ class Plan:
     lower_bound: float | None
     gap: float | None
     certified: bool
-    epsilon: float | None = None  # None where the user sets none
+    epsilon: float
     power: float = 1.0  # the cost sums distance ** power
     unit: str = "m"  # of distances: "m", "min", or "" when it is not known
     notes: Sequence[str] = ()

@@ -59,13 +59,11 @@ def _verdict(plan: Plan) -> str:
         lines.append(message.format(cost, bound))
     else:
         lines.append(tr("The cost is {}.").format(cost))
-    if plan.epsilon is not None:
-        asked = f"{100 * plan.epsilon:.4g}%"
-        if plan.certified:
-            lines.append(tr("That is within the {} that you asked for.").format(asked))
-        else:
-            message = tr("The result is valid, but the {} that you asked for is not proven.")
-            lines.append(message.format(asked))
+    if plan.certified:
+        message = tr("That is within the {} that you asked for.")
+    else:
+        message = tr("The result is valid, but the {} that you asked for is not proven.")
+    lines.append(message.format(f"{100 * plan.epsilon:.4g}%"))
     kind = "verdict proven" if plan.certified else "verdict"
     return _card(gap_in_words(plan.gap), f"<p>{escape(' '.join(lines))}</p>", kind)
 
@@ -110,7 +108,6 @@ def _served(plan: Plan) -> str:
     demand = np.nan_to_num(plan.demand)
     total, served = demand.sum(), plan.shares.amount.sum()
     left = np.maximum(0, demand - plan.served)
-    located = plan.located
     groups = [(tr("Served"), int((plan.labels >= 0).sum()), served)]
     reasons = {
         "too far": tr("Too far"),
@@ -118,9 +115,9 @@ def _served(plan: Plan) -> str:
         "no capacity": tr("No capacity"),
     }
     chosen = [
-        (name, located & (plan.status == STATUSES.index(key))) for key, name in reasons.items()
+        (name, plan.located & (plan.status == STATUSES.index(key))) for key, name in reasons.items()
     ]
-    for name, these in [*chosen, (tr("No geometry"), ~located)]:
+    for name, these in [*chosen, (tr("No geometry"), ~plan.located)]:
         if these.any():
             groups.append((name, int(these.sum()), left[these].sum()))
     rows = [

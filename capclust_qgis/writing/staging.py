@@ -118,8 +118,8 @@ class Staging:
             self._copy_tables(path, dataset)
             if database:
                 datasets.succeed(dataset.CommitTransaction)
-        if datasets.count_rows(copy) is None:  # a workbook is written as it is closed
-            raise OSError(datasets.last_error())
+        # A workbook is written as it is closed.
+        datasets.checked(lambda: datasets.count_rows(copy), lambda rows: rows is not None)
 
     def _copy_tables(self, path: Path, dataset: Any) -> None:
         for source, target, options in self._tables[path]:

@@ -32,7 +32,6 @@ else:
 # Before 3.28, QGIS reads nested JSON into a kind of field that it cannot write. Text holds it.
 UNWRITABLE = QVariant.Map if Qgis.QGIS_VERSION_INT < 32800 else None
 
-NO_GEOMETRY = "no geometry"
 CHUNK = 10_000  # rows that are Python objects at a time
 
 # A new field, and its value for each row. NaN stands for NULL.
@@ -105,7 +104,7 @@ def assignments(
     unserved = np.flatnonzero((plan.labels < 0) | (plan.status != 0))
     client = np.concatenate((shares.client, unserved))
     order = np.argsort(client, kind="stable")
-    statuses = np.array([*STATUSES, NO_GEOMETRY], dtype=object)
+    statuses = np.array([*STATUSES, "no geometry"], dtype=object)
     reasons = np.where(plan.located, plan.status, -1)[unserved]
 
     def column(served: Any, otherwise: Any) -> Any:

@@ -99,6 +99,8 @@ def written_by(destination: Any) -> Target | None:
     driver = _driver(Path(path))
     if not driver:
         path, driver = f"{path}.gpkg", "GPKG"
+    elif path.lower().endswith((".shp", ".tab")):  # GDAL writes these endings in lower case
+        path = path[:-4] + path[-4:].lower()
     if driver in WITH_TABLES and (provider or table):
         return Target(Path(path), table or Path(path).stem, driver, geometry)
     return Target(Path(path), None, driver)

@@ -288,3 +288,17 @@ def test_no_text_in_a_csv_file_is_a_formula(cluster):
     (warning,) = run.log.warnings
     assert "ASSIGNMENTS" in warning and "6 texts" in warning
     assert run.column("name", "LINES")[:4] == risky[:4]
+
+
+@pytest.mark.parametrize("output", ["a.gpkg", "a.gpkg|layername=t", "a.sqlite", "a.csv"])
+def test_fields_that_differ_by_case_alone_are_both_kept(cluster, tmp_path, output):
+    (tmp_path / "in.csv").write_text("Name,name,x,y\nupper,lower,0,0\n")
+    run = cluster(str(tmp_path / "in.csv"), K=1, ASSIGNMENTS=str(tmp_path / output))
+    assert (run.column("Name"), run.column("name_2")) == (["upper"], ["lower"])
+    assert any("letter case: Name, name_2" in warning for warning in run.log.warnings)
+
+
+@pytest.mark.parametrize("suffix", FORMATS)
+def test_an_extension_in_capitals(cluster, tmp_path, suffix):
+    run = cluster(line([0, 1]), K=1, ASSIGNMENTS=str(tmp_path / f"PLAN.{suffix.upper()}"))
+    assert run.layer("ASSIGNMENTS").featureCount() == 2
