@@ -10,7 +10,7 @@ from scipy.spatial.distance import cdist
 from capclust_qgis.core.metrics import coordinates, graph, table
 from capclust_qgis.core.metrics.coordinates import Coordinates
 from capclust_qgis.core.metrics.edges import Edges
-from capclust_qgis.core.metrics.graph import Places, attach
+from capclust_qgis.core.metrics.graph import Ends, attach
 from capclust_qgis.core.metrics.sphere import Sphere, from_degrees
 from capclust_qgis.core.metrics.table import Matrix, SparseTable
 
@@ -88,7 +88,7 @@ def grid(one_way):
 def streets(one_way, tabulated=False):
     def make(rng, own):
         edges, paths = grid(one_way)
-        spots = Places(rng.integers(len(paths), size=300), rng.uniform(0, 2, 300), np.arange(300))
+        spots = Ends(rng.integers(len(paths), size=300), rng.uniform(0, 2, 300), np.arange(300))
         clients = spots.pick(rng.integers(300, size=CLIENTS))
         sites = clients if own else spots.pick(rng.integers(300, size=SITES))
         truth = paths[np.ix_(clients.nodes, sites.nodes)] + clients.walks[:, None] + sites.walks
