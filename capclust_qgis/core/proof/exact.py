@@ -114,7 +114,8 @@ def finish(
         loss[model.u] = np.where(empty, 1 / (empty.sum() + 1), problem.demand)
         result = model.minimize(loss, 0.0, control)
         if result.x is None:
-            return Verdict(impossible=result.status == 2 and not best.valid)
+            none = result.status == 2  # a valid `best` then has no center at all
+            return Verdict(impossible=none and not best.valid, serves_most=none and best.valid)
         found = model.solution(result.x, control)
         best, serves_most = best_of(best, found), result.status == 0
         if not best.valid:

@@ -75,8 +75,10 @@ def _notes(
 
 
 def _why_fewer(problem: Problem, opened: int) -> str:
+    if not opened and problem.closing_pays:
+        return "none was found that reaches its minimum load"
     if opened < problem.k and problem.closing_pays:
-        return "with the minimum load, that costs less"
+        return "with the minimum load, more would serve less or cost more"
     if opened < problem.k:
         return "the others would serve nobody"
     if opened < len(problem.usable):

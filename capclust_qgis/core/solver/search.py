@@ -12,7 +12,7 @@ from ..assignment.whole import best_assignment
 from ..base.arrays import NONE
 from ..base.control import Control
 from ..model.problem import Problem
-from ..model.solution import Solution
+from ..model.solution import Solution, best_of
 from ..proof.prover import Prover
 from .improver import Enough, Improver
 from .starts import rounded
@@ -72,7 +72,7 @@ class Search:
             # Centers at listed sites are a start for others. With no barred pair, they fit alike.
             start = best_assignment(listed, np.arange(listed.k), self.control)
             prover = Prover(listed, self.epsilon, self.control)
-            found = prover.finish(start, fit_only) or start
+            found = best_of(start, prover.finish(start, fit_only))
             self.prover.impossible = prover.impossible and problem.pairs.complete
             centers = problem.placement.placed(listed.metric, found.centers)
             self.improver.offer(replace(found, problem=problem, centers=centers))
