@@ -36,6 +36,9 @@ class _Network:
         self.exit_node = np.where(exits == NO_EXIT, self.width - 1, trials.slots + exits)
         self.amount, scale = trials.amount[trials.row], trials.of_patch("scale")
         self.margin = 2.0 * scale[trial, None]  # a row may move only where it loses less
+        # A client that fills a center by itself may need any other, however far.
+        demand = trials.problem.demand[trials.client[trials.row]]
+        self.large = (demand >= max(trials.solution.loads.mean(), 2.0)) & trials.own
 
         # Where L leaves demand unserved or a center short, the prices must reach the penalties.
         self.dear = np.maximum(trials.prices.max(axis=1), 0.0) + DEAR * scale
@@ -50,13 +53,16 @@ class _Network:
         trials, trial, loaded = self.trials, self.trials.trial, self.amount > 0
         costs = trials.costs()
         values = costs + self.prices[:, : trials.slots].take(trial, axis=0) * loaded[:, None]
-        node, values = smallest(values, min(NEAREST, trials.slots))
+        count = trials.slots if self.large.any() else min(NEAREST, trials.slots)
+        node, values = smallest(values, count)
         cost = np.column_stack((np.take_along_axis(costs, node, axis=1), self.exit_cost))
         self.lost = np.flatnonzero((cost[:, 0] >= trials.barred) & trials.own & self.troubled)
         exit_price = np.column_stack((self.prices, 0 * self.fee))[trial, self.exit_node]
         values = np.column_stack((values, self.exit_cost + exit_price * loaded))
         best = np.arange(len(trial)), values.argmin(axis=1)
         usable = (values - values[best][:, None] <= self.margin) & loaded[:, None]
+        usable[:, NEAREST:-1] = False
+        usable[self.large] = values[self.large] < trials.barred / 2
         usable[:, -1] |= loaded & self.troubled
         usable[best], self.margin = True, self.later_margin
         at = np.nonzero(usable)

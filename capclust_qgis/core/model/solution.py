@@ -98,7 +98,10 @@ class Solution:
 
     @cached_property
     def rank(self) -> Rank:
-        breach = self.excess + self.problem.loads.shortfall(self.loads)
+        # A solution that serves nobody keeps a center for the search to start from. It is closed.
+        openings = self.problem.openings
+        opened = len(self.served) or openings.fewest or len(openings.required)
+        breach = self.excess + (self.problem.loads.shortfall(self.loads) if opened else 0.0)
         left = self.amount[self.left_out]
         return Rank(breach, float(left.sum()), int((left == 0).sum()), self.cost)
 

@@ -60,7 +60,7 @@ def first_centers(
     best = Program(tree, budgets, fares, expected.tolist(), k, k).best_entry(tables, control)
     if best is None:
         raise RuntimeError("The leaves' shares of the centers do not add up to k.")
-    return with_room(problem, np.concatenate(best.choices()))
+    return with_room(problem, np.concatenate(best.choices()), sites.pool)
 
 
 def _table(problem: Problem, demand: float, order: Ints, costs: list[float]) -> list[Entry]:
@@ -115,15 +115,15 @@ def _greedy(
     return sites[order], costs
 
 
-def with_room(problem: Problem, centers: Centers) -> Ints:
-    """Swaps small centers for large sites until the demand fits, as far as it can."""
+def with_room(problem: Problem, centers: Centers, pool: Ints | None = None) -> Ints:
+    """Swaps small centers for large sites of `pool` until the demand fits, as far as it can."""
     capacity = problem.loads.high
     short = problem.total - capacity[centers].sum()
     if short <= 0 or problem.loads.alike:
         return centers
     small = np.flatnonzero(~problem.is_required[centers])
     small = small[np.argsort(capacity[centers[small]], kind="stable")]
-    large = np.setdiff1d(problem.usable, centers)
+    large = np.setdiff1d(problem.usable if pool is None else pool, centers)
     large = large[np.argsort(-capacity[large], kind="stable")][: len(small)]
     gains = capacity[large] - capacity[centers[small[: len(large)]]]
     gains = gains[gains > 0]

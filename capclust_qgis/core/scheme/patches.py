@@ -81,7 +81,7 @@ class Patches:
             crossing_fee=np.append(np.full(len(own), fee), entry_fee),
             spare=self.spare[neighbours[1:]],
             room=self.room,
-            shortfall=problem.loads.shortfall(solution.loads[centers]),
+            shortfall=min(problem.loads.shortfall(solution.loads[centers]), solution.rank.breach),
             scale=float(self.scale[leaf]),
             fee=fee,
             sites=np.concatenate((solution.centers[centers], self._sites(leaf, own, frozen))),

@@ -14,6 +14,7 @@ from ..assignment.flow import optimal_flow
 from ..assignment.whole import best_assignment
 from ..base.arrays import Centers, Floats
 from ..base.control import Control
+from ..local.closing import without_short
 from ..local.recentering import ENOUGH, alternate
 from ..model.places import merge_to
 from ..model.problem import Problem
@@ -112,8 +113,9 @@ class Improver:
         """The best assignment of the real clients to the same centers."""
         problem, started = self.problem, self.control.elapsed
         if solution.problem is problem:
-            return solution
+            return without_short(solution, self.control)
         found = best_assignment(problem, solution.centers, self.control, solution.prices)
+        found = without_short(found, self.control)
         self._finishing = self.control.elapsed - started
         if problem.service.whole and solution.problem.n > problem.n / 1.5:
             self.rounding_loss = solution.gain_over(found)

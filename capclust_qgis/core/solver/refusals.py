@@ -36,7 +36,7 @@ def check_sizes(problem: Problem, stated: Floats) -> None:
             large,
         )
     forced = problem.openings.required
-    if low * max(1, len(forced)) > total:
+    if low * max(not problem.service.partial, len(forced)) > total:
         raise InfeasibleError(
             f"{max(1, len(forced)):,} centers × a minimum load of {shown(low)} need a demand of "
             f"{shown(low * max(1, len(forced)))}, but there is only {shown(total)}. Lower the "
