@@ -1,6 +1,6 @@
 """The optimal assignment to fixed centers, as a min-cost flow (the paper's section 2).
 
-Prices start from the caller's, or from the same problem on merged clients, from coarse to fine.
+`levels` brings the prices near their optimum, however far that is, and `settling` makes them exact.
 """
 
 from __future__ import annotations
@@ -9,16 +9,12 @@ import numpy as np
 
 from ..base.arrays import Centers, Floats, Ints, firsts, sum_before, totals
 from ..base.control import Control
-from ..model.places import Places, merge_near, merge_stacks, pour
+from ..model.places import merge_stacks, pour
 from ..model.problem import Problem
 from ..model.solution import Solution
-from .settling import Bins, Flow, Settling
-from .shortlists import measure, scan
-from .smoothing import PAIRS, can_smooth, smoothed_prices
-
-COARSEST = 12  # clients a center: with fewer, merging them saves no passes
-WARM = 150  # clients a center: with more, merged clients correct even good prices faster
-MERGE = 4  # clients that become one at each step from fine to coarse
+from .levels import near_prices
+from .settling import Settling
+from .shortlists import Bins
 
 
 def optimal_flow(
@@ -40,7 +36,8 @@ def optimal_flow(
     count = len(heads)
     bins = Bins(centers[heads], totals(spot, low, count), totals(spot, high, count))
     stacks = merge_stacks(problem)
-    flow = _refined(stacks.problem, bins, None if prices is None else prices[heads], control, True)
+    start = near_prices(stacks.problem, bins, None if prices is None else prices[heads], control)
+    flow = Settling(stacks.problem, bins, *start).settle(control)
     client, center, amount = flow.client, flow.center, flow.amount
     k, first = len(centers), np.append(heads, len(centers))
     if count < k or stacks.problem is not problem:
@@ -70,45 +67,3 @@ def _share_out(loads: Floats, spot: Ints, low: Floats, high: Floats) -> Floats:
         left = loads - totals(spot, shares, len(loads))
         shares += np.clip(left[spot] - sum_before(spot, room), 0.0, room)
     return shares[np.argsort(order)]
-
-
-def _refined(
-    problem: Problem, bins: Bins, prices: Floats | None, control: Control, exact: bool
-) -> Flow:
-    k = len(bins.centers)
-    listed = None
-    if prices is None and problem.n > 200:
-        prices = _smoothed(problem, bins, control)
-    if problem.n > max(200, k * (COARSEST if prices is None else WARM)):
-        places = _coarser(problem, k)
-        if places is not None:
-            coarse = _refined(places.problem, bins, prices, control, False)
-            prices = coarse.prices
-            listed = coarse.options[places.labels] if problem.metric.complete else None
-    if prices is None:
-        prices = np.zeros(k)
-    if listed is not None and problem.n * k > 100_000:
-        options = measure(problem, bins.centers, listed)
-        if not problem.pairs.complete:
-            options = scan(problem, bins.centers, prices, options)
-    else:
-        listed = problem.metric.nearest(bins.centers, min(2, k))
-        known = None if listed is None else measure(problem, bins.centers, listed)
-        options = scan(problem, bins.centers, prices, known)
-    return Settling(problem, bins, prices, options).settle(exact, control)
-
-
-def _coarser(problem: Problem, k: int) -> Places | None:
-    places = merge_near(problem, MERGE if problem.n < 64 * COARSEST * k else 2 * MERGE)
-    return places if places.problem.n < 0.75 * problem.n else None
-
-
-def _smoothed(problem: Problem, bins: Bins, control: Control) -> Floats | None:
-    """Prices by Newton's method on ever finer places, as far as these are few enough for it."""
-    k, prices = len(bins.centers), None
-    if not can_smooth(problem, bins):
-        return None
-    places = _coarser(problem, k) if problem.n > 2 * COARSEST * k else None
-    if places is not None:
-        prices = _smoothed(places.problem, bins, control)
-    return smoothed_prices(problem, bins, prices, control) if problem.n * k <= PAIRS else prices

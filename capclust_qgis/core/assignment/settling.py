@@ -14,7 +14,6 @@ import numpy as np
 
 from ..base.arrays import (
     NONE,
-    Centers,
     Floats,
     Ints,
     firsts,
@@ -24,19 +23,11 @@ from ..base.arrays import (
 )
 from ..base.control import Control
 from ..model.problem import Problem
-from .shortlists import OPTIONS, Shortlists, scan
-from .transport import TIE, Arcs, Limits, joined, transport
+from .shortlists import OPTIONS, Bins, Shortlists, scan_within
+from .transport import NO_ARCS, TIE, Arcs, Limits, joined, transport
 
 BORDER = 24  # how many clients may cross between two centers before the lists are made anew
-CROWD = 3  # with more misplaced clients for each center, they are first moved roughly
-ROUGH_TURNS = 40
-NO_ARCS = Arcs(NONE, NONE, np.zeros(0))
-
-
-class Bins(NamedTuple):
-    centers: Centers
-    low: Floats
-    high: Floats
+TIES = 8  # arcs that a scan adds for a client at most, for each center that it fills
 
 
 class Flow(NamedTuple):
@@ -61,7 +52,16 @@ class Settling:
     amount: Floats
     shift: Floats
 
-    def __init__(self, problem: Problem, bins: Bins, prices: Floats, options: Shortlists) -> None:
+    def __init__(
+        self,
+        problem: Problem,
+        bins: Bins,
+        prices: Floats,
+        options: Shortlists,
+        near: Arcs,
+        margin: Floats | None,
+    ) -> None:
+        self.near, self.margin = near, margin
         self.problem, self.bins, self.prices, self.options = problem, bins, prices, options
         self.k, self.loaded = len(bins.centers), problem.demand > 0
         self.arcs, self.amount = NO_ARCS, np.zeros(0)  # every arc so far, so that the turns end
@@ -69,29 +69,27 @@ class Settling:
         self.stride = self.least_stride = self._scale() * (0.6 if prices.any() else 2.0)
         self.shift, self.border = np.zeros(self.k), BORDER
 
-    def settle(self, exact: bool, control: Control) -> Flow:
-        """Unless `exact`, it stops as soon as the prices have found their level."""
-        turn, rough, before = 0, False, np.inf
+    def settle(self, control: Control) -> Flow:
+        turn = 0
         while True:
-            wrong = self._misplaced()
-            crowd = max(wrong.mean(), wrong.max() / 4)
-            rough = turn < ROUGH_TURNS and crowd > CROWD and (crowd < 0.7 * before or not rough)
-            known, prices = self.options, self.prices
-            flow, paid, held = self._solve(wrong, rough, control)
-            control.spend(8 * self.options.cost.size)
-            self.options = scan(self.problem, self.bins.centers, self.prices, known)
+            wrong, prices = self._misplaced(), self.prices
+            flow, paid, held = self._solve(wrong, control)
+            self.options, self.near = scan_within(
+                self.problem,
+                self.bins.centers,
+                self.prices,
+                self.options,
+                self.margin,
+                TIES,
+                control,
+            )
             self.choice = self._choose()
-            if exact:
-                done = self._is_optimal(flow, paid)
-            else:
-                listed = (known.center == self.choice.center[:, None]).any(axis=1)
-                done = int((~listed).sum()) <= self.k / 4 or turn > ROUGH_TURNS
-            if done and not held and not (exact and self._rescaled(paid)):
+            optimal = self._is_optimal(flow, paid)
+            if optimal and not held and not self._rescaled(paid):
                 return flow._replace(options=self.options.center)
-            turned = self._restride(self.prices - prices, turn)
-            if turned or not (rough or held):
+            if self._restride(self.prices - prices, turn, 4 if optimal else 2) or not held:
                 self.border = min(2 * self.border, self.problem.n + BORDER)
-            turn, before = turn + 1, crowd
+            turn += 1
 
     def _choose(self) -> _Choice:
         center, cost = self.options
@@ -124,16 +122,15 @@ class Settling:
 
     def _misplaced(self) -> Floats:
         """(centers,) about how many clients each center has too many or too few at these prices."""
-        (_, low, high), problem = self.bins, self.problem
+        problem = self.problem
         loads = totals(self.choice.center, problem.demand, self.k + 1)[:-1]
-        least, most = np.where(self.prices > 0, high, low), np.where(self.prices < 0, low, high)
-        return np.abs(loads - np.clip(loads, least, most)) * problem.n / max(problem.total, 1.0)
+        return np.abs(self.bins.excess(loads, self.prices)) * problem.n / max(problem.total, 1.0)
 
-    def _solve(self, wrong: Floats, rough: bool, control: Control) -> tuple[Flow, Floats, bool]:
+    def _solve(self, wrong: Floats, control: Control) -> tuple[Flow, Floats, bool]:
         """The flow on the lists, what each piece pays, and whether a price was held back."""
         problem, k, demand = self.problem, self.k, self.problem.demand
         center, cost, _ = self.choice
-        fresh = joined(self._near_borders(wrong), self._of_large_clients())
+        fresh = joined(self.near, self._near_borders(wrong), self._of_large_clients())
         active = np.zeros(problem.n, dtype=bool)
         active[fresh.client] = active[self.arcs.client] = True
         moving, fixed = np.flatnonzero(active), np.flatnonzero(~active)
@@ -153,7 +150,6 @@ class Settling:
             self.prices[None],
             control,
             np.append(amount, staying),
-            rough,
         )
         self.prices, self.amount = result.prices[0], result.amount[: len(amount)]
         held = result.held[0] & ~((floor == lowest) & (result.loads[0] < self.bins.low))
@@ -171,13 +167,15 @@ class Settling:
         tolerance = 32 * TIE * (np.abs(least) + np.abs(prices).max() + self.stride.min())
         return bool((cost + prices[flow.center] * loaded <= least + tolerance).all())
 
-    def _restride(self, shift: Floats, turn: int) -> bool:
-        """A price that runs on may go twice as far next time, and one that swings half as far."""
+    def _restride(self, shift: Floats, turn: int, growth: int) -> bool:
+        """A price that runs on may go `growth` times as far, and one that swings half as far."""
         turned = (shift * self.shift < 0) & (np.abs(shift) > 0.9 * self.stride)
         if turn >= 2:  # prices that keep rising in one region pull the others along
             self.least_stride = np.maximum(self.least_stride, 2 * np.quantile(np.abs(shift), 0.9))
         shorter = np.maximum(self.stride / 2, self.least_stride / 16)
-        self.stride = np.where(turned, shorter, np.maximum(2 * np.abs(shift), self.least_stride))
+        self.stride = np.where(
+            turned, shorter, np.maximum(growth * np.abs(shift), self.least_stride)
+        )
         self.shift = shift
         return bool(turned.any())
 
@@ -186,7 +184,7 @@ class Settling:
         (center, _, slack), options, k = self.choice, self.options, self.k
         # Within the strides no client far from a border can move, and few of the others do.
         border = self.border + np.append(wrong + 2 * wrong.mean(), 0.0).astype(np.intp)
-        part = np.minimum(1.0, border * min(0.4 / BORDER, 8 * k / len(slack)))
+        part = np.minimum(1.0, border * min(0.2 / BORDER, 8 * k / len(slack)))
         reach = np.append(self.stride, 0.0) * part
         found = np.flatnonzero(slack <= reach[center, None] + reach[options.center])
         client, node, value = found // slack.shape[1], options.center.take(found), slack.take(found)

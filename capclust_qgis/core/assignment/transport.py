@@ -19,6 +19,7 @@ from scipy.sparse import csr_matrix
 from scipy.sparse.csgraph import dijkstra
 
 from ..base.arrays import (
+    NONE,
     Bools,
     Floats,
     Ints,
@@ -33,6 +34,7 @@ from ..base.arrays import (
 from ..base.control import Control
 
 GULP = 0.35  # of the largest surplus: what an edge carries in one pass of a rough flow
+CROWDED = 4  # centers that pull at one client: more than meet at a corner
 TIE = 1e-12  # relative to the prices: costs this close are equal
 
 
@@ -45,6 +47,9 @@ class Arcs(NamedTuple):
 
     def where(self, kept: Ints | Bools) -> Arcs:
         return Arcs(self.client[kept], self.node[kept], self.cost[kept])
+
+
+NO_ARCS = Arcs(NONE, NONE, np.zeros(0))
 
 
 class Limits(NamedTuple):
@@ -245,10 +250,17 @@ class _Balancer:
         flow, closed, surplus = self.flow, self.closed, self.surplus.reshape(-1)
         source = self.moves.source[picks]
         room = flow[source]
+        need = np.maximum(sign * surplus, 0.0)
         if sign < 0:  # two children may pull at the same client, and only one gets it
             closed[source] = np.arange(len(source))
-            room[closed[source] != np.arange(len(source))] = 0.0
-        need = np.maximum(sign * surplus, 0.0)
+            winner = closed[source].astype(np.intp)
+            whole, room = room, room * (winner == np.arange(len(source)))
+            large = np.flatnonzero((np.bincount(winner)[winner] > CROWDED) & (whole > 1))
+            if len(large):  # but one that fills many centers serves them in turn
+                wanted = _carry(need, child, parent, totals(edge, whole, len(child)))
+                large = large[np.argsort(winner[large], kind="stable")]
+                wanted = np.minimum(wanted[edge[large]], whole[large])
+                room[large] = np.clip(whole[large] - sum_before(winner[large], wanted), 0.0, wanted)
         moved = carried = _carry(need, child, parent, totals(edge, room, len(child)))
         surplus[child] -= sign * carried
         surplus += sign * totals(parent, carried, len(surplus))
@@ -257,7 +269,7 @@ class _Balancer:
             moved = np.clip(carried[edge] - sum_before(edge, room), 0.0, room)
         some = moved > 0
         target = self.moves.target[picks[some]]
-        flow[source[some]] -= moved[some]
+        np.subtract.at(flow, source[some], moved[some])
         np.add.at(flow, target, moved[some])
         closed[source] = np.where(flow[source] > 0, 0.0, np.inf)
         closed[target] = 0.0
