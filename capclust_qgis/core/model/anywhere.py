@@ -42,6 +42,11 @@ class Anywhere(Placement):
     def spare_sites(self, sites: Sites, centers: Centers) -> Sites:
         return Sites(sites.pool[:0], sites.place[:0])
 
+    def nearest(
+        self, problem: Problem, positions: Floats, centers: Centers, pool: Ints
+    ) -> Centers | None:
+        return positions
+
     def best_centers(self, solution: Solution, sites: Sites) -> Centers:
         pairs, centers = solution.problem.pairs, solution.centers
         for _ in range(1 if (pairs.power, cast(Coordinates, pairs.metric).q) == (2, 2) else 4):

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
+from scipy.spatial import cKDTree
 
-from ..base.arrays import Centers, Floats, Ints, members
+from ..base.arrays import Centers, Floats, Ints, firsts, members
+from ..metrics.coordinates import Coordinates
 from ..metrics.metric import Metric
 
 if TYPE_CHECKING:
@@ -40,6 +42,25 @@ class Placement:
     def spare_sites(self, sites: Sites, centers: Centers) -> Sites:
         """Those of `sites` that a center may move to."""
         return sites.where(~np.isin(sites.pool, centers))
+
+    def nearest(
+        self, problem: Problem, positions: Floats, centers: Centers, pool: Ints
+    ) -> Centers | None:
+        """`centers`, moved to distinct sites of `pool` near these positions, if there are any."""
+        metric, fixed = cast(Coordinates, problem.metric), problem.is_required[centers]
+        pool = pool[~problem.is_required[pool]]
+        pool = pool[firsts(metric.site_stacks(pool))]  # a k-d tree degenerates on a pile
+        if len(pool) < max(2, len(centers)):
+            return None
+        away, near = cKDTree(metric.sites[pool]).query(positions, min(TRIED // 4, len(pool)))
+        moved, taken = centers.copy(), set()
+        for at in np.flatnonzero(~fixed)[np.argsort(away[~fixed, 0], kind="stable")]:
+            site = next((site for site in near[at].tolist() if site not in taken), None)
+            if site is None:
+                return None
+            moved[at] = pool[site]
+            taken.add(site)
+        return moved
 
     def best_centers(self, solution: Solution, sites: Sites) -> Centers:
         """Centers that serve the same clusters at no more cost."""
