@@ -12,6 +12,7 @@ from common import REFERENCE, header, main, percent, places, row, score
 
 from capclust_qgis.core.assignment.flow import optimal_flow
 from capclust_qgis.core.base.control import Control
+from capclust_qgis.core.local.drift import Start, drifted
 from capclust_qgis.core.local.recentering import alternate
 from capclust_qgis.core.metrics.coordinates import Coordinates
 from capclust_qgis.core.model.loads import Loads
@@ -23,28 +24,36 @@ from capclust_qgis.core.scheme.budgets import Budgets
 from capclust_qgis.core.scheme.first_solution import first_centers
 from capclust_qgis.core.scheme.rounds import one_round
 
-SECONDS, SEEDS = 3, 3
+SECONDS, SEEDS = 3, 3  # with more than 100 centers, so many seconds for each 100
 FULL = Budgets.at_level(1)
 VARIANTS = {
     "First solution (best of many)": None,
     "Rounds, no trades": replace(FULL, trades=0, portal_flow=0.0),
     "With trades": replace(FULL, portal_flow=0.0),
-    "With trades and portal flows": FULL,
+    "With flows, left to the final assignment": replace(FULL, routings=0),
+    "With flows, matched between boxes": FULL,
 }
+DRIFTED = "The same, from a start that drifted"
+# No spare room, and many clusters. With no best known cost, the best of the row stands in.
+TIGHT = [("britain", 219, 27, 1, 0), ("britain", 740, 8, 1, 0)]
 
 
 def _cost(
-    points: Any, k: int, capacity: int, power: int, budgets: Budgets | None, seed: int
+    points: Any, k: int, capacity: int, power: int, budgets: Budgets | None, seed: int, drift: bool
 ) -> float:
     n, rng, control = len(points), np.random.default_rng(seed), Control()
     pairs = Pairs(Coordinates(points), np.ones(n), power)
     problem = Problem(pairs, np.ones(n), Loads(np.full(n, capacity * 1.0)), Openings(k))
     sites, merged = site_pool(problem, rng), merge_to(problem, FULL.places)
-    near, best, end = sites.on(merged.labels), None, time.perf_counter() + SECONDS
-    while best is None or time.perf_counter() < end:
+    near, best, end = sites.on(merged.labels), None, time.process_time() + SECONDS * max(1, k / 100)
+    while best is None or time.process_time() < end:
         if best is None or budgets is None:
             centers = first_centers(merged.problem, near, FULL, rng, control)
-            found = alternate(optimal_flow(merged.problem, centers, control), near, 8, control)
+            start = (drift and drifted(merged.problem, centers, near.pool, control)) or Start(
+                centers
+            )
+            found = optimal_flow(merged.problem, start.centers, control, start.prices)
+            found = alternate(found, near, 8, control)
         else:
             found = one_round(best, near, budgets, rng, control)
         best = found if best is None or found.rank < best.rank else best
@@ -54,14 +63,14 @@ def _cost(
 
 def parts(data: Path) -> None:
     """Cost above the best known, as the mean of a few seeds."""
-    header("Layer", "k", "η", "p", *VARIANTS)
-    table = []
-    for name, k, capacity, power, best in REFERENCE:
+    header("Layer", "k", "η", "p", *VARIANTS, DRIFTED)
+    table, runs = [], [*((budgets, False) for budgets in VARIANTS.values()), (FULL, True)]
+    for name, k, capacity, power, best in REFERENCE + TIGHT:
         case = (places(data, name), k, capacity, power)
         costs = [
-            [_cost(*case, budgets, seed) for seed in range(SEEDS)] for budgets in VARIANTS.values()
+            [_cost(*case, budgets, seed, drift) for seed in range(SEEDS)] for budgets, drift in runs
         ]
-        table.append(np.mean(costs, axis=1) / best - 1)
+        table.append(np.mean(costs, axis=1) / (best or np.min(costs)) - 1)
         row(name, k, capacity, power, *map(percent, table[-1]))
     row("Mean", "", "", "", *map(percent, np.mean(table, axis=0)))
 

@@ -28,15 +28,20 @@ class Budgets:
     portal_flow: float = 0.2
     # What flow pays beyond L's prices unless another box takes it up, as a part of the mean cost.
     fee: float = 0.1
-    # The DP multiplies that fee by each of these in turn, until the final flow confirms a saving.
+    # The DP multiplies fee and strain by each of these in turn, until a saving is confirmed.
     cautions: tuple[float, ...] = (1.5, 6.0)
     # What taking it up costs, as a part of the way's true cost: the clusters between pass it on.
     friction: float = 0.02
+    # What a box pays for a net flow of one center's load, as a part of a cluster's cost there.
+    strain: float = 0.25
+    # Turns of re-centering and flow after the final flow.
+    follow: int = 3
     # A leaf may gain or lose this many centers, and a box of m leaves √m times as many.
     trades: int = 1
     # Entries that a box keeps for each number of centers.
     entries: int = 2
-    # Ways to route a flow that a merge tries, the cheapest first.
+    # Ways to route a flow that a merge tries, the cheapest first. With 0, flows do not match at
+    # all, and each is left to the final assignment.
     routings: int = 1
     # In the plane, flows are powers of 1 + flow_step except at one portal...
     flow_step: float = 0.5

@@ -125,4 +125,4 @@ def _entries(
         prices = trials.prices[trial, trials.open[trial]]
         choice = _choice(solution, patch, trials.chosen(trial), prices, labels)
         cost = -found.saving[trial] - sum(abs(flow.amount) * flow.fee for flow in flows)
-        yield Entry(float(cost), len(choice.centers), tuple(flows), choice)
+        yield Entry(float(cost), len(choice.centers), tuple(flows), choice, (), float(amount.sum()))

@@ -5,10 +5,14 @@ A round turns a solution L into another (the paper's section 5). The caller repe
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from ..assignment.whole import best_assignment, whole_solution
 from ..base.control import Control
+from ..local.patch import Patch
+from ..local.recentering import alternate
 from ..model.problem import Problem
 from ..model.sites import Sites
 from ..model.solution import Solution
@@ -21,7 +25,10 @@ from .exact_leaves import exact_centers
 from .leaf_tables import Choice, leaf_tables
 from .patches import Patches
 from .routing import Fares
+from .strain import Strain
 from .tables import Entry, Program
+
+HOPELESS = 0.03  # re-centering does not win back a loss of this part of the cost
 
 
 def one_round(
@@ -40,34 +47,50 @@ def one_round(
     cuts = bad_cuts(tree, solution, center_at, budgets)
     patches = Patches(solution, sites, cuts, budgets, rng).by_leaf
     tables = leaf_tables(solution, tree, patches, budgets, rng, control)
-    return _confirmed(solution, tree, tables, budgets, control)
+    found = solution
+    for choices in _proposals(solution, tree, patches, tables, budgets, control):
+        found = _assembled(problem, choices, control)
+        # The clusters that pass a flow on are judged only once their centers have followed it.
+        if (
+            not budgets.sweeps
+            and problem.split is problem
+            and found.gain_over(solution) > -HOPELESS
+        ):
+            found = alternate(found, sites, budgets.follow, control)
+        if found.rank < solution.rank:
+            break
+    return found
 
 
-def _confirmed(
-    solution: Solution, tree: Tree, tables: list[list[Entry]], budgets: Budgets, control: Control
-) -> Solution:
-    """The DP, ever more wary of flows, until the final flow confirms its saving."""
+def _proposals(
+    solution: Solution,
+    tree: Tree,
+    patches: list[Patch],
+    tables: list[list[Entry]],
+    budgets: Budgets,
+    control: Control,
+) -> Iterator[list[Choice]]:
+    """The leaves' choices in the DP's best entry, as it grows ever more wary of flows."""
     problem = solution.problem
     rate = budgets.friction * float(problem.weight.sum() / problem.bulk.sum())
     fares = Fares(DistanceClasses(problem.pairs.power, budgets.class_step), rate, rate)
     fewest = max(problem.openings.fewest, 1 if problem.closing_pays else len(solution.centers))
     counts = [table[0].centers for table in tables]
-    program = Program(tree, budgets, fares, counts, fewest, problem.k)
-    found, tried = solution, [{id(table[0].choice) for table in tables}]
+    tried = [{id(table[0].choice) for table in tables}]
     for caution in budgets.cautions if budgets.portal_flow else (1.0,):
-        wary = [[_wary(entry, caution) for entry in table] for table in tables]
+        strain = Strain(solution, tree, patches, budgets.strain * caution)
+        program = Program(tree, budgets, fares, counts, fewest, problem.k, strain=strain)
+        wary = [[_wary(entry, caution, budgets) for entry in table] for table in tables]
         best = program.best_entry(wary, control)
         choices = best.choices() if best else []
         if choices and set(map(id, choices)) not in tried:
             tried.append(set(map(id, choices)))
-            found = _assembled(problem, choices, control)
-            if found.rank < solution.rank:
-                break
-    return found
+            yield choices
 
 
-def _wary(entry: Entry, caution: float) -> Entry:
-    return entry._replace(flows=tuple(f._replace(fee=f.fee * caution) for f in entry.flows))
+def _wary(entry: Entry, caution: float, budgets: Budgets) -> Entry:
+    entry = entry._replace(flows=tuple(f._replace(fee=f.fee * caution) for f in entry.flows))
+    return entry if budgets.routings else entry._replace(cost=entry.rank, flows=(), net=0.0)
 
 
 def _assembled(problem: Problem, choices: list[Choice], control: Control) -> Solution:

@@ -10,7 +10,7 @@ from __future__ import annotations
 import math
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from ..base.control import Control
@@ -26,6 +26,7 @@ class Entry(NamedTuple):
     flows: tuple[Flow, ...]
     choice: Any = None  # in a leaf, what the caller needs to build the solution
     parts: tuple[Entry, ...] = ()
+    net: float = 0.0  # the demand that leaves the box, less what enters, settled or not
 
     @property
     def rank(self) -> float:
@@ -60,13 +61,16 @@ class Program:
     ceiling: float = math.inf  # no entry may cost more
     # Given a box, the least that an entry's flows will yet cost outside it.
     outlook: Callable[[Box], Callable[[Entry], float]] | None = None
+    # What it costs that a box's `net` flow meets no opposite flow inside it.
+    strain: Callable[[Box, float], float] = field(default=lambda box, net: 0.0)
 
     def best_entry(self, leaf_tables: list[list[Entry]], control: Control) -> Entry | None:
         """The best entry of the root, if it has any."""
         tables, root = {}, self.tree.root
         for leaf, entries, expected in zip(self.tree.leaves, leaf_tables, self.expected):
             control.check()
-            tables[leaf] = (self._kept(leaf, entries), expected, 1)
+            strained = (e._replace(cost=e.cost + self.strain(leaf, e.net)) for e in entries)
+            tables[leaf] = (self._kept(leaf, strained), expected, 1)
         for box in self.tree.upwards():
             if box.children:
                 (a, expected_a, leaves_a), (b, expected_b, leaves_b) = map(tables.pop, box.children)
@@ -91,20 +95,21 @@ class Program:
             rank, owed = a.rank, a.owed
             for other_rank, other_owed, b in others:
                 fits = a.centers + b.centers in counts and a.cost + b.cost <= self.ceiling
-                if fits and not (is_root and owed + other_owed):
-                    pairs[a.centers + b.centers].append((rank + other_rank, a, b))
+                strain = self.strain(box, a.net + b.net) if fits else math.inf
+                if strain < math.inf and not (is_root and owed + other_owed):
+                    pairs[a.centers + b.centers].append((rank + other_rank + strain, strain, a, b))
         router = None
         for count, same in pairs.items():
             same.sort(key=lambda pair: pair[0])
-            for _, a, b in same[: 2 * self.budgets.entries]:
-                control.check()
-                paid = a.cost + b.cost
+            for _, strain, a, b in same[: 2 * self.budgets.entries]:
+                control.spend(0)
+                paid, net = a.cost + b.cost + strain, a.net + b.net
                 if not a.flows and not b.flows:
-                    yield Entry(paid, count, (), None, (a, b))
+                    yield Entry(paid, count, (), None, (a, b), net)
                     continue
                 router = router or Router(self.tree, box, self.fares, self.budgets.routings)
                 for cost, flows in router.routings(a.flows, b.flows, self.ceiling - paid):
-                    yield Entry(paid + cost, count, flows, None, (a, b))
+                    yield Entry(paid + cost, count, flows, None, (a, b), net)
 
     def _kept(self, box: Box, entries: Iterable[Entry]) -> list[Entry]:
         """The cheapest entry for each key, and of those the best few for each count of centers."""

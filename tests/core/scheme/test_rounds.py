@@ -7,6 +7,7 @@ from builders import unit_problem
 
 from capclust_qgis.core.assignment.flow import optimal_flow
 from capclust_qgis.core.base.control import Control
+from capclust_qgis.core.local.recentering import alternate
 from capclust_qgis.core.model.sites import site_pool
 from capclust_qgis.core.scheme.budgets import Budgets
 from capclust_qgis.core.scheme.first_solution import first_centers
@@ -37,6 +38,23 @@ def test_only_trades_move_a_center_from_one_town_to_another():
             solution = found
         in_first_town.append((solution.centers < 60).sum())
     assert in_first_town == [6, 4]
+
+
+def test_with_no_spare_room_a_round_needs_its_flows_to_match():
+    """Left to the final assignment, the flows of many leaves follow one slope of prices."""
+    rng = np.random.default_rng(0)
+    problem = unit_problem(rng.normal(size=(1200, 2)), 150, 8)
+    sites = site_pool(problem, rng)
+    start = optimal_flow(
+        problem, first_centers(problem, sites, Budgets(), rng, Control()), Control()
+    )
+    start = alternate(start, sites, 20, Control())
+    unmatched, matched = (
+        one_round(start, sites, Budgets(routings=ways), np.random.default_rng(1), Control()).cost
+        for ways in (0, 1)
+    )
+    assert matched < start.cost
+    assert matched < unmatched
 
 
 def test_a_higher_level_has_larger_budgets():
