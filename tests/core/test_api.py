@@ -53,13 +53,15 @@ def test_a_crowd_on_one_spot_takes_many_centers(split):
     assert result.certified
 
 
-def test_free_centers_are_means_or_medians_and_claim_no_bound():
+def test_free_centers_are_means_or_medians_with_a_bound_up_to_three_dimensions():
     means = solve(POINTS, 5, 32, power=2, free_centers=True)
     for label, center in enumerate(means.centers):
         assert center == pytest.approx(POINTS[means.labels == label].mean(axis=0), abs=1e-9)
     assert means.cost < solve(POINTS, 5, 32, power=2).cost
-    assert (means.center_indices, means.lower_bound, means.certified) == (None, None, False)
-    assert "free centers" in means.notes[0]
+    assert (means.center_indices, means.certified, means.notes) == (None, True, [])
+    space = solve(np.hstack((POINTS, POINTS))[:40], 2, 22, power=2, free_centers=True)
+    assert (space.center_indices, space.lower_bound, space.certified) == (None, None, False)
+    assert "free centers" in space.notes[0]
     # The median of a triangle sees each side at 120°.
     median = solve([[0, 0], [2, 0], [1, 3]], 1, 3, free_centers=True)
     assert median.centers[0] == pytest.approx([1, 3**-0.5], abs=0.01)

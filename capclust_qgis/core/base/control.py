@@ -8,7 +8,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 POLL_SECONDS = 0.05
-OVERHEAD = 5000  # numpy's calls in one step of an inner loop cost as much as this many entries
+OVERHEAD = 10_000  # numpy's calls in one step of an inner loop cost as much as this many entries
 
 
 class Progress(NamedTuple):

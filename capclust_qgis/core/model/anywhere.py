@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import sys
 from dataclasses import replace
 from typing import cast
 
@@ -19,7 +20,7 @@ from .solution import Solution
 
 
 class Anywhere(Placement):
-    span = 2.0
+    span, copies = 2.0, sys.maxsize
 
     def listed(self, problem: Problem) -> Problem:
         """Enough sites at the clients to choose k from."""

@@ -23,6 +23,7 @@ class Placement:
     """Centers stand at listed sites, and are known by their numbers."""
 
     span = 1.0  # clients share a center only if a site is within this many maximum distances
+    copies = 1  # centers that may stand at one site
 
     def listed(self, problem: Problem) -> Problem:
         return problem

@@ -1,231 +1,198 @@
 """Finds worths that make the Lagrangian bound high.
 
 The choice of the k best sites is softened into fractional openings. A client that these cover less
-than once gains worth, and one that they cover more loses some. The steps run on short lists for a
-core of valuable sites; they only propose worths, and `Ascent.evaluate` alone proves anything.
+than once gains worth, and one that they cover more loses some. The steps run on the core's lists;
+they only propose worths, and `Values` alone proves anything.
 """
 
 from __future__ import annotations
 
 import copy
-from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_matrix
 
-from ..base.arrays import Floats, Ints, least_in_group
-from ..model.solution import Solution
-from .cells import can_use_cells, cell_values
-from .knapsack import Lists, fill
-from .quotas import Quotas
+from ..base.arrays import Floats, Ints
+from .cuts import Tolling, broken_cuts
+from .knapsack import Filled, Lists, fill
+from .pace import Pace
 from .relaxation import Relaxation
 from .start import starting_point
+from .values import MARGIN, Values
+from .whole_knapsack import make_whole
 
-MARGIN = 0.25  # how far gains may rise before the lists are stale, as a part of the local cost
-PAIRS = 1_000_000  # in the lists, unless k alone needs more
-WATCHED = 48  # sites for each center that stand for the others between full evaluations
-CROWDED = 3000  # with more sites than this for each center, they are valued by the cell...
-CELL_ERROR = 0.015  # ...to within this part of a cluster's mean cost
-MOMENTUM = 0.85
 LONGEST = 0.05  # step, as a part of the local cost
+TIDE = 0.02  # the longest step of all worths alike, as a part of what a unit gains
+MISLED = 0.3  # a surprise of this size shows that the lists were too short
+UNEVEN = 0.25  # of the demand
+WIDTH = 6  # clients of a site that are tried in every combination, in a step
 
 
-class Climb(NamedTuple):
-    worth: Floats  # (clients,) averaged over the later steps
-    price: Floats  # (core,)
-    opening: Floats  # (core,) averaged too
-    drift: Floats  # (clients,) how far the prices around each client moved
-
-
-class Ascent:
-    def __init__(self, relaxation: Relaxation, start: Solution, preferred: Ints) -> None:
-        """The `preferred` sites are the cheapest to watch: their distances are known already."""
-        self.relaxation, problem, n = relaxation, relaxation.problem, relaxation.problem.n
-        begin = starting_point(relaxation, start)
-        self.sites, self.anchor = problem.usable, problem.metric.anchors()
-        self.cluster_cost, self.ceiling = start.cost / len(start.centers), begin.ceiling
-        # (clients,) arrays; `Start` says what they hold. The depth is the local scale of a gain.
-        self.worth, self.field, self.stride = begin.worth, begin.field, begin.stride
-        self.local_cost = self.depth = begin.local_cost
-        self.least_depth, self.velocity, self.gain = begin.least_depth, np.zeros(n), np.ones(n)
-        # (sites,) arrays
-        self.price, self.site_cost = self.field[self.anchor], begin.site_cost[self.anchor]
-        self.value, self.opening = np.zeros(len(self.price)), np.zeros(len(self.price))
-        self.quotas = Quotas(np.zeros((0, len(self.price))))
-        self._cells: dict[int, Ints] = {}
-        self.estimate = -np.inf
-        sites = self.sites
-        cells = self._cell_of(sites, (WATCHED // 4 if problem.metric.lazy else WATCHED) * problem.k)
-        order = np.where(np.isin(sites, preferred), -np.inf, -relaxation.high[sites])
-        heads = least_in_group(cells, order)
-        self.stand_in = np.arange(len(self.price))  # (sites,) the watched site whose price it takes
-        self.stand_in[sites] = sites[heads][np.searchsorted(cells[heads], cells)]
-        self.watched = np.union1d(sites[heads], np.intersect1d(start.centers, sites))
-        if len(self.watched) < 2 * problem.k:
-            self.watched = sites
+class Ascent(Values):
+    def __init__(self, relaxation: Relaxation, known: Ints) -> None:
+        begin, n = starting_point(relaxation, relaxation.start), relaxation.problem.n
+        super().__init__(relaxation, begin, known)
+        self.ceiling, self.field, self.stride = begin.ceiling, begin.field, begin.stride
+        self.local_cost, self.least_depth = begin.local_cost, begin.least_depth
+        # (clients,) The depth is the local scale of a gain, and the leash how far lists look ahead.
+        self.pace, self.leash = Pace(np.zeros(n), np.ones(n)), np.ones(n)
+        self.tide = 0.0  # the last step of all worths alike
+        self._moved_to(self.worth)
 
     def copy(self) -> Ascent:
         other = copy.copy(self)
         other.price, other.value = self.price.copy(), self.value.copy()
-        other.quotas = copy.copy(self.quotas)
+        other.pace = copy.copy(self.pace)
+        other.quotas, other.cuts = copy.copy(self.quotas), copy.copy(self.cuts)
         return other
 
-    def promising(self, cost: float) -> Ints:
-        """After a full evaluation: the sites that a solution cheaper than `cost` could open."""
-        relaxation, values = self.relaxation, self.value[self.sites]
-        chosen = relaxation.chosen(self.sites, values)
-        optional = values[chosen[~relaxation.problem.is_required[self.sites[chosen]]]]
-        # To open, a site must displace the least valuable of the chosen, or take a free place.
-        displaced = optional.min(initial=np.inf if len(chosen) == relaxation.problem.k else 0.0)
-        kept = self.estimate + (displaced - values) <= cost * (1 + 1e-9)
-        kept[chosen] = True
-        return self.sites[kept]
-
-    def keep(self, sites: Ints) -> None:
-        """Takes `sites` as all that could open."""
-        self.sites, self.watched = sites, np.intersect1d(self.watched, sites)
-        if len(sites) <= 1.5 * WATCHED * self.relaxation.problem.k:
-            self.watched = sites
-        self.evaluate(fully=False)
-
-    def continue_from(self, coarse: Ascent, labels: Ints) -> None:
+    def continue_from(self, other: Ascent, labels: Ints) -> None:
         """Takes over from the ascent on the same clients, merged by `labels`."""
-        gained = ((coarse.worth - coarse.field) / (coarse.relaxation.pairs.rate + 1e-100))[labels]
-        self.field = coarse.field[labels]
-        worth = self.field + gained * self.relaxation.pairs.rate
-        self.worth = np.minimum(worth, self.ceiling) * self.relaxation.counted
-        self.price, self.opening = coarse.price, coarse.opening
-        self.watched, self.stand_in = np.intersect1d(coarse.watched, self.sites), coarse.stand_in
+        gained = ((other.worth - other.field) / (other.relaxation.pairs.rate + 1e-100))[labels]
+        self.field, self.ceiling = other.field[labels], other.ceiling
+        self.price, self.opening = other.price, other.opening
+        self.watched, self.stand_in = other.watched, other.stand_in
+        self.level, self.slack, self.quotas.level = other.level, other.slack, other.quotas.level
+        self._moved_to((self.field + gained * self.relaxation.pairs.rate) * self.relaxation.counted)
 
-    def _cell_of(self, sites: Ints, count: float) -> Ints:
-        """Labels that part `sites` into about `count` compact cells."""
-        problem = self.relaxation.problem
-        self.relaxation.control.check()
-        if len(sites) <= 1.5 * count:
-            return np.arange(len(sites))
-        size = 1 << max(0, round(float(np.log2(problem.n / count))))
-        if size not in self._cells:
-            self._cells[size] = problem.metric.groups(size)[self.anchor]
-        return self._cells[size][sites]
-
-    def _core(self, sites: Ints, values: Floats) -> Ints:
-        """The most valuable sites, those in use, and the best of every neighbourhood."""
-        problem = self.relaxation.problem
-        k = problem.k
-        room = max(PAIRS * k / (4 * problem.n), 3 * k)
-        cover = sites[least_in_group(self._cell_of(sites, min(8 * k, room)), -values)]
-        spaced = least_in_group(self._cell_of(sites, WATCHED * k), -values)
-        top = sites[spaced[np.argsort(-values[spaced])[: int(min(10 * k + 100, room))]]]
-        used = sites[(self.opening[sites] > 0.01) | self.relaxation.problem.is_required[sites]]
-        return np.unique(np.concatenate((cover, top, sites[np.argsort(-values)[: 2 * k]], used)))
-
-    def _survey(self, sites: Ints) -> None:
-        """Values the sites, and takes one Newton step towards the price that just fills each."""
-        relaxation = self.relaxation
-        price, low = self.price[sites], relaxation.problem.loads.low
-        gained, load = relaxation.survey(sites, self.worth, price)
-        self.value[sites] = relaxation.value(sites, gained, price)
-        slope = np.where(load > 0, 2.4 * gained / np.maximum(load, 1e-300), self.site_cost[sites])
-
-        def towards(target: Floats | float) -> Floats:
-            return price + slope * (load - target) / (np.maximum(load, target) + load + 1e-300)
-
-        full = np.maximum(0.0, towards(relaxation.high[sites]))
-        self.price[sites] = np.minimum(full, towards(low)) if low else full
-
-    def _survey_others(self) -> None:
-        """Values the sites that are not watched, starting from the prices of those that are."""
-        relaxation, k = self.relaxation, self.relaxation.problem.k
-        others = np.setdiff1d(self.sites, self.watched, assume_unique=True)
-        self.price[others] = self.price[self.stand_in[others]]
-        if len(others) <= CROWDED * k or not can_use_cells(relaxation.problem):
-            self._survey(others)
-            return
-        level, slack = np.sort(self.value[self.watched])[-k], CELL_ERROR * self.cluster_cost
-        cells = self._cell_of(others, 8 * k)
-        self.value[others] = cell_values(
-            relaxation, others, cells, self.worth, self.price[others], level, slack
-        )
-
-    def _bound(self, sites: Ints, dearest: float) -> float:
-        """`dearest` is the largest price, in size, that went into the values."""
-        self.value[sites] = self.quotas.net(sites, self.value[sites])
-        dearest = max(dearest, np.abs(self.price[sites]).max())
-        self.estimate = self.relaxation.bound(self.worth, sites, self.value[sites], dearest)
-        self.estimate -= self.quotas.refund()
-        return self.estimate
-
-    def prove(self) -> float:
-        """The bound at the present worths, with no lists: for inputs too large to climb on."""
-        dearest = np.abs(self.price).max()
-        self._survey(self.watched)
-        self._survey_others()
-        if len(self.sites) <= CROWDED * self.relaxation.problem.k:
-            for _ in range(2):  # a stale price overvalues a site, so the best are valued again
-                top = self.sites[np.argsort(-self.value[self.sites])[: len(self.sites) // 50 + 1]]
-                before = self.value[top]
-                self._survey(top)
-                self.value[top] = np.minimum(self.value[top], before)
-        return self._bound(self.sites, dearest)
-
-    def evaluate(self, fully: bool) -> float:
-        """The bound at the present worths, and new lists. It is a proof only if taken `fully`."""
-        relaxation, sites = self.relaxation, self.sites if fully else self.watched
-        dearest = np.abs(self.price[sites]).max()
-        self._survey(self.watched)
-        if len(sites) > len(self.watched):
-            self._survey_others()
-        core = self._core(sites, self.quotas.net(sites, self.value[sites]))
-        self.watched = np.union1d(self.watched, core)
+    def _moved_to(self, worth: Floats) -> None:
+        self.worth = np.minimum(worth, self.ceiling)
         self.depth = np.maximum(self.local_cost, (self.worth - self.field) / 1.5)
-        below = MARGIN / 2 * self.site_cost[core]
-        upper = np.minimum(self.worth + MARGIN / 2 * self.depth, self.ceiling)
-        self.lists = relaxation.lists(core, upper, self.price[core] - below)
-        filled = fill(self.lists, self.worth, self.price[core], below, 2 * below)
-        self.price[core] = filled.price
-        self.value[core] = np.minimum(self.value[core], filled.value)
-        return self._bound(sites, dearest)
+        self.upper = np.minimum(self.worth + self.margin * self.leash * self.depth, self.ceiling)
 
-    def advance(self, softness: float, steps: int) -> None:
-        """Climbs on the present lists. `softness` is a part of a cluster's mean cost."""
-        core = self.lists.sites
-        climb = self.climb(self.lists, softness, steps)
-        self.worth, self.field = climb.worth, self.field + climb.drift
-        self.opening = np.zeros(len(self.price))
-        self.opening[core] = climb.opening
-        least = self.relaxation.problem.loads.least_price
-        self.price = np.maximum(self.price + climb.drift[self.anchor], least)
-        self.price[core] = climb.price
+    def advance(self, softness: float, steps: int, cut: bool = False) -> None:
+        """Climbs on the present lists, and ends at the mean of the later steps.
 
-    def climb(self, lists: Lists, softness: float, steps: int) -> Climb:
-        problem = self.relaxation.problem
-        core, tau, worth = lists.sites, softness * self.cluster_cost, self.worth
-        required, scale = self.relaxation.problem.is_required[core], self.site_cost[core]
-        ends = np.append(lists.starts, len(lists.client))
-        matrix = csr_matrix((lists.cost, lists.client, ends), (len(core), len(worth))).T
-        price, band = self.price[core], 0.05 * scale
-        # While the openings are soft the worths are far from home, and may outrun the lists.
-        depth = np.maximum(self.depth, self.least_depth * min(1.0, 100 * softness))
-        upper = worth + (MARGIN / 2 + np.clip(100 * softness, MARGIN, 1)) * depth
-        upper = np.minimum(upper, self.ceiling)
-        later, mean_worth, mean_opening = steps - steps // 2, 0 * worth, np.zeros(len(core))
+        `softness` is a part of a cluster's mean cost. With `cut`, it adds cuts that it ends up
+        breaking. Either way, the lists must be made anew.
+        """
+        climb, core, later = _Climb(self, softness), self.lists.sites, steps - steps // 2
+        sums: list[Floats] = []
         for step in range(steps):
-            self.relaxation.control.spend(2 * len(lists.client))
-            filled = fill(lists, worth, price, band, band)
-            band = np.clip(0.5 * band + 1.5 * np.abs(filled.price - price), 0.01 * scale, scale)
-            price, matrix.data = filled.price, filled.taken
-            opening = self.quotas.openings(problem, core, filled.value, required, tau)
-            cover = matrix @ opening
             if step >= steps // 2:
-                mean_worth += worth / later
-                mean_opening += opening / later
-            push = np.clip(1 - cover, -1, 1)
-            # A client that keeps its direction, such as an outlier, takes longer steps.
-            self.gain = np.clip(self.gain * np.where(push * self.velocity > 0, 1.15, 0.75), 1, 100)
-            push *= np.minimum(tau * self.stride * self.gain, LONGEST * depth)
-            self.velocity = MOMENTUM * self.velocity + push
-            moved = worth + MOMENTUM * self.velocity + push
-            worth = np.minimum(moved, upper)
-            self.velocity[worth < moved] = 0.0
-        drift = (matrix @ (opening * (price - self.price[core]))) / np.maximum(cover, 0.3)
-        return Climb(np.minimum(mean_worth, self.ceiling), price, mean_opening, drift)
+                before = [climb.worth, self.cuts.tolls]
+            climb.step()
+            if step >= steps // 2:
+                now = [*before, climb.opening, climb.served() if cut else np.zeros(0)]
+                sums = [total + part for total, part in zip(sums, now)] or now
+        worth, self.cuts.tolls, opening, served = (total / later for total in sums)
+
+        # A site whose list ran out has lost its price, which cannot be far below the others'.
+        drift, least = climb.around(climb.price - self.price[core]), self.relaxation.least_price
+        self.price = np.maximum(self.price + drift[self.anchor], least)
+        self.price[core] = np.maximum(climb.price, self.price[core] - self.depth[self.anchor[core]])
+        listed = climb.around(np.ones(len(core)))
+        self.field = climb.around(self.price[core]) + (1 - listed) * self.field
+        self.opening = np.zeros(len(self.price))
+        self.opening[core] = opening
+        held = climb.capped & (climb.cover < 0.7)
+        self.leash = np.where(held, np.minimum(3 * self.leash, 9), np.maximum(self.leash / 3, 1))
+        self.level, self.slack = max(self.quotas.level, least) - 3 * climb.tau, climb.tau / 2
+        self.margin = float(
+            np.clip(self.margin * (2 if self.surprise > MISLED else 0.5), MARGIN, 0.5)
+        )
+        self._moved_to(worth)
+        if cut:
+            climb.matrix.data, used = served, np.flatnonzero(opening > 0.02)
+            demand, high = self.relaxation.problem.demand, self.relaxation.problem.loads.high
+            shares = climb.matrix[used]
+            shares.eliminate_zeros()
+            new = broken_cuts(shares, opening[used], core[used], demand, high, self.anchor)
+            self.cuts = self.cuts.renewed(new)
+
+
+class _Climb:
+    """The steps on one set of lists. The ascent keeps the momentum from one to the next."""
+
+    def __init__(self, ascent: Ascent, softness: float) -> None:
+        self.ascent, self.relaxation, lists = ascent, ascent.relaxation, ascent.lists
+        self.tau, self.softness, self.scale = (
+            softness * ascent.cluster_cost,
+            softness,
+            ascent.site_cost[lists.sites],
+        )
+        self.worth, self.price, self.band = (
+            ascent.worth,
+            ascent.price[lists.sites],
+            0.05 * self.scale,
+        )
+        self.floor = np.maximum(self.price - 100 * self.scale, self.relaxation.least_price)
+        ends, shape = np.append(lists.starts, len(lists.client)), (len(self.price), len(self.worth))
+        self.matrix = csr_matrix((lists.cost, lists.client, ends), shape)  # what each site takes
+        self.by_client = self.matrix.T
+        # While the openings are soft the worths are far from home, and may outrun the lists.
+        depth = np.maximum(ascent.depth, ascent.least_depth * min(1.0, 100 * softness))
+        outrun = np.clip(100 * softness, 0.25, 1) if ascent.margin == MARGIN else 0.125
+        self.upper = self.worth + (ascent.margin * ascent.leash + outrun) * depth
+        self.stride, self.longest = self.tau * ascent.stride, LONGEST * depth
+        self.capped, self.missing = np.zeros(len(depth), dtype=bool), np.zeros(len(depth))
+        self.tolling = None
+        if len(ascent.cuts.tolls):
+            self.tolling = Tolling(ascent.cuts, lists, self.relaxation.size, self.tau, self.scale)
+        self.steps = 0
+
+    def served(self) -> Floats:
+        """(pairs,) the share of each client that each site serves."""
+        return self.by_client.data * self.opening[self.ascent.lists.owner]
+
+    def around(self, values: Floats) -> Floats:
+        """For each client, the mean of a value of the sites that serve it."""
+        share = self.opening + 1e-6
+        return (self.by_client @ (share * values)) / (self.by_client @ share + 1e-12)
+
+    def step(self) -> None:
+        ascent = self.ascent
+        lists, bonus = self.tolling.priced() if self.tolling else (ascent.lists, 0.0)
+        filled = self._filled(lists, bonus - ascent.premium)
+        self.by_client.data = filled.taken
+        self.opening = ascent.quotas.openings(self.relaxation, lists.sites, filled.value, self.tau)
+        self.cover = self.by_client @ self.opening
+        size, unserved = self.relaxation.size, self.relaxation.unserved
+        self.missing += (1 - self.cover - self.missing) / min(self.steps + 1, 4)
+        # While the openings are far off, they tell nothing of how far the worths have to go.
+        calm = size @ np.abs(self.missing) - unserved < UNEVEN * size.sum()
+        push = np.clip(1 - self.cover, -1, 1)
+        moved = self.worth + ascent.pace.step(push, self.stride, self.longest, calm, self.capped)
+        moved += self._tide(calm * (size @ (1 - self.cover) - unserved) / size.sum())
+        if self.tolling:
+            moved += self.tolling.step(filled.taken, self.opening, self.cover, calm)
+        upper = np.minimum(self.upper, ascent.ceiling)
+        self.worth, self.capped = np.minimum(moved, upper), moved > upper
+        ascent.pace.velocity[self.capped] = 0.0
+
+    def _filled(self, lists: Lists, bonus: Floats) -> Filled:
+        self.relaxation.control.spend(2 * len(lists.client) + 4 * len(self.worth))
+        filled = fill(lists, self.worth, self.price, self.band, self.floor)
+        band = 0.5 * self.band + 1.5 * np.abs(filled.price - self.price)
+        self.price, self.band = filled.price, np.clip(band, 0.01 * self.scale, self.scale)
+        filled.value[:] += bonus
+        if self.relaxation.whole:
+            near = (
+                self.ascent.quotas.net(lists.sites, filled.value)
+                > self.ascent.quotas.level - 6 * self.tau
+            )
+            which = np.flatnonzero(near | self.relaxation.problem.is_required[lists.sites])
+            self.relaxation.control.spend(len(which) << WIDTH)
+            make_whole(lists, self.worth, filled, self.floor, which, WIDTH)
+        return filled
+
+    def _tide(self, lack: float) -> Floats:
+        """Raising all worths alike moves no opening, so that gets steps of its own length."""
+        ascent, relaxation = self.ascent, self.relaxation
+        lack = np.sign(lack) * (abs(lack) > 1e-5)
+        gain = (
+            max(ascent.cluster_cost, abs(ascent.quotas.level))
+            * relaxation.problem.k
+            / relaxation.size.sum()
+        )
+        length = abs(ascent.tide) * (1.2 if lack * ascent.tide > 0 else 0.5)
+        ascent.tide = tide = lack * min(max(length, 0.01 * self.softness * gain), TIDE * gain)
+        if self.steps % 10 == 0:  # where centers are full it only moves prices, and the lists hold
+            self.full = self.around(1.0 * (self.price != 0))
+        self.steps += 1
+        self.upper, self.price = (
+            self.upper + tide * self.full,
+            self.price + tide * (self.price != 0),
+        )
+        ascent.ceiling += tide
+        return tide * relaxation.counted

@@ -24,7 +24,7 @@ class Branching:
     """The open nodes cover every solution that costs less than the best known."""
 
     def __init__(self, root: Ascent, bound: float) -> None:
-        self._order = itertools.count()
+        self._order, self._root = itertools.count(), root
         self._nodes = [(bound, next(self._order), root.copy())]
         self._closed = math.inf  # the least bound among the nodes that cannot be split
 
@@ -33,9 +33,9 @@ class Branching:
         return min(self._closed, self._nodes[0][0] if self._nodes else math.inf)
 
     @property
-    def opening(self) -> Floats:
-        """The openings of the node that holds the bound down."""
-        return self._nodes[0][2].opening if self._nodes else np.zeros(0)
+    def lowest(self) -> Ascent:
+        """The node that holds the bound down."""
+        return self._nodes[0][2] if self._nodes else self._root
 
     def split(self, goal: float, best: float) -> bool:
         """Splits the lowest node, and raises each half towards `goal`. False if it cannot."""

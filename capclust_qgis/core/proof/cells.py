@@ -17,6 +17,7 @@ import numpy as np
 from ..base.arrays import Floats, Ints, stretches
 from ..metrics.coordinates import Coordinates
 from ..model.problem import Problem
+from .cuts import Cuts
 from .relaxation import Relaxation
 
 DIMENSIONS = 3  # a cell has 2^dimensions corners
@@ -35,6 +36,7 @@ def cell_values(
     price: Floats,
     level: float,
     slack: float,
+    cuts: Cuts,
 ) -> Floats:
     """At least each site's value, and within about `slack` of it where that is above `level`."""
     metric = cast(Coordinates, relaxation.problem.metric)
@@ -47,7 +49,8 @@ def cell_values(
         prices = np.add.reduceat(price[pending], starts) / counts
         middle, half = (low + high) / 2, (high - low) / 2
         half += 4 * np.spacing(np.abs(middle)) * (half > 0)
-        at_middle, at_most = _gains(relaxation, middle, half, worth, prices)
+        like = cuts.at(sites[pending[starts]])
+        at_middle, at_most = gains_in_cells(relaxation, middle, half, worth, prices, like)
         room = np.maximum.reduceat(relaxation.high[sites[pending]], starts)
         upper = at_most + prices * relaxation.problem.loads.binding(room, prices)
         cells = np.repeat(np.arange(len(starts)), counts)
@@ -63,13 +66,17 @@ def cell_values(
     return values
 
 
-def _gains(
-    relaxation: Relaxation, middle: Floats, half: Floats, worth: Floats, price: Floats
+def corner_signs(dimensions: int) -> Ints:
+    return np.array(list(itertools.product((-1, 1), repeat=dimensions)))
+
+
+def gains_in_cells(
+    relaxation: Relaxation, middle: Floats, half: Floats, worth: Floats, price: Floats, cuts: Cuts
 ) -> tuple[Floats, Floats]:
     """What clients gain beyond the price at each cell's middle, and the most they can within it."""
     pairs, rate = replace(relaxation.pairs, max_distance=np.inf), relaxation.pairs.rate
     worth = np.where(relaxation.counted, worth, -np.inf)
-    signs = np.array(list(itertools.product((-1, 1), repeat=middle.shape[1])))
+    signs = corner_signs(middle.shape[1])
     corners = middle + signs[:, None, :] * half
     # The rows' own distance is convex, and never above the metric's.
     flat = cast(Coordinates, pairs.metric).flat()
@@ -83,12 +90,15 @@ def _gains(
     for clients, columns, distances in flat.tiles(middle, reach):
         relaxation.control.spend(distances.size * len(gains))
         rows, size = flat.clients[clients], relaxation.size[clients]
+        barred = distances > (relaxation.pairs.max_distance + radius[columns]) * (1 + 1e-9)
         cost = pairs.costs(rate[clients, None], distances)
-        gain = worth[clients, None] - price[columns] - cost
+        gain = np.where(barred, np.inf, cost + price[columns])
+        cuts.surcharge(clients, columns, gain)
+        np.subtract(worth[clients, None], gain, out=gain)
         gains[0, columns] += np.einsum("i,ij->j", size, np.maximum(gain, 0.0))
         gain -= cost
         for at, corner in enumerate(corners, 1):
             there = pairs.costs(rate[clients, None], flat.measure(rows, corner[columns]))
             there += gain
             gains[at, columns] += np.einsum("i,ij->j", size, np.maximum(there, 0.0, out=there))
-    return gains[0], gains[1:].max(axis=0) * (1 + 1e-12)
+    return gains[0] + cuts.bonus(), gains[1:].max(axis=0) * (1 + 1e-12) + cuts.bonus()

@@ -13,11 +13,12 @@ from scipy.sparse import coo_matrix, vstack
 
 from ..assignment.transport import Arcs
 from ..assignment.whole import best_assignment, whole_solution
-from ..base.arrays import Floats, Ints
+from ..base.arrays import Floats, Ints, members
 from ..base.control import Control
 from ..model.problem import Problem
 from ..model.solution import Solution, best_of
 from . import highs
+from .relaxation import distinct_sites
 
 PAIRS = 2_500  # the most client and site pairs that are worth a try
 WHOLE_PAIRS = 1_000  # with whole demands every pair is an integer, and the root alone takes long
@@ -31,11 +32,19 @@ class Verdict(NamedTuple):
     serves_most: bool = False  # proven: `solution`, or the best before it, serves the most demand
 
 
-class Model:
-    """Variables: each pair's share, each site's opening, and each client's unserved share."""
+class Choice(NamedTuple):
+    """What a solution is made of."""
 
-    def __init__(self, problem: Problem, sites: Ints, arcs: Arcs) -> None:
-        self.problem, self.sites = problem, sites
+    sites: Ints
+    twins: list[Ints]  # for each, the sites that it stands for
+    arcs: Arcs  # client, position in `sites` and the whole client's cost
+
+
+class Model:
+    """Variables: each pair's share, each site's count of centers, each client's unserved share."""
+
+    def __init__(self, problem: Problem, choice: Choice) -> None:
+        self.problem, self.twins, sites, arcs = problem, choice.twins, choice.sites, choice.arcs
         self.client, self.column, self.cost = client, column, _ = arcs
         n, m, pairs = problem.n, len(sites), len(client)
         self.size = pairs + m + n
@@ -56,6 +65,7 @@ class Model:
         self.add(1, [(0 * y, y, 1.0)], max(1, problem.openings.fewest), problem.k)
         self.lower, self.upper = np.zeros(self.size), np.ones(self.size)
         self.lower[y], self.upper[u] = problem.is_required[sites], problem.service.partial
+        self.upper[y] = list(map(len, self.twins))
         if problem.service.own_client:
             self.upper[y] = np.bincount(column[own], None, m)
         self.integral = np.full(self.size, int(problem.service.whole))
@@ -77,8 +87,9 @@ class Model:
         return highs.minimize(objective, gap, control, **model)
 
     def solution(self, values: Floats, control: Control) -> Solution:
-        problem, opened = self.problem, np.flatnonzero(values[self.y] > 0.5)
-        found = best_assignment(problem, self.sites[opened], control)
+        problem, counts = self.problem, np.round(values[self.y]).astype(int)
+        centers = np.concatenate([twins[:count] for twins, count in zip(self.twins, counts)])
+        found, opened = best_assignment(problem, centers, control), np.flatnonzero(counts)
         if problem.service.whole:
             labels, used = np.full(problem.n, len(opened)), values[: len(self.client)] > 0.5
             labels[self.client[used]] = np.searchsorted(opened, self.column[used])
@@ -87,26 +98,31 @@ class Model:
         return found
 
 
-def all_pairs(problem: Problem, sites: Ints, solved: bool) -> Arcs | None:
-    """Client, position in `sites` and cost of each pair within reach, unless they are too many."""
+def choice_among(problem: Problem, allowed: Ints, solved: bool) -> Choice | None:
+    """Every pair within reach, unless they are too many.
+
+    Where demand may split, centers on one spot pool their room, and are counted together.
+    """
+    heads = distinct_sites(problem)[1][allowed] if problem.split is problem else allowed
+    sites, labels = np.unique(heads, return_inverse=True)
     most = WHOLE_PAIRS if problem.service.whole else PAIRS
     most *= 1 if solved else 4  # finding any fit is easier than proving the best
     if problem.n * len(sites) > (most if problem.pairs.complete else 20 * most):
         return None
     costs = problem.pairs.between(np.arange(problem.n), sites) * problem.bulk[:, None]
     client, column = np.nonzero(costs < np.inf)
-    return Arcs(client, column, costs[client, column]) if len(client) <= most else None
+    twins = [allowed[at] for at in members(labels, len(sites))]
+    arcs = Arcs(client, column, costs[client, column])
+    return Choice(sites, twins, arcs) if len(client) <= most else None
 
 
-def finish(
-    best: Solution, sites: Ints, pairs: Arcs, epsilon: float | None, control: Control
-) -> Verdict:
-    """Solves on `sites` and `pairs`, which must hold every solution that is better than `best`.
+def finish(best: Solution, choice: Choice, epsilon: float | None, control: Control) -> Verdict:
+    """Solves on a `choice` that must hold every solution that is better than `best`.
 
     With no `epsilon` it only looks for a fit that serves the most.
     """
     problem, found, serves_most = best.problem, None, False
-    model = Model(problem, sites, pairs)
+    model = Model(problem, choice)
     if not (best.valid and best.serves_all):
         # Demand comes first; a client without any counts for less than a unit.
         empty = problem.demand == 0
@@ -138,7 +154,7 @@ def finish(
     if proven is None or not np.isfinite(proven):
         return Verdict(found, 0.0, False, serves_most)
     if found and found.valid and found.cost < best.cost / 10 and found.rank < best.rank:
-        again = finish(found, sites, pairs, epsilon, control)  # the costs were scaled too coarsely
+        again = finish(found, choice, epsilon, control)  # the costs were scaled too coarsely
         return again._replace(solution=best_of(found, again.solution))
     return Verdict(found, best.cost * (proven / 1000 - TOLERANCE), False, serves_most)
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..base.arrays import Bools, Floats, Ints, stretch_starts, sum_before
+from ..base.arrays import Bools, Floats, Ints, ranges, stretch_starts, sum_before
 
 
 class Lists(NamedTuple):
@@ -22,6 +22,14 @@ class Lists(NamedTuple):
     low: float
     high: Floats  # (sites,)
 
+    def of(self, which: Ints) -> tuple[Lists, Ints]:
+        """The lists at some positions, and where their pairs are."""
+        counts = self.counts[which]
+        at, owner = ranges(self.starts[which], counts), np.repeat(np.arange(len(which)), counts)
+        pairs = self.client[at], self.cost[at], None if self.size is None else self.size[at]
+        starts, limits = np.cumsum(counts) - counts, (self.low, self.high[which])
+        return Lists(self.sites[which], starts, counts, owner, *pairs, *limits), at
+
 
 class Filled(NamedTuple):
     taken: Floats  # (pairs,) from 0 to 1
@@ -29,30 +37,43 @@ class Filled(NamedTuple):
     value: Floats  # (sites,) never below the knapsack's best, and equal to it at the right price
 
 
-def fill(lists: Lists, worth: Floats, price: Floats, below: Floats, above: Floats) -> Filled:
-    """Looks for each site's best price between price - below and price + above.
+def fill(lists: Lists, worth: Floats, guess: Floats, band: Floats, floor: Floats) -> Filled:
+    """Each site's best price from `floor` up. It is quick within `band` of `guess`."""
+    bottom, top = np.maximum(guess - band, floor), np.maximum(guess, floor) + band
+    filled = _within(lists, worth, bottom, top)
+    below, above = (filled.price <= bottom) & (bottom > floor), filled.price >= top
+    missed = np.flatnonzero(below | above)
+    if len(missed):
+        some, at = lists.of(missed)
+        highest = np.maximum.reduceat(worth[some.client] - some.cost, some.starts)
+        highest = np.maximum(np.maximum(highest, 0.0), top[missed]) + band[missed]
+        ends = np.where(below[missed], (floor[missed], top[missed]), (bottom[missed], highest))
+        filled.taken[at], filled.price[missed], filled.value[missed] = _within(some, worth, *ends)
+    return filled
+
+
+def _within(lists: Lists, worth: Floats, bottom: Floats, top: Floats) -> Filled:
+    """Looks for each site's best price between `bottom` and `top`.
 
     Only the clients whose gain lies in that band are sorted. At any price, the price of the load
     plus what the clients gain beyond it bounds the knapsack from above.
     """
     count, size = len(lists.sites), lists.size
-    bottom, top = price - below, price + above
     gain = worth.take(lists.client)
     gain -= lists.cost
-    gain -= np.repeat(bottom, lists.counts)
-    sure = gain > np.repeat(top - bottom, lists.counts)
-    band = np.flatnonzero((gain > 0) ^ sure)
+    sure = gain > np.repeat(top, lists.counts)
+    band = np.flatnonzero((gain > np.repeat(bottom, lists.counts)) ^ sure)
     taken = sure.astype(float)
     sized = taken if size is None else taken * size
     load = np.add.reduceat(sized, lists.starts)
-    value = np.add.reduceat(gain * sized, lists.starts)
+    owner, level = lists.owner[band], gain[band]
+    gain *= sized
+    value = np.add.reduceat(gain, lists.starts)
 
-    owner, height = lists.owner[band], gain[band]
-    order = np.argsort(owner - height / (2 * (top - bottom)[owner]))
-    band, height = band[order], height[order]
+    order = np.argsort(owner - (level - bottom[owner]) / (2 * (top - bottom)[owner]))
+    band, level = band[order], level[order]
     amount = np.ones(len(band)) if size is None else size[band]
     after = load[owner] + sum_before(owner, amount) + amount
-    level = height + bottom[owner]
     limit = np.where(level > 0, lists.high[owner], lists.low)
     taken[band] = np.clip((limit - after) / amount + 1, 0.0, 1.0)
 
@@ -66,6 +87,5 @@ def fill(lists: Lists, worth: Floats, price: Floats, below: Floats, above: Float
     full = crossing(after > lists.high[owner], load > lists.high)
     enough = crossing(after >= lists.low, load >= lists.low) if lists.low else top
     price = np.minimum(np.maximum(0.0, full), np.maximum(enough, full))
-    value -= (price - bottom) * load
     value += np.bincount(owner, amount * np.maximum(level - price[owner], 0.0), count)
-    return Filled(taken, price, value + price * np.where(price > 0, lists.high, lists.low))
+    return Filled(taken, price, value + price * (np.where(price > 0, lists.high, lists.low) - load))

@@ -3,29 +3,39 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 from ..assignment.flow import optimal_flow
-from ..base.arrays import NONE, Floats, Ints, rank_in_group
+from ..base.arrays import NONE, Centers, Floats, Ints, rank_in_group
 from ..base.control import Control
 from ..model.places import merge_stacks, merge_to
 from ..model.problem import Problem
 from ..model.solution import Solution, best_of
 from . import exact, highs
-from .ascent import WATCHED, Ascent
+from .anywhere import AscentAnywhere
+from .ascent import Ascent
 from .branching import Branching
 from .cells import can_use_cells
+from .cooling import Cooling
 from .relaxation import Relaxation, flow_bound
+from .values import WATCHED
 
-SOFTEST = 0.05  # the openings' softness at first, as a part of a cluster's mean cost
-GUIDING = 0.006  # below this softness, the openings make a good start for the scheme
-STEPS = 30  # between two evaluations
-EPOCHS = 16  # evaluations before the rounds get their turn again
+COARSE = 0.006  # the softness down to which merged clients serve as well as the real ones
+UNPROVEN = 5  # epochs in a row that value only the watched sites
 MOST_PAIRS = 2e10  # client and site pairs in one evaluation
 CLIMBABLE = 150_000  # clients: with more, the lists would take too much time and memory
+FEW = 16  # clients a center: with no more, the bound keeps them whole
 BRANCH_CENTERS = 40  # with more, the gap has too many separate causes for branching
-BRANCH_PAIRS = 60_000  # in a node's lists
+BRANCH_PAIRS = 1_000_000  # in a node's lists
+
+
+class Fractions(NamedTuple):
+    """A fractional solution: centers, each open by a share of at most 1."""
+
+    centers: Centers
+    shares: Floats
 
 
 class Prover:
@@ -38,20 +48,20 @@ class Prover:
         self.impossible = False  # proven: no solution is valid
         self.serves_most = False  # proven: no solution serves more than the best
         self.is_optimal_flow = False
-        self.opening: Floats = np.zeros(0)  # (sites,) a fractional solution, once there is one
+        self.fractions = Fractions(NONE, np.zeros(0))  # the last that the bound opened
         self.promising: Ints = problem.usable  # no better solution opens any other site
         self._unserved = 0.0  # the bound is for solutions that leave at most this much unserved
         self._ascent: Ascent | None = None
         self._branching: Branching | None = None
-        self._softness, self._hardest, self._steps = SOFTEST, 1e-3, STEPS
-        self._stalled, self._attempts = False, 0
-        self._preferred = known
+        self._misled = problem.listed is not problem  # the watched sites stand poorly for all
+        self._cooling, self._attempts = Cooling(), 0
+        self._known = known
         self._tried: tuple[float, ...] = ()
 
     @property
     def applies(self) -> bool:
-        """The bound is taken over the listed sites, so it holds if centers stand only there."""
-        return self.problem.listed is self.problem
+        """Where centers may stand off the listed sites, the bound must search cells of space."""
+        return self.problem.listed is self.problem or can_use_cells(self.problem)
 
     @property
     def is_too_large(self) -> bool:
@@ -88,10 +98,10 @@ class Prover:
         if flow.valid:
             self._prove(flow_bound(flow), flow)
 
-    def raise_bound(self, best: Solution, far: bool, aim: float = np.inf) -> Iterator[None]:
-        """Climbs until the openings can guide the scheme or, if `far`, ε and `aim` are proven.
+    def raise_bound(self, best: Solution, gap: float = 0.0) -> Iterator[None]:
+        """Climbs until the openings can guide the scheme and `gap` is proven, or it stalls.
 
-        It yields after each proof.
+        It yields after each proof, and may be left there.
         """
         if self.is_too_large:
             return
@@ -100,63 +110,58 @@ class Prover:
             self._raise_once(best)
             yield
         elif ascent := self._resumed(best):
-            yield from self._climb(ascent, best, min(aim, self.epsilon) if far else np.inf)
+            yield from self._climb(ascent, best, best.cost / (1 + gap))
 
     def _resumed(self, best: Solution) -> Ascent | None:
         """The ascent to go on with: a new one, or the last with more effort, if that can help."""
-        if self._ascent is None or self._ascent.relaxation.unserved != best.unserved:
-            self._ascent = self._started(best, WATCHED, GUIDING)
+        old = self._ascent.relaxation if self._ascent else None
+        if old is None or old.start.serves_all != best.serves_all or old.unserved < best.unserved:
+            self._ascent, self._branching = self._started(best, WATCHED, COARSE), None
             self._ascent.evaluate(fully=False)
-            self._branching, self._stalled = None, False
-        elif self._stalled:
-            if self._branching is not None or self._hardest < 2e-4:
-                return None
-            self._hardest, self._steps = self._hardest / 2, 2 * self._steps
+        elif old.unserved > best.unserved:  # the same worths prove more for a plan that serves more
+            old.unserved, self._branching = best.unserved, None
+            self._cooling = Cooling(COARSE)
+        elif self._cooling.stalled(best.cost) and (
+            self._branching or not self._cooling.try_harder()
+        ):
+            return None
         return self._ascent
 
-    def _climb(self, ascent: Ascent, best: Solution, gap: float) -> Iterator[None]:
+    def _climb(self, ascent: Ascent, best: Solution, goal: float) -> Iterator[None]:
         """Epochs, with a full evaluation whenever one is free, overdue or likely to be the last."""
-        highest, idle, unproven = -np.inf, 0, 0
-
-        def reached(bound: float) -> bool:
-            return self._softness <= GUIDING and best.cost / (1 + gap) <= max(bound, 0.0)
-
-        for epoch in range(EPOCHS + 1):
-            every, last = len(ascent.watched) == len(ascent.sites), idle >= 2 or epoch == EPOCHS
-            likely = reached(ascent.estimate) and (unproven or not epoch)
-            if every or last or unproven >= 5 or likely:
-                self._prove(ascent.estimate if every else ascent.evaluate(fully=True), best)
-                self.opening, unproven = ascent.opening, 0
+        cooling, unproven = self._cooling, 0
+        while True:
+            cooling.epoch(ascent, best.cost)
+            unproven, stalled = unproven + 1, cooling.stalled(best.cost)
+            free = ascent.is_listed and len(ascent.watched) == len(ascent.sites)
+            likely = cooling.guides and max(ascent.estimate, 0.0) >= goal
+            if free or stalled or likely or unproven >= (2 if self._misled else UNPROVEN):
+                estimate = ascent.estimate
+                bound = estimate if free else ascent.evaluate(fully=True)
+                self._misled = bound < estimate - 0.02 * best.cost
+                self._prove(bound, best)
+                self.fractions, unproven = _fractions(ascent), 0
                 self._rule_out(ascent, best)
                 yield
-                if last or reached(self.bound):
-                    break
-            self._epoch(ascent)
-            flat = self._softness == self._hardest and ascent.estimate < highest + 1e-4 * best.cost
-            highest, idle, unproven = max(highest, ascent.estimate), (idle + 1) * flat, unproven + 1
-        self._stalled = idle >= 2
-
-    def _epoch(self, ascent: Ascent) -> None:
-        ascent.advance(self._softness, self._steps)
-        self._softness = max(self._hardest, self._softness * 0.65)
-        ascent.evaluate(fully=False)
+                if stalled or (cooling.guides and self.bound >= goal):
+                    return
 
     def _started(self, best: Solution, places: int, softness: float) -> Ascent:
         """A new ascent. With large clusters, it first goes down to `softness` on merged clients."""
-        problem, control, preferred = self.problem, self.control, self._preferred
-        stacks = merge_stacks(problem.split)
-        if stacks.problem.n < problem.n:  # equal clients would tie in every knapsack
+        problem, control, listed = self.problem, self.control, self.problem.listed is self.problem
+        kind, stacks = Ascent if listed else AscentAnywhere, merge_stacks(problem.split)
+        # Equal clients would tie in every knapsack, so stacks are merged, and then may split.
+        if not (listed and problem.n <= FEW * problem.k and stacks.problem.n > 0.9 * problem.n):
             problem, best = stacks.problem, best.merged(stacks.problem, stacks.labels)
-        ascent = Ascent(Relaxation(problem, best, control), best, preferred)
-        self._softness = SOFTEST
+        ascent, self._cooling = kind(Relaxation(problem, best, control), self._known), Cooling()
         merged = merge_to(problem, places)
         if merged.problem.n < problem.n / 3:
             start = optimal_flow(merged.problem, best.centers, control, best.prices)
             if start.cost > 0:
-                coarse = Ascent(Relaxation(merged.problem, start, control), start, preferred)
+                coarse = Ascent(Relaxation(merged.problem, start, control), self._known)
                 coarse.evaluate(fully=False)
-                while self._softness > softness:
-                    self._epoch(coarse)
+                while self._cooling.softness > softness:
+                    self._cooling.epoch(coarse, start.cost, cuts=False)
                 ascent.continue_from(coarse, merged.labels)
         return ascent
 
@@ -164,33 +169,37 @@ class Prover:
         """For large inputs: climbs on merged clients alone, a little finer each time."""
         self._attempts += 1
         if self._attempts <= 3:
-            ascent = self._started(best, WATCHED << (self._attempts - 1), GUIDING / self._attempts)
-            self.opening = ascent.opening
+            ascent = self._started(best, WATCHED << (self._attempts - 1), COARSE / self._attempts)
+            self.fractions = _fractions(ascent)
             self._prove(ascent.prove(), best)
 
     def _rule_out(self, ascent: Ascent, best: Solution) -> None:
-        """Drops the sites whose reduced cost puts every solution with them above `best`."""
-        if best.serves_all:  # otherwise a dearer solution may be better, by serving more
-            sites = np.union1d(ascent.promising(best.cost), best.centers)
+        """Drops the sites whose reduced cost puts every solution with them above `best`.
+
+        While `best` leaves some out, a dearer solution may be better, by serving more.
+        """
+        if best.serves_all and ascent.is_listed:
+            head = ascent.relaxation.head
+            sites = np.union1d(ascent.promising(best.cost), head[best.centers])
             if len(sites) < 0.8 * len(ascent.sites):
-                self.promising = sites
+                self.promising = np.flatnonzero(np.isin(head, sites))
                 ascent.keep(sites)
 
-    def branch(self, best: Solution, splits: int) -> Iterator[None]:
-        """Branches if the bound has stalled on a small problem, and yields after each split."""
+    def branch(self, best: Solution) -> Iterator[None]:
+        """Branches if the bound has stalled with few centers, and yields after each split."""
         ascent = self._ascent
         if self._branching is None:
-            if ascent is None or not self._stalled or ascent.relaxation.unserved != best.unserved:
+            if ascent is None or not ascent.is_listed or not self._cooling.stalled(best.cost):
                 return
             if self.problem.k > BRANCH_CENTERS or len(ascent.lists.client) > BRANCH_PAIRS:
                 return
+            if ascent.relaxation.unserved != best.unserved:
+                return
             self._branching = Branching(ascent, ascent.evaluate(fully=True))
-        for _ in range(splits):
-            goal = best.cost / (1 + 0.999 * self.epsilon)
-            if self.certifies(best) or not self._branching.split(goal, best.cost):
-                break
+        goal = best.cost / (1 + 0.999 * self.epsilon)
+        while not self.certifies(best) and self._branching.split(goal, best.cost):
             self._prove(self._branching.bound, best)
-            self.opening = self._branching.opening
+            self.fractions = _fractions(self._branching.lowest)
             yield
 
     def finish(self, best: Solution, fit_only: bool) -> Solution | None:
@@ -198,15 +207,13 @@ class Prover:
         if not highs.available() or self._tried == (*best.rank, fit_only):
             return None
         self._tried = (*best.rank, fit_only)
-        problem, sites, start = self.problem, self.promising, best
-        stacks = merge_stacks(problem.split)
+        problem, start, stacks = self.problem, best, merge_stacks(self.problem.split)
         if problem.split is problem and stacks.problem is not problem and problem.demand.all():
-            start, sites = best.merged(stacks.problem, stacks.labels), _few_of_each(problem, sites)
-        pairs = exact.all_pairs(start.problem, sites, best.valid)
-        if pairs is None:
+            start = best.merged(stacks.problem, stacks.labels)
+        choice = exact.choice_among(start.problem, self.promising, best.valid)
+        if choice is None:
             return None
-        epsilon = None if fit_only else self.epsilon
-        verdict = exact.finish(start, sites, pairs, epsilon, self.control)
+        verdict = exact.finish(start, choice, None if fit_only else self.epsilon, self.control)
         found, bound, impossible, serves_most = verdict
         if found is not None and start is not best:
             found = optimal_flow(problem, found.centers, self.control, found.prices)
@@ -218,9 +225,14 @@ class Prover:
         return found
 
 
-def _few_of_each(problem: Problem, sites: Ints) -> Ints:
-    """Of the sites on one spot, a solution needs only the required ones and the k largest."""
-    spot = problem.metric.site_stacks(sites)
-    order = np.lexsort((-problem.loads.high[sites], spot))
-    rank = rank_in_group(spot[order])
-    return np.union1d(sites[order[rank < problem.k]], problem.openings.required)
+def _fractions(ascent: Ascent) -> Fractions:
+    """The ascent's openings. Those of a site that stands for several go to each in turn."""
+    problem, head, opening = ascent.relaxation.problem, ascent.relaxation.head, ascent.opening
+    alike = np.flatnonzero(opening[head] > 1e-4)
+    alike = alike[np.argsort(head[alike], kind="stable")]
+    copies = np.minimum(np.ceil(opening[head[alike]]).astype(np.intp), problem.placement.copies)
+    sites = np.repeat(alike, copies)
+    shares = np.minimum(opening[head[sites]] - rank_in_group(head[sites]), 1.0)
+    return Fractions(
+        problem.placement.placed(problem.metric, sites[shares > 0]), shares[shares > 0]
+    )

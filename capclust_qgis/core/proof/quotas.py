@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..base.arrays import Bools, Floats, Ints
-from ..model.problem import Problem
+from ..base.arrays import Floats, Ints
+from .relaxation import Relaxation
 
 
 @dataclass
@@ -31,26 +31,25 @@ class Quotas:
         """What the tolls must give back for the bound to hold, with their rounding error."""
         return float(self.tolls @ self.limits + 1e-12 * self.tolls.sum() * self.rows.shape[1])
 
-    def openings(
-        self, problem: Problem, sites: Ints, values: Floats, required: Bools, tau: float
-    ) -> Floats:
-        """Openings from 0 to 1 that rise with the value. The tolls move towards the quotas."""
-        opening = self._shared(problem, self.net(sites, values), required, tau)
+    def openings(self, relaxation: Relaxation, sites: Ints, values: Floats, tau: float) -> Floats:
+        """Openings that rise with the value. The tolls move towards the quotas."""
+        opening = self._shared(relaxation, sites, self.net(sites, values), tau)
         if len(self.tolls):
             rows = self.rows[:, sites]
             for _ in range(2):
-                give = opening * (1 - opening)
+                give = opening * (1 - opening / relaxation.useful[sites])
                 inside = np.abs(rows) @ give
                 ease = inside * (1 - inside / (give.sum() + 1e-9)) * len(rows) ** 0.5 + 1e-3
                 step = np.clip((rows @ opening - self.limits) / ease, -2, 2)
                 self.tolls = np.maximum(self.tolls + tau * step, 0.0)
-                opening = self._shared(problem, values - self.tolls @ rows, required, tau)
+                opening = self._shared(relaxation, sites, values - self.tolls @ rows, tau)
         return opening
 
-    def _shared(self, problem: Problem, values: Floats, required: Bools, tau: float) -> Floats:
+    def _shared(self, relaxation: Relaxation, sites: Ints, values: Floats, tau: float) -> Floats:
         """Openings that add up to k, if that many sites gain or must open."""
-        optional, opening = values[~required], required.astype(float)
-        left = problem.k - len(values) + len(optional)
+        problem, required = relaxation.problem, relaxation.problem.is_required[sites]
+        optional, copies = values[~required], relaxation.useful[sites[~required]]
+        left, opening = problem.k - int(required.sum()), required.astype(float)
         if left == 0:
             return opening
 
@@ -58,15 +57,17 @@ class Quotas:
             return 0.5 + 0.5 * np.tanh((optional - level) / (2 * tau))
 
         level = -np.inf
-        if left < len(optional):
-            last = np.partition(optional, -left)[-left]
+        if left < copies.sum():
+            last = np.partition(np.repeat(optional, copies), -left)[-left]
             level = min(max(self.level, last - 6 * tau), last + 12 * tau)
             for _ in range(30):
                 shares = at(level)
-                excess = shares.sum() - left
-                level += tau * min(2.0, max(-2.0, excess / max(shares @ (1 - shares), 1e-9)))
+                excess, give = copies @ shares - left, copies @ (shares * (1 - shares))
+                level += tau * min(2.0, max(-2.0, excess / max(give, 1e-9)))
                 if abs(excess) < 0.05:
                     break
             self.level = level
-        opening[~required] = at(level if problem.openings.fewest == problem.k else max(level, 0.0))
+        binds = level >= 0 or problem.openings.fewest == problem.k
+        shares = copies * at(level if binds else 0.0)
+        opening[~required] = shares * (left / shares.sum() if binds and level > -np.inf else 1.0)
         return opening

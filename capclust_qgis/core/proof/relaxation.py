@@ -16,10 +16,12 @@ from dataclasses import replace
 import numpy as np
 
 from ..assignment.shortlists import measure
-from ..base.arrays import Floats, Ints, stable_order, stretches
+from ..base.arrays import Centers, Floats, Ints, pair_keys, stable_order, stretches
 from ..base.control import Control
+from ..metrics.metric import Tile
 from ..model.problem import Problem
 from ..model.solution import Solution
+from .cuts import Cuts
 from .knapsack import Lists
 
 TINY = 1e-6  # the size that a client without demand gets; capacities grow to match
@@ -33,17 +35,25 @@ class Relaxation:
     """
 
     def __init__(self, problem: Problem, start: Solution, control: Control) -> None:
-        self.problem, self.control, self.unserved = problem, control, start.unserved
+        self.problem, self.start, self.control = problem, start, control
+        self.unserved = start.unserved
         self.size = np.where(problem.demand > 0, problem.demand, TINY)
         self.pairs = replace(problem.pairs, rate=problem.weight / self.size)
         # The other clients keep a worth of 0: they cost nothing, or may be left out for nothing.
         self.counted = (problem.demand > 0) | ((problem.weight > 0) & start.serves_all)
         self.high = problem.loads.high + TINY * np.count_nonzero(problem.demand == 0)
+        self.sites, self.head, self.copies = distinct_sites(problem)
+        self.anchor = problem.metric.anchors()
+        # More centers on one spot than this would hardly be of use.
+        crowd = np.ceil(problem.demand[self.anchor] / np.maximum(self.high, 1.0))
+        self.useful = np.minimum(self.copies, 1 + 2 * np.maximum(crowd, 1)).astype(np.intp)
+        self.least_price, self.whole = problem.loads.least_price, problem.service.whole
 
-    def tiles(
-        self, sites: Ints, worth: Floats, price: Floats
-    ) -> Iterator[tuple[Ints, Ints, Floats]]:
-        """Blocks of clients, positions in `sites` and costs, with every pair that gains."""
+    def tiles(self, sites: Centers, worth: Floats, price: Floats, cuts: Cuts) -> Iterator[Tile]:
+        """Blocks of clients, positions in `sites` and costs, with every pair that gains.
+
+        Here and below, the `cuts` are those at `sites`.
+        """
         worth = np.where(self.counted, worth + 1e-12 * np.abs(price).max(), -np.inf)
 
         def reach(clients: Ints, columns: Ints) -> Floats:
@@ -52,12 +62,15 @@ class Relaxation:
         for clients, columns, costs in self.pairs.tiles(sites, reach):
             self.control.spend(costs.size)
             costs[~self.counted[clients]] = np.inf
-            yield clients, columns, costs
+            cuts.surcharge(clients, columns, costs)
+            yield Tile(clients, columns, costs)
 
-    def survey(self, sites: Ints, worth: Floats, price: Floats) -> tuple[Floats, Floats]:
+    def survey(
+        self, sites: Centers, worth: Floats, price: Floats, cuts: Cuts
+    ) -> tuple[Floats, Floats]:
         """For each site, what clients gain there beyond its price, and the size of those who do."""
         gained, load = np.zeros(len(sites)), np.zeros(len(sites))
-        for clients, columns, gain in self.tiles(sites, worth, price):
+        for clients, columns, gain in self.tiles(sites, worth, price, cuts):
             np.subtract(worth[clients, None], gain, out=gain)
             gain -= price[columns]
             np.maximum(gain, 0.0, out=gain)
@@ -68,30 +81,39 @@ class Relaxation:
             load[columns] += takes.sum(0, np.int32) if units else np.einsum("i,ij->j", size, takes)
         return gained, load
 
-    def value(self, sites: Ints, gained: Floats, price: Floats) -> Floats:
-        return gained + price * self.problem.loads.binding(self.high[sites], price)
+    def lists(self, sites: Ints, worth: Floats, price: Floats, cuts: Cuts) -> tuple[Lists, Floats]:
+        """Every pair that gains at these worths and prices, or at lower and higher ones.
 
-    def lists(self, sites: Ints, worth: Floats, price: Floats) -> Lists:
-        """Every pair that gains at these worths and prices, or at lower and higher ones."""
-        # A pair that can gain nothing keeps every list from being empty.
-        every = np.arange(len(sites))
-        found = [(every, 0 * every, np.full(len(sites), 1e250))]
-        for clients, columns, cost in self.tiles(sites, worth, price):
+        A site that must serve its own client finds it so cheap that it does. The second array holds
+        what that adds to its value, and must be taken off again.
+        """
+        every, own = np.arange(len(sites)), self.problem.service.own_client
+        # Otherwise, a pair that can gain nothing keeps the list from being empty.
+        found = [(every, sites if own else 0 * every, np.full(len(sites), 1e250))]
+        for clients, columns, cost in self.tiles(sites, worth, price, cuts):
             at = np.flatnonzero(cost + price[columns] < worth[clients, None])
             row, column = np.divmod(at, max(1, len(columns)))
-            found.append((columns[column], clients[row], cost.take(at)))
+            other = (clients[row] != sites[columns[column]]) if own else slice(None)
+            found.append((columns[column][other], clients[row][other], cost.take(at)[other]))
         owner, client, cost = map(np.concatenate, zip(*found))
         order = stable_order(owner, len(sites))
-        owner, client = owner[order], client[order]
-        starts, counts = stretches(owner)
+        owner, client, cost = owner[order], client[order], cost[order]
+        (starts, counts), premium = stretches(owner), np.zeros(len(sites))
+        if own:
+            highest = np.maximum(np.maximum.reduceat(worth[client] - cost, starts), price)
+            discount = np.maximum(2 * highest - price - worth[sites], 0.0)
+            tolls = (cuts.clients[sites] & cuts.sites) @ cuts.tolls
+            cost[starts], premium = tolls - discount, discount * self.size[sites]
         size = None if (self.size == 1).all() else self.size[client]
         low, high = self.problem.loads.low, self.high[sites]
-        return Lists(sites, starts, counts, owner, client, cost[order], size, low, high)
+        return Lists(sites, starts, counts, owner, client, cost, size, low, high), premium
 
     def chosen(self, sites: Ints, values: Floats) -> Ints:
-        """Positions of the most valuable set of sites that may open."""
-        required = self.problem.is_required[sites]
-        order = np.argsort(np.where(required, -np.inf, -values))[: self.problem.k]
+        """Positions of the most valuable sites that may open, each as often as it does."""
+        required, k = self.problem.is_required[sites], self.problem.k
+        order = np.argsort(np.where(required, -np.inf, -values))[:k]
+        counts = np.diff(np.minimum(np.cumsum(self.copies[sites[order]]), k), prepend=0)
+        order = np.repeat(order, counts)
         wanted = required[order] | (values[order] > 0)
         wanted[: self.problem.openings.fewest] = True
         return order[wanted]
@@ -103,6 +125,23 @@ class Relaxation:
         sizes += float(dearest * self.high[sites].max() * self.problem.k)
         gained = float(values[self.chosen(sites, values)].sum())
         return float(self.size @ worth) - unserved - gained - ROUNDING * sizes
+
+
+def distinct_sites(problem: Problem) -> tuple[Ints, Ints, Ints]:
+    """One site stands for all that are alike and on its spot.
+
+    Returns those sites, and for every site the one that stands for it and for how many it does.
+    """
+    usable, count = problem.usable, problem.metric.n_sites
+    apart = problem.is_required[usable] | problem.service.own_client
+    kinds = np.where(apart, -1.0 - usable, problem.loads.high[usable])
+    kind = np.unique(kinds, return_inverse=True)[1]
+    keys = pair_keys(problem.metric.site_stacks(usable), kind, len(usable))
+    first, label = np.unique(keys, return_index=True, return_inverse=True)[1:]
+    head = np.arange(count)
+    head[usable] = usable[first][label]
+    copies = np.bincount(head[usable], minlength=count) * min(problem.placement.copies, problem.k)
+    return np.sort(usable[first]), head, np.minimum(copies, problem.k)
 
 
 def flow_bound(flow: Solution) -> float:

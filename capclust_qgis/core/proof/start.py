@@ -54,8 +54,17 @@ def starting_point(relaxation: Relaxation, solution: Solution) -> Start:
             prices[dear] += ceiling - problem.penalty
     prices = np.clip(prices, -problem.penalty / (k + 1), problem.penalty / 2)
 
+    if not solution.unserved:
+        prices[:k], growth = _equal_gains(
+            solution, spread[:k] * totals(label, problem.weight, k + 1)[:k]
+        )
+        spread[:k] *= growth
     local_cost, field = around(spread) * rate, around(prices)
-    worth = np.maximum(field + (1 + problem.pairs.power / 2) * local_cost, paid + prices[label])
+    worth = field + (1 + problem.pairs.power / 2) * local_cost
+    if not solution.unserved:  # only an outlier starts at what it pays, not one who was passed on
+        distance = problem.metric.nearest_of(solution.centers)[1]
+        paid = np.minimum(paid, relaxation.pairs.costs(rate, distance))
+    worth = np.maximum(worth, paid + prices[label])
     worth[label == k] = ceiling if solution.unserved else 0.0
     cluster_rate = weight / (totals(label, size, k + 1) + 0.05 * size.sum() / k)
     pull = problem.weight / problem.weight.mean() + size / size.mean()
@@ -69,3 +78,25 @@ def starting_point(relaxation: Relaxation, solution: Solution) -> Start:
         site_cost=around(spread * cluster_rate),
         stride=pull / size * relaxation.counted,
     )
+
+
+def _equal_gains(solution: Solution, costs: Floats) -> tuple[Floats, Floats]:
+    """Each cluster's price, and the growth of its mean cost, if all were to gain the same.
+
+    That is so at the bound's optimum, while a flow's prices carry long slopes that belong to its
+    own centers. A cluster counts as an even disc, which grows or shrinks as its limits allow. The
+    gain is that at which k such discs hold everyone.
+    """
+    problem, power = solution.problem, solution.problem.pairs.power
+    gains, loads = power / 2 * costs + 1e-300, np.maximum(solution.loads, 1.0)
+    gains += 1e-6 * gains.mean()
+    limits = max(problem.loads.low, 1.0) / loads, problem.capacity_of(solution.centers) / loads
+    low, high = 0.0, float((gains * limits[1] ** (1 + power / 2)).max())
+    for _ in range(60):
+        gain = (low + high) / 2
+        area = np.clip((gain / gains) ** (2 / (2 + power)), *limits)
+        low, high = (gain, high) if (1 / area).sum() > problem.k * 1.002 else (low, gain)
+    # With no room to spare, outlying clusters must fill up from afar, which the flow's prices show.
+    gain = max(gain, float(np.median(gains + solution.prices * loads)))
+    area = np.clip((gain / gains) ** (2 / (2 + power)), *limits)
+    return (gain - gains * area ** (1 + power / 2)) / (loads * area), area ** (power / 2)

@@ -118,7 +118,7 @@ def _greedy(
 def with_room(problem: Problem, centers: Centers, pool: Ints | None = None) -> Ints:
     """Swaps small centers for large sites of `pool` until the demand fits, as far as it can."""
     capacity = problem.loads.high
-    short = problem.total - capacity[centers].sum()
+    short = problem.total - problem.capacity_of(centers).sum()
     if short <= 0 or problem.loads.alike:
         return centers
     small = np.flatnonzero(~problem.is_required[centers])

@@ -90,10 +90,7 @@ def _why_no_bound(search: Search, reason: str) -> str:
     if search.prover.is_too_large:
         return "No lower bound is given: with clusters this large it would take too long."
     if not search.prover.applies:
-        return (
-            "No lower bound is given for free centers: they may stand anywhere, and a bound over a "
-            "list of sites does not hold for them."
-        )
+        return "No lower bound is given for free centers in more than three dimensions."
     if reason == "stalled":
         return "No lower bound is given: none above 0 was found."
     return "No lower bound is given: the run ended before one was proven."

@@ -20,6 +20,8 @@ from .improver import WORTHWHILE
 from .search import Search
 
 NEAR = 2e-3  # within this proven gap, no cheap improvement is left to look for
+STINT = 3e8  # work, in array entries: some seconds
+POLISH = 6e8  # work after which a run ends as soon as ε is proven
 IDLE_LEVELS = 3  # levels in a row at which nothing is gained before the search gives up
 CHEAP = 10_000  # with up to this many clients, whose demands need not stay whole...
 ROUNDINGS = 5  # ...the best of this many roundings of the bound's openings is the new start...
@@ -31,6 +33,7 @@ class Step(NamedTuple):
     phase: str  # for the log
     applies: Callable[[Search], object]
     take: Callable[[Search], None]
+    stint: float = STINT  # the work after which it yields; later, half of all the work so far
 
 
 def _flows_guide(s: Search) -> bool:
@@ -43,12 +46,17 @@ def _lumpy(s: Search) -> bool:
     return s.improver.rounding_loss > LUMPY if s.chooses else s.problem.split is not s.problem
 
 
+def _off_sites(s: Search) -> bool:
+    """Centers that may leave the sites take long to bound, and never quite come to rest."""
+    return s.problem.listed is not s.problem
+
+
 def _cheap(s: Search) -> bool:
     return s.problem.n <= CHEAP and s.problem.grain.max() <= 1
 
 
 def _aim(s: Search) -> float:
-    return AIM if s.level == 1 and _cheap(s) else np.inf
+    return min(s.epsilon, AIM if s.level == 1 and _cheap(s) else np.inf)
 
 
 def _short_of_aim(s: Search) -> bool:
@@ -67,6 +75,7 @@ def _new_start(s: Search) -> None:
 
 
 IMPROVING, FITTING = "Improving the solution (level {})", "Looking for a solution that fits"
+BOUNDING = "Raising the lower bound"
 # fmt: off
 TO_FIT = (
     Step(FITTING, lambda s: True, lambda s: s.finish_exactly(fit_only=True)),
@@ -75,16 +84,19 @@ TO_FIT = (
 )
 TO_OPTIMISE = (
     Step(IMPROVING, lambda s: not s.level and is_tiny(s.problem), Search.finish_exactly),
-    Step(IMPROVING, _flows_guide,
-         lambda s: s.rounds(UNLIMITED if s.level or not s.prover.applies else 2)),
+    Step(IMPROVING, lambda s: _flows_guide(s) and not s.level,
+         lambda s: s.rounds(UNLIMITED if _off_sites(s) else 2), STINT / 3),
+    Step(IMPROVING, lambda s: _flows_guide(s) and s.level, lambda s: s.rounds(UNLIMITED)),
     Step(IMPROVING, lambda s: _lumpy(s) and (s.level or not s.chooses),
          lambda s: s.whole_rounds(UNLIMITED)),
-    Step("Raising the lower bound", _short_of_aim,
-         lambda s: s.prove(s.prover.raise_bound(s.best, s.level > 0, _aim(s)))),
-    Step("Closing the gap by branching", _unproven,
-         lambda s: s.prove(s.prover.branch(s.best, 8 << s.level))),
+    Step(BOUNDING, lambda s: _short_of_aim(s) and not s.level,
+         lambda s: s.prove(s.prover.raise_bound(s.best, np.inf)), np.inf),
+    Step(BOUNDING, lambda s: _short_of_aim(s) and s.level,
+         lambda s: s.prove(s.prover.raise_bound(s.best, _aim(s)))),
     Step("Closing the gap exactly", _unproven, Search.finish_exactly),
-    Step(IMPROVING, lambda s: s.chooses and s.prover.opening.any() and _short_of_aim(s)
+    Step("Closing the gap by branching", _unproven,
+         lambda s: s.prove(s.prover.branch(s.best)), STINT / 10),
+    Step(IMPROVING, lambda s: s.chooses and len(s.prover.fractions.shares) and _short_of_aim(s)
          and (_flows_guide(s) or not s.level), _new_start),
 )
 # fmt: on
@@ -128,6 +140,8 @@ def optimise(search: Search) -> str:
     search.record()
     try:
         _climb_levels(search)
+        if _off_sites(search):
+            search.improver.settle_centers()
         if search.prover.certifies(search.best):
             return "certified"
         if control.remaining > control.elapsed / 10:  # near the limit, rounds hold back
@@ -143,21 +157,23 @@ def optimise(search: Search) -> str:
 def _climb_levels(search: Search) -> None:
     prover, control = search.prover, search.control
 
-    def near(_: Solution) -> bool:
-        serves_most = prover.serves_most or search.best.serves_all
-        return prover.is_optimal_flow or (serves_most and prover.certifies(search.best, NEAR))
+    def finished() -> bool:
+        """However loose ε is, a small problem gets level 1: it finds most of what is cheap."""
+        best = search.best
+        near = (prover.serves_most or best.serves_all) and prover.certifies(best, NEAR)
+        polished = search.level > 1 or control.work > POLISH
+        return prover.is_optimal_flow or near or (polished and prover.certifies(best))
 
-    search.enough, search.level, idle = near, 0, 0
+    search.enough = lambda solution: finished() or control.work > search.stint
+    search.level = idle = 0
     rested = dict.fromkeys(TO_OPTIMISE, 0)  # the count of work at which each may go again
-    # However loose ε is, level 1 runs: it finds most of what can be found cheaply.
-    while not near(search.best) and (search.level <= 1 or not prover.certifies(search.best)):
-        if idle >= (IDLE_LEVELS if prover.applies else 1):
-            return search.improver.settle_centers()
+    while not finished() and idle < (IDLE_LEVELS if prover.applies else 1):
         idle += 1
         for step in TO_OPTIMISE:
             awake = search.level <= 1 or idle > 1 or rested[step] <= control.work
-            if awake and not near(search.best) and step.applies(search):
+            if awake and not finished() and step.applies(search):
                 started = control.work
+                search.stint = started + max(step.stint, started / 2)
                 if _take(search, step):
                     idle = 0
                 else:

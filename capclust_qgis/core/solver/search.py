@@ -27,6 +27,7 @@ class Search:
         known = self.improver.sites.pool if problem.metric.lazy else NONE
         self.prover = Prover(problem, epsilon, control, known)
         self.level = 0  # of the budgets
+        self.stint = np.inf  # the count of work at which the present step should end
         self.enough: Enough = lambda solution: False  # ends the rounds early
         self.lower_step_may_fit = False  # on a ladder: with fewer centers, or more equal loads
         self.chooses = problem.settled_centers is None  # whether there are centers to choose
@@ -55,14 +56,16 @@ class Search:
 
     def new_start(self, roundings: int, most: int) -> None:
         """Rounds from the best of some roundings of the bound's openings."""
-        improver, opening = self.improver, self.prover.opening
+        improver, fractions = self.improver, self.prover.fractions
         improver.sites = improver.sites.where(np.isin(improver.sites.pool, self.prover.promising))
-        starts = [rounded(self.problem, opening, improver.rng) for _ in range(roundings)]
+        starts = [rounded(self.problem, fractions, improver.rng) for _ in range(roundings)]
         improver.improve(starts, self.level, most, self.enough)
 
     def prove(self, proofs: Iterable[None]) -> None:
         for _ in proofs:
             self.record()
+            if self.control.work > self.stint:
+                return
 
     def finish_exactly(self, fit_only: bool = False) -> None:
         problem, listed = self.problem, self.problem.listed

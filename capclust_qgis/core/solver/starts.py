@@ -4,28 +4,34 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..base.arrays import Floats, Ints
+from ..base.arrays import NONE, Centers, Floats
 from ..model.problem import Problem
+from ..proof.prover import Fractions
 from ..scheme.boxes import Box
 from ..scheme.decomposition import decompose
 from ..scheme.first_solution import with_room
 
 
-def rounded(problem: Problem, opening: Floats, rng: np.random.Generator) -> Ints:
-    return with_room(problem, _pooled(problem, opening, rng))
+def rounded(problem: Problem, fractions: Fractions, rng: np.random.Generator) -> Centers:
+    """The required sites, and others by their shares."""
+    placement, required = problem.placement, problem.openings.required
+    optional = np.flatnonzero(~problem.is_required[placement.sites_of(fractions.centers)])
+    left = problem.k - len(required)
+    optional = optional[np.argsort(-fractions.shares[optional])] if left else NONE
+    centers, shares = fractions.centers[optional], fractions.shares[optional]
+    if len(centers) > left:
+        centers = centers[_pooled(problem, centers, shares, left, rng)]
+    centers = np.concatenate((placement.placed(problem.metric, required), centers))
+    return with_room(problem, centers)
 
 
-def _pooled(problem: Problem, opening: Floats, rng: np.random.Generator) -> Ints:
-    """Near sites pool their openings, up a random tree, so every box keeps its number within 1."""
-    opening = opening.copy()
-    opening[problem.openings.required] = 0.0
-    left = problem.k - len(problem.openings.required)
-    sites = np.argsort(-opening)[: max(left, min(int((opening > 0.002).sum()), 16 * left))]
-    sites = sites[opening[sites] > 0]
-    if len(sites) <= left or left == 0:
-        return np.append(problem.openings.required, sites[:left])
-    share = opening[sites] * min(left, round(opening.sum())) / opening[sites].sum()
-    tree = decompose(problem.metric, problem.n + sites, share, 0.5, 0, rng)
+def _pooled(
+    problem: Problem, centers: Centers, shares: Floats, left: int, rng: np.random.Generator
+) -> list[int]:
+    """Near centers pool their shares, up a random tree, so every box keeps its number within 1."""
+    share = shares * min(left, max(1, round(shares.sum()))) / shares.sum()
+    metric, sites = problem.placement.as_sites(problem.metric, centers)
+    tree = decompose(metric, problem.n + sites, share, 0.5, 0, rng)
     merit = share * rng.uniform(0.5, 1.0, len(share))
     chosen: list[int] = []
     pools: dict[Box, list[tuple[float, int]]] = {}  # the fraction left in a box, and its best site
@@ -42,4 +48,4 @@ def _pooled(problem: Problem, opening: Floats, rng: np.random.Generator) -> Ints
     chosen += [pool[1] for pool in pools[tree.root] if pool[0] > 0.5]
     if not problem.closing_pays or problem.openings.fewest:
         chosen += np.setdiff1d(np.arange(len(sites)), chosen).tolist()
-    return np.append(problem.openings.required, sites[chosen[:left]])
+    return chosen[:left]

@@ -1,5 +1,7 @@
 """Bounds must be proofs: never above the optimum, whatever the input and the multipliers."""
 
+from itertools import islice
+
 import numpy as np
 import pytest
 from builders import unit_problem
@@ -49,8 +51,8 @@ def test_the_bound_and_its_branches_hold_from_a_poor_solution(kind, seed):
     start = max(starts, key=lambda solution: solution.cost)
     proof = prover.Prover(problem, 0.0, Control())
     for _ in range(2):
-        list(proof.raise_bound(start, far=True))
-    list(proof.branch(start, 6))
+        list(proof.raise_bound(start))
+    list(islice(proof.branch(start), 6))
     assert proof.bound <= optimum * (1 + 1e-12)
     if kind in ("large coordinates", "no spare capacity"):
         assert proof.bound >= 0.95 * optimum
@@ -67,8 +69,9 @@ def test_without_milp_the_gap_is_still_true(monkeypatch):
     assert result.gap == result.cost / result.lower_bound - 1 <= 0.01
 
 
-def test_branching_closes_a_gap_that_the_bound_leaves():
+def test_branching_closes_a_gap_that_the_bound_leaves(monkeypatch):
     """Six towns of ten, and five centers of twelve: the relaxation opens 5/6 of one in each."""
+    monkeypatch.setattr("capclust_qgis.core.proof.cooling.CUTTING", 0)
     rng = np.random.default_rng(0)
     turn = np.repeat(np.arange(6), 10) * np.pi / 3
     points = 100 * np.column_stack((np.cos(turn), np.sin(turn))) + rng.normal(0, 8, (60, 2))
@@ -76,9 +79,9 @@ def test_branching_closes_a_gap_that_the_bound_leaves():
     best = optimal_flow(problem, solve(points, 5, 13, 0.2).center_indices, Control())
     proof = prover.Prover(problem, 0.01, Control())
     for _ in range(2):
-        list(proof.raise_bound(best, far=True))
+        list(proof.raise_bound(best))
     alone = proof.bound
-    list(proof.branch(best, 12))
+    list(islice(proof.branch(best), 12))
     assert best.cost / proof.bound - 1 < (best.cost / alone - 1) / 2
 
 

@@ -9,6 +9,7 @@ from capclust_qgis.core.assignment.flow import optimal_flow
 from capclust_qgis.core.base.control import Control
 from capclust_qgis.core.proof import ascent
 from capclust_qgis.core.proof.cells import cell_values
+from capclust_qgis.core.proof.cuts import Cuts
 from capclust_qgis.core.proof.relaxation import Relaxation
 
 
@@ -19,12 +20,12 @@ def knapsack_values(costs, worth, capacity):
 @pytest.mark.parametrize("way", ["evaluate", "prove", "cells"])
 def test_pruned_evaluations_never_beat_the_dense_one(way, monkeypatch):
     monkeypatch.setattr("capclust_qgis.core.metrics.coordinates.TILE_PAIRS", 512)
-    monkeypatch.setattr(ascent, "CROWDED", 10 if way == "cells" else 10**6)
+    monkeypatch.setattr("capclust_qgis.core.proof.values.CROWDED", 10 if way == "cells" else 10**6)
     rng = np.random.default_rng(1)
     points = rng.normal(size=(1200, 2)) * rng.choice([1, 4], (1200, 1))
     problem = unit_problem(points, 4, 330)
     start = optimal_flow(problem, np.arange(4), Control())
-    climb = ascent.Ascent(Relaxation(problem, start, Control()), start, np.zeros(0, int))
+    climb = ascent.Ascent(Relaxation(problem, start, Control()), np.zeros(0, int))
     for softness in (0.05, 0.02, 0.01, 0.005):
         climb.evaluate(fully=False)
         climb.advance(softness, 30)
@@ -42,5 +43,7 @@ def test_a_cell_bounds_every_site_in_it(power, q):
     problem = unit_problem(points, 4, 110, power, q)
     relaxation = Relaxation(problem, optimal_flow(problem, np.arange(4), Control()), Control())
     cells, price = problem.metric.groups(32), rng.uniform(0, 0.01, 400)
-    upper = cell_values(relaxation, np.arange(400), cells, worth, price, np.inf, 0.0)
+    upper = cell_values(
+        relaxation, np.arange(400), cells, worth, price, np.inf, 0.0, Cuts.none(400, 400)
+    )
     assert (upper >= knapsack_values(distances(points, q=q) ** power, worth, 110)).all()

@@ -3,48 +3,13 @@
 import numpy as np
 import pytest
 import scipy.optimize
-from oracles import checked_cost, distances, milp_optimum
+from builders import draw
+from oracles import checked_cost, milp_optimum
 
 from capclust_qgis.core import InfeasibleError, NoFitError, solve
 from capclust_qgis.core.proof import highs
 
 pytestmark = pytest.mark.skipif(not hasattr(scipy.optimize, "milp"), reason="the oracle needs milp")
-
-
-def draw(seed, largest=9):
-    rng = np.random.default_rng(seed)
-    n = int(rng.integers(3, largest + 1))
-    points = rng.integers(0, rng.choice([4, 100]), (n, 2)).astype(float)
-    options = {"power": int(rng.integers(1, 3)), "metric": float(rng.choice([1, 2]))}
-    if rng.random() < 0.5:
-        options["candidates"] = rng.uniform(0, points.max() + 1, (rng.integers(2, largest - 2), 2))
-    distance = distances(points, options.get("candidates"), options["metric"])
-    m = distance.shape[1]
-    k = int(rng.integers(1, min(m, largest // 2) + 1))
-    total = n
-    if rng.random() < 0.6:
-        options["demand"] = rng.integers(rng.integers(0, 2), 8, n) / rng.choice([1, 2])
-        options["split_demand"] = bool(rng.random() < 0.4)
-        options["weight_by_demand"] = bool(rng.random() < 0.6)
-        total = options["demand"].sum()
-    capacity = max(1.0, np.ceil(total / k * rng.uniform(0.85, 1.6)))
-    if rng.random() < 0.3:
-        capacity = np.ceil(capacity * rng.uniform(0.5, 1.5, m))
-    if rng.random() < 0.3:
-        options["min_load"] = np.floor(np.min(capacity) * rng.uniform(0.3, 1))
-    if rng.random() < 0.3:
-        options["required"] = rng.choice(m, rng.integers(1, k + 1), replace=False).tolist()
-    if rng.random() < 0.3:
-        options["max_distance"] = float(np.quantile(distance, rng.uniform(0.3, 0.9))) + 1e-6
-    options["allow_unassigned"] = bool(rng.random() < 0.35)
-    own = "demand" in options and not options["split_demand"] and "candidates" not in options
-    if rng.random() < 0.25:  # a table that is no metric, with gaps
-        own = False
-        distance = (distance + 1) * rng.uniform(0.5, 2, distance.shape)
-        distance[rng.random(distance.shape) < 0.15] = np.inf
-        points, options["metric"] = distance, "precomputed"
-        options.pop("candidates", None)
-    return points, distance, k, capacity, options, own
 
 
 def compare(seed, largest, exactly):

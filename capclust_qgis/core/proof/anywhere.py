@@ -1,0 +1,115 @@
+"""The bound for free centers: the worths' sum, less k times the most that any position gains.
+
+The ascent climbs on listed sites. A proof then halves cells of space until none can hold a position
+that gains much more than the best one seen, and the positions that beat the sites join them.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any, cast
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from ..base.arrays import Floats, Ints, least_in_group
+from ..metrics.coordinates import Coordinates
+from .ascent import Ascent
+from .cells import corner_signs, gains_in_cells
+from .prices import PriceSearch
+from .relaxation import Relaxation
+
+CELLS = 4000  # for each center, in one proof
+NEW_SITES = 12  # for each center, after one proof
+DEPTH = 40
+
+
+class AscentAnywhere(Ascent):
+    is_listed = False
+
+    def prove(self) -> float:
+        self._survey(self.watched)
+        return self._everywhere()[0]
+
+    def evaluate(self, fully: bool) -> float:
+        estimate = super().evaluate(fully=False)
+        if not fully:
+            return estimate
+        bound, found = self._everywhere()
+        self._add_sites(*found)
+        super().evaluate(fully=False)
+        return bound
+
+    def _everywhere(self) -> tuple[float, list[Any]]:
+        """The bound; and the positions that would open, with their prices and values."""
+        relaxation, problem = self.relaxation, self.relaxation.problem
+        metric, loads = cast(Coordinates, problem.metric), problem.loads
+        # A center outside the clients' box would be nearer to all of them on its border.
+        low, high = metric.clients.min(axis=0), metric.clients.max(axis=0)
+        middle, half = (low + high)[None] / 2, (high - low) / 2
+        tree, top, most = (
+            cKDTree(metric.sites[self.watched]),
+            self.value[self.watched].max(),
+            -np.inf,
+        )
+        slack = max(self.slack, 0.002 * self.cluster_cost)
+        found, left, dearest = [], CELLS * problem.k, 0.0
+        for depth in range(DEPTH):
+            near = self.watched[tree.query(middle)[1]]
+            price, value = self._priced(middle, near)
+            wide = np.broadcast_to(
+                half + 4 * depth * np.spacing(np.abs(low) + np.abs(high)), middle.shape
+            )
+            upper = gains_in_cells(relaxation, middle, wide, self.worth, price, self.cuts.at(near))[
+                1
+            ]
+            upper += price * loads.binding(relaxation.high[:1], price)
+            found.append([column[value > self.level] for column in (middle, near, price, value)])
+            top, dearest = max(top, value.max()), max(dearest, np.abs(price).max())
+            halved = half >= half.max() / 2
+            steps = np.unique(corner_signs(len(half)) * halved, axis=0) * half / 2
+            open_cells = upper > top + slack
+            left -= len(steps) * open_cells.sum()
+            open_cells &= left > 0 and depth < DEPTH - 1 and half.any()
+            most = max(most, upper[~open_cells].max(initial=-np.inf))
+            if not open_cells.any():
+                break
+            middle = (middle[open_cells, None] + steps).reshape(-1, len(half))
+            half = np.where(halved, half / 2, half)
+        bound = relaxation.bound(self.worth, self.sites[:1], np.array([most]), dearest)
+        return bound - self.cuts.refund(), [np.concatenate(column) for column in zip(*found)]
+
+    def _priced(self, positions: Floats, near: Ints) -> tuple[Floats, Floats]:
+        """A good price for each position, from that of the site `near` it, and its value there."""
+        relaxation, cuts = self.relaxation, self.cuts.at(near)
+        search = PriceSearch(
+            relaxation, relaxation.high[near], self.price[near], self.site_cost[near]
+        )
+        search.lower(positions, self.worth, cuts, self.slack / 2, self.level - cuts.bonus())
+        return search.best, search.value + cuts.bonus()
+
+    def _add_sites(self, positions: Floats, near: Ints, price: Floats, value: Floats) -> None:
+        """The best of each neighbourhood become sites, the most valuable first."""
+        if len(value) == 0:
+            return
+        old, problem = self.relaxation, self.relaxation.problem
+        metric = cast(Coordinates, problem.metric)
+        best = least_in_group(near, -value)
+        best = best[np.argsort(-value[best])[: NEW_SITES * problem.k]]
+        count = metric.n_sites
+        metric = metric.with_sites(np.vstack((metric.sites, metric.settle(positions[best]))))
+        loads = replace(problem.loads, high=np.full(metric.n_sites, problem.loads.high[0]))
+        problem = replace(problem, loads=loads).with_pairs(metric=metric)
+        self.relaxation = Relaxation(problem, old.start, old.control)
+        new = np.arange(count, metric.n_sites)
+        new = new[self.relaxation.copies[new] > 0]
+        self.sites, self.watched = np.append(self.sites, new), np.append(self.watched, new)
+        self.price, self.opening = (
+            np.append(self.price, price[best]),
+            np.pad(self.opening, (0, len(best))),
+        )
+        like = np.append(np.arange(count), near[best])
+        self.value, self.site_cost = self.value[like], self.site_cost[like]
+        self.anchor, self.cuts = self.anchor[like], self.cuts.at(like)
+        self.quotas = replace(self.quotas, rows=np.zeros((0, metric.n_sites)))
+        self._cells.clear()

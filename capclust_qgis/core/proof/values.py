@@ -1,0 +1,184 @@
+"""Values the sites at given worths, which alone proves a bound, and lists the valuable ones.
+
+Most sites are far from opening. So a few *watched* sites stand for the others between full
+evaluations, and only a *core* of them gets lists of clients and exact values.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..base.arrays import Floats, Ints, least_in_group
+from .cells import can_use_cells, cell_values
+from .cuts import Cuts
+from .knapsack import fill
+from .prices import PriceSearch
+from .quotas import Quotas
+from .relaxation import Relaxation
+from .start import Start
+from .whole_knapsack import make_whole
+
+MARGIN = (
+    0.125  # lists hold for a price this much lower and a worth this much higher, in local costs
+)
+WHOLE_MARGIN = 3.0  # a whole client may be taken far below the price, to fill a center
+PAIRS = 1_000_000  # in the lists, unless k alone needs more
+WATCHED = 48  # sites for each center that stand for the others between full evaluations
+CROWDED = 3000  # with more sites than this for each center, they are valued by the cell...
+CELL_ERROR = 0.015  # ...to within this part of a cluster's mean cost
+WIDTH = 10  # clients of a site that are tried in every combination, for a proof
+
+
+class Values:
+    is_listed = True  # `sites` are all the places where a center may stand
+
+    def __init__(self, relaxation: Relaxation, begin: Start, known: Ints) -> None:
+        """The `known` sites are the cheapest to watch: their distances have been searched."""
+        self.relaxation, problem, start = relaxation, relaxation.problem, relaxation.start
+        self.sites, self.anchor = relaxation.sites, relaxation.anchor
+        self.cluster_cost, count = start.cost / len(start.centers), problem.metric.n_sites
+        self.worth, self.upper = begin.worth, begin.worth  # (clients,) lists hold up to `upper`
+        self.price, self.site_cost = begin.field[self.anchor], begin.site_cost[self.anchor]
+        self.value: Floats = np.zeros(count)
+        self.opening: Floats = np.zeros(count)
+        self.quotas, self.cuts = Quotas(np.zeros((0, count))), Cuts.none(problem.n, count)
+        self.estimate, self.margin = -np.inf, MARGIN
+        self.surprise = 0.0  # how far the best closed sites are above the level, in clusters' costs
+        # A value need only be known to within `slack`, and not at all below `level`.
+        self.level, self.slack = -np.inf, 0.02 * self.cluster_cost
+        self._cells: dict[int, Ints] = {}
+        sites = self.sites
+        cells = self._cell_of(sites, (WATCHED // 4 if problem.metric.lazy else WATCHED) * problem.k)
+        order = np.where(np.isin(sites, known), -np.inf, -relaxation.high[sites])
+        heads = least_in_group(cells, order)
+        self.stand_in = np.arange(count)  # (sites,) the watched site whose price it takes
+        self.stand_in[sites] = sites[heads][np.searchsorted(cells[heads], cells)]
+        in_use = relaxation.head[start.problem.placement.sites_of(start.centers)]
+        self.watched = np.union1d(sites[heads], np.intersect1d(in_use, sites))
+        if len(self.watched) < 2 * problem.k:
+            self.watched = sites
+
+    @property
+    def crowded(self) -> bool:
+        problem = self.relaxation.problem
+        return len(self.sites) - len(self.watched) > CROWDED * problem.k and can_use_cells(problem)
+
+    def promising(self, cost: float) -> Ints:
+        """After a full evaluation: the sites that a solution cheaper than `cost` could open."""
+        problem, values = self.relaxation.problem, self.value[self.sites]
+        chosen = self.relaxation.chosen(self.sites, values)
+        optional = values[chosen[~problem.is_required[self.sites[chosen]]]]
+        # To open, a site must displace the least valuable of the chosen, or take a free place.
+        displaced = optional.min(initial=np.inf if len(chosen) == problem.k else 0.0)
+        kept = self.estimate + (displaced - values) <= cost * (1 + 1e-9)
+        kept[chosen] = True
+        return self.sites[kept]
+
+    def keep(self, sites: Ints) -> None:
+        """Takes `sites` as all that could open."""
+        self.sites, self.watched = sites, np.intersect1d(self.watched, sites)
+        if len(sites) <= 1.5 * WATCHED * self.relaxation.problem.k:
+            self.watched = sites
+        self.evaluate(fully=False)
+
+    def prove(self) -> float:
+        """The bound at the present worths, with no lists: for inputs too large to climb on."""
+        dearest = np.abs(self.price).max()
+        self._survey(self.watched)
+        self._survey_others()
+        return self._bound(self.sites, dearest)
+
+    def evaluate(self, fully: bool) -> float:
+        """The bound at the present worths, and new lists. It is a proof only if taken `fully`."""
+        sites = self.sites if fully else self.watched
+        dearest = np.abs(self.price[sites]).max()
+        self._survey(self.watched)
+        if len(sites) > len(self.watched):
+            self._survey_others()
+        core = self._core(sites, self.quotas.net(sites, self.value[sites]))
+        self.watched = np.union1d(self.watched, core)
+        self._list(core)
+        return self._bound(sites, dearest)
+
+    def _list(self, core: Ints) -> None:
+        relaxation, cuts = self.relaxation, self.cuts.at(core)
+        band = self.margin * self.site_cost[core]
+        floor = self.price[core] - (
+            WHOLE_MARGIN * self.site_cost[core] if relaxation.whole else band
+        )
+        floor = np.maximum(floor, relaxation.problem.loads.least_price - band)
+        self.lists, self.premium = relaxation.lists(core, self.upper, floor, cuts)
+        floor = np.maximum(floor, relaxation.problem.loads.least_price)
+        filled = fill(self.lists, self.worth, self.price[core], band, floor)
+        if relaxation.whole:
+            make_whole(self.lists, self.worth, filled, floor, np.arange(len(core)), WIDTH)
+        self.price[core] = filled.price
+        exact = filled.value - self.premium + cuts.bonus()
+        self.value[core] = np.minimum(self.value[core], exact)
+
+    def _bound(self, sites: Ints, dearest: float) -> float:
+        """`dearest` is the largest price, in size, that went into the values."""
+        self.value[sites] = self.quotas.net(sites, self.value[sites])
+        dearest = max(dearest, np.abs(self.price[sites]).max())
+        self.surprise = self._surprise(sites) if self.opening.any() else 0.0
+        self.estimate = self.relaxation.bound(self.worth, sites, self.value[sites], dearest)
+        self.estimate -= self.quotas.refund() + self.cuts.refund()
+        return self.estimate
+
+    def _surprise(self, sites: Ints) -> float:
+        relaxation, k = self.relaxation, self.relaxation.problem.k
+        closed = sites[~relaxation.problem.is_required[sites] & (self.opening[sites] < 0.5)]
+        share = self.opening[closed]  # those that were partly open were at the level
+        level = share @ self.value[closed] / share.sum() if share.any() else -np.inf
+        above = self.value[closed] - max(level, self.quotas.level, relaxation.least_price)
+        above = np.repeat(np.maximum(above, 0.0), np.minimum(relaxation.copies[closed], 3))
+        return float(np.sort(above)[-k:].sum() / k / self.cluster_cost)
+
+    def _cell_of(self, sites: Ints, count: float) -> Ints:
+        """Labels that part `sites` into about `count` compact cells."""
+        problem = self.relaxation.problem
+        self.relaxation.control.check()
+        if len(sites) <= 1.5 * count:
+            return np.arange(len(sites))
+        size = 1 << max(0, round(float(np.log2(problem.n / count))))
+        if size not in self._cells:
+            self._cells[size] = problem.metric.groups(size)[self.anchor]
+        return self._cells[size][sites]
+
+    def _core(self, sites: Ints, values: Floats) -> Ints:
+        """The most valuable sites, those in use, and the best of every neighbourhood."""
+        problem = self.relaxation.problem
+        k, each = problem.k, 24 if self.relaxation.whole else 10
+        room = max(PAIRS * k / (4 * problem.n), 3 * k)
+        cover = sites[least_in_group(self._cell_of(sites, min(8 * k, room)), -values)]
+        spaced = least_in_group(self._cell_of(sites, WATCHED * k), -values)
+        top = sites[spaced[np.argsort(-values[spaced])[: int(min(each * k + 100, room))]]]
+        used = sites[(self.opening[sites] > 0.01) | problem.is_required[sites]]
+        return np.unique(np.concatenate((cover, top, sites[np.argsort(-values)[: 2 * k]], used)))
+
+    def _survey(self, sites: Ints) -> None:
+        """Values the sites, each at ever better prices for as long as it seems above the level."""
+        relaxation = self.relaxation
+        search = PriceSearch(
+            relaxation, relaxation.high[sites], self.price[sites], self.site_cost[sites]
+        )
+        cuts = self.cuts.at(sites)
+        bonus = cuts.bonus()
+        search.lower(
+            sites, self.worth, cuts, self.slack, self.level - self.quotas.net(sites, bonus)
+        )
+        self.value[sites], self.price[sites] = search.value + bonus, search.price
+
+    def _survey_others(self) -> None:
+        """Values the sites that are not watched, starting from the prices of those that are."""
+        relaxation, k = self.relaxation, self.relaxation.problem.k
+        others = np.setdiff1d(self.sites, self.watched, assume_unique=True)
+        self.price[others] = self.price[self.stand_in[others]]
+        if self.crowded:
+            level, slack = np.sort(self.value[self.watched])[-k], CELL_ERROR * self.cluster_cost
+            cells = self._cell_of(others, 8 * k)
+            self.value[others] = cell_values(
+                relaxation, others, cells, self.worth, self.price[others], level, slack, self.cuts
+            )
+        elif len(others):
+            self._survey(others)
