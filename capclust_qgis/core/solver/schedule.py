@@ -51,6 +51,11 @@ def _off_sites(s: Search) -> bool:
     return s.problem.listed is not s.problem
 
 
+def _leaves_some_out_of_reach(s: Search) -> bool:
+    barred = s.chooses and not s.problem.pairs.complete
+    return barred and s.best.unserved > 0 and not s.prover.serves_most
+
+
 def _cheap(s: Search) -> bool:
     return s.problem.n <= CHEAP and s.problem.grain.max() <= 1
 
@@ -84,6 +89,7 @@ TO_FIT = (
 )
 TO_OPTIMISE = (
     Step(IMPROVING, lambda s: not s.level and is_tiny(s.problem), Search.finish_exactly),
+    Step(IMPROVING, _leaves_some_out_of_reach, Search.cover),
     Step(IMPROVING, lambda s: _flows_guide(s) and not s.level,
          lambda s: s.rounds(UNLIMITED if _off_sites(s) else 2), STINT / 3),
     Step(IMPROVING, lambda s: _flows_guide(s) and s.level, lambda s: s.rounds(UNLIMITED)),

@@ -11,6 +11,7 @@ from ..assignment.flow import optimal_flow
 from ..assignment.whole import best_assignment
 from ..base.arrays import NONE
 from ..base.control import Control
+from ..local.covering import covering
 from ..model.problem import Problem
 from ..model.solution import Solution, best_of
 from ..proof.prover import Prover
@@ -60,6 +61,15 @@ class Search:
         improver.sites = improver.sites.where(np.isin(improver.sites.pool, self.prover.promising))
         starts = [rounded(self.problem, fractions, improver.rng) for _ in range(roundings)]
         improver.improve(starts, self.level, most, self.enough)
+
+    def cover(self) -> None:
+        """A new start from centers that serve the most, whatever that costs."""
+        problem, improver = self.problem, self.improver
+        sites = covering(problem, improver.sites.pool, improver.rng, self.control)
+        if len(sites):
+            centers = problem.placement.placed(problem.metric, sites)
+            improver.offer(best_assignment(problem, centers, self.control))
+            improver.settle_centers()
 
     def prove(self, proofs: Iterable[None]) -> None:
         for _ in proofs:
