@@ -27,14 +27,14 @@ def covering(problem: Problem, pool: Ints, rng: np.random.Generator, control: Co
     if reach is None or len(pool) <= problem.k:
         return NONE
     state, fixed = _Cover(problem, pool, reach), np.flatnonzero(problem.is_required[pool])
-    for site in fixed:
+    for site in fixed.tolist():
         state.open(site)
     while len(state.members) < problem.k:
-        state.open(state.worth().argmax())
+        state.open(int(state.worth().argmax()))
     best, most, load = list(state.members), state.served, state.served / problem.k
     for heat in np.geomspace(HOT, COLD, max(2, min(SWEEPS, MOVES // problem.k))) * load:
         luck = heat * rng.gumbel(size=2 * len(pool))
-        for site in rng.permutation(np.setdiff1d(list(state.members), fixed)):
+        for site in rng.permutation(np.setdiff1d(list(state.members), fixed)).tolist():
             control.spend(len(pool) + 20 * len(state.members[site]))
             state.close(site)
             state.open((state.worth() + luck[rng.integers(len(pool)) :][: len(pool)]).argmax())
@@ -45,7 +45,7 @@ def covering(problem: Problem, pool: Ints, rng: np.random.Generator, control: Co
 
 def _reach(problem: Problem, pool: Ints) -> csr_matrix | None:
     """(sites, clients) each site's clients within reach, the nearest first."""
-    far, found, count = problem.pairs.max_distance, [(NONE, NONE, np.zeros(0))], 0
+    far, found, count = problem.pairs.max_distance, [(NONE, NONE, problem.demand[:0])], 0
     for clients, columns, distances in problem.metric.tiles(pool, lambda _, at: far + 0.0 * at):
         row, column = np.nonzero(problem.pairs.allows(distances))
         found.append((columns[column], clients[row], distances[row, column]))
@@ -81,7 +81,7 @@ class _Cover:
         self.served -= self.high[site] - self.room[site]
         self.room[site] = self.shut[site] = 0.0
         change = self._mark(self.members.pop(site), True)
-        for other in np.flatnonzero((change > 0) & (self.room > 0)):
+        for other in np.flatnonzero((change > 0) & (self.room > 0)).tolist():
             self._fill(other)
 
     def _fill(self, site: int) -> None:

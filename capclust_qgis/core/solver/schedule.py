@@ -23,9 +23,9 @@ NEAR = 2e-3  # within this proven gap, no cheap improvement is left to look for
 STINT = 3e8  # work, in array entries: some seconds
 POLISH = 6e8  # work after which a run ends as soon as ε is proven
 IDLE_LEVELS = 3  # levels in a row at which nothing is gained before the search gives up
-CHEAP = 10_000  # with up to this many clients, whose demands need not stay whole...
-ROUNDINGS = 5  # ...the best of this many roundings of the bound's openings is the new start...
-AIM = 0.02  # ...and while the gap is above this, level 1 makes another, however loose ε is
+CHEAP = 10_000  # with up to this many clients...
+AIM = 0.02  # ...level 1 aims at this gap, however loose ε is...
+ROUNDINGS = 5  # ...and unless demands stay whole, a new start is the best of this many roundings
 LUMPY = 0.002  # a part of the cost that is lost by keeping demands whole
 
 
@@ -61,7 +61,7 @@ def _cheap(s: Search) -> bool:
 
 
 def _aim(s: Search) -> float:
-    return min(s.epsilon, AIM if s.level == 1 and _cheap(s) else np.inf)
+    return min(s.epsilon, AIM if s.level == 1 and s.problem.n <= CHEAP else np.inf)
 
 
 def _short_of_aim(s: Search) -> bool:
