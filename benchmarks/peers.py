@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -30,8 +31,8 @@ def or_tools(points: Any, centers: Any, capacity: int) -> tuple[Any, float]:
     return flow.flows(arcs).reshape(n, k).argmax(axis=1), seconds
 
 
-def assignment(data: Path) -> None:
-    """The centers are random towns. Times are from points to labels, the best of three."""
+def _against_or_tools(cases: Iterable[tuple[str, Any, Any, int]], peer_runs: int) -> None:
+    """Times are from points to labels: our best of three, and its best of `peer_runs`."""
     header(
         "Layer",
         "k",
@@ -43,29 +44,41 @@ def assignment(data: Path) -> None:
         "Times as fast",
     )
     ratios, strict = [], []
+    for name, points, centers, capacity in cases:
+        k = len(centers)
+        runs = [timed(assign, points, centers, capacity) for _ in range(3)]
+        peers = [timed(or_tools, points, centers, capacity) for _ in range(peer_runs)]
+        ours, theirs = (min(seconds for _, seconds in each) for each in (runs, peers))
+        cost = score(points, centers, runs[0][0].labels, k, capacity)
+        cost /= score(points, centers, peers[0][0][0], k, capacity)
+        alone = min(seconds for (_, seconds), _ in peers)
+        ratios.append(theirs / ours)
+        strict.append(alone / ours)
+        times = (f"{each:.2f}" for each in (ours, theirs, alone))
+        row(name, k, capacity, f"{cost:.9f}", *times, f"{ratios[-1]:.1f}")
+    print(f"\nGeometric mean: {geometric_mean(ratios):.1f} times as fast")
+    print(f"Against its solver alone: {geometric_mean(strict):.1f} times")
+
+
+def assignment(data: Path) -> None:
+    """The centers are random towns."""
+    cases = []
     for name, k in (("britain", 50), ("usa", 100), ("europe", 100)):
         points = places(data, name)
         centers = np.random.default_rng(0).choice(points, k, replace=False)
         for spare in (1.0, 1.1):
-            capacity = math.ceil(spare * len(points) / k)
-            runs = [timed(assign, points, centers, capacity) for _ in range(3)]
-            peers = [timed(or_tools, points, centers, capacity) for _ in range(3)]
-            ours, theirs = (min(seconds for _, seconds in each) for each in (runs, peers))
-            cost = score(points, centers, runs[0][0].labels, k, capacity)
-            cost /= score(points, centers, peers[0][0][0], k, capacity)
-            alone = min(seconds for (_, seconds), _ in peers)
-            ratios.append(theirs / ours)
-            strict.append(alone / ours)
-            row(
-                name,
-                k,
-                capacity,
-                f"{cost:.9f}",
-                *(f"{each:.2f}" for each in (ours, theirs, alone)),
-                f"{ratios[-1]:.1f}",
-            )
-    print(f"\nGeometric mean: {geometric_mean(ratios):.1f} times as fast")
-    print(f"Against its solver alone: {geometric_mean(strict):.1f} times")
+            cases.append((name, points, centers, math.ceil(spare * len(points) / k)))
+    _against_or_tools(cases, 3)
+
+
+def spread_hubs(data: Path) -> None:
+    """The centers are the first town of each grid square, so load must cross the whole map."""
+    cases = []
+    for name, side in (("britain", 25_000), ("usa", 160_000), ("usa", 90_000)):
+        points = places(data, name)
+        centers = points[np.sort(np.unique(points // side, axis=0, return_index=True)[1])]
+        cases.append((name, points, centers, math.ceil(len(points) / len(centers))))
+    _against_or_tools(cases, 1)
 
 
 def k_means(data: Path) -> None:
@@ -139,4 +152,7 @@ def exact(data: Path) -> None:
 
 
 if __name__ == "__main__":
-    main(__doc__, {"assignment": assignment, "k-means": k_means, "exact": exact})
+    main(
+        __doc__,
+        {"assignment": assignment, "spread-hubs": spread_hubs, "k-means": k_means, "exact": exact},
+    )

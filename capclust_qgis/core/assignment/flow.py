@@ -1,6 +1,6 @@
 """The optimal assignment to fixed centers, as a min-cost flow (the paper's section 2).
 
-`levels` brings the prices near their optimum, however far that is, and `settling` makes them exact.
+`levels` brings the prices near their optimum, however far that is; `settling` makes them exact.
 """
 
 from __future__ import annotations

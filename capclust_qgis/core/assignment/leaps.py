@@ -40,8 +40,8 @@ def leap(
         clients = np.flatnonzero((own == sheds) & (demand > 0))
         columns = np.flatnonzero(inside != sheds)
         every = 1 + len(clients) * len(columns) // (8 * BLOCK)
-        clients = clients[::every]
-        if len(clients) == 0:
+        clients = clients[::every]  # a sample, if it is fine enough to measure the excess
+        if len(clients) == 0 or (every > 1 and every * demand[clients].mean() > abs(excess[group])):
             continue
         control.spend(len(clients) * len(columns) // 2 + problem.n)
         unserved = problem.penalty if sheds else np.inf

@@ -24,14 +24,18 @@ MERGE = 4  # clients that become one at each step from fine to coarse
 BASE = 48  # clients a center that are enough to judge the first prices
 TOP = 100  # arcs a center, at the coarsest level
 FEW = 12000  # pairs so few that merging them saves no time
-CROWD = 30  # passes, roughly, that shortest paths may need before blurring pays
+CROWD = 22  # passes, roughly, that shortest paths may need before blurring pays
 HEAT = 0.2  # the first blur, as a part of the spread of a client's best options
-WAY = 0.12  # clusters that load can cross at that blur
-COOLING = 0.35  # the most that a blur narrows at once
+WAY = 0.07  # clusters that load can cross at that blur
+COOLING = 0.3  # the most that a blur narrows at once
 COARSE_LINKS, FINE_LINKS = 8, 3  # a level is done: see `Blurred.links`
 ROUNDING = 0.2  # the least blur, as a part of the error that merging made
+MARGIN = REACH + 2  # blurs that a scan covers
+GENTLE = 0.5  # the same, once that has failed
+STAGES = 20  # blurs at one level
 ASTRAY = 0.3  # the part of the shared demand that is out of place when Newton's method has failed
 TRIES = 4  # at one blur, and twice as many at one level
+RESTARTS = 2  # from coarser places, when prices turn out to have further to go
 ARCS = 4_000_000  # about the most that are held at once
 
 
@@ -57,6 +61,8 @@ class _Descent:
     ) -> None:
         self.problem, self.bins, self.control, self.k = problem, bins, control, len(bins.centers)
         self.prices = np.zeros(self.k) if prices is None else prices
+        self.cooling, self.retries = COOLING, 0
+        self.is_hottest = False  # it has been at the coarsest level
         self.finer: list[tuple[Problem, Ints]] = []  # with each client's place in the next
 
     def start(self) -> Start:
@@ -69,12 +75,22 @@ class _Descent:
             self._mend_strays()
         self.blur = HEAT * self._spread()
         way = self._way()
-        self._heat(int(np.log2(max(1.0, way / WAY))))
+        # Wide borders cost a lazy metric long searches, so it waits until they prove necessary.
+        self._heat(int(np.log2(max(1.0, way / WAY / (4 if self.problem.metric.lazy else 1)))))
+        top, restarts = len(self.finer), RESTARTS
         while True:
-            blurred = self._cooled()
+            blurred = self._blurred(MARGIN * self.blur)
+            settled = blurred.balance(self.blur)
+            self.prices = blurred.prices
+            far = blurred.lost or blurred.stale() > 0.3 or (not settled and blurred.swamped().any())
+            if far and restarts and not self.is_hottest:
+                self._heat(top + 2 - len(self.finer))  # the way was only a guess
+                top, restarts = len(self.finer), restarts - 1
+                continue
+            blurred = self._cooled(blurred)
             if not self.finer:
                 return Start(self.prices, self.options, blurred.likely_arcs(), 5 * self.blur)
-            self._refine(blurred)
+            self._refine(blurred.links()[1])
 
     def _excess(self, home: Ints) -> Floats:
         loads = totals(home, self.problem.demand, self.k + 1)[:-1]
@@ -137,7 +153,16 @@ class _Descent:
     def _way(self) -> float:
         """About how many clusters load must cross: a region's excess, spread along its border."""
         problem, k, home = self.problem, self.k, self.options.center[:, 0]
-        excess = self._excess(home) * k / problem.total
+        (_, low, high), loads = self.bins, totals(home, problem.demand, k + 1)[:k]
+        excess = self.bins.excess(loads, self.prices) * k / problem.total
+        # Room nearby takes an excess, but where nearly all of it is needed, prices rise there too.
+        free = (
+            (self.prices == 0)
+            * np.clip(10 * (high.sum() / problem.total - 1), 0, 1)
+            * k
+            / problem.total
+        )
+        spare, ample = np.maximum(high - loads, 0.0) * free, np.maximum(loads - low, 0.0) * free
         if k < 16 or np.abs(excess).sum() < WAY * 4:
             return float(np.abs(excess).mean())
         size, cell = max(1, 8 * problem.n // k), np.zeros(k + 1, dtype=np.intp)
@@ -146,7 +171,9 @@ class _Descent:
         cell, way = cell[:k], 0.0
         while cell.any():
             net, count = np.bincount(cell, excess), np.bincount(cell)
-            way = max(way, float(np.sqrt(np.mean(net**2 / np.maximum(count, 1)))))
+            left = np.maximum(net - np.bincount(cell, spare), -net - np.bincount(cell, ample))
+            ways = np.maximum(left, 0.0) / np.sqrt(np.maximum(count, 1))
+            way = max(way, float(np.sqrt(np.mean(ways**2))), float(ways.max()) / 4)
             cell = cell // 2
         return way
 
@@ -170,6 +197,8 @@ class _Descent:
             if self.problem.n * allowed > max(FEW, TOP * self.k) and self._coarsen():
                 labels = self.finer[-1][1]
                 self.blur = np.bincount(labels, self.blur) / np.bincount(labels)
+            else:
+                self.is_hottest = True
             self.blur = self.blur * 2**pairs.power
         widest = self.problem.pairs.rate * pairs.dearest / (pairs.rate.max() or 1.0) / 8
         self.blur = (
@@ -186,50 +215,67 @@ class _Descent:
         )
         return Blurred(problem, self.bins, prices, self.options.center[:, 0], arcs, margin, control)
 
-    def _balanced(self, blurred: Blurred) -> Blurred:
-        """Balances the loads at the present blur, with new arcs, leaps or more blur as needed."""
+    def _rescanned(self, blurred: Blurred) -> Blurred:
+        """New arcs. A narrow blur keeps a wide margin, since prices still move by many of it."""
+        return self._blurred(np.clip(blurred.margin, MARGIN * self.blur, 30 * self.blur))
+
+    def _balanced(self, blurred: Blurred, first: Floats, enough: float) -> Blurred:
+        """Balances the loads, with new arcs, leaps or more blur as needed.
+
+        `first` is the level's first blur. With `enough` links, small faults are left as they are.
+        """
         for turn in range(TRIES + 1):
-            blurred.balance(self.blur)
-            self.prices, stale = blurred.prices, blurred.stale() > 0.2 or blurred.lost
-            groups, excess = blurred.islands()
+            settled = blurred.balance(self.blur)
+            self.prices, (groups, excess) = blurred.prices, blurred.islands()
+            stale = blurred.lost or (not settled and blurred.stale() > 0.2)
             astray = blurred.error > ASTRAY
             if turn == TRIES or not (self.retries and (stale or astray or excess.any())):
                 break
+            small = not astray and np.abs(excess).sum() < 8 * blurred.unit
+            if small and blurred.links()[0] <= enough:
+                break
             self.retries -= 1
-            if excess.any() and not stale:
+            if astray and self.blur.mean() < first.mean() / 2:  # it was cooled too fast
+                self.blur, self.cooling = first, GENTLE
+            elif excess.any() and not stale:
                 islands = blurred.home, groups, excess, 2 * self.blur
                 self.prices = leap(self.problem, self.bins, self.prices, *islands, self.control)
-            if (astray and not stale and not excess.any()) or (turn and (astray or stale)):
-                self.blur = self.blur * (4 if astray else 2)
-            blurred = self._blurred(np.clip(blurred.margin, REACH * self.blur, 30 * self.blur))
+            elif (astray and (turn or not stale)) or turn > 1:
+                self.blur = 2 * self.blur
+            blurred = self._rescanned(blurred)
         return blurred
 
-    def _cooled(self) -> Blurred:
+    def _cooled(self, blurred: Blurred) -> Blurred:
         """Narrows the blur for as long as this level gains by it."""
-        blurred, before = self._blurred(REACH * self.blur), np.inf
-        goal, self.retries = COARSE_LINKS if self.finer else FINE_LINKS, 2 * TRIES
-        for stage in range(16):
-            blurred = self._balanced(blurred)
+        # What is left to the exact flow takes more passes, and dearer ones, with more centers.
+        last, goal = not self.finer, float(np.clip(150 / self.k**0.5, FINE_LINKS, COARSE_LINKS))
+        goal, first, before = goal if last else COARSE_LINKS, self.blur, np.inf
+        self.retries = 2 * TRIES
+        for stage in range(STAGES):
+            blurred = self._balanced(blurred, first, goal if last else 0.0)
             links, local = blurred.links()
             narrow = self.blur.mean() < 0.02 * self.problem.pairs.dearest
-            ties = links > 0.92 * before and narrow  # no blur is narrow enough to part them
-            if links <= goal or ties or (self.finer and narrow and stage >= 1):
+            ties = narrow and 0.92 < links / before < 1.08  # no blur is narrow enough to part them
+            if (
+                links <= goal * (1 + last / 5)
+                or ties
+                or (narrow and stage and not last)
+                or stage == STAGES - 1
+            ):
                 break
-            if not self.finer and self.k < 100 and self._is_near(blurred.home):
+            if last and self.k < 100 and self._is_near(blurred.home):
                 break
-            self.blur = self.blur * np.clip((0.7 * goal / local) ** 0.7, COOLING, 1.0)
+            self.blur = self.blur * np.clip((0.7 * goal / local) ** 0.7, self.cooling, 1.0)
             blurred.cool(self.blur)
             self.prices, before = blurred.prices, links
-            if blurred.lost or blurred.stale() > 0.1:
-                blurred = self._blurred(np.clip(blurred.margin, REACH * self.blur, 30 * self.blur))
-        else:
-            blurred.balance(self.blur)
+            if blurred.stale() > 0.1 or blurred.lost:
+                blurred = self._rescanned(blurred)
         return blurred
 
-    def _refine(self, blurred: Blurred) -> None:
+    def _refine(self, links: Floats) -> None:
         """Parts the places. The prices are wrong by what merging hid, so the blur must cover it."""
         self.problem, labels = self.finer.pop()
-        blur = self.blur * np.clip((COARSE_LINKS / 2 / blurred.links()[1]) ** 0.7, 0.6, 1.0)
+        blur = self.blur * np.clip((COARSE_LINKS / 2 / links) ** 0.7, 0.6, 1.0)
         listed, before = self.options.center[labels], self.options.cost[labels]
         self.options = measure(self.problem, self.bins.centers, listed)
         known = (self.options.cost < self.problem.penalty) & (before < self.problem.penalty)

@@ -27,6 +27,9 @@ from .shortlists import OPTIONS, Bins, Shortlists, scan_within
 from .transport import NO_ARCS, TIE, Arcs, Limits, joined, transport
 
 BORDER = 24  # how many clients may cross between two centers before the lists are made anew
+LEEWAY = 6.0  # times the usual stride, where the first arcs are given
+CROWD = 8  # with more misplaced clients for each center, they are first moved roughly
+ROUGH_TURNS = 40
 TIES = 8  # arcs that a scan adds for a client at most, for each center that it fills
 
 
@@ -49,6 +52,8 @@ class _Choice(NamedTuple):
 
 
 class Settling:
+    """`near` are arcs to start with. Each scan adds those within `margin` of a client's best."""
+
     amount: Floats
     shift: Floats
 
@@ -66,14 +71,21 @@ class Settling:
         self.k, self.loaded = len(bins.centers), problem.demand > 0
         self.arcs, self.amount = NO_ARCS, np.zeros(0)  # every arc so far, so that the turns end
         self.choice = self._choose()
-        self.stride = self.least_stride = self._scale() * (0.6 if prices.any() else 2.0)
+        # Arcs that were given can carry the flow, so prices need holding back far less.
+        self.leeway = 1.0 if margin is None else LEEWAY
+        own = self._scale() * (0.6 * self.leeway if prices.any() else 2.0)
+        # Prices in towns drift with all the others, though their borders are narrow.
+        self.stride = self.least_stride = own if margin is None else np.maximum(own, np.median(own))
+        self.own = own / self.stride  # (centers,) the part of a stride that is on the local scale
         self.shift, self.border = np.zeros(self.k), BORDER
 
     def settle(self, control: Control) -> Flow:
-        turn = 0
+        turn, rough, before = 0, False, np.inf
         while True:
             wrong, prices = self._misplaced(), self.prices
-            flow, paid, held = self._solve(wrong, control)
+            crowd = max(wrong.mean(), wrong.max() / 8) * (turn > 0 or self.margin is None)
+            rough = turn < ROUGH_TURNS and crowd > CROWD and (crowd < 0.7 * before or not rough)
+            flow, paid, held = self._solve(wrong, rough, control)
             self.options, self.near = scan_within(
                 self.problem,
                 self.bins.centers,
@@ -87,9 +99,11 @@ class Settling:
             optimal = self._is_optimal(flow, paid)
             if optimal and not held and not self._rescaled(paid):
                 return flow._replace(options=self.options.center)
-            if self._restride(self.prices - prices, turn, 4 if optimal else 2) or not held:
+            if self._restride(self.prices - prices, turn, 4 if optimal else 2) or not (
+                rough or held
+            ):
                 self.border = min(2 * self.border, self.problem.n + BORDER)
-            turn += 1
+            turn, before = turn + 1, crowd
 
     def _choose(self) -> _Choice:
         center, cost = self.options
@@ -126,7 +140,7 @@ class Settling:
         loads = totals(self.choice.center, problem.demand, self.k + 1)[:-1]
         return np.abs(self.bins.excess(loads, self.prices)) * problem.n / max(problem.total, 1.0)
 
-    def _solve(self, wrong: Floats, control: Control) -> tuple[Flow, Floats, bool]:
+    def _solve(self, wrong: Floats, rough: bool, control: Control) -> tuple[Flow, Floats, bool]:
         """The flow on the lists, what each piece pays, and whether a price was held back."""
         problem, k, demand = self.problem, self.k, self.problem.demand
         center, cost, _ = self.choice
@@ -150,6 +164,7 @@ class Settling:
             self.prices[None],
             control,
             np.append(amount, staying),
+            rough,
         )
         self.prices, self.amount = result.prices[0], result.amount[: len(amount)]
         held = result.held[0] & ~((floor == lowest) & (result.loads[0] < self.bins.low))
@@ -184,8 +199,9 @@ class Settling:
         (center, _, slack), options, k = self.choice, self.options, self.k
         # Within the strides no client far from a border can move, and few of the others do.
         border = self.border + np.append(wrong + 2 * wrong.mean(), 0.0).astype(np.intp)
-        part = np.minimum(1.0, border * min(0.2 / BORDER, 8 * k / len(slack)))
-        reach = np.append(self.stride, 0.0) * part
+        part = np.minimum(1.0, border * min(0.4 / BORDER, 8 * k / len(slack)))
+        part /= self.leeway * (1 if self.margin is None else 2)
+        reach = np.append(self.stride * self.own, 0.0) * part
         found = np.flatnonzero(slack <= reach[center, None] + reach[options.center])
         client, node, value = found // slack.shape[1], options.center.take(found), slack.take(found)
         if len(slack) > 2 * self.border * k and len(found):

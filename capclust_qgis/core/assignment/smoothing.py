@@ -13,22 +13,24 @@ import numpy as np
 from scipy.sparse import csr_matrix
 from scipy.sparse.csgraph import connected_components
 
-from ..base.arrays import Bools, Floats, Ints, stretches, totals
+from ..base.arrays import Bools, Floats, Ints, stretch_starts, stretches, totals
 from ..base.control import Control
 from ..model.problem import Problem
 from .response import shifts
 from .shortlists import Bins
 from .transport import Arcs
 
-REACH = 8  # blurs: an arc that loses more has no share worth keeping
+REACH = 7  # blurs: an arc that loses more has no share worth keeping
 STEPS = 10  # the most at one blur
 SETTLED = 0.1  # the part of the shared demand that may be out of place
 GAIN = 0.05  # in blurs for each unit that is shared: a step that gains less is the last
 RADIUS = 4.0  # blurs that a price moves at most for an excess of its own
 TRUST = 10  # blurs by which one step may change a client's choice
+LOST = 10  # blurs past the scan's margin: with more, a center may have got too cheap unseen
 TAIL = 0.02  # of each client is spread evenly in the response, so that no link is too weak
-DRAWS = 8
-REGION = 8  # centers
+DRAWS = 8  # arcs of one client that the exact flow starts with, for each center that it fills
+REGION = 8  # centers that shift as one in the coarse part of a step
+REGIONS = 1500  # at most, so that their factor stays small
 
 
 class _State(NamedTuple):
@@ -39,31 +41,40 @@ class _State(NamedTuple):
     excess: Floats  # (centers,)
 
 
+def _rows(starts: Ints, count: int) -> Ints:
+    """For each of `count` entries, its stretch. Taking by these is far quicker than `repeat`."""
+    row = np.zeros(count, dtype=np.intp)
+    row[starts[1:]] = 1
+    return np.cumsum(row, out=row)
+
+
 class _Torn:
     """The clients that have a choice within `REACH`, with their arcs. The others stay at home."""
 
     def __init__(self, arcs: Arcs, demand: Floats, blur: Floats, home: Ints, nodes: int) -> None:
         self.arcs = arcs
         self.starts, self.counts = stretches(arcs.client)
-        self.clients = arcs.client[self.starts]
+        self.clients, self.row = arcs.client[self.starts], _rows(self.starts, len(arcs.node))
         self.demand, self.blur = demand[self.clients], blur[self.clients]
         staying = demand.copy()
         staying[self.clients] = 0.0
         self.fixed = totals(home, staying, nodes)
         ends, ones = np.append(self.starts, len(arcs.node)), np.ones(len(arcs.node))
-        self._matrix = csr_matrix((ones, arcs.node, ends), (len(self.clients), nodes))
+        self._matrix = csr_matrix(
+            (ones, arcs.node.astype(np.int32), ends.astype(np.int32)), (len(self.clients), nodes)
+        )
         self._turned = self._matrix.T
         # (centers,) the blur around each: a harmonic mean, since the sharpest links bind most.
         count = self.at_nodes(ones, np.ones(len(self.clients))) + np.bincount(home, None, nodes)
         sharp = self.at_nodes(ones, 1 / self.blur) + totals(home, 1 / blur, nodes)
         self.scale = ((count + 0.01) / (sharp + 0.01 / blur.mean()))[:-1]
-        size, ends = nodes + len(self.clients), np.append(np.zeros(nodes, dtype=np.intp), ends)
+        size, ends = nodes + len(self.clients), np.pad(self._matrix.indptr, (nodes, 0))
         graph = csr_matrix((ones, self._matrix.indices, ends), (size, size))
         self.groups = connected_components(graph, directed=False)[1][:nodes]
 
     def each(self, values: Floats) -> Floats:
         """From clients to their arcs."""
-        return np.repeat(values, self.counts)
+        return values.take(self.row)
 
     def sums(self, values: Floats) -> Floats:
         """From arcs to their clients."""
@@ -109,27 +120,29 @@ class Blurred:
         self.arcs, self.margin, self.home = arcs, margin, home.copy()
         self.floor = bins.floor(problem)
         self.unit = problem.total / max(problem.n, self.k)  # a client's demand, or a center's
-        self.lost = False
-        self.stiffness = np.ones(problem.n)
+        self.lost = False  # a choice has changed by far more than the scan covered
+        self._balanced_at: Floats | None = None
+        self.stiffness = np.ones(problem.n)  # factors on the clients' part in the response
         self.side = np.zeros(self.k + 1, dtype=bool)  # of a bottleneck, once one is found
         self.error = 0.0  # the demand that is out of place, as a part of what is shared
         self.regions: Ints | None = None
-        self._cells = None
+        self._cells: Ints | None = None  # (clients,) from which the regions are made
         if self.k > 16 * REGION:
-            self._cells = problem.metric.groups(max(1, problem.n // min(self.k // REGION, 400)))
+            self._cells = problem.metric.groups(max(1, problem.n // min(self.k // REGION, REGIONS)))
 
-    def balance(self, blur: Floats) -> None:
-        """Takes Newton's steps until the loads are about right, or the arcs are out of date."""
+    def balance(self, blur: Floats) -> bool:
+        """Takes Newton's steps while they gain. Returns whether the loads are about right."""
+        if blur is self._balanced_at:
+            return True
         self._choose(blur)
         gain, gone, slow = np.inf, 0.0, 0
-        for _ in range(STEPS):
+        for turn in range(STEPS + 1):
             state = self.state
             stuck = (np.abs(state.excess) > self.shared + 2 * self.unit).any()
-            if (
-                slow >= 3
-                or not state.excess.any()
-                or (self.error <= SETTLED and gain < GAIN and not stuck)
-            ):
+            if not state.excess.any() or (self.error <= SETTLED and gain < GAIN and not stuck):
+                self._balanced_at = blur
+                return True
+            if slow >= 3 or turn == STEPS:
                 break
             step, furthest = self._trusted(state.loads)
             trials = (self._at(self._levelled(step * part)) for part in (1.0, 0.4, 0.1))
@@ -140,11 +153,12 @@ class Blurred:
             slow += bool(trial.excess @ trial.excess > 0.6 * state.excess @ state.excess)
             self._accept(trial)
             gone += furthest
-            if gone > 9:
+            if gone > TRUST - 1:
                 if self.stale() > 0.3 or self.lost:
                     break
                 self._choose(blur)
                 gone = 0.0
+        return False
 
     def cool(self, blur: Floats) -> None:
         """Shifts the prices so that, to first order, the loads stay as they are at a new `blur`."""
@@ -161,7 +175,7 @@ class Blurred:
         torn = self.torn
         moved = torn.moved(self.prices - self.scanned)
         beyond = (moved - self.margin[torn.clients]) / torn.blur
-        self.lost |= beyond.max(initial=0.0) > 15
+        self.lost |= beyond.max(initial=0.0) > LOST
         return (beyond > -3).sum() / max(len(moved), 1)
 
     def links(self) -> tuple[float, Floats]:
@@ -180,12 +194,18 @@ class Blurred:
         found[torn.clients] = torn.matrix(share) @ local
         return mean, found + 1e-9
 
+    def swamped(self) -> Bools:
+        """(centers,) those with far more excess than their borders hold."""
+        return self.state.excess > 3 * (self.shared + 2 * self.unit)
+
     def islands(self) -> tuple[Ints, Floats]:
         """Groups of centers with no link, or too weak a one, and what each cannot get rid of."""
         (_, low, high), state, torn = self.bins, self.state, self.torn
         top = state.share == torn.each(np.maximum.reduceat(state.share, torn.starts))
         self.home[torn.arcs.client[top]] = torn.arcs.node[top]
         groups, loads = 2 * torn.groups + self.side, state.loads[:-1]
+        stuck = np.flatnonzero(self.swamped())
+        groups[stuck] = groups.max() + 1 + np.arange(len(stuck))
         excess = totals(groups, np.append(state.excess, 0.0), groups.max() + 1)
         room = (self.prices == 0) * np.where(excess[groups[:-1]] > 0, high - loads, loads - low)
         room = np.bincount(groups, np.append(np.maximum(room, 0.0), np.inf))
@@ -203,15 +223,17 @@ class Blurred:
         """Finds the torn clients. Arcs that have fallen far behind are dropped for good."""
         arcs, problem = self.arcs, self.problem
         self.control.spend(6 * len(arcs.cost) + problem.n)
-        starts, counts = stretches(arcs.client)
+        starts = stretch_starts(arcs.client)
+        row = _rows(starts, len(arcs.node))
         slack = arcs.cost + np.append(self.prices, 0.0).take(arcs.node)
-        slack -= np.repeat(np.minimum.reduceat(slack, starts), counts)
+        slack -= np.minimum.reduceat(slack, starts).take(row)
         best = np.flatnonzero(slack == 0)
         self.home[arcs.client[best]] = arcs.node[best]
-        slack /= np.repeat(blur[arcs.client[starts]], counts)
-        kept = slack <= REACH + 1
-        kept &= np.repeat(np.add.reduceat(kept, starts, dtype=np.intp) > 1, counts)
-        live = arcs if kept.all() else arcs.where(np.flatnonzero(kept))
+        slack /= blur.take(arcs.client)
+        kept = np.flatnonzero(slack <= REACH)
+        row = row.take(kept)
+        kept = kept.compress((np.bincount(row) > 1).take(row))
+        live = arcs.where(kept)
         self.torn = torn = _Torn(live, problem.demand, blur, self.home, self.k + 1)
         if 3 * len(live.cost) < len(arcs.cost):
             self.arcs = arcs.where(np.flatnonzero(slack <= 8 * REACH))
@@ -222,9 +244,8 @@ class Blurred:
         if self._cells is not None and self.regions is None:
             self.regions = np.zeros(self.k + 1, dtype=np.intp)
             self.regions[self.home] = self._cells
-            for least in (0.0, 0.3, 1.0):  # the last writer wins
-                at = np.flatnonzero(self.state.share >= torn.each(least / torn.counts))
-                self.regions[live.node[at]] = self._cells[live.client[at]]
+            at = np.flatnonzero(self.state.share >= torn.each(0.5 / torn.counts))
+            self.regions[live.node[at]] = self._cells[live.client[at]]
 
     def _accept(self, state: _State) -> None:
         self.state, self.prices = state, state.prices
@@ -255,7 +276,8 @@ class Blurred:
         """The prices after a step, all shifted until the loads they call for are the demand."""
         (_, low, high), prices = self.bins, self.prices + step
         wanted = self.problem.total - low.sum()
-        if self.state.loads[-1] == 0 and 0 < wanted <= (high - low).sum():
+        all_met = self.state.loads[-1] == 0 and self.prices.min() > -self.problem.penalty
+        if all_met and 0 < wanted <= (high - low).sum():
             order = np.argsort(-prices)
             prices -= prices[order[np.searchsorted(np.cumsum((high - low)[order]), wanted)]]
         return np.clip(prices, self.floor, self.problem.penalty)

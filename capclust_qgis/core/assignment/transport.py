@@ -79,6 +79,8 @@ def transport(
 ) -> Transport:
     """The cheapest flow. `demand` is (arcs,), each arc's client's; `start` settles ties.
 
+    With a `start`, which is for one row, the prices also stay near the given ones if they can.
+
     A `rough` flow moves many clients over an edge at once while the surplus is large. It is only
     nearly the cheapest, and takes far fewer passes.
     """
@@ -106,7 +108,10 @@ def transport(
         dummies = Arcs(-1 - np.arange(nodes.size) // 2, nodes.ravel(), costs.ravel())
         flow = np.append(amount, np.column_stack(((widths - away)[real], away[real])))
         moves = _Moves(joined(arcs, dummies), potential.size, rough, control)
-        _Balancer(moves, flow, potential, surplus, tie).balance(control)
+        balancer, first = _Balancer(moves, flow, potential, surplus, tie), potential.copy()
+        balancer.balance(control)
+        if start is not None and not rough:
+            balancer.return_towards(first)
         amount, away[real] = flow[: len(amount)], flow[len(amount) + 1 :: 2]
         loads = away.sum(axis=0)
     held = (away[0] < widths[0]) | (away[2] > 0)
@@ -215,17 +220,32 @@ class _Balancer:
             carried = self._move(picks, edge, child, parent, sign)
             changed = np.concatenate((child[carried > 0], parent[carried > 0]))
 
-    def _reprice(self, least: Floats, sign: float) -> tuple[Ints, Ints, Ints]:
-        """Makes the shortest paths cost nothing. Returns their forest: edges, children, parents."""
-        moves, prices, need = self.moves, self.potential.reshape(-1), sign * self.surplus
+    def return_towards(self, first: Floats) -> None:
+        """Of the many prices that suit the flow, takes the middle of those nearest to `first`.
+
+        Passes leave prices at an extreme, where arcs that were not given are likely to undercut.
+        """
+        least, way = self.moves.cheapest(self.closed, None), (first - self.potential).ravel()
+        lower = self._search(least, 1.0, way - way.min())[0] + way.min()
+        upper = way.max() - self._search(least, -1.0, way.max() - way)[0]
+        self.potential += (lower + upper) / 2
+
+    def _search(self, least: Floats, sign: float, initial: Floats) -> tuple[Floats, Ints]:
+        """Each node's distance and parent: to the nearest end if `sign` is 1, or else from it."""
+        moves, prices = self.moves, self.potential.reshape(-1)
         length = np.maximum(least + prices[moves.head] - prices[moves.tail], 0.0)
         data = moves.matrix.data
         data[: len(length)] = length[moves.twin] if sign > 0 else length
-        data[len(length) :] = np.where(need.ravel() < 0, 0.0, np.inf)
+        data[len(length) :] = initial
         distance, parent = dijkstra(
             moves.matrix, indices=moves.size, return_predecessors=True, limit=1e300
         )
-        distance = distance[:-1].reshape(need.shape)
+        return distance[:-1].reshape(self.potential.shape), parent
+
+    def _reprice(self, least: Floats, sign: float) -> tuple[Ints, Ints, Ints]:
+        """Makes the shortest paths cost nothing. Returns their forest: edges, children, parents."""
+        moves, need = self.moves, sign * self.surplus
+        distance, parent = self._search(least, sign, np.where(need.ravel() < 0, 0.0, np.inf))
         furthest = np.where(need > 0, distance, 0.0).max(axis=1, keepdims=True)
         self.potential += sign * np.minimum(distance, furthest)
         child, other = (moves.tail, moves.head) if sign > 0 else (moves.head, moves.tail)

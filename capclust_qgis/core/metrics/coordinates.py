@@ -189,7 +189,8 @@ class Coordinates(Metric):
             # Finding a large cell's reach costs more than carrying a few sites further down.
             if len(clients) <= max(16 * TILE_CLIENTS, 4 * len(columns)):
                 near, span = positions.take(columns, axis=0), slice(first, first + width)
-                inside = np.clip(near, lows[span].min(axis=0), highs[span].max(axis=0))
+                inside = np.maximum(near, lows[span].min(axis=0))
+                inside = np.minimum(inside, highs[span].max(axis=0))
                 columns = columns[self._norm(near - inside) * (1 - 1e-9) <= reach(clients, columns)]
             if width > 1 and len(clients) * len(columns) > TILE_PAIRS:
                 stack += [(first + width // 2, width // 2, columns), (first, width // 2, columns)]
