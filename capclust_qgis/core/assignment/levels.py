@@ -55,6 +55,7 @@ class _Descent:
 
     options: Shortlists
     blur: Floats
+    origin: Floats  # the prices at which the level began
 
     def __init__(
         self, problem: Problem, bins: Bins, prices: Floats | None, control: Control
@@ -79,7 +80,7 @@ class _Descent:
         self._heat(int(np.log2(max(1.0, way / WAY / (4 if self.problem.metric.lazy else 1)))))
         top, restarts = len(self.finer), RESTARTS
         while True:
-            blurred = self._blurred(MARGIN * self.blur)
+            blurred, self.origin = self._blurred(MARGIN * self.blur), self.prices
             settled = blurred.balance(self.blur)
             self.prices = blurred.prices
             far = blurred.lost or blurred.stale() > 0.3 or (not settled and blurred.swamped().any())
@@ -226,7 +227,7 @@ class _Descent:
         """
         for turn in range(TRIES + 1):
             settled = blurred.balance(self.blur)
-            self.prices, (groups, excess) = blurred.prices, blurred.islands()
+            self.prices, (groups, excess) = blurred.prices, blurred.islands(self.origin)
             stale = blurred.lost or (not settled and blurred.stale() > 0.2)
             astray = blurred.error > ASTRAY
             if turn == TRIES or not (self.retries and (stale or astray or excess.any())):

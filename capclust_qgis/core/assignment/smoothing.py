@@ -198,14 +198,21 @@ class Blurred:
         """(centers,) those with far more excess than their borders hold."""
         return self.state.excess > 3 * (self.shared + 2 * self.unit)
 
-    def islands(self) -> tuple[Ints, Floats]:
-        """Groups of centers with no link, or too weak a one, and what each cannot get rid of."""
+    def islands(self, origin: Floats) -> tuple[Ints, Floats]:
+        """Groups of centers with no link, or too weak a one, and what each cannot get rid of.
+
+        `origin` is the prices at which this level began.
+        """
         (_, low, high), state, torn = self.bins, self.state, self.torn
         top = state.share == torn.each(np.maximum.reduceat(state.share, torn.starts))
         self.home[torn.arcs.client[top]] = torn.arcs.node[top]
         groups, loads = 2 * torn.groups + self.side, state.loads[:-1]
         stuck = np.flatnonzero(self.swamped())
         groups[stuck] = groups.max() + 1 + np.arange(len(stuck))
+        # Centers that fell too far together must rise together, or they pass the clients around.
+        fall, worst = origin - self.prices - np.median(origin - self.prices), state.excess.argmax()
+        if len(stuck) and fall[worst] > TRUST * torn.scale[worst]:
+            groups[:-1][fall > fall[worst] / 2] = groups[worst]
         excess = totals(groups, np.append(state.excess, 0.0), groups.max() + 1)
         room = (self.prices == 0) * np.where(excess[groups[:-1]] > 0, high - loads, loads - low)
         room = np.bincount(groups, np.append(np.maximum(room, 0.0), np.inf))
