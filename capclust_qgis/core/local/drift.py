@@ -22,7 +22,7 @@ from ..model.problem import Problem
 NEAREST = 6  # centers that share a client
 WIDE, NARROW = 0.6, 0.15  # the blur, as a part of what it costs to reach the nearest two centers
 STEPS = 100, 300  # with few centers, and with many: news must cross the map one cluster at a time
-WORK = 5e7  # shares in all steps, which limits the steps of a very large problem
+WORK = 1e8  # array entries in all steps, which limits the steps of a very large problem
 RELISTING = 10  # steps between two searches for the nearest centers
 INERTIA = 0.9  # of a price's movement
 PACE = 0.5  # the part of its way that a center goes in a step, since its price must keep up
@@ -40,6 +40,8 @@ def can_drift(problem: Problem, pool: Ints) -> bool:
     high, metric = problem.loads.high[pool], problem.metric
     if not (isinstance(metric, Coordinates) and problem.pairs.complete and problem.k > 1):
         return False
+    if problem.pairs.power > 2:  # the few farthest clients then set the cost, and a blur hides them
+        return False
     roomy = problem.listed is not problem or len(pool) >= 3 * problem.k
     return roomy and high.min() == high.max() and 0 < problem.total <= problem.k * high[0]
 
@@ -47,7 +49,8 @@ def can_drift(problem: Problem, pool: Ints) -> bool:
 def drifted(problem: Problem, centers: Centers, pool: Ints, control: Control) -> Start | None:
     """Better centers, from `pool` unless they are free, and their prices; or None if it fails."""
     k, high = len(centers), float(problem.loads.high[pool[0]])
-    steps = int(min(np.clip(15 * np.sqrt(k), *STEPS), WORK / (problem.n * NEAREST)))
+    offsets = cast(Coordinates, problem.metric).clients.size * NEAREST
+    steps = int(min(np.clip(15 * np.sqrt(k), *STEPS), WORK / offsets))
     if steps < 3 * RELISTING or k < 2 or not k * problem.loads.low <= problem.total <= k * high:
         return None
     state, started = _State(problem, centers, high), control.elapsed
@@ -57,7 +60,7 @@ def drifted(problem: Problem, centers: Centers, pool: Ints, control: Control) ->
                 break
             if not state.relist():
                 return None
-        control.spend(2 * state.near.size)
+        control.spend(offsets)
         state.step(blur)
     placed = problem.placement.nearest(problem, state.positions(), centers, pool)
     if placed is None or not state.astray() <= ASTRAY:
@@ -79,7 +82,7 @@ class _State:
         self.rate = np.maximum(problem.pairs.rate / dearest, 1e-12)
         self.unit = dearest * self.extent**self.power  # of costs
         movable = ~problem.is_required[problem.placement.sites_of(centers)]
-        self.pace = movable * (PACE / max(1.0, self.power - 1))
+        self.pace = movable * PACE
         self.prices, self.speed = np.zeros(self.k), np.zeros(self.k)
 
     def relist(self) -> bool:
@@ -89,7 +92,8 @@ class _State:
         self.near = np.ascontiguousarray(near.T)
         two, reach = self.near[:2].ravel(), (distances[:, :2] ** self.power).mean(axis=1)
         paid, mass = np.tile(reach * self.rate * demand, 2), np.tile(demand, 2)
-        scale = totals(two, paid, k) + 1e-6 * paid.sum() / k
+        scale = totals(two, paid, k)
+        scale += 1e-4 * np.median(scale)  # a mean would let one far outlier blur the whole map
         self.scale = scale / (totals(two, mass, k) + 1e-2 * mass.sum() / k)  # (centers,)
         self.local = self.scale[self.near[:2]].mean(axis=0)  # (clients,)
         return bool(self.scale.min() > 1e-100)

@@ -10,24 +10,21 @@ from functools import cached_property
 
 import numpy as np
 
-from ..assignment.flow import optimal_flow
 from ..assignment.whole import best_assignment
 from ..base.arrays import Centers
 from ..base.control import Control
 from ..local.closing import without_short
-from ..local.drift import Start, can_drift, drifted
+from ..local.drift import Start
 from ..local.recentering import ENOUGH, alternate
 from ..model.places import merge_to
 from ..model.problem import Problem
 from ..model.sites import Sites, site_pool
 from ..model.solution import Solution, best_of
 from ..scheme.budgets import Budgets
-from ..scheme.first_solution import first_centers
 from ..scheme.rounds import one_round
+from .stage import TURNS, Stage
 
 WORTHWHILE = 3e-4  # a round that saves less than this part of the cost counts towards a stall
-TURNS = 6  # of re-centering and flow, on a new start
-STARTS, START_PLACES = 8, 5000  # more first solutions are tried, up to this many places in all
 FEW, CLOSE = 10_000, 0.005  # with so few clients, a solution this near the best is settled fully
 
 Enough = Callable[[Solution], bool]
@@ -46,6 +43,7 @@ class Improver:
         self._finishing = 0.0  # seconds that the last such try took
         self._finished: Solution | None = None  # the last that was tried so
         self._restarted = False
+        self._drift_pays = True  # until a drift from the best solution has gained nothing
 
     @cached_property
     def sites(self) -> Sites:
@@ -53,39 +51,12 @@ class Improver:
 
     def start(self) -> None:
         """Finds the first solution."""
-        working, sites = self._at_level(0)
-        solution = self._flow(working, self._drifted(working, sites, self._first(working, sites)))
-        if working is not self.problem:  # re-centering is cheap beside the flow that must follow
-            self._pending = solution = alternate(solution, sites, TURNS, self.control)
+        stage = self._stage(0)
+        if stage.problem is self.problem:
+            solution = stage.flow(stage.first())
+        else:  # re-centering is cheap beside the flow that must follow
+            self._pending = solution = stage.settled(stage.first())
         self.best = self.on_all(solution)
-
-    def _first(self, working: Problem, sites: Sites) -> Centers:
-        listed = working.listed
-        pool = sites if listed.metric is working.metric else site_pool(listed, self.rng)
-        centers = first_centers(listed, pool, Budgets.at_level(0), self.rng, self.control)
-        return working.placement.placed(listed.metric, centers)
-
-    def _drifted(self, working: Problem, sites: Sites, centers: Centers) -> Start:
-        found = can_drift(working, sites.pool) and drifted(
-            working, centers, sites.pool, self.control
-        )
-        return found or Start(centers)
-
-    def _flow(self, working: Problem, start: Start) -> Solution:
-        return optimal_flow(working, start.centers, self.control, start.prices)
-
-    def _other_start(self, enough: Enough) -> Start | None:
-        """Once, the best of more first solutions. With few centers they gain more than rounds."""
-        working, sites = self._at_level(0)
-        if self._restarted or enough(self.best) or not can_drift(working, sites.pool):
-            return None
-        self._restarted, started, starts = True, self.control.elapsed, []
-        for _ in range(min(STARTS, START_PLACES // working.n)):
-            starts.append(self._drifted(working, sites, self._first(working, sites)))
-            each = (self.control.elapsed - started) / len(starts)
-            if starts[-1].prices is None or self.control.remaining < 2 * each:
-                break
-        return min(starts, key=lambda start: start.estimate, default=None)
 
     def offer(self, solution: Solution | None) -> None:
         if solution is not None and solution.rank < self.best.rank:
@@ -94,30 +65,46 @@ class Improver:
 
     def improve(self, starts: list[Centers], level: int, most: int, enough: Enough) -> None:
         """Runs up to `most` of a level's rounds, from the best of `starts` or the best solution."""
-        working, sites = self._at_level(level)
-        control, pending, best = self.control, self._pending, self.best
-        control.reserve = reserve = 0.0 if working is self.problem else 1.5 * self._finishing
+        stage = self._stage(level)
+        self._hold_back(stage)
+        solution = self._best_start(stage, starts) if starts else self._resumed(stage, level)
+        if not (starts or self._restarted or enough(self.best)):
+            solution = self._restart(stage, solution)
+        if self._drift_pays and not (starts or enough(solution)):
+            self._keep(solution)
+            start = stage.drifted(solution.centers)
+            found = solution if start.prices is None else stage.settled(start)
+            self._drift_pays = found.gain_over(solution) > WORTHWHILE
+            solution, most = best_of(solution, found), most - self._drift_pays  # in a round's place
+        self._pending = self._rounds(solution, stage.sites, Budgets.at_level(level), most, enough)
+        self.finish_pending(2 if level and stage.problem.n < self.problem.n else 0)
 
-        def settled(start: Start, keep: Callable[[Solution], None] = lambda _: None) -> Solution:
-            return alternate(self._flow(working, start), sites, TURNS, control, keep)
+    def _hold_back(self, stage: Stage) -> None:
+        self.control.reserve = 0.0 if stage.problem is self.problem else 1.5 * self._finishing
 
-        if starts:
-            # Only one drifts: the others would end near it, and a start may be right as it is.
-            plain = starts if len(starts) > 1 and can_drift(working, sites.pool) else starts[1:]
-            tried = [self._drifted(working, sites, starts[0]), *map(Start, plain)]
-            solution = best_of(*(settled(start, self._keep) for start in tried))
-        elif pending is not None and pending.problem is working and pending.centers is best.centers:
-            solution = pending
-        elif working is self.problem:
-            solution = alternate(best, sites, 0 if level else TURNS, control, self._keep)
-        else:
-            solution = settled(Start(best.centers, best.prices), self._keep)
-        if not starts and (other := self._other_start(enough)):
-            self._pending = solution = best_of(solution, settled(other))
+    def _best_start(self, stage: Stage, starts: list[Centers]) -> Solution:
+        """Only one drifts: the others would end near it, and a start may be right as it is."""
+        first = stage.drifted(starts[0])
+        plain = starts if len(starts) > 1 and first.prices is not None else starts[1:]
+        return best_of(*(stage.settled(start, self._keep) for start in (first, *map(Start, plain))))
+
+    def _resumed(self, stage: Stage, level: int) -> Solution:
+        """The best solution, on the stage's places."""
+        pending, best = self._pending, self.best
+        if pending and pending.problem is stage.problem and pending.centers is best.centers:
+            return pending
+        if stage.problem is self.problem:
+            return alternate(best, stage.sites, 0 if level else TURNS, self.control, self._keep)
+        return stage.settled(Start(best.centers, best.prices), self._keep)
+
+    def _restart(self, stage: Stage, solution: Solution) -> Solution:
+        """Tries other first solutions, and finishes the best at once in case time is short."""
+        self._restarted = True
+        if start := self._stage(0).best_first():
+            self._pending = solution = best_of(solution, stage.settled(start))
             self.finish_pending()
-            control.reserve = reserve
-        self._pending = self._rounds(solution, sites, Budgets.at_level(level), most, enough)
-        self.finish_pending(2 if level and working.n < self.problem.n else 0)
+            self._hold_back(stage)
+        return solution
 
     def improve_whole(self, level: int, most: int, enough: Enough) -> None:
         """The same on the real clients, with their demands kept whole."""
@@ -146,9 +133,10 @@ class Improver:
         if not self.problem.service.whole:  # a flow would split them
             alternate(solution, self.sites, turns, self.control, self.offer, enough)
 
-    def _at_level(self, level: int) -> tuple[Problem, Sites]:
+    def _stage(self, level: int) -> Stage:
         places = merge_to(self.problem, Budgets.at_level(level).places)
-        return places.problem, self.sites.on(places.labels).thinned(places.problem, self.rng)
+        sites = self.sites.on(places.labels).thinned(places.problem, self.rng)
+        return Stage(places.problem, sites, self.rng, self.control)
 
     def on_all(self, solution: Solution) -> Solution:
         """The best assignment of the real clients to the same centers."""

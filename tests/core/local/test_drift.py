@@ -16,7 +16,7 @@ ROW = line(*range(100))
 CROWDED = np.array([0, 4, 12, 20, 28, 40, 55, 68, 80, 90])
 
 
-@pytest.mark.parametrize("power", [1, 2, 3])
+@pytest.mark.parametrize("power", [1, 1.5, 2])
 def test_with_no_spare_room_crowded_centers_spread_out(power):
     problem = unit_problem(ROW, 10, 10, power)
     found = drifted(problem, CROWDED, np.arange(100), Control())
