@@ -21,7 +21,7 @@ PATIENCE = 4  # evaluations in which the estimate must rise
 
 class Cooling:
     def __init__(self, softness: float = SOFTEST) -> None:
-        self.softness, self._epochs, self._stalls = softness, 0, 0
+        self.softness, self._epochs, self._stalls, self._tolled = softness, 0, 0, False
         self._estimates: list[float] = []  # since the softness stopped falling
 
     @property
@@ -41,7 +41,9 @@ class Cooling:
         cuts = cuts and self.softness <= CUTTING and self._epochs % 2 == 1
         ascent.advance(softness, STEPS << min(self._stalls, 2), cuts)
         ascent.evaluate(fully=False)
-        if self.softness <= hardest or self._estimates:
+        if ascent.cuts.tolls.any() and not self._tolled:
+            self._estimates, self._tolled = [], True  # the first tolls set the estimate back
+        elif self.softness <= hardest or self._estimates:
             self._estimates.append(ascent.estimate)
         self.softness = max(hardest, self.softness * 0.65)
 

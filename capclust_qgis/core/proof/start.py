@@ -11,8 +11,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ..base.arrays import Floats, totals
+from ..model.problem import Problem
 from ..model.solution import Solution
 from .relaxation import Relaxation
+
+REMOTE = 30  # times what the median client pays
 
 
 class Start(NamedTuple):
@@ -20,6 +23,7 @@ class Start(NamedTuple):
 
     worth: Floats
     ceiling: float  # no worth may exceed it: the cost of going unserved
+    cluster_cost: float  # on average, as far as the choice of centers decides it
     field: Floats  # the price of capacity nearby
     local_cost: Floats  # what the client would pay at the mean distance nearby
     least_depth: Floats  # how far the worth may rise even where that cost is near 0
@@ -41,9 +45,11 @@ def starting_point(relaxation: Relaxation, solution: Solution) -> Start:
 
     paid = np.zeros(problem.n)
     paid[solution.client] = solution.distance**problem.pairs.power
+    avoidable = paid - _remoteness(problem, paid)
+    cost = (solution.cost - problem.weight @ (paid - avoidable)).clip(1e-9 * solution.cost)
     weight = totals(label, problem.weight, k + 1) + 0.05 * problem.weight.sum() / k
-    spread = (totals(label, problem.weight * paid, k + 1) + 0.05 * (solution.cost / k)) / weight
-    spread[k] = solution.cost / problem.weight.sum()
+    spread = (totals(label, problem.weight * avoidable, k + 1) + 0.05 * (cost / k)) / weight
+    spread[k] = cost / problem.weight.sum()
     paid *= rate
     prices, ceiling = np.append(solution.prices, 0.0), np.inf
     if solution.unserved:
@@ -55,9 +61,8 @@ def starting_point(relaxation: Relaxation, solution: Solution) -> Start:
     prices = np.clip(prices, -problem.penalty / (k + 1), problem.penalty / 2)
 
     if not solution.unserved:
-        prices[:k], growth = _equal_gains(
-            solution, spread[:k] * totals(label, problem.weight, k + 1)[:k]
-        )
+        costs = spread * totals(label, problem.weight, k + 1)
+        prices[:k], growth = _equal_gains(solution, costs[:k])
         spread[:k] *= growth
     local_cost, field = around(spread) * rate, around(prices)
     worth = field + (1 + problem.pairs.power / 2) * local_cost
@@ -72,12 +77,27 @@ def starting_point(relaxation: Relaxation, solution: Solution) -> Start:
     return Start(
         worth=np.minimum(worth, ceiling) * relaxation.counted,
         ceiling=ceiling,
+        cluster_cost=float(cost / k),
         field=field,
         local_cost=local_cost,
         least_depth=0.5 * spread[k] * rate,
         site_cost=around(spread * cluster_rate),
         stride=pull / size * relaxation.counted,
     )
+
+
+def _remoteness(problem: Problem, paid: Floats) -> Floats:
+    """For the few clients that pay far more than the rest, what they would at their nearest site.
+
+    No choice saves that, so it must not set the scales. Both arrays are distance^power.
+    """
+    least, sites = np.zeros(problem.n), problem.usable
+    far = np.argsort(-paid)[: min(problem.n // 10, 1_000_000 // len(sites))]
+    far = far[paid[far] > REMOTE * np.median(paid)]
+    if len(far) and not (problem.metric.sites_are_clients or problem.metric.lazy):
+        distances = problem.metric.between(far, sites).min(axis=1)
+        least[far] = np.minimum(distances**problem.pairs.power, paid[far])
+    return least
 
 
 def _equal_gains(solution: Solution, costs: Floats) -> tuple[Floats, Floats]:

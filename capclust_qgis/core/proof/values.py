@@ -23,6 +23,7 @@ MARGIN = (
 )
 WHOLE_MARGIN = 3.0  # a whole client may be taken far below the price, to fill a center
 PAIRS = 1_000_000  # in the lists, unless k alone needs more
+CROSSING = 100  # lists that a client is in, on average, at most
 WATCHED = 48  # sites for each center that stand for the others between full evaluations
 CROWDED = 3000  # with more sites than this for each center, they are valued by the cell...
 CELL_ERROR = 0.015  # ...to within this part of a cluster's mean cost
@@ -36,7 +37,7 @@ class Values:
         """The `known` sites are the cheapest to watch: their distances have been searched."""
         self.relaxation, problem, start = relaxation, relaxation.problem, relaxation.start
         self.sites, self.anchor = relaxation.sites, relaxation.anchor
-        self.cluster_cost, count = start.cost / len(start.centers), problem.metric.n_sites
+        self.cluster_cost, count = begin.cluster_cost, problem.metric.n_sites
         self.worth, self.upper = begin.worth, begin.worth  # (clients,) lists hold up to `upper`
         self.price, self.site_cost = begin.field[self.anchor], begin.site_cost[self.anchor]
         self.value: Floats = np.zeros(count)
@@ -46,6 +47,7 @@ class Values:
         self.surprise = 0.0  # how far the best closed sites are above the level, in clusters' costs
         # A value need only be known to within `slack`, and not at all below `level`.
         self.level, self.slack = -np.inf, 0.02 * self.cluster_cost
+        self._length = 2.0 * problem.n / problem.k  # of a list, at least
         self._cells: dict[int, Ints] = {}
         sites = self.sites
         cells = self._cell_of(sites, (WATCHED // 4 if problem.metric.lazy else WATCHED) * problem.k)
@@ -108,6 +110,9 @@ class Values:
         )
         floor = np.maximum(floor, relaxation.problem.loads.least_price - band)
         self.lists, self.premium = relaxation.lists(core, self.upper, floor, cuts)
+        self._length = max(
+            2.0 * len(self.worth) / relaxation.problem.k, self.lists.counts.mean() / 2
+        )
         floor = np.maximum(floor, relaxation.problem.loads.least_price)
         filled = fill(self.lists, self.worth, self.price[core], band, floor)
         if relaxation.whole:
@@ -149,7 +154,7 @@ class Values:
         """The most valuable sites, those in use, and the best of every neighbourhood."""
         problem = self.relaxation.problem
         k, each = problem.k, 24 if self.relaxation.whole else 10
-        room = max(PAIRS * k / (4 * problem.n), 3 * k)
+        room = max(min(PAIRS, max(CROSSING * problem.n, PAIRS / 10)) / self._length / 2, 3 * k)
         cover = sites[least_in_group(self._cell_of(sites, min(8 * k, room)), -values)]
         spaced = least_in_group(self._cell_of(sites, WATCHED * k), -values)
         top = sites[spaced[np.argsort(-values[spaced])[: int(min(each * k + 100, room))]]]
