@@ -151,7 +151,7 @@ class _Climb:
         self.missing += (1 - self.cover - self.missing) / min(self.steps + 1, 4)
         # While the openings are far off, they tell nothing of how far the worths have to go.
         calm = size @ np.abs(self.missing) - unserved < UNEVEN * size.sum()
-        push = np.clip(1 - self.cover, -1, 1)
+        push = np.maximum(1 - self.cover, -2.0)
         moved = self.worth + ascent.pace.step(push, self.stride, self.longest, calm, self.capped)
         moved += self._tide(calm * (size @ (1 - self.cover) - unserved) / size.sum())
         if self.tolling:

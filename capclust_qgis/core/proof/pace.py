@@ -20,7 +20,7 @@ class Pace:
     def step(
         self, push: Floats, stride: Floats, longest: Floats, calm: bool, held: Bools | bool = False
     ) -> Floats:
-        """The step for a `push` from -1 to 1. A `stride` is safe however the others move.
+        """The step for a `push` of about 1 at most. A `stride` is safe however the others move.
 
         A variable that keeps its direction, such as an outlier's worth, takes ever longer steps:
         upwards only while all is `calm`. One that was `held` back keeps their length.

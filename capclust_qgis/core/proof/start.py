@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..base.arrays import Floats, totals
+from ..base.arrays import Floats, Ints, stretches, totals
 from ..model.problem import Problem
 from ..model.solution import Solution
 from .relaxation import Relaxation
@@ -48,8 +48,11 @@ def starting_point(relaxation: Relaxation, solution: Solution) -> Start:
     avoidable = paid - _remoteness(problem, paid)
     cost = (solution.cost - problem.weight @ (paid - avoidable)).clip(1e-9 * solution.cost)
     weight = totals(label, problem.weight, k + 1) + 0.05 * problem.weight.sum() / k
-    spread = (totals(label, problem.weight * avoidable, k + 1) + 0.05 * (cost / k)) / weight
-    spread[k] = cost / problem.weight.sum()
+    # Local scales leave out the few who pay far more than is usual, in a cluster and among them.
+    own = totals(label, problem.weight * _usual(avoidable, label), k + 1)
+    mean = _usual(own[:k], np.zeros(k, np.intp)).mean() or cost / k
+    spread = (own + 0.05 * mean) / weight
+    spread[k] = mean * k / problem.weight.sum()
     paid *= rate
     prices, ceiling = np.append(solution.prices, 0.0), np.inf
     if solution.unserved:
@@ -84,6 +87,15 @@ def starting_point(relaxation: Relaxation, solution: Solution) -> Start:
         site_cost=around(spread * cluster_rate),
         stride=pull / size * relaxation.counted,
     )
+
+
+def _usual(values: Floats, groups: Ints) -> Floats:
+    """The values, but none far above its group's upper quartile, unless that is 0."""
+    order = np.lexsort((values, groups))
+    starts, counts = stretches(groups[order])
+    most = np.empty(len(values))
+    most[order] = np.repeat(values[order[starts + 3 * (counts - 1) // 4]], counts)
+    return np.minimum(values, np.where(most > 0, 10 * REMOTE * most, np.inf))
 
 
 def _remoteness(problem: Problem, paid: Floats) -> Floats:

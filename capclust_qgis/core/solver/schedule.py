@@ -94,7 +94,7 @@ TO_OPTIMISE = (
          lambda s: s.rounds(UNLIMITED if _off_sites(s) else 2), STINT / 3),
     Step(IMPROVING, lambda s: _flows_guide(s) and s.level, lambda s: s.rounds(UNLIMITED)),
     Step(IMPROVING, lambda s: _lumpy(s) and (s.level or not s.chooses),
-         lambda s: s.whole_rounds(UNLIMITED)),
+         lambda s: s.whole_rounds(UNLIMITED), 2 * STINT),
     Step(BOUNDING, lambda s: _short_of_aim(s) and not s.level,
          lambda s: s.prove(s.prover.raise_bound(s.best, np.inf)), np.inf),
     Step(BOUNDING, lambda s: _short_of_aim(s) and s.level,
