@@ -16,12 +16,12 @@ from capclust_qgis.core import assign, solve
 
 __all__ = ["assign", "solve"]
 
-# Layer, k, η, p and the best known cost, from a separate search.
+# Layer, k, η, p and the best known cost, from a separate search or, for k 100, our own.
 REFERENCE = [
     ("switzerland", 20, 105, 1, 25_660_174),
     ("switzerland", 20, 95, 1, 26_891_378),
-    ("switzerland", 100, 21, 1, 10_261_046),
-    ("switzerland", 100, 19, 1, 10_837_631),
+    ("switzerland", 100, 21, 1, 10_232_313),
+    ("switzerland", 100, 19, 1, 10_824_213),
     ("switzerland", 20, 105, 2, 503_289_682_833),
     ("britain", 50, 131, 1, 138_898_380),
     ("britain", 50, 119, 1, 148_857_753),

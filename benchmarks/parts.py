@@ -24,7 +24,7 @@ from capclust_qgis.core.scheme.budgets import Budgets
 from capclust_qgis.core.scheme.first_solution import first_centers
 from capclust_qgis.core.scheme.rounds import one_round
 
-SECONDS, SEEDS = 3, 3  # with more than 100 centers, so many seconds for each 100
+SECONDS, SEEDS = 2, 2  # with more than 100 centers, so many seconds for each 100
 FULL = Budgets.at_level(1)
 VARIANTS = {
     "First solution (best of many)": None,
@@ -65,7 +65,7 @@ def parts(data: Path) -> None:
     """Cost above the best known, as the mean of a few seeds."""
     header("Layer", "k", "η", "p", *VARIANTS, DRIFTED)
     table, runs = [], [*((budgets, False) for budgets in VARIANTS.values()), (FULL, True)]
-    for name, k, capacity, power, best in REFERENCE + TIGHT:
+    for name, k, capacity, power, best in REFERENCE[::3] + TIGHT:
         case = (places(data, name), k, capacity, power)
         costs = [
             [_cost(*case, budgets, seed, drift) for seed in range(SEEDS)] for budgets, drift in runs

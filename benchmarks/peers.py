@@ -82,10 +82,14 @@ def spread_hubs(data: Path) -> None:
 
 
 def k_means(data: Path) -> None:
-    """Our time limit is an eleventh of the peer's time. Both are scored at the clusters' means."""
+    """Our time limit is just under a twentieth of the peer's time. Both are scored at the means.
+
+    The last two columns are of another run, with ε 0.02 and the default time limit.
+    """
     from k_means_constrained import KMeansConstrained
 
-    header("Layer", "k", "η", "Cost, km²", "Peer's", "Seconds", "Peer's", "Times as fast")
+    race = "Cost, km²", "Peer's", "Seconds", "Peer's", "Times as fast"
+    header("Layer", "k", "η", *race, "Proven gap", "Its seconds")
     ratios, costs = [], []
     for name, k, capacity in (
         ("switzerland", 20, 105),
@@ -94,9 +98,9 @@ def k_means(data: Path) -> None:
     ):
         points = places(data, name) / 1000
         peer, theirs = timed(KMeansConstrained(k, size_max=capacity, random_state=0).fit, points)
-        result, ours = timed(
-            solve, points, k, capacity, power=2, free_centers=True, time_limit=theirs / 11
-        )
+        job = {"power": 2, "free_centers": True}
+        result, ours = timed(solve, points, k, capacity, time_limit=theirs / 22, **job)
+        proven, seconds = timed(solve, points, k, capacity, 0.02, **job)
         scores = []
         for labels in (result.labels, peer.labels_):
             means = np.array([points[labels == label].mean(axis=0) for label in range(k)])
@@ -111,6 +115,8 @@ def k_means(data: Path) -> None:
             f"{ours:.2f}",
             f"{theirs:.1f}",
             f"{ratios[-1]:.1f}",
+            percent(proven.gap),
+            f"{seconds:.0f}",
         )
     print(
         f"\nGeometric means: {geometric_mean(costs):.4f} of the cost, "

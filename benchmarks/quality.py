@@ -69,7 +69,7 @@ if __name__ == "__main__":
     main(
         __doc__,
         {
-            "epsilon": lambda data: _reference(data, (0.1, 0.05, 0.02, 0.01), REFERENCE),
+            "epsilon": lambda data: _reference(data, (0.05, 0.01), REFERENCE),
             "tight": lambda data: _reference(data, (0.005,), [c for c in REFERENCE if c[1] == 20]),
             "matrices": lambda data: _reference(data, (0.05,), REFERENCE[:5], matrix=True),
             "published": published,
