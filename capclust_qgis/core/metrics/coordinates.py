@@ -208,7 +208,7 @@ def _equal_rows(rows: Floats) -> Ints:
         return np.arange(len(rows))
     order = np.lexsort(rows.T)
     ordered = rows[order]
-    runs = np.concatenate(([0], np.cumsum((ordered[1:] != ordered[:-1]).any(axis=1))))
+    stretch = np.concatenate(([0], np.cumsum((ordered[1:] != ordered[:-1]).any(axis=1))))
     first = np.empty(len(rows), dtype=np.intp)
-    first[order] = order[stretch_starts(runs)][runs]
+    first[order] = order[stretch_starts(stretch)][stretch]
     return (np.cumsum(first == np.arange(len(rows))) - 1)[first]

@@ -18,7 +18,7 @@ from .relaxation import Relaxation
 REMOTE = 30  # times what the median client pays
 
 
-class Start(NamedTuple):
+class Outset(NamedTuple):
     """(clients,) arrays, for a unit of each client's size."""
 
     worth: Floats
@@ -31,7 +31,7 @@ class Start(NamedTuple):
     stride: Floats  # the step that changes a nearby site's value by 1, if all its clients take it
 
 
-def starting_point(relaxation: Relaxation, solution: Solution) -> Start:
+def starting_point(relaxation: Relaxation, solution: Solution) -> Outset:
     problem, size, rate = relaxation.problem, relaxation.size, relaxation.pairs.rate
     k, label = len(solution.centers), solution.labels
     near = np.column_stack((label, label, solution.options))
@@ -77,7 +77,7 @@ def starting_point(relaxation: Relaxation, solution: Solution) -> Start:
     cluster_rate = weight / (totals(label, size, k + 1) + 0.05 * size.sum() / k)
     pull = problem.weight / problem.weight.mean() + size / size.mean()
     pull = np.minimum(pull / around(totals(label, pull, k + 1) + 1e-300), 1.0)
-    return Start(
+    return Outset(
         worth=np.minimum(worth, ceiling) * relaxation.counted,
         ceiling=ceiling,
         cluster_cost=float(cost / k),

@@ -15,7 +15,7 @@ from .knapsack import fill
 from .prices import PriceSearch
 from .quotas import Quotas
 from .relaxation import Relaxation
-from .start import Start
+from .start import Outset
 from .whole_knapsack import make_whole
 
 MARGIN = (
@@ -33,7 +33,7 @@ WIDTH = 10  # clients of a site that are tried in every combination, for a proof
 class Values:
     is_listed = True  # `sites` are all the places where a center may stand
 
-    def __init__(self, relaxation: Relaxation, begin: Start, known: Ints) -> None:
+    def __init__(self, relaxation: Relaxation, begin: Outset, known: Ints) -> None:
         """The `known` sites are the cheapest to watch: their distances have been searched."""
         self.relaxation, problem, start = relaxation, relaxation.problem, relaxation.start
         self.sites, self.anchor = relaxation.sites, relaxation.anchor

@@ -38,7 +38,7 @@ def exact_centers(
     held = totals(cuts.center_home, solution.loads * cuts.pinned, leaves)
     forced = np.union1d(solution.centers[cuts.pinned], problem.openings.required)
     tables = [
-        _base_case(problem, int(demand[leaf]), sites[at], forced, int(held[leaf]))
+        _single_place(problem, int(demand[leaf]), sites[at], forced, int(held[leaf]))
         for leaf, at in enumerate(members(tree.leaf_of[n:], leaves))
     ]
     rate = float(problem.pairs.rate.max())
@@ -56,7 +56,9 @@ def exact_centers(
     return solution.centers
 
 
-def _base_case(problem: Problem, demand: int, sites: Ints, forced: Ints, held: int) -> list[Entry]:
+def _single_place(
+    problem: Problem, demand: int, sites: Ints, forced: Ints, held: int
+) -> list[Entry]:
     """Every way to open sites at a place, send its clients out, and take others in.
 
     The place is its own portal. Its sites in `forced` must open, and keep `held` of the demand.

@@ -73,14 +73,14 @@ def _check_room(problem: Problem, stated: Floats) -> None:
     if room < total:
         counted = unit == 1 and (problem.demand == 1).all()
         need = f"{problem.n:,} points need" if counted else "The demand needs"
-        have, places = f"{k:,} centers", problem.placement.room(problem, stated)
+        have, held = f"{k:,} centers", problem.placement.room(problem, stated)
         if stated.min() == stated.max():
             have += f" × {number(stated[0])}"
         ways = [f"a capacity of {number(math.ceil(total / k) * unit)}"]
         if can_open and not _is_assignment(problem):
             ways.insert(0, f"{needed:,} centers")
-        cause = f"{need} {number(total * unit)} places, but {have} give {number(places)}. Use"
-        if places >= total * unit:
+        cause = f"{need} {number(total * unit)} places, but {have} give {number(held)}. Use"
+        if held >= total * unit:
             cause = (
                 f"Whole demands of {number(unit)} or its multiples do not fit, although their "
                 f"total of {number(total * unit)} does: {have} hold only {number(room * unit)}. "
