@@ -101,6 +101,7 @@ class AscentAnywhere(Ascent):
         loads = replace(problem.loads, high=np.full(metric.n_sites, problem.loads.high[0]))
         problem = replace(problem, loads=loads).with_pairs(metric=metric)
         self.relaxation = Relaxation(problem, old.start, old.control)
+        self.relaxation.unserved = old.unserved
         new = np.arange(count, metric.n_sites)
         new = new[self.relaxation.copies[new] > 0]
         self.sites, self.watched = np.append(self.sites, new), np.append(self.watched, new)

@@ -92,7 +92,7 @@ class Ascent(Values):
             np.clip(self.margin * (2 if self.surprise > MISLED else 0.5), MARGIN, 0.5)
         )
         self._moved_to(worth)
-        if cut:
+        if cut and (opening > 0.02).any():
             climb.matrix.data, used = served, np.flatnonzero(opening > 0.02)
             demand, high = self.relaxation.problem.demand, self.relaxation.problem.loads.high
             shares = climb.matrix[used]

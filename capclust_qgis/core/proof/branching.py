@@ -53,7 +53,7 @@ class Branching:
         for half in halves:
             highest = max(bound, _climbed(half, goal, 1 if region is not None else 4))
             if region is None and highest < bound + 1e-4 * best:
-                self._closed = highest
+                self._closed = min(self._closed, highest)
             else:
                 children.append((min(highest, best), next(self._order), half))
         heapq.heappop(self._nodes)
@@ -71,7 +71,7 @@ def _climbed(node: Ascent, goal: float, effort: int) -> float:
     while highest < goal and softness >= HARD:
         node.advance(softness, STEPS * effort)
         proven = node.evaluate(fully=True)
-        if highest == -math.inf or proven < max(highest, 0.0) + 2 * softness * goal:
+        if highest == -math.inf or not proven >= max(highest, 0.0) + 2 * softness * goal:
             softness /= 2
         highest = max(highest, proven)
     return highest

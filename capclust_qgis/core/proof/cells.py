@@ -49,9 +49,10 @@ def cell_values(
         prices = np.add.reduceat(price[pending], starts) / counts
         middle, half = (low + high) / 2, (high - low) / 2
         half += 4 * np.spacing(np.abs(middle)) * (half > 0)
-        like = cuts.at(sites[pending[starts]])
-        at_middle, at_most = gains_in_cells(relaxation, middle, half, worth, prices, like)
         room = np.maximum.reduceat(relaxation.high[sites[pending]], starts)
+        like = cuts.at(sites[pending[starts]])
+        like.sites &= room[:, None] <= cuts.room  # a cut does not hold for a larger site
+        at_middle, at_most = gains_in_cells(relaxation, middle, half, worth, prices, like)
         upper = at_most + prices * relaxation.problem.loads.binding(room, prices)
         cells = np.repeat(np.arange(len(starts)), counts)
         values[pending] = np.minimum(values[pending], upper[cells])

@@ -52,7 +52,7 @@ class Cooling:
         before, last = self._estimates[:-PATIENCE], self._estimates[-PATIENCE:]
         highest = max(before[-PATIENCE:], default=math.inf)
         needed = max(1e-4 * cost, 0.02 * (cost - highest))
-        return bool(before) and max(last) < highest + needed
+        return bool(before) and not max(last) >= highest + needed
 
     def try_harder(self) -> bool:
         """After a stall: longer epochs at harder openings, unless those are used up."""

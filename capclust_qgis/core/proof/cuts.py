@@ -46,7 +46,7 @@ class Cuts:
         return Cuts(*(np.concatenate(pair, axis=-1).take(kept, axis=-1) for pair in both))
 
     def at(self, sites: Ints) -> Cuts:
-        """The same cuts, for a list of sites. A place may take any site's part in them."""
+        """The same cuts, for a list of sites. A position may take the part of a site as large."""
         return replace(self, sites=self.sites[sites])
 
     def surcharge(self, clients: Ints, sites: Ints, costs: Floats) -> None:
@@ -118,6 +118,7 @@ def broken_cuts(
             totals(group, opening, count),
             high[sites[least_in_group(group, -high[sites])]],
         )
+        room = np.maximum(room, 1.0)
         row = np.repeat(np.arange(count), np.diff(shares.indptr))
         beyond = demand[shares.indices] * np.maximum(shares.data - opened[row] % 1, 0.0)
         excess = totals(row, beyond, count) / room - np.floor(opened) * (1 - opened % 1)

@@ -87,7 +87,7 @@ class Prover:
 
     def _prove(self, bound: float, best: Solution) -> None:
         """Takes a bound on the solutions that are better than `best`."""
-        bound = min(bound, best.cost)
+        bound = min(bound, best.cost) if bound > 0 else 0.0
         if bound > self.bound or best.unserved > self._unserved:
             self.bound, self._unserved = bound, best.unserved
 

@@ -100,10 +100,11 @@ class Relaxation:
         owner, client, cost = owner[order], client[order], cost[order]
         (starts, counts), premium = stretches(owner), np.zeros(len(sites))
         if own:
-            highest = np.maximum(np.maximum.reduceat(worth[client] - cost, starts), price)
+            gain = np.where(self.problem.demand[client] > 0, worth[client] - cost, -np.inf)
+            highest = np.maximum(np.maximum.reduceat(gain, starts), price)
             discount = np.maximum(2 * highest - price - worth[sites], 0.0)
             tolls = (cuts.clients[sites] & cuts.sites) @ cuts.tolls
-            cost[starts], premium = tolls - discount, discount * self.size[sites]
+            cost[starts], premium = tolls - discount, discount * self.size[sites] * (1 - ROUNDING)
         size = None if (self.size == 1).all() else self.size[client]
         low, high = self.problem.loads.low, self.high[sites]
         return Lists(sites, starts, counts, owner, client, cost, size, low, high), premium

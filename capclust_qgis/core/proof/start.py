@@ -122,7 +122,8 @@ def _equal_gains(solution: Solution, costs: Floats) -> tuple[Floats, Floats]:
     problem, power = solution.problem, solution.problem.pairs.power
     gains, loads = power / 2 * costs + 1e-300, np.maximum(solution.loads, 1.0)
     gains += 1e-6 * gains.mean()
-    limits = max(problem.loads.low, 1.0) / loads, problem.capacity_of(solution.centers) / loads
+    room = np.maximum(problem.capacity_of(solution.centers), 1.0)
+    limits = max(problem.loads.low, 1.0) / loads, room / loads
     low, high = 0.0, float((gains * limits[1] ** (1 + power / 2)).max())
     for _ in range(60):
         gain = (low + high) / 2

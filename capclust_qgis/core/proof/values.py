@@ -172,7 +172,11 @@ class Values:
         search.lower(
             sites, self.worth, cuts, self.slack, self.level - self.quotas.net(sites, bonus)
         )
-        self.value[sites], self.price[sites] = search.value + bonus, search.price
+        self.value[sites] = search.value + bonus
+        # At a site that cannot reach its minimum load, the price would fall without end.
+        low = self.quotas.net(sites, self.value[sites]) <= self.level
+        least = np.where(low, np.minimum(search.best, 0.0), -np.inf)
+        self.price[sites] = np.maximum(search.price, least)
 
     def _survey_others(self) -> None:
         """Values the sites that are not watched, starting from the prices of those that are."""

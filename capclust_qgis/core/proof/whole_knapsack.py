@@ -54,7 +54,8 @@ def _best_choice(
         np.add(load[:half], changes[bit], out=load[half : 2 * half])
     # Clients that are not listed may fill the room, but lose at least down to the floor.
     waste = np.clip(price, 0.0, price - floor)
-    loss += np.where(load > lists.high, np.inf, waste * (lists.high - load))
+    over = load > lists.high * (1 + 1e-12)  # the sizes of clients without demand are not whole
+    loss += np.where(over, np.inf, waste * (lists.high - load))
     if lists.low:
         short = lists.low - load
         loss += np.maximum((price - floor - waste) * short, np.minimum(price, 0.0) * short)
