@@ -80,3 +80,30 @@ def test_it_converges_with_no_spare_room_from_centers_whose_prices_slope(k, capa
     bound = climbed(optimal_flow(problem, centers, Control()), 16)[1]
     found = solve(points, k, capacity, 0.04, min_load=least, time_limit=None)
     assert 0.955 * found.cost <= bound <= found.cost
+
+
+@needs_milp
+@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("kind", ["whole numbers, no spare room", "any numbers, own clients"])
+def test_clients_without_demand_do_not_lift_it_through_rounding(kind, seed):
+    rng, own = np.random.default_rng(seed), "own" in kind
+    points = rng.integers(0, 100, (7, 2)) * 1.0
+    demand = rng.uniform(1, 8, 7) if own else rng.permutation([1.0, 2, 2, 3, 4, 5, 7])
+    points, demand = np.vstack((points, points[:2] + 9)), np.append(demand, [0, 0])
+    options = {
+        "demand": demand,
+        "weight_by_demand": False,
+        "candidates": None if own else points + 1,
+    }
+    capacity = np.ceil(demand.sum() / 2 * (1.2 if own else 1))
+    optimum = milp_optimum(distances(points, options["candidates"]), 2, capacity, options, own)[1]
+    bound = climbed(solved(points, 2, capacity, **options), 12)[1]
+    assert 0.6 * optimum <= bound <= optimum * (1 + 1e-9)
+
+
+def test_a_site_that_cannot_reach_the_minimum_load_does_not_drag_it_down():
+    rng = np.random.default_rng(0)
+    points, sites = rng.uniform(0, 100, (300, 2)), rng.uniform(0, 100, (60, 2))
+    options = {"candidates": np.vstack((sites, [[-38, 50]])), "min_load": 40, "max_distance": 45}
+    ascent, highest = climbed(solved(points, 6, 55, **options), 40)
+    assert ascent.estimate > 0.99 * highest > 0

@@ -4,7 +4,7 @@ from itertools import islice
 
 import numpy as np
 import pytest
-from builders import unit_problem
+from builders import line, unit_problem
 from oracles import brute_force, checked_cost, distances
 
 from capclust_qgis.core import solve
@@ -100,3 +100,20 @@ def test_a_crowd_on_three_spots_is_proven_although_its_relaxation_costs_nothing(
     points = np.repeat([[0.0, 0.0], [3.0, 4.0], [90.0, 0.0]], [350, 350, 300], axis=0)
     result = solve(points, 10, 100, 0.001, time_limit=None)
     assert (result.cost, result.certified) == (250, True)
+
+
+def test_a_required_site_with_no_capacity_is_no_obstacle():
+    rng = np.random.default_rng(0)
+    points, sites = rng.uniform(0, 100, (60, 2)), rng.uniform(0, 100, (52, 2))
+    capacity = np.append(0, np.full(51, 14))
+    assert solve(points, 6, capacity, candidates=sites, required=[0], time_limit=None).certified
+
+
+def test_a_bound_below_zero_is_no_gain_and_the_run_ends():
+    """Each site holds one of its two clients, where a split flow would fill it."""
+    sites = line(*np.arange(24) * 10.0)
+    points, demand = np.vstack((np.repeat(sites, 2, 0), line(1))), np.append(np.full(48, 2), 1)
+    result = solve(
+        points, 24, 3, candidates=sites, demand=demand, allow_unassigned=True, time_limit=None
+    )
+    assert (result.loads.sum(), result.cost) == (49, 1)

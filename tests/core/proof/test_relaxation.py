@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from builders import unit_problem
+from builders import line, problem_of, unit_problem
 from oracles import distances
 
 from capclust_qgis.core.assignment.flow import optimal_flow
@@ -47,3 +47,17 @@ def test_a_cell_bounds_every_site_in_it(power, q):
         relaxation, np.arange(400), cells, worth, price, np.inf, 0.0, Cuts.none(400, 400)
     )
     assert (upper >= knapsack_values(distances(points, q=q) ** power, worth, 110)).all()
+
+
+def test_a_cell_does_not_lend_a_cut_to_a_site_that_is_too_large_for_it():
+    """13 clients need two sites of 10, but one of 13 serves them all, at a cost of 13."""
+    problem = problem_of(np.zeros((13, 2)), 1, [10, 13, 10], candidates=line(1, 1, 1.001))
+    relaxation = Relaxation(problem, optimal_flow(problem, np.array([1]), Control()), Control())
+    members, numbers = np.array([[True], [False], [True]]), np.array([[3.0, 10, 7, 5, 0, 1]]).T
+    cut, sites, worth = (
+        Cuts(np.ones((13, 1), bool), members, *numbers),
+        np.arange(3),
+        np.full(13, 6.0),
+    )
+    values = cell_values(relaxation, sites, 0 * sites, worth, np.zeros(3), -np.inf, 0.1, cut)
+    assert relaxation.bound(worth, sites, values, 0) - cut.refund() <= 13
