@@ -8,7 +8,7 @@ from itertools import chain
 import numpy as np
 
 from ..core import InputError, Result
-from ..core.surface import Bools, first_few, number, rounded_up
+from ..core.surface import Bools, Floats, first_few, number, rounded_up
 from ..reading.ground import is_on_earth
 from ..reading.points import Points
 from ..reading.strays import Strays, find_strays
@@ -21,9 +21,10 @@ from .task import Task
 NEARLY_NOBODY = 0.2  # as a share of the clients
 
 
-def warn_of_slips(task: Task, settings: Settings, log: Log) -> None:
+def warn_of_slips(clients: Points, sites: Points, settings: Settings, log: Log) -> None:
     """Those that show before solving."""
-    for text in chain(_percent(settings), _one_layer(task, settings), _misplaced(task, settings)):
+    same = _one_layer(clients.xy, sites.xy, settings)
+    for text in chain(_percent(settings), same, _misplaced(clients, sites, settings)):
         log.warn(text)
 
 
@@ -75,9 +76,8 @@ def _percent(settings: Settings) -> Iterator[str]:
         ).format(settings.label("EPSILON"), epsilon, epsilon, epsilon / 100)
 
 
-def _one_layer(task: Task, settings: Settings) -> Iterator[str]:
+def _one_layer(clients: Floats, hubs: Floats, settings: Settings) -> Iterator[str]:
     """Told by the points, since a layer has many spellings, and a selection of it is no slip."""
-    clients, hubs = task.clients.xy, task.sites.xy
     if settings.sites != "HUBS" or not 1 < len(clients) == len(hubs):
         return
     if (np.sort(clients[:, 0] + 1j * clients[:, 1]) == np.sort(hubs[:, 0] + 1j * hubs[:, 1])).all():
@@ -87,10 +87,10 @@ def _one_layer(task: Task, settings: Settings) -> Iterator[str]:
         ).format(settings.label("INPUT"), settings.label("HUBS"))
 
 
-def _misplaced(task: Task, settings: Settings) -> Iterator[str]:
+def _misplaced(clients: Points, sites: Points, settings: Settings) -> Iterator[str]:
     if settings["COST_TABLE"] is not None:  # then no distance depends on a position
         return
-    layers = [task.clients] if task.sites is task.clients else [task.clients, task.sites]
+    layers = [clients] if sites is clients else [clients, sites]
     found = find_strays(layers, settings.context.transformContext())
     for name, points, strays in zip(("INPUT", settings.sites), layers, found):
         swap = tr("With longitude and latitude (X and Y) swapped, they would lie by the clients.")

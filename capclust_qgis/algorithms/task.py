@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -31,7 +32,8 @@ class Task:
     distances: Straight | LookedUp
 
 
-def read_task(settings: Settings, log: Log) -> Task:
+def read_task(settings: Settings, log: Log, inspect: Callable[[Points, Points], None]) -> Task:
+    """`inspect` sees the clients and the sites before measuring, which a slip may make fail."""
     marks = {name: _read_sheet(settings, name, log) for name in list(settings.sheets)}
     started = log.elapsed
     clients = _read(settings, "INPUT", log, log.step(tr("Reading the clients"), 4 * bool(marks), 8))
@@ -43,6 +45,7 @@ def read_task(settings: Settings, log: Log) -> Task:
             for problem in csv_problems(layer):
                 log.warn(problem)
     holders = clients if sites is None else sites
+    inspect(clients, holders)
     arrays = {}
     for name in settings.names("field"):
         if settings[name] and settings.inputs[name].argument:

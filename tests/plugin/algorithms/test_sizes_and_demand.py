@@ -85,6 +85,7 @@ def test_free_centers_stand_at_the_means(cluster, crs):
     xs = sorted(center.geometry().asPoint().x() - ORIGIN[0] for center in centers.getFeatures())
     assert xs == pytest.approx([5, 1015], abs=0.01)
     assert run["COST"] == pytest.approx(2 * 5**2 + 2 * 15**2, rel=1e-3)
+    assert run["COST"] / 1.05 <= run["LOWER_BOUND"] <= run["COST"]
 
 
 @pytest.mark.parametrize(("demand", "capacity", "left"), [(120, 50, 20), (1.1, 0.5, 0.1)])

@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 import pytest
-from plugin_helpers import layer, line, native, near_bern, points, refused, scatter, towns
+from plugin_helpers import Log, layer, line, native, near_bern, points, refused, scatter, towns
 from qgis.core import (
     QgsDistanceArea,
     QgsPointXY,
@@ -211,3 +211,11 @@ def test_a_refusal_repeats_what_is_wrong_with_the_streets(cluster):
     crossing = roads([(-500, 0), (500, 0)], [(0, -500), (0, 500)])
     with refused("2 separate parts", "Split with lines"):
         cluster(points([(-400, 0), (400, 0), (0, -400), (0, 400)]), K=1, NETWORK=crossing)
+
+
+def test_a_failed_geocode_is_named_although_it_makes_the_run_fail(cluster):
+    positions, log = addresses(120), Log()
+    positions[7] = (0, 0)
+    with refused("Manhattan"):
+        cluster(coded(positions), METRIC=1, log=log, **QUICK)
+    assert list(named(log.warnings[0])) == ["A7"]
