@@ -47,7 +47,7 @@ def _lumpy(s: Search) -> bool:
 
 
 def _off_sites(s: Search) -> bool:
-    """Centers that may leave the sites take long to bound, and never quite come to rest."""
+    """Centers that may leave the sites are slow to bound, so that waits for level 1."""
     return s.problem.listed is not s.problem
 
 
@@ -90,12 +90,11 @@ TO_FIT = (
 TO_OPTIMISE = (
     Step(IMPROVING, lambda s: not s.level and is_tiny(s.problem), Search.finish_exactly),
     Step(IMPROVING, _leaves_some_out_of_reach, Search.cover),
-    Step(IMPROVING, lambda s: _flows_guide(s) and not s.level,
-         lambda s: s.rounds(UNLIMITED if _off_sites(s) else 2), STINT / 3),
+    Step(IMPROVING, lambda s: _flows_guide(s) and not s.level, lambda s: s.rounds(2), STINT / 3),
     Step(IMPROVING, lambda s: _flows_guide(s) and s.level, lambda s: s.rounds(UNLIMITED)),
     Step(IMPROVING, lambda s: _lumpy(s) and (s.level or not s.chooses),
          lambda s: s.whole_rounds(UNLIMITED), 2 * STINT),
-    Step(BOUNDING, lambda s: _short_of_aim(s) and not s.level,
+    Step(BOUNDING, lambda s: _short_of_aim(s) and not (s.level or _off_sites(s)),
          lambda s: s.prove(s.prover.raise_bound(s.best, np.inf)), np.inf),
     Step(BOUNDING, lambda s: _short_of_aim(s) and s.level,
          lambda s: s.prove(s.prover.raise_bound(s.best, _aim(s)))),
