@@ -26,7 +26,7 @@ def anneal(trials: Trials, sweeps: int, control: Control) -> Findings:
     labels, centers = state.label.copy(), trials.centers.copy()
     temperatures = np.append(np.geomspace(HOT, COLD, sweeps - QUENCH), np.zeros(QUENCH))
     for temperature in (*temperatures, None):
-        control.spend(STEPS * 3 * len(labels))
+        control.spend(STEPS * 2 * len(labels))
         cost = state.take_stock()
         better = cost < best
         best[better], centers[better] = cost[better], trials.centers[better]

@@ -131,14 +131,15 @@ class Prover:
         """Epochs, with a full evaluation whenever one is free, overdue or likely to be the last."""
         cooling, unproven = self._cooling, 0
         while True:
-            cooling.epoch(ascent, best.cost)
+            # Cuts give free centers new ways out, so they wait until the known ones are closed.
+            cooling.epoch(ascent, best.cost, cuts=ascent.is_listed or not self._misled)
             unproven, stalled = unproven + 1, cooling.stalled(best.cost)
             free = ascent.is_listed and len(ascent.watched) == len(ascent.sites)
             likely = cooling.guides and max(ascent.estimate, 0.0) >= goal
             if free or stalled or likely or unproven >= (2 if self._misled else UNPROVEN):
                 estimate = ascent.estimate
                 bound = estimate if free else ascent.evaluate(fully=True)
-                self._misled = bound < estimate - 0.02 * best.cost
+                self._misled = bound < estimate - (0.02 if ascent.is_listed else 0.004) * best.cost
                 self._prove(bound, best)
                 self.fractions, unproven = _fractions(ascent), 0
                 self._rule_out(ascent, best)

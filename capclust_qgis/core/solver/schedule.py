@@ -21,7 +21,7 @@ from .search import Search
 
 NEAR = 2e-3  # within this proven gap, no cheap improvement is left to look for
 STINT = 3e8  # work, in array entries: some seconds
-POLISH = 6e8  # work after which a run ends as soon as ε is proven
+POLISH = 4e8  # work on the solution after which a run ends as soon as ε is proven
 IDLE_LEVELS = 3  # levels in a row at which nothing is gained before the search gives up
 CHEAP = 10_000  # with up to this many clients...
 AIM = 0.02  # ...level 1 aims at this gap, however loose ε is...
@@ -166,7 +166,7 @@ def _climb_levels(search: Search) -> None:
         """However loose ε is, a small problem gets level 1: it finds most of what is cheap."""
         best = search.best
         near = (prover.serves_most or best.serves_all) and prover.certifies(best, NEAR)
-        polished = search.level > 1 or control.work > POLISH
+        polished = search.level > 1 or control.work - search.proving > POLISH
         return prover.is_optimal_flow or near or (polished and prover.certifies(best))
 
     search.enough = lambda solution: finished() or control.work > search.stint

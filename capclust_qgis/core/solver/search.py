@@ -29,6 +29,7 @@ class Search:
         self.prover = Prover(problem, epsilon, control, known)
         self.level = 0  # of the budgets
         self.stint = np.inf  # the count of work at which the present step should end
+        self.proving = 0  # the work that went into the bound
         self.enough: Enough = lambda solution: False  # ends the rounds early
         self.lower_step_may_fit = False  # on a ladder: with fewer centers, or more equal loads
         self.chooses = problem.settled_centers is None  # whether there are centers to choose
@@ -72,10 +73,12 @@ class Search:
             improver.settle_centers()
 
     def prove(self, proofs: Iterable[None]) -> None:
+        started = self.control.work
         for _ in proofs:
             self.record()
             if self.control.work > self.stint:
-                return
+                break
+        self.proving += self.control.work - started
 
     def finish_exactly(self, fit_only: bool = False) -> None:
         problem, listed = self.problem, self.problem.listed
