@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import Any
 
 from qgis.core import QgsProcessingFeedback
@@ -18,7 +19,7 @@ from .writer import Writer
 def run_pipeline(settings: Settings, feedback: QgsProcessingFeedback) -> dict[str, Any]:
     log = Log(feedback)
     in_words = settings.in_words()  # now, since a source whose layer has been removed crashes QGIS
-    task = read_task(settings, log, lambda *layers: warn_of_slips(*layers, settings, log))
+    task = read_task(settings, log, partial(warn_of_slips, settings, log))
     solved = solve_groups(task, split(task, settings, log), settings, log)
     warn_of_short_reach(task, solved, settings, log)
     plan = join(task, solved, settings)

@@ -21,7 +21,7 @@ from .task import Task
 NEARLY_NOBODY = 0.2  # as a share of the clients
 
 
-def warn_of_slips(clients: Points, sites: Points, settings: Settings, log: Log) -> None:
+def warn_of_slips(settings: Settings, log: Log, clients: Points, sites: Points) -> None:
     """Those that show before solving."""
     same = _one_layer(clients.xy, sites.xy, settings)
     for text in chain(_percent(settings), same, _misplaced(clients, sites, settings)):

@@ -13,8 +13,10 @@ from ..model.places import merge_stacks, pour
 from ..model.problem import Problem
 from ..model.solution import Solution
 from .levels import near_prices
-from .settling import Settling
+from .settling import Flow, Settling
 from .shortlists import Bins
+
+DESCENTS = 4  # from coarse to fine, for one flow at most
 
 
 def optimal_flow(
@@ -36,8 +38,7 @@ def optimal_flow(
     count = len(heads)
     bins = Bins(centers[heads], totals(spot, low, count), totals(spot, high, count))
     stacks = merge_stacks(problem)
-    start = near_prices(stacks.problem, bins, None if prices is None else prices[heads], control)
-    flow = Settling(stacks.problem, bins, *start).settle(control)
+    flow = _settled(stacks.problem, bins, None if prices is None else prices[heads], control)
     client, center, amount = flow.client, flow.center, flow.amount
     k, first = len(centers), np.append(heads, len(centers))
     if count < k or stacks.problem is not problem:
@@ -56,6 +57,19 @@ def optimal_flow(
         amount = np.append(amount, np.zeros(len(empty)))[order]
     options = first[flow.options[stacks.labels]]
     return Solution(problem, centers, flow.prices[spot], client, center, amount, options)
+
+
+def _settled(problem: Problem, bins: Bins, prices: Floats | None, control: Control) -> Flow:
+    """Where the exact finish strays, Newton's method takes over again from where it got to."""
+    flow, descents = None, 0
+    while flow is None:
+        descents += 1
+        start = near_prices(problem, bins, prices, control)
+        settling = Settling(problem, bins, start.prices, start.options, start.arcs, start.margin)
+        # Large clients look misplaced at the best of prices, so a sound start is the measure.
+        growth = np.inf if descents == DESCENTS else 0.0 if start.failed else 4.0
+        flow, prices = settling.settle(control, growth), settling.prices
+    return flow
 
 
 def _share_out(loads: Floats, spot: Ints, low: Floats, high: Floats) -> Floats:

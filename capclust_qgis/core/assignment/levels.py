@@ -44,6 +44,7 @@ class Start(NamedTuple):
     options: Shortlists
     arcs: Arcs  # that are likely to be used
     margin: Floats | None  # (clients,) within which an option may come into use
+    failed: bool = False  # much demand is still out of place
 
 
 def near_prices(problem: Problem, bins: Bins, prices: Floats | None, control: Control) -> Start:
@@ -90,7 +91,8 @@ class _Descent:
                 continue
             blurred = self._cooled(blurred)
             if not self.finer:
-                return Start(self.prices, self.options, blurred.likely_arcs(), 5 * self.blur)
+                arcs, failed = blurred.likely_arcs(), blurred.error > ASTRAY
+                return Start(self.prices, self.options, arcs, 5 * self.blur, failed)
             self._refine(blurred.links()[1])
 
     def _excess(self, home: Ints) -> Floats:
@@ -264,6 +266,8 @@ class _Descent:
                 or stage == STAGES - 1
             ):
                 break
+            if blurred.error > 2 * ASTRAY and not self.retries:
+                break  # a narrower blur would only be further astray
             if last and self.k < 100 and self._is_near(blurred.home):
                 break
             self.blur = self.blur * np.clip((0.7 * goal / local) ** 0.7, self.cooling, 1.0)

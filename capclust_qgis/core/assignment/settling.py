@@ -30,6 +30,7 @@ BORDER = 24  # how many clients may cross between two centers before the lists a
 LEEWAY = 6.0  # times the usual stride, where the first arcs are given
 CROWD = 8  # with more misplaced clients for each center, they are first moved roughly
 ROUGH_TURNS = 40
+ASTRAY = 50_000  # misplaced clients at one center × √centers: shortest paths would take too long
 TIES = 8  # arcs that a scan adds for a client at most, for each center that it fills
 
 
@@ -79,10 +80,14 @@ class Settling:
         self.own = own / self.stride  # (centers,) the part of a stride that is on the local scale
         self.shift, self.border = np.zeros(self.k), BORDER
 
-    def settle(self, control: Control) -> Flow:
+    def settle(self, control: Control, growth: float) -> Flow | None:
+        """The optimal flow; or None once the misplaced are many, and `growth` times the first."""
         turn, rough, before = 0, False, np.inf
+        astray = max(ASTRAY / self.k**0.5, growth * (self._misplaced().max() + 1))
         while True:
             wrong, prices = self._misplaced(), self.prices
+            if wrong.max() > astray:
+                return None
             crowd = max(wrong.mean(), wrong.max() / 8) * (turn > 0 or self.margin is None)
             rough = turn < ROUGH_TURNS and crowd > CROWD and (crowd < 0.7 * before or not rough)
             flow, paid, held = self._solve(wrong, rough, control)

@@ -6,6 +6,8 @@ import scipy.optimize
 import scipy.sparse
 from oracles import distances, matching_cost
 
+from capclust_qgis.core import assign
+from capclust_qgis.core.assignment import levels
 from capclust_qgis.core.assignment.flow import optimal_flow
 from capclust_qgis.core.assignment.leaps import leap
 from capclust_qgis.core.assignment.response import shifts
@@ -172,3 +174,19 @@ def test_one_large_client_fills_many_centers_in_a_few_passes():
     result = transport(arcs, np.full(k, 5.0 * k), limits, 0 * row, control)
     assert result.amount.tolist() == [5] * k
     assert control.work < 10 * 4 * k * k  # a pass goes through the k² edges, at 4 each
+
+
+def test_a_finish_that_strays_starts_again_and_ends_at_the_same_optimum(monkeypatch):
+    """With no misplaced client allowed, every descent but the last is thrown away."""
+    points = np.random.default_rng(0).random((800, 2)) ** 2
+    hubs, descents, near_prices = np.random.default_rng(1).random((40, 2)), [], levels.near_prices
+
+    def failing(*arguments):
+        descents.append(near_prices(*arguments)._replace(failed=True))
+        return descents[-1]
+
+    monkeypatch.setattr("capclust_qgis.core.assignment.flow.near_prices", failing)
+    monkeypatch.setattr("capclust_qgis.core.assignment.settling.ASTRAY", 0)
+    cost = assign(points, hubs, 20).cost
+    assert len(descents) > 1
+    assert cost == pytest.approx(matching_cost(distances(points, hubs), 20), rel=1e-9)
