@@ -24,7 +24,8 @@ from .whole_knapsack import make_whole
 LONGEST = 0.05  # step, as a part of the local cost
 TIDE = 0.02  # the longest step of all worths alike, as a part of what a unit gains
 MISLED = 0.3  # a surprise of this size shows that the lists were too short
-UNEVEN = 0.25  # of the demand
+UNEVEN = 0.25  # of the demand: with more covered wrongly, the openings are far off
+USED = 0.02  # the least opening that counts in the search for cuts
 WIDTH = 6  # clients of a site that are tried in every combination, in a step
 
 
@@ -66,39 +67,50 @@ class Ascent(Values):
         `softness` is a part of a cluster's mean cost. With `cut`, it adds cuts that it ends up
         breaking. Either way, the lists must be made anew.
         """
-        climb, core, later = _Climb(self, softness), self.lists.sites, steps - steps // 2
-        sums: list[Floats] = []
-        for step in range(steps):
-            if step >= steps // 2:
-                before = [climb.worth, self.cuts.tolls]
+        climb, later = _Climb(self, softness), steps - steps // 2
+        for _ in range(steps - later):
             climb.step()
-            if step >= steps // 2:
-                now = [*before, climb.opening, climb.served() if cut else np.zeros(0)]
-                sums = [total + part for total, part in zip(sums, now)] or now
+        sums: list[Floats] = []
+        for _ in range(later):
+            before = [climb.worth, self.cuts.tolls]
+            climb.step()
+            now = [*before, climb.opening, climb.served() if cut else np.zeros(0)]
+            sums = [total + part for total, part in zip(sums, now)] or now
         worth, self.cuts.tolls, opening, served = (total / later for total in sums)
+        self.opening = np.zeros(len(self.price))
+        self.opening[self.lists.sites] = opening
+        self._take_prices(climb)
+        self._fit_lists(climb)
+        self._moved_to(worth)
+        if cut and (opening > USED).any():
+            self._add_cuts(climb, served, opening)
 
+    def _take_prices(self, climb: _Climb) -> None:
+        """The core's prices, and for the other sites the change that was seen around them."""
+        core, least = self.lists.sites, self.relaxation.least_price
+        shift = climb.around(climb.price - self.price[core])
+        self.price = np.maximum(self.price + shift[self.anchor], least)
         # A site whose list ran out has lost its price, which cannot be far below the others'.
-        drift, least = climb.around(climb.price - self.price[core]), self.relaxation.least_price
-        self.price = np.maximum(self.price + drift[self.anchor], least)
         self.price[core] = np.maximum(climb.price, self.price[core] - self.depth[self.anchor[core]])
         listed = climb.around(np.ones(len(core)))
         self.field = climb.around(self.price[core]) + (1 - listed) * self.field
-        self.opening = np.zeros(len(self.price))
-        self.opening[core] = opening
+        self.level, self.slack = max(self.quotas.level, least) - 3 * climb.tau, climb.tau / 2
+
+    def _fit_lists(self, climb: _Climb) -> None:
+        """The next lists look further ahead where these held a client back, or misled the steps."""
         held = climb.capped & (climb.cover < 0.7)
         self.leash = np.where(held, np.minimum(3 * self.leash, 9), np.maximum(self.leash / 3, 1))
-        self.level, self.slack = max(self.quotas.level, least) - 3 * climb.tau, climb.tau / 2
-        self.margin = float(
-            np.clip(self.margin * (2 if self.surprise > MISLED else 0.5), MARGIN, 0.5)
+        self.margin = min(max(self.margin * (2 if self.surprise > MISLED else 0.5), MARGIN), 0.5)
+
+    def _add_cuts(self, climb: _Climb, served: Floats, opening: Floats) -> None:
+        problem, used = self.relaxation.problem, np.flatnonzero(opening > USED)
+        climb.matrix.data = served
+        shares, sites = climb.matrix[used], self.lists.sites[used]
+        shares.eliminate_zeros()
+        new = broken_cuts(
+            shares, opening[used], sites, problem.demand, problem.loads.high, self.anchor
         )
-        self._moved_to(worth)
-        if cut and (opening > 0.02).any():
-            climb.matrix.data, used = served, np.flatnonzero(opening > 0.02)
-            demand, high = self.relaxation.problem.demand, self.relaxation.problem.loads.high
-            shares = climb.matrix[used]
-            shares.eliminate_zeros()
-            new = broken_cuts(shares, opening[used], core[used], demand, high, self.anchor)
-            self.cuts = self.cuts.renewed(new)
+        self.cuts = self.cuts.renewed(new)
 
 
 class _Climb:
@@ -106,16 +118,10 @@ class _Climb:
 
     def __init__(self, ascent: Ascent, softness: float) -> None:
         self.ascent, self.relaxation, lists = ascent, ascent.relaxation, ascent.lists
-        self.tau, self.softness, self.scale = (
-            softness * ascent.cluster_cost,
-            softness,
-            ascent.site_cost[lists.sites],
-        )
-        self.worth, self.price, self.band = (
-            ascent.worth,
-            ascent.price[lists.sites],
-            0.05 * self.scale,
-        )
+        self.tau, self.softness = softness * ascent.cluster_cost, softness
+        self.worth, self.price = ascent.worth, ascent.price[lists.sites]
+        self.scale = ascent.site_cost[lists.sites]
+        self.band = 0.05 * self.scale  # within which each price is likely to stay
         self.floor = np.maximum(self.price - 100 * self.scale, self.relaxation.least_price)
         ends, shape = np.append(lists.starts, len(lists.client)), (len(self.price), len(self.worth))
         self.matrix = csr_matrix((lists.cost, lists.client, ends), shape)  # what each site takes
@@ -167,10 +173,8 @@ class _Climb:
         self.price, self.band = filled.price, np.clip(band, 0.01 * self.scale, self.scale)
         filled.value[:] += bonus
         if self.relaxation.whole:
-            near = (
-                self.ascent.quotas.net(lists.sites, filled.value)
-                > self.ascent.quotas.level - 6 * self.tau
-            )
+            quotas = self.ascent.quotas
+            near = quotas.net(lists.sites, filled.value) > quotas.level - 6 * self.tau
             which = np.flatnonzero(near | self.relaxation.problem.is_required[lists.sites])
             self.relaxation.control.spend(len(which) << WIDTH)
             make_whole(lists, self.worth, filled, self.floor, which, WIDTH)
@@ -180,19 +184,14 @@ class _Climb:
         """Raising all worths alike moves no opening, so that gets steps of its own length."""
         ascent, relaxation = self.ascent, self.relaxation
         lack = np.sign(lack) * (abs(lack) > 1e-5)
-        gain = (
-            max(ascent.cluster_cost, abs(ascent.quotas.level))
-            * relaxation.problem.k
-            / relaxation.size.sum()
-        )
+        gain = max(ascent.cluster_cost, abs(ascent.quotas.level))
+        gain = gain * relaxation.problem.k / relaxation.size.sum()  # of a unit
         length = abs(ascent.tide) * (1.2 if lack * ascent.tide > 0 else 0.5)
         ascent.tide = tide = lack * min(max(length, 0.01 * self.softness * gain), TIDE * gain)
         if self.steps % 10 == 0:  # where centers are full it only moves prices, and the lists hold
             self.full = self.around(1.0 * (self.price != 0))
         self.steps += 1
-        self.upper, self.price = (
-            self.upper + tide * self.full,
-            self.price + tide * (self.price != 0),
-        )
+        self.upper = self.upper + tide * self.full
+        self.price = self.price + tide * (self.price != 0)
         ascent.ceiling += tide
         return tide * relaxation.counted

@@ -128,17 +128,17 @@ class Prover:
         return self._ascent
 
     def _climb(self, ascent: Ascent, best: Solution, goal: float) -> Iterator[None]:
-        """Epochs, with a full evaluation whenever one is free, overdue or likely to be the last."""
+        """Epochs, with a full evaluation whenever one costs nothing, is overdue or may be the last."""
         cooling, unproven = self._cooling, 0
         while True:
             # Cuts give free centers new ways out, so they wait until the known ones are closed.
             cooling.epoch(ascent, best.cost, cuts=ascent.is_listed or not self._misled)
             unproven, stalled = unproven + 1, cooling.stalled(best.cost)
-            free = ascent.is_listed and len(ascent.watched) == len(ascent.sites)
+            every = ascent.is_listed and len(ascent.watched) == len(ascent.sites)
             likely = cooling.guides and max(ascent.estimate, 0.0) >= goal
-            if free or stalled or likely or unproven >= (2 if self._misled else UNPROVEN):
+            if every or stalled or likely or unproven >= (2 if self._misled else UNPROVEN):
                 estimate = ascent.estimate
-                bound = estimate if free else ascent.evaluate(fully=True)
+                bound = estimate if every else ascent.evaluate(fully=True)
                 self._misled = bound < estimate - (0.02 if ascent.is_listed else 0.004) * best.cost
                 self._prove(bound, best)
                 self.fractions, unproven = _fractions(ascent), 0
