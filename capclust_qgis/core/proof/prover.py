@@ -128,7 +128,7 @@ class Prover:
         return self._ascent
 
     def _climb(self, ascent: Ascent, best: Solution, goal: float) -> Iterator[None]:
-        """Epochs, with a full evaluation whenever one costs nothing, is overdue or may be the last."""
+        """Epochs, with a full evaluation when one costs nothing, is overdue or may be the last."""
         cooling, unproven = self._cooling, 0
         while True:
             # Cuts give free centers new ways out, so they wait until the known ones are closed.

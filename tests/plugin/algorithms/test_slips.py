@@ -72,7 +72,8 @@ def test_zeros_in_a_projection_or_with_no_crs(cluster):
     clients = coded([*near_bern(scatter(20)), (0, 0)], "EPSG:2056")
     (warning,) = cluster(clients, **QUICK).log.warnings
     assert list(named(warning)) == ["A20"] and "0, 0" in warning
-    warning = cluster(coded([*addresses(20), (0, 0)], ""), **QUICK).log.warnings[-1]
+    warning, no_crs = cluster(coded([*addresses(20), (0, 0)], ""), **QUICK).log.warnings
+    assert "no CRS" in no_crs
     assert '"A20" (49.6 off)' in warning and "0, 0" in warning  # √(9.18² + 48.78²)
 
 
