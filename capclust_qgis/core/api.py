@@ -34,12 +34,16 @@ def solve(
     time_limit: float | None = 60,
     progress: Callable[[Progress], object] | None = None,
     metric: Any = "euclidean",
+    imbalance: float | None = None,
+    second_demand: Any = None,
+    second_capacity: float | None = None,
 ) -> Result:
     """Chooses at most k centers, each serving at most `capacity`, at the least Σ distance^power.
 
     It works until the cost is proven within 1 + epsilon of the optimum, until nothing more can be
     gained, or for `time_limit` seconds. With no k it opens the fewest centers that hold the demand;
-    with no capacity it makes the loads as equal as possible. `progress` returns True to stop it.
+    with no capacity it keeps the loads within `imbalance` of their mean, or else as equal as
+    possible. `progress` returns True to stop it.
     """
     if free_centers and candidates is not None:
         raise InputError(
@@ -65,6 +69,9 @@ def assign(
     time_limit: float | None = 60,
     progress: Callable[[Progress], object] | None = None,
     metric: Any = "euclidean",
+    imbalance: float | None = None,
+    second_demand: Any = None,
+    second_capacity: float | None = None,
 ) -> Result:
     """Assigns the points to centers that exist already, within `capacity`, at the least cost.
 

@@ -68,6 +68,10 @@ def number(value: float) -> str:
     return f"{value:,.0f}" if abs(value) >= 1e9 else f"{value:,.10g}"
 
 
+def percent(fraction: float) -> str:
+    return f"{number(100 * fraction)}%"
+
+
 def length(distance: float) -> str:
     """A distance in an `InputError`, whose reader may know the unit."""
     return number(distance) + UNIT

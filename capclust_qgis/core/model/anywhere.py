@@ -29,7 +29,11 @@ class Anywhere(Placement):
         if copies > 1:
             metric = metric.with_sites(np.tile(metric.sites, (copies, 1)))
         loads = replace(problem.loads, high=np.tile(problem.loads.high, copies))
-        return replace(problem, loads=loads, placement=Placement()).with_pairs(metric=metric)
+        if second := problem.second:
+            high = np.tile(second.loads.high, copies)
+            second = second._replace(loads=replace(second.loads, high=high))
+        listed = replace(problem, loads=loads, second=second, placement=Placement())
+        return listed.with_pairs(metric=metric)
 
     def placed(self, metric: Metric, sites: Ints) -> Centers:
         return cast(Coordinates, metric).sites[sites]

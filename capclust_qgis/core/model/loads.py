@@ -2,19 +2,25 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from ..base.arrays import Floats
-from ..base.errors import Limit, number
+from ..base.arrays import Floats, Ints
+from ..base.errors import Limit, number, percent
+from .units import NOISE
 
 
 @dataclass(frozen=True, eq=False)
 class Loads:
     high: Floats  # (sites,), at most the total demand
     low: float = 0.0
+    imbalance: float | None = None  # if the band stands for one: this part of the mean load
+    floating: bool = False  # the mean is that of a solution's own loads, since some may go unserved
+    slack: float = 0.0  # what a sum of amounts may have lost in being rounded to units
 
     @property
     def alike(self) -> bool:
@@ -25,13 +31,46 @@ class Loads:
         """A center pays for load only to reach a minimum."""
         return -np.inf if self.low else 0.0
 
+    def around(self, mean: float, imbalance: float) -> tuple[float, float]:
+        """The least and the largest whole load within `imbalance` of `mean`."""
+        reach = mean * (imbalance + NOISE * (1 + imbalance)) + self.slack * (1 + imbalance)
+        return float(max(0, math.ceil(mean - reach))), float(math.floor(mean + reach))
+
     def shortfall(self, loads: Floats) -> float:
         return float(np.maximum(self.low - loads, 0.0).sum())
+
+    def excess(self, loads: Floats, sites: Ints) -> float:
+        return float(np.maximum(loads - self.high[sites], 0.0).sum())
+
+    def breach(self, loads: Floats, sites: Ints) -> float:
+        """How far the loads of the centers at `sites` are out of bounds, in all."""
+        breach = self.excess(loads, sites) + self.shortfall(loads)
+        if self.floating and self.imbalance is not None and len(loads):
+            low, high = self.around(float(loads.mean()), self.imbalance)
+            breach += float(np.maximum(np.maximum(loads - high, low - loads), 0.0).sum())
+        return breach
 
     def binding(self, high: Floats, price: Floats) -> Floats:
         """The load that a price holds a center to."""
         return np.where(price > 0, high, self.low)
 
     def limits(self, unit: float) -> Iterator[Limit]:
-        if self.low:
+        if self.imbalance is not None:
+            yield Limit(f"an imbalance of {percent(self.imbalance)}", "raise the imbalance")
+        elif self.low:
             yield Limit(f"a minimum load of {number(self.low * unit)}", "lower the minimum load")
+
+
+class Second(NamedTuple):
+    """A second amount that each client brings whole. It has its own limits, and costs nothing."""
+
+    demand: Floats  # (clients,) in units
+    loads: Loads
+    unit: float = 1.0
+
+    def limits(self) -> Iterator[Limit]:
+        if self.loads.imbalance is not None:
+            yield Limit("the second demand balanced too", "drop the second demand")
+        else:
+            name = f"a second capacity of {number(self.loads.high.max() * self.unit)}"
+            yield Limit(name, "raise the second capacity")

@@ -16,7 +16,7 @@ import numpy as np
 from ..base.arrays import NONE, Bools, Centers, Floats, Ints
 from ..base.errors import Limit
 from ..metrics.metric import Metric
-from .loads import Loads
+from .loads import Loads, Second
 from .pairs import Pairs
 from .placement import Placement
 
@@ -55,6 +55,7 @@ class Problem:
     placement: Placement = field(default_factory=Placement)
     service: Service = field(default_factory=Service)
     unit: float = 1.0
+    second: Second | None = None  # at the seam of loads; it needs whole demands
 
     @property
     def metric(self) -> Metric:
@@ -71,6 +72,22 @@ class Problem:
     @cached_property
     def total(self) -> float:
         return float(self.demand.sum())
+
+    @cached_property
+    def amounts(self) -> Floats:
+        """(clients, amounts) the demand, and the second amount if there is one."""
+        return np.column_stack([self.demand, *([self.second.demand] if self.second else [])])
+
+    @property
+    def amount_loads(self) -> list[Loads]:
+        """The limits on each of the `amounts`."""
+        return [self.loads, *([self.second.loads] if self.second else [])]
+
+    @cached_property
+    def exchange(self) -> Floats:
+        """(amounts,) what a unit of each counts for, in units of demand: all totals count alike."""
+        sums = np.maximum(self.amounts.sum(axis=0), 1.0)
+        return sums[0] / sums
 
     @cached_property
     def bulk(self) -> Floats:
@@ -107,6 +124,8 @@ class Problem:
     def usable(self) -> Ints:
         """The sites that could open."""
         fits = self.loads.high >= np.maximum(self.least_load, min(1.0, self.demand.min()))
+        if self.second and self.service.own_client:
+            fits &= self.second.loads.high >= self.second.demand
         return np.flatnonzero(fits | self.is_required)
 
     @property
@@ -124,9 +143,9 @@ class Problem:
 
     @cached_property
     def split(self) -> Problem:
-        """The same problem, but any demand may be split."""
+        """The same problem, but any demand may be split, and there is no second amount."""
         service = Service(partial=self.service.partial)
-        return self if service == self.service else replace(self, service=service)
+        return self if service == self.service else replace(self, service=service, second=None)
 
     @cached_property
     def listed(self) -> Problem:
@@ -147,6 +166,13 @@ class Problem:
     def capacity_of(self, centers: Centers) -> Floats:
         return self.loads.high[self.placement.sites_of(centers)]
 
+    def bands(self, centers: Centers) -> tuple[Floats, Floats]:
+        """(centers, amounts) the least and the most that each center may hold."""
+        sites = self.placement.sites_of(centers)
+        high = np.column_stack([loads.high[sites] for loads in self.amount_loads])
+        return np.tile([loads.low for loads in self.amount_loads], (len(sites), 1)), high
+
     def limits(self) -> list[Limit]:
         """What could be in a solution's way, besides the capacity."""
-        return [*self.service.limits(), *self.loads.limits(self.unit), *self.pairs.limits()]
+        loads = [*self.loads.limits(self.unit), *(self.second.limits() if self.second else ())]
+        return [*self.service.limits(), *loads, *self.pairs.limits()]

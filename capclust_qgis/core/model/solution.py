@@ -84,6 +84,24 @@ class Solution:
         return totals(self.center, self.amount, len(self.centers) + 1)[:-1]
 
     @cached_property
+    def amount_loads(self) -> Floats:
+        """(centers, amounts) the loads, and those of the second amount if there is one."""
+        second, loads = self.problem.second, [self.loads]
+        if second:
+            loads.append(totals(self.center, second.demand[self.client], len(self.loads) + 1)[:-1])
+        return np.column_stack(loads)
+
+    @cached_property
+    def breaches(self) -> Floats:
+        """(amounts,) the load out of bounds, each in its own units."""
+        problem, openings = self.problem, self.problem.openings
+        # A solution that serves nobody keeps a center for the search to start from. It is closed.
+        if not (len(self.served) or openings.fewest or len(openings.required)):
+            return np.zeros(len(problem.amount_loads))
+        sites, columns = problem.placement.sites_of(self.centers), self.amount_loads.T
+        return np.array([on.breach(held, sites) for on, held in zip(problem.amount_loads, columns)])
+
+    @cached_property
     def labels(self) -> Ints:
         """(clients,) the center of each client's largest piece."""
         if len(self.client) == self.problem.n:
@@ -98,10 +116,7 @@ class Solution:
 
     @cached_property
     def rank(self) -> Rank:
-        # A solution that serves nobody keeps a center for the search to start from. It is closed.
-        openings = self.problem.openings
-        opened = len(self.served) or openings.fewest or len(openings.required)
-        breach = self.excess + (self.problem.loads.shortfall(self.loads) if opened else 0.0)
+        breach = float(self.breaches @ self.problem.exchange)
         left = self.amount[self.left_out]
         return Rank(breach, float(left.sum()), int((left == 0).sum()), self.cost)
 

@@ -19,6 +19,11 @@ class Units(NamedTuple):
     size: float
     rounded: bool  # no unit divides the amounts, and the demands were rounded down
 
+    @property
+    def slack(self) -> float:
+        """What a sum of the demands may have lost."""
+        return float(len(self.demand) * self.rounded)
+
     def at_most(self, limit: Floats) -> Floats:
         """A capacity in units. Rounding must not spoil an exact fit."""
         units = np.minimum(limit, 2 * MOST_UNITS * self.size) / self.size

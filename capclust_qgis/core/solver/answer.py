@@ -12,10 +12,10 @@ from ..metrics.choose import NameSites
 from ..model.problem import Problem
 from ..model.solution import Solution
 from ..model.units import tidied
+from .bands import band_note
 from .options import Options
 from .result import STATUSES, Result, Shares, Trace
 from .search import Search
-from .sizes import equal_loads_note
 from .ties import settle_ties
 
 
@@ -63,7 +63,9 @@ def _notes(
     if opened < (options.k or 0):
         yield f"Only {opened:,} of the {options.k:,} centers open: {_why_fewer(problem, opened)}."
     if options.capacity is None:
-        yield equal_loads_note(problem)
+        yield band_note(problem)
+    if options.second_demand is not None and problem.second is None:
+        yield "Nothing limits the second demand. Give an imbalance or a second capacity for that."
     if search.lower_step_may_fit:
         wish = "more equal loads" if options.k else "fewer centers"
         yield f"No solution with {wish} was found, but it is not proven that none exists."

@@ -12,7 +12,7 @@ from ..base.errors import InfeasibleError, length, rounded_up
 from ..metrics.choose import NameSites
 from ..metrics.metric import Metric
 from ..model.problem import Problem
-from . import refusals, sizes
+from . import bands, refusals, sizes
 from .answer import result_of
 from .ladders import first_that_fits, most_equal
 from .options import Options
@@ -50,6 +50,11 @@ def _valid_search(problem: Problem, options: Options, attempt: Attempt) -> tuple
         hopeless = lost | (problem.grain > max(1.0, problem.loads.high.max()))
         ladder = sizes.fewest_centers(problem, hopeless)
         search = first_that_fits(ladder, attempt, problem.demand[hopeless].sum())
+    elif options.imbalance is not None:
+        refusals.check_count(problem, options.k)
+        banded = bands.within(problem, options.imbalance, bands.servable(problem, lost))
+        refusals.check_band(banded)
+        make_valid(search := attempt(banded))
     elif options.capacity is None:
         search = most_equal(problem, lost, attempt)
     else:

@@ -14,7 +14,7 @@ from ..base.errors import InputError, number
 from ..metrics.coordinates import Coordinates
 from ..metrics.metric import Metric
 from ..model.anywhere import Anywhere
-from ..model.loads import Loads
+from ..model.loads import Loads, Second
 from ..model.pairs import Pairs
 from ..model.placement import Placement
 from ..model.problem import Openings, Problem, Service
@@ -37,6 +37,9 @@ class Options:
     max_distance: Any
     allow_unassigned: bool
     seed: int
+    imbalance: float | None
+    second_demand: Any  # once checked: (clients,) or None
+    second_capacity: float | None
     k: int | None = None
     required: Any = None
     free_centers: bool = False
@@ -52,6 +55,7 @@ class Options:
         """The same options in one form each, or an `InputError`."""
         sites, reach = metric.n_sites, math.inf if self.max_distance is None else self.max_distance
         k = sites if self.existing else self.k
+        self._check_balance(k)
         if k is None and self.capacity is None:
             raise InputError("Both k and the capacity are empty. Give at least one of them.")
         options = replace(
@@ -64,12 +68,40 @@ class Options:
             max_distance=real("max_distance", reach, 0, finite=False),
             demand=None if self.demand is None else _demands(self.demand, metric.n_clients),
             capacity=None if self.capacity is None else _capacities(self.capacity, sites),
+            imbalance=None if self.imbalance is None else real("imbalance", self.imbalance, 0),
+            second_demand=self._second_demands(metric.n_clients),
+            second_capacity=None
+            if self.second_capacity is None
+            else real("second_capacity", self.second_capacity, 0, True, finite=False),
             required=np.arange(sites) if self.existing else _required(self.required, sites),
         )
         if self.free_centers:
             _check_free(metric, self.capacity, options.required)
         options._check_together()
         return options
+
+    def _check_balance(self, k: int | None) -> None:
+        if self.imbalance is not None and self.capacity is not None:
+            raise InputError(
+                "An imbalance cannot be combined with a capacity, since it sets the largest load "
+                "itself. Drop one of the two options."
+            )
+        if self.imbalance is not None and k is None:
+            raise InputError(
+                "An imbalance needs the number of centers, since the mean load is the demand over "
+                "that number. Give k."
+            )
+        if self.split_demand and not (self.second_demand is None and self.second_capacity is None):
+            raise InputError(
+                "Split demand cannot be combined with a second demand or a second capacity, since "
+                "a client brings its second amount whole. Drop one of the two options."
+            )
+
+    def _second_demands(self, n: int) -> Floats | None:
+        """With a second capacity alone, each client counts as 1."""
+        if self.second_demand is None:
+            return None if self.second_capacity is None else np.ones(n)
+        return _demands(self.second_demand, n, "second_demand")
 
     def _check_together(self) -> None:
         if self.k and len(self.required) > self.k:
@@ -90,30 +122,55 @@ class Options:
         return np.full(metric.n_sites, np.inf) if self.capacity is None else self.capacity
 
     def problem(self, metric: Metric) -> Problem:
-        """Puts each checked option at its seam. No k gives k 0, and no capacity no limit."""
+        """Puts each checked option at its seam. No k gives k 0, and no capacity no limit.
+
+        An imbalance gets its band later, from `bands.py`.
+        """
         demands, capacities = self.demands(metric), self.capacities(metric)
         weight = demands if self.weight_by_demand else np.ones(len(demands))
         _check_costs(metric.extent(), self.power, weight.max())
         limits = np.append(capacities, self.min_load)
         if self.split_demand and self.capacity is None:  # equal loads are then the total over k
-            limits = np.append(limits, demands.sum() / (self.k or 1))
+            limits = np.append(limits, self._shares() * demands.sum() / (self.k or 1))
         units = in_units(demands, limits, not self.split_demand)
         low = units.at_least(self.min_load)
-        unsplit = self.demand is not None and not self.split_demand
+        high = np.minimum(units.at_most(capacities), max(units.demand.sum(), low, 1.0))
+        given = self.demand is not None or self.second_demand is not None
+        unsplit, second = given and not self.split_demand, self._second(metric)
         at_clients = metric.sites_are_clients and not (self.existing or self.free_centers)
         return Problem(
             Pairs(metric, weight / np.maximum(units.demand, 1.0), self.power, self.max_distance),
             units.demand,
-            Loads(np.minimum(units.at_most(capacities), max(units.demand.sum(), low, 1.0)), low),
+            Loads(high, low, slack=units.slack),
             Openings(self.k or 0, required=self.required),
             Anywhere() if self.free_centers else Placement(),
             Service(
-                whole=unsplit and bool(units.demand.max() > 1),
+                whole=unsplit and bool(units.demand.max() > 1 or second),
                 own_client=unsplit and at_clients,
                 partial=bool(self.allow_unassigned),
             ),
             units.size,
+            second,
         )
+
+    def _shares(self) -> Floats:
+        """The parts of the mean load that a unit of split demand must divide."""
+        if self.imbalance is None:
+            return np.ones(1)
+        if self.allow_unassigned:  # the mean may be any number, and only the finest unit will do
+            return np.array([1 / math.pi])
+        return np.array([1, 1 - self.imbalance, 1 + self.imbalance])
+
+    def _second(self, metric: Metric) -> Second | None:
+        """The second amount, if anything limits it."""
+        capacity = self.second_capacity
+        if self.second_demand is None or (capacity is None and self.imbalance is None):
+            return None
+        units = in_units(self.second_demand, np.zeros(0), True)
+        high = units.at_most(np.full(metric.n_sites, capacity or np.inf))
+        imbalance = self.imbalance if capacity is None else None
+        loads = Loads(np.minimum(high, units.demand.sum()), 0.0, imbalance, slack=units.slack)
+        return Second(units.demand, loads, units.size)
 
 
 def real(name: str, value: Any, least: float, strictly: bool = False, finite: bool = True) -> float:
@@ -143,13 +200,13 @@ def _amounts(name: str, values: Any, count: int, of: str) -> Floats:
     return array
 
 
-def _demands(demand: Any, n: int) -> Floats:
-    values = _amounts("demand", demand, n, "clients")
+def _demands(demand: Any, n: int, name: str = "demand") -> Floats:
+    values, words = _amounts(name, demand, n, "clients"), name.replace("_", " ")
     bad = np.flatnonzero(~((values >= 0) & (values < 1e100)))
     if len(bad):
         raise InputError(
-            f"{len(bad):,} of {n:,} demands are negative, missing or infinite. Give each client a "
-            "demand of 0 or more.",
+            f"{len(bad):,} of {n:,} {words}s are negative, missing or infinite. Give each client "
+            f"a {words} of 0 or more.",
             bad,
         )
     return values

@@ -9,11 +9,12 @@ from scipy.sparse import coo_matrix
 from scipy.sparse.csgraph import connected_components
 
 from ..base.arrays import Bools, Floats
-from ..base.errors import InfeasibleError, NoFitError, length, number
+from ..base.errors import InfeasibleError, NoFitError, length, number, percent
 from ..model.problem import Problem
 from ..model.solution import Solution
 
 ALLOW = "allow unassigned clients"
+NAMES = ("", "second ")  # before "demand" and "load", for each amount
 
 
 def _is_assignment(problem: Problem) -> bool:
@@ -87,6 +88,40 @@ def _check_room(problem: Problem, stated: Floats) -> None:
                 + ("Use" if counted else "Split demand, use")
             )
         raise InfeasibleError(f"{cause} {' or '.join(ways)}, or {ALLOW}.")
+
+
+def check_count(problem: Problem, k: int) -> None:
+    """With an imbalance, all k centers open."""
+    if problem.k >= k:
+        return
+    cause = f"there are only {problem.k:,} places where one can stand. Use"
+    if problem.k < problem.placement.most_centers(problem):
+        cause = f"the demand gives only {problem.k:,} their minimum load. Lower that, or use"
+    raise InfeasibleError(
+        f"With an imbalance all {k:,} centers must open, but {cause} {problem.k:,} centers."
+    )
+
+
+def check_band(problem: Problem) -> None:
+    """Refuses the band of an imbalance, if the amounts are too few or too large for it."""
+    units = [problem.unit, problem.second.unit if problem.second else 1.0]
+    for name, amounts, loads, unit in zip(NAMES, problem.amounts.T, problem.amount_loads, units):
+        if loads.imbalance is None:
+            continue
+        k, total, high = problem.k, amounts.sum(), loads.high.max()
+        mean = f"{percent(loads.imbalance)} of the mean {name}load, {number(total / k * unit)}"
+        large = np.flatnonzero(amounts > high)
+        if not k * loads.low <= total <= k * high:
+            raise InfeasibleError(
+                f"A {name}demand of {number(total * unit)}, in whole steps of {number(unit)}, "
+                f"cannot be shared among {k:,} centers to within {mean}."
+            )
+        if len(large) and problem.service.whole:
+            raise InfeasibleError(
+                f"{len(large):,} of {problem.n:,} clients have a {name}demand of more than "
+                f"{number(high * unit)}, which is too large to keep within {mean}.",
+                large,
+            )
 
 
 def out_of_reach(problem: Problem) -> Bools:

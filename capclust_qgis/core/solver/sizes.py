@@ -12,8 +12,6 @@ from dataclasses import replace
 import numpy as np
 
 from ..base.arrays import Bools
-from ..base.errors import number
-from ..model.loads import Loads
 from ..model.problem import Problem
 from .refusals import centers_for_parts
 
@@ -56,12 +54,7 @@ def equal_loads(problem: Problem, lost: Bools) -> Ladder:
         capacity = np.full(problem.metric.n_sites, min(high + width, max(total, 1.0)))
         floor = max(problem.loads.low, low - width)
         openings = problem.openings._replace(fewest=k if floor > problem.loads.low else 0)
-        return replace(problem, loads=Loads(np.maximum(capacity, floor), floor), openings=openings)
+        loads = replace(problem.loads, high=np.maximum(capacity, floor), low=floor)
+        return replace(problem, loads=loads, openings=openings)
 
     return at, len(widths) - 1
-
-
-def equal_loads_note(problem: Problem) -> str:
-    low, high = problem.loads.low * problem.unit, problem.loads.high.max() * problem.unit
-    span = f"at {number(low)}" if low == high else f"between {number(low)} and {number(high)}"
-    return f"With no capacity given, loads are kept {span}."

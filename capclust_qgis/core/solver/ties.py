@@ -13,17 +13,19 @@ from ..model.solution import Solution
 def settle_ties(solution: Solution) -> Solution:
     """Clients without demand go to the nearest center, and centers serve their own point.
 
-    A center that is left with nobody closes, unless it is required.
+    A center that is left with nobody closes, unless it is required or all must open.
     """
     problem, k = solution.problem, len(solution.centers)
     center, centers = solution.center.copy(), solution.centers
     empty = np.flatnonzero(solution.amount == 0)
+    if second := problem.second:
+        empty = empty[second.demand[solution.client[empty]] == 0]
     if len(empty):
         which, distance = problem.metric.nearest_of(centers, problem.pairs.max_distance)
         clients = solution.client[empty]
         center[empty] = np.where(problem.pairs.allows(distance[clients]), which[clients], k)
     centers, order = FINISHES[type(problem.placement)](solution, center)
-    used = np.bincount(center, None, k + 1)[:k] > 0
+    used = (np.bincount(center, None, k + 1)[:k] > 0) | (problem.openings.fewest >= k)
     order = order[(used | problem.is_required[problem.placement.sites_of(centers)])[order]]
     position = np.full(k + 1, len(order))
     position[order] = np.arange(len(order))
@@ -46,7 +48,7 @@ def _use_every_center(solution: Solution, center: Ints) -> tuple[Centers, Ints]:
 
 
 def _at_sites(solution: Solution, center: Ints) -> tuple[Centers, Ints]:
-    if solution.problem.metric.sites_are_clients:
+    if solution.problem.metric.sites_are_clients and not solution.problem.second:
         _serve_own_points(solution, center)
     return solution.centers, np.argsort(solution.centers)
 
