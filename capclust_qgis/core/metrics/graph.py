@@ -195,6 +195,10 @@ class Graph(Listed):
     def site_stacks(self, sites: Ints) -> Ints:
         return Coordinates(self.sites.spots[sites, None] * 1.0).client_stacks()
 
+    def _components(self) -> tuple[Ints, Ints]:
+        part = np.unique(self._reduced.rows[:, 0], return_inverse=True)[1]
+        return part[self.clients.nodes], part[self.sites.nodes]
+
     def _make_chart(self) -> Coordinates:
         rows = self._reduced.rows
         return _Chart(rows[self.clients.nodes], rows[self.sites.nodes], q=np.inf)

@@ -31,7 +31,22 @@ class Listed(Metric):
         return self._pick(clients, sites, self.sites_are_clients)
 
     def merged(self, labels: Ints, heads: Ints, weights: Floats) -> Listed:
-        return self._pick(heads, np.arange(self.n_sites), False)
+        other = self._pick(heads, np.arange(self.n_sites), False)
+        # In a table, the heads alone might not hold a part together.
+        of_client, of_site = self.parts()
+        other._parts = _numbered(of_client[heads], of_site)
+        return other
+
+    def parts(self) -> tuple[Ints, Ints]:
+        return self._parts
+
+    @cached_property
+    def _parts(self) -> tuple[Ints, Ints]:
+        return super().parts() if self.complete else _numbered(*self._components())
+
+    @abstractmethod
+    def _components(self) -> tuple[Ints, Ints]:
+        """As `parts`, with any labels."""
 
     def tabulated(self) -> Metric:
         """The same distances, all worked out now if that takes little time and memory."""
@@ -52,3 +67,8 @@ class Listed(Metric):
     @abstractmethod
     def _pick(self, clients: Ints, sites: Ints, sites_are_clients: bool) -> Listed:
         """A metric of these clients and sites, with the same `check`."""
+
+
+def _numbered(of_client: Ints, of_site: Ints) -> tuple[Ints, Ints]:
+    used, of_client = np.unique(of_client, return_inverse=True)
+    return of_client, np.where(np.isin(of_site, used), np.searchsorted(used, of_site), len(used))

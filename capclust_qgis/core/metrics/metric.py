@@ -68,6 +68,13 @@ class Metric(ABC):
     def extent(self) -> float:
         """A finite upper bound on every finite distance, as tight as is cheap."""
 
+    def parts(self) -> tuple[Ints, Ints]:
+        """Labels of the clients and of the sites, such that no way leads from one to another.
+
+        The clients' are from 0, none skipped. Sites that share none with a client have the next.
+        """
+        return np.zeros(self.n_clients, dtype=np.intp), np.zeros(self.n_sites, dtype=np.intp)
+
     def client_stacks(self) -> Ints:
         """(clients,) labels from 0, none skipped. Clients that share one have equal distances."""
         return np.arange(self.n_clients)

@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import coo_matrix, csc_matrix
+from scipy.sparse.csgraph import connected_components
 
 from ..base.arrays import Floats, Ints, pair_keys, ranges, totals
 from .coordinates import TILE_PAIRS, Coordinates
@@ -78,6 +79,16 @@ class Table(Listed):
             np.concatenate((of_clients.cost, np.zeros(self.n_sites))),
         )
         return as_client, as_site
+
+    def _components(self) -> tuple[Ints, Ints]:
+        """The clients that list no site are one part."""
+        home, part = self._nearest[0], np.arange(self.n_sites)
+        for clients, sites, _ in self._entries():
+            ours, theirs = part[home.partner][clients], part[sites]
+            new = ours != theirs
+            links = coo_matrix((new[new], (ours[new], theirs[new])), (self.n_sites,) * 2)
+            part = connected_components(links, directed=False)[1][part]
+        return np.where(home.cost < np.inf, part[home.partner], -1), part
 
     def anchors(self) -> Ints:
         return self._nearest[1].partner.copy()

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..base.arrays import Floats, Ints, pair_keys, totals
 from ..metrics.coordinates import Coordinates
+from ..metrics.metric import Metric
 from .problem import Problem
 
 
@@ -42,8 +43,16 @@ def _stacks(problem: Problem) -> Places:
     return Places(problem, np.arange(problem.n))
 
 
+def groups_in_parts(metric: Metric, size: int) -> Ints:
+    """The metric's groups, cut so that none spans two of its parts."""
+    labels, part = metric.groups(size), metric.parts()[0]
+    if not part.any():
+        return labels
+    return np.unique(pair_keys(part, labels, metric.n_clients), return_inverse=True)[1]
+
+
 def _near(problem: Problem, size: int) -> Places:
-    labels = problem.metric.groups(size)
+    labels = groups_in_parts(problem.metric, size)
     places = _merge(problem, labels)
     metric, merged = problem.metric, places.problem.metric
     if isinstance(metric, Coordinates) and isinstance(merged, Coordinates):

@@ -7,6 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..base.arrays import Bools, Ints, rank_in_group
+from .parts import Parts
+from .places import groups_in_parts
 from .problem import Problem
 
 PER_PLACE = 8  # sites
@@ -27,11 +29,15 @@ class Sites(NamedTuple):
 
     def thinned(self, problem: Problem, rng: np.random.Generator) -> Sites:
         """A sample that is as fine as the places of `problem` can tell apart."""
-        capacity, part = problem.loads.high[self.pool], PER_PLACE * problem.n / len(self.pool)
-        if part >= 1 or capacity.min() < capacity.max():
+        capacity, share = problem.loads.high[self.pool], PER_PLACE * problem.n / len(self.pool)
+        if share >= 1 or capacity.min() < capacity.max():
             return self
-        part = max(part, PER_PLACE * 24 * problem.k / len(self.pool))
-        return self.where((rng.random(len(self.pool)) < part) | problem.is_required[self.pool])
+        parts, centers = Parts(problem), np.array([problem.k])
+        if not parts.is_one:
+            centers = np.maximum(parts.count_in(parts.chosen(self.pool, parts.demand)), 1)
+        enough = PER_PLACE * 24 * centers / np.maximum(parts.count_in(self.pool), 1)
+        shares = np.maximum(share, enough)[parts.of_site[self.pool]]
+        return self.where((rng.random(len(self.pool)) < shares) | problem.is_required[self.pool])
 
 
 def site_pool(problem: Problem, rng: np.random.Generator) -> Sites:
@@ -39,10 +45,9 @@ def site_pool(problem: Problem, rng: np.random.Generator) -> Sites:
     most = max(LAZY_POOL, LAZY_SHARE * problem.k)
     if problem.metric.lazy and len(pool) > most:
         # Spread evenly over the clients' groups, the largest sites first within each.
-        groups = problem.metric.groups(max(1, problem.n // most))[anchors[pool]]
+        groups = groups_in_parts(problem.metric, max(1, problem.n // most))[anchors[pool]]
         order = np.lexsort((rng.random(len(pool)), -problem.loads.high[pool], groups))
-        rank = rank_in_group(groups[order])
-        largest = pool[np.argsort(-problem.loads.high[pool], kind="stable")[: problem.k]]
-        spread = pool[order[np.argsort(rank, kind="stable")[:most]]]
-        pool = np.union1d(np.union1d(spread, largest), problem.openings.required)
+        rank, parts = rank_in_group(groups[order]), Parts(problem)
+        spread = pool[order[np.argsort(rank, kind="stable")[: max(most, int((rank == 0).sum()))]]]
+        pool = np.union1d(spread, parts.chosen(rng.permutation(pool), parts.demand))
     return Sites(pool, anchors[pool])

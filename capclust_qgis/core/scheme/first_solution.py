@@ -12,6 +12,7 @@ import numpy as np
 
 from ..base.arrays import Centers, Floats, Ints, members, totals
 from ..base.control import Control
+from ..model.parts import Parts
 from ..model.problem import Problem
 from ..model.sites import Sites
 from .budgets import Budgets
@@ -27,40 +28,78 @@ SAMPLE = 48  # clients and sites that stand for a leaf
 def first_centers(
     problem: Problem, sites: Sites, budgets: Budgets, rng: np.random.Generator, control: Control
 ) -> Ints:
-    """`problem.k` sites: the required ones, and others where the DP on a tree puts them."""
-    k, mass = problem.k, problem.bulk
-    limit = mass.sum() / k * max(LEAF_LOADS, k / 500)
-    tree = decompose(problem.metric, np.arange(problem.n), mass, limit, 0, rng)
-    count = len(tree.leaves)
-    clients = members(tree.leaf_of, count)
-    pools = [sites.pool[at] for at in members(tree.leaf_of[sites.place], count)]
-    fewest = np.array([problem.is_required[pool].sum() for pool in pools])
-    most = np.array([len(pool) for pool in pools])
-    demand = totals(tree.leaf_of, problem.demand, count)
-    typical = max(1.0, float(problem.loads.high[sites.pool].mean()))
+    """Up to `problem.k` sites: the required ones, and others where the DP on a tree puts them.
 
-    spread = np.zeros(count)
-    for leaf, rows in enumerate(clients):
-        control.check()
-        ways = problem.metric.spacing(rows[[len(rows) // 2]], rows, tree.leaves[leaf].size)[0]
-        ways = np.minimum(ways, tree.leaves[leaf].size)
-        spread[leaf] = problem.weight[rows] @ ways**problem.pairs.power
-    expected = _shares(demand / typical, spread ** (2 / (2 + problem.pairs.power)), fewest, most, k)
+    No flow joins separate parts, so each has a tree of its own, and a whole number of centers.
+    """
+    parts = Parts(problem)
+    if parts.is_one:
+        part = _Part(problem, np.arange(problem.n), sites, rng, control)
+        return part.centers(problem.k, budgets)
+    home = parts.of_site[sites.pool]
+    each = zip(members(parts.of_client, parts.count), members(home, parts.count))
+    trees = {
+        index: _Part(problem, clients, Sites(sites.pool[at], sites.place[at]), rng, control)
+        for index, (clients, at) in enumerate(each)
+        if len(at)
+    }
+    wishes = np.zeros(parts.count + 1)
+    wishes[list(trees)] = [part.merit.sum() for part in trees.values()]
+    chosen = parts.chosen(sites.pool, wishes)
+    counts = parts.count_in(chosen).tolist()
+    found = [part.centers(counts[at], budgets) for at, part in trees.items() if counts[at]]
+    return np.concatenate([*found, chosen[parts.of_site[chosen] == parts.count]])
 
-    tables = []
-    for leaf, box in enumerate(tree.leaves):
-        control.check()
-        counts = max(fewest[leaf], expected[leaf] - 1), min(most[leaf], expected[leaf] + 1)
-        order, costs = _greedy(problem, clients[leaf], pools[leaf], counts[1], box.size, rng)
-        tables.append(_table(problem, demand[leaf], order, costs)[counts[0] :])
-    # Spare room moves for nothing, since it costs nothing unless it is used.
-    rate = float(problem.weight.sum() / mass.sum())
-    fares = Fares(DistanceClasses(problem.pairs.power, budgets.class_step), rate, 0.0)
-    budgets = replace(budgets, entries=1, routings=1, trades=1)
-    best = Program(tree, budgets, fares, expected.tolist(), k, k).best_entry(tables, control)
-    if best is None:
-        raise RuntimeError("The leaves' shares of the centers do not add up to k.")
-    return with_room(problem, np.concatenate(best.choices()), sites.pool)
+
+class _Part:
+    """A random tree on some clients, with the demand and the sites of each leaf."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        clients: Ints,
+        sites: Sites,
+        rng: np.random.Generator,
+        control: Control,
+    ) -> None:
+        self.problem, self.pool, self.rng, self.control = problem, sites.pool, rng, control
+        limit = problem.bulk.sum() / problem.k * max(LEAF_LOADS, problem.k / 500)
+        self.tree = tree = decompose(problem.metric, clients, problem.bulk[clients], limit, 0, rng)
+        count = len(tree.leaves)
+        self.clients = [clients[at] for at in members(tree.leaf_of, count)]
+        # A site that nobody reaches is tied to any client, who may be in another part.
+        place = np.minimum(np.searchsorted(clients, sites.place), len(clients) - 1)
+        self.pools = [sites.pool[at] for at in members(tree.leaf_of[place], count)]
+        self.demand = totals(tree.leaf_of, problem.demand[clients], count)
+        self.rate = float(problem.weight[clients].sum() / problem.bulk[clients].sum())
+        spread, power = np.zeros(count), problem.pairs.power
+        for leaf, (rows, box) in enumerate(zip(self.clients, tree.leaves)):
+            control.check()
+            ways = problem.metric.spacing(rows[[len(rows) // 2]], rows, box.size)[0]
+            spread[leaf] = problem.weight[rows] @ np.minimum(ways, box.size) ** power
+        self.merit = spread ** (
+            2 / (2 + power)
+        )  # in proportion to the centers that a leaf is worth
+
+    def centers(self, k: int, budgets: Budgets) -> Ints:
+        problem, tree, pools, control = self.problem, self.tree, self.pools, self.control
+        fewest = np.array([problem.is_required[pool].sum() for pool in pools])
+        most = np.array([len(pool) for pool in pools])
+        typical = max(1.0, float(problem.loads.high[self.pool].mean()))
+        expected = _shares(self.demand / typical, self.merit, fewest, most, k)
+        tables = []
+        for leaf, (box, clients) in enumerate(zip(tree.leaves, self.clients)):
+            control.check()
+            counts = max(fewest[leaf], expected[leaf] - 1), min(most[leaf], expected[leaf] + 1)
+            order, costs = _greedy(problem, clients, pools[leaf], counts[1], box.size, self.rng)
+            tables.append(_table(problem, self.demand[leaf], order, costs)[counts[0] :])
+        # Spare room moves for nothing, since it costs nothing unless it is used.
+        fares = Fares(DistanceClasses(problem.pairs.power, budgets.class_step), self.rate, 0.0)
+        budgets = replace(budgets, entries=1, routings=1, trades=1)
+        best = Program(tree, budgets, fares, expected.tolist(), k, k).best_entry(tables, control)
+        if best is None:
+            raise RuntimeError("The leaves' shares of the centers do not add up to k.")
+        return with_room(problem, np.concatenate(best.choices()), self.pool, self.demand.sum())
 
 
 def _table(problem: Problem, demand: float, order: Ints, costs: list[float]) -> list[Entry]:
@@ -115,15 +154,15 @@ def _greedy(
     return sites[order], costs
 
 
-def with_room(problem: Problem, centers: Centers, pool: Ints | None = None) -> Ints:
-    """Swaps small centers for large sites of `pool` until the demand fits, as far as it can."""
+def with_room(problem: Problem, centers: Centers, pool: Ints, demand: float) -> Ints:
+    """Swaps small centers for large sites of `pool` until `demand` fits, as far as it can."""
     capacity = problem.loads.high
-    short = problem.total - problem.capacity_of(centers).sum()
+    short = demand - problem.capacity_of(centers).sum()
     if short <= 0 or problem.loads.alike:
         return centers
     small = np.flatnonzero(~problem.is_required[centers])
     small = small[np.argsort(capacity[centers[small]], kind="stable")]
-    large = np.setdiff1d(problem.usable if pool is None else pool, centers)
+    large = np.setdiff1d(pool, centers)
     large = large[np.argsort(-capacity[large], kind="stable")][: len(small)]
     gains = capacity[large] - capacity[centers[small[: len(large)]]]
     gains = gains[gains > 0]

@@ -8,8 +8,9 @@ import numpy as np
 from scipy.sparse import coo_matrix
 from scipy.sparse.csgraph import connected_components
 
-from ..base.arrays import Bools, Floats
+from ..base.arrays import Bools, Floats, totals
 from ..base.errors import InfeasibleError, NoFitError, length, number, percent
+from ..model.parts import Parts
 from ..model.problem import Problem
 from ..model.solution import Solution
 
@@ -129,7 +130,8 @@ def out_of_reach(problem: Problem) -> Bools:
     sites = problem.usable
     everywhere = problem.metric.sites_are_clients and len(sites) == problem.n
     if problem.pairs.complete or everywhere or (problem.metric.lazy and len(sites) > 500):
-        return np.zeros(problem.n, dtype=bool)
+        parts = Parts(problem)
+        return (parts.count_in(sites) == 0)[parts.of_client] & (len(sites) > 0)
     return ~problem.pairs.allows(problem.metric.nearest_of(sites, problem.pairs.max_distance)[1])
 
 
@@ -146,10 +148,20 @@ def check_reach(problem: Problem, lost: Bools) -> None:
     )
 
 
-def centers_for_parts(problem: Problem) -> tuple[int, int]:
+def centers_for_parts(problem: Problem, hopeless: Bools | None = None) -> tuple[int, int]:
     """Into how many parts the clients fall that share no site, and the centers that these need."""
+    parts = Parts(problem, None if hopeless is None else ~hopeless)
+    needs = parts.needs()
+    if problem.loads.low:
+        needs = np.minimum(needs, parts.demand // problem.loads.low)
+    found = int(parts.has_clients.sum()), int(needs.sum())
+    return max(found, _parts_within_reach(problem), key=lambda counts: counts[::-1])
+
+
+def _parts_within_reach(problem: Problem) -> tuple[int, int]:
+    """The same for the parts that a maximum distance makes, where they are cheap to find."""
     n, sites = problem.n, problem.usable
-    if problem.pairs.complete or problem.metric.lazy or n * len(sites) > 3e7:
+    if problem.pairs.max_distance == np.inf or problem.metric.lazy or n * len(sites) > 3e7:
         return 1, 1
     far = min(problem.pairs.max_distance * problem.placement.span, np.finfo(float).max)
     part, reached = np.arange(n + len(sites)), np.zeros(n, dtype=bool)
@@ -167,8 +179,40 @@ def centers_for_parts(problem: Problem) -> tuple[int, int]:
     return len(needs), int(np.maximum(needs, 1).sum())
 
 
+def _check_each_part(parts: Parts) -> None:
+    """Refuses a part whose own sites cannot take its demand, whatever k is."""
+    problem, demand, sites = parts.problem, parts.demand, parts.problem.usable
+    if parts.is_one:
+        return
+    room = totals(parts.of_site[sites], problem.loads.high[sites], len(demand))
+    needs, low = parts.needs(), problem.loads.low
+    for short, limit, cause, way in (
+        (demand > room, room, "its sites hold only {}", "Raise the capacity, add sites there"),
+        (
+            parts.has_clients & (demand < needs * low),
+            needs * low,
+            "the minimum load of the centers that it needs comes to {}",
+            "Lower the minimum load",
+        ),
+    ):
+        if short.any():
+            first = int(short.argmax())
+            clients = np.flatnonzero(parts.of_client == first)
+            raise InfeasibleError(
+                f"The network or the cost table falls into separate parts. One with "
+                f"{len(clients):,} of the clients has a demand of "
+                f"{number(demand[first] * problem.unit)}, but "
+                f"{cause.format(number(limit[first] * problem.unit))}. {way}, join the parts, "
+                f"or {ALLOW}.",
+                clients,
+            )
+
+
 def check_parts(problem: Problem) -> None:
-    if problem.service.partial or _is_assignment(problem):
+    if problem.service.partial:
+        return
+    _check_each_part(Parts(problem))
+    if _is_assignment(problem):
         return
     parts, needed = centers_for_parts(problem)
     if parts > 1 and needed > problem.k:

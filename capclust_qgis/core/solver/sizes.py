@@ -12,6 +12,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..base.arrays import Bools
+from ..model.parts import Parts
 from ..model.problem import Problem
 from .refusals import centers_for_parts
 
@@ -30,7 +31,11 @@ def fewest_centers(problem: Problem, hopeless: Bools) -> Ladder:
     """From as many centers as the demand's total needs, upwards."""
     first = problem.placement.centers_for(problem, problem.demand[~hopeless].sum())[0]
     large = problem.grain[~hopeless] > problem.loads.high.max() / 2  # no two share a center
-    least = int(large.sum()), len(problem.openings.required), centers_for_parts(problem)[1]
+    least = (
+        int(large.sum()),
+        len(problem.openings.required),
+        centers_for_parts(problem, hopeless)[1],
+    )
     first = min(max(first, *least, 1), problem.k)
     return (lambda step: problem.with_k(first + step)), problem.k - first
 
@@ -45,6 +50,7 @@ def equal_loads(problem: Problem, lost: Bools) -> Ladder:
     ordered = -np.sort(-grain)[: k - 1]
     rests = (total - np.cumsum(ordered)) / (k - np.arange(1, len(ordered) + 1))
     low = math.floor(rests.min(initial=mean)) - least
+    low, high = Parts(problem, ~lost).band(low, high)
     step_size = max(1.0, least)
     widths = np.unique(np.floor(step_size * (1.25 ** np.arange(200) - 1)))
     widths = widths[: int(np.searchsorted(widths, total)) + 1]

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..base.arrays import NONE, Centers, Floats
+from ..base.arrays import NONE, Centers, Floats, Ints, members, totals
+from ..model.parts import Parts
 from ..model.problem import Problem
 from ..proof.prover import Fractions
 from ..scheme.boxes import Box
@@ -14,15 +15,36 @@ from ..scheme.first_solution import with_room
 
 def rounded(problem: Problem, fractions: Fractions, rng: np.random.Generator) -> Centers:
     """The required sites, and others by their shares."""
-    placement, required = problem.placement, problem.openings.required
+    parts, pool = Parts(problem), problem.usable
+    if parts.is_one:
+        centers = _rounded(problem, fractions, problem.openings.required, problem.k, rng)
+        return with_room(problem, centers, pool, problem.total)
+    # Each part is rounded apart, to a number of centers that holds its demand.
+    home, count = parts.of_site[fractions.centers], parts.count + 1
+    chosen = parts.chosen(pool, totals(home, fractions.shares, count))
+    found = []
+    each = (members(of, count) for of in (home, parts.of_site[chosen], parts.of_site[pool]))
+    for demand, needed, at, seats, sites in zip(parts.demand, parts.needs(), *each):
+        own, some = chosen[seats], Fractions(fractions.centers[at], fractions.shares[at])
+        centers = _rounded(problem, some, own[problem.is_required[own]], len(own), rng)
+        closes = problem.closing_pays and not problem.openings.fewest
+        missing = (min(needed, len(own)) if closes else len(own)) - len(centers)
+        centers = np.append(centers, own[~np.isin(own, centers)][: max(missing, 0)])
+        found.append(with_room(problem, centers, pool[sites], demand))
+    return np.concatenate(found)
+
+
+def _rounded(
+    problem: Problem, fractions: Fractions, required: Ints, k: int, rng: np.random.Generator
+) -> Centers:
+    """Up to k centers."""
+    placement, left = problem.placement, k - len(required)
     optional = np.flatnonzero(~problem.is_required[placement.sites_of(fractions.centers)])
-    left = problem.k - len(required)
     optional = optional[np.argsort(-fractions.shares[optional])] if left else NONE
     centers, shares = fractions.centers[optional], fractions.shares[optional]
     if len(centers) > left:
         centers = centers[_pooled(problem, centers, shares, left, rng)]
-    centers = np.concatenate((placement.placed(problem.metric, required), centers))
-    return with_room(problem, centers)
+    return np.concatenate((placement.placed(problem.metric, required), centers))
 
 
 def _pooled(

@@ -1,0 +1,97 @@
+"""Parts of a network or a table that share no site. Each needs centers of its own."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ..base.arrays import Bools, Floats, Ints, rank_in_group, stretches, totals
+from .problem import Problem
+
+
+class Parts:
+    """Arrays of parts have one more entry, for the sites that are in no client's part."""
+
+    def __init__(self, problem: Problem, counted: Bools | None = None) -> None:
+        """Only the clients that are `counted` need to be served."""
+        self.problem = problem
+        self.of_client, self.of_site = problem.metric.parts()
+        self.count = int(self.of_client.max()) + 1
+        at = slice(None) if counted is None else counted
+        self.demand = totals(self.of_client[at], problem.demand[at], self.count + 1)
+        self.has_clients = np.bincount(self.of_client[at], minlength=self.count + 1) > 0
+
+    @property
+    def is_one(self) -> bool:
+        return self.count == 1 and not self.of_site.any()
+
+    def count_in(self, sites: Ints) -> Ints:
+        """(parts,) how many of `sites` each has."""
+        return np.bincount(self.of_site[sites], minlength=self.count + 1)
+
+    def needs(self) -> Ints:
+        """(parts,) no solution that serves everyone has fewer centers there."""
+        sites, gain = self._in_opening_order(self.problem.usable)
+        return self.count_in(sites[gain > 0])
+
+    def chosen(self, pool: Ints, wishes: Floats) -> Ints:
+        """Up to k sites of `pool`, the largest of each part, shared out as the parts need them.
+
+        Each goes where it serves the most demand, and the rest in proportion to `wishes`. A part
+        gets no more than it can give their minimum load.
+        """
+        problem = self.problem
+        sites, gain = self._in_opening_order(pool)
+        part = self.of_site[sites]
+        seat = rank_in_group(part) + 1
+        order = np.lexsort((seat, -wishes[part] / (seat - 0.5), -gain))
+        fed = (seat * problem.loads.low <= self.demand[part]) | problem.is_required[sites]
+        return sites[order[fed[order]][: problem.k] if fed.any() else order[:1]]
+
+    def _in_opening_order(self, sites: Ints) -> tuple[Ints, Floats]:
+        """The sites part by part, and the demand that each adds to those before it.
+
+        That is inf for a required site, and above 0 for a part's first, which has clients to reach.
+        """
+        high, required = self.problem.loads.high, self.problem.is_required
+        sites = sites[np.lexsort((-high[sites], ~required[sites], self.of_site[sites]))]
+        part = self.of_site[sites]
+        room = np.minimum(high[sites], self.demand[part]).astype(np.int64)
+        before, (starts, counts) = np.cumsum(room) - room, stretches(part)
+        before -= np.repeat(before[starts], counts)  # exact, even if the running sum wraps around
+        gain = np.clip(self.demand[part] - before, 0.0, room)
+        gain[starts] += 0.5 * self.has_clients[part[starts]]
+        return sites, np.where(required[sites], np.inf, gain)
+
+    def band(self, low: float, high: float) -> tuple[float, float]:
+        """Widens a band of loads until each part can have a whole number of the k centers."""
+        problem, used = self.problem, self.has_clients
+        demand, sites = self.demand[used], self.count_in(problem.usable)[used]
+        least = np.maximum(self.count_in(problem.openings.required), used)
+        if self.is_one or least.sum() > problem.k or not sites.all():
+            return low, high
+
+        def fewest(most: float) -> Floats:
+            return np.maximum(np.ceil(demand / most), least[used])
+
+        def holds(most: float) -> bool:
+            spare = problem.k - least[~used].sum()
+            return bool(fewest(most).sum() <= spare and (fewest(most) <= sites).all())
+
+        def feeds(load: float) -> bool:
+            most = np.minimum(demand // load, sites)
+            return bool(most.sum() >= problem.k and (most >= fewest(high)).all())
+
+        high = _nearest_that(holds, high, max(high, demand.max(initial=1.0)))
+        return _nearest_that(feeds, low, 0.0), high
+
+
+def _nearest_that(fits: Callable[[float], bool], wish: float, sure: float) -> float:
+    """The whole number nearest to `wish` that fits, on the way to `sure`."""
+    if wish == sure or fits(wish):
+        return wish
+    while abs(sure - wish) > 1:
+        middle = (wish + sure) // 2
+        wish, sure = (wish, middle) if fits(middle) else (middle, sure)
+    return float(sure)
