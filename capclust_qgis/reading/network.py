@@ -39,6 +39,7 @@ from .speeds import read_speeds
 
 ROUNDING = 1e-6  # vertices this near are one at any tolerance
 PRECISION = 0.01  # metres: what a file's rounded coordinates may move a dead end off its road
+ELSEWHERE = 50_000.0  # metres: a network that is this far from every point is not meant for them
 
 
 class _Frame:
@@ -143,12 +144,38 @@ def read_network(
         frame.rows(clients.xy, crs, tr("the clients")),
         None if sites is None else frame.rows(sites.xy, crs, tr("the sites")),
     )
+    _check_near(space, space.clients, vertices, tr("the clients"), own, crs)
+    _check_near(space, space.sites, vertices, tr("the sites"), own, crs)
     tolerance = max(options["TOLERANCE"] * frame.metres(own), ROUNDING)
     roads = Roads(space, ways, tolerance, float(pace(speed)) if fastest else 1.0, log.check)
     _describe(roads, log)
     unit = "min" if fastest else "m" if crs.isValid() else ""
     ends = clients.xy, clients.xy if sites is None else sites.xy
     return Network(roads, frame, *ends, unit, _advice(roads))
+
+
+def _check_near(
+    space: Coordinates,
+    points: Floats,
+    vertices: Floats,
+    what: str,
+    *systems: QgsCoordinateReferenceSystem,
+) -> None:
+    """Refuses a network in another part of the world, before any time goes into snapping."""
+    low, high = vertices.min(axis=0), vertices.max(axis=0)
+    outside = np.linalg.norm(points - np.clip(points, low, high), axis=1)
+    # On the globe, a long road bulges out of its vertices' box.
+    if outside.min() > ELSEWHERE + np.linalg.norm(high - low) / 4:
+        away = space.measure(points[[outside.argmin()]], vertices).min()
+        names = (
+            each.userFriendlyIdentifier() if each.isValid() else tr("none") for each in systems
+        )
+        message = tr(
+            "The network lies {0:,.0f} km from the nearest of {1}, so a layer's CRS is probably "
+            "wrong. The network's is {2}, and the clients' is {3}. Set the right one with "
+            '"Assign projection", or choose a network that covers {1}.'
+        )
+        raise InputError(message.format(away / 1000, what, *names))
 
 
 def _advice(roads: Roads) -> str:

@@ -18,7 +18,7 @@ from ..base.arrays import Bools, Floats, Ints, least_in_group
 from .contraction import contract
 from .coordinates import Coordinates
 from .edges import Edges, from_nearest, landmark_rows, route_bound, with_start
-from .listed import Listed
+from .listed import Listed, numbered
 from .metric import BLOCK, Metric, Reach, Tile
 from .searches import Searches
 from .table import Matrix
@@ -67,6 +67,8 @@ class _Reduced:
         backwards = self.edges.flipped().adjacency()
         strong = connected_components(backwards, connection="strong")[1]
         self.extent = route_bound(self.edges, strong)
+        self.parts = np.unique(self.rows[:, 0], return_inverse=True)[1]
+        self.traps = _set_apart(self.edges, strong, self.parts)
         check()
         core = np.flatnonzero(strong == np.bincount(strong[: len(stops)]).argmax())
         self.to_core = np.isfinite(from_nearest(backwards, core))
@@ -79,6 +81,13 @@ class _Reduced:
         if graph.nnz == one_way.nnz and np.allclose(graph.data, one_way.data, 1e-12, 0):
             return self.routes
         return Searches(graph, self.rows, 2 * self.rows[:, 1:].max(), SPACING_MEMORY)
+
+
+def _set_apart(edges: Edges, strong: Ints, parts: Ints) -> Ints:
+    """The stops' parts, less each strong component that no edge leaves, but the largest."""
+    tails, heads, own = strong[edges.tails], strong[edges.heads], strong[: len(parts)]
+    main = own[least_in_group(parts, -1.0 * np.bincount(own)[own])][parts]
+    return np.where(np.isin(own, tails[tails != heads]), main, own)
 
 
 class Graph(Listed):
@@ -112,7 +121,9 @@ class Graph(Listed):
         for start in range(0, self.n_sites, step):
             sites = order[start : start + step]
             costs[:, sites] = self.between(clients, sites)
-        return Matrix(costs, self.sites_are_clients)
+        table = Matrix(costs, self.sites_are_clients)
+        table._traps = self._traps
+        return table
 
     def between(self, clients: Ints, sites: Ints, limit: float = np.inf) -> Floats:
         return self._routes(clients[:, None], sites, limit)
@@ -196,8 +207,13 @@ class Graph(Listed):
         return Coordinates(self.sites.spots[sites, None] * 1.0).client_stacks()
 
     def _components(self) -> tuple[Ints, Ints]:
-        part = np.unique(self._reduced.rows[:, 0], return_inverse=True)[1]
-        return part[self.clients.nodes], part[self.sites.nodes]
+        return self._reduced.parts[self.clients.nodes], self._reduced.parts[self.sites.nodes]
+
+    @cached_property
+    def _traps(self) -> tuple[Ints, Ints]:
+        traps = self._reduced.traps
+        ends = traps[self.clients.nodes], traps[self.sites.nodes]
+        return self._parts if self.complete else numbered(*ends)
 
     def _make_chart(self) -> Coordinates:
         rows = self._reduced.rows

@@ -33,16 +33,24 @@ class Listed(Metric):
     def merged(self, labels: Ints, heads: Ints, weights: Floats) -> Listed:
         other = self._pick(heads, np.arange(self.n_sites), False)
         # In a table, the heads alone might not hold a part together.
-        of_client, of_site = self.parts()
-        other._parts = _numbered(of_client[heads], of_site)
+        other._parts, other._traps = (
+            numbered(of_client[heads], of_site) for of_client, of_site in (self._parts, self._traps)
+        )
         return other
 
     def parts(self) -> tuple[Ints, Ints]:
         return self._parts
 
+    def traps(self) -> tuple[Ints, Ints]:
+        return self._traps
+
+    @cached_property
+    def _traps(self) -> tuple[Ints, Ints]:
+        return self._parts
+
     @cached_property
     def _parts(self) -> tuple[Ints, Ints]:
-        return super().parts() if self.complete else _numbered(*self._components())
+        return super().parts() if self.complete else numbered(*self._components())
 
     @abstractmethod
     def _components(self) -> tuple[Ints, Ints]:
@@ -69,6 +77,7 @@ class Listed(Metric):
         """A metric of these clients and sites, with the same `check`."""
 
 
-def _numbered(of_client: Ints, of_site: Ints) -> tuple[Ints, Ints]:
+def numbered(of_client: Ints, of_site: Ints) -> tuple[Ints, Ints]:
+    """Any labels, in the form of `Metric.parts`."""
     used, of_client = np.unique(of_client, return_inverse=True)
     return of_client, np.where(np.isin(of_site, used), np.searchsorted(used, of_site), len(used))

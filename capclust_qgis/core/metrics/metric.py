@@ -75,6 +75,10 @@ class Metric(ABC):
         """
         return np.zeros(self.n_clients, dtype=np.intp), np.zeros(self.n_sites, dtype=np.intp)
 
+    def traps(self) -> tuple[Ints, Ints]:
+        """As `parts`, but what is known to be left by no way is set apart, even if one leads in."""
+        return self.parts()
+
     def client_stacks(self) -> Ints:
         """(clients,) labels from 0, none skipped. Clients that share one have equal distances."""
         return np.arange(self.n_clients)

@@ -38,6 +38,9 @@ NEAR = 500.0  # metres: a minor part whose points are all this near to another r
 # of roads that join outside the layer's area. It is a stub up to a longer distance.
 SCRAP_SHARE = 0.01
 FAR = 5000.0
+# A part with clients and a site of its own is an island, unless one of them is this near to
+# another road: then it is rather a campus or a driveway.
+DRIVEWAY = 50.0
 CORE_SHARE = 0.8  # one-way traps are mended where this much of a part is free of them
 
 
@@ -181,6 +184,9 @@ class Roads:
             farther = self._snap(points, sound & ~minor[parts]).gaps - snaps.gaps[points]
             scrap = np.maximum(lengths / lengths.sum(), spots / spots.sum()) < SCRAP_SHARE
             minor[beside[points[farther > np.where(scrap, FAR, NEAR)[beside[points]]]]] = False
+            own, is_client = beside[points], self._is_client[points]
+            served = np.intersect1d(own[is_client], own[~is_client])
+            minor[np.setdiff1d(served, own[farther <= DRIVEWAY])] = False
         # No point should be moved to a part that had none, which would cut it off again.
         empty = (spots == 0) & (np.arange(len(spots)) != lengths.argmax())
         return (minor | empty)[parts]

@@ -13,14 +13,24 @@ from .problem import Problem
 class Parts:
     """Arrays of parts have one more entry, for the sites that are in no client's part."""
 
-    def __init__(self, problem: Problem, counted: Bools | None = None) -> None:
-        """Only the clients that are `counted` need to be served."""
+    def __init__(self, problem: Problem, counted: Bools | None = None, traps: bool = False) -> None:
+        """Only the clients that are `counted` need to be served. `traps` count as parts."""
         self.problem = problem
-        self.of_client, self.of_site = problem.metric.parts()
+        self.of_client, self.of_site = problem.metric.traps() if traps else problem.metric.parts()
         self.count = int(self.of_client.max()) + 1
         at = slice(None) if counted is None else counted
         self.demand = totals(self.of_client[at], problem.demand[at], self.count + 1)
         self.has_clients = np.bincount(self.of_client[at], minlength=self.count + 1) > 0
+
+    @classmethod
+    def to_start(cls, problem: Problem) -> Parts:
+        """With one-way traps as parts, if each can then have centers enough of its own."""
+        plain, fine = cls(problem), cls(problem, traps=True)
+        if fine.count <= plain.count:
+            return plain
+        needs = fine.needs()
+        fits = (fine.room() >= fine.demand) & (needs * problem.loads.low <= fine.demand)
+        return fine if fits.all() and needs.sum() <= problem.k else plain
 
     @property
     def is_one(self) -> bool:
@@ -29,6 +39,11 @@ class Parts:
     def count_in(self, sites: Ints) -> Ints:
         """(parts,) how many of `sites` each has."""
         return np.bincount(self.of_site[sites], minlength=self.count + 1)
+
+    def room(self) -> Floats:
+        """(parts,) what all its sites hold."""
+        sites = self.problem.usable
+        return totals(self.of_site[sites], self.problem.loads.high[sites], self.count + 1)
 
     def needs(self) -> Ints:
         """(parts,) no solution that serves everyone has fewer centers there."""

@@ -44,8 +44,8 @@ def _stacks(problem: Problem) -> Places:
 
 
 def groups_in_parts(metric: Metric, size: int) -> Ints:
-    """The metric's groups, cut so that none spans two of its parts."""
-    labels, part = metric.groups(size), metric.parts()[0]
+    """The metric's groups, cut so that none spans two of its parts, or a trap's edge."""
+    labels, part = metric.groups(size), metric.traps()[0]
     if not part.any():
         return labels
     return np.unique(pair_keys(part, labels, metric.n_clients), return_inverse=True)[1]

@@ -32,7 +32,7 @@ class Sites(NamedTuple):
         capacity, share = problem.loads.high[self.pool], PER_PLACE * problem.n / len(self.pool)
         if share >= 1 or capacity.min() < capacity.max():
             return self
-        parts, centers = Parts(problem), np.array([problem.k])
+        parts, centers = Parts(problem, traps=True), np.array([problem.k])
         if not parts.is_one:
             centers = np.maximum(parts.count_in(parts.chosen(self.pool, parts.demand)), 1)
         enough = PER_PLACE * 24 * centers / np.maximum(parts.count_in(self.pool), 1)
@@ -47,7 +47,7 @@ def site_pool(problem: Problem, rng: np.random.Generator) -> Sites:
         # Spread evenly over the clients' groups, the largest sites first within each.
         groups = groups_in_parts(problem.metric, max(1, problem.n // most))[anchors[pool]]
         order = np.lexsort((rng.random(len(pool)), -problem.loads.high[pool], groups))
-        rank, parts = rank_in_group(groups[order]), Parts(problem)
+        rank, parts = rank_in_group(groups[order]), Parts.to_start(problem)
         spread = pool[order[np.argsort(rank, kind="stable")[: max(most, int((rank == 0).sum()))]]]
         pool = np.union1d(spread, parts.chosen(rng.permutation(pool), parts.demand))
     return Sites(pool, anchors[pool])

@@ -32,7 +32,7 @@ def first_centers(
 
     No flow joins separate parts, so each has a tree of its own, and a whole number of centers.
     """
-    parts = Parts(problem)
+    parts = Parts.to_start(problem)
     if parts.is_one:
         part = _Part(problem, np.arange(problem.n), sites, rng, control)
         return part.centers(problem.k, budgets)

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.sparse import coo_matrix
 from scipy.sparse.csgraph import connected_components
 
-from ..base.arrays import Bools, Floats, totals
+from ..base.arrays import Bools, Floats
 from ..base.errors import InfeasibleError, NoFitError, length, number, percent
 from ..model.parts import Parts
 from ..model.problem import Problem
@@ -181,11 +181,10 @@ def _parts_within_reach(problem: Problem) -> tuple[int, int]:
 
 def _check_each_part(parts: Parts) -> None:
     """Refuses a part whose own sites cannot take its demand, whatever k is."""
-    problem, demand, sites = parts.problem, parts.demand, parts.problem.usable
+    problem, demand = parts.problem, parts.demand
     if parts.is_one:
         return
-    room = totals(parts.of_site[sites], problem.loads.high[sites], len(demand))
-    needs, low = parts.needs(), problem.loads.low
+    room, needs, low = parts.room(), parts.needs(), problem.loads.low
     for short, limit, cause, way in (
         (demand > room, room, "its sites hold only {}", "Raise the capacity, add sites there"),
         (

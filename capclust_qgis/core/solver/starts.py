@@ -15,7 +15,7 @@ from ..scheme.first_solution import with_room
 
 def rounded(problem: Problem, fractions: Fractions, rng: np.random.Generator) -> Centers:
     """The required sites, and others by their shares."""
-    parts, pool = Parts(problem), problem.usable
+    parts, pool = Parts.to_start(problem), problem.usable
     if parts.is_one:
         centers = _rounded(problem, fractions, problem.openings.required, problem.k, rng)
         return with_room(problem, centers, pool, problem.total)

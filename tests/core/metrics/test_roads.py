@@ -96,6 +96,13 @@ def test_a_scrap_of_a_large_network_is_a_stub_unless_it_is_remote(away, joined):
     assert ("2,000 m farther" in roads.notes[0]) == joined
 
 
+@pytest.mark.parametrize(("start", "cost"), [(40, 40 + 300), (400, np.inf)])
+def test_a_part_with_its_own_site_is_an_island_unless_it_touches_the_town(start, cost):
+    lines = [[(0, 0), (20_000, 0)], [(40, start), (40, start + 260)]]
+    roads = build(lines, [(0, 0), (40, start)], [(40, start + 260)])
+    assert costs(roads)[0] == [cost]
+
+
 def test_only_the_point_that_a_one_way_dead_end_traps_is_moved():
     lines = [[(0, 0), (1000, 0), (2000, 0)], [(1000, 0), (1000, 100)]]
     trapped = build(lines, [(1010, 60)], [(0, 0)], forward=[1])

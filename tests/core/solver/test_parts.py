@@ -81,6 +81,17 @@ def test_so_does_that_of_a_network_too_large_for_a_table(monkeypatch):
         solve(list(roads), 12, 280, metric=roads)
 
 
+@pytest.mark.parametrize("pairs", [0, graph.TABLE_PAIRS], ids=["searched", "tabulated"])
+def test_each_one_way_trap_gets_a_center(monkeypatch, pairs):
+    monkeypatch.setattr(graph, "TABLE_PAIRS", pairs)
+    roads, town = streets(2000, *[2] * 10)
+    roads = roads.to_directed()
+    roads.add_edges_from(((150 * trap, 2000 + 2 * trap) for trap in range(10)), weight=1)
+    best = first(problem_of(list(roads), 20, 200, metric=roads))
+    assert best.valid
+    assert np.bincount(town[best.centers])[1:].tolist() == [1] * 10
+
+
 def test_a_part_opens_its_large_sites_if_it_must():
     table, town = islands(200, 50)
     capacity = np.full(250, 10)

@@ -127,6 +127,23 @@ def test_a_network_that_cannot_serve_is_refused(cluster):
         cluster(clients, K=1, NETWORK=mislabelled)
 
 
+@pytest.mark.parametrize("far", ["clients", "sites"])
+def test_a_network_far_from_the_points_is_refused_with_the_crs_as_the_cause(assign, far):
+    here, there = points([(0, 0), (5, 0)]), points([(0, 2_000_000), (5, 2_000_000)])
+    ends = (there, there) if far == "clients" else (here, there)
+    words = rf"lies [12],\d{{3}} km from the nearest of the {far}.*CRS is probably wrong"
+    with pytest.raises(QgsProcessingException, match=words):
+        assign(*ends, CAPACITY=2, NETWORK=roads(MAIN))
+
+
+def test_pupils_stay_on_an_island_that_has_a_school(assign):
+    network = roads([(-10_000, 0), (10_000, 0)], [(0, 400), (300, 400)])
+    pupils = points([(x, 400) for x in range(0, 250, 50)] + [(-5000, 0), (5000, 0)])
+    run = assign(pupils, points([(150, 0), (300, 400)]), CAPACITY=10, NETWORK=network)
+    assert run.column("CLUSTER_ID") == [1] * 5 + [0] * 2
+    assert run.column("DISTANCE")[:5] == metres([300, 250, 200, 150, 100])
+
+
 def test_groups_share_one_network(cluster):
     clients = points([(x, 0) for x in (0, 50, 100, 300, 400, 1000)], zone=list("ababab"))
     run = cluster(clients, K=1, GROUP_FIELD="zone", NETWORK=roads(MAIN), LINES="memory:")
