@@ -22,4 +22,5 @@ from .metrics.metric import Metric
 from .metrics.roads import FAR, Roads, pace
 from .metrics.sphere import EQUATORIAL, Sphere, from_degrees, to_degrees
 from .metrics.table import Table, from_keys
+from .solver.options import Wish
 from .solver.result import STATUSES, Shares, gap_in_words

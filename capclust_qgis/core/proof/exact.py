@@ -15,6 +15,7 @@ from ..assignment.transport import Arcs
 from ..assignment.whole import best_assignment, whole_solution
 from ..base.arrays import Floats, Ints, members
 from ..base.control import Control
+from ..model.loads import Loads
 from ..model.problem import Problem
 from ..model.solution import Solution, best_of
 from . import highs
@@ -50,18 +51,14 @@ class Model:
         self.size = pairs + m + n
         x, y, u = np.arange(pairs), pairs + np.arange(m), pairs + m + np.arange(n)
         self.y, self.u = y, u
-        unit = max(1.0, problem.loads.high[sites].max() / 1e4)
-        demand, high = problem.demand[client] / unit, problem.loads.high[sites] / unit
         own = problem.service.own_client & (client == sites[column])
         self.blocks: list[coo_matrix] = []
         self.lows: list[Floats] = []
         self.highs: list[Floats] = []
         self.add(n, [(client, x, 1.0), (np.arange(n), u, 1.0)], 1.0, 1.0)
         self.add(pairs, [(x, x, 1.0), (x, y[column], -1.0)], np.where(own, 0.0, -np.inf), 0.0)
-        self.add(m, [(column, x, demand), (np.arange(m), y, -high)], -np.inf, 0.0)
-        if problem.closing_pays:
-            low = problem.loads.low / unit
-            self.add(m, [(column, x, demand), (np.arange(m), y, -low)], 0.0, np.inf)
+        for amounts, loads in zip(problem.amounts.T, problem.amount_loads):
+            self._limit(amounts, loads, sites)
         self.add(1, [(0 * y, y, 1.0)], max(1, problem.openings.fewest), problem.k)
         self.lower, self.upper = np.zeros(self.size), np.ones(self.size)
         self.lower[y], self.upper[u] = problem.is_required[sites], problem.service.partial
@@ -70,6 +67,23 @@ class Model:
             self.upper[y] = np.bincount(column[own], None, m)
         self.integral = np.full(self.size, int(problem.service.whole))
         self.integral[y] = 1
+
+    def _limit(self, amounts: Floats, loads: Loads, sites: Ints) -> None:
+        """The rows that keep one amount within its limits."""
+        m, k, unit = len(sites), self.problem.k, max(1.0, loads.high[sites].max() / 1e4)
+        each, amounts = np.arange(m), amounts / unit
+        load = self.column, np.arange(len(self.client)), amounts[self.client]
+        self.add(m, [load, (each, self.y, -loads.high[sites] / unit)], -np.inf, 0.0)
+        if loads.low:
+            self.add(m, [load, (each, self.y, -loads.low / unit)], 0.0, np.inf)
+        if loads.floating and loads.imbalance is not None and self.problem.service.whole:
+            # The mean load is the total, less what goes unserved, over k.
+            row, left = np.divmod(np.arange(m * len(self.u)), len(self.u))
+            least, most = (amounts / k * (1 + side * loads.imbalance) for side in (-1, 1))
+            self.add(m, [load, (row, self.u[left], most[left])], -np.inf, most.sum())
+            opened = each, self.y, -least.sum()
+            if loads.imbalance < 1:
+                self.add(m, [load, (row, self.u[left], least[left]), opened], 0.0, np.inf)
 
     def add(self, count: int, terms: list[tuple[Ints, Ints, Any]], low: Any, high: Any) -> None:
         parts = zip(*(np.broadcast_arrays(*term) for term in terms))

@@ -12,8 +12,8 @@ from ..metrics.choose import NameSites
 from ..model.problem import Problem
 from ..model.solution import Solution
 from ..model.units import tidied
-from .bands import band_note
-from .options import Options
+from .bands import band_note, imbalance_of
+from .options import Options, Wish
 from .result import STATUSES, Result, Shares, Trace
 from .search import Search
 from .ties import settle_ties
@@ -52,8 +52,16 @@ def result_of(
         shares=Shares(client, center, amount, solution.distance[served]),
         status=_status(solution),
         notes=list(_notes(search, solution, options, lost, reason)),
-        _trace=Trace(capacities, prices, search.control.history),
+        _trace=Trace(capacities, prices, search.control.history, _missed(solution, options)),
     )
+
+
+def _missed(solution: Solution, options: Options) -> float | None:
+    """The imbalance that was reached, if it is above the one that was wished for."""
+    if not isinstance(options.imbalance, Wish):
+        return None
+    reached = imbalance_of(solution, options.imbalance)
+    return reached if reached > options.imbalance else None
 
 
 def _notes(
@@ -63,16 +71,18 @@ def _notes(
     if opened < (options.k or 0):
         yield f"Only {opened:,} of the {options.k:,} centers open: {_why_fewer(problem, opened)}."
     if options.capacity is None:
-        yield band_note(problem)
-    if options.second_demand is not None and problem.second is None:
+        yield band_note(problem, _missed(solution, options) or options.imbalance)
+    if options.second_demand is not None and options.imbalance is options.second_capacity is None:
         yield "Nothing limits the second demand. Give an imbalance or a second capacity for that."
-    if search.lower_step_may_fit:
+    unsure = search.lower_step_may_fit and problem.loads.floating  # of the demand that is served
+    if search.lower_step_may_fit and not unsure:
         wish = "more equal loads" if options.k else "fewer centers"
         yield f"No solution with {wish} was found, but it is not proven that none exists."
     if search.prover.bound_for(solution) is None:
         yield _why_no_bound(search, reason)
     servable = min(problem.placement.room(problem, problem.loads.high), problem.demand[~lost].sum())
-    if solution.unserved and not search.prover.serves_most and solution.loads.sum() < servable:
+    more = not search.prover.serves_most and solution.loads.sum() < servable
+    if solution.unserved and (more or unsure):
         yield "No way to serve more demand was found, but it is not proven that none exists."
 
 

@@ -2,35 +2,19 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
 from ..base.arrays import Bools, Floats
-from ..base.errors import number, percent
+from ..base.errors import number, percent, rounded_up
 from ..model.loads import Loads
 from ..model.problem import Problem
+from ..model.solution import Solution
+from .sizes import CLOSE, Ladder
 
-
-def within(problem: Problem, imbalance: float, served: Floats) -> Problem:
-    """`problem`, which has no band yet, with one around the mean of `served`, for each amount."""
-
-    def banded(loads: Loads, total: float) -> Loads:
-        low, high = loads.around(total / problem.k, imbalance)
-        return replace(
-            loads,
-            high=np.minimum(loads.high, high),
-            low=max(loads.low, low),
-            imbalance=imbalance,
-            floating=problem.service.partial,
-        )
-
-    second = problem.second
-    if second is not None and second.loads.imbalance is not None:
-        second = second._replace(loads=banded(second.loads, served[1]))
-    openings = problem.openings._replace(fewest=problem.k)
-    loads = banded(problem.loads, served[0])
-    return replace(problem, loads=loads, second=second, openings=openings)
+WIDER = 1.1  # each step of the ladder than the last
 
 
 def servable(problem: Problem, lost: Bools) -> Floats:
@@ -38,14 +22,104 @@ def servable(problem: Problem, lost: Bools) -> Floats:
     return problem.amounts[~lost].sum(axis=0)
 
 
-def band_note(problem: Problem) -> str:
+def rebanded(problem: Problem, change: Callable[[int, Loads], Loads]) -> Problem:
+    """Changes the limits of each amount that an imbalance holds for, given its column."""
+    second = problem.second
+    if second is not None and second.loads.imbalance is not None:
+        second = second._replace(loads=change(1, second.loads))
+    openings = problem.openings._replace(fewest=problem.k)
+    return replace(problem, loads=change(0, problem.loads), second=second, openings=openings)
+
+
+def within(problem: Problem, imbalance: float, served: Floats) -> Problem:
+    """`problem`, which has no band yet, with one around the mean of `served`, for each amount."""
+
+    def banded(column: int, loads: Loads) -> Loads:
+        low, high = loads.around(served[column] / problem.k, imbalance)
+        highs = np.minimum(loads.high, high if served[column] else 1.0)
+        return replace(loads, high=highs, low=max(loads.low, low), imbalance=imbalance)
+
+    return rebanded(problem, banded)
+
+
+def wider_bands(problem: Problem, imbalance: float, lost: Bools) -> Ladder:
+    """Ever wider bands than that of `imbalance`, but for those that the totals alone rule out.
+
+    A giant, which is too large for a band, has a center to itself. The others keep to the band
+    around their own mean, so that one giant does not free them all.
+    """
+    k, served = problem.k, servable(problem, lost)
+    grains = np.column_stack((problem.grain, problem.amounts[:, 1:])) * ~lost[:, None]
+    largest = -np.sort(-grains, axis=0)[: k - 1]
+    rests = served - np.cumsum(np.vstack((0 * served, largest)), axis=0)
+    rests /= (k - np.arange(len(rests)))[:, None]  # the mean load beside 0, 1, ... giants
+
+    def limits(column: int, loads: Loads, width: float) -> tuple[float, float, float]:
+        """The least load, the largest, and the largest beside a giant."""
+        means, sizes = rests[:, column], largest[:, column]
+        count = 0
+        while count < len(sizes) and sizes[count] > loads.around(means[count], width)[1]:
+            count += 1
+        low, high = loads.around(means[count], width)
+        if count == 0:
+            return max(loads.low, low), high, high
+        low = max(low, min(np.floor(means[count]), np.ceil(2 * means[0] - sizes[0])))
+        return max(loads.low, low), high, np.floor(sizes[0] * (1 + width - imbalance))
+
+    def at(step: int) -> Problem:
+        width, giants = widths[step], np.zeros(problem.metric.n_sites, dtype=bool)
+
+        def banded(column: int, loads: Loads) -> Loads:
+            low, high, most = limits(column, loads, width)
+            highs = np.full(len(giants), max(most, 1.0))
+            if problem.service.own_client and most > high:
+                giant = grains[:, column] > high
+                highs = np.where(giant, np.floor(grains[:, column] * (1 + width - imbalance)), high)
+                giants[giant] = True
+            return replace(loads, high=np.minimum(loads.high, highs), low=low, imbalance=width)
+
+        found = rebanded(problem, banded)
+        required = np.union1d(problem.openings.required, np.flatnonzero(giants))
+        if len(required) > k:
+            return found
+        return replace(found, openings=found.openings._replace(required=required))
+
+    balanced = [on for on in enumerate(problem.amount_loads) if not on[0] or _is_balanced(on[1])]
+    asked = within(problem, imbalance, served).amount_loads
+    seen = {tuple((asked[at].low, *[asked[at].high.max()] * 2) for at, _ in balanced)}
+    widths, width = [], float(imbalance)
+    while not widths or widths[-1] < k:  # at k - 1, one center may take everything
+        bands = tuple(limits(column, loads, width) for column, loads in balanced)
+        fits = all(k * low <= total <= k * most for (low, _, most), total in zip(bands, served))
+        if width >= k or (fits and bands not in seen):
+            widths.append(width)
+            seen.add(bands)
+        width = max(width * WIDER, width + CLOSE)
+    return at, len(widths) - 1
+
+
+def _is_balanced(loads: Loads) -> bool:
+    return loads.imbalance is not None
+
+
+def imbalance_of(solution: Solution, asked: float = 0.0) -> float:
+    """The least imbalance, to three digits, that the solution keeps; or `asked` if that holds."""
+    worst = 0.0
+    for loads, held in zip(solution.problem.amount_loads, solution.amount_loads.T):
+        if _is_balanced(loads) and held.any():
+            away = np.abs(held - held.mean()).max() - loads.slack
+            worst = max(worst, away / held.mean() * (1 - 1e-14))
+    return rounded_up(worst) if worst > asked else asked
+
+
+def band_note(problem: Problem, imbalance: float | None) -> str:
     def span(loads: Loads, unit: float) -> str:
         low, high = number(loads.low * unit), number(loads.high.max() * unit)
         return f"at {low}" if low == high else f"between {low} and {high}"
 
-    second, imbalance = problem.second, problem.loads.imbalance
+    second = problem.second
     cause = "no capacity given" if imbalance is None else f"an imbalance of {percent(imbalance)}"
     note = f"With {cause}, loads are kept {span(problem.loads, problem.unit)}"
-    if second is not None and second.loads.imbalance is not None:
+    if second is not None and _is_balanced(second.loads):
         note += f", and second loads {span(second.loads, second.unit)}"
     return note + "."

@@ -4,34 +4,40 @@ from __future__ import annotations
 
 from collections.abc import Callable
 
-import numpy as np
-
 from ..base.arrays import Bools
 from ..base.control import Control
-from ..base.errors import InfeasibleError, length, rounded_up
+from ..base.errors import InfeasibleError
 from ..metrics.choose import NameSites
 from ..metrics.metric import Metric
 from ..model.problem import Problem
 from . import bands, refusals, sizes
+from .advice import what_would_do
 from .answer import result_of
+from .floating import most_served
 from .ladders import first_that_fits, most_equal
-from .options import Options
+from .options import Options, Wider, Wish
 from .result import Result
 from .schedule import make_valid, optimise
 from .search import Search
 
 Attempt = Callable[[Problem], Search]
 
+PATIENCE = 0.75  # of the time: the rest is for finding out which limit is in the way...
+WISHFUL = 0.4  # ...or for a plan in a wider band
+
 
 def solve_job(metric: Metric, options: Options, control: Control, name_sites: NameSites) -> Result:
     def attempt(version: Problem) -> Search:
         return Search(version, options.epsilon, options.seed, control)
 
+    def fit(other: Options) -> Search:
+        return _valid_search(other.problem(metric), other, attempt)[0]
+
     problem = options.problem(metric)
     try:
         search, lost = _valid_search(problem, options, attempt)
     except InfeasibleError as error:
-        advice = _distance_that_would_do(problem, options, attempt)
+        advice = what_would_do(options, problem, fit, control)
         raise type(error)(error.message + advice, error.clients, error.sites) from None
     reason = optimise(search)
     metric.check = lambda: None  # what is left is short, and must end
@@ -52,27 +58,37 @@ def _valid_search(problem: Problem, options: Options, attempt: Attempt) -> tuple
         search = first_that_fits(ladder, attempt, problem.demand[hopeless].sum())
     elif options.imbalance is not None:
         refusals.check_count(problem, options.k)
-        banded = bands.within(problem, options.imbalance, bands.servable(problem, lost))
-        refusals.check_band(banded)
-        make_valid(search := attempt(banded))
+        search = _in_a_band(problem, options.imbalance, lost, attempt)
     elif options.capacity is None:
         search = most_equal(problem, lost, attempt)
     else:
-        make_valid(search := attempt(problem))
+        make_valid(search := attempt(problem), share=PATIENCE if options.has_side_limits else 1.0)
     if not search.best.valid:
         raise refusals.no_fit(search.best, stated, search.prover.impossible)
     return search, lost
 
 
-def _distance_that_would_do(problem: Problem, options: Options, attempt: Attempt) -> str:
-    """For a refusal: the longest trip of a solution that ignores the maximum distance."""
-    if options.max_distance == np.inf:
-        return ""
-    try:
-        search = _valid_search(problem.with_pairs(max_distance=np.inf), options, attempt)[0]
-    except InfeasibleError:
-        return ""
-    longest = search.best.distance.max()
-    if longest <= options.max_distance:
-        return ""
-    return f" A maximum distance of {length(rounded_up(longest))} would do."
+def _in_a_band(problem: Problem, imbalance: float, lost: Bools, attempt: Attempt) -> Search:
+    """Within the imbalance; or, if that is only a wish, in the first wider band that fits."""
+    wish = isinstance(imbalance, Wish)
+    if not isinstance(imbalance, Wider):
+        try:
+            search = _as_asked(problem, imbalance, lost, attempt, WISHFUL if wish else PATIENCE)
+            if search.best.valid or not wish:
+                return search
+        except InfeasibleError:
+            if not wish:
+                raise
+    ladder = bands.wider_bands(problem, imbalance, lost)
+    return first_that_fits(ladder, attempt, problem.demand[lost].sum())
+
+
+def _as_asked(
+    problem: Problem, imbalance: float, lost: Bools, attempt: Attempt, share: float
+) -> Search:
+    if problem.service.partial:
+        return most_served(problem, imbalance, lost, attempt)
+    banded = bands.within(problem, imbalance, bands.servable(problem, lost))
+    refusals.check_band(banded)
+    make_valid(search := attempt(banded), share=share)
+    return search

@@ -21,6 +21,15 @@ from ..model.problem import Openings, Problem, Service
 from ..model.units import in_units
 
 LARGEST_COST = 1e200  # leaves room for the sums and penalties that are built on costs
+LARGEST_IMBALANCE = 1e9  # from k - 1 up, it limits nothing
+
+
+class Wish(float):
+    """An imbalance that gives way: where it cannot be kept, the most even plan found will do."""
+
+
+class Wider(Wish):
+    """An imbalance that has failed already."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,7 +77,7 @@ class Options:
             max_distance=real("max_distance", reach, 0, finite=False),
             demand=None if self.demand is None else _demands(self.demand, metric.n_clients),
             capacity=None if self.capacity is None else _capacities(self.capacity, sites),
-            imbalance=None if self.imbalance is None else real("imbalance", self.imbalance, 0),
+            imbalance=_imbalance(self.imbalance),
             second_demand=self._second_demands(metric.n_clients),
             second_capacity=None
             if self.second_capacity is None
@@ -114,6 +123,11 @@ class Options:
                 f"The minimum load {number(self.min_load)} is above the capacity "
                 f"{number(self.capacity.max())}. Lower the minimum load or raise the capacity."
             )
+
+    @property
+    def has_side_limits(self) -> bool:
+        """Whether a limit that the flow does not know could be in the way."""
+        return self.second_capacity is not None
 
     def demands(self, metric: Metric) -> Floats:
         return np.ones(metric.n_clients) if self.demand is None else self.demand
@@ -166,6 +180,8 @@ class Options:
         capacity = self.second_capacity
         if self.second_demand is None or (capacity is None and self.imbalance is None):
             return None
+        if not self.second_demand.any():
+            return None
         units = in_units(self.second_demand, np.zeros(0), True)
         high = units.at_most(np.full(metric.n_sites, capacity or np.inf))
         imbalance = self.imbalance if capacity is None else None
@@ -180,6 +196,13 @@ def real(name: str, value: Any, least: float, strictly: bool = False, finite: bo
         return float(value)
     limit = f"{'above' if strictly else 'of at least'} {number(least)}"
     raise InputError(f"{name} must be a number {limit}, but it is {value!r}.")
+
+
+def _imbalance(value: Any) -> float | None:
+    if value is None:
+        return None
+    checked = min(real("imbalance", value, 0), LARGEST_IMBALANCE)
+    return Wish(checked) if isinstance(value, Wish) else checked
 
 
 def _whole_number(name: str, value: Any, least: int) -> int:

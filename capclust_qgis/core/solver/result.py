@@ -27,6 +27,7 @@ class Trace(NamedTuple):
     capacities: Floats  # (centers,), inf where there is none
     prices: Floats  # (centers,): a unit of demand goes where distance^p + price is least
     history: list[tuple[float, float | None, float | None]]  # seconds, cost, lower bound
+    imbalance: float | None = None  # the one that was reached, if a `Wish` was not kept
 
 
 @dataclass(frozen=True, eq=False, repr=False)

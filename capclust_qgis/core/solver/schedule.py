@@ -116,17 +116,22 @@ def _take(search: Search, step: Step) -> bool:
     return cheaper or search.prover.bound > bound * (1 + WORTHWHILE)
 
 
-def make_valid(search: Search, unserved: float = np.inf, thorough: bool = True) -> bool:
+def make_valid(
+    search: Search, unserved: float = np.inf, thorough: bool = True, share: float = 1.0
+) -> bool:
     """Searches until the best solution is valid, with at most `unserved` units left out.
 
-    Only a `thorough` search raises the budgets, or goes on past the time limit.
+    Only a `thorough` search raises the budgets, or goes on past its `share` of the time limit.
     """
 
     def good(solution: Solution) -> bool:
         return solution.valid and solution.unserved <= unserved
 
     def late() -> bool:
-        return search.control.remaining <= 0 and (search.level > 0 or not thorough)
+        over = (
+            search.control.remaining <= 0 or search.control.elapsed > share * search.control.limit
+        )
+        return over and (search.level > 0 or not thorough)
 
     search.enough = lambda solution: good(solution) or late()
     for search.level in (0, 2, 4) if thorough else (0,):
