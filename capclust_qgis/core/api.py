@@ -9,6 +9,7 @@ from .base.control import Control, Progress, Stop
 from .base.errors import Cancelled, InputError
 from .metrics.choose import choose
 from .metrics.metric import Metric
+from .metrics.networkx_graph import is_graph
 from .solver.job import solve_job
 from .solver.options import Options, real
 from .solver.result import Result
@@ -37,6 +38,7 @@ def solve(
     imbalance: float | None = None,
     second_demand: Any = None,
     second_capacity: float | None = None,
+    contiguous: Any = False,
 ) -> Result:
     """Chooses at most k centers, each serving at most `capacity`, at the least Σ distance^power.
 
@@ -72,6 +74,7 @@ def assign(
     imbalance: float | None = None,
     second_demand: Any = None,
     second_capacity: float | None = None,
+    contiguous: Any = False,
 ) -> Result:
     """Assigns the points to centers that exist already, within `capacity`, at the least cost.
 
@@ -94,7 +97,8 @@ def _solved(
         distances, name_sites = choose(points, sites, metric, control.check)
         distances.check = control.check
         try:
-            return solve_job(distances, options.checked(distances), control, name_sites)
+            options = options.checked(distances, points if is_graph(metric) else None)
+            return solve_job(distances, options, control, name_sites)
         finally:
             distances.check = lambda: None
     except Stop:

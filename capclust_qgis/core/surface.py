@@ -15,6 +15,7 @@ from .base.arrays import (
 )
 from .base.control import POLL_SECONDS, Progress
 from .base.errors import EXAMPLES, Cancelled, InputError, first_few, number, rounded_up
+from .metrics.adjacent import neighbour_pairs
 from .metrics.coordinates import Coordinates
 from .metrics.junctions import Ways
 from .metrics.limits import MAX_VALUE, check_costs, check_count
@@ -22,5 +23,6 @@ from .metrics.metric import Metric
 from .metrics.roads import FAR, Roads, pace
 from .metrics.sphere import EQUATORIAL, Sphere, from_degrees, to_degrees
 from .metrics.table import Table, from_keys
+from .model.neighbours import count_pieces
 from .solver.options import Wish
 from .solver.result import STATUSES, Shares, gap_in_words

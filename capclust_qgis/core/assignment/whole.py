@@ -11,6 +11,7 @@ from ..base.control import Control
 from ..model.problem import Problem
 from ..model.solution import Solution, best_of
 from .flow import optimal_flow
+from .joining import in_one_piece
 from .mending import Mender
 from .packing import packed
 from .shortlists import measure
@@ -37,7 +38,8 @@ def best_assignment(
     labels[own] = np.arange(len(own))
     if problem.service.whole:
         labels = _mended(problem, flow, labels, own, control)
-    return whole_solution(problem, centers, flow.prices, labels, flow.options)
+    found = whole_solution(problem, centers, flow.prices, labels, flow.options)
+    return in_one_piece(found, control) if problem.service.contiguous else found
 
 
 def whole_solution(

@@ -122,7 +122,7 @@ class Graph(Listed):
             sites = order[start : start + step]
             costs[:, sites] = self.between(clients, sites)
         table = Matrix(costs, self.sites_are_clients)
-        table._traps = self._traps
+        table._traps, table.network = self._traps, self.network
         return table
 
     def between(self, clients: Ints, sites: Ints, limit: float = np.inf) -> Floats:
@@ -249,5 +249,5 @@ def attach(edges: Edges, clients: Ends, sites: Ends | None, check: Callable[[], 
         return ends._replace(nodes=reduced.numbers[np.searchsorted(stops, ends.nodes)])
 
     graph = Graph(reduced, moved(clients), None if sites is None else moved(sites))
-    graph.check = check
+    graph.check, graph.network = check, (edges, clients.nodes)
     return graph

@@ -28,7 +28,9 @@ class Listed(Metric):
             sites = clients
         if np.array_equal(clients, every_client) and np.array_equal(sites, every_site):
             return copy.copy(self)  # shares the arrays, but a run sets its own `check`
-        return self._pick(clients, sites, self.sites_are_clients)
+        other = self._pick(clients, sites, self.sites_are_clients)
+        other.network = self.network and (self.network[0], self.network[1][clients])
+        return other
 
     def merged(self, labels: Ints, heads: Ints, weights: Floats) -> Listed:
         other = self._pick(heads, np.arange(self.n_sites), False)

@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..base.arrays import Centers, Floats, Ints
+from .edges import Edges
 
 BLOCK = 1 << 19  # the most distances that one array should hold
 
@@ -35,6 +36,7 @@ class Metric(ABC):
     sites_are_clients: bool  # site i is client i
     complete = False  # every distance is known to be finite
     lazy = False  # a site's distances cost a search, so the solver should try few sites
+    network: tuple[Edges, Ints] | None = None  # on a graph: all its edges, and the clients' nodes
     # Called inside long loops; it raises to end them. The solver sets it for a run.
     check: Callable[[], None] = staticmethod(lambda: None)
 

@@ -17,6 +17,7 @@ from ..base.arrays import NONE, Bools, Centers, Floats, Ints
 from ..base.errors import Limit
 from ..metrics.metric import Metric
 from .loads import Loads, Second
+from .neighbours import Neighbours
 from .pairs import Pairs
 from .placement import Placement
 
@@ -38,9 +39,12 @@ class Service(NamedTuple):
     whole: bool = False  # a client's demand goes to one center
     own_client: bool = False  # the center at site i serves client i
     partial: bool = False  # demand may stay unserved
+    contiguous: Neighbours | None = None  # each cluster is one piece; it needs whole demands
 
     def limits(self) -> Iterator[Limit]:
-        if self.whole:
+        if self.contiguous:
+            yield Limit("each cluster in one piece", "drop contiguity")
+        elif self.whole:
             yield Limit("whole demands", "split demand")
 
 

@@ -9,13 +9,14 @@ from typing import NamedTuple
 import numpy as np
 
 from ..base.arrays import Centers, Floats, Ints, pair_keys, stretch_starts, totals
+from .neighbours import count_pieces
 from .problem import Problem
 
 
 class Rank(NamedTuple):
     """Less is better, in this order."""
 
-    breach: float  # load out of bounds
+    breach: float  # load out of bounds, and strays
     unserved: float  # demand
     stranded: int  # unserved clients without demand
     cost: float
@@ -115,8 +116,16 @@ class Solution:
         return float(np.maximum(self.loads - self.problem.capacity_of(self.centers), 0).sum())
 
     @cached_property
+    def strays(self) -> int:
+        """Where clusters must be connected, how many parts they have beyond one each."""
+        if not (neighbours := self.problem.service.contiguous):
+            return 0
+        counts = count_pieces(self.labels, neighbours.pairs, len(self.centers))
+        return int(np.maximum(counts - 1, 0).sum())
+
+    @cached_property
     def rank(self) -> Rank:
-        breach = float(self.breaches @ self.problem.exchange)
+        breach = float(self.breaches @ self.problem.exchange) + self.strays
         left = self.amount[self.left_out]
         return Rank(breach, float(left.sum()), int((left == 0).sum()), self.cost)
 

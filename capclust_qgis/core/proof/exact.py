@@ -18,7 +18,7 @@ from ..base.control import Control
 from ..model.loads import Loads
 from ..model.problem import Problem
 from ..model.solution import Solution, best_of
-from . import highs
+from . import highs, separators
 from .relaxation import distinct_sites
 
 PAIRS = 2_500  # the most client and site pairs that are worth a try
@@ -93,6 +93,35 @@ class Model:
         self.highs.append(np.broadcast_to(high, count))
 
     def minimize(self, objective: Floats, gap: float, control: Control) -> Any:
+        """Solves again while clusters fall apart. If they still do, the status is not 0."""
+        for _ in range(1 + separators.most_rounds(self.problem.n, len(self.client))):
+            result = self._solved(objective, gap, control)
+            if result.x is None or not self._separated(result.x):
+                break
+            gave_up, result.status = result.status != 0, 1
+            if gave_up:
+                break
+        return result
+
+    def _separated(self, values: Floats) -> bool:
+        """Whether a cluster that must be one piece is not. Then it adds rows against that."""
+        problem, pairs = self.problem, len(self.client)
+        if not (neighbours := problem.service.contiguous):
+            return False
+        variable, labels = np.full((problem.n, len(self.y)), -1), np.full(problem.n, -1)
+        variable[self.client, self.column], used = np.arange(pairs), values[:pairs] > 0.5
+        labels[self.client[used]] = self.column[used]
+        own = np.concatenate(self.twins) if problem.service.own_client else None
+        rows = list(separators.broken_rows(neighbours, variable, labels, own))
+        if rows and separators.most_rounds(problem.n, pairs):
+            terms = [
+                (np.repeat(np.arange(len(rows)), list(map(len, side))), np.concatenate(side), sign)
+                for side, sign in zip(zip(*rows), (1.0, -1.0))
+            ]
+            self.add(len(rows), terms, -np.inf, float(own is None))
+        return bool(rows)
+
+    def _solved(self, objective: Floats, gap: float, control: Control) -> Any:
         matrix = vstack(self.blocks).tocsc()
         low, high = np.concatenate(self.lows), np.concatenate(self.highs)
         matrix.indices, matrix.indptr = map(np.int32, (matrix.indices, matrix.indptr))

@@ -16,6 +16,7 @@ from ..base.control import Control
 from ..local.closing import without_short
 from ..local.drift import Start
 from ..local.recentering import ENOUGH, alternate
+from ..local.reshaping import reshaped
 from ..model.places import merge_to
 from ..model.problem import Problem
 from ..model.sites import Sites, site_pool
@@ -130,7 +131,9 @@ class Improver:
         self._alternate(self.best, 20, 1e-9)
 
     def _alternate(self, solution: Solution, turns: int, enough: float = ENOUGH) -> None:
-        if not self.problem.service.whole:  # a flow would split them
+        if self.problem.service.contiguous:
+            self.offer(reshaped(solution, self.sites, self.rng, self.control) if turns else None)
+        elif not self.problem.service.whole:  # a flow would split them
             alternate(solution, self.sites, turns, self.control, self.offer, enough)
 
     def _stage(self, level: int) -> Stage:

@@ -11,10 +11,12 @@ import numpy as np
 
 from ..base.arrays import Floats, Ints
 from ..base.errors import InputError, number
+from ..metrics.adjacent import is_off, stated_pairs
 from ..metrics.coordinates import Coordinates
 from ..metrics.metric import Metric
 from ..model.anywhere import Anywhere
 from ..model.loads import Loads, Second
+from ..model.neighbours import Neighbours
 from ..model.pairs import Pairs
 from ..model.placement import Placement
 from ..model.problem import Openings, Problem, Service
@@ -49,6 +51,7 @@ class Options:
     imbalance: float | None
     second_demand: Any  # once checked: (clients,) or None
     second_capacity: float | None
+    contiguous: Any  # once checked: `Neighbours` or None
     k: int | None = None
     required: Any = None
     free_centers: bool = False
@@ -60,8 +63,8 @@ class Options:
         names = {field.name for field in fields(cls)}
         return cls(**{name: arguments[name] for name in names & set(arguments)}, **more)
 
-    def checked(self, metric: Metric) -> Options:
-        """The same options in one form each, or an `InputError`."""
+    def checked(self, metric: Metric, nodes: Any = None) -> Options:
+        """The same options in one form each, or an `InputError`. `nodes` are a graph's clients."""
         sites, reach = metric.n_sites, math.inf if self.max_distance is None else self.max_distance
         k = sites if self.existing else self.k
         self._check_balance(k)
@@ -87,7 +90,17 @@ class Options:
         if self.free_centers:
             _check_free(metric, self.capacity, options.required)
         options._check_together()
-        return options
+        return replace(options, contiguous=self._neighbours(metric, nodes))
+
+    def _neighbours(self, metric: Metric, nodes: Any) -> Neighbours | None:
+        if is_off(self.contiguous):
+            return None
+        if self.split_demand:
+            raise InputError(
+                "Split demand cannot be combined with contiguity, since a client that is shared "
+                "lies in no one cluster. Drop one of the two options."
+            )
+        return Neighbours(stated_pairs(self.contiguous, metric, nodes), metric.n_clients)
 
     def _check_balance(self, k: int | None) -> None:
         if self.imbalance is not None and self.capacity is not None:
@@ -127,7 +140,7 @@ class Options:
     @property
     def has_side_limits(self) -> bool:
         """Whether a limit that the flow does not know could be in the way."""
-        return self.second_capacity is not None
+        return self.second_capacity is not None or self.contiguous is not None
 
     def demands(self, metric: Metric) -> Floats:
         return np.ones(metric.n_clients) if self.demand is None else self.demand
@@ -149,8 +162,8 @@ class Options:
         units = in_units(demands, limits, not self.split_demand)
         low = units.at_least(self.min_load)
         high = np.minimum(units.at_most(capacities), max(units.demand.sum(), low, 1.0))
-        given = self.demand is not None or self.second_demand is not None
-        unsplit, second = given and not self.split_demand, self._second(metric)
+        given = self.demand is not None or self.second_demand is not None or self.contiguous
+        unsplit, second = bool(given) and not self.split_demand, self._second(metric)
         at_clients = metric.sites_are_clients and not (self.existing or self.free_centers)
         return Problem(
             Pairs(metric, weight / np.maximum(units.demand, 1.0), self.power, self.max_distance),
@@ -159,9 +172,10 @@ class Options:
             Openings(self.k or 0, required=self.required),
             Anywhere() if self.free_centers else Placement(),
             Service(
-                whole=unsplit and bool(units.demand.max() > 1 or second),
+                whole=unsplit and bool(units.demand.max() > 1 or second or self.contiguous),
                 own_client=unsplit and at_clients,
                 partial=bool(self.allow_unassigned),
+                contiguous=self.contiguous,
             ),
             units.size,
             second,

@@ -18,6 +18,7 @@ from ..proof.exact import is_tiny
 from ..scheme.budgets import UNLIMITED
 from .improver import WORTHWHILE
 from .search import Search
+from .territories import reshape
 
 NEAR = 2e-3  # within this proven gap, no cheap improvement is left to look for
 STINT = 3e8  # work, in array entries: some seconds
@@ -41,8 +42,14 @@ def _flows_guide(s: Search) -> bool:
     return s.chooses and s.improver.rounding_loss < (4 if s.level else 12) * LUMPY
 
 
+def _joined(s: Search) -> bool:
+    return s.problem.service.contiguous is not None
+
+
 def _lumpy(s: Search) -> bool:
     """Whole demands get rounds of their own once rounding the flow is seen to cost something."""
+    if _joined(s):  # those rounds would cut clusters
+        return False
     return s.improver.rounding_loss > LUMPY if s.chooses else s.problem.split is not s.problem
 
 
@@ -84,8 +91,10 @@ BOUNDING = "Raising the lower bound"
 # fmt: off
 TO_FIT = (
     Step(FITTING, lambda s: True, lambda s: s.finish_exactly(fit_only=True)),
+    Step(FITTING, _joined, reshape),
     Step(FITTING, lambda s: s.chooses, lambda s: s.rounds(12 << s.level)),
-    Step(FITTING, lambda s: s.problem.service.whole, lambda s: s.whole_rounds(12 << s.level)),
+    Step(FITTING, lambda s: s.problem.service.whole and not _joined(s),
+         lambda s: s.whole_rounds(12 << s.level)),
 )
 TO_OPTIMISE = (
     Step(IMPROVING, lambda s: not s.level and is_tiny(s.problem), Search.finish_exactly),
@@ -94,6 +103,7 @@ TO_OPTIMISE = (
     Step(IMPROVING, lambda s: _flows_guide(s) and s.level, lambda s: s.rounds(UNLIMITED)),
     Step(IMPROVING, lambda s: _lumpy(s) and (s.level or not s.chooses),
          lambda s: s.whole_rounds(UNLIMITED), 2 * STINT),
+    Step(IMPROVING, lambda s: _joined(s) and (s.level or not s.chooses), reshape, 2 * STINT),
     Step(BOUNDING, lambda s: _short_of_aim(s) and not (s.level or _off_sites(s)),
          lambda s: s.prove(s.prover.raise_bound(s.best, np.inf)), np.inf),
     Step(BOUNDING, lambda s: _short_of_aim(s) and s.level,

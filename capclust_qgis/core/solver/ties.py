@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from ..assignment.joining import empty_ones_nearer
 from ..base.arrays import Centers, Ints, members
 from ..model.anywhere import Anywhere
 from ..model.placement import Placement
@@ -13,24 +14,35 @@ from ..model.solution import Solution
 def settle_ties(solution: Solution) -> Solution:
     """Clients without demand go to the nearest center, and centers serve their own point.
 
-    A center that is left with nobody closes, unless it is required or all must open.
+    Contiguity comes first. A center that is left with nobody closes, unless it is required or all
+    must open.
     """
     problem, k = solution.problem, len(solution.centers)
     center, centers = solution.center.copy(), solution.centers
-    empty = np.flatnonzero(solution.amount == 0)
-    if second := problem.second:
-        empty = empty[second.demand[solution.client[empty]] == 0]
-    if len(empty):
-        which, distance = problem.metric.nearest_of(centers, problem.pairs.max_distance)
-        clients = solution.client[empty]
-        center[empty] = np.where(problem.pairs.allows(distance[clients]), which[clients], k)
-    centers, order = FINISHES[type(problem.placement)](solution, center)
+    if problem.service.contiguous:
+        center = empty_ones_nearer(solution)
+        order = np.argsort(centers) if centers.ndim == 1 else np.arange(k)
+    else:
+        _empty_ones_to_nearest(solution, center)
+        centers, order = FINISHES[type(problem.placement)](solution, center)
     used = (np.bincount(center, None, k + 1)[:k] > 0) | (problem.openings.fewest >= k)
     order = order[(used | problem.is_required[problem.placement.sites_of(centers)])[order]]
     position = np.full(k + 1, len(order))
     position[order] = np.arange(len(order))
     pieces = solution.client, position[center], solution.amount, position[solution.options]
     return Solution(problem, centers[order], solution.prices[order], *pieces)
+
+
+def _empty_ones_to_nearest(solution: Solution, center: Ints) -> None:
+    problem, centers = solution.problem, solution.centers
+    empty = np.flatnonzero(solution.amount == 0)
+    if second := problem.second:
+        empty = empty[second.demand[solution.client[empty]] == 0]
+    if len(empty):
+        which, distance = problem.metric.nearest_of(centers, problem.pairs.max_distance)
+        clients = solution.client[empty]
+        allowed = problem.pairs.allows(distance[clients])
+        center[empty] = np.where(allowed, which[clients], len(centers))
 
 
 def _use_every_center(solution: Solution, center: Ints) -> tuple[Centers, Ints]:

@@ -1,0 +1,54 @@
+"""Who neighbours whom, and the connected pieces that clusters fall into."""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import numpy as np
+from scipy.sparse import coo_matrix
+from scipy.sparse.csgraph import connected_components
+
+from ..base.arrays import Ints, firsts
+
+
+class _Lists(dict[int, list[int]]):
+    """Each client's neighbours, listed when asked for: most are never near a border."""
+
+    def __init__(self, heads: Ints, starts: Ints) -> None:
+        self.heads, self.starts = heads, starts
+
+    def __missing__(self, client: int) -> list[int]:
+        self[client] = found = self.heads[self.starts[client] : self.starts[client + 1]].tolist()
+        return found
+
+
+class Neighbours:
+    """From distinct `pairs`. `tails` and `heads` hold each of them both ways, ordered by tail."""
+
+    def __init__(self, pairs: Ints, n: int) -> None:
+        self.pairs, self.n = pairs, n
+        tails, heads = np.vstack((pairs, pairs[:, ::-1])).T
+        order = np.argsort(tails, kind="stable")
+        self.tails, self.heads = tails[order], heads[order]
+        self.degree = np.bincount(tails, minlength=n)
+        self.starts = np.append(0, np.cumsum(self.degree))
+        self.around = _Lists(self.heads, self.starts)
+
+    @cached_property
+    def parts(self) -> Ints:
+        """(clients,) the connected part of the whole graph that each is in."""
+        return pieces_of(np.zeros(self.n, dtype=np.intp), self.pairs)
+
+
+def pieces_of(labels: Ints, pairs: Ints) -> Ints:
+    """(clients,) numbers from 0, shared by clients that are connected within their cluster."""
+    a, b = pairs[labels[pairs[:, 0]] == labels[pairs[:, 1]]].T
+    links = coo_matrix((np.ones(len(a), dtype=bool), (a, b)), shape=(len(labels),) * 2)
+    return connected_components(links, directed=False)[1].astype(np.intp)
+
+
+def count_pieces(labels: Ints, pairs: Ints, count: int) -> Ints:
+    """(count,) how many pieces each cluster has. Other labels, such as -1, are in no cluster."""
+    labels = np.asarray(labels)
+    owners = labels[firsts(pieces_of(labels, np.asarray(pairs, dtype=np.intp).reshape(-1, 2)))]
+    return np.bincount(owners[(owners >= 0) & (owners < count)], minlength=count)
