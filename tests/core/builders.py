@@ -10,7 +10,7 @@ from capclust_qgis.core.model.loads import Loads
 from capclust_qgis.core.model.pairs import Pairs
 from capclust_qgis.core.model.problem import Openings, Problem
 from capclust_qgis.core.proof.cooling import Cooling
-from capclust_qgis.core.proof.prover import Prover
+from capclust_qgis.core.proof.course import Course
 from capclust_qgis.core.solver.options import Options
 
 
@@ -77,7 +77,10 @@ def problem_of(points, k, capacity, candidates=None, metric=2, **options):
 
 def climbed(start, epochs=14, cuts=True):
     """The ascent that the prover would make, and the highest bound on its way."""
-    ascent, cooling = Prover(start.problem, 0, Control())._started(start, 48, 1), Cooling()
+    course, cooling = Course(start.problem, start, Control(), np.zeros(0, int)), Cooling()
+    while not course.on_clients:
+        course.next_leg()
+    ascent = course.ascent
     bounds = [ascent.evaluate(fully=True)]
     for _ in range(epochs):
         cooling.epoch(ascent, start.cost, cuts)

@@ -77,7 +77,13 @@ def stable_order(keys: Ints, bound: int) -> Ints:
 
 def least_in_group(groups: Ints, values: Floats) -> Ints:
     """The position of the least value in each group that occurs, in the groups' order."""
-    order = np.lexsort((values, groups))
+    if len(groups) < 10_000 or groups.min() < 0:
+        order = np.lexsort((values, groups))
+    else:  # a radix sort, and then only each group's least values are left to choose from
+        order = stable_order(groups, int(groups.max()) + 1)
+        ordered, (starts, counts) = values[order], stretches(groups[order])
+        least = np.repeat(np.fmin.reduceat(ordered, starts), counts)
+        order = order[(ordered == least) | (least != least)]
     return order[stretch_starts(groups[order])]
 
 

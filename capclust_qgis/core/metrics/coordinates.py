@@ -92,7 +92,11 @@ class Coordinates(Metric):
     def nearest(self, sites: Centers, count: int) -> Ints | None:
         if self.n_clients * len(sites) <= 16 * TILE_PAIRS:
             return None
-        return self._query(self.positions(sites), self.clients, count).reshape(-1, count)
+        near = np.empty((self.n_clients, count), dtype=np.intp)  # k-d order suits the caches
+        near[self._order] = self._query(self.positions(sites), self._cells[0], count).reshape(
+            -1, count
+        )
+        return near
 
     def _query(self, among: Floats, rows: Floats, count: int) -> Ints:
         tree, found = cKDTree(among), []

@@ -28,7 +28,8 @@ def merge_stacks(problem: Problem) -> Places:
 def merge_near(problem: Problem, size: int) -> Places:
     """About `size` neighbouring clients become one place; with size 1, only stacks do."""
     if size not in problem.merges:
-        problem.merges[size] = _near(problem, size) if size > 1 else _stacks(problem)
+        # If two threads make the same places at once, both go on with the first.
+        problem.merges.setdefault(size, _near(problem, size) if size > 1 else _stacks(problem))
     return problem.merges[size]
 
 
@@ -37,7 +38,7 @@ def _stacks(problem: Problem) -> Places:
     if labels.max() + 1 < problem.n:
         rates = np.where(problem.demand > 0, problem.pairs.rate, -1.0)
         kinds, kind = np.unique(rates, return_inverse=True)
-        places = _merge(problem, pair_keys(labels, kind, len(kinds)))
+        places = merge_by(problem, pair_keys(labels, kind, len(kinds)))
         if places.problem.n < problem.n:
             return places
     return Places(problem, np.arange(problem.n))
@@ -53,7 +54,7 @@ def groups_in_parts(metric: Metric, size: int) -> Ints:
 
 def _near(problem: Problem, size: int) -> Places:
     labels = groups_in_parts(problem.metric, size)
-    places = _merge(problem, labels)
+    places = merge_by(problem, labels)
     metric, merged = problem.metric, places.problem.metric
     if isinstance(metric, Coordinates) and isinstance(merged, Coordinates):
         # A group of outliers would hide what they cost, so those that moved most stay apart.
@@ -63,11 +64,12 @@ def _near(problem: Problem, size: int) -> Places:
         if len(apart):
             labels = labels.copy()
             labels[apart] = problem.n + apart
-            places = _merge(problem, labels)
+            places = merge_by(problem, labels)
     return places
 
 
-def _merge(problem: Problem, labels: Ints) -> Places:
+def merge_by(problem: Problem, labels: Ints) -> Places:
+    """The clients that share a label become one place."""
     used = np.bincount(labels) > 0 if labels.max() < 4 * problem.n else None
     if used is None:
         labels = np.unique(labels, return_inverse=True)[1]

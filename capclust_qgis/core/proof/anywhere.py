@@ -45,7 +45,7 @@ class AscentAnywhere(Ascent):
         relaxation, problem = self.relaxation, self.relaxation.problem
         metric, loads = cast(Coordinates, problem.metric), problem.loads
         # A center outside the clients' box would be nearer to all of them on its border.
-        low, high = metric.clients.min(axis=0), metric.clients.max(axis=0)
+        low, high = metric.sites.min(axis=0), metric.sites.max(axis=0)  # each client is a site
         middle, half = (low + high)[None] / 2, (high - low) / 2
         tree, top, most = (
             cKDTree(metric.sites[self.watched]),
@@ -100,7 +100,7 @@ class AscentAnywhere(Ascent):
         metric = metric.with_sites(np.vstack((metric.sites, metric.settle(positions[best]))))
         loads = replace(problem.loads, high=np.full(metric.n_sites, problem.loads.high[0]))
         problem = replace(problem, loads=loads).with_pairs(metric=metric)
-        self.relaxation = Relaxation(problem, old.start, old.control)
+        self.relaxation = Relaxation(problem, old.start, old.control, scatter=old.scatter)
         self.relaxation.unserved = old.unserved
         new = np.arange(count, metric.n_sites)
         new = new[self.relaxation.copies[new] > 0]

@@ -31,7 +31,7 @@ WIDTH = 6  # clients of a site that are tried in every combination, in a step
 
 class Ascent(Values):
     def __init__(self, relaxation: Relaxation, known: Ints) -> None:
-        begin, n = starting_point(relaxation, relaxation.start), relaxation.problem.n
+        begin, n = starting_point(relaxation), relaxation.problem.n
         super().__init__(relaxation, begin, known)
         self.ceiling, self.field, self.stride = begin.ceiling, begin.field, begin.stride
         self.local_cost, self.least_depth = begin.local_cost, begin.least_depth
@@ -51,8 +51,13 @@ class Ascent(Values):
         """Takes over from the ascent on the same clients, merged by `labels`."""
         gained = ((other.worth - other.field) / (other.relaxation.pairs.rate + 1e-100))[labels]
         self.field, self.ceiling = other.field[labels], other.ceiling
-        self.price, self.opening = other.price, other.opening
-        self.watched, self.stand_in = other.watched, other.stand_in
+        self.relaxation.unserved = other.relaxation.unserved
+        count = len(self.price)  # the other may have added sites of its own
+        self.price, self.opening = other.price[:count].copy(), other.opening[:count]
+        if 2 * len(other.watched) < len(self.watched) or len(other.price) > count:
+            self.watched = np.union1d(self.watched, other.lists.sites[other.lists.sites < count])
+        else:
+            self.watched, self.stand_in = other.watched, other.stand_in
         self.level, self.slack, self.quotas.level = other.level, other.slack, other.quotas.level
         self._moved_to((self.field + gained * self.relaxation.pairs.rate) * self.relaxation.counted)
 

@@ -77,29 +77,33 @@ def gains_in_cells(
     """What clients gain beyond the price at each cell's middle, and the most they can within it."""
     pairs, rate = replace(relaxation.pairs, max_distance=np.inf), relaxation.pairs.rate
     worth = np.where(relaxation.counted, worth, -np.inf)
-    signs = corner_signs(middle.shape[1])
+    signs, scatter = corner_signs(middle.shape[1]), relaxation.scatter
     corners = middle + signs[:, None, :] * half
     # The rows' own distance is convex, and never above the metric's.
     flat = cast(Coordinates, pairs.metric).flat()
     radius = flat.measure_pairs(half, 0 * half)
 
-    def reach(clients: Ints, columns: Ints) -> Floats:
-        far = relaxation.pairs.reach(clients, worth, price[columns])
-        return np.where(far < 0, far, (far + radius[columns]) * (1 + 1e-9))
+    def summed(clients: Ints, gain: Floats, width: Floats) -> Floats:
+        size = relaxation.size[clients]
+        tents = scatter.tents(clients, size, gain, width) if scatter else 0.0
+        return np.einsum("i,ij->j", size, np.maximum(gain, 0.0)) + tents
 
     gains = np.zeros((len(signs) + 1, len(middle)))
-    for clients, columns, distances in flat.tiles(middle, reach):
+    for clients, columns, distances in relaxation.near(
+        flat, middle, worth, price, radius * (1 + 1e-9)
+    ):
         relaxation.control.spend(distances.size * len(gains))
         rows, size = flat.clients[clients], relaxation.size[clients]
         barred = distances > (relaxation.pairs.max_distance + radius[columns]) * (1 + 1e-9)
         cost = pairs.costs(rate[clients, None], distances)
+        width = scatter.width(clients, cost, pairs.power, radius[columns]) if scatter else size
         gain = np.where(barred, np.inf, cost + price[columns])
         cuts.surcharge(clients, columns, gain)
         np.subtract(worth[clients, None], gain, out=gain)
-        gains[0, columns] += np.einsum("i,ij->j", size, np.maximum(gain, 0.0))
+        gains[0, columns] += summed(clients, gain, width)
         gain -= cost
         for at, corner in enumerate(corners, 1):
             there = pairs.costs(rate[clients, None], flat.measure(rows, corner[columns]))
             there += gain
-            gains[at, columns] += np.einsum("i,ij->j", size, np.maximum(there, 0.0, out=there))
+            gains[at, columns] += summed(clients, there, width)
     return gains[0] + cuts.bonus(), gains[1:].max(axis=0) * (1 + 1e-12) + cuts.bonus()

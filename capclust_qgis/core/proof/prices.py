@@ -47,7 +47,7 @@ class PriceSearch:
         for side, seen in zip(self._tangents, (slope < 0, slope > 0)):
             side[:, at[seen]] = price[seen], value[seen], slope[seen]
         # A disc's load grows with the square of its depth. Where a load stays put, the steps grow.
-        depth = np.maximum(2.4 * gained / np.maximum(load, 1e-300), self.scale[at])
+        depth = np.maximum(2.4 * gained / np.where(load > 0, load, np.inf), self.scale[at])
         self.scale[at] *= 2
         moved = price - depth * slope / (np.maximum(load, target) + load + 1e-300)
         moved[moved * price < 0] = 0.0

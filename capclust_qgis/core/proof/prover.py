@@ -10,23 +10,19 @@ import numpy as np
 from ..assignment.flow import optimal_flow
 from ..base.arrays import NONE, Centers, Floats, Ints, rank_in_group
 from ..base.control import Control
-from ..model.places import merge_stacks, merge_to
+from ..model.places import merge_stacks
 from ..model.problem import Problem
 from ..model.solution import Solution, best_of
 from . import exact, highs
-from .anywhere import AscentAnywhere
 from .ascent import Ascent
 from .branching import Branching
 from .cells import can_use_cells
 from .cooling import Cooling
-from .relaxation import Relaxation, flow_bound
-from .values import WATCHED
+from .course import MIDDLE, Course
+from .relaxation import flow_bound
 
-COARSE = 0.006  # the softness down to which merged clients serve as well as the real ones
 UNPROVEN = 5  # epochs in a row that value only the watched sites
 MOST_PAIRS = 2e10  # client and site pairs in one evaluation
-CLIMBABLE = 150_000  # clients: with more, the lists would take too much time and memory
-FEW = 16  # clients a center: with no more, the bound keeps them whole
 BRANCH_CENTERS = 40  # with more, the gap has too many separate causes for branching
 BRANCH_PAIRS = 1_000_000  # in a node's lists
 
@@ -51,10 +47,9 @@ class Prover:
         self.fractions = Fractions(NONE, np.zeros(0))  # the last that the bound opened
         self.promising: Ints = problem.usable  # no better solution opens any other site
         self._unserved = 0.0  # the bound is for solutions that leave at most this much unserved
-        self._ascent: Ascent | None = None
+        self._course: Course | None = None
         self._branching: Branching | None = None
         self._misled = problem.listed is not problem  # the watched sites stand poorly for all
-        self._cooling, self._attempts = Cooling(), 0
         self._known = known
         self._tried: tuple[float, ...] = ()
 
@@ -105,74 +100,63 @@ class Prover:
         """
         if self.is_too_large:
             return
-        places = merge_stacks(self.problem.split).problem.n
-        if places > CLIMBABLE and merge_to(self.problem, WATCHED).problem.n < places / 3:
-            self._raise_once(best)
-            yield
-        elif ascent := self._resumed(best):
-            yield from self._climb(ascent, best, best.cost / (1 + gap))
+        course, goal = self._resumed(best), best.cost / (1 + gap)
+        while course and not course.on_last_leg:
+            if course.cooled:
+                course.next_leg()
+            elif bound := course.run_leg(best.cost):
+                self._prove(bound, best)
+                self.fractions = _fractions(course.ascent)
+                yield
+                if course.cooling.guides and self.bound >= goal:
+                    return
+        if course:
+            yield from self._climb(course, best, goal)
 
-    def _resumed(self, best: Solution) -> Ascent | None:
-        """The ascent to go on with: a new one, or the last with more effort, if that can help."""
-        old = self._ascent.relaxation if self._ascent else None
-        if old is None or old.start.serves_all != best.serves_all or old.unserved < best.unserved:
-            self._ascent, self._branching = self._started(best, WATCHED, COARSE), None
-            self._ascent.evaluate(fully=False)
+    def _resumed(self, best: Solution) -> Course | None:
+        """The course to go on with: a new one, or the last with more effort, if that can help."""
+        course = self._course
+        old = course.ascent.relaxation if course else None
+        if (
+            not (course and old)
+            or old.start.serves_all != best.serves_all
+            or old.unserved < best.unserved
+        ):
+            self._course, self._branching = (
+                Course(self.problem, best, self.control, self._known),
+                None,
+            )
         elif old.unserved > best.unserved:  # the same worths prove more for a plan that serves more
             old.unserved, self._branching = best.unserved, None
-            self._cooling = Cooling(COARSE)
-        elif self._cooling.stalled(best.cost) and (
-            self._branching or not self._cooling.try_harder()
+            course.cooling = Cooling(MIDDLE.softness)
+        elif course.cooling.stalled(best.cost) and (
+            self._branching or not course.cooling.try_harder()
         ):
             return None
-        return self._ascent
+        return self._course
 
-    def _climb(self, ascent: Ascent, best: Solution, goal: float) -> Iterator[None]:
+    def _climb(self, course: Course, best: Solution, goal: float) -> Iterator[None]:
         """Epochs, with a full evaluation when one costs nothing, is overdue or may be the last."""
-        cooling, unproven = self._cooling, 0
+        ascent, cooling, unproven = course.ascent, course.cooling, 0
         while True:
             # Cuts give free centers new ways out, so they wait until the known ones are closed.
-            cooling.epoch(ascent, best.cost, cuts=ascent.is_listed or not self._misled)
+            course.epoch(best.cost, cuts=ascent.is_listed or not self._misled)
             unproven, stalled = unproven + 1, cooling.stalled(best.cost)
             every = ascent.is_listed and len(ascent.watched) == len(ascent.sites)
+            every &= course.on_clients
             likely = cooling.guides and max(ascent.estimate, 0.0) >= goal
-            if every or stalled or likely or unproven >= (2 if self._misled else UNPROVEN):
+            overdue = course.is_late or unproven >= (2 if self._misled else UNPROVEN)
+            if every or stalled or likely or overdue:
                 estimate = ascent.estimate
-                bound = estimate if every else ascent.evaluate(fully=True)
+                bound = estimate if every else course.prove()
                 self._misled = bound < estimate - (0.02 if ascent.is_listed else 0.004) * best.cost
                 self._prove(bound, best)
                 self.fractions, unproven = _fractions(ascent), 0
-                self._rule_out(ascent, best)
+                if course.on_clients:
+                    self._rule_out(ascent, best)
                 yield
                 if stalled or (cooling.guides and self.bound >= goal):
                     return
-
-    def _started(self, best: Solution, places: int, softness: float) -> Ascent:
-        """A new ascent. With large clusters, it first goes down to `softness` on merged clients."""
-        problem, control, listed = self.problem, self.control, self.problem.listed is self.problem
-        kind, stacks = Ascent if listed else AscentAnywhere, merge_stacks(problem.split)
-        # Equal clients would tie in every knapsack, so stacks are merged, and then may split.
-        if not (listed and problem.n <= FEW * problem.k and stacks.problem.n > 0.9 * problem.n):
-            problem, best = stacks.problem, best.merged(stacks.problem, stacks.labels)
-        ascent, self._cooling = kind(Relaxation(problem, best, control), self._known), Cooling()
-        merged = merge_to(problem, places)
-        if merged.problem.n < problem.n / 3:
-            start = optimal_flow(merged.problem, best.centers, control, best.prices)
-            if start.cost > 0:
-                coarse = Ascent(Relaxation(merged.problem, start, control), self._known)
-                coarse.evaluate(fully=False)
-                while self._cooling.softness > softness:
-                    self._cooling.epoch(coarse, start.cost, cuts=False)
-                ascent.continue_from(coarse, merged.labels)
-        return ascent
-
-    def _raise_once(self, best: Solution) -> None:
-        """For large inputs: climbs on merged clients alone, a little finer each time."""
-        self._attempts += 1
-        if self._attempts <= 3:
-            ascent = self._started(best, WATCHED << (self._attempts - 1), COARSE / self._attempts)
-            self.fractions = _fractions(ascent)
-            self._prove(ascent.prove(), best)
 
     def _rule_out(self, ascent: Ascent, best: Solution) -> None:
         """Drops the sites whose reduced cost puts every solution with them above `best`.
@@ -188,9 +172,11 @@ class Prover:
 
     def branch(self, best: Solution) -> Iterator[None]:
         """Branches if the bound has stalled with few centers, and yields after each split."""
-        ascent = self._ascent
+        course = self._course
         if self._branching is None:
-            if ascent is None or not ascent.is_listed or not self._cooling.stalled(best.cost):
+            if not (course and course.on_clients and course.cooling.stalled(best.cost)):
+                return
+            if not (ascent := course.ascent).is_listed:
                 return
             if self.problem.k > BRANCH_CENTERS or len(ascent.lists.client) > BRANCH_PAIRS:
                 return

@@ -12,54 +12,104 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import cached_property
+from typing import NamedTuple, cast
 
 import numpy as np
 
 from ..assignment.shortlists import measure
 from ..base.arrays import Centers, Floats, Ints, pair_keys, stable_order, stretches
 from ..base.control import Control
-from ..metrics.metric import Tile
+from ..metrics.coordinates import Coordinates
+from ..metrics.metric import Metric, Tile
+from ..metrics.sphere import Sphere
 from ..model.problem import Problem
 from ..model.solution import Solution
 from .cuts import Cuts
 from .knapsack import Lists
+from .scatter import Scatter
+from .vicinity import Near, near_tiles
 
 TINY = 1e-6  # the size that a client without demand gets; capacities grow to match
+CHORDS = 10_000  # with more clients on the globe, short trips are bounded by their chords
 ROUNDING = 1e-12  # of the terms' sizes, taken off the bound: far more than floats can lose
+
+
+class Distinct(NamedTuple):
+    """One site stands for all that are alike and on its spot."""
+
+    sites: Ints  # those that stand for others
+    head: Ints  # (sites,) the one that stands for each
+    copies: Ints  # (sites,) for how many centers it does
+    anchor: Ints  # (sites,) a near client
+
+    def on(self, labels: Ints) -> Distinct:
+        """The same sites, for clients that were merged by `labels`."""
+        return self._replace(anchor=labels[self.anchor])
 
 
 class Relaxation:
     """Bounds the cost of every solution that leaves no more unserved than `start` does.
 
-    Worths, prices and costs are for a unit of a client's size.
+    Worths, prices and costs are for a unit of a client's size. With a `scatter`, the clients are
+    places, and the bound holds for the clients in them.
     """
 
-    def __init__(self, problem: Problem, start: Solution, control: Control) -> None:
-        self.problem, self.start, self.control = problem, start, control
+    def __init__(
+        self,
+        problem: Problem,
+        start: Solution,
+        control: Control,
+        sites: Distinct | None = None,
+        scatter: Scatter | None = None,
+    ) -> None:
+        self.problem, self.start, self.control, self.scatter = problem, start, control, scatter
         self.unserved = start.unserved
         self.size = np.where(problem.demand > 0, problem.demand, TINY)
         self.pairs = replace(problem.pairs, rate=problem.weight / self.size)
         # The other clients keep a worth of 0: they cost nothing, or may be left out for nothing.
         self.counted = (problem.demand > 0) | ((problem.weight > 0) & start.serves_all)
+        if problem.n > CHORDS and _hardly_curved(start):
+            self.pairs = replace(self.pairs, metric=cast(Coordinates, problem.metric).flat())
+        if scatter:
+            self.pairs, self.counted = scatter.pairs(problem.pairs), problem.demand > 0
         self.high = problem.loads.high + TINY * np.count_nonzero(problem.demand == 0)
-        self.sites, self.head, self.copies = distinct_sites(problem)
-        self.anchor = problem.metric.anchors()
+        self.sites, self.head, self.copies, self.anchor = sites or distinct_sites(problem)
         # More centers on one spot than this would hardly be of use.
         crowd = np.ceil(problem.demand[self.anchor] / np.maximum(self.high, 1.0))
         self.useful = np.minimum(self.copies, 1 + 2 * np.maximum(crowd, 1)).astype(np.intp)
         self.least_price, self.whole = problem.loads.least_price, problem.service.whole
 
-    def tiles(self, sites: Centers, worth: Floats, price: Floats, cuts: Cuts) -> Iterator[Tile]:
-        """Blocks of clients, positions in `sites` and costs, with every pair that gains.
+    def near(
+        self, metric: Metric, sites: Centers, worth: Floats, price: Floats, slop: Floats
+    ) -> Iterator[Tile]:
+        """Blocks of clients, positions in `sites` and distances, with every pair that gains.
 
-        Here and below, the `cuts` are those at `sites`.
+        With coordinates, also those that would if each site were nearer by its `slop`.
         """
+        pairs = self.pairs
         worth = np.where(self.counted, worth + 1e-12 * np.abs(price).max(), -np.inf)
+        if not isinstance(metric, Coordinates):
+            return metric.tiles(
+                sites, lambda rows, columns: pairs.reach(rows, worth, price[columns])
+            )
 
-        def reach(clients: Ints, columns: Ints) -> Floats:
-            return self.pairs.reach(clients, worth, price[columns])
+        radius = self.scatter.radius if self.scatter else np.zeros(len(worth))
+        positions = metric.positions(sites)
+        listed = sites.ndim == 1
+        rank = self._rank[sites] if listed else Coordinates(positions).groups(1)
+        return near_tiles(metric, positions, rank, price, slop, Near(pairs, worth, radius))
 
-        for clients, columns, costs in self.pairs.tiles(sites, reach):
+    @cached_property
+    def _rank(self) -> Ints:
+        """(sites,) in the k-d order of their anchors."""
+        return self.problem.metric.groups(1)[self.anchor]
+
+    def tiles(self, sites: Centers, worth: Floats, price: Floats, cuts: Cuts) -> Iterator[Tile]:
+        """The same with costs. Here and below, the `cuts` are those at `sites`."""
+        near = self.near(self.pairs.metric, sites, worth, price, np.zeros(len(sites)))
+        for clients, columns, distances in near:
+            costs = self.pairs.costs(self.pairs.rate[clients, None], distances)
             self.control.spend(costs.size)
             costs[~self.counted[clients]] = np.inf
             cuts.surcharge(clients, columns, costs)
@@ -71,10 +121,13 @@ class Relaxation:
         """For each site, what clients gain there beyond its price, and the size of those who do."""
         gained, load = np.zeros(len(sites)), np.zeros(len(sites))
         for clients, columns, gain in self.tiles(sites, worth, price, cuts):
+            size, scatter = self.size[clients], self.scatter
+            width = scatter.width(clients, gain, self.pairs.power) if scatter else size
             np.subtract(worth[clients, None], gain, out=gain)
             gain -= price[columns]
+            if scatter:
+                gained[columns] += scatter.tents(clients, size, gain, width)
             np.maximum(gain, 0.0, out=gain)
-            size = self.size[clients]
             gained[columns] += np.einsum("i,ij->j", size, gain)
             takes = gain > 0
             units = (size == 1).all()
@@ -112,7 +165,9 @@ class Relaxation:
     def chosen(self, sites: Ints, values: Floats) -> Ints:
         """Positions of the most valuable sites that may open, each as often as it does."""
         required, k = self.problem.is_required[sites], self.problem.k
-        order = np.argsort(np.where(required, -np.inf, -values))[:k]
+        keys = np.where(required, -np.inf, -values)
+        order = np.argpartition(keys, min(k, len(keys)) - 1)[:k]
+        order = order[np.argsort(keys[order])]
         counts = np.diff(np.minimum(np.cumsum(self.copies[sites[order]]), k), prepend=0)
         order = np.repeat(order, counts)
         wanted = required[order] | (values[order] > 0)
@@ -125,14 +180,16 @@ class Relaxation:
         sizes = float(self.size @ np.abs(worth)) + unserved
         sizes += float(dearest * self.high[sites].max() * self.problem.k)
         gained = float(values[self.chosen(sites, values)].sum())
-        return float(self.size @ worth) - unserved - gained - ROUNDING * sizes
+        error = ROUNDING * sizes + (self.scatter.error if self.scatter else 0.0)
+        return float(self.size @ worth) - unserved - gained - error
 
 
-def distinct_sites(problem: Problem) -> tuple[Ints, Ints, Ints]:
-    """One site stands for all that are alike and on its spot.
+def _hardly_curved(solution: Solution) -> bool:
+    """A chord is quicker to measure than its arc, and within 10⁻⁵ of it up to 100 km."""
+    return isinstance(solution.problem.metric, Sphere) and solution.distance.max() < 1e5
 
-    Returns those sites, and for every site the one that stands for it and for how many it does.
-    """
+
+def distinct_sites(problem: Problem) -> Distinct:
     usable, count = problem.usable, problem.metric.n_sites
     apart = problem.is_required[usable] | problem.service.own_client
     kinds = np.where(apart, -1.0 - usable, problem.loads.high[usable])
@@ -142,7 +199,8 @@ def distinct_sites(problem: Problem) -> tuple[Ints, Ints, Ints]:
     head = np.arange(count)
     head[usable] = usable[first][label]
     copies = np.bincount(head[usable], minlength=count) * min(problem.placement.copies, problem.k)
-    return np.sort(usable[first]), head, np.minimum(copies, problem.k)
+    copies = np.minimum(copies, problem.k)
+    return Distinct(np.sort(usable[first]), head, copies, problem.metric.anchors())
 
 
 def flow_bound(flow: Solution) -> float:

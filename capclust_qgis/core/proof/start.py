@@ -31,7 +31,8 @@ class Outset(NamedTuple):
     stride: Floats  # the step that changes a nearby site's value by 1, if all its clients take it
 
 
-def starting_point(relaxation: Relaxation, solution: Solution) -> Outset:
+def starting_point(relaxation: Relaxation) -> Outset:
+    solution = relaxation.start
     problem, size, rate = relaxation.problem, relaxation.size, relaxation.pairs.rate
     k, label = len(solution.centers), solution.labels
     near = np.column_stack((label, label, solution.options))

@@ -118,6 +118,10 @@ class Values:
         if relaxation.whole:
             make_whole(self.lists, self.worth, filled, floor, np.arange(len(core)), WIDTH)
         self.price[core] = filled.price
+        if relaxation.scatter:  # the lists know no tents, so the steps take them as they are now
+            gained = relaxation.survey(core, self.worth, filled.price, cuts)[0]
+            held = relaxation.problem.loads.binding(relaxation.high[core], filled.price)
+            self.premium = filled.value - gained - filled.price * held
         exact = filled.value - self.premium + cuts.bonus()
         self.value[core] = np.minimum(self.value[core], exact)
 
@@ -137,7 +141,7 @@ class Values:
         level = share @ self.value[closed] / share.sum() if share.any() else -np.inf
         above = self.value[closed] - max(level, self.quotas.level, relaxation.least_price)
         above = np.repeat(np.maximum(above, 0.0), np.minimum(relaxation.copies[closed], 3))
-        return float(np.sort(above)[-k:].sum() / k / self.cluster_cost)
+        return float(np.sort(above[above > 0])[-k:].sum() / k / self.cluster_cost)
 
     def _cell_of(self, sites: Ints, count: float) -> Ints:
         """Labels that part `sites` into about `count` compact cells."""
@@ -159,7 +163,8 @@ class Values:
         spaced = least_in_group(self._cell_of(sites, WATCHED * k), -values)
         top = sites[spaced[np.argsort(-values[spaced])[: int(min(each * k + 100, room))]]]
         used = sites[(self.opening[sites] > 0.01) | problem.is_required[sites]]
-        return np.unique(np.concatenate((cover, top, sites[np.argsort(-values)[: 2 * k]], used)))
+        best = sites[np.argpartition(-values, min(2 * k, len(sites)) - 1)[: 2 * k]]
+        return np.unique(np.concatenate((cover, top, best, used)))
 
     def _survey(self, sites: Ints) -> None:
         """Values the sites, each at ever better prices for as long as it seems above the level."""

@@ -9,7 +9,7 @@ from capclust_qgis.core import InfeasibleError, solve
 from capclust_qgis.core.assignment.flow import optimal_flow
 from capclust_qgis.core.assignment.whole import best_assignment
 from capclust_qgis.core.base.control import Control
-from capclust_qgis.core.proof import highs, prover
+from capclust_qgis.core.proof import course, highs
 
 needs_milp = pytest.mark.skipif(not highs.available(), reason="the oracle needs milp")
 
@@ -64,7 +64,7 @@ def test_whole_clients_raise_the_bound_where_a_center_has_three(monkeypatch):
     optimum = milp_optimum(distances(points), 10, 140, options, True)[1]
     start = solved(points, 10, 140, **options)
     whole = climbed(start, cuts=False)[1]
-    monkeypatch.setattr(prover, "FEW", 0)
+    monkeypatch.setattr(course, "FEW", 0)
     assert optimum - whole < (optimum - climbed(start, cuts=False)[1]) / 2
     assert whole <= optimum
 

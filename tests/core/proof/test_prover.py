@@ -10,7 +10,7 @@ from oracles import brute_force, checked_cost, distances
 from capclust_qgis.core import solve
 from capclust_qgis.core.assignment.flow import optimal_flow
 from capclust_qgis.core.base.control import Control
-from capclust_qgis.core.proof import highs, prover
+from capclust_qgis.core.proof import course, highs, prover
 
 KINDS = ["stacked", "ties", "far outliers", "large coordinates", "no spare capacity"]
 
@@ -86,7 +86,8 @@ def test_branching_closes_a_gap_that_the_bound_leaves(monkeypatch):
 
 
 def test_large_inputs_are_bounded_from_merged_clients(monkeypatch):
-    monkeypatch.setattr(prover, "CLIMBABLE", 100)
+    monkeypatch.setattr(course, "CLIMBABLE", 100)
+    monkeypatch.setattr(course, "LARGE", 100)
     points = np.random.default_rng(3).random((2000, 2))
     result = solve(points, 4, 520, time_limit=None)
     assert result.certified

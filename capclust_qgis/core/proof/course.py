@@ -1,0 +1,122 @@
+"""The way of an ascent: from merged clients to ever finer places, and at last to the clients.
+
+Each leg starts from the worths of the last, at the softness that its places can resolve. On a large
+problem every leg ends with a proof, so a weak bound comes early and a better one later.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..base.arrays import Ints
+from ..base.control import Control
+from ..model.places import Places, merge_stacks, merge_to
+from ..model.problem import Problem
+from ..model.solution import Solution
+from .anywhere import AscentAnywhere
+from .ascent import Ascent
+from .cooling import GUIDING, Cooling
+from .relaxation import Relaxation, distinct_sites
+from .scatter import scatter_of, tightened
+
+LARGE = 10_000  # clients: with more, a bound on the clients themselves takes many seconds
+CLIMBABLE = 150_000  # clients: with more, their lists would take too much time and memory
+FEW = 16  # clients a center: with no more, the bound keeps them whole
+
+
+class Leg(NamedTuple):
+    places: int  # for each center
+    softness: float  # down to which they serve as well as the clients
+
+
+FIRST, MIDDLE, FINE = Leg(12, 0.02), Leg(48, 0.006), (Leg(96, GUIDING), Leg(192, GUIDING))
+
+
+class Course:
+    ascent: Ascent
+
+    def __init__(self, problem: Problem, best: Solution, control: Control, known: Ints) -> None:
+        self.control, self.cooling, self._known = control, Cooling(), known
+        self._listed, stacks = problem.listed is problem, merge_stacks(problem.split)
+        # Equal clients would tie in every knapsack, so stacks are merged, and then may split.
+        few = problem.n <= FEW * problem.k and stacks.problem.n > 0.9 * problem.n
+        if not (self._listed and few):
+            problem, best = stacks.problem, best.merged(stacks.problem, stacks.labels)
+        self._problem, self._best = problem, best
+        self._sites = distinct_sites(problem.split)
+        self._large = problem.n > LARGE or problem.metric.lazy
+        legs = [FIRST] * self._large + [MIDDLE] + list(FINE) * (problem.n > CLIMBABLE)
+        self._legs = [leg for leg in legs if 3 * leg.places * problem.k < 1.06 * problem.n]
+        self._ends_on_clients = problem.n <= CLIMBABLE or MIDDLE not in self._legs
+        self._epoch_seconds = self._proof_seconds = 0.0  # as the next are expected to take
+        self._labels: Ints | None = None  # each client's place in the present leg
+        self._softness, self.cooled = 0.0, False
+        self.next_leg()
+
+    @property
+    def on_clients(self) -> bool:
+        return self._labels is None
+
+    @property
+    def on_last_leg(self) -> bool:
+        return self.on_clients or not (self._legs or self._ends_on_clients)
+
+    def next_leg(self) -> None:
+        places, self.cooled = None, False
+        if self._legs:
+            count, self._softness = self._legs.pop(0)
+            places = merge_to(self._problem, count)
+            places = tightened(self._problem, places) if self._large else places
+        ascent = self._ascent_on(places)
+        ascent.evaluate(fully=False)
+        if self._labels is not None:
+            growth = len(ascent.worth) / len(self.ascent.worth)
+            self._epoch_seconds *= growth**0.8
+            self._proof_seconds *= growth**0.6
+        self.ascent, self._labels = ascent, places.labels if places else None
+
+    @property
+    def is_late(self) -> bool:
+        """Whether one more epoch would leave no time for a proof."""
+        return self.control.remaining < 1.2 * (self._epoch_seconds + self._proof_seconds)
+
+    def epoch(self, cost: float, cuts: bool) -> None:
+        started = self.control.elapsed
+        self.cooling.epoch(self.ascent, cost, cuts and self.on_clients)
+        self._epoch_seconds = self.control.elapsed - started
+
+    def run_leg(self, cost: float) -> float:
+        """Climbs to the end of a leg before the last, and returns what it proves, if anything."""
+        self.cooled = False
+        while not self.cooled:
+            self.epoch(cost, cuts=False)
+            self.cooled = self.cooling.softness <= self._softness or (self._large and self.is_late)
+        return self.prove() if self._large else 0.0
+
+    def prove(self) -> float:
+        """The bound at the present worths."""
+        started, holds = self.control.elapsed, self.on_clients or self.ascent.relaxation.scatter
+        bound = self.ascent.evaluate(fully=True) if holds else self._ascent_on(None).prove()
+        self._proof_seconds = self.control.elapsed - started
+        return bound
+
+    def _ascent_on(self, places: Places | None) -> Ascent:
+        """An ascent on these places or on the clients, which takes over from the present one."""
+        problem, best, control = self._problem, self._best, self.control
+        if places is None:
+            sites = None if problem.service.own_client else self._sites
+            relaxation, labels = Relaxation(problem, best, control, sites), np.arange(problem.n)
+        else:
+            labels = places.labels
+            scatter = scatter_of(problem, labels) if self._large else None
+            start, sites = best.merged(places.problem, labels), self._sites.on(labels)
+            relaxation = Relaxation(places.problem, start, control, sites, scatter)
+        anywhere = not self._listed and (places is None or relaxation.scatter)
+        ascent = (AscentAnywhere if anywhere else Ascent)(relaxation, self._known)
+        if self._labels is not None:
+            within = np.empty(relaxation.problem.n, dtype=np.intp)
+            within[labels] = self._labels
+            ascent.continue_from(self.ascent, within)
+        return ascent
