@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import threading
 import time
 from collections.abc import Callable
 from typing import NamedTuple
@@ -24,6 +25,13 @@ class Stop(Exception):
     """Unwinds the solver to where the best solution so far is kept."""
 
 
+class Tally(threading.local):
+    """What each thread keeps for itself."""
+
+    work = 0
+    reserve = 0.0
+
+
 class Control:
     """Inner loops call `check`, which raises `Stop` on a cancel or past the deadline."""
 
@@ -34,12 +42,30 @@ class Control:
         self.phase = "Preparing"
         self.cancelled = False
         self.timed = False  # the deadline binds only once the first solution is complete
-        self.reserve = 0.0  # seconds held back for work that must follow
-        self.work = 0  # array entries gone through: the same on every machine
+        self.beside: Callable[[int], None] | None = None  # a second thread tells this its work
         self.history: list[tuple[float, float | None, float | None]] = []
         self._callback = callback
         self._start = time.monotonic()
         self._polled = -math.inf
+        self._tally, self._thread = Tally(), threading.get_ident()
+
+    @property
+    def work(self) -> int:
+        """Array entries that this thread has gone through: the same on every machine."""
+        return self._tally.work
+
+    @work.setter
+    def work(self, work: int) -> None:
+        self._tally.work = work
+
+    @property
+    def reserve(self) -> float:
+        """Seconds that this thread holds back for work that must follow."""
+        return self._tally.reserve
+
+    @reserve.setter
+    def reserve(self, seconds: float) -> None:
+        self._tally.reserve = seconds
 
     @property
     def elapsed(self) -> float:
@@ -60,12 +86,15 @@ class Control:
 
     def spend(self, entries: int) -> None:
         """Counts a step of an inner loop, and checks."""
-        self.work += OVERHEAD + entries
+        self._tally.work += OVERHEAD + entries
         self.check()
 
     def check(self) -> None:
         now = self.elapsed
-        if self._callback is not None and now - self._polled >= POLL_SECONDS:
+        if threading.get_ident() != self._thread:  # the callback hears only its caller's thread
+            if self.beside:
+                self.beside(self.work)
+        elif self._callback is not None and now - self._polled >= POLL_SECONDS:
             self._polled = now
             # Most runs end long before the limit, so the bar moves quickly at first.
             early = 0.9 * now / (now + min(self.limit, 600) / 6)
