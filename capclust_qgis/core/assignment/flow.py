@@ -15,6 +15,7 @@ from ..model.solution import Solution
 from .levels import near_prices
 from .settling import Flow, Settling
 from .shortlists import Bins
+from .two_prices import two_price_flow
 
 DESCENTS = 4  # from coarse to fine, for one flow at most
 
@@ -28,8 +29,11 @@ def optimal_flow(
 ) -> Solution:
     """Serves the most demand at the least cost, splitting a client's demand where that pays.
 
-    `reserved` is load that each center carries already.
+    `reserved` is load that each center carries already. A second amount makes it no flow, and the
+    answer only nearly right.
     """
+    if problem.second:
+        return two_price_flow(problem, centers, control, prices)
     high = problem.capacity_of(centers) - reserved
     low = np.clip(problem.loads.low - reserved, 0.0, high)
     # Centers on one spot, like clients on one spot, would tie without end: they act as one.

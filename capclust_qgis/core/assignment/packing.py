@@ -17,26 +17,31 @@ def packed(
     It places those that do not fit now at the nearest center or, `afresh`, everyone at the fullest.
     No load ends above its capacity.
     """
-    k, demand = len(centers), problem.demand
-    labels, movable = labels.copy(), demand > 0
+    k, amounts = len(centers), problem.amounts
+    size = amounts @ problem.exchange
+    labels, movable = labels.copy(), size > 0
     movable[own] = False
     if afresh:
         labels[movable] = k
-    room = problem.capacity_of(centers) - totals(labels, demand, k + 1)[:k]
+    room = problem.bands(centers)[1]
+    room -= np.column_stack([totals(labels, amount, k + 1)[:k] for amount in amounts.T])
     for center, clients in enumerate(members(np.where(movable, labels, k), k)):
-        if room[center] < 0:
-            clients = clients[np.argsort(demand[clients], kind="stable")]
-            clients = clients[: np.searchsorted(np.cumsum(demand[clients]), -room[center]) + 1]
-            labels[clients] = k
-            room[center] += demand[clients].sum()
+        for column, amount in enumerate(amounts.T):
+            if room[center, column] < 0:
+                out = clients[(amount[clients] > 0) & (labels[clients] == center)]
+                out = out[np.argsort(size[out] ** 2 / amount[out], kind="stable")]
+                out = out[: np.searchsorted(np.cumsum(amount[out]), -room[center, column]) + 1]
+                labels[out] = k
+                room[center] += amounts[out].sum(axis=0)
     waiting = np.flatnonzero(movable & (labels == k))
-    waiting = waiting[np.argsort(-demand[waiting], kind="stable")]
+    waiting = waiting[np.argsort(-size[waiting], kind="stable")]
     for part in np.array_split(waiting, 1 + len(waiting) * k // 100_000):
         control.check()
-        part = part[demand[part] <= room.max()]
+        part = part[(amounts[part] <= room.max(axis=0)).all(axis=1)]
         for client, costs in zip(part, problem.pairs.between(part, centers)):
-            fits = np.flatnonzero((room >= demand[client]) & (costs < np.inf))
+            fits = np.flatnonzero((room >= amounts[client]).all(axis=1) & (costs < np.inf))
             if len(fits):
-                labels[client] = fits[(room if afresh else costs)[fits].argmin()]
-                room[labels[client]] -= demand[client]
+                merit = room[fits] @ problem.exchange if afresh else costs[fits]
+                labels[client] = fits[merit.argmin()]
+                room[labels[client]] -= amounts[client]
     return labels

@@ -26,7 +26,7 @@ def best_assignment(
     k = len(centers)
     own = centers if problem.service.own_client else NONE
     rest, reserved = problem, totals(np.arange(len(own)), problem.demand[own], k)
-    if len(own):
+    if len(own) and not problem.second:  # the two prices allow for them already
         demand = problem.demand.copy()
         demand[own] = 0.0
         rate = problem.pairs.rate * (demand == problem.demand)
@@ -39,6 +39,7 @@ def best_assignment(
     if problem.service.whole:
         labels = _mended(problem, flow, labels, own, control)
     found = whole_solution(problem, centers, flow.prices, labels, flow.options)
+    found = replace(found, second_prices=flow.second_prices)
     return in_one_piece(found, control) if problem.service.contiguous else found
 
 

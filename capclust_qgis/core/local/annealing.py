@@ -2,7 +2,7 @@
 
 A flow would split clients, and with few clients to a center that misleads. Every row proposes a
 change in each step, and each cluster takes part in one change at most. A load out of bounds pays a
-penalty that grows while it stays so.
+penalty that grows while it stays so. Arrays of loads and limits have a row for each amount.
 """
 
 from __future__ import annotations
@@ -44,7 +44,8 @@ class _State:
         self.trials, self.problem = trials, trials.problem
         trial, slots, penalty = trials.trial, trials.slots, trials.problem.penalty
         count, self.width = len(trials.patch), slots + 1
-        self.demand, self.bulk = trials.amount[trials.row], trials.bulk[trials.row]
+        self.amounts = np.ascontiguousarray(self.problem.amounts[trials.client[trials.row]].T)
+        self.bulk = trials.bulk[trials.row]
         self.first = trial * self.width  # each row's trial's first cluster
         self.row_at = np.arange(len(trial)) * self.width  # each row's first cost
         scale, shortfall = trials.of_patch("scale"), trials.of_patch("shortfall")
@@ -57,7 +58,8 @@ class _State:
         troubled = (totals(trial, unserved, count) > 0) | (shortfall > 0)
         self.penalty = np.repeat(np.where(troubled, 4 * penalty, scale), self.width)
         self.softest = self.penalty / 4
-        self.low = np.column_stack((trials.open * self.problem.loads.low, np.zeros(count))).ravel()
+        opened = np.column_stack((trials.open, np.zeros(count))).ravel()
+        self.low = np.outer([loads.low for loads in self.problem.amount_loads], opened)
         self.site_row = self._site_rows() if self.problem.service.own_client else None
 
         # A row keeps its place in L, unless its center closed or a new one is nearer.
@@ -83,8 +85,11 @@ class _State:
             rows[index, : len(patch.sites)] = np.searchsorted(clients, patch.sites)
         return rows[trials.patch] + stretch_starts(trials.trial)[:, None]
 
-    def _breach(self, cluster: Ints | slice, load: Floats) -> Floats:
-        return np.maximum(np.maximum(load - self.high[cluster], self.low[cluster] - load), 0.0)
+    def _breach(self, cluster: Ints | slice, more: Floats | float = 0.0) -> Floats:
+        """In units of demand, if the clusters had `more` load."""
+        load = self.loads[:, cluster] + more
+        out = np.maximum(load - self.high[:, cluster], self.low[:, cluster] - load)
+        return self.problem.exchange @ np.maximum(out, 0.0)
 
     def take_stock(self) -> Floats:
         """Counts the loads after the centers have moved. Returns each trial's cost, inf if over."""
@@ -95,16 +100,17 @@ class _State:
             own = self.site_row[trial, trials.centers[trial, slot]]
             self.label[own], movable[own] = slot, False
         self.movers, self.cluster = np.flatnonzero(movable), self.first + self.label
-        self.high = np.column_stack((trials.capacities(), np.full(count, np.inf))).ravel()
-        self.loads = totals(self.cluster, self.demand, len(self.high))
-        short = np.maximum(self.low - self.loads, 0.0).reshape(count, -1).sum(axis=1)
+        high = np.pad(trials.limits(), ((0, 0), (0, 0), (0, 1)), constant_values=np.inf)
+        self.high = high.reshape(len(high), -1)
+        self.loads = np.array([totals(self.cluster, on, high[0].size) for on in self.amounts])
+        short = self.problem.exchange @ np.maximum(self.low - self.loads, 0.0)
         cost = totals(trials.trial, self.costs.take(self.row_at + self.label), count)
-        cost += 2 * self.problem.penalty * short
-        cost[(self.loads > self.high).reshape(count, -1).any(axis=1)] = np.inf
+        cost += 2 * self.problem.penalty * short.reshape(count, -1).sum(axis=1)
+        cost[(self.loads > self.high).reshape(high.shape).any(axis=(0, 2))] = np.inf
         return cost
 
     def sweep(self, temperature: float) -> None:
-        broken = self._breach(slice(None), self.loads) > 0
+        broken = self._breach(slice(None)) > 0
         harder = self.penalty * (1.4 if temperature else 4.0)
         self.penalty = np.where(broken, harder, np.maximum(self.penalty * 0.9, self.softest))
         movers, rng = self.movers, self.trials.rng
@@ -112,7 +118,7 @@ class _State:
         others.put(self.row_at + self.label, np.inf)
         near = smallest(others, min(NEAREST, self.width - 1))[0][movers]
         by_cluster = movers[np.argsort(self.cluster[movers], kind="stable")]
-        sizes = np.bincount(self.cluster[movers], None, len(self.loads))
+        sizes = np.bincount(self.cluster[movers], None, len(self.penalty))
         starts, rows = np.cumsum(sizes) - sizes, np.arange(len(movers))
         heat = self.heat[self.trials.trial[movers]]
         for step in range(STEPS if len(movers) else 0):
@@ -131,25 +137,25 @@ class _State:
         """Each mover tries the slot `to`, in exchange for its `partner` if it has one."""
         row, costs, loads, penalty = self.movers, self.costs.ravel(), self.loads, self.penalty
         a, b = self.cluster[row], self.first[row] + to
-        home, amount = self.label[row], self.demand[row]
+        home, amount = self.label[row], self.amounts.take(row, axis=1)
         change = costs[self.row_at[row] + to] - costs[self.row_at[row] + home] - allowance
         if partner is not None:
             at = self.row_at[partner]
             change += costs[at + home] - np.minimum(costs[at + to], 1e300)
             change[self.cluster[partner] != b] = np.inf
-            amount = amount - self.demand[partner]
-        paying = penalty * self._breach(slice(None), loads)
+            amount = amount - self.amounts.take(partner, axis=1)
+        paying = penalty * self._breach(slice(None))
         change -= paying[a] + paying[b]
         some = np.flatnonzero((change < 0) & (a != b))
-        a, b, amount, change = a[some], b[some], amount[some], change[some]
-        change += penalty[a] * self._breach(a, loads[a] - amount)
-        change += penalty[b] * self._breach(b, loads[b] + amount)
+        a, b, amount, change = a[some], b[some], amount[:, some], change[some]
+        change += penalty[a] * self._breach(a, -amount)
+        change += penalty[b] * self._breach(b, amount)
 
-        won, claim = self.trials.rng.permutation(np.flatnonzero(change < 0)), np.zeros(len(loads))
+        won, claim = self.trials.rng.permutation(np.flatnonzero(change < 0)), np.zeros(len(penalty))
         claim[np.column_stack((a[won], b[won]))] = won[:, None]
         won = won[(claim[a[won]] == won) & (claim[b[won]] == won)]
-        loads[a[won]] -= amount[won]
-        loads[b[won]] += amount[won]
+        loads[:, a[won]] -= amount[:, won]
+        loads[:, b[won]] += amount[:, won]
         for rows, cluster in ((row, b[won]), (partner, a[won])):
             if rows is not None:
                 moved = rows[some[won]]
@@ -159,7 +165,7 @@ class _State:
         trials, label = self.trials, self.label
         count, slots = trials.open.shape
         served = np.flatnonzero(label < slots)
-        loads = self.loads.reshape(count, -1)[:, :slots]
+        loads = self.loads[0].reshape(count, -1)[:, :slots]
         dear = self.penalty.reshape(count, -1).max(axis=1)
         if self.site_row is None:
             trials.recenter(served, label[served], self.bulk[served], loads, dear)

@@ -40,6 +40,8 @@ def can_drift(problem: Problem, pool: Ints) -> bool:
     high, metric = problem.loads.high[pool], problem.metric
     if not (isinstance(metric, Coordinates) and problem.pairs.complete and problem.k > 1):
         return False
+    if problem.second:  # it knows one price for each center
+        return False
     if problem.pairs.power > 2:  # the few farthest clients then set the cost, and a blur hides them
         return False
     roomy = problem.listed is not problem or len(pool) >= 3 * problem.k

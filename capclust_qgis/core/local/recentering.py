@@ -7,6 +7,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ..assignment.flow import optimal_flow
+from ..assignment.whole import best_assignment
 from ..base.control import Control
 from ..model.sites import Sites
 from ..model.solution import Solution
@@ -23,11 +24,12 @@ def alternate(
     enough: float = ENOUGH,
 ) -> Solution:
     """Goes on while that pays. `keep` sees each better solution."""
+    assigned = best_assignment if solution.problem.second else optimal_flow
     for _ in range(turns):
         centers = solution.problem.placement.best_centers(solution, sites)
         if np.array_equal(centers, solution.centers):
             break
-        moved = optimal_flow(solution.problem, centers, control, solution.prices)
+        moved = assigned(solution.problem, centers, control, solution.all_prices)
         gain = moved.gain_over(solution)
         if gain > 0:
             solution = moved

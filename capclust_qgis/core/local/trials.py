@@ -148,6 +148,16 @@ class Trials:
         """(trials, slots)"""
         return np.where(self.open, self.site_capacity[self.patch[:, None], self.centers], 0.0)
 
+    def limits(self) -> Floats:
+        """(amounts, trials, slots) the capacities, and those for the second amount."""
+        limits = [self.capacities()]
+        if second := self.problem.second:
+            trials = range(len(self.patch))
+            sites = self.problem.placement.sites_of(np.concatenate([*map(self.chosen, trials)]))
+            limits.append(np.zeros(self.open.shape))
+            limits[1][self.open] = second.loads.high[sites]
+        return np.array(limits)
+
     def chosen(self, trial: int) -> Centers:
         """The trial's centers, as the problem names them."""
         return self.sites[self.patch[trial], self.centers[trial, self.open[trial]]]

@@ -40,6 +40,14 @@ class Solution:
     center: Ints  # (pieces,) into `centers`
     amount: Floats  # (pieces,) in units
     options: Ints  # (clients, few) the centers that suit each client best, to start the next flow
+    second_prices: Floats | None = None  # (centers,) for a unit of the second amount, if known
+
+    @property
+    def all_prices(self) -> Floats:
+        """To start another assignment from: the prices, or (centers, 2) with the second ones."""
+        if self.second_prices is None:
+            return self.prices
+        return np.column_stack((self.prices, self.second_prices))
 
     @cached_property
     def served(self) -> Ints:
@@ -112,8 +120,9 @@ class Solution:
 
     @cached_property
     def excess(self) -> float:
-        """The load above the capacities."""
-        return float(np.maximum(self.loads - self.problem.capacity_of(self.centers), 0).sum())
+        """The load above the capacities, in units of demand."""
+        over = np.maximum(self.amount_loads - self.problem.bands(self.centers)[1], 0.0)
+        return float(over.sum(axis=0) @ self.problem.exchange)
 
     @cached_property
     def strays(self) -> int:

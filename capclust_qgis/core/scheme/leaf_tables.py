@@ -12,6 +12,7 @@ from ..base.control import Control
 from ..local.annealing import anneal
 from ..local.flows import solve_flows
 from ..local.patch import Findings, Patch
+from ..local.pricing import solve_prices
 from ..local.trials import TRIALS, Trials
 from ..model.solution import Solution
 from .boxes import Box, Tree
@@ -51,7 +52,7 @@ def leaf_tables(
             break  # the other leaves stay as they are, so that this round still ends in time
         some = [patches[leaf] for leaf in batch]
         trials = TRIALS[type(problem.placement)](solution, some, starts, budgets.trades, rng)
-        search = anneal if budgets.sweeps else solve_flows
+        search = anneal if budgets.sweeps else solve_prices if problem.second else solve_flows
         found = search(trials, budgets.sweeps or budgets.turns, control)
         for index, leaf in enumerate(batch):
             tables[leaf] += _entries(trials, index, found, tree, tree.leaves[leaf], classes)
@@ -75,7 +76,8 @@ def _batches(patches: list[Patch], starts: int, rng: np.random.Generator) -> Ite
 def _unchanged(solution: Solution, patch: Patch, labelled: bool) -> Entry:
     own, centers = patch.label[: patch.own], patch.centers
     labels = np.where(own < len(centers), own, -1) if labelled else None
-    choice = _choice(solution, patch, solution.centers[centers], solution.prices[centers], labels)
+    prices = solution.prices if labelled else solution.all_prices
+    choice = _choice(solution, patch, solution.centers[centers], prices[centers], labels)
     return Entry(0.0, len(choice.centers), (), choice)
 
 
@@ -92,7 +94,8 @@ def _choice(
             pieces = np.append(pieces, theirs)
             labels = np.append(labels, position[solution.center[theirs]])
         centers = np.concatenate((centers, solution.centers[patch.frozen]))
-        prices = np.append(prices, solution.prices[patch.frozen])
+        theirs_too = solution.all_prices if labels is None else solution.prices
+        prices = np.concatenate((prices, theirs_too[patch.frozen]))
     return Choice(centers, prices, pieces, labels)
 
 

@@ -41,6 +41,8 @@ class Patches:
         self.exits, self.exit_cost, self.guests = _borders(solution, cuts, self.room)
         self.fixed = cuts.pinned | problem.is_required[problem.placement.sites_of(centers)]
         self.spare = problem.capacity_of(centers) - solution.loads
+        lacking = np.maximum(problem.bands(centers)[0] - solution.amount_loads, 0.0)
+        self.short = lacking @ problem.exchange
         self.local = np.zeros(len(centers) + 1, dtype=np.intp)  # a center's position in its patch
         # A place that is split among leaves shares its sites out among them.
         pool, place = problem.placement.spare_sites(sites, centers)
@@ -81,7 +83,7 @@ class Patches:
             crossing_fee=np.append(np.full(len(own), fee), entry_fee),
             spare=self.spare[neighbours[1:]],
             room=self.room,
-            shortfall=min(problem.loads.shortfall(solution.loads[centers]), solution.rank.breach),
+            shortfall=min(float(self.short[centers].sum()), solution.rank.breach),
             scale=float(self.scale[leaf]),
             fee=fee,
             sites=np.concatenate((solution.centers[centers], self._sites(leaf, own, frozen))),

@@ -38,6 +38,9 @@ def what_would_do(
 
 
 def _lifted(options: Options, problem: Problem) -> Iterator[Lifted]:
+    if options.contiguous:
+        loose = replace(options, contiguous=None, demand=options.demands(problem.metric))
+        yield loose, lambda _: "Contiguity is what cannot be kept: without it, the clients fit."
     if options.max_distance < np.inf:
         yield replace(options, max_distance=np.inf), lambda plan: _distance(plan, options)
     if problem.second:

@@ -35,7 +35,7 @@ def result_of(
     limits = problem.loads.high * problem.unit if options.capacity is None else options.capacity
     capacities = limits[problem.placement.sites_of(solution.centers)]
     in_cells = problem.pairs.power == 2 and problem.pairs.complete and (problem.demand == 1).all()
-    in_cells = in_cells and not problem.service.contiguous
+    in_cells = in_cells and not (problem.service.contiguous or problem.second)
     prices = centered_prices(solution) if in_cells else solution.prices
     bound = search.prover.bound_for(solution)
     gap = None if bound is None else (solution.cost / bound - 1 if bound else 0.0)

@@ -37,7 +37,7 @@ def within(problem: Problem, imbalance: float, served: Floats) -> Problem:
     def banded(column: int, loads: Loads) -> Loads:
         low, high = loads.around(served[column] / problem.k, imbalance)
         highs = np.minimum(loads.high, high if served[column] else 1.0)
-        return replace(loads, high=highs, low=max(loads.low, low), imbalance=imbalance)
+        return replace(loads, high=highs, low=max(loads.low, min(low, high)), imbalance=imbalance)
 
     return rebanded(problem, banded)
 

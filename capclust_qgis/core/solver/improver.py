@@ -17,7 +17,7 @@ from ..local.closing import without_short
 from ..local.drift import Start
 from ..local.recentering import ENOUGH, alternate
 from ..local.reshaping import reshaped
-from ..model.places import merge_to
+from ..model.kinds import merge_kinds
 from ..model.problem import Problem
 from ..model.sites import Sites, site_pool
 from ..model.solution import Solution, best_of
@@ -96,7 +96,7 @@ class Improver:
             return pending
         if stage.problem is self.problem:
             return alternate(best, stage.sites, 0 if level else TURNS, self.control, self._keep)
-        return stage.settled(Start(best.centers, best.prices), self._keep)
+        return stage.settled(Start(best.centers, best.all_prices), self._keep)
 
     def _restart(self, stage: Stage, solution: Solution) -> Solution:
         """Tries other first solutions, and finishes the best at once in case time is short."""
@@ -133,11 +133,11 @@ class Improver:
     def _alternate(self, solution: Solution, turns: int, enough: float = ENOUGH) -> None:
         if self.problem.service.contiguous:
             self.offer(reshaped(solution, self.sites, self.rng, self.control) if turns else None)
-        elif not self.problem.service.whole:  # a flow would split them
+        elif self.problem.second or not self.problem.service.whole:  # a flow would split them
             alternate(solution, self.sites, turns, self.control, self.offer, enough)
 
     def _stage(self, level: int) -> Stage:
-        places = merge_to(self.problem, Budgets.at_level(level).places)
+        places = merge_kinds(self.problem, Budgets.at_level(level).places)
         sites = self.sites.on(places.labels).thinned(places.problem, self.rng)
         return Stage(places.problem, sites, self.rng, self.control)
 
@@ -146,7 +146,7 @@ class Improver:
         problem, started = self.problem, self.control.elapsed
         if solution.problem is problem:
             return without_short(solution, self.control)
-        found = best_assignment(problem, solution.centers, self.control, solution.prices)
+        found = best_assignment(problem, solution.centers, self.control, solution.all_prices)
         found = without_short(found, self.control)
         self._finishing = self.control.elapsed - started
         if problem.service.whole and solution.problem.n > problem.n / 1.5:

@@ -10,7 +10,7 @@ from ..base.errors import InfeasibleError
 from ..metrics.choose import NameSites
 from ..metrics.metric import Metric
 from ..model.problem import Problem
-from . import bands, refusals, sizes
+from . import bands, misfits, refusals, sizes
 from .advice import what_would_do
 from .answer import result_of
 from .floating import most_served
@@ -47,6 +47,7 @@ def solve_job(metric: Metric, options: Options, control: Control, name_sites: Na
 def _valid_search(problem: Problem, options: Options, attempt: Attempt) -> tuple[Search, Bools]:
     """A search that has a valid solution, and the clients that no site can reach."""
     stated, most = options.capacities(problem.metric), sizes.most_centers(problem)
+    misfits.check_second(problem, options.k)
     refusals.check_sizes(problem.with_k(options.k or most), stated)
     problem = problem.with_k(min(options.k or most, most))
     lost = refusals.out_of_reach(problem)
@@ -54,17 +55,19 @@ def _valid_search(problem: Problem, options: Options, attempt: Attempt) -> tuple
     refusals.check_parts(problem)
     if options.k is None:
         hopeless = lost | (problem.grain > max(1.0, problem.loads.high.max()))
+        if second := problem.second:
+            hopeless |= second.demand > second.loads.high.max()
         ladder = sizes.fewest_centers(problem, hopeless)
         search = first_that_fits(ladder, attempt, problem.demand[hopeless].sum())
     elif options.imbalance is not None:
-        refusals.check_count(problem, options.k)
+        misfits.check_count(problem, options.k)
         search = _in_a_band(problem, options.imbalance, lost, attempt)
     elif options.capacity is None:
         search = most_equal(problem, lost, attempt)
     else:
         make_valid(search := attempt(problem), share=PATIENCE if options.has_side_limits else 1.0)
     if not search.best.valid:
-        raise refusals.no_fit(search.best, stated, search.prover.impossible)
+        raise misfits.no_fit(search.best, stated, search.prover.impossible)
     return search, lost
 
 
@@ -89,6 +92,6 @@ def _as_asked(
     if problem.service.partial:
         return most_served(problem, imbalance, lost, attempt)
     banded = bands.within(problem, imbalance, bands.servable(problem, lost))
-    refusals.check_band(banded)
+    misfits.check_band(banded)
     make_valid(search := attempt(banded), share=share)
     return search

@@ -9,16 +9,14 @@ from scipy.sparse import coo_matrix
 from scipy.sparse.csgraph import connected_components
 
 from ..base.arrays import Bools, Floats
-from ..base.errors import InfeasibleError, NoFitError, length, number, percent
+from ..base.errors import InfeasibleError, length, number
 from ..model.parts import Parts
 from ..model.problem import Problem
-from ..model.solution import Solution
 
 ALLOW = "allow unassigned clients"
-NAMES = ("", "second ")  # before "demand" and "load", for each amount
 
 
-def _is_assignment(problem: Problem) -> bool:
+def is_assignment(problem: Problem) -> bool:
     return len(problem.openings.required) == problem.metric.n_sites
 
 
@@ -79,7 +77,7 @@ def _check_room(problem: Problem, stated: Floats) -> None:
         if stated.min() == stated.max():
             have += f" × {number(stated[0])}"
         ways = [f"a capacity of {number(math.ceil(total / k) * unit)}"]
-        if can_open and not _is_assignment(problem):
+        if can_open and not is_assignment(problem):
             ways.insert(0, f"{needed:,} centers")
         cause = f"{need} {number(total * unit)} places, but {have} give {number(held)}. Use"
         if held >= total * unit:
@@ -89,40 +87,6 @@ def _check_room(problem: Problem, stated: Floats) -> None:
                 + ("Use" if counted else "Split demand, use")
             )
         raise InfeasibleError(f"{cause} {' or '.join(ways)}, or {ALLOW}.")
-
-
-def check_count(problem: Problem, k: int) -> None:
-    """With an imbalance, all k centers open."""
-    if problem.k >= k:
-        return
-    cause = f"there are only {problem.k:,} places where one can stand. Use"
-    if problem.k < problem.placement.most_centers(problem):
-        cause = f"the demand gives only {problem.k:,} their minimum load. Lower that, or use"
-    raise InfeasibleError(
-        f"With an imbalance all {k:,} centers must open, but {cause} {problem.k:,} centers."
-    )
-
-
-def check_band(problem: Problem) -> None:
-    """Refuses the band of an imbalance, if the amounts are too few or too large for it."""
-    units = [problem.unit, problem.second.unit if problem.second else 1.0]
-    for name, amounts, loads, unit in zip(NAMES, problem.amounts.T, problem.amount_loads, units):
-        if loads.imbalance is None:
-            continue
-        k, total, high = problem.k, amounts.sum(), loads.high.max()
-        mean = f"{percent(loads.imbalance)} of the mean {name}load, {number(total / k * unit)}"
-        large = np.flatnonzero(amounts > high)
-        if not k * loads.low <= total <= k * high:
-            raise InfeasibleError(
-                f"A {name}demand of {number(total * unit)}, in whole steps of {number(unit)}, "
-                f"cannot be shared among {k:,} centers to within {mean}."
-            )
-        if len(large) and problem.service.whole:
-            raise InfeasibleError(
-                f"{len(large):,} of {problem.n:,} clients have a {name}demand of more than "
-                f"{number(high * unit)}, which is too large to keep within {mean}.",
-                large,
-            )
 
 
 def out_of_reach(problem: Problem) -> Bools:
@@ -211,7 +175,7 @@ def check_parts(problem: Problem) -> None:
     if problem.service.partial:
         return
     _check_each_part(Parts(problem))
-    if _is_assignment(problem):
+    if is_assignment(problem):
         return
     parts, needed = centers_for_parts(problem)
     if parts > 1 and needed > problem.k:
@@ -224,35 +188,3 @@ def check_parts(problem: Problem) -> None:
             f"{within}. These need at least {needed:,} centers, but k is {problem.k:,}. Use k "
             f"{needed:,} or more, {way}, or {ALLOW}."
         )
-
-
-def no_fit(best: Solution, stated: Floats, proven: bool) -> InfeasibleError:
-    """The error for a search whose best solution is not valid."""
-    problem, breach, unserved = best.problem, best.rank.breach, best.unserved
-    limits, ways = ([limit[part] for limit in problem.limits()] for part in (0, 1))
-    ways += ["raise the capacity"] + ["use more centers"] * (not _is_assignment(problem))
-    ways += [ALLOW] * (not problem.service.partial)
-    room = problem.placement.room(problem, stated)
-    into, total = f"into {problem.k:,} centers", problem.total * problem.unit
-    if problem.service.whole and total <= room < np.inf:
-        text = "Whole demands do not fit" if proven else "No fit was found for the whole demands"
-        text += f" {into}" + "".join(f" with {limit}" for limit in limits[1:])
-        text += f", although the total of {number(total)} is within their {number(room)} places"
-    else:
-        text = f"With {' and '.join(limits or ['these capacities'])}, "
-        text += f"the clients cannot fit {into}" if proven else f"no fit was found {into}"
-    text += "" if proven else "; one may exist"
-    left = " and ".join(
-        words.format(number(amount * problem.unit))
-        for words, amount in (
-            ("has {} too much load", best.excess),
-            ("leaves the centers {} short of their minimum", breach - best.excess),
-            ("leaves a demand of {} unserved", unserved),
-        )
-        if amount
-    )
-    left = left or "leaves clients unserved"
-    way = ", ".join(ways[:-1]) + ", or " + ways[-1] if len(ways) > 1 else ways[0]
-    clients = () if breach else np.unique(best.client[best.left_out])
-    kind = InfeasibleError if proven else NoFitError
-    return kind(f"{text}. The best attempt {left}. {way[0].upper()}{way[1:]}.", clients)

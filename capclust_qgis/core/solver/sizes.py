@@ -36,6 +36,10 @@ def fewest_centers(problem: Problem, hopeless: Bools) -> Ladder:
         len(problem.openings.required),
         centers_for_parts(problem, hopeless)[1],
     )
+    if second := problem.second:
+        first = max(
+            first, math.ceil(second.demand[~hopeless].sum() / second.loads.high.max(initial=1))
+        )
     first = min(max(first, *least, 1), problem.k)
     return (lambda step: problem.with_k(first + step)), problem.k - first
 

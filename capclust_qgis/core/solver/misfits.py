@@ -1,0 +1,119 @@
+"""Refusals for loads that do not fit a band or a second capacity, and after a fruitless search."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..base.arrays import Floats
+from ..base.errors import InfeasibleError, NoFitError, number, percent
+from ..model.problem import Problem
+from ..model.solution import Solution
+from .refusals import ALLOW, is_assignment
+
+NAMES = ("", "second ")  # before "demand" and "load", for each amount
+
+
+def _units(problem: Problem) -> list[float]:
+    return [problem.unit, problem.second.unit if problem.second else 1.0]
+
+
+def check_second(problem: Problem, k: int | None) -> None:
+    """Refuses a second capacity that is too small for a client, or for the total in k centers."""
+    second = problem.second
+    if second is None or second.loads.imbalance is not None:
+        return
+    high, total, unit = second.loads.high.max(), second.demand.sum(), second.unit
+    large = np.flatnonzero(second.demand > high)
+    stuck = np.intersect1d(large, problem.openings.required) if problem.service.own_client else []
+    helpless = len(stuck) or len(problem.usable) == 0
+    if len(large) and (helpless or not problem.service.partial):
+        raise InfeasibleError(
+            f"{len(large):,} of {problem.n:,} clients have a second demand above the second "
+            f"capacity. Raise that to {number(second.demand.max() * unit)}"
+            + ("." if helpless else f", or {ALLOW}."),
+            large,
+        )
+    k = min(k or problem.n, problem.placement.most_centers(problem))
+    if k * high < total and k and not problem.service.partial:
+        more = "" if is_assignment(problem) else f"{int(-(-total // high)):,} centers or "
+        raise InfeasibleError(
+            f"The second demand is {number(total * unit)} in all, but {k:,} centers hold only "
+            f"{number(k * high * unit)} of it. Use {more}a second capacity of at least "
+            f"{number(-(-total // k) * unit)}, or {ALLOW}."
+        )
+
+
+def check_count(problem: Problem, k: int) -> None:
+    """With an imbalance, all k centers open."""
+    if problem.k >= k:
+        return
+    cause = f"there are only {problem.k:,} places where one can stand. Use"
+    if problem.k < problem.placement.most_centers(problem):
+        cause = f"the demand gives only {problem.k:,} their minimum load. Lower that, or use"
+    raise InfeasibleError(
+        f"With an imbalance all {k:,} centers must open, but {cause} {problem.k:,} centers."
+    )
+
+
+def check_band(problem: Problem) -> None:
+    """Refuses the band of an imbalance, if the amounts are too few or too large for it."""
+    units = _units(problem)
+    for name, amounts, loads, unit in zip(NAMES, problem.amounts.T, problem.amount_loads, units):
+        if loads.imbalance is None:
+            continue
+        k, total, high = problem.k, amounts.sum(), loads.high.max()
+        mean = f"{percent(loads.imbalance)} of the mean {name}load, {number(total / k * unit)}"
+        large = np.flatnonzero(amounts > high)
+        if not k * loads.low <= total <= k * high:
+            raise InfeasibleError(
+                f"A {name}demand of {number(total * unit)}, in whole steps of {number(unit)}, "
+                f"cannot be shared among {k:,} centers to within {mean}."
+            )
+        if len(large) and problem.service.whole:
+            raise InfeasibleError(
+                f"{len(large):,} of {problem.n:,} clients have a {name}demand of more than "
+                f"{number(high * unit)}, which is too large to keep within {mean}.",
+                large,
+            )
+
+
+def no_fit(best: Solution, stated: Floats, proven: bool) -> InfeasibleError:
+    """The error for a search whose best solution is not valid."""
+    problem, service = best.problem, best.problem.service
+    limits, ways = ([limit[part] for limit in problem.limits()] for part in (0, 1))
+    if problem.loads.imbalance is None:
+        ways += ["raise the capacity"] * bool(stated.min() < np.inf or not ways)
+        ways += ["use more centers"] * (not is_assignment(problem))
+    ways += [ALLOW] * (not service.partial)
+    room = problem.placement.room(problem, stated)
+    into, total = f"into {problem.k:,} centers", problem.total * problem.unit
+    if service.whole and not (service.contiguous or problem.second) and total <= room < np.inf:
+        text = "Whole demands do not fit" if proven else "No fit was found for the whole demands"
+        text += f" {into}" + "".join(f" with {limit}" for limit in limits[1:])
+        text += f", although the total of {number(total)} is within their {number(room)} places"
+    else:
+        text = f"With {' and '.join(limits or ['these capacities'])}, "
+        text += f"the clients cannot fit {into}" if proven else f"no fit was found {into}"
+    text += "" if proven else "; one may exist"
+    left = " and ".join(_faults(best)) or "leaves clients unserved"
+    way = ", ".join(ways[:-1]) + ", or " + ways[-1] if len(ways) > 1 else ways[0]
+    clients = () if best.rank.breach else np.unique(best.client[best.left_out])
+    kind = InfeasibleError if proven else NoFitError
+    return kind(f"{text}. The best attempt {left}. {way[0].upper()}{way[1:]}.", clients)
+
+
+def _faults(best: Solution) -> Iterator[str]:
+    problem = best.problem
+    over = np.maximum(best.amount_loads - problem.bands(best.centers)[1], 0.0).sum(axis=0)
+    for name, excess, breach, unit in zip(NAMES, over, best.breaches, _units(problem)):
+        if excess:
+            yield f"has {number(excess * unit)} too much {name}load"
+        if breach > excess:
+            short, load = number((breach - excess) * unit), f" {name}load" if name else ""
+            yield f"leaves the centers {short} short of their minimum{load}"
+    if best.strays:
+        yield f"has {len(best.centers) + best.strays:,} pieces"
+    if best.unserved:
+        yield f"leaves a demand of {number(best.unserved * problem.unit)} unserved"
