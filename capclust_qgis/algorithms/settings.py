@@ -122,6 +122,12 @@ class Settings(dict[str, Any]):
     def is_selection(self, name: str) -> bool:
         return bool(getattr(self.parameters[name], "selectedFeaturesOnly", False))
 
+    def is_whole(self, name: str) -> bool:
+        """Whether the input is all that its layer shows, with no selection, limit or filter."""
+        given = self.parameters[name]
+        limited = any(getattr(given, key, -1) not in (-1, "") for key in LIMITS)
+        return not (limited or self.is_selection(name))
+
     def label(self, name: str) -> str:
         """A parameter as messages call it, for the dialog's user and the script's alike."""
         return f'"{self.algorithm.parameterDefinition(name).description()}" ({name})'

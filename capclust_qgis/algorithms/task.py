@@ -8,19 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from ..core.surface import Bools, Floats, InputError
+from ..core.surface import Bools, Floats
 from ..reading.columns import amounts, truths
-from ..reading.delimited import csv_problems
-from ..reading.header import SheetError, quoted
-from ..reading.large_csv import is_large_and_clean
-from ..reading.points import Advance, Points, read_points
-from ..reading.sheet_points import SheetReader
+from ..reading.points import Points
 from ..shared.text import tr
 from .distances import LookedUp, Straight, read_distances
 from .log import Log
 from .settings import Settings
-
-ID_FIELDS = ("INPUT_ID_FIELD", "CANDIDATE_ID_FIELD", "COST_FROM_FIELD", "COST_TO_FIELD")
+from .sources import Source
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,29 +29,31 @@ class Task:
 
 def read_task(settings: Settings, log: Log, inspect: Callable[[Points, Points], None]) -> Task:
     """`inspect` sees the clients and the sites before measuring, which a slip may make fail."""
-    marks = {name: _read_sheet(settings, name, log) for name in list(settings.sheets)}
+    sources = {
+        name: Source(settings, name, log, start, end)
+        for name, start, end in (("INPUT", 0, 8), (settings.sites, 8, 9.5), ("COST_TABLE", 9.5, 10))
+    }
     started = log.elapsed
-    clients = _read(settings, "INPUT", log, log.step(tr("Reading the clients"), 4 * bool(marks), 8))
+    clients = _read(sources["INPUT"], tr("Reading the clients"))
     reading_seconds = log.elapsed - started
-    sites = None if settings[settings.sites] is None else _read_sites(settings, clients, log)
-    for name in ("INPUT", settings.sites, "COST_TABLE"):
-        layer, sheet = settings.layer(name), settings.sheets.get(name)
-        if layer is not None and not (sheet and sheet.file):
-            for problem in csv_problems(layer):
-                log.warn(problem)
+    sites = None
+    if settings[settings.sites] is not None:
+        sites = _read(sources[settings.sites], tr("Reading the sites"))
+        sites = _matched(sites, clients, settings, log)
+    sources["COST_TABLE"].prepare_table()
     holders = clients if sites is None else sites
     inspect(clients, holders)
     arrays = {}
     for name in settings.names("field"):
         if settings[name] and settings.inputs[name].argument:
             points = clients if settings.parent(name) == "INPUT" else holders
-            arrays[name] = _array(settings, name, points, marks.get(settings.owner(name), ""), log)
+            arrays[name] = _array(settings, name, points, sources[settings.owner(name)].mark, log)
     distances = read_distances(settings, clients, sites, log)
     return Task(clients, holders, reading_seconds, arrays, distances)
 
 
-def _read_sites(settings: Settings, clients: Points, log: Log) -> Points:
-    sites = _read(settings, settings.sites, log, log.step(tr("Reading the sites"), 8, 10))
+def _matched(sites: Points, clients: Points, settings: Settings, log: Log) -> Points:
+    """The sites in the clients' CRS, and with their groups spelled alike."""
     if sites.crs.isValid() != clients.crs.isValid():
         message = tr(
             "Only one of {0} and {1} has a CRS, so their coordinates were taken to be in the same "
@@ -68,37 +65,9 @@ def _read_sites(settings: Settings, clients: Points, log: Log) -> Points:
     return sites.in_crs(clients.crs, settings.context.transformContext())
 
 
-def _read_sheet(settings: Settings, name: str, log: Log) -> str:
-    """Puts a spreadsheet's rows into the settings, and returns its decimal mark, if known."""
-    sheet, label = settings.sheets[name], settings.label(name)
-    start, end = {"INPUT": (0, 3), "COST_TABLE": (3.5, 4)}.get(name, (3, 3.5))
-    verbatim = [settings[field] for field in (*ID_FIELDS, "GROUP_FIELD")]
-    advance = log.step(tr('Reading "{0}"').format(sheet.layer.name()), start, end)
-    reader = SheetReader(sheet, advance, lambda text: log.warn(f"{label}: {text}"))
-    try:
-        if is_large_and_clean(sheet, verbatim, log.check):
-            settings[name] = settings.sheets.pop(name).table
-        else:
-            settings.use(name, reader.read(verbatim))
-    except (InputError, SheetError) as error:
-        raise InputError(f"{label}: {error}") from None
-    if sheet.located:
-        columns = quoted(sheet.header.names[column] for column in sheet.header.columns)
-        log.note(tr('The coordinates of "{0}" are {1}.').format(sheet.layer.name(), columns))
-    return reader.mark
-
-
-def _read(settings: Settings, name: str, log: Log, advance: Advance) -> Points:
-    fields = [settings[field] for field in settings.fields_of(name)]
-    if name != "INPUT" and settings.sites_are_grouped:
-        fields.append(settings["GROUP_FIELD"])
-    id_field = settings["INPUT_ID_FIELD" if name == "INPUT" else "CANDIDATE_ID_FIELD"] or ""
-    try:
-        points = read_points(settings[name], fields, settings.is_selection(name), advance, id_field)
-    except InputError as error:
-        raise InputError(f"{settings.label(name)}: {error}") from None
-    if name in settings.sheets:  # the points hold the rows now
-        settings.use(name, settings.sheets[name].empty_layer())
+def _read(source: Source, phase: str) -> Points:
+    settings, name, log = source.settings, source.name, source.log
+    points = source.points(phase)
     if points.looks_like_degrees():
         message = tr(
             "The coordinates of {0} look like degrees, but its CRS is {1}. If they are degrees, "

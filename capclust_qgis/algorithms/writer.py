@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
-from qgis.core import QgsFeature, QgsFields, QgsWkbTypes
+from qgis.core import QgsFields, QgsWkbTypes
 
 from ..shared.text import tr
 from ..shared.values import from_wkb
@@ -32,7 +32,7 @@ class Writer:
     ) -> None:
         self.task, self.plan, self.settings, self.log = task, plan, settings, log
         self.in_words = in_words  # the settings, for the report
-        self.destinations = Destinations(settings.context, log.warn)
+        self.destinations = Destinations(settings.context, log.warn, log.check)
         self.advance = lambda share: log.check()
         self.hub_id = []
         if settings.sites == "HUBS" and plan.center_names is not None:
@@ -72,9 +72,14 @@ class Writer:
         )
 
     def _layer(
-        self, name: str, table: tables.Table, kind: QgsWkbTypes.Type, features: Iterable[QgsFeature]
+        self,
+        name: str,
+        table: tables.Table,
+        kind: QgsWkbTypes.Type,
+        batches: Iterable[tables.Batch],
+        mixed: bool = False,
     ) -> None:
-        rows = Rows(table.fields, kind, self.plan.crs, features)
+        rows = Rows(table.fields, kind, self.plan.crs, batches, len(table), mixed)
         self.destinations.write_layer(
             self._output(name), rows, lambda done: self.advance(done / len(table))
         )
@@ -100,14 +105,15 @@ class Writer:
                 "the point from which it was measured. A GeoPackage keeps them as they are."
             )
             self.log.warn(message.format(clients.title, output.label))
-        self._layer("ASSIGNMENTS", table, kind, table.features(clients.records(rows), geometries))
+        batches = table.batches(clients.records(rows), geometries)
+        self._layer("ASSIGNMENTS", table, kind, batches, not clients.uniform)
 
     def _centers(self) -> None:
         sites, rows = self.task.sites, self.plan.site_rows
         table = self._cluster_table(QgsFields() if rows is None else sites.fields)
         records = None if rows is None else sites.records(rows)
-        features = table.features(records, tables.points(self.plan.centers))
-        self._layer("CENTERS", table, QgsWkbTypes.Type.Point, features)
+        batches = table.batches(records, tables.points(self.plan.centers))
+        self._layer("CENTERS", table, QgsWkbTypes.Type.Point, batches)
 
     def _lines(self) -> None:
         plan, task, distances = self.plan, self.task, self.task.distances
@@ -117,8 +123,8 @@ class Writer:
             sites = task.sites.rows.searchsorted(plan.site_rows)[plan.shares.center]
             kind, geometries = QgsWkbTypes.Type.LineString, iter(distances.routes(clients, sites))
         table = tables.lines(plan, task.clients.fields, self.hub_id)
-        features = table.features(task.clients.records(plan.shares.client), geometries)
-        self._layer("LINES", table, kind, features)
+        batches = table.batches(task.clients.records(plan.shares.client), geometries)
+        self._layer("LINES", table, kind, batches)
 
     def _territories(self) -> None:
         clients, shapes = self.task.clients, None
@@ -129,8 +135,8 @@ class Writer:
         for note in notes:
             self.log.note(note)
         table = self._cluster_table(QgsFields())
-        features = table.features(None, polygons)
-        self._layer("TERRITORIES", table, QgsWkbTypes.Type.MultiPolygon, features)
+        batches = table.batches(None, polygons)
+        self._layer("TERRITORIES", table, QgsWkbTypes.Type.MultiPolygon, batches)
 
     def _report(self) -> None:
         plan = replace(self.plan, notes=self.log.notes)

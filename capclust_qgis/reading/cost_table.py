@@ -27,8 +27,8 @@ from ..core.surface import (
 )
 from ..shared.text import tr
 from ..shared.values import as_text, is_null, shown
+from .batches import POLL
 from .columns import Column, amounts
-from .points import POLL
 from .polling import Messages, field_index, polled
 
 NUMERIC = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d{1,3})?")

@@ -5,12 +5,14 @@ from __future__ import annotations
 import codecs
 import locale
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 from urllib.parse import unquote
 
 from qgis.core import QgsFeatureRequest, QgsProviderRegistry, QgsVectorLayer
 from qgis.PyQt.QtCore import QUrl, QUrlQuery
 
+from ..shared.patience import awaited, started
 from ..shared.text import tr
 from .csv_file import encoding_of
 
@@ -69,7 +71,7 @@ def is_garbled(layer: QgsVectorLayer) -> bool:
     return os.path.isfile(path_of(layer)) and encoding_of(path_of(layer), "other") == "other"
 
 
-def csv_problems(layer: QgsVectorLayer) -> Iterator[str]:
+def csv_problems(layer: QgsVectorLayer, check: Callable[[], None]) -> Iterator[str]:
     """A warning for garbled text, and one for rows that were skipped."""
     if is_garbled(layer):
         yield tr(
@@ -83,14 +85,27 @@ def csv_problems(layer: QgsVectorLayer) -> Iterator[str]:
             query.removeAllQueryItems(key)
         query.addQueryItem("geomType", "none")
         url.setQuery(query)
-        table = QgsVectorLayer(bytes(url.toEncoded()).decode(), "", "delimitedtext")
-        skipped = table.featureCount() - layer.featureCount()
+        source = bytes(url.toEncoded()).decode()
+        skipped = awaited(started(partial(_count, source)), check) - layer.featureCount()
         if skipped > 0:
-            request = QgsFeatureRequest().setNoAttributes()
-            read = {feature.id() for feature in layer.getFeatures(request)}
-            first = next(row.id() for row in table.getFeatures(request) if row.id() not in read)
+            read = set()
+            for feature in layer.getFeatures(QgsFeatureRequest().setNoAttributes()):
+                check()
+                read.add(feature.id())
+            first = awaited(started(partial(_first_not_in, read, source)), check)
             yield tr(
                 'QGIS skipped {0:,} rows of "{1}", first line {2:,}, since it cannot read their '
                 'coordinates. If they have decimal commas, add the file again with "Decimal '
                 'separator is comma" ticked.'
             ).format(skipped, layer.name(), first)
+
+
+def _count(source: str) -> int:
+    """QGIS goes through the whole file as it loads a layer."""
+    return int(QgsVectorLayer(source, "", "delimitedtext").featureCount())
+
+
+def _first_not_in(ids: set[int], source: str) -> int:
+    table = QgsVectorLayer(source, "", "delimitedtext")
+    rows = table.getFeatures(QgsFeatureRequest().setNoAttributes())
+    return int(next(row.id() for row in rows if row.id() not in ids))

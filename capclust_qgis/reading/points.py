@@ -2,20 +2,18 @@
 
 from __future__ import annotations
 
+import dataclasses
 import math
 from array import array
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from itertools import islice
 from typing import Any
 
 import numpy as np
 from qgis.core import (
     QgsCoordinateReferenceSystem,
     QgsCoordinateTransformContext,
-    QgsFeature,
-    QgsFeatureRequest,
     QgsFields,
     QgsGeometry,
     QgsProcessingFeatureSource,
@@ -25,16 +23,19 @@ from qgis.core import (
 from ..core.surface import Floats, InputError, Ints, check_count
 from ..shared.text import tr
 from ..shared.values import Record, as_text, from_wkb, shown
+from .batches import POINT_HEAD, Shortcut, from_qgis
 from .columns import Column, amounts
 from .projection import reproject
 from .spool import Spool
 
-POLL = 2048  # features between two looks at the cancel button
-# An invalid polygon still has a position, whatever Processing is set to do with it.
-AS_THEY_ARE = QgsProcessingFeatureSource.Flag.FlagSkipGeometryValidityChecks
-
-POINT = np.dtype([("head", "V5"), ("xy", "<f8", 2)])  # the WKB of a point with no Z or M
-POINT_HEAD = "0101000000"
+# The start of a point's WKB, which goes on with X and Y.
+POINT_KINDS = {
+    POINT_HEAD: QgsWkbTypes.Type.Point,
+    "01e9030000": QgsWkbTypes.Type.PointZ,
+    "01d1070000": QgsWkbTypes.Type.PointM,
+    "01b90b0000": QgsWkbTypes.Type.PointZM,
+}
+NOWHERE = np.full(2, np.nan, "<f8").tobytes().hex()
 
 # Takes the share of a step that is done, from 0 to 1. It raises on a cancel.
 Advance = Callable[[float], None]
@@ -50,6 +51,7 @@ class Points:
     layer_name: str
     fields: QgsFields
     kind: QgsWkbTypes.Type  # the type that holds every geometry; Unknown if they are mixed
+    uniform: bool  # each geometry is of that type, or one part of such
     spool: Spool
     spooled: Ints  # (features,) into `spool`
     ids: Ints  # (features,) in the layer's order
@@ -58,6 +60,9 @@ class Points:
     crs: QgsCoordinateReferenceSystem  # of `xy`
     values: dict[str, list[Any]]  # for each field that was read, (points,) values
     id_field: str = ""  # the one of those fields by which the user knows a feature
+    check: Callable[[], None] = lambda: None  # raises on a cancel
+    # `xy` in other systems, by their WKT. Several steps need degrees, and those take long.
+    moved: dict[str, Floats] = dataclasses.field(default_factory=dict, init=False)
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -85,7 +90,9 @@ class Points:
     def in_crs(
         self, crs: QgsCoordinateReferenceSystem, context: QgsCoordinateTransformContext
     ) -> Points:
-        xy = reproject(self.xy, self.crs, crs, context)
+        if crs.toWkt() not in self.moved:
+            self.moved[crs.toWkt()] = reproject(self.xy, self.crs, crs, context, self.check)
+        xy = self.moved[crs.toWkt()]
         self.require(np.isfinite(xy).all(axis=1), crs)
         return replace(self, xy=xy, crs=crs)
 
@@ -131,25 +138,28 @@ def read_points(
     selection: bool,
     advance: Advance,
     id_field: str = "",
+    check: Callable[[], None] = lambda: None,
+    shortcut: Shortcut | None = None,
 ) -> Points:
     """Refuses a layer that is empty or too large, or whose coordinates belie its CRS.
 
     QGIS hands over a `selection` in an order that changes from run to run, so that is sorted.
     """
     name, layout, crs = source.sourceName(), source.fields(), source.sourceCrs()
-    declared, expected = source.wkbType(), source.featureCount()  # negative if it cannot tell
+    # The count is negative if QGIS cannot tell.
+    expected, batches = shortcut or (source.featureCount(), from_qgis(source))
     what = tr('features in "{0}"').format(name)
     check_count(expected, what)
     values: dict[str, list[Any]] = {field: [] for field in (*fields, id_field) if field}
     ids, spool = array("q"), Spool()
     parts: list[Floats] = [np.empty((0, 2))]
     kinds: set[QgsWkbTypes.Type] = set()
-    features = source.getFeatures(QgsFeatureRequest(), AS_THEY_ARE)
-    while records := _next_records(features, ids):
+    for own, records in batches:
+        ids.extend(own)
         check_count(len(ids), what)
         advance(len(ids) / max(expected, len(ids)))
         spool.extend(records)
-        parts.append(_positions([record[-1] for record in records], kinds))
+        parts.append(_positions([record[-1] for record in records], kinds, check))
         for field, column in values.items():
             index = layout.lookupField(field)
             column += [record[index] for record in records]
@@ -160,34 +170,29 @@ def read_points(
     rows = np.flatnonzero(np.isfinite(xy).all(axis=1))
     kept = order[rows].tolist() if values else []
     values = {field: [column[row] for row in kept] for field, column in values.items()}
-    kind = _common_kind(declared, kinds)
-    points = Points(
-        name, layout, kind, spool, order, found[order], rows, xy[rows], crs, values, id_field
-    )
+    kind = _common_kind(source.wkbType(), kinds)
+    uniform = all(kind in (own, QgsWkbTypes.multiType(own)) for own in kinds)
+    located = (rows, xy[rows], crs, values, id_field, check)
+    points = Points(name, layout, kind, uniform, spool, order, found[order], *located)
     _check(points)
     return points
 
 
-def _next_records(features: Iterator[QgsFeature], ids: array[int]) -> list[Record]:
-    """A batch of them, or none at the end. Their ids are added to `ids`."""
-    records = []
-    for feature in islice(features, POLL):
-        ids.append(feature.id())
-        record = feature.attributes()
-        record.append(feature.geometry().asWkb().data().hex())
-        records.append(record)
-    return records
-
-
-def _positions(wkbs: list[str], kinds: set[QgsWkbTypes.Type]) -> Floats:
+def _positions(wkbs: list[str], kinds: set[QgsWkbTypes.Type], check: Callable[[], None]) -> Floats:
     """(n, 2), NaN for no geometry. The geometries' types are added to `kinds`."""
-    if {wkb[:10] for wkb in wkbs} == {POINT_HEAD}:
-        kinds.add(QgsWkbTypes.Type.Point)
-        return np.frombuffer(bytes.fromhex("".join(wkbs)), POINT)["xy"].copy()
-    geometries = list(map(from_wkb, wkbs))
-    kinds.update(geometry.wkbType() for geometry in geometries if not geometry.isNull())
-    points = map(_point_on, geometries)
-    return np.array([(math.nan,) * 2 if at is None else (at.x(), at.y()) for at in points])
+    heads = {wkb[:10] for wkb in wkbs} - {""}
+    if heads <= POINT_KINDS.keys():
+        kinds.update(POINT_KINDS[head] for head in heads)
+        digits = "".join([wkb[10:42] or NOWHERE for wkb in wkbs])
+        return np.frombuffer(bytes.fromhex(digits), "<f8").reshape(-1, 2)
+    positions = []
+    for geometry in map(from_wkb, wkbs):
+        check()  # one polygon may have a million vertices
+        if not geometry.isNull():
+            kinds.add(geometry.wkbType())
+        at = _point_on(geometry)
+        positions.append((math.nan,) * 2 if at is None else (at.x(), at.y()))
+    return np.array(positions)
 
 
 def _common_kind(declared: QgsWkbTypes.Type, kinds: set[QgsWkbTypes.Type]) -> QgsWkbTypes.Type:

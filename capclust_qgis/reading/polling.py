@@ -9,7 +9,7 @@ from qgis.core import QgsFeature, QgsFeatureRequest, QgsProcessingFeatureSource
 
 from ..core.surface import InputError
 from ..shared.text import tr
-from .points import AS_THEY_ARE, POLL
+from .batches import AS_THEY_ARE, POLL
 
 
 class Messages(Protocol):

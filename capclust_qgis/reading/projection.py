@@ -2,19 +2,24 @@
 
 from __future__ import annotations
 
+import struct
+from collections.abc import Callable
+
 import numpy as np
 from qgis.core import (
     QgsCoordinateReferenceSystem,
     QgsCoordinateTransform,
     QgsCoordinateTransformContext,
     QgsCsException,
-    QgsLineString,
     QgsUnitTypes,
 )
 
 from ..core.surface import Floats
+from ..shared.values import from_wkb
 
-WKB_HEADER = 9  # bytes before a line's first vertex
+HEADER = struct.Struct("<BII")  # of a line's WKB: little-endian mark, type, number of vertices
+WKB_HEADER = HEADER.size
+CHUNK = 100_000  # points between two looks at the cancel button
 
 
 def metres_in_a_unit(crs: QgsCoordinateReferenceSystem) -> float:
@@ -27,6 +32,7 @@ def reproject(
     source: QgsCoordinateReferenceSystem,
     target: QgsCoordinateReferenceSystem,
     context: QgsCoordinateTransformContext,
+    check: Callable[[], None] = lambda: None,
 ) -> Floats:
     """(n, 2) coordinates in `target`, not finite from the first point that has no place there.
 
@@ -34,12 +40,16 @@ def reproject(
     """
     if len(xy) == 0 or source == target or not (source.isValid() and target.isValid()):
         return xy
-    return _moved(xy, QgsCoordinateTransform(source, target, context))
+    transform, parts = QgsCoordinateTransform(source, target, context), []
+    for start in range(0, len(xy), CHUNK):
+        check()
+        parts.append(_moved(xy[start : start + CHUNK], transform))
+    return np.concatenate(parts)
 
 
 def _moved(xy: Floats, transform: QgsCoordinateTransform) -> Floats:
     """As the vertices of one line, the points cross to C++ and back in a single call."""
-    line = QgsLineString(xy[:, 0].tolist(), xy[:, 1].tolist())
+    line = from_wkb(HEADER.pack(1, 2, len(xy)) + xy.astype("<f8").tobytes())
     try:
         line.transform(transform)
     except QgsCsException:
@@ -51,4 +61,4 @@ def _moved(xy: Floats, transform: QgsCoordinateTransform) -> Floats:
             if np.isfinite(moved[:half]).all():
                 moved[half:] = _moved(xy[half:], transform)
         return moved
-    return np.frombuffer(bytes(line.asWkb()), float, offset=WKB_HEADER).reshape(-1, 2).copy()
+    return np.frombuffer(line.asWkb().data(), float, offset=WKB_HEADER).reshape(-1, 2)

@@ -18,11 +18,19 @@ from qgis.core import (
 
 from ..core.surface import Floats, Ints
 from ..shared.text import tr
+from .batches import Shortcut, of_points
 from .header import SheetError, quoted
 from .sheet import Sheet
 
 BATCH = 4096  # rows between two looks at the cancel button
 WIDEST_GAP = 1_000_000  # ids that may go unused so that each feature's id is its line
+
+
+def as_they_are(lines: Sequence[int], xy: Floats, columns: list[list[Any]]) -> Shortcut:
+    """Every row of a file, past the layer in memory, which takes most of the time and the room."""
+    parts = (slice(start, start + BATCH) for start in range(0, len(lines), BATCH))
+    batches = (of_points(lines[at], [each[at] for each in columns], xy[at]) for at in parts)
+    return Shortcut(len(lines), batches)
 
 
 def fill(

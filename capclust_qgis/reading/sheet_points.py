@@ -13,11 +13,12 @@ from qgis.core import QgsCoordinateReferenceSystem, QgsField, QgsVectorLayer
 from ..core.surface import Floats, Ints, check_count, first_few
 from ..shared.text import tr
 from ..shared.values import as_text, shown
+from .batches import Shortcut
 from .columns import Column, numbers_of
 from .header import Row, SheetError, distinct, quoted
 from .sheet import Sheet, rows_of
 from .sheet_columns import angles, mark_of, totals_row, typed
-from .sheet_layer import BATCH, fill
+from .sheet_layer import BATCH, as_they_are, fill
 
 PARSED, TYPED = 0.3, 0.6  # shares of the work
 
@@ -35,22 +36,30 @@ class SheetReader:
         self.columns: list[list[Any]] = [[] for _ in self.names]
         self.as_text = sheet.file is not None or sheet.header.line > 0  # no types are known
 
-    def read(self, verbatim: Collection[str]) -> QgsVectorLayer:
-        """The layer. The `verbatim` fields hold ids, which stay as they were typed."""
+    def read(
+        self, verbatim: Collection[str], whole: bool
+    ) -> tuple[QgsVectorLayer, Shortcut | None]:
+        """The layer. The `verbatim` fields hold ids, which stay as they were typed.
+
+        If the `whole` sheet is wanted, the layer may stay empty, with its rows in the shortcut.
+        """
         self._gather()
         sheet = self.sheet
         xy = self._positions() if sheet.located else np.full((len(self.lines), 2), np.nan)
         crs, odd = self._crs(xy), self._odd_coordinates(xy)
         layer = sheet.empty_layer(self._fields(verbatim))
         layer.setCrs(crs)
-        kept = fill(layer, sheet, self.lines, xy, self.columns, self._filled)
+        if whole and sheet.file and sheet.located and not (sheet.filter or sheet.added):
+            kept, shortcut = np.arange(len(xy)), as_they_are(self.lines, xy, self.columns)
+        else:
+            kept, shortcut = fill(layer, sheet, self.lines, xy, self.columns, self._filled), None
         listed = sheet.layer.featureCount() if sheet.filter and sheet.layer.isValid() else len(kept)
         if listed != len(kept) and not sheet.selection:
             message = tr("The filter keeps {0:,} rows of the file, where QGIS shows {1:,}.")
             self.warn(message.format(len(kept), listed))
         if sheet.located:
             self._report(xy, kept, odd, crs)
-        return layer
+        return layer, shortcut
 
     def _filled(self, share: float) -> None:
         self.advance(TYPED + (1 - TYPED) * share)

@@ -9,7 +9,7 @@ import json
 import tempfile
 import weakref
 from array import array
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from itertools import accumulate, islice
 from typing import Any
@@ -35,9 +35,14 @@ class Spool:
         self._starts = array("q", [0])
         self._held: list[Any] = []  # values that cannot be written, such as a second geometry
 
-    def extend(self, records: list[Record]) -> None:
-        encode = json.JSONEncoder(check_circular=False, default=self._packed).encode
-        lines = [encode(record) + "\n" for record in records]  # ASCII, so a letter is a byte
+    def extend(self, records: Sequence[Sequence[Any]]) -> None:
+        encoder = json.JSONEncoder(
+            check_circular=False, separators=(",", ":"), default=self._packed
+        )
+        lines = encoder.encode(records)[2:-2].split("],[")  # one call is far quicker than many
+        if len(lines) != len(records):  # a value holds those characters
+            lines = [encoder.encode(record)[1:-1] for record in records]
+        lines = [f"[{line}]\n" for line in lines]  # ASCII, so a letter is a byte
         with _on_disk():
             self._file.seek(self._starts[-1])
             self._file.write("".join(lines).encode())
@@ -48,12 +53,20 @@ class Spool:
         """A new list for each of `positions`."""
         waiting = iter(positions)
         while chunk := list(islice(waiting, CHUNK)):
-            lines = []
             with _on_disk():
-                for position in chunk:
-                    self._file.seek(self._starts[position])
-                    lines.append(self._file.readline())
+                lines = self._lines(chunk)
             yield from json.loads(b"[%b]" % b",".join(lines), object_hook=self._unpacked)
+
+    def _lines(self, positions: list[int]) -> list[bytes]:
+        first, end = min(positions), max(positions) + 1
+        if end - first <= 4 * len(positions):
+            lines = self._read(first, end).split(b"\n")
+            return [lines[position - first] for position in positions]
+        return [self._read(position, position + 1) for position in positions]
+
+    def _read(self, first: int, end: int) -> bytes:
+        self._file.seek(self._starts[first])
+        return self._file.read(self._starts[end] - self._starts[first])
 
     def _packed(self, value: Any) -> Any:
         if is_null(value):

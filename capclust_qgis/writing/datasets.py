@@ -75,16 +75,30 @@ def is_readable(driver: str) -> bool:
     return driver != "PDF" and found is not None and found.GetMetadataItem("DCAP_OPEN") == "YES"
 
 
-def copy_table(source: Path, dataset: Any, table: str, options: list[str]) -> None:
-    """Put the only layer of `source` in the place of `table`, within the caller's transaction."""
-    # "-gt 0" starts no transaction, but without "-lyr_transaction" GDAL 3.6 commits every row.
-    arguments = ["-overwrite", "-gt", "0", "-lyr_transaction", "-nln", table]
-    arguments += [word for option in options for word in ("-lco", option)]
-    checked(lambda: gdal.VectorTranslate(dataset, str(source), options=arguments), bool)
-    layer = dataset.GetLayerByName(table)
-    succeed(layer.SyncToDisk)  # builds the spatial index now, not after the commit
-    if layer.GetFeatureCount() != count_rows(source):
-        raise OSError(gdal.GetLastErrorMsg())
+def empty_geopackage(path: Path, table: str, key: str, geometry: str) -> None:
+    """A new file whose one table has a spatial index, and neither rows nor fields."""
+    with for_update(path, "GPKG") as dataset:
+        options = [f"FID={key}", f"GEOMETRY_NAME={geometry}"]
+        make = partial(dataset.CreateLayer, table, options=options)
+        succeed(checked(make, lambda layer: layer is not None).SyncToDisk)
+
+
+def index_parts(table: str, geometry: str) -> list[str]:
+    """The tables of a GeoPackage's spatial index: nodes, each row's leaf, each node's parent."""
+    return [f"rtree_{table}_{geometry}_{part}" for part in ("node", "rowid", "parent")]
+
+
+def execute(dataset: Any, statement: str) -> list[list[Any]]:
+    """Runs SQL, and returns its rows."""
+    gdal.ErrorReset()
+    run = partial(dataset.ExecuteSQL, statement)
+    result = checked(run, lambda _: gdal.GetLastErrorType() < gdal.CE_Failure)
+    if result is None:
+        return []
+    try:
+        return [list(map(row.GetField, range(row.GetFieldCount()))) for row in result]
+    finally:
+        dataset.ReleaseResultSet(result)
 
 
 def abandon(dataset: Any) -> None:

@@ -27,12 +27,15 @@ from qgis.core import (
 from qgis.PyQt import sip
 
 from ..shared.text import tr
+from . import geopackage, tables
 from .datasets import count_rows, delete_rows, is_readable, row_ids
 from .formats import Defuser, layer_options, renamed
+from .plan import Check, carry_on
 from .staging import Blocked, Staging
 from .targets import DATABASES, Target, is_special, written_by
 
 BATCH = 1000
+LARGE = 5000  # rows, from which on a GeoPackage is filled and indexed through SQLite
 Tick = Callable[[int], None]  # is told how many features are written so far; raises on a cancel
 
 
@@ -65,14 +68,18 @@ class Rows(NamedTuple):
     fields: QgsFields
     kind: QgsWkbTypes.Type
     crs: QgsCoordinateReferenceSystem
-    features: Iterable[QgsFeature]
+    batches: Iterable[tables.Batch]
+    length: int
+    mixed: bool = False  # some geometries are neither of `kind` nor one part of such
 
 
 class Destinations:
     """Use it in a `with` block. The outputs take their places when that ends without an error."""
 
-    def __init__(self, context: QgsProcessingContext, warn: Callable[[str], None]) -> None:
-        self.context, self.warn = context, warn
+    def __init__(
+        self, context: QgsProcessingContext, warn: Callable[[str], None], check: Check
+    ) -> None:
+        self.context, self.warn, self.check = context, warn, check
         self.written: dict[str, str] = {}  # each output's layer id or path
         self.fields: dict[str, QgsFields] = {}
         self._layers: list[Output] = []
@@ -126,28 +133,40 @@ class Destinations:
 
     def _stage(self, output: Output, path: Path, target: Target, rows: Rows, tick: Tick) -> None:
         options = layer_options(target.driver, rows.fields, target.geometry)
+        driver = "GPKG" if target.table else target.driver
+        large = driver == "GPKG" and rows.length >= LARGE and geopackage.is_possible()
+        large = large and rows.kind != QgsWkbTypes.Type.NoGeometry
+        indexed = large and target.driver == "GPKG"
+        direct = large and not rows.mixed and geopackage.can_fill(rows.fields, rows.kind)
         if target.table:
-            file, driver = self._staging.table(output.name.lower(), path, target, options), "GPKG"
-            options = [*layer_options(driver, rows.fields), "SPATIAL_INDEX=NO"]
+            file = self._staging.table(output.name.lower(), path, target, options, indexed)
+            options = layer_options(driver, rows.fields)
         else:
-            file, driver = self._staging.file(path), target.driver
-        sent, bare = self._pour(output, str(file), rows, options, tick, driver)
+            file = self._staging.file(path)
+        options = [*options, "SPATIAL_INDEX=NO"] if large or target.table else options
+        poured = rows._replace(batches=geopackage.blank(rows.fields)) if direct else rows
+        sent, bare = self._pour(output, str(file), poured, options, tick, driver)
         # QGIS may have added an extension, and a layer's name.
         name, *layer = self.written[output.name][len(str(file.parent)) + 1 :].split("|")
+        file = file.with_name(name)
+        if direct:
+            sent = geopackage.fill(file, rows.fields, rows.kind, rows.batches, tick)
+        if indexed:
+            geopackage.add_index(file, self.check)
         if target.table:
             self._finals[output.name] = f"{path}|layername={target.table}"
         else:
             self._staging.claim(target._replace(path=path.with_name(name)).files)
             self._finals[output.name] = "|".join([str(path.with_name(name)), *layer])
         if sent and is_readable(driver):
-            self._compare(output, sent, bare, count_rows(file.with_name(name)) or 0)
+            self._compare(output, sent, bare, count_rows(file) or 0)
 
     def _pour(
         self, output: Output, to: Any, rows: Rows, options: list[str], tick: Tick, driver: str = ""
     ) -> tuple[int, int]:
         """Returns how many features were sent, and how many of them a format may have left out."""
-        fields, kind, crs, features = rows
-        defuser = Defuser()
+        fields, kind, crs = rows.fields, rows.kind, rows.crs
+        features, defuser = tables.features(fields, rows.batches), Defuser()
         if driver == "CSV":
             features = defuser.features(features, fields)
         if driver in ("CSV", *DATABASES):
@@ -218,7 +237,7 @@ class Destinations:
     def _swap(self) -> None:
         """If that is blocked, the result stays where it waited, and is loaded from there."""
         try:
-            self._staging.swap()
+            self._staging.swap(carry_on if self._last else self.check)
         except Blocked as blocked:
             message = tr(
                 "{0} could not be replaced: {1}. It may be open in QGIS or in another program. So "

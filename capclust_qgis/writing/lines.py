@@ -10,8 +10,11 @@ from qgis.core import QgsGeometry, QgsLineString, QgsMultiLineString, QgsWkbType
 
 from .frame import Frame
 from .plan import Plan
+from .tables import Shape
 
 BATCH = 10_000
+LINE = 2
+SEGMENT = np.dtype([("order", "u1"), ("type", "<u4"), ("count", "<u4"), ("ends", "<f8", 4)])  # WKB
 
 
 def line_type(plan: Plan) -> QgsWkbTypes.Type:
@@ -21,17 +24,19 @@ def line_type(plan: Plan) -> QgsWkbTypes.Type:
     return QgsWkbTypes.Type.MultiLineString if cut else QgsWkbTypes.Type.LineString
 
 
-def straight_lines(plan: Plan) -> Iterator[QgsGeometry]:
+def straight_lines(plan: Plan) -> Iterator[Shape]:
     """A line of `line_type` for each row of `plan.shares`, from the client to the center."""
     ends = np.hstack([plan.clients[plan.shares.client], plan.centers[plan.shares.center]])
     multi = line_type(plan) == QgsWkbTypes.Type.MultiLineString
     frame = Frame(plan.crs, np.vstack([plan.clients, plan.centers])) if multi else None
     for at in range(0, len(ends), BATCH):
-        for x0, y0, x1, y1 in ends[at : at + BATCH].tolist():
-            if frame is None:
-                yield QgsGeometry(QgsLineString([x0, x1], [y0, y1]))
-            else:
-                yield _the_short_way(frame, x0, y0, x1, y1)
+        some = ends[at : at + BATCH]
+        if frame is None:
+            rows = np.empty(len(some), SEGMENT)
+            rows["order"], rows["type"], rows["count"], rows["ends"] = 1, LINE, 2, some
+            yield from rows.view(f"V{SEGMENT.itemsize}").tolist()
+        else:
+            yield from (_the_short_way(frame, *line) for line in some.tolist())
 
 
 def _the_short_way(frame: Frame, x0: float, y0: float, x1: float, y1: float) -> QgsGeometry:

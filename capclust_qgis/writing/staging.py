@@ -12,7 +12,8 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from . import datasets
+from . import copying, datasets
+from .plan import Check
 from .targets import DATABASES, Target
 
 OLDER, TABLES = "older files", "new tables"  # in a waiting folder
@@ -26,6 +27,7 @@ class _Table(NamedTuple):
     source: Path  # a GeoPackage that holds it alone
     target: Target
     options: list[str]
+    indexed: bool  # the source has a spatial index
 
 
 class Staging:
@@ -44,27 +46,31 @@ class Staging:
         """These are to go at the swap, also those that no new file replaces."""
         self._claimed += [self._folder(file.parent).parent / file.name for file in files]
 
-    def table(self, name: str, path: Path, target: Target, options: list[str]) -> Path:
+    def table(
+        self, name: str, path: Path, target: Target, options: list[str], indexed: bool
+    ) -> Path:
         """Where to write a GeoPackage whose only layer is to be a table of the file at `path`."""
         folder = self._folder(path.parent) / TABLES
         folder.mkdir(exist_ok=True)
         known = (file for file in self._tables if Target(file).meets(Target(path)))
         source = folder / f"{name}.gpkg"
         file = next(known, folder.parents[1] / path.name)
-        self._tables[file].append(_Table(source, target, options))
+        self._tables[file].append(_Table(source, target, options, indexed))
         return source
 
-    def swap(self) -> None:
-        """Put everything in its place. If one thing is `Blocked`, the rest is taken back."""
+    def swap(self, check: Check) -> None:
+        """Put everything in its place. If one thing is `Blocked`, or `check` raises, none is."""
         databases = [path for path in self._tables if self._takes_tables_in_place(path)]
         for path in self._tables.keys() - databases:
             with _blaming(path):
-                self._fill_a_copy(path)
+                self._fill_a_copy(path, check)
         with ExitStack() as undo:
+            filled = [(path, self._fill(path, undo, check)) for path in databases]
+            check()
             undo.callback(self._move_back)
             self._move_files()
             # A commit cannot be undone, so those come last.
-            for path, dataset in [(path, self._fill(path, undo)) for path in databases]:
+            for path, dataset in filled:
                 with _blaming(path):
                     datasets.succeed(dataset.CommitTransaction)
                 self.committed.append(path)
@@ -96,16 +102,16 @@ class Staging:
         new = (self.folders[path.parent] / path.name).exists() or not _has_content(path)
         return not new and self._tables[path][0].target.driver in DATABASES
 
-    def _fill(self, path: Path, undo: ExitStack) -> Any:
+    def _fill(self, path: Path, undo: ExitStack, check: Check) -> Any:
         """The database, with its new tables in a transaction that is yet to be committed."""
         with _blaming(path):
             dataset = undo.enter_context(datasets.for_update(path))
             datasets.succeed(dataset.StartTransaction)
             undo.callback(lambda: None if path in self.committed else datasets.abandon(dataset))
-            self._copy_tables(path, dataset)
+            self._copy_tables(path, dataset, check)
         return dataset
 
-    def _fill_a_copy(self, path: Path) -> None:
+    def _fill_a_copy(self, path: Path, check: Check) -> None:
         """For a new file, and for a workbook, which has no transactions."""
         target = self._tables[path][0].target
         copy, database = self.file(path), target.driver in DATABASES
@@ -115,15 +121,15 @@ class Staging:
         with datasets.for_update(copy, target.driver, target.spatialite) as dataset:
             if database:
                 datasets.succeed(dataset.StartTransaction)
-            self._copy_tables(path, dataset)
+            self._copy_tables(path, dataset, check)
             if database:
                 datasets.succeed(dataset.CommitTransaction)
         # A workbook is written as it is closed.
         datasets.checked(lambda: datasets.count_rows(copy), lambda rows: rows is not None)
 
-    def _copy_tables(self, path: Path, dataset: Any) -> None:
-        for source, target, options in self._tables[path]:
-            datasets.copy_table(source, dataset, str(target.table), options)
+    def _copy_tables(self, path: Path, dataset: Any, check: Check) -> None:
+        for source, target, options, indexed in self._tables[path]:
+            copying.copy_table(source, dataset, str(target.table), options, indexed, check)
 
     def _move_files(self) -> None:
         """The older files all go first: that is the step that an open file refuses."""

@@ -5,8 +5,8 @@ from __future__ import annotations
 import json
 import math
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import repeat
-from typing import Any
+from itertools import islice
+from typing import Any, NamedTuple, Union
 
 import numpy as np
 from qgis.core import (
@@ -32,10 +32,27 @@ else:
 # Before 3.28, QGIS reads nested JSON into a kind of field that it cannot write. Text holds it.
 UNWRITABLE = QVariant.Map if Qgis.QGIS_VERSION_INT < 32800 else None
 
-CHUNK = 10_000  # rows that are Python objects at a time
+CHUNK = 2048  # rows that are Python objects at a time
 
 # A new field, and its value for each row. NaN stands for NULL.
 NewField = tuple[QgsField, Any]
+Shape = Union[QgsGeometry, bytes]  # or its WKB
+
+
+class Batch(NamedTuple):
+    """Some rows of an output. A numpy scalar among the values would make QGIS drop its row."""
+
+    columns: list[Sequence[Any]]
+    wkbs: list[bytes]  # empty for no geometry
+
+
+def features(fields: QgsFields, batches: Iterable[Batch]) -> Iterator[QgsFeature]:
+    for columns, wkbs in batches:
+        for values, wkb in zip(zip(*columns), wkbs):
+            feature = QgsFeature(fields)
+            feature.setAttributes(list(values))
+            feature.setGeometry(from_wkb(wkb))
+            yield feature
 
 
 class Table:
@@ -58,33 +75,33 @@ class Table:
     def __len__(self) -> int:
         return len(self.columns[0])
 
-    def features(
-        self, records: Iterable[Record] | None, geometries: Iterable[QgsGeometry] | None = None
-    ) -> Iterator[QgsFeature]:
-        """A feature a row. It copies a record, if any, but `geometries` replace the records'."""
-        records = ([""] for _ in range(len(self))) if records is None else records
-        for record, shape, row in zip(records, geometries or repeat(None), self._rows()):
-            wkb = record.pop()
-            for position in self._nested:
-                if not is_null(record[position]):
-                    record[position] = json.dumps(
-                        record[position], ensure_ascii=False, default=as_text
-                    )
-            feature = QgsFeature(self.fields)
-            feature.setAttributes(record + row)
-            feature.setGeometry(from_wkb(wkb) if shape is None else shape)
-            yield feature
-
-    def _rows(self) -> Iterator[list[Any]]:
-        """Plain Python values: a numpy scalar would make QGIS drop the row."""
+    def batches(
+        self, records: Iterable[Record] | None, shapes: Iterable[Shape] | None = None
+    ) -> Iterator[Batch]:
+        """Each row copies a record, if there are any, but `shapes` replace their geometries."""
+        waiting, outlines = iter(records or ()), iter(shapes or ())
         for start in range(0, len(self), CHUNK):
-            parts = [column[start : start + CHUNK] for column in self.columns]
-            rows = np.empty((len(parts[0]), len(parts)), dtype=object)
-            for position, part in enumerate(parts):
-                rows[:, position] = part
-                if part.dtype.kind == "f":
-                    rows[np.isnan(part), position] = None
-            yield from rows.tolist()
+            columns: list[Sequence[Any]] = list(zip(*islice(waiting, CHUNK))) or [()]
+            own = columns.pop()
+            for position in self._nested:
+                columns[position] = list(map(_as_json, columns[position]))
+            columns += [_plain(column[start : start + CHUNK]) for column in self.columns]
+            wkbs = map(bytes.fromhex, own) if shapes is None else map(_wkb, islice(outlines, CHUNK))
+            yield Batch(columns, list(wkbs))
+
+
+def _as_json(value: Any) -> Any:
+    return value if is_null(value) else json.dumps(value, ensure_ascii=False, default=as_text)
+
+
+def _plain(values: Any) -> Any:
+    if values.dtype.kind == "f" and np.isnan(values).any():
+        values = np.where(np.isnan(values), None, values)
+    return values.tolist()
+
+
+def _wkb(shape: Shape) -> bytes:
+    return shape if isinstance(shape, bytes) else shape.asWkb().data()
 
 
 def points(xy: Floats) -> Iterator[QgsGeometry]:

@@ -285,9 +285,11 @@ def test_rows_whose_coordinates_qgis_skips_are_read(check, save):
 def test_a_large_layer_is_copied_only_if_qgis_misreads_it(
     cluster, save, monkeypatch, last, copied, found
 ):
-    copies, fill = [], sheet_points.fill
+    copies, read = [], sheet_points.SheetReader.read
     monkeypatch.setattr(large_csv, "LARGE", 2)
-    monkeypatch.setattr(sheet_points, "fill", lambda *given: copies.append(1) or fill(*given))
+    monkeypatch.setattr(
+        sheet_points.SheetReader, "read", lambda *given: copies.append(1) or read(*given)
+    )
     path = save(f"id;name;lon;lat;d\n1;a;7;1;1\n2;b;8;1;1\n{last}\n".encode("cp1252"))
     run = cluster(delimited(path, f"{DEGREES}&delimiter=;"), K=1)
     assert [run.column(field)[2] for field in ("id", "name", "d")] == found

@@ -19,7 +19,7 @@ from qgis.core import (
 )
 from saved import at_step, contents, ogr_table, save, tables
 
-from capclust_qgis.writing import datasets, destinations
+from capclust_qgis.writing import copying, datasets, destinations
 
 XS = [0, 1, 2, 50, 51]
 FORMATS = ["gpkg", "shp", "csv", "geojson", "tab", "mif", "gml", "fgb", "sqlite", "xlsx", "json"]
@@ -144,14 +144,14 @@ def test_tables_are_replaced_among_others(cluster, suffix, table):
 def test_a_failure_in_the_second_table_takes_back_the_first(cluster, monkeypatch, suffix):
     _, outputs = database(suffix)
     cluster(line([0, 1]), K=1, LINES="lines.shp", **outputs)
-    before, copy = contents(), datasets.copy_table
+    before, copy = contents(), copying.copy_table
 
-    def fill_the_disk(source, dataset, table, options):
-        copy(source, dataset, table, options)
+    def fill_the_disk(source, dataset, table, *more):
+        copy(source, dataset, table, *more)
         if table == "c":
             raise OSError(errno.ENOSPC, "No space left on device")
 
-    monkeypatch.setattr(datasets, "copy_table", fill_the_disk)
+    monkeypatch.setattr(copying, "copy_table", fill_the_disk)
     run = cluster(line(XS), K=2, LINES="lines.shp", **outputs)
     assert contents().items() > before.items()
     assert run.clusters == [[0, 1, 2], [3, 4]]

@@ -5,11 +5,13 @@ from plan_helpers import made_plan
 from qgis.core import QgsWkbTypes
 
 from capclust_qgis.core.solver.result import Shares
+from capclust_qgis.shared.values import from_wkb
 from capclust_qgis.writing.lines import line_type, straight_lines
 
 
 def vertices(plan):
-    return [[(v.x(), v.y()) for v in line.vertices()] for line in straight_lines(plan)]
+    lines = [from_wkb(line) if isinstance(line, bytes) else line for line in straight_lines(plan)]
+    return [[(v.x(), v.y()) for v in line.vertices()] for line in lines]
 
 
 def test_a_line_for_each_share_and_none_for_the_unassigned():
