@@ -18,6 +18,7 @@ from ..base.arrays import Centers, Floats, Ints, totals
 from ..base.control import Control
 from ..metrics.coordinates import Coordinates
 from ..model.problem import Problem
+from ..model.solution import Solution
 
 NEAREST = 6  # centers that share a client
 WIDE, NARROW = 0.6, 0.15  # the blur, as a part of what it costs to reach the nearest two centers
@@ -27,12 +28,26 @@ RELISTING = 10  # steps between two searches for the nearest centers
 INERTIA = 0.9  # of a price's movement
 PACE = 0.5  # the part of its way that a center goes in a step, since its price must keep up
 ASTRAY = 0.1  # if more of the demand ends out of place, the near centers could not hold it
+CELL_WIDE, CELL_STEPS = 0.4, 30  # inside cells, where news has not far to go and a turn is repeated
 
 
 class Start(NamedTuple):
     centers: Centers
     prices: Floats | None = None
     estimate: float = np.inf  # of the cost
+
+
+class Cells(NamedTuple):
+    """Labels of some points and of the centers. A point sees only the centers of its own cell."""
+
+    of_point: Ints
+    of_center: Ints
+
+    def nearest(self, points: Floats, centers: Floats, count: int) -> tuple[Floats, Ints]:
+        """(points, count) distances and positions. Every cell has so many centers."""
+        apart = 2 * np.ptp(np.vstack((points, centers)), axis=0).sum() or 1.0  # on one more axis
+        tree = cKDTree(np.column_stack((centers, apart * self.of_center)), balanced_tree=False)
+        return tree.query(np.column_stack((points, apart * self.of_point)), count)
 
 
 def can_drift(problem: Problem, pool: Ints) -> bool:
@@ -70,6 +85,18 @@ def drifted(problem: Problem, centers: Centers, pool: Ints, control: Control) ->
     return Start(placed, state.prices * state.unit, state.estimate() * state.unit)
 
 
+def drifted_in(cells: Cells, solution: Solution, control: Control) -> tuple[Floats, Floats]:
+    """The positions and prices after a short drift, in which no load leaves its cell."""
+    problem, centers = solution.problem, solution.centers
+    state = _State(problem, centers, float(problem.capacity_of(centers)[0]))
+    for step, blur in enumerate(np.geomspace(CELL_WIDE, NARROW, CELL_STEPS)):
+        if step % (CELL_STEPS // 2) == 0 and not state.relist(cells):
+            break
+        control.spend(state.points.size * NEAREST)
+        state.step(blur)
+    return state.positions(), state.prices * state.unit
+
+
 class _State:
     """Distances are straight, in parts of the map's extent. Arrays of pairs are (near, clients)."""
 
@@ -87,10 +114,13 @@ class _State:
         self.pace = movable * PACE
         self.prices, self.speed = np.zeros(self.k), np.zeros(self.k)
 
-    def relist(self) -> bool:
+    def relist(self, cells: Cells | None = None) -> bool:
         """Finds each client's near centers, and the scale of costs there. False if it is 0."""
         k, demand = self.k, self.demand
-        distances, near = cKDTree(self.at.T).query(self.points.T, min(NEAREST, k))
+        if cells is None:
+            distances, near = cKDTree(self.at.T).query(self.points.T, min(NEAREST, k))
+        else:
+            distances, near = cells.nearest(self.points.T, self.at.T, NEAREST)
         self.near = np.ascontiguousarray(near.T)
         two, reach = self.near[:2].ravel(), (distances[:, :2] ** self.power).mean(axis=1)
         paid, mass = np.tile(reach * self.rate * demand, 2), np.tile(demand, 2)

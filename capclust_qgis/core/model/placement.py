@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, cast
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ..base.arrays import Centers, Floats, Ints, firsts, members
+from ..base.arrays import Centers, Floats, Ints, firsts, least_in_group, members, ranges, totals
 from ..metrics.coordinates import Coordinates
-from ..metrics.metric import Metric
+from ..metrics.metric import BLOCK, Metric
 
 if TYPE_CHECKING:
     from .problem import Problem
@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from .solution import Solution
 
 TRIED = 48  # sites tried for a center: its nearest, and ever fewer of those further off
+SMALL = 1000  # pairs of a cluster's clients and sites: so few are measured with other clusters'
 
 
 class Placement:
@@ -71,11 +72,18 @@ class Placement:
         metric, k, away = problem.metric, len(centers), np.zeros(problem.n)
         away[solution.client] = solution.distance
         tried = TRIED // 8 if metric.lazy else TRIED
-        nearby = members(solution.labels[place], k)
-        for at, (rows, near) in enumerate(zip(members(center, k), nearby)):
-            near = near[problem.loads.high[pool[near]] >= solution.loads[at]]
-            if len(near) == 0 or len(rows) == 0 or problem.is_required[centers[at]]:
-                continue
+        home, sizes = solution.labels[place], np.bincount(center, minlength=k + 1)
+        movable = (sizes > 0) & np.append(~problem.is_required[centers], False)
+        fit = movable[home] & (problem.loads.high[pool] >= np.append(solution.loads, 0.0)[home])
+        counts = np.bincount(home[fit], minlength=k + 1)
+        small = ((counts <= tried) & (counts * sizes <= SMALL) & (not metric.lazy))[home]
+        _move_small(solution, centers, home[fit & small], pool[fit & small])
+        pool, place, home = (each[fit & ~small] for each in (pool, place, home))
+        large, number = np.unique(home, return_inverse=True)
+        numbers = np.full(k, len(large))
+        numbers[large] = np.arange(len(large))
+        clusters = members(numbers[center], len(large)), members(number, len(large))
+        for at, rows, near in zip(large, *clusters):
             if len(near) > tried:
                 ranks = np.geomspace(1, len(near) - tried + 1, tried) / 2 + np.arange(tried)
                 near = near[np.argsort(away[place[near]], kind="stable")[ranks.astype(int)]]
@@ -100,6 +108,24 @@ class Placement:
         """The fewest centers that hold `total`, and whether so many can open."""
         room = np.cumsum(_in_opening_order(problem, problem.loads.high))
         return int(np.searchsorted(room, total)) + 1, bool(len(room) and room[-1] >= total)
+
+
+def _move_small(solution: Solution, centers: Ints, home: Ints, sites: Ints) -> None:
+    """Moves each of `centers` to the best of the `sites` whose `home` it is, if that is better."""
+    problem, (client, center, weight) = solution.problem, solution.served_pieces()
+    clusters = np.unique(home)
+    home, sites = np.append(clusters, home), np.append(centers[clusters], sites)
+    order, sizes = np.argsort(center, kind="stable"), np.bincount(center, minlength=len(centers))
+    starts, costs = np.cumsum(sizes) - sizes, np.zeros(len(home))
+    for some in np.array_split(np.arange(len(home)), 1 + sizes[home].sum() // BLOCK):
+        problem.metric.check()
+        rows = order[ranges(starts[home[some]], sizes[home[some]])]
+        choice = np.repeat(some, sizes[home[some]])
+        paid = problem.pairs.costs(1.0, problem.metric.paired(client[rows], sites[choice]))
+        costs += totals(choice, np.maximum(weight[rows], 1e-300) * paid, len(costs))
+    best = least_in_group(home, costs)
+    better = costs[best] < costs[: len(clusters)] * (1 - 1e-12)
+    centers[clusters[better]] = sites[best[better]]
 
 
 def _in_opening_order(problem: Problem, capacity: Floats) -> Floats:

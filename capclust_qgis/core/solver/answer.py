@@ -76,6 +76,8 @@ def _notes(
     if options.second_demand is not None and options.imbalance is options.second_capacity is None:
         yield "Nothing limits the second demand. Give an imbalance or a second capacity for that."
     unsure = search.lower_step_may_fit and problem.loads.floating  # of the demand that is served
+    if search.improver.in_cells and solution.cost:
+        yield "The run ended before the clients were assigned in the best way for these centers."
     if search.lower_step_may_fit and not unsure:
         wish = "more equal loads" if options.k else "fewer centers"
         yield f"No solution with {wish} was found, but it is not proven that none exists."

@@ -10,9 +10,11 @@ from functools import cached_property
 
 import numpy as np
 
+from ..assignment.flow import optimal_flow
 from ..assignment.whole import best_assignment
 from ..base.arrays import Centers
 from ..base.control import Control
+from ..local import cellwise
 from ..local.closing import without_short
 from ..local.drift import Start
 from ..local.recentering import ENOUGH, alternate
@@ -40,6 +42,7 @@ class Improver:
         """`seen` is called after each solution that is offered."""
         self.problem, self.rng, self.control, self._seen = problem, rng, control, seen
         self.rounding_loss = 0.0  # the part of the cost that comes from keeping demands whole
+        self.in_cells = False  # the best assignment is optimal only cell by cell
         self._pending: Solution | None = None  # on merged clients, and not yet tried on all
         self._finishing = 0.0  # seconds that the last such try took
         self._finished: Solution | None = None  # the last that was tried so
@@ -52,6 +55,11 @@ class Improver:
 
     def start(self) -> None:
         """Finds the first solution."""
+        problem, sites, rng, control = self.problem, self.sites, self.rng, self.control
+        if cellwise.suits(problem, sites.pool):
+            centers = Stage(problem, sites, rng, control).first_centers()
+            self.best, self.in_cells = cellwise.started(problem, centers, sites, rng, control), True
+            return
         stage = self._stage(0)
         if stage.problem is self.problem:
             solution = stage.flow(stage.first())
@@ -66,6 +74,9 @@ class Improver:
 
     def improve(self, starts: list[Centers], level: int, most: int, enough: Enough) -> None:
         """Runs up to `most` of a level's rounds, from the best of `starts` or the best solution."""
+        if self.in_cells:
+            self._finish_cells()
+            return
         stage = self._stage(level)
         self._hold_back(stage)
         solution = self._best_start(stage, starts) if starts else self._resumed(stage, level)
@@ -79,6 +90,13 @@ class Improver:
             solution, most = best_of(solution, found), most - self._drift_pays  # in a round's place
         self._pending = self._rounds(solution, stage.sites, Budgets.at_level(level), most, enough)
         self.finish_pending(2 if level and stage.problem.n < self.problem.n else 0)
+
+    def _finish_cells(self) -> None:
+        """Turns in cells, and the optimal flow. Other starts and drifts would not come near it."""
+        found = cellwise.cell_turns(self.best, self.sites, self.rng, self.control, self.offer)
+        self.best = optimal_flow(self.problem, found.centers, self.control)
+        self.in_cells, self._restarted, self._drift_pays = False, True, False
+        self._seen()
 
     def _hold_back(self, stage: Stage) -> None:
         self.control.reserve = 0.0 if stage.problem is self.problem else 1.5 * self._finishing

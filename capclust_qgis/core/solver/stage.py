@@ -30,11 +30,14 @@ class Stage:
     control: Control
 
     def first(self) -> Start:
-        """The DP's first solution on a fresh tree, after its drift."""
+        return self.drifted(self.first_centers())
+
+    def first_centers(self) -> Centers:
+        """The DP's first solution on a fresh tree."""
         problem, listed = self.problem, self.problem.listed
         pool = self.sites if listed.metric is problem.metric else site_pool(listed, self.rng)
         centers = first_centers(listed, pool, Budgets.at_level(0), self.rng, self.control)
-        return self.drifted(problem.placement.placed(listed.metric, centers))
+        return problem.placement.placed(listed.metric, centers)
 
     def best_first(self) -> Start | None:
         """The best of as many as are cheap. With few centers they gain more than rounds do."""
