@@ -128,6 +128,27 @@ class Graph(Listed):
     def between(self, clients: Ints, sites: Ints, limit: float = np.inf) -> Floats:
         return self._routes(clients[:, None], sites, limit)
 
+    def at_least(self, clients: Ints, sites: Ints, limits: Floats) -> Floats:
+        """(clients, sites) lower bounds, for near sites. They are true as far as was searched."""
+        starts, ends = self.sites.pick(sites), self.clients.pick(clients[:, None])
+        found = self._reduced.routes.at_least(starts.nodes, ends.nodes[:, 0], limits.T)
+        return _with_walks(np.ascontiguousarray(found.T), starts, ends)
+
+    def search(self, sites: Ints, radii: Floats) -> int:
+        """Searches each site at least to its radius, and returns how many searches that took."""
+        searches, nodes, radii = (
+            self._reduced.routes,
+            self.sites.nodes[sites],
+            radii - self.sites.walks[sites],
+        )
+        parts = (slice(at, at + searches.room) for at in range(0, len(sites), searches.room))
+        return sum(searches.prepare(nodes[part], radii[part], self.check) for part in parts)
+
+    def chart(self) -> Coordinates:
+        """Coordinates whose ℓ∞ distances are never above the true ones."""
+        self._chart.check = self.check
+        return self._chart
+
     def paired(self, clients: Ints, sites: Ints) -> Floats:
         return self._routes(clients, sites, np.inf)
 

@@ -11,6 +11,7 @@ from collections.abc import Callable
 
 import numpy as np
 from scipy.sparse.csgraph import dijkstra
+from scipy.spatial.distance import cdist
 
 from ..base.arrays import Floats, Ints, members, ranges, stretch_starts
 from .edges import Adjacency, from_nearest, from_rows, largest
@@ -19,6 +20,7 @@ BATCH = 64  # near sources that share one cut-out of the graph
 CALL_EDGES = 1_500_000  # edges that scipy may scan between two checks for a cancel
 DETOUR = 1.25  # how much a route is taken to exceed its lower bound, and a new search the last
 MARGIN = 1.1  # the next request is often for a little more, as prices and multipliers creep
+GUIDES, NEAR_GUIDES = 64, 10  # searched stops that bound a block of others, and each one of them
 INDEX_ENTRIES = 1 << 24
 
 
@@ -64,8 +66,52 @@ class Searches:
             )
         return found
 
-    def prepare(self, sources: Ints, radii: Floats, check: Callable[[], None]) -> None:
-        """Search each source at least to its radius. At most `room` of them may be distinct."""
+    def at_least(self, sources: Ints, targets: Ints, limits: Floats) -> Floats:
+        """(sources, targets) lower bounds from what is stored, with no new search.
+
+        The sources lie near each other. No effort goes into a bound that is past its limit.
+        """
+        found = self._stored(sources, targets)
+        unsure = (found <= limits) & (found >= self._radius[sources, None])
+        rows = np.flatnonzero(unsure.any(axis=1))
+        if len(rows):
+            columns = np.flatnonzero(unsure.any(axis=0))
+            sources, targets, at = sources[rows], targets[columns], np.ix_(rows, columns)
+            bounds = cdist(self.rows[sources], self.rows[targets], "chebyshev")
+            bounds[self.rows[sources, :1] != self.rows[targets, 0]] = np.inf
+            if (unsure[at] & (bounds <= limits[at])).any():
+                self._raise_by_guides(sources, targets, bounds)
+            found[at] = np.maximum(found[at], bounds - 1e-9 * self.extent)
+        return found
+
+    def _stored(self, sources: Ints, targets: Ints) -> Floats:
+        """(sources, targets) distances, but at most as far as each source was searched."""
+        radius = np.maximum(self._radius[sources, None], 0.0)
+        return np.minimum(self._read(sources[:, None], targets), radius)
+
+    def _raise_by_guides(self, sources: Ints, targets: Ints, bounds: Floats) -> None:
+        """From a searched stop, a target is no further than by way of the source."""
+        guides = np.flatnonzero(self._slot)
+        if len(guides) > GUIDES:
+            spread = self.rows[sources[:: 1 + len(sources) // 4]]
+            away = cdist(spread, self.rows[guides], "chebyshev").min(axis=0)
+            guides = guides[
+                np.argpartition(away - self._radius[guides].clip(max=self.extent) / 4, GUIDES)[
+                    :GUIDES
+                ]
+            ]
+        onward, ways = self._stored(guides, targets), self._read(guides, sources[:, None])
+        for nearest in np.argsort(ways, axis=1)[:, :NEAR_GUIDES].T:
+            way = ways[np.arange(len(sources)), nearest]
+            reached = np.flatnonzero(way < np.inf)
+            through = onward[nearest[reached]] - way[reached, None]
+            bounds[reached] = np.maximum(bounds[reached], through)
+
+    def prepare(self, sources: Ints, radii: Floats, check: Callable[[], None]) -> int:
+        """Search each source at least to its radius, and count the searches that this takes.
+
+        At most `room` of the sources may be distinct.
+        """
         self._touch(sources)
         short = self._radius[sources] < radii
         sources, labels = np.unique(sources[short], return_inverse=True)
@@ -79,6 +125,7 @@ class Searches:
             for start in range(0, len(alike), BATCH):
                 batch = alike[start : start + BATCH]
                 self._search(sources[batch], MARGIN * float(radii[batch].max()), check)
+        return len(sources)
 
     def _touch(self, sources: Ints) -> None:
         self._clock += 1

@@ -27,7 +27,7 @@ DEPTH = 40
 class AscentAnywhere(Ascent):
     is_listed = False
 
-    def prove(self) -> float:
+    def prove(self, roughly: bool = False) -> float:
         self._survey(self.watched)
         return self._everywhere()[0]
 

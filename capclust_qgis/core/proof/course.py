@@ -93,12 +93,17 @@ class Course:
         while not self.cooled:
             self.epoch(cost, cuts=False)
             self.cooled = self.cooling.softness <= self._softness or (self._large and self.is_late)
-        return self.prove() if self._large else 0.0
+        # Without a scatter, a proof must go through the clients, so only the first leg pays that.
+        cheap, first = self.ascent.relaxation.scatter, self._softness == FIRST.softness
+        return self.prove() if self._large and (cheap or first or self.is_late) else 0.0
 
     def prove(self) -> float:
         """The bound at the present worths."""
         started, holds = self.control.elapsed, self.on_clients or self.ascent.relaxation.scatter
-        bound = self.ascent.evaluate(fully=True) if holds else self._ascent_on(None).prove()
+        if holds:
+            bound = self.ascent.evaluate(fully=True)
+        else:
+            bound = self._ascent_on(None).prove(roughly=not self.on_last_leg)
         self._proof_seconds = self.control.elapsed - started
         return bound
 

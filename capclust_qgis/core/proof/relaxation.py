@@ -21,12 +21,14 @@ from ..assignment.shortlists import measure
 from ..base.arrays import Centers, Floats, Ints, pair_keys, stable_order, stretches
 from ..base.control import Control
 from ..metrics.coordinates import Coordinates
+from ..metrics.graph import Graph
 from ..metrics.metric import Metric, Tile
 from ..metrics.sphere import Sphere
 from ..model.problem import Problem
 from ..model.solution import Solution
 from .cuts import Cuts
 from .knapsack import Lists
+from .nets import net_tiles, search_from
 from .scatter import Scatter
 from .vicinity import Near, near_tiles
 
@@ -87,18 +89,27 @@ class Relaxation:
 
         With coordinates, also those that would if each site were nearer by its `slop`.
         """
-        pairs = self.pairs
-        worth = np.where(self.counted, worth + 1e-12 * np.abs(price).max(), -np.inf)
+        near = self._near(worth, price)
+        if isinstance(metric, Graph):
+            return net_tiles(metric, sites, self._rank[sites], price, near)
         if not isinstance(metric, Coordinates):
-            return metric.tiles(
-                sites, lambda rows, columns: pairs.reach(rows, worth, price[columns])
-            )
-
-        radius = self.scatter.radius if self.scatter else np.zeros(len(worth))
+            reach = self.pairs.reach
+            return metric.tiles(sites, lambda rows, at: reach(rows, near.worth, price[at]))
         positions = metric.positions(sites)
-        listed = sites.ndim == 1
-        rank = self._rank[sites] if listed else Coordinates(positions).groups(1)
-        return near_tiles(metric, positions, rank, price, slop, Near(pairs, worth, radius))
+        rank = self._rank[sites] if sites.ndim == 1 else Coordinates(positions).groups(1)
+        return near_tiles(metric, positions, rank, price, slop, near)
+
+    def search(self, sites: Ints, worth: Floats, price: Floats) -> None:
+        """On a network, `near` has only lower bounds until this has searched from the sites."""
+        if isinstance(graph := self.pairs.metric, Graph):
+            near = self._near(worth, price)
+            self.control.spend(search_from(graph, sites, self._rank[sites], price, near))
+
+    def _near(self, worth: Floats, price: Floats) -> Near:
+        worth = np.where(self.counted, worth + 1e-12 * np.abs(price).max(), -np.inf)
+        return Near(
+            self.pairs, worth, self.scatter.radius if self.scatter else np.zeros(len(worth))
+        )
 
     @cached_property
     def _rank(self) -> Ints:
@@ -140,6 +151,7 @@ class Relaxation:
         A site that must serve its own client finds it so cheap that it does. The second array holds
         what that adds to its value, and must be taken off again.
         """
+        self.search(sites, worth, price)
         every, own = np.arange(len(sites)), self.problem.service.own_client
         # Otherwise, a pair that can gain nothing keeps the list from being empty.
         found = [(every, sites if own else 0 * every, np.full(len(sites), 1e250))]

@@ -27,6 +27,7 @@ CROSSING = 100  # lists that a client is in, on average, at most
 WATCHED = 48  # sites for each center that stand for the others between full evaluations
 CROWDED = 3000  # with more sites than this for each center, they are valued by the cell...
 CELL_ERROR = 0.015  # ...to within this part of a cluster's mean cost
+NET_ERROR = 0.005  # on a network, a site is searched if it may beat the best by this part
 WIDTH = 10  # clients of a site that are tried in every combination, for a proof
 
 
@@ -83,18 +84,18 @@ class Values:
             self.watched = sites
         self.evaluate(fully=False)
 
-    def prove(self) -> float:
+    def prove(self, roughly: bool = False) -> float:
         """The bound at the present worths, with no lists: for inputs too large to climb on."""
         dearest = np.abs(self.price).max()
-        self._survey(self.watched)
-        self._survey_others()
+        self._survey_exactly(self.watched)
+        self._survey_others(roughly)
         return self._bound(self.sites, dearest)
 
     def evaluate(self, fully: bool) -> float:
         """The bound at the present worths, and new lists. It is a proof only if taken `fully`."""
         sites = self.sites if fully else self.watched
         dearest = np.abs(self.price[sites]).max()
-        self._survey(self.watched)
+        self._survey_exactly(self.watched)
         if len(sites) > len(self.watched):
             self._survey_others()
         core = self._core(sites, self.quotas.net(sites, self.value[sites]))
@@ -183,7 +184,13 @@ class Values:
         least = np.where(low, np.minimum(search.best, 0.0), -np.inf)
         self.price[sites] = np.maximum(search.price, least)
 
-    def _survey_others(self) -> None:
+    def _survey_exactly(self, sites: Ints) -> None:
+        """The same, once the distances that it needs are known."""
+        lower = self.price[sites] - self.margin * self.site_cost[sites]
+        self.relaxation.search(sites, self.worth, np.maximum(lower, self.relaxation.least_price))
+        self._survey(sites)
+
+    def _survey_others(self, roughly: bool = False) -> None:
         """Values the sites that are not watched, starting from the prices of those that are."""
         relaxation, k = self.relaxation, self.relaxation.problem.k
         others = np.setdiff1d(self.sites, self.watched, assume_unique=True)
@@ -196,3 +203,25 @@ class Values:
             )
         elif len(others):
             self._survey(others)
+        if relaxation.problem.metric.lazy and not roughly:
+            self._refine_net(others)
+
+    def _refine_net(self, guessed: Ints) -> None:
+        """Searches from the sites that seem to beat the best, in waves that each thin the rest."""
+        relaxation, k, known = self.relaxation, self.relaxation.problem.k, self.watched
+        slack, seconds = max(self.slack, NET_ERROR * self.cluster_cost), 0.0
+        while relaxation.control.remaining > 2 * seconds:
+            started, values = relaxation.control.elapsed, self.quotas.net(known, self.value[known])
+            level = values[relaxation.chosen(known, values)[-1:]].max(initial=0.0) + slack
+            values = self.quotas.net(guessed, self.value[guessed])
+            guessed, values = guessed[values > level], values[values > level]
+            if len(guessed) == 0:
+                return
+            # The best of each neighbourhood tells most about the others.
+            cells = self._cell_of(guessed, max(len(known), 4 * k))
+            wave = least_in_group(cells, -values)
+            known, guessed = np.append(known, guessed[wave]), np.delete(guessed, wave)
+            self._survey_exactly(known[-len(wave) :])
+            if len(guessed):
+                self._survey(guessed)
+            seconds = relaxation.control.elapsed - started
