@@ -17,7 +17,6 @@ from .task import Task
 
 BAR_START, BAR_END = 20, 85  # percent
 NO_TIME = 1e-9  # a limit that leaves only the first valid solution; 0 would be no limit
-WRITING_OVER_READING = 2  # a client's row takes about this many times as long to write as to read
 MOST_NOTES = 20
 
 
@@ -72,10 +71,11 @@ def split(task: Task, settings: Settings, log: Log) -> list[Group]:
     return [group for group in groups if len(group.sites)]
 
 
-def solve_groups(task: Task, groups: list[Group], settings: Settings, log: Log) -> Solved:
+def solve_groups(
+    task: Task, groups: list[Group], settings: Settings, log: Log, deadline: float
+) -> Solved:
     """Time goes by the number of clients. The smallest groups go first, and pass on the rest."""
     total = waiting = sum(len(group.clients) for group in groups)
-    deadline = _deadline(task, settings)
     results = {}
     for turn, group in enumerate(sorted(groups, key=lambda group: len(group.clients))):
         size = len(group.clients)
@@ -97,17 +97,15 @@ def solve_groups(task: Task, groups: list[Group], settings: Settings, log: Log) 
     return solved
 
 
-def without_max_distance(task: Task, group: Group, settings: Settings, log: Log) -> Result:
-    """The first valid solution that the group has if any distance will do."""
-    quietly = {"time_limit": NO_TIME, "progress": lambda _: log.feedback.isCanceled()}
-    return _solve(task, group, settings, max_distance=None, **quietly)
+def without_max_distance(
+    task: Task, group: Group, settings: Settings, log: Log, deadline: float
+) -> Result:
+    """The first valid solution if any distance will do. Raises `Cancelled` past the deadline."""
 
+    def stops(_: object) -> bool:
+        return bool(log.feedback.isCanceled() or log.elapsed > deadline)
 
-def _deadline(task: Task, settings: Settings) -> float:
-    """When solving must end, so that writing ends near the limit. That gets a third at most."""
-    copies = sum(settings.raw(name) is not None for name in ("ASSIGNMENTS", "LINES"))
-    limit: float = settings["TIME_LIMIT"]
-    return limit - min(limit / 3, copies * WRITING_OVER_READING * task.reading_seconds)
+    return _solve(task, group, settings, max_distance=None, time_limit=NO_TIME, progress=stops)
 
 
 def _solve(task: Task, group: Group, settings: Settings, **options: Any) -> Result:

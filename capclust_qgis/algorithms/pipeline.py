@@ -10,6 +10,7 @@ from qgis.core import QgsProcessingFeedback
 from .groups import solve_groups, split
 from .joining import join
 from .log import Log
+from .rehearsal import writing_seconds
 from .settings import Settings
 from .slips import warn_of_short_reach, warn_of_slips
 from .task import read_task
@@ -20,8 +21,10 @@ def run_pipeline(settings: Settings, feedback: QgsProcessingFeedback) -> dict[st
     log = Log(feedback)
     in_words = settings.in_words()  # now, since a source whose layer has been removed crashes QGIS
     task = read_task(settings, log, partial(warn_of_slips, settings, log))
-    solved = solve_groups(task, split(task, settings, log), settings, log)
-    warn_of_short_reach(task, solved, settings, log)
+    groups = split(task, settings, log)
+    deadline = settings["TIME_LIMIT"] - writing_seconds(task, groups, settings, log)
+    solved = solve_groups(task, groups, settings, log, deadline)
+    warn_of_short_reach(task, solved, settings, log, deadline)
     plan = join(task, solved, settings)
     log.conclude(plan, settings, any(result.stop_reason == "time limit" for _, result in solved))
     return {

@@ -128,6 +128,10 @@ class Settings(dict[str, Any]):
         limited = any(getattr(given, key, -1) not in (-1, "") for key in LIMITS)
         return not (limited or self.is_selection(name))
 
+    def is_loaded(self, output: str) -> bool:
+        """Whether QGIS is to add it to a project."""
+        return getattr(self.parameters.get(output), "destinationProject", None) is not None
+
     def label(self, name: str) -> str:
         """A parameter as messages call it, for the dialog's user and the script's alike."""
         return f'"{self.algorithm.parameterDefinition(name).description()}" ({name})'

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from itertools import chain
 
 import numpy as np
 
-from ..core import InputError, Result
+from ..core import Cancelled, InputError, Result
 from ..core.surface import Bools, Floats, first_few, number, rounded_up
 from ..reading.ground import is_on_earth
 from ..reading.points import Points
@@ -19,6 +20,7 @@ from .settings import Settings
 from .task import Task
 
 NEARLY_NOBODY = 0.2  # as a share of the clients
+OVERTIME = 0.05  # of the time limit, or a second: how long a second opinion may hold up the outputs
 
 
 def warn_of_slips(settings: Settings, log: Log, clients: Points, sites: Points) -> None:
@@ -28,7 +30,9 @@ def warn_of_slips(settings: Settings, log: Log, clients: Points, sites: Points) 
         log.warn(text)
 
 
-def warn_of_short_reach(task: Task, solved: Solved, settings: Settings, log: Log) -> None:
+def warn_of_short_reach(
+    task: Task, solved: Solved, settings: Settings, log: Log, deadline: float
+) -> None:
     """A maximum distance in the wrong unit leaves nearly everyone unassigned or alone.
 
     Other limits can do that too, so it is blamed only if a solution without it does much better.
@@ -37,24 +41,24 @@ def warn_of_short_reach(task: Task, solved: Solved, settings: Settings, log: Log
     joined = sum(_joined(result) for _, result in solved)
     if limit is None or joined > NEARLY_NOBODY * count:
         return
+    unit, seconds = task.distances.unit, settings["TIME_LIMIT"]
+    message = tr("{0} is {1}, which leaves {2:,} of {3:,} clients unassigned or alone.").format(
+        settings.label("MAX_DISTANCE"), f"{number(limit)} {unit}".strip(), count - joined, count
+    )
+    latest = max(deadline, log.elapsed) + max(1, OVERTIME * seconds) if seconds else math.inf
     try:
-        freed = [without_max_distance(task, group, settings, log) for group, _ in solved]
+        freed = [without_max_distance(task, group, settings, log, latest) for group, _ in solved]
     except InputError:
+        return
+    except Cancelled:
+        log.check()
+        log.warn(f"{message} {tr('Check its unit, and the other limits.')}")
         return
     longest = max((result.shares.distance.max(initial=0) for result in freed), default=0)
     if longest <= limit or sum(map(_joined, freed)) <= 2 * joined:
         return
-    unit = task.distances.unit
-    message = tr(
-        "{0} is {1}, which leaves {2:,} of {3:,} clients unassigned or alone. A maximum distance "
-        "of {4} would do."
-    ).format(
-        settings.label("MAX_DISTANCE"),
-        f"{number(limit)} {unit}".strip(),
-        count - joined,
-        count,
-        f"{number(rounded_up(longest))} {unit}".strip(),
-    )
+    enough = f"{number(rounded_up(longest))} {unit}".strip()
+    message += " " + tr("A maximum distance of {0} would do.").format(enough)
     if unit == "m" and 0 < 100 * limit <= longest:
         message += " " + tr("If you meant {0:g} km, type {1:.12g}.").format(limit, 1000 * limit)
     log.warn(message)

@@ -22,7 +22,6 @@ from .sources import Source
 class Task:
     clients: Points
     sites: Points  # in the clients' CRS; the clients themselves if no layer of sites is given
-    reading_seconds: float  # what one pass over the clients' layer took
     arrays: dict[str, Any]  # by field parameter, its value for each of the clients or the sites
     distances: Straight | LookedUp
 
@@ -33,9 +32,7 @@ def read_task(settings: Settings, log: Log, inspect: Callable[[Points, Points], 
         name: Source(settings, name, log, start, end)
         for name, start, end in (("INPUT", 0, 8), (settings.sites, 8, 9.5), ("COST_TABLE", 9.5, 10))
     }
-    started = log.elapsed
     clients = _read(sources["INPUT"], tr("Reading the clients"))
-    reading_seconds = log.elapsed - started
     sites = None
     if settings[settings.sites] is not None:
         sites = _read(sources[settings.sites], tr("Reading the sites"))
@@ -49,7 +46,7 @@ def read_task(settings: Settings, log: Log, inspect: Callable[[Points, Points], 
             points = clients if settings.parent(name) == "INPUT" else holders
             arrays[name] = _array(settings, name, points, sources[settings.owner(name)].mark, log)
     distances = read_distances(settings, clients, sites, log)
-    return Task(clients, holders, reading_seconds, arrays, distances)
+    return Task(clients, holders, arrays, distances)
 
 
 def _matched(sites: Points, clients: Points, settings: Settings, log: Log) -> Points:

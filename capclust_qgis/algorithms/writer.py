@@ -4,13 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 from qgis.core import QgsFields, QgsWkbTypes
 
+from ..core.surface import Ints
 from ..shared.text import tr
 from ..shared.values import from_wkb
 from ..writing import tables
+from ..writing.colors import cluster_colors
 from ..writing.destinations import Destinations, Output, Rows
 from ..writing.lines import line_type, straight_lines
 from ..writing.plan import Plan
@@ -28,8 +31,16 @@ class Writer:
     """One method an output."""
 
     def __init__(
-        self, task: Task, plan: Plan, settings: Settings, in_words: list[tuple[str, str]], log: Log
+        self,
+        task: Task,
+        plan: Plan,
+        settings: Settings,
+        in_words: list[tuple[str, str]],
+        log: Log,
+        scale: float = 1,
     ) -> None:
+        """A rehearsal takes the routes that `scale` times as many rows would."""
+        self.scale = scale
         self.task, self.plan, self.settings, self.log = task, plan, settings, log
         self.in_words = in_words  # the settings, for the report
         self.destinations = Destinations(settings.context, log.warn, log.check)
@@ -58,11 +69,17 @@ class Writer:
                 start = BAR_END + turn * width
                 self.advance = self.log.step(phase, start, start + width)
                 write()
+            loaded = any(map(self.settings.is_loaded, done.fields))
+            colors = self._colors if loaded else None
             self.log.check()
         # The outputs are in place, so a cancel from here on comes too late.
         layers = {name: (done.written[name], fields) for name, fields in done.fields.items()}
-        style_on_load(self.settings.context, self.plan, layers)
+        style_on_load(self.settings.context, self.plan, layers, colors)
         return done.written
+
+    @cached_property
+    def _colors(self) -> Ints:
+        return cluster_colors(self.plan, self.log.check)
 
     def _output(self, name: str) -> Output:
         settings = self.settings
@@ -79,7 +96,9 @@ class Writer:
         batches: Iterable[tables.Batch],
         mixed: bool = False,
     ) -> None:
-        rows = Rows(table.fields, kind, self.plan.crs, batches, len(table), mixed)
+        rows = Rows(
+            table.fields, kind, self.plan.crs, batches, round(self.scale * len(table)), mixed
+        )
         self.destinations.write_layer(
             self._output(name), rows, lambda done: self.advance(done / len(table))
         )
@@ -141,5 +160,5 @@ class Writer:
     def _report(self) -> None:
         plan = replace(self.plan, notes=self.log.notes)
         title = f"{self.settings.algorithm.displayName()}: {self.task.clients.layer_name}"
-        page = report_html(plan, title, self.in_words, self.log.check)
+        page = report_html(plan, title, self.in_words, self.log.check, self._colors)
         self.destinations.write_text(self._output("REPORT"), page)

@@ -19,7 +19,7 @@ from scipy.spatial.distance import cdist
 from ..core.surface import EQUATORIAL, Floats, InputError, Ints, Sphere, from_degrees, to_degrees
 from ..shared.text import tr
 from .points import Points
-from .projection import metres_in_a_unit, reproject
+from .projection import in_chunks, metres_in_a_unit, reproject
 
 TOLERANCE = 0.002
 EARTH_RADII = 0.01  # ellipsoids of the earth differ by less than this; Venus is 5% smaller
@@ -65,8 +65,9 @@ def choose_ground(layers: list[Points], context: QgsCoordinateTransformContext) 
 
     wgs84 = QgsCoordinateReferenceSystem("EPSG:4326")
     degrees = np.vstack([points.in_crs(wgs84, context).xy for points in layers])
-    rows = from_degrees(degrees)
+    rows = in_chunks(from_degrees, degrees, layers[0].check)
     longitude, latitude = to_degrees((rows.min(axis=0) + rows.max(axis=0))[None] / 2)[0]
+    layers[0].check()
     probes = _probes(degrees[_sample(rows)])
     on_globe = from_degrees(probes)
     truth = Sphere(on_globe).measure(on_globe, on_globe)

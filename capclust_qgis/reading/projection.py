@@ -40,10 +40,18 @@ def reproject(
     """
     if len(xy) == 0 or source == target or not (source.isValid() and target.isValid()):
         return xy
-    transform, parts = QgsCoordinateTransform(source, target, context), []
-    for start in range(0, len(xy), CHUNK):
+    transform = QgsCoordinateTransform(source, target, context)
+    return in_chunks(lambda some: _moved(some, transform), xy, check)
+
+
+def in_chunks(
+    function: Callable[[Floats], Floats], rows: Floats, check: Callable[[], None]
+) -> Floats:
+    """For a function of each row that takes seconds over millions of them."""
+    parts = []
+    for start in range(0, max(1, len(rows)), CHUNK):
         check()
-        parts.append(_moved(xy[start : start + CHUNK], transform))
+        parts.append(function(rows[start : start + CHUNK]))
     return np.concatenate(parts)
 
 

@@ -7,6 +7,7 @@ or one that a swap brings back, need only lie well outside the clients; any othe
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +16,7 @@ from qgis.core import QgsCoordinateReferenceSystem, QgsCoordinateTransformContex
 from ..core.surface import Bools, Floats, Sphere, from_degrees
 from .ground import is_on_earth
 from .points import Points
+from .projection import in_chunks
 
 FEW = 5  # more points than this in one far spot are a town
 OUTSIDE = 4  # times the radius that holds half of the clients
@@ -37,7 +39,8 @@ class Strays(NamedTuple):
 class _Bulk:
     """Where most clients are, in one kind of coordinates: degrees, or those of a plane."""
 
-    def __init__(self, clients: Floats, degrees: bool) -> None:
+    def __init__(self, clients: Floats, degrees: bool, check: Callable[[], None]) -> None:
+        self.check = check
         self.degrees, placed = degrees, ~_is_zero(clients)
         self.clients = clients[placed] if placed.any() else clients
         sample = self.clients[:: 1 + len(self.clients) // SAMPLE]
@@ -49,11 +52,13 @@ class _Bulk:
 
     def distance(self, xy: Floats, row: Floats | None = None) -> Floats:
         """From the middle, or from `row`."""
+        self.check()
         row = self.middle if row is None else row
         if not self.degrees:
             return np.hypot(*(xy - row).T)
         globe = Sphere(row)
-        return globe.measure(from_degrees(xy), globe.settle(row))[:, 0]
+        to = globe.settle(row)
+        return in_chunks(lambda some: globe.measure(from_degrees(some), to)[:, 0], xy, self.check)
 
     def at_zero(self, xy: Floats, near: float) -> Bools:
         """The points at 0, 0, unless that is a usual step from the clients, as in a grid."""
@@ -86,7 +91,7 @@ def find_strays(layers: list[Points], context: QgsCoordinateTransformContext) ->
     views = [] if on_earth and crs.isGeographic() else [(False, [each.xy for each in layers])]
     if on_earth:
         views.append((True, [each.in_crs(wgs84, context).xy for each in layers]))
-    bulks = [(_Bulk(xys[0], degrees), xys) for degrees, xys in views]
+    bulks = [(_Bulk(xys[0], degrees, layers[0].check), xys) for degrees, xys in views]
     return [
         _strays([(bulk, xys[layer]) for bulk, xys in bulks], are_clients=layer == 0)
         for layer in range(len(layers))

@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import os
 from collections.abc import Callable, Iterable
+from concurrent.futures import Future, wait
 from contextlib import ExitStack, suppress
+from functools import partial
 from itertools import islice
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -26,6 +28,7 @@ from qgis.core import (
 )
 from qgis.PyQt import sip
 
+from ..shared.patience import awaited, started
 from ..shared.text import tr
 from . import geopackage, tables
 from .datasets import count_rows, delete_rows, is_readable, row_ids
@@ -36,6 +39,7 @@ from .targets import DATABASES, Target, is_special, written_by
 
 BATCH = 1000
 LARGE = 5000  # rows, from which on a GeoPackage is filled and indexed through SQLite
+GRACE = 0.5  # seconds that a cancel waits for GDAL to let go of a file
 Tick = Callable[[int], None]  # is told how many features are written so far; raises on a cancel
 
 
@@ -86,6 +90,8 @@ class Destinations:
         self._staging = Staging()
         self._finals: dict[str, str] = {}  # what `written` will be after the swap
         self._last: list[tuple[Output, Target, Rows]] = []  # those that cannot wait in a folder
+        self._large = False  # some output is, so that one call of GDAL may take many seconds
+        self._busy: list[Future[Any]] = []  # such calls
 
     def __enter__(self) -> Destinations:
         return self
@@ -107,6 +113,7 @@ class Destinations:
         target = written_by(output.value)
         self._layers.append(output)
         self.fields[output.name] = rows.fields
+        self._large |= rows.length >= LARGE
         if target is None:
             self._pour(output, output.value, rows, [], tick)
         elif target.path is None or output.wishes.useRemapping() or is_special(target.path):
@@ -159,7 +166,7 @@ class Destinations:
             self._staging.claim(target._replace(path=path.with_name(name)).files)
             self._finals[output.name] = "|".join([str(path.with_name(name)), *layer])
         if sent and is_readable(driver):
-            self._compare(output, sent, bare, count_rows(file) or 0)
+            self._compare(output, sent, bare, self._patiently(partial(count_rows, file)) or 0)
 
     def _pour(
         self, output: Output, to: Any, rows: Rows, options: list[str], tick: Tick, driver: str = ""
@@ -189,8 +196,12 @@ class Destinations:
             in_memory.setCrs(crs)  # QGIS 3.22 puts degrees in place of a missing CRS
         try:
             sent, bare = _send(output, features, sink, tick, driver)
-        finally:
-            sip.delete(sink)  # closes the file now, not when an error's traceback is dropped
+        finally:  # closes the file now, not when an error's traceback is dropped
+            close = partial(sip.delete, sink)
+            if in_memory is None:
+                self._patiently(close)
+            else:
+                close()
         if in_memory is not None:
             self._compare(output, sent, 0, in_memory.dataProvider().featureCount())
         if defuser.count:
@@ -200,6 +211,13 @@ class Destinations:
             )
             self.warn(message.format(output.label, defuser.count))
         return sent, bare
+
+    def _patiently(self, work: Callable[[], Any]) -> Any:
+        """For a step in the waiting folder, such as closing a workbook. A cancel does not wait."""
+        if not self._large:
+            return work()
+        self._busy.append(started(work))
+        return awaited(self._busy[-1], self.check)
 
     def _compare(self, output: Output, sent: int, bare: int, arrived: int) -> None:
         """A driver may drop a row and report success."""
@@ -215,6 +233,8 @@ class Destinations:
 
     def _write_in_place(self) -> None:
         """Rows that are appended or sent to a server. A cancel is too late for them."""
+        if self._last:
+            self.check, self._large = carry_on, False
         with ExitStack() as undo:
             for output, target, rows in self._last:
                 before = _row_ids(target) if output.wishes.useRemapping() else None
@@ -237,7 +257,8 @@ class Destinations:
     def _swap(self) -> None:
         """If that is blocked, the result stays where it waited, and is loaded from there."""
         try:
-            self._staging.swap(carry_on if self._last else self.check)
+            self._patiently(partial(self._staging.prepare, self.check))
+            self._staging.swap(self.check)
         except Blocked as blocked:
             message = tr(
                 "{0} could not be replaced: {1}. It may be open in QGIS or in another program. So "
@@ -279,7 +300,10 @@ class Destinations:
         self._clear()
 
     def _clear(self) -> None:
-        if left := self._staging.clear():
+        busy = wait(self._busy, GRACE).not_done
+        for work in busy:  # Windows removes no file that is open
+            work.add_done_callback(lambda _: self._staging.clear())
+        if (left := self._staging.clear()) and not busy:
             self.warn(tr("This run's folder {0} could not be removed.").format(_listed(left)))
 
 

@@ -21,10 +21,14 @@ TABLE_ROWS = 2_000
 
 
 def report_html(
-    plan: Plan, title: str, settings: Sequence[tuple[str, str]], check: Check = carry_on
+    plan: Plan,
+    title: str,
+    settings: Sequence[tuple[str, str]],
+    check: Check = carry_on,
+    colors: Ints | None = None,
 ) -> str:
     """The page, to be saved as UTF-8. `settings` are (name, value) in plain text."""
-    colors = cluster_colors(plan, check)
+    colors = cluster_colors(plan, check) if colors is None else colors
     drawing, caption = sketch(plan, colors)
     check()
     panels = [*_charts(plan), _card(tr("The share served"), _served(plan))]

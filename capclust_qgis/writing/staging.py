@@ -58,14 +58,17 @@ class Staging:
         self._tables[file].append(_Table(source, target, options, indexed))
         return source
 
-    def swap(self, check: Check) -> None:
-        """Put everything in its place. If one thing is `Blocked`, or `check` raises, none is."""
-        databases = [path for path in self._tables if self._takes_tables_in_place(path)]
-        for path in self._tables.keys() - databases:
+    def prepare(self, check: Check) -> None:
+        """Before the swap, make the files whose tables cannot be replaced in place."""
+        for path in [path for path in self._tables if not self._takes_tables_in_place(path)]:
             with _blaming(path):
                 self._fill_a_copy(path, check)
+            del self._tables[path]
+
+    def swap(self, check: Check) -> None:
+        """Put everything in its place. If one thing is `Blocked`, or `check` raises, none is."""
         with ExitStack() as undo:
-            filled = [(path, self._fill(path, undo, check)) for path in databases]
+            filled = [(path, self._fill(path, undo, check)) for path in self._tables]
             check()
             undo.callback(self._move_back)
             self._move_files()

@@ -34,6 +34,7 @@ from qgis.core import (
 from qgis.PyQt import sip
 from qgis.PyQt.QtGui import QColor
 
+from ..core.surface import Ints
 from ..shared.text import tr
 from .colors import INK, PALETTE, UNASSIGNED, cluster_colors
 from .plan import Plan
@@ -60,7 +61,10 @@ class _Look(NamedTuple):
 
 
 def style_on_load(
-    context: QgsProcessingContext, plan: Plan, outputs: Mapping[str, tuple[str, QgsFields]]
+    context: QgsProcessingContext,
+    plan: Plan,
+    outputs: Mapping[str, tuple[str, QgsFields]],
+    colors: Ints | None = None,
 ) -> None:
     """Have QGIS style and stack those of the outputs that it is going to load.
 
@@ -71,7 +75,7 @@ def style_on_load(
     for output, (destination, fields) in outputs.items():
         if not destination or not context.willLoadLayerOnCompletion(destination):
             continue
-        look = look or _look(plan)
+        look = look or _look(plan, cluster_colors(plan) if colors is None else colors)
         styler = _Styler(output, fields.names(), look)
         _waiting.append(styler)
         details = context.layerToLoadOnCompletionDetails(destination)
@@ -80,8 +84,7 @@ def style_on_load(
             details.layerSortKey = STACK.index(output)
 
 
-def _look(plan: Plan) -> _Look:
-    colors = cluster_colors(plan)
+def _look(plan: Plan, colors: Ints) -> _Look:
     rows: list[tuple[int | str, str, str]]
     if len(colors) <= LEGEND_ROWS:
         letters, label = "", tr("Cluster {}")

@@ -7,8 +7,6 @@ so they meet exactly and no overlay is needed.
 
 from __future__ import annotations
 
-import threading
-from concurrent.futures import Future, wait
 from contextlib import suppress
 from typing import NamedTuple
 
@@ -17,7 +15,8 @@ from scipy.sparse import coo_matrix
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import ConvexHull
 
-from ..core.surface import POLL_SECONDS, Floats, Ints, firsts
+from ..core.surface import Floats, Ints, firsts
+from ..shared.patience import awaited, started
 from .plan import Check
 
 # Four far sites close every region, and make one site or sites in a row an ordinary case.
@@ -109,18 +108,7 @@ def _regular(sites: Floats, prices: Floats, check: Check) -> Mesh:
 
 def _hull(points: Floats, check: Check) -> ConvexHull:
     """Qhull cannot be interrupted, so it runs on a thread that a cancel leaves to end alone."""
-    hull: Future[ConvexHull] = Future()
-
-    def work() -> None:
-        try:
-            hull.set_result(ConvexHull(points))
-        except Exception as error:  # raised again below, on the caller's thread
-            hull.set_exception(error)
-
-    threading.Thread(target=work, daemon=True).start()
-    while wait([hull], POLL_SECONDS).not_done:
-        check()
-    return hull.result()
+    return awaited(started(lambda: ConvexHull(points), daemon=True), check)
 
 
 def _underside(hull: ConvexHull) -> Mesh:

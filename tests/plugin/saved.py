@@ -6,6 +6,7 @@ from contextlib import closing
 from pathlib import Path
 
 from plugin_helpers import Log
+from qgis.core import QgsProcessingOutputLayerDefinition, QgsProperty, QgsRemappingSinkDefinition
 
 
 def save(source, name, **options):
@@ -22,6 +23,15 @@ def save(source, name, **options):
 def ogr_table(path, table):
     """What "Save to GeoPackage" gives."""
     return f"ogr:dbname='{path}' table=\"{table}\" (geom)"
+
+
+def appending(path, **fields):
+    mapping = QgsRemappingSinkDefinition()
+    for field, origin in fields.items():
+        mapping.addMappedField(field, QgsProperty.fromExpression(f"attribute({origin!r})"))
+    output = QgsProcessingOutputLayerDefinition(path)
+    output.setRemappingDefinition(mapping)
+    return output
 
 
 def contents():

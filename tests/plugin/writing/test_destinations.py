@@ -13,11 +13,9 @@ from qgis.core import (
     QgsProcessingContext,
     QgsProcessingOutputLayerDefinition,
     QgsProject,
-    QgsProperty,
-    QgsRemappingSinkDefinition,
     QgsVectorLayer,
 )
-from saved import at_step, contents, ogr_table, save, tables
+from saved import appending, at_step, contents, ogr_table, save, tables
 
 from capclust_qgis.writing import copying, datasets, destinations
 
@@ -56,15 +54,6 @@ def hold_open(monkeypatch, name):
 
     for function in ("replace", "rename", "remove", "unlink"):
         monkeypatch.setattr(os, function, guarded(getattr(os, function)))
-
-
-def appending(path, **fields):
-    mapping = QgsRemappingSinkDefinition()
-    for field, origin in fields.items():
-        mapping.addMappedField(field, QgsProperty.fromExpression(f"attribute({origin!r})"))
-    output = QgsProcessingOutputLayerDefinition(path)
-    output.setRemappingDefinition(mapping)
-    return output
 
 
 @pytest.mark.parametrize("suffix", FORMATS)
