@@ -32,9 +32,9 @@ from ..model.sites import Sites
 from ..model.solution import Solution
 from .drift import Cells, can_drift, drifted_in
 
-MANY = 3000  # centers: with fewer, optimal flows are quick enough
+MANY = 5000  # centers: with fewer, optimal flows are quick enough
 FEW = 34  # clients a center: with more, they are merged for the rounds
-SPARE = 0.03  # of the room: with more, load has not far to go
+SPARE = 0.02  # of the room: with more, load has not far to go
 CELL = 180  # centers at most
 NEAREST = 4  # centers that a client may move to
 ENOUGH = 2e-3  # a turn that saves less than this part of the cost is the last
@@ -73,7 +73,8 @@ def halved(problem: Problem, centers: Centers, control: Control) -> Solution:
         order = np.lexsort((rows[np.arange(len(rows)), axis[of_piece]], of_piece))
         center = center[np.lexsort((positions[center, axis[of_center]], of_center))]
         halves = _parted(of_center, np.bincount(of_center) // 2)
-        wholes, held = of_center[stretch_starts(halves)], np.bincount(halves, loads[center])
+        wholes = of_center[stretch_starts(halves)]
+        held = totals(halves, loads[center], len(wholes))
         piece, of_piece, amount = pour(of_piece[order], amount[order], wholes, held)
         client, of_center = client[order[piece]], halves
     return _ordered(problem, centers, np.zeros(k), (client, center[of_piece], amount))

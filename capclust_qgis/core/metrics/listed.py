@@ -66,13 +66,16 @@ class Listed(Metric):
         self._chart.check = self.check
         return self._chart.groups(size)
 
+    def chart(self) -> Coordinates:
+        """Made-up coordinates, in which near clients are near."""
+        return self._chart
+
     @cached_property
     def _chart(self) -> Coordinates:
         return self._make_chart()
 
     @abstractmethod
-    def _make_chart(self) -> Coordinates:
-        """Made-up coordinates, in which near clients are near."""
+    def _make_chart(self) -> Coordinates: ...
 
     @abstractmethod
     def _pick(self, clients: Ints, sites: Ints, sites_are_clients: bool) -> Listed:

@@ -12,6 +12,7 @@ from ..base.arrays import Centers
 from ..base.control import Control
 from ..local.drift import Start, can_drift, drifted
 from ..local.recentering import alternate
+from ..local.sketch import sketched
 from ..model.problem import Problem
 from ..model.sites import Sites, site_pool
 from ..model.solution import Solution
@@ -30,7 +31,7 @@ class Stage:
     control: Control
 
     def first(self) -> Start:
-        return self.drifted(self.first_centers())
+        return self.drifted(sketched(self.problem, self.first_centers(), self.control))
 
     def first_centers(self) -> Centers:
         """The DP's first solution on a fresh tree."""
