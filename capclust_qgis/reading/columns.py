@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -49,11 +50,26 @@ class Column(NamedTuple):
         return InputError(f"{message} {way_out}")
 
 
+def in_turn(values: Sequence[Any], poll: Callable[[], None]) -> Iterator[Any]:
+    """The values, with a look at the cancel button now and then."""
+    return chain.from_iterable(_chunks(values, poll))
+
+
+def _chunks(values: Sequence[Any], poll: Callable[[], None]) -> Iterator[Sequence[Any]]:
+    for start in range(0, len(values), POLL):
+        poll()
+        yield values[start : start + POLL]
+
+
 def amounts(
-    column: Column, warn: Callable[[str], None], blanks: bool = False, mark: str = ""
+    column: Column,
+    warn: Callable[[str], None],
+    blanks: bool = False,
+    mark: str = "",
+    poll: Callable[[], None] = lambda: None,
 ) -> Floats:
     """Finite numbers from 0 up. With `blanks`, NULL and empty text are allowed, and read NaN."""
-    values, numbers = column.values, numbers_of(column, warn, mark)
+    values, numbers = column.values, numbers_of(column, warn, mark, poll)
     bad = np.flatnonzero(~np.isfinite(numbers) | (np.nan_to_num(numbers) < 0)).tolist()
     if blanks:
         bad = [row for row in bad if as_text(values[row])]
@@ -65,9 +81,9 @@ def amounts(
     return numbers
 
 
-def truths(column: Column) -> Bools:
+def truths(column: Column, poll: Callable[[], None] = lambda: None) -> Bools:
     """True, 1 or yes; NULL is false."""
-    words = [as_text(value).lower() for value in column.values]
+    words = [as_text(value).lower() for value in in_turn(column.values, poll)]
     known = TRUE | FALSE
     bad = [row for row, word in enumerate(words) if word not in known]
     if bad:
@@ -104,9 +120,7 @@ def as_numbers(
     numbers: list[float] = []
     marks: set[str] = set()
     either: dict[int, dict[str, float]] = {}
-    for at, text in enumerate(texts):
-        if not at % POLL:
-            poll()
+    for at, text in enumerate(in_turn(texts, poll)):
         if plain := PLAIN.fullmatch(text):  # most are, and this is far quicker
             numbers.append(float(text.replace(",", ".")))
             marks.update(plain[1] or "")
@@ -125,6 +139,16 @@ def as_numbers(
     return numbers, set()
 
 
+def plain_numbers(values: Sequence[Any], poll: Callable[[], None]) -> list[float | None] | None:
+    """If each value is empty text, or text that is a number beyond doubt: the usual column."""
+    numbers: list[float | None] = []
+    for some in _chunks(values, poll):
+        if set(map(type, some)) != {str} or not all(map(PLAIN.fullmatch, filter(None, some))):
+            return None
+        numbers += [float(text.replace(",", ".")) if text else None for text in some]
+    return numbers
+
+
 def numbers_of(
     column: Column,
     warn: Callable[[str], None],
@@ -135,7 +159,9 @@ def numbers_of(
     values = column.values
     if set(map(type, values)) <= {int, float, bool}:
         return np.array(values, dtype=float)
-    texts = list({value for value in values if isinstance(value, str)})
+    if (plain := plain_numbers(values, poll)) is not None:
+        return np.array(plain, dtype=float)
+    texts = list({value for value in in_turn(values, poll) if isinstance(value, str)})
     numbers, unsure = as_numbers(texts, mark, poll)
     if unsure:
         rows = [
@@ -156,6 +182,6 @@ def numbers_of(
                 "point. If it separates thousands, remove it and run again."
             ).format(field=column.field, value=shown(values[rows[0]]))
         )
-    parsed = dict(zip(texts, numbers))
-    read = (parsed[value] if isinstance(value, str) else value for value in values)
+    parsed = dict(zip(in_turn(texts, poll), numbers))
+    read = (parsed[value] if isinstance(value, str) else value for value in in_turn(values, poll))
     return np.array([value if isinstance(value, (int, float)) else np.nan for value in read], float)

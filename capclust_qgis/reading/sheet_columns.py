@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,16 @@ from qgis.PyQt.QtCore import QDate, QDateTime, Qt, QTime
 
 from ..core.surface import Floats
 from ..shared.values import as_text
-from .columns import FALSE, TRUE, Column, as_numbers, decimal_marks, readings
+from .columns import (
+    FALSE,
+    TRUE,
+    Column,
+    as_numbers,
+    decimal_marks,
+    in_turn,
+    plain_numbers,
+    readings,
+)
 from .sheet import field_of
 
 WHOLE = re.compile(r"0|-?[1-9]\d{0,17}", re.ASCII)
@@ -32,7 +42,7 @@ MOMENTS = {"date": QDate, "time": QTime, "datetime": QDateTime}
 COINCIDENCE = 5  # over fewer rows, a real point may well lie at the sum of the others
 
 
-def angles(values: Sequence[Any], hemispheres: str) -> Floats:
+def angles(values: Sequence[Any], hemispheres: str, poll: Callable[[], None]) -> Floats:
     """Degrees, or NaN. No angle has thousands, so either mark is a decimal one."""
 
     def angle(value: Any) -> float:
@@ -41,7 +51,7 @@ def angles(values: Sequence[Any], hemispheres: str) -> Floats:
         except (TypeError, ValueError):
             return _written_angle(as_text(value), hemispheres)
 
-    return np.fromiter(map(angle, values), float, len(values))
+    return np.fromiter(map(angle, in_turn(values, poll)), float, len(values))
 
 
 def _written_angle(text: str, hemispheres: str) -> float:
@@ -84,7 +94,7 @@ def totals_row(xy: Floats, columns: Sequence[Sequence[Any]]) -> int | None:
     summed = np.allclose(xy[last], above.sum(axis=0), rtol=1e-3 if labelled else 1e-9)
     if labelled:
         return last if summed or np.allclose(xy[last], above.mean(axis=0), 1e-7, 1e-4) else None
-    unnamed = not texts[0] and all(as_text(columns[0][row]) for row in rows[:-1])
+    unnamed = summed and not texts[0] and all(as_text(columns[0][row]) for row in rows[:-1])
     return last if summed and xy[last].all() and (unnamed or len(above) >= COINCIDENCE) else None
 
 
@@ -96,29 +106,42 @@ def typed(
     `kind` is the type that a layer gives the column. `verbatim` numbers must print as they were,
     less a ".0".
     """
-    texts = [text for text in dict.fromkeys(column.values) if text]
-    values: Sequence[Any] = []
+
+    def each() -> Iterator[str]:
+        return filter(None, in_turn(column.values, poll))
+
+    def spread(read: Callable[[str], Any]) -> list[Any]:
+        return [read(text) if text else None for text in in_turn(column.values, poll)]
+
+    values: list[Any] | None = None
     if kind in MOMENTS:
-        read = MOMENTS[kind].fromString
-        values = [read(text.replace("/", "-"), Qt.DateFormat.ISODate) for text in texts]
-        values = values if all(value.isValid() for value in values) else []
-    elif kind == "bool" and {text.lower() for text in texts} <= TRUE | FALSE:
-        values = [text.lower() in TRUE for text in texts]
-    elif kind not in ("text", "double") and all(map(WHOLE.fullmatch, texts)):
-        values = list(map(int, texts))
-        kind = "integer" if max(map(abs, values), default=0) < 2**31 else "long"
-    elif kind != "text" and not any(map(CODE.match, texts)):
-        values, kind = _decimals(texts, mark, poll), "double"
-        if verbatim and list(map(as_text, values)) != [re.sub("[.,]0$", "", t) for t in texts]:
-            values = []
-    if not values:
-        values, kind = texts, "string"
-    return field_of(column.field, kind), list(map(dict(zip(texts, values)).get, column.values))
+        parse, texts = MOMENTS[kind].fromString, in_turn(list(set(each())), poll)
+        moments = {text: parse(text.replace("/", "-"), Qt.DateFormat.ISODate) for text in texts}
+        values = spread(moments.get) if all(one.isValid() for one in moments.values()) else None
+    elif kind == "bool" and set(map(str.lower, each())) <= TRUE | FALSE:
+        values = spread(lambda text: text.lower() in TRUE)
+    elif kind not in ("text", "double") and all(map(WHOLE.fullmatch, each())):
+        values = spread(int)
+        kind = "integer" if max(map(abs, filter(None, values)), default=0) < 2**31 else "long"
+    elif kind != "text" and not any(map(CODE.match, each())):
+        values, kind = _decimals(column.values, mark, poll), "double"
+        pairs = zip(values or (), in_turn(column.values, poll))
+        if verbatim and any(as_text(value) != re.sub("[.,]0$", "", text) for value, text in pairs):
+            values = None
+    if values is None or not any(column.values):
+        values, kind = spread(str), "string"
+    return field_of(column.field, kind), values
 
 
-def _decimals(texts: list[str], mark: str, poll: Callable[[], None]) -> list[float]:
-    """The texts' numbers; none unless all are sure."""
-    if not all(map(readings, texts[:20])):  # most columns of words end here
-        return []
-    numbers, unsure = as_numbers(texts, mark, poll)
-    return [] if unsure or not all(map(math.isfinite, numbers)) else numbers
+def _decimals(values: Sequence[str], mark: str, poll: Callable[[], None]) -> list[Any] | None:
+    """The texts' numbers, if all are sure."""
+    if not all(map(readings, islice(filter(None, values), 20))):  # most columns of words end here
+        return None
+    numbers = plain_numbers(values, poll)
+    if numbers is None:
+        texts = list(dict.fromkeys(filter(None, in_turn(values, poll))))
+        found, unsure = as_numbers(texts, mark, poll)
+        if unsure:
+            return None
+        numbers = list(map(dict(zip(in_turn(texts, poll), found)).get, in_turn(values, poll)))
+    return numbers if all(map(math.isfinite, filter(None, numbers))) else None

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Callable, Collection, Iterator
+from functools import partial
 from itertools import islice, zip_longest
 from typing import Any
 
@@ -121,13 +122,11 @@ class SheetReader:
         self.mark = self.mark or mark_of(
             sample, degrees, sheet.file.separator if sheet.file else ""
         )
+        poll = partial(self.advance, PARSED)
         if degrees:
-            xy = np.column_stack((angles(x.values, "EW"), angles(y.values, "NS")))
+            xy = np.column_stack((angles(x.values, "EW", poll), angles(y.values, "NS", poll)))
         else:
-            axes = [
-                numbers_of(c, self.warn, self.mark, lambda: self.advance(PARSED)) for c in (x, y)
-            ]
-            xy = np.column_stack(axes)
+            xy = np.column_stack([numbers_of(axis, self.warn, self.mark, poll) for axis in (x, y)])
         totals = totals_row(xy, self.columns)
         if totals is not None:
             xy[totals] = np.nan
@@ -165,7 +164,7 @@ class SheetReader:
                     self.mark,
                     self._kind(name),
                     name in verbatim,
-                    lambda share=share: self.advance(share),  # type: ignore[misc]
+                    partial(self.advance, share),
                 )
             else:
                 continue
