@@ -50,6 +50,7 @@ class Borders:
         self.pairs = replace(problem.pairs, rate=np.maximum(weight, faint))
         self.barred_until = np.zeros(problem.n, dtype=np.int64)  # a turn, for clients that cut
         self.turn = 0
+        self.groups, self.home = np.zeros(self.k, dtype=np.intp), np.zeros(problem.n, dtype=np.intp)
         self.place(centers)
 
     def place(self, centers: Centers) -> None:
@@ -64,6 +65,13 @@ class Borders:
         if problem.n * k <= TABLE:
             costs = self.pairs.between(np.arange(problem.n), centers)
             self._table = np.column_stack((costs, problem.penalty * problem.bulk))
+
+    def confine(self, groups: Ints) -> None:
+        """From now on each client stays in its group of clusters, or else is unserved."""
+        labels, left = self.labels, self.labels == self.k
+        if left.any() and groups.any():
+            labels = np.where(left, self.problem.metric.nearest_of(self.centers)[0], labels)
+        self.groups, self.home = groups, np.append(groups, 0)[labels]
 
     def costs(self, clients: Ints, clusters: Ints) -> Floats:
         """What each whole client pays in the cluster at the same position."""
@@ -116,13 +124,16 @@ class Borders:
             target = np.append(target, np.full(len(clients), cluster))
             links = np.append(links, 0 * clients)
         self.barred_until[self.own] = self.turn + 1
+        free = (target == k) | (self.groups.take(target, mode="clip") == self.home[client])
+        free = np.flatnonzero(free & (self.barred_until[client] <= self.turn))
+        client, target, links = client[free], target[free], links[free]
         source = labels[client]
         extra = self.costs(client, target) - self.costs(client, source)
         longer = near.degree[client] - np.bincount(tails, None, n)[client] - links
         longer = np.where((source < k) & (target < k), longer, 0.0)
         self.control.spend(len(across) + 20 * len(client))
-        free = (extra < np.inf) & (self.barred_until[client] <= self.turn)
-        return Moves(client, source, target, extra, longer).where(np.flatnonzero(free))
+        moves = Moves(client, source, target, extra, longer)
+        return moves if self.pairs.complete else moves.where(extra < np.inf)
 
     def _open_to_all(self) -> list[tuple[int, Ints]]:
         """The clusters that a client need not be beside, each with the clients to try."""

@@ -13,31 +13,30 @@ import numpy as np
 
 from ..base.arrays import Floats, Ints, members
 from .borders import PYTHON, Borders
-from .shifting import within
 
 VISITS = 6  # to one cluster in one search, each with another amount
 BRANCHES = 12  # moves out of a cluster that a visit tries, the cheapest first
 RETRIES = 3  # searches in a row whose chain would have cut a cluster
 
 
-def balance(borders: Borders, groups: Ints | None = None, passes: int = 50) -> None:
+def balance(borders: Borders, passes: int = 50) -> None:
     """Mends the loads as far as chains can. Then it serves those of the unserved that fit."""
     for serving in (False, True):
         for _ in range(passes):
             loads = borders.loads()
             if not (loads[-1, 0] if serving else borders.breach(loads).any()):
                 break
-            if not _Chains(borders, groups, serving).mend():
+            if not _Chains(borders, serving).mend():
                 break
 
 
 class _Chains:
     """One pass, on the borders as they were at its start."""
 
-    def __init__(self, borders: Borders, groups: Ints | None, serving: bool) -> None:
+    def __init__(self, borders: Borders, serving: bool) -> None:
         self.borders, self.serving, self.loads = borders, serving, borders.loads()
         borders.barred_until[:] = 0
-        moves = within(borders.moves(), groups)
+        moves = borders.moves()
         moves = moves.where(borders.sizes[moves.client].any(axis=1))
         gradient = borders.prices[moves.target] - borders.prices[moves.source]
         value = moves.extra + moves.longer * borders.tension[moves.source]

@@ -16,7 +16,7 @@ from ..model.neighbours import pieces_of
 from ..model.solution import Solution
 from .borders import Borders
 from .chains import balance
-from .shifting import quench, sweep
+from .shifting import quench, stiffness, sweep
 
 SWEEPS = 40  # at each try
 TRIES = 3
@@ -35,7 +35,7 @@ def in_one_piece(solution: Solution, control: Control) -> Solution:
     rng, best = np.random.default_rng(0), None
     for attempt in range(TRIES):
         for firmness in np.linspace(0, 1, SWEEPS << attempt) ** 2:
-            sweep(borders, stiffness(borders, firmness), 0.02 * attempt, rng)
+            sweep(borders, stiffness(borders, firmness, FIRM), 0.02 * attempt, rng)
         balance(borders)
         quench(borders)
         found = solution_of(borders, solution)
@@ -47,16 +47,10 @@ def in_one_piece(solution: Solution, control: Control) -> Solution:
     return found
 
 
-def stiffness(borders: Borders, firmness: float) -> np.ndarray:
-    """From so soft that a border's prices move it as a whole (0), to firm (1)."""
-    return (2 / borders.width) ** (1 - firmness) * FIRM**firmness
-
-
 def borders_of(solution: Solution, control: Control) -> Borders:
     borders = Borders(solution.problem, solution.centers, solution.labels, control)
-    borders.prices[:-1, 0] = solution.prices
-    if getattr(solution, "second_prices", None) is not None:
-        borders.prices[:-1, 1] = solution.second_prices
+    prices = solution.all_prices.reshape(borders.k, -1)
+    borders.prices[:-1, : prices.shape[1]] = prices
     return borders
 
 
@@ -64,7 +58,9 @@ def solution_of(borders: Borders, start: Solution) -> Solution:
     problem = borders.problem
     prices = np.maximum(borders.prices[:-1], [on.least_price for on in problem.amount_loads])
     labels = borders.labels.astype(np.intp)
-    return replace(start, centers=borders.centers, prices=prices[:, 0], center=labels)
+    second = prices[:, 1] if problem.second else None
+    centers, first = borders.centers, prices[:, 0]
+    return replace(start, centers=centers, center=labels, prices=first, second_prices=second)
 
 
 def _follow_prices(borders: Borders, options: Ints) -> None:
@@ -106,14 +102,18 @@ def empty_ones_nearer(solution: Solution) -> Ints:
 
 
 def join_strays(borders: Borders) -> None:
-    """A cluster keeps its center's piece, or else its largest. Strays join them layer by layer."""
+    """Leaves each cluster one piece, which the strays then join layer by layer."""
     problem, labels, near, k = borders.problem, borders.labels, borders.neighbours, borders.k
-    piece = pieces_of(labels, near.pairs)
-    size = totals(piece, problem.bulk, problem.n)[: piece.max() + 1]
-    size[piece[borders.own]] = np.inf
-    stray = ~np.isin(piece, least_in_group(labels[firsts(piece)], -size)) & (labels < k)
-    labels[stray] = k
-    waiting = stray if problem.service.partial else labels == k
+    waiting = (labels < k) | (not problem.service.partial)
+    if not problem.pairs.complete:
+        labels[borders.costs(np.arange(problem.n), labels) == np.inf] = k
+    _drop_strays(borders)
+    if near.parts.any() and not problem.service.own_client:
+        for _ in range(k):
+            if not _move_to_other_part(borders):
+                break
+            _drop_strays(borders)
+    waiting &= labels == k
     clients = np.flatnonzero(waiting)
     while len(clients):
         links = ranges(near.starts[clients], near.degree[clients])
@@ -128,3 +128,39 @@ def join_strays(borders: Borders) -> None:
         labels[clients], waiting[clients] = clusters[best], False
         clients = np.unique(near.heads[ranges(near.starts[clients], near.degree[clients])])
         clients = clients[waiting[clients]]
+
+
+def _drop_strays(borders: Borders) -> None:
+    """A cluster keeps its center's piece, or else its largest."""
+    labels, piece = borders.labels, pieces_of(borders.labels, borders.neighbours.pairs)
+    size = totals(piece, borders.problem.bulk, 0)
+    size[piece[borders.own]] = np.inf
+    labels[~np.isin(piece, least_in_group(labels[firsts(piece)], -size))] = borders.k
+
+
+def _move_to_other_part(borders: Borders) -> bool:
+    """Where links leave separate parts, starts a spare cluster anew in one that lacks some."""
+    labels, part, k = borders.labels, borders.neighbours.parts, borders.k
+    held = np.column_stack([totals(part, size, 0) for size in borders.sizes.T])
+    needs = np.ceil(held / np.maximum(borders.high[:k].max(axis=0), 1.0)).max(axis=1).clip(1)
+    most = np.where(borders.low[0] > 0, held // np.maximum(borders.low[0], 1.0), k).min(axis=1)
+    needs, home = np.minimum(needs, most), np.full(k + 1, -1)
+    home[labels] = part
+    home, idle = home[:k], home[:k] < 0
+    has = np.bincount(home[~idle], None, len(held))
+    crowded = np.where(idle, borders.low[0].any(), (has > most)[home])
+    lacking = has < (needs if (has < needs).any() or not crowded.any() else most)
+    spare = np.flatnonzero(crowded if crowded.any() else idle | (has > needs)[home])
+    alone = (np.bincount(labels)[labels] == 1) & (labels < k)
+    for neediest in np.flatnonzero(lacking)[np.argsort(-held[lacking, 0], kind="stable")][:k]:
+        clients = np.flatnonzero((part == neediest) & ~alone)
+        costs = borders.pairs.between(clients, borders.centers[spare]) if len(spare) else None
+        borders.control.spend(len(part) + len(clients) * len(spare))
+        if costs is not None and (costs < np.inf).any():
+            row, column = divmod(
+                int((costs / borders.pairs.rate[clients, None]).argmin()), len(spare)
+            )
+            labels[labels == spare[column]] = k
+            labels[clients[row]] = spare[column]
+            return True
+    return False

@@ -16,18 +16,17 @@ PACE = 0.3  # of the prices, as a part of the penalty's slope
 QUENCHES = 30  # sweeps at most, once the limits are hard
 
 
-def sweep(
-    borders: Borders,
-    stiffness: Floats | float,
-    heat: float,
-    rng: np.random.Generator,
-    groups: Ints | None = None,
-) -> None:
-    """Each client on a border may cross it once; given `groups` of clusters, only within one.
+def stiffness(borders: Borders, part: float, firm: float) -> Floats:
+    """From so soft that a border's prices move it as a whole (`part` 0), up to `firm` (1)."""
+    return (2 / borders.width) ** (1 - part) * firm**part
+
+
+def sweep(borders: Borders, stiffness: Floats, heat: float, rng: np.random.Generator) -> None:
+    """Each client on a border may cross it once.
 
     `heat` is in a step's cost, and so is `stiffness`, for the square of a mean client's load.
     """
-    moves = within(borders.moves(), groups)
+    moves = borders.moves()
     luck = heat * rng.standard_exponential(len(moves.client))
     luck *= np.minimum(borders.step[moves.source], borders.step[moves.target])
     stiff = (stiffness * borders.step)[:, None] / borders.grain**2
@@ -38,23 +37,15 @@ def sweep(
     borders.prices += PACE * (band.slopes() - borders.prices)
 
 
-def quench(borders: Borders, groups: Ints | None = None) -> None:
+def quench(borders: Borders) -> None:
     """Makes the moves that pay, while no load goes further out of bounds."""
     problem = borders.problem
     firm = 4 * problem.penalty * problem.bulk.max() * np.maximum(problem.exchange, 1.0)
     band = _Band(borders, borders.low, borders.high, np.tile(firm, (borders.k + 1, 1)))
     for _ in range(QUENCHES):
-        moves = within(borders.moves(), groups)
+        moves = borders.moves()
         if not band.cross(moves, np.zeros(len(moves.client))):
             break
-
-
-def within(moves: Moves, groups: Ints | None) -> Moves:
-    """The moves that stay in a group. The unserved belong to every group."""
-    if groups is None:
-        return moves
-    same = groups[moves.source] == groups[moves.target]
-    return moves.where(same | (np.maximum(moves.source, moves.target) == len(groups) - 1))
 
 
 class _Band:

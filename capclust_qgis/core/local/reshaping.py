@@ -1,25 +1,36 @@
 """Local search for clusters in one piece: heats their borders, and moves the centers as they cool.
 
-Groups of a few neighbouring clusters are annealed side by side, and each keeps its result only if
-that is better.
+Groups of a few neighbouring clusters are annealed side by side. Each keeps the best state that it
+passes through.
 """
 
 from __future__ import annotations
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from ..assignment.chains import balance
-from ..assignment.joining import borders_of, join_strays, solution_of, stiffness
-from ..assignment.shifting import quench, sweep
-from ..base.arrays import Ints, pair_keys, totals
+from ..assignment.joining import borders_of, join_strays, solution_of
+from ..assignment.shifting import quench, stiffness, sweep
+from ..base.arrays import Floats, Ints, pair_keys, totals
 from ..base.control import Control
 from ..model.sites import Sites
 from ..model.solution import Solution
 
-COLD = 0.02  # the last heat, in a step's cost
 RECENTER = 12  # sweeps between two moves of the centers
+
+
+class Course(NamedTuple):
+    """One annealing. Heat and stiffness are in the cost of a step across a border."""
+
+    hot: float = 0.1
+    cold: float = 0.02
+    firm: float = 10.0  # the last stiffness
+    sweeps: int = 60
+    group: int = 1 << 30  # clusters
+    lenience: float = 0.0  # by how many steps' cost a group may end worse than it began
 
 
 def reshaped(
@@ -27,7 +38,7 @@ def reshaped(
 ) -> Solution:
     """After one short and mild annealing."""
     reshaper = Reshaper(solution, sites, rng, control)
-    reshaper.cycle(0.1, 60, len(solution.centers))
+    reshaper.anneal(Course())
     return reshaper.solution
 
 
@@ -39,46 +50,68 @@ class Reshaper:
         self.borders = borders = borders_of(start, control)
         self.weighed = start.problem.with_pairs(rate=borders.pairs.rate / start.problem.bulk)
         join_strays(borders)
-        borders.gauge()
 
     @property
     def solution(self) -> Solution:
         return solution_of(self.borders, self.start)
 
-    def cycle(self, heat: float, sweeps: int, group_size: int, soft: float = 1.0) -> None:
-        """One annealing from `heat` down, after which no group is worse than before."""
+    def anneal(self, course: Course) -> None:
         borders = self.borders
         borders.gauge()
-        groups = self._groups(group_size)
-        labels, centers, prices = borders.labels.copy(), borders.centers, borders.prices.copy()
-        before = self._scores(groups)
-        for at, part in enumerate(np.linspace(0, 1, sweeps)):
+        borders.confine(self._groups(course.group))
+        self._kept = borders.labels.copy(), borders.centers.copy(), borders.prices.copy()
+        self._best = self._scores()
+        self._best[:, 0] *= 1 + course.lenience
+        self._best[:, 2] += course.lenience * borders.step.mean()
+        for at, part in enumerate(np.linspace(0, 1, course.sweeps)):
             if at % RECENTER == 0:
                 self._recenter()
-            stiff = stiffness(borders, part**2) * soft ** (1 - part)
-            now = heat ** (1 - part) * min(heat, COLD) ** part
-            sweep(borders, stiff, now, self.rng, groups)
-        balance(borders, groups)
+            heat = course.hot ** (1 - part) * course.cold**part
+            sweep(borders, stiffness(borders, part**2, course.firm), heat, self.rng)
+            # Few large clients fit only now and then. Many small ones are ragged while hot.
+            if not borders.smoothness and not self._breaches().all():
+                self._keep()
+        balance(borders)
         self._recenter()
-        quench(borders, groups)
+        quench(borders)
         self._recenter()
-        worse = np.array([new > old for new, old in zip(self._scores(groups), before)] + [False])
-        back = worse[groups]
-        undone = back[labels] | back[borders.labels]
-        # A client that passed between groups, by way of the unserved, ties their fates together.
-        if (
-            undone
-            & (labels < borders.k)
-            & (borders.labels < borders.k)
-            & (back[labels] != back[borders.labels])
-        ).any():
-            back[:], undone[:] = True, True
-        borders.labels[undone], borders.prices[back] = labels[undone], prices[back]
-        moved = borders.centers.copy()
-        moved[back[:-1]] = centers[back[:-1]]
-        if moved.ndim == 1 and len(np.unique(moved)) < len(moved):
-            borders.labels[:], moved = labels, centers
-        borders.place(moved)
+        self._keep()
+        borders.labels[:], centers, borders.prices[:] = self._kept
+        borders.place(centers)
+
+    def _keep(self) -> None:
+        """Takes note of each group that has changed, and is better than it has been."""
+        borders, scores, (labels, centers, prices) = self.borders, self._scores(), self._kept
+        changed = totals(borders.home, labels != borders.labels, len(scores)) > 0
+        better = np.array([new < old for new, old in zip(scores.tolist(), self._best.tolist())])
+        moved = (centers != borders.centers).reshape(borders.k, -1).any(axis=1)
+        better &= changed | (totals(borders.groups, moved, len(scores)) > 0)
+        clusters, clients = np.flatnonzero(better[borders.groups]), better[borders.home]
+        centers = centers.copy()
+        centers[clusters] = borders.centers[clusters]
+        if centers.ndim == 2 or len(np.unique(centers)) == borders.k:  # no site is taken twice
+            labels[clients], prices[clusters] = borders.labels[clients], borders.prices[clusters]
+            self._kept, self._best[better] = (labels, centers, prices), scores[better]
+
+    def _breaches(self) -> Floats:
+        borders = self.borders
+        return totals(borders.groups, borders.breach(borders.loads())[:-1], 0)
+
+    def _scores(self) -> Floats:
+        """(groups, 3) the breach, the demand unserved, and the cost with that of the borders."""
+        borders, problem = self.borders, self.borders.problem
+        labels, near, left = borders.labels, borders.neighbours, borders.labels == borders.k
+        cost = np.where(left, 0.0, borders.costs(np.arange(problem.n), labels))
+        if borders.smoothness:
+            a, b = labels[near.tails], labels[near.heads]
+            across = totals(near.tails, (a != b) & (np.maximum(a, b) < borders.k), problem.n)
+            cost += borders.tension[labels] * across / 2
+        borders.control.spend(4 * problem.n + len(near.tails))
+        breach = self._breaches()
+        unserved = left * np.where(problem.demand > 0, problem.demand, 2.0**-24)
+        return np.column_stack(
+            [breach, *(totals(borders.home, each, len(breach)) for each in (unserved, cost))]
+        )
 
     def _recenter(self) -> None:
         """A cluster that is too full for now counts as just full."""
@@ -90,17 +123,17 @@ class Reshaper:
         borders.place(problem.placement.best_centers(now, self.sites))
 
     def _groups(self, size: int) -> Ints:
-        """(k + 1,) each grown around a random cluster. The unserved come last, by themselves."""
+        """(k,) labels of groups, each grown around a random cluster."""
         borders, k = self.borders, self.borders.k
         if k <= size:
-            return np.append(np.zeros(k, dtype=np.intp), 1)
+            return np.zeros(k, dtype=np.intp)
         a, b = borders.labels[borders.neighbours.tails], borders.labels[borders.neighbours.heads]
         keys = np.unique(pair_keys(a, b, k + 1)[(a != b) & (a < k) & (b < k)])
         beside: list[list[int]] = [[] for _ in range(k)]
-        for a, b in zip(*np.divmod(self.rng.permutation(keys), k + 1)):
-            beside[a].append(b)
-        groups, count = np.full(k + 1, -1), 0
-        for first in self.rng.permutation(k):
+        for key in self.rng.permutation(keys).tolist():
+            beside[key // (k + 1)].append(key % (k + 1))
+        groups, count = np.full(k, -1), 0
+        for first in self.rng.permutation(k).tolist():
             if groups[first] < 0:
                 grown, groups[first] = [first], count
                 for cluster in grown:
@@ -108,18 +141,4 @@ class Reshaper:
                     groups[more] = count
                     grown += more
                 count += 1
-        groups[k] = count
         return groups
-
-    def _scores(self, groups: Ints) -> list[tuple[float, float]]:
-        """For each group its breach; and its cost with its borders, less what serving saves."""
-        borders, labels, near = self.borders, self.borders.labels, self.borders.neighbours
-        problem, count = borders.problem, borders.k + 1
-        cost = totals(labels, borders.costs(np.arange(problem.n), labels), count)
-        a, b = labels[near.tails], labels[near.heads]
-        cost += borders.tension * totals(a, (a != b) & (b < borders.k), count) / 2
-        served = totals(labels, problem.demand + (problem.demand == 0) / (problem.n + 1), count)
-        columns = borders.breach(borders.loads()), -served, cost
-        return list(
-            zip(*(totals(groups, each, groups[-1] + 1)[:-1].round(9).tolist() for each in columns))
-        )

@@ -1,21 +1,116 @@
-"""The search's own steps for clusters that must be in one piece."""
+"""The search's own step for clusters that must be in one piece."""
 
 from __future__ import annotations
 
+from typing import cast
+
 import numpy as np
 
-from ..local.reshaping import Reshaper
+from ..assignment.borders import smoothness
+from ..assignment.flow import optimal_flow
+from ..assignment.joining import in_one_piece
+from ..assignment.whole import whole_solution
+from ..local.reshaping import Course, Reshaper
+from ..metrics.coordinates import Coordinates
+from ..metrics.edges import Edges
+from ..metrics.graph import Ends, attach
+from ..metrics.metric import Metric
+from ..model.neighbours import Neighbours
+from ..model.problem import Problem
+from ..model.solution import Solution
+from .improver import Improver
 from .search import Search
 
-GROUP = 8  # clusters that are annealed together
+GROUP = 8  # clusters that are annealed together, at most
+PATIENCE = 3  # annealings in a row that gain nothing, at level 0; each level doubles it...
+LUMPY_PATIENCE = 12  # ...and this many where clients are few and large, so that luck counts more
+GAIN = 1e-4  # of the cost
+WINDING = 0.03  # if contiguity adds this part to the cost, the centers may be wrong for the shape
 
 
 def reshape(search: Search) -> None:
-    """Anneals the best solution's borders again and again, until that stops helping."""
-    improver, rng = search.improver, search.improver.rng
-    reshaper, idle = Reshaper(search.best, improver.sites, rng, search.control), 0
-    while idle < 4 << min(search.level, 4) and not search.enough(search.best):
-        before = search.best
-        reshaper.cycle(np.exp(rng.uniform(np.log(0.1), np.log(3))), 100, GROUP)
-        improver.offer(reshaper.solution)
-        idle = 0 if search.best.gain_over(before) > 1e-4 else idle + 1
+    """Anneals the best solution's borders, and those of a new start if the shape is in the way."""
+    _anneal(search, search.best)
+    if not search.enough(search.best) and _shape_matters(search):
+        start = _along_neighbours(search)
+        search.improver.offer(start)
+        _anneal(search, start)
+
+
+def _anneal(search: Search, start: Solution) -> None:
+    improver, smooth = search.improver, smoothness(search.problem, len(start.centers))
+    reshaper = Reshaper(start, improver.sites, improver.rng, search.control)
+    patience = np.interp(smooth, (0, 1), (LUMPY_PATIENCE, PATIENCE)) * 2 ** min(search.level, 4)
+    best, idle = None, 0
+    while idle < patience and not search.enough(search.best):
+        reshaper.anneal(_course(improver.rng, smooth, len(start.centers)))
+        improver.offer(found := reshaper.solution)
+        idle += 1
+        if best is None or _clearly_better(found, best):
+            best, idle = found, 0
+
+
+def _clearly_better(found: Solution, best: Solution) -> bool:
+    if found.rank.breach and best.rank.breach:
+        return found.rank.breach < 0.9 * best.rank.breach
+    return found.gain_over(best) > GAIN
+
+
+def _course(rng: np.random.Generator, smooth: float, k: int) -> Course:
+    """No one course suits every input, so each is drawn anew."""
+    heat = float(np.exp(rng.uniform(np.log(0.3), np.log(4.0))))
+    group = int(rng.integers(2, GROUP + 1))
+    if rng.random() < smooth:
+        return Course(heat / 2, 0.02, 10.0, 100, k if rng.random() < 0.3 else group + 2)
+    lenience = min(1.0, GROUP / k) * (1 - smooth)  # of many groups, some would always be worse
+    if rng.random() < 0.5:
+        return Course(heat, heat / 2, 300 * heat, 40, group, lenience)
+    return Course(heat, min(heat / 4, 0.3), 100.0, 30, group, lenience)
+
+
+def _shape_matters(search: Search) -> bool:
+    best = search.best
+    if not best.valid:
+        return True
+    flow = optimal_flow(search.problem.split, best.centers, search.control, best.prices)
+    return flow.gain_over(best) > WINDING
+
+
+def _along_neighbours(search: Search) -> Solution:
+    """The scheme's solution for distances along the links between neighbours, mended.
+
+    With those, and a power of 1, a client's way to its center lies in its own cluster. So the
+    clusters follow bays and corridors, and each separate part gets centers of its own.
+    """
+    problem, control, rng = search.problem, search.control, search.improver.rng
+    listed = problem.listed
+    metric = _linked(listed, rng)
+    twin = listed.split.with_pairs(
+        metric=metric, rate=np.ones(problem.n), power=1.0, max_distance=np.inf
+    )
+    if twin.settled_centers is None:
+        improver = Improver(twin, rng, control, lambda: None)
+        improver.start()
+        improver.improve([], 0, 1, lambda _: search.enough(search.best))
+        flow = improver.best
+    else:
+        flow = optimal_flow(twin, twin.settled_centers, control)
+    sites, labels = flow.centers, flow.labels.copy()
+    if problem.service.own_client:
+        labels[sites] = np.arange(len(sites))
+    centers = problem.placement.placed(listed.metric, sites)
+    return in_one_piece(whole_solution(problem, centers, np.zeros(len(sites)), labels), control)
+
+
+def _linked(problem: Problem, rng: np.random.Generator) -> Metric:
+    """Each site stands at its nearest client. Lengths vary by chance, so that no ways tie."""
+    metric, n = problem.metric, problem.n
+    a, b = cast(Neighbours, problem.service.contiguous).pairs.T
+    lengths = np.ones(len(a))
+    if isinstance(metric, Coordinates) and len(a):
+        lengths = metric.measure_pairs(metric.clients[a], metric.clients[b])
+        lengths += lengths.mean() / 100 or 1.0
+    edges = Edges(a, b, lengths * rng.uniform(0.8, 1.2, len(a)), n).two_way()
+    clients, anchors = Ends(np.arange(n), np.zeros(n), np.arange(n)), metric.anchors()
+    sites = None if metric.sites_are_clients else clients.pick(anchors)
+    return attach(edges, clients, sites, metric.check).tabulated()
