@@ -77,11 +77,12 @@ class Ascent(Values):
             climb.step()
         sums: list[Floats] = []
         for _ in range(later):
-            before = [climb.worth, self.cuts.tolls]
+            before = [climb.worth - climb.risen, self.cuts.tolls]
             climb.step()
             now = [*before, climb.opening, climb.served() if cut else np.zeros(0)]
             sums = [total + part for total, part in zip(sums, now)] or now
         worth, self.cuts.tolls, opening, served = (total / later for total in sums)
+        worth = np.minimum(worth + climb.risen, climb.upper)  # the prices have followed the tide
         self.opening = np.zeros(len(self.price))
         self.opening[self.lists.sites] = opening
         self._take_prices(climb)
@@ -140,7 +141,7 @@ class _Climb:
         self.tolling = None
         if len(ascent.cuts.tolls):
             self.tolling = Tolling(ascent.cuts, lists, self.relaxation.size, self.tau, self.scale)
-        self.steps = 0
+        self.steps, self.risen = 0, np.zeros(len(depth))
 
     def served(self) -> Floats:
         """(pairs,) the share of each client that each site serves."""
@@ -199,4 +200,5 @@ class _Climb:
         self.upper = self.upper + tide * self.full
         self.price = self.price + tide * (self.price != 0)
         ascent.ceiling += tide
+        self.risen += tide * relaxation.counted
         return tide * relaxation.counted

@@ -19,6 +19,7 @@ from .branching import Branching
 from .cells import can_use_cells
 from .cooling import Cooling
 from .course import MIDDLE, Course
+from .floor import floor_bound
 from .relaxation import flow_bound
 
 UNPROVEN = 5  # epochs in a row that value only the watched sites
@@ -41,6 +42,7 @@ class Prover:
         """`known` holds the sites whose distances the scheme will have paid for already."""
         self.problem, self.epsilon, self.control = problem, epsilon, control
         self.bound = 0.0
+        self.floor = -np.inf  # the weakest, if it was needed
         self.impossible = False  # proven: no solution is valid
         self.serves_most = False  # proven: no solution serves more than the best
         self.is_optimal_flow = False
@@ -92,6 +94,11 @@ class Prover:
         self.impossible = not flow.valid
         if flow.valid:
             self._prove(flow_bound(flow), flow)
+
+    def accept_floor(self, best: Solution) -> None:
+        """Takes the bound that needs no climb. It says little, unless clusters are tiny."""
+        self.floor = floor_bound(self.problem, best.unserved)
+        self._prove(self.floor, best)
 
     def raise_bound(self, best: Solution, gap: float = 0.0) -> Iterator[None]:
         """Climbs until the openings can guide the scheme and `gap` is proven, or it stalls.

@@ -81,8 +81,12 @@ def _notes(
     if search.lower_step_may_fit and not unsure:
         wish = "more equal loads" if options.k else "fewer centers"
         yield f"No solution with {wish} was found, but it is not proven that none exists."
-    if search.prover.bound_for(solution) is None:
-        yield _why_no_bound(search, reason)
+    bound = search.prover.bound_for(solution)
+    if bound is None:
+        yield f"No lower bound is given: {_why_no_close_bound(search, reason)}."
+    elif bound == search.prover.floor and not search.prover.certifies(solution):
+        why = _why_no_close_bound(search, reason)
+        yield f"The gap says little, since there is no close lower bound: {why}."
     servable = min(problem.placement.room(problem, problem.loads.high), problem.demand[~lost].sum())
     more = not search.prover.serves_most and solution.loads.sum() < servable
     if solution.unserved and (more or unsure):
@@ -101,14 +105,14 @@ def _why_fewer(problem: Problem, opened: int) -> str:
     return "there are no more places where one can stand"
 
 
-def _why_no_bound(search: Search, reason: str) -> str:
+def _why_no_close_bound(search: Search, reason: str) -> str:
     if search.prover.is_too_large:
-        return "No lower bound is given: with clusters this large it would take too long."
+        return "with clusters this large it would take too long"
     if not search.prover.applies:
-        return "No lower bound is given for free centers in more than three dimensions."
-    if reason == "stalled":
-        return "No lower bound is given: none above 0 was found."
-    return "No lower bound is given: the run ended before one was proven."
+        return "free centers have none in more than three dimensions"
+    if reason in ("time limit", "cancelled"):
+        return "the run ended before one was proven"
+    return "none was found"
 
 
 def _status(solution: Solution) -> Ints:

@@ -7,13 +7,16 @@ and on counted work, never on the clock, until the time limit draws near.
 
 from __future__ import annotations
 
+import contextlib
 from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from ..base.control import Stop
+from ..base.lane import beside
 from ..model.solution import Solution
+from ..proof.course import LARGE
 from ..proof.exact import is_tiny
 from ..scheme.budgets import UNLIMITED
 from .improver import WORTHWHILE
@@ -27,6 +30,7 @@ IDLE_LEVELS = 3  # levels in a row at which nothing is gained before the search 
 CHEAP = 10_000  # with up to this many clients...
 AIM = 0.02  # ...level 1 aims at this gap, however loose ε is...
 ROUNDINGS = 5  # ...and unless demands stay whole, a new start is the best of this many roundings
+PACE = 2  # the bound goes through about this many times the entries that rounds do in the same time
 LUMPY = 0.002  # a part of the cost that is lost by keeping demands whole
 
 
@@ -81,13 +85,43 @@ def _unproven(s: Search) -> bool:
     return s.prover.applies and s.level > 0 and not s.prover.certifies(s.best)
 
 
+def _in_two_threads(s: Search) -> bool:
+    """On small arrays they would only wait for each other. A network's searches are shared."""
+    return s.problem.n > LARGE and not s.problem.metric.lazy
+
+
+def _bound_alone(s: Search) -> bool:
+    return _short_of_aim(s) and not _in_two_threads(s)
+
+
+def _bound_beside_rounds(s: Search) -> None:
+    """Improves the solution for as long as the bound climbs, with larger budgets if it stalls."""
+    control, level, enough, started = s.control, s.level, s.enough, s.control.work
+    proofs, most = s.prover.raise_bound(s.best, _aim(s) if level else np.inf), s.stint - started
+    stopped = None
+    with beside(control, lambda: s.prove(proofs, most if level else np.inf)) as lane:
+        s.enough = lambda _: lane.ends_within(PACE * (control.work - started))
+        try:
+            for s.level in range(level, level + IDLE_LEVELS):
+                for step in IMPROVEMENTS:
+                    if step.applies(s) and not s.enough(s.best):
+                        step.take(s)
+        except Stop as stop:  # the bound may use the time that the rounds held back
+            stopped = stop
+            s.improver.finish_pending()
+        finally:
+            s.level, s.enough = level, enough
+    if stopped:
+        raise stopped
+
+
 def _new_start(s: Search) -> None:
     most = (3 if _lumpy(s) else UNLIMITED) * _flows_guide(s)
     s.new_start(ROUNDINGS if _cheap(s) else 1, most)
 
 
 IMPROVING, FITTING = "Improving the solution (level {})", "Looking for a solution that fits"
-BOUNDING = "Raising the lower bound"
+BOUNDING, BOTH = "Raising the lower bound", "Improving the solution and the bound (level {})"
 # fmt: off
 TO_FIT = (
     Step(FITTING, lambda s: True, lambda s: s.finish_exactly(fit_only=True)),
@@ -96,17 +130,23 @@ TO_FIT = (
     Step(FITTING, lambda s: s.problem.service.whole and not _joined(s),
          lambda s: s.whole_rounds(12 << s.level)),
 )
-TO_OPTIMISE = (
-    Step(IMPROVING, lambda s: not s.level and is_tiny(s.problem), Search.finish_exactly),
-    Step(IMPROVING, _leaves_some_out_of_reach, Search.cover),
+IMPROVEMENTS = (  # these never ask the prover, so they can run beside it
     Step(IMPROVING, lambda s: _flows_guide(s) and not s.level, lambda s: s.rounds(2), STINT / 3),
     Step(IMPROVING, lambda s: _flows_guide(s) and s.level, lambda s: s.rounds(UNLIMITED)),
     Step(IMPROVING, lambda s: _lumpy(s) and (s.level or not s.chooses),
          lambda s: s.whole_rounds(UNLIMITED), 2 * STINT),
     Step(IMPROVING, lambda s: _joined(s) and (s.level or not s.chooses), reshape, 2 * STINT),
-    Step(BOUNDING, lambda s: _short_of_aim(s) and not (s.level or _off_sites(s)),
+)
+TO_OPTIMISE = (
+    Step(IMPROVING, lambda s: not s.level and is_tiny(s.problem), Search.finish_exactly),
+    Step(IMPROVING, _leaves_some_out_of_reach, Search.cover),
+    Step(BOTH, lambda s: _short_of_aim(s) and _in_two_threads(s), _bound_beside_rounds),
+    Step(BOUNDING, lambda s: s.problem.metric.lazy and not s.level and _bound_alone(s),
+         lambda s: s.prove(s.prover.raise_bound(s.best, np.inf), 0)),  # the first proof comes first
+    *IMPROVEMENTS,
+    Step(BOUNDING, lambda s: _bound_alone(s) and not (s.level or _off_sites(s)),
          lambda s: s.prove(s.prover.raise_bound(s.best, np.inf)), np.inf),
-    Step(BOUNDING, lambda s: _short_of_aim(s) and s.level,
+    Step(BOUNDING, lambda s: _bound_alone(s) and s.level,
          lambda s: s.prove(s.prover.raise_bound(s.best, _aim(s)))),
     Step("Closing the gap exactly", _unproven, Search.finish_exactly),
     Step("Closing the gap by branching", _unproven,
@@ -156,8 +196,27 @@ def make_valid(
 def optimise(search: Search) -> str:
     """Improves a valid solution, and returns the reason for stopping."""
     control = search.control
-    control.timed = True
     search.record()
+    if control.remaining < 2 * control.elapsed:
+        _ensure_bound(search)
+    reason = _optimised(search)
+    _ensure_bound(search)
+    return reason
+
+
+def _ensure_bound(search: Search) -> None:
+    """A weak bound takes a small part of the first solution's time, and is better than none."""
+    control, prover = search.control, search.prover
+    if prover.bound_for(search.best) is None and not control.cancelled:
+        control.timed = False
+        with contextlib.suppress(Stop):
+            prover.accept_floor(search.best)
+            search.record()
+
+
+def _optimised(search: Search) -> str:
+    control = search.control
+    control.timed = True
     try:
         _climb_levels(search)
         if _off_sites(search):

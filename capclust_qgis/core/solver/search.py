@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import threading
 from collections.abc import Iterable
 from dataclasses import replace
 
@@ -24,6 +25,7 @@ class Search:
 
     def __init__(self, problem: Problem, epsilon: float, seed: int, control: Control) -> None:
         self.problem, self.epsilon, self.control = problem, epsilon, control
+        self._recording = threading.Lock()
         self.improver = Improver(problem, np.random.default_rng(seed), control, self.record)
         known = self.improver.sites.pool if problem.metric.lazy else NONE
         self.prover = Prover(problem, epsilon, control, known)
@@ -47,8 +49,9 @@ class Search:
         return self.improver.best
 
     def record(self) -> None:
-        cost = self.best.cost if self.best.valid else None
-        self.control.record(cost, self.prover.bound_for(self.best))
+        with self._recording:
+            best = self.best
+            self.control.record(best.cost if best.valid else None, self.prover.bound_for(best))
 
     def rounds(self, most: int) -> None:
         self.improver.improve([], self.level, most, self.enough)
@@ -72,11 +75,13 @@ class Search:
             improver.offer(best_assignment(problem, centers, self.control))
             improver.settle_centers()
 
-    def prove(self, proofs: Iterable[None]) -> None:
+    def prove(self, proofs: Iterable[None], most: float | None = None) -> None:
+        """Goes on to the end of the stint, or until `most` work is done."""
         started = self.control.work
+        end = self.stint if most is None else started + most
         for _ in proofs:
             self.record()
-            if self.control.work > self.stint:
+            if self.control.work > end:
                 break
         self.proving += self.control.work - started
 

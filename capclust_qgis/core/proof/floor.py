@@ -1,0 +1,68 @@
+"""A weak bound that needs no solution and no climb, for a run that is short of time.
+
+A client pays at least the way to its second nearest site, unless the nearest opens. Only k can.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from ..base.arrays import Floats, Ints, firsts, smallest, totals
+from ..metrics.coordinates import Coordinates
+from ..metrics.graph import Graph
+from ..metrics.metric import Metric
+from ..model.problem import Problem
+
+AXES = 4  # the widest are kept: that shortens every distance, and a k-d tree stays quick
+CHUNK = 1 << 16
+ROUNDING = 1e-9
+
+
+def floor_bound(problem: Problem, unserved: float) -> float:
+    """No solution that leaves at most `unserved` units out costs less."""
+    metric, pairs, demand = problem.metric, problem.pairs, problem.demand
+    if isinstance(metric, (Coordinates, Graph)):
+        space = metric.chart() if isinstance(metric, Graph) else metric
+        site, distances = _two_nearest_spots(space, problem.listed is not problem)
+    else:
+        site, distances = _two_nearest(metric, problem.usable)
+    distances = np.maximum(distances - ROUNDING * metric.extent() * metric.lazy, 0.0)
+    distances = np.minimum(distances, min(pairs.max_distance, metric.extent()))
+    costs = pairs.rate[:, None] * distances**pairs.power
+    ceiling = 0.0
+    if unserved:  # the dearest units would be left out or be centers, so none is worth more
+        order, spared = np.argsort(-costs[:, 1]), unserved + problem.k * demand.mean()
+        ceiling = costs[order[np.searchsorted(np.cumsum(demand[order])[:-1], spared)], 1]
+        costs = np.minimum(costs, ceiling)
+    worth = float((demand * costs[:, 1]).sum())
+    values = np.sort(totals(site, demand * (costs[:, 1] - costs[:, 0]), problem.k))[-problem.k :]
+    return float(worth * (1 - ROUNDING) - values.sum() - ceiling * unserved)
+
+
+def _two_nearest_spots(space: Coordinates, anywhere: bool) -> tuple[Ints, Floats]:
+    """Each client's nearest spot with a site, and (clients, 2) distances to that and the next.
+
+    A center that may stand anywhere is within half of that way from one spot at most.
+    """
+    axes = np.argsort(-np.ptp(space.clients, axis=0))[:AXES]
+    clients, sites = space.clients[:, axes], space.sites[:, axes]
+    spots = clients if anywhere else sites
+    spots = spots[firsts(Coordinates(spots).client_stacks())]
+    tree = cKDTree(spots, balanced_tree=False)
+    spot, distances = np.empty(len(clients), dtype=np.intp), np.empty((len(clients), 2))
+    for part in np.array_split(np.argsort(space.groups(1)), 1 + len(clients) // CHUNK):
+        space.check()
+        distances[part], found = tree.query(clients[part], [1, 2], p=space.q)
+        spot[part] = np.minimum(found[:, 0], len(spots) - 1)
+    distances[:, 1] = distances[:, min(len(spots), 2) - 1]
+    return spot, np.nan_to_num(distances, posinf=0.0) / (2 if anywhere else 1)
+
+
+def _two_nearest(metric: Metric, sites: Ints) -> tuple[Ints, Floats]:
+    site, distances = np.zeros(metric.n_clients, np.intp), np.full((metric.n_clients, 2), np.inf)
+    for clients, columns, block in metric.tiles(sites, lambda _, at: np.full(len(at), np.inf)):
+        if len(columns):
+            found, distances[clients] = smallest(block, 2)
+            site[clients] = columns[found[:, 0]]
+    return site, distances
