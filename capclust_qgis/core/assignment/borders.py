@@ -33,7 +33,7 @@ class Moves(NamedTuple):
     longer: Floats  # how many more links then cross a border
 
     def where(self, kept: Ints | Bools) -> Moves:
-        return Moves(*(cast(Ints, column[kept]) for column in self))
+        return Moves._make(column[kept] for column in self)
 
 
 class Borders:
@@ -130,9 +130,9 @@ class Borders:
         source = labels[client]
         extra = self.costs(client, target) - self.costs(client, source)
         longer = near.degree[client] - np.bincount(tails, None, n)[client] - links
-        longer = np.where((source < k) & (target < k), longer, 0.0)
+        longer = np.where((source < k) & (target < k), longer, 0)
         self.control.spend(len(across) + 20 * len(client))
-        moves = Moves(client, source, target, extra, longer)
+        moves = Moves(client, source, target, extra, longer.astype(float))
         return moves if self.pairs.complete else moves.where(extra < np.inf)
 
     def _open_to_all(self) -> list[tuple[int, Ints]]:

@@ -37,7 +37,7 @@ class _Chains:
         self.borders, self.serving, self.loads = borders, serving, borders.loads()
         borders.barred_until[:] = 0
         moves = borders.moves()
-        moves = moves.where(borders.sizes[moves.client].any(axis=1))
+        moves = moves.where(borders.sizes[moves.client].sum(axis=1) > 0)
         gradient = borders.prices[moves.target] - borders.prices[moves.source]
         value = moves.extra + moves.longer * borders.tension[moves.source]
         value += (gradient * borders.sizes[moves.client]).sum(axis=1)

@@ -81,7 +81,7 @@ def empty_ones_nearer(solution: Solution) -> Ints:
 
     Where short borders count, no border grows for that: it would fray into threads.
     """
-    empty = ~solution.problem.amounts.any(axis=1)
+    empty = solution.problem.amounts.sum(axis=1) == 0
     if not empty.any():
         return solution.labels
     borders = borders_of(solution, Control())

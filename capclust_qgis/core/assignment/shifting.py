@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..base.arrays import Floats, Ints
+from ..base.arrays import Floats
 from .borders import PYTHON, Borders, Moves
 
 PACE = 0.3  # of the prices, as a part of the penalty's slope

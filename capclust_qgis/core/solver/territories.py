@@ -10,6 +10,7 @@ from ..assignment.borders import smoothness
 from ..assignment.flow import optimal_flow
 from ..assignment.joining import in_one_piece
 from ..assignment.whole import whole_solution
+from ..base.arrays import Floats
 from ..local.reshaping import Course, Reshaper
 from ..metrics.coordinates import Coordinates
 from ..metrics.edges import Edges
@@ -106,7 +107,7 @@ def _linked(problem: Problem, rng: np.random.Generator) -> Metric:
     """Each site stands at its nearest client. Lengths vary by chance, so that no ways tie."""
     metric, n = problem.metric, problem.n
     a, b = cast(Neighbours, problem.service.contiguous).pairs.T
-    lengths = np.ones(len(a))
+    lengths: Floats = np.ones(len(a))
     if isinstance(metric, Coordinates) and len(a):
         lengths = metric.measure_pairs(metric.clients[a], metric.clients[b])
         lengths += lengths.mean() / 100 or 1.0
