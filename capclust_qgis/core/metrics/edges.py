@@ -16,6 +16,7 @@ from ..base.arrays import (
     firsts,
     least_in_group,
     pair_keys,
+    ranges,
     stretch_starts,
     totals,
 )
@@ -81,6 +82,19 @@ def with_start(graph: Adjacency, nodes: Ints, offsets: Floats) -> Adjacency:
         np.concatenate((graph.indices, nodes.astype(np.int32))),
         np.concatenate((graph.data, offsets)),
     )
+
+
+def cut_out(graph: Adjacency, nodes: Ints) -> Adjacency:
+    """The graph on `nodes` alone, numbered in their order."""
+    numbers = np.full(graph.shape[0], -1, dtype=np.int32)
+    numbers[nodes] = np.arange(len(nodes))
+    degrees = graph.indptr[nodes + 1] - graph.indptr[nodes]
+    entries = ranges(graph.indptr[nodes], degrees)
+    heads = numbers[graph.indices[entries]]
+    inside = heads >= 0
+    tails = np.repeat(np.arange(len(nodes)), degrees)[inside]
+    degrees = np.bincount(tails, minlength=len(nodes))
+    return from_rows(degrees, heads[inside], graph.data[entries[inside]])
 
 
 def from_nearest(graph: Adjacency, nodes: Ints, limit: float = np.inf) -> Floats:

@@ -73,14 +73,14 @@ class _Reduced:
         core = np.flatnonzero(strong == np.bincount(strong[: len(stops)]).argmax())
         self.to_core = np.isfinite(from_nearest(backwards, core))
         self.from_core = np.isfinite(from_nearest(self.edges.adjacency(), core))
-        self.routes = Searches(backwards, self.rows, self.extent, ROUTE_MEMORY)
+        self.routes = Searches(self.edges.flipped().simple(), self.rows, self.extent, ROUTE_MEMORY)
 
     @cached_property
     def two_way(self) -> Searches:
-        graph, one_way = self.edges.two_way().adjacency(), self.routes.graph
-        if graph.nnz == one_way.nnz and np.allclose(graph.data, one_way.data, 1e-12, 0):
+        edges, one_way = self.edges.two_way().simple(), self.routes.edges.lengths
+        if len(edges.lengths) == len(one_way) and np.allclose(edges.lengths, one_way, 1e-12, 0):
             return self.routes
-        return Searches(graph, self.rows, 2 * self.rows[:, 1:].max(), SPACING_MEMORY)
+        return Searches(edges, self.rows, 2 * self.rows[:, 1:].max(), SPACING_MEMORY)
 
 
 def _set_apart(edges: Edges, strong: Ints, parts: Ints) -> Ints:
@@ -107,9 +107,8 @@ class Graph(Listed):
     def tabulated(self) -> Metric:
         """The same distances as a matrix if that takes little time and memory, or else itself."""
         searches = self._reduced.routes
-        graph = searches.graph
         nodes, labels = np.unique(self.sites.nodes, return_inverse=True)
-        work = len(nodes) * (graph.nnz + graph.shape[0])
+        work = len(nodes) * (len(searches.edges.tails) + searches.edges.n_nodes)
         if self.n_clients * self.n_sites > TABLE_PAIRS or work > TABLE_WORK:
             return self
         costs = np.empty((self.n_clients, self.n_sites))

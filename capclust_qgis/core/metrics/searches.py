@@ -10,14 +10,13 @@ from __future__ import annotations
 from collections.abc import Callable
 
 import numpy as np
-from scipy.sparse.csgraph import dijkstra
 from scipy.spatial.distance import cdist
 
-from ..base.arrays import Floats, Ints, members, ranges, stretch_starts
-from .edges import Adjacency, from_nearest, from_rows, largest
+from ..base.arrays import Floats, Ints, members, stretch_starts
+from .edges import Edges, largest
+from .sweeps import Sweeps
 
-BATCH = 64  # near sources that share one cut-out of the graph
-CALL_EDGES = 1_500_000  # edges that scipy may scan between two checks for a cancel
+BATCH = 128  # near sources that share one sweep
 DETOUR = 1.25  # how much a route is taken to exceed its lower bound, and a new search the last
 MARGIN = 1.1  # the next request is often for a little more, as prices and multipliers creep
 GUIDES, NEAR_GUIDES = 64, 10  # searched stops that bound a block of others, and each one of them
@@ -27,9 +26,10 @@ INDEX_ENTRIES = 1 << 24
 class Searches:
     """Distances from stops to stops. `rows` are the stops' `landmark_rows`."""
 
-    def __init__(self, graph: Adjacency, rows: Floats, extent: float, memory: int) -> None:
-        self.graph, self.rows, self.extent = graph, np.asfortranarray(rows), extent
+    def __init__(self, edges: Edges, rows: Floats, extent: float, memory: int) -> None:
+        self.edges, self.rows, self.extent = edges, np.asfortranarray(rows), extent
         self.n_stops = len(rows)
+        self._sweeps: Sweeps | None = None  # made for the first search
         self.page = max(32, -(-self.n_stops // 1024))
         self.width = -(-self.n_stops // self.page)  # pages that hold every stop
         n_slots = min(self.n_stops, INDEX_ENTRIES // self.width)
@@ -45,7 +45,8 @@ class Searches:
         self._radius = np.full(self.n_stops, -np.inf)  # every stop this near is stored
         self._used = np.zeros(self.n_stops, dtype=np.int64)
         self._clock = 0
-        self._least_radius = max(float(np.median(graph.data)) if graph.nnz else 0.0, 1e-6 * extent)
+        usual = float(np.median(edges.lengths)) if len(edges.lengths) else 0.0
+        self._least_radius = max(usual, 1e-6 * extent)
 
     def distances(
         self, sources: Ints, targets: Ints, limit: float | Floats, check: Callable[[], None]
@@ -75,13 +76,13 @@ class Searches:
         unsure = (found <= limits) & (found >= self._radius[sources, None])
         rows = np.flatnonzero(unsure.any(axis=1))
         if len(rows):
-            columns = np.flatnonzero(unsure.any(axis=0))
-            sources, targets, at = sources[rows], targets[columns], np.ix_(rows, columns)
+            sources = sources[rows]
             bounds = cdist(self.rows[sources], self.rows[targets], "chebyshev")
             bounds[self.rows[sources, :1] != self.rows[targets, 0]] = np.inf
-            if (unsure[at] & (bounds <= limits[at])).any():
-                self._raise_by_guides(sources, targets, bounds)
-            found[at] = np.maximum(found[at], bounds - 1e-9 * self.extent)
+            near = np.flatnonzero((unsure[rows] & (bounds <= limits[rows])).any(axis=0))
+            if len(near):
+                bounds[:, near] = self._by_guides(sources, targets[near], bounds[:, near])
+            found[rows] = np.maximum(found[rows], bounds - 1e-9 * self.extent)
         return found
 
     def _stored(self, sources: Ints, targets: Ints) -> Floats:
@@ -89,23 +90,23 @@ class Searches:
         radius = np.maximum(self._radius[sources, None], 0.0)
         return np.minimum(self._read(sources[:, None], targets), radius)
 
-    def _raise_by_guides(self, sources: Ints, targets: Ints, bounds: Floats) -> None:
-        """From a searched stop, a target is no further than by way of the source."""
+    def _by_guides(self, sources: Ints, targets: Ints, bounds: Floats) -> Floats:
+        """Raises `bounds`: from a searched stop, no target is further than by way of the source."""
         guides = np.flatnonzero(self._slot)
         if len(guides) > GUIDES:
             spread = self.rows[sources[:: 1 + len(sources) // 4]]
             away = cdist(spread, self.rows[guides], "chebyshev").min(axis=0)
-            guides = guides[
-                np.argpartition(away - self._radius[guides].clip(max=self.extent) / 4, GUIDES)[
-                    :GUIDES
-                ]
-            ]
+            away -= self._radius[guides].clip(max=self.extent) / 4
+            guides = guides[np.argpartition(away, GUIDES)[:GUIDES]]
         onward, ways = self._stored(guides, targets), self._read(guides, sources[:, None])
-        for nearest in np.argsort(ways, axis=1)[:, :NEAR_GUIDES].T:
-            way = ways[np.arange(len(sources)), nearest]
-            reached = np.flatnonzero(way < np.inf)
-            through = onward[nearest[reached]] - way[reached, None]
-            bounds[reached] = np.maximum(bounds[reached], through)
+        nearest = np.argsort(ways, axis=1)[:, :NEAR_GUIDES]
+        bounds = np.ascontiguousarray(bounds)
+        with np.errstate(invalid="ignore"):  # a guide that reaches neither says nothing
+            for guide, way in zip(nearest.T, np.take_along_axis(ways, nearest, axis=1).T):
+                through = onward.take(guide, axis=0)
+                through -= way[:, None]
+                np.fmax(bounds, through, out=bounds)
+        return bounds
 
     def prepare(self, sources: Ints, radii: Floats, check: Callable[[], None]) -> int:
         """Search each source at least to its radius, and count the searches that this takes.
@@ -118,13 +119,13 @@ class Searches:
         radii = largest(labels, radii[short], len(sources))
         radii = np.maximum(np.maximum(radii, DETOUR * self._radius[sources]), self._least_radius)
         radii[radii >= self.extent] = np.inf
-        # A batch shares one radius, so it takes sources whose radii are alike.
-        sizes = np.floor(np.log(radii) / np.log(DETOUR))
+        # A batch goes as far as its widest search, so it takes sources whose radii are alike.
+        sizes = np.floor(np.log2(radii))
         order = np.lexsort((sources, sizes))
         for alike in np.split(order, stretch_starts(sizes[order])[1:]):
             for start in range(0, len(alike), BATCH):
                 batch = alike[start : start + BATCH]
-                self._search(sources[batch], MARGIN * float(radii[batch].max()), check)
+                self._search(sources[batch], MARGIN * radii[batch], check)
         return len(sources)
 
     def _touch(self, sources: Ints) -> None:
@@ -155,35 +156,26 @@ class Searches:
             pairs = pairs[np.isinf(found[pairs]) & (self._radius[sources[pairs]] < limits[pairs])]
         return found
 
-    def _search(self, sources: Ints, radius: float, check: Callable[[], None]) -> None:
+    def _search(self, sources: Ints, radii: Floats, check: Callable[[], None]) -> None:
         check()
-        graph, nodes = self.graph, np.arange(self.graph.shape[0])
-        if len(sources) > 3 and radius < np.inf:
-            # scipy resets every node for each source, which can cost more than the search.
-            nodes = np.flatnonzero(np.isfinite(from_nearest(graph, sources, radius)))
-            graph = _cut_out(graph, nodes)
-        stops = nodes[: np.searchsorted(nodes, self.n_stops)]
-        columns, labels = np.unique(stops // self.page, return_inverse=True)
-        offsets = labels * self.page + stops % self.page
-        step = max(1, CALL_EDGES // (graph.nnz + len(nodes)))
-        for start in range(0, len(sources), step):
-            check()
-            some = sources[start : start + step]
-            found = dijkstra(graph, indices=np.searchsorted(nodes, some), limit=radius)
-            pages = np.full((len(some), len(columns) * self.page), np.inf)
-            pages[:, offsets] = found[:, : len(stops)]
-            self._store(some, radius, columns, pages.reshape(len(some), len(columns), self.page))
+        self._sweeps = self._sweeps or Sweeps(self.edges, self.n_stops, check)
+        for some, stops, found in self._sweeps.search(sources, float(radii.max()), check):
+            columns, labels = np.unique(stops // self.page, return_inverse=True)
+            found[found > radii[some]] = np.inf
+            pages = np.full((len(columns), self.page, found.shape[1]), np.inf)
+            pages[labels, stops % self.page] = found
+            self._store(sources[some], radii[some], columns, pages)
 
-    def _store(self, sources: Ints, radius: float, columns: Ints, pages: Floats) -> None:
+    def _store(self, sources: Ints, radii: Floats, columns: Ints, pages: Floats) -> None:
         self._forget(sources[self._slot[sources] > 0])
-        rows, reached = np.nonzero(np.isfinite(pages).any(axis=2))
+        reached, rows = np.nonzero(pages.min(axis=1) < np.inf)
         while self._free_pages.count < len(rows) or self._free_slots.count < len(sources):
             idle = np.flatnonzero((self._slot > 0) & (self._used < self._clock))
             self._forget(idle[np.argsort(self._used[idle], kind="stable")[: 1 + len(idle) // 8]])
         slots, numbers = self._free_slots.take(len(sources)), self._free_pages.take(len(rows))
-        self._pages[numbers] = pages[rows, reached]
+        self._pages[numbers] = pages[reached, :, rows]
         self._index[slots[rows], columns[reached]] = numbers
-        self._slot[sources], self._radius[sources] = slots, radius
+        self._slot[sources], self._radius[sources] = slots, radii
 
     def _forget(self, sources: Ints) -> None:
         slots = self._slot[sources]
@@ -208,16 +200,3 @@ class _Stock:
     def give(self, numbers: Ints) -> None:
         self._numbers[self.count : self.count + len(numbers)] = numbers
         self.count += len(numbers)
-
-
-def _cut_out(graph: Adjacency, nodes: Ints) -> Adjacency:
-    """The graph on `nodes` alone, numbered in their order."""
-    numbers = np.full(graph.shape[0], -1, dtype=np.int32)
-    numbers[nodes] = np.arange(len(nodes))
-    degrees = graph.indptr[nodes + 1] - graph.indptr[nodes]
-    entries = ranges(graph.indptr[nodes], degrees)
-    heads = numbers[graph.indices[entries]]
-    inside = heads >= 0
-    tails = np.repeat(np.arange(len(nodes)), degrees)[inside]
-    degrees = np.bincount(tails, minlength=len(nodes))
-    return from_rows(degrees, heads[inside], graph.data[entries[inside]])

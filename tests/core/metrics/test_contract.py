@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from scipy.spatial.distance import cdist
 
-from capclust_qgis.core.metrics import coordinates, graph, table
+from capclust_qgis.core.metrics import contraction, coordinates, graph, table
 from capclust_qgis.core.metrics.coordinates import Coordinates
 from capclust_qgis.core.metrics.edges import Edges
 from capclust_qgis.core.metrics.graph import Ends, attach
@@ -134,6 +134,7 @@ def case(request, own, rng, monkeypatch):
     monkeypatch.setattr(table, "LINKS", 2000)
     monkeypatch.setattr(table, "DENSE_PAIRS", 0)
     monkeypatch.setattr(graph, "NEIGHBOURHOOD", 10)
+    monkeypatch.setattr(contraction, "CORE", 4)
     if "little memory" in request.param:
         monkeypatch.setattr(graph, "ROUTE_MEMORY", 8000)
         monkeypatch.setattr(graph, "SPACING_MEMORY", 1)
