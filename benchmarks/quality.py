@@ -51,6 +51,24 @@ def published(data: Path) -> None:
     )
 
 
+def p_medians(data: Path) -> None:
+    """No capacity, and ε 0.01. The published costs round each distance down, and so do ours."""
+    header("Instance", "k", "Best known", "Above it", "Proven gap", "Seconds", "Published seconds")
+    with open(data / "pmedian" / "instances.csv", newline="") as file:
+        instances = list(csv.DictReader(file))
+    excess = []
+    for instance in instances:
+        name, k, best = instance["name"], int(instance["k"]), int(instance["best_known"])
+        points = np.loadtxt(data / "pmedian" / f"{name}.csv", delimiter=",", skiprows=1)[:, 1:]
+        result, seconds = timed(solve, points, k, len(points), 0.01)
+        score(points, result.centers, result.labels, k, len(points))
+        cost = np.floor(np.linalg.norm(points - result.centers[result.labels], axis=1)).sum()
+        excess.append(cost / best - 1)
+        times = (f"{seconds:.0f}", f"{int(instance['seconds']):,}")
+        row(name, f"{k:,}", f"{best:,}", percent(excess[-1]), percent(result.gap), *times)
+    row("Mean", "", "", percent(float(np.mean(excess))), "", "", "")
+
+
 def districts(data: Path) -> None:
     """Denver's census blocks as 11 districts of equal population."""
     points, people = columns(data / "census" / "denver_blocks.csv")
@@ -73,6 +91,7 @@ if __name__ == "__main__":
             "tight": lambda data: _reference(data, (0.005,), [c for c in REFERENCE if c[1] == 20]),
             "matrices": lambda data: _reference(data, (0.05,), REFERENCE[:5], matrix=True),
             "published": published,
+            "p-medians": p_medians,
             "districts": districts,
         },
     )
