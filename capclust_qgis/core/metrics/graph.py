@@ -135,11 +135,8 @@ class Graph(Listed):
 
     def search(self, sites: Ints, radii: Floats) -> int:
         """Searches each site at least to its radius, and returns how many searches that took."""
-        searches, nodes, radii = (
-            self._reduced.routes,
-            self.sites.nodes[sites],
-            radii - self.sites.walks[sites],
-        )
+        searches, nodes = self._reduced.routes, self.sites.nodes[sites]
+        radii = radii - self.sites.walks[sites]
         parts = (slice(at, at + searches.room) for at in range(0, len(sites), searches.room))
         return sum(searches.prepare(nodes[part], radii[part], self.check) for part in parts)
 
@@ -219,6 +216,10 @@ class Graph(Listed):
 
     def extent(self) -> float:
         return float(self._reduced.extent + self.clients.walks.max() + self.sites.walks.max())
+
+    def seclusion(self) -> Floats:
+        """A long walk or a dead end adds to the way from every landmark."""
+        return self.sites.walks + self._reduced.rows[self.sites.nodes, 1:].mean(axis=1)
 
     def client_stacks(self) -> Ints:
         return Coordinates(self.clients.spots[:, None] * 1.0).client_stacks()

@@ -81,6 +81,10 @@ class Metric(ABC):
         """As `parts`, but what is known to be left by no way is set apart, even if one leads in."""
         return self.parts()
 
+    def seclusion(self) -> Floats:
+        """(sites,) a guess. Of two near sites, trips to the more secluded are that much longer."""
+        return np.zeros(self.n_sites)
+
     def client_stacks(self) -> Ints:
         """(clients,) labels from 0, none skipped. Clients that share one have equal distances."""
         return np.arange(self.n_clients)

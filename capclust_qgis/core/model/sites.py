@@ -44,9 +44,10 @@ def site_pool(problem: Problem, rng: np.random.Generator) -> Sites:
     pool, anchors = problem.usable, problem.metric.anchors()
     most = max(LAZY_POOL, LAZY_SHARE * problem.k)
     if problem.metric.lazy and len(pool) > most:
-        # Spread evenly over the clients' groups, the largest sites first within each.
+        # Spread evenly over the clients' groups, the largest and least secluded first.
         groups = groups_in_parts(problem.metric, max(1, problem.n // most))[anchors[pool]]
-        order = np.lexsort((rng.random(len(pool)), -problem.loads.high[pool], groups))
+        seclusion = problem.metric.seclusion()[pool]
+        order = np.lexsort((rng.random(len(pool)), seclusion, -problem.loads.high[pool], groups))
         rank, parts = rank_in_group(groups[order]), Parts.to_start(problem)
         spread = pool[order[np.argsort(rank, kind="stable")[: max(most, int((rank == 0).sum()))]]]
         pool = np.union1d(spread, parts.chosen(rng.permutation(pool), parts.demand))

@@ -61,8 +61,8 @@ def _within(lists: Lists, worth: Floats, bottom: Floats, top: Floats) -> Filled:
     count, size = len(lists.sites), lists.size
     gain = worth.take(lists.client)
     gain -= lists.cost
-    sure = gain > np.repeat(top, lists.counts)
-    band = np.flatnonzero((gain > np.repeat(bottom, lists.counts)) ^ sure)
+    sure = gain > top.take(lists.owner)
+    band = np.flatnonzero((gain > bottom.take(lists.owner)) ^ sure)
     taken = sure.astype(float)
     sized = taken if size is None else taken * size
     load = np.add.reduceat(sized, lists.starts)

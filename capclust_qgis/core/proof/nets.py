@@ -15,7 +15,7 @@ from ..metrics.graph import Graph
 from ..metrics.metric import Tile
 from .vicinity import Near, near_tiles
 
-SEARCH = 60_000  # the work of a search, as array entries
+SEARCH = 40_000  # the work of a search, as array entries
 
 
 def net_tiles(graph: Graph, sites: Ints, rank: Ints, price: Floats, near: Near) -> Iterator[Tile]:
@@ -25,7 +25,7 @@ def net_tiles(graph: Graph, sites: Ints, rank: Ints, price: Floats, near: Near) 
 
 
 def search_from(graph: Graph, sites: Ints, rank: Ints, price: Floats, near: Near) -> int:
-    """Searches until `net_tiles` has the true distance of each pair that gains. Returns the work."""
+    """Searches until `net_tiles` is true for each pair that gains, and returns the work."""
     radii = np.full(len(sites), -np.inf)
     for (_, columns, distances), reach in _with_reach(graph, sites, rank, price, near):
         needed = np.where(distances <= reach, reach, -np.inf).max(axis=0)

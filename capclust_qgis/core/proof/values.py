@@ -194,6 +194,7 @@ class Values:
         """Values the sites that are not watched, starting from the prices of those that are."""
         relaxation, k = self.relaxation, self.relaxation.problem.k
         others = np.setdiff1d(self.sites, self.watched, assume_unique=True)
+        started = relaxation.control.elapsed
         self.price[others] = self.price[self.stand_in[others]]
         if self.crowded:
             level, slack = np.sort(self.value[self.watched])[-k], CELL_ERROR * self.cluster_cost
@@ -204,12 +205,15 @@ class Values:
         elif len(others):
             self._survey(others)
         if relaxation.problem.metric.lazy and not roughly:
-            self._refine_net(others)
+            self._refine_net(others, (relaxation.control.elapsed - started) / 2)
 
-    def _refine_net(self, guessed: Ints) -> None:
-        """Searches from the sites that seem to beat the best, in waves that each thin the rest."""
+    def _refine_net(self, guessed: Ints, seconds: float) -> None:
+        """Searches from the sites that seem to beat the best, in waves that each thin the rest.
+
+        The first is expected to take `seconds`. A wave that the time limit cuts loses the proof.
+        """
         relaxation, k, known = self.relaxation, self.relaxation.problem.k, self.watched
-        slack, seconds = max(self.slack, NET_ERROR * self.cluster_cost), 0.0
+        slack = max(self.slack, NET_ERROR * self.cluster_cost)
         while relaxation.control.remaining > 2 * seconds:
             started, values = relaxation.control.elapsed, self.quotas.net(known, self.value[known])
             level = values[relaxation.chosen(known, values)[-1:]].max(initial=0.0) + slack
