@@ -62,7 +62,10 @@ class Blur:
         return paid - totals(self.bands.block, held, self.blocks)
 
     def settle(self, blur: float, steps: int, tolerance: float) -> bool:
-        """Returns whether every load got within `tolerance` of where its price wants it."""
+        """Returns whether every load got within `tolerance` of where its price wants it.
+
+        It is done too once the prices prove that the bands cannot be kept.
+        """
         self._heat = blur * self.rows.scale
         self._corner = EDGE * blur * self.bands.scale / np.maximum(self.half, 0.02)
         self.value, self.shares = self._evaluated(self.prices)
@@ -70,6 +73,7 @@ class Blur:
             size = np.hypot(self.prices, self._corner)
             wrong = self._loads() - self.middle - self.half * self.prices / size
             wrong[(np.abs(self.prices) >= self.bands.limit) & (wrong * self.prices > 0)] = 0.0
+            wrong[:, (self.value > self.bands.limit / 2)[self.bands.block]] = 0.0
             if np.abs(wrong).max() <= tolerance:
                 return True
             if step < steps:
@@ -124,7 +128,8 @@ class Blur:
         row, option = np.nonzero(shared.T)
         share, center = self.shares[option, row], rows.center[option, row]
         share /= totals(row, share, len(self._heat))[row]  # so that the matrix stays definite
-        row, share, center = (part[center < count] for part in (row, share, center))
+        served = center < count
+        row, share, center = row[served], share[served], center[served]
         self.control.spend(40 * len(row) + 100 * count)
         pull = rows.amounts[:, row] / np.sqrt(self._heat[row])
         ends = np.searchsorted(row, np.arange(len(self._heat) + 1))

@@ -38,12 +38,17 @@ class Mender:
             values += price[options.center] * (amount / problem.bulk)[:, None]
         at_home = options.center == flow.labels[:, None]
         slack = np.where(at_home, np.inf, values).min(axis=1) - values.min(axis=1, initial=1e300)
-        movable = problem.amounts.any(axis=1)
+        # With two amounts, a border needs clients that are rich in the one, and in the other.
+        parts = problem.amounts * problem.exchange
+        kind, size = parts.argmax(axis=1), parts.max(axis=1)
+        movable = size > 0
         movable[own] = False
         rows = np.flatnonzero(movable)
         if len(rows) > 200 * self.k:
-            rows = rows[np.lexsort((slack[rows], flow.labels[rows]))]
-            rows = rows[rank_in_group(flow.labels[rows]) < 200]
+            slack, group = slack[rows] * (problem.bulk[rows] / size[rows]), 2 * flow.labels + kind
+            rows = rows[np.lexsort((slack, group[rows]))]
+            rows = rows[rank_in_group(group[rows]) < 200 // len(self.prices)]
+        self.kind = kind[rows]
         self.rows, self.bulk, self.amounts = rows, problem.bulk[rows], problem.amounts[rows].T
         self.center, self.cost = options.center[rows], options.cost[rows] * self.bulk[:, None]
         if not problem.service.partial and not flow.unserved:
@@ -122,8 +127,9 @@ class Mender:
         border, first = np.unique(border, return_inverse=True)
         side = 2 * first + (source > target)
         dearer = (sizes * (self.prices[:, target] - self.prices[:, source])).sum(axis=0)
-        order = np.lexsort((extra + dearer, side))
-        rank = rank_in_group(side[order]) + 1
+        kind = self.kind[near[row]]
+        order = np.lexsort((extra + dearer, 2 * side + kind))
+        rank = rank_in_group((2 * side + kind)[order]) * len(sizes) + kind[order] + 1
         top = min(TOP if len(border) > 200 else 3 * TOP, int(rank.max(initial=0)))
         order, at = order[rank <= top], (side[order[rank <= top]], rank[rank <= top])
         who = np.full((2 * len(border), top + 1), -1)

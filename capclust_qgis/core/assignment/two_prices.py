@@ -6,6 +6,7 @@ pays least. The loads are then right but for the clients on the borders.
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -13,6 +14,7 @@ import numpy as np
 
 from ..base.arrays import Centers, Floats, Ints, smallest, totals
 from ..base.control import Control
+from ..metrics.metric import Tile
 from ..model.kinds import merge_kinds
 from ..model.problem import Problem
 from ..model.solution import Rank, Solution
@@ -20,7 +22,9 @@ from .blur import Bands, Blur, Rows, cluster_scales
 
 BLURS = 0.3, 0.1, 0.03, 0.01  # a warm start leaves out the first, and merged clients the last
 OPTIONS = 7  # for each client, besides going unserved
-EVERY_CENTER = 60_000  # up to this many pairs, all are options
+FAINT = 0.02  # a client weighs at least this part of what its amounts suggest
+GOLDEN = (5**0.5 - 1) / 2
+EVERY_CENTER = 150_000  # up to this many pairs, all are options
 PLACES = 100  # for each center: with many more clients, merged ones find the prices first
 STEPS, LISTINGS = 5, 10  # between two listings of the options; listings at one blur, at most
 
@@ -58,8 +62,36 @@ def mean_loads(problem: Problem) -> Floats:
 def sizes(problem: Problem) -> Floats:
     """(clients,) each one's part of a mean cluster, by its amounts and its weight together."""
     weight = problem.weight * problem.k / (problem.weight.sum() or 1.0)
-    parts = (problem.amounts.T / mean_loads(problem)).sum(axis=0) + weight
-    return np.maximum(parts / 3, 1e-6 * problem.k / problem.n)
+    mix = (problem.amounts.T / mean_loads(problem)).mean(axis=0)
+    parts = np.sqrt(np.maximum(weight, FAINT * mix) * np.maximum(mix, weight / 2))
+    return np.maximum(parts, 1e-6 * problem.k / problem.n)
+
+
+def _faintly(problem: Problem) -> Problem:
+    """Clients that cost next to nothing would go anywhere. A little weight keeps them near."""
+    mix = (problem.amounts.T / mean_loads(problem)).mean(axis=0)
+    least = FAINT * mix * (problem.weight.sum() or 1.0) / problem.k / problem.bulk
+    return problem.with_pairs(rate=np.maximum(problem.pairs.rate, least))
+
+
+def priced_tiles(problem: Problem, sites: Centers, prices: Floats, worth: Floats) -> Iterator[Tile]:
+    """Whole clients' costs, with each pair whose cost and (2, sites) prices are below `worth`."""
+    weight = np.maximum(problem.weight, 1e-100)
+    amounts, worth = problem.amounts.T / mean_loads(problem) / weight, worth / weight
+
+    def reach(clients: Ints, columns: Ints) -> Floats:
+        # Within a box of amounts for each unit of weight, a site is cheapest at a corner.
+        ours, here = amounts[:, clients], prices[:, columns]
+        usual = here.sum(axis=1, keepdims=True) / max(1, len(columns))
+        left = (worth[clients] - (ours * usual).sum(axis=0)).max()
+        ends = ours.min(axis=1, keepdims=True), ours.max(axis=1, keepdims=True)
+        left = left - np.minimum(*(end * (here - usual) for end in ends)).sum(axis=0)
+        far = np.maximum(left, 0.0) ** (1 / problem.pairs.power) * (1 + 1e-6)
+        return np.minimum(far, problem.pairs.max_distance)
+
+    for clients, columns, costs in problem.pairs.tiles(sites, reach):
+        costs *= problem.bulk[clients, None]
+        yield Tile(clients, columns, costs)
 
 
 def two_price_flow(
@@ -72,22 +104,25 @@ def two_price_flow(
     if problem.n > 4 * PLACES * k and problem.service.whole:
         merged = merge_kinds(problem, PLACES).problem
         start, blurs = two_price_flow(merged, centers, control, start).all_prices, BLURS[-2:]
-    lists = _Lists(problem, centers, control)
+    lists = Listing(_faintly(problem) if problem.service.whole else problem, centers, control)
     found = np.zeros((2, k)) if start is None else start.T * unit
     blur = Blur(lists.at(found), lists.bands, found, control)
     for width in blurs:
-        tolerance = max(0.1 * width**1.3, 0.02 * k / problem.n)
+        tolerance = max(0.1 * width**1.3, 0.02 * k / problem.n, 2e-4)
         for _ in range(LISTINGS):
             if _settled(blur, lists, width, tolerance):
                 break
     ranked = smallest(blur.paid(blur.prices).T, min(len(blur.rows.center), OPTIONS))[0]
     options = np.take_along_axis(blur.rows.center.T, ranked, axis=1)
     first, second = blur.prices / unit
-    pieces = np.arange(problem.n), options[:, 0].copy(), problem.demand, options
+    # Borders are drawn by lot, evenly spread, so that the loads stay right where many clients tie.
+    every, drawn = np.arange(problem.n), np.cumsum(blur.shares, axis=0)
+    drawn = (drawn < ((every + 1) * GOLDEN % 1 * 0.98 + 0.01) * drawn[-1]).sum(axis=0)
+    pieces = every, blur.rows.center[drawn, every], problem.demand, options
     return Priced(problem, centers, first, *pieces, second, max(float(blur.bounds()[0]), 0.0))
 
 
-def _settled(blur: Blur, lists: _Lists, width: float, tolerance: float) -> bool:
+def _settled(blur: Blur, lists: Listing, width: float, tolerance: float) -> bool:
     """Steps on the present options, and then new options. Steps that these belie are taken back."""
     if lists.complete:
         return blur.settle(width, STEPS, tolerance)
@@ -98,16 +133,16 @@ def _settled(blur: Blur, lists: _Lists, width: float, tolerance: float) -> bool:
         return True
     blur.rows = lists.at(blur.prices, blur)
     for _ in range(4):
-        settled = blur.settle(width, 0, 2 * tolerance)
+        settled = blur.settle(width, 0, 3 * tolerance + 0.1 * width)
         if settled or blur.value[0] >= value:
             return settled
         blur.prices, blur.radius = prices + (blur.prices - prices) / 3, np.minimum(radius / 2, 1.0)
         blur.rows = lists.at(blur.prices, blur)
     blur.prices, blur.rows = prices, rows
-    return False
+    return blur.settle(width, 0, tolerance)
 
 
-class _Lists:
+class Listing:
     """Finds each client's best options at given prices."""
 
     def __init__(self, problem: Problem, centers: Centers, control: Control) -> None:
@@ -146,22 +181,9 @@ class _Lists:
         """(options, clients) centers and costs, with all at which a client pays up to `worth`."""
         problem, k = self.problem, len(self.centers)
         center, cost = np.full((problem.n, self.width), k), np.full((problem.n, self.width), np.inf)
-        weight = np.maximum(problem.weight, 1e-100)
-
-        def reach(clients: Ints, columns: Ints) -> Floats:
-            # Within a box of amounts for each unit of weight, a center is cheapest at a corner.
-            amounts, here = self.amounts[:, clients] / weight[clients], prices[:, columns]
-            usual = np.median(here, axis=1, keepdims=True) if len(columns) else 0.0
-            left = (worth[clients] / weight[clients] - (amounts * usual).sum(axis=0)).max()
-            ends = amounts.min(axis=1, keepdims=True), amounts.max(axis=1, keepdims=True)
-            left = left - np.minimum(*(end * (here - usual) for end in ends)).sum(axis=0)
-            far = np.maximum(left, 0.0) ** (1 / problem.pairs.power) * (1 + 1e-6)
-            return np.minimum(far, problem.pairs.max_distance)
-
-        for clients, columns, costs in problem.pairs.tiles(self.centers, reach):
+        for clients, columns, costs in priced_tiles(problem, self.centers, prices, worth):
             self.control.spend(2 * costs.size)
             count = min(self.width, len(columns))
-            costs *= problem.bulk[clients, None]
             best, paid = smallest(costs + self.amounts[:, clients].T @ prices[:, columns], count)
             center[clients, :count] = np.where(paid < np.inf, columns.take(best), k)
             found = np.take_along_axis(costs, best, axis=1)

@@ -44,7 +44,7 @@ class Trials:
         self.slots = max(len(patch.centers) for patch in patches) + 1
         shape = (len(self.patch), self.slots)
         self.open, self.fixed = np.zeros(shape, dtype=bool), np.zeros(shape, dtype=bool)
-        self.prices = np.zeros(shape)
+        self.prices: Floats = np.zeros(shape)
         self.barred = 4 * problem.penalty  # a finite stand-in for "may not"
         self.centers = self._prepare()
         for index, patch in enumerate(patches):

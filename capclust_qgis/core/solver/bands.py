@@ -87,7 +87,8 @@ def wider_bands(problem: Problem, imbalance: float, lost: Bools) -> Ladder:
     balanced = [on for on in enumerate(problem.amount_loads) if not on[0] or _is_balanced(on[1])]
     asked = within(problem, imbalance, served).amount_loads
     seen = {tuple((asked[at].low, *[asked[at].high.max()] * 2) for at, _ in balanced)}
-    widths, width = [], float(imbalance)
+    widths: list[float] = []
+    width = float(imbalance)
     while not widths or widths[-1] < k:  # at k - 1, one center may take everything
         bands = tuple(limits(column, loads, width) for column, loads in balanced)
         fits = all(k * low <= total <= k * most for (low, _, most), total in zip(bands, served))

@@ -41,6 +41,8 @@ def most_served(
             f"Fewer than {problem.k:,} sites could keep their load within {percent(imbalance)} of "
             "the mean, since each must serve its own client and the minimum load."
         )
+    if highs.available() and is_tiny(problem) and (problem.grain == problem.demand).all():
+        return _exactly(problem, widest, attempt)
     search = attempt(_floating(widest))
     if make_valid(search, problem.total - served[0], thorough=False):
         return search
@@ -63,8 +65,6 @@ def most_served(
     if best.valid and control.cancelled:
         search.improver.best = best
         return search
-    if highs.available() and is_tiny(problem) and (problem.grain == problem.demand).all():
-        return _exactly(problem, widest, best, attempt)
     search = attempt(best.problem)
     search.improver.offer(best)
     search.lower_step_may_fit = True
@@ -74,21 +74,18 @@ def most_served(
 def _can_open(problem: Problem) -> bool:
     high, required = problem.loads.high, problem.openings.required
     fits = len(problem.usable) > 0 and (high[required] >= problem.least_load[required]).all()
-    return fits and problem.placement.most_centers(problem) >= problem.k
+    return bool(fits) and problem.placement.most_centers(problem) >= problem.k
 
 
 def _floating(problem: Problem) -> Problem:
     return rebanded(problem, lambda _, loads: replace(loads, floating=True))
 
 
-def _exactly(
-    problem: Problem, banded: Problem, start: Solution, attempt: Callable[[Problem], Search]
-) -> Search:
+def _exactly(problem: Problem, banded: Problem, attempt: Callable[[Problem], Search]) -> Search:
     """The exact finish knows the rule itself, so its band holds the loads of every solution."""
     least = [loads.low for loads in problem.amount_loads]
     wide = rebanded(_floating(banded), lambda column, loads: replace(loads, low=least[column]))
     search = attempt(replace(wide, service=wide.service._replace(whole=True)))
-    search.improver.offer(replace(start, problem=search.problem))
     make_valid(search, 0.0)
     return search
 
@@ -110,7 +107,9 @@ def _trimmed(solution: Solution, problem: Problem, control: Control) -> Solution
 
         if not _can_open(lower := rebanded(solution.problem, lowered)):
             break
-        solution = best_assignment(lower, solution.centers, control)
+        before, solution = solution, best_assignment(lower, solution.centers, control)
+        if np.array_equal(before.amount_loads, solution.amount_loads):
+            break
     return solution
 
 

@@ -26,8 +26,8 @@ def check_second(problem: Problem, k: int | None) -> None:
         return
     high, total, unit = second.loads.high.max(), second.demand.sum(), second.unit
     large = np.flatnonzero(second.demand > high)
-    stuck = np.intersect1d(large, problem.openings.required) if problem.service.own_client else []
-    helpless = len(stuck) or len(problem.usable) == 0
+    stuck = problem.service.own_client and problem.is_required[large].any()
+    helpless = stuck or len(problem.usable) == 0
     if len(large) and (helpless or not problem.service.partial):
         raise InfeasibleError(
             f"{len(large):,} of {problem.n:,} clients have a second demand above the second "

@@ -1,0 +1,208 @@
+"""An imbalance and a second amount: known answers, and enumeration on tiny inputs."""
+
+import itertools
+
+import numpy as np
+import pytest
+from builders import draw, line
+from oracles import checked_cost
+
+from capclust_qgis.core import InfeasibleError, InputError, NoFitError, assign, solve
+from capclust_qgis.core.proof import highs
+from capclust_qgis.core.surface import Wish
+
+needs_highs = pytest.mark.skipif(not highs.available(), reason="the exact finish needs milp")
+
+
+def scatter(n, seed=0):
+    return np.random.default_rng(seed).random((n, 2)) ** 2
+
+
+def balanced_draw(seed, largest=7):
+    """A mix of the other options, with an imbalance, a second amount or both."""
+    points, distance, k, capacity, options, _ = draw(seed, largest)
+    rng, n = np.random.default_rng([seed, 1]), len(distance)
+    options.pop("split_demand", None)
+    kind = rng.integers(5)
+    if kind in (1, 2, 3):
+        options["second_demand"] = rng.integers(rng.integers(0, 2), 6, n) / rng.choice([1, 4])
+    if kind in (2, 3, 4):
+        total = options.get("second_demand", np.ones(n)).sum()
+        options["second_capacity"] = max(1.0, np.ceil(total / k * rng.uniform(0.9, 1.4)))
+    if kind in (0, 1, 2):
+        capacity, options["imbalance"] = None, rng.choice([0, 0.1, 0.25, 0.5, 1.2])
+    listed = "candidates" in options or options["metric"] == "precomputed"
+    return points, distance, k, capacity, options, not listed and (kind > 0 or "demand" in options)
+
+
+def keeps_limits(first, second, high, options):
+    """(plans,) from (plans, centers) loads of both amounts."""
+    fits = (first <= high + 1e-9) & (first >= options.get("min_load", 0) - 1e-9)
+    fits &= second <= options.get("second_capacity", np.inf) + 1e-9
+    if "imbalance" in options:
+        both = "second_demand" in options and "second_capacity" not in options
+        for loads in (first, second)[: 1 + both]:
+            mean = loads.mean(axis=1, keepdims=True)
+            fits &= np.abs(loads - mean) <= options["imbalance"] * mean + 1e-9
+    return fits.all(axis=1)
+
+
+def enumerated(distance, k, capacity, options, own):
+    """(unserved demand, unserved clients without demand, cost) of the best plan, or None."""
+    n, m = distance.shape
+    demand, second = options.get("demand", np.ones(n)), options.get("second_demand", np.ones(n))
+    weight = demand if options.get("weight_by_demand", True) else np.ones(n)
+    allowed = np.isfinite(distance) & (distance <= options.get("max_distance", np.inf))
+    cost = weight[:, None] * np.where(allowed, distance, 0) ** options.get("power", 1)
+    cost = np.column_stack((np.where(allowed, cost, np.inf), np.zeros(n)))
+    high, plans = np.broadcast_to(np.inf if capacity is None else capacity, m), []
+    for count in [k] if "imbalance" in options else range(1, k + 1):
+        slots = count + bool(options.get("allow_unassigned"))
+        labels = np.array(list(itertools.product(range(slots), repeat=n)))
+        member = labels[:, :, None] == np.arange(count)
+        loads = [np.einsum("pic,i->pc", member, amount) for amount in (demand, second)]
+        left = labels == count
+        for sites in map(list, itertools.combinations(range(m), count)):
+            if set(options.get("required", [])) <= set(sites):
+                paid = cost[np.arange(n), np.append(sites, m)[labels]].sum(axis=1)
+                fits = keeps_limits(*loads, high[sites], options) & (paid < np.inf)
+                if own:
+                    fits &= (labels[:, sites] == np.arange(count)).all(axis=1)
+                ranks = (left @ demand)[fits], left[fits][:, demand == 0].sum(axis=1), paid[fits]
+                plans += [tuple(part[at] for part in ranks) for at in np.lexsort(ranks[::-1])[:1]]
+    return min(plans, default=None)
+
+
+def check(result, distance, k, capacity, options, own):
+    """Checks every rule on a result, and returns its rank as `enumerated` gives it."""
+    high = np.inf if capacity is None else capacity
+    cost = checked_cost(result, distance, k, high, options)
+    n, count, served = len(distance), len(result.loads), result.labels >= 0
+    demand, second = options.get("demand", np.ones(n)), options.get("second_demand", np.ones(n))
+    seconds = np.bincount(result.labels[served], second[served], count)
+    assert count == k or "imbalance" not in options
+    assert count == 0 or keeps_limits(result.loads[None], seconds[None], np.inf, options)[0]
+    assert not own or (result.labels[result.center_indices] == np.arange(count)).all()
+    return demand[~served].sum(), (demand[~served] == 0).sum(), cost
+
+
+def compare(seed, exactly):
+    """Returns cost over optimum, or None if the solver served less than it could have."""
+    points, distance, k, capacity, options, own = balanced_draw(seed)
+    best = enumerated(distance, k, capacity, options, own)
+    try:
+        result = solve(points, k, capacity, epsilon=0.01 if exactly else 0.2, seed=seed, **options)
+    except NoFitError:
+        assert not exactly
+        return 1.0 if best is None else None
+    except InfeasibleError:
+        # With unassigned clients allowed, enumeration may also open a site that serves nobody.
+        assert best is None or best[0] == options.get("demand", np.ones(len(distance))).sum()
+        return 1.0
+    found = check(result, distance, k, capacity, options, own)
+    if best is None:
+        assert len(result.loads) == 0
+        return 1.0
+    if found[:2] != best[:2]:
+        assert found > best
+        assert not exactly
+        return None
+    if result.lower_bound is not None:
+        assert result.lower_bound <= best[2] * (1 + 1e-7) + 1e-7
+    assert result.certified or not exactly
+    return found[2] / best[2] if best[2] > 1e-6 else 1.0 + found[2]
+
+
+@needs_highs
+@pytest.mark.parametrize("seed", range(100))
+def test_any_mix_is_valid_optimal_and_proven(seed):
+    assert compare(seed, exactly=True) <= 1.01 + 1e-6
+
+
+def test_loads_stay_within_the_imbalance():
+    result = solve(scatter(100), 4, imbalance=0.08)
+    assert (result.loads.min(), result.loads.max(), len(result.loads)) == (23, 27, 4)
+    assert result.notes == ["With an imbalance of 8%, loads are kept between 23 and 27."]
+
+
+def test_split_demand_fills_the_band_to_its_edges():
+    result = solve(scatter(50), 4, imbalance=0.05, split_demand=True)
+    assert (result.loads.min(), result.loads.max()) == (11.875, 13.125)
+
+
+def test_a_second_capacity_counts_clients():
+    points = line(0, 10, 11, 12, 13, 14)
+    result = solve(points, 2, 6, demand=[5, 1, 1, 1, 1, 1], second_capacity=4)
+    assert (result.labels.tolist(), result.cost) == ([0, 0, 1, 1, 1, 1], 14)
+
+
+def test_all_centers_open_however_wide_the_band():
+    result = solve(line(0, 1, 2), 2, candidates=line(1, 500), imbalance=1)
+    assert result.loads.tolist() == [3, 0]
+
+
+def test_existing_centers_are_balanced():
+    result = assign(line(*range(10)), line(0, 100), imbalance=0.2)
+    assert result.labels.tolist() == [0] * 6 + [1] * 4
+
+
+def test_too_few_points_are_refused_with_the_imbalance_that_would_do():
+    with pytest.raises(InfeasibleError, match=r"mean load, 6\.25\. An imbalance of 12% would do"):
+        solve(scatter(50), 8, imbalance=0.05)
+    assert set(solve(scatter(50), 8, imbalance=0.12).loads) == {6, 7}
+
+
+def test_a_wish_gives_the_most_even_plan_instead():
+    result = solve(scatter(50), 8, imbalance=Wish(0.05))
+    assert (set(result.loads), result._trace.imbalance) == ({6, 7}, 0.12)
+    assert solve(scatter(100), 4, imbalance=Wish(0.08))._trace.imbalance is None
+
+
+def test_a_giant_leaves_the_other_territories_even():
+    demand = np.append(300, np.ones(200))
+    with pytest.raises(InfeasibleError, match=r"too large.* 200% would do") as refusal:
+        solve(scatter(201), 5, demand=demand, imbalance=0.05)
+    assert refusal.value.clients == [0]
+    result = solve(scatter(201), 5, demand=demand, imbalance=Wish(0.05))
+    *others, giant = sorted(result.loads)
+    assert (giant, result._trace.imbalance) == (300, 2.0)
+    assert 48 <= min(others) <= max(others) <= 52
+
+
+def test_the_mean_is_that_of_the_served_demand():
+    """The far hub reaches 10 clients, so the others take 11: with 12 the mean would be 11.3."""
+    points = np.vstack((scatter(200), scatter(10) + 50))
+    hubs = [[0, 0], [0.5, 0.5], [50, 50]]
+    result = assign(points, hubs, imbalance=0.1, max_distance=5, allow_unassigned=True)
+    assert result.loads.tolist() == [11, 11, 10]
+
+
+def test_chosen_centers_serve_the_most_that_stays_even():
+    points = np.vstack((scatter(90), scatter(30) + 50, scatter(3) - 50))
+    result = solve(points, 4, imbalance=0.05, max_distance=5, allow_unassigned=True)
+    assert result.loads.sum() == 120
+    assert 29 <= result.loads.min() <= result.loads.max() <= 31
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ({"k": 2, "capacity": 3, "imbalance": 0.1}, "cannot be combined with a capacity"),
+        ({"imbalance": 0.1}, "needs the number of centers"),
+        ({"k": 2, "imbalance": -0.1}, "imbalance must be a number of at least 0"),
+        ({"k": 2, "split_demand": True, "second_capacity": 3}, "Split demand cannot be combined"),
+        ({"k": 2, "second_demand": [1, 2, 3]}, "second_demand needs one number for each"),
+        ({"k": 2, "second_demand": [1, 2, 3, -1]}, "1 of 4 second demands are negative"),
+        ({"k": 2, "second_capacity": 0}, "second_capacity must be a number above 0"),
+        ({"k": 5, "imbalance": 0.1}, "all 5 centers must open, but there are only 4 places"),
+    ],
+)
+def test_what_cannot_run_is_refused(options, words):
+    with pytest.raises(InputError, match=words):
+        solve(line(0, 1, 2, 3), **options)
+
+
+def test_a_second_demand_without_a_limit_is_noted():
+    result = solve(line(0, 1, 2, 3), 2, 2, second_demand=[9, 9, 1, 1])
+    assert result.labels.tolist() == [0, 0, 1, 1]
+    assert "Nothing limits the second demand" in result.notes[0]
