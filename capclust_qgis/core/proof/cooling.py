@@ -30,6 +30,15 @@ class Cooling:
 
     def epoch(self, ascent: Ascent, cost: float, cuts: bool = True) -> None:
         """Steps, and an evaluation of the watched sites. `cost` is that of the best solution."""
+        hard = self.advance(ascent, cost, cuts)
+        ascent.evaluate(fully=False)
+        if ascent.cuts.tolls.any() and not self._tolled:
+            self._estimates, self._tolled = [], True  # the first tolls set the estimate back
+        elif hard or self._estimates:
+            self._estimates.append(ascent.estimate)
+
+    def advance(self, ascent: Ascent, cost: float, cuts: bool) -> bool:
+        """The steps alone. Returns whether the softness had stopped falling."""
         hardest = HARDEST / 2**self._stalls
         if self._epochs > 1:  # the first steps go far, and their surprise mends itself
             most = 0.8**self._epochs  # it falls, so that the cooling ends whatever happens
@@ -40,12 +49,8 @@ class Cooling:
             softness = max(softness, gap / 20 / 4**self._stalls)
         cuts = cuts and self.softness <= CUTTING and self._epochs % 2 == 1
         ascent.advance(softness, STEPS << min(self._stalls, 2), cuts)
-        ascent.evaluate(fully=False)
-        if ascent.cuts.tolls.any() and not self._tolled:
-            self._estimates, self._tolled = [], True  # the first tolls set the estimate back
-        elif self.softness <= hardest or self._estimates:
-            self._estimates.append(ascent.estimate)
-        self.softness = max(hardest, self.softness * 0.65)
+        hard, self.softness = self.softness <= hardest, max(hardest, self.softness * 0.65)
+        return hard
 
     def stalled(self, cost: float) -> bool:
         """Whether the last epochs closed next to nothing of the gap below `cost`."""

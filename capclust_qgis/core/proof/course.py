@@ -89,12 +89,17 @@ class Course:
 
     def run_leg(self, cost: float) -> float:
         """Climbs to the end of a leg before the last, and returns what it proves, if anything."""
+        cheap, first = self.ascent.relaxation.scatter, self._softness == FIRST.softness
         self.cooled = False
         while not self.cooled:
-            self.epoch(cost, cuts=False)
+            started = self.control.elapsed
+            self.cooling.advance(self.ascent, cost, cuts=False)
+            self._epoch_seconds = max(self._epoch_seconds, self.control.elapsed - started)
             self.cooled = self.cooling.softness <= self._softness or (self._large and self.is_late)
+            if not (self.cooled and cheap):  # else the proof evaluates it
+                self.ascent.evaluate(fully=False)
+                self._epoch_seconds = self.control.elapsed - started
         # Without a scatter, a proof must go through the clients, so only the first leg pays that.
-        cheap, first = self.ascent.relaxation.scatter, self._softness == FIRST.softness
         return self.prove() if self._large and (cheap or first or self.is_late) else 0.0
 
     def prove(self) -> float:
