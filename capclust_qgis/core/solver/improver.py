@@ -53,9 +53,12 @@ class Improver:
     def sites(self) -> Sites:
         return site_pool(self.problem, self.rng)
 
-    def start(self) -> None:
-        """Finds the first solution."""
+    def start(self, centers: Centers | None = None) -> None:
+        """Finds the first solution, at exactly these centers if any are given."""
         problem, sites, rng, control = self.problem, self.sites, self.rng, self.control
+        if centers is not None:
+            self.best = without_short(best_assignment(problem, centers, control), control)
+            return
         if cellwise.suits(problem, sites.pool):
             centers = Stage(problem, sites, rng, control).first_centers()
             self.best, self.in_cells = cellwise.started(problem, centers, sites, rng, control), True

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..assignment.flow import optimal_flow
 from ..assignment.whole import best_assignment
-from ..base.arrays import NONE
+from ..base.arrays import NONE, Centers
 from ..base.control import Control
 from ..local.covering import covering
 from ..model.problem import Problem
@@ -21,9 +21,16 @@ from .starts import rounded
 
 
 class Search:
-    """It starts with a first solution, which may not be valid yet."""
+    """It starts with a first solution, which may not be valid yet: the scheme's, or at `start`."""
 
-    def __init__(self, problem: Problem, epsilon: float, seed: int, control: Control) -> None:
+    def __init__(
+        self,
+        problem: Problem,
+        epsilon: float,
+        seed: int,
+        control: Control,
+        start: Centers | None = None,
+    ) -> None:
         self.problem, self.epsilon, self.control = problem, epsilon, control
         self._recording = threading.Lock()
         self.improver = Improver(problem, np.random.default_rng(seed), control, self.record)
@@ -37,7 +44,7 @@ class Search:
         self.chooses = problem.settled_centers is None  # whether there are centers to choose
         if problem.settled_centers is None:
             control.enter("Finding a first solution")
-            self.improver.start()
+            self.improver.start(start)
             return
         control.enter("Assigning the clients")
         flow = optimal_flow(problem.split, problem.settled_centers, control)
