@@ -99,7 +99,7 @@ class Model:
             if result.x is None or not self._separated(result.x):
                 break
             gave_up, result.status = result.status != 0, 1
-            if gave_up:
+            if gave_up or (control.remaining <= 0 and self.problem.n > separators.QUICK):
                 break
         return result
 
@@ -149,7 +149,8 @@ def choice_among(problem: Problem, allowed: Ints, solved: bool) -> Choice | None
     heads = distinct_sites(problem)[1][allowed] if problem.split is problem else allowed
     sites, labels = np.unique(heads, return_inverse=True)
     most = WHOLE_PAIRS if problem.service.whole else PAIRS
-    most *= 1 if solved else 4  # finding any fit is easier than proving the best
+    if not (solved or problem.service.contiguous):  # finding any fit is easier than the best
+        most *= 4
     if problem.n * len(sites) > (most if problem.pairs.complete else 20 * most):
         return None
     costs = problem.pairs.between(np.arange(problem.n), sites) * problem.bulk[:, None]

@@ -19,6 +19,7 @@ ENDS = 2  # clients of a piece that get rows
 ROUNDS = 15_000  # of new rows, times the program's pairs
 # With more clients it is hopeless, and large stacks have only some of their links.
 CLIENTS = 400
+QUICK = 20  # with up to this many clients, the program finds a fit sooner than annealing does
 
 Row = tuple[Ints, Ints]  # variables: the first's sum exceeds the second's by less than their count
 

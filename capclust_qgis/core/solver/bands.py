@@ -92,6 +92,7 @@ def wider_bands(problem: Problem, imbalance: float, lost: Bools) -> Ladder:
     while not widths or widths[-1] < k:  # at k - 1, one center may take everything
         bands = tuple(limits(column, loads, width) for column, loads in balanced)
         fits = all(k * low <= total <= k * most for (low, _, most), total in zip(bands, served))
+        fits = fits and all(low <= high for low, high, _ in bands)
         if width >= k or (fits and bands not in seen):
             widths.append(width)
             seen.add(bands)

@@ -16,6 +16,7 @@ import numpy as np
 from ..base.control import Stop
 from ..base.lane import beside
 from ..model.solution import Solution
+from ..proof import separators
 from ..proof.course import LARGE
 from ..proof.exact import is_tiny
 from ..scheme.budgets import UNLIMITED
@@ -124,8 +125,9 @@ IMPROVING, FITTING = "Improving the solution (level {})", "Looking for a solutio
 BOUNDING, BOTH = "Raising the lower bound", "Improving the solution and the bound (level {})"
 # fmt: off
 TO_FIT = (
+    Step(FITTING, lambda s: _joined(s) and s.problem.n > separators.QUICK, reshape),
     Step(FITTING, lambda s: True, lambda s: s.finish_exactly(fit_only=True)),
-    Step(FITTING, _joined, reshape),
+    Step(FITTING, lambda s: _joined(s) and s.problem.n <= separators.QUICK, reshape),
     Step(FITTING, lambda s: s.chooses, lambda s: s.rounds(12 << s.level)),
     Step(FITTING, lambda s: s.problem.service.whole and not _joined(s),
          lambda s: s.whole_rounds(12 << s.level)),

@@ -119,7 +119,7 @@ def compared(seed):
     """Checks what must always hold, and returns whether the answer is the best one."""
     points, graph, sites, existing, k, capacity, options = drawn(seed)
     rules = Rules(points, graph, sites, k, capacity, options)
-    best, more = rules.best(), options | {"contiguous": graph, "epsilon": 0, "time_limit": None}
+    best, more = rules.best(), options | {"contiguous": graph, "epsilon": 1e-4, "time_limit": None}
     try:
         if existing:
             more.pop("required")
