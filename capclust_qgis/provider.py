@@ -8,6 +8,7 @@ from qgis.PyQt.QtGui import QIcon
 from .algorithms.algorithm import ICON
 from .algorithms.assign import Assign
 from .algorithms.cluster import Cluster
+from .algorithms.territories import Territories
 
 
 class CapClustProvider(QgsProcessingProvider):
@@ -26,3 +27,4 @@ class CapClustProvider(QgsProcessingProvider):
     def loadAlgorithms(self) -> None:
         self.addAlgorithm(Cluster())
         self.addAlgorithm(Assign())
+        self.addAlgorithm(Territories())

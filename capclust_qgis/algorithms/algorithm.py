@@ -1,4 +1,4 @@
-"""What the two algorithms share: their parameters, their checks and their errors."""
+"""What the algorithms share: their parameters, their checks and their errors."""
 
 from __future__ import annotations
 
@@ -21,12 +21,20 @@ from .settings import Settings
 
 ICON = str(Path(__file__).parents[1] / "icon.svg")
 FIRST_SCREEN = frozenset(["INPUT", "CAPACITY", "EPSILON", "OBJECTIVE", "DEMAND_FIELD", "NETWORK"])
+FIRST_K = 5  # what the dialog offers, where it cannot show an empty number
 
 
 class Algorithm(QgsProcessingAlgorithm):
     sites: ClassVar[str]  # the parameter that holds the layer of sites
     first_screen: ClassVar[frozenset[str]]  # the other inputs go under Advanced
-    left_out: ClassVar[frozenset[str]]  # the inputs that only the other algorithm has
+    left_out: ClassVar[frozenset[str]]  # the inputs that only the other algorithms have
+    defaults: ClassVar[tuple[tuple[str, Any], ...]] = ()  # where they differ from the usual ones
+    usual_outputs: ClassVar[frozenset[str]] = frozenset(["ASSIGNMENTS", "CENTERS"])
+    lenient: ClassVar[bool] = False  # an imbalance that cannot be kept gives way
+
+    def reworded(self) -> dict[str, tuple[str, str]]:
+        """The labels and tooltips that differ from the usual ones."""
+        return {}
 
     def createInstance(self) -> Algorithm:
         return type(self)()
@@ -41,11 +49,21 @@ class Algorithm(QgsProcessingAlgorithm):
         advanced = QgsProcessingParameterDefinition.Flag.FlagAdvanced
         offered = {each.definition.name(): each for each in inputs(self.sites)}
         self.inputs = {name: each for name, each in offered.items() if name not in self.left_out}
+        for name, value in self.defaults:
+            self.inputs[name].definition.setDefaultValue(value)
+        for name, (label, tooltip) in self.reworded().items():
+            self.inputs[name].definition.setDescription(label)
+            self.inputs[name].definition.setHelp(tooltip)
+        if self.lenient:  # with no capacity, nothing else can set the number of centers
+            definition = self.inputs["K"].definition
+            optional = QgsProcessingParameterDefinition.Flag.FlagOptional
+            definition.setFlags(definition.flags() & ~optional)
+            definition.setGuiDefaultValueOverride(FIRST_K)
         for name, (definition, *_) in self.inputs.items():
             if name not in self.first_screen:
                 definition.setFlags(definition.flags() | advanced)
             self.addParameter(definition)
-        for definition in destinations():
+        for definition in destinations(self.usual_outputs):
             self.addParameter(definition)
         for output in figures():
             self.addOutput(output)

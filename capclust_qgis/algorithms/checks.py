@@ -52,10 +52,10 @@ def _numbers(settings: Settings) -> Iterator[str]:
                 else tr("{0} must be a number from {1:g} up, such as 2.5, but it is {2}.")
             )
             yield message.format(settings.label(name), definition.minimum(), settings.raw(name))
-    if settings["CAPACITY"] == 0 and not settings["CAPACITY_FIELD"]:
-        yield tr("{0} is 0, so no center can serve anyone. Raise it, or leave it empty.").format(
-            settings.label("CAPACITY")
-        )
+    for name in ["SECOND_CAPACITY"] + ([] if settings["CAPACITY_FIELD"] else ["CAPACITY"]):
+        if settings[name] == 0:
+            message = tr("{0} is 0, so no center can serve anyone. Raise it, or leave it empty.")
+            yield message.format(settings.label(name))
 
 
 def _layers(settings: Settings) -> Iterator[str]:
@@ -99,8 +99,21 @@ def _together(settings: Settings) -> Iterator[str]:
         if missing := ", ".join(label(need) for need in rules.needs if need not in chosen + spared):
             message = tr("{0} needs {1}. Fill that in, or reset {2}.")
             yield message.format(label(name), missing, name)
-    if "CAPACITY_FIELD" not in chosen:
+    if settings["IMBALANCE"] is not None:  # 0 counts too
+        yield from _band(settings)
+    elif "CAPACITY_FIELD" not in chosen:
         yield from _sizes(settings)
+
+
+def _band(settings: Settings) -> Iterator[str]:
+    label = settings.label
+    for name in ("CAPACITY", "CAPACITY_FIELD"):
+        if settings[name]:
+            message = tr("{0} contradicts {1}: each sets the largest load. Reset one of them.")
+            yield message.format(label("IMBALANCE"), label(name))
+    if settings["K"] is None and "K" in settings.inputs:
+        message = tr("{0} is empty. Fill it in: {1} is measured from the mean of that many loads.")
+        yield message.format(label("K"), label("IMBALANCE"))
 
 
 def _sizes(settings: Settings) -> Iterator[str]:

@@ -9,6 +9,7 @@ from typing import Any
 from qgis.core import QgsGeometry
 
 from ..core.surface import Floats, InputError, Ints, Metric
+from ..neighbours.land import Streets
 from ..reading.cost_table import read_cost_table
 from ..reading.ground import Ground, choose_ground
 from ..reading.network import read_network
@@ -42,6 +43,7 @@ class LookedUp:
     unit: str
     advice: str = ""  # a likely cause, for a run that finds no solution
     routes: Callable[[Ints, Ints], list[QgsGeometry]] | None = None
+    streets: Streets | None = None
 
     def between(self, clients: Ints, sites: Ints) -> Arguments:
         return self.metric(clients, sites), None, "euclidean"
@@ -89,4 +91,5 @@ def _by_road(settings: Settings, clients: Points, sites: Points | None, log: Log
     options = {name: settings.get(name, "") for name in names}
     context = settings.context.transformContext()
     network = read_network(settings["NETWORK"], options, clients, sites, context, log)
-    return LookedUp(network.metric, network.unit, network.advice, network.routes)
+    streets = Streets(network.neighbours, network.catchments)
+    return LookedUp(network.metric, network.unit, network.advice, network.routes, streets)

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..core import InfeasibleError, InputError, Result, assign, solve
-from ..core.surface import Ints, first_few, members
+from ..core.surface import Ints, Wish, first_few, members
 from ..shared.text import tr
 from ..shared.values import as_text
 from .log import Log
@@ -24,6 +24,7 @@ class Group(NamedTuple):
     name: str | None  # None without a group field; "" for NULL
     clients: Ints  # into the task's clients
     sites: Ints  # into the task's sites
+    neighbours: Ints | None = None  # (pairs, 2) into `clients`, if clusters must be in one piece
 
     @property
     def title(self) -> str:
@@ -71,6 +72,15 @@ def split(task: Task, settings: Settings, log: Log) -> list[Group]:
     return [group for group in groups if len(group.sites)]
 
 
+def with_neighbours(groups: list[Group], pairs: Ints, count: int) -> list[Group]:
+    """`pairs` are of the task's `count` clients, and each lies within a group."""
+    number, rank = np.zeros((2, count), dtype=np.intp)
+    for at, group in enumerate(groups):
+        number[group.clients], rank[group.clients] = at, np.arange(len(group.clients))
+    own = members(number[pairs[:, 0]], len(groups))
+    return [group._replace(neighbours=rank[pairs[rows]]) for group, rows in zip(groups, own)]
+
+
 def solve_groups(
     task: Task, groups: list[Group], settings: Settings, log: Log, deadline: float
 ) -> Solved:
@@ -114,6 +124,10 @@ def _solve(task: Task, group: Group, settings: Settings, **options: Any) -> Resu
     for name, array in task.arrays.items():
         rows = group.clients if settings.parent(name) == "INPUT" else group.sites
         arguments[settings.inputs[name].argument] = settings.inputs[name].convert(array[rows])
+    if group.neighbours is not None:
+        arguments["contiguous"] = group.neighbours
+    if settings.algorithm.lenient:
+        arguments["imbalance"] = Wish(arguments["imbalance"])
     if settings.sites == "HUBS":
         return assign(points, sites, metric=metric, **arguments | options)
     return solve(points, candidates=sites, metric=metric, **arguments | options)

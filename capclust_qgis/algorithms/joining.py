@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from ..core.surface import STATUSES, Ints, Shares
-from ..writing.plan import Plan, PowerDiagram
+from ..core.surface import STATUSES, Ints, Shares, totals
+from ..writing.plan import Band, Plan, PowerDiagram, Second
 from .distances import Straight
 from .groups import Solved
 from .settings import Settings
@@ -16,7 +17,7 @@ from .task import Task
 
 def join(task: Task, solved: Solved, settings: Settings) -> Plan:
     numbers, site_rows = _number_centers(task, solved, settings)
-    return Plan(
+    plan = Plan(
         crs=task.clients.crs,
         site_rows=site_rows,
         epsilon=settings["EPSILON"],
@@ -27,6 +28,25 @@ def join(task: Task, solved: Solved, settings: Settings) -> Plan:
         **_centers(task, solved, settings, numbers, site_rows),
         **_proof(solved, settings["EPSILON"]),
     )
+    return replace(plan, band=_band(solved, settings), second=_second(task, plan, settings))
+
+
+def _band(solved: Solved, settings: Settings) -> Band | None:
+    if settings["IMBALANCE"] is None:
+        return None
+    missed = [result._trace.imbalance for _, result in solved if result._trace.imbalance]
+    return Band(settings["IMBALANCE"] / 100, max(missed, default=None))
+
+
+def _second(task: Task, plan: Plan, settings: Settings) -> Second | None:
+    field, capacity = settings["SECOND_DEMAND_FIELD"], settings["SECOND_CAPACITY"]
+    if not field and capacity is None:
+        return None
+    labels = plan.labels[task.clients.rows]
+    amounts = task.arrays.get("SECOND_DEMAND_FIELD", np.ones(len(labels)))
+    loads = totals(labels[labels >= 0], amounts[labels >= 0], len(plan.centers))
+    # Digits past the 12th are the noise of adding up decimals.
+    return Second(field or "", np.array([float(f"{load:.12g}") for load in loads]), capacity)
 
 
 def _clients(task: Task, solved: Solved, numbers: list[Ints]) -> dict[str, Any]:
@@ -113,6 +133,8 @@ def _diagram(task: Task, solved: Solved, settings: Settings, count: int) -> Powe
     if not isinstance(distances, Straight) or distances.metric != "euclidean":
         return None
     if settings["OBJECTIVE"] != 1 or settings["DEMAND_FIELD"] or len(solved) != 1:
+        return None
+    if any(settings[name] for name in ("CONTIGUOUS", "SECOND_DEMAND_FIELD", "SECOND_CAPACITY")):
         return None
     result, to_layer = solved[0][1], distances.ground.to_layer
     diagram = PowerDiagram(distances.clients, result.centers, result._trace.prices, to_layer)

@@ -78,6 +78,13 @@ class Log:
         if len(plan.loads):
             least, most = number(plan.loads.min()), number(plan.loads.max())
             self.feedback.pushInfo(summary.format(assigned.sum(), len(plan.loads), least, most))
+        if plan.band and plan.band.reached:
+            message = tr(
+                "{0} is {1:g}%, which could not be kept. This is the most even plan found: its "
+                "imbalance is {2:.3g}%. Smaller features or fewer territories balance better."
+            )
+            asked, reached = 100 * plan.band.asked, 100 * plan.band.reached
+            self.warn(message.format(settings.label("IMBALANCE"), asked, reached))
         demand, served = plan.demand.sum(), plan.shares.amount.sum()
         if plan.status.any():
             message = tr(

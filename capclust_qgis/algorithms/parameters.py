@@ -95,17 +95,22 @@ def _direction(name: str, label: str, tooltip: str) -> Input:
     return Input(_explained(value, tooltip), needs=["DIRECTION_FIELD"])
 
 
-def _sink(name: str, label: str, tooltip: str, kind: int, usual: bool = False) -> Definition:
-    sink = QgsProcessingParameterFeatureSink(
-        name, label, kind, optional=True, createByDefault=usual
-    )
+def _sink(name: str, label: str, tooltip: str, kind: int) -> Definition:
+    sink = QgsProcessingParameterFeatureSink(name, label, kind, optional=True)
     return _explained(sink, tooltip)
 
 
 def inputs(sites: str) -> list[Input]:
-    """The inputs of both algorithms, in the dialog's order. `sites` is CANDIDATES or HUBS."""
+    """The inputs of all algorithms, in the dialog's order. `sites` is CANDIDATES or HUBS."""
     roads = [each._replace(part_of="NETWORK") for each in _roads()]
-    return [*_problem(sites), *_options(sites), *roads, *_cost_table(sites), *_effort()]
+    return [
+        *_problem(sites),
+        *_territories(),
+        *_options(sites),
+        *roads,
+        *_cost_table(sites),
+        *_effort(),
+    ]
 
 
 def _problem(sites: str) -> list[Input]:
@@ -188,6 +193,63 @@ def _problem(sites: str) -> list[Input]:
             sites,
             argument="capacity",
             filled_by="CAPACITY",
+        ),
+    ]
+
+
+def _territories() -> list[Input]:
+    whole = {
+        "excludes": ["SPLIT_DEMAND"],
+        "reason": tr("it needs each client whole in one cluster"),
+    }
+    return [
+        _number(
+            "IMBALANCE",
+            tr("Allowed imbalance (%)"),
+            tr(
+                "In place of a capacity: every load is within this much of the mean, and exactly k "
+                "centers open."
+            ),
+            None,
+            argument="imbalance",
+            convert=lambda percent: percent / 100,
+        ),
+        _switch(
+            "CONTIGUOUS",
+            tr("Keep each in one piece"),
+            tr(
+                "The clients of a cluster are connected through neighbours: polygons that share a "
+                "border, lines that share a vertex, or points that are next to each other."
+            ),
+            optional=True,
+            **whole,
+        ),
+        _layer(
+            "BOUNDARY",
+            tr("Boundary"),
+            tr("The work area. The territories fill its polygons, and end at their edge."),
+            Source.TypeVectorPolygon,
+        ),
+        _field(
+            "SECOND_DEMAND_FIELD",
+            tr("Second demand field"),
+            tr(
+                "A second amount for each client, such as revenue. It does not weigh the cost. "
+                "Without a second capacity, the allowed imbalance holds for it too."
+            ),
+            "INPUT",
+            argument="second_demand",
+            **whole,
+        ),
+        _number(
+            "SECOND_CAPACITY",
+            tr("Second capacity"),
+            tr(
+                "The most of the second demand at one center. Without that field, the most clients."
+            ),
+            None,
+            argument="second_capacity",
+            **whole,
         ),
     ]
 
@@ -409,24 +471,23 @@ def _effort() -> list[Input]:
     ]
 
 
-def destinations() -> list[Definition]:
+def destinations(usual: frozenset[str]) -> list[Definition]:
+    """Those that are `usual` are made by default."""
     report = QgsProcessingParameterFileDestination(
-        "REPORT", tr("Report"), tr("HTML files (*.html)"), optional=True, createByDefault=False
+        "REPORT", tr("Report"), tr("HTML files (*.html)"), optional=True
     )
-    return [
+    outputs = [
         _sink(
             "ASSIGNMENTS",
             tr("Assignments"),
             tr("Every client, with its CLUSTER_ID, DISTANCE, SERVED, STATUS and UNSERVED."),
             Source.TypeVectorAnyGeometry,
-            usual=True,
         ),
         _sink(
             "CENTERS",
             tr("Centers"),
             tr("One point a center, with its load, its capacity and its clients' distances."),
             Source.TypeVectorPoint,
-            usual=True,
         ),
         _sink(
             "LINES",
@@ -437,11 +498,14 @@ def destinations() -> list[Definition]:
         _sink(
             "TERRITORIES",
             tr("Territories"),
-            tr("One polygon a cluster. No two overlap."),
+            tr("One polygon a cluster, with its load and its number of PIECES. No two overlap."),
             Source.TypeVectorPolygon,
         ),
         _explained(report, tr("A page with the proven gap, a map, the loads and the distances.")),
     ]
+    for output in outputs:
+        output.setCreateByDefault(output.name() in usual)
+    return outputs
 
 
 def figures() -> list[QgsProcessingOutputDefinition]:

@@ -140,7 +140,10 @@ class _Rehearsal:
             partly = replace(task.distances, routes=lambda some, to: routes(points[some], to))
             task = replace(task, distances=partly)
         plan = _plan(clients.crs, clients.xy, labels, distances, task.sites.xy[sites])
-        return replace(task, clients=clients), replace(plan, site_rows=task.sites.rows[sites])
+        land = replace(task.land, clients=clients, streets=None)
+        return replace(task, clients=clients, land=land), replace(
+            plan, site_rows=task.sites.rows[sites]
+        )
 
 
 def _plan(crs: Any, xy: Floats, labels: Ints, distances: Floats, centers: Floats) -> Plan:

@@ -9,11 +9,13 @@ from typing import Any
 import numpy as np
 
 from ..core.surface import Bools, Floats
+from ..neighbours.land import Land
 from ..reading.columns import amounts, truths
 from ..reading.points import Points
 from ..shared.text import tr
 from .distances import LookedUp, Straight, read_distances
 from .log import Log
+from .pieces import read_land
 from .settings import Settings
 from .sources import Source
 
@@ -24,6 +26,7 @@ class Task:
     sites: Points  # in the clients' CRS; the clients themselves if no layer of sites is given
     arrays: dict[str, Any]  # by field parameter, its value for each of the clients or the sites
     distances: Straight | LookedUp
+    land: Land
 
 
 def read_task(settings: Settings, log: Log, inspect: Callable[[Points, Points], None]) -> Task:
@@ -46,7 +49,7 @@ def read_task(settings: Settings, log: Log, inspect: Callable[[Points, Points], 
             points = clients if settings.parent(name) == "INPUT" else holders
             arrays[name] = _array(settings, name, points, sources[settings.owner(name)].mark, log)
     distances = read_distances(settings, clients, sites, log)
-    return Task(clients, holders, arrays, distances)
+    return Task(clients, holders, arrays, distances, read_land(settings, clients, distances, log))
 
 
 def _matched(sites: Points, clients: Points, settings: Settings, log: Log) -> Points:

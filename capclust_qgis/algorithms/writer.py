@@ -19,10 +19,11 @@ from ..writing.lines import line_type, straight_lines
 from ..writing.plan import Plan
 from ..writing.report import report_html
 from ..writing.styles import style_on_load
-from ..writing.territories import territories
+from ..writing.territories import Filling, parts_of_each, territories
 from .distances import LookedUp
 from .groups import BAR_END
 from .log import Log
+from .pieces import told
 from .settings import Settings
 from .task import Task
 
@@ -103,12 +104,12 @@ class Writer:
             self._output(name), rows, lambda done: self.advance(done / len(table))
         )
 
-    def _cluster_table(self, copied: QgsFields) -> tables.Table:
+    def _cluster_table(self, copied: QgsFields, *last: tables.NewField) -> tables.Table:
         new = [*tables.center_figures(self.plan), *self.hub_id]
         field, values = self.settings["GROUP_FIELD"], self.plan.center_groups
         if values is not None and copied.lookupField(field) < 0:
             new.append(tables.copied_field(self.task.clients.fields, field, field, values))
-        return tables.Table(copied, new)
+        return tables.Table(copied, [*new, *tables.second_loads(self.plan), *last])
 
     def _assignments(self) -> None:
         clients, output = self.task.clients, self._output("ASSIGNMENTS")
@@ -147,15 +148,28 @@ class Writer:
 
     def _territories(self) -> None:
         clients, shapes = self.task.clients, None
-        kind = QgsWkbTypes.geometryType(clients.kind)
-        if kind == QgsWkbTypes.GeometryType.PolygonGeometry:
+        if self.task.land.polygonal:
             shapes = (from_wkb(each[-1]) for each in clients.records(np.arange(len(clients.ids))))
-        polygons, notes = territories(self.plan, self.log.check, shapes)
+        polygons, notes = territories(self.plan, self.log.check, shapes, self._filling())
         for note in notes:
             self.log.note(note)
-        table = self._cluster_table(QgsFields())
+        pieces = self.plan.pieces
+        if pieces is None:
+            pieces = parts_of_each(polygons, self.plan)
+            self.plan = told(self.plan, pieces, self.settings, self.log)
+        table = self._cluster_table(QgsFields(), tables.pieces(pieces))
         batches = table.batches(None, polygons)
         self._layer("TERRITORIES", table, QgsWkbTypes.Type.MultiPolygon, batches)
+
+    def _filling(self) -> Filling | None:
+        """Polygons that tile the ground are their own territories, unless a boundary is to fill."""
+        land = self.task.land
+        if land.boundary is None and (
+            not self.settings["CONTIGUOUS"] or (land.polygonal and land.joined)
+        ):
+            return None
+        shaped = land.polygonal or land.linear or land.streets
+        return Filling(land.area, land.frame, land.sites if shaped else None)
 
     def _report(self) -> None:
         plan = replace(self.plan, notes=self.log.notes)

@@ -6,6 +6,7 @@ from .base.arrays import (
     Floats,
     Ints,
     firsts,
+    least_in_group,
     members,
     pair_keys,
     ranges,
@@ -23,6 +24,7 @@ from .metrics.metric import Metric
 from .metrics.roads import FAR, Roads, pace
 from .metrics.sphere import EQUATORIAL, Sphere, from_degrees, to_degrees
 from .metrics.table import Table, from_keys
-from .model.neighbours import count_pieces
+from .metrics.touching import among_stacks, distinct_pairs
+from .model.neighbours import count_pieces, pieces_of
 from .solver.options import Wish
 from .solver.result import STATUSES, Shares, gap_in_words

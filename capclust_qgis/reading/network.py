@@ -90,6 +90,18 @@ class Network:
         """Searches are shared between calls."""
         return self._roads.graph.subset(clients, sites).tabulated()
 
+    def neighbours(self, clients: Ints) -> Ints:
+        """The pairs of positions in `clients` that follow each other along a road."""
+        return self._roads.neighbours(clients)
+
+    def catchments(self) -> tuple[Floats, Floats, Ints]:
+        """The two ends of each stretch of road or way to one, and the client nearest along them."""
+        starts, ends, owners = self._roads.catchments()
+        starts, ends = self._frame.positions(starts), self._frame.positions(ends)
+        starts[: len(self._clients)] = self._clients
+        sound = np.isfinite(starts + ends).all(axis=1)
+        return starts[sound], ends[sound], owners[sound]
+
     def routes(self, clients: Ints, sites: Ints) -> list[QgsGeometry]:
         """The line from each client to the site in the same position; empty if there is none."""
         if len(clients) == 0:

@@ -6,6 +6,7 @@ import numpy as np
 from qgis.core import QgsGeometry, QgsRectangle, QgsSpatialIndex
 
 from ..core.surface import Floats, Ints, members
+from ..shared.patience import awaited, started
 from .geometry import Prepared, area_of, multipoint, polygons_in, rings_of, union
 from .plan import Check
 
@@ -15,7 +16,7 @@ PATCHES_A_PASS = 32
 
 def separate(polygons: list[QgsGeometry], check: Check) -> int:
     """Gives shared ground to the smaller polygon, in place. Returns how many lost some."""
-    index = _index(polygons)
+    index = index_of(polygons)
     rank = np.argsort(np.argsort([polygon.area() for polygon in polygons], kind="stable"))
     whole, losers = list(polygons), 0
     for label, polygon in enumerate(whole):
@@ -47,9 +48,9 @@ def untangled(polygons: list[QgsGeometry], check: Check) -> list[QgsGeometry]:
         if valid[-1].asWkb() != polygon.asWkb() and _vertices(valid[-1]) - _vertices(polygon):
             crossed.append(polygon.boundingBox())
     if crossed:
-        index = _index(valid)
+        index = index_of(valid)
         near = sorted({label for box in crossed for label in index.intersects(box)})
-        for label, polygon in _overlay([(label, valid[label]) for label in near], check).items():
+        for label, polygon in overlay([(label, valid[label]) for label in near], check).items():
             valid[label] = polygon
     return valid
 
@@ -82,7 +83,7 @@ def patch(
     polygons: list[QgsGeometry], points: Floats, labels: Ints, radii: Floats, check: Check
 ) -> None:
     """Gives the square around each point to its label, in place. The squares must be apart."""
-    index = _index(polygons)
+    index = index_of(polygons)
     order = np.argsort(labels, kind="stable")
     for at in range(0, len(order), PATCHES_A_PASS):
         some = order[at : at + PATCHES_A_PASS]
@@ -95,20 +96,30 @@ def patch(
         for _, square in squares:
             near.update(index.intersects(square.boundingBox()))
         claims = squares + [(label, polygons[label]) for label in sorted(near)]
-        for label, polygon in _overlay(claims, check).items():
+        for label, polygon in overlay(claims, check).items():
             polygons[label] = polygon
 
 
-def _overlay(claims: list[tuple[int, QgsGeometry]], check: Check) -> dict[int, QgsGeometry]:
-    """Each label's ground, where the first claim wins. One noding keeps shared borders exact."""
+def overlay(
+    claims: list[tuple[int, QgsGeometry]], check: Check, area: QgsGeometry | None = None
+) -> dict[int, QgsGeometry]:
+    """Each label's ground in the `area`, where the first claim wins.
+
+    One noding keeps shared borders exact.
+    """
     faces: dict[int, list[QgsGeometry]] = {label: [] for label, _ in claims}
     claims = [claim for claim in claims if not claim[1].isEmpty()]
-    borders = QgsGeometry.unaryUnion([QgsGeometry(s.constGet().boundary()) for _, s in claims])
-    index = _index([shape for _, shape in claims])
+    shapes = [shape for _, shape in claims] + ([] if area is None else [area])
+    lines = [QgsGeometry(shape.constGet().boundary()) for shape in shapes]
+    noding = started(lambda: QgsGeometry.polygonize([QgsGeometry.unaryUnion(lines)]))
+    ground = None if area is None else Prepared(area)
+    index = index_of([shape for _, shape in claims])
     prepared = [Prepared(shape) for _, shape in claims]
-    for face in QgsGeometry.polygonize([borders]).asGeometryCollection():
+    for face in awaited(noding, check).asGeometryCollection():
         check()
         inside = face.pointOnSurface()
+        if ground and not ground.intersects(inside):
+            continue
         for claim in sorted(index.intersects(inside.boundingBox())):
             if prepared[claim].intersects(inside):
                 faces[claims[claim][0]].append(face)
@@ -120,7 +131,7 @@ def _vertices(polygon: QgsGeometry) -> set[tuple[float, float]]:
     return {(x, y) for part in rings_of(polygon) for ring in part for x, y in ring.tolist()}
 
 
-def _index(polygons: list[QgsGeometry]) -> QgsSpatialIndex:
+def index_of(polygons: list[QgsGeometry]) -> QgsSpatialIndex:
     index = QgsSpatialIndex()
     for position, polygon in enumerate(polygons):
         if not polygon.isEmpty():

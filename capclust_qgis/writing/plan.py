@@ -10,6 +10,7 @@ import numpy as np
 from qgis.core import QgsCoordinateReferenceSystem
 
 from ..core.surface import Bools, Floats, Ints, Shares, totals
+from ..shared.values import as_text
 
 Check = Callable[[], None]  # called often during long work; it raises to cancel
 
@@ -25,6 +26,21 @@ class PowerDiagram(NamedTuple):
     centers: Floats  # (centers, 2)
     prices: Floats  # (centers,)
     to_layer: Callable[[Floats], Floats]  # (m, 2) in that plane to (m, 2) in `Plan.crs`
+
+
+class Band(NamedTuple):
+    """How far from their group's mean the loads may be, as fractions of it."""
+
+    asked: float
+    reached: float | None  # if it is more than was asked
+
+
+class Second(NamedTuple):
+    """The second amount."""
+
+    name: str  # its field; empty where it counts clients
+    loads: Floats  # (centers,)
+    capacity: float | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,6 +70,9 @@ class Plan:
     center_names: Sequence[Any] | None = None  # (centers,) values of the sites' id field
     center_groups: Sequence[Any] | None = None  # (centers,) values of the group field
     diagram: PowerDiagram | None = None  # for one group of straight-line k-means, unit demands
+    pieces: Ints | None = None  # (centers,) how many connected pieces each has, if that is known
+    band: Band | None = None
+    second: Second | None = None
 
     @property
     def located(self) -> Bools:
@@ -64,6 +83,13 @@ class Plan:
     def served(self) -> Floats:
         """(clients,) the sum of each one's shares."""
         return totals(self.shares.client, self.shares.amount, len(self.clients))
+
+    def mean_of(self, loads: Floats) -> Floats:
+        """(centers,) the mean of `loads` in each center's group."""
+        numbers: dict[str, int] = {}
+        names = map(as_text, self.center_groups or [None] * len(loads))
+        groups = np.array([numbers.setdefault(name, len(numbers)) for name in names], dtype=np.intp)
+        return (totals(groups, loads, len(numbers)) / np.bincount(groups))[groups]
 
     def trips(self) -> tuple[Ints, Floats, Floats]:
         """For each center, the number of its shares and their mean and longest distance, or NaN."""

@@ -177,6 +177,14 @@ def center_figures(plan: Plan) -> list[NewField]:
     ]
 
 
+def second_loads(plan: Plan) -> list[NewField]:
+    return [] if plan.second is None else [(QgsField("LOAD2", REAL), plan.second.loads)]
+
+
+def pieces(counts: Ints) -> NewField:
+    return QgsField("PIECES", INTEGER), counts
+
+
 def copied_field(fields: QgsFields, field: str, name: str, values: Iterable[Any]) -> NewField:
     """A new field of the same type as one of a layer's."""
     model = fields.at(fields.lookupField(field))

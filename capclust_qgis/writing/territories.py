@@ -9,9 +9,10 @@ import numpy as np
 from qgis.core import QgsGeometry
 from scipy.spatial import cKDTree
 
-from ..core.surface import Bools, Floats, Ints, firsts, members, ranges, rank_in_group
+from ..core.surface import Bools, Floats, Ints, count_pieces, firsts, members, ranges, rank_in_group
 from ..shared.text import tr
 from . import coverage, voronoi
+from .filling import corners_of, filled, laid_out
 from .frame import Frame
 from .geometry import Prepared, area_of, multipoint, multipolygon, polygons_in, rings_of, union
 from .plan import Check, Plan, PowerDiagram
@@ -28,6 +29,14 @@ class Territories(NamedTuple):
     notes: list[str]  # what the user should know, for the log and the report
 
 
+class Filling(NamedTuple):
+    """The ground to give out, where territories follow the shapes that made clients neighbours."""
+
+    area: QgsGeometry  # unwrapped
+    frame: Frame
+    sites: Callable[[Ints], tuple[Floats, Ints]] | None  # flat, for the clients' labels; or these
+
+
 class Spots(NamedTuple):
     """One row for each position and each cluster that has a client there, in the layer's CRS."""
 
@@ -41,7 +50,10 @@ class Spots(NamedTuple):
 
 
 def territories(
-    plan: Plan, check: Check, shapes: Iterable[QgsGeometry] | None = None
+    plan: Plan,
+    check: Check,
+    shapes: Iterable[QgsGeometry] | None = None,
+    filling: Filling | None = None,
 ) -> Territories:
     """`shapes` are a polygon input's geometries, one for each client."""
     count = len(plan.centers)
@@ -63,7 +75,9 @@ def territories(
             )
             notes.append(message.format(f"{losers:,}"))
         _hold_clients(polygons, served, PATCH * extent, np.inf, check)
-    elif plan.diagram is not None and extent > 0:
+    if filling is not None:
+        polygons = _filled(plan, spots, filling, polygons, check)
+    elif shapes is None and plan.diagram is not None and extent > 0:
         polygons = _power_regions(plan.diagram, frame, PATCH * extent / 4, check)
         if (
             polygons is None
@@ -82,6 +96,55 @@ def territories(
         message = tr("Centers with no ground of their own, whose territory has no geometry: {}.")
         notes.append(message.format(f"{bare:,}"))
     return Territories(polygons, notes)
+
+
+def pieces_on_the_map(plan: Plan, check: Check) -> Ints:
+    """How many parts each territory of points would have, without drawing any."""
+    count = len(plan.centers)
+    if not (plan.labels >= 0).any():
+        return np.zeros(count, dtype=np.intp)
+    spots = _spots(plan)
+    frame = Frame(plan.crs, spots.points[spots.labels >= 0])
+    mesh, labels, outline = _nearest_ground(spots, frame, check)
+    sides = np.flatnonzero((mesh.a < mesh.b) & (mesh.b < len(labels)))
+    sides = sides[labels[mesh.a[sides]] == labels[mesh.b[sides]]]
+    starts, ends = mesh.corners[mesh.left[sides]], mesh.corners[mesh.right[sides]]
+    first, last = np.zeros(len(sides)), np.ones(len(sides))  # what is inside the outline
+    for corner, side in zip(outline, np.roll(outline, -1, axis=0) - outline):
+        check()
+        a, b = ((end - corner) @ (-side[1], side[0]) for end in (starts, ends))
+        out = np.flatnonzero((a < 0) | (b < 0))
+        a, b = a[out], b[out]
+        crossing = a / np.where(a == b, 1, a - b)
+        first[out] = np.maximum(first[out], np.where(a < 0, np.where(b < 0, 1, crossing), 0))
+        last[out] = np.minimum(last[out], np.where(b < 0, crossing, 1))
+    sides = sides[(first < last) & (starts != ends).any(axis=1)]
+    return count_pieces(labels, np.column_stack((mesh.a[sides], mesh.b[sides])), count)
+
+
+def parts_of_each(polygons: list[QgsGeometry], plan: Plan) -> Ints:
+    """How many parts each territory has. One that the 180th meridian cuts is still one."""
+    frame = Frame(plan.crs, plan.clients[plan.labels >= 0])
+    whole = (laid_out(polygon, frame) for polygon in polygons)
+    return np.array([0 if each.isEmpty() else each.constGet().partCount() for each in whole])
+
+
+def _filled(
+    plan: Plan, spots: Spots, filling: Filling, held: list[QgsGeometry] | None, check: Check
+) -> list[QgsGeometry]:
+    """The ground of unassigned clients goes to one more label, which is left out."""
+    count, (area, frame, sites_of) = len(plan.centers), filling
+    labels = np.where(plan.labels < 0, count, plan.labels)[plan.located]
+    if sites_of is None:
+        limit = MARGIN * np.ptp(corners_of(area), axis=0).max()
+        points = _unstacked(frame.flat(spots.points), spots, limit)
+        sites = points, np.where(spots.labels < 0, count, spots.labels)
+    else:
+        sites = sites_of(labels)
+    held = [*(held or [QgsGeometry()] * count), QgsGeometry()]
+    return filled(
+        area, frame, sites, (frame.flat(plan.clients[plan.located]), labels), held, check
+    )[:-1]
 
 
 def _spots(plan: Plan) -> Spots:
@@ -184,18 +247,29 @@ def _projected(
     return np.split(project(points), np.cumsum(steps)[ends[:-1] - 1])
 
 
-def _voronoi_regions(spots: Spots, count: int, frame: Frame, check: Check) -> list[QgsGeometry]:
-    """All ground goes to the nearest client's cluster; an unassigned client's goes to none."""
+def outline_round(points: Floats, frame: Frame) -> Floats:
+    """The ring at which the territories of these flat points end."""
+    return _outline(points, 1e-4 if frame.degrees else 10.0)
+
+
+def _nearest_ground(spots: Spots, frame: Frame, check: Check) -> tuple[voronoi.Mesh, Ints, Floats]:
+    """The flat mesh of the clients that matter, their labels, and the outline."""
     sites = frame.flat(spots.points)
-    outline = _outline(sites[spots.labels >= 0], 1e-4 if frame.degrees else 10.0)
+    outline = outline_round(sites[spots.labels >= 0], frame)
     near = ((sites >= outline.min(axis=0)) & (sites <= outline.max(axis=0))).all(axis=1)
     spots = spots.take(near)
     sites = _unstacked(sites[near], spots, MARGIN * np.ptp(outline, axis=0).max())
     check()
     needed = _condensed(sites, spots.labels, check)
     mesh = voronoi.triangulate(sites[needed], np.zeros(len(needed)), outline, check)
+    return mesh, spots.labels[needed], outline
+
+
+def _voronoi_regions(spots: Spots, count: int, frame: Frame, check: Check) -> list[QgsGeometry]:
+    """All ground goes to the nearest client's cluster; an unassigned client's goes to none."""
+    mesh, labels, outline = _nearest_ground(spots, frame, check)
     mesh = mesh._replace(corners=mesh.corners / frame.scale)
-    traced = voronoi.trace(mesh, spots.labels[needed], count, check)
+    traced = voronoi.trace(mesh, labels, count, check)
     ground = frame.on_globe(multipolygon([[outline / frame.scale]]))
     return [frame.wrap(region) for region in _clipped(traced, ground, check)]
 

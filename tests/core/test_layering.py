@@ -12,6 +12,7 @@ LAYERS = [
     ["plugin"],
     ["provider"],
     ["algorithms"],
+    ["neighbours"],
     ["reading", "writing"],
     ["shared"],
     ["core", "core.surface"],

@@ -29,6 +29,7 @@ from .edges import Adjacency, from_nearest
 from .graph import Ends, attach
 from .junctions import Segments, Ways, join
 from .snapping import Snaps, snap, spots_along
+from .touching import nearest_stops, on_roads
 
 # A part of the network is minor if it has less than this share of the longest part's length,
 MINOR_SHARE = 0.05
@@ -107,6 +108,32 @@ class Roads:
                 ends = self.space.clients[client], self.space.sites[site]
                 routes[pair] = np.vstack((ends[0], self._rows[path], ends[1]))
         return routes
+
+    def neighbours(self, clients: Ints) -> Ints:
+        """The pairs of positions in `clients` whose nearest roads touch."""
+        return on_roads(self._edges, self._clients.nodes[clients], self.check)
+
+    def catchments(self) -> tuple[Floats, Floats, Ints]:
+        """Stretches, by the rows of their two ends, and the client to whom each is nearest.
+
+        The first are the clients' own ways to the road.
+        """
+        nodes, edges = self._clients.nodes, self._edges.two_way().simple()
+        stops, first = np.unique(nodes, return_index=True)
+        owner, away = nearest_stops(edges, stops, self.check)
+        edges = edges.where(owner[edges.tails] >= 0)
+        shared = owner[edges.tails] != owner[edges.heads]
+        tails, heads, lengths, _ = edges.where(shared | (edges.tails < edges.heads))
+        starts, ends = self._rows[tails], self._rows[heads]
+        cut = np.flatnonzero(owner[tails] != owner[heads])
+        lead = (away[heads[cut]] - away[tails[cut]]) / np.maximum(lengths[cut], 1e-300)
+        share = np.clip(0.5 + lead / 2, 0.01, 0.99) - 1e-3  # the two stop short of each other
+        ends[cut] = starts[cut] + share[:, None] * (ends[cut] - starts[cut])
+        return (
+            np.vstack((self.space.clients, starts)),
+            np.vstack((self._rows[nodes], ends)),
+            np.append(np.arange(len(nodes)), first[owner[tails]]),
+        )
 
     @cached_property
     def _backwards(self) -> Adjacency:

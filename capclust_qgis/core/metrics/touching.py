@@ -40,7 +40,11 @@ def touching(metric: Metric, check: Check) -> Ints:
         return among_stacks(same[pairs], same[spots])
     if metric.network is None:
         raise InputError(f"A table of costs does not say which clients are neighbours. {WAY_OUT}")
-    edges, nodes = metric.network
+    return on_roads(*metric.network, check)
+
+
+def on_roads(edges: Edges, nodes: Ints, check: Check) -> Ints:
+    """The same for clients that stand at these `nodes`. One-way roads count both ways."""
     stops, spots = np.unique(nodes, return_inverse=True)
     return among_stacks(_along_roads(edges.two_way().simple(), stops, check), spots)
 
@@ -164,8 +168,8 @@ def _corners(plane: Floats, pairs: Ints) -> Ints:
     return tails[following - bearing > np.pi + ANGLE]
 
 
-def _along_roads(edges: Edges, stops: Ints, check: Check) -> Ints:
-    """Pairs of positions in `stops`. Each node belongs to its nearest stop, whichever way."""
+def nearest_stops(edges: Edges, stops: Ints, check: Check) -> tuple[Ints, Floats]:
+    """For each node the position in `stops` of the nearest, or -1, and the distance from it."""
     count = edges.n_nodes
     check()
     graph = with_start(edges.adjacency(), stops, np.zeros(len(stops)))
@@ -177,7 +181,12 @@ def _along_roads(edges: Edges, stops: Ints, check: Check) -> Ints:
         root = root[root]
     owner = np.full(count, -1)
     owner[stops] = np.arange(len(stops))
-    owner = owner[root]
+    return owner[root], away
+
+
+def _along_roads(edges: Edges, stops: Ints, check: Check) -> Ints:
+    """Pairs of positions in `stops`. Each node belongs to its nearest stop."""
+    owner, away = nearest_stops(edges, stops, check)
     edges = edges.where(owner[edges.tails] != owner[edges.heads])
     pairs = owner[np.column_stack(edges[:2])]
     # A junction that is equally near to several stops is a part of the ground of each.

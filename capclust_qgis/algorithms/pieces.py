@@ -1,0 +1,124 @@
+"""Finds the neighbours that a run needs, and tells the user about clusters in pieces."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..core.surface import InputError, Ints, count_pieces, first_few
+from ..neighbours.land import Land
+from ..reading.boundary import read_boundary
+from ..reading.points import Points
+from ..shared.text import tr
+from ..writing.geometry import area_of, union
+from ..writing.plan import Plan
+from ..writing.territories import pieces_on_the_map
+from .distances import LookedUp, Straight
+from .log import Log
+from .settings import Settings
+
+# Pieces that no output needs are counted only where that takes no time to speak of.
+FEW_CLIENTS, FEW_GROUPS, MOST_CLIENTS = 20_000, 50, 200_000
+SECONDS_A_POINT = 2e-5  # at most, to count pieces among more than a few points
+
+
+def read_land(
+    settings: Settings, clients: Points, distances: Straight | LookedUp, log: Log
+) -> Land:
+    streets = distances.streets if isinstance(distances, LookedUp) else None
+    if settings["BOUNDARY"] is None:
+        return Land(clients, log.check, None, streets)
+    log.step(tr("Reading the boundary"), 10, 10)
+    label, context = settings.label("BOUNDARY"), settings.context.transformContext()
+    boundary = union(map(area_of, read_boundary(settings["BOUNDARY"], clients, context, log)))
+    if boundary.isEmpty():
+        message = tr("{0} has no polygon. Choose a layer of polygons, or leave it empty.")
+        raise InputError(message.format(label))
+    land = Land(clients, log.check, boundary, streets)
+    outside = land.outsiders().tolist()
+    if len(outside) == len(clients):
+        message = tr(
+            "None of the {0:,} clients is inside {1}. Check that it is the right layer, and that "
+            "each layer has the right CRS."
+        )
+        raise InputError(message.format(len(clients), label))
+    if outside:
+        message = tr(
+            "Clients outside {0}: {1:,}. They are served like the others, but the territories end "
+            "at its edge. See {2}."
+        )
+        log.warn(message.format(label, len(outside), first_few(map(clients.name, outside))))
+    return land
+
+
+def find_neighbours(land: Land, groups: list[Ints], settings: Settings, log: Log) -> Ints | None:
+    """(pairs, 2) of clients in one group; None where the run can do without.
+
+    It comes before the solver, whose time is what this leaves.
+    """
+    count = len(land.clients)
+    if not settings["CONTIGUOUS"]:
+        if _counted_on_the_map(land, settings):
+            return None
+        cheap = len(groups) <= FEW_GROUPS and (
+            count <= FEW_CLIENTS or (count <= MOST_CLIENTS and land.joined)
+        )
+        if not cheap and settings.raw("TERRITORIES") is None:
+            return None
+    log.step(tr("Finding the neighbours"), 12, 12)
+    found = land.neighbours(groups)
+    if settings["CONTIGUOUS"]:
+        log.note(_rule(land))
+        if links := sum(each.links for each in found):
+            message = tr(
+                "Links from an island to its nearest client, which count as neighbours too: {0:,}. "
+                "An island is one or more clients that touch no other."
+            )
+            log.note(message.format(links))
+    none = np.zeros((0, 2), dtype=np.intp)
+    return np.vstack([none, *(rows[each.pairs] for rows, each in zip(groups, found))])
+
+
+def with_pieces(
+    plan: Plan, land: Land, pairs: Ints | None, settings: Settings, log: Log, deadline: float
+) -> Plan:
+    """The plan with its `pieces`, unless the territories will show them or counting takes long."""
+    count, pieces = len(land.clients), None
+    if pairs is not None:
+        pieces = count_pieces(plan.labels[land.clients.rows], pairs, len(plan.centers))
+    elif _counted_on_the_map(land, settings) and settings.raw("TERRITORIES") is None:
+        spare = deadline - log.elapsed if settings["TIME_LIMIT"] else np.inf
+        affordable = count <= MOST_CLIENTS and SECONDS_A_POINT * count < spare
+        if plan.diagram is None and (count <= FEW_CLIENTS or affordable):
+            pieces = pieces_on_the_map(plan, log.check)
+    return plan if pieces is None else told(plan, pieces, settings, log)
+
+
+def told(plan: Plan, pieces: Ints, settings: Settings, log: Log) -> Plan:
+    """The plan with these pieces, of which the log has been told."""
+    broken = np.flatnonzero(pieces > 1)
+    if len(broken):
+        message = tr(
+            "{0:,} of the {1:,} clusters are in more than one piece (CLUSTER_ID {2}). To keep each "
+            "in one piece, tick {3}."
+        )
+        ids = first_few(map(str, broken.tolist()))
+        log.note(message.format(len(broken), len(pieces), ids, settings.label("CONTIGUOUS")))
+    return replace(plan, pieces=pieces)
+
+
+def _counted_on_the_map(land: Land, settings: Settings) -> bool:
+    """Plain points need no neighbours: their pieces are the parts of their territories."""
+    shaped = land.polygonal or land.linear or land.boundary is not None
+    return not (shaped or land.streets or settings["GROUP_FIELD"])
+
+
+def _rule(land: Land) -> str:
+    if land.joined and land.polygonal:
+        return tr("Clients are neighbours where they share a border.")
+    if land.joined:
+        return tr("Clients are neighbours where they share a vertex.")
+    if land.streets:
+        return tr("Clients are neighbours where one follows the other along a road.")
+    return tr("Clients are neighbours where the ground nearest to each touches.")

@@ -1,0 +1,66 @@
+"""capclust:territories cuts a layer into balanced territories, each in one piece."""
+
+from __future__ import annotations
+
+from ..shared.text import tr
+from .algorithm import Algorithm
+
+
+class Territories(Algorithm):
+    sites = "CANDIDATES"
+    first_screen = frozenset(["INPUT", "K", "DEMAND_FIELD", "IMBALANCE", "CONTIGUOUS", "BOUNDARY"])
+    left_out = frozenset(
+        [
+            *("HUBS", "CAPACITY", "CAPACITY_FIELD", "MIN_LOAD", "SPLIT_DEMAND", "FREE_CENTERS"),
+            *("MAX_DISTANCE", "ALLOW_UNASSIGNED"),
+        ]
+    )
+    defaults = (("IMBALANCE", 5), ("CONTIGUOUS", True), ("OBJECTIVE", 1))
+    usual_outputs = frozenset(["ASSIGNMENTS", "CENTERS", "TERRITORIES"])
+    lenient = True
+
+    def reworded(self) -> dict[str, tuple[str, str]]:
+        return {
+            "INPUT": (
+                tr("Layer to divide"),
+                tr("Polygons, lines or points, such as postcodes, streets or customers."),
+            ),
+            "K": (tr("Number of territories"), tr("Exactly this many are made.")),
+            "DEMAND_FIELD": (
+                tr("Field to balance"),
+                tr("Such as population or revenue. None: the number of features."),
+            ),
+            "IMBALANCE": (
+                tr("Allowed imbalance (%)"),
+                tr(
+                    "Each territory is within this much of the mean. Where that cannot be kept, "
+                    "the result is the most even plan found, and a warning says so."
+                ),
+            ),
+        }
+
+    def name(self) -> str:
+        return "territories"
+
+    def displayName(self) -> str:
+        return tr("Balanced territories")
+
+    def shortDescription(self) -> str:
+        return tr("Divides a layer into compact territories of equal size, each in one piece.")
+
+    def tags(self) -> list[str]:
+        return tr(
+            "territory,district,redistricting,region,zone,sales,equal size,balanced,contiguous"
+        ).split(",")
+
+    def shortHelpString(self) -> str:
+        return tr(
+            "Divides polygons, lines or points into compact territories of nearly equal size, each "
+            "in one piece. Choose a layer, type the number, and run.\n"
+            "<b>Equal people or revenue:</b> choose a field to balance. To balance two things, "
+            "choose a second demand field under Advanced.\n"
+            "<b>Fill a work area:</b> choose its polygons as the boundary.\n"
+            "<b>Follow the roads:</b> choose a road network, under Advanced.\n"
+            "The run works until it has proven the territories to be within ε of the most compact "
+            "possible, or until the time limit. Point at a parameter for its help."
+        )

@@ -1,0 +1,1 @@
+"""Which clients are neighbours, from the shapes of their features."""

@@ -1,0 +1,52 @@
+"""The work area that territories fill."""
+
+from __future__ import annotations
+
+from qgis.core import (
+    QgsCoordinateTransform,
+    QgsCoordinateTransformContext,
+    QgsCsException,
+    QgsGeometry,
+    QgsProcessingFeatureSource,
+)
+
+from ..core.surface import InputError
+from ..shared.text import tr
+from .points import Points
+from .polling import Messages, polled
+
+STEPS = 256  # a side that spans the whole boundary is bent in so many on its way to another CRS
+
+
+def read_boundary(
+    source: QgsProcessingFeatureSource,
+    clients: Points,
+    context: QgsCoordinateTransformContext,
+    log: Messages,
+) -> list[QgsGeometry]:
+    """Its features' geometries, in the clients' CRS."""
+    shapes = [feature.geometry() for feature in polled(source, [], True, log)]
+    shapes = [shape for shape in shapes if not shape.isEmpty()]
+    own, title = source.sourceCrs(), f'"{source.sourceName()}"'
+    if own.isValid() != clients.crs.isValid():
+        message = tr(
+            "Only one of {0} and {1} has a CRS, so the boundary was taken to be in the clients' "
+            'coordinates. If it is not, set the missing CRS with "Assign projection".'
+        )
+        log.warn(message.format(clients.title, title))
+    if own == clients.crs or not (own.isValid() and clients.crs.isValid() and shapes):
+        return shapes
+    # One step for all, so that features get the same vertices on a border that they share.
+    step = max(max(box.width(), box.height()) for box in (s.boundingBox() for s in shapes)) / STEPS
+    transform = QgsCoordinateTransform(own, clients.crs, context)
+    dissolved = QgsGeometry.unaryUnion([shape.makeValid() for shape in shapes])
+    bent = dissolved.densifyByDistance(step) if step > 0 else dissolved
+    try:
+        bent.transform(transform)
+    except QgsCsException:
+        message = tr(
+            "The boundary {0} has no place in {1}, the clients' CRS. Its own CRS is probably "
+            'wrong. Set the right one with "Assign projection".'
+        )
+        raise InputError(message.format(title, clients.crs.userFriendlyIdentifier())) from None
+    return [bent]
