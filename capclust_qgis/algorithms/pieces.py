@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import replace
 
 import numpy as np
+from qgis.core import QgsGeometry
 
 from ..core.surface import InputError, Ints, count_pieces, first_few
 from ..neighbours.land import Land
@@ -13,7 +14,7 @@ from ..reading.points import Points
 from ..shared.text import tr
 from ..writing.geometry import area_of, union
 from ..writing.plan import Plan
-from ..writing.territories import pieces_on_the_map
+from ..writing.territories import parts_of_each, pieces_on_the_map
 from .distances import LookedUp, Straight
 from .log import Log
 from .settings import Settings
@@ -92,16 +93,30 @@ def with_pieces(
         affordable = count <= MOST_CLIENTS and SECONDS_A_POINT * count < spare
         if plan.diagram is None and (count <= FEW_CLIENTS or affordable):
             pieces = pieces_on_the_map(plan, log.check)
-    return plan if pieces is None else told(plan, pieces, settings, log)
+    return plan if pieces is None else _told(plan, pieces, settings, log)
 
 
-def told(plan: Plan, pieces: Ints, settings: Settings, log: Log) -> Plan:
+def as_drawn(plan: Plan, polygons: list[QgsGeometry], settings: Settings, log: Log) -> Plan:
+    """The plan with its `pieces`, now that the territories are there."""
+    if plan.pieces is None:
+        return _told(plan, parts_of_each(polygons, plan), settings, log)
+    if settings["CONTIGUOUS"] and len(apart := np.flatnonzero(parts_of_each(polygons, plan) > 1)):
+        message = tr(
+            "Territories whose clients are connected, but that are drawn in several parts: {0:,} "
+            "(CLUSTER_ID {1}). The cause is an island, a feature of several parts, a bridge, the "
+            "boundary or another group."
+        )
+        log.note(message.format(len(apart), first_few(map(str, apart.tolist()))))
+    return plan
+
+
+def _told(plan: Plan, pieces: Ints, settings: Settings, log: Log) -> Plan:
     """The plan with these pieces, of which the log has been told."""
     broken = np.flatnonzero(pieces > 1)
     if len(broken):
         message = tr(
-            "{0:,} of the {1:,} clusters are in more than one piece (CLUSTER_ID {2}). To keep each "
-            "in one piece, tick {3}."
+            "Clusters in more than one piece: {0:,} of {1:,} (CLUSTER_ID {2}). To prevent that, "
+            "tick {3}."
         )
         ids = first_few(map(str, broken.tolist()))
         log.note(message.format(len(broken), len(pieces), ids, settings.label("CONTIGUOUS")))

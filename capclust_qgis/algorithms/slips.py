@@ -20,6 +20,7 @@ from .settings import Settings
 from .task import Task
 
 NEARLY_NOBODY = 0.2  # as a share of the clients
+LIKE_A_FRACTION = 0.1  # percent: hardly anyone needs an imbalance this small
 OVERTIME = 0.05  # of the time limit, or a second: how long a second opinion may hold up the outputs
 
 
@@ -78,6 +79,11 @@ def _percent(settings: Settings) -> Iterator[str]:
             "{0} is {1:g}, which means {2:,.0%}: a cost that much above the best possible counts "
             "as proven. For {1:g}%, type {3:g}."
         ).format(settings.label("EPSILON"), epsilon, epsilon, epsilon / 100)
+    imbalance = settings["IMBALANCE"]
+    if imbalance and imbalance <= LIKE_A_FRACTION:
+        yield tr(
+            "{0} is {1:g}, which means {1:g}% of the mean load. For {2:g}%, type {2:g}."
+        ).format(settings.label("IMBALANCE"), imbalance, 100 * imbalance)
 
 
 def _one_layer(clients: Floats, hubs: Floats, settings: Settings) -> Iterator[str]:

@@ -10,10 +10,7 @@ class Territories(Algorithm):
     sites = "CANDIDATES"
     first_screen = frozenset(["INPUT", "K", "DEMAND_FIELD", "IMBALANCE", "CONTIGUOUS", "BOUNDARY"])
     left_out = frozenset(
-        [
-            *("HUBS", "CAPACITY", "CAPACITY_FIELD", "MIN_LOAD", "SPLIT_DEMAND", "FREE_CENTERS"),
-            *("MAX_DISTANCE", "ALLOW_UNASSIGNED"),
-        ]
+        ["HUBS", "CAPACITY", "CAPACITY_FIELD", "MIN_LOAD", "SPLIT_DEMAND", "FREE_CENTERS"]
     )
     defaults = (("IMBALANCE", 5), ("CONTIGUOUS", True), ("OBJECTIVE", 1))
     usual_outputs = frozenset(["ASSIGNMENTS", "CENTERS", "TERRITORIES"])

@@ -19,11 +19,11 @@ from ..writing.lines import line_type, straight_lines
 from ..writing.plan import Plan
 from ..writing.report import report_html
 from ..writing.styles import style_on_load
-from ..writing.territories import Filling, parts_of_each, territories
+from ..writing.territories import Filling, territories
 from .distances import LookedUp
 from .groups import BAR_END
 from .log import Log
-from .pieces import told
+from .pieces import as_drawn
 from .settings import Settings
 from .task import Task
 
@@ -147,17 +147,16 @@ class Writer:
         self._layer("LINES", table, kind, batches)
 
     def _territories(self) -> None:
-        clients, shapes = self.task.clients, None
-        if self.task.land.polygonal:
+        clients, land, shapes, cracks = self.task.clients, self.task.land, None, None
+        if land.polygonal:
             shapes = (from_wkb(each[-1]) for each in clients.records(np.arange(len(clients.ids))))
-        polygons, notes = territories(self.plan, self.log.check, shapes, self._filling())
+            if self.settings["CONTIGUOUS"] or land.boundary is not None:
+                cracks = land.cracks(self.plan.labels[clients.rows], len(self.plan.centers))
+        polygons, notes = territories(self.plan, self.log.check, shapes, self._filling(), cracks)
         for note in notes:
             self.log.note(note)
-        pieces = self.plan.pieces
-        if pieces is None:
-            pieces = parts_of_each(polygons, self.plan)
-            self.plan = told(self.plan, pieces, self.settings, self.log)
-        table = self._cluster_table(QgsFields(), tables.pieces(pieces))
+        self.plan = as_drawn(self.plan, polygons, self.settings, self.log)
+        table = self._cluster_table(QgsFields(), *tables.pieces(self.plan))
         batches = table.batches(None, polygons)
         self._layer("TERRITORIES", table, QgsWkbTypes.Type.MultiPolygon, batches)
 

@@ -40,6 +40,12 @@ BATCH = 50_000  # strokes that are compared with the others at a time
 class Borders(NamedTuple):
     pairs: Ints  # (pairs, 2) owners, the lower first
     free: Bools  # (strokes,) those that are on no border
+    cracked: Ints  # (cracks, 2) the pairs whose border is not drawn through the same vertices...
+    cracks: Floats  # (cracks,) ...and how wide a gap it may have
+
+
+def without_cracks(pairs: Ints, free: Bools) -> Borders:
+    return Borders(pairs, free, pairs[:0], np.zeros(0))
 
 
 def shared_borders(strokes: Strokes, slivers: Floats, check: Check) -> Borders:
@@ -50,9 +56,9 @@ def shared_borders(strokes: Strokes, slivers: Floats, check: Check) -> Borders:
     keys = pair_keys(ends.min(axis=0), ends.max(axis=0), 2 * sides)
     exact, free = _meeting(np.unique(keys, return_inverse=True)[1], strokes.owner, check)
     loose = np.flatnonzero(free)
-    near, covered = _alongside(strokes.take(loose), slivers, check)
+    near, cracks, covered = _alongside(strokes.take(loose), slivers, check)
     free[loose[covered]] = False
-    return Borders(distinct_pairs(np.vstack((exact, near)), count), free)
+    return Borders(distinct_pairs(np.vstack((exact, near)), count), free, near, cracks)
 
 
 def shared_vertices(strokes: Strokes, count: int, tolerance: float, check: Check) -> Ints:
@@ -98,11 +104,13 @@ def _meeting(things: Ints, owners: Ints, check: Check) -> tuple[Ints, Bools]:
     return pairs, uses == 1
 
 
-def _alongside(strokes: Strokes, slivers: Floats, check: Check) -> tuple[Ints, Bools]:
-    """The owners whose strokes run together or overlap, and the strokes that do so throughout."""
+def _alongside(strokes: Strokes, slivers: Floats, check: Check) -> tuple[Ints, Floats, Bools]:
+    """The owners whose strokes run together or overlap, the gap between each two, and the strokes
+    that do so throughout.
+    """
     count, lengths = len(slivers), strokes.lengths
     if len(lengths) == 0:
-        return np.zeros((0, 2), dtype=np.intp), np.zeros(0, dtype=bool)
+        return np.zeros((0, 2), dtype=np.intp), np.zeros(0), np.zeros(0, dtype=bool)
     noise = ROUNDING * float(np.abs(strokes.a).max())
     parts, of = strokes.divided(np.ceil(lengths / (4 * lengths.mean())).astype(np.intp))
     a, b = (end[:, 0] + 1j * end[:, 1] for end in parts[:2])
@@ -122,13 +130,16 @@ def _alongside(strokes: Strokes, slivers: Floats, check: Check) -> tuple[Ints, B
     least = CORNER * slivers[pairs].min(axis=1)
     together, room = np.add.reduceat(run, starts), np.add.reduceat(run * gap, starts)
     exactly = np.logical_or.reduceat(gap <= noise, starts)
-    found = pairs[exactly | ((together > least) & (together**2 > SLANT * room))]
+    kept = exactly | ((together > least) & (together**2 > SLANT * room))
+    found, gaps = pairs[kept], np.maximum.reduceat(gap, starts)[kept]
     check()
     # Outlines that overlap by more than a sliver cross where the overlap begins and ends.
     pairs, starts, *axes = _by_pair(np.vstack(crossings), count)
     spans = (np.maximum.reduceat(x, starts) - np.minimum.reduceat(x, starts) for x in axes)
     overlapping = pairs[np.hypot(*spans) > CORNER * slivers[pairs].min(axis=1) + 100 * noise]
-    return np.vstack((found, overlapping)), totals(of, covered, len(lengths)) > COVERED * lengths
+    gaps = np.append(gaps, np.zeros(len(overlapping))) + 1000 * noise
+    throughout = totals(of, covered, len(lengths)) > COVERED * lengths
+    return np.vstack((found, overlapping)), gaps, throughout
 
 
 def _by_pair(rows: Floats, count: int) -> tuple[Ints, Ints, Floats, Floats]:

@@ -12,9 +12,7 @@ from ..writing.geometry import area_of, multipolygon
 from ..writing.plan import Check
 from .area import ACROSS, INSIDE, OUTSIDE, placed, within
 
-CORNER = (
-    1e-4  # cells whose border is less than this share of their sites' distance meet at a corner
-)
+CORNER = 1e-4  # of two sites' distance: cells with a shorter border meet at a corner
 
 
 def touching_cells(

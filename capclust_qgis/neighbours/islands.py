@@ -22,7 +22,7 @@ def parts_of(pairs: Ints, count: int) -> Ints:
 def hangs_together(parts: Ints) -> bool:
     """Whether these are a mainland with islands, as districts are; and not scattered, as houses."""
     sizes = np.bincount(parts)
-    return bool(sizes.max() >= len(sizes))
+    return bool(sizes.max() >= min(len(sizes), max(2, len(parts) / 2)))
 
 
 def links(parts: Ints, sites: Floats, owners: Ints, check: Check) -> Ints:

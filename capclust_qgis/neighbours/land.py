@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from qgis.core import QgsGeometry, QgsWkbTypes
 
-from ..core.surface import Floats, Ints, among_stacks, distinct_pairs, firsts, totals
+from ..core.surface import Floats, Ints, among_stacks, distinct_pairs, firsts, ranges, totals
 from ..reading.points import Points
 from ..reading.projection import metres_in_a_unit
 from ..shared.values import from_wkb
@@ -21,14 +21,15 @@ from ..writing.plan import Check
 from ..writing.strokes import Strokes, positions, sites_along, strokes_of
 from ..writing.territories import outline_round
 from .area import OUTSIDE, placed, within
-from .borders import Borders, nested, shared_borders, shared_vertices
+from .borders import Borders, nested, shared_borders, shared_vertices, without_cracks
 from .cells import touching_cells
 from .islands import hangs_together, links, parts_of
 
 SLIVER, WIDEST_SLIVER = 0.03, 1.0  # of the side of a square as large as the polygon; and in metres
 SAME_VERTEX = 0.01  # metres, and at most a hundredth of the usual line
 METRES_A_DEGREE = 111_195
-SAMPLES = 16  # on an outline, to tell which island is nearest to which
+# Points that tell which island is nearest to which: on each outline, and shared out by length.
+SAMPLES, SPARE_SAMPLES = 8, 5000
 
 
 class Streets(NamedTuple):
@@ -79,7 +80,7 @@ class Land:
 
     @cached_property
     def area(self) -> QgsGeometry:
-        """The unwrapped ground that territories fill: the boundary, or a margin round the clients."""
+        """The unwrapped ground to fill: the boundary, or a margin round the clients."""
         if self.boundary is not None:
             return laid_out(self.boundary, self.frame)
         points = np.vstack((self.points, self._strokes.a, self._strokes.b))
@@ -117,6 +118,13 @@ class Land:
             sites, owners = self._own_sites
             return sites, labels[owners]
         return sites_along(strokes._replace(owner=labels[strokes.owner]), self.check)
+
+    def cracks(self, labels: Ints, count: int) -> Floats:
+        """For each of `count` labels, the widest sliver between its clients in the layer's units."""
+        a, b = labels[self._borders.cracked].T
+        inner, widths = (a == b) & (a >= 0), np.zeros(count)
+        np.maximum.at(widths, a[inner], self._borders.cracks[inner] / self.frame.scale[0])
+        return widths
 
     def _connected(self, rows: Ints, pairs: Ints) -> Neighbours:
         self.check()
@@ -209,12 +217,12 @@ class Land:
     def _borders(self) -> Borders:
         strokes, count = self._strokes, len(self.clients)
         if len(strokes.a) == 0:
-            return Borders(np.zeros((0, 2), dtype=np.intp), np.zeros(0, dtype=bool))
+            return without_cracks(np.zeros((0, 2), dtype=np.intp), np.zeros(0, dtype=bool))
         if self.polygonal:
             return shared_borders(strokes, self._slivers, self.check)
         usual = np.median(totals(strokes.owner, strokes.lengths, count))
         pairs = shared_vertices(strokes, count, SAME_VERTEX * min(self._metre, usual), self.check)
-        return Borders(pairs, np.ones(len(strokes.a), dtype=bool))
+        return without_cracks(pairs, np.ones(len(strokes.a), dtype=bool))
 
     @cached_property
     def _open_strokes(self) -> Strokes:
@@ -234,13 +242,15 @@ class Land:
             return self.points[rows], own
         reached = self._reached
         starts, ends = (reached[np.searchsorted(strokes.owner, each)] for each in (rows, rows + 1))
-        own = own[ends > starts]
-        along = (starts + (ends - starts) * (np.arange(SAMPLES)[:, None] + 0.5) / SAMPLES)[:, own]
-        at = np.minimum(np.searchsorted(reached, along.ravel(), "right"), len(strokes.a)) - 1
-        share = (along.ravel() - reached[at]) / np.maximum(reached[at + 1] - reached[at], 1e-300)
+        lengths = ends - starts
+        spare = (SPARE_SAMPLES + len(rows)) * lengths / (lengths.sum() or 1)
+        counts = np.where(lengths > 0, SAMPLES + spare, 0).astype(np.intp)
+        of = np.repeat(own, counts)
+        along = starts[of] + lengths[of] * (ranges(0 * counts, counts) + 0.5) / counts[of]
+        at = np.minimum(np.searchsorted(reached, along, "right"), len(strokes.a)) - 1
+        share = (along - reached[at]) / np.maximum(reached[at + 1] - reached[at], 1e-300)
         points = strokes.a[at] + share[:, None] * (strokes.b[at] - strokes.a[at])
-        owners = np.append(np.arange(len(rows)), np.tile(own, SAMPLES))
-        return np.vstack((self.points[rows], points)), owners
+        return np.vstack((self.points[rows], points)), np.append(own, of)
 
     @cached_property
     def _reached(self) -> Floats:

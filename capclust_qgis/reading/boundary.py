@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 from qgis.core import (
     QgsCoordinateTransform,
     QgsCoordinateTransformContext,
@@ -40,13 +42,18 @@ def read_boundary(
     step = max(max(box.width(), box.height()) for box in (s.boundingBox() for s in shapes)) / STEPS
     transform = QgsCoordinateTransform(own, clients.crs, context)
     dissolved = QgsGeometry.unaryUnion([shape.makeValid() for shape in shapes])
+    if dissolved.isEmpty():
+        return []
     bent = dissolved.densifyByDistance(step) if step > 0 else dissolved
     try:
         bent.transform(transform)
+        placed = math.isfinite(bent.constGet().area())
     except QgsCsException:
+        placed = False
+    if not placed:
         message = tr(
             "The boundary {0} has no place in {1}, the clients' CRS. Its own CRS is probably "
             'wrong. Set the right one with "Assign projection".'
         )
-        raise InputError(message.format(title, clients.crs.userFriendlyIdentifier())) from None
+        raise InputError(message.format(title, clients.crs.userFriendlyIdentifier()))
     return [bent]

@@ -73,7 +73,7 @@ def filled(
 def _hand_over_scraps(
     polygons: list[QgsGeometry], homes: list[Floats], held: Sequence[QgsGeometry], check: Check
 ) -> None:
-    """A part with none of its clients, as across a bay, joins the territory that it borders most."""
+    """A part with none of its clients, as across a bay, joins the territory it borders most."""
     scraps = []
     for label, polygon in enumerate(polygons):
         parts = [] if polygon.isEmpty() else polygon.asGeometryCollection()

@@ -84,12 +84,13 @@ class Plan:
         """(clients,) the sum of each one's shares."""
         return totals(self.shares.client, self.shares.amount, len(self.clients))
 
-    def mean_of(self, loads: Floats) -> Floats:
-        """(centers,) the mean of `loads` in each center's group."""
+    def off_mean(self, loads: Floats) -> Floats:
+        """(centers,) how far each load is above its group's mean, as a fraction of that."""
         numbers: dict[str, int] = {}
         names = map(as_text, self.center_groups or [None] * len(loads))
         groups = np.array([numbers.setdefault(name, len(numbers)) for name in names], dtype=np.intp)
-        return (totals(groups, loads, len(numbers)) / np.bincount(groups))[groups]
+        means = (totals(groups, loads, len(numbers)) / np.bincount(groups))[groups]
+        return (loads - means) / np.where(means > 0, means, 1)
 
     def trips(self) -> tuple[Ints, Floats, Floats]:
         """For each center, the number of its shares and their mean and longest distance, or NaN."""

@@ -8,13 +8,13 @@ from pathlib import Path
 
 import numpy as np
 
-from ..core.surface import STATUSES, Ints, gap_in_words
+from ..core.surface import STATUSES, Floats, Ints, gap_in_words
 from ..shared.text import tr
 from ..shared.values import as_text
 from . import charts
 from .colors import PALETTE, UNASSIGNED, cluster_colors
 from .figures import figure, figure_below, percent, scaled_unit
-from .plan import Check, Plan, carry_on
+from .plan import Check, Plan, Second, carry_on
 from .sketch import sketch
 
 TABLE_ROWS = 2_000
@@ -75,13 +75,27 @@ def _verdict(plan: Plan) -> str:
 def _facts(plan: Plan) -> list[str]:
     facts = [(figure(len(plan.labels)), tr("Clients")), (figure(len(plan.centers)), tr("Centers"))]
     if len(plan.shares.client):
-        low, high = figure(plan.loads.min()), figure(plan.loads.max())
         facts += [
-            (low if low == high else f"{low} – {high}", tr("Load of a center")),
+            (_span(plan.loads), tr("Load of a center")),
+            *([(_span(plan.second.loads), _second_name(plan.second))] if plan.second else []),
+            *([(_imbalance(plan), tr("Farthest from the mean load"))] if plan.band else []),
             (_distance(plan, plan.shares.distance.mean()), tr("Mean distance")),
             (_distance(plan, plan.shares.distance.max()), tr("Longest distance")),
         ]
     return [_card("", f"<b>{escape(value)}</b>{_quiet(name)}", "fact") for value, name in facts]
+
+
+def _span(values: Floats) -> str:
+    low, high = figure(values.min()), figure(values.max())
+    return low if low == high else f"{low} – {high}"
+
+
+def _second_name(second: Second) -> str:
+    return tr("Second load") + (f" ({second.name})" if second.name else "")
+
+
+def _imbalance(plan: Plan) -> str:
+    return f"{np.abs(plan.off_mean(plan.loads)).max():.2%}"
 
 
 def _charts(plan: Plan) -> list[str]:
@@ -151,14 +165,15 @@ def _centers(plan: Plan, colors: Ints) -> str:
     decimals = int(np.clip(2 - np.log10(farthest / divisor or 1) // 1, 0, 9))
     named = [(tr("Name"), plan.center_names), (tr("Group"), plan.center_groups)]
     texts = {name: column for name, column in named if column is not None}
-    head = [tr("Cluster"), *texts, tr("Clients"), tr("Load"), tr("Capacity"), tr("Used")]
+    amounts = _amounts(plan, min(count, TABLE_ROWS))
+    head = [tr("Cluster"), *texts, tr("Clients"), *(name for name, _ in amounts)]
     head += [tr("Mean distance") + unit, tr("Longest distance") + unit]
     rows = [
         [
             f'<span class="key c{colors[at]}"></span>{at}',
             *(escape(as_text(column[at])) for column in texts.values()),
-            *map(figure, (clients[at], plan.loads[at], plan.capacities[at])),
-            percent(plan.loads[at], plan.capacities[at]),
+            figure(clients[at]),
+            *(column[at] for _, column in amounts),
             *(f"{d[at] / divisor:,.{decimals}f}" if clients[at] else "–" for d in (mean, longest)),
         ]
         for at in range(min(count, TABLE_ROWS))
@@ -168,6 +183,34 @@ def _centers(plan: Plan, colors: Ints) -> str:
         message = tr("The first {} of {} centers. The layer of centers has them all.")
         page += _quiet(message.format(figure(TABLE_ROWS), figure(count)))
     return page
+
+
+def _amounts(plan: Plan, count: int) -> list[tuple[str, list[str]]]:
+    """The headings and columns of the first `count` centers' loads, limits and pieces."""
+
+    def shown(name: str, values: Floats | Ints) -> tuple[str, list[str]]:
+        return name, [figure(value) for value in values[:count].tolist()]
+
+    def off_mean(loads: Floats) -> tuple[str, list[str]]:
+        return tr("From the mean"), [f"{off:+.2%}" for off in plan.off_mean(loads)[:count]]
+
+    def used(loads: Floats, capacities: Floats) -> tuple[str, list[str]]:
+        return tr("Used"), list(map(percent, loads[:count], capacities))
+
+    columns = [shown(tr("Load"), plan.loads)]
+    if plan.band:
+        columns.append(off_mean(plan.loads))
+    else:
+        columns += [shown(tr("Capacity"), plan.capacities), used(plan.loads, plan.capacities)]
+    if second := plan.second:
+        columns.append(shown(_second_name(second), second.loads))
+        if second.capacity is not None:
+            columns.append(used(second.loads, np.full(count, second.capacity)))
+        elif plan.band:
+            columns.append(off_mean(second.loads))
+    if plan.pieces is not None and (plan.pieces > 1).any():
+        columns.append(shown(tr("Pieces"), plan.pieces))
+    return columns
 
 
 def _distance(plan: Plan, value: float) -> str:

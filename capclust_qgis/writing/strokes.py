@@ -1,4 +1,4 @@
-"""Outlines and lines as straight strokes, and the sites whose cells are a stroke's nearest ground."""
+"""Outlines and lines as straight strokes, and sites whose cells are a stroke's nearest ground."""
 
 from __future__ import annotations
 

@@ -181,8 +181,8 @@ def second_loads(plan: Plan) -> list[NewField]:
     return [] if plan.second is None else [(QgsField("LOAD2", REAL), plan.second.loads)]
 
 
-def pieces(counts: Ints) -> NewField:
-    return QgsField("PIECES", INTEGER), counts
+def pieces(plan: Plan) -> list[NewField]:
+    return [] if plan.pieces is None else [(QgsField("PIECES", INTEGER), plan.pieces)]
 
 
 def copied_field(fields: QgsFields, field: str, name: str, values: Iterable[Any]) -> NewField:

@@ -12,6 +12,7 @@ from scipy.spatial import cKDTree
 from ..core.surface import Bools, Floats, Ints, count_pieces, firsts, members, ranges, rank_in_group
 from ..shared.text import tr
 from . import coverage, voronoi
+from .cracks import sealed
 from .filling import corners_of, filled, laid_out
 from .frame import Frame
 from .geometry import Prepared, area_of, multipoint, multipolygon, polygons_in, rings_of, union
@@ -54,8 +55,12 @@ def territories(
     check: Check,
     shapes: Iterable[QgsGeometry] | None = None,
     filling: Filling | None = None,
+    cracks: Floats | None = None,
 ) -> Territories:
-    """`shapes` are a polygon input's geometries, one for each client."""
+    """`shapes` are a polygon input's geometries, one for each client.
+
+    `cracks` are the widths of the slivers between them that are to be closed, for each center.
+    """
     count = len(plan.centers)
     if not (plan.labels >= 0).any():
         return Territories([QgsGeometry() for _ in range(count)], [])
@@ -74,6 +79,8 @@ def territories(
                 "Input polygons overlap. Territories that gave shared ground to a smaller one: {}."
             )
             notes.append(message.format(f"{losers:,}"))
+        if cracks is not None:
+            polygons = sealed(polygons, cracks, check)
         _hold_clients(polygons, served, PATCH * extent, np.inf, check)
     if filling is not None:
         polygons = _filled(plan, spots, filling, polygons, check)

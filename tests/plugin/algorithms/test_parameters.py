@@ -18,6 +18,8 @@ SHARED = {
     **{"SPLIT_DEMAND": False, "WEIGHT_BY_DEMAND": True, "ALLOW_UNASSIGNED": False},
     **{"EPSILON": 0.05, "DEFAULT_SPEED": 50, "TIME_LIMIT": 60},
     **{"VALUE_BOTH": None, "DEFAULT_DIRECTION": 2},
+    **dict.fromkeys(["IMBALANCE", "BOUNDARY", "SECOND_DEMAND_FIELD", "SECOND_CAPACITY"]),
+    "CONTIGUOUS": False,
 }
 OWN = {
     "cluster": {"K": None, "CANDIDATES": None, "REQUIRED_FIELD": None, "FREE_CENTERS": False},
