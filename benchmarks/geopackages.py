@@ -1,17 +1,29 @@
-"""What the benchmarks from file to file share: an input GeoPackage, and a check of the output."""
+"""What the benchmarks from file to file share: an input, a run, and a check of the output."""
 
 from __future__ import annotations
 
+import json
 import sqlite3
+import subprocess
 from contextlib import closing
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from common import timed
 from osgeo import gdal, ogr, osr
 
 gdal.UseExceptions()
 GEOCENTRIC = 4978
+QGIS_PROCESS = Path(__file__).parents[1] / "tools" / "qgis-process.sh"
+
+
+def qgis_process(algorithm: str, **parameters: Any) -> tuple[dict[str, Any], float]:
+    """The results of a run, and its seconds from the start of the program."""
+    command = [QGIS_PROCESS, "run", algorithm, "--json", "--"]
+    command += [f"{name}={value}" for name, value in parameters.items()]
+    done, seconds = timed(subprocess.run, command, capture_output=True, text=True, check=True)
+    return json.loads(done.stdout)["results"], seconds
 
 
 def _crs(epsg: int) -> Any:

@@ -2,24 +2,13 @@
 
 from __future__ import annotations
 
-import json
-import subprocess
 import tempfile
 from pathlib import Path
-from typing import Any
 
-from common import addresses, header, main, percent, row, timed
-from geopackages import checked_loads, write_points
+from common import addresses, header, main, percent, row
+from geopackages import checked_loads, qgis_process, write_points
 
 COUNT, EPSG = 350_000, 3035
-QGIS_PROCESS = Path(__file__).parents[1] / "tools" / "qgis-process.sh"
-
-
-def _run(algorithm: str, **parameters: Any) -> tuple[dict[str, Any], float]:
-    command = [QGIS_PROCESS, "run", algorithm, "--json", "--"]
-    command += [f"{name}={value}" for name, value in parameters.items()]
-    done, seconds = timed(subprocess.run, command, capture_output=True, text=True, check=True)
-    return json.loads(done.stdout)["results"], seconds
 
 
 def layers(data: Path) -> None:
@@ -29,9 +18,13 @@ def layers(data: Path) -> None:
         points = folder / "points.gpkg"
         write_points(points, addresses(data, COUNT), EPSG)
         files = {"INPUT": points, "ASSIGNMENTS": folder / "a.gpkg", "CENTERS": folder / "c.gpkg"}
-        theirs = _run("native:kmeansclustering", INPUT=points, CLUSTERS=1, OUTPUT=folder / "k.gpkg")
-        ours = _run("capclust:cluster", **files, K=1, TIME_LIMIT=0.001)
-        results, seconds = _run("capclust:cluster", **files, K=470, CAPACITY=1000, MIN_LOAD=500)
+        theirs = qgis_process(
+            "native:kmeansclustering", INPUT=points, CLUSTERS=1, OUTPUT=folder / "k.gpkg"
+        )
+        ours = qgis_process("capclust:cluster", **files, K=1, TIME_LIMIT=0.001)
+        results, seconds = qgis_process(
+            "capclust:cluster", **files, K=470, CAPACITY=1000, MIN_LOAD=500
+        )
         loads = checked_loads(files, EPSG, results["COST"], 470, 1000)
     header("One center, s", "QGIS's k-means, s", "Ratio", "k 470, s", "Loads", "Proven gap")
     times = (f"{each:.1f}" for each in (ours[1], theirs[1], ours[1] / theirs[1], seconds))

@@ -32,6 +32,7 @@ class Assign(Algorithm):
             "Give one capacity η for all centers, or a field with each center's own. With "
             "neither, the loads are as equal as possible.\n"
             "<b>More clients than places:</b> allow unassigned clients, under Advanced.\n"
+            "<b>Catchments with no enclaves:</b> keep each in one piece, under Advanced.\n"
             "<b>Travel by road:</b> choose a road network.\n"
             "With a demand field, each client goes whole to one center, and the run works until "
             "it has proven its cost to be within ε of the best possible (0.05 is 5%).\n"

@@ -31,6 +31,8 @@ class Cluster(Algorithm):
             "Picks at most k centers and assigns each client to one, so that no center serves "
             "more than its capacity η and the total distance is close to the least possible.\n"
             "<b>Clusters of equal size:</b> give k, and leave η empty.\n"
+            "<b>Loads within 5% of equal, or clusters in one piece:</b> see Advanced, or use "
+            '"Balanced territories".\n'
             "<b>The fewest centers that suffice:</b> give η, and leave k empty.\n"
             "<b>People or parcels in place of points:</b> choose a demand field.\n"
             "<b>Centers only at certain sites:</b> choose candidate sites.\n"

@@ -198,7 +198,7 @@ def _problem(sites: str) -> list[Input]:
 
 
 def _territories() -> list[Input]:
-    whole = {
+    whole: dict[str, Any] = {
         "excludes": ["SPLIT_DEMAND"],
         "reason": tr("it needs each client whole in one cluster"),
     }

@@ -62,7 +62,8 @@ def within(
         shapes[at] = part if part.isEmpty() else min(part.asGeometryCollection(), key=home.distance)
     strokes = strokes_of(shapes, Frame(QgsCoordinateReferenceSystem(), points[:0]), check)
     kept = chosen[shared_borders(strokes, slivers[chosen], check).pairs]
-    sound = ~doubtful | np.isin(*(pair_keys(*each.T, count) for each in (pairs, kept)))
+    before, after = (pair_keys(each[:, 0], each[:, 1], count) for each in (pairs, kept))
+    sound = ~doubtful | np.isin(before, after)
     inner = pairs[sound & ~outside[pairs].any(axis=1)]
     return distinct_pairs(np.vstack((inner, _of_outsiders(pairs, outside, points))), count)
 

@@ -13,6 +13,8 @@ from ..writing.plan import Check
 from ..writing.strokes import positions
 
 BATCH = 20_000
+MAINLAND = 0.4  # a part with this share of the clients is one...
+CITY_BLOCK = 100  # ...and so is one with more than a block's houses, and than there are parts
 
 
 def parts_of(pairs: Ints, count: int) -> Ints:
@@ -22,7 +24,8 @@ def parts_of(pairs: Ints, count: int) -> Ints:
 def hangs_together(parts: Ints) -> bool:
     """Whether these are a mainland with islands, as districts are; and not scattered, as houses."""
     sizes = np.bincount(parts)
-    return bool(sizes.max() >= min(len(sizes), max(2, len(parts) / 2)))
+    enough = min(max(2, MAINLAND * len(parts)), max(CITY_BLOCK, len(sizes)))
+    return bool(len(sizes) == 1 or sizes.max() >= enough)
 
 
 def links(parts: Ints, sites: Floats, owners: Ints, check: Check) -> Ints:

@@ -120,7 +120,7 @@ class Land:
         return sites_along(strokes._replace(owner=labels[strokes.owner]), self.check)
 
     def cracks(self, labels: Ints, count: int) -> Floats:
-        """For each of `count` labels, the widest sliver between its clients in the layer's units."""
+        """For each of `count` labels, the widest sliver among its clients, in layer units."""
         a, b = labels[self._borders.cracked].T
         inner, widths = (a == b) & (a >= 0), np.zeros(count)
         np.maximum.at(widths, a[inner], self._borders.cracks[inner] / self.frame.scale[0])
@@ -131,7 +131,7 @@ class Land:
         parts = parts_of(pairs, len(rows))
         if len(rows) < len(self.clients) and not hangs_together(parts):  # it mingles with others
             own = self.streets.pairs(rows) if self.streets else self._of_points(self.points[rows])
-            pairs = np.vstack((pairs, own))
+            pairs = np.vstack((pairs, own[parts[own[:, 0]] != parts[own[:, 1]]]))
             parts = parts_of(pairs, len(rows))
         if not parts.any():
             return Neighbours(pairs, 0)
@@ -220,7 +220,7 @@ class Land:
             return without_cracks(np.zeros((0, 2), dtype=np.intp), np.zeros(0, dtype=bool))
         if self.polygonal:
             return shared_borders(strokes, self._slivers, self.check)
-        usual = np.median(totals(strokes.owner, strokes.lengths, count))
+        usual = float(np.median(totals(strokes.owner, strokes.lengths, count)))
         pairs = shared_vertices(strokes, count, SAME_VERTEX * min(self._metre, usual), self.check)
         return without_cracks(pairs, np.ones(len(strokes.a), dtype=bool))
 

@@ -42,15 +42,16 @@ def read_boundary(
     step = max(max(box.width(), box.height()) for box in (s.boundingBox() for s in shapes)) / STEPS
     transform = QgsCoordinateTransform(own, clients.crs, context)
     dissolved = QgsGeometry.unaryUnion([shape.makeValid() for shape in shapes])
-    if dissolved.isEmpty():
+    if not dissolved.area() > 0:
         return []
-    bent = dissolved.densifyByDistance(step) if step > 0 else dissolved
+    bent = dissolved.densifyByDistance(step)
     try:
         bent.transform(transform)
-        placed = math.isfinite(bent.constGet().area())
+        placed = 0 < bent.constGet().area() < math.inf
     except QgsCsException:
         placed = False
-    if not placed:
+    box = dissolved.boundingBox()
+    if not placed or (own.isGeographic() and max(box.yMaximum(), -box.yMinimum()) > 90 + 1e-6):
         message = tr(
             "The boundary {0} has no place in {1}, the clients' CRS. Its own CRS is probably "
             'wrong. Set the right one with "Assign projection".'

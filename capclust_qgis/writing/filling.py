@@ -71,7 +71,7 @@ def filled(
 
 
 def _hand_over_scraps(
-    polygons: list[QgsGeometry], homes: list[Floats], held: Sequence[QgsGeometry], check: Check
+    polygons: list[QgsGeometry], homes: Sequence[Floats], held: Sequence[QgsGeometry], check: Check
 ) -> None:
     """A part with none of its clients, as across a bay, joins the territory it borders most."""
     scraps = []
@@ -79,7 +79,8 @@ def _hand_over_scraps(
         parts = [] if polygon.isEmpty() else polygon.asGeometryCollection()
         if len(parts) < 2:
             continue
-        points, shape, kept = homes[label], held[label], []
+        points, shape = homes[label], held[label]
+        kept: list[QgsGeometry] = []
         for turn, part in enumerate(sorted(parts, key=lambda part: part.area()), 1):
             check()
             low, high = corners_of(part)

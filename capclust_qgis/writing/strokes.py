@@ -147,7 +147,7 @@ def _parted(strokes: Strokes) -> tuple[Strokes, Floats, Ints]:
     spot = positions(ends)
     keys = pair_keys(spot, owners, int(owners.max(initial=0)) + 1)
     _, first, uses = np.unique(keys, return_index=True, return_counts=True)
-    keepers = first[least_in_group(spot[first], -uses)]
+    keepers = first[least_in_group(spot[first], -1.0 * uses)]
     yielding = np.flatnonzero(owners != owners[keepers][spot])
     ends[yielding] += PULL * (ends[(yielding + count) % len(ends)] - ends[yielding])
     kept = np.append(keepers, yielding)

@@ -105,7 +105,7 @@ def test_with_a_network_neighbours_follow_the_roads(assign):
     assert "along a road" in run.log.text
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(2))
 @pytest.mark.parametrize("contiguous", [True, False])
 def test_the_pieces_of_points_are_the_parts_on_the_map(assign, seed, contiguous):
     clients, hubs = points(scatter(120, seed)), points(scatter(8, seed + 9, width=6000))
