@@ -21,9 +21,11 @@ from .cooling import Cooling
 from .course import MIDDLE, Course
 from .floor import floor_bound
 from .relaxation import flow_bound
+from .two_amounts import TwoAmounts, can_price_both
 
 UNPROVEN = 5  # epochs in a row that value only the watched sites
 MOST_PAIRS = 2e10  # client and site pairs in one evaluation
+BINDS = 1.1  # times the first bound on the demand alone: more than its climb would add
 BRANCH_CENTERS = 40  # with more, the gap has too many separate causes for branching
 BRANCH_PAIRS = 1_000_000  # in a node's lists
 
@@ -50,6 +52,7 @@ class Prover:
         self.promising: Ints = problem.usable  # no better solution opens any other site
         self._unserved = 0.0  # the bound is for solutions that leave at most this much unserved
         self._course: Course | None = None
+        self._both: TwoAmounts | None = None
         self._branching: Branching | None = None
         self._misled = problem.listed is not problem  # the watched sites stand poorly for all
         self._known = known
@@ -107,6 +110,33 @@ class Prover:
         """
         if self.is_too_large:
             return
+        if can_price_both(self.problem, best):
+            yield from self._raise_on_both(best, gap)
+            if self.bound >= best.cost / (1 + gap) or self._second_binds:
+                return
+        yield from self._raise_on_demand(best, gap)
+
+    def _raise_on_both(self, best: Solution, gap: float) -> Iterator[None]:
+        """With a second amount. The bound that leaves it out is quicker, and comes first."""
+        if self._both is None:
+            yield from self._raise_on_demand(best, np.inf)
+            self._both = TwoAmounts(self.problem, best, self.control)
+        both = self._both
+        while not both.stalled and (
+            self.bound < best.cost / (1 + gap) or not (both.guides or self.certifies(best))
+        ):
+            self._prove(both.advance(), best)
+            opened = np.flatnonzero(both.opening > 1e-4)
+            self.fractions = Fractions(opened, both.opening[opened])
+            yield
+
+    @property
+    def _second_binds(self) -> bool:
+        """Whether cuts and branches on the demand alone are too far behind to be of use."""
+        both, course = self._both, self._course
+        return bool(both and course and both.bound > BINDS * course.ascent.estimate > 0)
+
+    def _raise_on_demand(self, best: Solution, gap: float) -> Iterator[None]:
         course, goal = self._resumed(best), best.cost / (1 + gap)
         while course and not course.on_last_leg:
             if course.cooled:
