@@ -1,10 +1,11 @@
 """An imbalance and a second amount: known answers, and enumeration on tiny inputs."""
 
-import itertools
+import re
 
 import numpy as np
 import pytest
-from builders import draw, line
+from balance import balanced_draw, enumerated, in_one_piece, keeps_limits
+from builders import line
 from oracles import checked_cost
 
 from capclust_qgis.core import InfeasibleError, InputError, NoFitError, assign, solve
@@ -18,61 +19,6 @@ def scatter(n, seed=0):
     return np.random.default_rng(seed).random((n, 2)) ** 2
 
 
-def balanced_draw(seed, largest=7):
-    """A mix of the other options, with an imbalance, a second amount or both."""
-    points, distance, k, capacity, options, _ = draw(seed, largest)
-    rng, n = np.random.default_rng([seed, 1]), len(distance)
-    options.pop("split_demand", None)
-    kind = rng.integers(5)
-    if kind in (1, 2, 3):
-        options["second_demand"] = rng.integers(rng.integers(0, 2), 6, n) / rng.choice([1, 4])
-    if kind in (2, 3, 4):
-        total = options.get("second_demand", np.ones(n)).sum()
-        options["second_capacity"] = max(1.0, np.ceil(total / k * rng.uniform(0.9, 1.4)))
-    if kind in (0, 1, 2):
-        capacity, options["imbalance"] = None, rng.choice([0, 0.1, 0.25, 0.5, 1.2])
-    listed = "candidates" in options or options["metric"] == "precomputed"
-    return points, distance, k, capacity, options, not listed and (kind > 0 or "demand" in options)
-
-
-def keeps_limits(first, second, high, options):
-    """(plans,) from (plans, centers) loads of both amounts."""
-    fits = (first <= high + 1e-9) & (first >= options.get("min_load", 0) - 1e-9)
-    fits &= second <= options.get("second_capacity", np.inf) + 1e-9
-    if "imbalance" in options:
-        both = "second_demand" in options and "second_capacity" not in options
-        for loads in (first, second)[: 1 + both]:
-            mean = loads.mean(axis=1, keepdims=True)
-            fits &= np.abs(loads - mean) <= options["imbalance"] * mean + 1e-9
-    return fits.all(axis=1)
-
-
-def enumerated(distance, k, capacity, options, own):
-    """(unserved demand, unserved clients without demand, cost) of the best plan, or None."""
-    n, m = distance.shape
-    demand, second = options.get("demand", np.ones(n)), options.get("second_demand", np.ones(n))
-    weight = demand if options.get("weight_by_demand", True) else np.ones(n)
-    allowed = np.isfinite(distance) & (distance <= options.get("max_distance", np.inf))
-    cost = weight[:, None] * np.where(allowed, distance, 0) ** options.get("power", 1)
-    cost = np.column_stack((np.where(allowed, cost, np.inf), np.zeros(n)))
-    high, plans = np.broadcast_to(np.inf if capacity is None else capacity, m), []
-    for count in [k] if "imbalance" in options else range(1, k + 1):
-        slots = count + bool(options.get("allow_unassigned"))
-        labels = np.array(list(itertools.product(range(slots), repeat=n)))
-        member = labels[:, :, None] == np.arange(count)
-        loads = [np.einsum("pic,i->pc", member, amount) for amount in (demand, second)]
-        left = labels == count
-        for sites in map(list, itertools.combinations(range(m), count)):
-            if set(options.get("required", [])) <= set(sites):
-                paid = cost[np.arange(n), np.append(sites, m)[labels]].sum(axis=1)
-                fits = keeps_limits(*loads, high[sites], options) & (paid < np.inf)
-                if own:
-                    fits &= (labels[:, sites] == np.arange(count)).all(axis=1)
-                ranks = (left @ demand)[fits], left[fits][:, demand == 0].sum(axis=1), paid[fits]
-                plans += [tuple(part[at] for part in ranks) for at in np.lexsort(ranks[::-1])[:1]]
-    return min(plans, default=None)
-
-
 def check(result, distance, k, capacity, options, own):
     """Checks every rule on a result, and returns its rank as `enumerated` gives it."""
     high = np.inf if capacity is None else capacity
@@ -83,6 +29,8 @@ def check(result, distance, k, capacity, options, own):
     assert count == k or "imbalance" not in options
     assert count == 0 or keeps_limits(result.loads[None], seconds[None], np.inf, options)[0]
     assert not own or (result.labels[result.center_indices] == np.arange(count)).all()
+    if "contiguous" in options:
+        assert in_one_piece(result.labels[None, :, None] == np.arange(count), options).all()
     return demand[~served].sum(), (demand[~served] == 0).sum(), cost
 
 
@@ -117,6 +65,13 @@ def compare(seed, exactly):
 @pytest.mark.parametrize("seed", range(100))
 def test_any_mix_is_valid_optimal_and_proven(seed):
     assert compare(seed, exactly=True) <= 1.01 + 1e-6
+
+
+@pytest.mark.parametrize("seed", range(104, 110))
+def test_any_mix_is_valid_and_bounded_without_the_exact_finish(seed, monkeypatch):
+    monkeypatch.setattr(highs, "available", lambda: False)
+    ratio = compare(seed, exactly=False)
+    assert ratio is None or ratio >= 1 - 1e-9
 
 
 def test_loads_stay_within_the_imbalance():
@@ -206,3 +161,32 @@ def test_a_second_demand_without_a_limit_is_noted():
     result = solve(line(0, 1, 2, 3), 2, 2, second_demand=[9, 9, 1, 1])
     assert result.labels.tolist() == [0, 0, 1, 1]
     assert "Nothing limits the second demand" in result.notes[0]
+
+
+def test_contiguity_is_named_when_it_is_in_the_way():
+    with pytest.raises(InfeasibleError, match=r"Contiguity is what cannot be kept.* 50% would do"):
+        solve(line(0, 1, 2), 2, demand=[1, 2, 1], imbalance=0.1, contiguous=True)
+
+
+def test_a_second_demand_is_named_when_it_is_in_the_way():
+    """Two clients each: the second loads are at best 7 and 5."""
+    with pytest.raises(InfeasibleError, match=r"second demand is in the way.* 16\.7% would do"):
+        solve(line(0, 1, 2, 3), 2, second_demand=[4, 4, 3, 1], imbalance=0.05)
+
+
+def advised(seed):
+    """Where a refusal says that an imbalance would do: the result with that imbalance."""
+    points, distance, k, capacity, options, own = balanced_draw(seed)
+    try:
+        solve(points, k, capacity, seed=seed, **options)
+    except InfeasibleError as error:
+        if named := re.search(r"imbalance of ([\d.,]+)% would do", str(error)):
+            options["imbalance"] = float(named[1].replace(",", "")) / 100
+            result = solve(points, k, seed=seed, **options)
+            return check(result, distance, k, None, options, own)
+    return None
+
+
+@needs_highs
+def test_the_imbalance_that_would_do_does():
+    assert len(list(filter(None, map(advised, range(200, 240))))) >= 3
