@@ -21,7 +21,9 @@ from ..model.solution import Rank, Solution
 from .blur import Bands, Blur, Rows, cluster_scales
 
 BLURS = 0.3, 0.1, 0.03, 0.01  # a warm start leaves out the first, and merged clients the last
-OPTIONS = 7  # for each client, besides going unserved
+OPTIONS = 7  # for each client, besides going unserved...
+WIDEST, LISTED = 24, 500_000  # ...and up to so many while prices move, within so many pairs
+LUMP = 0.1  # of a typical client: the loads need be no more exact, since it is rounded
 FAINT = 0.02  # a client weighs at least this part of what its amounts suggest
 GOLDEN = (5**0.5 - 1) / 2
 EVERY_CENTER = 150_000  # up to this many pairs, all are options
@@ -107,8 +109,9 @@ def two_price_flow(
     lists = Listing(_faintly(problem) if problem.service.whole else problem, centers, control)
     found = np.zeros((2, k)) if start is None else start.T * unit
     blur = Blur(lists.at(found), lists.bands, found, control)
+    lump = float((lists.amounts**2).sum(axis=1).max()) / k
     for width in blurs:
-        tolerance = max(0.1 * width**1.3, 0.02 * k / problem.n, 2e-4)
+        tolerance = max(0.1 * width**1.3, min(LUMP * lump, 0.005), 2e-4)
         for _ in range(LISTINGS):
             if _settled(blur, lists, width, tolerance):
                 break
@@ -150,7 +153,9 @@ class Listing:
         k, unit = len(centers), mean_loads(problem)
         self.amounts = np.ascontiguousarray(problem.amounts.T / unit)
         self.complete = k <= OPTIONS or problem.n * k <= EVERY_CENTER
-        self.width = k if self.complete else OPTIONS
+        # Clients that are rich in a dear amount nearly tie at many centers, so short lists mislead.
+        width = min(max(OPTIONS, LISTED // problem.n), WIDEST, max(OPTIONS, k // 8))
+        self.width = k if self.complete else width
         self.plain = center, cost = self._scanned(np.zeros((2, k)), np.full(problem.n, np.inf))
         nearest = np.minimum(center[0], k - 1)
         reach = np.where(cost[1] < np.inf, cost[1], cost[0]) if k > 1 else cost[0]
