@@ -16,9 +16,10 @@ from capclust_qgis.core.local.drift import Start, drifted
 from capclust_qgis.core.local.recentering import alternate
 from capclust_qgis.core.metrics.coordinates import Coordinates
 from capclust_qgis.core.model.loads import Loads
+from capclust_qgis.core.model.openings import Openings
 from capclust_qgis.core.model.pairs import Pairs
 from capclust_qgis.core.model.places import merge_to
-from capclust_qgis.core.model.problem import Openings, Problem
+from capclust_qgis.core.model.problem import Problem
 from capclust_qgis.core.model.sites import site_pool
 from capclust_qgis.core.scheme.budgets import Budgets
 from capclust_qgis.core.scheme.first_solution import first_centers

@@ -39,13 +39,15 @@ def solve(
     second_demand: Any = None,
     second_capacity: float | None = None,
     contiguous: Any = False,
+    opening_cost: Any = 0,
 ) -> Result:
     """Chooses at most k centers, each serving at most `capacity`, at the least Σ distance^power.
 
     It works until the cost is proven within 1 + epsilon of the optimum, until nothing more can be
     gained, or for `time_limit` seconds. With no k it opens the fewest centers that hold the demand;
     with no capacity it keeps the loads within `imbalance` of their mean, or else as equal as
-    possible. `progress` returns True to stop it.
+    possible. With an `opening_cost`, or with a `min_load` alone, the least cost decides the number
+    of centers. `progress` returns True to stop it.
     """
     if free_centers and candidates is not None:
         raise InputError(

@@ -7,8 +7,9 @@ from capclust_qgis.core import solve
 from capclust_qgis.core.base.control import Control
 from capclust_qgis.core.metrics.choose import choose
 from capclust_qgis.core.model.loads import Loads
+from capclust_qgis.core.model.openings import Openings
 from capclust_qgis.core.model.pairs import Pairs
-from capclust_qgis.core.model.problem import Openings, Problem
+from capclust_qgis.core.model.problem import Problem
 from capclust_qgis.core.proof.cooling import Cooling
 from capclust_qgis.core.proof.course import Course
 from capclust_qgis.core.solver.options import Options

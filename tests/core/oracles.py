@@ -62,10 +62,10 @@ def milp_optimum(distance, k, capacity, options, own):
     lower = np.append(np.zeros(n * m), np.isin(np.arange(m), options.get("required", [])))
     integrality = np.append(np.full(n * m, not options.get("split_demand")), np.ones(m))
 
-    def least(objective):
+    def least(objective, opening=0):
         matrix, low, high = (np.array(part, float) for part in zip(*rows))
         return scipy.optimize.milp(
-            np.append(objective, np.zeros(m)),
+            np.append(objective, np.zeros(m) + opening),
             constraints=scipy.optimize.LinearConstraint(matrix, low, high),
             bounds=scipy.optimize.Bounds(lower, np.append(allowed, np.ones(m))),
             integrality=integrality,
@@ -77,7 +77,7 @@ def milp_optimum(distance, k, capacity, options, own):
     if most is None:
         return None
     row(served, np.zeros(m), round(-most, 4), np.inf)
-    return round(-most, 4), least(cost)
+    return round(-most, 4), least(cost, options.get("opening_cost", 0))
 
 
 def checked_cost(result, distance, k, capacity, options):
@@ -111,5 +111,6 @@ def checked_cost(result, distance, k, capacity, options):
         assert (result.labels[client] == center).all()
     share = np.divide(amount, demand[client], out=np.ones(len(client)), where=amount > 0)
     cost = (share * weight[client] * way ** options.get("power", 1)).sum()
+    cost += np.broadcast_to(options.get("opening_cost", 0), distance.shape[1])[opened].sum()
     np.testing.assert_allclose(result.cost, cost, rtol=1e-9, atol=1e-12)
     return cost

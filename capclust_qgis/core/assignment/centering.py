@@ -15,10 +15,10 @@ PASSES = 300
 def centered_prices(solution: Solution) -> Floats:
     """Prices at which each client prefers its own center by a margin, or else the flow's own."""
     problem, k, prices = solution.problem, len(solution.centers), solution.prices
-    if len(solution.client) > problem.n or not solution.serves_all or solution.cost == 0:
+    if len(solution.client) > problem.n or not solution.serves_all or solution.travel == 0:
         return prices
     options = measure(problem, solution.centers, solution.options)
-    own, scale = solution.center, solution.cost / problem.n
+    own, scale = solution.center, solution.travel / problem.n
     paid = solution.paid + prices[own]
     slack = options.cost + np.append(prices, np.inf)[options.center] - paid[:, None]
     slack[options.center == own[:, None]] = np.inf

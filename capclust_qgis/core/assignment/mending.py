@@ -31,7 +31,7 @@ class Mender:
             np.pad(part.reshape(self.k, -1).T, ((0, 0), (0, 1)), constant_values=unserved)
             for part, unserved in ((low, 0.0), (high, np.inf), (flow.all_prices, 0.0))
         )
-        self.scale = flow.cost / max(problem.total, 1.0) or problem.penalty / (self.k + 1) / 100
+        self.scale = flow.travel / max(problem.total, 1.0) or problem.penalty / (self.k + 1) / 100
         # Only clients near a border are worth moving.
         values = options.cost.copy()
         for price, amount in zip(self.prices, problem.amounts.T):

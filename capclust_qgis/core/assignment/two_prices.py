@@ -58,21 +58,21 @@ class Priced(Solution):
 
 def mean_loads(problem: Problem) -> Floats:
     """(2, 1) the units in which `Blur` counts the amounts."""
-    return np.maximum(problem.amounts.sum(axis=0), 1.0)[:, None] / problem.k
+    return np.maximum(problem.amounts.sum(axis=0), 1.0)[:, None] / problem.likely_k
 
 
 def sizes(problem: Problem) -> Floats:
     """(clients,) each one's part of a mean cluster, by its amounts and its weight together."""
-    weight = problem.weight * problem.k / (problem.weight.sum() or 1.0)
+    weight = problem.weight * problem.likely_k / (problem.weight.sum() or 1.0)
     mix = (problem.amounts.T / mean_loads(problem)).mean(axis=0)
     parts = np.sqrt(np.maximum(weight, FAINT * mix) * np.maximum(mix, weight / 2))
-    return np.maximum(parts, 1e-6 * problem.k / problem.n)
+    return np.maximum(parts, 1e-6 * problem.likely_k / problem.n)
 
 
 def _faintly(problem: Problem) -> Problem:
     """Clients that cost next to nothing would go anywhere. A little weight keeps them near."""
     mix = (problem.amounts.T / mean_loads(problem)).mean(axis=0)
-    least = FAINT * mix * (problem.weight.sum() or 1.0) / problem.k / problem.bulk
+    least = FAINT * mix * (problem.weight.sum() or 1.0) / problem.likely_k / problem.bulk
     return problem.with_pairs(rate=np.maximum(problem.pairs.rate, least))
 
 

@@ -27,7 +27,7 @@ def anneal(trials: Trials, sweeps: int, control: Control) -> Findings:
     temperatures = np.append(np.geomspace(HOT, COLD, sweeps - QUENCH), np.zeros(QUENCH))
     for temperature in (*temperatures, None):
         control.spend(STEPS * 2 * len(labels))
-        cost = state.take_stock()
+        cost = state.take_stock() + trials.dearer()
         better = cost < best
         best[better], centers[better] = cost[better], trials.centers[better]
         labels = np.where(better[trials.trial], state.label, labels)
@@ -176,6 +176,8 @@ class _State:
         cluster = trial * slots + label[self.site_row[trial, site]]
         over = loads.ravel()[cluster] - trials.site_capacity[trials.patch[trial], site]
         value = costs[cluster, site] + np.maximum(over, 0.0) * dear[trial]
+        if self.problem.openings.costs_vary:
+            value += self.problem.openings.costs_at(trials.sites[trials.patch[trial], site])
         value -= temperature * self.heat[trial] * trials.rng.gumbel(size=len(site))
         order, chosen = np.argsort(-value), trials.centers.ravel().copy()
         chosen[cluster[order]] = site[order]  # the last write, of the least value, stays

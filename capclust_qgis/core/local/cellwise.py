@@ -43,7 +43,9 @@ FLOW = 5, 10  # an optimal flow takes about as long as so many turns
 
 
 def suits(problem: Problem, pool: Ints) -> bool:
-    k, total = problem.k, problem.total
+    k, total = problem.likely_k, problem.total
+    if problem.openings.costs_vary:  # a cell's result is judged by its travel
+        return False
     if k < MANY or problem.n > FEW * k or problem.split is not problem:
         return False
     full = total >= k * max(1.0, problem.loads.low, (1 - SPARE) * problem.loads.high[pool[0]])

@@ -28,6 +28,7 @@ RELISTING = 10  # steps between two searches for the nearest centers
 INERTIA = 0.9  # of a price's movement
 PACE = 0.5  # the part of its way that a center goes in a step, since its price must keep up
 ASTRAY = 0.1  # if more of the demand ends out of place, the near centers could not hold it
+ALIKE = 1.25  # where opening costs differ by more, a site is chosen for its cost, not its place
 CELL_WIDE, CELL_STEPS = 0.4, 30  # inside cells, where news has not far to go and a turn is repeated
 
 
@@ -52,14 +53,16 @@ class Cells(NamedTuple):
 
 def can_drift(problem: Problem, pool: Ints) -> bool:
     """Whether a center could stand almost anywhere, at a site of `pool`, and serve anyone."""
-    high, metric = problem.loads.high[pool], problem.metric
-    if not (isinstance(metric, Coordinates) and problem.pairs.complete and problem.k > 1):
+    high, metric, k = problem.loads.high[pool], problem.metric, problem.likely_k
+    if not (isinstance(metric, Coordinates) and problem.pairs.complete and k > 1):
         return False
     if problem.second:  # it knows one price for each center
         return False
     if problem.pairs.power > 2:  # the few farthest clients then set the cost, and a blur hides them
         return False
-    roomy = problem.listed is not problem or len(pool) >= 3 * problem.k
+    if np.max(problem.openings.cost) > ALIKE * np.min(problem.openings.cost):
+        return False
+    roomy = problem.listed is not problem or len(pool) >= 3 * k
     return roomy and high.min() == high.max() and 0 < problem.total <= problem.k * high[0]
 
 

@@ -94,7 +94,7 @@ class _Network:
         count, slots, own = len(trials.patch), trials.slots, trials.own
         over, under = np.maximum(loads - high, 0.0), np.maximum(low - loads, 0.0)
         cost = totals(trials.trial[rows], self.carried * self.cost, count)
-        cost += (over * ceiling - under * floor).sum(axis=1)
+        cost += (over * ceiling - under * floor).sum(axis=1) + trials.dearer()
         paid = trials.bulk[trials.row] * np.where(own, trials.gathered("paid"), self.exit_cost)
         before = totals(trials.trial, paid, count) + self.spare.sum(axis=1) * self.fee[:, 0]
         short = trials.of_patch("shortfall")

@@ -53,7 +53,7 @@ def solve_prices(trials: Trials, turns: int, control: Control) -> Findings:
         blur = posed(blur.prices)
     blur.settle(NARROW, 8, 0.003)
     trials.prices = (blur.prices / unit).T.reshape(count, slots, 2)
-    return Findings(before - blur.bounds(), sound, NONE, np.zeros(0))
+    return Findings(before - blur.bounds() - trials.dearer(), sound, NONE, np.zeros(0))
 
 
 def _present(trials: Trials, held: Floats) -> tuple[Floats, Floats, Floats, Floats]:

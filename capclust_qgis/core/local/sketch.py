@@ -14,9 +14,10 @@ from ..base.arrays import Centers, Ints, members
 from ..base.control import Control
 from ..metrics.coordinates import Coordinates
 from ..metrics.listed import Listed
+from ..model.openings import Openings
 from ..model.pairs import Pairs
 from ..model.parts import Parts
-from ..model.problem import Openings, Problem
+from ..model.problem import Problem
 from .drift import NEAREST, can_drift, drifted
 
 AXES = 4
@@ -46,9 +47,11 @@ def _flat(problem: Problem, chart: Coordinates, clients: Ints, sites: Ints, k: i
     rows = chart.clients[clients] - middle
     axes = np.linalg.eigh(rows.T @ rows)[1][:, -AXES:]
     space = Coordinates(rows @ axes, (chart.sites[sites] - middle) @ axes)
+    openings = problem.openings
+    costs = openings.costs_at(sites) if openings.costs_vary else openings.cost
     return Problem(
         Pairs(space, problem.pairs.rate[clients], problem.pairs.power),
         problem.demand[clients],
         replace(problem.loads, high=problem.loads.high[sites]),
-        Openings(k, required=np.flatnonzero(problem.is_required[sites])),
+        Openings(k, required=np.flatnonzero(problem.is_required[sites]), cost=costs),
     )

@@ -52,6 +52,7 @@ class Trials:
             count, trials = len(patch.centers), slice(index * starts, (index + 1) * starts)
             self.open[trials, :count], self.fixed[trials, :count] = True, patch.fixed
             self.prices[trials, :count] = solution.prices[patch.centers]
+        self._before = self._opening_costs()
         closing, opening = self._changes(starts, trades)
         self._perturb(closing, opening)
 
@@ -62,6 +63,17 @@ class Trials:
     def of_patch(self, name: str) -> Floats:
         """(trials,) a number that every patch has."""
         return np.array([getattr(patch, name) for patch in self.patches])[self.patch]
+
+    def _opening_costs(self) -> Floats:
+        """(trials, slots) 0 for a slot that is not open."""
+        openings = self.problem.openings
+        if not openings.costs_vary:
+            return self.open * openings.cost
+        return self.open * openings.costs_at(self.sites[self.patch[:, None], self.centers])
+
+    def dearer(self) -> Floats:
+        """(trials,) what the centers cost to open, less what L's do."""
+        return (self._opening_costs() - self._before).sum(axis=1)
 
     def _changes(self, starts: int, trades: int) -> Ints:
         """(2, trials) how many centers each closes, and how many it opens."""
@@ -92,6 +104,8 @@ class Trials:
         loss = totals(trial * slots + label, loss, self.open.size)
         loss = np.log(np.maximum(loss, 1e-300)).reshape(trials, slots)
         ease = self.rng.gumbel(size=loss.shape) - 2 * loss
+        if self.problem.openings.costs_vary:
+            ease += 2 * np.log(self._before + 0.1 * self._before.mean() + 1e-300)
         ease[~self.open | self.fixed] = -np.inf
         want = np.where(own, bulk * np.maximum(value, 0.0) + 1e-300, 0.0)
         for step in range(2):
@@ -183,6 +197,8 @@ class Trials:
         if not self.problem.loads.alike:
             over = loads[:, :, None] - self.site_capacity[self.patch][:, None, :]
             costs += np.maximum(over, 0.0) * dear[:, None, None]
+        if self.problem.openings.costs_vary:
+            costs += self.problem.openings.costs_at(self.sites)[self.patch][:, None, :]
         present = np.take_along_axis(costs, self.centers[:, :, None], axis=2)[:, :, 0]
         costs += np.where(self._taken(), np.inf, 0.0)[:, None, :]
         best, better = costs.argmin(axis=2), costs.min(axis=2) < present * (1 - 1e-12)

@@ -50,8 +50,8 @@ class Parts:
         sites, gain = self._in_opening_order(self.problem.usable)
         return self.count_in(sites[gain > 0])
 
-    def chosen(self, pool: Ints, wishes: Floats) -> Ints:
-        """Up to k sites of `pool`, the largest of each part, shared out as the parts need them.
+    def chosen(self, pool: Ints, wishes: Floats, count: int = 0) -> Ints:
+        """Up to `count` sites of `pool`, or the likely k: the largest of each part.
 
         Each goes where it serves the most demand, and the rest in proportion to `wishes`. A part
         gets no more than it can give their minimum load.
@@ -62,7 +62,7 @@ class Parts:
         seat = rank_in_group(part) + 1
         order = np.lexsort((seat, -wishes[part] / (seat - 0.5), -gain))
         fed = (seat * problem.loads.low <= self.demand[part]) | problem.is_required[sites]
-        return sites[order[fed[order]][: problem.k] if fed.any() else order[:1]]
+        return sites[order[fed[order]][: count or problem.likely_k] if fed.any() else order[:1]]
 
     def _in_opening_order(self, sites: Ints) -> tuple[Ints, Floats]:
         """The sites part by part, and the demand that each adds to those before it.

@@ -86,8 +86,11 @@ class Placement:
         for at, rows, near in zip(large, *clusters):
             if len(near) > tried:
                 ranks = np.geomspace(1, len(near) - tried + 1, tried) / 2 + np.arange(tried)
-                near = near[np.argsort(away[place[near]], kind="stable")[ranks.astype(int)]]
-            choices, costs = np.append(centers[at], pool[near]), np.zeros(len(near) + 1)
+                near = near[np.argsort(away[place[near]], kind="stable")]
+                cheap = _cheapest_so_far(problem.openings.costs_at(pool[near]))[-tried:]
+                near = near[np.append(ranks.astype(int), cheap)]
+            choices = np.append(centers[at], pool[near])
+            costs = problem.openings.costs_at(choices) - problem.openings.costs_at(choices).min()
             limit = 2 * away[client[rows]].max()
             for part in np.array_split(rows, 1 + len(rows) // 20_000):
                 metric.check()
@@ -110,13 +113,19 @@ class Placement:
         return int(np.searchsorted(room, total)) + 1, bool(len(room) and room[-1] >= total)
 
 
+def _cheapest_so_far(costs: Floats) -> Ints:
+    """The positions that cost less than all before them, the first aside."""
+    return 1 + np.flatnonzero(costs[1:] < np.minimum.accumulate(costs)[:-1])
+
+
 def _move_small(solution: Solution, centers: Ints, home: Ints, sites: Ints) -> None:
     """Moves each of `centers` to the best of the `sites` whose `home` it is, if that is better."""
     problem, (client, center, weight) = solution.problem, solution.served_pieces()
     clusters = np.unique(home)
     home, sites = np.append(clusters, home), np.append(centers[clusters], sites)
     order, sizes = np.argsort(center, kind="stable"), np.bincount(center, minlength=len(centers))
-    starts, costs = np.cumsum(sizes) - sizes, np.zeros(len(home))
+    starts, costs = np.cumsum(sizes) - sizes, problem.openings.costs_at(sites)
+    costs -= costs.min(initial=np.inf)
     for some in np.array_split(np.arange(len(home)), 1 + sizes[home].sum() // BLOCK):
         problem.metric.check()
         rows = order[ranges(starts[home[some]], sizes[home[some]])]

@@ -107,7 +107,7 @@ def pour(
 def merge_to(problem: Problem, places: int) -> Places:
     """The problem with split demands and about `places` places for each center, or all it has."""
     stacks = merge_stacks(problem.split)
-    size = 1 << max(0, round(float(np.log2(stacks.problem.n / problem.k / places))))
+    size = 1 << max(0, round(float(np.log2(stacks.problem.n / problem.likely_k / places))))
     if size == 1:
         return stacks
     near = merge_near(stacks.problem, size)

@@ -13,24 +13,17 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from ..base.arrays import NONE, Bools, Centers, Floats, Ints
+from ..base.arrays import Bools, Centers, Floats, Ints
 from ..base.errors import Limit
 from ..metrics.metric import Metric
 from .loads import Loads, Second
 from .neighbours import Neighbours
+from .openings import Openings
 from .pairs import Pairs
 from .placement import Placement
 
 if TYPE_CHECKING:
     from .places import Places
-
-
-class Openings(NamedTuple):
-    """The seam of openings: how many distinct sites open, and which must."""
-
-    most: int
-    fewest: int = 0
-    required: Ints = NONE
 
 
 class Service(NamedTuple):
@@ -73,6 +66,11 @@ class Problem:
     def k(self) -> int:
         return self.openings.most
 
+    @property
+    def likely_k(self) -> int:
+        """About how many centers will open. Scales come from this, and limits from k."""
+        return min(self.openings.likely or self.k, self.k)
+
     @cached_property
     def total(self) -> float:
         return float(self.demand.sum())
@@ -110,8 +108,12 @@ class Problem:
 
     @cached_property
     def penalty(self) -> float:
-        """The cost of an unserved unit: more than any chain of moves through k centers saves."""
-        return 2.0 * (self.k + 1) * self.pairs.dearest or 1.0
+        """The cost of an unserved unit: more than any chain of moves through k centers saves.
+
+        It is above the cost of a center too, as far as the pairs' costs still show beside it.
+        """
+        chain, center = 2.0 * (self.k + 1) * self.pairs.dearest, float(np.max(self.openings.cost))
+        return chain + min(4 * center, 1e6 * chain or np.inf) or 1.0
 
     @cached_property
     def is_required(self) -> Bools:
@@ -132,10 +134,10 @@ class Problem:
             fits &= self.second.loads.high >= self.second.demand
         return np.flatnonzero(fits | self.is_required)
 
-    @property
+    @cached_property
     def closing_pays(self) -> bool:
         """Whether a solution can get cheaper by closing a center."""
-        return self.loads.least_price < 0
+        return self.loads.least_price < 0 or bool(np.any(self.openings.cost))
 
     @cached_property
     def settled_centers(self) -> Ints | None:
@@ -169,6 +171,9 @@ class Problem:
 
     def capacity_of(self, centers: Centers) -> Floats:
         return self.loads.high[self.placement.sites_of(centers)]
+
+    def opening_costs(self, centers: Centers) -> Floats:
+        return self.openings.costs_at(self.placement.sites_of(centers))
 
     def bands(self, centers: Centers) -> tuple[Floats, Floats]:
         """(centers, amounts) the least and the most that each center may hold."""

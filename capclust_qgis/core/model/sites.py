@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..base.arrays import Bools, Ints, rank_in_group
+from ..base.arrays import Bools, Ints, least_in_group, rank_in_group
 from .parts import Parts
 from .places import groups_in_parts
 from .problem import Problem
@@ -32,22 +32,26 @@ class Sites(NamedTuple):
         capacity, share = problem.loads.high[self.pool], PER_PLACE * problem.n / len(self.pool)
         if share >= 1 or capacity.min() < capacity.max():
             return self
-        parts, centers = Parts(problem, traps=True), np.array([problem.k])
+        parts, centers = Parts(problem, traps=True), np.array([problem.likely_k])
         if not parts.is_one:
             centers = np.maximum(parts.count_in(parts.chosen(self.pool, parts.demand)), 1)
         enough = PER_PLACE * 24 * centers / np.maximum(parts.count_in(self.pool), 1)
         shares = np.maximum(share, enough)[parts.of_site[self.pool]]
-        return self.where((rng.random(len(self.pool)) < shares) | problem.is_required[self.pool])
+        kept = (rng.random(len(self.pool)) < shares) | problem.is_required[self.pool]
+        if problem.openings.costs_vary:
+            kept[least_in_group(self.place, problem.openings.costs_at(self.pool))] = True
+        return self.where(kept)
 
 
 def site_pool(problem: Problem, rng: np.random.Generator) -> Sites:
     pool, anchors = problem.usable, problem.metric.anchors()
-    most = max(LAZY_POOL, LAZY_SHARE * problem.k)
+    most = max(LAZY_POOL, LAZY_SHARE * problem.likely_k)
     if problem.metric.lazy and len(pool) > most:
-        # Spread evenly over the clients' groups, the largest and least secluded first.
+        # Spread evenly over the clients' groups, the largest, cheapest and least secluded first.
         groups = groups_in_parts(problem.metric, max(1, problem.n // most))[anchors[pool]]
-        seclusion = problem.metric.seclusion()[pool]
-        order = np.lexsort((rng.random(len(pool)), seclusion, -problem.loads.high[pool], groups))
+        ties = rng.random(len(pool)), problem.metric.seclusion()[pool]
+        merits = problem.openings.costs_at(pool), -problem.loads.high[pool]
+        order = np.lexsort((*ties, *merits, groups))
         rank, parts = rank_in_group(groups[order]), Parts.to_start(problem)
         spread = pool[order[np.argsort(rank, kind="stable")[: max(most, int((rank == 0).sum()))]]]
         pool = np.union1d(spread, parts.chosen(rng.permutation(pool), parts.demand))

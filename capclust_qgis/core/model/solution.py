@@ -85,8 +85,20 @@ class Solution:
         return paid
 
     @cached_property
-    def cost(self) -> float:
+    def travel(self) -> float:
+        """The cost without that of opening the centers."""
         return float((self.weight * self.distance**self.problem.pairs.power).sum())
+
+    @cached_property
+    def cost(self) -> float:
+        opening = self.problem.opening_costs(self.centers)
+        return 0.0 if self._closed else self.travel + float(opening.sum())
+
+    @property
+    def _closed(self) -> bool:
+        """A solution that serves nobody keeps a center for the search to start from."""
+        openings = self.problem.openings
+        return not (len(self.served) or openings.fewest or len(openings.required))
 
     @cached_property
     def loads(self) -> Floats:
@@ -103,9 +115,8 @@ class Solution:
     @cached_property
     def breaches(self) -> Floats:
         """(amounts,) the load out of bounds, each in its own units."""
-        problem, openings = self.problem, self.problem.openings
-        # A solution that serves nobody keeps a center for the search to start from. It is closed.
-        if not (len(self.served) or openings.fewest or len(openings.required)):
+        problem = self.problem
+        if self._closed:
             return np.zeros(len(problem.amount_loads))
         sites, columns = problem.placement.sites_of(self.centers), self.amount_loads.T
         return np.array([on.breach(held, sites) for on, held in zip(problem.amount_loads, columns)])

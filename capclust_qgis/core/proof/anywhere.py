@@ -53,7 +53,9 @@ class AscentAnywhere(Ascent):
             -np.inf,
         )
         slack = max(self.slack, 0.002 * self.cluster_cost)
-        found, left, dearest = [], CELLS * problem.k, 0.0
+        if problem.openings.free:  # an error counts for more centers than are likely
+            slack /= 3
+        found, left, dearest = [], CELLS * relaxation.likely_k, 0.0
         for depth in range(DEPTH):
             near = self.watched[tree.query(middle)[1]]
             price, value = self._priced(middle, near)
@@ -63,7 +65,7 @@ class AscentAnywhere(Ascent):
             upper = gains_in_cells(relaxation, middle, wide, self.worth, price, self.cuts.at(near))[
                 1
             ]
-            upper += price * loads.binding(relaxation.high[:1], price)
+            upper += price * loads.binding(relaxation.high[:1], price) - problem.openings.cost
             found.append([column[value > self.level] for column in (middle, near, price, value)])
             top, dearest = max(top, value.max()), max(dearest, np.abs(price).max())
             halved = half >= half.max() / 2
@@ -76,8 +78,11 @@ class AscentAnywhere(Ascent):
                 break
             middle = (middle[open_cells, None] + steps).reshape(-1, len(half))
             half = np.where(halved, half / 2, half)
-        bound = relaxation.bound(self.worth, self.sites[:1], np.array([most]), dearest)
-        return bound - self.cuts.refund(), [np.concatenate(column) for column in zip(*found)]
+        best = self.sites[:1], np.array([most])
+        bound = relaxation.eased(
+            relaxation.bound(self.worth, *best, dearest) - self.cuts.refund(), *best
+        )
+        return bound, [np.concatenate(column) for column in zip(*found)]
 
     def _priced(self, positions: Floats, near: Ints) -> tuple[Floats, Floats]:
         """A good price for each position, from that of the site `near` it, and its value there."""
@@ -85,8 +90,9 @@ class AscentAnywhere(Ascent):
         search = PriceSearch(
             relaxation, relaxation.high[near], self.price[near], self.site_cost[near]
         )
-        search.lower(positions, self.worth, cuts, self.slack / 2, self.level - cuts.bonus())
-        return search.best, search.value + cuts.bonus()
+        bonus = relaxation.bonus(near, cuts)
+        search.lower(positions, self.worth, cuts, self.slack / 2, self.level - bonus)
+        return search.best, search.value + bonus
 
     def _add_sites(self, positions: Floats, near: Ints, price: Floats, value: Floats) -> None:
         """The best of each neighbourhood become sites, the most valuable first."""
@@ -95,7 +101,7 @@ class AscentAnywhere(Ascent):
         old, problem = self.relaxation, self.relaxation.problem
         metric = cast(Coordinates, problem.metric)
         best = least_in_group(near, -value)
-        best = best[np.argsort(-value[best])[: NEW_SITES * problem.k]]
+        best = best[np.argsort(-value[best])[: NEW_SITES * old.likely_k]]
         count = metric.n_sites
         metric = metric.with_sites(np.vstack((metric.sites, metric.settle(positions[best]))))
         loads = replace(problem.loads, high=np.full(metric.n_sites, problem.loads.high[0]))

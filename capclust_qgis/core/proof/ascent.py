@@ -100,7 +100,10 @@ class Ascent(Values):
         self.price[core] = np.maximum(climb.price, self.price[core] - self.depth[self.anchor[core]])
         listed = climb.around(np.ones(len(core)))
         self.field = climb.around(self.price[core]) + (1 - listed) * self.field
-        self.level, self.slack = max(self.quotas.level, least) - 3 * climb.tau, climb.tau / 2
+        self.level, self.slack = (
+            max(self.quotas.level, self.relaxation.least_level) - 3 * climb.tau,
+            climb.tau / 2,
+        )
 
     def _fit_lists(self, climb: _Climb) -> None:
         """The next lists look further ahead where these held a client back, or misled the steps."""
@@ -127,6 +130,7 @@ class _Climb:
         self.tau, self.softness = softness * ascent.cluster_cost, softness
         self.worth, self.price = ascent.worth, ascent.price[lists.sites]
         self.scale = ascent.site_cost[lists.sites]
+        self.opening_costs = self.relaxation.problem.openings.costs_at(lists.sites)
         self.band = 0.05 * self.scale  # within which each price is likely to stay
         self.floor = np.maximum(self.price - 100 * self.scale, self.relaxation.least_price)
         ends, shape = np.append(lists.starts, len(lists.client)), (len(self.price), len(self.worth))
@@ -155,7 +159,7 @@ class _Climb:
     def step(self) -> None:
         ascent = self.ascent
         lists, bonus = self.tolling.priced() if self.tolling else (ascent.lists, 0.0)
-        filled = self._filled(lists, bonus - ascent.premium)
+        filled = self._filled(lists, bonus - ascent.premium - self.opening_costs)
         self.by_client.data = filled.taken
         self.opening = ascent.quotas.openings(self.relaxation, lists.sites, filled.value, self.tau)
         self.cover = self.by_client @ self.opening
@@ -191,7 +195,7 @@ class _Climb:
         ascent, relaxation = self.ascent, self.relaxation
         lack = np.sign(lack) * (abs(lack) > 1e-5)
         gain = max(ascent.cluster_cost, abs(ascent.quotas.level))
-        gain = gain * relaxation.problem.k / relaxation.size.sum()  # of a unit
+        gain = gain * relaxation.likely_k / relaxation.size.sum()  # of a unit
         length = abs(ascent.tide) * (1.2 if lack * ascent.tide > 0 else 0.5)
         ascent.tide = tide = lack * min(max(length, 0.01 * self.softness * gain), TIDE * gain)
         if self.steps % 10 == 0:  # where centers are full it only moves prices, and the lists hold

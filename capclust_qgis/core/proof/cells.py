@@ -55,9 +55,10 @@ def cell_values(
         at_middle, at_most = gains_in_cells(relaxation, middle, half, worth, prices, like)
         upper = at_most + prices * relaxation.problem.loads.binding(room, prices)
         cells = np.repeat(np.arange(len(starts)), counts)
-        values[pending] = np.minimum(values[pending], upper[cells])
+        opening = relaxation.problem.openings.costs_at(sites[pending])
+        values[pending] = np.minimum(values[pending], upper[cells] - opening)
         coarse = (
-            (upper > level + slack)
+            (upper - np.minimum.reduceat(opening, starts) > level + slack)
             & (at_most > at_middle + slack)
             & (half.max(axis=1) > 8 * np.spacing(np.abs(middle).max(axis=1)))
         )

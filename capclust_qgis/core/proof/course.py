@@ -41,14 +41,14 @@ class Course:
         self.control, self.cooling, self._known = control, Cooling(), known
         self._listed, stacks = problem.listed is problem, merge_stacks(problem.split)
         # Equal clients would tie in every knapsack, so stacks are merged, and then may split.
-        few = problem.n <= FEW * problem.k and stacks.problem.n > 0.9 * problem.n
+        few = problem.n <= FEW * problem.likely_k and stacks.problem.n > 0.9 * problem.n
         if not (self._listed and few):
             problem, best = stacks.problem, best.merged(stacks.problem, stacks.labels)
         self._problem, self._best = problem, best
         self._sites = distinct_sites(problem.split)
         self._large = problem.n > LARGE or problem.metric.lazy
         legs = [FIRST] * self._large + [MIDDLE] + list(FINE) * (problem.n > CLIMBABLE)
-        self._legs = [leg for leg in legs if 3 * leg.places * problem.k < 1.06 * problem.n]
+        self._legs = [leg for leg in legs if 3 * leg.places * problem.likely_k < 1.06 * problem.n]
         self._ends_on_clients = problem.n <= CLIMBABLE or MIDDLE not in self._legs
         self._epoch_seconds = self._proof_seconds = 0.0  # as the next are expected to take
         self._labels: Ints | None = None  # each client's place in the present leg

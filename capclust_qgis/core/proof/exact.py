@@ -191,6 +191,8 @@ def finish(best: Solution, choice: Choice, epsilon: float | None, control: Contr
     most = 2 * best.cost * (problem.bulk / np.maximum(problem.grain, 1.0))[model.client]
     objective = np.zeros(model.size)
     objective[: len(model.cost)] = np.minimum(model.cost, most) / best.cost * 1000
+    opening = problem.openings.costs_at(choice.sites)
+    objective[model.y] = np.minimum(opening, 2 * best.cost) / best.cost * 1000
     result = model.minimize(objective, min(epsilon / 4, 1e-4), control)
     if result.x is not None:
         found = best_of(found, model.solution(result.x, control))

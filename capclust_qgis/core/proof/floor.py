@@ -1,6 +1,7 @@
 """A weak bound that needs no solution and no climb, for a run that is short of time.
 
-A client pays at least the way to its second nearest site, unless the nearest opens. Only k can.
+A client pays at least the way to its second nearest site, unless the nearest opens. Only k can,
+and one must.
 """
 
 from __future__ import annotations
@@ -32,11 +33,15 @@ def floor_bound(problem: Problem, unserved: float) -> float:
     costs = pairs.rate[:, None] * distances**pairs.power
     ceiling = 0.0
     if unserved:  # the dearest units would be left out or be centers, so none is worth more
-        order, spared = np.argsort(-costs[:, 1]), unserved + problem.k * demand.mean()
+        order, spared = np.argsort(-costs[:, 1]), unserved + problem.likely_k * demand.mean()
         ceiling = costs[order[np.searchsorted(np.cumsum(demand[order])[:-1], spared)], 1]
         costs = np.minimum(costs, ceiling)
     worth = float((demand * costs[:, 1]).sum())
     values = np.sort(totals(site, demand * (costs[:, 1] - costs[:, 0]), problem.k))[-problem.k :]
+    if cheapest := problem.openings.costs_at(problem.usable).min():
+        values = np.append(np.maximum(values[:-1], cheapest), values[-1]) - cheapest * (
+            1 - ROUNDING
+        )
     return float(worth * (1 - ROUNDING) - values.sum() - ceiling * unserved)
 
 

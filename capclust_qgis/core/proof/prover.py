@@ -66,7 +66,7 @@ class Prover:
     @property
     def is_too_large(self) -> bool:
         """Whether one evaluation of the bound would take many minutes."""
-        pairs = self.problem.n * len(self.problem.usable) / self.problem.k
+        pairs = self.problem.n * len(self.problem.usable) / self.problem.likely_k
         return pairs > MOST_PAIRS and not can_use_cells(self.problem)
 
     @property
@@ -215,7 +215,10 @@ class Prover:
                 return
             if not (ascent := course.ascent).is_listed:
                 return
-            if self.problem.k > BRANCH_CENTERS or len(ascent.lists.client) > BRANCH_PAIRS:
+            if (
+                ascent.relaxation.likely_k > BRANCH_CENTERS
+                or len(ascent.lists.client) > BRANCH_PAIRS
+            ):
                 return
             if ascent.relaxation.unserved != best.unserved:
                 return

@@ -56,7 +56,14 @@ class Quotas:
         def at(level: float) -> Floats:
             return 0.5 + 0.5 * np.tanh((optional - level) / (2 * tau))
 
-        level = -np.inf
+        level, binds = -np.inf, problem.openings.fewest == problem.k
+        if problem.openings.free:  # the sites that gain open, unless they are too many or too few
+            opening[~required] = copies * at(0.0)
+            if relaxation.fewest <= opening.sum() <= problem.k:
+                self.level = 0.0
+                return opening
+            left -= (problem.k - relaxation.fewest) * (opening.sum() < relaxation.fewest)
+            binds = True
         if left < copies.sum():
             last = np.partition(np.repeat(optional, copies), -left)[-left]
             level = min(max(self.level, last - 6 * tau), last + 12 * tau)
@@ -67,7 +74,7 @@ class Quotas:
                 if abs(excess) < 0.05:
                     break
             self.level = level
-        binds = level >= 0 or problem.openings.fewest == problem.k
+        binds |= level >= 0
         shares = copies * at(level if binds else 0.0)
         opening[~required] = shares * (left / shares.sum() if binds and level > -np.inf else 1.0)
         return opening

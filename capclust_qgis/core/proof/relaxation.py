@@ -2,7 +2,8 @@
 
 Each client gets a worth, and need no longer be served. A site's value is the most that it can gain:
 its clients' worth less their cost, within its capacity. Whatever the worths are, their sum less the
-k largest values is at most the optimum.
+k largest values is at most the optimum. An opening cost is taken off a site's value, and no site
+need open at a loss, so the bound holds for every number of centers.
 
 A value comes from a price for the site's capacity: at any price, the price of the load plus what
 clients gain beyond it is at least the value. A poor price weakens the bound, but never breaks it.
@@ -81,6 +82,17 @@ class Relaxation:
         crowd = np.ceil(problem.demand[self.anchor] / np.maximum(self.high, 1.0))
         self.useful = np.minimum(self.copies, 1 + 2 * np.maximum(crowd, 1)).astype(np.intp)
         self.least_price, self.whole = problem.loads.least_price, problem.service.whole
+        self.fewest, self.likely_k = problem.openings.fewest, problem.k
+        self.least_level = self.least_price  # of the value at which a site opens
+        if problem.openings.free:
+            self.likely_k, self.least_level = len(start.centers), -np.inf
+            if start.serves_all or start.unserved < problem.total:
+                needed = problem.placement.centers_for(problem, problem.total - start.unserved)[0]
+                self.fewest = min(max(needed, 1), problem.k)
+
+    def bonus(self, sites: Ints, cuts: Cuts) -> Floats:
+        """What the sites gain besides their clients. The `cuts` are those at `sites`."""
+        return cuts.bonus() - self.problem.openings.costs_at(sites)
 
     def near(
         self, metric: Metric, sites: Centers, worth: Floats, price: Floats, slop: Floats
@@ -183,7 +195,7 @@ class Relaxation:
         counts = np.diff(np.minimum(np.cumsum(self.copies[sites[order]]), k), prepend=0)
         order = np.repeat(order, counts)
         wanted = required[order] | (values[order] > 0)
-        wanted[: self.problem.openings.fewest] = True
+        wanted[: self.fewest] = True
         return order[wanted]
 
     def bound(self, worth: Floats, sites: Ints, values: Floats, dearest: float) -> float:
@@ -191,9 +203,37 @@ class Relaxation:
         unserved = max(0.0, float(worth.max())) * self.unserved
         sizes = float(self.size @ np.abs(worth)) + unserved
         sizes += float(dearest * self.high[sites].max() * self.problem.k)
-        gained = float(values[self.chosen(sites, values)].sum())
+        chosen = self.chosen(sites, values)
+        gained = float(values[chosen].sum())
+        sizes += float(self.problem.openings.costs_at(sites[chosen]).sum())
         error = ROUNDING * sizes + (self.scatter.error if self.scatter else 0.0)
         return float(self.size @ worth) - unserved - gained - error
+
+    def eased(self, bound: float, sites: Ints, values: Floats) -> float:
+        """At least the `bound` that came from these values, and more if too many sites gain.
+
+        No travel is negative, so any part of the bound on it holds too. With the opening costs in
+        full, a part a little below 1 closes the many sites that gain next to nothing.
+        """
+        costs, chosen = self.problem.openings.costs_at(sites), self.chosen(sites, values)
+        worth, gross = bound + float(values[chosen].sum()), values + costs
+        if not costs.any() or gross[chosen].sum() <= worth:
+            return bound
+        some, low, high = np.union1d(chosen, np.flatnonzero(values > 0)), 0.0, 1.0
+        for _ in range(20):
+            part = (low + high) / 2
+            opened = some[self.chosen(sites[some], part * gross[some] - costs[some])]
+            low, high = (low, part) if gross[opened].sum() > worth else (part, high)
+        values = low * gross - costs
+        chosen = self.chosen(sites, values)
+        error = ROUNDING * (abs(worth) + abs(bound) + float(costs[chosen].sum()))
+        return max(bound, low * worth - float(values[chosen].sum()) - error)
+
+    def level(self, sites: Ints, values: Floats) -> float:
+        """The value above which another site would open."""
+        chosen = self.chosen(sites, values)
+        last = float(values[chosen[-1]]) if len(chosen) else 0.0
+        return last if len(chosen) == self.problem.k else min(last, 0.0)
 
 
 def _hardly_curved(solution: Solution) -> bool:
@@ -206,6 +246,9 @@ def distinct_sites(problem: Problem) -> Distinct:
     apart = problem.is_required[usable] | problem.service.own_client
     kinds = np.where(apart, -1.0 - usable, problem.loads.high[usable])
     kind = np.unique(kinds, return_inverse=True)[1]
+    if problem.openings.costs_vary:
+        price = np.unique(problem.openings.costs_at(usable), return_inverse=True)[1]
+        kind = np.unique(pair_keys(kind, price, len(usable)), return_inverse=True)[1]
     keys = pair_keys(problem.metric.site_stacks(usable), kind, len(usable))
     first, label = np.unique(keys, return_index=True, return_inverse=True)[1:]
     head = np.arange(count)

@@ -16,6 +16,7 @@ from ..model.solution import Solution
 from .relaxation import Relaxation
 
 REMOTE = 30  # times what the median client pays
+OPENING = 0.2  # of a center's cost
 
 
 class Outset(NamedTuple):
@@ -47,11 +48,15 @@ def starting_point(relaxation: Relaxation) -> Outset:
     paid = np.zeros(problem.n)
     paid[solution.client] = solution.distance**problem.pairs.power
     avoidable = paid - _remoteness(problem, paid)
-    cost = (solution.cost - problem.weight @ (paid - avoidable)).clip(1e-9 * solution.cost)
+    opening = problem.opening_costs(solution.centers)
+    cost = (solution.travel - problem.weight @ (paid - avoidable)).clip(1e-9 * solution.cost)
     weight = totals(label, problem.weight, k + 1) + 0.05 * problem.weight.sum() / k
     # Local scales leave out the few who pay far more than is usual, in a cluster and among them.
     own = totals(label, problem.weight * _usual(avoidable, label), k + 1)
     mean = _usual(own[:k], np.zeros(k, np.intp)).mean() or cost / k
+    # Where opening costs far outweigh the travel, the worths move on their scale.
+    mean = max(mean, OPENING * opening.mean())
+    own[:k] = np.maximum(own[:k], OPENING * opening)
     spread = (own + 0.05 * mean) / weight
     spread[k] = mean * k / problem.weight.sum()
     paid *= rate
@@ -59,6 +64,7 @@ def starting_point(relaxation: Relaxation) -> Outset:
     if solution.unserved:
         # The penalty would swamp the cost, so the least that does its work takes its place.
         dear, ceiling = prices > problem.penalty / 2, 1.5 * float(paid[problem.demand > 0].max())
+        ceiling += 1.5 * float((opening / np.maximum(solution.loads, 1.0)).max())
         if dear.any():
             ceiling = max(ceiling / 1.5, problem.penalty - prices[dear].min())
             prices[dear] += ceiling - problem.penalty
@@ -81,7 +87,7 @@ def starting_point(relaxation: Relaxation) -> Outset:
     return Outset(
         worth=np.minimum(worth, ceiling) * relaxation.counted,
         ceiling=ceiling,
-        cluster_cost=float(cost / k),
+        cluster_cost=float(cost / k + opening.mean()),
         field=field,
         local_cost=local_cost,
         least_depth=0.5 * spread[k] * rate,
@@ -118,7 +124,7 @@ def _equal_gains(solution: Solution, costs: Floats) -> tuple[Floats, Floats]:
 
     That is so at the bound's optimum, while a flow's prices carry long slopes that belong to its
     own centers. A cluster counts as an even disc, which grows or shrinks as its limits allow. The
-    gain is that at which k such discs hold everyone.
+    gain, beyond the opening cost, is the least at which k such discs hold everyone.
     """
     problem, power = solution.problem, solution.problem.pairs.power
     gains, loads = power / 2 * costs + 1e-300, np.maximum(solution.loads, 1.0)
@@ -126,11 +132,13 @@ def _equal_gains(solution: Solution, costs: Floats) -> tuple[Floats, Floats]:
     room = np.maximum(problem.capacity_of(solution.centers), 1.0)
     limits = max(problem.loads.low, 1.0) / loads, room / loads
     low, high = 0.0, float((gains * limits[1] ** (1 + power / 2)).max())
+    opening = problem.opening_costs(solution.centers)
     for _ in range(60):
         gain = (low + high) / 2
-        area = np.clip((gain / gains) ** (2 / (2 + power)), *limits)
+        area = np.clip(((gain + opening) / gains) ** (2 / (2 + power)), *limits)
         low, high = (gain, high) if (1 / area).sum() > problem.k * 1.002 else (low, gain)
     # With no room to spare, outlying clusters must fill up from afar, which the flow's prices show.
-    gain = max(gain, float(np.median(gains + solution.prices * loads)))
-    area = np.clip((gain / gains) ** (2 / (2 + power)), *limits)
-    return (gain - gains * area ** (1 + power / 2)) / (loads * area), area ** (power / 2)
+    if len(costs) == problem.k or not problem.openings.free:
+        gain = max(gain, float(np.median(gains + solution.prices * loads - opening)))
+    area = np.clip(((gain + opening) / gains) ** (2 / (2 + power)), *limits)
+    return (gain + opening - gains * area ** (1 + power / 2)) / (loads * area), area ** (power / 2)

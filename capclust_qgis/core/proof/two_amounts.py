@@ -35,7 +35,10 @@ MOST_CLIENTS, MOST_PAIRS = 150_000, 5e8  # with more, the first proof would take
 
 def can_price_both(problem: Problem, best: Solution) -> bool:
     """The bound is for listed sites, and for solutions that serve everyone."""
-    small = problem.n <= MOST_CLIENTS and problem.n * len(problem.usable) <= MOST_PAIRS * problem.k
+    small = (
+        problem.n <= MOST_CLIENTS
+        and problem.n * len(problem.usable) <= MOST_PAIRS * problem.likely_k
+    )
     listed = problem.listed is problem and not problem.metric.lazy
     return bool(problem.second) and small and listed and best.serves_all and best.cost > 0
 
@@ -53,14 +56,15 @@ class Choice(NamedTuple):
 class TwoAmounts:
     def __init__(self, problem: Problem, best: Solution, control: Control) -> None:
         self.problem, self.control, self.sites = problem, control, problem.usable
-        self.cluster_cost, self.softness, self.radius = best.cost / problem.k, SOFTEST, 0.5
+        self.likely_k = len(best.centers) if problem.openings.free else problem.k
+        self.cluster_cost, self.softness, self.radius = best.cost / self.likely_k, SOFTEST, 0.5
         self.anchor, self.opening = problem.metric.anchors(), np.zeros(problem.metric.n_sites)
         self.bound, self.guides, self.stalled = -np.inf, False, False
         self._start(two_price_flow(problem, best.centers, control, best.all_prices))
         self.cell, self.spot = self._cells(WATCHED), self._cells(4 * WATCHED)
         heads = self.sites[least_in_group(self.cell[self.sites], -problem.loads.high[self.sites])]
         self.watched = np.union1d(heads, best.centers)
-        if len(self.watched) < 2 * problem.k:
+        if len(self.watched) < 2 * self.likely_k:
             self.watched = self.sites
 
     def _start(self, flow: Solution) -> None:
@@ -71,14 +75,16 @@ class TwoAmounts:
         rows = listing.at(prices[:, :-1])
         paid = rows.cost + (prices[:, rows.center] * rows.amounts[:, None]).sum(axis=0)
         least, home = paid.min(axis=0), rows.center[paid.argmin(axis=0), np.arange(problem.n)]
-        cost = np.minimum(rows.cost[:-1].min(axis=0), self.cluster_cost * problem.k)
+        cost = np.minimum(rows.cost[:-1].min(axis=0), self.cluster_cost * self.likely_k)
         self.mix = rows.amounts.mean(axis=0)
         self.depth = np.maximum(listing.scale / 2, cost / 4)
         near = np.exp((least - paid) / self.depth) * (rows.center < k) + 1e-300
         near /= near.sum(axis=0)
         worth = np.where(home < k, least, cost) + self.depth / 4
         gains = totals(home, worth - least, k + 1) + prices.sum(axis=0)
-        lift = (np.median(gains[:k]) - gains) * (np.arange(k + 1) < k)
+        gains[:k] -= problem.opening_costs(flow.centers)
+        level = 0.0 if problem.openings.free and k < problem.k else np.median(gains[:k])
+        lift = (level - gains) * (np.arange(k + 1) < k)
         self.worth = worth + (lift[rows.center] * near).sum(axis=0) * self.mix
         self.prices = ((prices + lift / 2)[:, rows.center] * near).sum(axis=1)[:, self.anchor]
         self.scale = np.append(listing.bands.scale, self.cluster_cost)[home[self.anchor]]
@@ -86,8 +92,8 @@ class TwoAmounts:
     def _cells(self, each: int) -> Ints:
         """(sites,) labels of compact cells, about so many for each center."""
         problem = self.problem
-        size = round(problem.n / (each * problem.k))
-        if size < 2 or len(self.sites) <= 1.5 * each * problem.k:
+        size = round(problem.n / (each * self.likely_k))
+        if size < 2 or len(self.sites) <= 1.5 * each * self.likely_k:
             return np.arange(problem.metric.n_sites)
         return problem.metric.groups(size)[self.anchor]
 
@@ -100,7 +106,7 @@ class TwoAmounts:
             self.softness /= 2
         before, (bound, missed) = self.bound, self._survey()
         self.bound = max(before, bound)
-        rise = (bound - before) / self.cluster_cost / self.problem.k
+        rise = (bound - before) / self.cluster_cost / self.likely_k
         self.guides |= rise < SLOW
         if self.softness <= HARDEST:
             self.stalled = not rise > STALLED
@@ -113,7 +119,7 @@ class TwoAmounts:
         choice, settled = self._choice(self.worth, self.prices[:, self.watched]), False
         for _ in range(STEPS * (3 if self.softness == SOFTEST else 1)):
             before, choice = choice, self._step(choice)
-            rise = (choice.bound - before.bound) / self.cluster_cost / self.problem.k
+            rise = (choice.bound - before.bound) / self.cluster_cost / self.likely_k
             if settled := self.radius >= 0.5 and rise < SETTLED * self.softness:
                 break
         self.prices[:, self.watched] = choice.valued.prices
@@ -130,13 +136,14 @@ class TwoAmounts:
         prices, radius, heat = prices.copy(), RADIUS * self.scale[sites], self._heat
         left = np.argsort(self.cell[sites], kind="stable")
         for _ in range(BOXES):
-            count, going = 1 + len(left) * 3 * self.problem.n // self.problem.k // CHUNK, []
+            count, going = 1 + len(left) * 3 * self.problem.n // self.likely_k // CHUNK, []
             for some in np.array_split(left, count):
                 found = self._baskets(sites[some], worth, prices[:, some], radius[some]).valued(3)
                 moved = np.abs(found.prices - prices[:, some]).max(axis=0)
                 prices[:, some] = found.prices
                 radius[some] = np.maximum(3 * moved, radius[some] / 4)
-                going.append(some[(found.hope > heat / 8) & (found.value > level)])
+                value = found.value - self.problem.openings.costs_at(sites[some])
+                going.append(some[(found.hope > heat / 8) & (value > level)])
             if len(left := np.concatenate(going)) == 0:
                 break
         return prices
@@ -152,6 +159,7 @@ class TwoAmounts:
         valued = baskets.valued(2)
         required = self.problem.is_required[sites]
         unsure, value = valued.hope > heat / 4, valued.value - np.minimum(valued.hope, heat / 4)
+        value -= self.problem.openings.costs_at(sites)
         if search and unsure.any():
             level = self._level(np.where(unsure, value.min(), value), required) - CLOSED * heat
             if (unsure := unsure & (required | (value > level))).any():
@@ -222,7 +230,7 @@ class TwoAmounts:
 
         The most valuable of the others are watched from now on.
         """
-        problem, watched, k = self.problem, self.watched, self.problem.k
+        problem, watched, k = self.problem, self.watched, self.likely_k
         others, values = np.setdiff1d(self.sites, watched), np.full(len(self.opening), np.inf)
         self._value(watched, values)
         known = self._chosen(watched, values)
@@ -230,7 +238,7 @@ class TwoAmounts:
             near = problem.metric.nearest_of(watched)[0][self.anchor[others]]
             self.prices[:, others] = self.prices[:, watched[near]]
             self._value(others, values)
-            level = values[known[-1:]].max() if len(known) == k else 0.0
+            level = values[known[-1:]].max() if len(known) == problem.k else 0.0
             doubtful = others[values[others] > level]
             if len(doubtful):
                 prices = self.prices[:, doubtful]
@@ -238,13 +246,14 @@ class TwoAmounts:
                 self._value(doubtful, values)
             spaced = others[least_in_group(self.spot[others], -values[others])]
             self.watched = np.union1d(watched, spaced[np.argsort(-values[spaced])][: NEWCOMERS * k])
-        gained = values[self._chosen(self.sites, values)].sum()
-        bound = self.worth.sum() - gained - 1e-11 * k * np.abs(self.worth).sum()
+        chosen = self._chosen(self.sites, values)
+        gained = values[chosen].sum() + 1e-11 * problem.openings.costs_at(chosen).sum()
+        bound = self.worth.sum() - gained - 1e-11 * max(k, len(chosen)) * np.abs(self.worth).sum()
         return float(bound), float(gained - values[known].sum()) / self.cluster_cost / k
 
     def _value(self, sites: Ints, values: Floats) -> None:
         found = surveyed(self.problem, sites, self.worth, self.prices[:, sites], self.control)
-        values[sites] = np.fmin(values[sites], found)
+        values[sites] = np.fmin(values[sites], found - self.problem.openings.costs_at(sites))
 
 
 def _solved(curved: Callable[[Floats], Floats], right: Floats, diagonal: Floats) -> Floats:

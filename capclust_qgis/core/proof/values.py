@@ -37,7 +37,7 @@ class Values:
     def __init__(self, relaxation: Relaxation, begin: Outset, known: Ints) -> None:
         """The `known` sites are the cheapest to watch: their distances have been searched."""
         self.relaxation, problem, start = relaxation, relaxation.problem, relaxation.start
-        self.sites, self.anchor = relaxation.sites, relaxation.anchor
+        self.sites, self.anchor, k = relaxation.sites, relaxation.anchor, relaxation.likely_k
         self.cluster_cost, count = begin.cluster_cost, problem.metric.n_sites
         self.worth, self.upper = begin.worth, begin.worth  # (clients,) lists hold up to `upper`
         self.price, self.site_cost = begin.field[self.anchor], begin.site_cost[self.anchor]
@@ -45,26 +45,30 @@ class Values:
         self.opening: Floats = np.zeros(count)
         self.quotas, self.cuts = Quotas(np.zeros((0, count))), Cuts.none(problem.n, count)
         self.estimate, self.margin = -np.inf, MARGIN
+        self._plain = -np.inf  # the estimate before it was eased
         self.surprise = 0.0  # how far the best closed sites are above the level, in clusters' costs
         # A value need only be known to within `slack`, and not at all below `level`.
         self.level, self.slack = -np.inf, 0.02 * self.cluster_cost
-        self._length = 2.0 * problem.n / problem.k  # of a list, at least
+        self._length = 2.0 * problem.n / k  # of a list, at least
         self._cells: dict[int, Ints] = {}
         sites = self.sites
-        cells = self._cell_of(sites, (WATCHED // 4 if problem.metric.lazy else WATCHED) * problem.k)
-        order = np.where(np.isin(sites, known), -np.inf, -relaxation.high[sites])
+        cells = self._cell_of(sites, (WATCHED // 4 if problem.metric.lazy else WATCHED) * k)
+        order = -relaxation.high[sites]
+        if problem.openings.costs_vary:
+            order = (problem.openings.costs_at(sites) + self.cluster_cost) / (1 - order)
+        order = np.where(np.isin(sites, known), -np.inf, order)
         heads = least_in_group(cells, order)
         self.stand_in = np.arange(count)  # (sites,) the watched site whose price it takes
         self.stand_in[sites] = sites[heads][np.searchsorted(cells[heads], cells)]
         in_use = relaxation.head[start.problem.placement.sites_of(start.centers)]
         self.watched = np.union1d(sites[heads], np.intersect1d(in_use, sites))
-        if len(self.watched) < 2 * problem.k:
+        if len(self.watched) < 2 * k:
             self.watched = sites
 
     @property
     def crowded(self) -> bool:
-        problem = self.relaxation.problem
-        return len(self.sites) - len(self.watched) > CROWDED * problem.k and can_use_cells(problem)
+        problem, k = self.relaxation.problem, self.relaxation.likely_k
+        return len(self.sites) - len(self.watched) > CROWDED * k and can_use_cells(problem)
 
     def promising(self, cost: float) -> Ints:
         """After a full evaluation: the sites that a solution cheaper than `cost` could open."""
@@ -73,14 +77,14 @@ class Values:
         optional = values[chosen[~problem.is_required[self.sites[chosen]]]]
         # To open, a site must displace the least valuable of the chosen, or take a free place.
         displaced = optional.min(initial=np.inf if len(chosen) == problem.k else 0.0)
-        kept = self.estimate + (displaced - values) <= cost * (1 + 1e-9)
+        kept = self._plain + (displaced - values) <= cost * (1 + 1e-9)
         kept[chosen] = True
         return self.sites[kept]
 
     def keep(self, sites: Ints) -> None:
         """Takes `sites` as all that could open."""
         self.sites, self.watched = sites, np.intersect1d(self.watched, sites)
-        if len(sites) <= 1.5 * WATCHED * self.relaxation.problem.k:
+        if len(sites) <= 1.5 * WATCHED * self.relaxation.likely_k:
             self.watched = sites
         self.evaluate(fully=False)
 
@@ -112,7 +116,7 @@ class Values:
         floor = np.maximum(floor, relaxation.problem.loads.least_price - band)
         self.lists, self.premium = relaxation.lists(core, self.upper, floor, cuts)
         self._length = max(
-            2.0 * len(self.worth) / relaxation.problem.k, self.lists.counts.mean() / 2
+            2.0 * len(self.worth) / relaxation.likely_k, self.lists.counts.mean() / 2
         )
         floor = np.maximum(floor, relaxation.problem.loads.least_price)
         filled = fill(self.lists, self.worth, self.price[core], band, floor)
@@ -123,7 +127,7 @@ class Values:
             gained = relaxation.survey(core, self.worth, filled.price, cuts)[0]
             held = relaxation.problem.loads.binding(relaxation.high[core], filled.price)
             self.premium = filled.value - gained - filled.price * held
-        exact = filled.value - self.premium + cuts.bonus()
+        exact = filled.value - self.premium + relaxation.bonus(core, cuts)
         self.value[core] = np.minimum(self.value[core], exact)
 
     def _bound(self, sites: Ints, dearest: float) -> float:
@@ -131,16 +135,17 @@ class Values:
         self.value[sites] = self.quotas.net(sites, self.value[sites])
         dearest = max(dearest, np.abs(self.price[sites]).max())
         self.surprise = self._surprise(sites) if self.opening.any() else 0.0
-        self.estimate = self.relaxation.bound(self.worth, sites, self.value[sites], dearest)
-        self.estimate -= self.quotas.refund() + self.cuts.refund()
+        self._plain = self.relaxation.bound(self.worth, sites, self.value[sites], dearest)
+        self._plain -= self.quotas.refund() + self.cuts.refund()
+        self.estimate = self.relaxation.eased(self._plain, sites, self.value[sites])
         return self.estimate
 
     def _surprise(self, sites: Ints) -> float:
-        relaxation, k = self.relaxation, self.relaxation.problem.k
+        relaxation, k = self.relaxation, self.relaxation.likely_k
         closed = sites[~relaxation.problem.is_required[sites] & (self.opening[sites] < 0.5)]
         share = self.opening[closed]  # those that were partly open were at the level
         level = share @ self.value[closed] / share.sum() if share.any() else -np.inf
-        above = self.value[closed] - max(level, self.quotas.level, relaxation.least_price)
+        above = self.value[closed] - max(level, self.quotas.level, relaxation.least_level)
         above = np.repeat(np.maximum(above, 0.0), np.minimum(relaxation.copies[closed], 3))
         return float(np.sort(above[above > 0])[-k:].sum() / k / self.cluster_cost)
 
@@ -158,7 +163,7 @@ class Values:
     def _core(self, sites: Ints, values: Floats) -> Ints:
         """The most valuable sites, those in use, and the best of every neighbourhood."""
         problem = self.relaxation.problem
-        k, each = problem.k, 24 if self.relaxation.whole else 10
+        k, each = self.relaxation.likely_k, 24 if self.relaxation.whole else 10
         room = max(min(PAIRS, max(CROSSING * problem.n, PAIRS / 10)) / self._length / 2, 3 * k)
         cover = sites[least_in_group(self._cell_of(sites, min(8 * k, room)), -values)]
         spaced = least_in_group(self._cell_of(sites, WATCHED * k), -values)
@@ -174,7 +179,7 @@ class Values:
             relaxation, relaxation.high[sites], self.price[sites], self.site_cost[sites]
         )
         cuts = self.cuts.at(sites)
-        bonus = cuts.bonus()
+        bonus = relaxation.bonus(sites, cuts)
         search.lower(
             sites, self.worth, cuts, self.slack, self.level - self.quotas.net(sites, bonus)
         )
@@ -192,12 +197,14 @@ class Values:
 
     def _survey_others(self, roughly: bool = False) -> None:
         """Values the sites that are not watched, starting from the prices of those that are."""
-        relaxation, k = self.relaxation, self.relaxation.problem.k
+        relaxation, k = self.relaxation, self.relaxation.likely_k
         others = np.setdiff1d(self.sites, self.watched, assume_unique=True)
         started = relaxation.control.elapsed
         self.price[others] = self.price[self.stand_in[others]]
         if self.crowded:
             level, slack = np.sort(self.value[self.watched])[-k], CELL_ERROR * self.cluster_cost
+            if relaxation.problem.openings.free:  # an error counts for more sites than k
+                level, slack = relaxation.level(self.watched, self.value[self.watched]), slack / 4
             cells = self._cell_of(others, 8 * k)
             self.value[others] = cell_values(
                 relaxation, others, cells, self.worth, self.price[others], level, slack, self.cuts
@@ -212,11 +219,13 @@ class Values:
 
         The first is expected to take `seconds`. A wave that the time limit cuts loses the proof.
         """
-        relaxation, k, known = self.relaxation, self.relaxation.problem.k, self.watched
+        relaxation, k, known = self.relaxation, self.relaxation.likely_k, self.watched
         slack = max(self.slack, NET_ERROR * self.cluster_cost)
         while relaxation.control.remaining > 2 * seconds:
             started, values = relaxation.control.elapsed, self.quotas.net(known, self.value[known])
             level = values[relaxation.chosen(known, values)[-1:]].max(initial=0.0) + slack
+            if relaxation.problem.openings.free:
+                level = relaxation.level(known, values) + slack / 4
             values = self.quotas.net(guessed, self.value[guessed])
             guessed, values = guessed[values > level], values[values > level]
             if len(guessed) == 0:

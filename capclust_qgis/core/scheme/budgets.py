@@ -38,6 +38,8 @@ class Budgets:
     follow: int = 3
     # A leaf may gain or lose this many centers, and a box of m leaves √m times as many.
     trades: int = 1
+    # The same for a box where the number of centers is free, so that all its leaves may gain one.
+    free_trades: int = 4
     # Entries that a box keeps for each number of centers.
     entries: int = 2
     # Ways to route a flow that a merge tries, the cheapest first. With 0, flows do not match at

@@ -5,8 +5,9 @@ This is the scheme with its budgets lifted. It is for unit demands.
 
 from __future__ import annotations
 
+import itertools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -63,19 +64,27 @@ def _single_place(
 
     The place is its own portal. Its sites in `forced` must open, and keep `held` of the demand.
     """
-    forced, optional = np.intersect1d(sites, forced), np.setdiff1d(sites, forced)
-    ordered = np.append(forced, optional[np.argsort(-problem.loads.high[optional], kind="stable")])
     entries = []
-    for count in range(len(forced), min(len(ordered), problem.k) + 1):
-        room = int(problem.loads.high[ordered[:count]].sum())
+    for opened in _site_sets(problem, np.intersect1d(sites, forced), np.setdiff1d(sites, forced)):
+        count, room = len(opened), int(problem.loads.high[opened].sum())
+        cost = float(problem.openings.costs_at(opened).sum())
         for kept in range(held, min(demand, room) + 1):
             least = max(0, int(count * problem.loads.low) - kept)
             for taken in range(least, min(room - kept, int(problem.total) - demand) + 1):
                 if problem.pairs.power == 1 and taken and kept < demand:
                     continue  # the two flows would cancel, by the triangle inequality
                 flows = [Flow(0, 0.0, size, math.inf) for size in (-taken, demand - kept) if size]
-                entries.append(Entry(0.0, count, tuple(flows), ordered[:count]))
+                entries.append(Entry(cost, count, tuple(flows), opened))
     return entries
+
+
+def _site_sets(problem: Problem, forced: Ints, optional: Ints) -> Iterator[Ints]:
+    """Those of one place that may be the best to open: the largest, unless their costs differ."""
+    optional = optional[np.argsort(-problem.loads.high[optional], kind="stable")]
+    for count in range(min(len(optional), problem.k - len(forced)) + 1):
+        sets = itertools.combinations(optional, count)
+        for chosen in itertools.islice(sets, None if problem.openings.costs_vary else 1):
+            yield np.append(forced, np.array(chosen, dtype=np.intp))
 
 
 def outlook(

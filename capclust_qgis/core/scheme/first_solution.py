@@ -16,6 +16,7 @@ from ..model.parts import Parts
 from ..model.problem import Problem
 from ..model.sites import Sites
 from .budgets import Budgets
+from .counts import SPARE, worthwhile
 from .decomposition import decompose
 from .distance_classes import DistanceClasses
 from .routing import Fares, Flow
@@ -23,32 +24,48 @@ from .tables import Entry, Program
 
 LEAF_LOADS = 2.5  # a leaf holds at most this many centers' share of the demand
 SAMPLE = 48  # clients and sites that stand for a leaf
+HEADS = 9  # clients that are tried as a leaf's one center, where the cost of that sets the number
 
 
 def first_centers(
     problem: Problem, sites: Sites, budgets: Budgets, rng: np.random.Generator, control: Control
 ) -> Ints:
-    """Up to `problem.k` sites: the required ones, and others where the DP on a tree puts them.
+    """Up to k sites: the required ones, and others where the DP on a tree puts them.
 
     No flow joins separate parts, so each has a tree of its own, and a whole number of centers.
     """
     parts = Parts.to_start(problem)
     if parts.is_one:
         part = _Part(problem, np.arange(problem.n), sites, rng, control)
-        return part.centers(problem.k, budgets)
-    home = parts.of_site[sites.pool]
-    each = zip(members(parts.of_client, parts.count), members(home, parts.count))
-    trees = {
-        index: _Part(problem, clients, Sites(sites.pool[at], sites.place[at]), rng, control)
-        for index, (clients, at) in enumerate(each)
-        if len(at)
-    }
+        return part.centers(problem.likely_k, budgets)
+    trees = _trees(parts, sites, rng, control)
     wishes = np.zeros(parts.count + 1)
     wishes[list(trees)] = [part.merit.sum() for part in trees.values()]
     chosen = parts.chosen(sites.pool, wishes)
     counts = parts.count_in(chosen).tolist()
     found = [part.centers(counts[at], budgets) for at, part in trees.items() if counts[at]]
     return np.concatenate([*found, chosen[parts.of_site[chosen] == parts.count]])
+
+
+def worthwhile_centers(
+    problem: Problem, sites: Sites, rng: np.random.Generator, control: Control
+) -> float:
+    """About how many centers the least cost takes, as the leaves of a fresh tree tell."""
+    parts = Parts.to_start(problem)
+    return sum(float(part.merit.sum()) for part in _trees(parts, sites, rng, control).values())
+
+
+def _trees(
+    parts: Parts, sites: Sites, rng: np.random.Generator, control: Control
+) -> dict[int, _Part]:
+    """For the parts that have sites."""
+    home = parts.of_site[sites.pool]
+    each = zip(members(parts.of_client, parts.count), members(home, parts.count))
+    return {
+        index: _Part(parts.problem, clients, Sites(sites.pool[at], sites.place[at]), rng, control)
+        for index, (clients, at) in enumerate(each)
+        if len(at)
+    }
 
 
 class _Part:
@@ -63,7 +80,7 @@ class _Part:
         control: Control,
     ) -> None:
         self.problem, self.pool, self.rng, self.control = problem, sites.pool, rng, control
-        limit = problem.bulk.sum() / problem.k * max(LEAF_LOADS, problem.k / 500)
+        limit = problem.bulk.sum() / problem.likely_k * max(LEAF_LOADS, problem.likely_k / 500)
         self.tree = tree = decompose(problem.metric, clients, problem.bulk[clients], limit, 0, rng)
         count = len(tree.leaves)
         self.clients = [clients[at] for at in members(tree.leaf_of, count)]
@@ -73,20 +90,28 @@ class _Part:
         self.demand = totals(tree.leaf_of, problem.demand[clients], count)
         self.rate = float(problem.weight[clients].sum() / problem.bulk[clients].sum())
         spread, power = np.zeros(count), problem.pairs.power
+        tried = (HEADS // 3 if problem.metric.lazy else HEADS) if problem.openings.free else 1
         for leaf, (rows, box) in enumerate(zip(self.clients, tree.leaves)):
             control.check()
-            ways = problem.metric.spacing(rows[[len(rows) // 2]], rows, box.size)[0]
-            spread[leaf] = problem.weight[rows] @ np.minimum(ways, box.size) ** power
-        self.merit = spread ** (
-            2 / (2 + power)
-        )  # in proportion to the centers that a leaf is worth
+            heads = rows[np.unique(len(rows) * (np.arange(tried) + 0.5) // tried).astype(np.intp)]
+            ways = np.minimum(problem.metric.spacing(heads, rows, box.size), box.size)
+            spread[leaf] = min(problem.weight[rows] @ way**power for way in ways)
+        # The centers that a leaf is worth: in proportion, or their number where that is free.
+        self.merit = spread ** (2 / (2 + power))
+        if problem.openings.free:
+            leaves = zip(spread, self.demand, self.pools)
+            self.merit = np.array([worthwhile(problem, *leaf) for leaf in leaves])
 
     def centers(self, k: int, budgets: Budgets) -> Ints:
+        """k of them; or, where their number is free, about so many."""
         problem, tree, pools, control = self.problem, self.tree, self.pools, self.control
+        free, low = problem.openings.free, problem.loads.low
         fewest = np.array([problem.is_required[pool].sum() for pool in pools])
         most = np.array([len(pool) for pool in pools])
         typical = max(1.0, float(problem.loads.high[self.pool].mean()))
         expected = _shares(self.demand / typical, self.merit, fewest, most, k)
+        if free and low:
+            most = np.minimum(most, np.maximum(expected, self.demand // (low * SPARE)).astype(int))
         tables = []
         for leaf, (box, clients) in enumerate(zip(tree.leaves, self.clients)):
             control.check()
@@ -95,8 +120,11 @@ class _Part:
             tables.append(_table(problem, self.demand[leaf], order, costs)[counts[0] :])
         # Spare room moves for nothing, since it costs nothing unless it is used.
         fares = Fares(DistanceClasses(problem.pairs.power, budgets.class_step), self.rate, 0.0)
-        budgets = replace(budgets, entries=1, routings=1, trades=1)
-        best = Program(tree, budgets, fares, expected.tolist(), k, k).best_entry(tables, control)
+        budgets = replace(budgets, entries=1, routings=1, trades=budgets.free_trades if free else 1)
+        # Each part may exceed its number as far as all may.
+        allowed = (k if low else 1, k * problem.k // problem.likely_k) if free else (k, k)
+        program = Program(tree, budgets, fares, expected.tolist(), *allowed)
+        best = program.best_entry(tables, control)
         if best is None:
             raise RuntimeError("The leaves' shares of the centers do not add up to k.")
         return with_room(problem, np.concatenate(best.choices()), self.pool, self.demand.sum())
@@ -104,11 +132,12 @@ class _Part:
 
 def _table(problem: Problem, demand: float, order: Ints, costs: list[float]) -> list[Entry]:
     """A leaf's entry for each number of centers."""
-    table = []
+    table, opening = [], np.cumsum(np.append(0.0, problem.openings.costs_at(order)))
     for opened, room in enumerate(np.cumsum(np.append(0.0, problem.loads.high[order]))):
         over = float(demand - room)
         flow = Flow(0, 0.0, over, problem.penalty if over > 0 else 0.0)
-        table.append(Entry(costs[opened], opened, (flow,) if over else (), order[:opened]))
+        cost = costs[opened] + float(opening[opened])
+        table.append(Entry(cost, opened, (flow,) if over else (), order[:opened]))
     return table
 
 
@@ -131,10 +160,10 @@ def _shares(needed: Floats, merit: Floats, fewest: Ints, most: Ints, k: int) -> 
 def _greedy(
     problem: Problem, clients: Ints, pool: Ints, count: int, size: float, rng: np.random.Generator
 ) -> tuple[Ints, list[float]]:
-    """`count` sites of a leaf in the order that they would open, and the cost after each."""
+    """`count` sites of a leaf in the order that they would open, and the travel after each."""
     forced, others = pool[problem.is_required[pool]], pool[~problem.is_required[pool]]
     sample = SAMPLE // 8 if problem.metric.lazy else SAMPLE
-    sites = np.append(forced, rng.permutation(others)[: sample + 2 * count])
+    sites = np.append(forced, problem.openings.cheap_first(others, sample + 2 * count, rng))
     rows = rng.permutation(clients)[: 2 * SAMPLE + 4 * count]
     weight = problem.weight[rows] * len(clients) / len(rows)
     far = min(2 * size or problem.metric.extent(), problem.metric.extent())
@@ -142,9 +171,10 @@ def _greedy(
     distances = np.where(distances < np.inf, distances, 2 * far) ** problem.pairs.power
     paid = np.full(len(rows), distances.max(initial=0.0))
     order: list[int] = []
-    costs = [0.0]
+    costs, opening = [0.0], problem.openings.costs_at(sites)
+    opening -= opening.min(initial=np.inf)
     for step in range(count):
-        after = weight @ np.minimum(distances, paid[:, None])
+        after = weight @ np.minimum(distances, paid[:, None]) + opening
         after[order] = np.inf
         order.append(step if step < len(forced) else int(after.argmin()))
         paid = np.minimum(paid, distances[:, order[-1]])

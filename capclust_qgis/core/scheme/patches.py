@@ -94,7 +94,9 @@ class Patches:
         problem, pool = self.solution.problem, self.pools[leaf]
         if len(frozen) and problem.service.own_client:
             pool = np.intersect1d(pool, self.solution.client[own])
-        if len(pool) > self.budgets.sites:
+        if len(pool) > self.budgets.sites and problem.openings.costs_vary:
+            pool = problem.openings.cheap_first(pool, self.budgets.sites, self.rng)
+        elif len(pool) > self.budgets.sites:
             pool = self.rng.choice(pool, self.budgets.sites, replace=False)
         return problem.placement.placed(problem.metric, pool)
 
@@ -103,7 +105,7 @@ def _mean_costs(solution: Solution, cuts: Cuts) -> Floats:
     """(leaves,) what a unit pays on average; never 0."""
     served, bulk = solution.served, np.maximum(solution.amount, 1.0)
     home, paid = cuts.home[served], (solution.paid * bulk)[served]
-    scale = totals(home, paid, cuts.leaves) + solution.cost / bulk.sum()
+    scale = totals(home, paid, cuts.leaves) + solution.travel / bulk.sum()
     scale /= totals(home, bulk[served], cuts.leaves) + 1
     return np.where(scale > 0, scale, solution.problem.penalty / (len(solution.centers) + 1) / 100)
 

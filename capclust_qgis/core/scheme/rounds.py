@@ -78,6 +78,8 @@ def _proposals(
     rate = budgets.friction * float(problem.weight.sum() / problem.bulk.sum())
     fares = Fares(DistanceClasses(problem.pairs.power, budgets.class_step), rate, rate)
     fewest = max(problem.openings.fewest, 1 if problem.closing_pays else len(solution.centers))
+    if problem.openings.free:
+        budgets = replace(budgets, trades=max(budgets.trades, budgets.free_trades))
     counts = [table[0].centers for table in tables]
     tried = [{id(table[0].choice) for table in tables}]
     for caution in budgets.cautions if budgets.portal_flow else (1.0,):

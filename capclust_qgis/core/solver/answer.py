@@ -32,7 +32,8 @@ def result_of(
     labels = np.full(problem.n, -1)
     by_size = np.argsort(amount, kind="stable") if len(solution.client) > problem.n else slice(None)
     labels[client[by_size]] = center[by_size]
-    limits = problem.loads.high * problem.unit if options.capacity is None else options.capacity
+    even = options.capacity is None and not options.cost_decides
+    limits = problem.loads.high * problem.unit if even else options.capacities(problem.metric)
     capacities = limits[problem.placement.sites_of(solution.centers)]
     in_cells = problem.pairs.power == 2 and problem.pairs.complete and (problem.demand == 1).all()
     in_cells = in_cells and not (problem.service.contiguous or problem.second)
@@ -69,9 +70,12 @@ def _notes(
     search: Search, solution: Solution, options: Options, lost: Bools, reason: str
 ) -> Iterator[str]:
     problem, opened = solution.problem, len(solution.centers)
-    if opened < (options.k or 0):
+    if options.cost_decides:
+        if opened == options.k and opened < len(problem.usable):
+            yield f"All {opened:,} centers that k allows are open. More might cost less."
+    elif opened < (options.k or 0):
         yield f"Only {opened:,} of the {options.k:,} centers open: {_why_fewer(problem, opened)}."
-    if options.capacity is None:
+    if options.capacity is None and not options.cost_decides:
         yield band_note(problem, _missed(solution, options) or options.imbalance)
     if options.second_demand is not None and options.imbalance is options.second_capacity is None:
         yield "Nothing limits the second demand. Give an imbalance or a second capacity for that."

@@ -15,8 +15,8 @@ from ..assignment.whole import best_assignment
 from ..base.arrays import Centers
 from ..base.control import Control
 from ..local import cellwise
-from ..local.closing import without_short
 from ..local.drift import Start
+from ..local.opening import with_enough
 from ..local.recentering import ENOUGH, alternate
 from ..local.reshaping import reshaped
 from ..model.kinds import merge_kinds
@@ -57,7 +57,7 @@ class Improver:
         """Finds the first solution, at exactly these centers if any are given."""
         problem, sites, rng, control = self.problem, self.sites, self.rng, self.control
         if centers is not None:
-            self.best = without_short(best_assignment(problem, centers, control), control)
+            self.best = with_enough(best_assignment(problem, centers, control), rng, control)
             return
         if cellwise.suits(problem, sites.pool):
             centers = Stage(problem, sites, rng, control).first_centers()
@@ -166,9 +166,9 @@ class Improver:
         """The best assignment of the real clients to the same centers."""
         problem, started = self.problem, self.control.elapsed
         if solution.problem is problem:
-            return without_short(solution, self.control)
+            return with_enough(solution, self.rng, self.control)
         found = best_assignment(problem, solution.centers, self.control, solution.all_prices)
-        found = without_short(found, self.control)
+        found = with_enough(found, self.rng, self.control)
         self._finishing = self.control.elapsed - started
         if problem.service.whole and solution.problem.n > problem.n / 1.5:
             self.rounding_loss = solution.gain_over(found)

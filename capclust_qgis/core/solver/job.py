@@ -13,6 +13,7 @@ from ..model.problem import Problem
 from . import bands, misfits, refusals, sizes
 from .advice import what_would_do
 from .answer import result_of
+from .counting import with_likely_count
 from .floating import most_served
 from .ladders import first_that_fits, most_equal
 from .options import Options, Wider, Wish
@@ -28,6 +29,8 @@ WISHFUL = 0.4  # ...or for a plan in a wider band
 
 def solve_job(metric: Metric, options: Options, control: Control, name_sites: NameSites) -> Result:
     def attempt(version: Problem) -> Search:
+        if version.openings.free:
+            version = with_likely_count(version, options.seed, control)
         return Search(version, options.epsilon, options.seed, control)
 
     def fit(other: Options) -> Search:
@@ -53,7 +56,10 @@ def _valid_search(problem: Problem, options: Options, attempt: Attempt) -> tuple
     lost = refusals.out_of_reach(problem)
     refusals.check_reach(problem, lost)
     refusals.check_parts(problem)
-    if options.k is None:
+    patience = PATIENCE if options.has_side_limits else 1.0
+    if options.cost_decides:
+        make_valid(search := attempt(problem), share=patience)
+    elif options.k is None:
         hopeless = lost | (problem.grain > max(1.0, problem.loads.high.max()))
         if second := problem.second:
             hopeless |= second.demand > second.loads.high.max()
@@ -65,7 +71,7 @@ def _valid_search(problem: Problem, options: Options, attempt: Attempt) -> tuple
     elif options.capacity is None:
         search = most_equal(problem, lost, attempt)
     else:
-        make_valid(search := attempt(problem), share=PATIENCE if options.has_side_limits else 1.0)
+        make_valid(search := attempt(problem), share=patience)
     if not search.best.valid:
         raise misfits.no_fit(search.best, stated, search.prover.impossible)
     return search, lost

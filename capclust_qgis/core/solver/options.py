@@ -17,12 +17,14 @@ from ..metrics.metric import Metric
 from ..model.anywhere import Anywhere
 from ..model.loads import Loads, Second
 from ..model.neighbours import Neighbours
+from ..model.openings import Openings
 from ..model.pairs import Pairs
 from ..model.placement import Placement
-from ..model.problem import Openings, Problem, Service
+from ..model.problem import Problem, Service
 from ..model.units import in_units
 
 LARGEST_COST = 1e200  # leaves room for the sums and penalties that are built on costs
+LARGEST_OPENING_COST = 1e100
 LARGEST_IMBALANCE = 1e9  # from k - 1 up, it limits nothing
 
 
@@ -56,6 +58,7 @@ class Options:
     required: Any = None
     free_centers: bool = False
     existing: bool = False  # every site is a center already
+    opening_cost: Any = None  # once checked: a number above 0, (sites,) or None
 
     @classmethod
     def among(cls, arguments: dict[str, Any], **more: Any) -> Options:
@@ -67,11 +70,11 @@ class Options:
         """The same options in one form each, or an `InputError`. `nodes` are a graph's clients."""
         sites, reach = metric.n_sites, math.inf if self.max_distance is None else self.max_distance
         k = sites if self.existing else self.k
+        opening_cost = self._opening_costs(sites)
         self._check_balance(k)
-        if k is None and self.capacity is None:
-            raise InputError("Both k and the capacity are empty. Give at least one of them.")
         options = replace(
             self,
+            opening_cost=opening_cost,
             epsilon=real("epsilon", self.epsilon, 0),
             seed=_whole_number("seed", self.seed, 0),
             k=None if k is None else _whole_number("k", k, 1),
@@ -88,7 +91,7 @@ class Options:
             required=np.arange(sites) if self.existing else _required(self.required, sites),
         )
         if self.free_centers:
-            _check_free(metric, self.capacity, options.required)
+            _check_free(metric, self.capacity, options.required, opening_cost)
         options._check_together()
         return replace(options, contiguous=self._neighbours(metric, nodes))
 
@@ -101,6 +104,17 @@ class Options:
                 "lies in no one cluster. Drop one of the two options."
             )
         return Neighbours(stated_pairs(self.contiguous, metric, nodes), metric.n_clients)
+
+    def _opening_costs(self, sites: int) -> Floats | float | None:
+        given = 0 if self.opening_cost is None else self.opening_cost
+        costs = _opening_costs(given, sites)
+        if costs is not None and self.imbalance is not None:
+            raise InputError(
+                "An opening cost cannot be combined with an imbalance, since that fixes the number "
+                "of centers at k. Drop one of the two options, or limit the loads with a capacity "
+                "and a minimum load."
+            )
+        return costs
 
     def _check_balance(self, k: int | None) -> None:
         if self.imbalance is not None and self.capacity is not None:
@@ -126,6 +140,11 @@ class Options:
         return _demands(self.second_demand, n, "second_demand")
 
     def _check_together(self) -> None:
+        if self.k is None and self.capacity is None and not self.cost_decides:
+            raise InputError(
+                "Both k and the capacity are empty. Give at least one of them, or an opening cost "
+                "or a minimum load."
+            )
         if self.k and len(self.required) > self.k:
             raise InputError(
                 f"{len(self.required):,} sites are required, but k is {self.k:,}. "
@@ -136,6 +155,12 @@ class Options:
                 f"The minimum load {number(self.min_load)} is above the capacity "
                 f"{number(self.capacity.max())}. Lower the minimum load or raise the capacity."
             )
+
+    @property
+    def cost_decides(self) -> bool:
+        """Whether the number of centers is that of the least cost, and no capacity means none."""
+        nothing_else = self.k is None and self.capacity is None and self.max_distance == math.inf
+        return self.opening_cost is not None or (nothing_else and self.min_load > 0)
 
     @property
     def has_side_limits(self) -> bool:
@@ -157,7 +182,8 @@ class Options:
         weight = demands if self.weight_by_demand else np.ones(len(demands))
         _check_costs(metric.extent(), self.power, weight.max())
         limits = np.append(capacities, self.min_load)
-        if self.split_demand and self.capacity is None:  # equal loads are then the total over k
+        even = self.capacity is None and not self.cost_decides
+        if self.split_demand and even:  # equal loads are then the total over k
             limits = np.append(limits, self._shares() * demands.sum() / (self.k or 1))
         units = in_units(demands, limits, not self.split_demand)
         low = units.at_least(self.min_load)
@@ -169,7 +195,7 @@ class Options:
             Pairs(metric, weight / np.maximum(units.demand, 1.0), self.power, self.max_distance),
             units.demand,
             Loads(high, low, slack=units.slack),
-            Openings(self.k or 0, required=self.required),
+            self._openings(),
             Anywhere() if self.free_centers else Placement(),
             Service(
                 whole=unsplit and bool(units.demand.max() > 1 or second or self.contiguous),
@@ -180,6 +206,11 @@ class Options:
             units.size,
             second,
         )
+
+    def _openings(self) -> Openings:
+        cost = 0.0 if self.opening_cost is None else self.opening_cost
+        cost = cost if np.ptp(cost) else float(np.max(cost))
+        return Openings(self.k or 0, required=self.required, cost=cost, free=self.cost_decides)
 
     def _shares(self) -> Floats:
         """The parts of the mean load that a unit of split demand must divide."""
@@ -262,6 +293,24 @@ def _capacities(capacity: Any, sites: int) -> Floats:
     return values
 
 
+def _opening_costs(cost: Any, sites: int) -> Floats | float | None:
+    """One for all, or one for each site; None for a plain 0."""
+    if np.ndim(cost) == 0:
+        costs: Floats | float = real("opening_cost", np.asarray(cost).item(), 0)
+    else:
+        costs = _amounts("opening_cost", cost, sites, "candidates")
+    bad = np.flatnonzero(~np.atleast_1d((costs >= 0) & np.less(costs, LARGEST_OPENING_COST)))
+    if len(bad) and np.ndim(costs):
+        raise InputError(
+            f"{len(bad):,} of {sites:,} opening costs are negative, missing or infinite, the first "
+            f"at position {bad[0]}. Give each an opening cost of 0 or more.",
+            sites=bad,
+        )
+    if len(bad):
+        raise InputError(f"An opening cost of {cost!r} is too large to add up. Use a larger unit.")
+    return costs if np.ndim(costs) or costs else None
+
+
 def _required(required: Any, sites: int) -> Ints:
     values = np.asarray([] if required is None else list(np.atleast_1d(required)))
     if values.shape == (1,) and isinstance(values[0], (set, frozenset)):
@@ -283,7 +332,7 @@ def _check_costs(extent: float, power: float, weight: float) -> None:
         )
 
 
-def _check_free(metric: Metric, capacity: Any, required: Ints) -> None:
+def _check_free(metric: Metric, capacity: Any, required: Ints, opening_cost: Any) -> None:
     if not isinstance(metric, Coordinates):
         clash = "a network or a cost table, which has no places between its points"
     elif not metric.sites_are_clients:
@@ -292,6 +341,8 @@ def _check_free(metric: Metric, capacity: Any, required: Ints) -> None:
         clash = "required sites"
     elif np.ndim(capacity) > 0:
         clash = "a capacity for each candidate"
+    elif np.ndim(opening_cost) > 0:
+        clash = "an opening cost for each candidate"
     else:
         return
     raise InputError(f"Free centers cannot be combined with {clash}. Drop one of the two options.")

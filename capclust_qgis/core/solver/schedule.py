@@ -64,7 +64,8 @@ def _off_sites(s: Search) -> bool:
 
 
 def _leaves_some_out_of_reach(s: Search) -> bool:
-    barred = s.chooses and not s.problem.pairs.complete
+    at_limit = len(s.best.centers) == s.problem.k or not s.problem.openings.free
+    barred = s.chooses and at_limit and not s.problem.pairs.complete
     return barred and s.best.unserved > 0 and not s.prover.serves_most
 
 

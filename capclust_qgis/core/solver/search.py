@@ -98,7 +98,7 @@ class Search:
             self.improver.offer(self.prover.finish(self.best, fit_only))
         elif not (fit_only and self.best.valid):
             # Centers at listed sites are a start for others. With no barred pair, they fit alike.
-            start = best_assignment(listed, np.arange(listed.k), self.control)
+            start = best_assignment(listed, np.arange(listed.likely_k), self.control)
             prover = Prover(listed, self.epsilon, self.control)
             found = best_of(start, prover.finish(start, fit_only))
             self.prover.impossible = prover.impossible and problem.pairs.complete

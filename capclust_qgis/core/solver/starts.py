@@ -9,6 +9,7 @@ from ..model.parts import Parts
 from ..model.problem import Problem
 from ..proof.prover import Fractions
 from ..scheme.boxes import Box
+from ..scheme.counts import fewest_centers
 from ..scheme.decomposition import decompose
 from ..scheme.first_solution import with_room
 
@@ -16,12 +17,15 @@ from ..scheme.first_solution import with_room
 def rounded(problem: Problem, fractions: Fractions, rng: np.random.Generator) -> Centers:
     """The required sites, and others by their shares."""
     parts, pool = Parts.to_start(problem), problem.usable
+    k = problem.k
+    if problem.openings.free:
+        k = min(max(int(fractions.shares.sum() + rng.random()), fewest_centers(problem)), k)
     if parts.is_one:
-        centers = _rounded(problem, fractions, problem.openings.required, problem.k, rng)
+        centers = _rounded(problem, fractions, problem.openings.required, k, rng)
         return with_room(problem, centers, pool, problem.total)
     # Each part is rounded apart, to a number of centers that holds its demand.
     home, count = parts.of_site[fractions.centers], parts.count + 1
-    chosen = parts.chosen(pool, totals(home, fractions.shares, count))
+    chosen = parts.chosen(pool, totals(home, fractions.shares, count), k)
     found = []
     each = (members(of, count) for of in (home, parts.of_site[chosen], parts.of_site[pool]))
     for demand, needed, at, seats, sites in zip(parts.demand, parts.needs(), *each):
@@ -51,7 +55,8 @@ def _pooled(
     problem: Problem, centers: Centers, shares: Floats, left: int, rng: np.random.Generator
 ) -> list[int]:
     """Near centers pool their shares, up a random tree, so every box keeps its number within 1."""
-    share = shares * min(left, max(1, round(shares.sum()))) / shares.sum()
+    count = left if problem.openings.free else min(left, max(1, round(shares.sum())))
+    share = shares * count / shares.sum()
     metric, sites = problem.placement.as_sites(problem.metric, centers)
     tree = decompose(metric, problem.n + sites, share, 0.5, 0, rng)
     merit = share * rng.uniform(0.5, 1.0, len(share))
@@ -68,6 +73,6 @@ def _pooled(
             mass -= 1
         pools[box] = [(mass, waiting[-1][1])] if waiting else []
     chosen += [pool[1] for pool in pools[tree.root] if pool[0] > 0.5]
-    if not problem.closing_pays or problem.openings.fewest:
+    if not problem.closing_pays or problem.openings.fewest or problem.openings.free:
         chosen += np.setdiff1d(np.arange(len(sites)), chosen).tolist()
     return chosen[:left]

@@ -46,11 +46,11 @@ def _empty_ones_to_nearest(solution: Solution, center: Ints) -> None:
 
 
 def _use_every_center(solution: Solution, center: Ints) -> tuple[Centers, Ints]:
-    """An idle free center moves onto the farthest client that has company."""
+    """An idle free center moves onto the farthest client that has company, if that is free."""
     problem, k, centers = solution.problem, len(solution.centers), solution.centers.copy()
     counts = np.bincount(center, None, k + 1)
     points = problem.placement.placed(problem.metric, np.arange(problem.n))
-    idle = np.flatnonzero(counts[:k] == 0).tolist()
+    idle = [] if problem.openings.cost else np.flatnonzero(counts[:k] == 0).tolist()
     for piece in np.argsort(-solution.distance, kind="stable") if idle else ():
         if idle and center[piece] < k and counts[center[piece]] > 1:
             counts[center[piece]] -= 1

@@ -19,8 +19,9 @@ from capclust_qgis.core.metrics.edges import Edges
 from capclust_qgis.core.metrics.graph import Ends, attach
 from capclust_qgis.core.metrics.table import Matrix
 from capclust_qgis.core.model.loads import Loads
+from capclust_qgis.core.model.openings import Openings
 from capclust_qgis.core.model.pairs import Pairs
-from capclust_qgis.core.model.problem import Openings, Problem
+from capclust_qgis.core.model.problem import Problem
 
 
 def problem_of(metric, high, demand=None, low=0.0, **pairs):

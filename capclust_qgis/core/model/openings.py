@@ -1,0 +1,37 @@
+"""The seam of openings: how many distinct sites open, which must, and what each costs."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..base.arrays import NONE, Floats, Ints
+
+
+class Openings(NamedTuple):
+    most: int
+    fewest: int = 0
+    required: Ints = NONE
+    cost: Floats | float = 0.0  # of an open center; (sites,) only if they differ
+    free: bool = False  # the least cost decides the number, which may be far below `most`
+    likely: int = 0  # then about that number. It sets scales, and limits nothing
+
+    @property
+    def costs_vary(self) -> bool:
+        return isinstance(self.cost, np.ndarray)
+
+    def costs_at(self, sites: Ints) -> Floats:
+        """In the shape of `sites`."""
+        if isinstance(self.cost, np.ndarray):
+            return self.cost[sites]
+        return np.full(sites.shape, self.cost)
+
+    def cheap_first(self, sites: Ints, count: int, rng: np.random.Generator) -> Ints:
+        """A sample of `count` sites, in which the cheapest are likely and none is ruled out."""
+        sites = rng.permutation(sites)
+        if self.costs_vary:
+            costs = self.costs_at(sites)
+            cheaper = np.searchsorted(np.sort(costs), costs)
+            sites = sites[np.argsort(rng.random(len(sites)) * (cheaper + count / 8))]
+        return sites[:count]
