@@ -18,6 +18,7 @@ from ..base.arrays import Floats, Ints, stretches
 from ..metrics.coordinates import Coordinates
 from ..model.problem import Problem
 from .cuts import Cuts
+from .prices import PriceSearch
 from .relaxation import Relaxation
 
 DIMENSIONS = 3  # a cell has 2^dimensions corners
@@ -37,8 +38,12 @@ def cell_values(
     level: float,
     slack: float,
     cuts: Cuts,
+    scale: Floats | None = None,
 ) -> Floats:
-    """At least each site's value, and within about `slack` of it where that is above `level`."""
+    """At least each site's value, and within about `slack` of it where that is above `level`.
+
+    Given the `scale` of each site's price, it looks for better prices, and writes them to `price`.
+    """
     metric = cast(Coordinates, relaxation.problem.metric)
     values, pending = np.full(len(sites), np.inf), np.arange(len(sites))
     while len(pending):
@@ -52,6 +57,10 @@ def cell_values(
         room = np.maximum.reduceat(relaxation.high[sites[pending]], starts)
         like = cuts.at(sites[pending[starts]])
         like.sites &= room[:, None] <= cuts.room  # a cut does not hold for a larger site
+        if scale is not None:
+            search = PriceSearch(relaxation, room, prices, scale[pending[starts]])
+            search.lower(middle, worth, like, slack, level - like.bonus())
+            prices, price[pending] = search.best, np.repeat(search.best, counts)
         at_middle, at_most = gains_in_cells(relaxation, middle, half, worth, prices, like)
         upper = at_most + prices * relaxation.problem.loads.binding(room, prices)
         cells = np.repeat(np.arange(len(starts)), counts)

@@ -205,10 +205,12 @@ class Values:
             level, slack = np.sort(self.value[self.watched])[-k], CELL_ERROR * self.cluster_cost
             if relaxation.problem.openings.free:  # an error counts for more sites than k
                 level, slack = relaxation.level(self.watched, self.value[self.watched]), slack / 4
-            cells = self._cell_of(others, 8 * k)
+            cells, price = self._cell_of(others, 8 * k), self.price[others]
+            scale = self.site_cost[others]
             self.value[others] = cell_values(
-                relaxation, others, cells, self.worth, self.price[others], level, slack, self.cuts
+                relaxation, others, cells, self.worth, price, level, slack, self.cuts, scale
             )
+            self.price[others] = price
         elif len(others):
             self._survey(others)
         if relaxation.problem.metric.lazy and not roughly:

@@ -61,3 +61,18 @@ def test_a_cell_does_not_lend_a_cut_to_a_site_that_is_too_large_for_it():
     )
     values = cell_values(relaxation, sites, 0 * sites, worth, np.zeros(3), -np.inf, 0.1, cut)
     assert relaxation.bound(worth, sites, values, 0) - cut.refund() <= 13
+
+
+def test_cells_mend_poor_prices():
+    """At a price of 0, a site's value would count far more clients than it holds."""
+    rng = np.random.default_rng(3)
+    points, worth, sites = rng.random((400, 2)), np.full(400, 0.8), np.arange(400)
+    problem = unit_problem(points, 4, 100)
+    relaxation = Relaxation(problem, optimal_flow(problem, np.arange(4), Control()), Control())
+    true, cells = knapsack_values(distances(points), worth, 100), problem.metric.groups(32)
+    fixed, mended = (
+        cell_values(relaxation, sites, cells, worth, np.zeros(400), 0, 0.1, Cuts.none(400, 400), by)
+        for by in (None, np.full(400, 0.2))
+    )
+    assert (mended >= true).all()
+    assert mended.max() < 1.02 * true.max() < 0.7 * fixed.max()
