@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 from .base.control import Control, Progress, Stop
 from .base.errors import Cancelled, InputError
-from .metrics.choose import choose
+from .metrics.choose import NameSites, choose
 from .metrics.metric import Metric
 from .metrics.networkx_graph import is_graph
+from .solver.curve import Point, solve_curve
 from .solver.job import solve_job
 from .solver.options import Options, real
 from .solver.result import Result
@@ -91,16 +93,35 @@ def assign(
     return _solved(points, centers, metric, options, time_limit, progress)
 
 
+def curve(
+    points: Any, counts: Sequence[int], capacity: Any = None, epsilon: float = 0.05, **more: Any
+) -> list[Point]:
+    """The figures of `solve` for each of some rising numbers of centers. It is not public."""
+    given = (solve.__kwdefaults__ or {}) | more | {"capacity": capacity, "epsilon": epsilon}
+    options = Options.among(given, k=counts[-1])
+    sites, metric = given["candidates"], given["metric"]
+    with _posed(points, sites, metric, options, given["time_limit"], given["progress"]) as posed:
+        return solve_curve(*posed[:3], counts)
+
+
 def _solved(
     points: Any, sites: Any, metric: Any, options: Options, seconds: float | None, progress: Any
 ) -> Result:
+    with _posed(points, sites, metric, options, seconds, progress) as posed:
+        return solve_job(*posed)
+
+
+@contextmanager
+def _posed(
+    points: Any, sites: Any, metric: Any, options: Options, seconds: float | None, progress: Any
+) -> Iterator[tuple[Metric, Options, Control, NameSites]]:
     control = Control(real("time_limit", seconds or 0, 0, finite=False), progress)
     try:
         distances, name_sites = choose(points, sites, metric, control.check)
         distances.check = control.check
         try:
             options = options.checked(distances, points if is_graph(metric) else None)
-            return solve_job(distances, options, control, name_sites)
+            yield distances, options, control, name_sites
         finally:
             distances.check = lambda: None
     except Stop:

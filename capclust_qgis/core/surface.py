@@ -1,6 +1,7 @@
 """All that the plugin may take from the core, besides its public names. Not for scripts."""
 # ruff: noqa: F401
 
+from .api import curve
 from .base.arrays import (
     Bools,
     Floats,
@@ -26,5 +27,6 @@ from .metrics.sphere import EQUATORIAL, Sphere, from_degrees, to_degrees
 from .metrics.table import Table, from_keys
 from .metrics.touching import among_stacks, distinct_pairs
 from .model.neighbours import count_pieces, pieces_of
+from .solver.curve import Point
 from .solver.options import Wish
 from .solver.result import STATUSES, Shares, gap_in_words

@@ -53,14 +53,16 @@ def test_a_crowd_on_one_spot_takes_many_centers(split):
     assert result.certified
 
 
-def test_free_centers_are_means_or_medians_with_a_bound_up_to_three_dimensions():
+def test_free_centers_are_means_or_medians_with_a_close_bound_up_to_three_dimensions():
     means = solve(POINTS, 5, 32, power=2, free_centers=True)
     for label, center in enumerate(means.centers):
         assert center == pytest.approx(POINTS[means.labels == label].mean(axis=0), abs=1e-9)
     assert means.cost < solve(POINTS, 5, 32, power=2).cost
     assert (means.center_indices, means.certified, means.notes) == (None, True, [])
     space = solve(np.hstack((POINTS, POINTS))[:40], 2, 22, power=2, free_centers=True)
-    assert (space.center_indices, space.lower_bound, space.certified) == (None, None, False)
+    assert (space.center_indices, space.certified) == (None, False)
+    assert 0 < space.lower_bound < space.cost / 2
+    assert "says little" in space.notes[0]
     assert "free centers" in space.notes[0]
     # The median of a triangle sees each side at 120°.
     median = solve([[0, 0], [2, 0], [1, 3]], 1, 3, free_centers=True)
@@ -92,7 +94,9 @@ def test_a_cancel_keeps_the_best_solution_so_far_and_progress_never_falls(monkey
 def test_the_first_solution_is_completed_whatever_the_time_limit():
     result = solve(POINTS, 12, 13, time_limit=1e-9)
     checked_cost(result, distances(POINTS), 12, 13, {})
-    assert (result.stop_reason, result.gap) == ("time limit", None)
+    assert (result.stop_reason, result.certified) == ("time limit", False)
+    assert 0 < result.lower_bound <= solve(POINTS, 12, 13).lower_bound
+    assert "says little" in result.notes[0]
 
 
 def test_assign_needs_centers():

@@ -41,6 +41,7 @@ class Control:
         self.limit = time_limit or math.inf
         self.phase = "Preparing"
         self.cancelled = False
+        self.done = 0.0  # the part of the work that is known to be
         self.timed = False  # the deadline binds only once the first solution is complete
         self.beside: Callable[[int], None] | None = None  # a second thread tells this its work
         self.history: list[tuple[float, float | None, float | None]] = []
@@ -98,7 +99,7 @@ class Control:
             self._polled = now
             # Most runs end long before the limit, so the bar moves quickly at first.
             early = 0.9 * now / (now + min(self.limit, 600) / 6)
-            fraction = min(0.99, max(now / self.limit, early))
+            fraction = min(0.99, max(now / self.limit, early, self.done))
             best = self.history[-1][1:] if self.history else (None, None)
             self.cancelled |= bool(self._callback(Progress(fraction, self.phase, *best)))
         if self.cancelled or (self.timed and self.remaining <= 0):

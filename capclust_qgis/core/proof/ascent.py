@@ -49,9 +49,7 @@ class Ascent(Values):
 
     def continue_from(self, other: Ascent, labels: Ints) -> None:
         """Takes over from the ascent on the same clients, merged by `labels`."""
-        gained = ((other.worth - other.field) / (other.relaxation.pairs.rate + 1e-100))[labels]
-        self.field, self.ceiling = other.field[labels], other.ceiling
-        self.relaxation.unserved = other.relaxation.unserved
+        self.ceiling, self.relaxation.unserved = other.ceiling, other.relaxation.unserved
         count = len(self.price)  # the other may have added sites of its own
         self.price, self.opening = other.price[:count].copy(), other.opening[:count]
         if 2 * len(other.watched) < len(self.watched) or len(other.price) > count:
@@ -59,7 +57,16 @@ class Ascent(Values):
         else:
             self.watched, self.stand_in = other.watched, other.stand_in
         self.level, self.slack, self.quotas.level = other.level, other.slack, other.quotas.level
-        self._moved_to((self.field + gained * self.relaxation.pairs.rate) * self.relaxation.counted)
+        self.start_at(other.field[labels], other.gained[labels])
+
+    @property
+    def gained(self) -> Floats:
+        """(clients,) the distance^power that each one's worth pays for, beyond the field."""
+        return (self.worth - self.field) / (self.relaxation.pairs.rate + 1e-100)
+
+    def start_at(self, field: Floats, gained: Floats) -> None:
+        self.field = field
+        self._moved_to((field + gained * self.relaxation.pairs.rate) * self.relaxation.counted)
 
     def _moved_to(self, worth: Floats) -> None:
         self.worth = np.minimum(worth, self.ceiling)

@@ -51,7 +51,7 @@ def cell_values(
         pending, (starts, counts) = pending[order], stretches(cells[order])
         rows = metric.sites[sites[pending]]
         low, high = np.minimum.reduceat(rows, starts), np.maximum.reduceat(rows, starts)
-        prices = np.add.reduceat(price[pending], starts) / counts
+        prices: Floats = np.add.reduceat(price[pending], starts) / counts
         middle, half = (low + high) / 2, (high - low) / 2
         half += 4 * np.spacing(np.abs(middle)) * (half > 0)
         room = np.maximum.reduceat(relaxation.high[sites[pending]], starts)

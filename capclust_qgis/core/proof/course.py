@@ -18,11 +18,13 @@ from ..model.solution import Solution
 from .anywhere import AscentAnywhere
 from .ascent import Ascent
 from .cooling import GUIDING, Cooling
+from .lessons import Lesson, Tangent
 from .relaxation import Relaxation, distinct_sites
 from .scatter import scatter_of, tightened
 
 LARGE = 10_000  # clients: with more, a bound on the clients themselves takes many seconds
 CLIMBABLE = 150_000  # clients: with more, their lists would take too much time and memory
+TAUGHT = 0.01  # the first softness after a lesson
 FEW = 16  # clients a center: with no more, the bound keeps them whole
 
 
@@ -37,23 +39,36 @@ FIRST, MIDDLE, FINE = Leg(12, 0.02), Leg(48, 0.006), (Leg(96, GUIDING), Leg(192,
 class Course:
     ascent: Ascent
 
-    def __init__(self, problem: Problem, best: Solution, control: Control, known: Ints) -> None:
-        self.control, self.cooling, self._known = control, Cooling(), known
+    def __init__(
+        self,
+        problem: Problem,
+        best: Solution,
+        control: Control,
+        known: Ints,
+        lesson: Lesson | None = None,
+    ) -> None:
+        """A `lesson` takes the place of the coarsest leg."""
+        self.control, self._known = control, known
+        self.cooling = Cooling(TAUGHT) if lesson else Cooling()
+        self.tangent: Tangent | None = None  # of the highest proof
+        self._stacks = np.arange(problem.n)
         self._listed, stacks = problem.listed is problem, merge_stacks(problem.split)
         # Equal clients would tie in every knapsack, so stacks are merged, and then may split.
         few = problem.n <= FEW * problem.likely_k and stacks.problem.n > 0.9 * problem.n
         if not (self._listed and few):
             problem, best = stacks.problem, best.merged(stacks.problem, stacks.labels)
+            self._stacks = stacks.labels
         self._problem, self._best = problem, best
         self._sites = distinct_sites(problem.split)
         self._large = problem.n > LARGE or problem.metric.lazy
         legs = [FIRST] * self._large + [MIDDLE] + list(FINE) * (problem.n > CLIMBABLE)
+        legs = legs[1:] if lesson else legs
         self._legs = [leg for leg in legs if 3 * leg.places * problem.likely_k < 1.06 * problem.n]
         self._ends_on_clients = problem.n <= CLIMBABLE or MIDDLE not in self._legs
         self._epoch_seconds = self._proof_seconds = 0.0  # as the next are expected to take
         self._labels: Ints | None = None  # each client's place in the present leg
         self._softness, self.cooled = 0.0, False
-        self.next_leg()
+        self.next_leg(lesson)
 
     @property
     def on_clients(self) -> bool:
@@ -63,19 +78,26 @@ class Course:
     def on_last_leg(self) -> bool:
         return self.on_clients or not (self._legs or self._ends_on_clients)
 
-    def next_leg(self) -> None:
+    def next_leg(self, lesson: Lesson | None = None) -> None:
         places, self.cooled = None, False
         if self._legs:
             count, self._softness = self._legs.pop(0)
             places = merge_to(self._problem, count)
             places = tightened(self._problem, places) if self._large else places
         ascent = self._ascent_on(places)
+        if lesson:
+            labels = places.labels[self._stacks] if places else self._stacks
+            lesson.teach(ascent, labels, self._best.cost)
         ascent.evaluate(fully=False)
         if self._labels is not None:
             growth = len(ascent.worth) / len(self.ascent.worth)
             self._epoch_seconds *= growth**0.8
             self._proof_seconds *= growth**0.6
         self.ascent, self._labels = ascent, places.labels if places else None
+
+    def lesson(self, cost: float) -> Lesson:
+        labels = self._stacks if self._labels is None else self._labels[self._stacks]
+        return Lesson.of(self.ascent, labels, cost)
 
     @property
     def is_late(self) -> bool:
@@ -105,11 +127,16 @@ class Course:
     def prove(self) -> float:
         """The bound at the present worths."""
         started, holds = self.control.elapsed, self.on_clients or self.ascent.relaxation.scatter
-        if holds:
-            bound = self.ascent.evaluate(fully=True)
-        else:
-            bound = self._ascent_on(None).prove(roughly=not self.on_last_leg)
+        ascent = self.ascent if holds else self._ascent_on(None)
+        bound = ascent.evaluate(fully=True) if holds else ascent.prove(not self.on_last_leg)
+        self.keep_tangent(ascent, bound)
         self._proof_seconds = self.control.elapsed - started
+        return bound
+
+    def keep_tangent(self, ascent: Ascent, bound: float) -> float:
+        """Takes note of a bound that the ascent has just proven, and returns it."""
+        if bound > (self.tangent.bound if self.tangent else 0.0):
+            self.tangent = Tangent.of(ascent, bound) or self.tangent
         return bound
 
     def _ascent_on(self, places: Places | None) -> Ascent:

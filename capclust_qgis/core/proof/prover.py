@@ -20,6 +20,7 @@ from .cells import can_use_cells
 from .cooling import Cooling
 from .course import MIDDLE, Course
 from .floor import floor_bound
+from .lessons import Lesson, Tangent
 from .relaxation import flow_bound
 from .two_amounts import TwoAmounts, can_price_both
 
@@ -50,6 +51,9 @@ class Prover:
         self.is_optimal_flow = False
         self.fractions = Fractions(NONE, np.zeros(0))  # the last that the bound opened
         self.promising: Ints = problem.usable  # no better solution opens any other site
+        self.lesson: Lesson | None = None  # from a problem that differs only in k
+        self.tangent: Tangent | None = None  # the same, if the limits on loads are alike too
+        self.guides = True  # the scheme needs the openings, so a climb goes on until they settle
         self._unserved = 0.0  # the bound is for solutions that leave at most this much unserved
         self._course: Course | None = None
         self._both: TwoAmounts | None = None
@@ -110,6 +114,12 @@ class Prover:
         """
         if self.is_too_large:
             return
+        tangent, self.tangent = self.tangent, None
+        if tangent and best.unserved <= tangent.unserved:
+            self._prove(tangent.at(self.problem.k), best)
+            yield
+            if self.bound >= best.cost / (1 + gap):
+                return
         if can_price_both(self.problem, best):
             yield from self._raise_on_both(best, gap)
             if self.bound >= best.cost / (1 + gap) or self._second_binds:
@@ -145,10 +155,19 @@ class Prover:
                 self._prove(bound, best)
                 self.fractions = _fractions(course.ascent)
                 yield
-                if course.cooling.guides and self.bound >= goal:
+                if self._settled(course) and self.bound >= goal:
                     return
         if course:
             yield from self._climb(course, best, goal)
+
+    def learned(self, best: Solution) -> tuple[Lesson | None, Tangent | None]:
+        course = self._course
+        if course is None:
+            return None, None
+        return course.lesson(best.cost) if best.serves_all and best.cost else None, course.tangent
+
+    def _settled(self, course: Course) -> bool:
+        return course.cooling.guides or not self.guides
 
     def _resumed(self, best: Solution) -> Course | None:
         """The course to go on with: a new one, or the last with more effort, if that can help."""
@@ -159,10 +178,10 @@ class Prover:
             or old.start.serves_all != best.serves_all
             or old.unserved < best.unserved
         ):
-            self._course, self._branching = (
-                Course(self.problem, best, self.control, self._known),
-                None,
-            )
+            lesson, self.lesson, self._branching = self.lesson, None, None
+            if not (lesson and best.serves_all and lesson.suits(self.problem.k)):
+                lesson = None
+            self._course = Course(self.problem, best, self.control, self._known, lesson)
         elif old.unserved > best.unserved:  # the same worths prove more for a plan that serves more
             old.unserved, self._branching = best.unserved, None
             course.cooling = Cooling(MIDDLE.softness)
@@ -181,18 +200,18 @@ class Prover:
             unproven, stalled = unproven + 1, cooling.stalled(best.cost)
             every = ascent.is_listed and len(ascent.watched) == len(ascent.sites)
             every &= course.on_clients
-            likely = cooling.guides and max(ascent.estimate, 0.0) >= goal
+            likely = self._settled(course) and max(ascent.estimate, 0.0) >= goal
             overdue = course.is_late or unproven >= (2 if self._misled else UNPROVEN)
             if every or stalled or likely or overdue:
                 estimate = ascent.estimate
-                bound = estimate if every else course.prove()
+                bound = course.keep_tangent(ascent, estimate) if every else course.prove()
                 self._misled = bound < estimate - (0.02 if ascent.is_listed else 0.004) * best.cost
                 self._prove(bound, best)
                 self.fractions, unproven = _fractions(ascent), 0
                 if course.on_clients:
                     self._rule_out(ascent, best)
                 yield
-                if stalled or (cooling.guides and self.bound >= goal):
+                if stalled or (self._settled(course) and self.bound >= goal):
                     return
 
     def _rule_out(self, ascent: Ascent, best: Solution) -> None:

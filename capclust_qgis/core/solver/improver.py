@@ -27,6 +27,7 @@ from ..scheme.budgets import Budgets
 from ..scheme.rounds import one_round
 from .stage import TURNS, Stage
 
+RESTARTS = 8
 WORTHWHILE = 3e-4  # a round that saves less than this part of the cost counts towards a stall
 FEW, CLOSE = 10_000, 0.005  # with so few clients, a solution this near the best is settled fully
 
@@ -46,7 +47,7 @@ class Improver:
         self._pending: Solution | None = None  # on merged clients, and not yet tried on all
         self._finishing = 0.0  # seconds that the last such try took
         self._finished: Solution | None = None  # the last that was tried so
-        self._restarted = False
+        self.restarts = RESTARTS  # first solutions that are still to be tried
         self._drift_pays = True  # until a drift from the best solution has gained nothing
 
     @cached_property
@@ -83,7 +84,7 @@ class Improver:
         stage = self._stage(level)
         self._hold_back(stage)
         solution = self._best_start(stage, starts) if starts else self._resumed(stage, level)
-        if not (starts or self._restarted or enough(self.best)):
+        if self.restarts and not (starts or enough(self.best)):
             solution = self._restart(stage, solution)
         if self._drift_pays and not (starts or enough(solution)):
             self._keep(solution)
@@ -98,7 +99,7 @@ class Improver:
         """Turns in cells, and the optimal flow. Other starts and drifts would not come near it."""
         found = cellwise.cell_turns(self.best, self.sites, self.rng, self.control, self.offer)
         self.best = optimal_flow(self.problem, found.centers, self.control)
-        self.in_cells, self._restarted, self._drift_pays = False, True, False
+        self.in_cells, self.restarts, self._drift_pays = False, 0, False
         self._seen()
 
     def _hold_back(self, stage: Stage) -> None:
@@ -121,8 +122,8 @@ class Improver:
 
     def _restart(self, stage: Stage, solution: Solution) -> Solution:
         """Tries other first solutions, and finishes the best at once in case time is short."""
-        self._restarted = True
-        if start := self._stage(0).best_first():
+        most, self.restarts = self.restarts, 0
+        if start := self._stage(0).best_first(most):
             self._pending = solution = best_of(solution, stage.settled(start))
             self.finish_pending()
             self._hold_back(stage)

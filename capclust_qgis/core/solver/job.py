@@ -17,6 +17,7 @@ from .counting import with_likely_count
 from .floating import most_served
 from .ladders import first_that_fits, most_equal
 from .options import Options, Wider, Wish
+from .relay import Relay
 from .result import Result
 from .schedule import make_valid, optimise
 from .search import Search
@@ -27,11 +28,21 @@ PATIENCE = 0.75  # of the time: the rest is for finding out which limit is in th
 WISHFUL = 0.4  # ...or for a plan in a wider band
 
 
-def solve_job(metric: Metric, options: Options, control: Control, name_sites: NameSites) -> Result:
+def solve_job(
+    metric: Metric,
+    options: Options,
+    control: Control,
+    name_sites: NameSites,
+    relay: Relay | None = None,
+) -> Result:
     def attempt(version: Problem) -> Search:
         if version.openings.free:
             version = with_likely_count(version, options.seed, control)
-        return Search(version, options.epsilon, options.seed, control)
+        start = relay.start(version, options.seed) if relay else None
+        search = Search(version, options.epsilon, options.seed, control, start)
+        if relay:
+            relay.hand_to(search)
+        return search
 
     def fit(other: Options) -> Search:
         return _valid_search(other.problem(metric), other, attempt)[0]
@@ -43,6 +54,8 @@ def solve_job(metric: Metric, options: Options, control: Control, name_sites: Na
         advice = what_would_do(options, problem, fit, control)
         raise type(error)(error.message + advice, error.clients, error.sites) from None
     reason = optimise(search)
+    if relay:
+        relay.take_from(search)
     metric.check = lambda: None  # what is left is short, and must end
     return result_of(search, reason, options, lost, name_sites)
 

@@ -92,7 +92,7 @@ class Options:
         )
         if self.free_centers:
             _check_free(metric, self.capacity, options.required, opening_cost)
-        options._check_together()
+        options.check_together()
         return replace(options, contiguous=self._neighbours(metric, nodes))
 
     def _neighbours(self, metric: Metric, nodes: Any) -> Neighbours | None:
@@ -139,7 +139,7 @@ class Options:
             return None if self.second_capacity is None else np.ones(n)
         return _demands(self.second_demand, n, "second_demand")
 
-    def _check_together(self) -> None:
+    def check_together(self) -> None:
         if self.k is None and self.capacity is None and not self.cost_decides:
             raise InputError(
                 "Both k and the capacity are empty. Give at least one of them, or an opening cost "

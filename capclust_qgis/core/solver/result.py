@@ -5,6 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+import numpy as np
+
 from ..base.arrays import Floats, Ints
 from ..base.errors import number
 
@@ -69,3 +71,11 @@ def gap_in_words(gap: float | None) -> str:
     digits = 1 if gap >= 1e-3 else 2
     percent = -(-gap * 100 * 10**digits // 1) / 10**digits
     return f"At most {percent:,.{digits}f}% above the best possible"
+
+
+def mean_distance(shares: Shares) -> float | None:
+    """Weighted by the demand that is served, if there is any."""
+    if len(shares.distance) == 0:
+        return None
+    weights = shares.amount if shares.amount.any() else None
+    return float(np.average(shares.distance, weights=weights))

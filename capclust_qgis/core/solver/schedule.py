@@ -74,6 +74,11 @@ def _cheap(s: Search) -> bool:
 
 
 def _aim(s: Search) -> float:
+    """The gap that a climb should prove. At level 0 any will do, if the search goes on after it."""
+    if not s.polishes:
+        return s.epsilon
+    if not s.level:
+        return np.inf
     return min(s.epsilon, AIM if s.level == 1 and s.problem.n <= CHEAP else np.inf)
 
 
@@ -88,8 +93,11 @@ def _unproven(s: Search) -> bool:
 
 
 def _in_two_threads(s: Search) -> bool:
-    """On small arrays they would only wait for each other. A network's searches are shared."""
-    return s.problem.n > LARGE and not s.problem.metric.lazy
+    """On small arrays they would only wait for each other. A network's searches are shared.
+
+    Without polish, an early proof would end the search before its first rounds.
+    """
+    return s.problem.n > LARGE and not s.problem.metric.lazy and s.polishes
 
 
 def _bound_alone(s: Search) -> bool:
@@ -99,7 +107,7 @@ def _bound_alone(s: Search) -> bool:
 def _bound_beside_rounds(s: Search) -> None:
     """Improves the solution for as long as the bound climbs, with larger budgets if it stalls."""
     control, level, enough, started = s.control, s.level, s.enough, s.control.work
-    proofs, most = s.prover.raise_bound(s.best, _aim(s) if level else np.inf), s.stint - started
+    proofs, most = s.prover.raise_bound(s.best, _aim(s)), s.stint - started
     stopped = None
     with beside(control, lambda: s.prove(proofs, most if level else np.inf)) as lane:
         s.enough = lambda _: lane.ends_within(PACE * (control.work - started))
@@ -148,7 +156,7 @@ TO_OPTIMISE = (
          lambda s: s.prove(s.prover.raise_bound(s.best, np.inf), 0)),  # the first proof comes first
     *IMPROVEMENTS,
     Step(BOUNDING, lambda s: _bound_alone(s) and not (s.level or _off_sites(s)),
-         lambda s: s.prove(s.prover.raise_bound(s.best, np.inf)), np.inf),
+         lambda s: s.prove(s.prover.raise_bound(s.best, _aim(s))), np.inf),
     Step(BOUNDING, lambda s: _bound_alone(s) and s.level,
          lambda s: s.prove(s.prover.raise_bound(s.best, _aim(s)))),
     Step("Closing the gap exactly", _unproven, Search.finish_exactly),
@@ -243,7 +251,7 @@ def _climb_levels(search: Search) -> None:
         """However loose ε is, a small problem gets level 1: it finds most of what is cheap."""
         best = search.best
         near = (prover.serves_most or best.serves_all) and prover.certifies(best, NEAR)
-        polished = search.level > 1 or control.work - search.proving > POLISH
+        polished = search.level > 1 or control.work - search.proving > POLISH or not search.polishes
         return prover.is_optimal_flow or near or (polished and prover.certifies(best))
 
     search.enough = lambda solution: finished() or control.work > search.stint

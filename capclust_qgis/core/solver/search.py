@@ -36,6 +36,7 @@ class Search:
         self.improver = Improver(problem, np.random.default_rng(seed), control, self.record)
         known = self.improver.sites.pool if problem.metric.lazy else NONE
         self.prover = Prover(problem, epsilon, control, known)
+        self.polishes = True  # it looks for cheap gains even once ε is proven
         self.level = 0  # of the budgets
         self.stint = np.inf  # the count of work at which the present step should end
         self.proving = 0  # the work that went into the bound

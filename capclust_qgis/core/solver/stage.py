@@ -20,7 +20,7 @@ from ..scheme.budgets import Budgets
 from ..scheme.first_solution import first_centers
 
 TURNS = 6  # of re-centering and flow, on a new start
-STARTS, START_PLACES = 8, 5000  # more first solutions are tried, up to this many places in all
+START_PLACES = 5000  # more first solutions are tried, up to this many places in all
 
 
 @dataclass(frozen=True)
@@ -40,10 +40,10 @@ class Stage:
         centers = first_centers(listed, pool, Budgets.at_level(0), self.rng, self.control)
         return problem.placement.placed(listed.metric, centers)
 
-    def best_first(self) -> Start | None:
+    def best_first(self, most: int) -> Start | None:
         """The best of as many as are cheap. With few centers they gain more than rounds do."""
         control, started, starts = self.control, self.control.elapsed, []
-        for _ in range(min(STARTS, START_PLACES // self.problem.n) * self.drifts):
+        for _ in range(min(most, START_PLACES // self.problem.n) * self.drifts):
             starts.append(self.first())
             each = (control.elapsed - started) / len(starts)
             if starts[-1].prices is None or control.remaining < 2 * each:
