@@ -53,6 +53,11 @@ def read_land(
     return land
 
 
+def follows_shapes(settings: Settings) -> bool:
+    """Whether territories are drawn from the shapes that make clients neighbours."""
+    return bool(settings["CONTIGUOUS"]) or settings["BOUNDARY"] is not None
+
+
 def find_neighbours(land: Land, groups: list[Ints], settings: Settings, log: Log) -> Ints | None:
     """(pairs, 2) of clients in one group; None where the run can do without.
 

@@ -33,6 +33,7 @@ from ..writing.targets import is_special, written_by
 from .distances import LookedUp
 from .groups import Group
 from .log import Log
+from .pieces import follows_shapes
 from .settings import Settings
 from .task import Task
 from .writer import Writer
@@ -128,7 +129,10 @@ class _Rehearsal:
         """These clients alone, each at the nearest of as many centers as are likely among them."""
         self.log.check()
         task, points = self.task, np.sort(points)
-        clients, groups, size = task.clients.part(points), self.group_of[points], len(points)
+        land, groups, size = task.land.part(points), self.group_of[points], len(points)
+        clients = land.clients
+        if self.settings.raw("TERRITORIES") is not None and follows_shapes(self.settings):
+            land.prepare()  # the run's own land is prepared by the time that it is drawn
         spread = np.random.default_rng(0).permutation(size)[: size * self.centers // self.count]
         heads = np.union1d(spread, np.unique(groups, return_index=True)[1])
         apart = np.column_stack([clients.xy, groups * 2 * (np.ptp(clients.xy, axis=0).sum() + 1)])
@@ -140,10 +144,8 @@ class _Rehearsal:
             partly = replace(task.distances, routes=lambda some, to: routes(points[some], to))
             task = replace(task, distances=partly)
         plan = _plan(clients.crs, clients.xy, labels, distances, task.sites.xy[sites])
-        land = replace(task.land, clients=clients, streets=None)
-        return replace(task, clients=clients, land=land), replace(
-            plan, site_rows=task.sites.rows[sites]
-        )
+        task = replace(task, clients=clients, land=land)
+        return task, replace(plan, site_rows=task.sites.rows[sites])
 
 
 def _plan(crs: Any, xy: Floats, labels: Ints, distances: Floats, centers: Floats) -> Plan:

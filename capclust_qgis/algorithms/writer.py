@@ -23,7 +23,7 @@ from ..writing.territories import Filling, territories
 from .distances import LookedUp
 from .groups import BAR_END
 from .log import Log
-from .pieces import as_drawn
+from .pieces import as_drawn, follows_shapes
 from .settings import Settings
 from .task import Task
 
@@ -147,12 +147,14 @@ class Writer:
         self._layer("LINES", table, kind, batches)
 
     def _territories(self) -> None:
-        clients, land, shapes, cracks = self.task.clients, self.task.land, None, None
+        clients, land, plan = self.task.clients, self.task.land, self.plan
+        shapes = filling = cracks = None
         if land.polygonal:
             shapes = (from_wkb(each[-1]) for each in clients.records(np.arange(len(clients.ids))))
-            if self.settings["CONTIGUOUS"] or land.boundary is not None:
-                cracks = land.cracks(self.plan.labels[clients.rows], len(self.plan.centers))
-        polygons, notes = territories(self.plan, self.log.check, shapes, self._filling(), cracks)
+        if follows_shapes(self.settings):
+            filling = self._filling()
+            cracks = land.cracks(plan.labels[clients.rows], len(plan.centers))
+        polygons, notes = territories(plan, self.log.check, shapes, filling, cracks)
         for note in notes:
             self.log.note(note)
         self.plan = as_drawn(self.plan, polygons, self.settings, self.log)
@@ -163,12 +165,11 @@ class Writer:
     def _filling(self) -> Filling | None:
         """Polygons that tile the ground are their own territories, unless a boundary is to fill."""
         land = self.task.land
-        if land.boundary is None and (
-            not self.settings["CONTIGUOUS"] or (land.polygonal and land.joined)
-        ):
+        tiled = land.polygonal and land.joined
+        if tiled and land.boundary is None:
             return None
         shaped = land.polygonal or land.linear or land.streets
-        return Filling(land.area, land.frame, land.sites if shaped else None)
+        return Filling(land.area, land.frame, land.sites if shaped else None, tiled)
 
     def _report(self) -> None:
         plan = replace(self.plan, notes=self.log.notes)

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 from qgis.core import QgsGeometry
 
-from ..core.surface import Floats, Ints, distinct_pairs, totals
+from ..core.surface import Bools, Floats, Ints, distinct_pairs, totals
 from ..writing import voronoi
 from ..writing.filling import corners_of
 from ..writing.geometry import area_of, multipolygon
@@ -15,10 +17,21 @@ from .area import ACROSS, INSIDE, OUTSIDE, placed, within
 CORNER = 1e-4  # of two sites' distance: cells with a shorter border meet at a corner
 
 
+class Cells(NamedTuple):
+    pairs: Ints  # the owners whose cells share a border in the area
+    meeting: Ints  # those whose cells meet at all, if only at a corner or outside the area
+
+    def at_borders(self, labels: Ints) -> Bools:
+        """The owners that meet another label. Their cells alone give the labels the same ground."""
+        found = np.arange(len(labels)) == 0
+        found[self.meeting[labels[self.meeting[:, 0]] != labels[self.meeting[:, 1]]]] = True
+        return found
+
+
 def touching_cells(
     sites: Floats, owners: Ints, points: Floats, area: QgsGeometry | None, check: Check
-) -> Ints:
-    """Pairs of owners, each of which has one of `points` and any number of the distinct `sites`."""
+) -> Cells:
+    """Each owner has one of `points` and any number of the distinct `sites`."""
     count, reach = len(points), sites if area is None else corners_of(area)
     mesh = voronoi.triangulate(sites, np.zeros(len(sites)), reach, check)
     owners = np.append(owners, np.full(len(voronoi.GUARDS), count))
@@ -28,10 +41,11 @@ def touching_cells(
     check()
     real = np.flatnonzero(b < len(sites))
     apart = np.hypot(*(sites[a[real]] - sites[b[real]]).T)
+    meeting = distinct_pairs(np.column_stack((owners[a[real]], owners[b[real]])), count)
     real = real[np.hypot(*(starts - ends)[real].T) > CORNER * apart]
     pairs = distinct_pairs(np.column_stack((owners[a[real]], owners[b[real]])), count)
     if area is None:
-        return pairs
+        return Cells(pairs, meeting)
 
     borders = np.tile(placed(np.minimum(starts, ends), np.maximum(starts, ends), area, check), 2)
     of = owners[np.append(a, b)]
@@ -49,4 +63,4 @@ def touching_cells(
         return [area_of(multipolygon(parts)) for parts in traced]
 
     rounding = np.full(count, 1e-10 * np.ptp(reach, axis=0).max())
-    return within(area, pairs, places, points, cells, rounding, check)
+    return Cells(within(area, pairs, places, points, cells, rounding, check), meeting)

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 from qgis.core import QgsGeometry, QgsWkbTypes
@@ -22,7 +22,7 @@ from ..writing.strokes import Strokes, positions, sites_along, strokes_of
 from ..writing.territories import outline_round
 from .area import OUTSIDE, placed, within
 from .borders import Borders, nested, shared_borders, shared_vertices, without_cracks
-from .cells import touching_cells
+from .cells import Cells, touching_cells
 from .islands import hangs_together, links, parts_of
 
 SLIVER, WIDEST_SLIVER = 0.03, 1.0  # of the side of a square as large as the polygon; and in metres
@@ -32,11 +32,14 @@ METRES_A_DEGREE = 111_195
 SAMPLES, SPARE_SAMPLES = 8, 5000
 
 
+Ways = tuple[Floats, Floats, Ints]  # the ends of stretches in the layer's CRS, and who is nearest
+
+
 class Streets(NamedTuple):
     """What a road network says of its clients."""
 
     pairs: Callable[[Ints], Ints]  # the neighbours among some of them
-    ways: Callable[[], tuple[Floats, Floats, Ints]]  # stretches in the layer's CRS, and the nearest
+    ways: Callable[[], Ways]
 
 
 class Neighbours(NamedTuple):
@@ -107,7 +110,7 @@ class Land:
     def sites(self, labels: Ints) -> tuple[Floats, Ints]:
         """Points with a label each, whose cells give each client's label its nearest ground."""
         if self.streets and not self.joined:
-            a, b, owners = self.streets.ways()
+            a, b, owners = self._ways
             ways = Strokes(self.frame.flat(a), self.frame.flat(b), owners)
             low, high = corners_of(self._flat_area)
             near = (np.maximum(*ways[:2]) >= low) & (np.minimum(*ways[:2]) <= high)
@@ -116,8 +119,32 @@ class Land:
             strokes = self._open_strokes
         else:
             sites, owners = self._own_sites
-            return sites, labels[owners]
+            needed = self._cells.at_borders(labels)[owners]
+            return sites[needed], labels[owners[needed]]
         return sites_along(strokes._replace(owner=labels[strokes.owner]), self.check)
+
+    def part(self, points: Ints) -> Land:
+        """These clients alone, in rising order, with the roads that are nearest to them."""
+
+        def pairs(rows: Ints) -> Ints:
+            return cast(Streets, self.streets).pairs(points[rows])
+
+        def ways() -> Ways:
+            a, b, owners = self._ways
+            kept = np.isin(owners, points)
+            return a[kept], b[kept], np.searchsorted(points, owners[kept])
+
+        streets = self.streets and Streets(pairs, ways)
+        return replace(self, clients=self.clients.part(points), streets=streets)
+
+    def prepare(self) -> None:
+        """Does the part of drawing that no plan changes."""
+        if self.joined:
+            return
+        if self.streets:
+            _ = self._ways
+        elif self.polygonal or self.linear:
+            _ = self._cells
 
     def cracks(self, labels: Ints, count: int) -> Floats:
         """For each of `count` labels, the widest sliver among its clients, in layer units."""
@@ -146,7 +173,7 @@ class Land:
         if self.streets:
             found = self.streets.pairs(np.arange(count))
         elif self.polygonal or self.linear:
-            found = touching_cells(*self._own_sites, self.points, self._flat_area, self.check)
+            found = self._cells.pairs
         else:
             return self._of_points(self.points, self._flat_area)
         return distinct_pairs(np.vstack((touching, found)), count)
@@ -154,7 +181,7 @@ class Land:
     def _of_points(self, points: Floats, area: QgsGeometry | None = None) -> Ints:
         spots = positions(points)
         sites = points[firsts(spots)]
-        pairs = touching_cells(sites, np.arange(len(sites)), sites, area, self.check)
+        pairs = touching_cells(sites, np.arange(len(sites)), sites, area, self.check).pairs
         return among_stacks(pairs, spots)
 
     def _of_tiles(self) -> Ints:
@@ -234,6 +261,14 @@ class Land:
     @cached_property
     def _own_sites(self) -> tuple[Floats, Ints]:
         return sites_along(self._open_strokes, self.check)
+
+    @cached_property
+    def _cells(self) -> Cells:
+        return touching_cells(*self._own_sites, self.points, self._flat_area, self.check)
+
+    @cached_property
+    def _ways(self) -> Ways:
+        return cast(Streets, self.streets).ways()
 
     def _samples(self, rows: Ints) -> tuple[Floats, Ints]:
         """Points spread along these clients' shapes, and their owners' positions in `rows`."""

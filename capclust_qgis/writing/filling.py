@@ -13,6 +13,8 @@ from .frame import Frame
 from .geometry import Prepared, area_of, multipoint, multipolygon, polygons_in, rings_of, union
 from .plan import Check
 
+Claim = tuple[int, QgsGeometry]  # a label and some ground
+
 
 def laid_out(shape: QgsGeometry, frame: Frame) -> QgsGeometry:
     """A flat MultiPolygon with each of its parts unwrapped."""
@@ -43,43 +45,57 @@ def filled(
     frame: Frame,
     sites: tuple[Floats, Ints],
     clients: tuple[Floats, Ints],
-    held: Sequence[QgsGeometry],
+    held: Sequence[Claim],
+    count: int,
     check: Check,
 ) -> list[QgsGeometry]:
-    """A polygon for each of `held`, which is the ground that a label has whoever is nearer.
+    """A polygon for each of `count` labels. They have the ground in `held` whoever is nearer.
 
     `sites` and `clients` are flat points with their labels. `area` is unwrapped, and the rest is
     in the layer's CRS.
     """
-    count, (points, labels) = len(held), sites
+    points, labels = sites
     mesh = voronoi.triangulate(points, np.zeros(len(points)), corners_of(area) * frame.scale, check)
     mesh = mesh._replace(corners=mesh.corners / frame.scale)
     traced = voronoi.trace(mesh, labels, count, check)
     regions = coverage.untangled([multipolygon(parts) for parts in traced], check)
-    held = [laid_out(shape, frame) for shape in held]
-    claims = []
-    for label, (shape, region) in enumerate(zip(held, regions)):
+    prepared = [None if region.isEmpty() else Prepared(region) for region in regions]
+    claims: list[Claim] = []
+    shapes: list[list[QgsGeometry]] = [[] for _ in range(count)]
+    for label, shape in held:
         check()
-        own = None if region.isEmpty() else Prepared(region)
-        parts = shape.asGeometryCollection() if not shape.isEmpty() else []
+        own, parts = prepared[label], _parts(laid_out(shape, frame))
+        shapes[label] += parts
         claims += [(label, part) for part in parts if not (own and own.contains(part))]
     faces = coverage.overlay([*claims, *enumerate(regions)], check, area)
     polygons = [faces[label] for label in range(count)]
     homes = [clients[0][own] / frame.scale for own in members(clients[1], count)]
-    _hand_over_scraps(polygons, homes, held, check)
+    _hand_over_scraps(polygons, homes, shapes, check)
     return [frame.wrap(polygon) for polygon in polygons]
 
 
+def _parts(shape: QgsGeometry) -> list[QgsGeometry]:
+    return [] if shape.isEmpty() else list(shape.asGeometryCollection())
+
+
+def _overlaps(part: QgsGeometry, shapes: list[QgsGeometry]) -> bool:
+    near = filter(Prepared(part).intersects, shapes)
+    return any(part.intersection(shape).area() > 1e-6 * part.area() for shape in near)
+
+
 def _hand_over_scraps(
-    polygons: list[QgsGeometry], homes: Sequence[Floats], held: Sequence[QgsGeometry], check: Check
+    polygons: list[QgsGeometry],
+    homes: Sequence[Floats],
+    held: list[list[QgsGeometry]],
+    check: Check,
 ) -> None:
     """A part with none of its clients, as across a bay, joins the territory it borders most."""
     scraps = []
     for label, polygon in enumerate(polygons):
-        parts = [] if polygon.isEmpty() else polygon.asGeometryCollection()
+        parts = _parts(polygon)
         if len(parts) < 2:
             continue
-        points, shape = homes[label], held[label]
+        points = homes[label]
         kept: list[QgsGeometry] = []
         for turn, part in enumerate(sorted(parts, key=lambda part: part.area()), 1):
             check()
@@ -87,7 +103,7 @@ def _hand_over_scraps(
             near = points[((points >= low) & (points <= high)).all(axis=1)]
             if (
                 (len(near) and part.intersects(multipoint(near)))
-                or (not shape.isEmpty() and part.intersection(shape).area() > 1e-6 * part.area())
+                or _overlaps(part, held[label])
                 or (turn == len(parts) and not kept)
             ):
                 kept.append(part)

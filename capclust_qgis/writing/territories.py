@@ -13,7 +13,7 @@ from ..core.surface import Bools, Floats, Ints, count_pieces, firsts, members, r
 from ..shared.text import tr
 from . import coverage, voronoi
 from .cracks import sealed
-from .filling import corners_of, filled, laid_out
+from .filling import Claim, corners_of, filled, laid_out
 from .frame import Frame
 from .geometry import Prepared, area_of, multipoint, multipolygon, polygons_in, rings_of, union
 from .plan import Check, Plan, PowerDiagram
@@ -36,6 +36,7 @@ class Filling(NamedTuple):
     area: QgsGeometry  # unwrapped
     frame: Frame
     sites: Callable[[Ints], tuple[Floats, Ints]] | None  # flat, for the clients' labels; or these
+    tiled: bool  # the clients are polygons that tile the ground, and so are quick to dissolve
 
 
 class Spots(NamedTuple):
@@ -71,8 +72,10 @@ def territories(
     extent = float(np.ptp(frame.unwrap(served.points), axis=0).max())
     notes = []
 
-    polygons = None
-    if shapes is not None:
+    polygons, held = None, []
+    if shapes is not None and filling is not None and not filling.tiled:
+        held = _one_by_one(plan, shapes, check)
+    elif shapes is not None:
         polygons = _dissolved(plan, shapes, check)
         if losers := coverage.separate(polygons, check):
             message = tr(
@@ -82,8 +85,9 @@ def territories(
         if cracks is not None:
             polygons = sealed(polygons, cracks, check)
         _hold_clients(polygons, served, PATCH * extent, np.inf, check)
+        held = list(enumerate(polygons))
     if filling is not None:
-        polygons = _filled(plan, spots, filling, polygons, check)
+        polygons = _filled(plan, spots, filling, held, check)
     elif shapes is None and plan.diagram is not None and extent > 0:
         polygons = _power_regions(plan.diagram, frame, PATCH * extent / 4, check)
         if (
@@ -137,10 +141,10 @@ def parts_of_each(polygons: list[QgsGeometry], plan: Plan) -> Ints:
 
 
 def _filled(
-    plan: Plan, spots: Spots, filling: Filling, held: list[QgsGeometry] | None, check: Check
+    plan: Plan, spots: Spots, filling: Filling, held: list[Claim], check: Check
 ) -> list[QgsGeometry]:
     """The ground of unassigned clients goes to one more label, which is left out."""
-    count, (area, frame, sites_of) = len(plan.centers), filling
+    count, (area, frame, sites_of, _) = len(plan.centers), filling
     labels = np.where(plan.labels < 0, count, plan.labels)[plan.located]
     if sites_of is None:
         limit = MARGIN * np.ptp(corners_of(area), axis=0).max()
@@ -148,10 +152,17 @@ def _filled(
         sites = points, np.where(spots.labels < 0, count, spots.labels)
     else:
         sites = sites_of(labels)
-    held = [*(held or [QgsGeometry()] * count), QgsGeometry()]
-    return filled(
-        area, frame, sites, (frame.flat(plan.clients[plan.located]), labels), held, check
-    )[:-1]
+    clients = frame.flat(plan.clients[plan.located]), labels
+    return filled(area, frame, sites, clients, held, count + 1, check)[:-1]
+
+
+def _one_by_one(plan: Plan, shapes: Iterable[QgsGeometry], check: Check) -> list[Claim]:
+    """Each client's ground, the smallest first. The unassigned have one more label."""
+    claims = []
+    for shape, label in zip(shapes, plan.labels.tolist()):
+        check()
+        claims.append((len(plan.centers) if label < 0 else label, area_of(shape)))
+    return sorted(claims, key=lambda claim: claim[1].area())
 
 
 def _spots(plan: Plan) -> Spots:
