@@ -18,7 +18,7 @@ from ..writing.filling import corners_of, laid_out, scaled
 from ..writing.frame import Frame
 from ..writing.geometry import area_of, multipolygon
 from ..writing.plan import Check
-from ..writing.strokes import Strokes, positions, sites_along, strokes_of
+from ..writing.strokes import Strokes, positions, sites_along, strokes_of, thinned
 from ..writing.territories import outline_round
 from .area import OUTSIDE, placed, within
 from .borders import Borders, nested, shared_borders, shared_vertices, without_cracks
@@ -121,7 +121,8 @@ class Land:
             sites, owners = self._own_sites
             needed = self._cells.at_borders(labels)[owners]
             return sites[needed], labels[owners[needed]]
-        return sites_along(strokes._replace(owner=labels[strokes.owner]), self.check)
+        strokes = strokes._replace(owner=labels[strokes.owner])
+        return sites_along(thinned(strokes, self.check), self.check)
 
     def part(self, points: Ints) -> Land:
         """These clients alone, in rising order, with the roads that are nearest to them."""

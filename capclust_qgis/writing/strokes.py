@@ -22,6 +22,8 @@ BATCH = 100_000
 HALVINGS = 10  # of a stroke, at most
 SPARE_SITES = 50_000  # halving adds at most this many sites, and as many as there were
 RIVALS = 6  # the sites nearest to a stroke's middle that are looked at
+FEW_STROKES, STROKES_A_CELL = 10_000, 16
+CLEARANCE = 3  # cells: more than a cell's diagonal and half of a part on each side
 PULL = 0.01  # of a stroke: how far its end draws back from a vertex that another label keeps
 
 
@@ -105,6 +107,33 @@ def positions(points: Floats) -> Ints:
     numbers = np.zeros(len(points), dtype=np.intp)
     numbers[order[1:]] = np.cumsum((x[1:] != x[:-1]) | (y[1:] != y[:-1]))
     return numbers
+
+
+def thinned(strokes: Strokes, check: Check) -> Strokes:
+    """Where one owner has all the strokes around, a point in each cell of a grid stands for them.
+
+    Every stroke stays nearer to its own owner than to another.
+    """
+    count = len(strokes.a)
+    low, high = np.percentile(strokes.a, [5, 95], axis=0)
+    size = float(np.sqrt((high - low).prod() * STROKES_A_CELL / count))
+    if count < FEW_STROKES or size == 0:
+        return strokes
+    steps = np.clip(np.ceil(strokes.lengths / size), 1, 2**HALVINGS).astype(np.intp)
+    parts, of = strokes.divided(steps)
+    middles = (parts.a + parts.b) / 2
+    check()
+    cells = np.floor((middles - low) / size)
+    keys = pair_keys(positions(cells), parts.owner, int(parts.owner.max()) + 1)
+    check()
+    _, first, spot = np.unique(keys, return_index=True, return_inverse=True)
+    check()
+    near = cKDTree(cells[first]).query_pairs(CLEARANCE, np.inf, output_type="ndarray")
+    owners, mixed = parts.owner[first], np.zeros(len(first), dtype=bool)
+    mixed[near[owners[near[:, 0]] != owners[near[:, 1]]]] = True
+    points = first[~mixed]
+    kept = strokes.take(np.unique(of[mixed[spot]]))
+    return kept.joined(Strokes(middles[points], middles[points], parts.owner[points]))
 
 
 def sites_along(strokes: Strokes, check: Check) -> tuple[Floats, Ints]:

@@ -293,16 +293,27 @@ def _voronoi_regions(spots: Spots, count: int, frame: Frame, check: Check) -> li
 
 
 def _unstacked(sites: Floats, spots: Spots, limit: float) -> Floats:
-    """Clusters that share a position are set on a small spiral, so that each gets a region."""
-    shared = spots.rank > 0
+    """Clusters that share a position are set apart, so that each gets a region.
+
+    Each steps towards its own nearest client, to stay in one piece, and then onto a small spiral.
+    """
+    shared = spots.rivals > 1
     if not shared.any():
         return sites
-    rank = spots.rank[shared]
-    tree = cKDTree(sites[~shared], balanced_tree=False)
-    room = np.minimum(limit, 0.25 * tree.query(sites[shared], 2)[0][:, 1])
+    rank, stacked = spots.rank[shared], sites[shared]
+    tree = cKDTree(sites[spots.rank == 0], balanced_tree=False)
+    room = np.minimum(limit, 0.25 * tree.query(stacked, 2)[0][:, 1])
+    apart = 2 * np.ptp(sites, axis=0).sum() + 1  # farther than any two of one cluster
+    layered = np.column_stack((sites, apart * spots.labels))
+    away, own = (
+        each[:, 1] for each in cKDTree(layered, balanced_tree=False).query(layered[shared], 2)
+    )
+    homeward = np.where(
+        (away < 0.9 * apart)[:, None], (sites[own] - stacked) / np.maximum(away, 1e-300)[:, None], 0
+    )
     angle = rank * np.pi * (3 - np.sqrt(5))
-    radius = room * np.sqrt(rank / spots.rivals[shared])
-    sites[shared] += radius[:, None] * np.column_stack([np.cos(angle), np.sin(angle)])
+    spiral = np.sqrt(rank / spots.rivals[shared]) * np.array([np.cos(angle), np.sin(angle)])
+    sites[shared] += room[:, None] * (0.8 * homeward + 0.2 * spiral.T)
     return sites
 
 

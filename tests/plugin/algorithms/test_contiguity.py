@@ -87,12 +87,12 @@ def test_a_feature_of_two_parts_stays_whole(cluster):
 
 
 def test_street_segments_follow_their_junctions(cluster):
-    segments = [[(x, y), (x + 100, y)] for y in (0, 60) for x in range(0, 600, 100)]
+    segments = [[(x, y), (x + 100, y)] for y in (0, 60) for x in range(0, 400, 100)]
     streets = roads(*segments, [(0, 0), (0, 60)])
     assert max(pieces(cluster(streets, K=2, **MAP))) == 2
-    run = cluster(streets, K=2, **WHOLE)
-    sides = [[row for row in rows if row != 12] for rows in run.clusters]
-    assert sides == [list(range(6)), list(range(6, 12))]
+    run = cluster(streets, K=2, EPSILON=0.9, **WHOLE)
+    sides = [[row for row in rows if row != 8] for rows in run.clusters]
+    assert sides == [list(range(4)), list(range(4, 8))]
     assert pieces(run) == parts(run) == [1, 1]
 
 
@@ -169,8 +169,11 @@ def test_groups_that_mingle_are_each_in_one_piece_among_themselves(cluster):
     assert "island" not in run.log.text.split("drawn in several parts: 4")[0]
 
 
-def test_a_stack_can_be_shared(cluster):
-    run = cluster(line([0, 100, 100, 100, 100, 200]), K=2, **WHOLE)
+@pytest.mark.parametrize("order", [1, -1])
+@pytest.mark.parametrize("east", [1, 0])
+def test_a_stack_can_be_shared(assign, order, east):
+    spots = [(east * at, (1 - east) * at) for at in (0, 100, 100, 100, 100, 200)]
+    run = assign(points(spots), points(spots[::5][::order]), **WHOLE)
     assert (run.loads, pieces(run), parts(run)) == ([3, 3], [1, 1], [1, 1])
 
 

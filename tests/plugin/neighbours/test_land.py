@@ -7,11 +7,13 @@ import pytest
 from plugin_helpers import layer, near_bern, points, scatter
 from qgis.core import QgsGeometry, QgsPointXY, QgsProcessingContext, QgsProcessingFeatureSource
 from road_helpers import roads
+from scipy.spatial import cKDTree
 from shape_helpers import areas, box, geometries, grid, houses, polygon, several, squares
 
 from capclust_qgis.neighbours.land import Land
 from capclust_qgis.reading.points import read_points
 from capclust_qgis.writing.geometry import area_of
+from capclust_qgis.writing.strokes import Strokes, thinned
 
 
 def land_of(source, boundary=None, check=lambda: None):
@@ -182,3 +184,21 @@ def test_any_layer_gives_one_connected_graph(source):
     for _ in range(source.featureCount()):
         reached |= {end for pair in pairs if reached & set(pair) for end in pair}
     assert reached == set(range(source.featureCount()))
+
+
+def test_thinned_streets_still_run_through_their_own_ground():
+    rng = np.random.default_rng(0)
+    starts = rng.uniform(0, 1000, (30_000, 2))
+    ends = starts + rng.normal(0, 1, starts.shape)
+    owners = (np.hypot(*(starts - 500).T) > 300).astype(int)
+    # One long street of the outer owner leads through the inner one's ground.
+    strokes = Strokes(starts, ends, owners).joined(
+        Strokes(np.array([[0.0, 500]]), np.array([[500.0, 500]]), np.array([1]))
+    )
+    thin = thinned(strokes, lambda: None)
+    assert len(thin.a) < 0.6 * len(strokes.a)
+    nearest = []
+    for each in (strokes, thin):
+        fine = each.divided(np.ceil(each.lengths + 0.1).astype(int))[0]
+        nearest.append(fine.owner[cKDTree(fine.a).query(ends)[1]])
+    assert (nearest[0] == nearest[1]).all()
