@@ -13,9 +13,10 @@ from ..base.control import Control
 from ..model.problem import Problem
 from ..model.solution import Solution
 from .shortlists import Shortlists
+from .two_prices import Priced
 
 TOP = 10  # clients on each side of a border that a swap chooses from
-STEPS = 400
+STEPS, FEW_STEPS = 400, 16  # the latter where no mending can make the loads fit
 
 
 class Mender:
@@ -23,6 +24,7 @@ class Mender:
         self, problem: Problem, flow: Solution, options: Shortlists, own: Ints, control: Control
     ) -> None:
         self.problem, self.control, self.k = problem, control, len(flow.centers)
+        self.steps = FEW_STEPS if isinstance(flow, Priced) and flow.hopeless else STEPS
         low, high = problem.bands(flow.centers)
         if not problem.service.partial:  # a center must take what the others cannot
             spare = high.sum(axis=0) - problem.amounts.sum(axis=0)
@@ -65,17 +67,17 @@ class Mender:
         hard = 8 * problem.penalty * np.array([[1.0], [problem.bulk.max()]])[: len(loads)]
         soft = np.abs(self.prices) + 0.3 * self.scale * problem.exchange[:, None]
         penalty = hard + 0 * soft if firm else soft
-        live = np.ones(self.k + 1, dtype=bool)
-        for step in range(STEPS):
+        live, late = np.ones(self.k + 1, dtype=bool), self.steps * 7 // 8
+        for step in range(self.steps):
             self.control.spend(self.cost.size)
             live = self._step(labels, loads, penalty, live)
             broken = self._breach(nodes, loads) > 0
             settled = not live.any() and not broken.any()
-            if step == STEPS - 50 or (settled and (penalty < hard).any()):
-                if not broken.any() and step < STEPS - 50:
+            if step == late or (settled and (penalty < hard).any()):
+                if not broken.any() and step < late:
                     break
                 penalty[:], live = np.maximum(penalty, hard), np.ones(self.k + 1, dtype=bool)
-            elif not live.any() and (firm or step > STEPS - 50 or not broken.any()):
+            elif not live.any() and (firm or step > late or not broken.any()):
                 break
             elif not firm:
                 penalty[broken & ~live] *= 1.5

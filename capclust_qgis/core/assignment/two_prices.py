@@ -36,6 +36,7 @@ class Priced(Solution):
     """It is judged by what its prices prove, as if its borders were split to keep the bands."""
 
     value: float = 0.0  # the cost, with the penalties for what cannot be kept or served
+    hopeless: bool = False  # these centers cannot keep the limits, however clients are moved
 
     @cached_property
     def cost(self) -> float:
@@ -122,7 +123,10 @@ def two_price_flow(
     every, drawn = np.arange(problem.n), np.cumsum(blur.shares, axis=0)
     drawn = (drawn < ((every + 1) * GOLDEN % 1 * 0.98 + 0.01) * drawn[-1]).sum(axis=0)
     pieces = every, blur.rows.center[drawn, every], problem.demand, options
-    return Priced(problem, centers, first, *pieces, second, max(float(blur.bounds()[0]), 0.0))
+    left = lists.amounts[0] @ (pieces[1] == k) * (not problem.service.partial)
+    hopeless = bool(blur.value[0] > lists.bands.limit / 2 or left > 0.1 + lump * k)
+    value = max(float(blur.bounds()[0]), 0.0)
+    return Priced(problem, centers, first, *pieces, second, value, hopeless)
 
 
 def _settled(blur: Blur, lists: Listing, width: float, tolerance: float) -> bool:

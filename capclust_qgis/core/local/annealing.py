@@ -104,7 +104,8 @@ class _State:
         self.high = high.reshape(len(high), -1)
         self.loads = np.array([totals(self.cluster, on, high[0].size) for on in self.amounts])
         short = self.problem.exchange @ np.maximum(self.low - self.loads, 0.0)
-        cost = totals(trials.trial, self.costs.take(self.row_at + self.label), count)
+        paid = self.costs.take(self.row_at + self.label)
+        cost = totals(trials.trial, np.where(paid < trials.barred * self.bulk, paid, np.inf), count)
         cost += 2 * self.problem.penalty * short.reshape(count, -1).sum(axis=1)
         cost[(self.loads > self.high).reshape(high.shape).any(axis=(0, 2))] = np.inf
         return cost

@@ -82,7 +82,10 @@ def check_band(problem: Problem) -> None:
 def no_fit(best: Solution, stated: Floats, proven: bool) -> InfeasibleError:
     """The error for a search whose best solution is not valid."""
     problem, service = best.problem, best.problem.service
-    limits, ways = ([limit[part] for limit in problem.limits()] for part in (0, 1))
+    named = problem.limits()
+    if problem.second and not service.contiguous:  # demand cannot be split then
+        named = [limit for limit in named if limit not in list(service.limits())]
+    limits, ways = ([limit[part] for limit in named] for part in (0, 1))
     if problem.loads.imbalance is None:
         ways += ["raise the capacity"] * bool(stated.min() < np.inf or not ways)
         ways += ["use more centers"] * (not is_assignment(problem))
@@ -94,14 +97,18 @@ def no_fit(best: Solution, stated: Floats, proven: bool) -> InfeasibleError:
         text += f" {into}" + "".join(f" with {limit}" for limit in limits[1:])
         text += f", although the total of {number(total)} is within their {number(room)} places"
     else:
-        text = f"With {' and '.join(limits or ['these capacities'])}, "
+        text = f"With {_listed(limits or ['these capacities'])}, "
         text += f"the clients cannot fit {into}" if proven else f"no fit was found {into}"
     text += "" if proven else "; one may exist"
-    left = " and ".join(_faults(best)) or "leaves clients unserved"
+    left = _listed(list(_faults(best)) or ["leaves clients unserved"])
     way = ", ".join(ways[:-1]) + ", or " + ways[-1] if len(ways) > 1 else ways[0]
     clients = () if best.rank.breach else np.unique(best.client[best.left_out])
     kind = InfeasibleError if proven else NoFitError
     return kind(f"{text}. The best attempt {left}. {way[0].upper()}{way[1:]}.", clients)
+
+
+def _listed(parts: list[str]) -> str:
+    return " and ".join(parts) if len(parts) < 3 else f"{', '.join(parts[:-1])}, and {parts[-1]}"
 
 
 def _faults(best: Solution) -> Iterator[str]:

@@ -5,11 +5,14 @@ import re
 import numpy as np
 import pytest
 from balance import balanced_draw, enumerated, in_one_piece, keeps_limits
-from builders import line
+from builders import line, problem_of
 from oracles import checked_cost
 
 from capclust_qgis.core import InfeasibleError, InputError, NoFitError, assign, solve
+from capclust_qgis.core.base.control import Control
 from capclust_qgis.core.proof import highs
+from capclust_qgis.core.solver import bands
+from capclust_qgis.core.solver.search import Search
 from capclust_qgis.core.surface import Wish
 
 needs_highs = pytest.mark.skipif(not highs.available(), reason="the exact finish needs milp")
@@ -174,6 +177,12 @@ def test_a_second_demand_is_named_when_it_is_in_the_way():
         solve(line(0, 1, 2, 3), 2, second_demand=[4, 4, 3, 1], imbalance=0.05)
 
 
+def test_a_refusal_does_not_offer_to_split_a_second_demand():
+    with pytest.raises(InfeasibleError, match="second capacity of 10") as refusal:
+        solve(line(0, 1, 2), 2, 3, second_demand=[6, 6, 7], second_capacity=10)
+    assert "split" not in str(refusal.value).lower()
+
+
 def advised(seed):
     """Where a refusal says that an imbalance would do: the result with that imbalance."""
     points, distance, k, capacity, options, own = balanced_draw(seed)
@@ -190,3 +199,15 @@ def advised(seed):
 @needs_highs
 def test_the_imbalance_that_would_do_does():
     assert len(list(filter(None, map(advised, range(200, 240))))) >= 3
+
+
+def test_no_far_client_fills_a_center_that_is_short():
+    """A client that is rich in the second amount would make up for the fine on a barred pair."""
+    points = np.vstack((scatter(60), scatter(6, 1) + 50))
+    second = np.where(np.arange(66) % 6 == 0, 50, 1)
+    problem = problem_of(points, 3, None, imbalance=0.1, second_demand=second, max_distance=5)
+    problem = bands.within(problem, 0.1, problem.amounts.sum(axis=0))
+    search = Search(problem, 0.05, 0, Control())
+    search.whole_rounds(2)
+    assert search.best.distance.max() <= 5
+    assert not search.best.valid
