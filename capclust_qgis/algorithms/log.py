@@ -78,6 +78,9 @@ class Log:
         if len(plan.loads):
             least, most = number(plan.loads.min()), number(plan.loads.max())
             self.feedback.pushInfo(summary.format(assigned.sum(), len(plan.loads), least, most))
+            if plan.second:
+                least, most = number(plan.second.loads.min()), number(plan.second.loads.max())
+                self.feedback.pushInfo(tr("Second loads are from {0} to {1}.").format(least, most))
         if plan.band and plan.band.reached:
             message = tr(
                 "{0} is {1:g}%, which could not be kept. This is the most even plan found: its "

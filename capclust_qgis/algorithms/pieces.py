@@ -21,7 +21,8 @@ from .settings import Settings
 
 # Pieces that no output needs are counted only where that takes no time to speak of.
 FEW_CLIENTS, FEW_GROUPS, MOST_CLIENTS = 20_000, 50, 200_000
-SECONDS_A_POINT = 2e-5  # at most, to count pieces among more than a few points
+SECONDS_A_POINT, SECONDS_A_TILE, SECONDS_AN_OUTLINE = 2e-5, 3e-5, 3e-4  # that it takes, at most
+SPARE, SPARE_SECONDS = 0.1, (0.5, 6)  # of the time limit; and the least and the most that this is
 
 
 def read_land(
@@ -67,8 +68,9 @@ def find_neighbours(land: Land, groups: list[Ints], settings: Settings, log: Log
     if not settings["CONTIGUOUS"]:
         if _counted_on_the_map(land, settings):
             return None
+        spare = np.clip(SPARE * (settings["TIME_LIMIT"] or np.inf), *SPARE_SECONDS)
         cheap = len(groups) <= FEW_GROUPS and (
-            count <= FEW_CLIENTS or (count <= MOST_CLIENTS and land.joined)
+            SECONDS_AN_OUTLINE * count <= spare or (SECONDS_A_TILE * count <= spare and land.joined)
         )
         if not cheap and settings.raw("TERRITORIES") is None:
             return None

@@ -50,6 +50,14 @@ def test_without_contiguity_the_tips_share_a_cluster_and_the_user_is_told(
         assert pieces(run)[labels[5]] == 2 and pieces(run) == parts(run)
 
 
+def test_pieces_that_no_output_needs_do_not_take_a_short_runs_time(cluster, monkeypatch):
+    monkeypatch.setattr("capclust_qgis.algorithms.pieces.SECONDS_AN_OUTLINE", 0.1)
+    clients, step = areas(*houses(10)), "Finding the neighbours"
+    assert step in cluster(clients, K=1, TIME_LIMIT=60).log.lines
+    assert step not in cluster(clients, K=1, TIME_LIMIT=6).log.lines
+    assert step in cluster(clients, K=1, TIME_LIMIT=6, **MAP).log.lines
+
+
 def test_diagonal_squares_are_never_one_cluster(cluster):
     block = squares(grid(2, 2), d=[1, 3, 2, 4])  # only the diagonals add up to 5
     assert cluster(block, K=2, CAPACITY=5, DEMAND_FIELD="d").clusters == [[0, 3], [1, 2]]
