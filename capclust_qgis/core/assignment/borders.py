@@ -19,6 +19,7 @@ from ..model.problem import Problem
 FAINT = 0.05  # a client that costs nothing counts with this part of the mean weight, for the shape
 TENSION = 0.2  # what a link across a border counts for, as a part of a step's cost
 FEW, MANY = 25, 100  # clients a cluster: between these, the length of borders comes to count
+FRAYING = 14.0  # at the most `fraying`, a step counts for this many times more
 SIGHT = 300  # clients that a search for another way round may visit
 TABLE = 50_000  # up to this many pairs, all costs are kept
 DOORS = 4  # clients that may start an empty cluster
@@ -45,6 +46,7 @@ class Borders:
         self.sizes = problem.amounts
         self.prices = np.zeros((self.k + 1, self.sizes.shape[1]))
         self.smoothness = smoothness(problem, self.k)
+        self.fraying = self.smoothness * _mismatch(problem)
         weight = problem.weight
         faint = FAINT * (weight.mean() or 1.0) * max(self.smoothness, 1e-6)
         self.pairs = replace(problem.pairs, rate=np.maximum(weight, faint))
@@ -100,6 +102,7 @@ class Borders:
         cost[k], count[k] = 0.0, count[:k].mean()
         typical = np.median(cost[:k]) or cost.sum() / k or problem.penalty / (k + 1) / 100
         self.step = (cost + typical / 2) * problem.pairs.power * 2 / count**1.5
+        self.step *= 1 + FRAYING * self.fraying
         loads = self.loads()
         loads[k] = loads[:k].mean(axis=0)
         self.grain = np.maximum((loads + self.sizes.mean(axis=0)) / count[:, None], 1e-3)
@@ -208,3 +211,13 @@ class Borders:
 def smoothness(problem: Problem, k: int) -> float:
     """From 0 to 1: how much short borders count. With few clients, the cost alone decides."""
     return float(np.interp(problem.n / k, (FEW, MANY), (0.0, 1.0)))
+
+
+def _mismatch(problem: Problem) -> float:
+    """From 0 to 1: how far the clients' amounts are from being in proportion to their weights.
+
+    Prices then pull large and small clients different ways, and would draw borders into threads.
+    """
+    shares = problem.amounts / np.maximum(problem.amounts.sum(axis=0), 1.0)
+    weights = problem.weight / (problem.weight.sum() or 1.0)
+    return min(1.0, float(np.abs(shares - weights[:, None]).sum(axis=0).max()))

@@ -20,7 +20,8 @@ from .shifting import quench, stiffness, sweep
 
 SWEEPS = 40  # at each try
 TRIES = 3
-FIRM = 10.0  # the last stiffness of a try
+FIRM = 10.0  # the last stiffness of the first try
+HOT = 0.7  # where borders fray, this heat lets their threads draw back
 
 
 def in_one_piece(solution: Solution, control: Control) -> Solution:
@@ -34,8 +35,10 @@ def in_one_piece(solution: Solution, control: Control) -> Solution:
     borders.gauge()
     rng, best = np.random.default_rng(0), None
     for attempt in range(TRIES):
-        for firmness in np.linspace(0, 1, SWEEPS << attempt) ** 2:
-            sweep(borders, stiffness(borders, firmness, FIRM), 0.02 * attempt, rng)
+        hot, firm = HOT * borders.fraying, FIRM * 4 ** (attempt + borders.fraying)
+        for part in np.linspace(0, 1, int(SWEEPS * 2 ** (attempt + 2 * borders.fraying))):
+            heat = 0.02 * attempt + hot * (1 - part)
+            sweep(borders, stiffness(borders, part**2, firm), heat, rng)
         balance(borders)
         quench(borders)
         found = solution_of(borders, solution)
