@@ -38,18 +38,22 @@ class Moves(NamedTuple):
 
 
 class Borders:
-    def __init__(self, problem: Problem, centers: Centers, labels: Ints, control: Control) -> None:
+    def __init__(
+        self, problem: Problem, centers: Centers, labels: Ints, control: Control, smooth: bool
+    ) -> None:
+        """Unless it is `smooth`, the length of borders counts for nothing."""
         self.problem, self.control, self.k = problem, control, len(centers)
         self.neighbours = cast(Neighbours, problem.service.contiguous)
         self.labels = labels.astype(np.int64)
         self.label = self.labels.data  # the same, quicker for one client
         self.sizes = problem.amounts
         self.prices = np.zeros((self.k + 1, self.sizes.shape[1]))
-        self.smoothness = smoothness(problem, self.k)
+        self.smoothness = smoothness(problem, self.k) * smooth
         self.fraying = self.smoothness * _mismatch(problem)
         weight = problem.weight
         faint = FAINT * (weight.mean() or 1.0) * max(self.smoothness, 1e-6)
         self.pairs = replace(problem.pairs, rate=np.maximum(weight, faint))
+        self.shadows = _shadows(problem, self.neighbours) * faint / (weight.mean() or 1.0)
         self.barred_until = np.zeros(problem.n, dtype=np.int64)  # a turn, for clients that cut
         self.turn = 0
         self.groups, self.home = np.zeros(self.k, dtype=np.intp), np.zeros(problem.n, dtype=np.intp)
@@ -221,3 +225,13 @@ def _mismatch(problem: Problem) -> float:
     shares = problem.amounts / np.maximum(problem.amounts.sum(axis=0), 1.0)
     weights = problem.weight / (problem.weight.sum() or 1.0)
     return min(1.0, float(np.abs(shares - weights[:, None]).sum(axis=0).max()))
+
+
+def _shadows(problem: Problem, near: Neighbours) -> Floats:
+    """(clients, amounts) a mean client's, for those with no load that are beside one with some.
+
+    They feel prices as if they had a faint part of it. Else they would creep in among the others.
+    """
+    loaded = problem.amounts.sum(axis=1) > 0
+    among = ~loaded & (totals(near.tails, loaded[near.heads], problem.n) > 0)
+    return np.outer(among, problem.amounts.mean(axis=0))

@@ -10,7 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..base.arrays import Ints, firsts, least_in_group, ranges, totals
+from ..base.arrays import Ints, firsts, least_in_group, pair_keys, ranges, totals
 from ..base.control import Control
 from ..model.neighbours import pieces_of
 from ..model.solution import Solution
@@ -21,6 +21,7 @@ from .shifting import quench, stiffness, sweep
 SWEEPS = 40  # at each try
 TRIES = 3
 FIRM = 10.0  # the last stiffness of the first try
+LAST_WORK = 4e7  # for clients with no load, once the run can no longer be cancelled
 HOT = 0.7  # where borders fray, this heat lets their threads draw back
 
 
@@ -28,7 +29,7 @@ def in_one_piece(solution: Solution, control: Control) -> Solution:
     """With the same centers. Where it finds no way, loads are out of bounds or clients unserved."""
     borders = borders_of(solution, control)
     if borders.smoothness:
-        _follow_prices(borders, solution.options)
+        _follow_loads(borders)
     elif solution.valid:
         return solution
     join_strays(borders)
@@ -50,8 +51,8 @@ def in_one_piece(solution: Solution, control: Control) -> Solution:
     return found
 
 
-def borders_of(solution: Solution, control: Control) -> Borders:
-    borders = Borders(solution.problem, solution.centers, solution.labels, control)
+def borders_of(solution: Solution, control: Control, smooth: bool = True) -> Borders:
+    borders = Borders(solution.problem, solution.centers, solution.labels, control, smooth)
     prices = solution.all_prices.reshape(borders.k, -1)
     borders.prices[:-1, : prices.shape[1]] = prices
     return borders
@@ -66,17 +67,28 @@ def solution_of(borders: Borders, start: Solution) -> Solution:
     return replace(start, centers=centers, center=labels, prices=first, second_prices=second)
 
 
-def _follow_prices(borders: Borders, options: Ints) -> None:
-    """Clients with no load pay no price. They go where a mean client would, or borders fray."""
-    empty = np.flatnonzero(~borders.sizes.any(axis=1))
-    empty = empty[~np.isin(empty, borders.own)]
-    clients, clusters = np.repeat(empty, options.shape[1]), options[empty].ravel()
-    value = borders.costs(clients, clusters) / borders.pairs.rate[clients]
-    value *= borders.pairs.rate.mean()
-    value += borders.prices[clusters] @ borders.sizes.mean(axis=0)
-    allowed = np.flatnonzero((value < np.inf) & (clusters < borders.k))
-    best = allowed[least_in_group(clients[allowed], value[allowed])]
-    borders.labels[clients[best]] = clusters[best]
+def _follow_loads(borders: Borders) -> None:
+    """Clients with no load pay no price, so the flow strews them among other clusters' clients.
+
+    Layer by layer, each joins the cluster that most of its neighbours are in.
+    """
+    near, labels, k = borders.neighbours, borders.labels, borders.k
+    waiting = borders.sizes.sum(axis=1) == 0
+    waiting[borders.own] = False
+    clients = np.flatnonzero(waiting)
+    while len(clients):
+        links = ranges(near.starts[clients], near.degree[clients])
+        borders.control.spend(5 * len(links))
+        links = links[~waiting[near.heads[links]] & (labels[near.heads[links]] < k)]
+        keys = pair_keys(near.tails[links], labels[near.heads[links]], k)
+        keys, votes = np.unique(keys, return_counts=True)
+        clients, clusters = np.divmod(keys, k)
+        allowed = np.flatnonzero(borders.costs(clients, clusters) < np.inf)
+        best = allowed[least_in_group(clients[allowed], -1.0 * votes[allowed])]
+        clients = clients[best]
+        labels[clients], waiting[clients] = clusters[best], False
+        clients = np.unique(near.heads[ranges(near.starts[clients], near.degree[clients])])
+        clients = clients[waiting[clients]]
 
 
 def empty_ones_nearer(solution: Solution) -> Ints:
@@ -89,7 +101,7 @@ def empty_ones_nearer(solution: Solution) -> Ints:
         return solution.labels
     borders = borders_of(solution, Control())
     changed = True
-    while changed:
+    while changed and borders.control.work < LAST_WORK:
         borders.barred_until[:], changed = 0, False
         moves = borders.moves()
         moves = moves.where(empty[moves.client] & (moves.extra < 0))

@@ -78,6 +78,9 @@ class _Band:
         client, source, target, extra, longer = moves
         tension = (borders.tension[source] + borders.tension[target]) / 2
         sizes = borders.sizes[client]
+        if borders.smoothness:
+            dearer = (borders.prices[target] - borders.prices[source]) * borders.shadows[client]
+            extra = extra + dearer.sum(axis=1)
         spare = luck - extra - 1e-12 * (np.abs(extra) + borders.step[source])
         # The penalty is convex, so it rises by at least its slope.
         hope = spare - tension * longer - ((slopes[target] - slopes[source]) * sizes).sum(axis=1)

@@ -44,10 +44,15 @@ def reshaped(
 
 class Reshaper:
     def __init__(
-        self, start: Solution, sites: Sites, rng: np.random.Generator, control: Control
+        self,
+        start: Solution,
+        sites: Sites,
+        rng: np.random.Generator,
+        control: Control,
+        smooth: bool = True,
     ) -> None:
         self.start, self.sites, self.rng = start, sites, rng
-        self.borders = borders = borders_of(start, control)
+        self.borders = borders = borders_of(start, control, smooth)
         self.weighed = start.problem.with_pairs(rate=borders.pairs.rate / start.problem.bulk)
         join_strays(borders)
 

@@ -35,7 +35,10 @@ class Service(NamedTuple):
     contiguous: Neighbours | None = None  # each cluster is one piece; it needs whole demands
 
     def limits(self) -> Iterator[Limit]:
-        if self.contiguous:
+        if self.contiguous and (parts := int(self.contiguous.parts.max()) + 1) > 1:
+            name = f"each cluster in one piece of neighbours that form {parts:,} separate parts"
+            yield Limit(name, "link the parts, drop contiguity")
+        elif self.contiguous:
             yield Limit("each cluster in one piece", "drop contiguity")
         elif self.whole:
             yield Limit("whole demands", "split demand")

@@ -97,7 +97,7 @@ class Search:
         problem, listed = self.problem, self.problem.listed
         if listed is problem:
             self.improver.offer(self.prover.finish(self.best, fit_only))
-        elif not (fit_only and self.best.valid):
+        elif not ((fit_only or problem.service.contiguous) and self.best.valid):
             # Centers at listed sites are a start for others. With no barred pair, they fit alike.
             start = best_assignment(listed, np.arange(listed.likely_k), self.control)
             prover = Prover(listed, self.epsilon, self.control)

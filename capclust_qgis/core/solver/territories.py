@@ -10,7 +10,7 @@ from ..assignment.borders import smoothness
 from ..assignment.flow import optimal_flow
 from ..assignment.joining import in_one_piece
 from ..assignment.whole import whole_solution
-from ..base.arrays import Floats
+from ..base.arrays import Floats, totals
 from ..local.reshaping import Course, Reshaper
 from ..metrics.coordinates import Coordinates
 from ..metrics.edges import Edges
@@ -26,24 +26,50 @@ GROUP = 8  # clusters that are annealed together, at most
 PATIENCE = 3  # annealings in a row that gain nothing, at level 0; each level doubles it...
 LUMPY_PATIENCE = 12  # ...and this many where clients are few and large, so that luck counts more
 GAIN = 1e-4  # of the cost
+OVERTIME = 2e8  # work for a fit, past the time limit
+EXACTING = 0.005  # short borders may cost this part, so a smaller ε lets the cost alone decide
 WINDING = 0.03  # if contiguity adds this part to the cost, the centers may be wrong for the shape
 
 
 def reshape(search: Search) -> None:
     """Anneals the best solution's borders, and those of a new start if the shape is in the way."""
+    if not search.best.valid and _parts_cannot_fit(search.problem):
+        search.prover.impossible = True
+        return
     _anneal(search, search.best)
     if not search.enough(search.best) and _shape_matters(search):
         start = _along_neighbours(search)
         search.improver.offer(start)
         _anneal(search, start)
+    exacting = search.epsilon < EXACTING and smoothness(search.problem, search.problem.k)
+    if exacting and search.best.valid:
+        _anneal(search, search.best, smoothly=False)
 
 
-def _anneal(search: Search, start: Solution) -> None:
-    improver, smooth = search.improver, smoothness(search.problem, len(start.centers))
-    reshaper = Reshaper(start, improver.sites, improver.rng, search.control)
+def _parts_cannot_fit(problem: Problem) -> bool:
+    """Whether it is proven by counting: each separate part has whole clusters of its own."""
+    if problem.service.partial:
+        return False
+    part = cast(Neighbours, problem.service.contiguous).parts
+    needs, most = np.ones(part.max() + 1), np.full(part.max() + 1, np.inf)
+    for amount, loads in zip(problem.amounts.T, problem.amount_loads):
+        held = totals(part, amount, 0)
+        needs = np.maximum(needs, np.ceil(held / max(loads.high.max(), 1.0)))
+        if loads.low:
+            most = np.minimum(most, held // loads.low)
+    fewest = max(problem.openings.fewest, len(problem.openings.required))
+    return bool((needs > most).any() or needs.sum() > problem.k or most.sum() < fewest)
+
+
+def _anneal(search: Search, start: Solution, smoothly: bool = True) -> None:
+    improver = search.improver
+    reshaper = Reshaper(start, improver.sites, improver.rng, search.control, smoothly)
+    smooth = reshaper.borders.smoothness
     patience = np.interp(smooth, (0, 1), (LUMPY_PATIENCE, PATIENCE)) * 2 ** min(search.level, 4)
-    best, idle = None, 0
+    best, idle, started = None, 0, search.control.work
     while idle < patience and not search.enough(search.best):
+        if search.control.remaining <= 0 and search.control.work - started > OVERTIME:
+            break
         reshaper.anneal(_course(improver.rng, smooth, len(start.centers)))
         improver.offer(found := reshaper.solution)
         idle += 1

@@ -49,13 +49,18 @@ def drawn(seed):
         options["second_capacity"] = float(np.ceil(2 * n / k))
     if existing:
         options["required"] = list(range(m))
+    if some(0.25):  # a table that is no metric, with gaps
+        points = (distances(points, sites) + 1) * rng.uniform(0.5, 1.5, (n, m))
+        points[rng.random((n, m)) < 0.1] = np.inf
+        sites, options["metric"] = None, "precomputed"
     return points, graph, sites, existing, k, capacity, options
 
 
 class Rules:
     def __init__(self, points, graph, sites, k, capacity, options):
-        self.graph, self.k, self.options, self.own = graph, k, options, sites is None
-        self.distance, self.n = distances(points, sites), len(points)
+        self.graph, self.k, self.options, table = graph, k, options, "metric" in options
+        self.distance, self.n = points if table else distances(points, sites), len(points)
+        self.own = sites is None and not table
         self.demand = options.get("demand", np.ones(self.n))
         self.low, self.high = options.get("min_load", 0), capacity
         if capacity is None:
@@ -72,7 +77,7 @@ class Rules:
             not self.low <= demand.sum() <= self.high[site]
             or second > options.get("second_capacity", 0)
             or (self.own and site not in clients)
-            or (way > options.get("max_distance", np.inf)).any()
+            or (way > options.get("max_distance", 1e9)).any()
             or (clients and not nx.is_connected(self.graph.subgraph(clients)))
         ):
             return None
