@@ -7,9 +7,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..base.arrays import Bools, Floats
+from ..base.arrays import Bools, Floats, totals
 from ..base.errors import number, percent, rounded_up
 from ..model.loads import Loads
+from ..model.parts import Parts
 from ..model.problem import Problem
 from ..model.solution import Solution
 from .sizes import CLOSE, Ladder
@@ -20,6 +21,13 @@ WIDER = 1.1  # each step of the ladder than the last
 def servable(problem: Problem, lost: Bools) -> Floats:
     """(amounts,) the totals of the clients within reach."""
     return problem.amounts[~lost].sum(axis=0)
+
+
+def part_totals(problem: Problem, lost: Bools) -> Floats:
+    """(parts, amounts) the totals of each part of the clients that shares no site with another."""
+    part = np.unique(Parts(problem).of_client[~lost], return_inverse=True)[1]
+    count = int(part.max(initial=0)) + 1
+    return np.column_stack([totals(part, amount, count) for amount in problem.amounts[~lost].T])
 
 
 def rebanded(problem: Problem, change: Callable[[int, Loads], Loads]) -> Problem:
@@ -46,13 +54,16 @@ def wider_bands(problem: Problem, imbalance: float, lost: Bools) -> Ladder:
     """Ever wider bands than that of `imbalance`, but for those that the totals alone rule out.
 
     A giant, which is too large for a band, has a center to itself. The others keep to the band
-    around their own mean, so that one giant does not free them all.
+    around their own mean, so that one giant does not free them all. An island, which is a part too
+    small for a band, has a center too. It lowers the least load, but the largest stays near the
+    others' mean.
     """
     k, served = problem.k, servable(problem, lost)
     grains = np.column_stack((problem.grain, problem.amounts[:, 1:])) * ~lost[:, None]
     largest = -np.sort(-grains, axis=0)[: k - 1]
     rests = served - np.cumsum(np.vstack((0 * served, largest)), axis=0)
     rests /= (k - np.arange(len(rests)))[:, None]  # the mean load beside 0, 1, ... giants
+    parts = part_totals(problem, lost)
 
     def limits(column: int, loads: Loads, width: float) -> tuple[float, float, float]:
         """The least load, the largest, and the largest beside a giant."""
@@ -61,6 +72,12 @@ def wider_bands(problem: Problem, imbalance: float, lost: Bools) -> Ladder:
         while count < len(sizes) and sizes[count] > loads.around(means[count], width)[1]:
             count += 1
         low, high = loads.around(means[count], width)
+        islands = parts[parts[:, column] < low, column]
+        if 0 < len(islands) < k - count:
+            mean = (means[count] * (k - count) - islands.sum()) / (k - count - len(islands))
+            low, high = float(islands.min()), loads.around(mean, width)[1]
+            most = np.floor(sizes[0] * (1 + width - imbalance)) if count else high
+            return max(loads.low, low), high, max(most, high)
         if count == 0:
             return max(loads.low, low), high, high
         low = max(low, min(np.floor(means[count]), np.ceil(2 * means[0] - sizes[0])))

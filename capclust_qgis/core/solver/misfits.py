@@ -10,6 +10,7 @@ from ..base.arrays import Floats
 from ..base.errors import InfeasibleError, NoFitError, number, percent
 from ..model.problem import Problem
 from ..model.solution import Solution
+from .bands import part_totals
 from .refusals import ALLOW, is_assignment
 
 NAMES = ("", "second ")  # before "demand" and "load", for each amount
@@ -59,8 +60,9 @@ def check_count(problem: Problem, k: int) -> None:
 
 def check_band(problem: Problem) -> None:
     """Refuses the band of an imbalance, if the amounts are too few or too large for it."""
-    units = _units(problem)
-    for name, amounts, loads, unit in zip(NAMES, problem.amounts.T, problem.amount_loads, units):
+    least = part_totals(problem, np.zeros(problem.n, dtype=bool)).min(axis=0)
+    each = zip(NAMES, problem.amounts.T, problem.amount_loads, _units(problem), least)
+    for name, amounts, loads, unit, island in each:
         if loads.imbalance is None:
             continue
         k, total, high = problem.k, amounts.sum(), loads.high.max()
@@ -70,6 +72,11 @@ def check_band(problem: Problem) -> None:
             raise InfeasibleError(
                 f"A {name}demand of {number(total * unit)}, in whole steps of {number(unit)}, "
                 f"cannot be shared among {k:,} centers to within {mean}."
+            )
+        if island < loads.low:
+            raise InfeasibleError(
+                f"The network or the cost table falls into separate parts. One has a {name}demand "
+                f"of only {number(island * unit)}, which is too small to keep within {mean}."
             )
         if len(large) and problem.service.whole:
             raise InfeasibleError(

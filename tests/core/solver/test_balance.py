@@ -127,6 +127,15 @@ def test_a_giant_leaves_the_other_territories_even():
     assert 48 <= min(others) <= max(others) <= 52
 
 
+def test_an_island_leaves_the_other_territories_even():
+    x = np.arange(32.0)
+    costs = np.where((x < 2) == (x < 2)[:, None], np.abs(x - x[:, None]) ** 2, np.inf)
+    with pytest.raises(InfeasibleError, match=r"only 2, which is too small.* 75% would do"):
+        solve(costs, 4, imbalance=0.05, metric="precomputed")
+    result = solve(costs, 4, imbalance=Wish(0.05), metric="precomputed")
+    assert (sorted(result.loads), result._trace.imbalance) == ([2, 10, 10, 10], 0.75)
+
+
 def test_the_mean_is_that_of_the_served_demand():
     """The far hub reaches 10 clients, so the others take 11: with 12 the mean would be 11.3."""
     points = np.vstack((scatter(200), scatter(10) + 50))
