@@ -17,7 +17,8 @@ def cap_memory(percent):
     if percent >= 20:
         log.progressChanged.disconnect()
         pages = int(Path("/proc/self/statm").read_text().split()[0])
-        resource.setrlimit(resource.RLIMIT_AS, (pages * resource.getpagesize() + HEADROOM, -1))
+        hard = resource.getrlimit(resource.RLIMIT_AS)[1]
+        resource.setrlimit(resource.RLIMIT_AS, (pages * resource.getpagesize() + HEADROOM, hard))
 
 
 application = QgsApplication([], False)
