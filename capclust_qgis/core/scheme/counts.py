@@ -11,8 +11,6 @@ import numpy as np
 from ..base.arrays import Floats, Ints
 from ..model.problem import Problem
 
-SPARE = 1.08  # times the minimum load: centers that are fuller than this cost less than more do
-
 
 def worthwhile(problem: Problem, spread: float, demand: float, pool: Ints) -> float:
     """The number of centers in a leaf with these sites, whose travel to one center is `spread`."""
@@ -25,7 +23,7 @@ def worthwhile(problem: Problem, spread: float, demand: float, pool: Ints) -> fl
     # Each further center is a dearer one.
     count = np.minimum(paying ** (2 / (2 + power)), rank[1:]).max(initial=0.0)
     if low:
-        count = min(count, demand / low / SPARE)
+        count = min(count, demand / low)
     room: Floats = np.append(0.0, np.cumsum(problem.loads.high[pool[order]]))
     needed = np.interp(demand, room, rank) if demand else 0.0
     return float(max(count, needed, problem.is_required[pool].sum()))

@@ -16,7 +16,7 @@ from ..model.parts import Parts
 from ..model.problem import Problem
 from ..model.sites import Sites
 from .budgets import Budgets
-from .counts import SPARE, worthwhile
+from .counts import worthwhile
 from .decomposition import decompose
 from .distance_classes import DistanceClasses
 from .routing import Fares, Flow
@@ -111,7 +111,7 @@ class _Part:
         typical = max(1.0, float(problem.loads.high[self.pool].mean()))
         expected = _shares(self.demand / typical, self.merit, fewest, most, k)
         if free and low:
-            most = np.minimum(most, np.maximum(expected, self.demand // (low * SPARE)).astype(int))
+            most = np.minimum(most, np.maximum(expected, self.demand // low).astype(int))
         tables = []
         for leaf, (box, clients) in enumerate(zip(tree.leaves, self.clients)):
             control.check()

@@ -12,10 +12,11 @@ from ..model.parts import Parts
 from ..model.problem import Problem
 from ..model.sites import site_pool
 from ..scheme.budgets import Budgets
-from ..scheme.counts import SPARE, fewest_centers
+from ..scheme.counts import fewest_centers
 from ..scheme.first_solution import worthwhile_centers
 
 TREES = 8  # at most, each with leaves that suit the number which the last gave
+SPARE = 1.08  # times the minimum load, which whole demands seldom meet exactly
 SETTLED = 1.3  # a ratio of two such numbers
 
 

@@ -19,6 +19,7 @@ from ..local.drift import Start
 from ..local.opening import with_enough
 from ..local.recentering import ENOUGH, alternate
 from ..local.reshaping import reshaped
+from ..metrics.coordinates import Coordinates
 from ..model.kinds import merge_kinds
 from ..model.problem import Problem
 from ..model.sites import Sites, site_pool
@@ -30,6 +31,7 @@ from .stage import TURNS, Stage
 RESTARTS = 8
 WORTHWHILE = 3e-4  # a round that saves less than this part of the cost counts towards a stall
 FEW, CLOSE = 10_000, 0.005  # with so few clients, a solution this near the best is settled fully
+UNMERGED = 500_000  # pairs in a table, where the cost decides the number of centers
 
 Enough = Callable[[Solution], bool]
 
@@ -159,7 +161,12 @@ class Improver:
             alternate(solution, self.sites, turns, self.control, self.offer, enough)
 
     def _stage(self, level: int) -> Stage:
-        places = merge_kinds(self.problem, Budgets.at_level(level).places)
+        problem, count = self.problem, Budgets.at_level(level).places
+        # In a table one client stands for its place, which blurs what a center is worth.
+        table = not isinstance(problem.metric, Coordinates) and not problem.metric.lazy
+        if problem.openings.free and table and problem.n * len(problem.usable) <= UNMERGED:
+            count = problem.n
+        places = merge_kinds(problem, count)
         sites = self.sites.on(places.labels).thinned(places.problem, self.rng)
         return Stage(places.problem, sites, self.rng, self.control)
 
