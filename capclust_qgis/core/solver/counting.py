@@ -16,16 +16,16 @@ from ..scheme.counts import fewest_centers
 from ..scheme.first_solution import worthwhile_centers
 
 TREES = 8  # at most, each with leaves that suit the number which the last gave
-SPARE = 1.08  # times the minimum load, which whole demands seldom meet exactly
+SPARE = 0.2  # clients beyond the minimum load, for the root of the number that make it up
 SETTLED = 1.3  # a ratio of two such numbers
 
 
 def with_likely_count(problem: Problem, seed: int, control: Control) -> Problem:
     control.enter("Estimating the number of centers")
-    rng, low = np.random.default_rng(seed), problem.loads.low
+    rng = np.random.default_rng(seed)
     most, count = problem.k, max(fewest_centers(problem), int(Parts(problem).needs().sum()))
-    if low and problem.service.whole:  # a client above the minimum load feeds only one center
-        most = min(most, int(np.minimum(problem.demand, low).sum() / low / SPARE))
+    if problem.loads.low:
+        most = min(most, _fed_with_ease(problem))
     fewest = count = min(count, problem.k)
     for _ in range(TREES):
         version = _with_likely(problem, count)
@@ -36,6 +36,15 @@ def with_likely_count(problem: Problem, seed: int, control: Control) -> Problem:
         if before / SETTLED < count < before * SETTLED:
             break
     return _with_likely(problem, count)
+
+
+def _fed_with_ease(problem: Problem) -> int:
+    """With more centers, their minimum load must come from afar, along chains of clusters."""
+    low = problem.loads.low
+    # A whole client above the minimum load feeds only one center.
+    feeds = np.minimum(problem.demand, low if problem.service.whole else np.inf)
+    grain = feeds @ np.minimum(problem.grain, low) / max(feeds.sum(), 1.0)
+    return round(feeds.sum() / (low + SPARE * np.sqrt(low * grain)))
 
 
 def _with_likely(problem: Problem, count: int) -> Problem:
