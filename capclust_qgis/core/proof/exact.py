@@ -206,5 +206,5 @@ def finish(best: Solution, choice: Choice, epsilon: float | None, control: Contr
 
 
 def is_tiny(problem: Problem) -> bool:
-    """Whether the exact finish is quicker than a round."""
-    return problem.n * len(problem.usable) <= 400
+    """Whether the exact finish is quicker than a round. Contiguity makes it solve many times."""
+    return problem.n * len(problem.usable) <= (150 if problem.service.contiguous else 400)
