@@ -42,6 +42,7 @@ def solve(
     second_capacity: float | None = None,
     contiguous: Any = False,
     opening_cost: Any = 0,
+    serve_share: float = 1.0,
 ) -> Result:
     """Chooses at most k centers, each serving at most `capacity`, at the least Σ distance^power.
 

@@ -11,6 +11,8 @@ from typing import NamedTuple
 POLL_SECONDS = 0.05
 OVERHEAD = 10_000  # numpy's calls in one step of an inner loop cost as much as this many entries
 
+Hurry = Callable[[], bool]  # whether work that could go on should end now, and keep what it has
+
 
 class Progress(NamedTuple):
     """What the `progress` callback receives. The callback returns True to stop the run."""
@@ -75,6 +77,11 @@ class Control:
     @property
     def remaining(self) -> float:
         return self.limit - self.reserve - self.elapsed
+
+    def hurry(self, share: float) -> Hurry:
+        """For work that may take this share of the time that is left."""
+        end = self.elapsed + share * max(self.remaining, 0.0)
+        return lambda: self.elapsed >= end
 
     def enter(self, phase: str) -> None:
         """Name the work that follows."""

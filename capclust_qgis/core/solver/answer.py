@@ -16,13 +16,19 @@ from .bands import band_note, imbalance_of
 from .options import Options, Wish
 from .result import STATUSES, Result, Shares, Trace
 from .search import Search
+from .sizes import spare_of
 from .ties import settle_ties
 
 
 def result_of(
-    search: Search, reason: str, options: Options, lost: Bools, name_sites: NameSites
+    search: Search,
+    reason: str,
+    options: Options,
+    lost: Bools,
+    name_sites: NameSites,
+    longest: float | None = None,
 ) -> Result:
-    """`lost` marks the clients that no site can reach."""
+    """`lost` marks the clients that no site can reach. `longest` bounds the longest distance."""
     solution = settle_ties(search.best)
     problem, served, k = solution.problem, solution.served, len(solution.centers)
     client, center = solution.client[served], solution.center[served]
@@ -32,29 +38,33 @@ def result_of(
     labels = np.full(problem.n, -1)
     by_size = np.argsort(amount, kind="stable") if len(solution.client) > problem.n else slice(None)
     labels[client[by_size]] = center[by_size]
-    even = options.capacity is None and not options.cost_decides
+    even = options.wants_even_loads
     limits = problem.loads.high * problem.unit if even else options.capacities(problem.metric)
     capacities = limits[problem.placement.sites_of(solution.centers)]
     in_cells = problem.pairs.power == 2 and problem.pairs.complete and (problem.demand == 1).all()
     in_cells = in_cells and not (problem.service.contiguous or problem.second)
     prices = centered_prices(solution) if in_cells else solution.prices
-    bound = search.prover.bound_for(solution)
-    gap = None if bound is None else (solution.cost / bound - 1 if bound else 0.0)
+    cost, bound = solution.cost, search.prover.bound_for(solution)
+    if longest is not None:
+        cost = float(solution.distance.max(initial=0.0))
+        bound = min(longest, cost) if longest > 1e-300 or cost == 0 else None
+    gap = None if bound is None else (cost / bound - 1 if bound else 0.0)
     return Result(
         centers=name_sites(solution.centers),
         center_indices=None if options.free_centers else solution.centers,
         labels=labels,
         # A sum's rounding error is no load.
         loads=np.minimum(tidied(totals(center, amount, k), problem.unit), capacities),
-        cost=solution.cost,
+        cost=cost,
         lower_bound=bound,
         gap=gap,
-        certified=gap is not None and gap <= search.epsilon,
+        certified=gap is not None and gap <= options.epsilon,
         stop_reason=reason,
         shares=Shares(client, center, amount, solution.distance[served]),
         status=_status(solution),
-        notes=list(_notes(search, solution, options, lost, reason)),
+        notes=list(_notes(search, solution, options, lost, reason, bound)),
         _trace=Trace(capacities, prices, search.control.history, _missed(solution, options)),
+        k_bound=None if search.k_bound is None else min(search.k_bound, k),
     )
 
 
@@ -67,7 +77,12 @@ def _missed(solution: Solution, options: Options) -> float | None:
 
 
 def _notes(
-    search: Search, solution: Solution, options: Options, lost: Bools, reason: str
+    search: Search,
+    solution: Solution,
+    options: Options,
+    lost: Bools,
+    reason: str,
+    bound: float | None,
 ) -> Iterator[str]:
     problem, opened = solution.problem, len(solution.centers)
     if options.cost_decides:
@@ -75,7 +90,7 @@ def _notes(
             yield f"All {opened:,} centers that k allows are open. More might cost less."
     elif opened < (options.k or 0):
         yield f"Only {opened:,} of the {options.k:,} centers open: {_why_fewer(problem, opened)}."
-    if options.capacity is None and not options.cost_decides:
+    if options.wants_even_loads:
         yield band_note(problem, _missed(solution, options) or options.imbalance)
     if options.second_demand is not None and options.imbalance is options.second_capacity is None:
         yield "Nothing limits the second demand. Give an imbalance or a second capacity for that."
@@ -83,9 +98,9 @@ def _notes(
     if search.improver.in_cells and solution.cost:
         yield "The run ended before the clients were assigned in the best way for these centers."
     if search.lower_step_may_fit and not unsure:
-        wish = "more equal loads" if options.k else "fewer centers"
-        yield f"No solution with {wish} was found, but it is not proven that none exists."
-    bound = search.prover.bound_for(solution)
+        yield "No solution with more equal loads was found, but it is not proven that none exists."
+    if search.k_bound is not None and search.k_bound < opened:
+        yield "No solution with fewer centers was found, but it is not proven that none exists."
     if bound is None:
         yield f"No lower bound is given: {_why_no_close_bound(search, reason)}."
     elif bound == search.prover.floor and not search.prover.certifies(solution):
@@ -93,7 +108,8 @@ def _notes(
         yield f"The gap says little, since there is no close lower bound: {why}."
     servable = min(problem.placement.room(problem, problem.loads.high), problem.demand[~lost].sum())
     more = not search.prover.serves_most and solution.loads.sum() < servable
-    if solution.unserved and (more or unsure):
+    as_asked = solution.unserved <= spare_of(problem, options.serve_share)
+    if (more or unsure) and not as_asked:
         yield "No way to serve more demand was found, but it is not proven that none exists."
 
 

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+import math
 
-from ..base.arrays import Bools
+from ..base.arrays import Bools, Centers
 from ..base.control import Control
 from ..base.errors import InfeasibleError
 from ..metrics.choose import NameSites
@@ -14,15 +14,15 @@ from . import bands, misfits, refusals, sizes
 from .advice import what_would_do
 from .answer import result_of
 from .counting import with_likely_count
+from .fewest import fewest
 from .floating import most_served
-from .ladders import first_that_fits, most_equal
+from .ladders import Attempt, first_that_fits, most_equal
+from .longest import LOOSE, Longest
 from .options import Options, Wider, Wish
 from .relay import Relay
 from .result import Result
 from .schedule import make_valid, optimise
 from .search import Search
-
-Attempt = Callable[[Problem], Search]
 
 PATIENCE = 0.75  # of the time: the rest is for finding out which limit is in the way...
 WISHFUL = 0.4  # ...or for a plan in a wider band
@@ -35,32 +35,43 @@ def solve_job(
     name_sites: NameSites,
     relay: Relay | None = None,
 ) -> Result:
-    def attempt(version: Problem) -> Search:
+    by_longest = options.power == math.inf
+    relay, epsilon = (None, LOOSE) if by_longest else (relay, options.epsilon)
+
+    def attempt(version: Problem, start: Centers | None = None) -> Search:
         if version.openings.free:
             version = with_likely_count(version, options.seed, control)
-        start = relay.start(version, options.seed) if relay else None
-        search = Search(version, options.epsilon, options.seed, control, start)
+        if relay and start is None:
+            start = relay.start(version, options.seed)
+        search = Search(version, epsilon, options.seed, control, start)
+        search.tells = not by_longest
         if relay:
             relay.hand_to(search)
         return search
 
     def fit(other: Options) -> Search:
-        return _valid_search(other.problem(metric), other, attempt)[0]
+        return _valid_search(other.problem(metric), other, attempt, control)[0]
 
     problem = options.problem(metric)
     try:
-        search, lost = _valid_search(problem, options, attempt)
+        search, lost = _valid_search(problem, options, attempt, control)
     except InfeasibleError as error:
         advice = what_would_do(options, problem, fit, control)
         raise type(error)(error.message + advice, error.clients, error.sites) from None
-    reason = optimise(search)
+    if by_longest:
+        longest = Longest(search, attempt, options.epsilon)
+        reason, search, bound = longest.run(), longest.search, longest.bound
+    else:
+        reason, bound = optimise(search), None
     if relay:
         relay.take_from(search)
     metric.check = lambda: None  # what is left is short, and must end
-    return result_of(search, reason, options, lost, name_sites)
+    return result_of(search, reason, options, lost, name_sites, bound)
 
 
-def _valid_search(problem: Problem, options: Options, attempt: Attempt) -> tuple[Search, Bools]:
+def _valid_search(
+    problem: Problem, options: Options, attempt: Attempt, control: Control
+) -> tuple[Search, Bools]:
     """A search that has a valid solution, and the clients that no site can reach."""
     stated, most = options.capacities(problem.metric), sizes.most_centers(problem)
     misfits.check_second(problem, options.k)
@@ -73,11 +84,7 @@ def _valid_search(problem: Problem, options: Options, attempt: Attempt) -> tuple
     if options.cost_decides:
         make_valid(search := attempt(problem), share=patience)
     elif options.k is None:
-        hopeless = lost | (problem.grain > max(1.0, problem.loads.high.max()))
-        if second := problem.second:
-            hopeless |= second.demand > second.loads.high.max()
-        ladder = sizes.fewest_centers(problem, hopeless)
-        search = first_that_fits(ladder, attempt, problem.demand[hopeless].sum())
+        search = fewest(problem, lost, options, attempt, control)
     elif options.imbalance is not None:
         misfits.check_count(problem, options.k)
         search = _in_a_band(problem, options.imbalance, lost, attempt)
@@ -86,7 +93,11 @@ def _valid_search(problem: Problem, options: Options, attempt: Attempt) -> tuple
     else:
         make_valid(search := attempt(problem), share=patience)
     if not search.best.valid:
-        raise misfits.no_fit(search.best, stated, search.prover.impossible)
+        error = misfits.no_fit(search.best, stated, search.prover.impossible)
+        if problem.k < search.needs <= most and options.imbalance is None:
+            needs = f" At least {search.needs:,.0f} centers are needed."
+            error = type(error)(error.message + needs, error.clients)
+        raise error
     return search, lost
 
 

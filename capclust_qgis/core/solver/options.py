@@ -59,6 +59,7 @@ class Options:
     free_centers: bool = False
     existing: bool = False  # every site is a center already
     opening_cost: Any = None  # once checked: a number above 0, (sites,) or None
+    serve_share: float = 1.0
 
     @classmethod
     def among(cls, arguments: dict[str, Any], **more: Any) -> Options:
@@ -78,7 +79,8 @@ class Options:
             epsilon=real("epsilon", self.epsilon, 0),
             seed=_whole_number("seed", self.seed, 0),
             k=None if k is None else _whole_number("k", k, 1),
-            power=real("power", self.power, 1),
+            power=real("power", self.power, 1, finite=False),
+            serve_share=_share(self.serve_share),
             min_load=real("min_load", self.min_load or 0, 0),
             max_distance=real("max_distance", reach, 0, finite=False),
             demand=None if self.demand is None else _demands(self.demand, metric.n_clients),
@@ -140,10 +142,23 @@ class Options:
         return _demands(self.second_demand, n, "second_demand")
 
     def check_together(self) -> None:
-        if self.k is None and self.capacity is None and not self.cost_decides:
+        if self.opening_cost is not None and (self.serve_share < 1 or self.power == math.inf):
+            other = "a share to serve, which asks for the fewest centers"
+            other = other if self.serve_share < 1 else "the longest distance, which is no sum"
             raise InputError(
-                "Both k and the capacity are empty. Give at least one of them, or an opening cost "
-                "or a minimum load."
+                f"An opening cost cannot be combined with {other}. Drop one of the two options."
+            )
+        if self.wants_fewest and self.capacity is None and self.max_distance == math.inf:
+            others = "a maximum distance, an opening cost or a minimum load"
+            if self.serve_share < 1:
+                others = "a maximum distance: without a limit, one center serves any share"
+            raise InputError(
+                f"Both k and the capacity are empty. Give at least one of them, or {others}."
+            )
+        if self.serve_share < 1 and self.k is not None:
+            raise InputError(
+                "A share to serve decides the number of centers, so it cannot be combined with k. "
+                "Leave k empty, or allow unassigned clients to serve the most that k centers can."
             )
         if self.k and len(self.required) > self.k:
             raise InputError(
@@ -160,7 +175,22 @@ class Options:
     def cost_decides(self) -> bool:
         """Whether the number of centers is that of the least cost, and no capacity means none."""
         nothing_else = self.k is None and self.capacity is None and self.max_distance == math.inf
-        return self.opening_cost is not None or (nothing_else and self.min_load > 0)
+        by_load = nothing_else and self.min_load > 0 and self.serve_share == 1
+        return self.opening_cost is not None or by_load
+
+    @property
+    def wants_fewest(self) -> bool:
+        return self.k is None and not self.cost_decides
+
+    @property
+    def wants_even_loads(self) -> bool:
+        """Whether a band around the mean load stands in for the capacity."""
+        return self.capacity is None and self.k is not None and not self.cost_decides
+
+    @property
+    def needs_share(self) -> bool:
+        """Whether the run is refused if the share cannot be served."""
+        return self.serve_share < 1 and not self.allow_unassigned
 
     @property
     def has_side_limits(self) -> bool:
@@ -180,10 +210,10 @@ class Options:
         """
         demands, capacities = self.demands(metric), self.capacities(metric)
         weight = demands if self.weight_by_demand else np.ones(len(demands))
-        _check_costs(metric.extent(), self.power, weight.max())
+        power = 1.0 if self.power == math.inf else self.power  # `longest.py` does the rest
+        _check_costs(metric.extent(), power, weight.max())
         limits = np.append(capacities, self.min_load)
-        even = self.capacity is None and not self.cost_decides
-        if self.split_demand and even:  # equal loads are then the total over k
+        if self.split_demand and self.wants_even_loads:  # equal loads are then the total over k
             limits = np.append(limits, self._shares() * demands.sum() / (self.k or 1))
         units = in_units(demands, limits, not self.split_demand)
         low = units.at_least(self.min_load)
@@ -192,7 +222,7 @@ class Options:
         unsplit, second = bool(given) and not self.split_demand, self._second(metric)
         at_clients = metric.sites_are_clients and not (self.existing or self.free_centers)
         return Problem(
-            Pairs(metric, weight / np.maximum(units.demand, 1.0), self.power, self.max_distance),
+            Pairs(metric, weight / np.maximum(units.demand, 1.0), power, self.max_distance),
             units.demand,
             Loads(high, low, slack=units.slack),
             self._openings(),
@@ -200,7 +230,7 @@ class Options:
             Service(
                 whole=unsplit and bool(units.demand.max() > 1 or second or self.contiguous),
                 own_client=unsplit and at_clients,
-                partial=bool(self.allow_unassigned),
+                partial=bool(self.allow_unassigned) or self.serve_share < 1,
                 contiguous=self.contiguous,
             ),
             units.size,
@@ -241,6 +271,16 @@ def real(name: str, value: Any, least: float, strictly: bool = False, finite: bo
         return float(value)
     limit = f"{'above' if strictly else 'of at least'} {number(least)}"
     raise InputError(f"{name} must be a number {limit}, but it is {value!r}.")
+
+
+def _share(value: Any) -> float:
+    if value is None:
+        return 1.0
+    if real("serve_share", value, 0, True) > 1:
+        raise InputError(
+            f"serve_share is a fraction of at most 1, such as 0.95 for 95%, but it is {value!r}."
+        )
+    return float(value)
 
 
 def _imbalance(value: Any) -> float | None:

@@ -49,6 +49,7 @@ class Result:
     status: Ints  # (clients,) into STATUSES: why a client, or a part of its demand, is unserved
     notes: list[str]  # what the user should know, in plain words
     _trace: Trace = field(repr=False)
+    k_bound: int | None = None  # if the fewest centers were asked for: no fewer can do
 
     def __repr__(self) -> str:
         unassigned = int((self.labels < 0).sum())
@@ -57,6 +58,8 @@ class Result:
             + (f", {unassigned:,} unassigned" if unassigned else ""),
             f"Cost {number(self.cost)}. {gap_in_words(self.gap)} (stopped: {self.stop_reason})",
         ]
+        if self.k_bound is not None:
+            lines.append(f"No fewer than {self.k_bound:,} centers can do")
         if len(self.loads):
             lines.append(f"Loads from {number(self.loads.min())} to {number(self.loads.max())}")
         return "\n".join(lines + self.notes)

@@ -20,6 +20,7 @@ from ..proof import separators
 from ..proof.course import LARGE
 from ..proof.exact import is_tiny
 from ..scheme.budgets import UNLIMITED
+from .covers import is_small
 from .improver import WORTHWHILE
 from .search import Search
 from .territories import reshape
@@ -67,6 +68,14 @@ def _leaves_some_out_of_reach(s: Search) -> bool:
     at_limit = len(s.best.centers) == s.problem.k or not s.problem.openings.free
     barred = s.chooses and at_limit and not s.problem.pairs.complete
     return barred and s.best.unserved > 0 and not s.prover.serves_most
+
+
+def _cover_may_fit(s: Search) -> bool:
+    """Rounds see only the clients that a center has, and are slow to find those that nobody has."""
+    pairs, every_center = s.problem.pairs, len(s.best.centers) == s.problem.k
+    barred = pairs.max_distance < np.inf or not (pairs.complete or pairs.metric.lazy)
+    wanted = s.may_cover and (every_center or not s.problem.openings.free)
+    return barred and wanted and s.chooses and not s.best.serves_all
 
 
 def _cheap(s: Search) -> bool:
@@ -135,7 +144,10 @@ BOUNDING, BOTH = "Raising the lower bound", "Improving the solution and the boun
 # fmt: off
 TO_FIT = (
     Step(FITTING, lambda s: _joined(s) and s.problem.n > separators.QUICK, reshape),
-    Step(FITTING, lambda s: True, lambda s: s.finish_exactly(fit_only=True)),
+    Step(FITTING, lambda s: _cover_may_fit(s) and not is_small(s.problem), Search.cover),
+    Step(FITTING, lambda s: s.thorough or s.problem.pairs.complete or is_small(s.problem),
+         lambda s: s.finish_exactly(fit_only=True)),
+    Step(FITTING, lambda s: _cover_may_fit(s) and is_small(s.problem), Search.cover),
     Step(FITTING, lambda s: _joined(s) and s.problem.n <= separators.QUICK, reshape),
     Step(FITTING, lambda s: s.chooses, lambda s: s.rounds(12 << s.level)),
     Step(FITTING, lambda s: s.problem.service.whole and not _joined(s),
@@ -194,7 +206,7 @@ def make_valid(
         )
         return over and (search.level > 0 or not thorough)
 
-    search.enough = lambda solution: good(solution) or late()
+    search.enough, search.thorough = lambda solution: good(solution) or late(), thorough
     for search.level in (0, 2, 4) if thorough else (0,):
         for step in TO_FIT:
             if not (search.enough(search.best) or search.prover.no_better_fit) and step.applies(
@@ -206,7 +218,7 @@ def make_valid(
 
 def optimise(search: Search) -> str:
     """Improves a valid solution, and returns the reason for stopping."""
-    control = search.control
+    control, search.thorough = search.control, False
     search.record()
     if control.remaining < 2 * control.elapsed:
         _ensure_bound(search)

@@ -15,8 +15,11 @@ from ..base.control import Control
 from ..local.covering import covering
 from ..model.problem import Problem
 from ..model.solution import Solution, best_of
+from ..proof.counting import Wanted
 from ..proof.prover import Prover
+from .covers import Covers
 from .improver import Enough, Improver
+from .sizes import Goal
 from .starts import rounded
 
 
@@ -42,6 +45,12 @@ class Search:
         self.proving = 0  # the work that went into the bound
         self.enough: Enough = lambda solution: False  # ends the rounds early
         self.lower_step_may_fit = False  # on a ladder: with fewer centers, or more equal loads
+        self.thorough = False  # it is the last hope of a valid solution
+        self.may_cover = True  # unless the caller has looked for covers already
+        self.needed_cover = False  # the rounds alone did not reach as many clients
+        self.needs = 0.0  # proven: no fewer centers serve everyone
+        self.k_bound: int | None = None  # the same for the goal, if the fewest were asked for
+        self.tells = True  # its cost is the one that the user asked about
         self.chooses = problem.settled_centers is None  # whether there are centers to choose
         if problem.settled_centers is None:
             control.enter("Finding a first solution")
@@ -57,6 +66,8 @@ class Search:
         return self.improver.best
 
     def record(self) -> None:
+        if not self.tells:
+            return
         with self._recording:
             best = self.best
             self.control.record(best.cost if best.valid else None, self.prover.bound_for(best))
@@ -74,14 +85,41 @@ class Search:
         starts = [rounded(self.problem, fractions, improver.rng) for _ in range(roundings)]
         improver.improve(starts, self.level, most, self.enough)
 
+    def meets(self, goal: Goal) -> bool:
+        return self.best.valid and self.best.unserved <= goal.unserved
+
+    def rules_out(self, goal: Goal) -> bool:
+        """Whether it is proven that no solution meets the goal."""
+        short = self.prover.serves_most and self.best.valid and not self.meets(goal)
+        return self.prover.impossible or short
+
     def cover(self) -> None:
-        """A new start from centers that serve the most, whatever that costs."""
-        problem, improver = self.problem, self.improver
-        sites = covering(problem, improver.sites.pool, improver.rng, self.control)
-        if len(sites):
-            centers = problem.placement.placed(problem.metric, sites)
-            improver.offer(best_assignment(problem, centers, self.control))
-            improver.settle_centers()
+        """A new start from centers that serve everyone, or else the most, whatever that costs."""
+        problem, improver, k = self.problem, self.improver, self.problem.k
+        before, goal = self.best, Goal(0.0, not problem.service.partial)
+        covers = Covers(problem, goal, improver.rng, self.control, before.centers)
+
+        effort = 2 ** (self.level / 2) / (2 if self.thorough else 8)
+
+        def hurry() -> bool:
+            return self.enough(self.best)
+
+        if covers.rough_count <= 1.5 * k and covers.fit(k, effort, hurry):
+            self._try(covers.centers(k))
+        elif goal.everyone and self.level == 0:
+            self.needs = covers.bound(Wanted(k + 1, np.inf), hurry)
+            self.prover.impossible |= self.needs > k
+        elif not (goal.everyone or covers.filling.binding):
+            self._try(covers.widest(k, hurry))
+        elif not goal.everyone:
+            sites = covering(problem, improver.sites.pool, improver.rng, self.control)
+            self._try(problem.placement.placed(problem.metric, sites))
+        self.needed_cover |= self.best is not before
+
+    def _try(self, centers: Centers) -> None:
+        if len(centers):
+            self.improver.offer(best_assignment(self.problem, centers, self.control))
+            self.improver.settle_centers()
 
     def prove(self, proofs: Iterable[None], most: float | None = None) -> None:
         """Goes on to the end of the stint, or until `most` work is done."""

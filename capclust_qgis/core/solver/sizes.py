@@ -8,17 +8,25 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from ..base.arrays import Bools
 from ..model.parts import Parts
 from ..model.problem import Problem
-from .refusals import centers_for_parts
+from ..model.units import NOISE
 
 CLOSE = 0.001  # whole demands count as equal within this part of the mean load
 
 Ladder = tuple[Callable[[int], Problem], int]  # the problem at each step, and the last step
+
+
+class Goal(NamedTuple):
+    """What a solution must serve, to count."""
+
+    unserved: float  # the most demand that it may leave out
+    everyone: bool  # it must reach the clients without demand too
 
 
 def most_centers(problem: Problem) -> int:
@@ -27,21 +35,33 @@ def most_centers(problem: Problem) -> int:
     return max(1, min(most, int(problem.total // low)) if low else most)
 
 
-def fewest_centers(problem: Problem, hopeless: Bools) -> Ladder:
-    """From as many centers as the demand's total needs, upwards."""
-    first = problem.placement.centers_for(problem, problem.demand[~hopeless].sum())[0]
-    large = problem.grain[~hopeless] > problem.loads.high.max() / 2  # no two share a center
-    least = (
-        int(large.sum()),
-        len(problem.openings.required),
-        centers_for_parts(problem, hopeless)[1],
-    )
+def spare_of(problem: Problem, share: float) -> float:
+    """The demand that may go unserved, if this share of it must be served."""
+    return 0.0 if share == 1 else problem.total - math.ceil(share * problem.total * (1 - NOISE))
+
+
+def oversized(problem: Problem) -> Bools:
+    """(clients,) those that no center can hold."""
+    large = problem.grain > max(1.0, problem.loads.high.max())
     if second := problem.second:
-        first = max(
-            first, math.ceil(second.demand[~hopeless].sum() / second.loads.high.max(initial=1))
-        )
-    first = min(max(first, *least, 1), problem.k)
-    return (lambda step: problem.with_k(first + step)), problem.k - first
+        large |= second.demand > second.loads.high.max()
+    return large
+
+
+def least_centers(problem: Problem, hopeless: Bools, goal: Goal) -> int:
+    """How many centers the sizes alone call for. No solution serves a `hopeless` client."""
+    counted = ~hopeless & ((problem.demand > 0) | goal.everyone)
+    needs = [problem.placement.centers_for(problem, problem.total - goal.unserved)[0]]
+    if goal.unserved <= problem.demand[hopeless].sum():
+        large = problem.grain[counted] > problem.loads.high.max() / 2  # no two share a center
+        needs += [int(large.sum()), int(Parts(problem, counted).needs().sum())]
+        if second := problem.second:
+            needs.append(math.ceil(second.demand[counted].sum() / second.loads.high.max(initial=1)))
+    return max(*needs, len(problem.openings.required), 1)
+
+
+def more_centers(problem: Problem, first: int, last: int) -> Ladder:
+    return (lambda step: problem.with_k(first + step)), last - first
 
 
 def equal_loads(problem: Problem, lost: Bools) -> Ladder:

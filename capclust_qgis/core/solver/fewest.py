@@ -1,0 +1,195 @@
+"""The fewest centers that serve the demand, or a share of it, and how many are proven needed."""
+
+from __future__ import annotations
+
+import contextlib
+from collections.abc import Callable
+
+import numpy as np
+
+from ..base.arrays import Bools, Centers
+from ..base.control import Control, Stop
+from ..base.errors import InfeasibleError, NoFitError, length, number, percent
+from ..model.catchments import likely_cover
+from ..model.problem import Problem
+from ..model.solution import Solution
+from ..proof.counting import Wanted
+from . import sizes
+from .covers import Covers, is_small
+from .ladders import Attempt, climbed, first_that_fits, narrowed
+from .options import Options
+from .refusals import ALLOW, check_reach
+from .schedule import make_valid
+from .search import Search
+from .sizes import Goal
+
+LOOSE = 3  # if the sizes call for this many times the centers that the reach does, it seldom binds
+
+
+def fewest(
+    problem: Problem, lost: Bools, options: Options, attempt: Attempt, control: Control
+) -> Search:
+    """Where some may go unserved, it serves the share, or else the most that it can."""
+    hopeless = lost | sizes.oversized(problem)
+    spare = sizes.spare_of(problem, options.serve_share)
+    goal = Goal(max(spare, problem.demand[hopeless].sum()), not problem.service.partial)
+    if goal.unserved > spare and options.needs_share:
+        raise _out_of_share(problem, goal.unserved, options, True)
+    count = _Count(problem, hopeless, goal, attempt, options.seed, control)
+    search = count.search()
+    if search.best.valid and (unserved := search.best.unserved) > spare and options.needs_share:
+        raise _out_of_share(problem, unserved, options, search.prover.serves_most)
+    if search.best.valid and unserved > count.goal.unserved:
+        control.timed, goal = True, Goal(unserved, False)
+        count = _Count(problem, hopeless, goal, attempt, options.seed, control)
+        with contextlib.suppress(Stop):
+            search = count.search(search)
+    search.k_bound = min(count.bound, len(search.best.centers))
+    search.lower_step_may_fit = False  # the bound says more
+    return search
+
+
+class _Count:
+    """The search for the least k that meets one goal."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        hopeless: Bools,
+        goal: Goal,
+        attempt: Attempt,
+        seed: int,
+        control: Control,
+    ) -> None:
+        self.problem, self.goal, self.control = problem, goal, control
+        self._attempt, self._rng = attempt, np.random.default_rng(seed)
+        self._least = min(sizes.least_centers(problem, hopeless, goal), problem.k)
+        self._last: Search | None = None  # its proof, if it gets one, comes after it is made
+
+    @property
+    def bound(self) -> int:
+        """No fewer centers meet the goal. k is an upper limit, so a proof holds for all below."""
+        if self._last and self._last.rules_out(self.goal):
+            self._least = max(self._least, self._last.problem.k + 1)
+        return self._least
+
+    def search(self, known: Search | None = None) -> Search:
+        """One that meets the goal, or else the best attempt. A `known` one meets it."""
+        problem, unserved = self.problem, self.goal.unserved
+        if problem.pairs.complete:
+            ladder = sizes.more_centers(problem, self.bound, problem.k)
+            return self._better(first_that_fits(ladder, self._cold, unserved), known)
+        if LOOSE * likely_cover(problem) < self.bound:
+            search = self._cold(problem.with_k(self.bound))
+            if make_valid(search, unserved, thorough=False, share=0.2):
+                return search
+        self.control.enter("Covering the clients")
+        covers = Covers(problem, self.goal, self._rng, self.control)
+        if not (covers.possible or problem.service.partial):
+            _refuse(problem, covers.unreached)
+        self.goal = self.goal._replace(unserved=max(unserved, covers.lost))
+        covers.start()
+        started = self.control.elapsed
+        first = int(min(max(covers.count, self.bound), problem.k))
+        self._best = self._better(self._from_cover(covers, first, problem.k), known)
+        if self._best.meets(self.goal):
+            self.control.timed = True
+            with contextlib.suppress(Stop):  # `optimise` meets the same stop
+                self._improve(covers, self.control.elapsed - started)
+        return self._best
+
+    def _improve(self, covers: Covers, seconds: float) -> None:
+        """It took `seconds` to make a solution of a plan, and will again."""
+        control, before = self.control, covers.count
+        self._best.record()
+        control.reserve = min(1.5 * seconds, control.remaining / 2)
+        with contextlib.suppress(Stop):
+            covers.shrink(self.bound, 0.15, control.hurry(0.15))
+            if self.bound < (enough := min(covers.count, self._size)):
+                control.enter("Proving how many centers are needed")
+                proven = covers.bound(Wanted(self.bound + 1, enough), control.hurry(0.2))
+                self._least = int(max(self.bound, proven))
+            control.enter("Looking for fewer centers")
+            covers.shrink(self.bound, 1.0, control.hurry(0.45))
+        control.reserve = 0.0
+        if covers.count < min(before, self._size):
+            first = int(min(max(covers.count, self.bound), self._size))
+            found = self._from_cover(covers, first, self._size - 1, thorough=False)
+            self._best = self._better(found, self._best)
+        small = is_small(self.problem)
+        if small or covers.filling.matters or not covers.decides:
+            ladder = sizes.more_centers(self.problem, self.bound, self._size)
+            attempt = self._warm(covers, lambda k: _fullest(self._best.best, k))
+            self._best = narrowed(ladder, attempt, self.goal.unserved, self._best, small)
+
+    @property
+    def _size(self) -> int:
+        return len(self._best.best.centers)
+
+    def _from_cover(self, covers: Covers, first: int, last: int, thorough: bool = True) -> Search:
+        """Climbs from the plan, with more centers where the last attempt failed."""
+
+        def start(k: int) -> Centers | None:
+            failed = self._last.best if self._last else None
+            return covers.centers(k, failed) if covers.count <= k else None
+
+        ladder = sizes.more_centers(self.problem, min(first, last), last)
+        return climbed(ladder, self._warm(covers, start), self.goal.unserved, -1, thorough)[0]
+
+    def _warm(
+        self, covers: Covers, start: Callable[[int], Centers | None]
+    ) -> Callable[[Problem], Search]:
+        """From the `start` for each k, unless the scheme's first solution is nearer to a fit."""
+
+        def attempt(version: Problem) -> Search:
+            centers = start(version.k)
+            search = self._cold(version, centers)
+            if centers is not None and search.chooses and not search.meets(self.goal):
+                other = self._cold(version)
+                search = self._last = min(search, other, key=lambda each: each.best.rank.faults)
+            search.may_cover = bool(covers.spare and covers.filling.binding)
+            return search
+
+        return attempt
+
+    def _cold(self, version: Problem, start: Centers | None = None) -> Search:
+        self._least = self.bound
+        self._last = self._attempt(version, start)
+        return self._last
+
+    def _better(self, search: Search, other: Search | None) -> Search:
+        fewer = other is None or len(search.best.centers) <= len(other.best.centers)
+        return search if other is None or (fewer and search.meets(self.goal)) else other
+
+
+def _fullest(solution: Solution, k: int) -> Centers:
+    """Its k fullest centers, the required ones first."""
+    problem = solution.problem
+    required = problem.is_required[problem.placement.sites_of(solution.centers)]
+    return solution.centers[np.lexsort((-solution.loads, ~required))[:k]]
+
+
+def _refuse(problem: Problem, unreached: Bools) -> None:
+    if not problem.loads.low:
+        check_reach(problem, unreached)
+    far = problem.pairs.max_distance
+    within = f" within the maximum distance of {length(far)}" if far < np.inf else ""
+    raise InfeasibleError(
+        f"{unreached.sum():,} of {problem.n:,} clients have no site{within} that could gather the "
+        f"minimum load of {number(problem.loads.low * problem.unit)}. Lower the minimum load, "
+        f"{'raise the maximum distance, ' * bool(within)}or {ALLOW}.",
+        np.flatnonzero(unreached),
+    )
+
+
+def _out_of_share(
+    problem: Problem, unserved: float, options: Options, proven: bool
+) -> InfeasibleError:
+    most = percent(np.floor(1e4 * (1 - unserved / problem.total) + 1e-9) / 1e4)
+    cause = f"at most {most} can be" if proven else f"no way was found to serve more than {most}"
+    ways = [limit.way_out for limit in problem.limits()]
+    ways += ["raise the capacity"] * (options.capacity is not None)
+    return (InfeasibleError if proven else NoFitError)(
+        f"{percent(options.serve_share)} of the demand should be served, but {cause}, with any "
+        f"number of centers. Lower the share, {', '.join([*ways, 'or ' + ALLOW])}."
+    )

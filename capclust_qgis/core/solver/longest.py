@@ -1,0 +1,168 @@
+"""The least longest distance: a bisection over the maximum distance.
+
+A distance that is proven too short is a lower bound. One that fails without a proof only ends the
+search there, and is tried again with more effort.
+"""
+
+from __future__ import annotations
+
+import contextlib
+from dataclasses import replace
+
+import numpy as np
+
+from ..base.control import Stop
+from ..model.problem import Problem
+from ..model.solution import Solution
+from ..proof.counting import Wanted
+from .covers import Covers, is_small
+from .ladders import Attempt
+from .schedule import make_valid, optimise
+from .search import Search
+from .sizes import Goal
+
+LOOSE = 0.2  # the gap on the total that ends the work on it
+EFFORTS = 0.04, 0.2, 1.0  # of the search for a cover, in each pass
+CLOSE = 0.002  # distances that differ by less than this part are not told apart
+SHARE = 0.8  # of the time; the rest is for the total
+STEPS = 60  # of one bisection, at most
+
+
+class Longest:
+    """It keeps what the valid solution of `search` has settled: k, the band, the demand served."""
+
+    def __init__(self, search: Search, attempt: Attempt, epsilon: float) -> None:
+        self.search, self.attempt, self.epsilon = search, attempt, epsilon
+        self.control, self.rng = search.control, search.improver.rng
+        self.bound = 0.0
+        self._first, self._hurry = search, search.control.hurry(SHARE)
+        self._unproven = np.inf  # the least distance that no proof was found against
+
+    @property
+    def cost(self) -> float:
+        return _longest(self.search.best)
+
+    @property
+    def certified(self) -> bool:
+        return self.cost <= self.bound * (1 + self.epsilon)
+
+    def run(self) -> str:
+        """Returns the reason for stopping. The total is then kept low within the distance found."""
+        control, first = self.control, self._first
+        control.timed, reason = True, "time limit"
+        self._record()
+        with contextlib.suppress(Stop):
+            if first.k_bound is None and not first.best.serves_all:
+                make_valid(first, 0.0, thorough=False, share=SHARE / 3)
+            self._faults = first.best.rank.faults
+            self._goal = Goal(first.best.unserved, first.best.serves_all)
+            self.bound = self._nearest_sites()
+            for effort in EFFORTS:
+                if effort == EFFORTS[-1] and self.certified:
+                    break
+                self._shorten(effort)
+                self._prove()
+            self._adopt(self.search.best)
+            late = self._hurry()
+            reason = optimise(self.search)
+            reason = "time limit" if late else reason
+        self._record()
+        self.search.k_bound = first.k_bound and min(first.k_bound, len(self.search.best.centers))
+        self.search.lower_step_may_fit = first.lower_step_may_fit
+        if control.cancelled or self.certified:
+            return "cancelled" if control.cancelled else "certified"
+        return "stalled" if reason == "certified" else reason
+
+    def _record(self) -> None:
+        self.bound = min(self.bound, self.cost)
+        self.control.record(self.cost, self.bound or None)
+
+    def _nearest_sites(self) -> float:
+        """No client is nearer to its center than to its nearest site."""
+        problem = self._first.problem
+        at_clients = problem.metric.sites_are_clients and len(problem.usable) == problem.n
+        costly = problem.metric.lazy and len(problem.usable) > problem.k
+        if at_clients or costly or problem.listed is not problem or not self._goal.everyone:
+            return 0.0
+        return float(problem.metric.nearest_of(problem.usable, self.cost)[1].max())
+
+    def _within(self, distance: float) -> Problem:
+        problem = self._first.problem.with_pairs(max_distance=distance)
+        if self._goal.everyone:
+            return replace(problem, service=problem.service._replace(partial=False))
+        return problem
+
+    def _shorten(self, effort: float) -> None:
+        """Bisects, with short strides once the search is near. At last it tries any gain at all."""
+        problem, failed = self._first.problem, self.bound
+        exact = is_small(problem) or not self._first.chooses
+        to_the_end = problem.listed is problem and (exact or effort == EFFORTS[-1])
+        stride = 0.25 if effort == EFFORTS[0] else 0.01
+        for _ in range(STEPS):
+            self.control.enter("Shortening the longest distance")
+            close = failed >= self.cost * (1 - 2 * CLOSE)
+            if self._hurry() or self.cost <= self.bound or (close and not to_the_end):
+                return
+            below = float(np.nextafter(self.cost, 0))
+            distance = below if close else max((failed + self.cost) / 2, self.cost * (1 - stride))
+            if self._fits(distance, effort):
+                failed, stride = failed if failed < self.cost else self.bound, min(2 * stride, 0.5)
+            elif close:
+                return
+            else:
+                failed = distance
+
+    def _fits(self, distance: float, effort: float) -> bool:
+        """Takes a solution within this distance, or a proof that there is none."""
+        problem, start = self._within(distance), self.search.best.centers
+        thorough = is_small(problem)
+        if self._first.chooses:
+            covers = Covers(problem, self._goal, self.rng, self.control, start)
+            if not covers.possible:
+                return self._rule_out(distance)
+            if covers.fit(problem.k, effort, self._hurry):
+                start = covers.centers(problem.k)
+            elif covers.decides and not (thorough or covers.filling.matters):
+                return False
+        search = self.attempt(problem, start)
+        search.may_cover = not self._goal.everyone
+        if effort > EFFORTS[0] or thorough:
+            make_valid(search, self._goal.unserved, thorough, SHARE)
+        if search.best.valid and search.best.rank.faults <= self._faults:
+            self.search = search
+            self._record()
+            return True
+        return search.rules_out(self._goal) and self._rule_out(distance)
+
+    def _rule_out(self, distance: float) -> bool:
+        """Every solution has a longer one. Returns False, as `_fits` should."""
+        self.bound = max(self.bound, float(np.nextafter(distance, np.inf)))
+        self._record()
+        return False
+
+    def _prove(self) -> None:
+        """Bisects for the longest distance that k centers are proven too few for."""
+        self.control.enter("Raising the lower bound")
+        k, hurry = self._first.problem.k, self.control.hurry(SHARE / 2)
+        for step in range(STEPS * self._first.chooses):
+            high = min(self.cost, self._unproven)
+            if hurry() or self.bound >= high * (1 - 3 * CLOSE) or (step > 8 and not self.bound):
+                return
+            distance = max((self.bound + high) / 2, high * (1 - 0.03 * 2**step))
+            covers = Covers(self._within(distance), self._goal, self.rng, self.control)
+            if covers.bound(Wanted(k + 1, k + 1), hurry) > k:
+                self._rule_out(distance)
+            elif not hurry():
+                self._unproven = distance
+
+    def _adopt(self, best: Solution) -> None:
+        """Goes on with a search that may not lengthen the longest distance again."""
+        problem = self._within(self.cost)
+        search = self.attempt(problem, best.centers)
+        search.improver.offer(replace(best, problem=problem))
+        search.prover.serves_most |= self._first.prover.serves_most
+        self.search = search
+
+
+def _longest(solution: Solution) -> float:
+    return float(solution.distance.max(initial=0.0))
