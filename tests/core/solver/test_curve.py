@@ -56,7 +56,7 @@ def test_bad_options_are_refused_for_the_whole_curve():
 
 @pytest.mark.parametrize("options", [{}, {"capacity": 45}, {"free_centers": True, "power": 2}])
 def test_warm_runs_agree_with_separate_ones(options):
-    points = towns(200)
+    points = np.random.default_rng(0).uniform(0, 100, (200, 2))
     found = curve(points, [5, 6, 7], time_limit=None, **options)
     assert all(point.gap <= 0.05 for point in found)
     alone = solve(points, 7, time_limit=None, **options)
