@@ -8,6 +8,7 @@ from qgis.PyQt.QtGui import QIcon
 from .algorithms.algorithm import ICON
 from .algorithms.assign import Assign
 from .algorithms.cluster import Cluster
+from .algorithms.curve import Curve
 from .algorithms.territories import Territories
 
 
@@ -28,3 +29,4 @@ class CapClustProvider(QgsProcessingProvider):
         self.addAlgorithm(Cluster())
         self.addAlgorithm(Assign())
         self.addAlgorithm(Territories())
+        self.addAlgorithm(Curve())

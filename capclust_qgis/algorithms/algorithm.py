@@ -10,13 +10,15 @@ from qgis.core import (
     QgsProcessingContext,
     QgsProcessingException,
     QgsProcessingFeedback,
+    QgsProcessingOutputDefinition,
     QgsProcessingParameterDefinition,
 )
 from qgis.PyQt.QtGui import QIcon
 
 from ..shared.text import tr
 from .checks import refusal
-from .parameters import destinations, figures, inputs
+from .outputs import destinations, figures
+from .parameters import inputs
 from .settings import Settings
 
 ICON = str(Path(__file__).parents[1] / "icon.svg")
@@ -35,6 +37,18 @@ class Algorithm(QgsProcessingAlgorithm):
     def reworded(self) -> dict[str, tuple[str, str]]:
         """The labels and tooltips that differ from the usual ones."""
         return {}
+
+    def destinations(self) -> list[QgsProcessingParameterDefinition]:
+        return destinations(self.usual_outputs)
+
+    def figures(self) -> list[QgsProcessingOutputDefinition]:
+        return figures()
+
+    def work(self, settings: Settings, feedback: QgsProcessingFeedback) -> dict[str, Any]:
+        """The run itself, which may import numpy."""
+        from .pipeline import run_pipeline
+
+        return run_pipeline(settings, feedback)
 
     def createInstance(self) -> Algorithm:
         return type(self)()
@@ -63,9 +77,9 @@ class Algorithm(QgsProcessingAlgorithm):
             if name not in self.first_screen:
                 definition.setFlags(definition.flags() | advanced)
             self.addParameter(definition)
-        for definition in destinations(self.usual_outputs):
+        for definition in self.destinations():
             self.addParameter(definition)
-        for output in figures():
+        for output in self.figures():
             self.addOutput(output)
 
     def checkParameterValues(
@@ -87,10 +101,9 @@ class Algorithm(QgsProcessingAlgorithm):
             raise QgsProcessingException(reason)
 
         from ..core import Cancelled, InputError
-        from .pipeline import run_pipeline
 
         try:
-            return run_pipeline(settings, feedback)
+            return self.work(settings, feedback)
         except Cancelled:
             feedback.pushWarning(
                 tr("Cancelled: nothing was written. For a result sooner, lower {0}.").format(
@@ -101,9 +114,11 @@ class Algorithm(QgsProcessingAlgorithm):
         except InputError as error:
             reason = str(error)
         except MemoryError:
-            reason = tr(
-                "The computer ran out of memory, and nothing was written. Close other programs, "
-                "or solve the layer in parts with a {0}."
-            ).format(settings.label("GROUP_FIELD"))
+            reason = tr("The computer ran out of memory, and nothing was written.")
+            way_out = tr("Close other programs, or solve a part of the layer.")
+            if "GROUP_FIELD" in self.inputs:
+                way_out = tr("Close other programs, or solve the layer in parts with a {0}.")
+                way_out = way_out.format(settings.label("GROUP_FIELD"))
+            reason += " " + way_out
         # Raised out here, the error holds no reference to the run's arrays.
         raise QgsProcessingException(reason)

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from ..shared.text import tr
 from .algorithm import FIRST_SCREEN, Algorithm
+from .parameters import COUNTS, DECIDERS
 
 
 class Assign(Algorithm):
     sites = "HUBS"
     first_screen = FIRST_SCREEN | {"HUBS", "CAPACITY_FIELD"}
-    left_out = frozenset(["K", "CANDIDATES", "REQUIRED_FIELD", "FREE_CENTERS"])
+    left_out = COUNTS | DECIDERS | {"K", "CANDIDATES", "REQUIRED_FIELD", "FREE_CENTERS"}
 
     def name(self) -> str:
         return "assign"

@@ -12,10 +12,12 @@ from ..shared.text import tr
 from .overwrites import overwrites
 from .settings import Settings
 
+MOST_COUNTS = 2000  # in one curve
+
 
 def refusal(settings: Settings) -> str:
     """Why the run cannot start, with the way out; empty if it can."""
-    for check in (_packages, _numbers, _layers, _together, _fields, _groups, overwrites):
+    for check in (_packages, _numbers, _range, _layers, _together, _fields, _groups, overwrites):
         reasons = list(check(settings))
         if reasons:
             return "\n".join(reasons)
@@ -56,6 +58,20 @@ def _numbers(settings: Settings) -> Iterator[str]:
         if settings[name] == 0:
             message = tr("{0} is 0, so no center can serve anyone. Raise it, or leave it empty.")
             yield message.format(settings.label(name))
+
+
+def _range(settings: Settings) -> Iterator[str]:
+    label = settings.label
+    if "K_MAX" not in settings.inputs:
+        return
+    if settings["K_MAX"] is None:
+        yield tr("{0} is empty. Fill it in.").format(label("K_MAX"))
+    elif settings["K_MIN"] > settings["K_MAX"]:
+        message = tr("{0} is {1:,g}, above {2}, which is {3:,g}. Lower one or raise the other.")
+        yield message.format(label("K_MIN"), settings["K_MIN"], label("K_MAX"), settings["K_MAX"])
+    elif (count := len(settings.counts)) > MOST_COUNTS:
+        message = tr("That is {0:,} numbers of centers; at most {1:,} are compared. Raise {2}.")
+        yield message.format(count, MOST_COUNTS, label("K_STEP"))
 
 
 def _layers(settings: Settings) -> Iterator[str]:
@@ -103,6 +119,8 @@ def _together(settings: Settings) -> Iterator[str]:
         yield from _band(settings)
     elif "CAPACITY_FIELD" not in chosen:
         yield from _sizes(settings)
+    if "SERVE_PCT" in settings.inputs:
+        yield from _deciders(settings)
 
 
 def _band(settings: Settings) -> Iterator[str]:
@@ -118,14 +136,40 @@ def _band(settings: Settings) -> Iterator[str]:
 
 def _sizes(settings: Settings) -> Iterator[str]:
     label, capacity = settings.label, settings["CAPACITY"]
-    if capacity is None and settings["K"] is None and "K" in settings.inputs:
-        yield tr("{0} and {1} are both empty. Fill in one or both, or choose a {2}.").format(
-            label("K"), label("CAPACITY"), label("CAPACITY_FIELD")
+    rules = ("MAX_DISTANCE", "OPENING_COST", "MIN_LOAD", "CAPACITY_FIELD")
+    given = settings["MAX_DISTANCE"] is not None or any(map(settings.get, rules))
+    given = given or capacity is not None or settings["OPENING_COST_FIELD"]
+    if not given and settings["K"] is None and "K" in settings.inputs:
+        message = tr(
+            "{0} and {1} are both empty. Fill in one or both, or give one of these to decide the "
+            "number of centers: {2}."
         )
+        yield message.format(label("K"), label("CAPACITY"), ", ".join(map(label, rules)))
     if capacity is not None and settings["MIN_LOAD"] > capacity:
         yield tr("{0} is {1:,g}, above {2}, which is {3:,g}. Lower one or raise the other.").format(
             label("MIN_LOAD"), settings["MIN_LOAD"], label("CAPACITY"), capacity
         )
+
+
+def _deciders(settings: Settings) -> Iterator[str]:
+    """A share to serve and an opening cost each decide the number of centers."""
+    label, share = settings.label, settings["SERVE_PCT"]
+    contradiction = tr("{0} contradicts {1}: {2}. Reset one of them.")
+    if not 0 < share <= 100:
+        message = tr("{0} must be above 0 and at most 100, but it is {1:g}.")
+        yield message.format(label("SERVE_PCT"), share)
+    elif share < 100 and settings["K"] is not None:
+        why = tr("the share decides the number of centers")
+        yield contradiction.format(label("SERVE_PCT"), label("K"), why)
+    clashes = {
+        "IMBALANCE": (settings["IMBALANCE"] is not None, tr("that opens exactly k centers")),
+        "OBJECTIVE": (settings["OBJECTIVE"] == 2, tr("no cost can be added to a longest distance")),
+        "SERVE_PCT": (share < 100, tr("each decides the number of centers")),
+    }
+    for cost in filter(settings.get, ("OPENING_COST", "OPENING_COST_FIELD")):
+        for name, (is_set, why) in clashes.items():
+            if is_set:
+                yield contradiction.format(label(cost), label(name), why)
 
 
 def _fields(settings: Settings) -> Iterator[str]:

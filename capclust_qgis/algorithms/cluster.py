@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from ..shared.text import tr
 from .algorithm import FIRST_SCREEN, Algorithm
+from .parameters import COUNTS
 
 
 class Cluster(Algorithm):
     sites = "CANDIDATES"
     first_screen = FIRST_SCREEN | {"K", "CANDIDATES"}
-    left_out = frozenset(["HUBS"])
+    left_out = COUNTS | {"HUBS"}
 
     def name(self) -> str:
         return "cluster"
@@ -23,7 +24,7 @@ class Cluster(Algorithm):
     def tags(self) -> list[str]:
         return tr(
             "cluster,capacity,equal size,balanced,k-means,k-median,p-median,territory,district,"
-            "depot,facility location,allocation"
+            "depot,facility location,allocation,coverage,how many,k-center"
         ).split(",")
 
     def shortHelpString(self) -> str:
@@ -33,7 +34,10 @@ class Cluster(Algorithm):
             "<b>Clusters of equal size:</b> give k, and leave η empty.\n"
             "<b>Loads within 5% of equal, or clusters in one piece:</b> see Advanced, or use "
             '"Balanced territories".\n'
-            "<b>The fewest centers that suffice:</b> give η, and leave k empty.\n"
+            "<b>The fewest centers that suffice:</b> leave k empty, and give η or, under Advanced, "
+            "a maximum distance.\n"
+            "<b>As many centers as pay:</b> give an opening cost, under Advanced. To see what each "
+            'center buys, use "Compare numbers of centers".\n'
             "<b>People or parcels in place of points:</b> choose a demand field.\n"
             "<b>Centers only at certain sites:</b> choose candidate sites.\n"
             "<b>Travel by road:</b> choose a road network.\n"

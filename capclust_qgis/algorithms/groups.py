@@ -99,7 +99,7 @@ def solve_groups(
         try:
             results[group.name] = _solve(task, group, settings, time_limit=limit, progress=progress)
         except InputError as error:
-            raise _in_users_words(error, task, group) from None
+            raise in_users_words(error, task, group) from None
         log.check()
         waiting -= size
     solved = [(group, results[group.name]) for group in groups]
@@ -119,8 +119,16 @@ def without_max_distance(
 
 
 def _solve(task: Task, group: Group, settings: Settings, **options: Any) -> Result:
+    points, sites, arguments = posed(task, group, settings)
+    if settings.sites == "HUBS":
+        return assign(points, sites, **arguments | options)
+    return solve(points, candidates=sites, **arguments | options)
+
+
+def posed(task: Task, group: Group, settings: Settings) -> tuple[Any, Any, dict[str, Any]]:
+    """The points, the sites and the keywords for the solver."""
     points, sites, metric = task.distances.between(group.clients, group.sites)
-    arguments = settings.arguments()
+    arguments = settings.arguments() | {"metric": metric}
     for name, array in task.arrays.items():
         rows = group.clients if settings.parent(name) == "INPUT" else group.sites
         arguments[settings.inputs[name].argument] = settings.inputs[name].convert(array[rows])
@@ -128,12 +136,10 @@ def _solve(task: Task, group: Group, settings: Settings, **options: Any) -> Resu
         arguments["contiguous"] = group.neighbours
     if settings.algorithm.lenient:
         arguments["imbalance"] = Wish(arguments["imbalance"])
-    if settings.sites == "HUBS":
-        return assign(points, sites, metric=metric, **arguments | options)
-    return solve(points, candidates=sites, metric=metric, **arguments | options)
+    return points, sites, arguments
 
 
-def _in_users_words(error: InputError, task: Task, group: Group) -> InputError:
+def in_users_words(error: InputError, task: Task, group: Group) -> InputError:
     def site_name(site: int) -> str:
         return tr("{0} of {1}").format(task.sites.name(group.sites[site]), task.sites.title)
 

@@ -17,16 +17,21 @@ from .task import Task
 
 def join(task: Task, solved: Solved, settings: Settings) -> Plan:
     numbers, site_rows = _number_centers(task, solved, settings)
+    power = settings.arguments()["power"]
+    summed = power < np.inf or len(solved) == 1
+    bounds = [result.k_bound for _, result in solved if result.k_bound is not None]
     plan = Plan(
         crs=task.clients.crs,
         site_rows=site_rows,
         epsilon=settings["EPSILON"],
-        power=settings.arguments()["power"],
+        power=power,
         unit=task.distances.unit,
-        histories=[result._trace.history for _, result in solved],
+        histories=[result._trace.history for _, result in solved if summed],
+        k_bound=sum(bounds) if bounds else None,
+        opening_cost=_opening_cost(task, solved, settings),
         **_clients(task, solved, numbers),
         **_centers(task, solved, settings, numbers, site_rows),
-        **_proof(solved, settings["EPSILON"]),
+        **_proof(solved, settings["EPSILON"], power),
     )
     return replace(plan, band=_band(solved, settings), second=_second(task, plan, settings))
 
@@ -114,12 +119,21 @@ def _number_centers(task: Task, solved: Solved, settings: Settings) -> tuple[lis
     return numbers, np.concatenate([rows[:0], *chosen])
 
 
-def _proof(solved: Solved, epsilon: float) -> dict[str, Any]:
-    """The groups share nothing, so their costs add up, and so do their bounds."""
+def _opening_cost(task: Task, solved: Solved, settings: Settings) -> float:
+    costs = task.arrays.get("OPENING_COST_FIELD")
+    if costs is None:
+        return (settings["OPENING_COST"] or 0.0) * sum(len(result.loads) for _, result in solved)
+    return float(sum(costs[group.sites[result.center_indices]].sum() for group, result in solved))
+
+
+def _proof(solved: Solved, epsilon: float, power: float) -> dict[str, Any]:
+    """The groups share nothing, so their costs add up, or the longest counts. So do the bounds."""
     results = [result for _, result in solved]
-    cost = float(sum(result.cost for result in results))
+    costs = [result.cost for result in results]
     bounds = [result.lower_bound for result in results if result.lower_bound is not None]
-    bound = float(sum(bounds)) if len(bounds) == len(results) else None
+    cost, bound = float(sum(costs)), float(sum(bounds)) if len(bounds) == len(results) else None
+    if power == np.inf and results:
+        cost, bound = float(max(costs)), float(max(bounds)) if bounds else None
     gap = max(0.0, cost / bound - 1) if bound else None
     if len(results) == 1 or all(result.gap == 0 for result in results):
         gap = results[0].gap if results else 0.0

@@ -10,7 +10,7 @@ from qgis.core import QgsProcessingFeedback
 
 from ..core.surface import Cancelled, Progress, gap_in_words, number
 from ..shared.text import tr
-from ..writing.plan import Plan
+from ..writing.plan import Plan, fewest_in_words
 from .settings import Settings
 
 REPEAT_SECONDS = 5  # the solver's phases alternate, so one is named again only after this long
@@ -81,6 +81,8 @@ class Log:
             if plan.second:
                 least, most = number(plan.second.loads.min()), number(plan.second.loads.max())
                 self.feedback.pushInfo(tr("Second loads are from {0} to {1}.").format(least, most))
+        if plan.k_bound is not None:
+            self.feedback.pushInfo(fewest_in_words(plan) + ".")
         if plan.band and plan.band.reached:
             message = tr(
                 "{0} is {1:g}%, which could not be kept. This is the most even plan found: its "
@@ -97,7 +99,12 @@ class Log:
             percent = math.floor(1000 * served / demand + 1e-6) / 10 if demand else 100
             self.warn(message.format((plan.status != 0).sum(), percent))
         proof = gap_in_words(plan.gap)
-        self.feedback.pushInfo(tr("Cost: {0}. {1}.").format(number(plan.cost), proof))
+        cost = number(plan.cost)
+        if plan.power == math.inf:
+            cost = tr("the longest distance is {0}").format(f"{cost} {plan.unit}".strip())
+        elif plan.opening_cost:
+            cost = tr("{0}, of which {1} for opening").format(cost, number(plan.opening_cost))
+        self.feedback.pushInfo(tr("Cost: {0}. {1}.").format(cost, proof))
         if plan.certified or (plan.lower_bound is None and not out_of_time):
             return  # where no bound can be had, the solver's notes say why
         if out_of_time:

@@ -1,22 +1,18 @@
-"""Every parameter and output: its label, its tooltip, its rules and its way to the solver."""
+"""Every input parameter: its label, its tooltip, its rules and its way to the solver."""
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 from qgis.core import (
     QgsProcessing,
-    QgsProcessingOutputBoolean,
-    QgsProcessingOutputDefinition,
-    QgsProcessingOutputNumber,
     QgsProcessingParameterBoolean,
     QgsProcessingParameterDistance,
     QgsProcessingParameterEnum,
-    QgsProcessingParameterFeatureSink,
     QgsProcessingParameterFeatureSource,
     QgsProcessingParameterField,
-    QgsProcessingParameterFileDestination,
     QgsProcessingParameterNumber,
     QgsProcessingParameterString,
 )
@@ -26,6 +22,8 @@ from ..shared.text import tr
 
 Source = QgsProcessing.SourceType
 COST_FIELDS = ("COST_FROM_FIELD", "COST_TO_FIELD", "COST_FIELD")
+COUNTS = frozenset(["K_MIN", "K_MAX", "K_STEP"])  # only `curve` has these...
+DECIDERS = frozenset(["SERVE_PCT", "OPENING_COST", "OPENING_COST_FIELD"])  # ...and `cluster` these
 
 
 class Input(NamedTuple):
@@ -42,7 +40,7 @@ class Input(NamedTuple):
     part_of: str = ""  # the input without which it has no part in a run
 
 
-def _explained(definition: Definition, tooltip: str) -> Definition:
+def explained(definition: Definition, tooltip: str) -> Definition:
     definition.setHelp(tooltip)
     return definition
 
@@ -51,7 +49,7 @@ def _layer(
     name: str, label: str, tooltip: str, kind: int, optional: bool = True, **rules: Any
 ) -> Input:
     source = QgsProcessingParameterFeatureSource(name, label, [kind], optional=optional)
-    return Input(_explained(source, tooltip), **rules)
+    return Input(explained(source, tooltip), **rules)
 
 
 def _located(name: str, label: str, tooltip: str, optional: bool = True) -> Input:
@@ -64,7 +62,7 @@ def _field(name: str, label: str, tooltip: str, layer: str, **rules: Any) -> Inp
     # Any type will do: numbers often arrive as text.
     field = QgsProcessingParameterField(name, label, parentLayerParameterName=layer, optional=True)
     needs = [layer] if layer in ("NETWORK", "COST_TABLE") else []  # the clients can be the sites
-    return Input(_explained(field, tooltip), needs=needs + rules.pop("needs", []), **rules)
+    return Input(explained(field, tooltip), needs=needs + rules.pop("needs", []), **rules)
 
 
 def _number(name: str, label: str, tooltip: str, default: float | None, **rules: Any) -> Input:
@@ -74,12 +72,12 @@ def _number(name: str, label: str, tooltip: str, default: float | None, **rules:
     optional = rules.pop("optional", default is None)
     number = QgsProcessingParameterNumber(name, label, kind, default, optional, least or 0)
     number.setMetadata({"widget_wrapper": {"decimals": 4}})
-    return Input(_explained(number, tooltip), **rules)
+    return Input(explained(number, tooltip), **rules)
 
 
 def _switch(name: str, label: str, tooltip: str, default: bool = False, **rules: Any) -> Input:
     switch = QgsProcessingParameterBoolean(name, label, default, rules.pop("optional", False))
-    return Input(_explained(switch, tooltip), **rules)
+    return Input(explained(switch, tooltip), **rules)
 
 
 def _choice(
@@ -87,17 +85,12 @@ def _choice(
 ) -> Input:
     optional = rules.pop("optional", False)
     choice = QgsProcessingParameterEnum(name, label, options, False, default, optional)
-    return Input(_explained(choice, tooltip), **rules)
+    return Input(explained(choice, tooltip), **rules)
 
 
 def _direction(name: str, label: str, tooltip: str) -> Input:
     value = QgsProcessingParameterString(name, label, optional=True)
-    return Input(_explained(value, tooltip), needs=["DIRECTION_FIELD"])
-
-
-def _sink(name: str, label: str, tooltip: str, kind: int) -> Definition:
-    sink = QgsProcessingParameterFeatureSink(name, label, kind, optional=True)
-    return _explained(sink, tooltip)
+    return Input(explained(value, tooltip), needs=["DIRECTION_FIELD"])
 
 
 def inputs(sites: str) -> list[Input]:
@@ -106,6 +99,7 @@ def inputs(sites: str) -> list[Input]:
     return [
         *_problem(sites),
         *_territories(),
+        *_deciders(sites),
         *_options(sites),
         *roads,
         *_cost_table(sites),
@@ -133,17 +127,21 @@ def _problem(sites: str) -> list[Input]:
         _number(
             "K",
             tr("Number of centers (k)"),
-            tr("At most this many centers open. Empty: the fewest that can hold the demand."),
+            tr(
+                "At most this many centers open. Empty: the fewest that keep the capacity and the "
+                "maximum distance; or, with an opening cost, the cheapest number."
+            ),
             None,
             whole_from=1,
             argument="k",
         ),
+        *_counts(),
         _number(
             "CAPACITY",
             tr("Capacity of a center (η)"),
             tr(
                 "The most clients, or the most demand, that one center serves. Empty: loads are "
-                "as equal as possible."
+                "as equal as possible; or have no limit, if k is empty or there is an opening cost."
             ),
             None,
             argument="capacity",
@@ -162,9 +160,10 @@ def _problem(sites: str) -> list[Input]:
             "OBJECTIVE",
             tr("Minimize"),
             tr("Total distance makes the mean trip short. Squares give rounder clusters."),
-            [tr("Total distance (k-median)"), tr("Total squared distance (k-means)")],
+            [tr("Total distance (k-median)"), tr("Total squared distance (k-means)")]
+            + [tr("Longest distance (k-center)")] * (sites == "CANDIDATES"),
             argument="power",
-            convert=lambda option: option + 1,
+            convert=lambda option: (1, 2, math.inf)[option],
         ),
         _field(
             "DEMAND_FIELD",
@@ -193,6 +192,56 @@ def _problem(sites: str) -> list[Input]:
             sites,
             argument="capacity",
             filled_by="CAPACITY",
+        ),
+    ]
+
+
+def _counts() -> list[Input]:
+    def count(name: str, label: str, tooltip: str, default: int | None) -> Input:
+        return _number(name, label, tooltip, default, whole_from=1, optional=default is not None)
+
+    fewest = count("K_MIN", tr("Fewest centers"), tr("The first number to try."), 1)
+    most = count("K_MAX", tr("Most centers"), tr("No larger number is tried."), None)
+    fewest.definition.setGuiDefaultValueOverride(2)
+    most.definition.setGuiDefaultValueOverride(20)
+    return [fewest, most, count("K_STEP", tr("Step"), tr("From one number to the next."), 1)]
+
+
+def _deciders(sites: str) -> list[Input]:
+    return [
+        _number(
+            "SERVE_PCT",
+            tr("Share to serve (%)"),
+            tr(
+                "With k empty: the fewest centers that serve this much of the demand. The other "
+                "clients are marked."
+            ),
+            100,
+            optional=True,
+            argument="serve_share",
+            convert=lambda percent: percent / 100,
+        ),
+        _number(
+            "OPENING_COST",
+            tr("Opening cost"),
+            tr(
+                "Added to the cost for each center, so that the cost decides their number. In the "
+                "cost's unit: as many metres (or minutes) of travel, times demand, as a center is "
+                "worth."
+            ),
+            0,
+            optional=True,
+            argument="opening_cost",
+        ),
+        _field(
+            "OPENING_COST_FIELD",
+            tr("Opening cost field"),
+            tr("Each site's own opening cost. The opening cost above fills its NULLs."),
+            sites,
+            argument="opening_cost",
+            filled_by="OPENING_COST",
+            excludes=["FREE_CENTERS"],
+            reason=tr("free centers stand at no site"),
         ),
     ]
 
@@ -397,7 +446,7 @@ def _roads() -> list[Input]:
             tr("The speed where the speed field gives none."),
             50,
         ),
-        Input(_explained(tolerance, near)),
+        Input(explained(tolerance, near)),
     ]
 
 
@@ -468,51 +517,4 @@ def _effort() -> list[Input]:
             ),
             60,
         ),
-    ]
-
-
-def destinations(usual: frozenset[str]) -> list[Definition]:
-    """Those that are `usual` are made by default."""
-    report = QgsProcessingParameterFileDestination(
-        "REPORT", tr("Report"), tr("HTML files (*.html)"), optional=True
-    )
-    outputs = [
-        _sink(
-            "ASSIGNMENTS",
-            tr("Assignments"),
-            tr("Every client, with its CLUSTER_ID, DISTANCE, SERVED, STATUS and UNSERVED."),
-            Source.TypeVectorAnyGeometry,
-        ),
-        _sink(
-            "CENTERS",
-            tr("Centers"),
-            tr("One point a center, with its load, its capacity and its clients' distances."),
-            Source.TypeVectorPoint,
-        ),
-        _sink(
-            "LINES",
-            tr("Lines"),
-            tr("A line from each client to its center, along the route if there is a network."),
-            Source.TypeVectorLine,
-        ),
-        _sink(
-            "TERRITORIES",
-            tr("Territories"),
-            tr("One polygon a cluster, with its load and its number of PIECES. No two overlap."),
-            Source.TypeVectorPolygon,
-        ),
-        _explained(report, tr("A page with the proven gap, a map, the loads and the distances.")),
-    ]
-    for output in outputs:
-        output.setCreateByDefault(output.name() in usual)
-    return outputs
-
-
-def figures() -> list[QgsProcessingOutputDefinition]:
-    return [
-        QgsProcessingOutputNumber("COST", tr("Cost")),
-        QgsProcessingOutputNumber("LOWER_BOUND", tr("Lower bound on the best possible cost")),
-        QgsProcessingOutputNumber("GAP", tr("Proven gap")),
-        QgsProcessingOutputBoolean("CERTIFIED", tr("The gap is at most ε")),
-        QgsProcessingOutputNumber("UNASSIGNED", tr("Unassigned features")),
     ]

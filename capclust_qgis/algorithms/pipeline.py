@@ -7,6 +7,7 @@ from typing import Any
 
 from qgis.core import QgsProcessingFeedback
 
+from ..core.surface import mean_distance
 from .groups import solve_groups, split, with_neighbours
 from .joining import join
 from .log import Log
@@ -39,4 +40,7 @@ def run_pipeline(settings: Settings, feedback: QgsProcessingFeedback) -> dict[st
         "GAP": plan.gap,
         "CERTIFIED": plan.certified,
         "UNASSIGNED": int((plan.labels < 0).sum()),
+        "K_USED": len(plan.centers),
+        "K_BOUND": plan.k_bound,
+        "MEAN_DISTANCE": mean_distance(plan.shares),
     }

@@ -162,6 +162,11 @@ class Settings(dict[str, Any]):
         }
 
     @property
+    def counts(self) -> range:
+        """The numbers of centers that `curve` compares."""
+        return range(int(self["K_MIN"]), int(self["K_MAX"]) + 1, int(self["K_STEP"]))
+
+    @property
     def sites_are_grouped(self) -> bool:
         """Whether the layer of sites has the group field too."""
         sites, field = self[self.sites], self["GROUP_FIELD"]

@@ -46,6 +46,10 @@ def warn_of_short_reach(
     message = tr("{0} is {1}, which leaves {2:,} of {3:,} clients unassigned or alone.").format(
         settings.label("MAX_DISTANCE"), f"{number(limit)} {unit}".strip(), count - joined, count
     )
+    meant_km = tr("If you meant {0:g} km, type {1:.12g}.").format(limit, 1000 * limit)
+    if _reach_decides(settings):
+        log.warn(f"{message} {meant_km if unit == 'm' and limit else tr('Check its unit.')}")
+        return
     latest = max(deadline, log.elapsed) + max(1, OVERTIME * seconds) if seconds else math.inf
     try:
         freed = [without_max_distance(task, group, settings, log, latest) for group, _ in solved]
@@ -61,8 +65,14 @@ def warn_of_short_reach(
     enough = f"{number(rounded_up(longest))} {unit}".strip()
     message += " " + tr("A maximum distance of {0} would do.").format(enough)
     if unit == "m" and 0 < 100 * limit <= longest:
-        message += " " + tr("If you meant {0:g} km, type {1:.12g}.").format(limit, 1000 * limit)
+        message += " " + meant_km
     log.warn(message)
+
+
+def _reach_decides(settings: Settings) -> bool:
+    """Whether the maximum distance alone sets the number of centers."""
+    others = ("K", "CAPACITY", "CAPACITY_FIELD", "OPENING_COST", "OPENING_COST_FIELD")
+    return settings.sites != "HUBS" and not any(map(settings.get, others))
 
 
 def _joined(result: Result) -> int:
@@ -79,6 +89,10 @@ def _percent(settings: Settings) -> Iterator[str]:
             "{0} is {1:g}, which means {2:,.0%}: a cost that much above the best possible counts "
             "as proven. For {1:g}%, type {3:g}."
         ).format(settings.label("EPSILON"), epsilon, epsilon, epsilon / 100)
+    if (share := settings["SERVE_PCT"]) is not None and share <= 1:
+        yield tr("{0} is {1:g}, which means {1:g}% of the demand. For {2:g}%, type {2:g}.").format(
+            settings.label("SERVE_PCT"), share, 100 * share
+        )
     imbalance = settings["IMBALANCE"]
     if imbalance and imbalance <= LIKE_A_FRACTION:
         yield tr(

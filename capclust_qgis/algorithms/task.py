@@ -105,4 +105,7 @@ def _array(settings: Settings, name: str, points: Points, mark: str, log: Log) -
             way_out = tr("Fill them in, or set {0}, which stands in for them.")
             raise column.refuse(blank, tr("empty"), way_out.format(settings.label(rules.filled_by)))
         values[blank] = settings[rules.filled_by]
+        if not settings[rules.filled_by]:
+            message = tr('Field "{0}" is empty for {1:,} sites. They count as 0, as {2} says.')
+            log.warn(message.format(settings[name], len(blank), settings.label(rules.filled_by)))
     return values

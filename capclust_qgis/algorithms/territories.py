@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from ..shared.text import tr
 from .algorithm import Algorithm
+from .parameters import COUNTS, DECIDERS
 
 
 class Territories(Algorithm):
     sites = "CANDIDATES"
     first_screen = frozenset(["INPUT", "K", "DEMAND_FIELD", "IMBALANCE", "CONTIGUOUS", "BOUNDARY"])
-    left_out = frozenset(
+    left_out = (COUNTS | DECIDERS).union(
         ["HUBS", "CAPACITY", "CAPACITY_FIELD", "MIN_LOAD", "SPLIT_DEMAND", "FREE_CENTERS"]
     )
     defaults = (("IMBALANCE", 5), ("CONTIGUOUS", True), ("OBJECTIVE", 1))

@@ -28,6 +28,11 @@ from .settings import Settings
 from .task import Task
 
 
+def output_of(settings: Settings, name: str) -> Output:
+    definition = settings.algorithm.parameterDefinition(name)
+    return Output(definition, settings.label(name), settings.parameters[name], settings.raw(name))
+
+
 class Writer:
     """One method an output."""
 
@@ -82,13 +87,6 @@ class Writer:
     def _colors(self) -> Ints:
         return cluster_colors(self.plan, self.log.check)
 
-    def _output(self, name: str) -> Output:
-        settings = self.settings
-        definition = settings.algorithm.parameterDefinition(name)
-        return Output(
-            definition, settings.label(name), settings.parameters[name], settings.raw(name)
-        )
-
     def _layer(
         self,
         name: str,
@@ -101,7 +99,7 @@ class Writer:
             table.fields, kind, self.plan.crs, batches, round(self.scale * len(table)), mixed
         )
         self.destinations.write_layer(
-            self._output(name), rows, lambda done: self.advance(done / len(table))
+            output_of(self.settings, name), rows, lambda done: self.advance(done / len(table))
         )
 
     def _cluster_table(self, copied: QgsFields, *last: tables.NewField) -> tables.Table:
@@ -112,7 +110,7 @@ class Writer:
         return tables.Table(copied, [*new, *tables.second_loads(self.plan), *last])
 
     def _assignments(self) -> None:
-        clients, output = self.task.clients, self._output("ASSIGNMENTS")
+        clients, output = self.task.clients, output_of(self.settings, "ASSIGNMENTS")
         field = self.settings["DEMAND_FIELD"]
         demand = clients.amounts_without_geometry(field) if field else 1.0
         table, rows = tables.assignments(self.plan, clients.fields, self.hub_id, demand)
@@ -175,4 +173,4 @@ class Writer:
         plan = replace(self.plan, notes=self.log.notes)
         title = f"{self.settings.algorithm.displayName()}: {self.task.clients.layer_name}"
         page = report_html(plan, title, self.in_words, self.log.check, self._colors)
-        self.destinations.write_text(self._output("REPORT"), page)
+        self.destinations.write_text(output_of(self.settings, "REPORT"), page)

@@ -29,4 +29,4 @@ from .metrics.touching import among_stacks, distinct_pairs
 from .model.neighbours import count_pieces, pieces_of
 from .solver.curve import Point
 from .solver.options import Wish
-from .solver.result import STATUSES, Shares, gap_in_words
+from .solver.result import STATUSES, Shares, gap_in_words, mean_distance

@@ -35,8 +35,11 @@ def percent(part: float, whole: float) -> str:
 
 
 def scaled_unit(largest: float, unit: str, power: float = 1) -> tuple[float, str]:
-    """The divisor and the unit in which to show values of distance ** power up to `largest`."""
-    divisor = 1.0
+    """The divisor and the unit in which to show values of distance ** power up to `largest`.
+
+    An infinite power stands for the longest distance.
+    """
+    divisor, power = 1.0, 1 if power == math.inf else power
     if unit == "m" and largest >= 10_000**power:
         divisor, unit = 1000.0**power, "km"
     if unit and power != 1:

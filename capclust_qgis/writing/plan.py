@@ -10,6 +10,7 @@ import numpy as np
 from qgis.core import QgsCoordinateReferenceSystem
 
 from ..core.surface import Bools, Floats, Ints, Shares, totals
+from ..shared.text import tr
 from ..shared.values import as_text
 
 Check = Callable[[], None]  # called often during long work; it raises to cancel
@@ -61,7 +62,7 @@ class Plan:
     gap: float | None
     certified: bool
     epsilon: float
-    power: float = 1.0  # the cost sums distance ** power
+    power: float = 1.0  # the cost sums distance ** power; with inf, it is the longest distance
     unit: str = "m"  # of distances: "m", "min", or "" when it is not known
     notes: Sequence[str] = ()
     # Each group's (seconds, cost, lower bound), in the order solved, each on its own clock.
@@ -73,6 +74,8 @@ class Plan:
     pieces: Ints | None = None  # (centers,) how many connected pieces each has, if that is known
     band: Band | None = None
     second: Second | None = None
+    k_bound: int | None = None  # where the fewest centers were asked for, no fewer can do
+    opening_cost: float = 0.0  # the part of `cost` that the open centers make
 
     @property
     def located(self) -> Bools:
@@ -98,3 +101,10 @@ class Plan:
         trips, longest = np.bincount(center, minlength=count), np.full(count, np.nan)
         np.fmax.at(longest, center, distance)
         return trips, totals(center, distance, count) / np.where(trips, trips, np.nan), longest
+
+
+def fewest_in_words(plan: Plan) -> str:
+    message = tr("{0:,} centers; no fewer than {1:,} can do")
+    if len(plan.centers) == 1:
+        message = tr("{0:,} center; no fewer can do")
+    return message.format(len(plan.centers), plan.k_bound)

@@ -1,10 +1,10 @@
-"""The report: one HTML page that needs no other file. All text is escaped where it is placed."""
+"""The report on a plan."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+import math
+from collections.abc import Sequence
 from html import escape
-from pathlib import Path
 
 import numpy as np
 
@@ -12,9 +12,10 @@ from ..core.surface import STATUSES, Floats, Ints, gap_in_words
 from ..shared.text import tr
 from ..shared.values import as_text
 from . import charts
-from .colors import PALETTE, UNASSIGNED, cluster_colors
+from .colors import UNASSIGNED, cluster_colors
 from .figures import figure, figure_below, percent, scaled_unit
-from .plan import Check, Plan, Second, carry_on
+from .page import card, notes_card, page, quiet, row, settings_card, table
+from .plan import Check, Plan, Second, carry_on, fewest_in_words
 from .sketch import sketch
 
 TABLE_ROWS = 2_000
@@ -31,45 +32,44 @@ def report_html(
     colors = cluster_colors(plan, check) if colors is None else colors
     drawing, caption = sketch(plan, colors)
     check()
-    panels = [*_charts(plan), _card(tr("The share served"), _served(plan))]
-    notes = "".join(f"<li>{escape(note)}</li>" for note in plan.notes)
+    panels = [*_charts(plan), card(tr("The share served"), _served(plan))]
     body = [
-        f"<h1>{escape(title)}</h1>",
         _verdict(plan),
-        _row(_facts(plan)),
-        _card(tr("Notes"), notes and f"<ul>{notes}</ul>"),
-        _card(tr("Map"), drawing and drawing + _quiet(caption)),
-        _row(panels),
-        _card(tr("Centers"), _centers(plan, colors)),
-        _card(tr("Settings"), _table([], [map(escape, pair) for pair in settings], words=2)),
+        row(_facts(plan)),
+        notes_card(plan.notes),
+        card(tr("Map"), drawing and drawing + quiet(caption)),
+        row(panels),
+        card(tr("Centers"), _centers(plan, colors)),
+        settings_card(settings),
     ]
-    style = Path(__file__).with_suffix(".css").read_text(encoding="utf-8")
-    style += "".join(f".c{at} {{ background: {color}; }}\n" for at, color in enumerate(PALETTE))
-    return (
-        '<!DOCTYPE html>\n<html><head><meta charset="utf-8">'
-        '<meta name="viewport" content="width=device-width, initial-scale=1">'
-        f"<title>{escape(title)}</title>\n<style>\n{style}</style></head>\n"
-        '<body><div class="page">\n' + "\n".join(body) + "\n</div></body></html>\n"
-    )
+    return page(title, body)
 
 
 def _verdict(plan: Plan) -> str:
     divisor, unit = scaled_unit(plan.cost, plan.unit, plan.power)
     cost = f"{figure(plan.cost / divisor)} {unit}".strip()
-    lines = []
+    longest, lines = plan.power == math.inf, []
+    if plan.k_bound is not None:
+        lines.append(fewest_in_words(plan) + ".")
     if plan.gap and plan.lower_bound is not None:
         message = tr("The cost is {}, and it is proven that no solution costs less than {}.")
+        if longest:
+            message = tr("The longest distance is {}. It is proven that no plan gets it below {}.")
         bound = f"{figure_below(plan.lower_bound / divisor)} {unit}".strip()
         lines.append(message.format(cost, bound))
     else:
-        lines.append(tr("The cost is {}.").format(cost))
+        message = tr("The longest distance is {}.") if longest else tr("The cost is {}.")
+        lines.append(message.format(cost))
     if plan.certified:
         message = tr("That is within the {} that you asked for.")
     else:
         message = tr("The result is valid, but the {} that you asked for is not proven.")
     lines.append(message.format(f"{100 * plan.epsilon:.4g}%"))
+    if plan.opening_cost:
+        share = percent(plan.opening_cost, plan.cost)
+        lines.append(tr("Opening the centers makes up {} of the cost.").format(share))
     kind = "verdict proven" if plan.certified else "verdict"
-    return _card(gap_in_words(plan.gap), f"<p>{escape(' '.join(lines))}</p>", kind)
+    return card(gap_in_words(plan.gap), f"<p>{escape(' '.join(lines))}</p>", kind)
 
 
 def _facts(plan: Plan) -> list[str]:
@@ -82,7 +82,7 @@ def _facts(plan: Plan) -> list[str]:
             (_distance(plan, plan.shares.distance.mean()), tr("Mean distance")),
             (_distance(plan, plan.shares.distance.max()), tr("Longest distance")),
         ]
-    return [_card("", f"<b>{escape(value)}</b>{_quiet(name)}", "fact") for value, name in facts]
+    return [card("", f"<b>{escape(value)}</b>{quiet(name)}", "fact") for value, name in facts]
 
 
 def _span(values: Floats) -> str:
@@ -113,12 +113,12 @@ def _charts(plan: Plan) -> list[str]:
     elif plan.lower_bound is None:
         between = ""
     return [
-        _card(
+        card(
             tr("Loads against capacity"),
-            charts.loads_chart(plan) + _quiet(used if 0 < capacity < np.inf else ""),
+            charts.loads_chart(plan) + quiet(used if 0 < capacity < np.inf else ""),
         ),
-        _card(tr("The spread of distances"), charts.distances_chart(plan) + _quiet(spread)),
-        _card(tr("Cost and bound over time"), progress and progress + _quiet(between)),
+        card(tr("The spread of distances"), charts.distances_chart(plan) + quiet(spread)),
+        card(tr("Cost and bound over time"), progress and progress + quiet(between)),
     ]
 
 
@@ -147,14 +147,14 @@ def _served(plan: Plan) -> str:
     else:
         headline = tr("There is no demand.")
     width = min(100, 100 * served / total) if total > 0 else 100
-    page = (
+    markup = (
         f'<p>{escape(headline)}</p><div class="meter" style="background: {UNASSIGNED}">'
         f'<div class="c2" style="width: {width:.2f}%"></div></div>'
-        + _table(["", tr("Clients"), tr("Demand"), tr("Share")], rows)
+        + table(["", tr("Clients"), tr("Demand"), tr("Share")], rows)
     )
     if sum(count for _, count, _ in groups) > len(demand):
-        page += _quiet(tr("A client that is served in part counts in two rows."))
-    return page
+        markup += quiet(tr("A client that is served in part counts in two rows."))
+    return markup
 
 
 def _centers(plan: Plan, colors: Ints) -> str:
@@ -178,11 +178,11 @@ def _centers(plan: Plan, colors: Ints) -> str:
         ]
         for at in range(min(count, TABLE_ROWS))
     ]
-    page = _table(head, rows, words=1 + len(texts))
+    markup = table(head, rows, words=range(1, 1 + len(texts)))
     if count > TABLE_ROWS:
         message = tr("The first {} of {} centers. The layer of centers has them all.")
-        page += _quiet(message.format(figure(TABLE_ROWS), figure(count)))
-    return page
+        markup += quiet(message.format(figure(TABLE_ROWS), figure(count)))
+    return markup
 
 
 def _amounts(plan: Plan, count: int) -> list[tuple[str, list[str]]]:
@@ -218,32 +218,3 @@ def _distance(plan: Plan, value: float) -> str:
     if value < divisor:
         divisor, unit = 1, plan.unit
     return f"{figure(float(f'{value / divisor:.3g}'))} {unit}".strip()
-
-
-def _card(heading: str, markup: str, kind: str = "") -> str:
-    """Nothing, when there is no `markup` to show."""
-    title = heading and f"<h2>{escape(heading)}</h2>"
-    return markup and f'<div class="card {kind}">{title}{markup}</div>'
-
-
-def _row(cards: Iterable[str]) -> str:
-    return f'<div class="row">{"".join(cards)}</div>'
-
-
-def _quiet(words: str) -> str:
-    return words and f'<p class="quiet">{escape(words)}</p>'
-
-
-def _table(head: Sequence[str], rows: Sequence[Iterable[str]], words: int = 1) -> str:
-    """`head` is text and `rows` are markup. The first `words` columns are not numbers."""
-
-    def line(tag: str, entries: Iterable[str]) -> str:
-        opening = (f"<{tag}>", f'<{tag} class="words">')
-        inner = (f"{opening[0 < at < words]}{entry}</{tag}>" for at, entry in enumerate(entries))
-        return f"<tr>{''.join(inner)}</tr>\n"
-
-    if not rows:
-        return ""
-    top = f"<thead>{line('th', map(escape, head))}</thead>" if head else ""
-    table = f"<table>{top}<tbody>{''.join(line('td', row) for row in rows)}</tbody></table>"
-    return f'<div class="scroll">{table}</div>' if head else table

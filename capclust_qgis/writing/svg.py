@@ -12,6 +12,7 @@ from ..core.surface import Floats, number
 
 WIDTH, HEIGHT = 460, 250
 TOP, RIGHT, BOTTOM = 30, 14, 42
+DOTS = 50  # with more points, a line's dots would run together
 MUTED, GRID = "#5d6b7a", "#e3e8ee"
 
 
@@ -35,8 +36,13 @@ class Plot:
     """Axes with round ticks. Shapes are given in the data's units."""
 
     def __init__(
-        self, x_range: tuple[float, float], y_range: tuple[float, float], counts: bool = False
+        self,
+        x_range: tuple[float, float],
+        y_range: tuple[float, float],
+        counts: bool = False,
+        whole_x: bool = False,
     ) -> None:
+        self._x_ticks = _ticks(*x_range, whole=whole_x)
         self._y_ticks = _ticks(*y_range, whole=counts)
         self._names = [_short(tick, self._y_ticks) for tick in self._y_ticks]
         self._left = 14 + 7 * max(map(len, self._names))
@@ -69,14 +75,25 @@ class Plot:
         if path:
             self._add(stroke("".join(path), color, 2, 'stroke-linecap="round"'), color, name)
 
+    def line(self, xs: Floats, values: Floats, color: str, name: str) -> None:
+        """Dots joined by a line, which breaks where a value is NaN."""
+        known = np.isfinite(values)
+        spots = [f"{x:.1f} {y:.1f}" for x, y in zip(self.x(xs[known]), self.y(values[known]))]
+        pens = np.where(np.append(False, known[:-1])[known], "L", "M")
+        if spots:
+            rounded, width = 'stroke-linecap="round"', 5 if len(xs) <= DOTS else 2
+            path = stroke("".join(map("".join, zip(pens, spots))), color, 2, rounded)
+            dots = stroke("".join(f"M{spot}h0" for spot in spots), color, width, rounded)
+            self._add(path + dots, color, name)
+
     def svg(self, description: str, x_title: str, x_ticks: bool = True) -> str:
         axes = []
         for y, name in zip(self.y(self._y_ticks), self._names):
             axes.append(stroke(f"M{self._left} {y:.1f}H{WIDTH - RIGHT}", GRID, 1))
             axes.append(text(self._left - 7, y + 4, name, "end"))
-        ticks = _ticks(*self._x_range)
+        ticks, (low, high) = self._x_ticks, self._x_range
         for tick, x in zip(ticks, self.x(ticks)):
-            if x_ticks and tick <= self._x_range[1] * (1 + 1e-9):
+            if x_ticks and low <= tick <= high * (1 + 1e-9):
                 axes.append(text(x, HEIGHT - BOTTOM + 17, _short(tick, ticks)))
         axes.append(
             text((self._left + WIDTH - RIGHT) / 2, HEIGHT - (6 if x_ticks else 20), x_title)

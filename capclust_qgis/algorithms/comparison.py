@@ -1,0 +1,74 @@
+"""A run of `curve` from end to end: read the layers, solve for each k, write the figures."""
+
+from __future__ import annotations
+
+from functools import partial
+from typing import Any
+
+from qgis.core import QgsCoordinateReferenceSystem, QgsFields, QgsProcessingFeedback, QgsWkbTypes
+
+from ..core import InputError
+from ..core.surface import curve, first_few
+from ..shared.text import tr
+from ..writing import tables
+from ..writing.curve import Comparison, curve_fields, curve_html
+from ..writing.destinations import Destinations, Rows
+from .groups import BAR_END, BAR_START, NO_TIME, in_users_words, posed, split, with_neighbours
+from .log import Log
+from .pieces import find_neighbours
+from .settings import Settings
+from .slips import warn_of_slips
+from .task import read_task
+from .writer import output_of
+
+
+def run_comparison(settings: Settings, feedback: QgsProcessingFeedback) -> dict[str, Any]:
+    log, in_words = Log(feedback), settings.in_words()
+    task = read_task(settings, log, partial(warn_of_slips, settings, log))
+    groups = split(task, settings, log)
+    if settings["CONTIGUOUS"]:
+        pairs = find_neighbours(task.land, [groups[0].clients], settings, log)
+        groups = groups if pairs is None else with_neighbours(groups, pairs, len(task.clients))
+    points, sites, arguments = posed(task, groups[0], settings)
+    limit = max(NO_TIME, settings["TIME_LIMIT"] - log.elapsed) if settings["TIME_LIMIT"] else None
+    arguments |= {"time_limit": limit, "progress": log.solver("", BAR_START, BAR_END)}
+    try:
+        found = curve(points, settings.counts, candidates=sites, **arguments)
+    except InputError as error:
+        raise in_users_words(error, task, groups[0]) from None
+    log.check()
+    refusals = (point.refusal for point in found)
+    reasons = [error and str(in_users_words(error, task, groups[0])) for error in refusals]
+    comparison = Comparison(
+        found, reasons, settings["EPSILON"], arguments["power"], task.distances.unit, log.notes
+    )
+    _conclude(comparison, settings, log)
+    title = f"{settings.algorithm.displayName()}: {task.clients.layer_name}"
+    log.step(tr("Writing the outputs"), BAR_END, 100)
+    with Destinations(settings.context, log.warn, log.check) as done:
+        if settings.raw("TABLE") is not None:
+            table = tables.Table(QgsFields(), curve_fields(comparison))
+            kind, batches = QgsWkbTypes.Type.NoGeometry, table.batches(None, [b""] * len(table))
+            rows = Rows(table.fields, kind, QgsCoordinateReferenceSystem(), batches, len(table))
+            done.write_layer(output_of(settings, "TABLE"), rows, lambda _: log.check())
+        if settings.raw("REPORT") is not None:
+            done.write_text(output_of(settings, "REPORT"), curve_html(comparison, title, in_words))
+        log.check()
+    return done.written
+
+
+def _conclude(comparison: Comparison, settings: Settings, log: Log) -> None:
+    def named(counts: list[int]) -> str:
+        return first_few(f"{k:,}" for k in counts)
+
+    log.feedback.pushInfo(comparison.summary())
+    refused = [(point.k, why) for point, why in zip(comparison.points, comparison.reasons) if why]
+    if refused:
+        message = tr("These numbers of centers have no solution: {0}. With {1:,}: {2}")
+        log.warn(message.format(named([k for k, _ in refused]), *refused[-1]))
+    if late := comparison.counts_with("no time"):
+        message = tr("The time ran out before these numbers had a solution: {0}. Raise {1} or {2}.")
+        log.warn(message.format(named(late), *map(settings.label, ("TIME_LIMIT", "K_STEP"))))
+    if unproven := comparison.counts_with("not certified"):
+        message = tr("The results are valid, but ε = {0:g} was not proven for these numbers: {1}.")
+        log.warn(message.format(settings["EPSILON"], named(unproven)))

@@ -1,0 +1,61 @@
+"""capclust:curve solves one job for a range of k, and shows what each further center buys."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from qgis.core import (
+    QgsProcessingFeedback,
+    QgsProcessingOutputDefinition,
+    QgsProcessingParameterDefinition,
+)
+
+from ..shared.text import tr
+from .algorithm import FIRST_SCREEN, Algorithm
+from .outputs import curve_destinations
+from .parameters import COUNTS, DECIDERS
+from .settings import Settings
+
+
+class Curve(Algorithm):
+    sites = "CANDIDATES"
+    first_screen = FIRST_SCREEN | COUNTS | {"CANDIDATES"}
+    left_out = DECIDERS | {"K", "HUBS", "GROUP_FIELD"}
+
+    def destinations(self) -> list[QgsProcessingParameterDefinition]:
+        return curve_destinations()
+
+    def figures(self) -> list[QgsProcessingOutputDefinition]:
+        return []
+
+    def work(self, settings: Settings, feedback: QgsProcessingFeedback) -> dict[str, Any]:
+        from .comparison import run_comparison
+
+        return run_comparison(settings, feedback)
+
+    def name(self) -> str:
+        return "curve"
+
+    def displayName(self) -> str:
+        return tr("Compare numbers of centers")
+
+    def shortDescription(self) -> str:
+        return tr("Shows how cost, distances and the share served change with each center.")
+
+    def tags(self) -> list[str]:
+        return tr(
+            "how many,number of centers,curve,elbow,trade-off,sensitivity,coverage,p-median,depot"
+        ).split(",")
+
+    def shortHelpString(self) -> str:
+        return tr(
+            "Solves the same job for each number of centers in a range, and gives a table and a "
+            "chart of the cost, the mean and the longest distance, and the share served. Each "
+            "number has its own proof.\n"
+            "<b>Clusters of equal size:</b> leave the capacity η empty.\n"
+            "<b>No limit on loads:</b> give an η as large as the whole demand.\n"
+            "<b>How many are reached:</b> give a maximum distance and allow unassigned clients, "
+            "under Advanced.\n"
+            "The time limit is for all numbers together. To get the map for the number that you "
+            'choose, run "Capacitated clustering" with it.'
+        )

@@ -1,0 +1,85 @@
+"""Every output: its label and its tooltip."""
+
+from __future__ import annotations
+
+from qgis.core import (
+    QgsProcessingOutputBoolean,
+    QgsProcessingOutputDefinition,
+    QgsProcessingOutputNumber,
+    QgsProcessingParameterFeatureSink,
+    QgsProcessingParameterFileDestination,
+)
+from qgis.core import QgsProcessingParameterDefinition as Definition
+
+from ..shared.text import tr
+from .parameters import Source, explained
+
+
+def _sink(name: str, label: str, tooltip: str, kind: int) -> Definition:
+    sink = QgsProcessingParameterFeatureSink(name, label, kind, optional=True)
+    return explained(sink, tooltip)
+
+
+def _report(tooltip: str) -> Definition:
+    files = tr("HTML files (*.html)")
+    report = QgsProcessingParameterFileDestination("REPORT", tr("Report"), files, optional=True)
+    return explained(report, tooltip)
+
+
+def destinations(usual: frozenset[str]) -> list[Definition]:
+    """Those that are `usual` are made by default."""
+    outputs = [
+        _sink(
+            "ASSIGNMENTS",
+            tr("Assignments"),
+            tr("Every client, with its CLUSTER_ID, DISTANCE, SERVED, STATUS and UNSERVED."),
+            Source.TypeVectorAnyGeometry,
+        ),
+        _sink(
+            "CENTERS",
+            tr("Centers"),
+            tr("One point a center, with its load, its capacity and its clients' distances."),
+            Source.TypeVectorPoint,
+        ),
+        _sink(
+            "LINES",
+            tr("Lines"),
+            tr("A line from each client to its center, along the route if there is a network."),
+            Source.TypeVectorLine,
+        ),
+        _sink(
+            "TERRITORIES",
+            tr("Territories"),
+            tr("One polygon a cluster, with its load and its number of PIECES. No two overlap."),
+            Source.TypeVectorPolygon,
+        ),
+        _report(tr("A page with the proven gap, a map, the loads and the distances.")),
+    ]
+    for output in outputs:
+        output.setCreateByDefault(output.name() in usual)
+    return outputs
+
+
+def curve_destinations() -> list[Definition]:
+    return [
+        _sink(
+            "TABLE",
+            tr("Table"),
+            tr("A row for each number of centers: its cost, proof, distances and share served."),
+            Source.TypeVector,
+        ),
+        _report(tr("A page with the same figures, as charts and as a table.")),
+    ]
+
+
+def figures() -> list[QgsProcessingOutputDefinition]:
+    return [
+        QgsProcessingOutputNumber("COST", tr("Cost")),
+        QgsProcessingOutputNumber("LOWER_BOUND", tr("Lower bound on the best possible cost")),
+        QgsProcessingOutputNumber("GAP", tr("Proven gap")),
+        QgsProcessingOutputBoolean("CERTIFIED", tr("The gap is at most ε")),
+        QgsProcessingOutputNumber("UNASSIGNED", tr("Unassigned features")),
+        QgsProcessingOutputNumber("K_USED", tr("Number of centers")),
+        QgsProcessingOutputNumber("K_BOUND", tr("No fewer centers can do")),
+        QgsProcessingOutputNumber("MEAN_DISTANCE", tr("Mean distance, weighted by demand")),
+    ]
