@@ -88,7 +88,8 @@ class Improver:
         solution = self._best_start(stage, starts) if starts else self._resumed(stage, level)
         if self.restarts and not (starts or enough(self.best)):
             solution = self._restart(stage, solution)
-        if self._drift_pays and not (starts or enough(solution)):
+        # Where no limit binds, a drift from a settled solution is no more than re-centering.
+        if self._drift_pays and solution.prices.any() and not (starts or enough(solution)):
             self._keep(solution)
             start = stage.drifted(solution.centers)
             found = solution if start.prices is None else stage.settled(start)
@@ -145,7 +146,8 @@ class Improver:
             return
         self._finished = pending
         self.offer(found := self.on_all(pending))
-        if self.problem.n <= FEW and found.gain_over(self.best) > -CLOSE:
+        few = FEW if found.prices.any() else 10 * FEW  # where no limit binds, a flow is quick
+        if self.problem.n <= few and found.gain_over(self.best) > -CLOSE:
             self._alternate(found, 20, 1e-6)
         else:
             self._alternate(found, turns)

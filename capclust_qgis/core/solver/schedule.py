@@ -22,12 +22,11 @@ from ..proof.exact import is_tiny
 from ..scheme.budgets import UNLIMITED
 from .covers import is_small
 from .improver import WORTHWHILE
+from .polish import Polish
 from .search import Search
 from .territories import reshape
 
-NEAR = 2e-3  # within this proven gap, no cheap improvement is left to look for
 STINT = 3e8  # work, in array entries: some seconds
-POLISH = 4e8  # work on the solution after which a run ends as soon as ε is proven
 IDLE_LEVELS = 3  # levels in a row at which nothing is gained before the search gives up
 CHEAP = 10_000  # with up to this many clients...
 AIM = 0.02  # ...level 1 aims at this gap, however loose ε is...
@@ -257,15 +256,7 @@ def _optimised(search: Search) -> str:
 
 
 def _climb_levels(search: Search) -> None:
-    prover, control = search.prover, search.control
-
-    def finished() -> bool:
-        """However loose ε is, a small problem gets level 1: it finds most of what is cheap."""
-        best = search.best
-        near = (prover.serves_most or best.serves_all) and prover.certifies(best, NEAR)
-        polished = search.level > 1 or control.work - search.proving > POLISH or not search.polishes
-        return prover.is_optimal_flow or near or (polished and prover.certifies(best))
-
+    prover, control, finished = search.prover, search.control, Polish(search).finished
     search.enough = lambda solution: finished() or control.work > search.stint
     search.level = idle = 0
     rested = dict.fromkeys(TO_OPTIMISE, 0)  # the count of work at which each may go again

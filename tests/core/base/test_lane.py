@@ -19,7 +19,7 @@ POINTS = np.random.default_rng(0).random((1500, 2))
 def all_problems_are_large(monkeypatch):
     for module in ("solver.schedule", "proof.course"):
         monkeypatch.setattr(f"capclust_qgis.core.{module}.LARGE", 100)
-    monkeypatch.setattr("capclust_qgis.core.solver.schedule.POLISH", 0)
+    monkeypatch.setattr("capclust_qgis.core.solver.polish.POLISH", 0)
 
 
 def slowed(method):
