@@ -5,6 +5,8 @@ import csv
 import pytest
 from plugin_helpers import Log, layer, line, near_bern, points, refused, run, scatter
 
+pytestmark = pytest.mark.usefixtures("capclust")
+
 FIELDS = ["K", "COST", "LOWER_BOUND", "GAP", "MEAN_DIST", "MAX_DIST", "SERVED_PCT", "STATUS"]
 
 

@@ -1,13 +1,9 @@
 """The number of centers as the answer: by reach, by a share, by a minimum load or by cost."""
 
 import pytest
-from plugin_helpers import layer, line, near_bern, points, refused, run, scatter
+from plugin_helpers import layer, line, near_bern, points, refused, scatter
 
 TEN = range(0, 1000, 100)
-
-
-def cluster(clients, **parameters):
-    return run("capclust:cluster", INPUT=clients, **parameters)
 
 
 def road(length):
@@ -24,7 +20,7 @@ def table(xs):
 
 
 @pytest.fixture(params=["straight", "road", "table"])
-def on_a_line(request):
+def on_a_line(request, cluster):
     """Runs `cluster` on points of the x axis, with the same distances measured in each way."""
 
     def solved(xs, **parameters):
@@ -72,7 +68,7 @@ def test_the_longest_distance(on_a_line):
     assert result["MEAN_DISTANCE"] == pytest.approx(13 / 5, rel=1e-3)
 
 
-def test_each_site_has_its_own_opening_cost(tmp_path):
+def test_each_site_has_its_own_opening_cost(cluster, tmp_path):
     sites, report = line([0, 10, 1000], rent=[500.0, 30.0, None]), tmp_path / "report.html"
     given = {"CANDIDATES": sites, "OPENING_COST_FIELD": "rent", "REPORT": str(report)}
     result = cluster(line([0, 10, 1000]), OPENING_COST=60, **given)
@@ -84,7 +80,7 @@ def test_each_site_has_its_own_opening_cost(tmp_path):
     assert 'Field "rent" is empty for 1 sites. They count as 0' in free.log.warnings[0]
 
 
-def test_groups_add_their_counts_and_share_their_longest_distance(tmp_path):
+def test_groups_add_their_counts_and_share_their_longest_distance(cluster, tmp_path):
     clients = line([*TEN, 5000, 5010, 5040], region=["a"] * 10 + ["b"] * 3)
     report = tmp_path / "report.html"
     fewest = cluster(clients, GROUP_FIELD="region", MAX_DISTANCE=110, REPORT=str(report))
@@ -96,12 +92,12 @@ def test_groups_add_their_counts_and_share_their_longest_distance(tmp_path):
     assert "The longest distance is 500 m." in report.read_text(encoding="utf-8")
 
 
-def test_the_mean_distance_is_weighted_by_demand():
+def test_the_mean_distance_is_weighted_by_demand(cluster):
     result = cluster(line([0, 30], people=[2, 1]), K=1, DEMAND_FIELD="people")
     assert (result["MEAN_DISTANCE"], result["K_USED"], result["K_BOUND"]) == (10, 1, None)
 
 
-def test_a_reach_in_kilometres_and_a_share_as_a_fraction_are_pointed_out():
+def test_a_reach_in_kilometres_and_a_share_as_a_fraction_are_pointed_out(cluster):
     result = cluster(points(scatter(30, width=200_000)), MAX_DISTANCE=20)
     assert result["K_USED"] == 30
     assert "If you meant 20 km, type 20000." in result.log.warnings[0]
@@ -124,6 +120,6 @@ def test_a_reach_in_kilometres_and_a_share_as_a_fraction_are_pointed_out():
         ({"OPENING_COST_FIELD": "debt"}, ["debt", "negative"]),
     ],
 )
-def test_what_is_refused(given, words):
+def test_what_is_refused(cluster, given, words):
     with refused(*words):
         cluster(line([0, 1, 2], rent=[1, 2, 3], debt=[1, -2, 3]), **given)
