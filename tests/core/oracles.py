@@ -33,6 +33,17 @@ def brute_force(costs, k, capacity):
     return min(matching_cost(costs[:, list(centers)], capacity) for centers in sets)
 
 
+def partitions(clients):
+    """Every way to put a list of clients into groups."""
+    if not clients:
+        yield []
+        return
+    for rest in partitions(clients[1:]):
+        yield [clients[:1], *rest]
+        for at, group in enumerate(rest):
+            yield [*rest[:at], clients[:1] + group, *rest[at + 1 :]]
+
+
 def distances(points, sites=None, q=2):
     return cdist(points, points if sites is None else sites, "minkowski", p=q)
 

@@ -80,6 +80,8 @@ def _climbed(node: Ascent, goal: float, effort: int) -> float:
 def _region(node: Ascent) -> Floats | None:
     """(sites,) 1 in a ball whose openings are far from a whole number, and hard to shift out."""
     problem = node.relaxation.problem
+    if problem.openings.free and 0.1 < node.opening.sum() % 1 < 0.9:  # no ball is harder to leave
+        return np.ones(len(node.opening))
     spot = problem.metric.site_stacks(node.sites)
     heads, share = firsts(spot), np.bincount(spot, node.opening[node.sites])
     support = np.flatnonzero(share > 0.02)

@@ -39,7 +39,9 @@ class Quotas:
             for _ in range(2):
                 give = opening * (1 - opening / relaxation.useful[sites])
                 inside = np.abs(rows) @ give
-                ease = inside * (1 - inside / (give.sum() + 1e-9)) * len(rows) ** 0.5 + 1e-3
+                # Where the number of centers is held, what one region loses the others must take.
+                held = self.level != 0 or not relaxation.problem.openings.free
+                ease = inside * (1 - held * inside / (give.sum() + 1e-9)) * len(rows) ** 0.5 + 1e-3
                 step = np.clip((rows @ opening - self.limits) / ease, -2, 2)
                 self.tolls = np.maximum(self.tolls + tau * step, 0.0)
                 opening = self._shared(relaxation, sites, values - self.tolls @ rows, tau)

@@ -24,6 +24,7 @@ from .tables import Entry, Program
 
 LEAF_LOADS = 2.5  # a leaf holds at most this many centers' share of the demand
 SAMPLE = 48  # clients and sites that stand for a leaf
+RIM = 1.2  # a leaf overrates a center by this, since those of others would serve its rim
 HEADS = 9  # clients that are tried as a leaf's one center, where the cost of that sets the number
 
 
@@ -136,7 +137,7 @@ def _table(problem: Problem, demand: float, order: Ints, costs: list[float]) -> 
     for opened, room in enumerate(np.cumsum(np.append(0.0, problem.loads.high[order]))):
         over = float(demand - room)
         flow = Flow(0, 0.0, over, problem.penalty if over > 0 else 0.0)
-        cost = costs[opened] + float(opening[opened])
+        cost = costs[opened] + RIM * float(opening[opened])
         table.append(Entry(cost, opened, (flow,) if over else (), order[:opened]))
     return table
 

@@ -1,11 +1,12 @@
 """The DP with its budgets lifted and no local search, against brute force."""
 
+import itertools
 from dataclasses import replace
 
 import networkx as nx
 import numpy as np
 import pytest
-from builders import unit_problem
+from builders import problem_of, unit_problem
 from oracles import brute_force, distances, matching_cost
 
 from capclust_qgis.core.assignment.flow import optimal_flow
@@ -104,3 +105,15 @@ def test_a_badly_cut_center_stays_open():
     assert any(set(found.centers) != {0, 1} for found in shifts(problem, [0, 1], 0))
     for found in shifts(problem, [0, 1], 0, center_cut=0.0):
         assert set(found.centers) == {0, 1}
+
+
+@pytest.mark.parametrize("start", [[0, 1], [0, 1, 2, 3, 4]])
+@pytest.mark.parametrize("seed", range(2))
+def test_the_dp_chooses_the_number_of_centers_by_their_costs(seed, start):
+    rng = np.random.default_rng(seed)
+    points, prices = rng.uniform(0, 100, (5, 2)), np.append([90, 90], rng.uniform(10, 40, 3))
+    problem = problem_of(points, 5, 3, opening_cost=prices)
+    sets = (list(s) for size in range(2, 6) for s in itertools.combinations(range(5), size))
+    optimum = min(prices[s].sum() + matching_cost(distances(points)[:, s], 3) for s in sets)
+    assert optimal_flow(problem, np.array(start), Control()).cost > (1 + EPSILON) * optimum
+    assert min(found.cost for found in shifts(problem, start, seed)) <= (1 + EPSILON) * optimum

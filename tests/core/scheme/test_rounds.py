@@ -3,7 +3,8 @@
 from dataclasses import replace
 
 import numpy as np
-from builders import unit_problem
+import pytest
+from builders import problem_of, unit_problem
 
 from capclust_qgis.core.assignment.flow import optimal_flow
 from capclust_qgis.core.base.control import Control
@@ -61,3 +62,14 @@ def test_a_higher_level_has_larger_budgets():
     low, high = Budgets.at_level(0), Budgets.at_level(3)
     for name in ("places", "leaf_centers", "entries", "turns", "patience"):
         assert getattr(high, name) > getattr(low, name)
+
+
+@pytest.mark.parametrize("start", [[0, 40], list(range(0, 160, 8))])
+def test_rounds_open_and_close_centers_until_each_pays_for_itself(start):
+    """A town's second center saves less than all of its travel, which is about 50."""
+    problem, rng = problem_of(towns([40] * 4), 160, None, opening_cost=70), np.random.default_rng(0)
+    solution = optimal_flow(problem, np.array(start), Control())
+    for _ in range(12):
+        found = one_round(solution, site_pool(problem, rng), Budgets(), rng, Control())
+        solution = min(solution, found, key=lambda each: each.cost)
+    assert sorted(solution.centers // 40) == [0, 1, 2, 3]

@@ -6,7 +6,7 @@ import networkx as nx
 import numpy as np
 import pytest
 from builders import climbed, draw, line, problem_of
-from oracles import checked_cost, distances, milp_optimum
+from oracles import checked_cost, distances, milp_optimum, partitions
 
 from capclust_qgis.core import InfeasibleError, InputError, NoFitError, solve
 from capclust_qgis.core.assignment.whole import best_assignment
@@ -138,16 +138,6 @@ def test_the_bound_holds_over_every_number_of_centers(monkeypatch):
     assert len(ratios) >= 16
     assert ratios.max() <= 1 + 1e-7
     assert np.median(ratios[:, 0]) > 0.98
-
-
-def partitions(clients):
-    if not clients:
-        yield []
-        return
-    for rest in partitions(clients[1:]):
-        yield [clients[:1], *rest]
-        for at, group in enumerate(rest):
-            yield [*rest[:at], clients[:1] + group, *rest[at + 1 :]]
 
 
 @pytest.mark.parametrize("seed", range(12))
