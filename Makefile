@@ -102,6 +102,7 @@ towns: $(VENV)/installed
 
 pictures: $(VENV)/installed
 	$(VENV)/bin/python tools/draw_territories.py docs/images/territories.png
+	$(VENV)/bin/python tools/draw_curve.py docs/images/curve.png
 
 qgis:
 	@tools/install-qgis.sh

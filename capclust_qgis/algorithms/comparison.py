@@ -64,11 +64,14 @@ def _conclude(comparison: Comparison, settings: Settings, log: Log) -> None:
     log.feedback.pushInfo(comparison.summary())
     refused = [(point.k, why) for point, why in zip(comparison.points, comparison.reasons) if why]
     if refused:
-        message = tr("These numbers of centers have no solution: {0}. With {1:,}: {2}")
+        message = tr("Some numbers of centers ({0}) have no solution. With {1:,}: {2}")
         log.warn(message.format(named([k for k, _ in refused]), *refused[-1]))
     if late := comparison.counts_with("no time"):
-        message = tr("The time ran out before these numbers had a solution: {0}. Raise {1} or {2}.")
+        message = tr("The time ran out before some numbers ({0}) had a solution. Raise {1} or {2}.")
         log.warn(message.format(named(late), *map(settings.label, ("TIME_LIMIT", "K_STEP"))))
     if unproven := comparison.counts_with("not certified"):
-        message = tr("The results are valid, but ε = {0:g} was not proven for these numbers: {1}.")
-        log.warn(message.format(settings["EPSILON"], named(unproven)))
+        message = tr(
+            "For some numbers ({0}) the result is valid, but ε = {1:g} was not proven. Raising {2} "
+            "may prove more."
+        )
+        log.warn(message.format(named(unproven), settings["EPSILON"], settings.label("TIME_LIMIT")))

@@ -13,7 +13,7 @@ from qgis.core import QgsField
 from ..core.surface import Floats, Point, gap_in_words
 from ..shared.text import tr
 from .charts import BLUE, ORANGE
-from .figures import figure, figure_below, percent, scaled_unit
+from .figures import decimals_for, figure, figure_below, percent, scaled_unit
 from .page import card, notes_card, page, quiet, row, settings_card, table
 from .svg import Plot
 from .tables import INTEGER, REAL, TEXT, NewField
@@ -115,13 +115,12 @@ def _charts(comparison: Comparison, scales: _Scales) -> list[str]:
         tr("Cost") + scales.cost_unit: column("cost") / scales.cost,
         tr("Lower bound"): column("lower_bound") / scales.cost,
     }
-    distances = {
-        tr("Mean") + scales.distance_unit: column("mean_distance") / scales.distance,
-        tr("Longest") + scales.distance_unit: column("max_distance") / scales.distance,
-    }
+    mean = {tr("Mean") + scales.distance_unit: column("mean_distance") / scales.distance}
+    longest = {tr("Longest") + scales.distance_unit: column("max_distance") / scales.distance}
     charts = [
         chart(tr("Cost"), costs, tr("The best possible cost lies between the two lines.")),
-        chart(tr("Distance to the center"), distances, tr("The mean is weighted by demand.")),
+        chart(tr("Mean distance"), mean, tr("It is weighted by demand.")),
+        chart(tr("Longest distance"), longest, ""),
     ]
     if (column("served") < 1).any():
         served = {tr("Demand served (%)"): 100 * column("served")}
@@ -134,16 +133,17 @@ def _table(comparison: Comparison, scales: _Scales) -> str:
         figures = ["–"] * 6
         if point.cost is not None:
             bound, gap = point.lower_bound, point.gap
-            distances = (point.mean_distance, point.max_distance)
+            both = (point.mean_distance, point.max_distance)
             figures = [
                 figure(point.cost / scales.cost),
                 "–" if bound is None else figure_below(bound / scales.cost),
                 "–" if gap is None else f"{math.ceil(1000 * gap - 1e-5) / 10:,.1f}%",
-                *("–" if far is None else figure(far / scales.distance) for far in distances),
+                *("–" if far is None else f"{far / scales.distance:,.{digits}f}" for far in both),
                 percent(point.served or 0.0, 1.0),
             ]
         return [f"{point.k:,}", *figures, escape(words.get(status, status))]
 
+    digits = decimals_for(np.nan_to_num(comparison.column("max_distance")).max() / scales.distance)
     words = {
         "certified": tr("Proven within {0:.4g}%").format(100 * comparison.epsilon),
         "not certified": tr("Valid"),

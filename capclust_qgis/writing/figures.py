@@ -24,6 +24,11 @@ def figure_below(value: float) -> str:
     return figure(math.floor(value / step * (1 + 1e-12)) * step)
 
 
+def decimals_for(largest: float) -> int:
+    """For a column in which the largest value shows three digits."""
+    return min(max(2 - math.floor(math.log10(largest or 1)), 0), 9)
+
+
 def percent(part: float, whole: float) -> str:
     """A share that says 0% or 100% only when it is."""
     if not 0 < whole < math.inf:

@@ -13,7 +13,7 @@ from ..shared.text import tr
 from ..shared.values import as_text
 from . import charts
 from .colors import UNASSIGNED, cluster_colors
-from .figures import figure, figure_below, percent, scaled_unit
+from .figures import decimals_for, figure, figure_below, percent, scaled_unit
 from .page import card, notes_card, page, quiet, row, settings_card, table
 from .plan import Check, Plan, Second, carry_on, fewest_in_words
 from .sketch import sketch
@@ -162,7 +162,7 @@ def _centers(plan: Plan, colors: Ints) -> str:
     farthest = plan.shares.distance.max(initial=0)
     divisor, unit = scaled_unit(farthest, plan.unit)
     unit = f" ({unit})" if unit else ""
-    decimals = int(np.clip(2 - np.log10(farthest / divisor or 1) // 1, 0, 9))
+    decimals = decimals_for(farthest / divisor)
     named = [(tr("Name"), plan.center_names), (tr("Group"), plan.center_groups)]
     texts = {name: column for name, column in named if column is not None}
     amounts = _amounts(plan, min(count, TABLE_ROWS))

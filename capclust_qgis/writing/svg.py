@@ -83,7 +83,7 @@ class Plot:
         if spots:
             rounded, width = 'stroke-linecap="round"', 5 if len(xs) <= DOTS else 2
             path = stroke("".join(map("".join, zip(pens, spots))), color, 2, rounded)
-            dots = stroke("".join(f"M{spot}h0" for spot in spots), color, width, rounded)
+            dots = stroke("".join(f"M{spot}h0.01" for spot in spots), color, width, rounded)
             self._add(path + dots, color, name)
 
     def svg(self, description: str, x_title: str, x_ticks: bool = True) -> str:

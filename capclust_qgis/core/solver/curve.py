@@ -138,7 +138,7 @@ class _Curve:
         def stops(_: Progress) -> bool:
             control.done = 1 - len(self.given) / len(self.points)
             try:
-                control.enter(f"{k:,} centers")
+                control.enter(f"Solving for k {k:,}")
             except Stop:
                 return True
             return control.remaining < -OVER * control.limit and bool(self._centers)

@@ -133,6 +133,11 @@ def _bound_beside_rounds(s: Search) -> None:
         raise stopped
 
 
+def _first_climb(s: Search) -> None:
+    """One that aims at ε soon yields, since the fault may be the solution's."""
+    s.prove(s.prover.raise_bound(s.best, _aim(s)), np.inf if s.polishes else STINT / 6)
+
+
 def _new_start(s: Search) -> None:
     most = (3 if _lumpy(s) else UNLIMITED) * _flows_guide(s)
     s.new_start(ROUNDINGS if _cheap(s) else 1, most)
@@ -166,8 +171,7 @@ TO_OPTIMISE = (
     Step(BOUNDING, lambda s: s.problem.metric.lazy and not s.level and _bound_alone(s),
          lambda s: s.prove(s.prover.raise_bound(s.best, np.inf), 0)),  # the first proof comes first
     *IMPROVEMENTS,
-    Step(BOUNDING, lambda s: _bound_alone(s) and not (s.level or _off_sites(s)),
-         lambda s: s.prove(s.prover.raise_bound(s.best, _aim(s))), np.inf),
+    Step(BOUNDING, lambda s: _bound_alone(s) and not (s.level or _off_sites(s)), _first_climb),
     Step(BOUNDING, lambda s: _bound_alone(s) and s.level,
          lambda s: s.prove(s.prover.raise_bound(s.best, _aim(s)))),
     Step("Closing the gap exactly", _unproven, Search.finish_exactly),

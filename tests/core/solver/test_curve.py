@@ -112,7 +112,7 @@ def test_a_cancel_keeps_what_is_done():
 
     def stops(now):
         fractions.append(now.fraction)
-        return now.phase.startswith("4 ")
+        return now.phase.endswith("k 4")
 
     found = curve(towns(200), [2, 3, 4, 5], progress=stops)
     assert [point.cost is not None for point in found] == [True, True, False, False]

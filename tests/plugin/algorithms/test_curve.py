@@ -37,7 +37,7 @@ def test_a_row_for_each_number_and_the_reason_where_there_is_no_solution(by_road
     assert "8" in status[0] and "4" in status[0]
     assert status[0] in result.log.warnings[0]
     page = report.read_text(encoding="utf-8")
-    assert page.count("<svg") == 2
+    assert page.count("<svg") == 3
     assert "Solved: 3 of 4 numbers of centers." in page
 
 
@@ -91,7 +91,7 @@ def test_numbers_that_time_left_out_keep_their_rows(ticking_clock):
 def test_a_cancel_leaves_nothing(tmp_path):
     class Impatient(Log):
         def setProgressText(self, text):
-            if text.startswith("3 centers"):
+            if text.endswith("k 3"):
                 self.cancel()
 
     outputs = {"TABLE": str(tmp_path / "curve.gpkg"), "REPORT": str(tmp_path / "curve.html")}
