@@ -1,0 +1,84 @@
+"""The best center for each cluster of a plan that was made elsewhere."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from ..base.arrays import Centers, Floats, Ints, members
+from ..metrics.listed import Listed
+from ..metrics.metric import BLOCK
+from ..model.anywhere import step_inwards
+from ..model.problem import Problem
+
+PAIRS = 200_000_000  # measured in all; past its part of these, a cluster thins its sites by samples
+FINALISTS = 64
+STEPS = 30  # from the best client towards the best position
+NO_WAY = 1e200  # stands for an infinite cost
+
+
+def best_own(problem: Problem, labels: Ints, longest: bool = False) -> Centers:
+    """Each cluster's best own client, or site, or position, whatever the limits. -1 is no cluster.
+
+    Sites are distinct while there are enough. With `longest`, the farthest client alone counts.
+    """
+    metric, count = problem.metric, int(labels.max()) + 1
+    clusters = members(np.where(labels < 0, count, labels), count)
+    choices = clusters if metric.sites_are_clients else _sites_near(problem, labels, clusters)
+    sites, free = np.zeros(count, dtype=np.intp), np.ones(metric.n_sites, dtype=bool)
+    rng = np.random.default_rng(0)
+    for at in np.argsort([len(each) for each in choices], kind="stable").tolist():
+        if free.any():
+            left = choices[at][free[choices[at]]]
+            left = left if len(left) else np.flatnonzero(free)
+            sites[at] = _best(problem, clusters[at], left, longest, rng)
+            free[sites[at]] = False
+    centers = problem.placement.placed(metric, sites)
+    if problem.listed is not problem:
+        pairs, rows = replace(problem.pairs, max_distance=np.inf), np.flatnonzero(labels >= 0)
+        for _ in range(STEPS):
+            metric.check()
+            centers = step_inwards(pairs, rows, labels[rows], problem.weight[rows], centers)
+    return centers
+
+
+def _sites_near(problem: Problem, labels: Ints, clusters: list[Ints]) -> list[Ints]:
+    """For each cluster, the sites among its clients and those that are nearest to any of them."""
+    metric, sites = problem.metric, problem.usable
+    if problem.n * len(sites) <= PAIRS / 10:
+        return [sites] * len(clusters)
+    home, nearest = labels[metric.anchors()[sites]], sites[metric.nearest_of(sites)[0]]
+    inside = members(np.where(home < 0, len(clusters), home), len(clusters))
+    return [np.union1d(sites[own], nearest[rows]) for own, rows in zip(inside, clusters)]
+
+
+def _best(
+    problem: Problem, clients: Ints, sites: Ints, longest: bool, rng: np.random.Generator
+) -> int:
+    metric, budget = problem.metric, PAIRS * len(clients) / problem.n
+    if isinstance(metric, Listed) and metric.lazy and len(sites) > FINALISTS:
+        chart, some = metric.chart(), rng.permutation(clients)[:FINALISTS]
+        guess = cdist(chart.clients[some], chart.sites[sites], "chebyshev").mean(axis=0)
+        sites = sites[np.argsort(guess + metric.seclusion()[sites] / 2)[:FINALISTS]]
+    while len(sites) > FINALISTS and len(sites) * len(clients) > budget:
+        some = rng.permutation(clients)[: math.ceil(budget / len(sites) / 3)]
+        order = np.argsort(_costs(problem, some, sites, longest))
+        sites = sites[order[: max(FINALISTS, len(sites) // 4)]]
+    return int(sites[_costs(problem, clients, sites, longest).argmin()])
+
+
+def _costs(problem: Problem, clients: Ints, sites: Ints, longest: bool) -> Floats:
+    costs = np.zeros(len(sites))
+    for some in np.array_split(clients, 1 + len(clients) * len(sites) // BLOCK):
+        problem.metric.check()
+        distances = problem.metric.between(some, sites)
+        if longest:
+            costs = np.maximum(costs, distances.max(axis=0, initial=0.0))
+        else:
+            weight = np.maximum(problem.weight[some], 1e-100)
+            paid = np.minimum(distances**problem.pairs.power, NO_WAY)
+            costs += np.einsum("i,ij->j", weight, paid)
+    return costs
