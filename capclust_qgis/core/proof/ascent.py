@@ -179,6 +179,8 @@ class _Climb:
         moved += self._tide(calm * (size @ (1 - self.cover) - unserved) / size.sum())
         if self.tolling:
             moved += self.tolling.step(filled.taken, self.opening, self.cover, calm)
+        if self.opening_costs.any():  # below 0 a worth gains nothing, and is slow to come back
+            moved = np.maximum(moved, self.relaxation.least_price)
         upper = np.minimum(self.upper, ascent.ceiling)
         self.worth, self.capped = np.minimum(moved, upper), moved > upper
         ascent.pace.velocity[self.capped] = 0.0

@@ -27,6 +27,7 @@ from .two_amounts import TwoAmounts, can_price_both
 UNPROVEN = 5  # epochs in a row that value only the watched sites
 MOST_PAIRS = 2e10  # client and site pairs in one evaluation
 BINDS = 1.1  # times the first bound on the demand alone: more than its climb would add
+OUTDATED = 1.5  # times the best cost: such a start had far too few or many centers to set scales
 BRANCH_CENTERS = 40  # with more, the gap has too many separate causes for branching
 BRANCH_PAIRS = 1_000_000  # in a node's lists
 
@@ -177,6 +178,7 @@ class Prover:
             not (course and old)
             or old.start.serves_all != best.serves_all
             or old.unserved < best.unserved
+            or (self.problem.openings.free and old.start.cost > OUTDATED * best.cost)
         ):
             lesson, self.lesson, self._branching = self.lesson, None, None
             if not (lesson and best.serves_all and lesson.suits(self.problem.k)):

@@ -54,11 +54,15 @@ def starting_point(relaxation: Relaxation) -> Outset:
     # Local scales leave out the few who pay far more than is usual, in a cluster and among them.
     own = totals(label, problem.weight * _usual(avoidable, label), k + 1)
     mean = _usual(own[:k], np.zeros(k, np.intp)).mean() or cost / k
-    # Where opening costs far outweigh the travel, the worths move on their scale.
-    mean = max(mean, OPENING * opening.mean())
-    own[:k] = np.maximum(own[:k], OPENING * opening)
     spread = (own + 0.05 * mean) / weight
     spread[k] = mean * k / problem.weight.sum()
+    held = totals(label, problem.weight, k + 1)
+    if opening.any():  # where these far outweigh the travel, the worths move on their scale
+        held = totals(solution.center, solution.weight, k + 1)
+        usual = problem.weight.sum() / k or 1.0
+        shared = np.append(opening * (held[:k] > 0) / (held[:k] + 0.05 * usual), 0.0)
+        spread = np.maximum(spread, OPENING * (shared + 0.05 * opening.mean() / usual))
+        spread[k] = max(spread[k], OPENING * opening.mean() / usual)
     paid *= rate
     prices, ceiling = np.append(solution.prices, 0.0), np.inf
     if solution.unserved:
@@ -71,8 +75,7 @@ def starting_point(relaxation: Relaxation) -> Outset:
     prices = np.clip(prices, -problem.penalty / (k + 1), problem.penalty / 2)
 
     if not solution.unserved:
-        costs = spread * totals(label, problem.weight, k + 1)
-        prices[:k], growth = _equal_gains(solution, costs[:k])
+        prices[:k], growth = _equal_gains(solution, (spread * held)[:k])
         spread[:k] *= growth
     local_cost, field = around(spread) * rate, around(prices)
     worth = field + (1 + problem.pairs.power / 2) * local_cost
@@ -140,5 +143,7 @@ def _equal_gains(solution: Solution, costs: Floats) -> tuple[Floats, Floats]:
     # With no room to spare, outlying clusters must fill up from afar, which the flow's prices show.
     if len(costs) == problem.k or not problem.openings.free:
         gain = max(gain, float(np.median(gains + solution.prices * loads - opening)))
+    elif opening.any():
+        gain = 0.0
     area = np.clip(((gain + opening) / gains) ** (2 / (2 + power)), *limits)
     return (gain + opening - gains * area ** (1 + power / 2)) / (loads * area), area ** (power / 2)

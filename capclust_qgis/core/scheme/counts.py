@@ -11,17 +11,25 @@ import numpy as np
 from ..base.arrays import Floats, Ints
 from ..model.problem import Problem
 
+AWAY = 1 / 8  # of its parent's size: at least this far go the clients of a leaf with no center
 
-def worthwhile(problem: Problem, spread: float, demand: float, pool: Ints) -> float:
-    """The number of centers in a leaf with these sites, whose travel to one center is `spread`."""
-    power, low = problem.pairs.power, problem.loads.low
+
+def worthwhile(problem: Problem, clients: Ints, pool: Ints, spread: float, around: float) -> float:
+    """The number of centers in a leaf. Its S is `spread`, and `around` is its parent's size."""
+    power, low, demand = problem.pairs.power, problem.loads.low, problem.demand[clients].sum()
     costs = problem.openings.costs_at(pool)
     order = np.argsort(costs, kind="stable")
     costs, rank = costs[order], np.arange(len(pool) + 1.0)
-    paying = np.full(len(pool), np.inf)
-    np.divide(power / 2 * spread, costs, out=paying, where=costs > 1e-200 * spread)
-    # Each further center is a dearer one.
-    count = np.minimum(paying ** (2 / (2 + power)), rank[1:]).max(initial=0.0)
+
+    def paying(travel: float, most: int) -> float:
+        """Each further center is a dearer one."""
+        ratio = np.full(len(pool), np.inf)
+        np.divide(power / 2 * travel, costs, out=ratio, where=costs > 1e-200 * travel)
+        return min(np.minimum(ratio ** (2 / (2 + power)), rank[1:]).max(initial=0.0), most)
+
+    # A stack has no spread, but would have far to go.
+    leaving = problem.weight[clients].sum() * (AWAY * around) ** power
+    count = max(paying(spread, len(clients)), paying(leaving, 1))
     if low:
         count = min(count, demand / low)
     room: Floats = np.append(0.0, np.cumsum(problem.loads.high[pool[order]]))

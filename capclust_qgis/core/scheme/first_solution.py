@@ -100,7 +100,9 @@ class _Part:
         # The centers that a leaf is worth: in proportion, or their number where that is free.
         self.merit = spread ** (2 / (2 + power))
         if problem.openings.free:
-            leaves = zip(spread, self.demand, self.pools)
+            around = {child: box.size for box in tree.boxes for child in box.children}
+            sizes = [min(around.get(box, 0.0), problem.metric.extent()) for box in tree.leaves]
+            leaves = zip(self.clients, self.pools, spread, sizes)
             self.merit = np.array([worthwhile(problem, *leaf) for leaf in leaves])
 
     def centers(self, k: int, budgets: Budgets) -> Ints:

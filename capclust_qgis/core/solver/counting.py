@@ -1,4 +1,4 @@
-"""Sets the scales of a problem in which the least cost decides the number of centers."""
+"""Where the least cost decides the number of centers: the scales, and the search's own step."""
 
 from __future__ import annotations
 
@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..base.control import Control
+from ..model.catchments import likely_cover
 from ..model.kinds import merge_kinds
 from ..model.parts import Parts
 from ..model.problem import Problem
@@ -14,8 +15,12 @@ from ..model.sites import site_pool
 from ..scheme.budgets import Budgets
 from ..scheme.counts import fewest_centers
 from ..scheme.first_solution import worthwhile_centers
+from .covers import Covers
+from .search import Search
+from .sizes import Goal
 
-TREES = 8  # at most, each with leaves that suit the number which the last gave
+HELD = 1.5  # times the opening costs that travel alone would pay for
+TREES = 10  # at most, each with leaves that suit the number which the last gave
 SPARE = 0.2  # clients beyond the minimum load, for the root of the number that make it up
 SETTLED = 1.3  # a ratio of two such numbers
 
@@ -26,7 +31,10 @@ def with_likely_count(problem: Problem, seed: int, control: Control) -> Problem:
     most, count = problem.k, max(fewest_centers(problem), int(Parts(problem).needs().sum()))
     if problem.loads.low:
         most = min(most, _fed_with_ease(problem))
+    if problem.pairs.max_distance < np.inf:
+        count = max(count, min(round(likely_cover(problem)), most))
     fewest = count = min(count, problem.k)
+    low, high = 0, np.inf  # numbers that were seen to be too small and too large
     for _ in range(TREES):
         version = _with_likely(problem, count)
         places = merge_kinds(version, Budgets.places)
@@ -35,7 +43,29 @@ def with_likely_count(problem: Problem, seed: int, control: Control) -> Problem:
         before, count = count, max(fewest, min(round(found), most))
         if before / SETTLED < count < before * SETTLED:
             break
+        low, high = (before, high) if count > before else (low, before)
+        if not low < count < high:
+            count = round(np.sqrt(low * high))
     return _with_likely(problem, count)
+
+
+def reach_sets_the_number(search: Search) -> bool:
+    """Whether centers are open that only barred pairs call for. Rounds are slow to close those."""
+    best, pairs = search.best, search.problem.pairs
+    barred = pairs.max_distance < np.inf or not (pairs.complete or pairs.metric.lazy)
+    dear = best.cost - best.travel > HELD * pairs.power / 2 * best.travel
+    return barred and dear and search.chooses and len(best.centers) > fewest_centers(search.problem)
+
+
+def start_from_a_cover(search: Search) -> None:
+    """Tries the fewest centers that are found to serve as much as the best solution does."""
+    best, improver = search.best, search.improver
+    goal = Goal(best.unserved, best.serves_all)
+    covers = Covers(search.problem, goal, improver.rng, search.control)
+    covers.start()
+    covers.shrink(1, 2 ** (search.level / 2) / 8, search.control.hurry(0.3))
+    if 0 < covers.count < len(best.centers):
+        improver.try_centers(covers.centers(int(covers.count)))
 
 
 def _fed_with_ease(problem: Problem) -> int:

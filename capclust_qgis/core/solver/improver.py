@@ -78,6 +78,12 @@ class Improver:
             self.best = solution
         self._seen()
 
+    def try_centers(self, centers: Centers) -> None:
+        """Offers the solution at these, and what re-centering makes of it."""
+        found = best_assignment(self.problem, centers, self.control)
+        self.offer(found := with_enough(found, self.rng, self.control))
+        self._alternate(found, TURNS)
+
     def improve(self, starts: list[Centers], level: int, most: int, enough: Enough) -> None:
         """Runs up to `most` of a level's rounds, from the best of `starts` or the best solution."""
         if self.in_cells:

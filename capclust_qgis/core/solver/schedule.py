@@ -20,6 +20,7 @@ from ..proof import separators
 from ..proof.course import LARGE
 from ..proof.exact import is_tiny
 from ..scheme.budgets import UNLIMITED
+from .counting import reach_sets_the_number, start_from_a_cover
 from .covers import is_small
 from .improver import WORTHWHILE
 from .polish import Polish
@@ -75,6 +76,11 @@ def _cover_may_fit(s: Search) -> bool:
     barred = pairs.max_distance < np.inf or not (pairs.complete or pairs.metric.lazy)
     wanted = s.may_cover and (every_center or not s.problem.openings.free)
     return barred and wanted and s.chooses and not s.best.serves_all
+
+
+def _mostly_centers(s: Search) -> bool:
+    """Where nearly every client has its own, the bound that needs no climb is close."""
+    return s.problem.openings.free and not s.level and len(s.best.centers) > 0.9 * s.problem.n
 
 
 def _cheap(s: Search) -> bool:
@@ -167,6 +173,8 @@ IMPROVEMENTS = (  # these never ask the prover, so they can run beside it
 TO_OPTIMISE = (
     Step(IMPROVING, lambda s: not s.level and is_tiny(s.problem), Search.finish_exactly),
     Step(IMPROVING, _leaves_some_out_of_reach, Search.cover),
+    Step(IMPROVING, reach_sets_the_number, start_from_a_cover),
+    Step(BOUNDING, _mostly_centers, lambda s: s.prover.accept_floor(s.best)),
     Step(BOTH, lambda s: _short_of_aim(s) and _in_two_threads(s), _bound_beside_rounds),
     Step(BOUNDING, lambda s: s.problem.metric.lazy and not s.level and _bound_alone(s),
          lambda s: s.prove(s.prover.raise_bound(s.best, np.inf), 0)),  # the first proof comes first

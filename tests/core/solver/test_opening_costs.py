@@ -189,3 +189,16 @@ def test_on_a_network_against_every_set_of_sites():
     optimum = min(prices[sites].sum() + distance[:, sites].min(axis=1).sum() for sites in sets)
     result = solve(list(graph), epsilon=0.01, metric=graph, opening_cost=prices)
     assert result.lower_bound <= optimum <= result.cost * (1 + 1e-12) <= 1.01 * optimum
+
+
+def test_dear_centers_are_as_few_as_reach_everyone(monkeypatch):
+    """A center reaches five points of the row, so 40 need 8."""
+    monkeypatch.setattr(highs, "available", lambda: False)
+    result = solve(line(*range(40)), epsilon=0.1, opening_cost=1e4, max_distance=2)
+    assert (len(result.centers), result.cost) == (8, 8e4 + 8 * 6)
+
+
+def test_cheap_centers_open_on_every_stack_and_only_once():
+    spots = np.random.default_rng(0).integers(0, 1000, (60, 2))
+    result = solve(np.repeat(spots, 20, axis=0), opening_cost=0.5)
+    assert (len(result.centers), result.cost, result.certified) == (60, 30, True)
