@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..base.arrays import Bools, Floats, totals
+from ..base.arrays import Bools, Floats, members, totals
 from ..base.errors import number, percent, rounded_up
 from ..model.loads import Loads
 from ..model.parts import Parts
@@ -53,17 +53,17 @@ def within(problem: Problem, imbalance: float, served: Floats) -> Problem:
 def wider_bands(problem: Problem, imbalance: float, lost: Bools) -> Ladder:
     """Ever wider bands than that of `imbalance`, but for those that the totals alone rule out.
 
-    A giant, which is too large for a band, has a center to itself. The others keep to the band
-    around their own mean, so that one giant does not free them all. An island, which is a part too
-    small for a band, has a center too. It lowers the least load, but the largest stays near the
-    others' mean.
+    A giant, which is too large for a band, has a center to itself. So has an island, which is a
+    part too small for it. The others keep to the band around their own mean, so that one giant or
+    island does not free them all.
     """
-    k, served = problem.k, servable(problem, lost)
-    grains = np.column_stack((problem.grain, problem.amounts[:, 1:])) * ~lost[:, None]
+    islands = _Islands(problem, imbalance, lost)
+    others, k = ~lost & ~islands.clients, problem.k - len(islands.amounts)
+    served = servable(problem, ~others)
+    grains = np.column_stack((problem.grain, problem.amounts[:, 1:])) * others[:, None]
     largest = -np.sort(-grains, axis=0)[: k - 1]
     rests = served - np.cumsum(np.vstack((0 * served, largest)), axis=0)
     rests /= (k - np.arange(len(rests)))[:, None]  # the mean load beside 0, 1, ... giants
-    parts = part_totals(problem, lost)
 
     def limits(column: int, loads: Loads, width: float) -> tuple[float, float, float]:
         """The least load, the largest, and the largest beside a giant."""
@@ -72,12 +72,6 @@ def wider_bands(problem: Problem, imbalance: float, lost: Bools) -> Ladder:
         while count < len(sizes) and sizes[count] > loads.around(means[count], width)[1]:
             count += 1
         low, high = loads.around(means[count], width)
-        islands = parts[parts[:, column] < low, column]
-        if 0 < len(islands) < k - count:
-            mean = (means[count] * (k - count) - islands.sum()) / (k - count - len(islands))
-            low, high = float(islands.min()), loads.around(mean, width)[1]
-            most = np.floor(sizes[0] * (1 + width - imbalance)) if count else high
-            return max(loads.low, low), high, max(most, high)
         if count == 0:
             return max(loads.low, low), high, high
         low = max(low, min(np.floor(means[count]), np.ceil(2 * means[0] - sizes[0])))
@@ -95,26 +89,66 @@ def wider_bands(problem: Problem, imbalance: float, lost: Bools) -> Ladder:
                 giants[giant] = True
             return replace(loads, high=np.minimum(loads.high, highs), low=low, imbalance=width)
 
-        found = rebanded(problem, banded)
+        found = islands.ballasted(rebanded(problem, banded))
         required = np.union1d(problem.openings.required, np.flatnonzero(giants))
-        if len(required) > k:
+        if len(required) > problem.k:
             return found
         return replace(found, openings=found.openings._replace(required=required))
 
     balanced = [on for on in enumerate(problem.amount_loads) if not on[0] or _is_balanced(on[1])]
-    asked = within(problem, imbalance, served).amount_loads
+    asked = within(problem, imbalance, servable(problem, lost)).amount_loads
     seen = {tuple((asked[at].low, *[asked[at].high.max()] * 2) for at, _ in balanced)}
+    seen = set() if len(islands.amounts) else seen  # that band was for the islands too
     widths: list[float] = []
     width = float(imbalance)
-    while not widths or widths[-1] < k:  # at k - 1, one center may take everything
+    while not widths or widths[-1] < problem.k:  # by then, one center may take everything
         bands = tuple(limits(column, loads, width) for column, loads in balanced)
         fits = all(k * low <= total <= k * most for (low, _, most), total in zip(bands, served))
         fits = fits and all(low <= high for low, high, _ in bands)
-        if width >= k or (fits and bands not in seen):
+        if width >= problem.k or (fits and bands not in seen):
             widths.append(width)
             seen.add(bands)
         width = max(width * WIDER, width + CLOSE)
     return at, len(widths) - 1
+
+
+class _Islands:
+    """The parts that are too small for the band of the rest, and so have one center each."""
+
+    def __init__(self, problem: Problem, imbalance: float, lost: Bools) -> None:
+        parts = Parts(problem)
+        part = np.where(lost, parts.count + 1, parts.of_client)
+        own = members(part, parts.count + 1)
+        held = np.array([problem.amounts[rows].sum(axis=0) for rows in own])
+        able = np.array([len(rows) > 0 for rows in own]) & (held[:, 0] >= problem.loads.low)
+        found = np.zeros(len(own), dtype=bool)
+        while True:  # each island that is found raises the mean of the rest
+            rest = problem.with_k(problem.k - int(found.sum()))
+            banded = within(rest, imbalance, held[~found].sum(axis=0)).amount_loads
+            small = found | (able & (held < [loads.low for loads in banded]).any(axis=1))
+            if small.sum() in (found.sum(), able.sum()) or small.sum() >= problem.k:
+                break
+            found = small
+        chosen = np.flatnonzero(found).tolist()
+        self.amounts, self.clients = held[found], np.isin(part, chosen)
+        self.rows = [own[at] for at in chosen]
+        sites = members(parts.of_site, len(own))
+        self.sites = [sites[at] for at in chosen]
+
+    def ballasted(self, problem: Problem) -> Problem:
+        """The islands' amounts are raised to the least load, at no change in what a client pays."""
+        if not self.rows:
+            return problem
+        amounts = problem.amounts.T.copy()
+        lacks = np.maximum([loads.low for loads in problem.amount_loads] - self.amounts, 0.0)
+        ballast = np.zeros((len(amounts), problem.metric.n_sites))
+        for rows, sites, lack in zip(self.rows, self.sites, lacks[:, :, None]):
+            amounts[:, rows] += (lack + np.arange(len(rows))) // len(rows)
+            ballast[:, sites] = lack
+        rate = problem.pairs.rate * (problem.bulk / np.maximum(amounts[0], 1.0))
+        second = problem.second and problem.second._replace(demand=amounts[-1])
+        problem = replace(problem, demand=amounts[0], second=second).with_pairs(rate=rate)
+        return rebanded(problem, lambda column, loads: replace(loads, ballast=ballast[column]))
 
 
 def _is_balanced(loads: Loads) -> bool:
@@ -125,6 +159,8 @@ def imbalance_of(solution: Solution, asked: float = 0.0) -> float:
     """The least imbalance, to three digits, that the solution keeps; or `asked` if that holds."""
     worst = 0.0
     for loads, held in zip(solution.problem.amount_loads, solution.amount_loads.T):
+        if loads.ballast is not None:
+            held = held - loads.ballast[solution.centers]
         if _is_balanced(loads) and held.any():
             away = np.abs(held - held.mean()).max() - loads.slack
             worst = max(worst, away / held.mean() * (1 - 1e-14))
@@ -137,8 +173,12 @@ def band_note(problem: Problem, imbalance: float | None) -> str:
         return f"at {low}" if low == high else f"between {low} and {high}"
 
     second = problem.second
+    if problem.loads.ballast is not None:  # the one that was reached is the islands' own
+        imbalance = problem.loads.imbalance and rounded_up(problem.loads.imbalance)
     cause = "no capacity given" if imbalance is None else f"an imbalance of {percent(imbalance)}"
     note = f"With {cause}, loads are kept {span(problem.loads, problem.unit)}"
     if second is not None and _is_balanced(second.loads):
         note += f", and second loads {span(second.loads, second.unit)}"
+    if problem.loads.ballast is not None:
+        note += ", except on separate parts that are too small for that, which have a center each"
     return note + "."

@@ -136,6 +136,28 @@ def test_an_island_leaves_the_other_territories_even():
     assert (sorted(result.loads), result._trace.imbalance) == ([2, 10, 10, 10], 0.75)
 
 
+@pytest.mark.parametrize("option", ["none", "demand", "second_demand", "contiguous"])
+def test_islands_do_not_lower_the_least_load_of_the_mainland(option):
+    """The mainland has a remote hamlet, which a lower least load would leave to itself."""
+    sizes, rng = (96, 4, 3, 2), np.random.default_rng(0)
+    x = np.sort(rng.random(sum(sizes))) + np.repeat([0, 9, 20, 30], sizes)
+    part = np.repeat([0, 0, 1, 2], sizes)
+    costs = np.where(part == part[:, None], np.abs(x - x[:, None]), np.inf)
+    amount = np.ones(len(x)) if option in ("none", "contiguous") else rng.integers(1, 4, len(x))
+    path = np.column_stack((np.arange(len(x) - 1), np.arange(1, len(x))))
+    given = {} if option == "none" else {option: path if option == "contiguous" else amount}
+    result = solve(costs, 10, imbalance=Wish(0.2), epsilon=0.9, metric="precomputed", **given)
+    loads, on = np.bincount(result.labels, amount), part[result.center_indices]
+    assert sorted(on) == [0] * 8 + [1, 2]
+    assert np.abs(loads[on == 0] / loads[on == 0].mean() - 1).max() <= 0.2
+    weight = amount if option == "demand" else np.ones(len(x))
+    trips = costs[np.arange(len(x)), result.center_indices[result.labels]]
+    assert result.cost == pytest.approx(weight @ trips)
+    assert result.loads == pytest.approx(np.bincount(result.labels, weight))
+    assert result._trace.imbalance >= 1 - loads.min() / loads.mean() > 0.7
+    assert any("imbalance of 20%" in note and "separate parts" in note for note in result.notes)
+
+
 def test_the_mean_is_that_of_the_served_demand():
     """The far hub reaches 10 clients, so the others take 11: with 12 the mean would be 11.3."""
     points = np.vstack((scatter(200), scatter(10) + 50))
