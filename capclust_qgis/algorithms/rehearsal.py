@@ -45,7 +45,7 @@ MARGIN = 1.2  # also covers the joining of the groups' results
 SLOWEST, OVER_READING = 100e-6, 10
 NEGLIGIBLE = 0.05  # of the time limit
 BEYOND_THE_SAMPLE = 0.1  # what a client adds to the report once its map and colors have enough
-LAYERS = ("ASSIGNMENTS", "CENTERS", "LINES", "TERRITORIES")
+LAYERS = ("ASSIGNMENTS", "CENTERS", "LINES")
 
 
 def writing_seconds(task: Task, groups: list[Group], settings: Settings, log: Log) -> float:
@@ -85,6 +85,13 @@ class _Rehearsal:
         layers = [name for name in LAYERS if self.settings.raw(name) is not None]
         growth = (count - TINY) / (size - TINY)
         seconds = self._timed(layers, tiny, patch, growth) if layers else 0.0
+        if self.settings.raw("TERRITORIES") is not None:
+            # Their time goes by the vertices, of which a patch may have few.
+            filled = follows_shapes(self.settings)
+            least, part, whole = (on.land.prepare(filled) for on in (tiny[0], patch[0], self.task))
+            growth = max(growth, (whole - least) / max(part - least, size - TINY))
+            seconds += self._timed(["TERRITORIES"], tiny, patch, growth)
+            layers.append("TERRITORIES")
         # Styling takes about as long as the report, and they share the colors.
         if self.settings.raw("REPORT") is not None or any(map(self.settings.is_loaded, layers)):
             most = sample_size(self.centers)
@@ -131,9 +138,9 @@ class _Rehearsal:
         task, points = self.task, np.sort(points)
         land, groups, size = task.land.part(points), self.group_of[points], len(points)
         clients = land.clients
-        if self.settings.raw("TERRITORIES") is not None and follows_shapes(self.settings):
-            land.prepare()  # the run's own land is prepared by the time that it is drawn
-        spread = np.random.default_rng(0).permutation(size)[: size * self.centers // self.count]
+        # Borders cost time too. With so many centers, a patch has its share of their length.
+        across = 1 + math.sqrt(size / self.count) * (math.sqrt(self.centers) - 1)
+        spread = np.random.default_rng(0).permutation(size)[: round(across**2)]
         heads = np.union1d(spread, np.unique(groups, return_index=True)[1])
         apart = np.column_stack([clients.xy, groups * 2 * (np.ptp(clients.xy, axis=0).sum() + 1)])
         distances, labels = cKDTree(apart[heads]).query(apart)

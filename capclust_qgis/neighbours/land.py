@@ -110,11 +110,7 @@ class Land:
     def sites(self, labels: Ints) -> tuple[Floats, Ints]:
         """Points with a label each, whose cells give each client's label its nearest ground."""
         if self.streets and not self.joined:
-            a, b, owners = self._ways
-            ways = Strokes(self.frame.flat(a), self.frame.flat(b), owners)
-            low, high = corners_of(self._flat_area)
-            near = (np.maximum(*ways[:2]) >= low) & (np.minimum(*ways[:2]) <= high)
-            strokes = self._open_strokes.joined(ways.take(near.all(axis=1)))
+            strokes = self._open_strokes.joined(self._ways_in_area)
         elif self.joined:
             strokes = self._open_strokes
         else:
@@ -138,14 +134,19 @@ class Land:
         streets = self.streets and Streets(pairs, ways)
         return replace(self, clients=self.clients.part(points), streets=streets)
 
-    def prepare(self) -> None:
-        """Does the part of drawing that no plan changes."""
-        if self.joined:
-            return
+    def prepare(self, filled: bool) -> int:
+        """Does the part of drawing that no plan changes, and counts what is left to draw from.
+
+        That is the clients, their sides and, if the ground between is to be `filled`, their roads.
+        """
+        count = len(self.clients) + len(self._strokes.a)
+        if not filled or self.joined:
+            return count
         if self.streets:
-            _ = self._ways
-        elif self.polygonal or self.linear:
+            return count + len(self._ways_in_area.a)
+        if self.polygonal or self.linear:
             _ = self._cells
+        return count
 
     def cracks(self, labels: Ints, count: int) -> Floats:
         """For each of `count` labels, the widest sliver among its clients, in layer units."""
@@ -270,6 +271,14 @@ class Land:
     @cached_property
     def _ways(self) -> Ways:
         return cast(Streets, self.streets).ways()
+
+    @cached_property
+    def _ways_in_area(self) -> Strokes:
+        a, b, owners = self._ways
+        ways = Strokes(self.frame.flat(a), self.frame.flat(b), owners)
+        low, high = corners_of(self._flat_area)
+        near = (np.maximum(*ways[:2]) >= low) & (np.minimum(*ways[:2]) <= high)
+        return ways.take(near.all(axis=1))
 
     def _samples(self, rows: Ints) -> tuple[Floats, Ints]:
         """Points spread along these clients' shapes, and their owners' positions in `rows`."""

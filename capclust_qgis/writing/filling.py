@@ -5,13 +5,14 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 import numpy as np
-from qgis.core import QgsGeometry
+from qgis.core import QgsCoordinateReferenceSystem, QgsGeometry
 
-from ..core.surface import Floats, Ints, members
+from ..core.surface import Bools, Floats, Ints, least_in_group, members, pair_keys, totals
 from . import coverage, voronoi
 from .frame import Frame
-from .geometry import Prepared, area_of, multipoint, multipolygon, polygons_in, rings_of, union
+from .geometry import Prepared, area_of, multipoint, multipolygon, rings_of, union
 from .plan import Check
+from .strokes import positions, strokes_of
 
 Claim = tuple[int, QgsGeometry]  # a label and some ground
 
@@ -90,40 +91,52 @@ def _hand_over_scraps(
     check: Check,
 ) -> None:
     """A part with none of its clients, as across a bay, joins the territory it borders most."""
-    scraps = []
-    for label, polygon in enumerate(polygons):
-        parts = _parts(polygon)
-        if len(parts) < 2:
-            continue
-        points = homes[label]
-        kept: list[QgsGeometry] = []
-        for turn, part in enumerate(sorted(parts, key=lambda part: part.area()), 1):
+    parts: list[QgsGeometry] = []
+    labels, kept = [], []
+    for label, (polygon, points) in enumerate(zip(polygons, homes)):
+        own, found = sorted(_parts(polygon), key=lambda part: part.area()), False
+        for turn, part in enumerate(own, 1):
             check()
-            low, high = corners_of(part)
-            near = points[((points >= low) & (points <= high)).all(axis=1)]
-            if (
-                (len(near) and part.intersects(multipoint(near)))
-                or _overlaps(part, held[label])
-                or (turn == len(parts) and not kept)
-            ):
-                kept.append(part)
-            else:
-                scraps.append((label, part))
-        polygons[label] = union(kept)
-    while scraps:  # one may border only on other scraps
-        index, waiting = coverage.index_of(polygons), []
-        for label, part in scraps:
-            check()
-            near = sorted(index.intersects(part.boundingBox()))
-            lengths = [part.intersection(polygons[other]).length() for other in near]
-            if max(lengths, default=0) > 0:
-                heir = near[int(np.argmax(lengths))]
-                polygons[heir] = union([polygons[heir], part])
-            else:
-                waiting.append((label, part))
-        if len(waiting) == len(scraps):
-            break
-        scraps = waiting
-    for label in sorted({label for label, _ in scraps}):  # islands with no client
-        islands = [polygons_in(part) for own, part in scraps if own == label]
-        polygons[label] = union([polygons[label], *islands])
+            last = turn == len(own) and not found
+            kept.append(last or _holds_any(part, points) or _overlaps(part, held[label]))
+            found |= kept[-1]
+        parts += own
+        labels += [label] * len(own)
+    if all(kept):
+        return
+    owners = np.array(labels)
+    heirs = _heirs(parts, owners, np.array(kept), check)
+    own_parts, moved = members(heirs, len(polygons)), heirs != owners
+    for label in np.union1d(owners[moved], heirs[moved]).tolist():
+        check()
+        polygons[label] = union(parts[at] for at in own_parts[label].tolist())
+
+
+def _holds_any(part: QgsGeometry, points: Floats) -> bool:
+    low, high = corners_of(part)
+    near = points[((points >= low) & (points <= high)).all(axis=1)]
+    return len(near) > 0 and Prepared(part).intersects(multipoint(near))
+
+
+def _heirs(parts: list[QgsGeometry], labels: Ints, kept: Bools, check: Check) -> Ints:
+    """Each part's label. The parts come from one noding, so a border has the same sides on both.
+
+    An island, which borders on no part that is `kept` nor on their heirs, keeps its label.
+    """
+    sides = strokes_of(parts, Frame(QgsCoordinateReferenceSystem(), np.zeros((0, 2))), check)
+    ends = positions(np.vstack(sides[:2])).reshape(2, -1)
+    keys = pair_keys(ends.min(axis=0), ends.max(axis=0), ends.size)
+    order = np.argsort(keys)
+    shared = np.flatnonzero(np.diff(keys[order]) == 0)
+    a, b = order[shared], order[shared + 1]
+    here, there = sides.owner[np.append(a, b)], sides.owner[np.append(b, a)]
+    lengths, count = np.tile(sides.lengths[a], 2), int(labels.max()) + 1
+    labels, settled = labels.copy(), kept.copy()
+    while (facing := ~settled[here] & settled[there]).any():  # one may border only on scraps
+        check()
+        keys = pair_keys(here[facing], labels[there[facing]], count)
+        keys, border = np.unique(keys, return_inverse=True)
+        scraps, heirs = np.divmod(keys, count)
+        best = least_in_group(scraps, -totals(border, lengths[facing], len(keys)))
+        labels[scraps[best]], settled[scraps[best]] = heirs[best], True
+    return labels

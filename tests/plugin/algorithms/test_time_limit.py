@@ -5,12 +5,14 @@ import time
 from concurrent.futures import wait
 from pathlib import Path
 
+import numpy as np
 import pytest
 from plugin_helpers import Log, layer, line, near_bern, points, scatter
 from qgis.core import QgsProcessingContext, QgsProcessingOutputLayerDefinition, QgsProject
 from saved import appending, contents, ogr_table, save, tables
+from shape_helpers import areas, box, grid, polygon
 
-from capclust_qgis.algorithms import groups, rehearsal
+from capclust_qgis.algorithms import groups, rehearsal, writer
 from capclust_qgis.writing import destinations
 from capclust_qgis.writing.tables import Table
 
@@ -77,6 +79,29 @@ def test_the_solver_leaves_the_outputs_their_time_and_little_more(cluster, machi
     assert 0.9 * LIMIT < machine.now <= LIMIT and machine.solving > 0.4 * LIMIT
     assert ("The outputs will take about" in run.log.text) == ("LINES" in options)
     assert not [name for name in contents() if "capclust" in name]
+
+
+def test_territories_are_foreseen_by_their_vertices_and_their_borders(
+    cluster, machine, monkeypatch
+):
+    """The patch of the rehearsal has plain squares, and fewer clients than a cluster."""
+    ring = 30 * np.exp(2j * np.pi * np.arange(40) / 40) + 50 + 50j
+    cells = sorted(grid(20, 20), key=lambda cell: np.hypot(cell[0] - 9.5, cell[1] - 9.5))
+    shapes = [box(100 * x, 100 * y, 60) for x, y in cells[:100]]
+    shapes += [polygon(*zip(ring.real + 100 * x, ring.imag + 100 * y)) for x, y in cells[100:]]
+    shapes[0], shapes[COUNT // 2] = shapes[COUNT // 2], shapes[0]
+    draw, centers = writer.territories, []
+
+    def slow(plan, check, shapes, *rest):
+        shapes = list(shapes)
+        machine.now += 0.003 * sum(shape.constGet().nCoordinates() for shape in shapes)
+        centers.append(len(plan.centers))
+        return draw(plan, check, shapes, *rest)
+
+    monkeypatch.setattr(writer, "territories", slow)
+    machine.row = machine.output = 0.0
+    cluster(areas(*shapes), K=6, EPSILON=0.9, TIME_LIMIT=LIMIT, TERRITORIES="memory:")
+    assert 0.8 * LIMIT < machine.now <= LIMIT and 1 < centers[-2] < centers[-1]
 
 
 def test_a_rehearsal_leaves_no_row_and_no_layer(assign, machine):
