@@ -88,8 +88,8 @@ class _Rehearsal:
         if self.settings.raw("TERRITORIES") is not None:
             # Their time goes by the vertices, of which a patch may have few.
             filled = follows_shapes(self.settings)
-            least, part, whole = (on.land.prepare(filled) for on in (tiny[0], patch[0], self.task))
-            growth = max(growth, (whole - least) / max(part - least, size - TINY))
+            least, some, every = (on.land.prepare(filled) for on in (tiny[0], patch[0], self.task))
+            growth = max(growth, (every - least) / max(some - least, size - TINY))
             seconds += self._timed(["TERRITORIES"], tiny, patch, growth)
             layers.append("TERRITORIES")
         # Styling takes about as long as the report, and they share the colors.
