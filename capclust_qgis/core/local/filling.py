@@ -5,6 +5,7 @@ Demands are split here. With two amounts, each must fit by itself.
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -12,11 +13,12 @@ import numpy as np
 from scipy.sparse import coo_matrix, csr_matrix
 from scipy.sparse.csgraph import breadth_first_order, connected_components, maximum_flow
 
-from ..base.arrays import Bools, Floats, Ints, totals
+from ..base.arrays import Bools, Floats, Ints, least_in_group, members, totals
 from ..base.control import Control
-from ..model.catchments import Catchments, entries
+from ..model.catchments import PAIRS, Catchments, entries, in_reach, largest
 
 LARGEST = 2.0**30  # scipy's flow counts in 32 bits
+REAL_FLOWS = 12
 
 
 class Shortage(NamedTuple):
@@ -41,7 +43,6 @@ class Filling:
             if (np.repeat(self._in_reach[amount], area.sizes) > high).any()
         ]
         self.floors = [at for at, loads in enumerate(area.problem.amount_loads) if loads.low]
-        self._marks = np.random.default_rng(0).random(len(area.starts))
 
     @property
     def matters(self) -> bool:
@@ -54,11 +55,30 @@ class Filling:
             opened, high = np.flatnonzero(counts), self.area.problem.amount_loads[amount].high
             seats = np.repeat(np.arange(len(opened)), counts[opened])
             room = totals(seats, high[self.area.opened(counts)], len(opened))
-            kind, links, wanted = self._kinds(opened, amount)
-            waiting, jam, _ = _stuck(links, wanted, room, self.control)
-            if waiting.sum() > self.spare:
-                part = self.area.amounts[:, amount] / np.maximum(wanted[kind], 1.0)
-                yield Shortage(amount, waiting[kind] * part, jam[kind])
+            links, demand = self.area.by_column[opened].T.tocsr(), self.area.amounts[:, amount]
+            waiting, jam, _ = _stuck(links, demand, room, self.control)
+            if waiting.sum() > self.spare + 0.5:
+                yield Shortage(amount, waiting, jam)
+
+    def real_shortages(self, counts: Ints) -> Iterator[Shortage]:
+        """The same for the real clients and sites of a sample, unless their pairs are too many."""
+        area, problem, rows = self.area, self.area.problem, len(self.area.clients)
+        clients, sites = np.flatnonzero(area.row_of >= 0), area.opened(counts)
+        row = area.row_of[clients]
+        if area.exact or not self.binding or (area.pairs @ counts)[row].sum() > 3 * PAIRS:
+            return
+        links = in_reach(problem, clients, sites)
+        for amount in self.binding:
+            demand, room = (
+                problem.amounts[clients, amount],
+                problem.amount_loads[amount].high[sites],
+            )
+            waiting, jam, _ = _stuck(links, demand, room, self.control)
+            if waiting.sum() > self.spare + 0.5:
+                first = least_in_group(row, -waiting - 1e-9 * (jam >= 0))
+                jams = np.full(rows, -1)
+                jams[row[first]] = jam[first]
+                yield Shortage(amount, totals(row, waiting, rows), jams)
 
     def cuts(self, counts: Ints) -> Iterator[tuple[Floats, float]]:
         """Rules that every fit keeps and this plan breaks: what each column adds, and the lack.
@@ -76,10 +96,10 @@ class Filling:
                 )
         for amount in self.floors:
             low, demand = area.problem.amount_loads[amount].low, area.amounts[:, amount]
-            kind, links, wanted = self._kinds(opened, amount)
-            short, jam, drained = _stuck(links.T, low * counts[opened], wanted, self.control)
+            links = area.by_column[opened].T.tocsr()
+            short, drained, jam = _stuck(links, demand, low * counts[opened], self.control, True)
             for at, lack in enumerate(totals(jam + 1, short, 1)[1:]):
-                elsewhere = self._in_reach[amount] - self._near(drained[kind] == at, demand)
+                elsewhere = self._in_reach[amount] - self._near(drained == at, demand)
                 yield np.minimum(elsewhere / low - 1, 0.0), lack / low
 
     def _near(self, marked: Bools, demand: Floats) -> Floats:
@@ -88,61 +108,78 @@ class Filling:
         self.control.spend(self.area.pairs.nnz * len(rows) // len(marked))
         return self.area.pairs[rows].T @ demand[rows]
 
-    def _kinds(self, opened: Ints, amount: int) -> tuple[Ints, coo_matrix, Floats]:
-        """Rows with the same centers in reach act as one: their labels, links and demands."""
-        links = self.area.by_column[opened].T.tocsr()
-        _, heads, kind = np.unique(links @ self._marks[opened], True, True)
-        return kind, links[heads].tocoo(), totals(kind, self.area.amounts[:, amount], len(heads))
+    def filled(self, counts: Ints, really: bool = False) -> Ints | None:
+        """With centers added until the demand fits; None if it never does.
 
-    def filled(self, counts: Ints) -> Ints | None:
-        """With centers added until the demand fits; None if it never does."""
-        counts = counts.copy()
-        while shortage := next(self.shortages(counts), None):
+        The demand is that of the rows, or `really` that of the clients, as far as a few flows go.
+        """
+        counts, shortages = counts.copy(), self.real_shortages if really else self.shortages
+        for _ in range(REAL_FLOWS) if really else itertools.count():
+            shortage = next(shortages(counts), None)
+            if shortage is None:
+                break
             if not self._relieve(counts, shortage):
-                return None
+                return counts if really else None
         return counts
 
     def _relieve(self, counts: Ints, shortage: Shortage) -> bool:
         """Gives each jam half of the centers that it lacks, where the most demand waits."""
         area, (amount, waiting, jam) = self.area, shortage
-        highs, crowd = self.highs[amount], np.diff(area.pairs.indptr)
-        spare, before = counts < area.copies, counts.sum()
-        high = highs[area.starts + np.minimum(counts, area.sizes - 1)] * spare
-        jammed = np.minimum(area.by_column @ (area.amounts[:, amount] * (jam >= 0)), high)
-        lacking = totals(jam + 1, waiting, jam.max() + 2)[1:]
-        quota = np.ceil(lacking / max(1.0, highs.max()) / 2)
-        waiting, near, first = waiting.copy(), area.by_column @ waiting, 0.0
-        merit, left = np.minimum(near, high) + 0.3 * jammed, waiting.sum() * (1 + 1e-9)
-        while left > self.spare and merit[column := int(merit.argmax())] > 0.5 * first:
-            rows = entries(area.by_column, np.array([column]))[0]
-            rows = rows[jam[rows] >= 0]
-            if not len(rows) or quota[jam[rows]].max() <= 0:
-                merit[column] = jammed[column] = high[column] = 0.0
-                continue
-            first = max(first, merit[column])
+        highs, crowd, before = self.highs[amount], np.diff(area.pairs.indptr), counts.sum()
+        lacking = totals(jam + 1, waiting, jam.max() + 2)
+        quota, order = np.ceil(lacking / max(1.0, highs.max()) / 2), np.argsort(lacking)
+        rank = np.argsort(order)[jam + 1] * (jam >= 0)
+        home = order[largest(area.by_column, 1.0 * rank).astype(np.intp)]  # the worst jam in reach
+        near, at_home = area.by_column @ waiting, members(home, len(quota))
+        jammed = area.by_column @ (area.amounts[:, amount] * (jam >= 0))
+
+        def room(at: Ints) -> Floats:
+            high = highs[area.starts[at] + np.minimum(counts[at], area.sizes[at] - 1)]
+            return high * ((counts[at] < area.copies[at]) & (quota[home[at]] > 0))
+
+        def merits(at: Ints) -> Floats:
+            return np.minimum(near[at], high := room(at)) + 0.3 * np.minimum(jammed[at], high)
+
+        merit, waiting, left = merits(np.arange(len(counts))), waiting.copy(), waiting.sum()
+        # With a spare, a jam that gains little may never need relief.
+        least = merit.max() / 2 if self.spare else 0.0
+        while left > self.spare + 0.25 and merit[at := np.array([merit.argmax()])] > least:
+            rows = entries(area.by_column, at)[0]
+            rows = rows[waiting[rows] > 0]
             rows = rows[np.argsort(crowd[rows], kind="stable")]  # the hardest to reach come first
-            taken = np.clip(
-                high[column] - np.cumsum(waiting[rows]) + waiting[rows], 0, waiting[rows]
-            )
-            quota[np.unique(jam[rows])] -= 1
+            taken = np.clip(room(at) - np.cumsum(waiting[rows]) + waiting[rows], 0, waiting[rows])
             waiting[rows] -= taken
-            counts[column] += 1
             left -= taken.sum()
-            at = area.starts[column] + min(counts[column], area.sizes[column] - 1)
-            high[column] = highs[at] * (counts[column] < area.copies[column])
+            counts[at] += 1
+            quota[home[at]] -= 1
             others, sizes = entries(area.pairs, rows[taken > 0])
             np.subtract.at(near, others, np.repeat(taken[taken > 0], sizes))
-            others = np.append(others, column)
-            merit[others] = np.minimum(near[others], high[others])
-            merit[others] += 0.3 * np.minimum(jammed[others], high[others])
-            self.control.spend(len(merit) + 20 * len(others))
+            others = np.append(others, at_home[home[at][0]] if quota[home[at]] == 0 else at)
+            merit[others] = merits(others)
+            self.control.spend(len(merit) + 40 * len(others))
         return bool(counts.sum() > before)
 
 
 def _stuck(
+    links: csr_matrix, demand: Floats, room: Floats, control: Control, pulled: bool = False
+) -> tuple[Floats, Ints, Ints]:
+    """What a maximum flow leaves at each row, and the jam of each row and of each column.
+
+    If the columns have `pulled`, it is what each of them lacks, and a jam is a set that starves.
+    """
+    marks = np.random.default_rng(0).random(links.shape[1])
+    _, heads, kind = np.unique(links @ marks, True, True)  # rows with the same columns act as one
+    some, wanted = links[heads].tocoo(), totals(kind, demand, len(heads))
+    if pulled:
+        lack, of_column, of_row = _flow(some.T, room, wanted, control)
+        return lack, of_row[kind], of_column
+    waiting, of_row, of_column = _flow(some, wanted, room, control)
+    return waiting[kind] * (demand / np.maximum(wanted[kind], 1.0)), of_row[kind], of_column
+
+
+def _flow(
     links: coo_matrix, supply: Floats, room: Floats, control: Control
 ) -> tuple[Floats, Ints, Ints]:
-    """What a maximum flow leaves at each row of `links`, and the jam of each row and column."""
     (n, k), unit = links.shape, max(1.0, supply.sum() / LARGEST)
     supply, source, sink = np.floor(supply / unit), n + k, n + k + 1
     room = np.minimum(np.ceil(room / unit), LARGEST)

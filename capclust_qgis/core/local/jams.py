@@ -30,7 +30,7 @@ class LoadedSwaps(Swaps):
         self._offers = np.zeros((columns, count))  # what a center at each column adds to each rule
         self._slack = np.full(count, np.inf)  # below 0 where broken
         self._urgency, self._broken_at = np.zeros(count), np.full(count, -1)
-        self._counts, self._steps = filling.area.required.astype(np.intp), 0
+        self._counts = filling.area.required.astype(np.intp)
 
     def resume(self, pairs: csr_matrix, demand: Floats, start: Ints) -> None:
         super().resume(pairs, demand, start)
@@ -45,15 +45,14 @@ class LoadedSwaps(Swaps):
         for offers, lack in islice(self.filling.cuts(self._counts), len(self._slack) // 2):
             rule, fits = self._broken_at.argmin(), False
             self._offers[:, rule], self._slack[rule] = offers, -lack * (1 - 1e-6)
-            self._urgency[rule], self._broken_at[rule] = urgency, self._steps
+            self._urgency[rule], self._broken_at[rule] = urgency, self.steps
         return fits
 
     def _urge(self) -> None:
         super()._urge()
-        self._steps += 1
         broken = self._slack < 0
         self._urgency[broken] += URGE
-        self._broken_at[broken] = self._steps
+        self._broken_at[broken] = self.steps
 
     def _choices(self) -> Ints:
         broken, rng = (self._slack < 0).nonzero()[0], self.rng

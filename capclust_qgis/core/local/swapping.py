@@ -51,6 +51,7 @@ class Swaps:
     def __init__(self, spare: float, rng: np.random.Generator, control: Control) -> None:
         """`spare` is the weight that may stay out. Nothing works before `resume`."""
         self.spare, self.rng, self.control = spare, rng, control
+        self.steps = 0
         self.weights: Floats = np.zeros(0)
 
     def resume(self, pairs: csr_matrix, demand: Floats, start: Ints) -> None:
@@ -162,6 +163,7 @@ class Swaps:
     def _swap(self, heat: float) -> None:
         """With no heat the best swap is made, even at a loss, unless it undoes the last one."""
         columns = self._choices()
+        self.steps += 1
         if not len(columns):
             return
         seats, gains = self._gains(columns, np.zeros(len(self._loss), dtype=bool))

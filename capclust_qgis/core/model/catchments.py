@@ -97,12 +97,17 @@ class Catchments:
 
 
 def catchments(
-    problem: Problem, counted: Bools, crowd: Floats, reusable: bool = False, most: int = PAIRS
+    problem: Problem,
+    counted: Bools,
+    crowd: Floats,
+    reusable: bool = False,
+    part: float = 1.0,
+    coarser: int = 1,
 ) -> Catchments:
-    """For the clients that are `counted`, in about `most` pairs. `crowd` is from `crowding`."""
+    """For the clients that are `counted`, in a `part` of the usual number of pairs. `crowd` is from `crowding`."""
     metric, pool = problem.metric, problem.usable
     stacks, site_stacks = metric.client_stacks(), metric.site_stacks(pool)
-    clients, sites = _merges(problem, crowd, most)
+    clients, sites = _merges(problem, crowd, int(part * PAIRS), coarser)
     exact = clients.max() < 2 and sites.max() < 2
     rank, anchors = metric.groups(1), metric.anchors()[pool]
     places = _cells(problem, clients)[firsts(stacks)][stacks]
@@ -149,11 +154,15 @@ def likely_cover(problem: Problem) -> float:
     return float((1 / crowding(problem)[metric.anchors()[spots]]).sum())
 
 
-def _merges(problem: Problem, crowd: Floats, most: int) -> tuple[Floats, Floats]:
+def _merges(problem: Problem, crowd: Floats, most: int, coarser: int) -> tuple[Floats, Floats]:
     """(clients,) how many clients, and how many sites, should become one around each."""
     stacks = problem.metric.client_stacks()
     spots = problem.metric.site_stacks(problem.usable).max() + 1
     each, per_site = crowd[firsts(stacks)], (stacks.max() + 1) / spots
+    if each.sum() <= most:
+        coarser = 1
+    per_site *= coarser
+    most //= min(coarser, 2)
     for kept in np.geomspace(max(crowd.max() * max(per_site, 1), FEWEST), FEWEST, 60):
         rows = 1 / np.maximum(each * per_site / kept, 1.0)  # what each adds to their number
         columns = np.minimum(kept / each, 1.0)

@@ -29,7 +29,7 @@ def likely_sites(problem: Problem, known: Floats, rng: np.random.Generator) -> P
     metric, far = cast(Coordinates, problem.metric), problem.pairs.max_distance
     spots = metric.clients[firsts(metric.client_stacks())]
     wide = _with_sites(problem, metric.with_sites(spots)).with_pairs(max_distance=2 * far)
-    area = catchments(wide, np.ones(problem.n, dtype=bool), crowding(wide), most=PAIRS // 3)
+    area = catchments(wide, np.ones(problem.n, dtype=bool), crowding(wide), part=1 / 3)
     near, count = area.pairs.tocoo(), int(np.clip(8 * len(area.clients), *POSITIONS))
     chosen = np.arange(near.nnz)
     if near.nnz > count:  # as many for each stretch of land, however crowded

@@ -211,13 +211,8 @@ def _proven_on_all(
     """
     problem, sites = area.problem, area.twins
     demand, high = problem.amounts[:, amount], problem.amount_loads[amount].high[sites]
-    prices, values = np.zeros(len(sites)), np.zeros(problem.n)
+    prices, values = np.zeros(len(sites)), _on_clients(area, market, worth, demand)
     counted = np.flatnonzero(area.row_of >= 0)
-    if market.high is None and not market.spare:
-        values[area.clients] = worth * (worth > 1e-3 * largest(area.pairs, _top(area, worth)))
-    else:
-        values[counted] = (worth / np.maximum(market.demand, 1.0))[area.row_of[counted]]
-        values *= demand
     if market.high is not None:
         prices = np.repeat(_marginal(market, worth), area.sizes)
     clients, required = np.flatnonzero(values), problem.is_required[sites]
@@ -233,7 +228,7 @@ def _proven_on_all(
                 above = value[:, None] - demand[clients[rows], None] * prices[columns]
                 gains[columns] += (np.maximum(above, 0.0) * near).sum(axis=0)
             control.spend(near.size)
-            if hurry():
+            if turn and hurry():
                 return bound
         needs = _collected(values[counted], demand[counted], market.spare).sum(keepdims=True)
         bound = max(bound, _count(needs, np.zeros(len(sites), np.intp), gains, required, most))
@@ -246,8 +241,26 @@ def _proven_on_all(
     return bound
 
 
-def _top(area: Catchments, worth: Floats) -> Floats:
-    return largest(area.by_column, worth)
+def _on_clients(area: Catchments, market: Market, worth: Floats, demand: Floats) -> Floats:
+    """(clients,) each row's worth, on as few of its clients as will do.
+
+    With capacities that is all of them. With a spare, it is so many that none is worth more for
+    its demand than the dearest row, or else a solution would leave just those out.
+    """
+    values, row = np.zeros(len(demand)), area.row_of
+    if market.high is None and not market.spare:
+        rivals = largest(area.pairs, largest(area.by_column, worth))
+        values[area.clients] = worth * (worth > 1e-3 * rivals)
+        return values
+    part = np.ones(len(worth))
+    if market.high is None:
+        part = worth / np.maximum(market.demand, 1.0)
+        part = 2 * part / part.max(initial=TINY)
+    kept = (row >= 0) & (np.random.default_rng(0).random(len(row)) < part[row])
+    kept[area.clients] = True
+    held = np.maximum(totals(row[kept], demand[kept], len(worth)), 1.0)
+    values[kept] = (worth / held)[row[kept]] * demand[kept]
+    return values
 
 
 def _marginal(market: Market, worth: Floats) -> Floats:

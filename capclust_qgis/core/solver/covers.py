@@ -8,7 +8,7 @@ from typing import cast
 
 import numpy as np
 
-from ..base.arrays import NONE, Bools, Centers, Floats, Ints, totals
+from ..base.arrays import NONE, Bools, Centers, Floats, Ints, least_in_group, totals
 from ..base.control import Control, Hurry
 from ..local.filling import Filling
 from ..local.jams import LoadedSwaps
@@ -27,8 +27,10 @@ from .sizes import Goal, oversized
 STINT = 1000  # swaps between two looks at the real clients
 PATIENCE = 300, 300, 20_000  # swaps that gain nothing: for each center, at least, and at most
 ANNEALED = 60, 500, 40_000  # the same for one annealing
+COARSER = 4  # by reach alone, a sample's places are this many times larger
 SMALL = 900  # pairs within reach
-MISSED = 2000  # clients that become rows at a time, if a cover of the sample misses them
+MISSED = 200  # if a cover of the sample misses so few clients, all become rows
+STRIDE = 0.15  # the part of its centers that a cover of the sample sheds at first, at a time
 
 
 class Covers:
@@ -41,22 +43,30 @@ class Covers:
         rng: np.random.Generator,
         control: Control,
         known: Centers = NONE,
+        hard: Ints = NONE,
     ) -> None:
-        """`known` centers are for `fit` to start from."""
+        """`known` centers are for `fit` to start from. `hard` clients are rows of any sample."""
         self.problem, self.rng, self.control = problem, rng, control
         self._free, listed = problem.listed is not problem, problem
         if self._free:
             rows = cast(Coordinates, problem.metric).positions(known)
             listed, known = positions.likely_sites(problem, rows, rng), np.arange(len(known))
         counted = ~oversized(problem) & ((problem.demand > 0) | goal.everyone)
-        self.area = _reachable(listed, counted, self._free)
+        self.area = _reachable(listed, counted, self._free, _by_reach_alone(problem, goal))
         self._known, self._counted = known, self.area.row_of >= 0
+        self._sampled = len(self.area.clients)
+        if not self.area.exact:
+            hard = np.setdiff1d(hard[self._counted[hard]], self.area.clients)
+            apart = np.intersect1d(known, np.setdiff1d(self.area.twins, self.area.sites))
+            self.area = self.area.with_rows(hard).with_columns(apart)
         self.lost = float(problem.demand[~self._counted].sum())  # no solution serves this
         self.spare = max(goal.unserved - self.lost, 0.0)
         self.unreached = counted & ~self._counted
         stranded = goal.everyone and not self._counted.all()
         self.possible = goal.unserved >= self.lost and not stranded
         self.filling = Filling(self.area, self.spare, control)
+        self._server = np.full(problem.n, -1)  # a site that is known to reach each client
+        self._filled_up = False  # a plan has been made from the capacities first
         self.best: Ints | None = None
         self._starves = True  # the best plan leaves centers short of their minimum load
 
@@ -64,6 +74,11 @@ class Covers:
     def count(self) -> float:
         """Of the best plan's centers."""
         return np.inf if self.best is None else int(self.best.sum())
+
+    @property
+    def hard(self) -> Ints:
+        """The clients that covers of the sample have missed, the latest ones."""
+        return self.area.clients[self._sampled :][-self._sampled :]
 
     @property
     def decides(self) -> bool:
@@ -91,8 +106,6 @@ class Covers:
     def start(self) -> None:
         """A first plan, if there is any."""
         self._offer(self._greedy)
-        if self.filling.binding and (filled := self.filling.filled(self._plan(NONE))) is not None:
-            self._offer(self._columns(filled))
 
     def shrink(self, fewest: float, effort: float, hurry: Hurry) -> None:
         """Looks for smaller plans, down to `fewest` centers. An `effort` of 1 takes seconds."""
@@ -101,6 +114,9 @@ class Covers:
         if not self.filling.matters:
             self._search(self._columns(self.best), False, fewest, effort, hurry)
             return
+        if self.filling.binding and not (self._filled_up or hurry()):
+            self._filled_up, filled = True, self.filling.filled(self._plan(NONE))
+            self._offer(self._greedy if filled is None else self._columns(filled))
         self._search(self._greedy, False, fewest, effort / 8, hurry)
         if not self.spare:
             self._search(self._columns(self.best), True, fewest, effort, hurry)
@@ -119,7 +135,7 @@ class Covers:
     def widest(self, k: int, hurry: Hurry) -> Centers:
         """k centers that reach the most demand, from the known ones."""
         swaps = Swaps(np.inf, self.rng, self.control)
-        self._resume(swaps, self._columns(self._padded(self._known_plan(), k)), NONE)
+        self._resume(swaps, self._columns(self._padded(self._known_plan(), k)))
         return self._placed(self._plan(swaps.widen(_steps(ANNEALED, k, 1), hurry)))
 
     def centers(self, k: int, failed: Solution | None = None) -> Centers:
@@ -138,47 +154,68 @@ class Covers:
     def _search(
         self, start: Ints, loaded: bool, fewest: float, effort: float, hurry: Hurry
     ) -> None:
-        """Swaps until they have gained nothing for a while."""
+        """Swaps until they have gained nothing for a while.
+
+        On a sample they shed a few centers at a time, and then learn whom they miss.
+        """
         area, rng, control = self.area, self.rng, self.control
+        if self.best is not None and hurry():
+            return
         swaps = (
             LoadedSwaps(self.filling, rng, control) if loaded else Swaps(self.spare, rng, control)
         )
-        needless = NONE
+        useful = None
         if area.exact and not loaded:
-            kept = essentials(area.pairs, control, rows_too=False)[1]
-            needless = np.setdiff1d(np.arange(len(area.starts)), np.union1d(kept, start))
-        self._resume(swaps, start, needless)
+            useful = np.bincount(start, minlength=len(area.starts)) > 0
+            useful[essentials(area.pairs, control, rows_too=False)[1]] = True
+        self._resume(swaps, start, useful)
         patience, idle, done = _steps(PATIENCE, len(start), effort), 0, 0
         stint = _steps(ANNEALED, len(start), effort) if self.spare else min(STINT, patience)
-        least, fewest = len(start) + 1, fewest - area.required.sum()
+        forced = int(area.required.sum())
+        least, fewest = len(start) + 1, max(0, int(fewest) - forced)
+        learns = not (area.exact or self.spare)
+        stride = int(STRIDE * len(start)) + 1 if learns else len(start)
         while idle < max(patience, min(done, 4 * patience) // 2) and least > fewest:
-            found = swaps.shrink(stint, int(max(fewest, 0)), hurry)
-            idle, done = idle + stint, done + stint
-            if found is not None:
+            before = swaps.steps
+            found = swaps.shrink(stint, max(fewest, least - 1 - stride), hurry)
+            idle, done = idle + swaps.steps - before + stint // 20, done + swaps.steps - before
+            if found is None and learns and stride and idle > patience / 16:
+                stride, idle = stride // 3, 0
+                more = self._padded(self._plan(swaps.columns), least - 1 - stride + forced)
+                self._resume(swaps, self._columns(more), useful)
+            elif found is not None and self._learns(self._plan(found)) and not hurry():
+                self._resume(swaps, found, useful)
+            elif found is not None:
                 whole = self._offer(found)
                 if len(whole) < least:
                     least, idle = len(whole), 0
-                if len(whole) > len(found):  # the sample misled
+                if len(whole) > len(found):  # the sample left out more than it showed
                     swaps.spare *= 0.97
-                    self._resume(swaps, whole, needless)
+                    self._resume(swaps, whole, useful)
             if hurry():
                 break
 
-    def _resume(self, swaps: Swaps, start: Ints, needless: Ints) -> None:
+    def _resume(self, swaps: Swaps, start: Ints, useful: Bools | None = None) -> None:
         """The rows that required sites reach are left out."""
         area = self.area
-        rows = np.flatnonzero(area.pairs @ area.required == 0)
-        pairs = area.pairs[rows]
-        pairs.data[np.isin(pairs.indices, needless)] = 0
-        pairs.eliminate_zeros()
-        swaps.resume(pairs, area.amounts[rows, 0], start)
+        pairs, demand = area.pairs, area.amounts[:, 0]
+        if area.required.any():
+            rows = np.flatnonzero(pairs @ area.required == 0)
+            pairs, demand = pairs[rows], demand[rows]
+        if useful is not None:
+            pairs = pairs.copy()
+            pairs.data *= useful[pairs.indices]
+            pairs.eliminate_zeros()
+        swaps.resume(pairs, demand, start)
 
     def _offer(self, columns: Ints) -> Ints:
         """Makes a plan of these columns. Returns them with those that reach who was missed."""
         plan = self._plan(columns)
-        plan += np.bincount(self._more(plan), minlength=len(plan))
-        plan = plan if self.area.exact else self._completed(plan)
+        while len(more := self._more(plan)) or self._learns(plan) or len(more := self._rest(plan)):
+            plan += np.bincount(more, minlength=len(plan))
         filled = self.filling.filled(self._padded(plan, 1))
+        if filled is not None and (self._starves or filled.sum() < self.count):
+            filled = self.filling.filled(filled, really=True)
         if filled is not None:
             starves = bool(self.filling.floors) and any(True for _ in self.filling.cuts(filled))
             if (starves, filled.sum()) < (self._starves, self.count):
@@ -192,24 +229,38 @@ class Covers:
         weights = area.amounts[rows, 0] if self.spare else np.ones(len(rows))
         return greedy(area.pairs[rows], weights, self.spare, self.control)
 
-    def _completed(self, plan: Ints) -> Ints:
-        """With centers for the real clients that it misses. With no spare, these become rows."""
-        while True:
-            area, listed = self.area, self.area.problem
-            missed = np.flatnonzero(self._counted & _unreached(listed, area.sites[plan > 0]))
-            demand = listed.demand[missed]
-            if not len(missed) or (self.spare and demand.sum() <= self.spare):
-                return plan
-            some = np.sort(self.rng.permutation(missed)[: max(MISSED, 4 * plan.sum())])
-            if self.spare:
-                weights = listed.demand[some] * demand.sum() / listed.demand[some].sum()
-                more = greedy(in_reach(listed, some, area.sites), weights, self.spare, self.control)
-            else:
-                self.area = area.with_rows(some)
-                self.filling.area, more = self.area, self._more(plan)
-            if not len(more):
-                return plan
-            plan = plan + np.bincount(more, minlength=len(plan))
+    def _missed(self, plan: Ints) -> tuple[Ints, Floats]:
+        """The real clients that a plan for the sample does not reach, and how far they are."""
+        metric, sites = self.area.problem.metric, self.area.sites[plan > 0]
+        is_open = np.bincount(sites, minlength=metric.n_sites + 1) > 0
+        unsure = np.flatnonzero(self._counted & ~is_open[self._server])
+        if not (len(unsure) and len(sites)):
+            return unsure, np.zeros(len(unsure))
+        nearest, distance = only(metric, unsure).nearest_of(sites, self.problem.pairs.max_distance)
+        reached = self.problem.pairs.allows(distance)
+        self._server[unsure[reached]] = sites[nearest[reached]]
+        return unsure[~reached], distance[~reached]
+
+    def _learns(self, plan: Ints) -> bool:
+        """Whether a plan that should reach everyone does not. Each place's farthest become rows."""
+        if self.area.exact or self.spare:
+            return False
+        missed, distance = self._missed(plan)
+        if len(missed) > MISSED:
+            missed = missed[least_in_group(self.area.row_of[missed], -distance)]
+        if len(missed):
+            self.area = self.filling.area = self.area.with_rows(missed)
+        return len(missed) > 0
+
+    def _rest(self, plan: Ints) -> Ints:
+        """Columns for the real demand that a plan for the sample leaves out beyond the spare."""
+        area, demand = self.area, self.problem.demand
+        missed = NONE if area.exact or not self.spare else self._missed(plan)[0]
+        if (lack := demand[missed].sum()) <= self.spare:
+            return NONE
+        some = np.sort(self.rng.permutation(missed)[: max(10 * MISSED, 4 * plan.sum())])
+        pairs, weights = in_reach(area.problem, some, area.sites), demand[some]
+        return greedy(pairs, weights * lack / weights.sum(), self.spare, self.control)
 
     def _plan(self, columns: Ints) -> Ints:
         """These, and the required ones."""
@@ -262,16 +313,17 @@ def _trouble(failed: Solution) -> Floats:
     return np.where(np.append(over, True)[failed.labels], 1e6, 1.0)
 
 
-def _unreached(problem: Problem, sites: Ints) -> Bools:
-    if not len(sites):
-        return np.ones(problem.n, dtype=bool)
-    return ~problem.pairs.allows(problem.metric.nearest_of(sites, problem.pairs.max_distance)[1])
+def _by_reach_alone(problem: Problem, goal: Goal) -> bool:
+    """Then a sample needs few rows, since it learns of those that matter."""
+    limited = any(loads.low for loads in problem.amount_loads)
+    room = [loads.high.min() for loads in problem.amount_loads]
+    return not (goal.unserved or limited or (room < problem.amounts.sum(axis=0)).any())
 
 
-def _reachable(problem: Problem, counted: Bools, free: bool) -> Catchments:
+def _reachable(problem: Problem, counted: Bools, free: bool, sparse: bool) -> Catchments:
     """Catchments in which each client that counts has a column. The others have no usable site."""
-    crowd = crowding(problem)
-    area = catchments(problem, counted, crowd, free)
+    crowd, coarser = crowding(problem), COARSER if sparse else 1
+    area = catchments(problem, counted, crowd, free, coarser=coarser)
     if area.exact and problem.loads.low and not free:
         starved = (area.by_column @ area.amounts[:, 0] < problem.loads.low) & ~area.required
         if starved.any() and not starved.all():
@@ -279,16 +331,15 @@ def _reachable(problem: Problem, counted: Bools, free: bool) -> Catchments:
             high[area.twins[np.repeat(starved, area.sizes)]] = 0
             problem = replace(problem, loads=replace(problem.loads, high=high))
             area = catchments(problem, counted, crowd)
-    sites = NONE
+    sites, far = NONE, problem.pairs.max_distance
     if area.exact:
         lost = counted & np.append(np.diff(area.pairs.indptr) == 0, False)[area.row_of]
     else:
-        lost = counted & _unreached(problem, area.sites)
+        lost = counted & ~problem.pairs.allows(problem.metric.nearest_of(area.sites, far)[1])
         if len(clients := np.flatnonzero(lost)):
-            far = problem.pairs.max_distance
             nearest, distance = only(problem.metric, clients).nearest_of(problem.usable, far)
             lost[clients] = ~problem.pairs.allows(distance)
             sites = problem.usable[np.unique(nearest[~lost[clients]])]
     if lost.any():
-        area = catchments(problem, counted & ~lost, crowd, free)
+        area = catchments(problem, counted & ~lost, crowd, free, coarser=coarser)
     return area.with_columns(sites) if len(sites) else area

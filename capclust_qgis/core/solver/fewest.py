@@ -104,13 +104,14 @@ class _Count:
         self._best.record()
         control.reserve = min(1.5 * seconds, control.remaining / 2)
         with contextlib.suppress(Stop):
-            covers.shrink(self.bound, 0.15, control.hurry(0.15))
+            if not (covers.filling.binding or covers.spare):  # the bound gains from what it learns
+                covers.shrink(self.bound, 0.15, control.hurry(0.15))
             if self.bound < (enough := min(covers.count, self._size)):
                 control.enter("Proving how many centers are needed")
-                proven = covers.bound(Wanted(self.bound + 1, enough), control.hurry(0.2))
+                proven = covers.bound(Wanted(self.bound + 1, enough), control.hurry(0.15))
                 self._least = int(max(self.bound, proven))
             control.enter("Looking for fewer centers")
-            covers.shrink(self.bound, 1.0, control.hurry(0.45))
+            covers.shrink(self.bound, 1.0, control.hurry(0.55))
         control.reserve = 0.0
         if covers.count < min(before, self._size):
             first = int(min(max(covers.count, self.bound), self._size))
@@ -144,7 +145,8 @@ class _Count:
         def attempt(version: Problem) -> Search:
             centers = start(version.k)
             search = self._cold(version, centers)
-            if centers is not None and search.chooses and not search.meets(self.goal):
+            cheap = self.control.timed or covers.area.exact
+            if centers is not None and cheap and search.chooses and not search.meets(self.goal):
                 other = self._cold(version)
                 search = self._last = min(search, other, key=lambda each: each.best.rank.faults)
             search.may_cover = bool(covers.spare and covers.filling.binding)

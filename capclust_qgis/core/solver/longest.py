@@ -11,10 +11,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..base.arrays import NONE
 from ..base.control import Stop
 from ..model.problem import Problem
 from ..model.solution import Solution
 from ..proof.counting import Wanted
+from ..proof.exact import is_tiny
 from .covers import Covers, is_small
 from .ladders import Attempt
 from .schedule import make_valid, optimise
@@ -25,7 +27,8 @@ LOOSE = 0.2  # the gap on the total that ends the work on it
 EFFORTS = 0.04, 0.2, 1.0  # of the search for a cover, in each pass
 CLOSE = 0.002  # distances that differ by less than this part are not told apart
 SHARE = 0.8  # of the time; the rest is for the total
-STEPS = 60  # of one bisection, at most
+PASS, PROBE = 0.45, 0.12  # of the time that is left: for one bisection, and for one of its steps
+STEPS, PROOFS = 60, 12  # of one bisection at most: for a solution, and for a bound
 
 
 class Longest:
@@ -36,6 +39,7 @@ class Longest:
         self.control, self.rng = search.control, search.improver.rng
         self.bound = 0.0
         self._first, self._hurry = search, search.control.hurry(SHARE)
+        self._hard = NONE
         self._unproven = np.inf  # the least distance that no proof was found against
 
     @property
@@ -97,11 +101,12 @@ class Longest:
         problem, failed = self._first.problem, self.bound
         exact = is_small(problem) or not self._first.chooses
         to_the_end = problem.listed is problem and (exact or effort == EFFORTS[-1])
+        hurry = self.control.hurry(PASS)
         stride = 0.25 if effort == EFFORTS[0] else 0.01
         for _ in range(STEPS):
             self.control.enter("Shortening the longest distance")
-            close = failed >= self.cost * (1 - 2 * CLOSE)
-            if self._hurry() or self.cost <= self.bound or (close and not to_the_end):
+            close = failed >= self.cost * (1 - 2 * CLOSE) or (to_the_end and is_tiny(problem))
+            if hurry() or self._hurry() or self.cost <= self.bound or (close and not to_the_end):
                 return
             below = float(np.nextafter(self.cost, 0))
             distance = below if close else max((failed + self.cost) / 2, self.cost * (1 - stride))
@@ -115,17 +120,19 @@ class Longest:
     def _fits(self, distance: float, effort: float) -> bool:
         """Takes a solution within this distance, or a proof that there is none."""
         problem, start = self._within(distance), self.search.best.centers
-        thorough = is_small(problem)
-        if self._first.chooses:
-            covers = Covers(problem, self._goal, self.rng, self.control, start)
+        thorough = problem.listed is problem and is_small(problem)  # the exact finish decides
+        if self._first.chooses and not thorough:
+            covers = Covers(problem, self._goal, self.rng, self.control, start, self._hard)
             if not covers.possible:
                 return self._rule_out(distance)
-            if covers.fit(problem.k, effort, self._hurry):
+            fits = covers.fit(problem.k, effort, self.control.hurry(PROBE))
+            self._hard = covers.hard
+            if fits:
                 start = covers.centers(problem.k)
-            elif covers.decides and not (thorough or covers.filling.matters):
+            elif covers.decides and not covers.filling.matters:
                 return False
         search = self.attempt(problem, start)
-        search.may_cover = not self._goal.everyone
+        search.may_cover = thorough or not self._goal.everyone
         if effort > EFFORTS[0] or thorough:
             make_valid(search, self._goal.unserved, thorough, SHARE)
         if search.best.valid and search.best.rank.faults <= self._faults:
@@ -143,16 +150,20 @@ class Longest:
     def _prove(self) -> None:
         """Bisects for the longest distance that k centers are proven too few for."""
         self.control.enter("Raising the lower bound")
-        k, hurry = self._first.problem.k, self.control.hurry(SHARE / 2)
-        for step in range(STEPS * self._first.chooses):
+        k, hurry = self._first.problem.k, self.control.hurry(PASS)
+        for step in range(PROOFS * self._first.chooses):
             high = min(self.cost, self._unproven)
-            if hurry() or self.bound >= high * (1 - 3 * CLOSE) or (step > 8 and not self.bound):
+            if self.bound >= min(self.cost / (1 + self.epsilon / 2), high * (1 - 3 * CLOSE)):
                 return
-            distance = max((self.bound + high) / 2, high * (1 - 0.03 * 2**step))
-            covers = Covers(self._within(distance), self._goal, self.rng, self.control)
-            if covers.bound(Wanted(k + 1, k + 1), hurry) > k:
+            if hurry() and self.bound > 0:
+                return
+            distance = max((self.bound + high) / 2, high * 0.85 ** (step + 1))
+            covers = Covers(
+                self._within(distance), self._goal, self.rng, self.control, hard=self._hard
+            )
+            if covers.bound(Wanted(k + 1, k + 1), self.control.hurry(PROBE)) > k:
                 self._rule_out(distance)
-            elif not hurry():
+            else:
                 self._unproven = distance
 
     def _adopt(self, best: Solution) -> None:

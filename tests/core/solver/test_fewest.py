@@ -1,5 +1,8 @@
 """The fewest centers and `k_bound`, against known answers and a MILP for each k."""
 
+import itertools
+
+import networkx as nx
 import numpy as np
 import pytest
 import scipy.optimize
@@ -112,3 +115,58 @@ def test_a_given_k_that_only_a_tight_cover_meets():
     assert result.shares.distance.max() <= 0.16
     with pytest.raises(InfeasibleError, match="centers are needed"):
         solve(points, k - 3, 300, max_distance=0.16)
+
+
+def fewest_by_enumeration(distance, far, fits):
+    """Over every way to send each client to a center that is a client of its own cluster."""
+    n = len(distance)
+    for k in range(1, n + 1):
+        for centers in itertools.combinations(range(n), k):
+            choices = [[c for c in centers if distance[i, c] <= far] for i in range(n)]
+            for center in centers:
+                choices[center] = [center]
+            for labels in map(np.array, itertools.product(*choices)):
+                if all(fits(np.flatnonzero(labels == center)) for center in centers):
+                    return k
+    return None
+
+
+def check_side_limits(seed):
+    rng = np.random.default_rng(seed)
+    points, second = rng.random((7, 2)), rng.integers(1, 5, 7)
+    graph, far = nx.path_graph(rng.permutation(7).tolist()), rng.uniform(0.3, 0.7)
+    options = [{"contiguous": list(graph.edges)}, {"second_demand": second, "second_capacity": 7}]
+    options = [*options, options[0] | options[1]][seed % 3]
+
+    def fits(members):
+        joined = "contiguous" not in options or nx.is_connected(graph.subgraph(members.tolist()))
+        return joined and ("second_demand" not in options or second[members].sum() <= 7)
+
+    result = solve(points, max_distance=far, **options)
+    fewest = fewest_by_enumeration(distances(points), far, fits)
+    assert result.k_bound == len(result.centers) == fewest
+    assert all(fits(np.flatnonzero(result.labels == at)) for at in range(fewest))
+    longest = solve(points, max_distance=far, power=np.inf, epsilon=0, **options)
+    assert (len(longest.centers), longest.lower_bound) == (fewest, longest.cost)
+    assert (
+        not longest.cost
+        or fewest_by_enumeration(distances(points), longest.cost - 1e-9, fits) > fewest
+    )
+
+
+@needs_milp
+@pytest.mark.parametrize("seed", range(6))
+def test_contiguity_and_a_second_amount(seed):
+    check_side_limits(seed)
+
+
+@needs_milp
+@pytest.mark.parametrize("lazy", [False, True])
+def test_by_road(monkeypatch, lazy):
+    if lazy:
+        monkeypatch.setattr("capclust_qgis.core.metrics.graph.TABLE_PAIRS", 0)
+    roads = nx.convert_node_labels_to_integers(nx.grid_2d_graph(7, 7))
+    nx.set_edge_attributes(roads, 1, "weight")
+    result = solve(list(roads), metric=roads, max_distance=1, epsilon=1)
+    assert result.k_bound <= len(result.centers) == 12  # the grid's domination number
+    assert result.k_bound >= 11

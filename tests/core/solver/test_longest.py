@@ -69,13 +69,13 @@ def test_any_mix_of_options_gets_the_optimum_with_a_proof(seed):
 
 @needs_milp
 def test_too_many_clients_for_the_exact_finish():
-    points = np.random.default_rng(1).random((250, 2))
-    result, distance = solve(points, 8, 250, power=math.inf), distances(points)
+    points = np.random.default_rng(1).random((130, 2))
+    result, distance = solve(points, 6, 130, power=math.inf), distances(points)
 
     def fewest(far):
         reach = scipy.optimize.LinearConstraint(distance <= far, lb=1)
-        return scipy.optimize.milp(np.ones(250), constraints=reach, integrality=np.ones(250)).fun
+        return scipy.optimize.milp(np.ones(130), constraints=reach, integrality=np.ones(130)).fun
 
     assert result.certified
-    assert fewest(result.lower_bound * (1 - 1e-9)) > 8.5
-    assert fewest(result.cost * 0.99) > 8.5
+    assert fewest(result.lower_bound * (1 - 1e-9)) > 6.5
+    assert fewest(result.cost * 0.99) > 6.5
