@@ -104,7 +104,10 @@ def catchments(
     part: float = 1.0,
     coarser: int = 1,
 ) -> Catchments:
-    """For the clients that are `counted`, in a `part` of the usual number of pairs. `crowd` is from `crowding`."""
+    """For the clients that are `counted`, in a `part` of the usual number of pairs.
+
+    `crowd` is from `crowding`. If they must be merged, places are `coarser` than columns.
+    """
     metric, pool = problem.metric, problem.usable
     stacks, site_stacks = metric.client_stacks(), metric.site_stacks(pool)
     clients, sites = _merges(problem, crowd, int(part * PAIRS), coarser)
