@@ -1,7 +1,7 @@
 """A weak bound that needs no solution and no climb, for a run that is short of time.
 
 A client pays at least the way to its second nearest site, unless the nearest opens. Only k can,
-and one must.
+and those that hold the demand must, whatever they cost.
 """
 
 from __future__ import annotations
@@ -39,9 +39,9 @@ def floor_bound(problem: Problem, unserved: float) -> float:
     worth = float((demand * costs[:, 1]).sum())
     values = np.sort(totals(site, demand * (costs[:, 1] - costs[:, 0]), problem.k))[-problem.k :]
     if cheapest := problem.openings.costs_at(problem.usable).min():
-        values = np.append(np.maximum(values[:-1], cheapest), values[-1]) - cheapest * (
-            1 - ROUNDING
-        )
+        needed = max(problem.placement.centers_for(problem, problem.total - unserved)[0], 1)
+        values -= cheapest * (1 - ROUNDING)
+        values[:-needed] = np.maximum(values[:-needed], 0.0)
     return float(worth * (1 - ROUNDING) - values.sum() - ceiling * unserved)
 
 

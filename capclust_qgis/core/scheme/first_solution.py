@@ -16,7 +16,7 @@ from ..model.parts import Parts
 from ..model.problem import Problem
 from ..model.sites import Sites
 from .budgets import Budgets
-from .counts import worthwhile
+from .counts import fewest_centers, worthwhile
 from .decomposition import decompose
 from .distance_classes import DistanceClasses
 from .routing import Fares, Flow
@@ -124,8 +124,10 @@ class _Part:
         # Spare room moves for nothing, since it costs nothing unless it is used.
         fares = Fares(DistanceClasses(problem.pairs.power, budgets.class_step), self.rate, 0.0)
         budgets = replace(budgets, entries=1, routings=1, trades=budgets.free_trades if free else 1)
-        # Each part may exceed its number as far as all may.
-        allowed = (k if low else 1, k * problem.k // problem.likely_k) if free else (k, k)
+        allowed = k, k
+        # Where capacity alone sets the number, one portal would overrate the worth of spare room.
+        if free and problem.likely_k > fewest_centers(problem):
+            allowed = k if low else 1, k * problem.k // problem.likely_k  # a part gets its share
         program = Program(tree, budgets, fares, expected.tolist(), *allowed)
         best = program.best_entry(tables, control)
         if best is None:
