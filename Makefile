@@ -75,8 +75,8 @@ demo: qgis
 	@echo "The results are in $(DEMO): open report.html in a browser, and the layers in QGIS."
 
 # One benchmark at a time, each under a cap on memory. BENCH picks some, by file name.
-BENCH ?= quality jobs balance parts peers scale roads layers territories openings territory_layers \
-	curve cities release
+BENCH ?= quality jobs balance parts peers scale roads layers territories territory_layers \
+	openings curve cities release
 bench: $(VENV)/installed .venv-bench/installed
 	@test -d "$(DATA)" || { echo "Name the data folder: make bench DATA=..."; exit 1; }
 	@for name in $(BENCH); do \

@@ -149,6 +149,18 @@ def _new_start(s: Search) -> None:
     s.new_start(ROUNDINGS if _cheap(s) else 1, most)
 
 
+def _among_priced_sites(s: Search) -> bool:
+    """Good sets of such sites lie many changes apart, so rounds seldom go from one to the next."""
+    rounds = s.level == 1 and s.polishes and _cheap(s) and _flows_guide(s)
+    return s.problem.openings.costs_vary and rounds and len(s.prover.fractions.shares) > 0
+
+
+def _more_starts(s: Search) -> None:
+    for _ in range(ROUNDINGS):
+        if not s.enough(s.best):
+            s.new_start(ROUNDINGS, 2)
+
+
 IMPROVING, FITTING = "Improving the solution (level {})", "Looking for a solution that fits"
 BOUNDING, BOTH = "Raising the lower bound", "Improving the solution and the bound (level {})"
 # fmt: off
@@ -187,6 +199,7 @@ TO_OPTIMISE = (
          lambda s: s.prove(s.prover.branch(s.best)), STINT / 10),
     Step(IMPROVING, lambda s: s.chooses and len(s.prover.fractions.shares) and _short_of_aim(s)
          and (_flows_guide(s) or not s.level), _new_start),
+    Step(IMPROVING, _among_priced_sites, _more_starts),
 )
 # fmt: on
 
