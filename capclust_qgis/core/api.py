@@ -11,6 +11,7 @@ from .base.errors import Cancelled, InputError
 from .metrics.choose import NameSites, choose
 from .metrics.metric import Metric
 from .metrics.networkx_graph import is_graph
+from .solver.changing import change_job
 from .solver.curve import Point, solve_curve
 from .solver.job import solve_job
 from .solver.options import Options, real
@@ -43,6 +44,9 @@ def solve(
     contiguous: Any = False,
     opening_cost: Any = 0,
     serve_share: float = 1.0,
+    current: Any = None,
+    locked: Any = None,
+    max_moves: int | None = None,
 ) -> Result:
     """Chooses at most k centers, each serving at most `capacity`, at the least Σ distance^power.
 
@@ -50,7 +54,8 @@ def solve(
     gained, or for `time_limit` seconds. With no k it opens the fewest centers that hold the demand;
     with no capacity it keeps the loads within `imbalance` of their mean, or else as equal as
     possible. With an `opening_cost`, or with a `min_load` alone, the least cost decides the number
-    of centers. `progress` returns True to stop it.
+    of centers. Given each client's `current` cluster, it changes that plan little. `progress`
+    returns True to stop it.
     """
     if free_centers and candidates is not None:
         raise InputError(
@@ -80,6 +85,9 @@ def assign(
     second_demand: Any = None,
     second_capacity: float | None = None,
     contiguous: Any = False,
+    current: Any = None,
+    locked: Any = None,
+    max_moves: int | None = None,
 ) -> Result:
     """Assigns the points to centers that exist already, within `capacity`, at the least cost.
 
@@ -109,7 +117,7 @@ def _solved(
     points: Any, sites: Any, metric: Any, options: Options, seconds: float | None, progress: Any
 ) -> Result:
     with _posed(points, sites, metric, options, seconds, progress) as posed:
-        return solve_job(*posed)
+        return (solve_job if options.current is None else change_job)(*posed)
 
 
 @contextmanager

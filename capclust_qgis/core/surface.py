@@ -16,7 +16,7 @@ from .base.arrays import (
     totals,
 )
 from .base.control import POLL_SECONDS, Progress
-from .base.errors import EXAMPLES, Cancelled, InputError, first_few, number, rounded_up
+from .base.errors import CLUSTER, EXAMPLES, Cancelled, InputError, first_few, number, rounded_up
 from .metrics.adjacent import neighbour_pairs
 from .metrics.coordinates import Coordinates
 from .metrics.junctions import Ways
@@ -27,6 +27,7 @@ from .metrics.sphere import EQUATORIAL, Sphere, from_degrees, to_degrees
 from .metrics.table import Table, from_keys
 from .metrics.touching import among_stacks, distinct_pairs
 from .model.neighbours import count_pieces, pieces_of
+from .model.present import Present
 from .solver.curve import Point
 from .solver.options import Wish
-from .solver.result import STATUSES, Shares, gap_in_words, mean_distance
+from .solver.result import STATUSES, Change, Shares, gap_in_words, mean_distance

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 EXAMPLES = 5
 UNIT = "\N{INVISIBLE SEPARATOR}"  # in a message, the place for the unit of distance
+CLUSTER = "\N{INVISIBLE PLUS}"  # and that for the name of a present cluster
 
 
 class Limit(NamedTuple):
@@ -21,13 +22,18 @@ class Limit(NamedTuple):
 class InputError(ValueError):
     """The input is malformed, or its options contradict each other.
 
-    `clients` and `sites` hold the positions of those at fault, if any are.
+    `clients` and `sites` hold the positions of those at fault, if any are. `cluster` is the label
+    of the present cluster that the message speaks of.
     """
 
     def __init__(
-        self, message: str, clients: Iterable[int] = (), sites: Iterable[int] = ()
+        self,
+        message: str,
+        clients: Iterable[int] = (),
+        sites: Iterable[int] = (),
+        cluster: int | None = None,
     ) -> None:
-        self.message = message
+        self.message, self.cluster = message, cluster
         self.clients, self.sites = list(map(int, clients)), list(map(int, sites))
         super().__init__(self.describe("client {}".format))
 
@@ -36,9 +42,12 @@ class InputError(ValueError):
         name: Callable[[int], str],
         site_name: Callable[[int], str] = "position {}".format,
         unit: str = "",
+        cluster_name: Callable[[int], str] = str,
     ) -> str:
         """The message, with the first of those at fault by their names, and distances in `unit`."""
         message = self.message.replace(UNIT, f" {unit}" if unit else "")
+        if self.cluster is not None:
+            message = message.replace(CLUSTER, cluster_name(self.cluster))
         names = [*map(name, self.clients[:EXAMPLES]), *map(site_name, self.sites[:EXAMPLES])]
         if not names:
             return message

@@ -145,6 +145,9 @@ class Solution:
 
     @cached_property
     def rank(self) -> Rank:
+        return self.limits_rank()
+
+    def limits_rank(self) -> Rank:
         breach = float(self.breaches @ self.problem.exchange) + self.strays
         left = self.amount[self.left_out]
         return Rank(breach, float(left.sum()), int((left == 0).sum()), self.cost)

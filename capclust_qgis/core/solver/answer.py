@@ -27,9 +27,13 @@ def result_of(
     lost: Bools,
     name_sites: NameSites,
     longest: float | None = None,
+    final: Solution | None = None,
 ) -> Result:
-    """`lost` marks the clients that no site can reach. `longest` bounds the longest distance."""
-    solution = settle_ties(search.best)
+    """`lost` marks the clients that no site can reach. `longest` bounds the longest distance.
+
+    A `final` form of the best solution is reported as it is.
+    """
+    solution = final or settle_ties(search.best)
     problem, served, k = solution.problem, solution.served, len(solution.centers)
     client, center = solution.client[served], solution.center[served]
     amount = options.demands(problem.metric)[client]
@@ -42,7 +46,7 @@ def result_of(
     limits = problem.loads.high * problem.unit if even else options.capacities(problem.metric)
     capacities = limits[problem.placement.sites_of(solution.centers)]
     in_cells = problem.pairs.power == 2 and problem.pairs.complete and (problem.demand == 1).all()
-    in_cells = in_cells and not (problem.service.contiguous or problem.second)
+    in_cells = in_cells and not (problem.service.contiguous or problem.second or final)
     prices = centered_prices(solution) if in_cells else solution.prices
     cost, bound = solution.cost, search.prover.bound_for(solution)
     if longest is not None:

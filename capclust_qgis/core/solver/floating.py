@@ -12,9 +12,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..assignment.whole import best_assignment
 from ..base.arrays import Bools, Floats
-from ..base.control import Control, Stop
+from ..base.control import Stop
 from ..base.errors import InfeasibleError, percent
 from ..model.loads import Loads
 from ..model.problem import Problem
@@ -46,22 +45,22 @@ def most_served(
     search = attempt(_floating(widest))
     if make_valid(search, problem.total - served[0], thorough=False):
         return search
-    control, best = search.control, _trimmed(search.best, problem, search.control)
-    low, high = 0.0, 1.0
+    control, best = search.control, _trimmed(search, problem)
+    low, high, guess = 0.0, 1.0, search.served_before / max(served[0], 1.0)
     with contextlib.suppress(Stop):
         for _ in range(HALVINGS):
             if best.valid:
                 low = max(low, best.loads.sum() / max(served[0], 1.0))
                 if high - low < NARROW or control.remaining < control.elapsed:
                     break
-            part = (low + high) / 2
+            part = guess if low < guess < high else (low + high) / 2
             if not _can_open(banded := within(problem, imbalance, part * served)):
                 low = part
                 continue
             other = attempt(banded)
             fits = make_valid(other, problem.total - part * served[0], thorough=False)
             low, high = (part, high) if fits else (low, part)
-            best = best_of(best, _trimmed(other.best, problem, control))
+            best = best_of(best, _trimmed(other, problem))
     if best.valid and control.cancelled:
         search.improver.best = best
         return search
@@ -90,9 +89,9 @@ def _exactly(problem: Problem, banded: Problem, attempt: Callable[[Problem], Sea
     return search
 
 
-def _trimmed(solution: Solution, problem: Problem, control: Control) -> Solution:
+def _trimmed(search: Search, problem: Problem) -> Solution:
     """The same centers, with lower and lower capacities until the loads are even enough."""
-    solution = replace(solution, problem=_floating(solution.problem))
+    solution = replace(search.best, problem=_floating(search.best.problem))
     for trim in range(TRIMS):
         if solution.valid:
             break
@@ -107,7 +106,7 @@ def _trimmed(solution: Solution, problem: Problem, control: Control) -> Solution
 
         if not _can_open(lower := rebanded(solution.problem, lowered)):
             break
-        before, solution = solution, best_assignment(lower, solution.centers, control)
+        before, solution = solution, search.reassigned(lower)
         if np.array_equal(before.amount_loads, solution.amount_loads):
             break
     return solution

@@ -50,11 +50,11 @@ def solve_job(
         return search
 
     def fit(other: Options) -> Search:
-        return _valid_search(other.problem(metric), other, attempt, control)[0]
+        return valid_search(other.problem(metric), other, attempt, control)[0]
 
     problem = options.problem(metric)
     try:
-        search, lost = _valid_search(problem, options, attempt, control)
+        search, lost = valid_search(problem, options, attempt, control)
     except InfeasibleError as error:
         advice = what_would_do(options, problem, fit, control)
         raise type(error)(error.message + advice, error.clients, error.sites) from None
@@ -69,7 +69,7 @@ def solve_job(
     return result_of(search, reason, options, lost, name_sites, bound)
 
 
-def _valid_search(
+def valid_search(
     problem: Problem, options: Options, attempt: Attempt, control: Control
 ) -> tuple[Search, Bools]:
     """A search that has a valid solution, and the clients that no site can reach."""

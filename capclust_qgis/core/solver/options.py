@@ -20,8 +20,10 @@ from ..model.neighbours import Neighbours
 from ..model.openings import Openings
 from ..model.pairs import Pairs
 from ..model.placement import Placement
+from ..model.present import Plan, Present
 from ..model.problem import Problem, Service
 from ..model.units import in_units
+from .present import checked_plan
 
 LARGEST_COST = 1e200  # leaves room for the sums and penalties that are built on costs
 LARGEST_OPENING_COST = 1e100
@@ -60,6 +62,10 @@ class Options:
     existing: bool = False  # every site is a center already
     opening_cost: Any = None  # once checked: a number above 0, (sites,) or None
     serve_share: float = 1.0
+    current: Any = None  # once checked: a `Plan`, with the locks and the cap, or None
+    locked: Any = None
+    max_moves: Any = None
+    keeps_count: bool = False  # k is the present number of clusters
 
     @classmethod
     def among(cls, arguments: dict[str, Any], **more: Any) -> Options:
@@ -71,11 +77,16 @@ class Options:
         """The same options in one form each, or an `InputError`. `nodes` are a graph's clients."""
         sites, reach = metric.n_sites, math.inf if self.max_distance is None else self.max_distance
         k = sites if self.existing else self.k
-        opening_cost = self._opening_costs(sites)
+        opening_cost, plan = self._opening_costs(sites), self._plan(metric)
+        keeps_count = False
+        if plan and plan.count and k is self.capacity is None and _share(self.serve_share) == 1:
+            k, keeps_count = max(plan.count, len(_required(self.required, sites))), True
         self._check_balance(k)
         options = replace(
             self,
             opening_cost=opening_cost,
+            current=plan,
+            keeps_count=keeps_count,
             epsilon=real("epsilon", self.epsilon, 0),
             seed=_whole_number("seed", self.seed, 0),
             k=None if k is None else _whole_number("k", k, 1),
@@ -96,6 +107,20 @@ class Options:
             _check_free(metric, self.capacity, options.required, opening_cost)
         options.check_together()
         return replace(options, contiguous=self._neighbours(metric, nodes))
+
+    def _plan(self, metric: Metric) -> Plan | None:
+        if self.current is not None and self.split_demand:
+            raise InputError(
+                "Split demand cannot be combined with a present plan, since a client that is "
+                "shared is in no one cluster. Drop one of the two options."
+            )
+        if isinstance(self.current, Present) and self.free_centers:
+            raise InputError(
+                "Free centers cannot be combined with present clusters that name sites. Drop one "
+                "of the two options."
+            )
+        sizes = metric.n_clients, metric.n_sites
+        return checked_plan(self.current, self.locked, self.max_moves, *sizes, self.existing)
 
     def _neighbours(self, metric: Metric, nodes: Any) -> Neighbours | None:
         if is_off(self.contiguous):
@@ -176,7 +201,7 @@ class Options:
         """Whether the number of centers is that of the least cost, and no capacity means none."""
         nothing_else = self.k is None and self.capacity is None and self.max_distance == math.inf
         by_load = nothing_else and self.min_load > 0 and self.serve_share == 1
-        return self.opening_cost is not None or by_load
+        return (self.opening_cost is not None and not self.keeps_count) or by_load
 
     @property
     def wants_fewest(self) -> bool:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..base.arrays import Floats, Ints
+from ..base.arrays import Bools, Floats, Ints
 from ..base.errors import number
 
 # `Result.status` holds positions in this tuple.
@@ -23,6 +23,15 @@ class Shares(NamedTuple):
     distance: Floats
 
 
+class Change(NamedTuple):
+    """From a present plan to the result. Not part of the public interface."""
+
+    origins: Ints  # (centers,) each one's present label, or -1 if it was added
+    moved: Bools  # (clients,)
+    loads: Floats  # (present labels,) with today's demands, and without the new clients
+    cost: float  # the same, at the named sites or each cluster's best center, for those with a way
+
+
 class Trace(NamedTuple):
     """What the plugin draws. Not part of the public interface."""
 
@@ -30,6 +39,7 @@ class Trace(NamedTuple):
     prices: Floats  # (centers,): a unit of demand goes where distance^p + price is least
     history: list[tuple[float, float | None, float | None]]  # seconds, cost, lower bound
     imbalance: float | None = None  # the one that was reached, if a `Wish` was not kept
+    change: Change | None = None  # with one, the prices do not tell where a client goes
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -50,6 +60,7 @@ class Result:
     notes: list[str]  # what the user should know, in plain words
     _trace: Trace = field(repr=False)
     k_bound: int | None = None  # if the fewest centers were asked for: no fewer can do
+    moves: int | None = None  # with a present plan: the clients that changed cluster
 
     def __repr__(self) -> str:
         unassigned = int((self.labels < 0).sum())
@@ -60,6 +71,8 @@ class Result:
         ]
         if self.k_bound is not None:
             lines.append(f"No fewer than {self.k_bound:,} centers can do")
+        if self.moves is not None:
+            lines.append(f"Clients that changed cluster: {self.moves:,}")
         if len(self.loads):
             lines.append(f"Loads from {number(self.loads.min())} to {number(self.loads.max())}")
         return "\n".join(lines + self.notes)

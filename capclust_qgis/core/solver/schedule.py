@@ -232,7 +232,7 @@ def make_valid(
 
     search.enough, search.thorough = lambda solution: good(solution) or late(), thorough
     for search.level in (0, 2, 4) if thorough else (0,):
-        for step in TO_FIT:
+        for step in search.own_steps or TO_FIT:
             if not (search.enough(search.best) or search.prover.no_better_fit) and step.applies(
                 search
             ):

@@ -5,6 +5,7 @@ from __future__ import annotations
 import threading
 from collections.abc import Iterable
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -34,6 +35,17 @@ class Search:
         control: Control,
         start: Centers | None = None,
     ) -> None:
+        self._prepare(problem, epsilon, seed, control)
+        if problem.settled_centers is None:
+            control.enter("Finding a first solution")
+            self.improver.start(start)
+            return
+        control.enter("Assigning the clients")
+        flow = optimal_flow(problem.split, problem.settled_centers, control)
+        self.prover.accept_flow(flow)
+        self.improver.best = self.improver.on_all(flow)
+
+    def _prepare(self, problem: Problem, epsilon: float, seed: int, control: Control) -> None:
         self.problem, self.epsilon, self.control = problem, epsilon, control
         self._recording = threading.Lock()
         self.improver = Improver(problem, np.random.default_rng(seed), control, self.record)
@@ -52,14 +64,8 @@ class Search:
         self.k_bound: int | None = None  # the same for the goal, if the fewest were asked for
         self.tells = True  # its cost is the one that the user asked about
         self.chooses = problem.settled_centers is None  # whether there are centers to choose
-        if problem.settled_centers is None:
-            control.enter("Finding a first solution")
-            self.improver.start(start)
-            return
-        control.enter("Assigning the clients")
-        flow = optimal_flow(problem.split, problem.settled_centers, control)
-        self.prover.accept_flow(flow)
-        self.improver.best = self.improver.on_all(flow)
+        self.served_before = 0.0  # the demand, by a present plan
+        self.own_steps: tuple[Any, ...] = ()  # towards a fit, in place of the schedule's
 
     @property
     def best(self) -> Solution:
@@ -84,6 +90,10 @@ class Search:
         improver.sites = improver.sites.where(np.isin(improver.sites.pool, self.prover.promising))
         starts = [rounded(self.problem, fractions, improver.rng) for _ in range(roundings)]
         improver.improve(starts, self.level, most, self.enough)
+
+    def reassigned(self, other: Problem) -> Solution:
+        """The best solution's centers, under the limits of `other`."""
+        return best_assignment(other, self.best.centers, self.control)
 
     def meets(self, goal: Goal) -> bool:
         return self.best.valid and self.best.unserved <= goal.unserved
