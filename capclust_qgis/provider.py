@@ -9,6 +9,7 @@ from .algorithms.algorithm import ICON
 from .algorithms.assign import Assign
 from .algorithms.cluster import Cluster
 from .algorithms.curve import Curve
+from .algorithms.evaluate import Evaluate
 from .algorithms.territories import Territories
 
 
@@ -30,3 +31,4 @@ class CapClustProvider(QgsProcessingProvider):
         self.addAlgorithm(Assign())
         self.addAlgorithm(Territories())
         self.addAlgorithm(Curve())
+        self.addAlgorithm(Evaluate())

@@ -23,7 +23,6 @@ from .settings import Settings
 
 ICON = str(Path(__file__).parents[1] / "icon.svg")
 FIRST_SCREEN = frozenset(["INPUT", "CAPACITY", "EPSILON", "OBJECTIVE", "DEMAND_FIELD", "NETWORK"])
-FIRST_K = 5  # what the dialog offers, where it cannot show an empty number
 
 
 class Algorithm(QgsProcessingAlgorithm):
@@ -32,6 +31,7 @@ class Algorithm(QgsProcessingAlgorithm):
     left_out: ClassVar[frozenset[str]]  # the inputs that only the other algorithms have
     defaults: ClassVar[tuple[tuple[str, Any], ...]] = ()  # where they differ from the usual ones
     usual_outputs: ClassVar[frozenset[str]] = frozenset(["ASSIGNMENTS", "CENTERS"])
+    optional: ClassVar[tuple[tuple[str, bool], ...]] = ()  # where that differs from the usual
     lenient: ClassVar[bool] = False  # an imbalance that cannot be kept gives way
 
     def reworded(self) -> dict[str, tuple[str, str]]:
@@ -68,11 +68,10 @@ class Algorithm(QgsProcessingAlgorithm):
         for name, (label, tooltip) in self.reworded().items():
             self.inputs[name].definition.setDescription(label)
             self.inputs[name].definition.setHelp(tooltip)
-        if self.lenient:  # with no capacity, nothing else can set the number of centers
-            definition = self.inputs["K"].definition
-            optional = QgsProcessingParameterDefinition.Flag.FlagOptional
-            definition.setFlags(definition.flags() & ~optional)
-            definition.setGuiDefaultValueOverride(FIRST_K)
+        for name, optional in self.optional:
+            definition = self.inputs[name].definition
+            flags, flag = definition.flags(), QgsProcessingParameterDefinition.Flag.FlagOptional
+            definition.setFlags(flags | flag if optional else flags & ~flag)
         for name, (definition, *_) in self.inputs.items():
             if name not in self.first_screen:
                 definition.setFlags(definition.flags() | advanced)

@@ -6,7 +6,7 @@ import importlib
 import math
 from collections.abc import Iterator
 
-from qgis.core import QgsProcessingParameterNumber, QgsWkbTypes
+from qgis.core import QgsProcessingParameterDefinition, QgsProcessingParameterNumber, QgsWkbTypes
 
 from ..shared.text import tr
 from .overwrites import overwrites
@@ -74,6 +74,11 @@ def _range(settings: Settings) -> Iterator[str]:
         yield message.format(count, MOST_COUNTS, label("K_STEP"))
 
 
+def _is_optional(settings: Settings, name: str) -> bool:
+    optional = QgsProcessingParameterDefinition.Flag.FlagOptional
+    return bool(settings.inputs[name].definition.flags() & optional)
+
+
 def _layers(settings: Settings) -> Iterator[str]:
     for name in settings.names("source"):
         source, layer, label = settings[name], settings.layer(name), settings.label(name)
@@ -89,7 +94,7 @@ def _layers(settings: Settings) -> Iterator[str]:
             # A layer that fails to load must not pass for one that was left empty.
             if settings.raw(name) is not None:
                 yield tr("{0} could not be loaded from {1}.").format(label, settings.raw(name))
-            elif name in ("INPUT", "HUBS"):
+            elif not _is_optional(settings, name):
                 yield tr("{0} is empty. Choose a layer.").format(label)
         elif name != "COST_TABLE" and source.wkbType() == QgsWkbTypes.Type.NoGeometry:
             yield tr(
@@ -102,9 +107,13 @@ def _layers(settings: Settings) -> Iterator[str]:
 def _together(settings: Settings) -> Iterator[str]:
     """What each input that is set excludes and needs."""
     label, layers = settings.label, settings.names("source")
+    exact = [*layers, "MAX_MOVES"]  # for these, 0 or an empty layer counts too
     chosen = [
-        name for name, value in settings.items() if (value is not None if name in layers else value)
+        name for name, value in settings.items() if (value is not None if name in exact else value)
     ]
+    for name in settings.names("field"):
+        if not (settings[name] or _is_optional(settings, name)):
+            yield tr("{0} is empty. Choose a field.").format(label(name))
     # Without a layer of sites, the clients' ids serve for them.
     spared = ["CANDIDATE_ID_FIELD"] if settings[settings.sites] is None else []
     for name in chosen:
@@ -129,14 +138,14 @@ def _band(settings: Settings) -> Iterator[str]:
         if settings[name]:
             message = tr("{0} contradicts {1}: each sets the largest load. Reset one of them.")
             yield message.format(label("IMBALANCE"), label(name))
-    if settings["K"] is None and "K" in settings.inputs:
+    if settings["K"] is None and "K" in settings.inputs and not settings["CURRENT_FIELD"]:
         message = tr("{0} is empty. Fill it in: {1} is measured from the mean of that many loads.")
         yield message.format(label("K"), label("IMBALANCE"))
 
 
 def _sizes(settings: Settings) -> Iterator[str]:
     label, capacity = settings.label, settings["CAPACITY"]
-    rules = ("MAX_DISTANCE", "OPENING_COST", "MIN_LOAD", "CAPACITY_FIELD")
+    rules = ("MAX_DISTANCE", "OPENING_COST", "MIN_LOAD", "CAPACITY_FIELD", "CURRENT_FIELD")
     given = settings["MAX_DISTANCE"] is not None or any(map(settings.get, rules))
     given = given or capacity is not None or settings["OPENING_COST_FIELD"]
     if not given and settings["K"] is None and "K" in settings.inputs:
@@ -158,9 +167,9 @@ def _deciders(settings: Settings) -> Iterator[str]:
     if not 0 < share <= 100:
         message = tr("{0} must be above 0 and at most 100, but it is {1:g}.")
         yield message.format(label("SERVE_PCT"), share)
-    elif share < 100 and settings["K"] is not None:
-        why = tr("the share decides the number of centers")
-        yield contradiction.format(label("SERVE_PCT"), label("K"), why)
+    for name in filter(settings.get, ("K", "CURRENT_FIELD") * (0 < share < 100)):
+        why = tr("each decides the number of centers")
+        yield contradiction.format(label("SERVE_PCT"), label(name), why)
     clashes = {
         "IMBALANCE": (settings["IMBALANCE"] is not None, tr("that opens exactly k centers")),
         "OBJECTIVE": (settings["OBJECTIVE"] == 2, tr("no cost can be added to a longest distance")),
@@ -196,7 +205,7 @@ def _groups(settings: Settings) -> Iterator[str]:
     if not settings["GROUP_FIELD"] or settings[settings.sites] is None:
         return
     own = [name for name in ("CAPACITY_FIELD", "REQUIRED_FIELD") if settings[name]]
-    if (own or settings.sites == "HUBS") and not settings.sites_are_grouped:
+    if (own or settings.has_hubs) and not settings.sites_are_grouped:
         yield tr(
             "{0} solves each group on its own, so with {1} each site must belong to one group. "
             'Give {2} a field "{3}" that says which, or leave the group field empty.'

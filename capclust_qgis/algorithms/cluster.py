@@ -38,6 +38,8 @@ class Cluster(Algorithm):
             "a maximum distance.\n"
             "<b>As many centers as pay:</b> give an opening cost, under Advanced. To see what each "
             'center buys, use "Compare numbers of centers".\n'
+            "<b>Change a plan that you have:</b> choose its field as the present plan, under "
+            "Advanced.\n"
             "<b>People or parcels in place of points:</b> choose a demand field.\n"
             "<b>Centers only at certain sites:</b> choose candidate sites.\n"
             "<b>Travel by road:</b> choose a road network.\n"

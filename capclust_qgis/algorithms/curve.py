@@ -13,14 +13,14 @@ from qgis.core import (
 from ..shared.text import tr
 from .algorithm import FIRST_SCREEN, Algorithm
 from .outputs import curve_destinations
-from .parameters import COUNTS, DECIDERS
+from .parameters import COUNTS, DECIDERS, PRESENT
 from .settings import Settings
 
 
 class Curve(Algorithm):
     sites = "CANDIDATES"
     first_screen = FIRST_SCREEN | COUNTS | {"CANDIDATES"}
-    left_out = DECIDERS | {"K", "HUBS", "GROUP_FIELD"}
+    left_out = DECIDERS | PRESENT | {"K", "HUBS", "GROUP_FIELD"}
 
     def destinations(self) -> list[QgsProcessingParameterDefinition]:
         return curve_destinations()

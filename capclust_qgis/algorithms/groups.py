@@ -8,10 +8,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..core import InfeasibleError, InputError, Result, assign, solve
-from ..core.surface import Ints, Wish, first_few, members
+from ..core.surface import Ints, Present, Wish, first_few, members
 from ..shared.text import tr
 from ..shared.values import as_text
 from .log import Log
+from .present import Clusters, check_present, present_clusters
 from .settings import Settings
 from .task import Task
 
@@ -25,6 +26,8 @@ class Group(NamedTuple):
     clients: Ints  # into the task's clients
     sites: Ints  # into the task's sites
     neighbours: Ints | None = None  # (pairs, 2) into `clients`, if clusters must be in one piece
+    present: Clusters | None = None
+    arguments: dict[str, Any] | None = None  # for the solver, in place of the settings' own
 
     @property
     def title(self) -> str:
@@ -70,6 +73,13 @@ def split(task: Task, settings: Settings, log: Log) -> list[Group]:
             )
         )
     return [group for group in groups if len(group.sites)]
+
+
+def with_clusters(task: Task, groups: list[Group], settings: Settings, log: Log) -> list[Group]:
+    """The groups with their present clusters."""
+    found = [present_clusters(task, group.clients, group.sites, settings) for group in groups]
+    check_present(task, [(g.clients, own) for g, own in zip(groups, found)], settings, log)
+    return [group._replace(present=own) for group, own in zip(groups, found)]
 
 
 def with_neighbours(groups: list[Group], pairs: Ints, count: int) -> list[Group]:
@@ -120,7 +130,7 @@ def without_max_distance(
 
 def _solve(task: Task, group: Group, settings: Settings, **options: Any) -> Result:
     points, sites, arguments = posed(task, group, settings)
-    if settings.sites == "HUBS":
+    if settings.has_hubs:
         return assign(points, sites, **arguments | options)
     return solve(points, candidates=sites, **arguments | options)
 
@@ -136,7 +146,12 @@ def posed(task: Task, group: Group, settings: Settings) -> tuple[Any, Any, dict[
         arguments["contiguous"] = group.neighbours
     if settings.algorithm.lenient:
         arguments["imbalance"] = Wish(arguments["imbalance"])
-    return points, sites, arguments
+    if own := group.present:
+        at_sites = own.sites is not None and not settings.has_hubs
+        arguments["current"] = Present(own.labels, own.sites) if at_sites else own.labels
+        if "max_moves" in arguments:
+            arguments["max_moves"] -= int(own.orphans.sum())
+    return points, sites, arguments | (group.arguments or {})
 
 
 def in_users_words(error: InputError, task: Task, group: Group) -> InputError:
@@ -157,7 +172,8 @@ def _pass_on_notes(solved: Solved, log: Log) -> None:
     holders = defaultdict(list)
     for group, result in solved:
         for note in result.notes:
-            holders[note].append(group)
+            rival = tr("In the plan found for comparison: {0}").format(note)
+            holders[rival if group.arguments else note].append(group)
     for note, groups in list(holders.items())[:MOST_NOTES]:
         alone = groups[0].name is None
         log.note(note if alone else tr("In {0}: {1}").format(_titles(groups), note))

@@ -9,14 +9,16 @@ import numpy as np
 
 from ..core.surface import STATUSES, Ints, Shares, totals
 from ..writing.plan import Band, Plan, PowerDiagram, Second
+from .changes import with_present
 from .distances import Straight
 from .groups import Solved
 from .settings import Settings
 from .task import Task
 
 
-def join(task: Task, solved: Solved, settings: Settings) -> Plan:
-    numbers, site_rows = _number_centers(task, solved, settings)
+def join(task: Task, solved: Solved, settings: Settings, reason: str = "unreachable") -> Plan:
+    """`reason` is the status of the clients that are in none of these groups."""
+    numbers, site_rows = number_centers(task, solved, settings)
     power = settings.arguments()["power"]
     summed = power < np.inf or len(solved) == 1
     bounds = [result.k_bound for _, result in solved if result.k_bound is not None]
@@ -29,11 +31,14 @@ def join(task: Task, solved: Solved, settings: Settings) -> Plan:
         histories=[result._trace.history for _, result in solved if summed],
         k_bound=sum(bounds) if bounds else None,
         opening_cost=_opening_cost(task, solved, settings),
-        **_clients(task, solved, numbers),
+        **_clients(task, solved, numbers, reason),
         **_centers(task, solved, settings, numbers, site_rows),
-        **_proof(solved, settings["EPSILON"], power),
+        **proof_of(solved, settings["EPSILON"], power),
     )
-    return replace(plan, band=_band(solved, settings), second=_second(task, plan, settings))
+    plan = replace(plan, band=_band(solved, settings), second=_second(task, plan, settings))
+    if settings["CURRENT_FIELD"]:
+        return with_present(plan, task, solved, numbers, settings)
+    return plan
 
 
 def _band(solved: Solved, settings: Settings) -> Band | None:
@@ -54,10 +59,10 @@ def _second(task: Task, plan: Plan, settings: Settings) -> Second | None:
     return Second(field or "", np.array([float(f"{load:.12g}") for load in loads]), capacity)
 
 
-def _clients(task: Task, solved: Solved, numbers: list[Ints]) -> dict[str, Any]:
+def _clients(task: Task, solved: Solved, numbers: list[Ints], reason: str) -> dict[str, Any]:
     clients = task.clients
     labels = np.full(len(clients), -1)
-    status = np.full(len(clients), STATUSES.index("unreachable"))  # stays where a group has no site
+    status = np.full(len(clients), STATUSES.index(reason))
     parts = [Shares(np.zeros(0, int), np.zeros(0, int), np.zeros(0), np.zeros(0))]
     for (group, result), ids in zip(solved, numbers):
         labels[group.clients] = np.append(ids, -1)[result.labels]
@@ -86,7 +91,7 @@ def _centers(
         # What the user gave stands also for a hub that no group used.
         shared = np.full(len(sites), settings["CAPACITY"] or np.inf)
         capacities = sites.spread(task.arrays.get("CAPACITY_FIELD", shared), 0)[site_rows]
-        if id_field:
+        if id_field and settings.names_sites:
             by_row = dict(zip(sites.rows.tolist(), sites.values[id_field]))
             names = [by_row.get(row) for row in site_rows.tolist()]
     groups: list[Any] = [None] * count
@@ -106,10 +111,10 @@ def _centers(
     }
 
 
-def _number_centers(task: Task, solved: Solved, settings: Settings) -> tuple[list[Ints], Any]:
+def number_centers(task: Task, solved: Solved, settings: Settings) -> tuple[list[Ints], Any]:
     """Each group's CLUSTER_IDs, and each center's position in the sites' layer, if it has one."""
     rows = task.sites.rows
-    if settings.sites == "HUBS":
+    if settings.has_hubs:
         return [rows[group.sites] for group, _ in solved], np.arange(len(task.sites.ids))
     ends = np.cumsum([0, *(len(result.loads) for _, result in solved)])
     numbers = [np.arange(start, end) for start, end in zip(ends, ends[1:])]
@@ -126,7 +131,7 @@ def _opening_cost(task: Task, solved: Solved, settings: Settings) -> float:
     return float(sum(costs[group.sites[result.center_indices]].sum() for group, result in solved))
 
 
-def _proof(solved: Solved, epsilon: float, power: float) -> dict[str, Any]:
+def proof_of(solved: Solved, epsilon: float, power: float) -> dict[str, Any]:
     """The groups share nothing, so their costs add up, or the longest counts. So do the bounds."""
     results = [result for _, result in solved]
     costs = [result.cost for result in results]
@@ -148,7 +153,8 @@ def _diagram(task: Task, solved: Solved, settings: Settings, count: int) -> Powe
         return None
     if settings["OBJECTIVE"] != 1 or settings["DEMAND_FIELD"] or len(solved) != 1:
         return None
-    if any(settings[name] for name in ("CONTIGUOUS", "SECOND_DEMAND_FIELD", "SECOND_CAPACITY")):
+    bending = ("CONTIGUOUS", "SECOND_DEMAND_FIELD", "SECOND_CAPACITY", "CURRENT_FIELD")
+    if any(map(settings.get, bending)):
         return None
     result, to_layer = solved[0][1], distances.ground.to_layer
     diagram = PowerDiagram(distances.clients, result.centers, result._trace.prices, to_layer)

@@ -8,9 +8,9 @@ from collections.abc import Callable
 
 from qgis.core import QgsProcessingFeedback
 
-from ..core.surface import Cancelled, Progress, gap_in_words, number
+from ..core.surface import Cancelled, Progress, first_few, gap_in_words, number
 from ..shared.text import tr
-from ..writing.plan import Plan, fewest_in_words
+from ..writing.plan import Plan, fewest_in_words, moves_in_words
 from .settings import Settings
 
 REPEAT_SECONDS = 5  # the solver's phases alternate, so one is named again only after this long
@@ -72,7 +72,7 @@ class Log:
 
         return report
 
-    def conclude(self, plan: Plan, settings: Settings, out_of_time: bool) -> None:
+    def summarise(self, plan: Plan) -> None:
         assigned = plan.labels >= 0
         summary = tr("Result: {0:,} clients at {1:,} centers, with loads from {2} to {3}.")
         if len(plan.loads):
@@ -81,6 +81,16 @@ class Log:
             if plan.second:
                 least, most = number(plan.second.loads.min()), number(plan.second.loads.max())
                 self.feedback.pushInfo(tr("Second loads are from {0} to {1}.").format(least, most))
+
+    def conclude(self, plan: Plan, settings: Settings, out_of_time: bool) -> None:
+        self.summarise(plan)
+        if changes := plan.changes:
+            self.feedback.pushInfo(moves_in_words(plan))
+            if changes.moves:
+                names = first_few(move.client for move in changes.moves)
+                self.feedback.pushInfo(tr("Moved: {0}").format(names))
+            before = tr("Before, without any new clients: loads from {0} to {1}, and cost {2}.")
+            self.feedback.pushInfo(before.format(*map(number, (*changes.span, changes.cost))))
         if plan.k_bound is not None:
             self.feedback.pushInfo(fewest_in_words(plan) + ".")
         if plan.band and plan.band.reached:
@@ -105,8 +115,8 @@ class Log:
         elif plan.opening_cost:
             cost = tr("{0}, of which {1} for opening").format(cost, number(plan.opening_cost))
         self.feedback.pushInfo(tr("Cost: {0}. {1}.").format(cost, proof))
-        if plan.certified or (plan.lower_bound is None and not out_of_time):
-            return  # where no bound can be had, the solver's notes say why
+        if plan.certified or plan.changes or (plan.lower_bound is None and not out_of_time):
+            return  # the solver's notes say what a present plan's gap means, or why there is none
         if out_of_time:
             way_out = tr("The time ran out: raise {0} to prove more.")
         else:

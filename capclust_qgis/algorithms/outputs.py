@@ -82,4 +82,12 @@ def figures() -> list[QgsProcessingOutputDefinition]:
         QgsProcessingOutputNumber("K_USED", tr("Number of centers")),
         QgsProcessingOutputNumber("K_BOUND", tr("No fewer centers can do")),
         QgsProcessingOutputNumber("MEAN_DISTANCE", tr("Mean distance, weighted by demand")),
+        QgsProcessingOutputNumber("MOVES", tr("Clients that changed cluster")),
+    ]
+
+
+def verdict_figures() -> list[QgsProcessingOutputDefinition]:
+    return [
+        QgsProcessingOutputBoolean("VALID", tr("All given limits hold")),
+        QgsProcessingOutputNumber("BEST_COST", tr("Cost of the best plan found")),
     ]

@@ -24,6 +24,7 @@ Source = QgsProcessing.SourceType
 COST_FIELDS = ("COST_FROM_FIELD", "COST_TO_FIELD", "COST_FIELD")
 COUNTS = frozenset(["K_MIN", "K_MAX", "K_STEP"])  # only `curve` has these...
 DECIDERS = frozenset(["SERVE_PCT", "OPENING_COST", "OPENING_COST_FIELD"])  # ...and `cluster` these
+PRESENT = frozenset(["CURRENT_FIELD", "LOCK_FIELD", "MAX_MOVES"])
 
 
 class Input(NamedTuple):
@@ -99,6 +100,7 @@ def inputs(sites: str) -> list[Input]:
     return [
         *_problem(sites),
         *_territories(),
+        *_present_plan(),
         *_deciders(sites),
         *_options(sites),
         *roads,
@@ -303,6 +305,43 @@ def _territories() -> list[Input]:
     ]
 
 
+def _present_plan() -> list[Input]:
+    return [
+        _field(
+            "CURRENT_FIELD",
+            tr("Present plan: cluster field"),
+            tr(
+                "Each client's present cluster, or NULL for a new client. Clusters keep their "
+                "names, and few clients move. With an id field of the sites, it holds those ids."
+            ),
+            "INPUT",
+            excludes=["SPLIT_DEMAND"],
+            reason=tr("it needs each client whole in one cluster"),
+        ),
+        _field(
+            "LOCK_FIELD",
+            tr("Present plan: locked field"),
+            tr("True, 1 or yes for the clients that must stay in their present cluster."),
+            "INPUT",
+            argument="locked",
+            truths=True,
+            needs=["CURRENT_FIELD"],
+        ),
+        _number(
+            "MAX_MOVES",
+            tr("Present plan: most clients that move"),
+            tr(
+                "The least cost with at most this many clients changing cluster. Empty: a client "
+                "moves if a limit needs it, or if that saves about an average client's cost."
+            ),
+            None,
+            whole_from=0,
+            argument="max_moves",
+            needs=["CURRENT_FIELD"],
+        ),
+    ]
+
+
 def _options(sites: str) -> list[Input]:
     return [
         _number(
@@ -491,7 +530,7 @@ def _cost_table(sites: str) -> list[Input]:
             tr("Id field of the sites"),
             tr(
                 "The field that names the sites in messages and in the report, and that a cost "
-                "table refers to. For existing centers, HUB_ID repeats it."
+                "table refers to. HUB_ID repeats it."
             ),
             sites,
         ),

@@ -113,7 +113,7 @@ def as_drawn(plan: Plan, polygons: list[QgsGeometry], settings: Settings, log: L
             "(CLUSTER_ID {1}). The cause is an island, a feature of several parts, a bridge, the "
             "boundary or another group."
         )
-        log.note(message.format(len(apart), first_few(map(str, apart.tolist()))))
+        log.note(message.format(len(apart), first_few(map(str, plan.cluster_ids[apart].tolist()))))
     return plan
 
 
@@ -125,7 +125,9 @@ def _told(plan: Plan, pieces: Ints, settings: Settings, log: Log) -> Plan:
             "Clusters in more than one piece: {0:,} of {1:,} (CLUSTER_ID {2}). To prevent that, "
             "tick {3}."
         )
-        ids = first_few(map(str, broken.tolist()))
+        ids = first_few(map(str, plan.cluster_ids[broken].tolist()))
+        if plan.verdict:  # which changes nothing
+            message = tr("Clusters in more than one piece: {0:,} of {1:,} (CLUSTER_ID {2}).")
         log.note(message.format(len(broken), len(pieces), ids, settings.label("CONTIGUOUS")))
     return replace(plan, pieces=pieces)
 

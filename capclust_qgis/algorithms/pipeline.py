@@ -2,37 +2,51 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
 from qgis.core import QgsProcessingFeedback
 
 from ..core.surface import mean_distance
-from .groups import solve_groups, split, with_neighbours
+from ..writing.plan import Plan
+from .groups import Group, solve_groups, split, with_clusters, with_neighbours
 from .joining import join
 from .log import Log
 from .pieces import find_neighbours, with_pieces
 from .rehearsal import writing_seconds
 from .settings import Settings
 from .slips import warn_of_short_reach, warn_of_slips
-from .task import read_task
+from .task import Task, read_task
 from .writer import Writer
 
+Planner = Callable[[Task, list[Group], Settings, Log, float], Plan]
 
-def run_pipeline(settings: Settings, feedback: QgsProcessingFeedback) -> dict[str, Any]:
-    log = Log(feedback)
-    in_words = settings.in_words()  # now, since a source whose layer has been removed crashes QGIS
-    task = read_task(settings, log, partial(warn_of_slips, settings, log))
-    groups = split(task, settings, log)
-    pairs = find_neighbours(task.land, [group.clients for group in groups], settings, log)
-    if settings["CONTIGUOUS"] and pairs is not None:
-        groups = with_neighbours(groups, pairs, len(task.clients))
-    deadline = settings["TIME_LIMIT"] - writing_seconds(task, groups, settings, log)
+
+def _solved(task: Task, groups: list[Group], settings: Settings, log: Log, deadline: float) -> Plan:
     solved = solve_groups(task, groups, settings, log, deadline)
     warn_of_short_reach(task, solved, settings, log, deadline)
     plan = join(task, solved, settings)
     log.conclude(plan, settings, any(result.stop_reason == "time limit" for _, result in solved))
+    return plan
+
+
+def run_pipeline(
+    settings: Settings, feedback: QgsProcessingFeedback, planner: Planner = _solved
+) -> dict[str, Any]:
+    log = Log(feedback)
+    in_words = settings.in_words()  # now, since a source whose layer has been removed crashes QGIS
+    task = read_task(settings, log, partial(warn_of_slips, settings, log))
+    groups = split(task, settings, log)
+    if settings["CURRENT_FIELD"]:
+        groups = with_clusters(task, groups, settings, log)
+    pairs = find_neighbours(task.land, [group.clients for group in groups], settings, log)
+    if settings["CONTIGUOUS"] and pairs is not None:
+        groups = with_neighbours(groups, pairs, len(task.clients))
+    deadline = settings["TIME_LIMIT"] - writing_seconds(task, groups, settings, log)
+    plan = planner(task, groups, settings, log, deadline)
     plan = with_pieces(plan, task.land, pairs, settings, log, deadline)
+    verdict = plan.verdict
     return {
         **Writer(task, plan, settings, in_words, log).write(),
         "COST": plan.cost,
@@ -43,4 +57,6 @@ def run_pipeline(settings: Settings, feedback: QgsProcessingFeedback) -> dict[st
         "K_USED": len(plan.centers),
         "K_BOUND": plan.k_bound,
         "MEAN_DISTANCE": mean_distance(plan.shares),
+        "MOVES": int(plan.changes.moved.sum()) if plan.changes else None,
+        **({"VALID": verdict.valid, "BEST_COST": verdict.best_cost} if verdict else {}),
     }

@@ -177,10 +177,12 @@ def _plan(crs: Any, xy: Floats, labels: Ints, distances: Floats, centers: Floats
 
 
 def _likely_centers(task: Task, groups: list[Group], settings: Settings) -> int:
-    if settings.sites == "HUBS":
+    if settings.has_hubs:
         return len(task.sites)
     if settings["K"]:
         return int(settings["K"]) * len(groups)
+    if present := sum(len(group.present.values) for group in groups if group.present):
+        return present
     demand = np.sum(task.arrays.get("DEMAND_FIELD", len(task.clients)))
     capacity = np.mean(task.arrays.get("CAPACITY_FIELD", settings["CAPACITY"] or 0))
     likely = demand / capacity if capacity else math.sqrt(len(task.clients))

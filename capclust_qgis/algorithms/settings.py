@@ -162,6 +162,17 @@ class Settings(dict[str, Any]):
         }
 
     @property
+    def has_hubs(self) -> bool:
+        """Whether the centers exist already."""
+        return self["HUBS"] is not None
+
+    @property
+    def names_sites(self) -> bool:
+        """Whether a present cluster is a site, and not just a name."""
+        own_centers = self.sites == "HUBS" or self["FREE_CENTERS"]
+        return self.has_hubs or bool(self["CANDIDATE_ID_FIELD"] and not own_centers)
+
+    @property
     def counts(self) -> range:
         """The numbers of centers that `curve` compares."""
         return range(int(self["K_MIN"]), int(self["K_MAX"]) + 1, int(self["K_STEP"]))

@@ -72,7 +72,7 @@ def warn_of_short_reach(
 def _reach_decides(settings: Settings) -> bool:
     """Whether the maximum distance alone sets the number of centers."""
     others = ("K", "CAPACITY", "CAPACITY_FIELD", "OPENING_COST", "OPENING_COST_FIELD")
-    return settings.sites != "HUBS" and not any(map(settings.get, others))
+    return not (settings.has_hubs or settings["CURRENT_FIELD"] or any(map(settings.get, others)))
 
 
 def _joined(result: Result) -> int:
@@ -102,7 +102,7 @@ def _percent(settings: Settings) -> Iterator[str]:
 
 def _one_layer(clients: Floats, hubs: Floats, settings: Settings) -> Iterator[str]:
     """Told by the points, since a layer has many spellings, and a selection of it is no slip."""
-    if settings.sites != "HUBS" or not 1 < len(clients) == len(hubs):
+    if not settings.has_hubs or not 1 < len(clients) == len(hubs):
         return
     if (np.sort(clients[:, 0] + 1j * clients[:, 1]) == np.sort(hubs[:, 0] + 1j * hubs[:, 1])).all():
         yield tr(

@@ -28,7 +28,7 @@ class Source:
         self.settings, self.name, self.log, self.start, self.end = settings, name, log, start, end
         self.sheet = settings.sheets.get(name)
         self.mark = self.sheet.options.get("decimalPoint", "") if self.sheet else ""  # if known
-        self._verbatim = [settings[field] for field in (*ID_FIELDS, "GROUP_FIELD")]
+        self._verbatim = [settings[field] for field in (*ID_FIELDS, "GROUP_FIELD", "CURRENT_FIELD")]
 
     def points(self, phase: str) -> Points:
         with self._blamed():

@@ -9,7 +9,9 @@ from .parameters import COUNTS, DECIDERS
 
 class Territories(Algorithm):
     sites = "CANDIDATES"
-    first_screen = frozenset(["INPUT", "K", "DEMAND_FIELD", "IMBALANCE", "CONTIGUOUS", "BOUNDARY"])
+    first_screen = frozenset(
+        ["INPUT", "K", "DEMAND_FIELD", "IMBALANCE", "CONTIGUOUS", "BOUNDARY", "CURRENT_FIELD"]
+    )
     left_out = (COUNTS | DECIDERS).union(
         ["HUBS", "CAPACITY", "CAPACITY_FIELD", "MIN_LOAD", "SPLIT_DEMAND", "FREE_CENTERS"]
     )
@@ -23,7 +25,10 @@ class Territories(Algorithm):
                 tr("Layer to divide"),
                 tr("Polygons, lines or points, such as postcodes, streets or customers."),
             ),
-            "K": (tr("Number of territories"), tr("Exactly this many are made.")),
+            "K": (
+                tr("Number of territories"),
+                tr("Exactly this many are made. Empty: as many as the present plan has."),
+            ),
             "DEMAND_FIELD": (
                 tr("Field to balance"),
                 tr("Such as population or revenue. None: the number of features."),
@@ -58,6 +63,7 @@ class Territories(Algorithm):
             "<b>Equal people or revenue:</b> choose a field to balance. To balance two things, "
             "choose a second demand field under Advanced.\n"
             "<b>Fill a work area:</b> choose its polygons as the boundary.\n"
+            "<b>Mend the territories that you have:</b> choose their field as the present plan.\n"
             "<b>Follow the roads:</b> choose a road network, under Advanced.\n"
             "The run works until it has proven the territories to be within ε of the most compact "
             "possible, or until the time limit. Point at a parameter for its help."

@@ -52,9 +52,10 @@ class Writer:
         self.destinations = Destinations(settings.context, log.warn, log.check)
         self.advance = lambda share: log.check()
         self.hub_id = []
-        if settings.sites == "HUBS" and plan.center_names is not None:
-            fields, field = task.sites.fields, settings["CANDIDATE_ID_FIELD"]
-            self.hub_id = [tables.copied_field(fields, field, "HUB_ID", plan.center_names)]
+        if plan.center_names is not None:
+            named = (task.sites.fields, settings["CANDIDATE_ID_FIELD"])
+            kept = (task.clients.fields, settings["CURRENT_FIELD"])
+            self.hub_id = [tables.hub_ids(*(named if settings.names_sites else kept), plan)]
 
     def write(self) -> dict[str, str]:
         """Each output's layer id or path."""
@@ -103,11 +104,13 @@ class Writer:
         )
 
     def _cluster_table(self, copied: QgsFields, *last: tables.NewField) -> tables.Table:
-        new = [*tables.center_figures(self.plan), *self.hub_id]
+        """New fields follow the released ones, of which HUB_ID is one only where hubs are given."""
+        first, later = (self.hub_id, []) if self.settings.has_hubs else ([], self.hub_id)
+        new = [*tables.center_figures(self.plan), *first]
         field, values = self.settings["GROUP_FIELD"], self.plan.center_groups
         if values is not None and copied.lookupField(field) < 0:
             new.append(tables.copied_field(self.task.clients.fields, field, field, values))
-        return tables.Table(copied, [*new, *tables.second_loads(self.plan), *last])
+        return tables.Table(copied, [*new, *later, *tables.second_loads(self.plan), *last])
 
     def _assignments(self) -> None:
         clients, output = self.task.clients, output_of(self.settings, "ASSIGNMENTS")
@@ -127,8 +130,8 @@ class Writer:
         self._layer("ASSIGNMENTS", table, kind, batches, not clients.uniform)
 
     def _centers(self) -> None:
-        sites, rows = self.task.sites, self.plan.site_rows
-        table = self._cluster_table(QgsFields() if rows is None else sites.fields)
+        sites, rows, broken = self.task.sites, self.plan.site_rows, tables.broken(self.plan)
+        table = self._cluster_table(QgsFields() if rows is None else sites.fields, *broken)
         records = None if rows is None else sites.records(rows)
         batches = table.batches(records, tables.points(self.plan.centers))
         self._layer("CENTERS", table, QgsWkbTypes.Type.Point, batches)

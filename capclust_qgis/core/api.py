@@ -16,6 +16,7 @@ from .solver.curve import Point, solve_curve
 from .solver.job import solve_job
 from .solver.options import Options, real
 from .solver.result import Result
+from .solver.scoring import scored
 
 
 def solve(
@@ -111,6 +112,15 @@ def curve(
     sites, metric = given["candidates"], given["metric"]
     with _posed(points, sites, metric, options, given["time_limit"], given["progress"]) as posed:
         return solve_curve(*posed[:3], counts)
+
+
+def score(points: Any, centers: Any, existing: bool, progress: Any, **given: Any) -> Result:
+    """The figures of the plan in `current`, at the centers or its best own. It is not public."""
+    labels, given = given["current"], (solve.__kwdefaults__ or {}) | {"capacity": None} | given
+    plain = {"current": None, "imbalance": None, "min_load": 0, "k": int(labels.max()) + 1}
+    options = Options.among(given | plain, existing=existing)
+    with _posed(points, centers, given["metric"], options, None, progress) as posed:
+        return scored(posed[0], posed[1], labels, posed[3])
 
 
 def _solved(

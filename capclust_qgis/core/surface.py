@@ -1,7 +1,7 @@
 """All that the plugin may take from the core, besides its public names. Not for scripts."""
 # ruff: noqa: F401
 
-from .api import curve
+from .api import curve, score
 from .base.arrays import (
     Bools,
     Floats,

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -9,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from qgis.core import QgsCoordinateReferenceSystem
 
-from ..core.surface import Bools, Floats, Ints, Shares, totals
+from ..core.surface import Bools, Floats, Ints, Shares, first_few, totals
 from ..shared.text import tr
 from ..shared.values import as_text
 
@@ -44,9 +45,35 @@ class Second(NamedTuple):
     capacity: float | None
 
 
+class Move(NamedTuple):
+    client: str  # as messages name it
+    was: Any  # the value of the present plan's field
+    to: int  # into the centers; -1 if unassigned
+
+
+class Changes(NamedTuple):
+    """From the present plan. Its own figures are with today's demands, and no new clients."""
+
+    moved: Bools  # (clients,)
+    moves: Sequence[Move]  # the first ones
+    new: int  # clients
+    closed: Sequence[Any]  # the values of the clusters that are gone
+    cost: float
+    loads: Floats  # (centers,); NaN for an added one
+    span: tuple[float, float]  # the least load and the largest
+
+
+class Verdict(NamedTuple):
+    """On a plan that was only scored."""
+
+    valid: bool
+    broken: Sequence[str]  # (centers,) the limits that each breaks
+    best_cost: float | None
+
+
 @dataclass(frozen=True, eq=False)
 class Plan:
-    """Every group's result joined: a client is an input feature, a center is its CLUSTER_ID."""
+    """Every group's result joined: a client is an input feature, a center is a position."""
 
     crs: QgsCoordinateReferenceSystem  # the input's; all geometry is given and returned in it
     clients: Floats  # (clients, 2); NaN for a feature with no geometry
@@ -68,7 +95,7 @@ class Plan:
     # Each group's (seconds, cost, lower bound), in the order solved, each on its own clock.
     histories: Sequence[Sequence[tuple[float, float | None, float | None]]] = ()
     site_rows: Ints | None = None  # (centers,) positions in the sites' layer; None for free centers
-    center_names: Sequence[Any] | None = None  # (centers,) values of the sites' id field
+    center_names: Sequence[Any] | None = None  # (centers,) the sites' ids, or present values
     center_groups: Sequence[Any] | None = None  # (centers,) values of the group field
     diagram: PowerDiagram | None = None  # for one group of straight-line k-means, unit demands
     pieces: Ints | None = None  # (centers,) how many connected pieces each has, if that is known
@@ -76,6 +103,18 @@ class Plan:
     second: Second | None = None
     k_bound: int | None = None  # where the fewest centers were asked for, no fewer can do
     opening_cost: float = 0.0  # the part of `cost` that the open centers make
+    ids: Ints | None = None  # (centers,) the CLUSTER_IDs, where they are not the positions
+    changes: Changes | None = None
+    verdict: Verdict | None = None
+
+    @property
+    def cluster_ids(self) -> Ints:
+        return np.arange(len(self.centers)) if self.ids is None else self.ids
+
+    def title(self, center: int) -> str:
+        """A center's name, or else its CLUSTER_ID."""
+        name = as_text(self.center_names[center]) if self.center_names else ""
+        return name or str(center if self.ids is None else self.ids[center])
 
     @property
     def located(self) -> Bools:
@@ -108,3 +147,36 @@ def fewest_in_words(plan: Plan) -> str:
     if len(plan.centers) == 1:
         message = tr("{0:,} center; no fewer can do")
     return message.format(len(plan.centers), plan.k_bound)
+
+
+def moves_in_words(plan: Plan) -> str:
+    if plan.changes is None:
+        return ""
+    moved, new, closed = int(plan.changes.moved.sum()), plan.changes.new, plan.changes.closed
+    message = tr("Clients that change cluster: {0:,} of {1:,}.")
+    lines = [message.format(moved, int(plan.located.sum()) - new)]
+    if new:
+        lines.append(tr("New clients: {0:,}.").format(new))
+    if added := np.flatnonzero(np.isnan(plan.changes.loads) & (plan.loads > 0)).tolist():
+        lines.append(tr("Added clusters: {0}.").format(first_few(map(plan.title, added))))
+    if closed:
+        lines.append(tr("Closed clusters: {0}.").format(first_few(map(as_text, closed))))
+    return " ".join(lines)
+
+
+def verdict_in_words(plan: Plan) -> str:
+    """How a plan that was scored compares. What is proven is rounded up."""
+    best, gap = plan.verdict and plan.verdict.best_cost, plan.gap
+    if best is None:
+        return tr("There is no plan to compare it with")
+    if plan.cost > 0 == best:
+        return tr("The best plan found costs nothing")
+    excess = plan.cost / best - 1 if best else 0.0
+    if excess < -1e-9:
+        message = tr("This plan costs {0:,.1%} less than the best found that keeps the limits")
+        return message.format(-excess)
+    words = tr("This plan costs {0:,.1%} more than the best found").format(max(excess, 0.0))
+    if gap is None:
+        return words
+    most = max(0, math.ceil(1000 * gap - 1e-5)) / 1000
+    return tr("{0}, and at most {1:,.1%} more than the best possible").format(words, most)

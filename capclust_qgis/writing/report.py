@@ -12,10 +12,11 @@ from ..core.surface import STATUSES, Floats, Ints, gap_in_words
 from ..shared.text import tr
 from ..shared.values import as_text
 from . import charts
+from .changes import broken_card, changes_card
 from .colors import UNASSIGNED, cluster_colors
 from .figures import decimals_for, figure, figure_below, percent, scaled_unit
 from .page import card, notes_card, page, quiet, row, settings_card, table
-from .plan import Check, Plan, Second, carry_on, fewest_in_words
+from .plan import Check, Plan, Second, carry_on, fewest_in_words, verdict_in_words
 from .sketch import sketch
 
 TABLE_ROWS = 2_000
@@ -34,15 +35,26 @@ def report_html(
     check()
     panels = [*_charts(plan), card(tr("The share served"), _served(plan))]
     body = [
-        _verdict(plan),
+        _scored(plan) if plan.verdict else _verdict(plan),
+        broken_card(plan),
         row(_facts(plan)),
         notes_card(plan.notes),
+        changes_card(plan),
         card(tr("Map"), drawing and drawing + quiet(caption)),
         row(panels),
         card(tr("Centers"), _centers(plan, colors)),
         settings_card(settings),
     ]
     return page(title, body)
+
+
+def _scored(plan: Plan) -> str:
+    divisor, unit = scaled_unit(plan.cost, plan.unit, plan.power)
+    valid = bool(plan.verdict and plan.verdict.valid)
+    lines = [tr("The cost is {}.").format(f"{figure(plan.cost / divisor)} {unit}".strip())]
+    lines.append(tr("It keeps every given limit.") if valid else tr("It breaks a given limit."))
+    kind = "verdict proven" if plan.certified else "verdict"
+    return card(verdict_in_words(plan), f"<p>{escape(' '.join(lines))}</p>", kind)
 
 
 def _verdict(plan: Plan) -> str:
@@ -60,7 +72,9 @@ def _verdict(plan: Plan) -> str:
     else:
         message = tr("The longest distance is {}.") if longest else tr("The cost is {}.")
         lines.append(message.format(cost))
-    if plan.certified:
+    if plan.changes:
+        message = tr("Moves are kept few, so this gap is what stability costs at most.")
+    elif plan.certified:
         message = tr("That is within the {} that you asked for.")
     else:
         message = tr("The result is valid, but the {} that you asked for is not proven.")
@@ -68,7 +82,7 @@ def _verdict(plan: Plan) -> str:
     if plan.opening_cost:
         share = percent(plan.opening_cost, plan.cost)
         lines.append(tr("Opening the centers makes up {} of the cost.").format(share))
-    kind = "verdict proven" if plan.certified else "verdict"
+    kind = "verdict proven" if plan.certified or plan.changes else "verdict"
     return card(gap_in_words(plan.gap), f"<p>{escape(' '.join(lines))}</p>", kind)
 
 
@@ -131,6 +145,7 @@ def _served(plan: Plan) -> str:
         "too far": tr("Too far"),
         "unreachable": tr("Unreachable"),
         "no capacity": tr("No capacity"),
+        "no cluster": tr("No cluster"),
     }
     chosen = [
         (name, plan.located & (plan.status == STATUSES.index(key))) for key, name in reasons.items()
@@ -165,12 +180,12 @@ def _centers(plan: Plan, colors: Ints) -> str:
     decimals = decimals_for(farthest / divisor)
     named = [(tr("Name"), plan.center_names), (tr("Group"), plan.center_groups)]
     texts = {name: column for name, column in named if column is not None}
-    amounts = _amounts(plan, min(count, TABLE_ROWS))
+    amounts, ids = _amounts(plan, min(count, TABLE_ROWS)), plan.cluster_ids
     head = [tr("Cluster"), *texts, tr("Clients"), *(name for name, _ in amounts)]
     head += [tr("Mean distance") + unit, tr("Longest distance") + unit]
     rows = [
         [
-            f'<span class="key c{colors[at]}"></span>{at}',
+            f'<span class="key c{colors[at]}"></span>{ids[at]}',
             *(escape(as_text(column[at])) for column in texts.values()),
             figure(clients[at]),
             *(column[at] for _, column in amounts),
@@ -197,7 +212,8 @@ def _amounts(plan: Plan, count: int) -> list[tuple[str, list[str]]]:
     def used(loads: Floats, capacities: Floats) -> tuple[str, list[str]]:
         return tr("Used"), list(map(percent, loads[:count], capacities))
 
-    columns = [shown(tr("Load"), plan.loads)]
+    columns = [shown(tr("Load before"), plan.changes.loads)] if plan.changes else []
+    columns.append(shown(tr("Load"), plan.loads))
     if plan.band:
         columns.append(off_mean(plan.loads))
     else:

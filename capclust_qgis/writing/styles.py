@@ -53,6 +53,7 @@ class _Look(NamedTuple):
 
     rows: list[tuple[int | str, str, str]]  # the legend: value, color and label
     letters: str  # each cluster's color as a letter, if the rows are colors and not clusters
+    ids: list[int]  # the CLUSTER_ID that each letter is for; empty if that is its position
     clients: int
     centers: int
     unassigned: bool
@@ -88,7 +89,8 @@ def _look(plan: Plan, colors: Ints) -> _Look:
     rows: list[tuple[int | str, str, str]]
     if len(colors) <= LEGEND_ROWS:
         letters, label = "", tr("Cluster {}")
-        rows = [(at, PALETTE[color], label.format(at)) for at, color in enumerate(colors.tolist())]
+        pairs = zip(plan.cluster_ids.tolist(), colors.tolist())
+        rows = [(own, PALETTE[color], label.format(own)) for own, color in pairs]
     else:
         letters, label = "".join(ascii_uppercase[color] for color in colors), tr("{} clusters")
         rows = [
@@ -98,7 +100,8 @@ def _look(plan: Plan, colors: Ints) -> _Look:
     whole = np.allclose(plan.loads, np.round(plan.loads), rtol=1e-9, atol=0)
     decimals = 0 if whole else max(0, 2 - math.floor(math.log10(plan.loads.max())))
     unassigned = bool((plan.labels < 0).any())
-    return _Look(rows, letters, len(plan.labels), len(colors), unassigned, decimals, {})
+    ids = [] if plan.ids is None else plan.ids.tolist()
+    return _Look(rows, letters, ids, len(plan.labels), len(colors), unassigned, decimals, {})
 
 
 class _Styler(QgsProcessingLayerPostProcessorInterface):
@@ -137,7 +140,11 @@ class _Styler(QgsProcessingLayerPostProcessorInterface):
             categories.append(QgsRendererCategory("", _unassigned(kind), tr("Unassigned")))
         key = self._field(layer, "CLUSTER_ID")
         if look.letters:  # QGIS would search a category's list of ids anew for each feature
-            key = f"substr('{look.letters}', {QgsExpression.quotedColumnRef(key)} + 1, 1)"
+            key = QgsExpression.quotedColumnRef(key)
+            if look.ids and look.ids != list(range(len(look.ids))):
+                pairs = ", ".join(f"'{own}', {at}" for at, own in enumerate(look.ids))
+                key = f"map_get(map({pairs}), to_string({key}))"
+            key = f"substr('{look.letters}', {key} + 1, 1)"
         renderer = QgsCategorizedSymbolRenderer(key, categories)
         renderer.setUsingSymbolLevels(marked and look.clients <= RAISED_UP_TO)
         return renderer

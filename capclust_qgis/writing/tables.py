@@ -131,13 +131,15 @@ def assignments(
     left[reasons < 0] = unlocated_demand
     center = column(shares.center, len(plan.loads))
     new = [
-        (QgsField("CLUSTER_ID", INTEGER), _or_null(range(len(plan.loads)))[center]),
+        (QgsField("CLUSTER_ID", INTEGER), _or_null(plan.cluster_ids.tolist())[center]),
         (QgsField("DISTANCE", REAL), column(shares.distance, np.nan)),
         (QgsField("SERVED", REAL), column(shares.amount, 0.0)),
         (QgsField("STATUS", TEXT, len=16), statuses[column(shares.client * 0, reasons)]),
         *((field, _or_null(values)[center]) for field, values in per_center),
         (QgsField("UNSERVED", REAL), column(np.zeros(len(shares.client)), left)),
     ]
+    if plan.changes:
+        new.append((QgsField("MOVED", INTEGER), plan.changes.moved[client[order]].astype(int)))
     return Table(copied, new), client[order]
 
 
@@ -154,7 +156,7 @@ def _left(plan: Plan, clients: Ints) -> Floats:
 def lines(plan: Plan, copied: QgsFields, per_center: Sequence[NewField]) -> Table:
     """A row for each share."""
     new = [
-        (QgsField("CLUSTER_ID", INTEGER), plan.shares.center),
+        (QgsField("CLUSTER_ID", INTEGER), plan.cluster_ids[plan.shares.center]),
         (QgsField("DISTANCE", REAL), plan.shares.distance),
         (QgsField("SERVED", REAL), plan.shares.amount),
         *((field, _or_null(values)[plan.shares.center]) for field, values in per_center),
@@ -167,7 +169,7 @@ def center_figures(plan: Plan) -> list[NewField]:
     clients, mean, longest = plan.trips()
     capacities = np.where(np.isfinite(plan.capacities), plan.capacities, np.nan)
     return [
-        (QgsField("CLUSTER_ID", INTEGER), np.arange(len(clients))),
+        (QgsField("CLUSTER_ID", INTEGER), plan.cluster_ids),
         (QgsField("CLIENTS", INTEGER), clients),
         (QgsField("LOAD", REAL), plan.loads),
         (QgsField("CAPACITY", REAL), capacities),
@@ -183,6 +185,20 @@ def second_loads(plan: Plan) -> list[NewField]:
 
 def pieces(plan: Plan) -> list[NewField]:
     return [] if plan.pieces is None else [(QgsField("PIECES", INTEGER), plan.pieces)]
+
+
+def broken(plan: Plan) -> list[NewField]:
+    texts = [text or None for text in plan.verdict.broken] if plan.verdict else None
+    return [] if texts is None else [(QgsField("BROKEN", TEXT), _or_null(texts)[:-1])]
+
+
+def hub_ids(fields: QgsFields, field: str, plan: Plan) -> NewField:
+    """Of the type of the field that the names come from, unless an added one does not fit that."""
+    names, model = plan.center_names or [], fields.at(fields.lookupField(field))
+    longest = max((len(name) for name in names if isinstance(name, str)), default=0)
+    if longest and (model.type() != TEXT or 0 < model.length() < longest):
+        return QgsField("HUB_ID", TEXT), _or_null(map(as_text, names))[:-1]
+    return copied_field(fields, field, "HUB_ID", names)
 
 
 def copied_field(fields: QgsFields, field: str, name: str, values: Iterable[Any]) -> NewField:

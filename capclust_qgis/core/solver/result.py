@@ -10,8 +10,8 @@ import numpy as np
 from ..base.arrays import Bools, Floats, Ints
 from ..base.errors import number
 
-# `Result.status` holds positions in this tuple.
-STATUSES = ("assigned", "too far", "unreachable", "no capacity")
+# `Result.status` holds positions in this tuple. Only a plan that is scored has the last.
+STATUSES = ("assigned", "too far", "unreachable", "no capacity", "no cluster")
 
 
 class Shares(NamedTuple):

@@ -1,0 +1,80 @@
+"""Names a result's clusters after those of the present plan, and counts what changed."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ..core.surface import Ints
+from ..writing.plan import Changes, Move, Plan
+from .groups import Solved
+from .present import kept_ids, unused_values
+from .settings import Settings
+from .task import Task
+
+LISTED = 500  # moves that the report names
+
+
+def with_present(
+    plan: Plan, task: Task, solved: Solved, numbers: list[Ints], settings: Settings
+) -> Plan:
+    """`numbers` are each group's centers, as positions in the plan."""
+    if not settings.has_hubs:
+        plan = _named(plan, solved, numbers)
+    if any(result._trace.change is None for _, result in solved):  # it was only scored
+        return plan
+    return replace(plan, changes=_changes(plan, task, solved, numbers, settings))
+
+
+def _origins(solved: Solved) -> list[Ints]:
+    """For each group's centers, the present label, or -1."""
+    return [
+        result._trace.change.origins if result._trace.change else np.arange(len(result.loads))
+        for _, result in solved
+    ]
+
+
+def _named(plan: Plan, solved: Solved, numbers: list[Ints]) -> Plan:
+    values = [group.present.values if group.present else [] for group, _ in solved]
+    old, origins = [value for own in values for value in own], _origins(solved)
+    names: Any = plan.center_names
+    if names is None:
+        added = iter(unused_values(old, sum(int((each < 0).sum()) for each in origins)))
+        names = [None] * len(plan.centers)
+        for own, centers, labels in zip(values, numbers, origins):
+            for center, label in zip(centers.tolist(), labels.tolist()):
+                names[center] = own[label] if label >= 0 else next(added)
+    return replace(plan, center_names=names, ids=kept_ids(names, old))
+
+
+def _changes(
+    plan: Plan, task: Task, solved: Solved, numbers: list[Ints], settings: Settings
+) -> Changes:
+    clients, loads = task.clients, np.full(len(plan.centers), np.nan)
+    moved, new = np.zeros((2, len(clients)), dtype=bool)
+    costs, before, closed = [], [np.zeros(0)], []
+    for (group, result), centers in zip(solved, numbers):
+        change, present = result._trace.change, group.present
+        if change is None or present is None:
+            continue
+        moved[group.clients] = change.moved | present.orphans
+        new[group.clients] = (present.labels < 0) & ~present.orphans
+        kept = change.origins >= 0
+        padded = np.append(change.loads, np.zeros(len(centers)))  # for hubs that had no client
+        loads[centers[kept]] = padded[change.origins[kept]]
+        costs.append(change.cost)
+        before.append(change.loads)
+        if not settings.has_hubs:
+            gone = np.setdiff1d(np.arange(len(present.values)), change.origins)
+            closed += [present.values[label] for label in gone.tolist()]
+    column, labels = clients.values[settings["CURRENT_FIELD"]], plan.labels[clients.rows]
+    moves = [
+        Move(clients.name(row), column[row], int(labels[row]))
+        for row in np.flatnonzero(moved)[:LISTED].tolist()
+    ]
+    cost = max(costs, default=0.0) if plan.power == np.inf else sum(costs)
+    all_loads = np.concatenate([*before[1:], loads[loads >= 0]])
+    span = (all_loads.min(), all_loads.max()) if len(all_loads) else (0.0, 0.0)
+    return Changes(clients.spread(moved, False), moves, int(new.sum()), closed, cost, loads, span)

@@ -1,0 +1,142 @@
+"""Scores the present plan, names the limits that it breaks, and solves the same job to compare."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ..core import InputError, Result
+from ..core.surface import Bools, Floats, Ints, count_pieces, first_few, number, score, totals
+from ..shared.text import tr
+from ..writing.plan import Plan, Verdict, verdict_in_words
+from .groups import Group, Solved, in_users_words, posed, solve_groups
+from .joining import join, number_centers, proof_of
+from .log import Log
+from .settings import Settings
+from .task import Task
+
+NOISE = 1e-9  # as a part of a limit: so much over it is a rounding error
+LOAD_LIMITS = ("CAPACITY", "CAPACITY_FIELD", "MIN_LOAD")
+
+
+def evaluated(
+    task: Task, groups: list[Group], settings: Settings, log: Log, deadline: float
+) -> Plan:
+    log.step(tr("Measuring the plan"), 15, 15)
+    groups = [group for group in groups if group.present and (group.present.labels >= 0).any()]
+    scored = [(group, _scored(task, group, settings, log)) for group in groups]
+    plan = join(task, scored, settings, "no cluster")
+    broken = _broken(plan, task, scored, settings)
+    left_out = int((plan.labels[task.clients.rows] < 0).sum()) * (not settings["ALLOW_UNASSIGNED"])
+    verdict = Verdict(not (left_out or any(broken)), broken, None)
+    rivals = [_rival(task, group, result, settings) for group, result in scored]
+    try:
+        solved = solve_groups(task, [g for g in rivals if len(g.clients)], settings, log, deadline)
+    except InputError as error:
+        log.warn(tr("There is no plan to compare with. {0}").format(error))
+        plan = replace(plan, verdict=verdict)
+    else:
+        plan = _compared(plan, verdict, solved)
+    _conclude(plan, left_out, settings, log)
+    return plan
+
+
+def _scored(task: Task, group: Group, settings: Settings, log: Log) -> Result:
+    points, sites, arguments = posed(task, group._replace(neighbours=None), settings)
+    try:
+        return score(points, sites, settings.has_hubs, log.solver("", 15, 20), **arguments)
+    except InputError as error:
+        raise in_users_words(error, task, group) from None
+
+
+def _rival(task: Task, group: Group, result: Result, settings: Settings) -> Group:
+    """The same job from nothing, for the clients that the plan serves."""
+    served, limits = result.labels >= 0, {"k": len(result.loads)} if not settings.has_hubs else {}
+    arguments: dict[str, Any] = {**limits, "allow_unassigned": False}
+    if settings["IMBALANCE"] is None and not any(map(settings.get, LOAD_LIMITS)):
+        arguments |= {"capacity": result.loads.max() or np.inf, "min_load": result.loads.min()}
+    elif settings["IMBALANCE"] is None and not any(map(settings.get, LOAD_LIMITS[:2])):
+        arguments["capacity"] = np.inf
+    pairs = group.neighbours
+    if pairs is not None:
+        pairs = (np.cumsum(served) - 1)[pairs[served[pairs].all(axis=1)]]
+    sites = group.sites if settings.has_hubs else group.sites[served]
+    return Group(group.name, group.clients[served], sites, pairs, None, arguments)
+
+
+def _compared(plan: Plan, verdict: Verdict, solved: Solved) -> Plan:
+    """A plan that keeps the limits is one of those found."""
+    proof = proof_of(solved, plan.epsilon, plan.power)
+    best = min(proof["cost"], plan.cost) if verdict.valid else proof["cost"]
+    bound = proof["lower_bound"] and min(proof["lower_bound"], best)
+    gap = plan.cost / bound - 1 if bound else (0.0 if plan.cost == 0 else None)
+    certified = verdict.valid and gap is not None and gap <= plan.epsilon
+    verdict = verdict._replace(best_cost=best)
+    return replace(plan, verdict=verdict, lower_bound=bound, gap=gap, certified=certified)
+
+
+def _broken(plan: Plan, task: Task, scored: Solved, settings: Settings) -> list[str]:
+    """For each center, the limits that it breaks."""
+    texts: list[list[str]] = [[] for _ in plan.centers]
+    for marked, message, *columns in _breaches(plan, task, scored, settings):
+        for center in np.flatnonzero(marked & ~np.isnan(plan.centers[:, 0])).tolist():
+            figures = (np.broadcast_to(column, len(texts))[center] for column in columns)
+            texts[center].append(message.format(*map(number, figures)))
+    return ["; ".join(each) for each in texts]
+
+
+def _breaches(plan: Plan, task: Task, scored: Solved, settings: Settings) -> Iterator[Any]:
+    """Which centers break a limit, a message, and the figures for it."""
+
+    def above(values: Floats, limit: Any) -> Bools:
+        return values > limit * (1 + NOISE)
+
+    def off_band(loads: Floats, message: str) -> tuple[Bools, str, Floats]:
+        off = 100 * plan.off_mean(loads)
+        return above(np.abs(off), settings["IMBALANCE"] + NOISE), message, off.round(2)
+
+    loads, second, least = plan.loads, plan.second, settings["MIN_LOAD"]
+    yield above(loads, plan.capacities), tr("over capacity: {} of {}"), loads, plan.capacities
+    yield above(np.full(len(loads), least), loads), tr("under the minimum: {} of {}"), loads, least
+    if plan.band:
+        yield off_band(loads, tr("imbalance: {}% from the mean"))
+    if second and second.capacity is not None:
+        message = tr("over the second capacity: {} of {}")
+        yield above(second.loads, second.capacity), message, second.loads, second.capacity
+    elif second and plan.band:
+        yield off_band(second.loads, tr("second imbalance: {}% from the mean"))
+    if settings["MAX_DISTANCE"] is not None:
+        far = above(plan.shares.distance, settings["MAX_DISTANCE"])
+        counts = totals(plan.shares.center, far, len(loads))
+        yield counts > 0, tr("clients beyond the maximum distance: {}"), counts
+    cut_off, pieces = _cut_off_and_pieces(plan, task, scored, settings)
+    yield cut_off > 0, tr("clients with no way to it: {}"), cut_off
+    yield pieces > 1, tr("in {} pieces"), pieces
+
+
+def _cut_off_and_pieces(
+    plan: Plan, task: Task, scored: Solved, settings: Settings
+) -> tuple[Ints, Ints]:
+    """For each center. Pieces are counted only where they are a limit."""
+    cut_off, pieces = np.zeros((2, len(plan.centers)), dtype=np.intp)
+    for (group, result), own in zip(scored, number_centers(task, scored, settings)[0]):
+        labels, count = group.present.labels if group.present else result.labels, len(own)
+        cut_off[own] = np.bincount(labels[(labels >= 0) & (result.labels < 0)], minlength=count)
+        if group.neighbours is not None:
+            pieces[own] = count_pieces(result.labels, group.neighbours, count)
+    return cut_off, pieces
+
+
+def _conclude(plan: Plan, left_out: int, settings: Settings, log: Log) -> None:
+    log.summarise(plan)
+    broken = plan.verdict.broken if plan.verdict else []
+    if named := [f"{plan.title(center)} ({text})" for center, text in enumerate(broken) if text]:
+        message = tr("Clusters that break a limit: {0:,} of {1:,}. BROKEN has them all: {2}")
+        log.warn(message.format(len(named), len(broken), first_few(named)))
+    if left_out:
+        message = tr("Clients with no cluster, or no way to it: {0:,}. To accept that, tick {1}.")
+        log.warn(message.format(left_out, settings.label("ALLOW_UNASSIGNED")))
+    log.feedback.pushInfo(tr("Cost: {0}. {1}.").format(number(plan.cost), verdict_in_words(plan)))
