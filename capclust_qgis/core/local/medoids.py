@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from ..base.arrays import Centers, Floats, Ints, members
+from ..base.arrays import Centers, Ints, members
 from ..metrics.listed import Listed
 from ..metrics.metric import BLOCK
 from ..model.anywhere import step_inwards
@@ -17,7 +17,6 @@ from ..model.problem import Problem
 PAIRS = 200_000_000  # measured in all; past its part of these, a cluster thins its sites by samples
 FINALISTS = 64
 STEPS = 30  # from the best client towards the best position
-NO_WAY = 1e200  # stands for an infinite cost
 
 
 def best_own(problem: Problem, labels: Ints, longest: bool = False) -> Centers:
@@ -65,20 +64,22 @@ def _best(
         sites = sites[np.argsort(guess + metric.seclusion()[sites] / 2)[:FINALISTS]]
     while len(sites) > FINALISTS and len(sites) * len(clients) > budget:
         some = rng.permutation(clients)[: math.ceil(budget / len(sites) / 3)]
-        order = np.argsort(_costs(problem, some, sites, longest))
-        sites = sites[order[: max(FINALISTS, len(sites) // 4)]]
-    return int(sites[_costs(problem, clients, sites, longest).argmin()])
+        sites = _in_order(problem, some, sites, longest)[: max(FINALISTS, len(sites) // 4)]
+    return int(_in_order(problem, clients, sites, longest)[0])
 
 
-def _costs(problem: Problem, clients: Ints, sites: Ints, longest: bool) -> Floats:
-    costs = np.zeros(len(sites))
+def _in_order(problem: Problem, clients: Ints, sites: Ints, longest: bool) -> Ints:
+    """The sites that most of the clients have a way to, and among those the cheapest, first."""
+    costs, cut_off = np.zeros((2, len(sites)))
     for some in np.array_split(clients, 1 + len(clients) * len(sites) // BLOCK):
         problem.metric.check()
         distances = problem.metric.between(some, sites)
+        if not problem.metric.complete:
+            cut_off += (distances == np.inf).sum(axis=0)
+            distances[distances == np.inf] = 0.0
         if longest:
             costs = np.maximum(costs, distances.max(axis=0, initial=0.0))
         else:
             weight = np.maximum(problem.weight[some], 1e-100)
-            paid = np.minimum(distances**problem.pairs.power, NO_WAY)
-            costs += np.einsum("i,ij->j", weight, paid)
-    return costs
+            costs += np.einsum("i,ij->j", weight, distances**problem.pairs.power)
+    return sites[np.lexsort((costs, cut_off))]
