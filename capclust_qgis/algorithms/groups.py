@@ -10,7 +10,7 @@ import numpy as np
 from ..core import InfeasibleError, InputError, Result, assign, solve
 from ..core.surface import Ints, Present, Wish, first_few, members
 from ..shared.text import tr
-from ..shared.values import as_text
+from ..shared.values import as_text, shown
 from .log import Log
 from .present import Clusters, check_present, present_clusters
 from .settings import Settings
@@ -158,9 +158,14 @@ def in_users_words(error: InputError, task: Task, group: Group) -> InputError:
     def site_name(site: int) -> str:
         return tr("{0} of {1}").format(task.sites.name(group.sites[site]), task.sites.title)
 
-    message = error.describe(
-        lambda client: task.clients.name(group.clients[client]), site_name, task.distances.unit
-    )
+    def client_name(client: int) -> str:
+        return task.clients.name(group.clients[client])
+
+    def cluster_name(label: int) -> str:
+        own = group.present
+        return shown(own.value_of(label) if own else label)
+
+    message = error.describe(client_name, site_name, task.distances.unit, cluster_name)
     if isinstance(error, InfeasibleError) and task.distances.advice:
         message += " " + task.distances.advice
     if group.name is not None:

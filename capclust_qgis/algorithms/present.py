@@ -25,6 +25,12 @@ class Clusters(NamedTuple):
     values: list[Any]  # as the user's field has them
     sites: Ints | None  # for each, if they name sites, its position among the group's
     orphans: Bools  # (the group's clients,) those whose cluster names no site, and so must move
+    at_hubs: bool
+
+    def value_of(self, label: int) -> Any:
+        if self.at_hubs and self.sites is not None:
+            return dict(zip(self.sites.tolist(), self.values)).get(label, label)
+        return self.values[label]
 
 
 def present_clusters(task: Task, clients: Ints, sites: Ints, settings: Settings) -> Clusters:
@@ -39,7 +45,7 @@ def present_clusters(task: Task, clients: Ints, sites: Ints, settings: Settings)
     labels = np.array([numbers.get(text, -1) for text in texts], dtype=np.intp)
     named = None if known is None else np.array([known[text] for text in kept], dtype=np.intp)
     orphans = (labels < 0) & np.array(list(map(bool, texts)), dtype=bool)
-    return Clusters(labels, [values[text] for text in kept], named, orphans)
+    return Clusters(labels, [values[text] for text in kept], named, orphans, settings.has_hubs)
 
 
 def _in_order(text: str) -> tuple[bool, int, str]:

@@ -19,14 +19,19 @@ SHARED = {
     **{"EPSILON": 0.05, "DEFAULT_SPEED": 50, "TIME_LIMIT": 60},
     **{"VALUE_BOTH": None, "DEFAULT_DIRECTION": 2},
     **dict.fromkeys(["IMBALANCE", "BOUNDARY", "SECOND_DEMAND_FIELD", "SECOND_CAPACITY"]),
+    **dict.fromkeys(["CURRENT_FIELD", "LOCK_FIELD", "MAX_MOVES"]),
     "CONTIGUOUS": False,
 }
 OWN = {
-    "cluster": {"K": None, "CANDIDATES": None, "REQUIRED_FIELD": None, "FREE_CENTERS": False},
+    "cluster": {
+        **dict.fromkeys(["K", "CANDIDATES", "REQUIRED_FIELD", "OPENING_COST_FIELD"]),
+        **{"FREE_CENTERS": False, "SERVE_PCT": 100, "OPENING_COST": 0},
+    },
     "assign": {"HUBS": None},
 }
 OUTPUTS = {"ASSIGNMENTS", "CENTERS", "LINES", "TERRITORIES", "REPORT"}
 FIGURES = {"COST", "LOWER_BOUND", "GAP", "CERTIFIED", "UNASSIGNED"}
+FIGURES |= {"K_USED", "K_BOUND", "MEAN_DISTANCE", "MOVES"}
 
 
 @pytest.mark.parametrize("name", OWN)
@@ -41,9 +46,11 @@ def test_names_defaults_and_help(capclust, name):
     assert not algorithm.icon().pixmap(16).isNull()
 
 
-def test_the_docs_name_every_parameter():
-    page = (ROOT / "docs" / "parameters.md").read_text(encoding="utf-8")
-    names = {*SHARED, *OWN["cluster"], *OWN["assign"], *OUTPUTS, *FIGURES}
+def test_the_docs_name_every_parameter(capclust):
+    pages = (ROOT / "docs" / f"{name}.md" for name in ("parameters", "present-plan"))
+    page = "".join(each.read_text(encoding="utf-8") for each in pages)
+    listed = (a.parameterDefinitions() + a.outputDefinitions() for a in capclust.algorithms())
+    names = {definition.name() for each in listed for definition in each}
     assert [name for name in names if f"`{name}`" not in page] == []
 
 
