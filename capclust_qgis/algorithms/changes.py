@@ -54,7 +54,7 @@ def _changes(
 ) -> Changes:
     clients, loads = task.clients, np.full(len(plan.centers), np.nan)
     moved, new = np.zeros((2, len(clients)), dtype=bool)
-    costs, before, closed = [], [np.zeros(0)], []
+    costs, before, closed = [], [], []
     for (group, result), centers in zip(solved, numbers):
         change, present = result._trace.change, group.present
         if change is None or present is None:
@@ -75,6 +75,6 @@ def _changes(
         for row in np.flatnonzero(moved)[:LISTED].tolist()
     ]
     cost = max(costs, default=0.0) if plan.power == np.inf else sum(costs)
-    all_loads = np.concatenate([*before[1:], loads[loads >= 0]])
+    all_loads = np.concatenate([*before, loads[loads >= 0]])
     span = (all_loads.min(), all_loads.max()) if len(all_loads) else (0.0, 0.0)
     return Changes(clients.spread(moved, False), moves, int(new.sum()), closed, cost, loads, span)

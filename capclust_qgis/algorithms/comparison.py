@@ -37,8 +37,8 @@ def run_comparison(settings: Settings, feedback: QgsProcessingFeedback) -> dict[
     except InputError as error:
         raise in_users_words(error, task, groups[0]) from None
     log.check()
-    refusals = (point.refusal for point in found)
-    reasons = [error and str(in_users_words(error, task, groups[0])) for error in refusals]
+    errors = (point.refusal for point in found)
+    reasons = [str(in_users_words(error, task, groups[0])) if error else None for error in errors]
     comparison = Comparison(
         found, reasons, settings["EPSILON"], arguments["power"], task.distances.unit, log.notes
     )
