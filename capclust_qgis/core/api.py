@@ -52,11 +52,12 @@ def solve(
     """Chooses at most k centers, each serving at most `capacity`, at the least Σ distance^power.
 
     It works until the cost is proven within 1 + epsilon of the optimum, until nothing more can be
-    gained, or for `time_limit` seconds. With no k it opens the fewest centers that hold the demand;
-    with no capacity it keeps the loads within `imbalance` of their mean, or else as equal as
-    possible. With an `opening_cost`, or with a `min_load` alone, the least cost decides the number
-    of centers. Given each client's `current` cluster, it changes that plan little. `progress`
-    returns True to stop it.
+    gained, or for `time_limit` seconds. With no k it opens the fewest centers that reach and hold
+    the demand, or its `serve_share`; with k and no capacity it keeps the loads within `imbalance`
+    of their mean, or else as equal as possible. With an `opening_cost`, or with a `min_load` alone,
+    the least cost decides the number of centers. With an infinite `power` the cost is the longest
+    distance. Given each client's `current` cluster, it changes that plan little. `progress` returns
+    True to stop it.
     """
     if free_centers and candidates is not None:
         raise InputError(

@@ -16,12 +16,13 @@ from scipy.sparse.csgraph import connected_components
 
 from ..base.arrays import Bools, Floats, Ints, sum_before, totals
 from ..base.control import Control, Hurry
-from ..model.catchments import Catchments, blocks, largest
+from ..model.catchments import PAIRS, Catchments, blocks, in_reach, largest
 from ..model.dominance import essentials
 
 SAFETY = 1e-9  # of the worth, for rounding error
 STEPS, WORK = (100, 3000), 1.2e9  # of a climb: the fewest and most, and the pairs to go through
 LOOK = 100  # steps between two looks at whether more would help
+ROUGH = 0.2  # of that, for a climb that a better one follows
 RATE = 0.8  # of a multiplicative update
 BLURRED = 4  # a step with capacities takes this many times as long
 BLUNT, SHARP = 4.0, 40.0  # a blurred share goes with this power of the worth, at first and at last
@@ -95,38 +96,71 @@ def centers_needed(
     area: Catchments, spare: float, wanted: Wanted, control: Control, hurry: Hurry
 ) -> int:
     """No fewer centers leave at most `spare` of the counted demand out."""
-    pairs, problem = area.pairs, area.problem
+    pairs, bound = area.pairs, 0
     plain = Market(pairs, area.amounts[:, 0], None, area.required * 1.0, area.copies, spare)
-    rows, columns = np.flatnonzero(np.diff(pairs.indptr)), np.arange(pairs.shape[1])
-    if not len(rows):
+    if not pairs.nnz:
         return 0
-    if not spare:
-        rows = rows[(pairs @ area.required)[rows] == 0]
-    worth = np.zeros(pairs.shape[0])
-    if len(rows):
-        kept, columns = essentials(pairs[rows], control, rows_too=not spare)
-        columns = np.union1d(columns, np.flatnonzero(area.required))
-        worth[rows[kept]] = _climb(plain.part(rows[kept], columns), wanted, control, hurry)
-    bound = _proven(area, plain, 0, worth, control, hurry)
-    for amount, loads in enumerate(problem.amount_loads[: 1 if spare else None]):
-        market = plain._replace(demand=area.amounts[:, amount], high=loads.high[area.sites])
-        if bound >= wanted.most or hurry() or (pairs.T @ market.demand <= market.high).all():
-            continue
-        rows = np.flatnonzero(np.diff(pairs.indptr))
-        columns = np.arange(pairs.shape[1])
-        if loads.alike:
-            columns = essentials(pairs, control, rows_too=False)[1]
-            columns = np.union1d(columns, np.flatnonzero(area.required))
-        some = market.part(rows, columns)
-        some = some if loads.alike else some._replace(most=market.most)
-        worth[rows] = _climb(
-            some, wanted._replace(least=max(wanted.least, bound + 1)), control, hurry
+    markets = [
+        (amount, plain._replace(demand=area.amounts[:, amount], high=loads.high[area.sites]))
+        for amount, loads in enumerate(area.problem.amount_loads[: 1 if spare else None])
+        if (pairs.T @ area.amounts[:, amount] > loads.high[area.sites]).any()
+    ]
+    for amount, market in [(0, plain), *markets]:
+        rough = not (area.exact or spare) and market is plain
+        aim = wanted._replace(least=max(wanted.least, bound + 1))
+        worth = _worths(
+            market, aim, ROUGH if rough or (markets and market is plain) else 1.0, control, hurry
         )
-        bound = max(bound, _proven(area, market, amount, worth, control, hurry))
+        if rough:
+            market = _on_every_site(area, market, worth)
+            bound = _proven(market, worth, control)
+            if bound < wanted.most and not hurry():
+                bound = max(
+                    bound, _proven(market, _worths(market, aim, 1.0, control, hurry), control)
+                )
+        elif area.exact:
+            bound = max(bound, _proven(market, worth, control))
+        else:
+            bound = max(bound, _proven_on_all(area, market, amount, worth, control, hurry))
+        if bound >= wanted.most or (hurry() and market.high is not None):
+            break
     return bound
 
 
-def _climb(market: Market, wanted: Wanted, control: Control, hurry: Hurry) -> Floats:
+def _worths(
+    market: Market, wanted: Wanted, effort: float, control: Control, hurry: Hurry
+) -> Floats:
+    """(rows,) from a climb on the rows and columns that matter."""
+    pairs, alone = market.pairs, market.high is None and not market.spare
+    rows = np.flatnonzero((np.diff(pairs.indptr) > 0) & ~(alone & (pairs @ market.least > 0)))
+    worth = np.zeros(pairs.shape[0])
+    if len(rows) and (market.high is None or not np.ptp(market.high)):
+        kept, columns = essentials(pairs[rows], control, rows_too=alone)
+        rows, columns = rows[kept], np.union1d(columns, np.flatnonzero(market.least))
+        worth[rows] = _climb(market.part(rows, columns), wanted, effort, control, hurry)
+    elif len(rows):
+        some = market._replace(pairs=pairs[rows], demand=market.demand[rows])
+        worth[rows] = _climb(some, wanted, effort, control, hurry)
+    return worth
+
+
+def _on_every_site(area: Catchments, market: Market, worth: Floats) -> Market:
+    """The first clients of as many rows as fit in memory, the worthiest, with every site."""
+    rivals = np.maximum(largest(area.pairs, largest(area.by_column, worth)), TINY)
+    order = np.argsort(-worth / rivals, kind="stable")[: int((worth > 1e-4 * rivals).sum())]
+    sizes = (area.pairs @ area.sizes)[order]
+    rows = np.sort(order[np.cumsum(sizes) - sizes < 2 * PAIRS])
+    some, ends = (
+        in_reach(area.problem, area.clients[rows], area.twins),
+        np.zeros(len(worth) + 1, int),
+    )
+    ends[rows + 1] = np.diff(some.indptr)
+    pairs = csr_matrix((some.data, some.indices, np.cumsum(ends)), (len(worth), len(area.twins)))
+    most = np.full(len(area.twins), np.inf if area.reusable else 1.0)
+    return market._replace(pairs=pairs, least=np.repeat(market.least, area.sizes), most=most)
+
+
+def _climb(market: Market, wanted: Wanted, share: float, control: Control, hurry: Hurry) -> Floats:
     """A worth rises while its row is served less than once, and an opening while it gains over 1.
 
     The worths look ahead by the openings' last change, which damps the circling of the two. With a
@@ -134,7 +168,9 @@ def _climb(market: Market, wanted: Wanted, control: Control, hurry: Hurry) -> Fl
     """
     pairs, demand, spare, high = market.pairs, market.demand, market.spare, market.high
     effort = pairs.nnz * (1 if high is None else BLURRED)
-    steps = int(np.clip(WORK / max(1, effort), STEPS[0], min(STEPS[1], 200 + effort)))
+    steps = int(
+        np.clip(share * WORK / max(1, effort), STEPS[0], min(share * STEPS[1], 200 + effort))
+    )
     bulk = np.ones(len(demand)) if high is None and not spare else np.maximum(demand, 1.0)
     held = np.maximum(np.minimum(pairs.T @ bulk, np.inf if high is None else high), 1.0)
     mean = worth = bulk / np.maximum(largest(pairs, held), 1.0)
@@ -171,11 +207,9 @@ def _climb(market: Market, wanted: Wanted, control: Control, hurry: Hurry) -> Fl
     return mean
 
 
-def _proven(
-    area: Catchments, market: Market, amount: int, worth: Floats, control: Control, hurry: Hurry
-) -> int:
-    if not area.exact:
-        return _proven_on_all(area, market, amount, worth, control, hurry)
+def _proven(market: Market, worth: Floats, control: Control) -> int:
+    """The market must have every site. A row without any counts for nothing."""
+    worth = worth * (np.diff(market.pairs.indptr) > 0)
     pairs, part = market.pairs, None
     if not market.spare:  # each separate part needs a whole number of centers
         part = connected_components(bmat([[None, pairs], [pairs.T, None]]), directed=False)[1]
@@ -248,10 +282,6 @@ def _on_clients(area: Catchments, market: Market, worth: Floats, demand: Floats)
     its demand than the dearest row, or else a solution would leave just those out.
     """
     values, row = np.zeros(len(demand)), area.row_of
-    if market.high is None and not market.spare:
-        rivals = largest(area.pairs, largest(area.by_column, worth))
-        values[area.clients] = worth * (worth > 1e-3 * rivals)
-        return values
     part = np.ones(len(worth))
     if market.high is None:
         part = worth / np.maximum(market.demand, 1.0)

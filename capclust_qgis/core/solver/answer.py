@@ -51,7 +51,7 @@ def result_of(
     cost, bound = solution.cost, search.prover.bound_for(solution)
     if longest is not None:
         cost = float(solution.distance.max(initial=0.0))
-        bound = min(longest, cost) if longest > 1e-300 or cost == 0 else None
+        bound = min(longest, cost) if longest > 0 or cost == 0 else None
     gap = None if bound is None else (cost / bound - 1 if bound else 0.0)
     return Result(
         centers=name_sites(solution.centers),

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from functools import cached_property
 from typing import cast
 
@@ -15,19 +14,19 @@ from ..local.jams import LoadedSwaps
 from ..local.swapping import Swaps, greedy
 from ..metrics.coordinates import Coordinates
 from ..model import positions
-from ..model.catchments import Catchments, catchments, crowding, entries, in_reach, only
+from ..model.catchments import catchments, crowding, entries, in_reach
 from ..model.dominance import essentials
 from ..model.problem import Problem
+from ..model.reached import Reached, reachable
 from ..model.solution import Solution
 from ..proof import highs
 from ..proof.counting import Wanted, centers_needed
 from ..proof.exact import choice_among
 from .sizes import Goal, oversized
 
-STINT = 1000  # swaps between two looks at the real clients
+STINT = 1000  # swaps between two plans, at most
 PATIENCE = 300, 300, 20_000  # swaps that gain nothing: for each center, at least, and at most
 ANNEALED = 60, 500, 40_000  # the same for one annealing
-COARSER = 4  # by reach alone, a sample's places are this many times larger
 SMALL = 900  # pairs within reach
 MISSED = 200  # if a cover of the sample misses so few clients, all become rows
 STRIDE = 0.15  # the part of its centers that a cover of the sample sheds at first, at a time
@@ -52,7 +51,7 @@ class Covers:
             rows = cast(Coordinates, problem.metric).positions(known)
             listed, known = positions.likely_sites(problem, rows, rng), np.arange(len(known))
         counted = ~oversized(problem) & ((problem.demand > 0) | goal.everyone)
-        self.area = _reachable(listed, counted, self._free, _by_reach_alone(problem, goal))
+        self.area = reachable(listed, counted, self._free, not goal.unserved)
         self._known, self._counted = known, self.area.row_of >= 0
         self._sampled = len(self.area.clients)
         if not self.area.exact:
@@ -65,7 +64,7 @@ class Covers:
         stranded = goal.everyone and not self._counted.all()
         self.possible = goal.unserved >= self.lost and not stranded
         self.filling = Filling(self.area, self.spare, control)
-        self._server = np.full(problem.n, -1)  # a site that is known to reach each client
+        self._reached = Reached(self.area.problem, self._counted)
         self._filled_up = False  # a plan has been made from the capacities first
         self.best: Ints | None = None
         self._starves = True  # the best plan leaves centers short of their minimum load
@@ -124,7 +123,7 @@ class Covers:
     def fit(self, k: int, effort: float, hurry: Hurry) -> bool:
         """Looks for a plan of k centers: near the known ones, and then anywhere."""
         loaded = self.filling.matters and not self.spare
-        start = self._columns(self._padded(self._known_plan(), k))
+        start = self._columns(self._padded(self._known_plan(), k * self._wants_all))
         self._search(start, loaded, k, effort / 2, hurry)
         if not (self.fits(k) or hurry()) and self.best is None:
             self.start()
@@ -140,7 +139,13 @@ class Covers:
 
     def centers(self, k: int, failed: Solution | None = None) -> Centers:
         """The best plan's, and more up to k: where a solution `failed`, or else anywhere."""
+        k *= bool(failed) or self._wants_all
         return self._placed(self._padded(cast(Ints, self.best), k, failed))
+
+    @property
+    def _wants_all(self) -> bool:
+        """Whether more centers do no harm, or must open."""
+        return not self.problem.closing_pays or self.problem.openings.fewest > 0
 
     @property
     def rough_count(self) -> int:
@@ -172,7 +177,7 @@ class Covers:
         patience, idle, done = _steps(PATIENCE, len(start), effort), 0, 0
         stint = _steps(ANNEALED, len(start), effort) if self.spare else min(STINT, patience)
         forced = int(area.required.sum())
-        least, fewest = len(start) + 1, max(0, int(fewest) - forced)
+        least, fewest = len(start) + 1, int(np.clip(fewest - forced, 0, len(start)))
         learns = not (area.exact or self.spare)
         stride = int(STRIDE * len(start)) + 1 if learns else len(start)
         while idle < max(patience, min(done, 4 * patience) // 2) and least > fewest:
@@ -229,23 +234,13 @@ class Covers:
         weights = area.amounts[rows, 0] if self.spare else np.ones(len(rows))
         return greedy(area.pairs[rows], weights, self.spare, self.control)
 
-    def _missed(self, plan: Ints) -> tuple[Ints, Floats]:
-        """The real clients that a plan for the sample does not reach, and how far they are."""
-        metric, sites = self.area.problem.metric, self.area.sites[plan > 0]
-        is_open = np.bincount(sites, minlength=metric.n_sites + 1) > 0
-        unsure = np.flatnonzero(self._counted & ~is_open[self._server])
-        if not (len(unsure) and len(sites)):
-            return unsure, np.zeros(len(unsure))
-        nearest, distance = only(metric, unsure).nearest_of(sites, self.problem.pairs.max_distance)
-        reached = self.problem.pairs.allows(distance)
-        self._server[unsure[reached]] = sites[nearest[reached]]
-        return unsure[~reached], distance[~reached]
-
     def _learns(self, plan: Ints) -> bool:
         """Whether a plan that should reach everyone does not. Each place's farthest become rows."""
         if self.area.exact or self.spare:
             return False
-        missed, distance = self._missed(plan)
+        missed, distance = self._reached.missed(self.area.sites[plan > 0])
+        new = ~np.isin(missed, self.area.clients)  # a row at the very edge is a matter of rounding
+        missed, distance = missed[new], distance[new]
         if len(missed) > MISSED:
             missed = missed[least_in_group(self.area.row_of[missed], -distance)]
         if len(missed):
@@ -255,7 +250,9 @@ class Covers:
     def _rest(self, plan: Ints) -> Ints:
         """Columns for the real demand that a plan for the sample leaves out beyond the spare."""
         area, demand = self.area, self.problem.demand
-        missed = NONE if area.exact or not self.spare else self._missed(plan)[0]
+        if area.exact or not self.spare:
+            return NONE
+        missed = self._reached.missed(area.sites[plan > 0])[0]
         if (lack := demand[missed].sum()) <= self.spare:
             return NONE
         some = np.sort(self.rng.permutation(missed)[: max(10 * MISSED, 4 * plan.sum())])
@@ -311,35 +308,3 @@ def _trouble(failed: Solution) -> Floats:
     """(clients,) far more for those left out, or in a cluster that holds too much."""
     over = (failed.amount_loads > failed.problem.bands(failed.centers)[1]).any(axis=1)
     return np.where(np.append(over, True)[failed.labels], 1e6, 1.0)
-
-
-def _by_reach_alone(problem: Problem, goal: Goal) -> bool:
-    """Then a sample needs few rows, since it learns of those that matter."""
-    limited = any(loads.low for loads in problem.amount_loads)
-    room = [loads.high.min() for loads in problem.amount_loads]
-    return not (goal.unserved or limited or (room < problem.amounts.sum(axis=0)).any())
-
-
-def _reachable(problem: Problem, counted: Bools, free: bool, sparse: bool) -> Catchments:
-    """Catchments in which each client that counts has a column. The others have no usable site."""
-    crowd, coarser = crowding(problem), COARSER if sparse else 1
-    area = catchments(problem, counted, crowd, free, coarser=coarser)
-    if area.exact and problem.loads.low and not free:
-        starved = (area.by_column @ area.amounts[:, 0] < problem.loads.low) & ~area.required
-        if starved.any() and not starved.all():
-            high = problem.loads.high.copy()
-            high[area.twins[np.repeat(starved, area.sizes)]] = 0
-            problem = replace(problem, loads=replace(problem.loads, high=high))
-            area = catchments(problem, counted, crowd)
-    sites, far = NONE, problem.pairs.max_distance
-    if area.exact:
-        lost = counted & np.append(np.diff(area.pairs.indptr) == 0, False)[area.row_of]
-    else:
-        lost = counted & ~problem.pairs.allows(problem.metric.nearest_of(area.sites, far)[1])
-        if len(clients := np.flatnonzero(lost)):
-            nearest, distance = only(problem.metric, clients).nearest_of(problem.usable, far)
-            lost[clients] = ~problem.pairs.allows(distance)
-            sites = problem.usable[np.unique(nearest[~lost[clients]])]
-    if lost.any():
-        area = catchments(problem, counted & ~lost, crowd, free, coarser=coarser)
-    return area.with_columns(sites) if len(sites) else area

@@ -44,7 +44,12 @@ def fewest(
         count = _Count(problem, hopeless, goal, attempt, options.seed, control)
         with contextlib.suppress(Stop):
             search = count.search(search)
-    search.k_bound = min(count.bound, len(search.best.centers))
+    if search.best.valid and 0 < len(search.best.centers) < search.problem.k:
+        with contextlib.suppress(Stop):  # the cost must not open the others again
+            exactly = attempt(problem.with_k(len(search.best.centers)), search.best.centers)
+            exactly.adopt(search.best)
+            search = exactly
+    search.may_cover, search.k_bound = True, min(count.bound, len(search.best.centers))
     search.lower_step_may_fit = False  # the bound says more
     return search
 
@@ -61,9 +66,13 @@ class _Count:
         seed: int,
         control: Control,
     ) -> None:
-        self.problem, self.goal, self.control = problem, goal, control
+        self.problem, self.control = problem, control
         self._attempt, self._rng = attempt, np.random.default_rng(seed)
-        self._least = min(sizes.least_centers(problem, hopeless, goal), problem.k)
+        self._aim_at(goal, hopeless)
+
+    def _aim_at(self, goal: Goal, hopeless: Bools) -> None:
+        self.goal, self._hopeless = goal, hopeless
+        self._least = min(sizes.least_centers(self.problem, hopeless, goal), self.problem.k)
         self._last: Search | None = None  # its proof, if it gets one, comes after it is made
 
     @property
@@ -87,7 +96,8 @@ class _Count:
         covers = Covers(problem, self.goal, self._rng, self.control)
         if not (covers.possible or problem.service.partial):
             _refuse(problem, covers.unreached)
-        self.goal = self.goal._replace(unserved=max(unserved, covers.lost))
+        if covers.lost > unserved:  # what was proven of a goal out of reach says nothing
+            self._aim_at(Goal(covers.lost, False), self._hopeless | covers.unreached)
         covers.start()
         started = self.control.elapsed
         first = int(min(max(covers.count, self.bound), problem.k))

@@ -26,6 +26,7 @@ from .sizes import Goal
 LOOSE = 0.2  # the gap on the total that ends the work on it
 EFFORTS = 0.04, 0.2, 1.0  # of the search for a cover, in each pass
 CLOSE = 0.002  # distances that differ by less than this part are not told apart
+ROUNDING = 1e-12  # two ways to measure one distance may differ by this part
 SHARE = 0.8  # of the time; the rest is for the total
 PASS, PROBE = 0.45, 0.12  # of the time that is left: for one bisection, and for one of its steps
 STEPS, PROOFS = 60, 12  # of one bisection at most: for a solution, and for a bound
@@ -56,7 +57,7 @@ class Longest:
         control.timed, reason = True, "time limit"
         self._record()
         with contextlib.suppress(Stop):
-            if first.k_bound is None and not first.best.serves_all:
+            if not first.best.serves_all:
                 make_valid(first, 0.0, thorough=False, share=SHARE / 3)
             self._faults = first.best.rank.faults
             self._goal = Goal(first.best.unserved, first.best.serves_all)
@@ -108,7 +109,7 @@ class Longest:
             close = failed >= self.cost * (1 - 2 * CLOSE) or (to_the_end and is_tiny(problem))
             if hurry() or self._hurry() or self.cost <= self.bound or (close and not to_the_end):
                 return
-            below = float(np.nextafter(self.cost, 0))
+            below = self.cost * (1 - ROUNDING)
             distance = below if close else max((failed + self.cost) / 2, self.cost * (1 - stride))
             if self._fits(distance, effort):
                 failed, stride = failed if failed < self.cost else self.bound, min(2 * stride, 0.5)
@@ -143,7 +144,9 @@ class Longest:
 
     def _rule_out(self, distance: float) -> bool:
         """Every solution has a longer one. Returns False, as `_fits` should."""
-        self.bound = max(self.bound, float(np.nextafter(distance, np.inf)))
+        self.bound = max(
+            self.bound, distance if distance < self.cost * (1 - ROUNDING) else self.cost
+        )
         self._record()
         return False
 
@@ -168,9 +171,11 @@ class Longest:
 
     def _adopt(self, best: Solution) -> None:
         """Goes on with a search that may not lengthen the longest distance again."""
-        problem = self._within(self.cost)
+        problem = self._within(
+            min(self.cost * (1 + ROUNDING), self._first.problem.pairs.max_distance)
+        )
         search = self.attempt(problem, best.centers)
-        search.improver.offer(replace(best, problem=problem))
+        search.adopt(best)
         search.prover.serves_most |= self._first.prover.serves_most
         self.search = search
 

@@ -103,6 +103,10 @@ class Search:
         short = self.prover.serves_most and self.best.valid and not self.meets(goal)
         return self.prover.impossible or short
 
+    def adopt(self, solution: Solution) -> None:
+        """Offers the solution of another search, which keeps this one's limits too."""
+        self.improver.offer(replace(solution, problem=self.problem))
+
     def cover(self) -> None:
         """A new start from centers that serve everyone, or else the most, whatever that costs."""
         problem, improver, k = self.problem, self.improver, self.problem.k
@@ -114,7 +118,8 @@ class Search:
         def hurry() -> bool:
             return self.enough(self.best)
 
-        if covers.rough_count <= 1.5 * k and covers.fit(k, effort, hurry):
+        hopeful = (covers.possible or not goal.everyone) and covers.rough_count <= 1.5 * k
+        if hopeful and covers.fit(k, effort, hurry):
             self._try(covers.centers(k))
         elif goal.everyone and self.level == 0:
             self.needs = covers.bound(Wanted(k + 1, np.inf), hurry)

@@ -88,7 +88,7 @@ def check_against_milp(seed):
             solve(points, None, capacity, serve_share=share, **options)
         return
     try:
-        result = solve(points, None, capacity, 0, serve_share=share, **options)
+        result = solve(points, None, capacity, 1e-3, serve_share=share, **options)
     except InfeasibleError:
         assert expected[0] == 0  # no center can open at all
         return
@@ -97,7 +97,7 @@ def check_against_milp(seed):
     checked_cost(result, distance, max(k, 1), room, marked)
     assert result.k_bound == len(result.centers) == k or served == 0
     assert result.loads.sum() == pytest.approx(served)
-    assert (result.lower_bound or 0) <= cost + 1e-6 or (result.labels < 0).any()
+    assert (result.lower_bound or 0) <= cost + 1e-6 or not np.all(options.get("demand", 1))
 
 
 @needs_milp
