@@ -49,16 +49,26 @@ def distances_to(problem: Problem, plan: Plan, centers: Centers) -> Floats:
     return problem.metric.paired(np.flatnonzero(plan.known), centers[plan.labels[plan.known]])
 
 
-def within_reach(problem: Problem, plan: Plan, centers: Centers) -> Centers:
-    """A center that is too far from some of its clients goes where the farthest is nearest."""
+def _out_of_reach(problem: Problem, plan: Plan, centers: Centers) -> Floats:
+    """(clusters,) how many of its clients each center would lose. A locked one counts for all."""
     far = ~problem.pairs.allows(distances_to(problem, plan, centers))
-    moving = np.unique(plan.labels[plan.known][far])
-    if plan.sites is not None or len(moving) == 0:
+    return totals(plan.labels[plan.known], far * _stakes(plan)[plan.known], plan.count)
+
+
+def _stakes(plan: Plan) -> Floats:
+    return np.where(plan.locked, np.bincount(plan.labels + 1)[plan.labels + 1], 1.0)
+
+
+def within_reach(problem: Problem, plan: Plan, centers: Centers) -> Centers:
+    """A center goes where its farthest client is nearest, if it then reaches more of them."""
+    lost = _out_of_reach(problem, plan, centers)
+    if plan.sites is not None or not lost.any():
         return centers
     found, others = centers.copy(), present_centers(problem, plan, longest=True)
+    better = _out_of_reach(problem, plan, others) < lost
     if centers.ndim == 1:
-        moving = moving[~np.isin(others[moving], centers)]
-    found[moving] = others[moving]
+        better &= ~np.isin(others, centers)
+    found[better] = others[better]
     return found
 
 
@@ -95,10 +105,10 @@ def first_layouts(problem: Problem, plan: Plan, centers: Centers) -> list[Layout
 
 
 def _suited(problem: Problem, plan: Plan, layout: Layout, required: Ints) -> Layout:
-    """Matches clusters with sites that hold them, if their best do not or others are `required`."""
+    """Matches clusters with sites that hold and reach them, and with those that are `required`."""
     centers, usable, metric = layout.centers, problem.usable, problem.metric
     loads = totals(plan.labels[plan.known], problem.demand[plan.known], plan.count)
-    unfit = ~np.isin(centers, usable)
+    unfit = ~np.isin(centers, usable) | (_out_of_reach(problem, plan, centers) > 0)
     unfit |= problem.loads.high[centers] < np.minimum(loads, problem.loads.high.max())
     missing = np.setdiff1d(required, centers)
     if not (unfit.any() or len(missing) or problem.openings.costs_vary):
@@ -113,7 +123,7 @@ def _suited(problem: Problem, plan: Plan, layout: Layout, required: Ints) -> Lay
         pool = np.union1d(pool, np.intersect1d(centers[unfit], usable))
     else:
         unfit[:] = True
-    rows = np.flatnonzero(unfit)
+    rows, stakes = np.flatnonzero(unfit), _stakes(plan)
     costs, faults = np.zeros((2, len(rows), len(pool)))
     for row, cluster in enumerate(rows):
         clients = clusters[cluster]
@@ -121,14 +131,14 @@ def _suited(problem: Problem, plan: Plan, layout: Layout, required: Ints) -> Lay
             metric.check()
             block = problem.pairs.between(some, pool)
             costs[row] += problem.bulk[some] @ np.where(block < np.inf, block, 0.0)
-            faults[row] += (block == np.inf).sum(axis=0)
+            faults[row] += stakes[some] @ (block == np.inf)
         over = np.maximum(loads[cluster] - problem.loads.high[pool], 0.0)
         faults[row] += np.ceil(over * len(clients) / max(loads[cluster], 1.0))
         if problem.service.own_client:
             faults[row] += plan.labels[pool] != cluster
     costs += problem.openings.costs_at(pool)
     faults += costs / (2 * len(rows) * costs.max(initial=0.0) or 1.0)
-    row, column = linear_sum_assignment(faults - 4.0 * problem.n * np.isin(pool, required))
+    row, column = linear_sum_assignment(faults - 4 * stakes.sum() * np.isin(pool, required))
     kept = np.flatnonzero(~unfit)
     return Layout(np.append(centers[kept], pool[column]), np.append(kept, rows[row]))
 

@@ -172,6 +172,7 @@ MIXES = {
     "minimum": {"k": 5, "capacity": 40, "min_load": 22},
     "distance": {"k": 5, "capacity": 25, "max_distance": 38},
     "unassigned": {"k": 4, "capacity": 20, "allow_unassigned": True},
+    "floating": {"k": 4, "imbalance": 0.1, "max_distance": 28, "allow_unassigned": True},
     "free": {"k": 4, "free_centers": True},
     "opening": {"capacity": 40, "opening_cost": 200},
     "longest": {"k": 4, "capacity": 30, "power": np.inf},
