@@ -127,6 +127,17 @@ def centers_needed(
     return bound
 
 
+def evenly_needed(area: Catchments, spare: float, control: Control) -> int:
+    """The bound without a climb: a client is worth its part of the fullest reach that it is in."""
+    if not (area.exact and area.pairs.nnz):
+        return 0
+    market = Market(area.pairs, area.amounts[:, 0], None, area.required * 1.0, area.copies, spare)
+    bulk = np.maximum(market.demand, 1.0) if spare else np.ones(len(market.demand))
+    return _proven(
+        market, bulk / np.maximum(largest(area.pairs, area.by_column @ bulk), 1), control
+    )
+
+
 def _worths(
     market: Market, wanted: Wanted, effort: float, control: Control, hurry: Hurry
 ) -> Floats:

@@ -20,7 +20,7 @@ from ..model.problem import Problem
 from ..model.reached import Reached, reachable
 from ..model.solution import Solution
 from ..proof import highs
-from ..proof.counting import Wanted, centers_needed
+from ..proof.counting import Wanted, centers_needed, evenly_needed
 from ..proof.exact import choice_among
 from .sizes import Goal, oversized
 
@@ -101,6 +101,11 @@ class Covers:
                 area = catchments(relaxed, self._counted, crowding(relaxed), reusable=True)
                 bound = max(bound, centers_needed(area, self.spare, wanted, self.control, hurry))
         return bound
+
+    @property
+    def quick_bound(self) -> int:
+        """A weak one, for when time runs out."""
+        return evenly_needed(self.area, self.spare, self.control) if not self._free else 0
 
     def start(self) -> None:
         """A first plan, if there is any."""

@@ -16,13 +16,14 @@ from ..model.solution import Solution
 from ..proof.counting import Wanted
 from . import sizes
 from .covers import Covers, is_small
-from .ladders import Attempt, climbed, first_that_fits, narrowed
+from .ladders import LATE, Attempt, climbed, first_that_fits, narrowed
 from .options import Options
 from .refusals import ALLOW, check_reach
 from .schedule import make_valid
 from .search import Search
 from .sizes import Goal
 
+EARLY = 0.05  # of the time limit: then any solution will do as the first, however many centers
 LOOSE = 3  # if the sizes call for this many times the centers that the reach does, it seldom binds
 
 
@@ -90,7 +91,7 @@ class _Count:
             return self._better(first_that_fits(ladder, self._cold, unserved), known)
         if LOOSE * likely_cover(problem) < self.bound:
             search = self._cold(problem.with_k(self.bound))
-            if make_valid(search, unserved, thorough=False, share=0.2):
+            if make_valid(search, unserved, thorough=False, share=4 * EARLY):
                 return search
         self.control.enter("Covering the clients")
         covers = Covers(problem, self.goal, self._rng, self.control)
@@ -99,9 +100,10 @@ class _Count:
         if covers.lost > unserved:  # what was proven of a goal out of reach says nothing
             self._aim_at(Goal(covers.lost, False), self._hopeless | covers.unreached)
         covers.start()
+        self._least = min(max(self.bound, covers.quick_bound), problem.k)
         started = self.control.elapsed
         first = int(min(max(covers.count, self.bound), problem.k))
-        self._best = self._better(self._from_cover(covers, first, problem.k), known)
+        self._best = self._better(self._from_cover(covers, first, problem.k, True), known)
         if self._best.meets(self.goal):
             self.control.timed = True
             with contextlib.suppress(Stop):  # `optimise` meets the same stop
@@ -125,7 +127,7 @@ class _Count:
         control.reserve = 0.0
         if covers.count < min(before, self._size):
             first = int(min(max(covers.count, self.bound), self._size))
-            found = self._from_cover(covers, first, self._size - 1, thorough=False)
+            found = self._from_cover(covers, first, self._size - 1, False)
             self._best = self._better(found, self._best)
         small = is_small(self.problem)
         if small or covers.filling.matters or not covers.decides:
@@ -137,7 +139,7 @@ class _Count:
     def _size(self) -> int:
         return len(self._best.best.centers)
 
-    def _from_cover(self, covers: Covers, first: int, last: int, thorough: bool = True) -> Search:
+    def _from_cover(self, covers: Covers, first: int, last: int, is_first: bool) -> Search:
         """Climbs from the plan, with more centers where the last attempt failed."""
 
         def start(k: int) -> Centers | None:
@@ -145,7 +147,8 @@ class _Count:
             return covers.centers(k, failed) if covers.count <= k else None
 
         ladder = sizes.more_centers(self.problem, min(first, last), last)
-        return climbed(ladder, self._warm(covers, start), self.goal.unserved, -1, thorough)[0]
+        attempt, share = self._warm(covers, start), EARLY if is_first else LATE
+        return climbed(ladder, attempt, self.goal.unserved, -1, is_first, share)[0]
 
     def _warm(
         self, covers: Covers, start: Callable[[int], Centers | None]

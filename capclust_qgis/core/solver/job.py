@@ -50,7 +50,9 @@ def solve_job(
         return search
 
     def fit(other: Options) -> Search:
-        return valid_search(other.problem(metric), other, attempt, control)[0]
+        search = valid_search(other.problem(metric), other, attempt, control)[0]
+        further = other.max_distance > options.max_distance
+        return Longest(search, attempt, options.epsilon).roughly() if further else search
 
     problem = options.problem(metric)
     try:

@@ -43,14 +43,18 @@ def climbed(
     unserved: float,
     failed: int,
     thorough: bool = True,
+    share: float = 1.0,
 ) -> tuple[Search, int, int]:
-    """A search that fits, or else the best; its step; and the last that failed before it."""
+    """A search that fits, or else the best; its step; and the last that failed before it.
+
+    Past a `share` of the time limit, a step gets no more than its first solution.
+    """
     at, last = ladder
     stride, fallback, doubt = 1, None, failed >= 0
     while True:
         step = min(failed + stride, last)
         search = attempt(at(step))
-        if make_valid(search, unserved, thorough and step == last):
+        if make_valid(search, unserved, thorough and step == last, share if step < last else 1.0):
             search.lower_step_may_fit = doubt
             return search, step, failed
         if fallback is None or search.best.rank.faults < fallback.best.rank.faults:
@@ -98,8 +102,30 @@ def most_equal(problem: Problem, lost: Bools, attempt: Attempt) -> Search:
     make_valid(loose, unserved)
     if not loose.best.valid:
         return loose
+    loose.lower_step_may_fit = True
+    if loose.control.remaining <= 0:
+        return loose
     left = loose.best.labels == len(loose.best.centers)
     failed = 0 if np.array_equal(left, lost) else -1
-    near = partial(attempt, start=loose.best.centers if loose.needed_cover else None)
-    search = first_that_fits(sizes.equal_loads(problem, left), near, loose.best.unserved, failed)
-    return search if search.best.valid and search.best.unserved <= loose.best.unserved else loose
+    ladder, goal = sizes.equal_loads(problem, left), sizes.Goal(loose.best.unserved, False)
+    if loose.needed_cover:
+        return _at_the_same_centers(ladder, attempt, goal, loose, failed)
+    search = first_that_fits(ladder, attempt, goal.unserved, failed)
+    return search if search.meets(goal) else loose
+
+
+def _at_the_same_centers(
+    ladder: sizes.Ladder, attempt: Attempt, goal: sizes.Goal, search: Search, failed: int
+) -> Search:
+    """Centers that were hard to find stay for a bisection, and move only for the steps below it."""
+    (at, last), low = ladder, failed
+    step, search.control.timed = last + 1, True
+    with contextlib.suppress(Stop):
+        while step - low > 1:
+            other = attempt(at(middle := (low + step) // 2), search.best.centers)
+            other.lower_step_may_fit = middle > 0
+            low, step, search = (
+                (low, middle, other) if other.meets(goal) else (middle, step, search)
+            )
+    near = partial(attempt, start=search.best.centers)
+    return narrowed((at, step), near, goal.unserved, search, False, failed)

@@ -40,7 +40,7 @@ class Longest:
         self.control, self.rng = search.control, search.improver.rng
         self.bound = 0.0
         self._first, self._hurry = search, search.control.hurry(SHARE)
-        self._hard = NONE
+        self._hard, self._tells = NONE, True
         self._unproven = np.inf  # the least distance that no proof was found against
 
     @property
@@ -57,11 +57,7 @@ class Longest:
         control.timed, reason = True, "time limit"
         self._record()
         with contextlib.suppress(Stop):
-            if not first.best.serves_all:
-                make_valid(first, 0.0, thorough=False, share=SHARE / 3)
-            self._faults = first.best.rank.faults
-            self._goal = Goal(first.best.unserved, first.best.serves_all)
-            self.bound = self._nearest_sites()
+            self._settle_goal()
             for effort in EFFORTS:
                 if effort == EFFORTS[-1] and self.certified:
                     break
@@ -78,9 +74,26 @@ class Longest:
             return "cancelled" if control.cancelled else "certified"
         return "stalled" if reason == "certified" else reason
 
+    def roughly(self) -> Search:
+        """After one quick bisection, for advice."""
+        self.control.timed, self._tells = True, False
+        with contextlib.suppress(Stop):
+            self._settle_goal()
+            self._shorten(EFFORTS[0])
+        return self.search
+
+    def _settle_goal(self) -> None:
+        first = self._first
+        if not first.best.serves_all:
+            make_valid(first, 0.0, thorough=False, share=SHARE / 3)
+        self._faults = first.best.rank.faults
+        self._goal = Goal(first.best.unserved, first.best.serves_all)
+        self.bound = self._nearest_sites()
+
     def _record(self) -> None:
         self.bound = min(self.bound, self.cost)
-        self.control.record(self.cost, self.bound or None)
+        if self._tells:
+            self.control.record(self.cost, self.bound or None)
 
     def _nearest_sites(self) -> float:
         """No client is nearer to its center than to its nearest site."""
@@ -103,10 +116,10 @@ class Longest:
         exact = is_small(problem) or not self._first.chooses
         to_the_end = problem.listed is problem and (exact or effort == EFFORTS[-1])
         hurry = self.control.hurry(PASS)
-        stride = 0.25 if effort == EFFORTS[0] else 0.01
+        stride, near = (0.25, 10 * CLOSE) if effort == EFFORTS[0] else (0.01, 2 * CLOSE)
         for _ in range(STEPS):
             self.control.enter("Shortening the longest distance")
-            close = failed >= self.cost * (1 - 2 * CLOSE) or (to_the_end and is_tiny(problem))
+            close = failed >= self.cost * (1 - near) or (to_the_end and is_tiny(problem))
             if hurry() or self._hurry() or self.cost <= self.bound or (close and not to_the_end):
                 return
             below = self.cost * (1 - ROUNDING)

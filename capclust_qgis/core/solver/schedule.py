@@ -228,7 +228,7 @@ def make_valid(
         over = (
             search.control.remaining <= 0 or search.control.elapsed > share * search.control.limit
         )
-        return over and (search.level > 0 or not thorough)
+        return over and (search.level > 0 or not thorough or search.best.valid)
 
     search.enough, search.thorough = lambda solution: good(solution) or late(), thorough
     for search.level in (0, 2, 4) if thorough else (0,):
