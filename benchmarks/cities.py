@@ -47,13 +47,13 @@ class Watch(QgsProcessingFeedback):
         return False
 
 
-def _run(parameters: dict[str, Any]) -> None:
+def _run(name: str, parameters: dict[str, Any]) -> None:
     """Prints the run's outputs and measurements as JSON, and ends the process."""
     os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
     application, provider = QgsApplication([], False), CapClustProvider()
     application.initQgis()
     application.processingRegistry().addProvider(provider)
-    algorithm = application.processingRegistry().createAlgorithmById("capclust:cluster")
+    algorithm = application.processingRegistry().createAlgorithmById(name)
     context, watch = QgsProcessingContext(), Watch()
     watch.isCanceled()
     outputs, ok = algorithm.run(parameters, context, watch)
@@ -69,6 +69,15 @@ def _run(parameters: dict[str, Any]) -> None:
     os._exit(0)  # a layer that outlives QGIS crashes Python as it exits
 
 
+def measured(algorithm: str, parameters: dict[str, Any]) -> dict[str, Any]:
+    """A run's outputs and measurements."""
+    command = [sys.executable, __file__, "--run", algorithm, json.dumps(parameters, default=str)]
+    done = subprocess.run(command, stdout=subprocess.PIPE, text=True)
+    if done.returncode:
+        raise SystemExit("The run failed.")
+    return dict(json.loads(done.stdout))
+
+
 def _case(name: str, data: Path) -> None:
     city, options = CASES[name]
     if city is None:
@@ -82,11 +91,7 @@ def _case(name: str, data: Path) -> None:
         files = {key: Path(folder, f"{key}.gpkg") for key in ("INPUT", "ASSIGNMENTS", "CENTERS")}
         write_points(files["INPUT"], points, epsg)
         parameters = options | files | ({"NETWORK": data / options["NETWORK"]} if by_road else {})
-        command = [sys.executable, __file__, "--run", json.dumps(parameters, default=str)]
-        done = subprocess.run(command, stdout=subprocess.PIPE, text=True)
-        if done.returncode:
-            raise SystemExit(f"{name} failed.")
-        run = json.loads(done.stdout)
+        run = measured("capclust:cluster", parameters)
         loads = checked_loads(files, epsg, run["COST"], k, capacity, by_road)
     if "CAPACITY" not in options and (len(loads) < k or loads.min() < len(points) // k):
         raise SystemExit("The loads are not equal.")
@@ -111,6 +116,6 @@ def _case(name: str, data: Path) -> None:
 
 if __name__ == "__main__":
     if sys.argv[1:2] == ["--run"]:
-        _run(json.loads(sys.argv[2]))
+        _run(sys.argv[2], json.loads(sys.argv[3]))
     else:
         main(__doc__, {name: partial(_case, name) for name in CASES})
