@@ -14,6 +14,7 @@ import numpy as np
 
 from ..base.arrays import (
     NONE,
+    Bools,
     Floats,
     Ints,
     firsts,
@@ -101,7 +102,10 @@ class Settling:
                 control,
             )
             self.choice = self._choose()
-            optimal = self._is_optimal(flow, paid)
+            overpaid = self._overpaid(flow, paid)
+            optimal = not overpaid.any()
+            if turn >= ROUGH_TURNS:  # prices may swing across a border that the lists never show
+                self.near = joined(self.near, Arcs(flow.client, flow.center, paid).where(overpaid))
             if optimal and not held and not self._rescaled(paid):
                 return flow._replace(options=self.options.center)
             if self._restride(self.prices - prices, turn, 4 if optimal else 2) or not (
@@ -180,12 +184,12 @@ class Settling:
         flow = Flow(pieces.client[order], pieces.node[order], amount, self.prices, NONE)
         return flow, pieces.cost[order], bool(held.any())
 
-    def _is_optimal(self, flow: Flow, cost: Floats) -> bool:
-        """Whether every piece is where it pays least, prices included."""
+    def _overpaid(self, flow: Flow, cost: Floats) -> Bools:
+        """The pieces that are not where they pay least, prices included."""
         prices, loaded = np.append(self.prices, 0.0), self.loaded[flow.client]
         least = self.choice.cost[flow.client] + prices[self.choice.center[flow.client]] * loaded
         tolerance = 32 * TIE * (np.abs(least) + np.abs(prices).max() + self.stride.min())
-        return bool((cost + prices[flow.center] * loaded <= least + tolerance).all())
+        return ~(cost + prices[flow.center] * loaded <= least + tolerance)
 
     def _restride(self, shift: Floats, turn: int, growth: int) -> bool:
         """A price that runs on may go `growth` times as far, and one that swings half as far."""

@@ -1,5 +1,7 @@
 """The assignment to fixed centers, against networkx and scipy."""
 
+import itertools
+
 import numpy as np
 import pytest
 import scipy.optimize
@@ -7,6 +9,8 @@ from builders import line
 from oracles import checked_cost, distances, flow_cost, matching_cost
 
 from capclust_qgis.core import InfeasibleError, assign
+from capclust_qgis.core.assignment.settling import ROUGH_TURNS, Settling
+from capclust_qgis.core.assignment.transport import NO_ARCS
 from capclust_qgis.core.solver.result import STATUSES
 
 
@@ -24,6 +28,22 @@ def test_the_cost_is_that_of_networkx(seed):
     assert checked_cost(result, distance, k, capacity, options) == expected
     assert result.certified
     assert result.lower_bound <= expected
+
+
+def test_the_flow_ends_even_if_no_border_is_ever_listed(monkeypatch):
+    """Prices far above the local costs swing across borders that lie beyond the lists' reach."""
+    monkeypatch.setattr(Settling, "_near_borders", lambda *_: NO_ARCS)
+    rng, solve, turns = np.random.default_rng(0), Settling._solve, itertools.count()
+
+    def counted(*given):
+        assert next(turns) < 1000
+        return solve(*given)
+
+    monkeypatch.setattr(Settling, "_solve", counted)
+    points, centers = rng.random((60, 2)), rng.random((4, 2)) ** 3
+    result = assign(points, centers, 15)
+    assert result.cost == pytest.approx(matching_cost(distances(points, centers), 15))
+    assert next(turns) > ROUGH_TURNS
 
 
 def shapes(name, rng, n):
