@@ -16,7 +16,7 @@ from .problem import Problem
 class Rank(NamedTuple):
     """Less is better, in this order."""
 
-    breach: float  # load out of bounds, and strays
+    breach: float  # load out of bounds, strays and barred pairs
     unserved: float  # demand
     stranded: int  # unserved clients without demand
     cost: float
@@ -144,11 +144,17 @@ class Solution:
         return int(np.maximum(counts - 1, 0).sum())
 
     @cached_property
+    def barred(self) -> int:
+        """How many pieces use a pair that is barred by more than a rounding error."""
+        pairs = self.problem.pairs
+        return 0 if pairs.complete else int((~pairs.allows(self.distance * (1 - 1e-9))).sum())
+
+    @cached_property
     def rank(self) -> Rank:
         return self.limits_rank()
 
     def limits_rank(self) -> Rank:
-        breach = float(self.breaches @ self.problem.exchange) + self.strays
+        breach = float(self.breaches @ self.problem.exchange) + self.strays + self.barred
         left = self.amount[self.left_out]
         return Rank(breach, float(left.sum()), int((left == 0).sum()), self.cost)
 
