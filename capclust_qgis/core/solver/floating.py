@@ -9,13 +9,18 @@ from __future__ import annotations
 import contextlib
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
+from ..assignment.whole import best_assignment
 from ..base.arrays import Bools, Floats
 from ..base.control import Stop
 from ..base.errors import InfeasibleError, percent
+from ..local.covering import covering
+from ..model.kinds import merge_kinds
 from ..model.loads import Loads
+from ..model.present import Changed
 from ..model.problem import Problem
 from ..model.solution import Solution, best_of
 from ..proof import highs
@@ -27,6 +32,10 @@ from .search import Search
 HALVINGS = 8  # of the range of the part that is served...
 NARROW = 0.005  # ...unless it is this narrow already
 TRIMS = 12
+SITES, SITES_A_CENTER = 400, 20  # a cover chooses among so many, since its time goes by them...
+PLACES = 60  # ...and by the merged clients, of which each center has so many
+NEARLY_ALL = 0.97  # of the demand: if a cover serves less, the rounds will not serve it all
+PATIENCE = 0.3  # of the time limit, for serving everyone
 
 
 def most_served(
@@ -43,13 +52,18 @@ def most_served(
     if highs.available() and is_tiny(problem) and (problem.grain == problem.demand).all():
         return _exactly(problem, widest, attempt)
     search = attempt(_floating(widest))
-    if make_valid(search, problem.total - served[0], thorough=False):
+    control, nearly_all = search.control, NEARLY_ALL * served[0]
+    cover = _covered(search.problem, search) if search.best.loads.sum() < nearly_all else None
+    search.improver.offer(cover)
+    hopeful = cover is None or cover.loads.sum() >= nearly_all
+    if hopeful and make_valid(search, problem.total - served[0], False, PATIENCE):
         return search
-    control, best = search.control, _trimmed(search, problem)
+    best, timed = _trimmed(search.best, problem, search.reassigned), control.timed
     low, high, guess = 0.0, 1.0, search.served_before / max(served[0], 1.0)
     with contextlib.suppress(Stop):
         for _ in range(HALVINGS):
             if best.valid:
+                control.timed = True
                 low = max(low, best.loads.sum() / max(served[0], 1.0))
                 if high - low < NARROW or control.remaining < control.elapsed:
                     break
@@ -57,10 +71,16 @@ def most_served(
             if not _can_open(banded := within(problem, imbalance, part * served)):
                 low = part
                 continue
-            other = attempt(banded)
-            fits = make_valid(other, problem.total - part * served[0], thorough=False)
-            low, high = (part, high) if fits else (low, part)
-            best = best_of(best, _trimmed(other, problem))
+            unserved = problem.total - part * served[0]
+            reassigned: Callable[[Problem], Solution]
+            if found := _covered(banded, search):
+                reassigned = partial(best_assignment, centers=found.centers, control=control)
+            else:
+                make_valid(other := attempt(banded), unserved, thorough=False)
+                found, reassigned = other.best, other.reassigned
+            low, high = (part, high) if found.valid and found.unserved <= unserved else (low, part)
+            best = best_of(best, _trimmed(found, problem, reassigned))
+    control.timed = timed  # the search that takes the solution over must get its start
     if best.valid and control.cancelled:
         search.improver.best = best
         return search
@@ -68,6 +88,20 @@ def most_served(
     search.improver.offer(best)
     search.lower_step_may_fit = True
     return search
+
+
+def _covered(problem: Problem, search: Search) -> Solution | None:
+    """Centers that are as full as can be. The rounds are slow to leave a thinly settled place."""
+    if problem.pairs.complete or not search.chooses or isinstance(search.best, Changed):
+        return None  # a present plan keeps its centers
+    improver, control = search.improver, search.control
+    pool = np.intersect1d(improver.sites.pool, problem.usable)
+    pool = improver.rng.permutation(pool)[: max(SITES, SITES_A_CENTER * problem.k)]
+    merged = merge_kinds(search.problem, PLACES).problem
+    sites = covering(replace(merged, loads=problem.loads), pool, improver.rng, control)
+    if len(sites) == 0:
+        return None
+    return best_assignment(problem, problem.placement.placed(problem.metric, sites), control)
 
 
 def _can_open(problem: Problem) -> bool:
@@ -89,26 +123,35 @@ def _exactly(problem: Problem, banded: Problem, attempt: Callable[[Problem], Sea
     return search
 
 
-def _trimmed(search: Search, problem: Problem) -> Solution:
+def _trimmed(
+    solution: Solution, problem: Problem, reassigned: Callable[[Problem], Solution]
+) -> Solution:
     """The same centers, with lower and lower capacities until the loads are even enough."""
-    solution = replace(search.best, problem=_floating(search.best.problem))
+    solution = replace(solution, problem=_floating(solution.problem))
+    absorbed = False  # the others took what the fullest gave up, so the mean did not fall
     for trim in range(TRIMS):
         if solution.valid:
             break
 
         def lowered(
-            column: int, loads: Loads, held: Floats = solution.amount_loads, trim: int = trim
+            column: int,
+            loads: Loads,
+            held: Floats = solution.amount_loads,
+            trim: int = trim,
+            absorbed: bool = absorbed,
         ) -> Loads:
             cap = np.floor(_even_cap(loads, held[:, column]) * (1 - 1e-4 * (2**trim - 1)))
-            low = loads.around(np.minimum(held[:, column], cap).mean(), loads.imbalance or 0.0)[0]
+            kept = np.minimum(held[:, column], np.inf if absorbed else cap)
+            low = loads.around(kept.mean(), loads.imbalance or 0.0)[0]
             low = max(min(low, cap), problem.amount_loads[column].low)
             return replace(loads, high=np.full(len(loads.high), max(cap, low, 1.0)), low=low)
 
         if not _can_open(lower := rebanded(solution.problem, lowered)):
             break
-        before, solution = solution, search.reassigned(lower)
-        if np.array_equal(before.amount_loads, solution.amount_loads):
+        before, solution = solution, reassigned(lower)
+        if np.array_equal(before.amount_loads, solution.amount_loads) and not absorbed:
             break
+        absorbed = not absorbed and solution.unserved <= before.unserved
     return solution
 
 

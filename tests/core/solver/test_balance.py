@@ -173,6 +173,16 @@ def test_chosen_centers_serve_the_most_that_stays_even():
     assert 29 <= result.loads.min() <= result.loads.max() <= 31
 
 
+def test_no_center_stays_in_a_hamlet_and_holds_the_others_down(monkeypatch):
+    """The towns hold two centers of 40 each. Covers find that without any of the slow rounds."""
+    monkeypatch.delattr("capclust_qgis.core.solver.floating.make_valid")
+    monkeypatch.setattr("capclust_qgis.core.solver.job.optimise", lambda _: "stalled")
+    places = [scatter(size) + 50 * at for at, size in enumerate([80] * 3 + [12] * 6)]
+    reach = {"max_distance": 5, "allow_unassigned": True}
+    result = solve(np.vstack(places), 6, imbalance=0.05, epsilon=0.9, **reach)
+    assert 0.98 * 240 <= result.loads.sum() <= 240
+
+
 @pytest.mark.parametrize(
     ("options", "words"),
     [
