@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..core.surface import Ints
+from ..shared.values import as_text
 from ..writing.plan import Changes, Move, Plan
 from .groups import Solved
 from .present import kept_ids, unused_values
@@ -70,8 +71,9 @@ def _changes(
             gone = np.setdiff1d(np.arange(len(present.values)), change.origins)
             closed += [present.values[label] for label in gone.tolist()]
     column, labels = clients.values[settings["CURRENT_FIELD"]], plan.labels[clients.rows]
+    ids = clients.values[clients.id_field] if clients.id_field else None
     moves = [
-        Move(clients.name(row), column[row], int(labels[row]))
+        Move((ids and as_text(ids[row])) or clients.name(row), column[row], int(labels[row]))
         for row in np.flatnonzero(moved)[:LISTED].tolist()
     ]
     cost = max(costs, default=0.0) if plan.power == np.inf else sum(costs)

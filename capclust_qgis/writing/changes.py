@@ -28,16 +28,23 @@ def changes_card(plan: Plan) -> str:
     markup = f"<p>{escape(moves_in_words(plan))}</p>"
     markup += table(["", tr("Before"), tr("After")], figures)
     markup += quiet(tr("Before: with today's demands, and without the new clients."))
+    return card(tr("What changed"), markup)
+
+
+def moves_card(plan: Plan) -> str:
+    changes = plan.changes
+    if changes is None:
+        return ""
     rows = [
         [move.client, as_text(move.was), tr("Unassigned") if move.to < 0 else plan.title(move.to)]
         for move in changes.moves
     ]
-    head = [tr("Moved"), tr("From"), tr("To")]
-    markup += table(head, [map(escape, row) for row in rows], words=[1, 2])
+    head = [tr("Client"), tr("From"), tr("To")]
+    markup = table(head, [map(escape, row) for row in rows], words=[1, 2])
     if len(rows) < changes.moved.sum():
         message = tr("The first {} moves. MOVED marks them all in the assignments.")
         markup += quiet(message.format(figure(len(rows))))
-    return card(tr("What changed"), markup)
+    return card(tr("Who moved"), markup)
 
 
 def broken_card(plan: Plan) -> str:

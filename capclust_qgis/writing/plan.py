@@ -46,7 +46,7 @@ class Second(NamedTuple):
 
 
 class Move(NamedTuple):
-    client: str  # as messages name it
+    client: str  # its id
     was: Any  # the value of the present plan's field
     to: int  # into the centers; -1 if unassigned
 

@@ -12,7 +12,7 @@ from ..core.surface import STATUSES, Floats, Ints, gap_in_words
 from ..shared.text import tr
 from ..shared.values import as_text
 from . import charts
-from .changes import broken_card, changes_card
+from .changes import broken_card, changes_card, moves_card
 from .colors import UNASSIGNED, cluster_colors
 from .figures import decimals_for, figure, figure_below, percent, scaled_unit
 from .page import card, notes_card, page, quiet, row, settings_card, table
@@ -43,6 +43,7 @@ def report_html(
         card(tr("Map"), drawing and drawing + quiet(caption)),
         row(panels),
         card(tr("Centers"), _centers(plan, colors)),
+        moves_card(plan),
         settings_card(settings),
     ]
     return page(title, body)

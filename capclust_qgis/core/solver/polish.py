@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+from ..proof.course import LARGE
 from .search import Search
 
 NEAR = 1e-3  # within this proven gap, no cheap improvement is left to look for
 POLISH = 4e8  # work on the solution, in array entries: some 12 seconds
+TIGHT = 0.01  # with such an ε, a large problem goes on to finer places than those of level 1
 LATELY = POLISH / 3
 CLOSING = 0.05  # of the gap: while the work done lately has closed this much, it goes on
 
@@ -16,7 +18,7 @@ class Polish:
         self._costs = [(0, search.best.cost)]  # by the work done on the solution
 
     def finished(self) -> bool:
-        """A small problem gets levels 0 and 1. A large one leaves them when they stop paying."""
+        """After levels 0 and 1, or sooner once a large problem's work has stopped paying."""
         search = self._search
         prover, best, work = search.prover, search.best, search.control.work - search.proving
         if best.cost != self._costs[-1][1]:
@@ -26,7 +28,8 @@ class Polish:
             return True
         if not prover.certifies(best):
             return False
-        if search.level > 1 or not search.polishes:
+        keen = search.problem.n > LARGE and search.epsilon <= TIGHT
+        if (search.level > 1 and not keen) or not search.polishes:
             return True
         # Level 0 ends with a start from the bound's openings, which gains only after some rounds.
         if work <= POLISH * (1 if search.level else 2):

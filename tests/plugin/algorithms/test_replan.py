@@ -45,12 +45,12 @@ def test_the_log_and_the_report_say_what_changed(at_hubs, tmp_path):
     report = tmp_path / "report.html"
     result = at_hubs(MAX_MOVES=1, locked=[60], REPORT=str(report))
     assert "Clients that change cluster: 1 of 4. New clients: 1." in result.log.lines
-    assert "Moved: feature 20" in result.log.lines
+    assert "Moved: 20" in result.log.lines
     assert "Before, without any new clients: loads from 1 to 3, and cost 100." in result.log.lines
     page = report.read_text(encoding="utf-8")
     assert "what stability costs at most" in result.log.text
     assert "what stability costs at most" in page
-    assert '<td>feature 20</td><td class="words">A</td><td class="words">B</td>' in page
+    assert '<td>20</td><td class="words">A</td><td class="words">B</td>' in page
     assert "Load before" in page
 
 
