@@ -9,7 +9,7 @@ from typing import cast
 
 import numpy as np
 
-from ..base.arrays import Centers, totals
+from ..base.arrays import Bools, Centers, totals
 from ..base.control import Control, Stop
 from ..base.errors import InfeasibleError, NoFitError
 from ..local import layouts
@@ -67,7 +67,7 @@ def change_job(metric: Metric, options: Options, control: Control, name_sites: N
         return valid_search(other.problem(metric), other, attempt, control)[0]
 
     try:
-        found, lost = valid_search(problem, options, attempt, control)
+        found, lost, options = _with_enough(problem, options, attempt, control)
     except InfeasibleError as error:
         if attempts and attempts[0].found.surplus and _fits_uncapped(attempts[0].found):
             raise too_many_moves(attempts[0].found, attempts[0].stuck) from None
@@ -89,6 +89,38 @@ def change_job(metric: Metric, options: Options, control: Control, name_sites: N
     return replace(
         result, notes=notes, moves=best.moves, _trace=result._trace._replace(change=change)
     )
+
+
+def _with_enough(
+    problem: Problem, options: Options, attempt: Attempt, control: Control
+) -> tuple[Search, Bools, Options]:
+    """A valid search, the clients out of reach, and the options that it is for.
+
+    An empty k is the present number. If the limits need more, it is the fewest that do.
+    """
+
+    def search(asked: Options) -> tuple[Search, Bools, Options]:
+        return (*valid_search(asked.problem(problem.metric), asked, attempt, control), asked)
+
+    by_reach = options.keeps_count and options.max_distance < np.inf
+    if by_reach and options.imbalance is None and options.opening_cost is None:
+        present, more = options, replace(options, k=None, keeps_count=False)
+    elif options.wants_fewest and options.serve_share == 1:
+        present, more = (
+            replace(options, k=max(options.current.count, len(options.required))),
+            options,
+        )
+    else:
+        return search(options)
+    try:
+        kept = search(present)
+    except InfeasibleError:
+        return search(more)
+    unserved, hopeless = kept[0].best.unserved, kept[1] | sizes.oversized(problem)
+    if unserved <= problem.demand[hopeless].sum():
+        return kept
+    grown = search(more)
+    return grown if grown[0].best.unserved < unserved else kept
 
 
 def _fits_uncapped(best: Changed) -> bool:

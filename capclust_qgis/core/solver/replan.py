@@ -24,7 +24,8 @@ from ..model.present import Changed, Layout, Plan
 from ..model.problem import Problem
 from ..model.solution import Solution, best_of
 from ..proof.changes import best_change
-from .schedule import FITTING, Step, make_valid
+from ..proof.course import LARGE
+from .schedule import BOUNDING, FITTING, STINT, Step, make_valid
 from .search import Search
 
 TURNS, TRIAL_TURNS = 8, 2  # of re-centering and assignment: to settle, and to judge a layout
@@ -66,6 +67,8 @@ class Replan(Search):
         self.control.enter("Changing the plan")
         for self._present in layouts.first_layouts(problem, plan, centers):
             self._begin(self._present)
+        if self.found.surplus and not self.joined:
+            self._fewest_moves()
 
     @property
     def found(self) -> Changed:
@@ -97,6 +100,18 @@ class Replan(Search):
         if count > most or count < (fewest if problem.closing_pays else most):
             wanted = min(most, fewest) if problem.closing_pays and count < most else most
             self._assign(next(self._resized(now, wanted)))
+
+    def _fewest_moves(self) -> None:
+        """At a price that no saving comes near. The search for a better one can follow."""
+        self.price, price = self._top_price, self.price
+        found = self._assign(self.found.layout)
+        if found.surplus and self.problem.service.partial:  # new clients push the others about
+            self._assign(found.layout, held=~self.plan.known)
+        self.price = price
+
+    @property
+    def _top_price(self) -> float:
+        return 2 * self.problem.pairs.dearest * self.problem.bulk.max() or 1.0
 
     def _value(self, solution: Changed, price: float) -> tuple[float, ...]:
         return (*solution.uncapped.faults, solution.cost + price * solution.moves)
@@ -240,7 +255,7 @@ class Replan(Search):
     def _meet_cap(self, solution: Changed, turns: int) -> None:
         """Bisects for the least price that keeps the cap, and spends the moves that are left."""
         problem = self.problem
-        top = 2 * (len(solution.centers) + 1) * problem.pairs.dearest * problem.bulk.max() or 1.0
+        top = self._top_price * (1 if problem.pairs.complete else len(solution.centers))
         low, high, within, beyond, fewest, same = 0.0, np.inf, None, None, np.inf, 0
         while True:
             if solution.surplus:
@@ -262,13 +277,16 @@ class Replan(Search):
             else:
                 self.price = high / STRIDE if high > self.average / 100 else self._fee
             start = within or solution
-            solution = self._settle(self._assign(start.layout, start), turns)
+            solution = self._settle(self._assign(start.layout, start), turns * (problem.n <= LARGE))
         self.price = min(high, max(self.average, low) if within else self.average * STRIDE)
         if within is None and beyond is not None and problem.service.partial:
             within = self._assign(beyond.layout, held=~self.plan.known)
-        if within is None or beyond is None or within.surplus or self.enough(self.found):
-            return
-        if np.array_equal(within.origins, beyond.origins):
+        if within is not None and beyond is not None and not self.enough(self.found):
+            self._spend_moves(within, beyond)
+
+    def _spend_moves(self, within: Changed, beyond: Changed) -> None:
+        """Adds some of the moves of a solution past the cap to those of one within it."""
+        if beyond.surplus and not within.surplus and np.array_equal(within.origins, beyond.origins):
             self._assign(within.layout, held=self.plan.known & ~next_to_move(within, beyond))
 
     def _exactly(self) -> None:
@@ -286,6 +304,10 @@ class Replan(Search):
             self.prover.impossible = not (flow.valid or self.problem.loads.floating)
         if self.prover.impossible:
             return
+        problem = self.problem
+        plain = problem.pairs.complete and problem.loads.alike and not problem.service.whole
+        if plain and self.found.surplus and self.plan.sites is None:
+            return  # the flow has the fewest moves, wherever the centers stand
         solution = self._settle(self.found, TURNS)
         if self.capped and not solution.uncapped.breach:
             self._meet_cap(solution, TRIAL_TURNS)
@@ -329,17 +351,24 @@ class Replan(Search):
         self.enough = lambda solution: False
         self.control.enter("Improving the changed plan")
         try:
+            if self.tells and self.problem.n > LARGE:
+                self._settle(self.found, 1)
+                self._prove_once()
+                self.control.enter("Improving the changed plan")
             self._improve()
         finally:
             self._keep_if_as_good()
 
     def _improve(self) -> None:
-        solution = self._settle(self.found, TURNS)
+        solution = self._settle(self.found, 1 if self.capped else TURNS)
         if self.capped:
-            self._meet_cap(self._assign(solution.layout, solution), TRIAL_TURNS)
+            solution = self._assign(solution.layout, solution)
+            self._spend_moves(self.found, solution)  # a quick gain, in case time is short
+            self._meet_cap(solution, TRIAL_TURNS)
             solution = self.found
         before = self._value(solution, self.price)
-        if self.chooses and (self.plan.max_moves > 0 or not self.plan.known.all()):
+        frozen = self.plan.max_moves == 0 and self.plan.known.all()
+        if self.chooses and not (frozen or self._near_enough):
             if self.price < LOOSE * self.average:
                 self._afresh.rounds(6)
             solution = self._best_among(solution, self._like(self._afresh.best, solution))
@@ -350,10 +379,17 @@ class Replan(Search):
             if self.chooses:
                 self._meet_cap(self._assign(self.found.layout, self.found), 0)
         while not self.capped and self._cheaper_price():
-            self._relocate(self._settle(self._assign(self.found.layout, self.found), TURNS))
+            solution = self._settle(self._assign(self.found.layout, self.found), TURNS)
+            if not self._near_enough:
+                self._relocate(solution)
         if self.capped or self.problem.service.whole:
             self._exactly()
         self._last_centers()
+
+    @property
+    def _near_enough(self) -> bool:
+        """Where other layouts take long to try, a proven ε will do."""
+        return self.problem.n > LARGE and self.prover.certifies(self.found)
 
     def _cheaper_price(self) -> bool:
         """Lowers the price if an average client now costs less."""
@@ -385,22 +421,31 @@ class Replan(Search):
         if alike and saving < min(PLAIN * fees, NOISE * standing.cost + fees):
             self.improver.best = standing
 
-    def bound(self) -> None:
-        """The first bound on the problem with no present plan. Its gap is not worth closing."""
-        problem, prover, best, control = self.problem, self.prover, self.found, self.control
-        with contextlib.suppress(Stop):
-            control.enter("Raising the lower bound")
-            guide: Solution = best
-            if best.cost and len(best.served):
-                flow = optimal_flow(problem.split, best.centers, control)
-                guide = replace(best, prices=flow.prices)
-                if not self.chooses and flow.valid:
-                    prover.accept_flow(flow)
-                if flow.problem is problem and flow.rank.faults == best.rank.faults:
-                    guide = flow
+    def _prove_once(self) -> None:
+        """The first proof of a climb, unless there is one."""
+        problem, prover, best = self.problem, self.prover, self.found
+        if prover.bound_for(best) is not None:
+            return
+        self.control.enter(BOUNDING)
+        flow = optimal_flow(problem.split, best.centers, self.control)
+        if not self.chooses and flow.valid:
+            prover.accept_flow(flow)
+        if prover.applies and prover.bound_for(best) is None:
+            alike = flow.problem is problem and flow.rank.faults == best.rank.faults
             prover.guides = False
-            if prover.applies and prover.bound_for(best) is None:
-                self.prove(prover.raise_bound(guide, np.inf))
+            self.prove(
+                prover.raise_bound(flow if alike else replace(best, prices=flow.prices), np.inf)
+            )
+
+    def bound(self) -> None:
+        """One climb, on the problem with no present plan. Its gap is not worth closing."""
+        prover, best, control = self.prover, self.found, self.control
+        with contextlib.suppress(Stop):
+            self._prove_once()
+            if self.chooses and prover.applies and not prover.certifies(best):
+                control.enter(BOUNDING)
+                prover.guides = True
+                self.prove(prover.raise_bound(best, np.inf), STINT)
         if prover.bound_for(best) is None and not control.cancelled:
             control.timed = False
             with contextlib.suppress(Stop):

@@ -122,6 +122,16 @@ def test_one_center_more_or_fewer_keeps_the_labels():
     assert len(solve(points, current=plan).centers) == 6
 
 
+def test_an_empty_k_is_the_present_number_unless_more_are_needed():
+    points = towns(3, 40)
+    plan = solve(points, 5, epsilon=0.3).labels
+    kept, grown = (solve(points, None, capacity, current=plan) for capacity in (20, 7))
+    assert (len(kept.centers), kept.moves, kept.k_bound) == (5, 0, None)
+    assert len(grown.centers) == grown.k_bound == 6
+    near = solve(points, current=plan, max_distance=15)
+    assert len(near.centers) > 5 and near.shares.distance.max() <= 15
+
+
 def test_skipped_labels_are_filled_by_the_last():
     points = [[0, 0], [1, 0], [50, 0], [51, 0], [100, 0], [101, 0]]
     result = solve(points, current=[0, 0, 7, 7, 2, 2])
