@@ -32,6 +32,7 @@ class Algorithm(QgsProcessingAlgorithm):
     defaults: ClassVar[tuple[tuple[str, Any], ...]] = ()  # where they differ from the usual ones
     usual_outputs: ClassVar[frozenset[str]] = frozenset(["ASSIGNMENTS", "CENTERS"])
     optional: ClassVar[tuple[tuple[str, bool], ...]] = ()  # where that differs from the usual
+    leading: ClassVar[tuple[str, ...]] = ()  # inputs that come first, out of the usual order
     lenient: ClassVar[bool] = False  # an imbalance that cannot be kept gives way
 
     def reworded(self) -> dict[str, tuple[str, str]]:
@@ -62,6 +63,7 @@ class Algorithm(QgsProcessingAlgorithm):
     def initAlgorithm(self, config: dict[str, Any] | None = None) -> None:
         advanced = QgsProcessingParameterDefinition.Flag.FlagAdvanced
         offered = {each.definition.name(): each for each in inputs(self.sites)}
+        offered = {name: offered[name] for name in self.leading} | offered
         self.inputs = {name: each for name, each in offered.items() if name not in self.left_out}
         for name, value in self.defaults:
             self.inputs[name].definition.setDefaultValue(value)

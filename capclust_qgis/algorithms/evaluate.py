@@ -23,6 +23,7 @@ class Evaluate(Algorithm):
         ["LOCK_FIELD", "MAX_MOVES"],
     )
     usual_outputs = frozenset(["ASSIGNMENTS", "CENTERS", "REPORT"])
+    leading = ("INPUT", "CURRENT_FIELD")
     optional = (("HUBS", True), ("CURRENT_FIELD", False))
 
     def reworded(self) -> dict[str, tuple[str, str]]:
