@@ -125,3 +125,9 @@ def checked_cost(result, distance, k, capacity, options):
     cost += np.broadcast_to(options.get("opening_cost", 0), distance.shape[1])[opened].sum()
     np.testing.assert_allclose(result.cost, cost, rtol=1e-9, atol=1e-12)
     return cost
+
+
+def least_cover(reach):
+    """The fewest columns of a boolean matrix that cover its rows."""
+    ones, rows = np.ones(reach.shape[1]), scipy.optimize.LinearConstraint(reach, lb=1)
+    return round(scipy.optimize.milp(ones, constraints=rows, integrality=ones).fun)

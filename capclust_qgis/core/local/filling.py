@@ -105,7 +105,7 @@ class Filling:
     def _near(self, marked: Bools, demand: Floats) -> Floats:
         """(columns,) the demand of the marked rows that each has in reach."""
         rows = np.flatnonzero(marked)
-        self.control.spend(self.area.pairs.nnz * len(rows) // len(marked))
+        self.control.spend(self.area.pairs.nnz * len(rows) // max(1, len(marked)))
         return self.area.pairs[rows].T @ demand[rows]
 
     def filled(self, counts: Ints, really: bool = False) -> Ints | None:

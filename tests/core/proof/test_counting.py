@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import scipy.optimize
 from builders import draw, problem_of
-from oracles import distances, milp_optimum
+from oracles import distances, least_cover, milp_optimum
 
 from capclust_qgis.core.base.control import Control
 from capclust_qgis.core.model import catchments
@@ -52,12 +52,6 @@ def least_circles(points, far):
             np.linalg.solve(2 * np.array([b - a, c - a]), [b @ b - a @ a, c @ c - a @ a])
         )
     return least_cover(distances(points, np.array(centers)) <= far)
-
-
-def least_cover(reach):
-    ones = np.ones(reach.shape[1])
-    rows = scipy.optimize.LinearConstraint(reach, lb=1)
-    return round(scipy.optimize.milp(ones, constraints=rows, integrality=ones).fun)
 
 
 @pytest.mark.parametrize("seed", range(8))

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 import scipy.optimize
 from builders import draw, line
-from oracles import checked_cost, distances, milp_optimum
+from oracles import checked_cost, distances, least_cover, milp_optimum
 
 from capclust_qgis.core import InfeasibleError, InputError, solve
 
@@ -109,8 +109,7 @@ def test_any_mix_of_options_gets_the_fewest_with_a_proof(seed):
 @needs_milp
 def test_a_given_k_that_only_a_tight_cover_meets():
     points = np.random.default_rng(0).random((300, 2))
-    reach = scipy.optimize.LinearConstraint(distances(points) <= 0.16, lb=1)
-    k = round(scipy.optimize.milp(np.ones(300), constraints=reach, integrality=np.ones(300)).fun)
+    k = least_cover(distances(points) <= 0.16)
     result = solve(points, k, 300, max_distance=0.16, progress=lambda now: now.cost is not None)
     assert result.shares.distance.max() <= 0.16
     with pytest.raises(InfeasibleError, match="centers are needed"):

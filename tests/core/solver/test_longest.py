@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 import scipy.optimize
 from builders import draw, line
-from oracles import checked_cost, distances, milp_optimum
+from oracles import checked_cost, distances, least_cover, milp_optimum
 
 from capclust_qgis.core import InfeasibleError, assign, solve
 
@@ -71,11 +71,6 @@ def test_any_mix_of_options_gets_the_optimum_with_a_proof(seed):
 def test_too_many_clients_for_the_exact_finish():
     points = np.random.default_rng(1).random((130, 2))
     result, distance = solve(points, 6, 130, power=math.inf), distances(points)
-
-    def fewest(far):
-        reach = scipy.optimize.LinearConstraint(distance <= far, lb=1)
-        return scipy.optimize.milp(np.ones(130), constraints=reach, integrality=np.ones(130)).fun
-
     assert result.certified
-    assert fewest(result.lower_bound * (1 - 1e-9)) > 6.5
-    assert fewest(result.cost * 0.99) > 6.5
+    assert least_cover(distance < result.lower_bound) > 6
+    assert least_cover(distance <= result.cost * 0.99) > 6
