@@ -126,6 +126,8 @@ def _along_neighbours(search: Search) -> Solution:
     if problem.service.own_client:
         labels[sites] = np.arange(len(sites))
     centers = problem.placement.placed(listed.metric, sites)
+    served = np.flatnonzero(labels < len(sites))  # the links know nothing of barred pairs
+    labels[served[problem.pairs.paired(served, centers[labels[served]]) == np.inf]] = len(sites)
     return in_one_piece(whole_solution(problem, centers, np.zeros(len(sites)), labels), control)
 
 

@@ -6,10 +6,13 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import scipy.optimize
-from builders import draw, line
+from builders import draw, line, problem_of
 from oracles import checked_cost, distances, least_cover, milp_optimum
 
 from capclust_qgis.core import InfeasibleError, assign, solve
+from capclust_qgis.core.base.control import Control
+from capclust_qgis.core.solver.search import Search
+from capclust_qgis.core.solver.territories import _along_neighbours
 
 needs_milp = pytest.mark.skipif(not hasattr(scipy.optimize, "milp"), reason="the oracle needs milp")
 
@@ -74,3 +77,9 @@ def test_too_many_clients_for_the_exact_finish():
     assert result.certified
     assert least_cover(distance < result.lower_bound) > 6
     assert least_cover(distance <= result.cost * 0.99) > 6
+
+
+def test_a_start_along_the_neighbours_uses_no_barred_pair():
+    problem = problem_of(line(*range(60)), 2, 60, max_distance=5, contiguous=True)
+    start = _along_neighbours(Search(problem, 0.05, 0, Control()))
+    assert (start.distance.max(), start.valid) == (5, False)  # two centers reach only 22
