@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -23,17 +24,18 @@ def _report(name: str, present: Any, changed: Any, fresh: Any) -> None:
     row(name, f"{moves:,}", *parts, f"{seconds:.1f}", f"{fresh[1]:.1f}")
 
 
-def _towns(towns: Any, k: int, added: int, caps: tuple[int, ...]) -> None:
+def _towns(towns: Any, k: int, added: int, caps: tuple[int, ...], seconds: float) -> None:
     header(*COLUMNS)
-    plan = solve(towns, k).labels
+    run = partial(solve, time_limit=seconds)
+    plan = run(towns, k).labels
     more = np.vstack((towns, towns[:added] + 1000))
     for name, points, count, present, limits in (
         (f"{added:,} new clients", more, k, np.append(plan, np.full(added, -1)), caps),
         (f"k {k + 1}", towns, k + 1, plan, ()),
     ):
-        fresh = timed(solve, points, count)
+        fresh = timed(run, points, count)
         for cap in (None, *limits):
-            changed = timed(solve, points, count, current=present, max_moves=cap)
+            changed = timed(run, points, count, current=present, max_moves=cap)
             result, most = changed[0], -(-len(points) // count)
             if (
                 abs(score(points, result.centers, result.labels, count, most) / result.cost - 1)
@@ -45,12 +47,12 @@ def _towns(towns: Any, k: int, added: int, caps: tuple[int, ...]) -> None:
 
 def swiss(data: Path) -> None:
     """1,897 towns in 20 equal clusters. The new clients lie 1 km east and north of the first 50."""
-    _towns(places(data, "switzerland"), 20, 50, (10, 100))
+    _towns(places(data, "switzerland"), 20, 50, (10, 100), 60)
 
 
 def europe(data: Path) -> None:
-    """The same with 96,492 towns in 100 clusters."""
-    _towns(places(data, "europe"), 100, 1000, ())
+    """The same with 96,492 towns in 100 clusters, and 20 s for each run."""
+    _towns(places(data, "europe"), 100, 1000, (), 20)
 
 
 def blocks(data: Path) -> tuple[Any, Any, Any]:

@@ -23,7 +23,7 @@ from .advice import what_would_do
 from .answer import result_of
 from .job import solve_job, valid_search
 from .ladders import Attempt
-from .longest import CLOSE, LOOSE, Longest
+from .longest import LOOSE, Longest
 from .options import Options, Wish
 from .present import check_locks, too_many_moves
 from .replan import Replan
@@ -33,6 +33,7 @@ from .search import Search
 from .sizes import Goal
 
 SHARE = 0.85  # of the time that is left once a plan is valid; the rest is for the bound
+CLOSE = 0.01  # longest distances that differ by less than this part are not told apart
 STABILITY = (
     "The lower bound is for any plan, however many it moves, so the gap is what stability costs "
     "at most."
@@ -119,8 +120,10 @@ def _with_enough(
     unserved, hopeless = kept[0].best.unserved, kept[1] | sizes.oversized(problem)
     if unserved <= problem.demand[hopeless].sum():
         return kept
-    grown = search(more)
-    return grown if grown[0].best.unserved < unserved else kept
+    with contextlib.suppress(Stop, InfeasibleError):
+        if (grown := search(more))[0].best.unserved < unserved:
+            return grown
+    return kept
 
 
 def _fits_uncapped(best: Changed) -> bool:
@@ -172,11 +175,16 @@ class _Shorter(Longest):
 
     def shorten(self) -> None:
         first = cast(Replan, self._first)
+        standing = first.standing
+        if standing and len(standing.centers) == len(first.best.centers) and standing.serves_all:
+            first.improver.best = standing  # moves so far lowered the total alone
         self._goal = Goal(first.best.unserved, first.best.serves_all)
         self._faults = first.best.rank.faults
-        self.bound = failed = self._nearest_sites()
+        self.bound = self._nearest_sites()
         self._record()
-        while failed < self.cost * (1 - 2 * CLOSE):
+        self._prove()
+        failed = self.bound
+        while failed < self.cost * (1 - CLOSE) and not self.certified:
             distance = (failed + self.cost) / 2
             other = cast(Replan, self.attempt(self._within(distance)))
             make_valid(other, self._goal.unserved, thorough=False)
@@ -186,6 +194,8 @@ class _Shorter(Longest):
             else:
                 failed = distance
         best = cast(Replan, self.search).found
+        if best is standing and not first.capped:
+            return
         self.search = search = cast(Replan, self.attempt(self._within(self.cost)))
         search.offer(replace(best, problem=search.problem))
         search.improve()

@@ -61,7 +61,7 @@ class Replan(Search):
         self.price = self.average = average
         self.capped, self.joined = plan.max_moves < np.inf, problem.service.contiguous is not None
         self.stuck = False  # proven: the locks and the cap leave no solution
-        self._standing: Changed | None = None  # the present plan, if it is valid as it is
+        self.standing: Changed | None = None  # the present plan, if it is valid as it is
         self.own_steps = TO_FIT
         self.served_before = float(problem.demand[plan.known].sum())
         self.control.enter("Changing the plan")
@@ -95,7 +95,7 @@ class Replan(Search):
         if fewest <= count <= most:
             self.offer(now)
             if now.valid and now.moves == 0 and self.plan.known.all():
-                self._standing = now
+                self.standing = now
             self._assign(layout)
         if count > most or count < (fewest if problem.closing_pays else most):
             wanted = min(most, fewest) if problem.closing_pays and count < most else most
@@ -410,7 +410,7 @@ class Replan(Search):
 
     def _keep_if_as_good(self) -> None:
         """Where the assignment is not exact, luck alone finds small gains in any plan."""
-        standing, best = self._standing, self.found
+        standing, best = self.standing, self.found
         if standing is None or self.capped or not self.problem.service.whole or not best.moves:
             return
         saving = standing.cost - best.cost

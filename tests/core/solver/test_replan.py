@@ -132,6 +132,24 @@ def test_an_empty_k_is_the_present_number_unless_more_are_needed():
     assert len(near.centers) > 5 and near.shares.distance.max() <= 15
 
 
+@pytest.mark.parametrize("phase", ["Improving the changed plan", "Raising the lower bound"])
+def test_a_cancel_keeps_a_plan_within_the_cap(phase):
+    points, plan = towns(4, 60), np.arange(60) % 3
+    result = solve(points, current=plan, max_moves=4, progress=lambda now: now.phase == phase)
+    assert result.stop_reason == "cancelled" and result.loads.tolist() == [20] * 3
+    assert result.moves == (result.labels != plan).sum() <= 4
+
+
+@pytest.mark.parametrize("epsilon", [0.05, 0.5])
+@pytest.mark.parametrize("seed", range(4))
+def test_a_lower_total_is_no_reason_to_move_for_the_longest_distance(seed, epsilon):
+    points, job = towns(seed, 12), {"power": np.inf, "epsilon": epsilon}
+    fresh = solve(points, 6, **job)
+    again = solve(points, current=fresh.labels, **job)
+    assert again.moves == 0
+    assert again.cost <= fresh.cost * (1 + epsilon)  # its centers start at their own clients
+
+
 def test_skipped_labels_are_filled_by_the_last():
     points = [[0, 0], [1, 0], [50, 0], [51, 0], [100, 0], [101, 0]]
     result = solve(points, current=[0, 0, 7, 7, 2, 2])
@@ -185,7 +203,7 @@ MIXES = {
     "floating": {"k": 4, "imbalance": 0.1, "max_distance": 28, "allow_unassigned": True},
     "free": {"k": 4, "free_centers": True},
     "opening": {"capacity": 40, "opening_cost": 200},
-    "longest": {"k": 4, "capacity": 30, "power": np.inf},
+    "longest": {"k": 2, "capacity": 60, "power": np.inf},
     "table": {"k": 4, "capacity": 27, "metric": "precomputed"},
 }
 
