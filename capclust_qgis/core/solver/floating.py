@@ -80,13 +80,24 @@ def most_served(
                 found, reassigned = other.best, other.reassigned
             low, high = (part, high) if found.valid and found.unserved <= unserved else (low, part)
             best = best_of(best, _trimmed(found, problem, reassigned))
-    control.timed = timed  # the search that takes the solution over must get its start
-    if best.valid and control.cancelled:
-        search.improver.best = best
-        return search
-    search = attempt(best.problem)
-    search.improver.offer(best)
+    search, control.timed = _resumed(search, best, attempt), timed
     search.lower_step_may_fit = True
+    return search
+
+
+def _resumed(search: Search, best: Solution, attempt: Callable[[Problem], Search]) -> Search:
+    """A search on the problem of `best`. A valid solution spares it a first one of its own."""
+    search.control.timed |= best.valid
+    if not (best.valid and search.chooses and not isinstance(best, Changed)):
+        try:
+            other = attempt(best.problem)
+        except Stop:
+            if not best.valid:
+                raise
+        else:
+            other.improver.offer(best)
+            return other
+    search.take_over(best)
     return search
 
 

@@ -67,6 +67,12 @@ class Search:
         self.served_before = 0.0  # the demand, by a present plan
         self.own_steps: tuple[Any, ...] = ()  # towards a fit, in place of the schedule's
 
+    def take_over(self, solution: Solution) -> None:
+        """Goes on from a solution of another problem. Nothing that was proven stays."""
+        polishes, tells, seed = self.polishes, self.tells, self.improver.rng.integers(1 << 30)
+        self._prepare(solution.problem, self.epsilon, int(seed), self.control)
+        self.improver.best, self.polishes, self.tells = solution, polishes, tells
+
     @property
     def best(self) -> Solution:
         return self.improver.best
