@@ -80,7 +80,7 @@ class _Reduced:
         edges, one_way = self.edges.two_way().simple(), self.routes.edges.lengths
         if len(edges.lengths) == len(one_way) and np.allclose(edges.lengths, one_way, 1e-12, 0):
             return self.routes
-        return Searches(edges, self.rows, 2 * self.rows[:, 1:].max(), SPACING_MEMORY)
+        return Searches(edges, self.rows, 2 * self.rows[:, 1:].max(), SPACING_MEMORY, far=False)
 
 
 def _set_apart(edges: Edges, strong: Ints, parts: Ints) -> Ints:

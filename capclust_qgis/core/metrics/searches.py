@@ -26,9 +26,11 @@ INDEX_ENTRIES = 1 << 24
 class Searches:
     """Distances from stops to stops. `rows` are the stops' `landmark_rows`."""
 
-    def __init__(self, edges: Edges, rows: Floats, extent: float, memory: int) -> None:
+    def __init__(
+        self, edges: Edges, rows: Floats, extent: float, memory: int, far: bool = True
+    ) -> None:
         self.edges, self.rows, self.extent = edges, np.asfortranarray(rows), extent
-        self.n_stops = len(rows)
+        self.n_stops, self._far = len(rows), far
         self._sweeps: Sweeps | None = None  # made for the first search
         self.page = max(32, -(-self.n_stops // 1024))
         self.width = -(-self.n_stops // self.page)  # pages that hold every stop
@@ -158,7 +160,7 @@ class Searches:
 
     def _search(self, sources: Ints, radii: Floats, check: Callable[[], None]) -> None:
         check()
-        self._sweeps = self._sweeps or Sweeps(self.edges, self.n_stops, check)
+        self._sweeps = self._sweeps or Sweeps(self.edges, self.n_stops, self._far, check)
         for some, stops, found in self._sweeps.search(sources, float(radii.max()), check):
             columns, labels = np.unique(stops // self.page, return_inverse=True)
             found[found > radii[some]] = np.inf

@@ -33,8 +33,11 @@ class Stage(NamedTuple):
 class Sweeps:
     """Searches among the graph's first nodes, the stops."""
 
-    def __init__(self, edges: Edges, n_stops: int, check: Callable[[], None]) -> None:
-        edges, rounds = hierarchy(edges, check)
+    def __init__(self, edges: Edges, n_stops: int, far: bool, check: Callable[[], None]) -> None:
+        """Unless searches go `far`, a hierarchy would not pay, and every node is in the core."""
+        rounds = np.zeros(edges.n_nodes, dtype=np.intp)
+        if far:
+            edges, rounds = hierarchy(edges, check)
         falls = rounds[edges.tails] > rounds[edges.heads]
         degrees = np.bincount(edges.heads[falls], minlength=edges.n_nodes)
         sizes = np.ceil(2 * np.log2(np.maximum(degrees, 1))).astype(np.intp) + (degrees > 0)

@@ -196,6 +196,7 @@ class Prover:
     def _climb(self, course: Course, best: Solution, goal: float) -> Iterator[None]:
         """Epochs, with a full evaluation when one costs nothing, is overdue or may be the last."""
         ascent, cooling, unproven = course.ascent, course.cooling, 0
+        first = self.problem.metric.lazy
         while True:
             # Cuts give free centers new ways out, so they wait until the known ones are closed.
             course.epoch(best.cost, cuts=ascent.is_listed or not self._misled)
@@ -213,7 +214,9 @@ class Prover:
                 if course.on_clients:
                     self._rule_out(ascent, best)
                 yield
-                if stalled or (self._settled(course) and self.bound >= goal):
+                # A network's first proof finds most of its good sites, and the next one uses them.
+                again, first = first and self._misled, False
+                if stalled or (self._settled(course) and self.bound >= goal and not again):
                     return
 
     def _rule_out(self, ascent: Ascent, best: Solution) -> None:

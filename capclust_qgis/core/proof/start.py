@@ -45,11 +45,13 @@ def starting_point(relaxation: Relaxation) -> Outset:
         relaxation.control.check()
         return (values[near] * share).sum(axis=1)
 
-    paid = np.zeros(problem.n)
-    paid[solution.client] = solution.distance**problem.pairs.power
+    # A place may have no way to a center that one of its clients has, as on one-way roads.
+    ways = np.where(solution.distance < np.inf, solution.distance, 0.0) ** problem.pairs.power
+    paid, travel = np.zeros(problem.n), (solution.weight * ways).sum()
+    paid[solution.client] = ways
     avoidable = paid - _remoteness(problem, paid)
     opening = problem.opening_costs(solution.centers)
-    cost = (solution.travel - problem.weight @ (paid - avoidable)).clip(1e-9 * solution.cost)
+    cost = (travel - problem.weight @ (paid - avoidable)).clip(1e-9 * (travel + opening.sum()))
     weight = totals(label, problem.weight, k + 1) + 0.05 * problem.weight.sum() / k
     # Local scales leave out the few who pay far more than is usual, in a cluster and among them.
     own = totals(label, problem.weight * _usual(avoidable, label), k + 1)

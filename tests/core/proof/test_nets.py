@@ -13,7 +13,9 @@ from capclust_qgis.core.base.control import Control
 from capclust_qgis.core.metrics import contraction, graph
 from capclust_qgis.core.metrics.edges import Edges
 from capclust_qgis.core.metrics.graph import Ends, attach
+from capclust_qgis.core.proof.course import Course
 from capclust_qgis.core.proof.cuts import Cuts
+from capclust_qgis.core.proof.prover import Prover
 from capclust_qgis.core.proof.relaxation import Relaxation
 
 SIDE, N = 24, 400
@@ -100,3 +102,19 @@ def test_a_site_down_a_dead_end_is_more_secluded_than_the_junction():
     seclusion = attach(edges, ends, None, lambda: None).seclusion()
     assert seclusion[41] - seclusion[0] == pytest.approx(2)
     assert 2 < seclusion[40] - seclusion[0] <= 3 + 1e-9
+
+
+def test_a_place_with_no_way_to_a_center_of_its_clients_still_gives_a_bound():
+    """No road leads to the last client, who is a center, and is merged with its neighbours."""
+    n = 120
+    tails, heads = np.arange(n - 2), np.arange(1, n - 1)
+    edges = Edges(tails, heads, np.ones(n - 2), n).two_way()
+    edges = edges.joined(Edges(np.array([n - 1]), np.array([n // 2 + 3]), np.array([0.1]), n))
+    metric = attach(edges, Ends(np.arange(n), np.zeros(n), np.arange(n)), None, lambda: None)
+    problem = problem_of(metric, 3, n, metric="euclidean")
+    start = optimal_flow(problem, np.array([30, 90, n - 1]), Control())
+    prover = Prover(problem, 0.0, Control())
+    merged = Course(problem, start, Control(), np.zeros(0, int)).ascent.relaxation.start
+    assert np.isinf(merged.distance).any()
+    list(prover.raise_bound(start))
+    assert 1100 < prover.bound <= 1181  # three centers on a line of 119 cost 1,180
