@@ -105,14 +105,15 @@ def test_a_site_down_a_dead_end_is_more_secluded_than_the_junction():
 
 
 def test_a_place_with_no_way_to_a_center_of_its_clients_still_gives_a_bound():
-    """No road leads to the last client, who is a center, and is merged with its neighbours."""
+    """No road leads to the first client, who is a center, and is merged with its neighbours."""
     n = 120
     tails, heads = np.arange(n - 2), np.arange(1, n - 1)
     edges = Edges(tails, heads, np.ones(n - 2), n).two_way()
-    edges = edges.joined(Edges(np.array([n - 1]), np.array([n // 2 + 3]), np.array([0.1]), n))
-    metric = attach(edges, Ends(np.arange(n), np.zeros(n), np.arange(n)), None, lambda: None)
+    edges = edges.joined(Edges(np.array([n - 1]), np.array([n // 2]), np.array([0.1]), n))
+    ends = Ends(np.roll(np.arange(n), 1), np.zeros(n), np.arange(n))
+    metric = attach(edges, ends, None, lambda: None)
     problem = problem_of(metric, 3, n, metric="euclidean")
-    start = optimal_flow(problem, np.array([30, 90, n - 1]), Control())
+    start = optimal_flow(problem, np.array([30, 90, 0]), Control())
     prover = Prover(problem, 0.0, Control())
     merged = Course(problem, start, Control(), np.zeros(0, int)).ascent.relaxation.start
     assert np.isinf(merged.distance).any()
