@@ -161,7 +161,10 @@ def _problem(sites: str) -> list[Input]:
         _choice(
             "OBJECTIVE",
             tr("Minimize"),
-            tr("Total distance makes the mean trip short. Squares give rounder clusters."),
+            tr(
+                "Total distance makes the mean trip short. Squares give rounder clusters. An empty "
+                "capacity keeps loads equal with each: for no limit, give a large one."
+            ),
             [tr("Total distance (k-median)"), tr("Total squared distance (k-means)")]
             + [tr("Longest distance (k-center)")] * (sites == "CANDIDATES"),
             argument="power",
