@@ -186,9 +186,11 @@ class Covers:
         learns = not (area.exact or self.spare)
         stride = int(STRIDE * len(start)) + 1 if learns else len(start)
         while idle < max(patience, min(done, 4 * patience) // 2) and least > fewest:
+            control.check()
             before = swaps.steps
             found = swaps.shrink(stint, max(fewest, least - 1 - stride), hurry)
-            idle, done = idle + swaps.steps - before + stint // 20, done + swaps.steps - before
+            taken = swaps.steps - before  # none, if no column is open
+            idle, done = idle + max(1, taken + stint // 20), done + taken
             if found is None and learns and stride and idle > patience / 16:
                 stride, idle = stride // 3, 0
                 more = self._padded(self._plan(swaps.columns), least - 1 - stride + forced)
