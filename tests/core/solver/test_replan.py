@@ -251,3 +251,11 @@ def test_each_option_holds_and_a_result_fed_back_stays(name):
         if result.loads.sum() <= fresh.loads.sum() and result.lower_bound and name != "floating":
             assert result.lower_bound <= fresh.cost * (1 + 1e-9)
     assert solve(points, current=result.labels, locked=locked, **job).moves == 0
+
+
+def test_an_opening_cost_with_more_required_sites_than_present_clusters():
+    points = np.random.default_rng(0).uniform(0, 100, (30, 2))
+    given = {"required": [0, 1, 2, 3], "opening_cost": 20, "current": np.zeros(30, int)}
+    result = solve(points, 6, 10, time_limit=None, **given)
+    assert {0, 1, 2, 3} <= set(result.center_indices.tolist())
+    assert result.loads.max() <= 10
