@@ -143,7 +143,7 @@ class Filling:
         merit, waiting, left = merits(np.arange(len(counts))), waiting.copy(), waiting.sum()
         # With a spare, a jam that gains little may never need relief.
         least = merit.max() / 2 if self.spare else 0.0
-        while left > self.spare + 0.25 and merit[at := np.array([merit.argmax()])] > least:
+        while left > self.spare + 0.25 and merit[(at := np.array([merit.argmax()]))] > least:
             rows = entries(area.by_column, at)[0]
             rows = rows[waiting[rows] > 0]
             rows = rows[np.argsort(crowd[rows], kind="stable")]  # the hardest to reach come first
