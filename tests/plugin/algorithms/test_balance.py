@@ -111,7 +111,7 @@ def test_the_first_screen_and_the_defaults(capclust):
     algorithm = capclust.algorithm("territories")
     inputs = [each for each in algorithm.parameterDefinitions() if not each.isDestination()]
     shown = {each.name(): each.defaultValue() for each in inputs if not each.flags() & advanced}
-    assert list(shown) == ["INPUT", "K", "DEMAND_FIELD", "IMBALANCE", "CONTIGUOUS", "BOUNDARY"]
+    assert " ".join(shown) == "INPUT K DEMAND_FIELD IMBALANCE CONTIGUOUS BOUNDARY CURRENT_FIELD"
     assert (shown["IMBALANCE"], shown["CONTIGUOUS"]) == (5, True)
     assert algorithm.parameterDefinition("OBJECTIVE").defaultValue() == 1
     assert algorithm.parameterDefinition("TERRITORIES").createByDefault()
