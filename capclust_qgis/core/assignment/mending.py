@@ -33,7 +33,8 @@ class Mender:
             np.pad(part.reshape(self.k, -1).T, ((0, 0), (0, 1)), constant_values=unserved)
             for part, unserved in ((low, 0.0), (high, np.inf), (flow.all_prices, 0.0))
         )
-        self.scale = flow.travel / max(problem.total, 1.0) or problem.penalty / (self.k + 1) / 100
+        travel = flow.travel if flow.travel < np.inf else 0.0  # a lock may bar a center's client
+        self.scale = travel / max(problem.total, 1.0) or problem.penalty / (self.k + 1) / 100
         # Only clients near a border are worth moving.
         values = options.cost.copy()
         for price, amount in zip(self.prices, problem.amounts.T):
