@@ -7,6 +7,8 @@ demand in reach: by chance at first, and at last to the best. Costs play no part
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy.sparse import csr_matrix
 
@@ -20,7 +22,13 @@ MOVES = 6000
 HOT, COLD = 0.05, 0.003  # temperatures, as parts of a center's load
 
 
-def covering(problem: Problem, pool: Ints, rng: np.random.Generator, control: Control) -> Ints:
+def covering(
+    problem: Problem,
+    pool: Ints,
+    rng: np.random.Generator,
+    control: Control,
+    hurry: Callable[[], bool] = lambda: False,
+) -> Ints:
     """k sites of `pool`, the required ones among them; none if there are too many pairs."""
     pool = np.union1d(pool, problem.openings.required)
     reach = _reach(problem, pool)
@@ -33,6 +41,8 @@ def covering(problem: Problem, pool: Ints, rng: np.random.Generator, control: Co
         state.open(int(state.worth().argmax()))
     best, most, load = list(state.members), state.served, state.served / problem.k
     for heat in np.geomspace(HOT, COLD, max(2, min(SWEEPS, MOVES // problem.k))) * load:
+        if hurry():
+            break
         luck = heat * rng.gumbel(size=2 * len(pool))
         for site in rng.permutation(np.setdiff1d(list(state.members), fixed)).tolist():
             control.spend(len(pool) + 20 * len(state.members[site]))

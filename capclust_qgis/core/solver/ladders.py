@@ -96,7 +96,7 @@ def most_equal(problem: Problem, lost: Bools, attempt: Attempt) -> Search:
     if problem.pairs.complete:
         return first_that_fits(sizes.equal_loads(problem, lost), attempt, unserved)
     search = attempt(sizes.equal_loads(problem, lost)[0](0))
-    if make_valid(search, unserved, thorough=False):
+    if make_valid(search, unserved, thorough=False, share=0.5):  # the rest is for a wider band
         return search
     loose = attempt(problem)
     make_valid(loose, unserved)

@@ -133,8 +133,9 @@ class Search:
         elif not (goal.everyone or covers.filling.binding):
             self._try(covers.widest(k, hurry))
         elif not goal.everyone:
-            sites = covering(problem, improver.sites.pool, improver.rng, self.control)
-            self._try(problem.placement.placed(problem.metric, sites))
+            sites = covering(problem, improver.sites.pool, improver.rng, self.control, hurry)
+            if self.thorough or self.control.remaining > 0:
+                self._try(problem.placement.placed(problem.metric, sites))
         self.needed_cover |= self.best is not before
 
     def _try(self, centers: Centers) -> None:
