@@ -87,3 +87,11 @@ def test_a_site_that_cannot_hold_its_own_client_never_opens():
         points = [(1, 0), (3, 3), (0, 2)]
         result = solve(points, 1, [7, 6, 6], demand=[8, 3, 4], allow_unassigned=True)
     assert (result.center_indices.tolist(), result.loads.tolist()) == ([2], [4])
+
+
+def test_a_reach_with_no_capacity_keeps_the_time_limit():
+    """The clock counts the solver's looks at it. A cover that ignored it would take 6,000."""
+    points, limit = np.random.default_rng(0).uniform(0, 1000, (2000, 2)), 0.003
+    result = solve(points, 100, max_distance=50, allow_unassigned=True, time_limit=limit)
+    assert result.shares.distance.max() <= 50
+    assert result._trace.history[-1][0] < 1.3 * limit
