@@ -63,8 +63,7 @@ def _changes(
         moved[group.clients] = change.moved | present.orphans
         new[group.clients] = (present.labels < 0) & ~present.orphans
         kept = change.origins >= 0
-        padded = np.append(change.loads, np.zeros(len(centers)))  # for hubs that had no client
-        loads[centers[kept]] = padded[change.origins[kept]]
+        loads[centers[kept]] = change.loads[change.origins[kept]]
         costs.append(change.cost)
         before.append(change.loads)
         if not settings.has_hubs:

@@ -119,8 +119,7 @@ def _together(settings: Settings) -> Iterator[str]:
     for name in chosen:
         rules = settings.inputs[name]
         for other in filter(chosen.__contains__, rules.excludes):
-            message = tr("{0} contradicts {1}: {2}. Reset one of them.")
-            yield message.format(label(name), label(other), rules.reason)
+            yield _contradiction(settings, name, other, rules.reason)
         if missing := ", ".join(label(need) for need in rules.needs if need not in chosen + spared):
             message = tr("{0} needs {1}. Fill that in, or reset {2}.")
             yield message.format(label(name), missing, name)
@@ -132,12 +131,16 @@ def _together(settings: Settings) -> Iterator[str]:
         yield from _deciders(settings)
 
 
+def _contradiction(settings: Settings, name: str, other: str, why: str) -> str:
+    message = tr("{0} contradicts {1}: {2}. Reset one of them.")
+    return message.format(settings.label(name), settings.label(other), why)
+
+
 def _band(settings: Settings) -> Iterator[str]:
     label = settings.label
     for name in ("CAPACITY", "CAPACITY_FIELD"):
         if settings[name]:
-            message = tr("{0} contradicts {1}: each sets the largest load. Reset one of them.")
-            yield message.format(label("IMBALANCE"), label(name))
+            yield _contradiction(settings, "IMBALANCE", name, tr("each sets the largest load"))
     if settings["K"] is None and "K" in settings.inputs and not settings["CURRENT_FIELD"]:
         message = tr("{0} is empty. Fill it in: {1} is measured from the mean of that many loads.")
         yield message.format(label("K"), label("IMBALANCE"))
@@ -163,13 +166,12 @@ def _sizes(settings: Settings) -> Iterator[str]:
 def _deciders(settings: Settings) -> Iterator[str]:
     """A share to serve and an opening cost each decide the number of centers."""
     label, share = settings.label, settings["SERVE_PCT"]
-    contradiction = tr("{0} contradicts {1}: {2}. Reset one of them.")
     if not 0 < share <= 100:
         message = tr("{0} must be above 0 and at most 100, but it is {1:g}.")
         yield message.format(label("SERVE_PCT"), share)
     for name in filter(settings.get, ("K", "CURRENT_FIELD") * (0 < share < 100)):
         why = tr("each decides the number of centers")
-        yield contradiction.format(label("SERVE_PCT"), label(name), why)
+        yield _contradiction(settings, "SERVE_PCT", name, why)
     clashes = {
         "IMBALANCE": (settings["IMBALANCE"] is not None, tr("that opens exactly k centers")),
         "OBJECTIVE": (settings["OBJECTIVE"] == 2, tr("no cost can be added to a longest distance")),
@@ -178,7 +180,7 @@ def _deciders(settings: Settings) -> Iterator[str]:
     for cost in filter(settings.get, ("OPENING_COST", "OPENING_COST_FIELD")):
         for name, (is_set, why) in clashes.items():
             if is_set:
-                yield contradiction.format(label(cost), label(name), why)
+                yield _contradiction(settings, cost, name, why)
 
 
 def _fields(settings: Settings) -> Iterator[str]:

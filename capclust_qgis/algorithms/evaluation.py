@@ -19,7 +19,6 @@ from .settings import Settings
 from .task import Task
 
 NOISE = 1e-9  # as a part of a limit: so much over it is a rounding error
-LOAD_LIMITS = ("CAPACITY", "CAPACITY_FIELD", "MIN_LOAD")
 
 
 def evaluated(
@@ -54,12 +53,15 @@ def _scored(task: Task, group: Group, settings: Settings, log: Log) -> Result:
 
 def _rival(task: Task, group: Group, result: Result, settings: Settings) -> Group:
     """The same job from nothing, for the clients that the plan serves."""
-    served, limits = result.labels >= 0, {"k": len(result.loads)} if not settings.has_hubs else {}
-    arguments: dict[str, Any] = {**limits, "allow_unassigned": False}
-    if settings["IMBALANCE"] is None and not any(map(settings.get, LOAD_LIMITS)):
-        arguments |= {"capacity": result.loads.max() or np.inf, "min_load": result.loads.min()}
-    elif settings["IMBALANCE"] is None and not any(map(settings.get, LOAD_LIMITS[:2])):
-        arguments["capacity"] = np.inf
+    served = result.labels >= 0
+    arguments: dict[str, Any] = {"allow_unassigned": False}
+    if not settings.has_hubs:
+        arguments["k"] = len(result.loads)
+    if settings["IMBALANCE"] is None and not (settings["CAPACITY"] or settings["CAPACITY_FIELD"]):
+        if settings["MIN_LOAD"]:
+            arguments["capacity"] = np.inf
+        else:
+            arguments |= {"capacity": result.loads.max() or np.inf, "min_load": result.loads.min()}
     pairs = group.neighbours
     if pairs is not None:
         pairs = (np.cumsum(served) - 1)[pairs[served[pairs].all(axis=1)]]

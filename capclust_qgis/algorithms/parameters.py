@@ -251,11 +251,12 @@ def _deciders(sites: str) -> list[Input]:
     ]
 
 
+def _unsplit() -> dict[str, Any]:
+    """The rules of an input that cannot go with split demand."""
+    return {"excludes": ["SPLIT_DEMAND"], "reason": tr("it needs each client whole in one cluster")}
+
+
 def _territories() -> list[Input]:
-    whole: dict[str, Any] = {
-        "excludes": ["SPLIT_DEMAND"],
-        "reason": tr("it needs each client whole in one cluster"),
-    }
     return [
         _number(
             "IMBALANCE",
@@ -276,7 +277,7 @@ def _territories() -> list[Input]:
                 "border, lines that share a vertex, or points that are next to each other."
             ),
             optional=True,
-            **whole,
+            **_unsplit(),
         ),
         _layer(
             "BOUNDARY",
@@ -293,7 +294,7 @@ def _territories() -> list[Input]:
             ),
             "INPUT",
             argument="second_demand",
-            **whole,
+            **_unsplit(),
         ),
         _number(
             "SECOND_CAPACITY",
@@ -303,7 +304,7 @@ def _territories() -> list[Input]:
             ),
             None,
             argument="second_capacity",
-            **whole,
+            **_unsplit(),
         ),
     ]
 
@@ -318,8 +319,7 @@ def _present_plan() -> list[Input]:
                 "names, and few clients move. With an id field of the sites, it holds those ids."
             ),
             "INPUT",
-            excludes=["SPLIT_DEMAND"],
-            reason=tr("it needs each client whole in one cluster"),
+            **_unsplit(),
         ),
         _field(
             "LOCK_FIELD",

@@ -15,14 +15,13 @@ from ..base.errors import InfeasibleError, NoFitError
 from ..local import layouts
 from ..metrics.choose import NameSites
 from ..metrics.metric import Metric
-from ..model.parts import Parts
 from ..model.present import Changed, Plan
 from ..model.problem import Problem
 from ..model.units import tidied
-from ..scheme.counts import fewest_centers
 from . import bands, sizes
 from .advice import what_would_do
 from .answer import result_of
+from .counting import least_count, with_likely
 from .job import solve_job, valid_search
 from .ladders import Attempt
 from .longest import LOOSE, Longest
@@ -61,8 +60,7 @@ def change_job(metric: Metric, options: Options, control: Control, name_sites: N
 
     def attempt(version: Problem, start: Centers | None = None) -> Search:
         if version.openings.free:
-            likely = max(plan.count, fewest_centers(version), int(Parts(version).needs().sum()))
-            version = replace(version, openings=version.openings._replace(likely=likely))
+            version = with_likely(version, max(plan.count, least_count(version)))
         attempts[:] = [Replan(version, plan, reaching, average, setting, start)]
         attempts[0].tells = not by_longest
         return attempts[0]

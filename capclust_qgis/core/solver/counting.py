@@ -28,7 +28,7 @@ SETTLED = 1.3  # a ratio of two such numbers
 def with_likely_count(problem: Problem, seed: int, control: Control) -> Problem:
     control.enter("Estimating the number of centers")
     rng = np.random.default_rng(seed)
-    most, count = problem.k, max(fewest_centers(problem), int(Parts(problem).needs().sum()))
+    most, count = problem.k, least_count(problem)
     if problem.loads.low:
         most = min(most, _fed_with_ease(problem))
     if problem.pairs.max_distance < np.inf:
@@ -36,7 +36,7 @@ def with_likely_count(problem: Problem, seed: int, control: Control) -> Problem:
     fewest = count = min(count, problem.k)
     low, high = 0, np.inf  # numbers that were seen to be too small and too large
     for _ in range(TREES):
-        version = _with_likely(problem, count)
+        version = with_likely(problem, count)
         places = merge_kinds(version, Budgets.places)
         sites = site_pool(version, rng).on(places.labels)
         found = worthwhile_centers(places.problem, sites, rng, control)
@@ -46,7 +46,7 @@ def with_likely_count(problem: Problem, seed: int, control: Control) -> Problem:
         low, high = (before, high) if count > before else (low, before)
         if not low < count < high:
             count = round(np.sqrt(low * high))
-    return _with_likely(problem, count)
+    return with_likely(problem, count)
 
 
 def reach_sets_the_number(search: Search) -> bool:
@@ -77,5 +77,10 @@ def _fed_with_ease(problem: Problem) -> int:
     return round(feeds.sum() / (low + SPARE * np.sqrt(low * grain)))
 
 
-def _with_likely(problem: Problem, count: int) -> Problem:
+def least_count(problem: Problem) -> int:
+    """The centers that the demand needs, in all and in its separate parts."""
+    return max(fewest_centers(problem), int(Parts(problem).needs().sum()))
+
+
+def with_likely(problem: Problem, count: int) -> Problem:
     return replace(problem, openings=problem.openings._replace(likely=count))
