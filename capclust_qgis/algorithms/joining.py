@@ -12,6 +12,7 @@ from ..writing.plan import Band, Plan, PowerDiagram, Second
 from .changes import with_present
 from .distances import Straight
 from .groups import Solved
+from .naming import names_for_people
 from .settings import Settings
 from .task import Task
 
@@ -28,6 +29,7 @@ def join(task: Task, solved: Solved, settings: Settings, reason: str = "unreacha
         epsilon=settings["EPSILON"],
         power=power,
         unit=task.distances.unit,
+        demand_name=settings["DEMAND_FIELD"] or "",
         histories=[result._trace.history for _, result in solved if summed],
         k_bound=sum(bounds) if bounds else None,
         opening_cost=_opening_cost(task, solved, settings),
@@ -37,8 +39,8 @@ def join(task: Task, solved: Solved, settings: Settings, reason: str = "unreacha
     )
     plan = replace(plan, band=_band(solved, settings), second=_second(task, plan, settings))
     if settings["CURRENT_FIELD"]:
-        return with_present(plan, task, solved, numbers, settings)
-    return plan
+        plan = with_present(plan, task, solved, numbers, settings)
+    return replace(plan, names=names_for_people(plan, task, settings))
 
 
 def _band(solved: Solved, settings: Settings) -> Band | None:

@@ -20,6 +20,7 @@ class Log:
     def __init__(self, feedback: QgsProcessingFeedback) -> None:
         self.feedback = feedback
         self.notes: list[str] = []  # for the report
+        self.warnings: list[str] = []  # those of the notes that need attention
         self._started = time.monotonic()
         self._phases: set[str] = set()
         self._named = -math.inf
@@ -38,6 +39,7 @@ class Log:
 
     def warn(self, text: str) -> None:
         self.notes.append(text)
+        self.warnings.append(text)
         self.feedback.pushWarning(text)
 
     def step(self, phase: str, start: float, end: float) -> Callable[[float], None]:

@@ -26,6 +26,7 @@ from ..shared.text import tr
 from ..shared.values import Record, as_text, from_wkb, shown
 from .batches import POINT_HEAD, POLL, Shortcut, from_qgis
 from .columns import Column, amounts
+from .names import name_field
 from .projection import reproject
 from .spool import Spool
 
@@ -73,11 +74,22 @@ class Points:
         return f'"{self.layer_name}"'
 
     def name(self, point: int) -> str:
+        """As messages call it."""
         value = self.values[self.id_field][point] if self.id_field else None
         own = self.ids[self.rows[point]]
         if self.id_field and not as_text(value):  # an internal id must not pass for the user's
             return tr("feature {0} (its {1} is empty)").format(own, self.id_field)
-        return tr("feature {0}").format(shown(value) if self.id_field else own)
+        known = "" if isinstance(value, str) else self.names(self.rows[[point]])[0]
+        name = tr("feature {0}").format(shown(value) if self.id_field else own)
+        return f"{name} ({shown(known)})" if known else name
+
+    def names(self, rows: Ints) -> list[str]:
+        """What the layer's own field of names, if it has one, holds at these positions of `ids`."""
+        texts = [field.name() for field in self.fields if not field.isNumeric()]
+        index = self.fields.lookupField(name_field(texts))
+        if index < 0:
+            return [""] * len(rows)
+        return [as_text(record[index]) for record in self.records(rows)]
 
     def column(self, field: str) -> Column:
         return Column(field, self.values[field], self.name)

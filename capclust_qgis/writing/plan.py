@@ -96,6 +96,8 @@ class Plan:
     histories: Sequence[Sequence[tuple[float, float | None, float | None]]] = ()
     site_rows: Ints | None = None  # (centers,) positions in the sites' layer; None for free centers
     center_names: Sequence[Any] | None = None  # (centers,) the sites' ids, or present values
+    names: Sequence[str] | None = None  # (centers,) for people, if any has one; no two are alike
+    demand_name: str = ""  # the demand's field
     center_groups: Sequence[Any] | None = None  # (centers,) values of the group field
     diagram: PowerDiagram | None = None  # for one group of straight-line k-means, unit demands
     pieces: Ints | None = None  # (centers,) how many connected pieces each has, if that is known
@@ -113,7 +115,7 @@ class Plan:
 
     def title(self, center: int) -> str:
         """A center's name, or else its CLUSTER_ID."""
-        name = as_text(self.center_names[center]) if self.center_names else ""
+        name = self.names[center] if self.names else ""
         return name or str(center if self.ids is None else self.ids[center])
 
     @property
