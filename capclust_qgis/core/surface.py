@@ -30,4 +30,4 @@ from .model.neighbours import count_pieces, pieces_of
 from .model.present import Present
 from .solver.curve import Point
 from .solver.options import Wish
-from .solver.result import STATUSES, Change, Shares, gap_in_words, mean_distance
+from .solver.result import STATUSES, Change, Shares, gap_in_words, gap_of, mean_distance

@@ -14,7 +14,7 @@ from ..model.solution import Solution
 from ..model.units import tidied
 from .bands import band_note, imbalance_of
 from .options import Options, Wish
-from .result import STATUSES, Result, Shares, Trace
+from .result import STATUSES, Result, Shares, Trace, gap_of
 from .search import Search
 from .sizes import spare_of
 from .ties import settle_ties
@@ -52,7 +52,7 @@ def result_of(
     if longest is not None:
         cost = float(solution.distance.max(initial=0.0))
         bound = min(longest, cost) if longest > 0 or cost == 0 else None
-    gap = None if bound is None else (cost / bound - 1 if bound else 0.0)
+    gap = gap_of(cost, bound)
     return Result(
         centers=name_sites(solution.centers),
         center_indices=None if options.free_centers else solution.centers,

@@ -16,7 +16,7 @@ from ..metrics.metric import Metric
 from .job import solve_job
 from .options import Options
 from .relay import Relay
-from .result import Result, mean_distance
+from .result import Result, gap_of, mean_distance
 
 AHEAD = 1.5  # a run may take this many even shares of the time, since most end early
 OVER = 0.03  # of the time limit: then a run is stopped even if it has no solution
@@ -36,9 +36,7 @@ class Point(NamedTuple):
 
     @property
     def gap(self) -> float | None:
-        if self.cost is None or self.lower_bound is None:
-            return None
-        return self.cost / self.lower_bound - 1 if self.lower_bound else 0.0
+        return gap_of(self.cost, self.lower_bound)
 
     @property
     def rank(self) -> tuple[float, float]:
