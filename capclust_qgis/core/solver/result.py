@@ -79,10 +79,13 @@ class Result:
 
 
 def gap_of(cost: float | None, bound: float | None) -> float | None:
-    """The part of the bound by which the cost lies above it; None if the bound says nothing."""
+    """The part of the bound by which the cost lies above it; None if the bound says nothing.
+
+    It is negative only for a plan that breaks a limit which the bound is for.
+    """
     if cost is None or bound is None or (cost and not bound):
         return None
-    return max(0.0, float(cost / bound - 1)) if bound else 0.0
+    return float(cost / bound - 1) if bound else 0.0
 
 
 def gap_in_words(gap: float | None) -> str:
