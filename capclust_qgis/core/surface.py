@@ -28,6 +28,7 @@ from .metrics.table import Table, from_keys
 from .metrics.touching import among_stacks, distinct_pairs
 from .model.neighbours import count_pieces, pieces_of
 from .model.present import Present
+from .model.solution import gap_of
 from .solver.curve import Point
 from .solver.options import Wish
-from .solver.result import STATUSES, Change, Shares, gap_in_words, gap_of, mean_distance
+from .solver.result import STATUSES, Change, Shares, gap_in_words, mean_distance

@@ -104,7 +104,7 @@ class Borders:
         count = np.bincount(labels, None, k + 1) + 1.0
         cost = totals(labels, self.costs(np.arange(problem.n), labels), k + 1)
         cost[k], count[k] = 0.0, count[:k].mean()
-        typical = np.median(cost[:k]) or cost.sum() / k or problem.penalty / (k + 1) / 100
+        typical = np.median(cost[:k]) or cost.sum() / k or problem.stand_in_cost(k)
         self.step = (cost + typical / 2) * problem.pairs.power * 2 / count**1.5
         self.step *= 1 + FRAYING * self.fraying
         loads = self.loads()

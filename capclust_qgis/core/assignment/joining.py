@@ -6,11 +6,12 @@ borders then shift, and chains of moves do the rest.
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
-from ..base.arrays import Ints, firsts, least_in_group, pair_keys, ranges, totals
+from ..base.arrays import Bools, Floats, Ints, firsts, least_in_group, pair_keys, totals
 from ..base.control import Control
 from ..model.neighbours import pieces_of
 from ..model.solution import Solution
@@ -72,22 +73,37 @@ def _follow_loads(borders: Borders) -> None:
 
     Layer by layer, each joins the cluster that most of its neighbours are in.
     """
-    near, labels, k = borders.neighbours, borders.labels, borders.k
     waiting = borders.sizes.sum(axis=1) == 0
     waiting[borders.own] = False
+
+    def by_vote(clients: Ints, clusters: Ints) -> tuple[Ints, Ints, Floats]:
+        keys, votes = np.unique(pair_keys(clients, clusters, borders.k), return_counts=True)
+        clients, clusters = np.divmod(keys, borders.k)
+        return (
+            clients,
+            clusters,
+            np.where(borders.costs(clients, clusters) < np.inf, -votes, np.inf),
+        )
+
+    _join_in_layers(borders, waiting, by_vote)
+
+
+def _join_in_layers(
+    borders: Borders, waiting: Bools, valued: Callable[[Ints, Ints], tuple[Ints, Ints, Floats]]
+) -> None:
+    """Each client that is `waiting` joins the cluster beside it of the least finite value."""
+    near, labels = borders.neighbours, borders.labels
     clients = np.flatnonzero(waiting)
     while len(clients):
-        links = ranges(near.starts[clients], near.degree[clients])
+        links = near.links_of(clients)
         borders.control.spend(5 * len(links))
-        links = links[~waiting[near.heads[links]] & (labels[near.heads[links]] < k)]
-        keys = pair_keys(near.tails[links], labels[near.heads[links]], k)
-        keys, votes = np.unique(keys, return_counts=True)
-        clients, clusters = np.divmod(keys, k)
-        allowed = np.flatnonzero(borders.costs(clients, clusters) < np.inf)
-        best = allowed[least_in_group(clients[allowed], -1.0 * votes[allowed])]
+        links = links[~waiting[near.heads[links]] & (labels[near.heads[links]] < borders.k)]
+        clients, clusters, value = valued(near.tails[links], labels[near.heads[links]])
+        best = least_in_group(clients, value)
+        best = best[value[best] < np.inf]
         clients = clients[best]
         labels[clients], waiting[clients] = clusters[best], False
-        clients = np.unique(near.heads[ranges(near.starts[clients], near.degree[clients])])
+        clients = np.unique(near.heads[near.links_of(clients)])
         clients = clients[waiting[clients]]
 
 
@@ -128,21 +144,12 @@ def join_strays(borders: Borders) -> None:
             if not _move_to_other_part(borders):
                 break
             _drop_strays(borders)
-    waiting &= labels == k
-    clients = np.flatnonzero(waiting)
-    while len(clients):
-        links = ranges(near.starts[clients], near.degree[clients])
-        borders.control.spend(5 * len(links))
-        links = links[labels[near.heads[links]] < k]
-        clients, clusters = near.tails[links], labels[near.heads[links]]
-        value = borders.costs(clients, clusters)
-        value += (borders.prices[clusters] * borders.sizes[clients]).sum(axis=1)
-        best = least_in_group(clients, value)
-        best = best[value[best] < np.inf]
-        clients = clients[best]
-        labels[clients], waiting[clients] = clusters[best], False
-        clients = np.unique(near.heads[ranges(near.starts[clients], near.degree[clients])])
-        clients = clients[waiting[clients]]
+
+    def by_cost(clients: Ints, clusters: Ints) -> tuple[Ints, Ints, Floats]:
+        price = (borders.prices[clusters] * borders.sizes[clients]).sum(axis=1)
+        return clients, clusters, borders.costs(clients, clusters) + price
+
+    _join_in_layers(borders, waiting & (labels == k), by_cost)
 
 
 def _drop_strays(borders: Borders) -> None:

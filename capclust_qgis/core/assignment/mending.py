@@ -34,7 +34,7 @@ class Mender:
             for part, unserved in ((low, 0.0), (high, np.inf), (flow.all_prices, 0.0))
         )
         travel = flow.travel if flow.travel < np.inf else 0.0  # a lock may bar a center's client
-        self.scale = travel / max(problem.total, 1.0) or problem.penalty / (self.k + 1) / 100
+        self.scale = travel / max(problem.total, 1.0) or problem.stand_in_cost(self.k)
         # Only clients near a border are worth moving.
         values = options.cost.copy()
         for price, amount in zip(self.prices, problem.amounts.T):

@@ -12,6 +12,7 @@ from scipy.sparse import csr_matrix, diags
 from scipy.sparse.linalg import splu
 
 from ..base.arrays import Bools, Floats, Ints, totals
+from ..base.conjugate import solved
 from ..base.control import Control
 
 TOLERANCE = 0.05  # of the first residual: Newton's next step mends the rest
@@ -47,21 +48,8 @@ def shifts(
     def guess(left: Floats) -> Floats:
         return scaling * left if across is None else scaling * left + across(left)
 
-    found = start.copy()
-    left = excess - response(start) if start.any() else excess.copy()
-    direction = guess(left)
-    size = first = left @ direction
-    for _ in range(ITERATIONS):
-        if size <= TOLERANCE**2 * first:
-            break
-        pushed = response(direction)
-        length = size / max(direction @ pushed, 1e-12 * size)
-        found += length * direction
-        left -= length * pushed
-        guessed = guess(left)
-        size, before = left @ guessed, size
-        direction = guessed + size / before * direction
-    return found
+    left = excess - response(start) if start.any() else excess
+    return solved(response, guess, left, start, TOLERANCE**2, ITERATIONS)
 
 
 def _across(

@@ -164,7 +164,7 @@ class Listing:
         nearest = np.minimum(center[0], k - 1)
         reach = np.where(cost[1] < np.inf, cost[1], cost[0]) if k > 1 else cost[0]
         scale = cluster_scales(reach, problem.weight, nearest, k) * problem.weight.sum() / k
-        scale[scale == 0] = problem.penalty * unit[0, 0] / (k + 1) / 100
+        scale[scale == 0] = problem.stand_in_cost(k) * unit[0, 0]
         self.scale = scale[nearest] * sizes(problem)
         low, high = problem.bands(centers)
         limit, block = 4 * problem.penalty * problem.bulk.sum(), np.zeros(k, dtype=np.intp)

@@ -32,7 +32,7 @@ def best_assignment(
         rate = problem.pairs.rate * (demand == problem.demand)
         rest = replace(problem, demand=demand).with_pairs(rate=rate)
     flow = optimal_flow(rest, centers, control, prices, reserved)
-    if problem.split is problem:
+    if problem.is_flow:
         return flow
     labels = flow.labels.copy()
     labels[own] = np.arange(len(own))

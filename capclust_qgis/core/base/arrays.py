@@ -103,3 +103,10 @@ def smallest(values: Floats, count: int) -> tuple[Ints, Floats]:
 def totals(groups: Ints, values: Floats | Bools, count: int) -> Floats:
     """The sum of `values` in each of `count` groups."""
     return np.bincount(groups, values, count).astype(float, copy=False)
+
+
+def maxima(groups: Ints, values: Floats, count: int) -> Floats:
+    """The largest of `values` in each of `count` groups, or 0."""
+    result = np.zeros(count)
+    np.maximum.at(result, groups, values)
+    return result

@@ -46,7 +46,7 @@ def suits(problem: Problem, pool: Ints) -> bool:
     k, total = problem.likely_k, problem.total
     if problem.openings.costs_vary:  # a cell's result is judged by its travel
         return False
-    if k < MANY or problem.n > FEW * k or problem.split is not problem:
+    if k < MANY or problem.n > FEW * k or not problem.is_flow:
         return False
     full = total >= k * max(1.0, problem.loads.low, (1 - SPARE) * problem.loads.high[pool[0]])
     return bool(full and problem.demand.min() > 0 and can_drift(problem, pool))
@@ -169,7 +169,7 @@ def _better_cells(old: Solution, new: Solution, cell: Ints) -> Solution:
     taken: Bools = costs[0] < costs[1]
     high = problem.capacity_of(new.centers)
     taken[cell[(new.loads > high) | (new.loads < problem.loads.low)]] = False
-    if new.centers.ndim == 1:  # a site that one cell keeps, no other may open
+    if problem.at_sites:  # a site that one cell keeps, no other may open
         while (clash := taken[cell] & np.isin(new.centers, old.centers[~taken[cell]])).any():
             taken[cell[clash]] = False
     moved, centers = taken[cell], old.centers.copy()

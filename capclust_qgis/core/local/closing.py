@@ -15,7 +15,7 @@ def without_short(solution: Solution, control: Control) -> Solution:
     fewest = max(problem.openings.fewest, len(problem.openings.required))
     while not found.valid and (problem.service.partial or found.serves_all):
         centers, loads = found.centers, found.loads
-        required = problem.is_required[problem.placement.sites_of(centers)]
+        required = problem.must_stay(centers)
         short = np.flatnonzero((loads < problem.loads.low) & ~required)
         # Only the emptier half closes at once, since its clients may fill the other.
         count = min((len(short) + 1) // 2, len(centers) - fewest)

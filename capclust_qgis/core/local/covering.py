@@ -12,8 +12,9 @@ from collections.abc import Callable
 import numpy as np
 from scipy.sparse import csr_matrix
 
-from ..base.arrays import NONE, Floats, Ints, ranges, totals
+from ..base.arrays import NONE, Floats, Ints, totals
 from ..base.control import Control
+from ..model.catchments import entries
 from ..model.problem import Problem
 
 PAIRS = 10_000_000  # within reach: with more it is not tried
@@ -56,7 +57,7 @@ def covering(
 def _reach(problem: Problem, pool: Ints) -> csr_matrix | None:
     """(sites, clients) each site's clients within reach, the nearest first."""
     far, found, count = problem.pairs.max_distance, [(NONE, NONE, problem.demand[:0])], 0
-    for clients, columns, distances in problem.metric.tiles(pool, lambda _, at: far + 0.0 * at):
+    for clients, columns, distances in problem.metric.tiles_within(pool, far):
         row, column = np.nonzero(problem.pairs.allows(distances))
         found.append((columns[column], clients[row], distances[row, column]))
         if (count := count + len(row)) > PAIRS:
@@ -107,9 +108,7 @@ class _Cover:
 
     def _mark(self, clients: Ints, waiting: bool) -> Floats:
         """Returns how much of the clients' demand each site has in reach."""
-        starts = self.reached_from.indptr[clients]
-        counts = self.reached_from.indptr[clients + 1] - starts
-        sites = self.reached_from.indices[ranges(starts, counts)]
+        sites, counts = entries(self.reached_from, clients)
         change = totals(sites, np.repeat(self.demand[clients], counts), len(self.near))
         self.waiting[clients] = waiting
         self.near += change if waiting else -change

@@ -62,7 +62,7 @@ def can_drift(problem: Problem, pool: Ints) -> bool:
         return False
     if np.max(problem.openings.cost) > ALIKE * np.min(problem.openings.cost):
         return False
-    roomy = problem.listed is not problem or len(pool) >= 3 * k
+    roomy = not problem.at_sites or len(pool) >= 3 * k
     return roomy and high.min() == high.max() and 0 < problem.total <= problem.k * high[0]
 
 
@@ -113,7 +113,7 @@ class _State:
         dearest = problem.pairs.rate.max() or 1.0
         self.rate = np.maximum(problem.pairs.rate / dearest, 1e-12)
         self.unit = dearest * self.extent**self.power  # of costs
-        movable = ~problem.is_required[problem.placement.sites_of(centers)]
+        movable = ~problem.must_stay(centers)
         self.pace = movable * PACE
         self.prices, self.speed = np.zeros(self.k), np.zeros(self.k)
 

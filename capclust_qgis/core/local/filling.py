@@ -69,10 +69,8 @@ class Filling:
             return
         links = in_reach(problem, clients, sites)
         for amount in self.binding:
-            demand, room = (
-                problem.amounts[clients, amount],
-                problem.amount_loads[amount].high[sites],
-            )
+            demand = problem.amounts[clients, amount]
+            room = problem.amount_loads[amount].high[sites]
             waiting, jam, _ = _stuck(links, demand, room, self.control)
             if waiting.sum() > self.spare + 0.5:
                 first = least_in_group(row, -waiting - 1e-9 * (jam >= 0))

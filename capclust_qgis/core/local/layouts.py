@@ -39,7 +39,7 @@ def present_centers(problem: Problem, plan: Plan, longest: bool) -> Centers:
     if plan.sites is not None:
         return plan.sites
     centers = best_own(problem, plan.labels, longest)
-    if longest and problem.listed is not problem:
+    if longest and not problem.at_sites:
         return _enclosing(problem, plan, centers)
     return centers
 
@@ -66,7 +66,7 @@ def within_reach(problem: Problem, plan: Plan, centers: Centers) -> Centers:
         return centers
     found, others = centers.copy(), present_centers(problem, plan, longest=True)
     better = _out_of_reach(problem, plan, others) < lost
-    if centers.ndim == 1:
+    if problem.at_sites:
         better &= ~np.isin(others, centers)
     found[better] = others[better]
     return found
@@ -89,7 +89,7 @@ def _enclosing(problem: Problem, plan: Plan, centers: Floats) -> Floats:
 def first_layouts(problem: Problem, plan: Plan, centers: Centers) -> list[Layout]:
     """The present centers that can open, with the required sites as more centers, or in place."""
     layout = Layout(centers, np.arange(plan.count))
-    if problem.listed is not problem:
+    if not problem.at_sites:
         return [layout]
     layouts, required = [layout], problem.openings.required
     if plan.sites is None:
@@ -193,7 +193,7 @@ def dispensable(solution: Changed, price: float, control: Control) -> Ints:
     loss = (np.minimum(other, problem.penalty) - solution.paid) * problem.bulk
     loss += price * (plan.known & ~solution.moved)
     loss = totals(solution.center, loss, k + 1)[:k] - problem.opening_costs(solution.centers)
-    stays = problem.is_required[problem.placement.sites_of(solution.centers)]
+    stays = problem.must_stay(solution.centers)
     order = np.argsort(loss, kind="stable")
     return order[~(stays | plan.anchored[solution.origins])[order]]
 
@@ -206,7 +206,7 @@ class Newcomers:
     ) -> None:
         """There are enough for `count` more centers, if so many can open."""
         self.problem = problem = solution.problem
-        plan, listed = solution.plan, problem.listed
+        plan = solution.plan
         # A center's price is what its clients would gain the others by leaving.
         usual = 4 * np.median(solution.paid[solution.served]) if len(solution.served) else np.inf
         crowding = np.clip(np.append(solution.prices, 0.0), 0.0, usual)[solution.center]
@@ -215,7 +215,7 @@ class Newcomers:
         ) * problem.bulk
         worth = np.where(plan.locked, 0.0, worth - price * (plan.known & ~solution.moved) / 2)
         pool, place = sites
-        if listed is problem:
+        if problem.at_sites:
             free: Bools = ~np.isin(pool, solution.centers)
             free &= ~(plan.locked[place] & problem.service.own_client)
             pool, place = pool[free], place[free]

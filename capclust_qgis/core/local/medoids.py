@@ -36,7 +36,7 @@ def best_own(problem: Problem, labels: Ints, longest: bool = False) -> Centers:
             sites[at] = _best(problem, clusters[at], left, longest, rng)
             free[sites[at]] = False
     centers = problem.placement.placed(metric, sites)
-    if problem.listed is not problem:
+    if not problem.at_sites:
         pairs, rows = replace(problem.pairs, max_distance=np.inf), np.flatnonzero(labels >= 0)
         for _ in range(STEPS):
             metric.check()

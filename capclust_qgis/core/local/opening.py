@@ -36,7 +36,7 @@ def with_enough(solution: Solution, rng: np.random.Generator, control: Control) 
 def _misfits(solution: Solution) -> Ints:
     """Clients that are unserved or cut off from their cluster, and one of each cluster too full."""
     problem, labels, k = solution.problem, solution.labels, len(solution.centers)
-    over = (solution.amount_loads > problem.bands(solution.centers)[1]).any(axis=1)
+    over = solution.overloads.any(axis=1)
     largest = least_in_group(labels, -problem.amounts @ problem.exchange)
     found = [solution.client[solution.left_out], largest[np.append(over, False)[labels[largest]]]]
     if solution.strays and (neighbours := problem.service.contiguous):
@@ -51,7 +51,7 @@ def _new_sites(solution: Solution, least: int, rng: np.random.Generator) -> Ints
     """Closed sites that take the misfits, or else those in their way; `least` where any can."""
     problem, clients = solution.problem, _misfits(solution)
     closed = problem.usable
-    if problem.listed is problem:
+    if problem.at_sites:
         closed = np.setdiff1d(closed, solution.centers)
     fits = problem.grain[clients] <= problem.loads.high[closed].max(initial=-1.0)
     sites = _covering(solution, clients[fits], closed, least, rng)

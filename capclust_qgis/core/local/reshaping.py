@@ -94,7 +94,7 @@ class Reshaper:
         clusters, clients = np.flatnonzero(better[borders.groups]), better[borders.home]
         centers = centers.copy()
         centers[clusters] = borders.centers[clusters]
-        if centers.ndim == 2 or len(np.unique(centers)) == borders.k:  # no site is taken twice
+        if borders.problem.placement.distinct(centers):
             labels[clients], prices[clusters] = borders.labels[clients], borders.prices[clusters]
             self._kept, self._best[better] = (labels, centers, prices), scores[better]
 

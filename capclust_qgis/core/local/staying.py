@@ -17,7 +17,6 @@ from ..base.control import Control
 from ..metrics.tolled import Tolled
 from ..model.loads import Loads
 from ..model.openings import Openings
-from ..model.placement import Placement
 from ..model.present import Changed, Layout, Plan, positions_in
 from ..model.problem import Problem
 from ..model.sites import Sites
@@ -31,14 +30,7 @@ COURSES = Course(firm=30.0), Course(0.5, 0.02, 100.0, 120), Course(1.0, 0.1, 300
 def at_centers(problem: Problem, centers: Centers) -> Problem:
     """The problem of assigning to these centers, which are its required sites, in this order."""
     metric, sites = problem.placement.as_sites(problem.metric, centers)
-
-    def resized(loads: Loads) -> Loads:
-        return replace(loads, high=np.resize(loads.high, metric.n_sites))
-
-    second = problem.second and problem.second._replace(loads=resized(problem.second.loads))
-    openings, loads = Openings(len(sites), len(sites), sites), resized(problem.loads)
-    fixed = replace(problem, loads=loads, second=second, openings=openings, placement=Placement())
-    return fixed.with_pairs(metric=metric)
+    return replace(problem, openings=Openings(len(sites), len(sites), sites)).on_sites_of(metric)
 
 
 class Staying:

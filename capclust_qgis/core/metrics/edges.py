@@ -15,6 +15,7 @@ from ..base.arrays import (
     Ints,
     firsts,
     least_in_group,
+    maxima,
     pair_keys,
     ranges,
     stretch_starts,
@@ -104,11 +105,12 @@ def from_nearest(graph: Adjacency, nodes: Ints, limit: float = np.inf) -> Floats
     return dijkstra(extended, indices=graph.shape[0], limit=limit)[:-1]
 
 
-def largest(groups: Ints, values: Floats, count: int) -> Floats:
-    """The largest of `values` in each of `count` groups, or 0."""
-    result = np.zeros(count)
-    np.maximum.at(result, groups, values)
-    return result
+def tree_roots(parents: Ints, check: Callable[[], None] = lambda: None) -> Ints:
+    """Each node's root in a forest, in which a root is its own parent."""
+    while (parents[parents] != parents).any():
+        check()
+        parents = parents[parents]
+    return parents
 
 
 def landmark_rows(two_way: Adjacency, check: Callable[[], None]) -> Floats:
@@ -135,8 +137,8 @@ def route_bound(edges: Edges, strong: Ints) -> float:
     """
     roots = firsts(strong)
     inside = strong[edges.tails] == strong[edges.heads]
-    crossing = largest(strong[edges.tails[~inside]], edges.lengths[~inside], len(roots))
+    crossing = maxima(strong[edges.tails[~inside]], edges.lengths[~inside], len(roots))
     for direction in (edges.where(inside), edges.where(inside).flipped()):
-        crossing += largest(strong, from_nearest(direction.adjacency(), roots), len(roots))
+        crossing += maxima(strong, from_nearest(direction.adjacency(), roots), len(roots))
     n_parts, parts = connected_components(edges.adjacency(), directed=False)
     return float(totals(parts[roots], crossing, n_parts).max() * (1 + 1e-9))

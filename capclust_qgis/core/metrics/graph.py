@@ -17,7 +17,7 @@ from scipy.spatial.distance import cdist
 from ..base.arrays import Bools, Floats, Ints, least_in_group
 from .contraction import contract
 from .coordinates import Coordinates
-from .edges import Edges, from_nearest, landmark_rows, route_bound, with_start
+from .edges import Edges, from_nearest, landmark_rows, route_bound, tree_roots, with_start
 from .listed import Listed, numbered
 from .metric import BLOCK, Metric, Reach, Tile
 from .searches import Searches
@@ -140,11 +140,6 @@ class Graph(Listed):
         parts = (slice(at, at + searches.room) for at in range(0, len(sites), searches.room))
         return sum(searches.prepare(nodes[part], radii[part], self.check) for part in parts)
 
-    def chart(self) -> Coordinates:
-        """Coordinates whose ℓ∞ distances are never above the true ones."""
-        self._chart.check = self.check
-        return self._chart
-
     def paired(self, clients: Ints, sites: Ints) -> Floats:
         return self._routes(clients, sites, np.inf)
 
@@ -166,8 +161,7 @@ class Graph(Listed):
         return _with_walks(found, starts, ends)
 
     def nearest(self, sites: Ints, count: int) -> Ints | None:
-        self._chart.check = self.check
-        near = self._chart.nearest(sites, count)
+        near = self.chart().nearest(sites, count)
         if near is None:  # few pairs, but even then a guess saves searching the whole graph
             apart = cdist(self._chart.clients, self._chart.sites[sites])
             near = np.argpartition(apart, count - 1, axis=1)[:, :count]
@@ -182,8 +176,7 @@ class Graph(Listed):
         """Landmarks rule out most pairs, so a site is searched only as far as its tiles need."""
         slack = 1e-9 * self._reduced.extent  # for rounding in the landmarks' distances
         radii, cells = np.full(len(sites), -np.inf), []
-        self._chart.check = self.check
-        for clients, columns, _ in self._chart.tiles(sites, lambda *cell: reach(*cell) + slack):
+        for clients, columns, _ in self.chart().tiles(sites, lambda *cell: reach(*cell) + slack):
             radii[columns] = np.maximum(radii[columns], reach(clients, columns))
             cells.append((clients, columns))
         searches, nodes = self._reduced.routes, self.sites.nodes[sites]
@@ -205,8 +198,7 @@ class Graph(Listed):
         graph = with_start(edges.adjacency(), clients.nodes[nearest], clients.walks[nearest])
         roots = dijkstra(graph, indices=edges.n_nodes, return_predecessors=True)[1][:-1]
         roots = np.where((roots < 0) | (roots == edges.n_nodes), np.arange(edges.n_nodes), roots)
-        while (roots[roots] != roots).any():
-            roots = roots[roots]
+        roots = tree_roots(roots)
         at_node = np.zeros(edges.n_nodes, dtype=np.intp)
         at_node[clients.nodes[nearest]] = nearest
         at_spot = np.full(self._points.spots.max() + 1, -1)

@@ -63,11 +63,14 @@ class Listed(Metric):
         return self
 
     def groups(self, size: int) -> Ints:
-        self._chart.check = self.check
-        return self._chart.groups(size)
+        return self.chart().groups(size)
 
     def chart(self) -> Coordinates:
-        """Made-up coordinates, in which near clients are near."""
+        """Made-up coordinates, in which near clients are near.
+
+        On a graph, their ℓ∞ distances are never above the true ones.
+        """
+        self._chart.check = self.check
         return self._chart
 
     @cached_property

@@ -126,3 +126,7 @@ class Metric(ABC):
             self.check()
             clients = np.arange(start, min(start + step, self.n_clients))
             yield Tile(clients, columns, self.between(clients, sites))
+
+    def tiles_within(self, sites: Centers, distance: float) -> Iterator[Tile]:
+        """As `tiles`, with one reach for every pair."""
+        return self.tiles(sites, lambda _, columns: np.full(len(columns), distance))

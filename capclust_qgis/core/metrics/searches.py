@@ -12,8 +12,8 @@ from collections.abc import Callable
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from ..base.arrays import Floats, Ints, members, stretch_starts
-from .edges import Edges, largest
+from ..base.arrays import Floats, Ints, maxima, members, stretch_starts
+from .edges import Edges
 from .sweeps import Sweeps
 
 BATCH = 128  # near sources that share one sweep
@@ -118,7 +118,7 @@ class Searches:
         self._touch(sources)
         short = self._radius[sources] < radii
         sources, labels = np.unique(sources[short], return_inverse=True)
-        radii = largest(labels, radii[short], len(sources))
+        radii = maxima(labels, radii[short], len(sources))
         radii = np.maximum(np.maximum(radii, DETOUR * self._radius[sources]), self._least_radius)
         radii[radii >= self.extent] = np.inf
         # A batch goes as far as its widest search, so it takes sources whose radii are alike.

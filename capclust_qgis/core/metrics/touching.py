@@ -17,7 +17,7 @@ from ..base.arrays import Floats, Ints, firsts, pair_keys, ranges, totals
 from ..base.errors import InputError
 from ..base.waiting import awaited
 from .coordinates import Coordinates
-from .edges import Edges, with_start
+from .edges import Edges, tree_roots, with_start
 from .metric import Metric
 from .sphere import RADII, Sphere
 
@@ -176,12 +176,9 @@ def nearest_stops(edges: Edges, stops: Ints, check: Check) -> tuple[Ints, Floats
     away, root = (part[:-1] for part in dijkstra(graph, indices=count, return_predecessors=True))
     root = np.where(root < 0, np.arange(count), root)
     root[stops] = stops
-    while (root[root] != root).any():
-        check()
-        root = root[root]
     owner = np.full(count, -1)
     owner[stops] = np.arange(len(stops))
-    return owner[root], away
+    return owner[tree_roots(root, check)], away
 
 
 def _along_roads(edges: Edges, stops: Ints, check: Check) -> Ints:

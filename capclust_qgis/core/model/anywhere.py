@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 import sys
-from dataclasses import replace
 from typing import cast
 
 import numpy as np
@@ -20,7 +19,7 @@ from .solution import Solution
 
 
 class Anywhere(Placement):
-    span, copies = 2.0, sys.maxsize
+    at_sites, span, copies = False, 2.0, sys.maxsize
 
     def listed(self, problem: Problem) -> Problem:
         """Enough sites at the clients to choose k from."""
@@ -28,12 +27,7 @@ class Anywhere(Placement):
         copies = -(-problem.k // metric.n_sites)
         if copies > 1:
             metric = metric.with_sites(np.tile(metric.sites, (copies, 1)))
-        loads = replace(problem.loads, high=np.tile(problem.loads.high, copies))
-        if second := problem.second:
-            high = np.tile(second.loads.high, copies)
-            second = second._replace(loads=replace(second.loads, high=high))
-        listed = replace(problem, loads=loads, second=second, placement=Placement())
-        return listed.with_pairs(metric=metric)
+        return problem.on_sites_of(metric)
 
     def placed(self, metric: Metric, sites: Ints) -> Centers:
         return cast(Coordinates, metric).sites[sites]
@@ -43,6 +37,9 @@ class Anywhere(Placement):
 
     def sites_of(self, centers: Centers) -> Ints:
         return np.zeros(len(centers), dtype=np.intp)
+
+    def distinct(self, centers: Centers) -> bool:
+        return True
 
     def spare_sites(self, sites: Sites, centers: Centers) -> Sites:
         return Sites(sites.pool[:0], sites.place[:0])

@@ -213,7 +213,7 @@ def blocks(problem: Problem, clients: Ints, sites: Ints) -> Iterator[tuple[Ints,
     if not (len(clients) and len(sites)):
         return
     some, far = only(problem.metric, clients), problem.pairs.max_distance
-    for rows, columns, distances in some.tiles(sites, lambda _, at: np.full(len(at), far)):
+    for rows, columns, distances in some.tiles_within(sites, far):
         yield rows, columns, problem.pairs.allows(distances)
 
 

@@ -18,10 +18,10 @@ def merge_kinds(problem: Problem, places: int) -> Places:
     near = merge_to(problem, places)
     if problem.second is None:
         return near
-    if -places not in problem.merges:
+    if (key := ("kinds", places)) not in problem.merges:
         first, second = (problem.amounts * problem.exchange).T
         kind = (second[:, None] > MIXES * first[:, None]).sum(axis=1)
         merged, labels = merge_by(problem, pair_keys(near.labels, kind, len(MIXES) + 1))
         amount = problem.second._replace(demand=totals(labels, problem.second.demand, merged.n))
-        problem.merges[-places] = Places(replace(merged, second=amount), labels)
-    return problem.merges[-places]
+        problem.merges[key] = Places(replace(merged, second=amount), labels)
+    return problem.merges[key]

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.sparse import coo_matrix
 from scipy.sparse.csgraph import connected_components
 
-from ..base.arrays import Ints, firsts
+from ..base.arrays import Ints, firsts, ranges
 
 
 class _Lists(dict[int, list[int]]):
@@ -33,6 +33,10 @@ class Neighbours:
         self.degree = np.bincount(tails, minlength=n)
         self.starts = np.append(0, np.cumsum(self.degree))
         self.around = _Lists(self.heads, self.starts)
+
+    def links_of(self, clients: Ints) -> Ints:
+        """Positions in `tails` and `heads`."""
+        return ranges(self.starts[clients], self.degree[clients])
 
     @cached_property
     def parts(self) -> Ints:

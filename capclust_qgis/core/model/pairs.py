@@ -27,6 +27,11 @@ class Pairs:
         return self.metric.complete and self.max_distance == np.inf
 
     @property
+    def is_sparse(self) -> bool:
+        """Whether barred pairs may be many. Those between the islands of a network do not count."""
+        return self.max_distance < np.inf or not (self.complete or self.metric.lazy)
+
+    @property
     def dearest(self) -> float:
         """No pair that is allowed costs more."""
         return float(min(self.metric.extent(), self.max_distance) ** self.power * self.rate.max())
@@ -70,6 +75,11 @@ class Pairs:
         left = left - (prices - least) / rate.max(initial=1e-100)
         far = np.maximum(left, 0.0) ** (1 / self.power) * (1 + 1e-9)
         return np.where(left < 0, -1.0, np.minimum(far, self.max_distance))
+
+    def within(self) -> str:
+        """For a message on who reaches whom. It is empty where there is no maximum distance."""
+        far = self.max_distance
+        return f" within the maximum distance of {length(far)}" if far < np.inf else ""
 
     def limits(self) -> Iterator[Limit]:
         if self.max_distance < np.inf:

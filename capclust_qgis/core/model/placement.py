@@ -23,6 +23,7 @@ SMALL = 1000  # pairs of a cluster's clients and sites: so few are measured with
 class Placement:
     """Centers stand at listed sites, and are known by their numbers."""
 
+    at_sites = True
     span = 1.0  # clients share a center only if a site is within this many maximum distances
     copies = 1  # centers that may stand at one site
 
@@ -40,6 +41,10 @@ class Placement:
     def sites_of(self, centers: Centers) -> Ints:
         """The sites whose limits hold for these centers."""
         return centers
+
+    def distinct(self, centers: Centers) -> bool:
+        """Whether no site is taken twice."""
+        return len(np.unique(centers)) == len(centers)
 
     def spare_sites(self, sites: Sites, centers: Centers) -> Sites:
         """Those of `sites` that a center may move to."""

@@ -27,10 +27,10 @@ def merge_stacks(problem: Problem) -> Places:
 
 def merge_near(problem: Problem, size: int) -> Places:
     """About `size` neighbouring clients become one place; with size 1, only stacks do."""
-    if size not in problem.merges:
+    if (key := ("near", size)) not in problem.merges:
         # If two threads make the same places at once, both go on with the first.
-        problem.merges.setdefault(size, _near(problem, size) if size > 1 else _stacks(problem))
-    return problem.merges[size]
+        problem.merges.setdefault(key, _near(problem, size) if size > 1 else _stacks(problem))
+    return problem.merges[key]
 
 
 def _stacks(problem: Problem) -> Places:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import cast
 
 import numpy as np
@@ -12,8 +11,6 @@ import numpy as np
 from ..base.arrays import Floats, firsts
 from ..metrics.coordinates import Coordinates
 from .catchments import PAIRS, catchments, crowding
-from .loads import Loads
-from .placement import Placement
 from .problem import Problem
 
 POSITIONS = 5000, 40_000  # tried for a cover, besides the clients' own: at least, and at most
@@ -28,7 +25,7 @@ def likely_sites(problem: Problem, known: Floats, rng: np.random.Generator) -> P
     """
     metric, far = cast(Coordinates, problem.metric), problem.pairs.max_distance
     spots = metric.clients[firsts(metric.client_stacks())]
-    wide = _with_sites(problem, metric.with_sites(spots)).with_pairs(max_distance=2 * far)
+    wide = problem.on_sites_of(metric.with_sites(spots)).with_pairs(max_distance=2 * far)
     area = catchments(wide, np.ones(problem.n, dtype=bool), crowding(wide), part=1 / 3)
     near, count = area.pairs.tocoo(), int(np.clip(8 * len(area.clients), *POSITIONS))
     chosen = np.arange(near.nnz)
@@ -37,7 +34,7 @@ def likely_sites(problem: Problem, known: Floats, rng: np.random.Generator) -> P
         chosen = rng.choice(near.nnz, count, p=odds / odds.sum())
     a, b = metric.clients[area.clients[near.row[chosen]]], spots[area.sites[near.col[chosen]]]
     sites = np.concatenate((known, spots, _at_the_edge(metric, a, b, far, rng)))
-    return _with_sites(problem, metric.with_sites(sites))
+    return problem.on_sites_of(metric.with_sites(sites))
 
 
 def _at_the_edge(
@@ -70,9 +67,9 @@ def relaxations(problem: Problem) -> Iterator[Problem]:
     metric, far = cast(Coordinates, problem.metric), problem.pairs.max_distance
     flat, grid = metric.flat(), _grid(metric, far, problem.n)
     if grid is None or metric.clients.shape[1] > 2:
-        yield _with_sites(problem, flat).with_pairs(max_distance=2 * far * (1 + 1e-9))
+        yield problem.on_sites_of(flat).with_pairs(max_distance=2 * far * (1 + 1e-9))
     if grid is not None:
-        yield _with_sites(problem, grid[0]).with_pairs(max_distance=grid[1])
+        yield problem.on_sites_of(grid[0]).with_pairs(max_distance=grid[1])
 
 
 def _grid(metric: Coordinates, far: float, n: int) -> tuple[Coordinates, float] | None:
@@ -100,12 +97,3 @@ def _grid(metric: Coordinates, far: float, n: int) -> tuple[Coordinates, float] 
     plane = Coordinates(rows, middles * reach, metric.q)
     plane.check = metric.check
     return plane, reach * (1 + axes ** (1 / metric.q) / across / 2)
-
-
-def _with_sites(problem: Problem, metric: Coordinates) -> Problem:
-    def spread(loads: Loads) -> Loads:
-        return replace(loads, high=np.full(metric.n_sites, loads.high[0]))
-
-    second = problem.second and problem.second._replace(loads=spread(problem.second.loads))
-    listed = replace(problem, loads=spread(problem.loads), second=second, placement=Placement())
-    return listed.with_pairs(metric=metric)

@@ -88,6 +88,11 @@ class Problem:
         """The limits on each of the `amounts`."""
         return [self.loads, *([self.second.loads] if self.second else [])]
 
+    @property
+    def amount_names(self) -> list[tuple[str, float]]:
+        """For each of the `amounts`, what stands before "demand" in a message, and its unit."""
+        return [("", self.unit), *([("second ", self.second.unit)] if self.second else [])]
+
     @cached_property
     def exchange(self) -> Floats:
         """(amounts,) what a unit of each counts for, in units of demand: all totals count alike."""
@@ -147,8 +152,18 @@ class Problem:
         """The centers, if there is nothing to choose."""
         if len(self.openings.required) == self.k:
             return self.openings.required
-        every = self.listed is self and not self.closing_pays and len(self.usable) == self.k
+        every = self.at_sites and not self.closing_pays and len(self.usable) == self.k
         return self.usable if every else None
+
+    @property
+    def at_sites(self) -> bool:
+        """Whether centers stand at listed sites, and are known by their numbers."""
+        return self.placement.at_sites
+
+    @property
+    def is_flow(self) -> bool:
+        """Whether the optimal flow to any centers is an answer as it is."""
+        return self.split is self
 
     @cached_property
     def split(self) -> Problem:
@@ -162,8 +177,8 @@ class Problem:
         return self.placement.listed(self)
 
     @cached_property
-    def merges(self) -> dict[int, Places]:
-        """What `places` has made of this problem, by the number of clients in a place."""
+    def merges(self) -> dict[tuple[str, int], Places]:
+        """The places that were made of this problem, by the way of merging and its size."""
         return {}
 
     def with_k(self, k: int) -> Problem:
@@ -171,6 +186,24 @@ class Problem:
 
     def with_pairs(self, **changes: Any) -> Problem:
         return replace(self, pairs=replace(self.pairs, **changes))
+
+    def on_sites_of(self, metric: Metric) -> Problem:
+        """With centers at the sites of `metric`. Unless those are its own, all limits are alike."""
+
+        def resized(loads: Loads) -> Loads:
+            return replace(loads, high=np.resize(loads.high, metric.n_sites))
+
+        second = self.second and self.second._replace(loads=resized(self.second.loads))
+        listed = replace(self, loads=resized(self.loads), second=second, placement=Placement())
+        return listed.with_pairs(metric=metric)
+
+    def stand_in_cost(self, centers: int) -> float:
+        """A scale for what a unit pays at so many centers, where all that is paid is 0."""
+        return self.penalty / (centers + 1) / 100
+
+    def must_stay(self, centers: Centers) -> Bools:
+        """(centers,) those at required sites."""
+        return self.is_required[self.placement.sites_of(centers)]
 
     def capacity_of(self, centers: Centers) -> Floats:
         return self.loads.high[self.placement.sites_of(centers)]

@@ -130,10 +130,14 @@ class Solution:
         return self.center[order[stretch_starts(self.client)]]
 
     @cached_property
+    def overloads(self) -> Floats:
+        """(centers, amounts) the load above each capacity."""
+        return np.maximum(self.amount_loads - self.problem.bands(self.centers)[1], 0.0)
+
+    @cached_property
     def excess(self) -> float:
         """The load above the capacities, in units of demand."""
-        over = np.maximum(self.amount_loads - self.problem.bands(self.centers)[1], 0.0)
-        return float(over.sum(axis=0) @ self.problem.exchange)
+        return float(self.overloads.sum(axis=0) @ self.problem.exchange)
 
     @cached_property
     def strays(self) -> int:
@@ -191,3 +195,13 @@ class Solution:
 def best_of(*solutions: Solution | None) -> Solution:
     """The first of the least rank."""
     return min(filter(None, solutions), key=lambda solution: solution.rank)
+
+
+def gap_of(cost: float | None, bound: float | None) -> float | None:
+    """The part of the bound by which the cost lies above it; None if the bound says nothing.
+
+    It is negative only for a plan that breaks a limit which the bound is for.
+    """
+    if cost is None or bound is None or (cost and not bound):
+        return None
+    return float(cost / bound - 1) if bound else 0.0

@@ -43,15 +43,12 @@ class AscentAnywhere(Ascent):
     def _everywhere(self) -> tuple[float, list[Any]]:
         """The bound; and the positions that would open, with their prices and values."""
         relaxation, problem = self.relaxation, self.relaxation.problem
-        metric, loads = cast(Coordinates, problem.metric), problem.loads
+        metric = cast(Coordinates, problem.metric)
         # A center outside the clients' box would be nearer to all of them on its border.
         low, high = metric.sites.min(axis=0), metric.sites.max(axis=0)  # each client is a site
         middle, half = (low + high)[None] / 2, (high - low) / 2
-        tree, top, most = (
-            cKDTree(metric.sites[self.watched]),
-            self.value[self.watched].max(),
-            -np.inf,
-        )
+        tree, top = cKDTree(metric.sites[self.watched]), self.value[self.watched].max()
+        most = -np.inf  # no position in a cell that was not halved has a larger value
         slack = max(self.slack, 0.002 * self.cluster_cost)
         if problem.openings.free:  # an error counts for more centers than are likely
             slack /= 3
@@ -59,13 +56,8 @@ class AscentAnywhere(Ascent):
         for depth in range(DEPTH):
             near = self.watched[tree.query(middle)[1]]
             price, value = self._priced(middle, near)
-            wide = np.broadcast_to(
-                half + 4 * depth * np.spacing(np.abs(low) + np.abs(high)), middle.shape
-            )
-            upper = gains_in_cells(relaxation, middle, wide, self.worth, price, self.cuts.at(near))[
-                1
-            ]
-            upper += price * loads.binding(relaxation.high[:1], price) - problem.openings.cost
+            rounding = 4 * depth * np.spacing(np.abs(low) + np.abs(high))
+            upper = self._at_most(middle, half + rounding, near, price)
             found.append([column[value > self.level] for column in (middle, near, price, value)])
             top, dearest = max(top, value.max()), max(dearest, np.abs(price).max())
             halved = half >= half.max() / 2
@@ -79,10 +71,16 @@ class AscentAnywhere(Ascent):
             middle = (middle[open_cells, None] + steps).reshape(-1, len(half))
             half = np.where(halved, half / 2, half)
         best = self.sites[:1], np.array([most])
-        bound = relaxation.eased(
-            relaxation.bound(self.worth, *best, dearest) - self.cuts.refund(), *best
-        )
-        return bound, [np.concatenate(column) for column in zip(*found)]
+        bound = relaxation.bound(self.worth, *best, dearest) - self.cuts.refund()
+        return relaxation.eased(bound, *best), [np.concatenate(column) for column in zip(*found)]
+
+    def _at_most(self, middle: Floats, half: Floats, near: Ints, price: Floats) -> Floats:
+        """No position in these cells has a larger value."""
+        relaxation, problem = self.relaxation, self.relaxation.problem
+        half, cuts = np.broadcast_to(half, middle.shape), self.cuts.at(near)
+        gained = gains_in_cells(relaxation, middle, half, self.worth, price, cuts)[1]
+        held = problem.loads.binding(relaxation.high[:1], price)
+        return gained + (price * held - problem.openings.cost)
 
     def _priced(self, positions: Floats, near: Ints) -> tuple[Floats, Floats]:
         """A good price for each position, from that of the site `near` it, and its value there."""
@@ -111,10 +109,8 @@ class AscentAnywhere(Ascent):
         new = np.arange(count, metric.n_sites)
         new = new[self.relaxation.copies[new] > 0]
         self.sites, self.watched = np.append(self.sites, new), np.append(self.watched, new)
-        self.price, self.opening = (
-            np.append(self.price, price[best]),
-            np.pad(self.opening, (0, len(best))),
-        )
+        self.price = np.append(self.price, price[best])
+        self.opening = np.pad(self.opening, (0, len(best)))
         like = np.append(np.arange(count), near[best])
         self.value, self.site_cost = self.value[like], self.site_cost[like]
         self.anchor, self.cuts = self.anchor[like], self.cuts.at(like)

@@ -107,10 +107,8 @@ class Ascent(Values):
         self.price[core] = np.maximum(climb.price, self.price[core] - self.depth[self.anchor[core]])
         listed = climb.around(np.ones(len(core)))
         self.field = climb.around(self.price[core]) + (1 - listed) * self.field
-        self.level, self.slack = (
-            max(self.quotas.level, self.relaxation.least_level) - 3 * climb.tau,
-            climb.tau / 2,
-        )
+        self.level = max(self.quotas.level, self.relaxation.least_level) - 3 * climb.tau
+        self.slack = climb.tau / 2
 
     def _fit_lists(self, climb: _Climb) -> None:
         """The next lists look further ahead where these held a client back, or misled the steps."""

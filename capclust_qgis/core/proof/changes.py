@@ -45,14 +45,11 @@ def best_change(start: Changed, price: float, gap: float, control: Control) -> V
         model.add(1, [(0 * moves, moves, 1.0)], -np.inf, plan.max_moves)
     values = None
     if problem.service.partial:
-        empty, loss = problem.demand == 0, np.zeros(model.size)
-        loss[model.u] = np.where(empty, 1 / (empty.sum() + 1), problem.demand)
-        result = model.minimize(loss, 0.0, control)
+        result = model.serve_most(control)
         if (values := result.x) is None:
             return Verdict(impossible=result.status == 2)
         left = np.round(values[model.u])
-        model.add(1, [(0 * model.u, model.u, problem.demand)], -np.inf, left @ problem.demand)
-        model.add(1, [(0 * model.u, model.u, empty * 1.0)], -np.inf, left @ empty)
+        model.leave_at_most(left @ problem.demand, left @ (problem.demand == 0))
     objective = np.zeros(model.size)
     objective[: len(client)] = arcs.cost
     objective[moves] += price

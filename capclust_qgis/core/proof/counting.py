@@ -161,10 +161,8 @@ def _on_every_site(area: Catchments, market: Market, worth: Floats) -> Market:
     order = np.argsort(-worth / rivals, kind="stable")[: int((worth > 1e-4 * rivals).sum())]
     sizes = (area.pairs @ area.sizes)[order]
     rows = np.sort(order[np.cumsum(sizes) - sizes < 2 * PAIRS])
-    some, ends = (
-        in_reach(area.problem, area.clients[rows], area.twins),
-        np.zeros(len(worth) + 1, int),
-    )
+    some = in_reach(area.problem, area.clients[rows], area.twins)
+    ends = np.zeros(len(worth) + 1, int)
     ends[rows + 1] = np.diff(some.indptr)
     pairs = csr_matrix((some.data, some.indices, np.cumsum(ends)), (len(worth), len(area.twins)))
     most = np.full(len(area.twins), np.inf if area.reusable else 1.0)

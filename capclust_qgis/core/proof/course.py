@@ -52,7 +52,7 @@ class Course:
         self.cooling = Cooling(TAUGHT) if lesson else Cooling()
         self.tangent: Tangent | None = None  # of the highest proof
         self._stacks = np.arange(problem.n)
-        self._listed, stacks = problem.listed is problem, merge_stacks(problem.split)
+        self._listed, stacks = problem.at_sites, merge_stacks(problem.split)
         # Equal clients would tie in every knapsack, so stacks are merged, and then may split.
         few = problem.n <= FEW * problem.likely_k and stacks.problem.n > 0.9 * problem.n
         if not (self._listed and few):

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csr_matrix, diags
 
-from ..base.arrays import Bools, Floats, Ints, least_in_group, totals
+from ..base.arrays import Bools, Floats, Ints, least_in_group, maxima, totals
 from .knapsack import Lists
 from .pace import Pace
 
@@ -114,11 +114,7 @@ def broken_cuts(
     for _ in range(40):
         count = int(group.max()) + 1
         shares = csr_matrix((np.ones(len(group)), (group, np.arange(len(group))))) @ served
-        opened, room = (
-            totals(group, opening, count),
-            high[sites[least_in_group(group, -high[sites])]],
-        )
-        room = np.maximum(room, 1.0)
+        opened, room = totals(group, opening, count), maxima(group, high[sites], count).clip(1.0)
         row = np.repeat(np.arange(count), np.diff(shares.indptr))
         beyond = demand[shares.indices] * np.maximum(shares.data - opened[row] % 1, 0.0)
         excess = totals(row, beyond, count) / room - np.floor(opened) * (1 - opened % 1)
@@ -129,7 +125,7 @@ def broken_cuts(
         if (partner == np.arange(count)).all():
             break
         group = np.unique(np.minimum(partner, np.arange(count)), return_inverse=True)[1][group]
-    return _as_cuts(sorted(found), sites, demand, high, anchor)
+    return _as_cuts(sorted(found), demand, high, anchor)
 
 
 def _partners(shares: Any, demand: Floats, opened: Floats) -> Ints:
@@ -145,10 +141,9 @@ def _partners(shares: Any, demand: Floats, opened: Floats) -> Ints:
     return np.where(partner[partner] == np.arange(len(opened)), partner, np.arange(len(opened)))
 
 
-def _as_cuts(found: list[Any], support: Ints, demand: Floats, high: Floats, anchor: Ints) -> Cuts:
+def _as_cuts(found: list[Any], demand: Floats, high: Floats, anchor: Ints) -> Cuts:
     """A cut takes in every idle site among its clients, or the openings would only move there."""
-    clients, sites, seen = [], [], set()
-    numbers = []
+    clients, sites, numbers, seen = [], [], [], set()
     for _, _, members, open_sites, room in found[: ENTRIES // (len(demand) + len(high))]:
         total = float(demand[members].sum())
         full, rest = divmod(total, room)

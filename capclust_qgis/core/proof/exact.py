@@ -23,6 +23,7 @@ from .relaxation import distinct_sites
 
 PAIRS = 2_500  # the most client and site pairs that are worth a try
 WHOLE_PAIRS = 1_000  # with whole demands every pair is an integer, and the root alone takes long
+SMALL = 900  # pairs within reach: with so few, whether there is a fit is soon known
 TOLERANCE = 1e-5  # HiGHS's rows hold to 1e-6 only, so its bound is lowered by this part of the cost
 
 
@@ -92,6 +93,19 @@ class Model:
         self.lows.append(np.broadcast_to(low, count))
         self.highs.append(np.broadcast_to(high, count))
 
+    def serve_most(self, control: Control) -> Any:
+        """Demand comes first; a client without any counts for less than a unit."""
+        demand, loss = self.problem.demand, np.zeros(self.size)
+        loss[self.u] = np.where(demand == 0, 1 / ((demand == 0).sum() + 1), demand)
+        return self.minimize(loss, 0.0, control)
+
+    def leave_at_most(self, unserved: float, stranded: float | None) -> None:
+        """Limits the demand that goes unserved, and the number of such clients without any."""
+        demand = self.problem.demand
+        self.add(1, [(0 * self.u, self.u, demand)], -np.inf, unserved)
+        if stranded is not None:
+            self.add(1, [(0 * self.u, self.u, (demand == 0) * 1.0)], -np.inf, stranded)
+
     def minimize(self, objective: Floats, gap: float, control: Control) -> Any:
         """Solves again while clusters fall apart. If they still do, the status is not 0."""
         for _ in range(1 + separators.most_rounds(self.problem.n, len(self.client))):
@@ -146,7 +160,7 @@ def choice_among(problem: Problem, allowed: Ints, solved: bool) -> Choice | None
 
     Where demand may split, centers on one spot pool their room, and are counted together.
     """
-    heads = distinct_sites(problem)[1][allowed] if problem.split is problem else allowed
+    heads = distinct_sites(problem)[1][allowed] if problem.is_flow else allowed
     sites, labels = np.unique(heads, return_inverse=True)
     most = WHOLE_PAIRS if problem.service.whole else PAIRS
     if not (solved or problem.service.contiguous):  # finding any fit is easier than the best
@@ -168,11 +182,7 @@ def finish(best: Solution, choice: Choice, epsilon: float | None, control: Contr
     problem, found, serves_most = best.problem, None, False
     model = Model(problem, choice)
     if not (best.valid and best.serves_all):
-        # Demand comes first; a client without any counts for less than a unit.
-        empty = problem.demand == 0
-        loss = np.zeros(model.size)
-        loss[model.u] = np.where(empty, 1 / (empty.sum() + 1), problem.demand)
-        result = model.minimize(loss, 0.0, control)
+        result = model.serve_most(control)
         if result.x is None:
             none = result.status == 2  # a valid `best` then has no center at all
             return Verdict(impossible=none and not best.valid, serves_most=none and best.valid)
@@ -180,9 +190,7 @@ def finish(best: Solution, choice: Choice, epsilon: float | None, control: Contr
         best, serves_most = best_of(best, found), result.status == 0
         if not best.valid:
             return Verdict()
-        model.add(1, [(0 * model.u, model.u, problem.demand)], -np.inf, best.unserved)
-        if serves_most:
-            model.add(1, [(0 * model.u, model.u, empty * 1.0)], -np.inf, best.rank.stranded)
+        model.leave_at_most(best.unserved, best.rank.stranded if serves_most else None)
     else:
         model.upper[model.u] = 0
     if best.cost == 0 or epsilon is None:
@@ -208,3 +216,9 @@ def finish(best: Solution, choice: Choice, epsilon: float | None, control: Contr
 def is_tiny(problem: Problem) -> bool:
     """Whether the exact finish is quicker than a round. Contiguity makes it solve many times."""
     return problem.n * len(problem.usable) <= (150 if problem.service.contiguous else 400)
+
+
+def is_small(problem: Problem) -> bool:
+    """Whether the exact finish can quickly tell if there is a fit."""
+    choice = choice_among(problem, problem.usable, True) if highs.available() else None
+    return choice is not None and len(choice.arcs.client) <= SMALL

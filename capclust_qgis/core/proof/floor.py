@@ -25,7 +25,7 @@ def floor_bound(problem: Problem, unserved: float) -> float:
     metric, pairs, demand = problem.metric, problem.pairs, problem.demand
     if isinstance(metric, (Coordinates, Graph)):
         space = metric.chart() if isinstance(metric, Graph) else metric
-        site, distances = _two_nearest_spots(space, problem.listed is not problem)
+        site, distances = _two_nearest_spots(space, not problem.at_sites)
     else:
         site, distances = _two_nearest(metric, problem.usable)
     distances = np.maximum(distances - ROUNDING * metric.extent() * metric.lazy, 0.0)
@@ -66,7 +66,7 @@ def _two_nearest_spots(space: Coordinates, anywhere: bool) -> tuple[Ints, Floats
 
 def _two_nearest(metric: Metric, sites: Ints) -> tuple[Ints, Floats]:
     site, distances = np.zeros(metric.n_clients, np.intp), np.full((metric.n_clients, 2), np.inf)
-    for clients, columns, block in metric.tiles(sites, lambda _, at: np.full(len(at), np.inf)):
+    for clients, columns, block in metric.tiles_within(sites, np.inf):
         if len(columns):
             found, distances[clients] = smallest(block, 2)
             site[clients] = columns[found[:, 0]]

@@ -20,10 +20,7 @@ class PriceSearch:
         """`scale` is about how far below its best client's gain a site's price lies."""
         self.relaxation, self.loads, self.high = relaxation, relaxation.problem.loads, high
         self.price, self.scale = price.copy(), scale / 4  # the next to try, and the least step
-        self.value, self.best = (
-            np.full(len(price), np.inf),
-            price.copy(),
-        )  # the least, at this price
+        self.value, self.best = np.full(len(price), np.inf), price.copy()  # the least; its price
         self._tangents = np.full((2, 3, len(price)), np.nan)  # falling, rising: price, value, slope
 
     def lower(self, sites: Centers, worth: Floats, cuts: Cuts, slack: float, level: Floats) -> None:

@@ -12,7 +12,7 @@ from ..base.arrays import NONE, Centers, Floats, Ints, rank_in_group
 from ..base.control import Control
 from ..model.places import merge_stacks
 from ..model.problem import Problem
-from ..model.solution import Solution, best_of
+from ..model.solution import Solution, best_of, gap_of
 from . import exact, highs
 from .ascent import Ascent
 from .branching import Branching
@@ -59,14 +59,14 @@ class Prover:
         self._course: Course | None = None
         self._both: TwoAmounts | None = None
         self._branching: Branching | None = None
-        self._misled = problem.listed is not problem  # the watched sites stand poorly for all
+        self._misled = not problem.at_sites  # the watched sites stand poorly for all
         self._known = known
         self._tried: tuple[float, ...] = ()
 
     @property
     def applies(self) -> bool:
         """Where centers may stand off the listed sites, the bound must search cells of space."""
-        return self.problem.listed is self.problem or can_use_cells(self.problem)
+        return self.problem.at_sites or can_use_cells(self.problem)
 
     @property
     def is_too_large(self) -> bool:
@@ -87,8 +87,8 @@ class Prover:
         return min(self.bound, best.cost) if proven else None
 
     def certifies(self, best: Solution, epsilon: float = np.inf) -> bool:
-        bound, epsilon = self.bound_for(best), min(epsilon, self.epsilon)
-        return bound is not None and (bound == 0 or best.cost / bound - 1 <= epsilon)
+        gap = gap_of(best.cost, self.bound_for(best))
+        return gap is not None and gap <= min(epsilon, self.epsilon)
 
     def _prove(self, bound: float, best: Solution) -> None:
         """Takes a bound on the solutions that are better than `best`."""
@@ -259,7 +259,7 @@ class Prover:
             return None
         self._tried = (*best.rank, fit_only)
         problem, start, stacks = self.problem, best, merge_stacks(self.problem.split)
-        if problem.split is problem and stacks.problem is not problem and problem.demand.all():
+        if problem.is_flow and stacks.problem is not problem and problem.demand.all():
             start = best.merged(stacks.problem, stacks.labels)
         choice = exact.choice_among(start.problem, self.promising, best.valid)
         if choice is None:

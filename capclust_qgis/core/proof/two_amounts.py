@@ -7,7 +7,6 @@ and worths are for whole clients, and prices for a mean load.
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +14,7 @@ from scipy.special import expit
 
 from ..assignment.two_prices import Listing, mean_loads, two_price_flow
 from ..base.arrays import Bools, Floats, Ints, least_in_group, totals
+from ..base.conjugate import solved
 from ..base.control import Control
 from ..model.problem import Problem
 from ..model.solution import Solution
@@ -39,7 +39,7 @@ def can_price_both(problem: Problem, best: Solution) -> bool:
         problem.n <= MOST_CLIENTS
         and problem.n * len(problem.usable) <= MOST_PAIRS * problem.likely_k
     )
-    listed = problem.listed is problem and not problem.metric.lazy
+    listed = problem.at_sites and not problem.metric.lazy
     return bool(problem.second) and small and listed and best.serves_all and best.cost > 0
 
 
@@ -206,7 +206,9 @@ class TwoAmounts:
             found = diagonal * move + theirs @ (give * (rise - levels @ rise))
             return found - ((theirs_sloped @ follow.T).T * amounts).sum(axis=0)
 
-        move = np.clip(_solved(curved, lack, diagonal + theirs @ give), -4 * room, 4 * room)
+        scale = diagonal + theirs @ give
+        move = solved(curved, lambda left: left / scale, lack, 0 * lack, 1e-3, SOLVING)
+        move = np.clip(move, -4 * room, 4 * room)
         follow = (valued.inverse * (slope @ (amounts * move).T).T).sum(axis=1)
         for length in (1.0, 0.35, 0.1):
             worth = self.worth + length * move
@@ -254,22 +256,3 @@ class TwoAmounts:
     def _value(self, sites: Ints, values: Floats) -> None:
         found = surveyed(self.problem, sites, self.worth, self.prices[:, sites], self.control)
         values[sites] = np.fmin(values[sites], found - self.problem.openings.costs_at(sites))
-
-
-def _solved(curved: Callable[[Floats], Floats], right: Floats, diagonal: Floats) -> Floats:
-    """Some steps of conjugate gradients."""
-    found, rest, way = np.zeros(len(right)), right.copy(), np.zeros(len(right))
-    before, enough = 1.0, 1e-3 * float(right @ (right / diagonal))
-    for _ in range(SOLVING):
-        scaled = rest / diagonal
-        size = float(rest @ scaled)
-        if size <= enough:
-            break
-        way, before = scaled + size / before * way, size
-        image = curved(way)
-        if not way @ image > 0:
-            break
-        length = size / (way @ image)
-        found += length * way
-        rest -= length * image
-    return found

@@ -18,9 +18,7 @@ from .relaxation import Relaxation
 from .start import Outset
 from .whole_knapsack import make_whole
 
-MARGIN = (
-    0.125  # lists hold for a price this much lower and a worth this much higher, in local costs
-)
+MARGIN = 0.125  # in local costs: lists hold for a price this much lower and a worth as much higher
 WHOLE_MARGIN = 3.0  # a whole client may be taken far below the price, to fill a center
 PAIRS = 1_000_000  # in the lists, unless k alone needs more
 CROSSING = 100  # lists that a client is in, on average, at most

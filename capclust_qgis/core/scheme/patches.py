@@ -39,7 +39,7 @@ class Patches:
         self.prices, self.scale = np.append(solution.prices, 0.0), _mean_costs(solution, cuts)
         self.room = np.ceil(budgets.portal_flow * solution.loads.mean())
         self.exits, self.exit_cost, self.guests = _borders(solution, cuts, self.room)
-        self.fixed = cuts.pinned | problem.is_required[problem.placement.sites_of(centers)]
+        self.fixed = cuts.pinned | problem.must_stay(centers)
         self.spare = problem.capacity_of(centers) - solution.loads
         lacking = np.maximum(problem.bands(centers)[0] - solution.amount_loads, 0.0)
         self.short = lacking @ problem.exchange
@@ -107,7 +107,7 @@ def _mean_costs(solution: Solution, cuts: Cuts) -> Floats:
     home, paid = cuts.home[served], (solution.paid * bulk)[served]
     scale = totals(home, paid, cuts.leaves) + solution.travel / bulk.sum()
     scale /= totals(home, bulk[served], cuts.leaves) + 1
-    return np.where(scale > 0, scale, solution.problem.penalty / (len(solution.centers) + 1) / 100)
+    return np.where(scale > 0, scale, solution.problem.stand_in_cost(len(solution.centers)))
 
 
 def _borders(solution: Solution, cuts: Cuts, room: float) -> tuple[Ints, Floats, list[Ints]]:

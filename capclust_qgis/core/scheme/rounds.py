@@ -54,11 +54,7 @@ def one_round(
     for choices in _proposals(solution, tree, patches, tables, budgets, control):
         found = _assembled(problem, choices, control)
         # The clusters that pass a flow on are judged only once their centers have followed it.
-        if (
-            not budgets.sweeps
-            and problem.split is problem
-            and found.gain_over(solution) > -HOPELESS
-        ):
+        if not budgets.sweeps and problem.is_flow and found.gain_over(solution) > -HOPELESS:
             found = alternate(found, sites, budgets.follow, control)
         if found.rank < solution.rank:
             break

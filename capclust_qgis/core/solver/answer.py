@@ -10,11 +10,11 @@ from ..assignment.centering import centered_prices
 from ..base.arrays import Bools, Ints, totals
 from ..metrics.choose import NameSites
 from ..model.problem import Problem
-from ..model.solution import Solution
+from ..model.solution import Solution, gap_of
 from ..model.units import tidied
 from .bands import band_note, imbalance_of
 from .options import Options, Wish
-from .result import STATUSES, Result, Shares, Trace, gap_of
+from .result import STATUSES, Result, Shares, Trace
 from .search import Search
 from .sizes import spare_of
 from .ties import settle_ties

@@ -219,7 +219,7 @@ def _numbered(best: Changed, existing: bool) -> Changed:
     """Without idle centers. A cluster keeps its number if it can, and the last fill the gaps."""
     problem, plan, k = best.problem, best.plan, len(best.centers)
     used = (np.bincount(best.center, None, k + 1)[:k] > 0) | (problem.openings.fewest >= k)
-    kept = np.flatnonzero(used | problem.is_required[problem.placement.sites_of(best.centers)])
+    kept = np.flatnonzero(used | problem.must_stay(best.centers))
     names = best.centers if existing else np.append(plan.names, -1)[best.origins]
     stays = (names[kept] >= 0) & (names[kept] < len(kept))
     order, others = np.full(len(kept), -1), kept[~stays]

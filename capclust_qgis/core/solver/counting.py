@@ -52,9 +52,9 @@ def with_likely_count(problem: Problem, seed: int, control: Control) -> Problem:
 def reach_sets_the_number(search: Search) -> bool:
     """Whether centers are open that only barred pairs call for. Rounds are slow to close those."""
     best, pairs = search.best, search.problem.pairs
-    barred = pairs.max_distance < np.inf or not (pairs.complete or pairs.metric.lazy)
     dear = best.cost - best.travel > HELD * pairs.power / 2 * best.travel
-    return barred and dear and search.chooses and len(best.centers) > fewest_centers(search.problem)
+    spare = len(best.centers) > fewest_centers(search.problem)
+    return pairs.is_sparse and dear and search.chooses and spare
 
 
 def start_from_a_cover(search: Search) -> None:

@@ -19,15 +19,12 @@ from ..model.dominance import essentials
 from ..model.problem import Problem
 from ..model.reached import Reached, reachable
 from ..model.solution import Solution
-from ..proof import highs
 from ..proof.counting import Wanted, centers_needed, evenly_needed
-from ..proof.exact import choice_among
 from .sizes import Goal, oversized
 
 STINT = 1000  # swaps between two plans, at most
 PATIENCE = 300, 300, 20_000  # swaps that gain nothing: for each center, at least, and at most
 ANNEALED = 60, 500, 40_000  # the same for one annealing
-SMALL = 900  # pairs within reach
 MISSED = 200  # if a cover of the sample misses so few clients, all become rows
 STRIDE = 0.15  # the part of its centers that a cover of the sample sheds at first, at a time
 
@@ -46,7 +43,7 @@ class Covers:
     ) -> None:
         """`known` centers are for `fit` to start from. `hard` clients are rows of any sample."""
         self.problem, self.rng, self.control = problem, rng, control
-        self._free, listed = problem.listed is not problem, problem
+        self._free, listed = not problem.at_sites, problem
         if self._free:
             rows = cast(Coordinates, problem.metric).positions(known)
             listed, known = positions.likely_sites(problem, rows, rng), np.arange(len(known))
@@ -83,7 +80,7 @@ class Covers:
     def decides(self) -> bool:
         """Whether plans know all that could keep a solution from fitting, and search for it."""
         problem, loaded = self.problem, self.filling.matters
-        lumpy = loaded and (problem.split is not problem or self.spare > 0 or not self.area.exact)
+        lumpy = loaded and (not problem.is_flow or self.spare > 0 or not self.area.exact)
         return not (lumpy or problem.service.contiguous or problem.loads.floating)
 
     def fits(self, k: int) -> bool:
@@ -301,17 +298,11 @@ class Covers:
         return self.problem.placement.placed(self.area.problem.metric, self.area.opened(plan))
 
 
-def is_small(problem: Problem) -> bool:
-    """Whether the exact finish can quickly tell if there is a fit."""
-    choice = choice_among(problem, problem.usable, True) if highs.available() else None
-    return choice is not None and len(choice.arcs.client) <= SMALL
-
-
 def _steps(budget: tuple[int, int, int], centers: int, effort: float) -> int:
     return int(np.clip(budget[0] * centers, *budget[1:]) * effort) + 1
 
 
 def _trouble(failed: Solution) -> Floats:
     """(clients,) far more for those left out, or in a cluster that holds too much."""
-    over = (failed.amount_loads > failed.problem.bands(failed.centers)[1]).any(axis=1)
+    over = failed.overloads.any(axis=1)
     return np.where(np.append(over, True)[failed.labels], 1e6, 1.0)

@@ -13,10 +13,11 @@ from ..base.arrays import Centers
 from ..base.control import Control, Progress, Stop
 from ..base.errors import InputError
 from ..metrics.metric import Metric
+from ..model.solution import gap_of
 from .job import solve_job
 from .options import Options
 from .relay import Relay
-from .result import Result, gap_of, mean_distance
+from .result import Result, mean_distance
 
 AHEAD = 1.5  # a run may take this many even shares of the time, since most end early
 OVER = 0.03  # of the time limit: then a run is stopped even if it has no solution

@@ -9,13 +9,14 @@ import numpy as np
 
 from ..base.arrays import Bools, Centers
 from ..base.control import Control, Stop
-from ..base.errors import InfeasibleError, NoFitError, length, number, percent
+from ..base.errors import InfeasibleError, NoFitError, number, percent
 from ..model.catchments import likely_cover
 from ..model.problem import Problem
 from ..model.solution import Solution
 from ..proof.counting import Wanted
+from ..proof.exact import is_small
 from . import sizes
-from .covers import Covers, is_small
+from .covers import Covers
 from .ladders import LATE, Attempt, climbed, first_that_fits, narrowed
 from .options import Options
 from .refusals import ALLOW, check_reach
@@ -180,15 +181,14 @@ class _Count:
 def _fullest(solution: Solution, k: int) -> Centers:
     """Its k fullest centers, the required ones first."""
     problem = solution.problem
-    required = problem.is_required[problem.placement.sites_of(solution.centers)]
+    required = problem.must_stay(solution.centers)
     return solution.centers[np.lexsort((-solution.loads, ~required))[:k]]
 
 
 def _refuse(problem: Problem, unreached: Bools) -> None:
     if not problem.loads.low:
         check_reach(problem, unreached)
-    far = problem.pairs.max_distance
-    within = f" within the maximum distance of {length(far)}" if far < np.inf else ""
+    within = problem.pairs.within()
     raise InfeasibleError(
         f"{unreached.sum():,} of {problem.n:,} clients have no site{within} that could gather the "
         f"minimum load of {number(problem.loads.low * problem.unit)}. Lower the minimum load, "

@@ -16,8 +16,8 @@ from ..base.control import Stop
 from ..model.problem import Problem
 from ..model.solution import Solution
 from ..proof.counting import Wanted
-from ..proof.exact import is_tiny
-from .covers import Covers, is_small
+from ..proof.exact import is_small, is_tiny
+from .covers import Covers
 from .ladders import Attempt
 from .schedule import make_valid, optimise
 from .search import Search
@@ -100,7 +100,7 @@ class Longest:
         problem = self._first.problem
         at_clients = problem.metric.sites_are_clients and len(problem.usable) == problem.n
         costly = problem.metric.lazy and len(problem.usable) > problem.k
-        if at_clients or costly or problem.listed is not problem or not self._goal.everyone:
+        if at_clients or costly or not problem.at_sites or not self._goal.everyone:
             return 0.0
         return float(problem.metric.nearest_of(problem.usable, self.cost)[1].max())
 
@@ -114,7 +114,7 @@ class Longest:
         """Bisects, with short strides once the search is near. At last it tries any gain at all."""
         problem, failed = self._first.problem, self.bound
         exact = is_small(problem) or not self._first.chooses
-        to_the_end = problem.listed is problem and (exact or effort == EFFORTS[-1])
+        to_the_end = problem.at_sites and (exact or effort == EFFORTS[-1])
         hurry = self.control.hurry(PASS)
         stride, near = (0.25, 10 * CLOSE) if effort == EFFORTS[0] else (0.01, 2 * CLOSE)
         for _ in range(STEPS):
@@ -134,7 +134,7 @@ class Longest:
     def _fits(self, distance: float, effort: float) -> bool:
         """Takes a solution within this distance, or a proof that there is none."""
         problem, start = self._within(distance), self.search.best.centers
-        thorough = problem.listed is problem and is_small(problem)  # the exact finish decides
+        thorough = problem.at_sites and is_small(problem)  # the exact finish decides
         if self._first.chooses and not thorough:
             covers = Covers(problem, self._goal, self.rng, self.control, start, self._hard)
             if not covers.possible:

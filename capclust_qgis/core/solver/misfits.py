@@ -13,12 +13,6 @@ from ..model.solution import Solution
 from .bands import part_totals
 from .refusals import ALLOW, is_assignment
 
-NAMES = ("", "second ")  # before "demand" and "load", for each amount
-
-
-def _units(problem: Problem) -> list[float]:
-    return [problem.unit, problem.second.unit if problem.second else 1.0]
-
 
 def check_second(problem: Problem, k: int | None) -> None:
     """Refuses a second capacity that is too small for a client, or for the total in k centers."""
@@ -61,8 +55,8 @@ def check_count(problem: Problem, k: int) -> None:
 def check_band(problem: Problem) -> None:
     """Refuses the band of an imbalance, if the amounts are too few or too large for it."""
     least = part_totals(problem, np.zeros(problem.n, dtype=bool)).min(axis=0)
-    each = zip(NAMES, problem.amounts.T, problem.amount_loads, _units(problem), least)
-    for name, amounts, loads, unit, island in each:
+    each = zip(problem.amount_names, problem.amounts.T, problem.amount_loads, least)
+    for (name, unit), amounts, loads, island in each:
         if loads.imbalance is None:
             continue
         k, total, high = problem.k, amounts.sum(), loads.high.max()
@@ -119,9 +113,8 @@ def _listed(parts: list[str]) -> str:
 
 
 def _faults(best: Solution) -> Iterator[str]:
-    problem = best.problem
-    over = np.maximum(best.amount_loads - problem.bands(best.centers)[1], 0.0).sum(axis=0)
-    for name, excess, breach, unit in zip(NAMES, over, best.breaches, _units(problem)):
+    problem, over = best.problem, best.overloads.sum(axis=0)
+    for (name, unit), excess, breach in zip(problem.amount_names, over, best.breaches):
         if excess:
             yield f"has {number(excess * unit)} too much {name}load"
         if breach > excess:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..base.arrays import Bools, Ints, totals
-from ..base.errors import CLUSTER, InfeasibleError, InputError, NoFitError, length, number
+from ..base.errors import CLUSTER, InfeasibleError, InputError, NoFitError, number
 from ..model.present import Changed, Plan, Present
 from ..model.problem import Problem
 
@@ -91,10 +91,8 @@ def check_locks(problem: Problem, plan: Plan) -> None:
             f"{forced:,} clusters have locked clients{also}, so they must stay open, but there can "
             f"be only {problem.k:,} centers. Use {forced:,} centers, or unlock a whole cluster."
         )
-    units = problem.unit, problem.second.unit if problem.second else 1.0
-    for name, amounts, loads, unit in zip(
-        ("", "second "), problem.amounts.T, problem.amount_loads, units
-    ):
+    each = zip(problem.amount_names, problem.amounts.T, problem.amount_loads)
+    for (name, unit), amounts, loads in each:
         held = totals(home, amounts[clients], plan.count)
         high = (
             np.full(plan.count, loads.high.max()) if plan.sites is None else loads.high[plan.sites]
@@ -113,8 +111,7 @@ def check_locks(problem: Problem, plan: Plan) -> None:
     if plan.sites is not None and not problem.pairs.complete:
         far = clients[~problem.pairs.allows(problem.metric.paired(clients, plan.sites[home]))]
         for cluster in plan.labels[far[:1]]:
-            reach = problem.pairs.max_distance
-            within = f" within the maximum distance of {length(reach)}" if reach < np.inf else ""
+            within = problem.pairs.within()
             raise InfeasibleError(
                 f"Locked clients of cluster {CLUSTER} cannot reach its center{within}. Unlock them"
                 f"{', or raise the maximum distance' * bool(within)}.",

@@ -9,7 +9,7 @@ from scipy.sparse import coo_matrix
 from scipy.sparse.csgraph import connected_components
 
 from ..base.arrays import Bools, Floats
-from ..base.errors import InfeasibleError, length, number
+from ..base.errors import InfeasibleError, number
 from ..model.parts import Parts
 from ..model.problem import Problem
 
@@ -104,17 +104,16 @@ def check_reach(problem: Problem, lost: Bools) -> None:
         return
     clients = np.flatnonzero(lost)
     cause, way = "can reach no site", "Add sites, mend the network or the cost table"
-    if problem.pairs.max_distance < np.inf:
-        cause = f"have no site within the maximum distance of {length(problem.pairs.max_distance)}"
-        way = "Raise the maximum distance, add sites"
+    if within := problem.pairs.within():
+        cause, way = f"have no site{within}", "Raise the maximum distance, add sites"
     raise InfeasibleError(
         f"{len(clients):,} of {problem.n:,} clients {cause}. {way}, or {ALLOW}.", clients
     )
 
 
-def centers_for_parts(problem: Problem, hopeless: Bools | None = None) -> tuple[int, int]:
+def _centers_for_parts(problem: Problem) -> tuple[int, int]:
     """Into how many parts the clients fall that share no site, and the centers that these need."""
-    parts = Parts(problem, None if hopeless is None else ~hopeless)
+    parts = Parts(problem)
     needs = parts.needs()
     if problem.loads.low:
         needs = np.minimum(needs, parts.demand // problem.loads.low)
@@ -129,9 +128,7 @@ def _parts_within_reach(problem: Problem) -> tuple[int, int]:
         return 1, 1
     far = min(problem.pairs.max_distance * problem.placement.span, np.finfo(float).max)
     part, reached = np.arange(n + len(sites)), np.zeros(n, dtype=bool)
-    for clients, columns, distances in problem.metric.tiles(
-        sites, lambda _, columns: np.full(len(columns), far)
-    ):
+    for clients, columns, distances in problem.metric.tiles_within(sites, far):
         row, column = np.nonzero(distances <= far)
         reached[clients[row]] = True
         ends = (part[clients[row]], part[n + columns[column]])
@@ -177,12 +174,10 @@ def check_parts(problem: Problem) -> None:
     _check_each_part(Parts(problem))
     if is_assignment(problem):
         return
-    parts, needed = centers_for_parts(problem)
+    parts, needed = _centers_for_parts(problem)
     if parts > 1 and needed > problem.k:
-        within, way = "", "join the parts"
-        if problem.pairs.max_distance < np.inf:
-            within = f" within the maximum distance of {length(problem.pairs.max_distance)}"
-            way = "raise the maximum distance"
+        within = problem.pairs.within()
+        way = "raise the maximum distance" if within else "join the parts"
         raise InfeasibleError(
             f"The clients fall into {parts:,} separate parts that no center can serve together"
             f"{within}. These need at least {needed:,} centers, but k is {problem.k:,}. Use k "

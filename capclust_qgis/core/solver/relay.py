@@ -46,7 +46,7 @@ class Relay:
 def _further_sites(problem: Problem, centers: Centers, rng: np.random.Generator) -> Ints:
     """Large sites near clients that pay much, by chance, and spread over the clusters."""
     metric, pairs = problem.metric, problem.pairs
-    sites = np.setdiff1d(problem.usable, centers) if centers.ndim == 1 else problem.usable
+    sites = np.setdiff1d(problem.usable, centers) if problem.at_sites else problem.usable
     home, distances = metric.nearest_of(centers)
     paid = problem.weight * np.minimum(distances, metric.extent()) ** pairs.power
     anchors = metric.anchors()[sites]

@@ -223,7 +223,7 @@ class Replan(Search):
     def _allowed(self, layout: Layout) -> bool:
         problem, count = self.problem, len(layout.centers)
         sites = problem.placement.sites_of(layout.centers)
-        distinct = problem.listed is not problem or len(np.unique(sites)) == count
+        distinct = problem.placement.distinct(layout.centers)
         needed = np.flatnonzero(self.plan.anchored)
         open_ = (
             np.isin(problem.openings.required, sites).all()

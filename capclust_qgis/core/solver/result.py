@@ -78,16 +78,6 @@ class Result:
         return "\n".join(lines + self.notes)
 
 
-def gap_of(cost: float | None, bound: float | None) -> float | None:
-    """The part of the bound by which the cost lies above it; None if the bound says nothing.
-
-    It is negative only for a plan that breaks a limit which the bound is for.
-    """
-    if cost is None or bound is None or (cost and not bound):
-        return None
-    return float(cost / bound - 1) if bound else 0.0
-
-
 def gap_in_words(gap: float | None) -> str:
     """The proven gap as a sentence. It rounds up, so that it never claims too much."""
     if gap is None:

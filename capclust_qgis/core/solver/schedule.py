@@ -18,10 +18,9 @@ from ..base.lane import beside
 from ..model.solution import Solution
 from ..proof import separators
 from ..proof.course import LARGE
-from ..proof.exact import is_tiny
+from ..proof.exact import is_small, is_tiny
 from ..scheme.budgets import UNLIMITED
 from .counting import reach_sets_the_number, start_from_a_cover
-from .covers import is_small
 from .improver import WORTHWHILE
 from .polish import Polish
 from .search import Search
@@ -56,12 +55,12 @@ def _lumpy(s: Search) -> bool:
     """Whole demands get rounds of their own once rounding the flow is seen to cost something."""
     if _joined(s):  # those rounds would cut clusters
         return False
-    return s.improver.rounding_loss > LUMPY if s.chooses else s.problem.split is not s.problem
+    return s.improver.rounding_loss > LUMPY if s.chooses else not s.problem.is_flow
 
 
 def _off_sites(s: Search) -> bool:
     """Centers that may leave the sites are slow to bound, so that waits for level 1."""
-    return s.problem.listed is not s.problem
+    return not s.problem.at_sites
 
 
 def _leaves_some_out_of_reach(s: Search) -> bool:
@@ -72,10 +71,9 @@ def _leaves_some_out_of_reach(s: Search) -> bool:
 
 def _cover_may_fit(s: Search) -> bool:
     """Rounds see only the clients that a center has, and are slow to find those that nobody has."""
-    pairs, every_center = s.problem.pairs, len(s.best.centers) == s.problem.k
-    barred = pairs.max_distance < np.inf or not (pairs.complete or pairs.metric.lazy)
+    every_center = len(s.best.centers) == s.problem.k
     wanted = s.may_cover and (every_center or not s.problem.openings.free)
-    return barred and wanted and s.chooses and not s.best.serves_all
+    return s.problem.pairs.is_sparse and wanted and s.chooses and not s.best.serves_all
 
 
 def _mostly_centers(s: Search) -> bool:

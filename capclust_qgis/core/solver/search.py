@@ -155,7 +155,7 @@ class Search:
 
     def finish_exactly(self, fit_only: bool = False) -> None:
         problem, listed = self.problem, self.problem.listed
-        if listed is problem:
+        if problem.at_sites:
             self.improver.offer(self.prover.finish(self.best, fit_only))
         elif not ((fit_only or problem.service.contiguous) and self.best.valid):
             # Centers at listed sites are a start for others. With no barred pair, they fit alike.

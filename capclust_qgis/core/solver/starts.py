@@ -43,7 +43,7 @@ def _rounded(
 ) -> Centers:
     """Up to k centers."""
     placement, left = problem.placement, k - len(required)
-    optional = np.flatnonzero(~problem.is_required[placement.sites_of(fractions.centers)])
+    optional = np.flatnonzero(~problem.must_stay(fractions.centers))
     optional = optional[np.argsort(-fractions.shares[optional])] if left else NONE
     centers, shares = fractions.centers[optional], fractions.shares[optional]
     if len(centers) > left:

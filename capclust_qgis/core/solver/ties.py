@@ -21,12 +21,12 @@ def settle_ties(solution: Solution) -> Solution:
     center, centers = solution.center.copy(), solution.centers
     if problem.service.contiguous:
         center = empty_ones_nearer(solution)
-        order = np.argsort(centers) if centers.ndim == 1 else np.arange(k)
+        order = np.argsort(centers) if problem.at_sites else np.arange(k)
     else:
         _empty_ones_to_nearest(solution, center)
         centers, order = FINISHES[type(problem.placement)](solution, center)
     used = (np.bincount(center, None, k + 1)[:k] > 0) | (problem.openings.fewest >= k)
-    order = order[(used | problem.is_required[problem.placement.sites_of(centers)])[order]]
+    order = order[(used | problem.must_stay(centers))[order]]
     position = np.full(k + 1, len(order))
     position[order] = np.arange(len(order))
     pieces = solution.client, position[center], solution.amount, position[solution.options]
