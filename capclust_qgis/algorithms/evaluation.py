@@ -9,7 +9,17 @@ from typing import Any
 import numpy as np
 
 from ..core import InputError, Result
-from ..core.surface import Bools, Floats, Ints, count_pieces, first_few, number, score, totals
+from ..core.surface import (
+    Bools,
+    Floats,
+    Ints,
+    count_pieces,
+    first_few,
+    gap_of,
+    number,
+    score,
+    totals,
+)
 from ..shared.text import tr
 from ..writing.plan import Plan, Verdict, verdict_in_words
 from .groups import Group, Solved, in_users_words, posed, solve_groups
@@ -74,7 +84,7 @@ def _compared(plan: Plan, verdict: Verdict, solved: Solved) -> Plan:
     proof = proof_of(solved, plan.epsilon, plan.power)
     best = min(proof["cost"], plan.cost) if verdict.valid else proof["cost"]
     bound = proof["lower_bound"] and min(proof["lower_bound"], best)
-    gap = plan.cost / bound - 1 if bound else (0.0 if plan.cost == 0 else None)
+    gap = gap_of(plan.cost, bound or 0.0)
     certified = verdict.valid and gap is not None and gap <= plan.epsilon
     verdict = verdict._replace(best_cost=best)
     return replace(plan, verdict=verdict, lower_bound=bound, gap=gap, certified=certified)
@@ -133,12 +143,13 @@ def _cut_off_and_pieces(
 
 
 def _conclude(plan: Plan, left_out: int, settings: Settings, log: Log) -> None:
+    """The report has its own words for these."""
     log.summarise(plan)
-    broken = plan.verdict.broken if plan.verdict else []
+    warn, broken = log.feedback.pushWarning, plan.verdict.broken if plan.verdict else []
     if named := [f"{plan.title(center)} ({text})" for center, text in enumerate(broken) if text]:
         message = tr("Clusters that break a limit: {0:,} of {1:,}. BROKEN has them all: {2}")
-        log.warn(message.format(len(named), len(broken), first_few(named)))
+        warn(message.format(len(named), len(broken), first_few(named)))
     if left_out:
         message = tr("Clients with no cluster, or no way to it: {0:,}. To accept that, tick {1}.")
-        log.warn(message.format(left_out, settings.label("ALLOW_UNASSIGNED")))
+        warn(message.format(left_out, settings.label("ALLOW_UNASSIGNED")))
     log.feedback.pushInfo(tr("Cost: {0}. {1}.").format(number(plan.cost), verdict_in_words(plan)))

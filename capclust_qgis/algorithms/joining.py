@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..core.surface import STATUSES, Ints, Shares, totals
+from ..core.surface import STATUSES, Ints, Shares, gap_of, totals
 from ..writing.plan import Band, Plan, PowerDiagram, Second
 from .changes import with_present
 from .distances import Straight
@@ -30,6 +30,10 @@ def join(task: Task, solved: Solved, settings: Settings, reason: str = "unreacha
         power=power,
         unit=task.distances.unit,
         demand_name=settings["DEMAND_FIELD"] or "",
+        weighted=bool(weight_of(settings)),
+        limited=bool(settings["CAPACITY"] or settings["CAPACITY_FIELD"]),
+        contiguous=bool(settings["CONTIGUOUS"]),
+        territorial=settings.algorithm.name() == "territories",
         histories=[result._trace.history for _, result in solved if summed],
         k_bound=sum(bounds) if bounds else None,
         opening_cost=_opening_cost(task, solved, settings),
@@ -41,6 +45,12 @@ def join(task: Task, solved: Solved, settings: Settings, reason: str = "unreacha
     if settings["CURRENT_FIELD"]:
         plan = with_present(plan, task, solved, numbers, settings)
     return replace(plan, names=names_for_people(plan, task, settings))
+
+
+def weight_of(settings: Settings) -> str:
+    """The field by which the cost multiplies each distance, if there is one."""
+    weighs = settings["WEIGHT_BY_DEMAND"] and settings.arguments()["power"] < np.inf
+    return (settings["DEMAND_FIELD"] or "") if weighs else ""
 
 
 def _band(solved: Solved, settings: Settings) -> Band | None:
@@ -141,7 +151,7 @@ def proof_of(solved: Solved, epsilon: float, power: float) -> dict[str, Any]:
     cost, bound = float(sum(costs)), float(sum(bounds)) if len(bounds) == len(results) else None
     if power == np.inf and results:
         cost, bound = float(max(costs)), float(max(bounds)) if bounds else None
-    gap = max(0.0, cost / bound - 1) if bound else None
+    gap = gap_of(cost, bound and min(bound, cost))
     if len(results) == 1 or all(result.gap == 0 for result in results):
         gap = results[0].gap if results else 0.0
     certified = all(result.certified for result in results) or (gap is not None and gap <= epsilon)

@@ -7,10 +7,12 @@ import math
 from ..core.surface import number
 
 
-def figure(value: float) -> str:
-    """Whole numbers in full, and others to four digits or to the unit."""
+def figure(value: float, decimals: int | None = None) -> str:
+    """Unless `decimals` are given: whole numbers in full, others to four digits or to the unit."""
     if not math.isfinite(value):
         return "–"
+    if decimals is not None:
+        return f"{value:,.{decimals}f}"
     if value == 0 or abs(value) >= 1000:
         return f"{value:.4g}" if abs(value) >= 1e15 else f"{value + 0.0:,.0f}"
     return number(float(f"{value:.4g}"))
@@ -36,7 +38,22 @@ def percent(part: float, whole: float) -> str:
     share = 100 * part / whole
     if 0 < share < 100 - 1e-7:
         share = min(max(share, 0.1), 99.9)
+    elif share > 100 + 1e-7:
+        share = max(share, 100.1)
     return f"{number(round(share, 1))}%"
+
+
+def percent_above(fraction: float) -> str:
+    """Rounded up, for what is said to be at most this."""
+    digits = 2 if fraction < 0.01 else 1
+    return f"{number(max(0, math.ceil(fraction * 10 ** (digits + 2) - 1e-5)) / 10**digits)}%"
+
+
+def length(value: float, unit: str) -> str:
+    """One distance, to three digits or to the unit, with the unit that suits it."""
+    divisor, unit = (1000, "km") if unit == "m" and value >= 999.5 else (1, unit)
+    value /= divisor
+    return f"{figure(value if value >= 1000 else float(f'{value:.3g}'))} {unit}".strip()
 
 
 def scaled_unit(largest: float, unit: str, power: float = 1) -> tuple[float, str]:

@@ -98,6 +98,10 @@ class Plan:
     center_names: Sequence[Any] | None = None  # (centers,) the sites' ids, or present values
     names: Sequence[str] | None = None  # (centers,) for people, if any has one; no two are alike
     demand_name: str = ""  # the demand's field
+    weighted: bool = False  # the cost multiplies each distance by the demand
+    limited: bool = True  # the user gave the capacities; otherwise the solver derived them
+    contiguous: bool = False  # each cluster was to be one piece
+    territorial: bool = False  # the clusters go by the name of territories
     center_groups: Sequence[Any] | None = None  # (centers,) values of the group field
     diagram: PowerDiagram | None = None  # for one group of straight-line k-means, unit demands
     pieces: Ints | None = None  # (centers,) how many connected pieces each has, if that is known
@@ -128,12 +132,16 @@ class Plan:
         """(clients,) the sum of each one's shares."""
         return totals(self.shares.client, self.shares.amount, len(self.clients))
 
-    def off_mean(self, loads: Floats) -> Floats:
-        """(centers,) how far each load is above its group's mean, as a fraction of that."""
+    def mean_loads(self, loads: Floats) -> Floats:
+        """(centers,) the mean of each one's group."""
         numbers: dict[str, int] = {}
         names = map(as_text, self.center_groups or [None] * len(loads))
         groups = np.array([numbers.setdefault(name, len(numbers)) for name in names], dtype=np.intp)
-        means = (totals(groups, loads, len(numbers)) / np.bincount(groups))[groups]
+        return (totals(groups, loads, len(numbers)) / np.bincount(groups))[groups]
+
+    def off_mean(self, loads: Floats) -> Floats:
+        """(centers,) how far each load is above its group's mean, as a fraction of that."""
+        means = self.mean_loads(loads)
         return (loads - means) / np.where(means > 0, means, 1)
 
     def trips(self) -> tuple[Ints, Floats, Floats]:

@@ -1,0 +1,125 @@
+"""A plan in the few sentences that a planner would say of it, for the report and the log."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ..core.surface import first_few, gap_in_words, mean_distance
+from ..shared.text import tr
+from ..shared.values import as_text
+from .figures import figure, length, percent, percent_above
+from .plan import Plan, verdict_in_words
+
+
+def summary(plan: Plan) -> str:
+    """Plain text."""
+    return " ".join(sentences(plan))
+
+
+def sentences(plan: Plan) -> list[str]:
+    """The first says how many centers there are."""
+    served, loads = _served(plan), _loads(plan)
+    service = tr("{0}, and {1}").format(served, loads) if loads else served
+    said = [_count(plan), *_moves(plan), _trips(plan), service, *_proof(plan)]
+    return [f"{each}." for each in said if each]
+
+
+def _count(plan: Plan) -> str:
+    count, bound = len(plan.centers), plan.k_bound
+    if count == 0:
+        return tr("No territories") if plan.territorial else tr("No centers")
+    words = tr("1 center") if count == 1 else tr("{0:,} centers").format(count)
+    if plan.territorial:
+        words = tr("1 territory") if count == 1 else tr("{0:,} territories").format(count)
+    if bound is not None and bound >= count:
+        return tr("{0}; no fewer can do").format(words)
+    if bound is not None:
+        return tr("{0}; no fewer than {1:,} can do").format(words, bound)
+    idle = int((np.bincount(plan.shares.center, minlength=count) == 0).sum())
+    return tr("{0}, {1:,} of them unused").format(words, idle) if 0 < idle < count else words
+
+
+def _moves(plan: Plan) -> list[str]:
+    changes = plan.changes
+    if changes is None:
+        return []
+    moved, known = int(changes.moved.sum()), int(plan.located.sum()) - changes.new
+    words = tr("{0:,} of {1:,} clients move").format(moved, known)
+    if moved < 2:
+        words = tr("1 client moves") if moved else tr("No client moves")
+    if changes.new:
+        message = tr("{0}, and 1 is new") if changes.new == 1 else tr("{0}, and {1:,} are new")
+        words = message.format(words, changes.new)
+    said = [words]
+    if added := np.flatnonzero(np.isnan(changes.loads) & (plan.loads > 0)).tolist():
+        said.append(tr("Added: {0}").format(first_few(map(plan.title, added))))
+    if changes.closed:
+        said.append(tr("Closed: {0}").format(first_few(map(as_text, changes.closed))))
+    return said
+
+
+def _trips(plan: Plan) -> str:
+    mean = mean_distance(plan.shares)
+    if mean is None:
+        return ""
+    message = tr("The average trip is {0} and the longest {1}")
+    if not plan.unit:
+        message = tr("The average trip is {0} and the longest {1}, in the input's own units")
+    return message.format(length(mean, plan.unit), length(plan.shares.distance.max(), plan.unit))
+
+
+def _served(plan: Plan) -> str:
+    count, short = len(plan.labels), plan.located & (plan.status != 0)
+    whole = int((plan.located & ~short).sum())
+    if len(plan.shares.client) == 0:
+        return tr("Nobody is served")
+    if whole == count:
+        every = tr("Both clients are served") if count == 2 else tr("All {0:,} clients are served")
+        return tr("The one client is served") if count == 1 else every.format(count)
+    words = tr("{0:,} of {1:,} clients are served")
+    if whole == 1 or count == 1:
+        words = tr("{0:,} of {1:,} clients is served")
+    words = words.format(whole, count)
+    if (plan.labels[short] >= 0).any():
+        words = tr("{0} in full").format(words)
+    if plan.demand_name and plan.demand[short].any():
+        share = percent(plan.shares.amount.sum(), plan.demand.sum())
+        words = tr("{0} ({1} of the demand)").format(words, share)
+    return words
+
+
+def _loads(plan: Plan) -> str:
+    """How even or how full the centers are, as the end of a sentence."""
+    loads, alone = plan.loads, len(plan.loads) == 1
+    if not loads.any():
+        return ""
+    if plan.band and not alone:
+        off = float(np.abs(plan.off_mean(loads)).max())
+        if plan.center_groups:
+            return tr("every load is within {0} of its group's mean").format(percent_above(off))
+        if off < 1e-12:
+            return tr("the loads are equal")
+        return tr("every load is within {0} of the mean").format(percent_above(off))
+    bounded = np.flatnonzero((plan.capacities > 0) & (plan.capacities < math.inf))
+    if plan.limited and len(bounded):
+        fullest = bounded[(loads[bounded] / plan.capacities[bounded]).argmax()]
+        message = tr("the fullest center is at {0} of its capacity")
+        if alone:
+            message = tr("the center is at {0} of its capacity")
+        return message.format(percent(loads[fullest], plan.capacities[fullest]))
+    if alone:
+        return ""
+    if plan.demand_name:
+        return tr("the largest load is {0} ({1})").format(figure(loads.max()), plan.demand_name)
+    if loads.min() == loads.max():
+        return tr("each center has {0}").format(figure(loads.max()))
+    return tr("the busiest center has {0}").format(figure(loads.max()))
+
+
+def _proof(plan: Plan) -> list[str]:
+    if plan.verdict:
+        kept = tr("Every limit is kept") if plan.verdict.valid else tr("Not every limit is kept")
+        return [kept, verdict_in_words(plan)]
+    return [gap_in_words(plan.gap)] if len(plan.shares.client) else []
