@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from functools import partial
 from typing import Any
 
 from qgis.core import QgsCoordinateReferenceSystem, QgsFields, QgsProcessingFeedback, QgsWkbTypes
@@ -13,32 +12,26 @@ from ..shared.text import tr
 from ..writing import tables
 from ..writing.curve import Comparison, curve_fields, curve_html
 from ..writing.destinations import Destinations, Rows
-from .groups import BAR_END, BAR_START, NO_TIME, in_users_words, posed, split, with_neighbours
+from .groups import BAR_END, BAR_START, NO_TIME, in_users_words, posed
 from .log import Log
-from .pieces import find_neighbours
+from .pipeline import prepared
 from .settings import Settings
-from .slips import warn_of_slips
-from .task import read_task
 from .writer import output_of
 
 
 def run_comparison(settings: Settings, feedback: QgsProcessingFeedback) -> dict[str, Any]:
     log, in_words = Log(feedback), settings.in_words()
-    task = read_task(settings, log, partial(warn_of_slips, settings, log))
-    groups = split(task, settings, log)
-    if settings["CONTIGUOUS"]:
-        pairs = find_neighbours(task.land, [groups[0].clients], settings, log)
-        groups = groups if pairs is None else with_neighbours(groups, pairs, len(task.clients))
-    points, sites, arguments = posed(task, groups[0], settings)
+    task, (group,), _ = prepared(settings, log)
+    points, sites, arguments = posed(task, group, settings)
     limit = max(NO_TIME, settings["TIME_LIMIT"] - log.elapsed) if settings["TIME_LIMIT"] else None
     arguments |= {"time_limit": limit, "progress": log.solver("", BAR_START, BAR_END)}
     try:
         found = curve(points, settings.counts, candidates=sites, **arguments)
     except InputError as error:
-        raise in_users_words(error, task, groups[0]) from None
+        raise in_users_words(error, task, group) from None
     log.check()
     errors = (point.refusal for point in found)
-    reasons = [str(in_users_words(error, task, groups[0])) if error else None for error in errors]
+    reasons = [str(in_users_words(error, task, group)) if error else None for error in errors]
     comparison = Comparison(
         found, reasons, settings["EPSILON"], arguments["power"], task.distances.unit, log.notes
     )

@@ -59,21 +59,20 @@ def follows_shapes(settings: Settings) -> bool:
     return bool(settings["CONTIGUOUS"]) or settings["BOUNDARY"] is not None
 
 
-def find_neighbours(land: Land, groups: list[Ints], settings: Settings, log: Log) -> Ints | None:
-    """(pairs, 2) of clients in one group; None where the run can do without.
-
-    It comes before the solver, whose time is what this leaves.
-    """
+def counts_by_neighbours(land: Land, groups: int, settings: Settings) -> bool:
+    """Whether a run with no contiguity finds the neighbours, just to count the pieces."""
+    if _counted_on_the_map(land, settings):
+        return False
     count = len(land.clients)
-    if not settings["CONTIGUOUS"]:
-        if _counted_on_the_map(land, settings):
-            return None
-        spare = np.clip(SPARE * (settings["TIME_LIMIT"] or np.inf), *SPARE_SECONDS)
-        cheap = len(groups) <= FEW_GROUPS and (
-            SECONDS_AN_OUTLINE * count <= spare or (SECONDS_A_TILE * count <= spare and land.joined)
-        )
-        if not cheap and settings.raw("TERRITORIES") is None:
-            return None
+    spare = np.clip(SPARE * (settings["TIME_LIMIT"] or np.inf), *SPARE_SECONDS)
+    cheap = groups <= FEW_GROUPS and (
+        SECONDS_AN_OUTLINE * count <= spare or (SECONDS_A_TILE * count <= spare and land.joined)
+    )
+    return bool(cheap) or settings.raw("TERRITORIES") is not None
+
+
+def find_neighbours(land: Land, groups: list[Ints], settings: Settings, log: Log) -> Ints:
+    """(pairs, 2) of clients in one group."""
     log.step(tr("Finding the neighbours"), 12, 12)
     found = land.neighbours(groups)
     if settings["CONTIGUOUS"]:
@@ -110,26 +109,27 @@ def as_drawn(plan: Plan, polygons: list[QgsGeometry], settings: Settings, log: L
     if settings["CONTIGUOUS"] and len(apart := np.flatnonzero(parts_of_each(polygons, plan) > 1)):
         message = tr(
             "Territories whose clients are connected, but that are drawn in several parts: {0:,} "
-            "(CLUSTER_ID {1}). The cause is an island, a feature of several parts, a bridge, the "
-            "boundary or another group."
+            "({1}). The cause is an island, a feature of several parts, a bridge, the boundary or "
+            "another group."
         )
-        log.note(message.format(len(apart), first_few(map(str, plan.cluster_ids[apart].tolist()))))
+        log.note(message.format(len(apart), _listed(plan, apart)))
     return plan
 
 
 def _told(plan: Plan, pieces: Ints, settings: Settings, log: Log) -> Plan:
     """The plan with these pieces, of which the log has been told."""
-    broken = np.flatnonzero(pieces > 1)
-    if len(broken):
-        message = tr(
-            "Clusters in more than one piece: {0:,} of {1:,} (CLUSTER_ID {2}). To prevent that, "
-            "tick {3}."
-        )
-        ids = first_few(map(str, plan.cluster_ids[broken].tolist()))
-        if plan.verdict:  # which changes nothing
-            message = tr("Clusters in more than one piece: {0:,} of {1:,} (CLUSTER_ID {2}).")
-        log.note(message.format(len(broken), len(pieces), ids, settings.label("CONTIGUOUS")))
+    if len(broken := np.flatnonzero(pieces > 1)):
+        message = tr("Clusters in more than one piece: {0:,} of {1:,} ({2}).")
+        message = message.format(len(broken), len(pieces), _listed(plan, broken))
+        if not plan.verdict:  # an evaluation changes nobody's cluster
+            message += " " + tr("To prevent that, tick {0}.").format(settings.label("CONTIGUOUS"))
+        log.note(message)
     return replace(plan, pieces=pieces)
+
+
+def _listed(plan: Plan, centers: Ints) -> str:
+    titles = first_few(map(plan.title, centers.tolist()))
+    return titles if plan.names else f"CLUSTER_ID {titles}"
 
 
 def _counted_on_the_map(land: Land, settings: Settings) -> bool:

@@ -8,12 +8,12 @@ from typing import Any
 
 from qgis.core import QgsProcessingFeedback
 
-from ..core.surface import mean_distance
+from ..core.surface import Ints, mean_distance
 from ..writing.plan import Plan
 from .groups import Group, solve_groups, split, with_clusters, with_neighbours
 from .joining import join
 from .log import Log
-from .pieces import find_neighbours, with_pieces
+from .pieces import counts_by_neighbours, find_neighbours, with_pieces
 from .rehearsal import writing_seconds
 from .settings import Settings
 from .slips import warn_of_short_reach, warn_of_slips
@@ -31,18 +31,27 @@ def _solved(task: Task, groups: list[Group], settings: Settings, log: Log, deadl
     return plan
 
 
+def prepared(settings: Settings, log: Log) -> tuple[Task, list[Group], Ints | None]:
+    """The layers and their groups, ready to solve; and the neighbours, if contiguity needs them."""
+    task = read_task(settings, log, partial(warn_of_slips, settings, log))
+    groups = split(task, settings, log)
+    if settings["CURRENT_FIELD"]:
+        groups = with_clusters(task, groups, settings, log)
+    if not settings["CONTIGUOUS"]:
+        return task, groups, None
+    pairs = find_neighbours(task.land, [group.clients for group in groups], settings, log)
+    return task, with_neighbours(groups, pairs, len(task.clients)), pairs
+
+
 def run_pipeline(
     settings: Settings, feedback: QgsProcessingFeedback, planner: Planner = _solved
 ) -> dict[str, Any]:
     log = Log(feedback)
     in_words = settings.in_words()  # now, since a source whose layer has been removed crashes QGIS
-    task = read_task(settings, log, partial(warn_of_slips, settings, log))
-    groups = split(task, settings, log)
-    if settings["CURRENT_FIELD"]:
-        groups = with_clusters(task, groups, settings, log)
-    pairs = find_neighbours(task.land, [group.clients for group in groups], settings, log)
-    if settings["CONTIGUOUS"] and pairs is not None:
-        groups = with_neighbours(groups, pairs, len(task.clients))
+    task, groups, pairs = prepared(settings, log)
+    if pairs is None and counts_by_neighbours(task.land, len(groups), settings):
+        # Before the solver, whose time is what this leaves.
+        pairs = find_neighbours(task.land, [group.clients for group in groups], settings, log)
     deadline = settings["TIME_LIMIT"] - writing_seconds(task, groups, settings, log)
     plan = planner(task, groups, settings, log, deadline)
     plan = with_pieces(plan, task.land, pairs, settings, log, deadline)
