@@ -11,7 +11,8 @@ from ..core.surface import curve, first_few
 from ..shared.text import tr
 from ..writing import tables
 from ..writing.curve import Comparison, curve_fields, curve_html
-from ..writing.destinations import Destinations, Rows
+from ..writing.destinations import Destinations
+from ..writing.output import Rows
 from .groups import BAR_END, BAR_START, NO_TIME, in_users_words, posed
 from .log import Log
 from .pipeline import prepared

@@ -8,11 +8,12 @@ import numpy as np
 from qgis.core import QgsGeometry
 
 from ..core.surface import InputError, Ints, count_pieces, first_few
+from ..neighbours.graph import neighbours
 from ..neighbours.land import Land
 from ..reading.boundary import read_boundary
 from ..reading.points import Points
+from ..shapes.geometry import area_of, union
 from ..shared.text import tr
-from ..writing.geometry import area_of, union
 from ..writing.plan import Plan
 from ..writing.territories import parts_of_each, pieces_on_the_map
 from .distances import LookedUp, Straight
@@ -74,7 +75,7 @@ def counts_by_neighbours(land: Land, groups: int, settings: Settings) -> bool:
 def find_neighbours(land: Land, groups: list[Ints], settings: Settings, log: Log) -> Ints:
     """(pairs, 2) of clients in one group."""
     log.step(tr("Finding the neighbours"), 12, 12)
-    found = land.neighbours(groups)
+    found = neighbours(land, groups)
     if settings["CONTIGUOUS"]:
         log.note(_rule(land))
         if links := sum(each.links for each in found):
@@ -134,8 +135,7 @@ def _listed(plan: Plan, centers: Ints) -> str:
 
 def _counted_on_the_map(land: Land, settings: Settings) -> bool:
     """Plain points need no neighbours: their pieces are the parts of their territories."""
-    shaped = land.polygonal or land.linear or land.boundary is not None
-    return not (shaped or land.streets or settings["GROUP_FIELD"])
+    return not (land.shaped or land.boundary is not None or land.streets or settings["GROUP_FIELD"])
 
 
 def _rule(land: Land) -> str:

@@ -5,14 +5,12 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator
 
 import numpy as np
-from qgis.core import QgsCoordinateReferenceSystem, QgsGeometry, QgsRectangle
+from qgis.core import QgsGeometry, QgsRectangle
 
 from ..core.surface import Bools, Floats, Ints, distinct_pairs, least_in_group, pair_keys
-from ..writing.filling import corners_of
-from ..writing.frame import Frame
-from ..writing.geometry import Prepared, multipoint, polygons_in
-from ..writing.plan import Check
-from ..writing.strokes import strokes_of
+from ..shapes.geometry import Prepared, corners_of, multipoint, polygons_in
+from ..shapes.strokes import strokes_of
+from ..shared.patience import Check
 from .borders import shared_borders
 
 OUTSIDE, ACROSS, INSIDE = range(3)
@@ -60,7 +58,7 @@ def within(
         home = multipoint(points[chosen[at], None])
         outside[chosen[at]] = part.isEmpty()
         shapes[at] = part if part.isEmpty() else min(part.asGeometryCollection(), key=home.distance)
-    strokes = strokes_of(shapes, Frame(QgsCoordinateReferenceSystem(), points[:0]), check)
+    strokes = strokes_of(shapes, check)
     kept = chosen[shared_borders(strokes, slivers[chosen], check).pairs]
     before, after = (pair_keys(each[:, 0], each[:, 1], count) for each in (pairs, kept))
     sound = ~doubtful | np.isin(before, after)

@@ -26,9 +26,9 @@ from ..core.surface import (
     stretch_starts,
     totals,
 )
-from ..writing.geometry import multipoint
-from ..writing.plan import Check
-from ..writing.strokes import Strokes, positions
+from ..shapes.geometry import multipoint
+from ..shapes.strokes import Strokes, positions
+from ..shared.patience import Check
 
 CORNER = 4  # polygons that run together for no more than this many slivers meet at a corner
 SLANT = 10  # and so do those whose gap is more than a tenth of that run: they form a wedge
@@ -50,10 +50,8 @@ def without_cracks(pairs: Ints, free: Bools) -> Borders:
 
 def shared_borders(strokes: Strokes, slivers: Floats, check: Check) -> Borders:
     """`slivers` holds the widest gap or overlap that is a fault of the drawing, for each owner."""
-    count, sides = len(slivers), len(strokes.a)
-    ends = positions(np.vstack(strokes[:2])).reshape(2, sides)
+    count, keys = len(slivers), strokes.keys()
     check()
-    keys = pair_keys(ends.min(axis=0), ends.max(axis=0), 2 * sides)
     exact, free = _meeting(np.unique(keys, return_inverse=True)[1], strokes.owner, check)
     loose = np.flatnonzero(free)
     near, cracks, covered = _alongside(strokes.take(loose), slivers, check)

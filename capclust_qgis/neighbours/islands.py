@@ -8,9 +8,9 @@ from scipy.sparse.csgraph import minimum_spanning_tree
 from scipy.spatial import cKDTree
 
 from ..core.surface import Floats, Ints, firsts, least_in_group, pair_keys, pieces_of
-from ..writing import voronoi
-from ..writing.plan import Check
-from ..writing.strokes import positions
+from ..shapes import voronoi
+from ..shapes.strokes import positions
+from ..shared.patience import Check
 
 BATCH = 20_000
 MAINLAND = 0.4  # a part with this share of the clients is one...
@@ -18,6 +18,7 @@ CITY_BLOCK = 100  # ...and so is one with more than a block's houses, and than t
 
 
 def parts_of(pairs: Ints, count: int) -> Ints:
+    """For each of `count` things a number from 0, shared by those that the pairs connect."""
     return pieces_of(np.zeros(count, dtype=np.intp), pairs)
 
 

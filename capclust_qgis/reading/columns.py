@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..core.surface import EXAMPLES, Bools, Floats, InputError
+from ..shared.patience import Check, carry_on
 from ..shared.text import tr
 from ..shared.values import as_text, shown
 
@@ -50,14 +51,14 @@ class Column(NamedTuple):
         return InputError(f"{message} {way_out}")
 
 
-def in_turn(values: Sequence[Any], poll: Callable[[], None]) -> Iterator[Any]:
+def in_turn(values: Sequence[Any], check: Check) -> Iterator[Any]:
     """The values, with a look at the cancel button now and then."""
-    return chain.from_iterable(_chunks(values, poll))
+    return chain.from_iterable(_chunks(values, check))
 
 
-def _chunks(values: Sequence[Any], poll: Callable[[], None]) -> Iterator[Sequence[Any]]:
+def _chunks(values: Sequence[Any], check: Check) -> Iterator[Sequence[Any]]:
     for start in range(0, len(values), POLL):
-        poll()
+        check()
         yield values[start : start + POLL]
 
 
@@ -66,10 +67,10 @@ def amounts(
     warn: Callable[[str], None],
     blanks: bool = False,
     mark: str = "",
-    poll: Callable[[], None] = lambda: None,
+    check: Check = carry_on,
 ) -> Floats:
     """Finite numbers from 0 up. With `blanks`, NULL and empty text are allowed, and read NaN."""
-    values, numbers = column.values, numbers_of(column, warn, mark, poll)
+    values, numbers = column.values, numbers_of(column, warn, mark, check)
     bad = np.flatnonzero(~np.isfinite(numbers) | (np.nan_to_num(numbers) < 0)).tolist()
     if blanks:
         bad = [row for row in bad if as_text(values[row])]
@@ -81,9 +82,9 @@ def amounts(
     return numbers
 
 
-def truths(column: Column, poll: Callable[[], None] = lambda: None) -> Bools:
+def truths(column: Column, check: Check = carry_on) -> Bools:
     """True, 1 or yes; NULL is false."""
-    words = [as_text(value).lower() for value in in_turn(column.values, poll)]
+    words = [as_text(value).lower() for value in in_turn(column.values, check)]
     known = TRUE | FALSE
     bad = [row for row, word in enumerate(words) if word not in known]
     if bad:
@@ -110,9 +111,7 @@ def decimal_marks(options: Iterable[dict[str, float]]) -> set[str]:
     return {mark for option in options if len(option) == 1 for mark in option}
 
 
-def as_numbers(
-    texts: Sequence[str], mark: str, poll: Callable[[], None]
-) -> tuple[list[float], set[str]]:
+def as_numbers(texts: Sequence[str], mark: str, check: Check) -> tuple[list[float], set[str]]:
     """Each text's number or NaN, and the texts such as "1,234" that stay in doubt.
 
     The other texts decide those; failing that, the file's decimal `mark`, if it is known.
@@ -120,7 +119,7 @@ def as_numbers(
     numbers: list[float] = []
     marks: set[str] = set()
     either: dict[int, dict[str, float]] = {}
-    for at, text in enumerate(in_turn(texts, poll)):
+    for at, text in enumerate(in_turn(texts, check)):
         if plain := PLAIN.fullmatch(text):  # most are, and this is far quicker
             numbers.append(float(text.replace(",", ".")))
             marks.update(plain[1] or "")
@@ -139,10 +138,10 @@ def as_numbers(
     return numbers, set()
 
 
-def plain_numbers(values: Sequence[Any], poll: Callable[[], None]) -> list[float | None] | None:
+def plain_numbers(values: Sequence[Any], check: Check) -> list[float | None] | None:
     """If each value is empty text, or text that is a number beyond doubt: the usual column."""
     numbers: list[float | None] = []
-    for some in _chunks(values, poll):
+    for some in _chunks(values, check):
         if set(map(type, some)) != {str} or not all(map(PLAIN.fullmatch, filter(None, some))):
             return None
         numbers += [float(text.replace(",", ".")) if text else None for text in some]
@@ -153,16 +152,16 @@ def numbers_of(
     column: Column,
     warn: Callable[[str], None],
     mark: str = "",
-    poll: Callable[[], None] = lambda: None,
+    check: Check = carry_on,
 ) -> Floats:
     """Each value's number, or NaN."""
     values = column.values
     if set(map(type, values)) <= {int, float, bool}:
         return np.array(values, dtype=float)
-    if (plain := plain_numbers(values, poll)) is not None:
+    if (plain := plain_numbers(values, check)) is not None:
         return np.array(plain, dtype=float)
-    texts = list({value for value in in_turn(values, poll) if isinstance(value, str)})
-    numbers, unsure = as_numbers(texts, mark, poll)
+    texts = list({value for value in in_turn(values, check) if isinstance(value, str)})
+    numbers, unsure = as_numbers(texts, mark, check)
     if unsure:
         rows = [
             row for row, value in enumerate(values) if isinstance(value, str) and value in unsure
@@ -182,6 +181,6 @@ def numbers_of(
                 "point. If it separates thousands, remove it and run again."
             ).format(field=column.field, value=shown(values[rows[0]]))
         )
-    parsed = dict(zip(in_turn(texts, poll), numbers))
-    read = (parsed[value] if isinstance(value, str) else value for value in in_turn(values, poll))
+    parsed = dict(zip(in_turn(texts, check), numbers))
+    read = (parsed[value] if isinstance(value, str) else value for value in in_turn(values, check))
     return np.array([value if isinstance(value, (int, float)) else np.nan for value in read], float)

@@ -5,14 +5,14 @@ from __future__ import annotations
 import codecs
 import locale
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import partial
 from urllib.parse import unquote
 
 from qgis.core import QgsFeatureRequest, QgsProviderRegistry, QgsVectorLayer
 from qgis.PyQt.QtCore import QUrl, QUrlQuery
 
-from ..shared.patience import awaited, started
+from ..shared.patience import Check, awaited, started
 from ..shared.text import tr
 from .csv_file import encoding_of
 
@@ -71,7 +71,7 @@ def is_garbled(layer: QgsVectorLayer) -> bool:
     return os.path.isfile(path_of(layer)) and encoding_of(path_of(layer), "other") == "other"
 
 
-def csv_problems(layer: QgsVectorLayer, check: Callable[[], None]) -> Iterator[str]:
+def csv_problems(layer: QgsVectorLayer, check: Check) -> Iterator[str]:
     """A warning for garbled text, and one for rows that were skipped."""
     if is_garbled(layer):
         yield tr(

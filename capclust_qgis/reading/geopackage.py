@@ -15,10 +15,12 @@ from pathlib import Path
 from typing import Any
 
 from osgeo import gdal
-from qgis.core import QgsField, QgsFields, QgsProviderRegistry, QgsVectorLayer, QgsWkbTypes
+from qgis.core import QgsField, QgsProviderRegistry, QgsVectorLayer, QgsWkbTypes
 from qgis.PyQt.QtCore import QDate, Qt
 
-from ..shared.sql import EMPTY, LITTLE_ENDIAN, MAGIC, PLAIN, sql
+from ..shared.fields import PLAIN, added_fields, fit_an_integer
+from ..shared.sql import sql
+from ..shared.wkb import EMPTY, LITTLE_ENDIAN, MAGIC
 from .batches import POLL, Batch, Unusual
 
 LARGE = 5000  # features, below which QGIS is quick enough
@@ -30,13 +32,12 @@ def is_plain(layer: QgsVectorLayer) -> bool:
     if layer.providerType() != "ogr" or layer.storageType() != "GPKG" or layer.isEditable():
         return False
     options = {part.partition("=")[0] for part in layer.source().split("|")[1:]}
-    fields, own = layer.fields(), QgsFields.FieldOrigin.OriginProvider
     return bool(
         options <= {"layername"}
         and not layer.subsetString()
         and QgsWkbTypes.flatType(layer.wkbType()) == QgsWkbTypes.Type.Point
-        and all(fields.fieldOrigin(at) == own for at in range(len(fields)))
-        and all(field.type() in PLAIN for field in fields)
+        and not added_fields(layer)
+        and all(field.type() in PLAIN for field in layer.fields())
         and layer.featureCount() >= LARGE
         and _is_safe()
     )
@@ -114,8 +115,7 @@ def _values(field: QgsField, values: Sequence[Any]) -> Sequence[Any]:
         whole = "".join(filter(None, values))
         usual = "\0" not in whole and "\ufeff" not in whole  # C and Qt drop these
     else:
-        narrow = field.typeName() == "Integer"
-        usual = not narrow or max(map(abs, filter(None, values)), default=0) < 2**31
+        usual = field.typeName() != "Integer" or fit_an_integer(values)
     if not usual:
         raise Unusual
     return values

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from qgis.core import QgsField
 
-from ..shared.sql import PLAIN
+from ..shared.fields import PLAIN, fit_an_integer
 from .batches import POLL, Batch, Unusual, of_points
 from .csv_file import CsvFile, encoding_of
 from .delimited import code_page
@@ -78,7 +78,7 @@ def _values(field: QgsField, texts: Sequence[str], mark: str) -> list[Any]:
     if kind is str:
         return [text or None for text in texts]
     numbers = _numbers(texts, kind, mark)
-    if field.typeName() == "integer" and max(map(abs, filter(None, numbers)), default=0) >= 2**31:
+    if field.typeName() == "integer" and not fit_an_integer(numbers):
         raise Unusual
     return numbers
 

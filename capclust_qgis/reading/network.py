@@ -17,6 +17,7 @@ from qgis.core import (
 
 from ..core.surface import (
     FAR,
+    MAX_VALUE,
     Coordinates,
     Floats,
     InputError,
@@ -33,7 +34,7 @@ from ..shared.text import tr
 from .directions import read_directions
 from .points import Points
 from .polling import Messages
-from .projection import metres_in_a_unit, reproject
+from .projection import metres_in_a_unit, on_the_globe, reproject
 from .road_lines import read_lines
 from .speeds import read_speeds
 
@@ -42,7 +43,7 @@ PRECISION = 0.01  # metres: what a file's rounded coordinates may move a dead en
 ELSEWHERE = 50_000.0  # metres: a network that is this far from every point is not meant for them
 
 
-class _Frame:
+class _Placer:
     """Rows on the globe; or plain coordinates, if the clients' CRS is tied to no spot on it."""
 
     def __init__(
@@ -58,7 +59,7 @@ class _Frame:
 
     def rows(self, xy: Floats, crs: QgsCoordinateReferenceSystem, what: str) -> Floats:
         moved = reproject(xy, crs, self.work, self.context)
-        valid = (np.abs(moved) <= ((360, 90) if self.on_globe else 1e100)).all(axis=1)
+        valid = on_the_globe(moved) if self.on_globe else (np.abs(moved) <= MAX_VALUE).all(axis=1)
         if not valid.all():
             message = tr(
                 "There is a point at {1:.10g}, {2:.10g} in {0}, which is no position in {3}. The "
@@ -80,7 +81,7 @@ class Network:
     """Clients and sites on the roads."""
 
     _roads: Roads
-    _frame: _Frame
+    _placer: _Placer
     _clients: Floats
     _sites: Floats
     unit: str
@@ -97,7 +98,7 @@ class Network:
     def catchments(self) -> tuple[Floats, Floats, Ints]:
         """The two ends of each stretch of road or way to one, and the client nearest along them."""
         starts, ends, owners = self._roads.catchments()
-        starts, ends = self._frame.positions(starts), self._frame.positions(ends)
+        starts, ends = self._placer.positions(starts), self._placer.positions(ends)
         starts[: len(self._clients)] = self._clients
         sound = np.isfinite(starts + ends).all(axis=1)
         return starts[sound], ends[sound], owners[sound]
@@ -112,7 +113,7 @@ class Network:
             self._roads.check()
             some = routes[start : start + 1000]
             ends = np.cumsum([len(route) for route in some])
-            pieces = np.split(self._frame.positions(np.concatenate(some)), ends[:-1])
+            pieces = np.split(self._placer.positions(np.concatenate(some)), ends[:-1])
             for pair, xy in enumerate(pieces, start):
                 if len(xy):  # a trip through degrees must not move the ends off their points
                     xy[0], xy[-1] = self._clients[clients[pair]], self._sites[sites[pair]]
@@ -144,26 +145,26 @@ def read_network(
     if fastest:
         paces = pace(read_speeds(lines, options["SPEED_FIELD"], speed, log))
 
-    frame, own, of = _Frame(crs, context), source.sourceCrs(), lines.features
+    placer, own, of = _Placer(crs, context), source.sourceCrs(), lines.features
     if crs.isValid() and not own.isValid():
         log.warn(tr("The network has no CRS, so it is taken to be in that of the clients."))
         own = crs
-    vertices = frame.rows(lines.xy, own, tr("the network"))
+    vertices = placer.rows(lines.xy, own, tr("the network"))
     ways = Ways(vertices, lines.counts, forward[of], backward[of], paces[of])
-    if frame.on_globe:
-        ways = ways._replace(drawn=lines.xy * frame.metres(own), precision=PRECISION)
-    space = (Sphere if frame.on_globe else Coordinates)(
-        frame.rows(clients.xy, crs, tr("the clients")),
-        None if sites is None else frame.rows(sites.xy, crs, tr("the sites")),
+    if placer.on_globe:
+        ways = ways._replace(drawn=lines.xy * placer.metres(own), precision=PRECISION)
+    space = (Sphere if placer.on_globe else Coordinates)(
+        placer.rows(clients.xy, crs, tr("the clients")),
+        None if sites is None else placer.rows(sites.xy, crs, tr("the sites")),
     )
     _check_near(space, space.clients, vertices, tr("the clients"), own, crs)
     _check_near(space, space.sites, vertices, tr("the sites"), own, crs)
-    tolerance = max(options["TOLERANCE"] * frame.metres(own), ROUNDING)
+    tolerance = max(options["TOLERANCE"] * placer.metres(own), ROUNDING)
     roads = Roads(space, ways, tolerance, float(pace(speed)) if fastest else 1.0, log.check)
     _describe(roads, log)
     unit = "min" if fastest else "m" if crs.isValid() else ""
     ends = clients.xy, clients.xy if sites is None else sites.xy
-    return Network(roads, frame, *ends, unit, _advice(roads))
+    return Network(roads, placer, *ends, unit, _advice(roads))
 
 
 def _check_near(

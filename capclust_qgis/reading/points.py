@@ -22,12 +22,13 @@ from qgis.core import (
 )
 
 from ..core.surface import Floats, InputError, Ints, check_count
+from ..shared.patience import Check, carry_on
 from ..shared.text import tr
 from ..shared.values import Record, as_text, from_wkb, shown
 from .batches import POINT_HEAD, POLL, Shortcut, from_qgis
 from .columns import Column, amounts
 from .names import name_field
-from .projection import reproject
+from .projection import on_the_globe, reproject
 from .spool import Spool
 
 # The start of a point's WKB, which goes on with X and Y.
@@ -62,7 +63,7 @@ class Points:
     crs: QgsCoordinateReferenceSystem  # of `xy`
     values: dict[str, list[Any]]  # for each field that was read, (points,) values
     id_field: str = ""  # the one of those fields by which the user knows a feature
-    check: Callable[[], None] = lambda: None  # raises on a cancel
+    check: Check = carry_on  # raises on a cancel
     # `xy` in other systems, by their WKT. Several steps need degrees, and those take long.
     moved: dict[str, Floats] = dataclasses.field(default_factory=dict, init=False)
 
@@ -162,7 +163,7 @@ def read_points(
     selection: bool,
     advance: Advance,
     id_field: str = "",
-    check: Callable[[], None] = lambda: None,
+    check: Check = carry_on,
     shortcut: Shortcut | None = None,
 ) -> Points:
     """Refuses a layer that is empty or too large, or whose coordinates belie its CRS.
@@ -202,7 +203,7 @@ def read_points(
     return points
 
 
-def _positions(wkbs: list[str], kinds: set[QgsWkbTypes.Type], check: Callable[[], None]) -> Floats:
+def _positions(wkbs: list[str], kinds: set[QgsWkbTypes.Type], check: Check) -> Floats:
     """(n, 2), NaN for no geometry. The geometries' types are added to `kinds`."""
     heads = {wkb[:10] for wkb in wkbs} - {""}
     if heads <= POINT_KINDS.keys():
@@ -256,4 +257,4 @@ def _check(points: Points) -> None:
         )
         raise InputError(message.format(len(points.ids), points.title))
     if points.crs.isGeographic():
-        points.require((np.abs(points.xy) <= (360, 90)).all(axis=1), points.crs)
+        points.require(on_the_globe(points.xy), points.crs)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import struct
 from collections.abc import Callable
 
 import numpy as np
@@ -14,12 +13,17 @@ from qgis.core import (
     QgsUnitTypes,
 )
 
-from ..core.surface import Floats
+from ..core.surface import Bools, Floats
+from ..shared.patience import Check, carry_on
 from ..shared.values import from_wkb
+from ..shared.wkb import HEADER, LINE
 
-HEADER = struct.Struct("<BII")  # of a line's WKB: little-endian mark, type, number of vertices
-WKB_HEADER = HEADER.size
 CHUNK = 100_000  # points between two looks at the cancel button
+
+
+def on_the_globe(degrees: Floats) -> Bools:
+    """The rows that are a longitude, which may run up to 360, and a latitude."""
+    return (np.abs(degrees[:, 0]) <= 360) & (np.abs(degrees[:, 1]) <= 90)
 
 
 def metres_in_a_unit(crs: QgsCoordinateReferenceSystem) -> float:
@@ -32,7 +36,7 @@ def reproject(
     source: QgsCoordinateReferenceSystem,
     target: QgsCoordinateReferenceSystem,
     context: QgsCoordinateTransformContext,
-    check: Callable[[], None] = lambda: None,
+    check: Check = carry_on,
 ) -> Floats:
     """(n, 2) coordinates in `target`, not finite from the first point that has no place there.
 
@@ -44,9 +48,7 @@ def reproject(
     return in_chunks(lambda some: _moved(some, transform), xy, check)
 
 
-def in_chunks(
-    function: Callable[[Floats], Floats], rows: Floats, check: Callable[[], None]
-) -> Floats:
+def in_chunks(function: Callable[[Floats], Floats], rows: Floats, check: Check) -> Floats:
     """For a function of each row that takes seconds over millions of them."""
     parts = []
     for start in range(0, max(1, len(rows)), CHUNK):
@@ -57,7 +59,7 @@ def in_chunks(
 
 def _moved(xy: Floats, transform: QgsCoordinateTransform) -> Floats:
     """As the vertices of one line, the points cross to C++ and back in a single call."""
-    line = from_wkb(HEADER.pack(1, 2, len(xy)) + xy.astype("<f8").tobytes())
+    line = from_wkb(HEADER.pack(1, LINE, len(xy)) + xy.astype("<f8").tobytes())
     try:
         line.transform(transform)
     except QgsCsException:
@@ -69,4 +71,4 @@ def _moved(xy: Floats, transform: QgsCoordinateTransform) -> Floats:
             if np.isfinite(moved[:half]).all():
                 moved[half:] = _moved(xy[half:], transform)
         return moved
-    return np.frombuffer(line.asWkb().data(), float, offset=WKB_HEADER).reshape(-1, 2)
+    return np.frombuffer(line.asWkb().data(), float, offset=HEADER.size).reshape(-1, 2)

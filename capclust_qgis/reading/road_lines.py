@@ -13,14 +13,14 @@ from qgis.core import QgsGeometry, QgsProcessingFeatureSource, QgsWkbTypes
 from ..core.surface import Floats, InputError, Ints, first_few
 from ..shared.text import tr
 from ..shared.values import as_text, shown
+from ..shared.wkb import HEADER, LINE, MULTILINE
 from . import osm
 from .columns import Column
 from .polling import Messages, field_index, polled
-from .projection import WKB_HEADER
 
 VERTEX_BYTES = 16
 # How the WKB of nearly every road starts: a 2D line, alone or as a multiline's only part.
-ONE_LINE = struct.pack("<BI", 1, 2), struct.pack("<BIIBI", 1, 5, 1, 1, 2)
+ONE_LINE = struct.pack("<BI", 1, LINE), struct.pack("<BIIBI", 1, MULTILINE, 1, 1, LINE)
 
 
 class Lines(NamedTuple):
@@ -139,4 +139,4 @@ def _plain_lines(geometry: QgsGeometry) -> list[bytes]:
     for line in lines:
         line.dropZValue()
         line.dropMValue()
-    return [line.asWkb().data()[WKB_HEADER:] for line in lines]
+    return [line.asWkb().data()[HEADER.size :] for line in lines]

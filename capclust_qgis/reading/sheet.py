@@ -18,12 +18,12 @@ from qgis.core import (
     QgsDataProvider,
     QgsFeatureRequest,
     QgsField,
-    QgsFields,
     QgsProcessingContext,
     QgsProcessingUtils,
     QgsVectorLayer,
 )
 
+from ..shared.fields import added_fields
 from ..shared.text import tr
 from .csv_file import CsvFile
 from .delimited import code_page, is_garbled, is_usual, options_of, path_of
@@ -61,7 +61,7 @@ class Sheet:
     @property
     def added(self) -> list[QgsField]:
         """The fields that the layer has besides the file's."""
-        return _added(self.layer) if self.file else []
+        return added_fields(self.layer) if self.file else []
 
     def empty_layer(self, fields: Sequence[QgsField] | None = None) -> QgsVectorLayer:
         """A layer in memory with these fields; by default, the header's as text."""
@@ -156,18 +156,13 @@ def field_of(name: str, kind: str) -> QgsField:
     return field
 
 
-def _added(layer: QgsVectorLayer) -> list[QgsField]:
-    fields, own = layer.fields(), QgsFields.FieldOrigin.OriginProvider
-    return [field for index, field in enumerate(fields) if fields.fieldOrigin(index) != own]
-
-
 def _file(layer: QgsVectorLayer, selection: bool) -> CsvFile | None:
     """The layer's CSV file, if its lines can stand for the layer's features."""
     path, options, encoding = path_of(layer), options_of(layer), code_page(layer)
     if options:
         fits = is_usual(options)
     elif layer.isValid():
-        changed = selection or layer.subsetString() or layer.isModified() or _added(layer)
+        changed = selection or layer.subsetString() or layer.isModified() or added_fields(layer)
         fits = layer.storageType() == "CSV" and not changed and not path.lower().endswith(".gz")
     else:
         fits = path.lower().endswith(TEXT_SUFFIXES) and "|subset=" not in layer.source()

@@ -13,6 +13,8 @@ from qgis.core import QgsField
 from qgis.PyQt.QtCore import QDate, QDateTime, Qt, QTime
 
 from ..core.surface import Floats
+from ..shared.fields import fit_an_integer
+from ..shared.patience import Check
 from ..shared.values import as_text
 from .columns import (
     FALSE,
@@ -42,7 +44,7 @@ MOMENTS = {"date": QDate, "time": QTime, "datetime": QDateTime}
 COINCIDENCE = 5  # over fewer rows, a real point may well lie at the sum of the others
 
 
-def angles(values: Sequence[Any], hemispheres: str, poll: Callable[[], None]) -> Floats:
+def angles(values: Sequence[Any], hemispheres: str, check: Check) -> Floats:
     """Degrees, or NaN. No angle has thousands, so either mark is a decimal one."""
 
     def angle(value: Any) -> float:
@@ -51,7 +53,7 @@ def angles(values: Sequence[Any], hemispheres: str, poll: Callable[[], None]) ->
         except (TypeError, ValueError):
             return _written_angle(as_text(value), hemispheres)
 
-    return np.fromiter(map(angle, in_turn(values, poll)), float, len(values))
+    return np.fromiter(map(angle, in_turn(values, check)), float, len(values))
 
 
 def _written_angle(text: str, hemispheres: str) -> float:
@@ -99,7 +101,7 @@ def totals_row(xy: Floats, columns: Sequence[Sequence[Any]]) -> int | None:
 
 
 def typed(
-    column: Column, mark: str, kind: str, verbatim: bool, poll: Callable[[], None]
+    column: Column, mark: str, kind: str, verbatim: bool, check: Check
 ) -> tuple[QgsField, list[Any]]:
     """A field and its values: numbers where each text is surely one, and nothing is lost by it.
 
@@ -108,24 +110,24 @@ def typed(
     """
 
     def each() -> Iterator[str]:
-        return filter(None, in_turn(column.values, poll))
+        return filter(None, in_turn(column.values, check))
 
     def spread(read: Callable[[str], Any]) -> list[Any]:
-        return [read(text) if text else None for text in in_turn(column.values, poll)]
+        return [read(text) if text else None for text in in_turn(column.values, check)]
 
     values: list[Any] | None = None
     if kind in MOMENTS:
-        parse, texts = MOMENTS[kind].fromString, in_turn(list(set(each())), poll)
+        parse, texts = MOMENTS[kind].fromString, in_turn(list(set(each())), check)
         moments = {text: parse(text.replace("/", "-"), Qt.DateFormat.ISODate) for text in texts}
         values = spread(moments.get) if all(one.isValid() for one in moments.values()) else None
     elif kind == "bool" and set(map(str.lower, each())) <= TRUE | FALSE:
         values = spread(lambda text: text.lower() in TRUE)
     elif kind not in ("text", "double") and all(map(WHOLE.fullmatch, each())):
         values = spread(int)
-        kind = "integer" if max(map(abs, filter(None, values)), default=0) < 2**31 else "long"
+        kind = "integer" if fit_an_integer(values) else "long"
     elif kind != "text" and not any(map(CODE.match, each())):
-        values, kind = _decimals(column.values, mark, poll), "double"
-        pairs = zip(values or (), in_turn(column.values, poll))
+        values, kind = _decimals(column.values, mark, check), "double"
+        pairs = zip(values or (), in_turn(column.values, check))
         if verbatim and any(as_text(value) != re.sub("[.,]0$", "", text) for value, text in pairs):
             values = None
     if values is None or not any(column.values):
@@ -133,15 +135,15 @@ def typed(
     return field_of(column.field, kind), values
 
 
-def _decimals(values: Sequence[str], mark: str, poll: Callable[[], None]) -> list[Any] | None:
+def _decimals(values: Sequence[str], mark: str, check: Check) -> list[Any] | None:
     """The texts' numbers, if all are sure."""
     if not all(map(readings, islice(filter(None, values), 20))):  # most columns of words end here
         return None
-    numbers = plain_numbers(values, poll)
+    numbers = plain_numbers(values, check)
     if numbers is None:
-        texts = list(dict.fromkeys(filter(None, in_turn(values, poll))))
-        found, unsure = as_numbers(texts, mark, poll)
+        texts = list(dict.fromkeys(filter(None, in_turn(values, check))))
+        found, unsure = as_numbers(texts, mark, check)
         if unsure:
             return None
-        numbers = list(map(dict(zip(in_turn(texts, poll), found)).get, in_turn(values, poll)))
+        numbers = list(map(dict(zip(in_turn(texts, check), found)).get, in_turn(values, check)))
     return numbers if all(map(math.isfinite, filter(None, numbers))) else None

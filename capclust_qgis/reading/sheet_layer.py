@@ -17,6 +17,7 @@ from qgis.core import (
 )
 
 from ..core.surface import Floats, Ints
+from ..shared.patience import Check
 from ..shared.text import tr
 from .batches import Shortcut, of_points
 from .header import SheetError, quoted
@@ -78,7 +79,7 @@ def fill(
 
 
 def _from_layer(
-    sheet: Sheet, lines: Sequence[int], xy: Floats, poll: Callable[[], None]
+    sheet: Sheet, lines: Sequence[int], xy: Floats, check: Check
 ) -> tuple[list[int], list[list[Any]]]:
     """The rows that a delimited-text layer lists, and the columns that it adds to the file's."""
     rows, names = {line: row for row, line in enumerate(lines)}, [f.name() for f in sheet.added]
@@ -86,7 +87,7 @@ def _from_layer(
     listed = []
     for count, feature in enumerate(sheet.table.getFeatures(QgsFeatureRequest())):
         if not count % BATCH:
-            poll()
+            check()
         row = rows.get(feature.id())  # such a layer's ids are lines
         if feature.hasGeometry() and (
             row is None or abs(feature.geometry().vertexAt(0).x() - xy[row, 0]) > 1e-6

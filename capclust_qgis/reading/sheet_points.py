@@ -17,6 +17,7 @@ from ..shared.values import as_text, shown
 from .batches import Shortcut
 from .columns import Column, numbers_of
 from .header import Row, SheetError, distinct, quoted
+from .projection import on_the_globe
 from .sheet import Sheet, rows_of
 from .sheet_columns import angles, mark_of, totals_row, typed
 from .sheet_layer import BATCH, as_they_are, fill
@@ -122,11 +123,11 @@ class SheetReader:
         self.mark = self.mark or mark_of(
             sample, degrees, sheet.file.separator if sheet.file else ""
         )
-        poll = partial(self.advance, PARSED)
+        check = partial(self.advance, PARSED)
         if degrees:
-            xy = np.column_stack((angles(x.values, "EW", poll), angles(y.values, "NS", poll)))
+            xy = np.column_stack((angles(x.values, "EW", check), angles(y.values, "NS", check)))
         else:
-            xy = np.column_stack([numbers_of(axis, self.warn, self.mark, poll) for axis in (x, y)])
+            xy = np.column_stack([numbers_of(axis, self.warn, self.mark, check) for axis in (x, y)])
         totals = totals_row(xy, self.columns)
         if totals is not None:
             xy[totals] = np.nan
@@ -218,4 +219,4 @@ class SheetReader:
 
 
 def _beyond_the_globe(xy: Floats) -> Any:
-    return (np.abs(np.nan_to_num(xy)) > (360, 90)).any(axis=1)
+    return ~on_the_globe(np.nan_to_num(xy))

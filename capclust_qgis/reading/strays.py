@@ -7,13 +7,13 @@ or one that a swap brings back, need only lie well outside the clients; any othe
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 from qgis.core import QgsCoordinateReferenceSystem, QgsCoordinateTransformContext
 
 from ..core.surface import Bools, Floats, Sphere, from_degrees
+from ..shared.patience import Check
 from .ground import is_on_earth
 from .points import Points
 from .projection import in_chunks
@@ -39,7 +39,7 @@ class Strays(NamedTuple):
 class _Bulk:
     """Where most clients are, in one kind of coordinates: degrees, or those of a plane."""
 
-    def __init__(self, clients: Floats, degrees: bool, check: Callable[[], None]) -> None:
+    def __init__(self, clients: Floats, degrees: bool, check: Check) -> None:
         self.check = check
         self.degrees, placed = degrees, ~_is_zero(clients)
         self.clients = clients[placed] if placed.any() else clients

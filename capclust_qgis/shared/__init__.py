@@ -1,1 +1,1 @@
-"""What both reading and writing need. It imports no numpy."""
+"""What several of the plugin's layers need. It imports no numpy."""

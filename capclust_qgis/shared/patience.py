@@ -1,4 +1,4 @@
-"""Keeps the cancel button working through one long call that cannot be interrupted.
+"""Keeps the cancel button working, even through one long call that cannot be interrupted.
 
 It imports no numpy, since the checks before a run import its users.
 """
@@ -12,6 +12,11 @@ from typing import TypeVar
 
 POLL_SECONDS = 0.05
 T = TypeVar("T")
+Check = Callable[[], None]  # called often during long work; it raises to cancel
+
+
+def carry_on() -> None:
+    """The `Check` of work that nobody cancels."""
 
 
 def started(work: Callable[[], T], daemon: bool = False) -> Future[T]:
@@ -31,7 +36,7 @@ def started(work: Callable[[], T], daemon: bool = False) -> Future[T]:
     return future
 
 
-def awaited(future: Future[T], check: Callable[[], None]) -> T:
+def awaited(future: Future[T], check: Check) -> T:
     """If `check` raises, the work is left to end alone."""
     while wait([future], POLL_SECONDS).not_done:
         check()

@@ -7,9 +7,10 @@ from scipy.sparse import coo_matrix, csr_matrix
 from scipy.spatial import cKDTree
 
 from ..core.surface import Floats, Ints
-from . import voronoi
-from .frame import Frame
-from .plan import Check, Plan, carry_on
+from ..shapes import voronoi
+from ..shapes.frame import Frame
+from ..shared.patience import Check, carry_on
+from .plan import Plan
 
 # Red is kept for unassigned clients.
 PALETTE = (

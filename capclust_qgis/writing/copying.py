@@ -11,9 +11,9 @@ from typing import Any
 from osgeo import gdal
 
 from ..core.surface import Cancelled
+from ..shared.patience import Check
 from ..shared.sql import sql
 from .datasets import checked, count_rows, execute, index_parts, succeed
-from .plan import Check
 
 CHUNK = 65_536  # rows that SQLite copies between two looks at the cancel button
 POLL = 1000  # rows that GDAL does

@@ -19,10 +19,12 @@ from qgis.core import QgsField, QgsFields, QgsWkbTypes
 from qgis.PyQt.QtCore import Qt
 
 from ..core.surface import Floats, Ints
-from ..shared.sql import DATE, EMPTY, LITTLE_ENDIAN, MAGIC, PLAIN, WITH_BOX, WITH_HEIGHTS, sql
+from ..shared.fields import DATE, PLAIN
+from ..shared.patience import Check
+from ..shared.sql import sql
 from ..shared.values import from_wkb, is_null
+from ..shared.wkb import EMPTY, LITTLE_ENDIAN, MAGIC, WITH_BOX, WITH_HEIGHTS
 from . import datasets, rtree
-from .plan import Check
 from .tables import Batch
 
 VARIABLES = 999  # the most that one statement takes before SQLite 3.32

@@ -8,12 +8,12 @@ from collections.abc import Iterator
 import numpy as np
 from qgis.core import QgsGeometry, QgsLineString, QgsMultiLineString, QgsWkbTypes
 
-from .frame import Frame
+from ..shapes.frame import Frame
+from ..shared.wkb import LINE
 from .plan import Plan
 from .tables import Shape
 
 BATCH = 10_000
-LINE = 2
 SEGMENT = np.dtype([("order", "u1"), ("type", "<u4"), ("count", "<u4"), ("ends", "<f8", 4)])  # WKB
 
 

@@ -12,8 +12,8 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from ..shared.patience import Check
 from . import copying, datasets
-from .plan import Check
 from .targets import DATABASES, Target
 
 OLDER, TABLES = "older files", "new tables"  # in a waiting folder

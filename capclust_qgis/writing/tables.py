@@ -18,16 +18,12 @@ from qgis.core import (
     QgsPointXY,
     QgsProcessingUtils,
 )
-from qgis.PyQt.QtCore import QMetaType, QVariant
+from qgis.PyQt.QtCore import QVariant
 
 from ..core.surface import STATUSES, Floats, Ints
+from ..shared.fields import INTEGER, REAL, TEXT
 from ..shared.values import Record, as_text, from_wkb, is_null
-from ..writing.plan import Plan
-
-if Qgis.QGIS_VERSION_INT >= 33800:
-    INTEGER, REAL, TEXT = QMetaType.Type.Int, QMetaType.Type.Double, QMetaType.Type.QString
-else:
-    INTEGER, REAL, TEXT = QVariant.Int, QVariant.Double, QVariant.String
+from .plan import Plan
 
 # Before 3.28, QGIS reads nested JSON into a kind of field that it cannot write. Text holds it.
 UNWRITABLE = QVariant.Map if Qgis.QGIS_VERSION_INT < 32800 else None

@@ -10,10 +10,12 @@ from road_helpers import roads
 from scipy.spatial import cKDTree
 from shape_helpers import areas, box, geometries, grid, houses, polygon, several, squares
 
+from capclust_qgis.neighbours.graph import neighbours
 from capclust_qgis.neighbours.land import Land
 from capclust_qgis.reading.points import read_points
-from capclust_qgis.writing.geometry import area_of
-from capclust_qgis.writing.strokes import Strokes, thinned
+from capclust_qgis.shapes.geometry import area_of
+from capclust_qgis.shapes.sites import thinned
+from capclust_qgis.shapes.strokes import Strokes
 
 
 def land_of(source, boundary=None, check=lambda: None):
@@ -25,7 +27,7 @@ def land_of(source, boundary=None, check=lambda: None):
 def found(source, boundary=None):
     """The pairs, and how many of them link an island."""
     land = land_of(source, boundary)
-    ((pairs, links),) = land.neighbours([np.arange(len(land.clients))])
+    ((pairs, links),) = neighbours(land, [np.arange(len(land.clients))])
     return {tuple(sorted(pair)) for pair in pairs.tolist()}, links
 
 

@@ -246,7 +246,7 @@ def test_a_refusal_names_the_cause(cluster, save, content, words):
 
 
 def test_a_demand_in_doubt_is_refused_by_its_line(cluster, given):
-    with refused("ambiguous", 'feature 4 has "1,200"'):
+    with refused("ambiguous", 'feature 4 ("Zürich") has "1,200"'):
         cluster(given("Title\n\n" + text(";").replace("1200", "1,200")), K=1, DEMAND_FIELD="demand")
 
 

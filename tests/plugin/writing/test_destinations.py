@@ -17,7 +17,7 @@ from qgis.core import (
 )
 from saved import appending, at_step, contents, ogr_table, save, tables
 
-from capclust_qgis.writing import copying, datasets, destinations
+from capclust_qgis.writing import copying, datasets, destinations, sinks
 
 XS = [0, 1, 2, 50, 51]
 FORMATS = ["gpkg", "shp", "csv", "geojson", "tab", "mif", "gml", "fgb", "sqlite", "xlsx", "json"]
@@ -74,7 +74,7 @@ def test_older_files_stay_until_the_new_ones_are_whole(cluster, suffix):
 
 @pytest.mark.parametrize("suffix", ["tab", "gml"])
 def test_a_cancel_in_the_middle_of_a_file(cluster, monkeypatch, suffix):
-    monkeypatch.setattr(destinations, "BATCH", 2)
+    monkeypatch.setattr(sinks, "BATCH", 2)
     log = Log()
     log.progressChanged.connect(lambda _: any(Path().glob("*/*")) and log.cancel())
     assert cluster(line(XS), K=2, log=log, **files(suffix)) == {}

@@ -3,12 +3,11 @@
 from __future__ import annotations
 
 import numpy as np
-from qgis.core import QgsGeometry, QgsRectangle, QgsSpatialIndex
+from qgis.core import QgsGeometry, QgsRectangle
 
 from ..core.surface import Floats, Ints, members
-from ..shared.patience import awaited, started
-from .geometry import Prepared, area_of, multipoint, polygons_in, rings_of, union
-from .plan import Check
+from ..shared.patience import Check, awaited, started
+from .geometry import Prepared, area_of, index_of, multipoint, polygons_in, rings_of, union
 
 POINTS_A_TEST = 5_000
 PATCHES_A_PASS = 32
@@ -129,11 +128,3 @@ def overlay(
 
 def _vertices(polygon: QgsGeometry) -> set[tuple[float, float]]:
     return {(x, y) for part in rings_of(polygon) for ring in part for x, y in ring.tolist()}
-
-
-def index_of(polygons: list[QgsGeometry]) -> QgsSpatialIndex:
-    index = QgsSpatialIndex()
-    for position, polygon in enumerate(polygons):
-        if not polygon.isEmpty():
-            index.addFeature(position, polygon.boundingBox())
-    return index

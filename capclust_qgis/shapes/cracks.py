@@ -8,10 +8,8 @@ import numpy as np
 from qgis.core import Qgis, QgsGeometry
 
 from ..core.surface import Floats
-from ..shared.patience import awaited, started
-from .coverage import index_of
-from .geometry import Prepared, area_of, polygons_in, union
-from .plan import Check
+from ..shared.patience import Check, awaited, started
+from .geometry import Prepared, area_of, index_of, polygons_in, union
 
 MITRE = 5  # corners sharper than this are cut off as they grow
 

@@ -11,13 +11,10 @@ from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import coo_matrix
-from scipy.sparse.csgraph import connected_components
 from scipy.spatial import ConvexHull
 
-from ..core.surface import Floats, Ints, firsts
-from ..shared.patience import awaited, started
-from .plan import Check
+from ..core.surface import Floats, Ints, firsts, pieces_of
+from ..shared.patience import Check, awaited, started
 
 # Four far sites close every region, and make one site or sites in a row an ordinary case.
 GUARDS = 4.0 * np.array([[-1, -1], [1, -1], [1, 1], [-1, 1]])
@@ -46,7 +43,7 @@ def triangulate(sites: Floats, prices: Floats, within: Floats, check: Check) -> 
     tolerance = max(SAME_CORNER, 64 * np.spacing(np.abs(middle).max()) / radius)
     x, y = mesh.corners.T
     short = (np.abs(x[left] - x[right]) < tolerance) & (np.abs(y[left] - y[right]) < tolerance)
-    same = _components(left[short], right[short], len(mesh.corners))
+    same = pieces_of(np.zeros(len(x), dtype=np.intp), np.column_stack((left[short], right[short])))
     return mesh._replace(corners=mesh.corners[firsts(same)[same]] * radius + middle)
 
 
@@ -55,7 +52,7 @@ def trace(mesh: Mesh, labels: Ints, count: int, check: Check) -> list[list[list[
     labels = np.concatenate([labels, np.full(len(GUARDS), -1)]).astype(np.int64)
     own = labels[mesh.a]
     alike = own == labels[mesh.b]
-    pieces = _components(mesh.a[alike], mesh.b[alike], len(labels))
+    pieces = pieces_of(labels, np.column_stack((mesh.a, mesh.b)))
     check()
     # A border runs from the right triangle's corner to the left one's, with `a` on its left.
     border = np.flatnonzero(~alike & (own >= 0))
@@ -129,8 +126,3 @@ def _underside(hull: ConvexHull) -> Mesh:
         raise RuntimeError("The triangulation folds over itself")
     planes = hull.equations[under]
     return Mesh(a, b, left, right, planes[:, :2] / (-2 * planes[:, 2:3]))
-
-
-def _components(a: Ints, b: Ints, count: int) -> Ints:
-    links = coo_matrix((np.ones(len(a), dtype=bool), (a, b)), shape=(count, count))
-    return connected_components(links, directed=False)[1]

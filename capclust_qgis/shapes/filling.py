@@ -5,40 +5,17 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 import numpy as np
-from qgis.core import QgsCoordinateReferenceSystem, QgsGeometry
+from qgis.core import QgsGeometry
 
 from ..core.surface import Bools, Floats, Ints, least_in_group, members, pair_keys, totals
+from ..shared.patience import Check
 from . import coverage, voronoi
 from .frame import Frame
-from .geometry import Prepared, area_of, multipoint, multipolygon, rings_of, union
-from .plan import Check
-from .strokes import positions, strokes_of
+from .geometry import Prepared, corners_of, multipoint, union
+from .regions import regions_of
+from .strokes import strokes_of
 
 Claim = tuple[int, QgsGeometry]  # a label and some ground
-
-
-def laid_out(shape: QgsGeometry, frame: Frame) -> QgsGeometry:
-    """A flat MultiPolygon with each of its parts unwrapped."""
-    corner = corners_of(shape)[:1]
-    if shape.isEmpty() or (frame.unwrap(corner) == corner).all():
-        return shape
-    parts = []
-    for rings in rings_of(shape):
-        first = rings[0][:1]
-        parts.append([ring + (frame.unwrap(first) - first) for ring in rings])
-    whole = multipolygon(parts)
-    # Parts that the 180th meridian kept apart now touch.
-    return whole if whole.isGeosValid() else union(area_of(multipolygon([each])) for each in parts)
-
-
-def scaled(shape: QgsGeometry, scale: Floats) -> QgsGeometry:
-    return multipolygon([[ring * scale for ring in rings] for rings in rings_of(shape)])
-
-
-def corners_of(shape: QgsGeometry) -> Floats:
-    """(2, 2) the lowest and the highest corner of its box."""
-    box = shape.boundingBox()
-    return np.array([[box.xMinimum(), box.yMinimum()], [box.xMaximum(), box.yMaximum()]])
 
 
 def filled(
@@ -57,15 +34,13 @@ def filled(
     """
     points, labels = sites
     mesh = voronoi.triangulate(points, np.zeros(len(points)), corners_of(area) * frame.scale, check)
-    mesh = mesh._replace(corners=mesh.corners / frame.scale)
-    traced = voronoi.trace(mesh, labels, count, check)
-    regions = coverage.untangled([multipolygon(parts) for parts in traced], check)
+    regions = regions_of(mesh, labels, count, check, frame.scale)
     prepared = [None if region.isEmpty() else Prepared(region) for region in regions]
     claims: list[Claim] = []
     shapes: list[list[QgsGeometry]] = [[] for _ in range(count)]
     for label, shape in held:
         check()
-        own, parts = prepared[label], _parts(laid_out(shape, frame))
+        own, parts = prepared[label], _parts(frame.laid_out(shape))
         shapes[label] += parts
         claims += [(label, part) for part in parts if not (own and own.contains(part))]
     faces = coverage.overlay([*claims, *enumerate(regions)], check, area)
@@ -123,9 +98,8 @@ def _heirs(parts: list[QgsGeometry], labels: Ints, kept: Bools, check: Check) ->
 
     An island, which borders on no part that is `kept` nor on their heirs, keeps its label.
     """
-    sides = strokes_of(parts, Frame(QgsCoordinateReferenceSystem(), np.zeros((0, 2))), check)
-    ends = positions(np.vstack(sides[:2])).reshape(2, -1)
-    keys = pair_keys(ends.min(axis=0), ends.max(axis=0), ends.size)
+    sides = strokes_of(parts, check)
+    keys = sides.keys()
     order = np.argsort(keys)
     shared = np.flatnonzero(np.diff(keys[order]) == 0)
     a, b = order[shared], order[shared + 1]

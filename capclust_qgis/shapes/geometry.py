@@ -1,4 +1,4 @@
-"""Arrays to QGIS geometries and back, through WKB, so that no Python runs once a vertex."""
+"""QGIS geometries with arrays in and out. These cross as WKB, so no Python runs once a vertex."""
 
 from __future__ import annotations
 
@@ -6,13 +6,11 @@ import struct
 from collections.abc import Iterable, Sequence
 
 import numpy as np
-from qgis.core import QgsGeometry, QgsWkbTypes
+from qgis.core import QgsGeometry, QgsSpatialIndex, QgsWkbTypes
 
 from ..core.surface import Floats
 from ..shared.values import from_wkb
-
-POINT, MULTIPOINT, POLYGON, MULTIPOLYGON = 1, 4, 3, 6
-HEADER = struct.Struct("<BII")  # little-endian mark, type, and the number of members
+from ..shared.wkb import HEADER, MULTIPOINT, MULTIPOLYGON, POINT, POLYGON
 
 
 def multipoint(points: Floats) -> QgsGeometry:
@@ -82,6 +80,24 @@ def union(shapes: Iterable[QgsGeometry]) -> QgsGeometry:
     if not kept:
         return QgsGeometry()
     return polygons_in(QgsGeometry(kept[0]) if len(kept) == 1 else QgsGeometry.unaryUnion(kept))
+
+
+def scaled(shape: QgsGeometry, scale: Floats) -> QgsGeometry:
+    return multipolygon([[ring * scale for ring in rings] for rings in rings_of(shape)])
+
+
+def corners_of(shape: QgsGeometry) -> Floats:
+    """(2, 2) the lowest and the highest corner of its box."""
+    box = shape.boundingBox()
+    return np.array([[box.xMinimum(), box.yMinimum()], [box.xMaximum(), box.yMaximum()]])
+
+
+def index_of(polygons: list[QgsGeometry]) -> QgsSpatialIndex:
+    index = QgsSpatialIndex()
+    for position, polygon in enumerate(polygons):
+        if not polygon.isEmpty():
+            index.addFeature(position, polygon.boundingBox())
+    return index
 
 
 class Prepared:

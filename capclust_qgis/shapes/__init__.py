@@ -1,0 +1,1 @@
+"""Geometry in the plane, from which neighbours are found and territories are drawn."""

@@ -1,0 +1,63 @@
+"""One output: where the user wants it, and what goes into it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+from typing import Any, NamedTuple
+
+from qgis.core import (
+    QgsCoordinateReferenceSystem,
+    QgsFields,
+    QgsProcessingException,
+    QgsProcessingOutputLayerDefinition,
+    QgsProcessingParameterDefinition,
+    QgsWkbTypes,
+)
+
+from ..shared.text import tr
+from . import tables
+from .targets import written_by
+
+Tick = Callable[[int], None]  # is told how many features are written so far; raises on a cancel
+
+
+class Output(NamedTuple):
+    """A destination parameter, and what the user gave for it."""
+
+    definition: QgsProcessingParameterDefinition
+    label: str
+    given: Any  # perhaps wrapped, with the wish to load it or to append to it
+    value: Any  # out of that wrapping
+
+    @property
+    def name(self) -> str:
+        return str(self.definition.name())
+
+    @property
+    def wishes(self) -> QgsProcessingOutputLayerDefinition:
+        wrapped = isinstance(self.given, QgsProcessingOutputLayerDefinition)
+        return QgsProcessingOutputLayerDefinition(self.given if wrapped else "")
+
+    @property
+    def holds_mixed_geometries(self) -> bool:
+        target = written_by(self.value)
+        return target is not None and target.driver not in ("ESRI Shapefile", "OpenFileGDB", "")
+
+
+class Rows(NamedTuple):
+    """What goes into a layer."""
+
+    fields: QgsFields
+    kind: QgsWkbTypes.Type
+    crs: QgsCoordinateReferenceSystem
+    batches: Iterable[tables.Batch]
+    length: int
+    mixed: bool = False  # some geometries are neither of `kind` nor one part of such
+
+
+def failure(output: Output, cause: object) -> QgsProcessingException:
+    message = tr(
+        "{0} could not be written, so no output was kept: {1}\nCheck the free disk space and "
+        "that no other program has the file open, or write to a new GeoPackage."
+    )
+    return QgsProcessingException(message.format(output.label, cause))
