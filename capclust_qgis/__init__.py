@@ -9,4 +9,4 @@ def classFactory(iface: Any) -> Any:
     """The entry point that QGIS calls."""
     from .plugin import CapClustPlugin
 
-    return CapClustPlugin()
+    return CapClustPlugin(iface)

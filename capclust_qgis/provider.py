@@ -5,12 +5,12 @@ from __future__ import annotations
 from qgis.core import QgsProcessingProvider
 from qgis.PyQt.QtGui import QIcon
 
-from .algorithms.algorithm import ICON
 from .algorithms.assign import Assign
 from .algorithms.cluster import Cluster
 from .algorithms.curve import Curve
 from .algorithms.evaluate import Evaluate
 from .algorithms.territories import Territories
+from .shared.shipped import ICON
 
 
 class CapClustProvider(QgsProcessingProvider):

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from pathlib import Path
 from typing import Any, ClassVar
 
 from qgis.core import (
@@ -15,18 +14,20 @@ from qgis.core import (
 )
 from qgis.PyQt.QtGui import QIcon
 
+from ..shared.shipped import ICON, manual
 from ..shared.text import tr
 from .checks import refusal
 from .outputs import destinations, figures
 from .parameters import inputs
+from .running import RUNNING, how_to_stop
 from .settings import Settings
 
-ICON = str(Path(__file__).parents[1] / "icon.svg")
 FIRST_SCREEN = frozenset(["INPUT", "CAPACITY", "EPSILON", "OBJECTIVE", "DEMAND_FIELD", "NETWORK"])
 
 
 class Algorithm(QgsProcessingAlgorithm):
     sites: ClassVar[str]  # the parameter that holds the layer of sites
+    page: ClassVar[str]  # of the manual, for the Help button
     first_screen: ClassVar[frozenset[str]]  # the other inputs go under Advanced
     left_out: ClassVar[frozenset[str]]  # the inputs that only the other algorithms have
     defaults: ClassVar[tuple[tuple[str, Any], ...]] = ()  # where they differ from the usual ones
@@ -60,6 +61,9 @@ class Algorithm(QgsProcessingAlgorithm):
     def svgIconPath(self) -> str:
         return ICON
 
+    def helpUrl(self) -> str:
+        return manual(f"docs/{self.page}")
+
     def initAlgorithm(self, config: dict[str, Any] | None = None) -> None:
         advanced = QgsProcessingParameterDefinition.Flag.FlagAdvanced
         offered = {each.definition.name(): each for each in inputs(self.sites)}
@@ -74,9 +78,11 @@ class Algorithm(QgsProcessingAlgorithm):
             definition = self.inputs[name].definition
             flags, flag = definition.flags(), QgsProcessingParameterDefinition.Flag.FlagOptional
             definition.setFlags(flags | flag if optional else flags & ~flag)
-        for name, (definition, *_) in self.inputs.items():
+        for name, each in self.inputs.items():
+            definition, label = each.definition, each.definition.description()
             if name not in self.first_screen:
                 definition.setFlags(definition.flags() | advanced)
+                definition.setDescription(f"{each.topic}: {label[0].lower()}{label[1:]}")
             self.addParameter(definition)
         for definition in self.destinations():
             self.addParameter(definition)
@@ -104,13 +110,10 @@ class Algorithm(QgsProcessingAlgorithm):
         from ..core import Cancelled, InputError
 
         try:
-            return self.work(settings, feedback)
+            with RUNNING.holding(settings.run):
+                return self.work(settings, feedback)
         except Cancelled:
-            feedback.pushWarning(
-                tr("Cancelled: nothing was written. For a result sooner, lower {0}.").format(
-                    settings.label("TIME_LIMIT")
-                )
-            )
+            feedback.pushWarning(tr("Cancelled: nothing was written. {0}").format(how_to_stop()))
             return {}
         except InputError as error:
             reason = str(error)

@@ -9,7 +9,9 @@ from .parameters import COUNTS, DECIDERS
 
 class Assign(Algorithm):
     sites = "HUBS"
-    first_screen = FIRST_SCREEN | {"HUBS", "CAPACITY_FIELD"}
+    page = "examples"
+    first_screen = FIRST_SCREEN | {"HUBS", "CANDIDATE_ID_FIELD", "CAPACITY_FIELD", "MAX_DISTANCE"}
+    leading = ("INPUT", "HUBS", "CANDIDATE_ID_FIELD")
     left_out = COUNTS | DECIDERS | {"K", "CANDIDATES", "REQUIRED_FIELD", "FREE_CENTERS"}
 
     def name(self) -> str:
@@ -23,7 +25,8 @@ class Assign(Algorithm):
 
     def tags(self) -> list[str]:
         return tr(
-            "assign,allocation,capacity,hub,nearest,catchment,school,territory,transportation"
+            "assignment,location-allocation,capacity,hubs,nearest,catchments,catchment areas,"
+            "service areas,schools,pupils,transportation"
         ).split(",")
 
     def shortHelpString(self) -> str:

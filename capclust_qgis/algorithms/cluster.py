@@ -9,7 +9,8 @@ from .parameters import COUNTS
 
 class Cluster(Algorithm):
     sites = "CANDIDATES"
-    first_screen = FIRST_SCREEN | {"K", "CANDIDATES"}
+    page = "examples"
+    first_screen = FIRST_SCREEN | {"K", "MAX_DISTANCE", "CANDIDATES", "CURRENT_FIELD"}
     left_out = COUNTS | {"HUBS"}
 
     def name(self) -> str:
@@ -23,8 +24,9 @@ class Cluster(Algorithm):
 
     def tags(self) -> list[str]:
         return tr(
-            "cluster,capacity,equal size,balanced,k-means,k-median,p-median,territory,district,"
-            "depot,facility location,allocation,coverage,how many,k-center"
+            "clusters,capacity,equal size,balanced,k-means,k-median,p-median,k-center,depots,"
+            "clinics,facility location,location-allocation,site selection,coverage,set covering,"
+            "fewest,how many,delivery rounds,re-plan,replan"
         ).split(",")
 
     def shortHelpString(self) -> str:
@@ -32,17 +34,17 @@ class Cluster(Algorithm):
             "Picks at most k centers and assigns each client to one, so that no center serves "
             "more than its capacity η and the total distance is close to the least possible.\n"
             "<b>Clusters of equal size:</b> give k, and leave η empty.\n"
-            "<b>Loads within 5% of equal, or clusters in one piece:</b> see Advanced, or use "
-            '"Balanced territories".\n'
-            "<b>The fewest centers that suffice:</b> leave k empty, and give η or, under Advanced, "
-            "a maximum distance.\n"
-            "<b>As many centers as pay:</b> give an opening cost, under Advanced. To see what each "
-            'center buys, use "Compare numbers of centers".\n'
-            "<b>Change a plan that you have:</b> choose its field as the present plan, under "
-            "Advanced.\n"
+            "<b>The fewest centers that suffice:</b> leave k empty, and give η or a maximum "
+            "distance.\n"
+            "<b>Change a plan that you have:</b> choose the field with its clusters. Few clients "
+            "will move.\n"
             "<b>People or parcels in place of points:</b> choose a demand field.\n"
             "<b>Centers only at certain sites:</b> choose candidate sites.\n"
             "<b>Travel by road:</b> choose a road network.\n"
+            '<b>Loads within 5% of equal, or clusters in one piece:</b> use "Balanced '
+            'territories".\n'
+            "<b>As many centers as pay:</b> give an opening cost, under Advanced. To see what each "
+            'center buys, use "Compare numbers of centers".\n'
             "The run works until it has proven its cost to be within ε of the best possible (0.05 "
             "is 5%), or until the time limit. The log says what was proven.\n"
             "Distances are metres on the ground, in any CRS. Point at a parameter for its help."

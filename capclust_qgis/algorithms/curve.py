@@ -19,6 +19,7 @@ from .settings import Settings
 
 class Curve(Algorithm):
     sites = "CANDIDATES"
+    page = "how-many"
     first_screen = FIRST_SCREEN | COUNTS | {"CANDIDATES"}
     left_out = DECIDERS | PRESENT | {"K", "HUBS", "GROUP_FIELD"}
 
@@ -43,9 +44,7 @@ class Curve(Algorithm):
         return tr("Shows how cost, distances and the share served change with each center.")
 
     def tags(self) -> list[str]:
-        return tr(
-            "how many,number of centers,curve,elbow,trade-off,sensitivity,coverage,p-median,depot"
-        ).split(",")
+        return tr("how many,number of centers,curve,elbow,trade-off,sensitivity,depots").split(",")
 
     def shortHelpString(self) -> str:
         return tr(

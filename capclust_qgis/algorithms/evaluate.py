@@ -15,6 +15,7 @@ from .settings import Settings
 
 class Evaluate(Algorithm):
     sites = "HUBS"
+    page = "present-plan"
     first_screen = frozenset(
         ["INPUT", "CURRENT_FIELD", "HUBS", "CAPACITY", "OBJECTIVE", "DEMAND_FIELD", "NETWORK"]
     )
@@ -23,7 +24,7 @@ class Evaluate(Algorithm):
         ["LOCK_FIELD", "MAX_MOVES"],
     )
     usual_outputs = frozenset(["ASSIGNMENTS", "CENTERS", "REPORT"])
-    leading = ("INPUT", "CURRENT_FIELD")
+    leading = ("INPUT", "CURRENT_FIELD", "HUBS")
     optional = (("HUBS", True), ("CURRENT_FIELD", False))
 
     def reworded(self) -> dict[str, tuple[str, str]]:
@@ -40,7 +41,7 @@ class Evaluate(Algorithm):
                 tr("Where the clusters' centers stand. None: each at its cluster's best client."),
             ),
             "CAPACITY": (
-                tr("Capacity of a center (η)"),
+                tr("Capacity of a center (η), in clients or demand"),
                 tr(
                     "The most clients, or the most demand, that a center should serve. With no "
                     "limit on loads, the plan is compared with others in its own range of loads."
@@ -67,9 +68,9 @@ class Evaluate(Algorithm):
         return tr("Scores any plan: its loads, distances and broken limits, and how good it is.")
 
     def tags(self) -> list[str]:
-        return tr(
-            "evaluate,score,check,audit,validate,compare,existing plan,territory,district,catchment"
-        ).split(",")
+        return tr("evaluate,score,check,audit,validate,compare,existing plan,present plan").split(
+            ","
+        )
 
     def shortHelpString(self) -> str:
         return tr(
@@ -79,6 +80,6 @@ class Evaluate(Algorithm):
             "costs than the best that it finds for as many centers, and than the best possible.\n"
             "<b>Check limits:</b> give a capacity; or, under Advanced, an imbalance, a maximum "
             "distance or one piece each. The field BROKEN of the centers names those broken.\n"
-            "<b>Improve the plan with few changes:</b> choose the same field as the present plan "
+            "<b>Improve the plan with few changes:</b> choose the same field "
             'in "Capacitated clustering" or "Balanced territories".'
         )

@@ -8,22 +8,24 @@ from collections.abc import Callable
 
 from qgis.core import QgsProcessingFeedback
 
-from ..core.surface import Cancelled, Progress, first_few, gap_in_words, number
+from ..core.surface import TIME_UP, Cancelled, Progress, first_few, gap_in_words, gap_of, number
 from ..shared.text import tr
 from ..writing.plan import Plan, fewest_in_words, moves_in_words
+from .running import Run, how_to_stop
 from .settings import Settings
 
 REPEAT_SECONDS = 5  # the solver's phases alternate, so one is named again only after this long
 
 
 class Log:
-    def __init__(self, feedback: QgsProcessingFeedback) -> None:
-        self.feedback = feedback
+    def __init__(self, feedback: QgsProcessingFeedback, run: Run | None = None) -> None:
+        self.feedback, self.run = feedback, run or Run("")
         self.notes: list[str] = []  # for the report
         self.warnings: list[str] = []  # those of the notes that need attention
         self._started = time.monotonic()
         self._phases: set[str] = set()
         self._named = -math.inf
+        self._stop_told = False
 
     @property
     def elapsed(self) -> float:
@@ -56,21 +58,28 @@ class Log:
         advance(0)
         return advance
 
-    def solver(self, prefix: str, start: float, end: float) -> Callable[[Progress], bool]:
+    def solver(self, prefix: str, start: float, end: float) -> Callable[[Progress], object]:
         """The solver's `progress` callback, for the bar from `start` to `end`."""
 
-        def report(progress: Progress) -> bool:
+        def report(progress: Progress) -> object:
             self.feedback.setProgress(start + (end - start) * progress.fraction)
             now = time.monotonic()
+            if not self._phases:
+                self.feedback.pushInfo(how_to_stop())
             if progress.phase not in self._phases or now - self._named >= REPEAT_SECONDS:
                 self._phases.add(progress.phase)
                 self._named = now
                 text = prefix + progress.phase
-                if progress.cost is not None and progress.lower_bound:
-                    gap = max(0.0, progress.cost / progress.lower_bound - 1)
-                    text += tr(" (gap so far: {0:,.1%})").format(gap)
+                if (gap := gap_of(progress.cost, progress.lower_bound)) is not None:
+                    text += tr(" (gap so far: {0:,.1%})").format(max(gap, 0.0))
                 self.feedback.setProgressText(text)
-            return bool(self.feedback.isCanceled())
+            if self.feedback.isCanceled():
+                return True
+            if self.run.stopped and not self._stop_told:
+                self._stop_told = True
+                message = tr("Stopped on request after {0:,.0f} s, with the best result so far.")
+                self.note(message.format(self.elapsed))
+            return self.run.stopped and TIME_UP
 
         return report
 
@@ -101,7 +110,7 @@ class Log:
                 "imbalance is {2:.3g}%. Smaller features or fewer territories balance better."
             )
             asked, reached = 100 * plan.band.asked, 100 * plan.band.reached
-            self.warn(message.format(settings.label("IMBALANCE"), asked, reached))
+            self.feedback.pushWarning(message.format(settings.label("IMBALANCE"), asked, reached))
         demand, served = plan.demand.sum(), plan.shares.amount.sum()
         if plan.status.any():
             message = tr(
@@ -109,7 +118,7 @@ class Log:
                 "demand is served."
             )
             percent = math.floor(1000 * served / demand + 1e-6) / 10 if demand else 100
-            self.warn(message.format((plan.status != 0).sum(), percent))
+            self.feedback.pushWarning(message.format((plan.status != 0).sum(), percent))
         proof = gap_in_words(plan.gap)
         cost = number(plan.cost)
         if plan.power == math.inf:
@@ -119,7 +128,9 @@ class Log:
         self.feedback.pushInfo(tr("Cost: {0}. {1}.").format(cost, proof))
         if plan.certified or plan.changes or (plan.lower_bound is None and not out_of_time):
             return  # the solver's notes say what a present plan's gap means, or why there is none
-        if out_of_time:
+        if self.run.stopped:
+            way_out = tr("Let it run for longer to prove more.")
+        elif out_of_time:
             way_out = tr("The time ran out: raise {0} to prove more.")
         else:
             way_out = tr("More time would not help: raise {0} to accept this gap.")

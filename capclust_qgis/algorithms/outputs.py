@@ -12,7 +12,7 @@ from qgis.core import (
 from qgis.core import QgsProcessingParameterDefinition as Definition
 
 from ..shared.text import tr
-from .parameters import Source, explained
+from .inputs import Source, explained
 
 
 def _sink(name: str, label: str, tooltip: str, kind: int) -> Definition:
@@ -23,6 +23,8 @@ def _sink(name: str, label: str, tooltip: str, kind: int) -> Definition:
 def _report(tooltip: str) -> Definition:
     files = tr("HTML files (*.html)")
     report = QgsProcessingParameterFileDestination("REPORT", tr("Report"), files, optional=True)
+    # The dialog makes it unless told not to. Scripts and models make it only when they ask.
+    report.setGuiDefaultValueOverride("TEMPORARY_OUTPUT")
     return explained(report, tooltip)
 
 
@@ -53,7 +55,7 @@ def destinations(usual: frozenset[str]) -> list[Definition]:
             tr("One polygon a cluster, with its load and its number of PIECES. No two overlap."),
             Source.TypeVectorPolygon,
         ),
-        _report(tr("A page with the proven gap, a map, the loads and the distances.")),
+        _report(tr("A page to print or mail: the result in words, a map, loads and distances.")),
     ]
     for output in outputs:
         output.setCreateByDefault(output.name() in usual)

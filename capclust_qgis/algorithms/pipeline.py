@@ -46,7 +46,7 @@ def prepared(settings: Settings, log: Log) -> tuple[Task, list[Group], Ints | No
 def run_pipeline(
     settings: Settings, feedback: QgsProcessingFeedback, planner: Planner = _solved
 ) -> dict[str, Any]:
-    log = Log(feedback)
+    log = Log(feedback, settings.run)
     in_words = settings.in_words()  # now, since a source whose layer has been removed crashes QGIS
     task, groups, pairs = prepared(settings, log)
     if pairs is None and counts_by_neighbours(task.land, len(groups), settings):

@@ -20,7 +20,9 @@ from ..reading.header import SheetError
 from ..reading.sheet import Sheet, open_sheet, unloaded_layer
 from ..shared.text import tr
 from ..shared.values import is_null
-from .parameters import COST_FIELDS, Input
+from .inputs import Input
+from .parameters import COST_FIELDS
+from .running import Run
 
 LIMITS = ("featureLimit", "filterExpression")  # of a source; older versions lack the second
 READERS = {
@@ -50,6 +52,7 @@ class Settings(dict[str, Any]):
     ) -> None:
         super().__init__()
         self.algorithm, self.parameters, self.context = algorithm, parameters, context
+        self.run = Run(algorithm.id())
         self.sites: str = algorithm.sites
         self.inputs: dict[str, Input] = algorithm.inputs
         self.sheets: dict[str, Sheet] = {}  # the inputs that are spreadsheets
@@ -171,6 +174,14 @@ class Settings(dict[str, Any]):
         """Whether a present cluster is a site, and not just a name."""
         own_centers = self.sites == "HUBS" or self["FREE_CENTERS"]
         return self.has_hubs or bool(self["CANDIDATE_ID_FIELD"] and not own_centers)
+
+    @property
+    def site_id_field(self) -> str:
+        """The field that HUB_ID repeats, unless it holds a present plan's names; or none."""
+        if self.names_sites:
+            return str(self["CANDIDATE_ID_FIELD"] or "")
+        among_clients = self[self.sites] is None and not self["FREE_CENTERS"]
+        return str(self["INPUT_ID_FIELD"] or "") * (among_clients and not self["CURRENT_FIELD"])
 
     @property
     def counts(self) -> range:

@@ -9,6 +9,7 @@ from .parameters import COUNTS, DECIDERS
 
 class Territories(Algorithm):
     sites = "CANDIDATES"
+    page = "territories"
     first_screen = frozenset(
         ["INPUT", "K", "DEMAND_FIELD", "IMBALANCE", "CONTIGUOUS", "BOUNDARY", "CURRENT_FIELD"]
     )
@@ -33,6 +34,10 @@ class Territories(Algorithm):
                 tr("Field to balance"),
                 tr("Such as population or revenue. None: the number of features."),
             ),
+            "CURRENT_FIELD": (
+                tr("Field with the present territories"),
+                tr("They keep their names, and few features move. NULL marks a new feature."),
+            ),
             "IMBALANCE": (
                 tr("Allowed imbalance (%)"),
                 tr(
@@ -53,7 +58,8 @@ class Territories(Algorithm):
 
     def tags(self) -> list[str]:
         return tr(
-            "territory,district,redistricting,region,zone,sales,equal size,balanced,contiguous"
+            "territory,territories,districts,redistricting,regions,regionalization,zones,zoning,"
+            "sales,equal size,equal population,balanced,contiguous"
         ).split(",")
 
     def shortHelpString(self) -> str:
@@ -63,7 +69,7 @@ class Territories(Algorithm):
             "<b>Equal people or revenue:</b> choose a field to balance. To balance two things, "
             "choose a second demand field under Advanced.\n"
             "<b>Fill a work area:</b> choose its polygons as the boundary.\n"
-            "<b>Mend the territories that you have:</b> choose their field as the present plan.\n"
+            "<b>Mend the territories that you have:</b> choose the field that holds them.\n"
             "<b>Follow the roads:</b> choose a road network, under Advanced.\n"
             "The run works until it has proven the territories to be within ε of the most compact "
             "possible, or until the time limit. Point at a parameter for its help."

@@ -15,7 +15,7 @@ from .base.arrays import (
     stretch_starts,
     totals,
 )
-from .base.control import POLL_SECONDS, Progress
+from .base.control import POLL_SECONDS, TIME_UP, Progress
 from .base.errors import CLUSTER, EXAMPLES, Cancelled, InputError, first_few, number, rounded_up
 from .metrics.adjacent import neighbour_pairs
 from .metrics.coordinates import Coordinates

@@ -10,7 +10,7 @@ PACKAGE = Path(__file__).parents[2] / "capclust_qgis"
 LAYERS = [
     [""],
     ["plugin"],
-    ["provider"],
+    ["provider", "window"],
     ["algorithms"],
     ["neighbours"],
     ["reading", "writing"],

@@ -9,6 +9,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 POLL_SECONDS = 0.05
+GRACE = 3.0  # seconds at most, for the work that must follow when the time is up early
 OVERHEAD = 10_000  # numpy's calls in one step of an inner loop cost as much as this many entries
 
 Hurry = Callable[[], bool]  # whether work that could go on should end now, and keep what it has
@@ -21,6 +22,9 @@ class Progress(NamedTuple):
     phase: str
     cost: float | None
     lower_bound: float | None
+
+
+TIME_UP = object()  # the callback's answer that moves the time limit to now. It is not public
 
 
 class Stop(Exception):
@@ -81,7 +85,7 @@ class Control:
     def hurry(self, share: float) -> Hurry:
         """For work that may take this share of the time that is left."""
         end = self.elapsed + share * max(self.remaining, 0.0)
-        return lambda: self.elapsed >= end
+        return lambda: self.elapsed >= min(end, self.limit)
 
     def enter(self, phase: str) -> None:
         """Name the work that follows."""
@@ -108,6 +112,10 @@ class Control:
             early = 0.9 * now / (now + min(self.limit, 600) / 6)
             fraction = min(0.99, max(now / self.limit, early, self.done))
             best = self.history[-1][1:] if self.history else (None, None)
-            self.cancelled |= bool(self._callback(Progress(fraction, self.phase, *best)))
+            answer = self._callback(Progress(fraction, self.phase, *best))
+            if answer is TIME_UP:
+                self.limit = min(self.limit, max(now, POLL_SECONDS) + min(self.reserve, GRACE))
+            else:
+                self.cancelled |= bool(answer)
         if self.cancelled or (self.timed and self.remaining <= 0):
             raise Stop

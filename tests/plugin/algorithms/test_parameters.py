@@ -58,7 +58,10 @@ def test_the_first_screen_is_short(capclust):
     advanced = QgsProcessingParameterDefinition.Flag.FlagAdvanced
     definitions = capclust.algorithm("cluster").parameterDefinitions()
     shown = [d.name() for d in definitions if not d.flags() & advanced and not d.isDestination()]
-    assert " ".join(shown) == "INPUT K CAPACITY EPSILON OBJECTIVE DEMAND_FIELD CANDIDATES NETWORK"
+    assert " ".join(shown) == (
+        "INPUT K CAPACITY DEMAND_FIELD MAX_DISTANCE CANDIDATES NETWORK CURRENT_FIELD OBJECTIVE "
+        "EPSILON"
+    )
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,83 @@
+"""An input parameter with its rules, and a short way to declare each kind."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+from qgis.core import (
+    QgsProcessing,
+    QgsProcessingParameterBoolean,
+    QgsProcessingParameterEnum,
+    QgsProcessingParameterFeatureSource,
+    QgsProcessingParameterField,
+    QgsProcessingParameterNumber,
+)
+from qgis.core import QgsProcessingParameterDefinition as Definition
+
+from ..shared.text import tr
+
+Source = QgsProcessing.SourceType
+
+
+class Input(NamedTuple):
+    """A parameter, and all that the checks, the solver's call and the report need to know of it."""
+
+    definition: Definition
+    argument: str = ""  # the keyword of `solve` and `assign` that gets it; a field gives an array
+    convert: Callable[[Any], Any] = lambda value: value  # to the argument, group by group
+    truths: bool = False  # a field of true and false, not of amounts
+    filled_by: str = ""  # the number that stands in for a field's NULLs
+    needs: Sequence[str] = ()  # inputs that must be set if this one is
+    excludes: Sequence[str] = ()  # inputs that must not...
+    reason: str = ""  # ...and why
+    part_of: str = ""  # the input without which it has no part in a run
+    topic: str = ""  # starts its label under Advanced
+
+
+def explained(definition: Definition, tooltip: str) -> Definition:
+    definition.setHelp(tooltip)
+    return definition
+
+
+def layer(
+    name: str, label: str, tooltip: str, kind: int, optional: bool = True, **rules: Any
+) -> Input:
+    source = QgsProcessingParameterFeatureSource(name, label, [kind], optional=optional)
+    return Input(explained(source, tooltip), **rules)
+
+
+def located(name: str, label: str, tooltip: str, optional: bool = True) -> Input:
+    """A layer of any geometry, or a table that holds coordinates."""
+    tables = tr("A CSV file or a workbook with lon and lat, or x and y, columns will do.")
+    return layer(name, label, f"{tooltip} {tables}", Source.TypeVector, optional)
+
+
+def field(name: str, label: str, tooltip: str, parent: str, **rules: Any) -> Input:
+    # Any type will do: numbers often arrive as text.
+    made = QgsProcessingParameterField(name, label, parentLayerParameterName=parent, optional=True)
+    needs = [parent] if parent in ("NETWORK", "COST_TABLE") else []  # the clients can be the sites
+    return Input(explained(made, tooltip), needs=needs + rules.pop("needs", []), **rules)
+
+
+def number(name: str, label: str, tooltip: str, default: float | None, **rules: Any) -> Input:
+    """From 0 up; or, given `whole_from`, a whole number from that up."""
+    kinds, least = QgsProcessingParameterNumber.Type, rules.pop("whole_from", None)
+    kind = kinds.Double if least is None else kinds.Integer
+    optional = rules.pop("optional", default is None)
+    made = QgsProcessingParameterNumber(name, label, kind, default, optional, least or 0)
+    made.setMetadata({"widget_wrapper": {"decimals": 4}})
+    return Input(explained(made, tooltip), **rules)
+
+
+def switch(name: str, label: str, tooltip: str, default: bool = False, **rules: Any) -> Input:
+    made = QgsProcessingParameterBoolean(name, label, default, rules.pop("optional", False))
+    return Input(explained(made, tooltip), **rules)
+
+
+def choice(
+    name: str, label: str, tooltip: str, options: list[str], default: int = 0, **rules: Any
+) -> Input:
+    optional = rules.pop("optional", False)
+    made = QgsProcessingParameterEnum(name, label, options, False, default, optional)
+    return Input(explained(made, tooltip), **rules)
