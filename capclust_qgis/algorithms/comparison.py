@@ -21,7 +21,7 @@ from .writer import output_of
 
 
 def run_comparison(settings: Settings, feedback: QgsProcessingFeedback) -> dict[str, Any]:
-    log, in_words = Log(feedback), settings.in_words()
+    log, in_words = Log(feedback, settings.run), settings.in_words()
     task, (group,), _ = prepared(settings, log)
     points, sites, arguments = posed(task, group, settings)
     limit = max(NO_TIME, settings["TIME_LIMIT"] - log.elapsed) if settings["TIME_LIMIT"] else None
