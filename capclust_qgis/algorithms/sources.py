@@ -70,8 +70,7 @@ class Source:
             rows = large_csv.clean_rows(sheet, file, self._verbatim)
             shortcut = Shortcut(sheet.layer.featureCount(), rows)
         else:
-            for _ in large_csv.clean_texts(sheet, file, self._verbatim):
-                self.log.check()
+            large_csv.require_clean(sheet, file, self._verbatim, self.log.check)
         settings[self.name] = sheet.table
         points = self._read_points(phase, shortcut)
         del settings.sheets[self.name]

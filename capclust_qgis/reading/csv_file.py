@@ -33,6 +33,7 @@ class CsvFile:
     separator: str = ","
     doubts: list[str] = field(default_factory=list)  # about the text that was read last
     done: int = 0  # characters that were read last
+    padded: bool = False  # below its first line, that text had characters which were dropped
 
     def find_header(self, wanted: Sequence[str], separators: str, skip: int) -> Header | None:
         """Settles the separator: the first, of `separators` and the usual ones, to give a header.
@@ -49,11 +50,11 @@ class CsvFile:
                     return header
         return None
 
-    def rows(self, lines: int | None = None) -> Iterator[Row]:
-        """Each record with the line that it starts on."""
+    def rows(self, lines: int | None = None, trim: bool = True) -> Iterator[Row]:
+        """Each record with the line that it starts on. `trim` drops spaces after a separator."""
         csv.field_size_limit(LONGEST_VALUE)
         text = islice(self.lines(), lines)
-        reader = csv.reader(text, delimiter=self.separator, skipinitialspace=True)
+        reader = csv.reader(text, delimiter=self.separator, skipinitialspace=trim)
         line, width = 1, 3
         for values in reader:
             if lines is None and reader.line_num > line:
@@ -62,7 +63,7 @@ class CsvFile:
             line, width = reader.line_num + 1, max(width, len(values))
 
     def lines(self) -> Iterator[str]:
-        self.doubts, self.done = [], 0
+        self.doubts, self.done, self.padded = [], 0, False
         try:
             encoding = encoding_of(self.path, self.encoding)
             errors = "surrogateescape" if encoding == "utf-8" else "replace"
@@ -70,8 +71,12 @@ class CsvFile:
                 for number, line in enumerate(file, 1):
                     self.done += len(line)
                     if not line.isascii():
-                        line = self._mended(line, number).lstrip("\ufeff")
-                    yield line.replace("\0", "").replace("\x1a", "")  # padding, and DOS's end mark
+                        line = self._mended(line, number)
+                    # A byte order mark, padding, and DOS's end mark.
+                    bare = line.lstrip("\ufeff").replace("\0", "").replace("\x1a", "")
+                    if len(bare) < len(line) and number > 1:
+                        self.padded = True
+                    yield bare
         except (OSError, UnicodeError) as error:
             raise SheetError(tr("The file cannot be read: {0}.").format(error)) from None
 

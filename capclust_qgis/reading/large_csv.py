@@ -11,6 +11,7 @@ import numpy as np
 from qgis.core import QgsField
 
 from ..shared.fields import PLAIN, fit_an_integer
+from ..shared.patience import Check
 from .batches import POLL, Batch, Unusual, of_points
 from .csv_file import CsvFile, encoding_of
 from .delimited import code_page
@@ -32,12 +33,20 @@ def large_file(sheet: Sheet) -> CsvFile | None:
     return file if fits else None
 
 
-def clean_texts(
-    sheet: Sheet, file: CsvFile, verbatim: Collection[str]
+def require_clean(sheet: Sheet, file: CsvFile, verbatim: Collection[str], check: Check) -> None:
+    """Raises `Unusual` unless QGIS itself gives the values as meant. It would keep any padding."""
+    for _ in _clean_texts(sheet, file, verbatim, trim=False):
+        check()
+    if file.padded:
+        raise Unusual
+
+
+def _clean_texts(
+    sheet: Sheet, file: CsvFile, verbatim: Collection[str], trim: bool = True
 ) -> Iterator[tuple[Sequence[int], list[Sequence[str]]]]:
     """Batches of lines and columns. Raises `Unusual` if there is anything to mend or to warn of."""
     forms, count, header = _forms(sheet, verbatim), 0, sheet.header.line
-    rows, last = (row for row in file.rows() if row[0] > header and any(row[1])), []
+    rows, last = (row for row in file.rows(trim=trim) if row[0] > header and any(row[1])), []
     while batch := list(islice(rows, POLL)):
         lines, values = zip(*batch)
         columns: list[Sequence[str]] = list(zip(*values))
@@ -61,7 +70,7 @@ def is_simple(sheet: Sheet) -> bool:
 def clean_rows(sheet: Sheet, file: CsvFile, verbatim: Collection[str]) -> Iterator[Batch]:
     """The features of a layer that `is_simple`, in the same pass that finds the file clean."""
     fields, mark = list(sheet.layer.fields()), sheet.options.get("decimalPoint") or "."
-    for lines, columns in clean_texts(sheet, file, verbatim):
+    for lines, columns in _clean_texts(sheet, file, verbatim):
         axes = [_numbers(columns[axis], float, mark) for axis in sheet.header.columns]
         known = dict(zip(sheet.header.columns, axes))
         values = [

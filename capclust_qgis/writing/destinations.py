@@ -107,7 +107,7 @@ class Destinations:
                 path = Path(os.path.realpath(path))
                 self._staging.claim([path])
                 path = self._staging.file(path)
-            path.write_text(text, encoding="utf-8")
+            path.write_text(text, encoding="utf-8", errors="replace")  # Qt's text may be cut short
         except OSError as error:
             raise failure(output, error) from None
         self._paths[output.name], self._finals[output.name] = str(path), final

@@ -187,6 +187,14 @@ def test_what_the_user_has_done_to_a_delimited_layer_counts(goes_past_qgis, tmp_
     assert not goes_past_qgis(clients)
 
 
+@pytest.mark.parametrize("written", ["Be\0rn", "Bern\x1a", " Bern", "Bern ", '" Bern"'])
+@pytest.mark.parametrize("limit", [-1, 2])
+def test_padding_is_dropped_on_every_route(cluster, tmp_path, written, limit):
+    clients = delimited(tmp_path, f"name,x,y\nChur,1,0\n{written},2,0\nZug,3,0\n")
+    source = QgsProcessingFeatureSourceDefinition(clients.id(), False, limit)
+    assert cluster(source, K=1).column("name")[:2] == ["Chur", "Bern"]
+
+
 def test_the_spool_keeps_rows_apart_whatever_they_hold(qgis_app):
     records = [["],[", 1], [[[1], [2]], "\n"], *([number] for number in range(20))]
     spool = Spool()

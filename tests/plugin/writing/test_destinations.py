@@ -291,3 +291,10 @@ def test_fields_that_differ_by_case_alone_are_both_kept(cluster, tmp_path, outpu
 def test_an_extension_in_capitals(cluster, tmp_path, suffix):
     run = cluster(line([0, 1]), K=1, ASSIGNMENTS=str(tmp_path / f"PLAN.{suffix.upper()}"))
     assert run.layer("ASSIGNMENTS").featureCount() == 2
+
+
+def test_half_a_surrogate_pair_in_a_name_does_not_cost_the_report(cluster):
+    clients = line([0, 1])
+    clients.setName("cut \ud83d short")
+    cluster(clients, K=1, REPORT="report.html")
+    assert "cut ? short" in Path("report.html").read_text("utf-8")
