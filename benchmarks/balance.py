@@ -7,9 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from common import addresses, columns, header, main, percent, row, solve, timed
-from scipy.sparse import coo_matrix
-from scipy.sparse.csgraph import connected_components
+from common import addresses, check_pieces, columns, header, main, percent, row, solve, timed
 
 from capclust_qgis.core.surface import Wish, neighbour_pairs
 
@@ -74,11 +72,7 @@ def _checked(result: Any, job: Job) -> tuple[float, float]:
     if reached > job["imbalance"] + 1e-12 and not isinstance(job["imbalance"], Wish):
         raise SystemExit("A plan breaks the band.")
     if job.get("contiguous"):
-        pairs = neighbour_pairs(points)
-        inside = pairs[labels[pairs[:, 0]] == labels[pairs[:, 1]]].T
-        links = coo_matrix((np.ones(inside.shape[1]), inside), (len(points), len(points)))
-        if connected_components(links, directed=False)[0] != k:
-            raise SystemExit("A territory is in pieces.")
+        check_pieces(labels, k, neighbour_pairs(points))
     distance = np.linalg.norm(points - result.centers[labels], axis=1)
     cost = float(demand @ distance ** job.get("power", 1))
     if (result.lower_bound or 0) > cost * (1 + 1e-12):

@@ -1,8 +1,10 @@
-"""What the benchmarks share: the data, one scorer for every solver, and Markdown tables."""
+"""What the benchmarks share: the data, the checks of any solver's plan, and Markdown tables."""
 
 from __future__ import annotations
 
 import argparse
+import csv
+import resource
 import sys
 import time
 from collections.abc import Callable, Iterable
@@ -10,6 +12,8 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from scipy.sparse import coo_matrix
+from scipy.sparse.csgraph import connected_components
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
 from capclust_qgis.core import assign, solve
@@ -34,6 +38,8 @@ def main(description: str | None, parts: dict[str, Callable[[Path], None]]) -> N
     parser.add_argument("data", type=Path, help="the data folder")
     parser.add_argument("parts", nargs="*", help=f"any of: {', '.join(parts)}")
     arguments = parser.parse_args()
+    if not set(arguments.parts) <= set(parts):
+        parser.error(f"the parts are: {', '.join(parts)}")
     for name in arguments.parts or parts:
         print(f"\n## {name}\n")
         parts[name](arguments.data)
@@ -43,6 +49,12 @@ def columns(path: Path) -> tuple[Any, Any]:
     """The points and the fourth column of a file of id, x, y and an amount."""
     table = np.loadtxt(path, delimiter=",", skiprows=1)
     return table[:, 1:3].copy(), table[:, 3]
+
+
+def listed(folder: Path) -> list[dict[str, str]]:
+    """The rows of a folder's list of instances."""
+    with open(folder / "instances.csv", newline="") as file:
+        return list(csv.DictReader(file))
 
 
 def places(data: Path, name: str) -> Any:
@@ -70,6 +82,29 @@ def score(
     if np.bincount(labels, demand).max() > capacity:
         raise SystemExit("A solution exceeds the capacity.")
     return float((np.linalg.norm(points - centers[labels], axis=1) ** power).sum())
+
+
+def check_territories(
+    labels: Any, k: int, demand: Any, least: float, most: float, pairs: Any
+) -> None:
+    """Exits unless there are k territories, each within the band and in one piece."""
+    if len(labels) != len(demand) or set(labels.tolist()) != set(range(k)):
+        raise SystemExit("A plan leaves units out, or has not k territories.")
+    loads = np.bincount(labels, demand)
+    if loads.min() < least or loads.max() > most:
+        raise SystemExit("A plan has a load outside the band.")
+    check_pieces(labels, k, pairs)
+
+
+def check_pieces(labels: Any, k: int, pairs: Any) -> None:
+    inside = pairs[labels[pairs[:, 0]] == labels[pairs[:, 1]]].T
+    links = coo_matrix((np.ones(inside.shape[1]), inside), (len(labels), len(labels)))
+    if connected_components(links, directed=False)[0] != k:
+        raise SystemExit("A plan has a territory in several pieces.")
+
+
+def peak_megabytes() -> int:
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss // 1024
 
 
 def timed(work: Callable[..., Any], *arguments: Any, **options: Any) -> tuple[Any, float]:

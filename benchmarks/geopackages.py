@@ -26,7 +26,7 @@ def qgis_process(algorithm: str, **parameters: Any) -> tuple[dict[str, Any], flo
     return json.loads(done.stdout)["results"], seconds
 
 
-def _crs(epsg: int) -> Any:
+def crs_of(epsg: int) -> Any:
     crs = osr.SpatialReference()
     crs.ImportFromEPSG(epsg)
     crs.SetAxisMappingStrategy(osr.OAMS_TRADITIONAL_GIS_ORDER)
@@ -36,7 +36,7 @@ def _crs(epsg: int) -> Any:
 def write_points(path: Path, points: Any, epsg: int) -> None:
     """A layer with one text field. The input needs no spatial index, which is slow to build."""
     source = ogr.GetDriverByName("GPKG").CreateDataSource(str(path))
-    layer = source.CreateLayer("points", _crs(epsg), ogr.wkbPoint, ["SPATIAL_INDEX=NO"])
+    layer = source.CreateLayer("points", crs_of(epsg), ogr.wkbPoint, ["SPATIAL_INDEX=NO"])
     layer.CreateField(ogr.FieldDefn("name", ogr.OFTString))
     feature, point = ogr.Feature(layer.GetLayerDefn()), ogr.Geometry(ogr.wkbPoint)
     layer.StartTransaction()
@@ -62,7 +62,7 @@ def _rows(path: Path, *fields: str) -> tuple[Any, list[Any]]:
 
 def _on_ground(first: Any, second: Any, epsg: int) -> Any:
     """Chords of the ellipsoid, which are within 0.1% of the arcs up to 900 km."""
-    move = osr.CoordinateTransformation(_crs(epsg), _crs(GEOCENTRIC)).TransformPoints
+    move = osr.CoordinateTransformation(crs_of(epsg), crs_of(GEOCENTRIC)).TransformPoints
     ends = [np.array(move(xy.tolist())) for xy in (first, second)]
     return np.linalg.norm(ends[0] - ends[1], axis=1)
 

@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-import csv
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from common import columns, header, main, percent, row, solve, timed
-from scipy.spatial.distance import cdist
+from districting import instances
 
 
 def _jobs(data: Path) -> dict[str, dict[str, Any]]:
@@ -62,22 +61,20 @@ def _planners(data: Path, epsilon: float) -> None:
 def districts(data: Path) -> None:
     """The published cost: population × (km, rounded to a whole number, / 1,000)²."""
     header("Instance", "n", "k", "Cost", "Published", "Lower bound", "Proven gap", "Seconds")
-    with open(data / "districts" / "instances.csv", newline="") as file:
-        instances = [each for each in csv.DictReader(file) if each["name"].endswith("tract")]
-    for each in instances:
-        points, people = columns(data / "districts" / f"{each['name']}.csv")
-        costs = (cdist(points, points) / 1000).round() / 1000
-        job = {"k": int(each["k"]), "demand": people, "power": 2}
-        job |= {"capacity": float(each["most"]), "min_load": float(each["least"])}
+    for each in instances(data):
+        if not each.name.endswith("tract"):
+            continue
+        costs, job = each.distances, {"k": each.k, "demand": each.people, "power": 2}
+        job |= {"capacity": each.most, "min_load": each.least}
         result, seconds = timed(
             solve, costs, epsilon=0.02, time_limit=20, metric="precomputed", **job
         )
         cost = _checked(
             result, costs[result.shares.client, result.centers[result.shares.center]], job
         )
-        figures = cost, float(each["cost_without_contiguity"]), result.lower_bound
+        figures = cost, each.without_contiguity, result.lower_bound
         ending = percent(result.gap), f"{seconds:.0f}"
-        row(each["name"], len(points), job["k"], *(f"{x:,.0f}" for x in figures), *ending)
+        row(each.name, len(costs), each.k, *(f"{x:,.0f}" for x in figures), *ending)
 
 
 if __name__ == "__main__":

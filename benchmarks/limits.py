@@ -1,6 +1,6 @@
 """The time limit and the cancel button, from file to file, for mixes of options.
 
-The runs are those of cities.py, with an ε that they cannot prove, so that each uses its limit.
+The runs have an ε that they cannot prove, so that each uses its limit.
 """
 
 from __future__ import annotations
@@ -12,19 +12,18 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from cities import measured
 from common import header, main, row
-from osgeo import ogr, osr
+from geopackages import crs_of
+from in_qgis import measured
+from osgeo import ogr
 
 Job = dict[str, Any]
 SIDE = 200  # squares along each side of a made-up town
 
 
 def _squares(path: Path, corners: Any, width: float) -> Path:
-    crs = osr.SpatialReference()
-    crs.ImportFromEPSG(2056)
     source = ogr.GetDriverByName("GPKG").CreateDataSource(str(path))
-    layer = source.CreateLayer(path.stem, crs, ogr.wkbPolygon)
+    layer = source.CreateLayer(path.stem, crs_of(2056), ogr.wkbPolygon)
     layer.StartTransaction()
     for corner in corners + np.array([2_600_000, 1_200_000]):
         ring = corner + width * np.array([[0, 0], [1, 0], [1, 1], [0, 1], [0, 0]])

@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-import csv
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from common import addresses, columns, header, main, percent, row, solve, timed
+from common import addresses, header, listed, main, percent, places, row, solve, timed
 from scipy import optimize, sparse
 
 EPSILON, SECONDS = 0.01, 30
@@ -15,12 +14,11 @@ EPSILON, SECONDS = 0.01, 30
 
 def instances(data: Path) -> Any:
     """Name, (clients, sites) costs of a unit, demands, opening costs, capacity and optimum."""
-    with (data / "opening_costs" / "instances.csv").open() as file:
-        for line in csv.DictReader(file):
-            arrays = np.load(data / "opening_costs" / line["file"])
-            demand, limits = arrays["demand"], (float(line["capacity"]), float(line["optimum"]))
-            unit_costs = arrays["cost"] / demand[:, None]
-            yield line["name"], unit_costs, demand, arrays["opening_cost"], *limits
+    for line in listed(data / "opening_costs"):
+        arrays = np.load(data / "opening_costs" / line["file"])
+        demand, limits = arrays["demand"], (float(line["capacity"]), float(line["optimum"]))
+        unit_costs = arrays["cost"] / demand[:, None]
+        yield line["name"], unit_costs, demand, arrays["opening_cost"], *limits
 
 
 def scored(costs: Any, amounts: Any, demand: Any, opening: Any, capacity: float) -> float:
@@ -106,7 +104,7 @@ def _jobs(jobs: list[tuple[str, Any, dict[str, Any]]], epsilon: float) -> None:
 
 def towns(data: Path) -> None:
     """Each town counts once, and an opening cost is in metres of travel."""
-    swiss, british = (columns(data / "places" / f"{n}.csv")[0] for n in ("switzerland", "britain"))
+    swiss, british = (places(data, name) for name in ("switzerland", "britain"))
     jobs = [
         ("Swiss towns, a center costs 500 km", swiss, {"opening_cost": 5e5}),
         ("British towns, a center costs 2,000 km", british, {"opening_cost": 2e6}),

@@ -2,11 +2,22 @@
 
 from __future__ import annotations
 
-import csv
 from pathlib import Path
 
 import numpy as np
-from common import REFERENCE, columns, header, main, percent, places, row, score, solve, timed
+from common import (
+    REFERENCE,
+    columns,
+    header,
+    listed,
+    main,
+    percent,
+    places,
+    row,
+    score,
+    solve,
+    timed,
+)
 from scipy.spatial.distance import cdist
 
 
@@ -34,9 +45,7 @@ def published(data: Path) -> None:
     """Whole demands, each client counted once: 30 s for the SJC instances, 60 s for the others."""
     header("Instance", "n", "k", "Best known", "Cost", "Above it", "Proven gap", "Seconds")
     excess: dict[bool, list[float]] = {True: [], False: []}
-    with open(data / "cpmp" / "instances.csv", newline="") as file:
-        instances = list(csv.DictReader(file))
-    for instance in instances:
+    for instance in listed(data / "cpmp"):
         name, k, best = instance["name"], int(instance["k"]), float(instance["best_known"])
         capacity, small = float(instance["capacity"]), name.startswith("SJC")
         points, demand = columns(data / "cpmp" / f"{name}.csv")
@@ -54,10 +63,8 @@ def published(data: Path) -> None:
 def p_medians(data: Path) -> None:
     """No capacity, and ε 0.01. The published costs round each distance down, and so do ours."""
     header("Instance", "k", "Best known", "Above it", "Proven gap", "Seconds", "Published seconds")
-    with open(data / "pmedian" / "instances.csv", newline="") as file:
-        instances = list(csv.DictReader(file))
     excess = []
-    for instance in instances:
+    for instance in listed(data / "pmedian"):
         name, k, best = instance["name"], int(instance["k"]), int(instance["best_known"])
         points = np.loadtxt(data / "pmedian" / f"{name}.csv", delimiter=",", skiprows=1)[:, 1:]
         result, seconds = timed(solve, points, k, len(points), 0.01)

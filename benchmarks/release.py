@@ -9,7 +9,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from common import REFERENCE, geometric_mean, header, main, percent, row
+from common import REFERENCE, geometric_mean, header, listed, main, percent, row
 
 ROOT = Path(__file__).parents[1]
 RELEASE = os.environ.get("RELEASE", "a846314")
@@ -56,8 +56,9 @@ def reference(data: Path) -> None:
 
 def kinds(data: Path) -> None:
     """One case for each of the solver's other paths."""
-    table = (line.split(",") for line in (data / "cpmp" / "instances.csv").read_text().split()[1:])
-    known = {name: (int(k), float(capacity)) for name, _, k, capacity, *_ in table}
+    known = {
+        each["name"]: (int(each["k"]), float(each["capacity"])) for each in listed(data / "cpmp")
+    }
     names = "SJC2", "SJC4a", "lin318_070", "u724_075", "pr2392_075"
     cases = [(f"cpmp/{name}", *known[name], WHOLE) for name in names]
     cases += [

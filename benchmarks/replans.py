@@ -7,9 +7,8 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from common import header, main, percent, places, row, score, solve, timed
+from common import check_territories, header, main, percent, places, row, score, solve, timed
 from osgeo import ogr
-from territories import check
 
 COLUMNS = "Change", "Moves", "Of the clients", "Above a fresh run", "Seconds", "Fresh run's seconds"
 
@@ -80,7 +79,7 @@ def providence(data: Path) -> None:
         grown = people * np.where(plan.labels == plan.loads.argmax(), 1.1, 1.0)
         changed = timed(solve, points, 15, demand=grown, current=plan.labels, **job)
         band = grown.sum() / 15 * np.array([1 - imbalance, 1 + imbalance])
-        check(changed[0].labels, 15, grown, *band, pairs)
+        check_territories(changed[0].labels, 15, grown, *band, pairs)
         fresh = timed(solve, points, 15, demand=grown, **job)
         _report(f"Within {imbalance:.0%}", plan.labels, changed, fresh)
 

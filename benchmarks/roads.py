@@ -1,26 +1,21 @@
-"""Roads and cost tables, through Processing. Prints a Markdown table.
+"""Roads and cost tables, through Processing.
 
-    python benchmarks/roads.py DATA [san-francisco] [porto-alegre] [town]
-
-DATA holds cost_table/ and roads/. The town is generated: 20,000 clients on 200,000 junctions.
+The town is generated: 20,000 clients on 200,000 junctions.
 Peak memory is that of the whole process so far, QGIS included, so the town runs last.
 """
 
 from __future__ import annotations
 
-import argparse
-import os
-import resource
-import sys
-import time
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from common import header, main, peak_megabytes, percent, row, timed
+from in_qgis import registry
 from qgis.core import (
-    QgsApplication,
     QgsFeature,
     QgsGeometry,
     QgsLineString,
@@ -29,9 +24,6 @@ from qgis.core import (
     QgsProcessingFeedback,
     QgsVectorLayer,
 )
-
-sys.path.insert(0, str(Path(__file__).parents[1]))
-from capclust_qgis.provider import CapClustProvider
 
 # A name, the parameters, and the proven optimum if one is known.
 Case = tuple[str, dict[str, Any], "float | None"]
@@ -109,22 +101,19 @@ def _layer(kind: str, shapes: Any) -> QgsVectorLayer:
     return layer
 
 
-def measure(name: str, parameters: dict[str, Any], optimum: float | None) -> str:
+def measure(name: str, parameters: dict[str, Any], optimum: float | None) -> None:
     """One row of the table. The cost and the loads are added up again from the output."""
-    algorithm = QgsApplication.processingRegistry().createAlgorithmById("capclust:cluster")
+    algorithm = registry().createAlgorithmById("capclust:cluster")
     context, feedback = QgsProcessingContext(), QgsProcessingFeedback()
-    start = time.perf_counter()
-    outputs, ok = algorithm.run(
-        {**parameters, "ASSIGNMENTS": "memory:", "CENTERS": "memory:"}, context, feedback
-    )
-    seconds = time.perf_counter() - start
+    given = parameters | {"ASSIGNMENTS": "memory:", "CENTERS": "memory:"}
+    (outputs, ok), seconds = timed(algorithm.run, given, context, feedback)
     if not ok:
         raise SystemExit(f"{name} failed:\n{feedback.textLog()}")
     rows = list(context.getMapLayer(outputs["ASSIGNMENTS"]).getFeatures())
     loads: Counter[int] = Counter()
-    for row in rows:
-        loads[row["CLUSTER_ID"]] += row["SERVED"]
-    cost = sum(row["SERVED"] * row["DISTANCE"] for row in rows)
+    for each in rows:
+        loads[each["CLUSTER_ID"]] += each["SERVED"]
+    cost = sum(each["SERVED"] * each["DISTANCE"] for each in rows)
     k, capacity = parameters["K"], parameters["CAPACITY"]
     if len(loads) > k or max(loads.values()) > capacity or not np.isclose(cost, outputs["COST"]):
         raise SystemExit(f"{name}: the result is not valid")
@@ -135,32 +124,21 @@ def measure(name: str, parameters: dict[str, Any], optimum: float | None) -> str
         f"{capacity:,}",
         f"{cost:,.0f}",
         "" if optimum is None else f"{abs(cost / optimum - 1):.4%}",
-        "none" if outputs["GAP"] is None else f"{outputs['GAP']:.2%}",
+        percent(outputs["GAP"]),
         f"{seconds:.1f}",
-        f"{resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024:,.0f}",
+        f"{peak_megabytes():,}",
     ]
-    return f"| {' | '.join(cells)} |"
+    row(*cells)
 
 
-def main() -> None:
-    cases = {"san-francisco": san_francisco, "porto-alegre": porto_alegre, "town": town}
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("data", type=Path)
-    parser.add_argument("cases", nargs="*", help=f"any of {', '.join(cases)}; all by default")
-    arguments = parser.parse_args()
-    if not set(arguments.cases) <= set(cases):
-        parser.error(f"the cases are {', '.join(cases)}")
-    os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
-    application = QgsApplication([], False)
-    application.initQgis()
-    provider = CapClustProvider()
-    application.processingRegistry().addProvider(provider)
-    print("| Case | Clients | k | η | Cost | Above the optimum | Proven gap | Seconds | Peak MB |")
-    print("| --- |" + " ---: |" * 8)
-    for name in arguments.cases or cases:
-        for case in cases[name](arguments.data):
-            print(measure(*case), flush=True)
+def _table(cases: Callable[[Path], Iterator[Case]], data: Path) -> None:
+    registry()  # the cases make layers
+    figures = "Cost", "Above the optimum", "Proven gap", "Seconds", "Peak MB"
+    header("Case", "Clients", "k", "η", *figures)
+    for case in cases(data):
+        measure(*case)
 
 
 if __name__ == "__main__":
-    main()
+    parts = {"san-francisco": san_francisco, "porto-alegre": porto_alegre, "town": town}
+    main(__doc__, {name: partial(_table, cases) for name, cases in parts.items()})

@@ -2,14 +2,24 @@
 
 from __future__ import annotations
 
-import resource
 import subprocess
 import sys
 import time
 from pathlib import Path
 from typing import Any
 
-from common import addresses, header, main, percent, places, row, score, solve, timed
+from common import (
+    addresses,
+    header,
+    main,
+    peak_megabytes,
+    percent,
+    places,
+    row,
+    score,
+    solve,
+    timed,
+)
 
 # Points (0 for Europe's towns themselves), k, η, and the part of the points that is on one spot.
 CASES = {
@@ -38,9 +48,8 @@ def _one(data: Path, name: str) -> None:
     cost = score(points, result.centers, result.labels, k, capacity)
     first = next(at for at, known in calls if known is not None) - calls[0][0]
     silence = max(after[0] - before[0] for before, after in zip(calls, calls[1:]))
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss // 1024
     figures = (f"{first:.1f}", f"{seconds:.0f}", f"{cost / 1000:,.0f}", percent(result.gap))
-    row(name, f"{k:,}", f"{capacity:,}", *figures, f"{silence:.1f}", f"{peak:,}")
+    row(name, f"{k:,}", f"{capacity:,}", *figures, f"{silence:.1f}", f"{peak_megabytes():,}")
 
 
 def scale(data: Path) -> None:

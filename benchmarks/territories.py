@@ -3,68 +3,24 @@
 from __future__ import annotations
 
 import argparse
-import csv
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
-from common import columns, header, percent, places, row, solve, timed
+from common import check_territories, header, percent, places, row, solve, timed
+from districting import Instance, instances
 from scipy.spatial import Delaunay
-from scipy.spatial.distance import cdist
 
 from capclust_qgis.core import InfeasibleError, NoFitError
 
 EPSILON = 0.001
 
 
-class Instance(NamedTuple):
-    name: str
-    k: int
-    least: int
-    most: int
-    status: str
-    published: float | None
-    people: Any
-    pairs: Any
-    distances: Any  # in 1,000 km, rounded to whole kilometres as in the paper
-
-
-def instances(data: Path) -> list[Instance]:
-    folder, found = data / "districts", []
-    with open(folder / "instances.csv", newline="") as file:
-        for line in csv.DictReader(file):
-            name, sizes = line["name"], (int(line[key]) for key in ("k", "least", "most"))
-            points, people = columns(folder / f"{name}.csv")
-            pairs = np.loadtxt(folder / f"{name}_edges.csv", int, delimiter=",", skiprows=1)
-            cost = float(line["cost"]) if line["cost"] else None
-            distances = np.round(cdist(points, points) / 1000) / 1000
-            found.append(Instance(name, *sizes, line["status"], cost, people, pairs, distances))
-    return found
-
-
-def check(labels: Any, k: int, demand: Any, least: float, most: float, pairs: Any) -> None:
-    """Exits unless there are k territories, each within the band and in one piece."""
-    if len(labels) != len(demand) or set(labels.tolist()) != set(range(k)):
-        raise SystemExit("A plan leaves units out, or has not k territories.")
-    loads = np.bincount(labels, demand)
-    if loads.min() < least or loads.max() > most:
-        raise SystemExit("A plan has a load outside the band.")
-    head = list(range(len(labels)))
-
-    def top(unit: int) -> int:
-        while head[unit] != unit:
-            head[unit] = unit = head[head[unit]]
-        return unit
-
-    for a, b in pairs[labels[pairs[:, 0]] == labels[pairs[:, 1]]].tolist():
-        head[top(a)] = top(b)
-    if len(set(map(top, range(len(labels))))) != k:
-        raise SystemExit("A plan has a territory in several pieces.")
-
-
 def score(instance: Instance, labels: Any) -> float:
     """Checks a plan, and works out its cost with the best of its own units as each center."""
-    check(labels, instance.k, instance.people, instance.least, instance.most, instance.pairs)
+    check_territories(
+        labels, instance.k, instance.people, instance.least, instance.most, instance.pairs
+    )
     units = (np.flatnonzero(labels == label) for label in range(instance.k))
     return sum((instance.people[u] @ instance.distances[np.ix_(u, u)] ** 2).min() for u in units)
 
@@ -125,7 +81,7 @@ def europe(data: Path) -> None:
     loose = solve(points, 100, imbalance=0.02, power=2)
     result, seconds = timed(solve, points, 100, imbalance=0.02, power=2, contiguous=True)
     mean = len(points) / 100
-    check(result.labels, 100, np.ones(len(points)), 0.98 * mean, 1.02 * mean, pairs)
+    check_territories(result.labels, 100, np.ones(len(points)), 0.98 * mean, 1.02 * mean, pairs)
     cost = ((points - result.centers[result.labels]) ** 2).sum()
     figures = f"{cost:.5g}", percent(cost / loose.cost - 1), percent(result.gap)
     row(f"{len(points):,}", 100, *figures, f"{seconds:.0f}")
@@ -138,7 +94,7 @@ def main() -> None:
     parser.add_argument("--seconds", type=float, default=30, help="for each published instance")
     parser.add_argument("--seed", type=int, default=0)
     arguments = parser.parse_args()
-    names, every = arguments.names or ["tract", "county", "europe"], instances(arguments.data)
+    names, every = arguments.names or ["tract", "county", "europe"], list(instances(arguments.data))
     if unknown := [n for n in names if n != "europe" and not any(n in i.name for i in every)]:
         parser.error(f"no instance is named like {', '.join(unknown)}")
     if chosen := [each for each in every if any(name in each.name for name in names)]:
