@@ -8,6 +8,7 @@ from array import array
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import islice
 from typing import Any
 
@@ -22,6 +23,7 @@ from qgis.core import (
 )
 
 from ..core.surface import Floats, InputError, Ints, check_count
+from ..shared.fields import TEXT
 from ..shared.patience import Check, carry_on
 from ..shared.text import tr
 from ..shared.values import Record, as_text, from_wkb, shown
@@ -86,11 +88,14 @@ class Points:
 
     def names(self, rows: Ints) -> list[str]:
         """What the layer's own field of names, if it has one, holds at these positions of `ids`."""
-        texts = [field.name() for field in self.fields if not field.isNumeric()]
-        index = self.fields.lookupField(name_field(texts))
-        if index < 0:
+        if self._name_index < 0:
             return [""] * len(rows)
-        return [as_text(record[index]) for record in self.records(rows)]
+        return [as_text(record[self._name_index]) for record in self.records(rows)]
+
+    @cached_property
+    def _name_index(self) -> int:
+        texts = [field.name() for field in self.fields if field.type() == TEXT]
+        return int(self.fields.lookupField(name_field(texts)))
 
     def column(self, field: str) -> Column:
         return Column(field, self.values[field], self.name)
