@@ -51,6 +51,8 @@ def warn_of_short_reach(
         log.warn(f"{message} {meant_km if unit == 'm' and limit else tr('Check its unit.')}")
         return
     latest = max(deadline, log.elapsed) + max(1, OVERTIME * seconds) if seconds else math.inf
+    if log.run.stopped:
+        latest = log.elapsed + 1
     try:
         freed = [without_max_distance(task, group, settings, log, latest) for group, _ in solved]
     except InputError:

@@ -13,6 +13,7 @@ from saved import appending, contents, ogr_table, save, tables
 from shape_helpers import areas, box, grid, polygon
 
 from capclust_qgis.algorithms import groups, rehearsal, writer
+from capclust_qgis.algorithms.running import RUNNING
 from capclust_qgis.writing import destinations
 from capclust_qgis.writing.tables import Table
 
@@ -123,17 +124,21 @@ def test_a_cancel_in_the_rehearsal_leaves_nothing(cluster, machine):
     assert (run, contents(), machine.solving) == ({}, {}, 0)
 
 
-def test_a_second_opinion_on_the_maximum_distance_gets_no_more_than_its_time(cluster, monkeypatch):
+@pytest.mark.parametrize(("limit", "stopped"), [(9, False), (0, True), (5000, True)])
+def test_a_second_opinion_on_the_maximum_distance_gets_no_more_than_its_time(
+    cluster, monkeypatch, limit, stopped
+):
     now, solve = [0.0], groups._solve
 
     def slow(*given, **options):
+        RUNNING.stop(RUNNING.going() if stopped else [])
         now[0] += 1000 * ("max_distance" in options)
         return solve(*given, **options)
 
     monkeypatch.setattr(time, "monotonic", lambda: now[0])
     monkeypatch.setattr(groups, "_solve", slow)
     run = cluster(
-        line(range(0, 900, 100)), K=2, MAX_DISTANCE=1, ALLOW_UNASSIGNED=True, TIME_LIMIT=9
+        line(range(0, 900, 100)), K=2, MAX_DISTANCE=1, ALLOW_UNASSIGNED=True, TIME_LIMIT=limit
     )
     assert "9 of 9 clients unassigned or alone. Check its unit" in run.log.text
 
