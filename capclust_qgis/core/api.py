@@ -7,14 +7,16 @@ from contextlib import contextmanager
 from typing import Any
 
 from .base.control import Control, Progress, Stop
-from .base.errors import Cancelled, InputError
+from .base.errors import Cancelled, InputError, clash
 from .metrics.choose import NameSites, choose
 from .metrics.metric import Metric
 from .metrics.networkx_graph import is_graph
-from .solver.changing import change_job
+from .solver.arguments import real
+from .solver.checks import checked
 from .solver.curve import Point, solve_curve
-from .solver.job import solve_job
-from .solver.options import Options, real
+from .solver.job import Job
+from .solver.options import Options
+from .solver.replan.job import change_job
 from .solver.result import Result
 from .solver.scoring import scored
 
@@ -60,9 +62,7 @@ def solve(
     True to stop it.
     """
     if free_centers and candidates is not None:
-        raise InputError(
-            "Free centers cannot be combined with candidates. Drop one of the two options."
-        )
+        raise clash("Free centers", "candidates")
     return _solved(points, candidates, metric, Options.among(locals()), time_limit, progress)
 
 
@@ -128,7 +128,7 @@ def _solved(
     points: Any, sites: Any, metric: Any, options: Options, seconds: float | None, progress: Any
 ) -> Result:
     with _posed(points, sites, metric, options, seconds, progress) as posed:
-        return (solve_job if options.current is None else change_job)(*posed)
+        return Job(*posed[:3]).result(posed[3]) if options.current is None else change_job(*posed)
 
 
 @contextmanager
@@ -140,7 +140,7 @@ def _posed(
         distances, name_sites = choose(points, sites, metric, control.check)
         distances.check = control.check
         try:
-            options = options.checked(distances, points if is_graph(metric) else None)
+            options = checked(options, distances, points if is_graph(metric) else None)
             yield distances, options, control, name_sites
         finally:
             distances.check = lambda: None

@@ -12,6 +12,8 @@ from capclust_qgis.core.model.pairs import Pairs
 from capclust_qgis.core.model.problem import Problem
 from capclust_qgis.core.proof.cooling import Cooling
 from capclust_qgis.core.proof.course import Course
+from capclust_qgis.core.solver import posing
+from capclust_qgis.core.solver.checks import checked
 from capclust_qgis.core.solver.options import Options
 
 
@@ -73,7 +75,7 @@ def problem_of(points, k, capacity, candidates=None, metric=2, **options):
     """The problem that `solve` makes of these arguments."""
     space, defaults = choose(points, candidates, metric)[0], solve.__kwdefaults__
     given = defaults | options | {"k": k, "capacity": capacity, "epsilon": 0}
-    return Options.among(given).checked(space).problem(space)
+    return posing.problem_of(checked(Options.among(given), space), space)
 
 
 def climbed(start, epochs=14, cuts=True):

@@ -37,6 +37,10 @@ class InputError(ValueError):
         self.clients, self.sites = list(map(int, clients)), list(map(int, sites))
         super().__init__(self.describe("client {}".format))
 
+    def extended(self, sentences: str) -> InputError:
+        """The same error, with more at the end of its message."""
+        return type(self)(self.message + sentences, self.clients, self.sites, self.cluster)
+
     def describe(
         self,
         name: Callable[[int], str],
@@ -65,6 +69,13 @@ class NoFitError(InfeasibleError):
 
 class Cancelled(Exception):
     """The progress callback stopped the run before it had a valid solution."""
+
+
+def clash(one: str, other: str, way_out: str = "") -> InputError:
+    """For two options that contradict each other. `other` may go on to give the reason."""
+    return InputError(
+        f"{one} cannot be combined with {other}. Drop one of the two options{way_out}."
+    )
 
 
 def first_few(texts: Iterable[str]) -> str:

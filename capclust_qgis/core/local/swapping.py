@@ -3,7 +3,8 @@
 A swap opens a column for a random row that is left out, and closes whichever makes the best
 exchange. Where every row must be covered, those left out gain weight after each swap, which leads
 the search out of any local optimum. Where some may stay out, the weights are their demands, and the
-swaps are annealed. Costs and capacities play no part.
+swaps are annealed. Costs and capacities play no part: `jams.py` adds capacities where all must be
+served, and `fullest.py` is for where they cannot be.
 """
 
 from __future__ import annotations

@@ -49,6 +49,7 @@ class Prover:
         self.floor = -np.inf  # the weakest, if it was needed
         self.impossible = False  # proven: no solution is valid
         self.serves_most = False  # proven: no solution serves more than the best
+        self.needs = 0.0  # proven: no fewer centers serve everyone
         self.is_optimal_flow = False
         self.fractions = Fractions(NONE, np.zeros(0))  # the last that the bound opened
         self.promising: Ints = problem.usable  # no better solution opens any other site

@@ -3,37 +3,33 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 from ..assignment.centering import centered_prices
-from ..base.arrays import Bools, Ints, totals
+from ..base.arrays import Ints, totals
 from ..metrics.choose import NameSites
 from ..model.problem import Problem
 from ..model.solution import Solution, gap_of
 from ..model.units import tidied
 from .bands import band_note, imbalance_of
+from .fitting import Fit
 from .options import Options, Wish
 from .result import STATUSES, Result, Shares, Trace
 from .search import Search
 from .sizes import spare_of
-from .ties import settle_ties
 
 
-def result_of(
-    search: Search,
-    reason: str,
-    options: Options,
-    lost: Bools,
-    name_sites: NameSites,
-    longest: float | None = None,
-    final: Solution | None = None,
-) -> Result:
-    """`lost` marks the clients that no site can reach. `longest` bounds the longest distance.
+class Ending(NamedTuple):
+    search: Search  # the last
+    reason: str  # why it stopped
+    longest: float | None = None  # a bound on the longest distance, if that is the cost
 
-    A `final` form of the best solution is reported as it is.
-    """
-    solution = final or settle_ties(search.best)
+
+def result_of(solution: Solution, fit: Fit, ending: Ending, name_sites: NameSites) -> Result:
+    """`solution` is the final form of the search's best, and is reported as it is."""
+    (search, reason, longest), options = ending, fit.options
     problem, served, k = solution.problem, solution.served, len(solution.centers)
     client, center = solution.client[served], solution.center[served]
     amount = options.demands(problem.metric)[client]
@@ -46,7 +42,9 @@ def result_of(
     limits = problem.loads.high * problem.unit if even else options.capacities(problem.metric)
     capacities = limits[problem.placement.sites_of(solution.centers)]
     in_cells = problem.pairs.power == 2 and problem.pairs.complete and (problem.demand == 1).all()
-    in_cells = in_cells and not (problem.service.contiguous or problem.second or final)
+    in_cells = in_cells and not (
+        problem.service.contiguous or problem.second or search.keeps_centers
+    )
     prices = centered_prices(solution) if in_cells else solution.prices
     cost, bound = solution.cost, search.prover.bound_for(solution)
     if longest is not None:
@@ -66,9 +64,9 @@ def result_of(
         stop_reason=reason,
         shares=Shares(client, center, amount, solution.distance[served]),
         status=_status(solution),
-        notes=list(_notes(search, solution, options, lost, reason, bound)),
+        notes=list(_notes(solution, fit, ending, bound)),
         _trace=Trace(capacities, prices, search.control.history, _missed(solution, options)),
-        k_bound=None if search.k_bound is None else min(search.k_bound, k),
+        k_bound=None if fit.k_bound is None else min(fit.k_bound, k),
     )
 
 
@@ -80,14 +78,8 @@ def _missed(solution: Solution, options: Options) -> float | None:
     return reached if reached > options.imbalance else None
 
 
-def _notes(
-    search: Search,
-    solution: Solution,
-    options: Options,
-    lost: Bools,
-    reason: str,
-    bound: float | None,
-) -> Iterator[str]:
+def _notes(solution: Solution, fit: Fit, ending: Ending, bound: float | None) -> Iterator[str]:
+    search, reason, options, lost = ending.search, ending.reason, fit.options, fit.lost
     problem, opened = solution.problem, len(solution.centers)
     if options.cost_decides:
         if opened == options.k and opened < len(problem.usable):
@@ -98,12 +90,12 @@ def _notes(
         yield band_note(problem, _missed(solution, options) or options.imbalance)
     if options.second_demand is not None and options.imbalance is options.second_capacity is None:
         yield "Nothing limits the second demand. Give an imbalance or a second capacity for that."
-    unsure = search.lower_step_may_fit and problem.loads.floating  # of the demand that is served
+    unsure = fit.doubt and problem.loads.floating  # of the demand that is served
     if search.improver.in_cells and solution.cost:
         yield "The run ended before the clients were assigned in the best way for these centers."
-    if search.lower_step_may_fit and not unsure:
+    if fit.doubt and not unsure:
         yield "No solution with more equal loads was found, but it is not proven that none exists."
-    if search.k_bound is not None and search.k_bound < opened:
+    if fit.k_bound is not None and fit.k_bound < opened:
         yield "No solution with fewer centers was found, but it is not proven that none exists."
     if bound is None:
         yield f"No lower bound is given: {_why_no_close_bound(search, reason)}."

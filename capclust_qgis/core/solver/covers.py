@@ -1,4 +1,4 @@
-"""Centers that reach and hold the demand, whatever that costs; and how many it takes at least."""
+"""Centers that reach and hold the demand, whatever that costs: the search for few of them."""
 
 from __future__ import annotations
 
@@ -7,19 +7,21 @@ from typing import cast
 
 import numpy as np
 
-from ..base.arrays import NONE, Bools, Centers, Floats, Ints, least_in_group, totals
+from ..base.arrays import NONE, Bools, Centers, Ints, least_in_group
 from ..base.control import Control, Hurry
 from ..local.filling import Filling
 from ..local.jams import LoadedSwaps
+from ..local.padding import padded
 from ..local.swapping import Swaps, greedy
 from ..metrics.coordinates import Coordinates
 from ..model import positions
-from ..model.catchments import catchments, crowding, entries, in_reach
+from ..model.catchments import in_reach
 from ..model.dominance import essentials
 from ..model.problem import Problem
 from ..model.reached import Reached, reachable
 from ..model.solution import Solution
-from ..proof.counting import Wanted, centers_needed, evenly_needed
+from ..proof.counting import centers_needed, evenly_needed, needed_anywhere
+from ..proof.market import Wanted
 from .sizes import Goal, oversized
 
 STINT = 1000  # swaps between two plans, at most
@@ -90,14 +92,10 @@ class Covers:
         """No solution that meets the goal has fewer centers."""
         if not self.possible:
             return np.inf
-        if not (self._free and self._counted.any()):
-            return centers_needed(self.area, self.spare, wanted, self.control, hurry)
-        bound = 0
-        for relaxed in positions.relaxations(self.problem):
-            if bound < wanted.most and not hurry():
-                area = catchments(relaxed, self._counted, crowding(relaxed), reusable=True)
-                bound = max(bound, centers_needed(area, self.spare, wanted, self.control, hurry))
-        return bound
+        asked = self.spare, wanted, self.control, hurry
+        if self._free and self._counted.any():
+            return needed_anywhere(self.problem, self._counted, *asked)
+        return centers_needed(self.area, *asked)
 
     @property
     def quick_bound(self) -> int:
@@ -275,24 +273,7 @@ class Covers:
         return self._plan(columns[~self.area.required[columns]])
 
     def _padded(self, plan: Ints, k: int, failed: Solution | None = None) -> Ints:
-        """Up to k centers, the new ones in reach of random clients."""
-        area, plan, rng = self.area, plan.copy(), self.rng
-        trouble = _trouble(failed) if failed else np.ones(self.problem.n)
-        odds = totals(area.row_of + 1, trouble, len(area.clients) + 1)[1:]
-        for _ in range(4 * bool(len(odds))):
-            if plan.sum() >= k:
-                return plan
-            order = np.argsort(rng.exponential(size=len(odds)) / (odds + 1e-9))
-            for row in order[: k - plan.sum()]:
-                columns = entries(area.pairs, np.array([row]))[0]
-                columns = columns[plan[columns] < area.copies[columns]]
-                if len(columns):
-                    high = area.problem.loads.high[area.sites[columns]]
-                    plan[columns[(high * rng.uniform(0.5, 1, len(high))).argmax()]] += 1
-                self.control.check()
-        spare = np.repeat(np.arange(len(plan)), np.minimum(area.copies - plan, k).astype(np.intp))
-        more = rng.permutation(spare)[: max(k - plan.sum(), 0)]
-        return plan + np.bincount(more, minlength=len(plan))
+        return padded(self.area, plan, k, failed, self.rng, self.control)
 
     def _placed(self, plan: Ints) -> Centers:
         return self.problem.placement.placed(self.area.problem.metric, self.area.opened(plan))
@@ -300,9 +281,3 @@ class Covers:
 
 def _steps(budget: tuple[int, int, int], centers: int, effort: float) -> int:
     return int(np.clip(budget[0] * centers, *budget[1:]) * effort) + 1
-
-
-def _trouble(failed: Solution) -> Floats:
-    """(clients,) far more for those left out, or in a cluster that holds too much."""
-    over = failed.overloads.any(axis=1)
-    return np.where(np.append(over, True)[failed.labels], 1e6, 1.0)

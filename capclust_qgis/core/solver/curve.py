@@ -14,7 +14,8 @@ from ..base.control import Control, Progress, Stop
 from ..base.errors import InputError
 from ..metrics.metric import Metric
 from ..model.solution import gap_of
-from .job import solve_job
+from .checks import check_together
+from .job import Job
 from .options import Options
 from .relay import Relay
 from .result import Result, mean_distance
@@ -113,8 +114,8 @@ class _Curve:
         own = Control(max(seconds, 1e-9), self._listener(k))
         metric.check, self.given[k] = own.check, max(seconds, 1e-9)
         try:
-            options.check_together()
-            result = solve_job(metric, options, own, lambda centers: centers, relay)
+            check_together(options)
+            result = Job(metric, options, own, relay).result(lambda centers: centers)
         except InputError as error:
             if self.points[k].cost is None:
                 self.points[k] = Point(k, refusal=error)

@@ -13,15 +13,15 @@ from ..base.errors import InfeasibleError, NoFitError, number, percent
 from ..model.catchments import likely_cover
 from ..model.problem import Problem
 from ..model.solution import Solution
-from ..proof.counting import Wanted
 from ..proof.exact import is_small
+from ..proof.market import Wanted
 from . import sizes
 from .covers import Covers
-from .ladders import LATE, Attempt, climbed, first_that_fits, narrowed
+from .ladders import LATE, Bracket, climbed, first_that_fits, narrowed
 from .options import Options
 from .refusals import ALLOW, check_reach
 from .schedule import make_valid
-from .search import Search
+from .search import Attempt, Search, Sized
 from .sizes import Goal
 
 EARLY = 0.05  # of the time limit: then any solution will do as the first, however many centers
@@ -30,7 +30,7 @@ LOOSE = 3  # if the sizes call for this many times the centers that the reach do
 
 def fewest(
     problem: Problem, lost: Bools, options: Options, attempt: Attempt, control: Control
-) -> Search:
+) -> Sized:
     """Where some may go unserved, it serves the share, or else the most that it can."""
     hopeless = lost | sizes.oversized(problem)
     spare = sizes.spare_of(problem, options.serve_share)
@@ -51,9 +51,8 @@ def fewest(
             exactly = attempt(problem.with_k(len(search.best.centers)), search.best.centers)
             exactly.adopt(search.best)
             search = exactly
-    search.may_cover, search.k_bound = True, min(count.bound, len(search.best.centers))
-    search.lower_step_may_fit = False  # the bound says more
-    return search
+    search.may_cover = True
+    return Sized(search, k_bound=min(count.bound, len(search.best.centers)))
 
 
 class _Count:
@@ -80,7 +79,7 @@ class _Count:
     @property
     def bound(self) -> int:
         """No fewer centers meet the goal. k is an upper limit, so a proof holds for all below."""
-        if self._last and self._last.rules_out(self.goal):
+        if self._last and self._last.rules_out(self.goal.unserved):
             self._least = max(self._least, self._last.problem.k + 1)
         return self._least
 
@@ -89,7 +88,7 @@ class _Count:
         problem, unserved = self.problem, self.goal.unserved
         if problem.pairs.complete:
             ladder = sizes.more_centers(problem, self.bound, problem.k)
-            return self._better(first_that_fits(ladder, self._cold, unserved), known)
+            return self._better(first_that_fits(ladder, self._cold, unserved).search, known)
         if LOOSE * likely_cover(problem) < self.bound:
             search = self._cold(problem.with_k(self.bound))
             if make_valid(search, unserved, thorough=False, share=4 * EARLY):
@@ -105,7 +104,7 @@ class _Count:
         started = self.control.elapsed
         first = int(min(max(covers.count, self.bound), problem.k))
         self._best = self._better(self._from_cover(covers, first, problem.k, True), known)
-        if self._best.meets(self.goal):
+        if self._best.meets(self.goal.unserved):
             self.control.timed = True
             with contextlib.suppress(Stop):  # `optimise` meets the same stop
                 self._improve(covers, self.control.elapsed - started)
@@ -132,9 +131,11 @@ class _Count:
             self._best = self._better(found, self._best)
         small = is_small(self.problem)
         if small or covers.filling.matters or not covers.decides:
-            ladder = sizes.more_centers(self.problem, self.bound, self._size)
+            at, last = sizes.more_centers(self.problem, self.bound, self._size)
             attempt = self._warm(covers, lambda k: _fullest(self._best.best, k))
-            self._best = narrowed(ladder, attempt, self.goal.unserved, self._best, small)
+            self._best = narrowed(
+                Bracket(self._best, last), at, attempt, self.goal.unserved, small
+            ).search
 
     @property
     def _size(self) -> int:
@@ -149,7 +150,7 @@ class _Count:
 
         ladder = sizes.more_centers(self.problem, min(first, last), last)
         attempt, share = self._warm(covers, start), EARLY if is_first else LATE
-        return climbed(ladder, attempt, self.goal.unserved, -1, is_first, share)[0]
+        return climbed(ladder, attempt, self.goal.unserved, -1, is_first, share).search
 
     def _warm(
         self, covers: Covers, start: Callable[[int], Centers | None]
@@ -160,7 +161,12 @@ class _Count:
             centers = start(version.k)
             search = self._cold(version, centers)
             cheap = self.control.timed or covers.area.exact
-            if centers is not None and cheap and search.chooses and not search.meets(self.goal):
+            if (
+                centers is not None
+                and cheap
+                and search.chooses
+                and not search.meets(self.goal.unserved)
+            ):
                 other = self._cold(version)
                 search = self._last = min(search, other, key=lambda each: each.best.rank.faults)
             search.may_cover = bool(covers.spare and covers.filling.binding)
@@ -175,7 +181,7 @@ class _Count:
 
     def _better(self, search: Search, other: Search | None) -> Search:
         fewer = other is None or len(search.best.centers) <= len(other.best.centers)
-        return search if other is None or (fewer and search.meets(self.goal)) else other
+        return search if other is None or (fewer and search.meets(self.goal.unserved)) else other
 
 
 def _fullest(solution: Solution, k: int) -> Centers:

@@ -17,17 +17,16 @@ from ..assignment.whole import best_assignment
 from ..base.arrays import Bools, Floats
 from ..base.control import Stop
 from ..base.errors import InfeasibleError, percent
-from ..local.covering import covering
+from ..local.fullest import fullest_sites
 from ..model.kinds import merge_kinds
 from ..model.loads import Loads
-from ..model.present import Changed
 from ..model.problem import Problem
 from ..model.solution import Solution, best_of
 from ..proof import highs
 from ..proof.exact import is_tiny
 from .bands import rebanded, servable, within
 from .schedule import make_valid
-from .search import Search
+from .search import Search, Sized
 
 HALVINGS = 8  # of the range of the part that is served...
 NARROW = 0.005  # ...unless it is this narrow already
@@ -40,7 +39,7 @@ PATIENCE = 0.3  # of the time limit, for serving everyone
 
 def most_served(
     problem: Problem, imbalance: float, lost: Bools, attempt: Callable[[Problem], Search]
-) -> Search:
+) -> Sized:
     """A search whose loads are within `imbalance` of their own mean, if one is found."""
     served = servable(problem, lost)
     widest = within(problem, imbalance, served)
@@ -50,14 +49,14 @@ def most_served(
             "the mean, since each must serve its own client and the minimum load."
         )
     if highs.available() and is_tiny(problem) and (problem.grain == problem.demand).all():
-        return _exactly(problem, widest, attempt)
+        return Sized(_exactly(problem, widest, attempt))
     search = attempt(_floating(widest))
     control, nearly_all = search.control, NEARLY_ALL * served[0]
     cover = _covered(search.problem, search) if search.best.loads.sum() < nearly_all else None
     search.improver.offer(cover)
     hopeful = cover is None or cover.loads.sum() >= nearly_all
     if hopeful and make_valid(search, problem.total - served[0], False, PATIENCE):
-        return search
+        return Sized(search)
     best, timed = _trimmed(search.best, problem, search.reassigned), control.timed
     low, high, guess = 0.0, 1.0, search.served_before / max(served[0], 1.0)
     with contextlib.suppress(Stop):
@@ -81,14 +80,13 @@ def most_served(
             low, high = (part, high) if found.valid and found.unserved <= unserved else (low, part)
             best = best_of(best, _trimmed(found, problem, reassigned))
     search, control.timed = _resumed(search, best, attempt), timed
-    search.lower_step_may_fit = True
-    return search
+    return Sized(search, doubt=True)
 
 
 def _resumed(search: Search, best: Solution, attempt: Callable[[Problem], Search]) -> Search:
     """A search on the problem of `best`. A valid solution spares it a first one of its own."""
     search.control.timed |= best.valid
-    if not (best.valid and search.chooses and not isinstance(best, Changed)):
+    if not (best.valid and search.chooses) or search.keeps_centers:
         try:
             other = attempt(best.problem)
         except Stop:
@@ -103,13 +101,13 @@ def _resumed(search: Search, best: Solution, attempt: Callable[[Problem], Search
 
 def _covered(problem: Problem, search: Search) -> Solution | None:
     """Centers that are as full as can be. The rounds are slow to leave a thinly settled place."""
-    if problem.pairs.complete or not search.chooses or isinstance(search.best, Changed):
-        return None  # a present plan keeps its centers
+    if problem.pairs.complete or not search.chooses or search.keeps_centers:
+        return None
     improver, control = search.improver, search.control
     pool = np.intersect1d(improver.sites.pool, problem.usable)
     pool = improver.rng.permutation(pool)[: max(SITES, SITES_A_CENTER * problem.k)]
     merged = merge_kinds(search.problem, PLACES).problem
-    sites = covering(replace(merged, loads=problem.loads), pool, improver.rng, control)
+    sites = fullest_sites(replace(merged, loads=problem.loads), pool, improver.rng, control)
     if len(sites) == 0:
         return None
     return best_assignment(problem, problem.placement.placed(problem.metric, sites), control)

@@ -2,128 +2,85 @@
 
 from __future__ import annotations
 
-import math
-
-from ..base.arrays import Bools, Centers
+from ..base.arrays import Centers
 from ..base.control import Control
-from ..base.errors import InfeasibleError
+from ..base.errors import InfeasibleError, InputError
 from ..metrics.choose import NameSites
 from ..metrics.metric import Metric
 from ..model.problem import Problem
-from . import bands, misfits, refusals, sizes
 from .advice import what_would_do
-from .answer import result_of
-from .counting import with_likely_count
-from .fewest import fewest
-from .floating import most_served
-from .ladders import Attempt, first_that_fits, most_equal
+from .answer import Ending, result_of
+from .fitting import Fit, fitted
+from .likely import with_likely_count
 from .longest import LOOSE, Longest
-from .options import Options, Wider, Wish
+from .options import Options
+from .posing import problem_of
 from .relay import Relay
 from .result import Result
-from .schedule import make_valid, optimise
-from .search import Search
-
-PATIENCE = 0.75  # of the time: the rest is for finding out which limit is in the way...
-WISHFUL = 0.4  # ...or for a plan in a wider band
+from .schedule import optimise
+from .search import Search, Terms
+from .ties import settle_ties
 
 
-def solve_job(
-    metric: Metric,
-    options: Options,
-    control: Control,
-    name_sites: NameSites,
-    relay: Relay | None = None,
-) -> Result:
-    by_longest = options.power == math.inf
-    relay, epsilon = (None, LOOSE) if by_longest else (relay, options.epsilon)
+class Job:
+    """It finds a fit, improves it, and answers. `replan/job.py` has the form for a present plan."""
 
-    def attempt(version: Problem, start: Centers | None = None) -> Search:
+    def __init__(
+        self, metric: Metric, options: Options, control: Control, relay: Relay | None = None
+    ) -> None:
+        self.metric, self.options, self.control = metric, options, control
+        self.problem = problem_of(options, metric)
+        if options.by_longest:  # a search then works on the total, which comes second
+            self._relay, self.terms = None, Terms(LOOSE, options.seed, control, tells=False)
+        else:
+            self._relay = relay
+            self.terms = Terms(options.epsilon, options.seed, control, polishes=relay is None)
+
+    def result(self, name_sites: NameSites) -> Result:
+        try:
+            fit = self._fit()
+        except InfeasibleError as error:
+            raise self._refusal(error) from None
+        ending = self._improved(fit.search)
+        self.metric.check = lambda: None  # what is left is short, and must end
+        return self._answer(fit, ending, name_sites)
+
+    def attempt(self, version: Problem, start: Centers | None = None) -> Search:
+        relay, seed = self._relay, self.options.seed
         if version.openings.free:
-            version = with_likely_count(version, options.seed, control)
+            version = with_likely_count(version, seed, self.control)
         if relay and start is None:
-            start = relay.start(version, options.seed)
-        search = Search(version, epsilon, options.seed, control, start)
-        search.tells = not by_longest
+            start = relay.start(version, seed)
+        search = Search(version, self.terms, start)
         if relay:
             relay.hand_to(search)
         return search
 
-    def fit(other: Options) -> Search:
-        search = valid_search(other.problem(metric), other, attempt, control)[0]
-        further = other.max_distance > options.max_distance
-        return Longest(search, attempt, options.epsilon).roughly() if further else search
+    def _fit(self) -> Fit:
+        return fitted(self.problem, self.options, self.attempt, self.control)
 
-    problem = options.problem(metric)
-    try:
-        search, lost = valid_search(problem, options, attempt, control)
-    except InfeasibleError as error:
-        advice = what_would_do(options, problem, fit, control)
-        raise type(error)(error.message + advice, error.clients, error.sites) from None
-    if by_longest:
-        longest = Longest(search, attempt, options.epsilon)
-        reason, search, bound = longest.run(), longest.search, longest.bound
-    else:
-        reason, bound = optimise(search), None
-    if relay:
-        relay.take_from(search)
-    metric.check = lambda: None  # what is left is short, and must end
-    return result_of(search, reason, options, lost, name_sites, bound)
+    def _fit_for(self, other: Options) -> Fit:
+        return fitted(problem_of(other, self.metric), other, self.attempt, self.control)
 
+    def _refusal(self, error: InputError) -> InputError:
+        return error.extended(what_would_do(self.options, self.problem, self._lifted, self.control))
 
-def valid_search(
-    problem: Problem, options: Options, attempt: Attempt, control: Control
-) -> tuple[Search, Bools]:
-    """A search that has a valid solution, and the clients that no site can reach."""
-    stated, most = options.capacities(problem.metric), sizes.most_centers(problem)
-    misfits.check_second(problem, options.k)
-    refusals.check_sizes(problem.with_k(options.k or most), stated)
-    problem = problem.with_k(min(options.k or most, most))
-    lost = refusals.out_of_reach(problem)
-    refusals.check_reach(problem, lost)
-    refusals.check_parts(problem)
-    patience = PATIENCE if options.has_side_limits else 1.0
-    if options.cost_decides:
-        make_valid(search := attempt(problem), share=patience)
-    elif options.k is None:
-        search = fewest(problem, lost, options, attempt, control)
-    elif options.imbalance is not None:
-        misfits.check_count(problem, options.k)
-        search = _in_a_band(problem, options.imbalance, lost, attempt)
-    elif options.capacity is None:
-        search = most_equal(problem, lost, attempt)
-    else:
-        make_valid(search := attempt(problem), share=patience)
-    if not search.best.valid:
-        error = misfits.no_fit(search.best, stated, search.prover.impossible)
-        if problem.k < search.needs <= most and options.imbalance is None:
-            needs = f" At least {search.needs:,.0f} centers are needed."
-            error = type(error)(error.message + needs, error.clients)
-        raise error
-    return search, lost
+    def _lifted(self, other: Options) -> Search:
+        """With a limit lifted, for advice. If that is the distance, it is kept short."""
+        search = self._fit_for(other).search
+        if other.max_distance > self.options.max_distance:
+            return Longest(search, self.attempt, self.options.epsilon).roughly()
+        return search
 
+    def _improved(self, search: Search) -> Ending:
+        if self.options.by_longest:
+            longest = Longest(search, self.attempt, self.options.epsilon)
+            reason = longest.run()
+            return Ending(longest.search, reason, longest.bound)
+        reason = optimise(search)
+        if self._relay:
+            self._relay.take_from(search)
+        return Ending(search, reason)
 
-def _in_a_band(problem: Problem, imbalance: float, lost: Bools, attempt: Attempt) -> Search:
-    """Within the imbalance; or, if that is only a wish, in the first wider band that fits."""
-    wish = isinstance(imbalance, Wish)
-    if not isinstance(imbalance, Wider):
-        try:
-            search = _as_asked(problem, imbalance, lost, attempt, WISHFUL if wish else PATIENCE)
-            if search.best.valid or not wish:
-                return search
-        except InfeasibleError:
-            if not wish:
-                raise
-    ladder = bands.wider_bands(problem, imbalance, lost)
-    return first_that_fits(ladder, attempt, problem.demand[lost].sum())
-
-
-def _as_asked(
-    problem: Problem, imbalance: float, lost: Bools, attempt: Attempt, share: float
-) -> Search:
-    if problem.service.partial:
-        return most_served(problem, imbalance, lost, attempt)
-    banded = bands.within(problem, imbalance, bands.servable(problem, lost))
-    misfits.check_band(banded)
-    make_valid(search := attempt(banded), share=share)
-    return search
+    def _answer(self, fit: Fit, ending: Ending, name_sites: NameSites) -> Result:
+        return result_of(settle_ties(ending.search.best), fit, ending, name_sites)

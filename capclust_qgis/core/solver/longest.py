@@ -15,12 +15,11 @@ from ..base.arrays import NONE
 from ..base.control import Stop
 from ..model.problem import Problem
 from ..model.solution import Solution
-from ..proof.counting import Wanted
 from ..proof.exact import is_small, is_tiny
+from ..proof.market import Wanted
 from .covers import Covers
-from .ladders import Attempt
 from .schedule import make_valid, optimise
-from .search import Search
+from .search import Attempt, Search
 from .sizes import Goal
 
 LOOSE = 0.2  # the gap on the total that ends the work on it
@@ -37,7 +36,7 @@ class Longest:
 
     def __init__(self, search: Search, attempt: Attempt, epsilon: float) -> None:
         self.search, self.attempt, self.epsilon = search, attempt, epsilon
-        self.control, self.rng = search.control, search.improver.rng
+        self.control, self.rng = search.control, search.rng
         self.bound = 0.0
         self._first, self._hurry = search, search.control.hurry(SHARE)
         self._hard, self._tells = NONE, True
@@ -53,7 +52,7 @@ class Longest:
 
     def run(self) -> str:
         """Returns the reason for stopping. The total is then kept low within the distance found."""
-        control, first = self.control, self._first
+        control = self.control
         control.timed, reason = True, "time limit"
         self._record()
         with contextlib.suppress(Stop):
@@ -68,8 +67,6 @@ class Longest:
             reason = optimise(self.search)
             reason = "time limit" if late else reason
         self._record()
-        self.search.k_bound = first.k_bound and min(first.k_bound, len(self.search.best.centers))
-        self.search.lower_step_may_fit = first.lower_step_may_fit
         if control.cancelled or self.certified:
             return "cancelled" if control.cancelled else "certified"
         return "stalled" if reason == "certified" else reason
@@ -153,7 +150,7 @@ class Longest:
             self.search = search
             self._record()
             return True
-        return search.rules_out(self._goal) and self._rule_out(distance)
+        return search.rules_out(self._goal.unserved) and self._rule_out(distance)
 
     def _rule_out(self, distance: float) -> bool:
         """Every solution has a longer one. Returns False, as `_fits` should."""

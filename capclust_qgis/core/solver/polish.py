@@ -28,8 +28,8 @@ class Polish:
             return True
         if not prover.certifies(best):
             return False
-        keen = search.problem.n > LARGE and search.epsilon <= TIGHT
-        if (search.level > 1 and not keen) or not search.polishes:
+        keen = search.problem.n > LARGE and search.terms.epsilon <= TIGHT
+        if (search.level > 1 and not keen) or not search.terms.polishes:
             return True
         # Level 0 ends with a start from the bound's openings, which gains only after some rounds.
         if work <= POLISH * (1 if search.level else 2):

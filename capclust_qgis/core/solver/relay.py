@@ -32,7 +32,6 @@ class Relay:
         return centers if len(centers) == problem.k else None
 
     def hand_to(self, search: Search) -> None:
-        search.polishes = search.prover.guides = False
         search.prover.lesson = self.lesson
         search.prover.tangent = self.tangent if self.same_limits else None
         if self.centers is not None:

@@ -20,9 +20,9 @@ from ..proof import separators
 from ..proof.course import LARGE
 from ..proof.exact import is_small, is_tiny
 from ..scheme.budgets import UNLIMITED
-from .counting import reach_sets_the_number, start_from_a_cover
 from .improver import WORTHWHILE
 from .polish import Polish
+from .reaching import cover, reach_sets_the_number, start_from_a_cover
 from .search import Search
 from .territories import reshape
 
@@ -58,9 +58,9 @@ def _lumpy(s: Search) -> bool:
     return s.improver.rounding_loss > LUMPY if s.chooses else not s.problem.is_flow
 
 
-def _off_sites(s: Search) -> bool:
+def _climbs_first(s: Search) -> bool:
     """Centers that may leave the sites are slow to bound, so that waits for level 1."""
-    return not s.problem.at_sites
+    return _bound_alone(s) and not s.level and s.problem.at_sites
 
 
 def _leaves_some_out_of_reach(s: Search) -> bool:
@@ -70,7 +70,6 @@ def _leaves_some_out_of_reach(s: Search) -> bool:
 
 
 def _cover_may_fit(s: Search) -> bool:
-    """Rounds see only the clients that a center has, and are slow to find those that nobody has."""
     every_center = len(s.best.centers) == s.problem.k
     wanted = s.may_cover and (every_center or not s.problem.openings.free)
     return s.problem.pairs.is_sparse and wanted and s.chooses and not s.best.serves_all
@@ -87,11 +86,11 @@ def _cheap(s: Search) -> bool:
 
 def _aim(s: Search) -> float:
     """The gap that a climb should prove. At level 0 any will do, if the search goes on after it."""
-    if not s.polishes:
-        return s.epsilon
+    if not s.terms.polishes:
+        return s.terms.epsilon
     if not s.level:
         return np.inf
-    return min(s.epsilon, AIM if s.level == 1 and s.problem.n <= CHEAP else np.inf)
+    return min(s.terms.epsilon, AIM if s.level == 1 and s.problem.n <= CHEAP else np.inf)
 
 
 def _short_of_aim(s: Search) -> bool:
@@ -109,7 +108,7 @@ def _in_two_threads(s: Search) -> bool:
 
     Without polish, an early proof would end the search before its first rounds.
     """
-    return s.problem.n > LARGE and not s.problem.metric.lazy and s.polishes
+    return s.problem.n > LARGE and not s.problem.metric.lazy and s.terms.polishes
 
 
 def _bound_alone(s: Search) -> bool:
@@ -139,7 +138,7 @@ def _bound_beside_rounds(s: Search) -> None:
 
 def _first_climb(s: Search) -> None:
     """One that aims at ε soon yields, since the fault may be the solution's."""
-    s.prove(s.prover.raise_bound(s.best, _aim(s)), np.inf if s.polishes else STINT / 6)
+    s.prove(s.prover.raise_bound(s.best, _aim(s)), np.inf if s.terms.polishes else STINT / 6)
 
 
 def _new_start(s: Search) -> None:
@@ -149,7 +148,7 @@ def _new_start(s: Search) -> None:
 
 def _among_priced_sites(s: Search) -> bool:
     """Good sets of such sites lie many changes apart, so rounds seldom go from one to the next."""
-    rounds = s.level == 1 and s.polishes and _cheap(s) and _flows_guide(s)
+    rounds = s.level == 1 and s.terms.polishes and _cheap(s) and _flows_guide(s)
     return s.problem.openings.costs_vary and rounds and len(s.prover.fractions.shares) > 0
 
 
@@ -164,10 +163,10 @@ BOUNDING, BOTH = "Raising the lower bound", "Improving the solution and the boun
 # fmt: off
 TO_FIT = (
     Step(FITTING, lambda s: _joined(s) and s.problem.n > separators.QUICK, reshape),
-    Step(FITTING, lambda s: _cover_may_fit(s) and not is_small(s.problem), Search.cover),
+    Step(FITTING, lambda s: _cover_may_fit(s) and not is_small(s.problem), cover),
     Step(FITTING, lambda s: s.thorough or s.problem.pairs.complete or is_small(s.problem),
          lambda s: s.finish_exactly(fit_only=True)),
-    Step(FITTING, lambda s: _cover_may_fit(s) and is_small(s.problem), Search.cover),
+    Step(FITTING, lambda s: _cover_may_fit(s) and is_small(s.problem), cover),
     Step(FITTING, lambda s: _joined(s) and s.problem.n <= separators.QUICK, reshape),
     Step(FITTING, lambda s: s.chooses, lambda s: s.rounds(12 << s.level)),
     Step(FITTING, lambda s: s.problem.service.whole and not _joined(s),
@@ -182,14 +181,14 @@ IMPROVEMENTS = (  # these never ask the prover, so they can run beside it
 )
 TO_OPTIMISE = (
     Step(IMPROVING, lambda s: not s.level and is_tiny(s.problem), Search.finish_exactly),
-    Step(IMPROVING, _leaves_some_out_of_reach, Search.cover),
+    Step(IMPROVING, _leaves_some_out_of_reach, cover),
     Step(IMPROVING, reach_sets_the_number, start_from_a_cover),
     Step(BOUNDING, _mostly_centers, lambda s: s.prover.accept_floor(s.best)),
     Step(BOTH, lambda s: _short_of_aim(s) and _in_two_threads(s), _bound_beside_rounds),
     Step(BOUNDING, lambda s: s.problem.metric.lazy and not s.level and _bound_alone(s),
          lambda s: s.prove(s.prover.raise_bound(s.best, np.inf), 0)),  # the first proof comes first
     *IMPROVEMENTS,
-    Step(BOUNDING, lambda s: _bound_alone(s) and not (s.level or _off_sites(s)), _first_climb),
+    Step(BOUNDING, _climbs_first, _first_climb),
     Step(BOUNDING, lambda s: _bound_alone(s) and s.level,
          lambda s: s.prove(s.prover.raise_bound(s.best, _aim(s)))),
     Step("Closing the gap exactly", _unproven, Search.finish_exactly),
@@ -219,23 +218,19 @@ def make_valid(
     Only a `thorough` search raises the budgets, or goes on past its `share` of the time limit.
     """
 
-    def good(solution: Solution) -> bool:
-        return solution.valid and solution.unserved <= unserved
+    control = search.control
 
-    def late() -> bool:
-        over = (
-            search.control.remaining <= 0 or search.control.elapsed > share * search.control.limit
-        )
-        return over and (search.level > 0 or not thorough or search.best.valid)
+    def enough(solution: Solution) -> bool:
+        late = control.remaining <= 0 or control.elapsed > share * control.limit
+        late = late and (search.level > 0 or not thorough or search.best.valid)
+        return late or (solution.valid and solution.unserved <= unserved)
 
-    search.enough, search.thorough = lambda solution: good(solution) or late(), thorough
+    search.enough, search.thorough = enough, thorough
     for search.level in (0, 2, 4) if thorough else (0,):
         for step in search.own_steps or TO_FIT:
-            if not (search.enough(search.best) or search.prover.no_better_fit) and step.applies(
-                search
-            ):
+            if not (enough(search.best) or search.prover.no_better_fit) and step.applies(search):
                 _take(search, step)
-    return good(search.best)
+    return search.meets(unserved)
 
 
 def optimise(search: Search) -> str:
@@ -243,13 +238,13 @@ def optimise(search: Search) -> str:
     control, search.thorough = search.control, False
     search.record()
     if control.remaining < 2 * control.elapsed:
-        _ensure_bound(search)
+        ensure_bound(search)
     reason = _optimised(search)
-    _ensure_bound(search)
+    ensure_bound(search)
     return reason
 
 
-def _ensure_bound(search: Search) -> None:
+def ensure_bound(search: Search) -> None:
     """A weak bound takes a small part of the first solution's time, and is better than none."""
     control, prover = search.control, search.prover
     if prover.bound_for(search.best) is None and not control.cancelled:
@@ -264,7 +259,7 @@ def _optimised(search: Search) -> str:
     control.timed = True
     try:
         _climb_levels(search)
-        if _off_sites(search):
+        if not search.problem.at_sites:
             search.improver.settle_centers()
         if search.prover.certifies(search.best):
             return "certified"

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import math
-
 import numpy as np
 
 from ..base.arrays import Ints, totals
@@ -12,13 +10,14 @@ from ..metrics.choose import NameSites
 from ..metrics.metric import Metric
 from ..model.units import tidied
 from .options import Options
+from .posing import problem_of
 from .result import STATUSES, Result, Shares, Trace
 
 
 def scored(metric: Metric, options: Options, labels: Ints, name_sites: NameSites) -> Result:
     """A client with no way to its center is unassigned, as is one whose label is -1."""
-    problem, demand = options.problem(metric), options.demands(metric)
-    longest, client = options.power == math.inf, np.flatnonzero(labels >= 0)
+    problem, demand = problem_of(options, metric), options.demands(metric)
+    longest, client = options.by_longest, np.flatnonzero(labels >= 0)
     sites = np.arange(metric.n_sites) if options.existing else best_own(problem, labels, longest)
     distance = metric.paired(client, sites[labels[client]])
     status = np.where(labels < 0, STATUSES.index("no cluster"), 0).astype(np.int8)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import threading
 from collections.abc import Iterable
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -13,29 +13,46 @@ from ..assignment.flow import optimal_flow
 from ..assignment.whole import best_assignment
 from ..base.arrays import NONE, Centers
 from ..base.control import Control
-from ..local.covering import covering
 from ..model.problem import Problem
 from ..model.solution import Solution, best_of
-from ..proof.counting import Wanted
 from ..proof.prover import Prover
-from .covers import Covers
 from .improver import Enough, Improver
-from .sizes import Goal
 from .starts import rounded
+
+
+class Terms(NamedTuple):
+    """What a caller asks of a search."""
+
+    epsilon: float
+    seed: int
+    control: Control
+    tells: bool = True  # its cost is the one that the user asked about, and goes into the history
+    polishes: bool = True  # it looks for cheap gains even once ε is proven
+
+
+class Sized(NamedTuple):
+    """A search, and what is known about the number of centers or the band that it is for."""
+
+    search: Search
+    doubt: bool = False  # more equal loads, or a band around more demand, may fit
+    k_bound: int | None = None  # if the fewest centers were asked for: no fewer can do
+
+
+class Attempt(Protocol):
+    def __call__(self, version: Problem, start: Centers | None = None) -> Search:
+        """A new search, from the scheme's first solution or from `start`."""
 
 
 class Search:
     """It starts with a first solution, which may not be valid yet: the scheme's, or at `start`."""
 
-    def __init__(
-        self,
-        problem: Problem,
-        epsilon: float,
-        seed: int,
-        control: Control,
-        start: Centers | None = None,
-    ) -> None:
-        self._prepare(problem, epsilon, seed, control)
+    own_steps: tuple[Any, ...] = ()  # towards a fit, in place of the schedule's
+    keeps_centers = False  # they are a present plan's, so others cannot simply take their place
+    served_before = 0.0  # the demand, by a present plan
+
+    def __init__(self, problem: Problem, terms: Terms, start: Centers | None = None) -> None:
+        self._prepare(problem, terms)
+        control = terms.control
         if problem.settled_centers is None:
             control.enter("Finding a first solution")
             self.improver.start(start)
@@ -45,40 +62,34 @@ class Search:
         self.prover.accept_flow(flow)
         self.improver.best = self.improver.on_all(flow)
 
-    def _prepare(self, problem: Problem, epsilon: float, seed: int, control: Control) -> None:
-        self.problem, self.epsilon, self.control = problem, epsilon, control
-        self._recording = threading.Lock()
-        self.improver = Improver(problem, np.random.default_rng(seed), control, self.record)
+    def _prepare(self, problem: Problem, terms: Terms) -> None:
+        self.problem, self.terms, self.control = problem, terms, terms.control
+        self.chooses = problem.settled_centers is None  # whether there are centers to choose
+        self.rng, self._recording = np.random.default_rng(terms.seed), threading.Lock()
+        self.improver = Improver(problem, self.rng, self.control, self.record)
         known = self.improver.sites.pool if problem.metric.lazy else NONE
-        self.prover = Prover(problem, epsilon, control, known)
-        self.polishes = True  # it looks for cheap gains even once ε is proven
+        self.prover = Prover(problem, terms.epsilon, self.control, known)
+        self.prover.guides = terms.polishes
+        self.may_cover = True  # unless the caller has looked for covers already
+        # Where the schedule stands.
         self.level = 0  # of the budgets
+        self.thorough = False  # it is the last hope of a valid solution
+        self.enough: Enough = lambda solution: False  # ends a step early
         self.stint = np.inf  # the count of work at which the present step should end
         self.proving = 0  # the work that went into the bound
-        self.enough: Enough = lambda solution: False  # ends the rounds early
-        self.lower_step_may_fit = False  # on a ladder: with fewer centers, or more equal loads
-        self.thorough = False  # it is the last hope of a valid solution
-        self.may_cover = True  # unless the caller has looked for covers already
         self.needed_cover = False  # the rounds alone did not reach as many clients
-        self.needs = 0.0  # proven: no fewer centers serve everyone
-        self.k_bound: int | None = None  # the same for the goal, if the fewest were asked for
-        self.tells = True  # its cost is the one that the user asked about
-        self.chooses = problem.settled_centers is None  # whether there are centers to choose
-        self.served_before = 0.0  # the demand, by a present plan
-        self.own_steps: tuple[Any, ...] = ()  # towards a fit, in place of the schedule's
 
     def take_over(self, solution: Solution) -> None:
         """Goes on from a solution of another problem. Nothing that was proven stays."""
-        polishes, tells, seed = self.polishes, self.tells, self.improver.rng.integers(1 << 30)
-        self._prepare(solution.problem, self.epsilon, int(seed), self.control)
-        self.improver.best, self.polishes, self.tells = solution, polishes, tells
+        self._prepare(solution.problem, self.terms._replace(seed=int(self.rng.integers(1 << 30))))
+        self.improver.best = solution
 
     @property
     def best(self) -> Solution:
         return self.improver.best
 
     def record(self) -> None:
-        if not self.tells:
+        if not self.terms.tells:
             return
         with self._recording:
             best = self.best
@@ -101,47 +112,18 @@ class Search:
         """The best solution's centers, under the limits of `other`."""
         return best_assignment(other, self.best.centers, self.control)
 
-    def meets(self, goal: Goal) -> bool:
-        return self.best.valid and self.best.unserved <= goal.unserved
+    def meets(self, unserved: float) -> bool:
+        """Whether the best solution is valid, and leaves at most this much demand out."""
+        return self.best.valid and self.best.unserved <= unserved
 
-    def rules_out(self, goal: Goal) -> bool:
-        """Whether it is proven that no solution meets the goal."""
-        short = self.prover.serves_most and self.best.valid and not self.meets(goal)
+    def rules_out(self, unserved: float) -> bool:
+        """Whether it is proven that no solution does."""
+        short = self.prover.serves_most and self.best.valid and not self.meets(unserved)
         return self.prover.impossible or short
 
     def adopt(self, solution: Solution) -> None:
         """Offers the solution of another search, which keeps this one's limits too."""
         self.improver.offer(replace(solution, problem=self.problem))
-
-    def cover(self) -> None:
-        """A new start from centers that serve everyone, or else the most, whatever that costs."""
-        problem, improver, k = self.problem, self.improver, self.problem.k
-        before, goal = self.best, Goal(0.0, not problem.service.partial)
-        covers = Covers(problem, goal, improver.rng, self.control, before.centers)
-
-        effort = 2 ** (self.level / 2) / (2 if self.thorough else 8)
-
-        def hurry() -> bool:
-            return self.enough(self.best)
-
-        hopeful = (covers.possible or not goal.everyone) and covers.rough_count <= 1.5 * k
-        if hopeful and covers.fit(k, effort, hurry):
-            self._try(covers.centers(k))
-        elif goal.everyone and self.level == 0:
-            self.needs = covers.bound(Wanted(k + 1, np.inf), hurry)
-            self.prover.impossible |= self.needs > k
-        elif not (goal.everyone or covers.filling.binding):
-            self._try(covers.widest(k, hurry))
-        elif not goal.everyone:
-            sites = covering(problem, improver.sites.pool, improver.rng, self.control, hurry)
-            if self.thorough or self.control.remaining > 0:
-                self._try(problem.placement.placed(problem.metric, sites))
-        self.needed_cover |= self.best is not before
-
-    def _try(self, centers: Centers) -> None:
-        if len(centers):
-            self.improver.offer(best_assignment(self.problem, centers, self.control))
-            self.improver.settle_centers()
 
     def prove(self, proofs: Iterable[None], most: float | None = None) -> None:
         """Goes on to the end of the stint, or until `most` work is done."""
@@ -160,7 +142,7 @@ class Search:
         elif not ((fit_only or problem.service.contiguous) and self.best.valid):
             # Centers at listed sites are a start for others. With no barred pair, they fit alike.
             start = best_assignment(listed, np.arange(listed.likely_k), self.control)
-            prover = Prover(listed, self.epsilon, self.control)
+            prover = Prover(listed, self.terms.epsilon, self.control)
             found = best_of(start, prover.finish(start, fit_only))
             self.prover.impossible = prover.impossible and problem.pairs.complete
             centers = problem.placement.placed(listed.metric, found.centers)

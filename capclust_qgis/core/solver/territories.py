@@ -41,7 +41,7 @@ def reshape(search: Search) -> None:
         start = _along_neighbours(search)
         search.improver.offer(start)
         _anneal(search, start)
-    exacting = search.epsilon < EXACTING and smoothness(search.problem, search.problem.k)
+    exacting = search.terms.epsilon < EXACTING and smoothness(search.problem, search.problem.k)
     if exacting and search.best.valid:
         _anneal(search, search.best, smoothly=False)
 

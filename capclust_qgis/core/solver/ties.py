@@ -5,9 +5,11 @@ from __future__ import annotations
 import numpy as np
 
 from ..assignment.joining import empty_ones_nearer
-from ..base.arrays import Centers, Ints, members
+from ..base.arrays import Bools, Centers, Ints, members
 from ..model.anywhere import Anywhere
 from ..model.placement import Placement
+from ..model.present import Changed
+from ..model.problem import Problem
 from ..model.solution import Solution
 
 
@@ -25,12 +27,39 @@ def settle_ties(solution: Solution) -> Solution:
     else:
         _empty_ones_to_nearest(solution, center)
         centers, order = FINISHES[type(problem.placement)](solution, center)
-    used = (np.bincount(center, None, k + 1)[:k] > 0) | (problem.openings.fewest >= k)
-    order = order[(used | problem.must_stay(centers))[order]]
-    position = np.full(k + 1, len(order))
-    position[order] = np.arange(len(order))
+    order = order[_stay_open(problem, centers, center)[order]]
+    position = _positions(order, k)
     pieces = solution.client, position[center], solution.amount, position[solution.options]
     return Solution(problem, centers[order], solution.prices[order], *pieces)
+
+
+def numbered(best: Changed, existing: bool) -> Changed:
+    """Without idle centers. A cluster keeps its number if it can, and the last fill the gaps."""
+    problem, plan = best.problem, best.plan
+    kept = np.flatnonzero(_stay_open(problem, best.centers, best.center))
+    names = best.centers if existing else np.append(plan.names, -1)[best.origins]
+    stays = (names[kept] >= 0) & (names[kept] < len(kept))
+    order, others = np.full(len(kept), -1), kept[~stays]
+    order[names[kept[stays]]] = kept[stays]
+    order[order < 0] = others[np.lexsort((-names[others], names[others] < 0))]
+    centers, origins = best.layout.where(order)
+    center, prices = _positions(order, len(best.centers))[best.center], best.prices[order]
+    pieces = best.client, center, best.amount, center[:, None]
+    return Changed(problem, centers, prices, *pieces, None, plan, origins)
+
+
+def _stay_open(problem: Problem, centers: Centers, center: Ints) -> Bools:
+    """(centers,) given each piece's `center`."""
+    k = len(centers)
+    used = np.bincount(center, None, k + 1)[:k] > 0
+    return used | problem.must_stay(centers) | (problem.openings.fewest >= k)
+
+
+def _positions(order: Ints, count: int) -> Ints:
+    """(count + 1,) where each center stands in `order`. For the others it is "unserved"."""
+    position = np.full(count + 1, len(order))
+    position[order] = np.arange(len(order))
+    return position
 
 
 def _empty_ones_to_nearest(solution: Solution, center: Ints) -> None:

@@ -10,7 +10,7 @@ from oracles import distances, least_cover, milp_optimum
 
 from capclust_qgis.core.base.control import Control
 from capclust_qgis.core.model import catchments
-from capclust_qgis.core.proof.counting import Wanted
+from capclust_qgis.core.proof.market import Wanted
 from capclust_qgis.core.solver.covers import Covers
 from capclust_qgis.core.solver.sizes import Goal
 

@@ -12,7 +12,7 @@ from capclust_qgis.core import InfeasibleError, InputError, NoFitError, assign, 
 from capclust_qgis.core.base.control import Control
 from capclust_qgis.core.proof import highs
 from capclust_qgis.core.solver import bands
-from capclust_qgis.core.solver.search import Search
+from capclust_qgis.core.solver.search import Search, Terms
 from capclust_qgis.core.surface import Wish
 
 needs_highs = pytest.mark.skipif(not highs.available(), reason="the exact finish needs milp")
@@ -248,7 +248,7 @@ def test_no_far_client_fills_a_center_that_is_short():
     second = np.where(np.arange(66) % 6 == 0, 50, 1)
     problem = problem_of(points, 3, None, imbalance=0.1, second_demand=second, max_distance=5)
     problem = bands.within(problem, 0.1, problem.amounts.sum(axis=0))
-    search = Search(problem, 0.05, 0, Control())
+    search = Search(problem, Terms(0.05, 0, Control()))
     search.whole_rounds(2)
     assert search.best.distance.max() <= 5
     assert not search.best.valid

@@ -11,7 +11,7 @@ from capclust_qgis.core.metrics import graph
 from capclust_qgis.core.metrics.choose import choose
 from capclust_qgis.core.model.places import merge_near
 from capclust_qgis.core.proof.prover import Fractions
-from capclust_qgis.core.solver.search import Search
+from capclust_qgis.core.solver.search import Search, Terms
 from capclust_qgis.core.solver.starts import rounded
 
 
@@ -32,7 +32,7 @@ def streets(*sizes):
 
 
 def first(problem):
-    return Search(problem, 0.05, 0, Control()).best
+    return Search(problem, Terms(0.05, 0, Control())).best
 
 
 def valid(*arguments, **options):

@@ -259,3 +259,10 @@ def test_an_opening_cost_with_more_required_sites_than_present_clusters():
     result = solve(points, 6, 10, time_limit=None, **given)
     assert {0, 1, 2, 3} <= set(result.center_indices.tolist())
     assert result.loads.max() <= 10
+
+
+def test_the_history_of_a_longest_distance_holds_no_total():
+    """The plan's longest distance is 60, and its distances add up to 105."""
+    result = assign(LINE, HUBS, 4, current=PLAN, power=np.inf)
+    costs = [cost for _, cost, _ in result._trace.history]
+    assert (max(costs), costs[-1], result.cost) == (60, 40, 40)

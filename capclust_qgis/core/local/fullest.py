@@ -1,19 +1,17 @@
-"""Centers that reach as much demand as they can hold, where many pairs are barred.
+"""k centers that are as full as can be, where capacities bind and not all clients can be served.
 
-Re-centering sees only the clients that a center has, so it is slow to find those that nobody
-reaches. Here each center in turn gives up its clients, and moves to a site with much unserved
-demand in reach: by chance at first, and at last to the best. Costs play no part.
+Each center in turn gives up its clients, and moves to a site with much unserved demand in reach: by
+chance at first, and at last to the best. Costs play no part. `swapping.py` asks only who is within
+reach, and so would leave a town to one center that cannot hold it.
 """
 
 from __future__ import annotations
-
-from collections.abc import Callable
 
 import numpy as np
 from scipy.sparse import csr_matrix
 
 from ..base.arrays import NONE, Floats, Ints, totals
-from ..base.control import Control
+from ..base.control import Control, Hurry
 from ..model.catchments import entries
 from ..model.problem import Problem
 
@@ -23,19 +21,19 @@ MOVES = 6000
 HOT, COLD = 0.05, 0.003  # temperatures, as parts of a center's load
 
 
-def covering(
+def fullest_sites(
     problem: Problem,
     pool: Ints,
     rng: np.random.Generator,
     control: Control,
-    hurry: Callable[[], bool] = lambda: False,
+    hurry: Hurry = lambda: False,
 ) -> Ints:
     """k sites of `pool`, the required ones among them; none if there are too many pairs."""
     pool = np.union1d(pool, problem.openings.required)
     reach = _reach(problem, pool)
     if reach is None or len(pool) <= problem.k:
         return NONE
-    state, fixed = _Cover(problem, pool, reach), np.flatnonzero(problem.is_required[pool])
+    state, fixed = _Holdings(problem, pool, reach), np.flatnonzero(problem.is_required[pool])
     for site in fixed.tolist():
         state.open(site)
     while len(state.members) < problem.k:
@@ -68,7 +66,7 @@ def _reach(problem: Problem, pool: Ints) -> csr_matrix | None:
     return csr_matrix((np.ones(count), client, ends), (len(pool), problem.n))
 
 
-class _Cover:
+class _Holdings:
     """An open site holds whole clients, the nearest first. One may be too large, and fill it."""
 
     def __init__(self, problem: Problem, pool: Ints, reach: csr_matrix) -> None:

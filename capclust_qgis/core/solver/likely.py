@@ -1,4 +1,4 @@
-"""Where the least cost decides the number of centers: the scales, and the search's own step."""
+"""About how many centers will open, where the least cost decides that. It sets the scales."""
 
 from __future__ import annotations
 
@@ -15,11 +15,7 @@ from ..model.sites import site_pool
 from ..scheme.budgets import Budgets
 from ..scheme.counts import fewest_centers
 from ..scheme.first_solution import worthwhile_centers
-from .covers import Covers
-from .search import Search
-from .sizes import Goal
 
-HELD = 1.5  # times the opening costs that travel alone would pay for
 TREES = 10  # at most, each with leaves that suit the number which the last gave
 SPARE = 0.2  # clients beyond the minimum load, for the root of the number that make it up
 SETTLED = 1.3  # a ratio of two such numbers
@@ -47,25 +43,6 @@ def with_likely_count(problem: Problem, seed: int, control: Control) -> Problem:
         if not low < count < high:
             count = round(np.sqrt(low * high))
     return with_likely(problem, count)
-
-
-def reach_sets_the_number(search: Search) -> bool:
-    """Whether centers are open that only barred pairs call for. Rounds are slow to close those."""
-    best, pairs = search.best, search.problem.pairs
-    dear = best.cost - best.travel > HELD * pairs.power / 2 * best.travel
-    spare = len(best.centers) > fewest_centers(search.problem)
-    return pairs.is_sparse and dear and search.chooses and spare
-
-
-def start_from_a_cover(search: Search) -> None:
-    """Tries the fewest centers that are found to serve as much as the best solution does."""
-    best, improver = search.best, search.improver
-    goal = Goal(best.unserved, best.serves_all)
-    covers = Covers(search.problem, goal, improver.rng, search.control)
-    covers.start()
-    covers.shrink(1, 2 ** (search.level / 2) / 8, search.control.hurry(0.3))
-    if 0 < covers.count < len(best.centers):
-        improver.try_centers(covers.centers(int(covers.count)))
 
 
 def _fed_with_ease(problem: Problem) -> int:

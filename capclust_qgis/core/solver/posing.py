@@ -1,0 +1,90 @@
+"""Puts each checked option at its seam of the problem."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ..base.arrays import Floats
+from ..base.errors import InputError, number
+from ..metrics.metric import Metric
+from ..model.anywhere import Anywhere
+from ..model.loads import Loads, Second
+from ..model.openings import Openings
+from ..model.pairs import Pairs
+from ..model.placement import Placement
+from ..model.problem import Problem, Service
+from ..model.units import in_units
+from .options import Options
+
+LARGEST_COST = 1e200  # leaves room for the sums and penalties that are built on costs
+
+
+def problem_of(options: Options, metric: Metric) -> Problem:
+    """No k gives k 0, and no capacity no limit. `bands.py` gives an imbalance its band later."""
+    demands, capacities = options.demands(metric), options.capacities(metric)
+    weight = demands if options.weight_by_demand else np.ones(len(demands))
+    power = 1.0 if options.by_longest else options.power  # `longest.py` does the rest
+    _check_costs(metric.extent(), power, weight.max())
+    limits = np.append(capacities, options.min_load)
+    if options.split_demand and options.wants_even_loads:  # equal loads are then the total over k
+        limits = np.append(limits, _shares(options) * demands.sum() / (options.k or 1))
+    units = in_units(demands, limits, not options.split_demand)
+    low = units.at_least(options.min_load)
+    high = np.minimum(units.at_most(capacities), max(units.demand.sum(), low, 1.0))
+    given = options.demand is not None or options.second_demand is not None or options.contiguous
+    unsplit, second = bool(given) and not options.split_demand, _second(options, metric)
+    at_clients = metric.sites_are_clients and not (options.existing or options.free_centers)
+    return Problem(
+        Pairs(metric, weight / np.maximum(units.demand, 1.0), power, options.max_distance),
+        units.demand,
+        Loads(high, low, slack=units.slack),
+        _openings(options),
+        Anywhere() if options.free_centers else Placement(),
+        Service(
+            whole=unsplit and bool(units.demand.max() > 1 or second or options.contiguous),
+            own_client=unsplit and at_clients,
+            partial=bool(options.allow_unassigned) or options.serve_share < 1,
+            contiguous=options.contiguous,
+        ),
+        units.size,
+        second,
+    )
+
+
+def _openings(options: Options) -> Openings:
+    cost = 0.0 if options.opening_cost is None else options.opening_cost
+    cost = cost if np.ptp(cost) else float(np.max(cost))
+    return Openings(options.k or 0, required=options.required, cost=cost, free=options.cost_decides)
+
+
+def _shares(options: Options) -> Floats:
+    """The parts of the mean load that a unit of split demand must divide."""
+    if options.imbalance is None:
+        return np.ones(1)
+    if options.allow_unassigned:  # the mean may be any number, and only the finest unit will do
+        return np.array([1 / math.pi])
+    return np.array([1, 1 - options.imbalance, 1 + options.imbalance])
+
+
+def _second(options: Options, metric: Metric) -> Second | None:
+    """The second amount, if anything limits it."""
+    capacity = options.second_capacity
+    if options.second_demand is None or (capacity is None and options.imbalance is None):
+        return None
+    if not options.second_demand.any():
+        return None
+    units = in_units(options.second_demand, np.zeros(0), True)
+    high = units.at_most(np.full(metric.n_sites, capacity or np.inf))
+    imbalance = options.imbalance if capacity is None else None
+    loads = Loads(np.minimum(high, units.demand.sum()), 0.0, imbalance, slack=units.slack)
+    return Second(units.demand, loads, units.size)
+
+
+def _check_costs(extent: float, power: float, weight: float) -> None:
+    if math.log(max(extent, 1.0)) * power + math.log1p(weight) > math.log(LARGEST_COST):
+        raise InputError(
+            f"Distances up to {number(extent)} to the power {number(power)} are too large to add "
+            "up. Use a larger unit of length or a smaller power."
+        )
