@@ -10,14 +10,17 @@ from ..core import InputError
 from ..core.surface import curve, first_few
 from ..shared.text import tr
 from ..writing import tables
-from ..writing.curve import Comparison, curve_fields, curve_html
+from ..writing.curve import Comparison, curve_fields
 from ..writing.destinations import Destinations
 from ..writing.output import Rows
+from ..writing.report.curve import curve_html
+from ..writing.units import Objective
 from .groups import BAR_END, BAR_START, NO_TIME, in_users_words, posed
+from .joining import weight_of
 from .log import Log
 from .pipeline import prepared
 from .settings import Settings
-from .writer import output_of
+from .writer import output_of, report_title
 
 
 def run_comparison(settings: Settings, feedback: QgsProcessingFeedback) -> dict[str, Any]:
@@ -33,11 +36,13 @@ def run_comparison(settings: Settings, feedback: QgsProcessingFeedback) -> dict[
     log.check()
     errors = (point.refusal for point in found)
     reasons = [str(in_users_words(error, task, group)) if error else None for error in errors]
+    objective = Objective(task.distances.unit, arguments["power"], weight_of(settings))
+    demand = settings["DEMAND_FIELD"] or ""
     comparison = Comparison(
-        found, reasons, settings["EPSILON"], arguments["power"], task.distances.unit, log.notes
+        found, reasons, settings["EPSILON"], objective, demand, log.notes, log.warnings
     )
     _conclude(comparison, settings, log)
-    title = f"{settings.algorithm.displayName()}: {task.clients.layer_name}"
+    title = report_title(settings, task)
     log.step(tr("Writing the outputs"), BAR_END, 100)
     with Destinations(settings.context, log.warn, log.check) as done:
         if settings.raw("TABLE") is not None:

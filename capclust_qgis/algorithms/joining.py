@@ -95,7 +95,7 @@ def _clients(task: Task, solved: Solved, numbers: list[Ints], reason: str) -> di
 def _centers(
     task: Task, solved: Solved, settings: Settings, numbers: list[Ints], site_rows: Ints | None
 ) -> dict[str, Any]:
-    sites, id_field, field = task.sites, settings["CANDIDATE_ID_FIELD"], settings["GROUP_FIELD"]
+    sites, id_field, field = task.sites, settings.site_id_field, settings["GROUP_FIELD"]
     count, names = sum(map(len, numbers)) if site_rows is None else len(site_rows), None
     centers, capacities, loads = np.empty((count, 2)), np.empty(count), np.zeros(count)
     if site_rows is not None:
@@ -103,7 +103,7 @@ def _centers(
         # What the user gave stands also for a hub that no group used.
         shared = np.full(len(sites), settings["CAPACITY"] or np.inf)
         capacities = sites.spread(task.arrays.get("CAPACITY_FIELD", shared), 0)[site_rows]
-        if id_field and settings.names_sites:
+        if id_field:
             by_row = dict(zip(sites.rows.tolist(), sites.values[id_field]))
             names = [by_row.get(row) for row in site_rows.tolist()]
     groups: list[Any] = [None] * count

@@ -124,7 +124,7 @@ def _told(plan: Plan, pieces: Ints, settings: Settings, log: Log) -> Plan:
         message = message.format(len(broken), len(pieces), _listed(plan, broken))
         if not plan.verdict:  # an evaluation changes nobody's cluster
             message += " " + tr("To prevent that, tick {0}.").format(settings.label("CONTIGUOUS"))
-        log.note(message)
+        log.feedback.pushInfo(message)  # the report has its own words for it
     return replace(plan, pieces=pieces)
 
 

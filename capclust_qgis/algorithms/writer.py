@@ -2,22 +2,25 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
-from qgis.core import QgsFields, QgsWkbTypes
+from qgis.core import QgsFields, QgsGeometry, QgsWkbTypes
 
 from ..core.surface import Ints
+from ..shapes.geometry import area_of
 from ..shared.text import tr
 from ..shared.values import from_wkb
 from ..writing import tables
 from ..writing.colors import cluster_colors
-from ..writing.destinations import Destinations, Output, Rows
+from ..writing.destinations import Destinations
 from ..writing.lines import line_type, straight_lines
+from ..writing.output import Output, Rows
 from ..writing.plan import Plan
-from ..writing.report import report_html
+from ..writing.report.layout import report_html
+from ..writing.report.sketch import SHAPES, Areas
 from ..writing.styles import style_on_load
 from ..writing.territories import Filling, territories
 from .distances import LookedUp
@@ -31,6 +34,10 @@ from .task import Task
 def output_of(settings: Settings, name: str) -> Output:
     definition = settings.algorithm.parameterDefinition(name)
     return Output(definition, settings.label(name), settings.parameters[name], settings.raw(name))
+
+
+def report_title(settings: Settings, task: Task) -> str:
+    return f"{settings.algorithm.displayName()}: {task.clients.layer_name}"
 
 
 class Writer:
@@ -51,11 +58,12 @@ class Writer:
         self.in_words = in_words  # the settings, for the report
         self.destinations = Destinations(settings.context, log.warn, log.check)
         self.advance = lambda share: log.check()
+        self.areas: Areas | None = None  # the territories, once they are drawn
         self.hub_id = []
         if plan.center_names is not None:
-            named = (task.sites.fields, settings["CANDIDATE_ID_FIELD"])
-            kept = (task.clients.fields, settings["CURRENT_FIELD"])
-            self.hub_id = [tables.hub_ids(*(named if settings.names_sites else kept), plan)]
+            owner = task.sites if settings.site_id_field else task.clients
+            field = settings.site_id_field or settings["CURRENT_FIELD"]
+            self.hub_id = [tables.hub_ids(owner.fields, field, plan)]
 
     def write(self) -> dict[str, str]:
         """Each output's layer id or path."""
@@ -149,9 +157,8 @@ class Writer:
 
     def _territories(self) -> None:
         clients, land, plan = self.task.clients, self.task.land, self.plan
-        shapes = filling = cracks = None
-        if land.polygonal:
-            shapes = (from_wkb(each[-1]) for each in clients.records(np.arange(len(clients.ids))))
+        shapes = self._shapes() if land.polygonal else None
+        filling = cracks = None
         if follows_shapes(self.settings):
             filling = self._filling()
             cracks = land.cracks(plan.labels[clients.rows], len(plan.centers))
@@ -159,9 +166,14 @@ class Writer:
         for note in notes:
             self.log.note(note)
         self.plan = as_drawn(self.plan, polygons, self.settings, self.log)
+        self.areas = Areas(polygons, True, land.polygonal)
         table = self._cluster_table(QgsFields(), *tables.pieces(self.plan))
         batches = table.batches(None, polygons)
         self._layer("TERRITORIES", table, QgsWkbTypes.Type.MultiPolygon, batches)
+
+    def _shapes(self) -> Iterator[QgsGeometry]:
+        clients = self.task.clients
+        return (from_wkb(each[-1]) for each in clients.records(np.arange(len(clients.ids))))
 
     def _filling(self) -> Filling | None:
         """Polygons that tile the ground are their own territories, unless a boundary is to fill."""
@@ -169,11 +181,14 @@ class Writer:
         tiled = land.polygonal and land.joined
         if tiled and land.boundary is None:
             return None
-        shaped = land.polygonal or land.linear or land.streets
+        shaped = land.shaped or land.streets
         return Filling(land.area, land.frame, land.sites if shaped else None, tiled)
 
     def _report(self) -> None:
-        plan = replace(self.plan, notes=self.log.notes)
-        title = f"{self.settings.algorithm.displayName()}: {self.task.clients.layer_name}"
-        page = report_html(plan, title, self.in_words, self.log.check, self._colors)
+        areas, log = self.areas, self.log
+        plan = replace(self.plan, notes=log.notes, warnings=log.warnings)
+        if areas is None and self.task.land.polygonal and self.scale * len(plan.labels) <= SHAPES:
+            areas = Areas(map(area_of, self._shapes()), False, True)
+        title = report_title(self.settings, self.task)
+        page = report_html(plan, title, self.in_words, log.check, self._colors, areas)
         self.destinations.write_text(output_of(self.settings, "REPORT"), page)

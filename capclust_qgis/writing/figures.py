@@ -54,16 +54,3 @@ def length(value: float, unit: str) -> str:
     divisor, unit = (1000, "km") if unit == "m" and value >= 999.5 else (1, unit)
     value /= divisor
     return f"{figure(value if value >= 1000 else float(f'{value:.3g}'))} {unit}".strip()
-
-
-def scaled_unit(largest: float, unit: str, power: float = 1) -> tuple[float, str]:
-    """The divisor and the unit in which to show values of distance ** power up to `largest`.
-
-    An infinite power stands for the longest distance.
-    """
-    divisor, power = 1.0, 1 if power == math.inf else power
-    if unit == "m" and largest >= 10_000**power:
-        divisor, unit = 1000.0**power, "km"
-    if unit and power != 1:
-        unit += "²" if power == 2 else f"^{power:g}"
-    return divisor, unit

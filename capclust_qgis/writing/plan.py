@@ -14,12 +14,6 @@ from ..core.surface import Bools, Floats, Ints, Shares, first_few, totals
 from ..shared.text import tr
 from ..shared.values import as_text
 
-Check = Callable[[], None]  # called often during long work; it raises to cancel
-
-
-def carry_on() -> None:
-    """The `Check` of work that nobody cancels."""
-
 
 class PowerDiagram(NamedTuple):
     """A client goes where distance² + price is least, in the plane that the solver measured."""
@@ -92,6 +86,7 @@ class Plan:
     power: float = 1.0  # the cost sums distance ** power; with inf, it is the longest distance
     unit: str = "m"  # of distances: "m", "min", or "" when it is not known
     notes: Sequence[str] = ()
+    warnings: Sequence[str] = ()  # those of the notes that need attention
     # Each group's (seconds, cost, lower bound), in the order solved, each on its own clock.
     histories: Sequence[Sequence[tuple[float, float | None, float | None]]] = ()
     site_rows: Ints | None = None  # (centers,) positions in the sites' layer; None for free centers
@@ -121,6 +116,10 @@ class Plan:
         """A center's name, or else its CLUSTER_ID."""
         name = self.names[center] if self.names else ""
         return name or str(center if self.ids is None else self.ids[center])
+
+    def of_loads(self, name: str) -> str:
+        """The title of an axis or a column of loads, with what they count."""
+        return f"{name} ({self.demand_name or tr('clients')})"
 
     @property
     def located(self) -> Bools:

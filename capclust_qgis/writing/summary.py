@@ -33,7 +33,7 @@ def _count(plan: Plan) -> str:
     words = tr("1 center") if count == 1 else tr("{0:,} centers").format(count)
     if plan.territorial:
         words = tr("1 territory") if count == 1 else tr("{0:,} territories").format(count)
-    if bound is not None and bound >= count:
+    if bound is not None and count == 1:
         return tr("{0}; no fewer can do").format(words)
     if bound is not None:
         return tr("{0}; no fewer than {1:,} can do").format(words, bound)
@@ -97,11 +97,12 @@ def _loads(plan: Plan) -> str:
         return ""
     if plan.band and not alone:
         off = float(np.abs(plan.off_mean(loads)).max())
-        if plan.center_groups:
-            return tr("every load is within {0} of its group's mean").format(percent_above(off))
-        if off < 1e-12:
+        mean = tr("its group's mean") if plan.center_groups else tr("the mean")
+        if off < 1e-12 and not plan.center_groups:
             return tr("the loads are equal")
-        return tr("every load is within {0} of the mean").format(percent_above(off))
+        if off > plan.band.asked + 1e-9:
+            return tr("the most uneven load is {0} from {1}").format(percent_above(off), mean)
+        return tr("every load is within {0} of {1}").format(percent_above(off), mean)
     bounded = np.flatnonzero((plan.capacities > 0) & (plan.capacities < math.inf))
     if plan.limited and len(bounded):
         fullest = bounded[(loads[bounded] / plan.capacities[bounded]).argmax()]

@@ -45,7 +45,11 @@ def test_a_second_capacity_alone_counts_clients(cluster, tmp_path):
         assert done.layer(output).fields().names()[-len(last) :] == last
     assert "Second loads are from 2 to 4." in done.log.lines
     page = (tmp_path / "r.html").read_text(encoding="utf-8")
-    assert "Limits: second capacity" in page and "2 – 4" in page and "<th>Second load</th>" in page
+    assert (
+        "Limits: second capacity" in page
+        and "2 – 4" in page
+        and "<th>Second load (clients)</th>" in page
+    )
     assert "LOAD2" not in cluster(clients, **options).layer("CENTERS").fields().names()
 
 

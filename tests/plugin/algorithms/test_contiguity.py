@@ -1,6 +1,5 @@
 """Clusters in one piece, and PIECES, through Processing."""
 
-from html import escape
 
 import pytest
 from plugin_helpers import Log, layer, line, points, refused, scatter, towns
@@ -45,7 +44,9 @@ def test_without_contiguity_the_tips_share_a_cluster_and_the_user_is_told(
     assert labels[5] == labels[11]
     (note,) = [text for text in run.log.lines if "more than one piece" in text]
     assert f"CLUSTER_ID {labels[5]})" in note and "(CONTIGUOUS)" in note
-    assert escape(note) in (tmp_path / "r.html").read_text(encoding="utf-8")
+    page = (tmp_path / "r.html").read_text(encoding="utf-8")
+    assert page.index(f"Cluster #{labels[5]} is in 2 pieces.") < page.index("<svg")
+    assert "more than one piece" not in page
     if outputs:
         assert pieces(run)[labels[5]] == 2 and pieces(run) == parts(run)
 

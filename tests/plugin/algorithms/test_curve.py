@@ -38,7 +38,9 @@ def test_a_row_for_each_number_and_the_reason_where_there_is_no_solution(by_road
     assert status[0] in result.log.warnings[0]
     page = report.read_text(encoding="utf-8")
     assert page.count("<svg") == 3
-    assert "Solved: 3 of 4 numbers of centers." in page
+    assert "<b>From 2 to 4 centers.</b> The average trip goes from 3.75 m to 0 m" in page
+    assert page.index("Needs attention") < page.index(status[0]) < page.index("<svg")
+    assert page.count(status[0]) == 1 and "Cost (m × people)" in page
 
 
 def test_the_share_served_grows_with_the_centers(tmp_path):
@@ -76,7 +78,7 @@ def test_a_name_in_a_reason_stays_text(tmp_path):
     result = curve(clients, K_MIN=2, K_MAX=2, CAPACITY=5, **given)
     assert "<b>" in columns(result, "STATUS")[0][0]
     page = report.read_text(encoding="utf-8")
-    assert "<b>" not in page and "&lt;b&gt;" in page
+    assert page.count("<b>") == page.count("</b>") and "&lt;b&gt;" in page
     assert "No number of centers in this range has a solution." in page
 
 

@@ -89,7 +89,7 @@ def test_groups_add_their_counts_and_share_their_longest_distance(cluster, tmp_p
     longest = cluster(clients, GROUP_FIELD="region", K=1, OBJECTIVE=2, REPORT=str(report))
     assert longest["COST"] == 500
     assert 500 / 1.05 <= longest["LOWER_BOUND"] <= 500
-    assert "The longest distance is 500 m." in report.read_text(encoding="utf-8")
+    assert "and the longest 500 m." in report.read_text(encoding="utf-8")
 
 
 def test_the_mean_distance_is_weighted_by_demand(cluster):

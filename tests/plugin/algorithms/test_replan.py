@@ -50,7 +50,7 @@ def test_the_log_and_the_report_say_what_changed(at_hubs, tmp_path):
     page = report.read_text(encoding="utf-8")
     assert "what stability costs at most" in result.log.text
     assert "what stability costs at most" in page
-    assert '<td>20</td><td class="words">A</td><td class="words">B</td>' in page
+    assert '20</td><td class="words">A</td><td class="words">B</td>' in page
     assert "Load before" in page
 
 

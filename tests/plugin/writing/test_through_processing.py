@@ -79,7 +79,7 @@ def test_the_report_shows_the_gap_the_share_served_and_names_as_typed(assign, tm
     )
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
     assert gap_in_words(run["GAP"]) in page
-    assert "80% of the demand is served" in page
+    assert "8 of 10 clients are served" in page
     assert escape(name) in page and name not in page
     assert [polygon.isEmpty() for polygon in checked_territories(run)] == [False, True, False]
 

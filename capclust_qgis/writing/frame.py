@@ -1,3 +1,0 @@
-"""Has moved to `shapes`."""
-
-from ..shapes.frame import Frame  # noqa: F401

@@ -1,0 +1,190 @@
+"""The report's map: areas, clients, lines and centers in the colors of the layers."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+from qgis.core import QgsGeometry
+
+from ...core.surface import Floats, Ints, members
+from ...shapes.frame import Frame
+from ...shared.patience import Check
+from ...shared.text import tr
+from ..colors import INK, PALETTE, UNASSIGNED
+from ..figures import figure
+from ..plan import Plan
+from .labels import labels
+from .outlines import flat_rings, paths
+from .page import card, quiet
+from .scale_bar import scale_bar
+from .svg import ROUND, picture, stroke
+
+WIDTH, TALLEST, PAD, FOOT = 820, 600, 22, 16
+GRAIN = 4  # positions are whole quarters of a pixel, which keeps the page small
+DOTS = SHAPES = 20_000
+CROSSES = 2_000
+LINES = 3_000
+CENTERS = 2_000
+LABELS = 200  # among more centers, a name would not tell whose it is
+DOT = "h.1"
+
+
+class Areas(NamedTuple):
+    """The territories if they were made, or else the shapes of clients that are polygons."""
+
+    shapes: Iterable[QgsGeometry]  # a flat MultiPolygon for each center, or for each client
+    of_centers: bool
+    polygonal: bool  # the clients are polygons
+
+
+class _Sheet:
+    """Fits a plan and its areas on the page. Positions on it are in grains."""
+
+    def __init__(self, plan: Plan, areas: Areas | None, check: Check) -> None:
+        points = np.vstack([plan.clients, plan.centers])
+        self._frame = Frame(plan.crs, points)
+        rings = flat_rings(areas.shapes if areas else (), self._frame, check)
+        flat = np.vstack([self._frame.flat(points), rings.points])
+        low, high = np.nanmin(flat, axis=0), np.nanmax(flat, axis=0)
+        size = high - low
+        zoom = 1 / (max(size[0] / (WIDTH - 2 * PAD), size[1] / (TALLEST - 2 * PAD)) or 1)
+        self.height = max(120, size[1] * zoom + 2 * PAD)
+        self._zoom, self._middle = np.array([zoom, -zoom]), (low + high) / 2
+        self._center = np.array([WIDTH, self.height]) / 2
+        self.box = self._center + np.outer((-0.5, 0.5), size * zoom)  # in pixels
+        pixels = np.nan_to_num(flat - self._middle) * self._zoom + self._center
+        grains, ends = np.rint(GRAIN * pixels).astype(int), [len(plan.clients), len(points)]
+        self.clients, self.centers, vertices = np.split(grains, ends)
+        self.outlines = paths(rings, vertices, GRAIN, check)
+
+    def to_layer(self, pixels: Floats) -> Floats:
+        return ((pixels - self._center) / self._zoom + self._middle) / self._frame.scale
+
+
+def map_card(plan: Plan, colors: Ints, areas: Areas | None, check: Check) -> str:
+    """With a caption that says what the map shows and what it leaves out."""
+    sited = np.flatnonzero(np.isfinite(plan.centers).all(axis=1))
+    if not (len(sited) or plan.located.any()):
+        return ""
+    sheet = _Sheet(plan, areas, check)
+    clients, centers = sheet.clients, sheet.centers
+    # Areas stand for clients that are polygons, and for crowds whose dots would hide them.
+    solid = areas is not None and (areas.polygonal or len(clients) > LINES)
+    dotted = plan.labels >= 0
+    if areas and solid:
+        owners = plan.labels if areas.of_centers else np.arange(len(clients))
+        dotted &= ~np.isin(owners, list(sheet.outlines))
+    served, missed = np.flatnonzero(dotted), np.flatnonzero(plan.located & (plan.labels < 0))
+    dots, spacing = _thinned(served, clients, DOTS)
+    crosses, _ = _thinned(missed, clients, CROSSES)
+    hubs, _ = _thinned(sited, centers, CENTERS)
+    check()
+    ring = float(np.clip(110 / np.sqrt(len(hubs) + 1), 4, 13))
+    layers = [
+        f'<g transform="scale({1 / GRAIN})" {ROUND}>',
+        *(_areas(plan, sheet, colors, areas, solid) if areas else _lines(plan, sheet, colors)),
+        *_dots(clients[dots], colors[plan.labels[dots]], spacing, solid),
+        *_crosses(clients[crosses]),
+        *_rings(centers[hubs], colors[hubs], ring),
+        "</g>",
+    ]
+    caption = _key(areas, solid, len(missed) > 0)
+    if len(sited) <= LABELS:
+        first = sited[np.argsort(-plan.loads[sited], kind="stable")]
+        titles = [plan.title(center) for center in first.tolist()]
+        names, named = labels(centers[first] / GRAIN, titles, ring / 2, (WIDTH, sheet.height))
+        layers.append(names)
+        if named < len(sited):
+            caption.append(tr("Centers are labelled where there is room."))
+    for drawn, total, message in (
+        (len(dots), len(served), tr("{} of the {} assigned clients are drawn.")),
+        (len(crosses), len(missed), tr("{} of the {} unassigned clients are drawn.")),
+        (len(hubs), len(centers), tr("{} of the {} centers are drawn.")),
+    ):
+        if drawn < total:
+            caption.append(message.format(figure(drawn), figure(total)))
+    bar, caveat = scale_bar(plan.crs, sheet.to_layer, sheet.box, sheet.height + FOOT - 5)
+    drawing = picture(WIDTH, sheet.height + FOOT, tr("Map of the clusters"), [*layers, bar])
+    return card(tr("Map"), drawing + quiet(" ".join([*caption, caveat]).strip()), "map")
+
+
+def _key(areas: Areas | None, solid: bool, missed: bool) -> list[str]:
+    if areas is None:
+        key = tr("Rings are centers, and dots are clients in their center's color.")
+    elif not areas.of_centers:
+        key = tr("Rings are centers, and areas are clients in their center's color.")
+    elif solid:
+        key = tr("Areas are territories, and rings are their centers.")
+    else:
+        key = tr("Areas are territories, rings are their centers, and dots are clients.")
+    return [key, tr("Red crosses are not served.")] if missed else [key]
+
+
+def _areas(plan: Plan, sheet: _Sheet, colors: Ints, areas: Areas, solid: bool) -> Iterator[str]:
+    owners = np.array(list(sheet.outlines), dtype=np.intp)
+    hues = np.append(colors, len(PALETTE))[owners if areas.of_centers else plan.labels[owners]]
+    width = GRAIN * float(np.clip(10 / np.sqrt(len(owners) + 1), 0.35, 1.2))
+    for own, color in zip(members(hues, len(PALETTE) + 1), (*PALETTE, UNASSIGNED)):
+        opacity = 0.6 if solid and color != UNASSIGNED else 0.2
+        yield (
+            f'<g fill="{color}" fill-opacity="{opacity}" fill-rule="evenodd" '
+            f'stroke="{INK if solid and areas.of_centers else color}" '
+            f'stroke-width="{width:.2g}" stroke-linejoin="round">'
+        )
+        yield from (f'<path d="{sheet.outlines[owner]}"/>' for owner in owners[own].tolist())
+        yield "</g>"
+
+
+def _lines(plan: Plan, sheet: _Sheet, colors: Ints) -> Iterator[str]:
+    if len(plan.shares.client) <= LINES:
+        ends = np.hstack([sheet.clients[plan.shares.client], sheet.centers[plan.shares.center]])
+        for own, color in zip(members(colors[plan.shares.center], len(PALETTE)), PALETTE):
+            path = "".join("M{} {}L{} {}".format(*line) for line in ends[own].tolist())
+            yield stroke(path, color, GRAIN * 0.7, 'opacity=".4"')
+
+
+def _dots(points: Ints, colors: Ints, spacing: int, tiny: bool) -> list[str]:
+    """`tiny` dots stand for areas that are too small to see."""
+    width = 2.2 if tiny else float(np.clip(170 / np.sqrt(len(points) + 1), 2.2, 7))
+    if spacing:  # on a grid, large dots close up into areas
+        points = points // spacing * spacing + spacing // 2
+    return _colored(points, colors, max(width, 1.35 * spacing / GRAIN))
+
+
+def _crosses(points: Ints) -> list[str]:
+    arm = round(GRAIN * np.clip(35 / np.sqrt(len(points) + 1), 1.8, 3.5))
+    across, width = 2 * arm, 0.55 * arm / GRAIN
+    shape = f"m-{arm}-{arm}l{across} {across}m0-{across}l-{across} {across}"
+    return [_marks(points, shape, "#fff", 2 * width), _marks(points, shape, UNASSIGNED, width)]
+
+
+def _rings(points: Ints, colors: Ints, width: float) -> list[str]:
+    inner = _colored(points, colors, width - min(4.5, 0.55 * width))
+    return [_marks(points, DOT, INK, width), *inner]
+
+
+def _colored(points: Ints, colors: Ints, width: float) -> list[str]:
+    by_color = zip(members(colors, len(PALETTE)), PALETTE)
+    return [_marks(points[own], DOT, color, width) for own, color in by_color]
+
+
+def _marks(points: Ints, shape: str, color: str, width: float) -> str:
+    path = "".join(f"M{x} {y}{shape}" for x, y in points.tolist())
+    return path and stroke(path, color, GRAIN * width)
+
+
+def _thinned(rows: Ints, points: Ints, limit: int) -> tuple[Ints, int]:
+    """At most `limit` rows: one in each square of a grid, whose spacing is 0 if all fit.
+
+    Unlike a sample, that keeps the lone points and thins the crowds.
+    """
+    kept, spacing = rows, 0
+    x, y = points[rows].T
+    while len(kept) > limit:
+        spacing = max(2 * GRAIN, spacing * 9 // 8)
+        grid = np.full((x.max() // spacing + 1, y.max() // spacing + 1), -1)
+        grid[x // spacing, y // spacing] = rows
+        kept = grid[grid >= 0]
+    return kept, spacing
