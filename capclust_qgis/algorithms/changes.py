@@ -40,14 +40,14 @@ def _origins(solved: Solved) -> list[Ints]:
 def _named(plan: Plan, solved: Solved, numbers: list[Ints]) -> Plan:
     values = [group.present.values if group.present else [] for group, _ in solved]
     old, origins = [value for own in values for value in own], _origins(solved)
-    names: Any = plan.center_names
+    names: Any = plan.hub_ids
     if names is None:
         added = iter(unused_values(old, sum(int((each < 0).sum()) for each in origins)))
         names = [None] * len(plan.centers)
         for own, centers, labels in zip(values, numbers, origins):
             for center, label in zip(centers.tolist(), labels.tolist()):
                 names[center] = own[label] if label >= 0 else next(added)
-    return replace(plan, center_names=names, ids=kept_ids(names, old))
+    return replace(plan, hub_ids=names, ids=kept_ids(names, old))
 
 
 def _changes(

@@ -117,7 +117,7 @@ def _centers(
         "centers": centers,
         "loads": loads,
         "capacities": capacities,
-        "center_names": names,
+        "hub_ids": names,
         "center_groups": groups if field else None,
         "diagram": _diagram(task, solved, settings, count),
     }

@@ -15,7 +15,7 @@ def names_for_people(plan: Plan, task: Task, settings: Settings) -> list[str] | 
 
     A present cluster that names no site goes by its value alone, wherever its center moves.
     """
-    ids = list(map(as_text, plan.center_names or [None] * len(plan.centers)))
+    ids = list(map(as_text, plan.hub_ids or [None] * len(plan.centers)))
     own = [""] * len(ids)
     if plan.site_rows is not None and (settings.names_sites or not settings["CURRENT_FIELD"]):
         own = task.sites.names(plan.site_rows)

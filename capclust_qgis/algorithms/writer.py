@@ -60,7 +60,7 @@ class Writer:
         self.advance = lambda share: log.check()
         self.areas: Areas | None = None  # the territories, once they are drawn
         self.hub_id = []
-        if plan.center_names is not None:
+        if plan.hub_ids is not None:
             owner = task.sites if settings.site_id_field else task.clients
             field = settings.site_id_field or settings["CURRENT_FIELD"]
             self.hub_id = [tables.hub_ids(owner.fields, field, plan)]

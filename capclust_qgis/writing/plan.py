@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -10,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from qgis.core import QgsCoordinateReferenceSystem
 
-from ..core.surface import Bools, Floats, Ints, Shares, first_few, totals
+from ..core.surface import Bools, Floats, Ints, Shares, totals
 from ..shared.text import tr
 from ..shared.values import as_text
 
@@ -90,7 +89,7 @@ class Plan:
     # Each group's (seconds, cost, lower bound), in the order solved, each on its own clock.
     histories: Sequence[Sequence[tuple[float, float | None, float | None]]] = ()
     site_rows: Ints | None = None  # (centers,) positions in the sites' layer; None for free centers
-    center_names: Sequence[Any] | None = None  # (centers,) the sites' ids, or present values
+    hub_ids: Sequence[Any] | None = None  # (centers,) the sites' ids, or present values
     names: Sequence[str] | None = None  # (centers,) for people, if any has one; no two are alike
     demand_name: str = ""  # the demand's field
     weighted: bool = False  # the cost multiplies each distance by the demand
@@ -149,43 +148,3 @@ class Plan:
         trips, longest = np.bincount(center, minlength=count), np.full(count, np.nan)
         np.fmax.at(longest, center, distance)
         return trips, totals(center, distance, count) / np.where(trips, trips, np.nan), longest
-
-
-def fewest_in_words(plan: Plan) -> str:
-    message = tr("{0:,} centers; no fewer than {1:,} can do")
-    if len(plan.centers) == 1:
-        message = tr("{0:,} center; no fewer can do")
-    return message.format(len(plan.centers), plan.k_bound)
-
-
-def moves_in_words(plan: Plan) -> str:
-    if plan.changes is None:
-        return ""
-    moved, new, closed = int(plan.changes.moved.sum()), plan.changes.new, plan.changes.closed
-    message = tr("Clients that change cluster: {0:,} of {1:,}.")
-    lines = [message.format(moved, int(plan.located.sum()) - new)]
-    if new:
-        lines.append(tr("New clients: {0:,}.").format(new))
-    if added := np.flatnonzero(np.isnan(plan.changes.loads) & (plan.loads > 0)).tolist():
-        lines.append(tr("Added clusters: {0}.").format(first_few(map(plan.title, added))))
-    if closed:
-        lines.append(tr("Closed clusters: {0}.").format(first_few(map(as_text, closed))))
-    return " ".join(lines)
-
-
-def verdict_in_words(plan: Plan) -> str:
-    """How a plan that was scored compares. What is proven is rounded up."""
-    best, gap = plan.verdict and plan.verdict.best_cost, plan.gap
-    if best is None:
-        return tr("There is no plan to compare it with")
-    if plan.cost > 0 == best:
-        return tr("The best plan found costs nothing")
-    excess = plan.cost / best - 1 if best else 0.0
-    if excess < -1e-9:
-        message = tr("This plan costs {0:,.1%} less than the best found that keeps the limits")
-        return message.format(-excess)
-    words = tr("This plan costs {0:,.1%} more than the best found").format(max(excess, 0.0))
-    if gap is None:
-        return words
-    most = max(0, math.ceil(1000 * gap - 1e-5)) / 1000
-    return tr("{0}, and at most {1:,.1%} more than the best possible").format(words, most)

@@ -10,7 +10,7 @@ from ..core.surface import first_few, gap_in_words, mean_distance
 from ..shared.text import tr
 from ..shared.values import as_text
 from .figures import figure, length, percent, percent_above
-from .plan import Plan, verdict_in_words
+from .plan import Plan
 
 
 def summary(plan: Plan) -> str:
@@ -122,5 +122,23 @@ def _loads(plan: Plan) -> str:
 def _proof(plan: Plan) -> list[str]:
     if plan.verdict:
         kept = tr("Every limit is kept") if plan.verdict.valid else tr("Not every limit is kept")
-        return [kept, verdict_in_words(plan)]
+        return [kept, _verdict(plan)]
     return [gap_in_words(plan.gap)] if len(plan.shares.client) else []
+
+
+def _verdict(plan: Plan) -> str:
+    """How a plan that was scored compares. What is proven is rounded up."""
+    best, gap = plan.verdict and plan.verdict.best_cost, plan.gap
+    if best is None:
+        return tr("There is no plan to compare it with")
+    if plan.cost > 0 == best:
+        return tr("The best plan found costs nothing")
+    excess = plan.cost / best - 1 if best else 0.0
+    if excess < -1e-9:
+        message = tr("This plan costs {0:,.1%} less than the best found that keeps the limits")
+        return message.format(-excess)
+    words = tr("This plan costs {0:,.1%} more than the best found").format(max(excess, 0.0))
+    if gap is None:
+        return words
+    most = max(0, math.ceil(1000 * gap - 1e-5)) / 1000
+    return tr("{0}, and at most {1:,.1%} more than the best possible").format(words, most)

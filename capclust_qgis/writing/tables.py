@@ -190,7 +190,7 @@ def broken(plan: Plan) -> list[NewField]:
 
 def hub_ids(fields: QgsFields, field: str, plan: Plan) -> NewField:
     """Of the type of the field that the names come from, unless an added one does not fit that."""
-    names, model = plan.center_names or [], fields.at(fields.lookupField(field))
+    names, model = plan.hub_ids or [], fields.at(fields.lookupField(field))
     longest = max((len(name) for name in names if isinstance(name, str)), default=0)
     if longest and (model.type() != TEXT or 0 < model.length() < longest):
         return QgsField("HUB_ID", TEXT), _or_null(map(as_text, names))[:-1]

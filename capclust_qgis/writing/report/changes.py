@@ -35,7 +35,7 @@ def moves_card(plan: Plan) -> str:
     if changes is None:
         return ""
     # A value that several centers share, as in different groups, stays as it is.
-    values = list(map(as_text, plan.center_names or ()))
+    values = list(map(as_text, plan.hub_ids or ()))
     uses = Counter(values)
     titles = {value: plan.title(at) for at, value in enumerate(values) if uses[value] == 1}
     rows = [

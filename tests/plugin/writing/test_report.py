@@ -143,7 +143,7 @@ def test_every_axis_has_a_name_a_unit_and_round_ticks(centers, who):
 def test_moves_name_both_centers_as_the_map_does():
     moves = [Move("Muri", 7, 1), Move("Belp", "gone", -1)]
     changes = Changes(np.arange(4) < 2, moves, 0, [], 0.0, np.array([3.0, 1]), (1, 3))
-    named = {"center_names": [7, 8], "names": ["Bern (7)", "Thun (8)"]}
+    named = {"hub_ids": [7, 8], "names": ["Bern (7)", "Thun (8)"]}
     page = Page(made_plan(ROW, [0, 0, 1, 1], changes=changes, **named))
     assert "Muri|Bern (7)|Thun (8)|Belp|gone|Not served" in page.text
 

@@ -9,13 +9,17 @@ from plugin_helpers import layer
 from qgis.core import (
     QgsExpression,
     QgsExpressionContext,
+    QgsMapRendererSequentialJob,
+    QgsMapSettings,
     QgsProcessingContext,
     QgsProcessingFeedback,
     QgsProject,
+    QgsRectangle,
     QgsRenderContext,
     QgsVectorFileWriter,
     QgsVectorLayer,
 )
+from qgis.PyQt.QtCore import QSize
 
 from capclust_qgis.writing.colors import PALETTE, UNASSIGNED, cluster_colors
 from capclust_qgis.writing.styles import style_on_load
@@ -54,13 +58,22 @@ def drawn(styled):
     renderer, context = styled.renderer(), QgsRenderContext()
     context.expressionContext().setFields(styled.fields())
     renderer.startRender(context, styled.fields())
-    symbols = []
+    colors = []
     for feature in styled.getFeatures():
         context.expressionContext().setFeature(feature)
-        symbols.append(renderer.symbolForFeature(feature, context))
-    colors = [s.symbolLayer(s.symbolLayerCount() - 1).color().name() for s in symbols]
+        top = renderer.symbolForFeature(feature, context).symbolLayers()[-1]
+        stroked = top.layerType() == "SimpleLine"
+        key = top.Property.PropertyStrokeColor if stroked else top.Property.PropertyFillColor
+        own = top.dataDefinedProperties().valueAsColor(
+            key, context.expressionContext(), top.color()
+        )
+        colors.append(own[0].name())
     renderer.stopRender(context)
     return colors
+
+
+def legend(styled):
+    return [item.label().strip() for item in styled.renderer().legendSymbolItems()]
 
 
 def label_texts(styled):
@@ -108,13 +121,17 @@ def test_outputs_agree_in_color_and_centers_are_on_top(count):
     for output in ("CENTERS", "ASSIGNMENTS", "TERRITORIES"):
         assert drawn(layers[output]) == expected
     assert len(set(zip(drawn(layers["LINES"]), expected))) == len(set(expected))
-    assert len(layers["LINES"].renderer().categories()) <= len(PALETTE)
-    assert layers["LINES"].renderer().filter().count(",") < 20  # no long list to search
+    assert len(legend(layers["ASSIGNMENTS"])) == min(count, len(PALETTE))
+    assert [len(legend(layers[other])) for other in ("CENTERS", "LINES", "TERRITORIES")] == [1] * 3
+    searched = layers["ASSIGNMENTS"].renderer().filter().rpartition(" IN ")[2]
+    assert searched.count(",") < 20  # for each feature
     assert layers["CENTERS"].labelsEnabled()
     labels = layers["CENTERS"].labeling().settings()
     assert labels.thinningSettings().limitNumberOfLabelsEnabled()
     assert labels.thinningSettings().maximumNumberLabels() == 150
-    assert label_texts(layers["CENTERS"]) == [f"{load:.0f}" for load in plan.loads]
+    assert label_texts(layers["CENTERS"]) == [
+        f"Cluster {at}\n{load:.0f} clients" for at, load in enumerate(plan.loads)
+    ]
     order = [node.name() for node in QgsProject.instance().layerTreeRoot().children()]
     assert order == ["CENTERS", "LINES", "ASSIGNMENTS", "TERRITORIES"]
 
@@ -135,10 +152,10 @@ def test_our_fields_are_found_behind_the_inputs_own(driver, name, tmp_path):
     options.driverName = driver
     QgsVectorFileWriter.writeAsVectorFormatV3(source, path, source.transformContext(), options)
     styled = QgsVectorLayer(path)
-    plan = made_plan([(0, 0), (1, 0)], [0, 1], loads=np.array([0.25, 1.5]))
+    plan = made_plan([(0, 0), (1, 0)], [0, 1], loads=np.array([0.25, 1.5]), demand_name="t")
     load(plan, {"CENTERS": styled}, source.fields())
     assert drawn(styled) == [PALETTE[color] for color in cluster_colors(plan)]
-    assert label_texts(styled) == ["0.25", "1.50"]
+    assert label_texts(styled) == ["Cluster 0\n0.25 t", "Cluster 1\n1.50 t"]
 
 
 def test_an_output_that_is_not_to_be_loaded_stays_so():
@@ -147,3 +164,44 @@ def test_an_output_that_is_not_to_be_loaded_stays_so():
         context, scattered(10, 2), {"LINES": ("x", rows("Point", CLUSTER_ID=[0]).fields())}
     )
     assert not context.layersToLoadOnCompletion()
+
+
+@pytest.mark.parametrize("output", ["ASSIGNMENTS", "TERRITORIES", "LINES", "CENTERS"])
+def test_a_layer_alone_lists_the_clusters_by_name_in_order(output):
+    plan = made_plan([(x, 0) for x in range(4)], range(4), names=["b 10", "B 9", "7", "a"])
+    styled = rows("Point", CLUSTER_ID=[0, 1, 2, 3], LOAD=[1] * 4)
+    load(plan, {output: styled})
+    assert legend(styled) == ["a", "B 9", "b 10", "Cluster 7"]
+
+
+def test_a_name_is_text_in_a_label():
+    names = ["O'Hara's \\n", "' || $id || '", '[% 1 %] "LOAD" <b>']
+    styled = rows("Point", CLUSTER_ID=[0, 1, 2], LOAD=[1] * 3)
+    plan = made_plan([(0, 0), (1, 0), (2, 0)], range(3), names=names, demand_name="it's")
+    load(plan, {"CENTERS": styled})
+    assert label_texts(styled) == [f"{name}\n1 it's" for name in names]
+
+
+@pytest.mark.parametrize("count", [3, 70])
+def test_polygons_have_a_clear_border_between_clusters_and_a_faint_one_within(count):
+    ids = [at // 2 for at in range(2 * count)]
+    squares = [f"Polygon(({x} 0, {x + 1} 0, {x + 1} 1, {x} 1, {x} 0))" for x in range(len(ids))]
+    styled = layer(squares, kind="Polygon", CLUSTER_ID=ids)
+    load(made_plan([(x + 0.5, 0.5) for x in range(len(ids))], ids), {"ASSIGNMENTS": styled})
+    settings = QgsMapSettings()
+    settings.setLayers([styled])
+    settings.setOutputSize(QSize(600, 100))
+    settings.setOutputDpi(192)
+    settings.setExtent(QgsRectangle(0, 0, 6, 1))
+    job = QgsMapRendererSequentialJob(settings)
+    job.start()
+    job.waitForFinished()
+    image = job.renderedImage()
+
+    def darkest(x):
+        return min(image.pixelColor(x + step, 50).lightness() for step in range(-6, 7))
+
+    for within in (100, 300, 500):
+        assert 0 < darkest(within - 50) - darkest(within) < 35
+    for between in (200, 400):
+        assert min(darkest(between - 50), darkest(between + 50)) - darkest(between) > 60
