@@ -82,6 +82,7 @@ class Algorithm(QgsProcessingAlgorithm):
             definition, label = each.definition, each.definition.description()
             if name not in self.first_screen:
                 definition.setFlags(definition.flags() | advanced)
+                label = label.removeprefix(f"{each.topic}: ")
                 definition.setDescription(f"{each.topic}: {label[0].lower()}{label[1:]}")
             self.addParameter(definition)
         for definition in self.destinations():
@@ -111,7 +112,11 @@ class Algorithm(QgsProcessingAlgorithm):
 
         try:
             with RUNNING.holding(settings.run):
-                return self.work(settings, feedback)
+                results = self.work(settings, feedback)
+            if settings.run.summary and any(map(settings.is_loaded, results)):
+                settings.run.report = results.get("REPORT", "")
+                RUNNING.ended.emit(settings.run)
+            return results
         except Cancelled:
             feedback.pushWarning(tr("Cancelled: nothing was written. {0}").format(how_to_stop()))
             return {}

@@ -10,7 +10,9 @@ from .parameters import COUNTS, DECIDERS
 class Assign(Algorithm):
     sites = "HUBS"
     page = "examples"
-    first_screen = FIRST_SCREEN | {"HUBS", "CANDIDATE_ID_FIELD", "CAPACITY_FIELD", "MAX_DISTANCE"}
+    first_screen = FIRST_SCREEN.union(
+        ["HUBS", "CANDIDATE_ID_FIELD", "CAPACITY_FIELD", "MAX_DISTANCE", "ALLOW_UNASSIGNED"]
+    )
     leading = ("INPUT", "HUBS", "CANDIDATE_ID_FIELD")
     left_out = COUNTS | DECIDERS | {"K", "CANDIDATES", "REQUIRED_FIELD", "FREE_CENTERS"}
 
@@ -35,7 +37,7 @@ class Assign(Algorithm):
             "capacity and the total distance is the least possible.\n"
             "Give one capacity η for all centers, or a field with each center's own. With "
             "neither, the loads are as equal as possible.\n"
-            "<b>More clients than places:</b> allow unassigned clients, under Advanced.\n"
+            "<b>More clients than places:</b> allow unassigned clients.\n"
             "<b>Catchments with no enclaves:</b> keep each in one piece, under Advanced.\n"
             "<b>Travel by road:</b> choose a road network.\n"
             "With a demand field, each client goes whole to one center, and the run works until "

@@ -41,7 +41,7 @@ class Evaluate(Algorithm):
                 tr("Where the clusters' centers stand. None: each at its cluster's best client."),
             ),
             "CAPACITY": (
-                tr("Capacity of a center (η), in clients or demand"),
+                tr("Capacity (η, in clients or demand)"),
                 tr(
                     "The most clients, or the most demand, that a center should serve. With no "
                     "limit on loads, the plan is compared with others in its own range of loads."

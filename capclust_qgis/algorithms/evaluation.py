@@ -21,7 +21,7 @@ from ..core.surface import (
     totals,
 )
 from ..shared.text import tr
-from ..writing.plan import Plan, Verdict, verdict_in_words
+from ..writing.plan import Plan, Verdict
 from .groups import Group, Solved, in_users_words, posed, solve_groups
 from .joining import join, number_centers, proof_of
 from .log import Log
@@ -144,6 +144,7 @@ def _cut_off_and_pieces(
 
 def _conclude(plan: Plan, left_out: int, settings: Settings, log: Log) -> None:
     """The report has its own words for these."""
+    log.feedback.pushInfo(tr("Cost: {0}.").format(number(plan.cost)))
     log.summarise(plan)
     warn, broken = log.feedback.pushWarning, plan.verdict.broken if plan.verdict else []
     if named := [f"{plan.title(center)} ({text})" for center, text in enumerate(broken) if text]:
@@ -152,4 +153,3 @@ def _conclude(plan: Plan, left_out: int, settings: Settings, log: Log) -> None:
     if left_out:
         message = tr("Clients with no cluster, or no way to it: {0:,}. To accept that, tick {1}.")
         warn(message.format(left_out, settings.label("ALLOW_UNASSIGNED")))
-    log.feedback.pushInfo(tr("Cost: {0}. {1}.").format(number(plan.cost), verdict_in_words(plan)))

@@ -10,7 +10,8 @@ from qgis.core import QgsProcessingFeedback
 
 from ..core.surface import TIME_UP, Cancelled, Progress, first_few, gap_in_words, gap_of, number
 from ..shared.text import tr
-from ..writing.plan import Plan, fewest_in_words, moves_in_words
+from ..writing.plan import Plan
+from ..writing.summary import summary
 from .running import Run, how_to_stop
 from .settings import Settings
 
@@ -84,26 +85,39 @@ class Log:
         return report
 
     def summarise(self, plan: Plan) -> None:
-        assigned = plan.labels >= 0
-        summary = tr("Result: {0:,} clients at {1:,} centers, with loads from {2} to {3}.")
-        if len(plan.loads):
-            least, most = number(plan.loads.min()), number(plan.loads.max())
-            self.feedback.pushInfo(summary.format(assigned.sum(), len(plan.loads), least, most))
-            if plan.second:
-                least, most = number(plan.second.loads.min()), number(plan.second.loads.max())
-                self.feedback.pushInfo(tr("Second loads are from {0} to {1}.").format(least, most))
+        """The last word on a plan."""
+        seconds = plan.second.loads if plan.second else plan.loads[:0]
+        for message, loads in (
+            (tr("Loads are from {0} to {1}."), plan.loads),
+            (tr("Second loads are from {0} to {1}."), seconds),
+        ):
+            if len(loads):
+                self.feedback.pushInfo(message.format(number(loads.min()), number(loads.max())))
+        self.run.summary = summary(plan)
+        self.run.troubled = bool(
+            self.warnings or plan.status.any() or (plan.band and plan.band.reached)
+        ) or bool(plan.verdict and not plan.verdict.valid)
+        self.feedback.pushInfo(self.run.summary)
 
     def conclude(self, plan: Plan, settings: Settings, out_of_time: bool) -> None:
-        self.summarise(plan)
         if changes := plan.changes:
-            self.feedback.pushInfo(moves_in_words(plan))
             if changes.moves:
                 names = first_few(move.client for move in changes.moves)
                 self.feedback.pushInfo(tr("Moved: {0}").format(names))
             before = tr("Before, without any new clients: loads from {0} to {1}, and cost {2}.")
             self.feedback.pushInfo(before.format(*map(number, (*changes.span, changes.cost))))
-        if plan.k_bound is not None:
-            self.feedback.pushInfo(fewest_in_words(plan) + ".")
+        cost = number(plan.cost)
+        if plan.power == math.inf:
+            cost = tr("the longest distance is {0}").format(f"{cost} {plan.unit}".strip())
+        elif plan.opening_cost:
+            cost = tr("{0}, of which {1} for opening").format(cost, number(plan.opening_cost))
+        self.feedback.pushInfo(tr("Cost: {0}.").format(cost))
+        self.summarise(plan)
+        self._warn_of_limits(plan, settings)
+        self._warn_of_gap(plan, settings, out_of_time)
+
+    def _warn_of_limits(self, plan: Plan, settings: Settings) -> None:
+        """The report has its own words for these."""
         if plan.band and plan.band.reached:
             message = tr(
                 "{0} is {1:g}%, which could not be kept. This is the most even plan found: its "
@@ -119,13 +133,8 @@ class Log:
             )
             percent = math.floor(1000 * served / demand + 1e-6) / 10 if demand else 100
             self.feedback.pushWarning(message.format((plan.status != 0).sum(), percent))
-        proof = gap_in_words(plan.gap)
-        cost = number(plan.cost)
-        if plan.power == math.inf:
-            cost = tr("the longest distance is {0}").format(f"{cost} {plan.unit}".strip())
-        elif plan.opening_cost:
-            cost = tr("{0}, of which {1} for opening").format(cost, number(plan.opening_cost))
-        self.feedback.pushInfo(tr("Cost: {0}. {1}.").format(cost, proof))
+
+    def _warn_of_gap(self, plan: Plan, settings: Settings, out_of_time: bool) -> None:
         if plan.certified or plan.changes or (plan.lower_bound is None and not out_of_time):
             return  # the solver's notes say what a present plan's gap means, or why there is none
         if self.run.stopped:
@@ -137,7 +146,7 @@ class Log:
         self.feedback.pushWarning(
             tr("The result is valid, but ε = {0:g} was not proven. {1}. {2}").format(
                 settings["EPSILON"],
-                proof,
+                gap_in_words(plan.gap),
                 way_out.format(settings.label("TIME_LIMIT" if out_of_time else "EPSILON")),
             )
         )

@@ -56,7 +56,7 @@ def _clients() -> list[Input]:
         ),
         field(
             "GROUP_FIELD",
-            tr("Group field, to solve each group apart"),
+            tr("Group field"),
             tr(
                 "Each value's clients are solved on their own, with k and η applying to each "
                 "group. If the sites have a field of the same name, each group uses its own."
@@ -82,7 +82,7 @@ def _limits(sites: str) -> list[Input]:
         *_counts(),
         number(
             "CAPACITY",
-            tr("Capacity of a center (η), in clients or demand"),
+            tr("Capacity (η, in clients or demand)"),
             tr(
                 "The most clients, or the most demand, that one center serves. Empty: loads are "
                 "as equal as possible; or have no limit, if k is empty or there is an opening cost."
@@ -92,8 +92,8 @@ def _limits(sites: str) -> list[Input]:
         ),
         field(
             "CAPACITY_FIELD",
-            tr("Capacity field of the centers"),
-            tr("Each site's own capacity. The capacity of a center (η) fills its NULLs."),
+            tr("Capacity field of centers"),
+            tr("Each site's own capacity. The capacity (η) fills its NULLs."),
             sites,
             argument="capacity",
             filled_by="CAPACITY",
@@ -118,7 +118,7 @@ def _limits(sites: str) -> list[Input]:
         ),
         number(
             "MIN_LOAD",
-            tr("Minimum load (clients, or demand)"),
+            tr("Minimum load (in demand)"),
             tr("The least that an open center serves."),
             0,
             argument="min_load",
@@ -136,7 +136,7 @@ def _limits(sites: str) -> list[Input]:
         ),
         number(
             "SECOND_CAPACITY",
-            tr("Second capacity (clients, or second demand)"),
+            tr("Second capacity (in its demand)"),
             tr(
                 "The most of the second demand at one center. Without that field, the most clients."
             ),
@@ -146,7 +146,7 @@ def _limits(sites: str) -> list[Input]:
         ),
         number(
             "MAX_DISTANCE",
-            tr("Maximum distance (metres, or minutes on fastest routes)"),
+            tr("Maximum distance (metres or minutes)"),
             tr(
                 "No client is served from farther. In metres; in minutes for fastest routes; in "
                 "the table's unit for a cost table."
@@ -231,9 +231,7 @@ def _centers(sites: str) -> list[Input]:
         ),
         field(
             "CANDIDATE_ID_FIELD",
-            tr("Name or id field of the centers")
-            if sites == "HUBS"
-            else tr("Name or id field of the sites"),
+            tr("Name or id field of centers"),
             tr(
                 "The field that HUB_ID repeats, and that a cost table or a present plan refers to. "
                 'It names the centers on the map and in the report. None: a field such as "name" '
@@ -260,7 +258,7 @@ def _centers(sites: str) -> list[Input]:
         ),
         number(
             "OPENING_COST",
-            tr("Opening cost (as metres or minutes of travel)"),
+            tr("Opening cost (in travel metres)"),
             tr(
                 "Added to the cost for each center, so that the cost decides their number. In the "
                 "cost's unit: as many metres (or minutes) of travel, times demand, as a center is "
@@ -301,7 +299,7 @@ def _roads() -> list[Input]:
         ),
         choice(
             "STRATEGY",
-            tr("Route (shortest in metres, or fastest in minutes)"),
+            tr("Path type"),
             tr("Shortest routes cost metres. Fastest routes cost minutes."),
             [tr("Shortest"), tr("Fastest")],
             needs=["NETWORK"],
@@ -399,7 +397,7 @@ def _present_plan() -> list[Input]:
     return [
         field(
             "CURRENT_FIELD",
-            tr("Field with the present clusters"),
+            tr("Present plan: cluster field"),
             tr(
                 "Each client's present cluster, or NULL for a new client. Clusters keep their "
                 "names, and few clients move. With an id field of the sites, it holds those ids."
@@ -470,7 +468,7 @@ def _search() -> list[Input]:
     return [
         number(
             "EPSILON",
-            tr("Gap to prove (ε), where 0.05 is 5%"),
+            tr("Gap to prove (ε; 0.05 is 5%)"),
             tr(
                 "The run works until its cost is proven to be at most this far above the best "
                 "possible: 0.05 is 5%. A smaller value takes longer."

@@ -1,4 +1,4 @@
-"""The runs that are solving now, so that the window can stop one and keep its best result."""
+"""The runs that are going, so that the window can stop one, and say how it ended."""
 
 from __future__ import annotations
 
@@ -14,13 +14,17 @@ from ..shared.text import tr
 @dataclass(eq=False)
 class Run:
     algorithm: str  # its id
-    stopped: bool = False
+    stopped: bool = False  # the user wants the best result so far
+    summary: str = ""
+    troubled: bool = False  # something in it needs attention
+    report: str = ""  # its path
 
 
 class Running(QObject):
-    """Runs come and go in their own threads. Qt brings `changed` to the window's."""
+    """Runs come and go in their own threads. Qt brings the signals to the window's."""
 
     changed = pyqtSignal()
+    ended = pyqtSignal(object)  # a `Run` whose layers QGIS is about to load
 
     def __init__(self) -> None:
         super().__init__()

@@ -35,7 +35,7 @@ class Territories(Algorithm):
                 tr("Such as population or revenue. None: the number of features."),
             ),
             "CURRENT_FIELD": (
-                tr("Field with the present territories"),
+                tr("Present plan: territory field"),
                 tr("They keep their names, and few features move. NULL marks a new feature."),
             ),
             "IMBALANCE": (

@@ -12,6 +12,7 @@ from qgis.PyQt.QtWidgets import QAction
 from ..algorithms.running import RUNNING
 from ..shared.shipped import ICON, SAMPLES, manual
 from ..shared.text import tr
+from .outcome import Outcomes
 from .sample import Sample
 from .stopping import StopButtons
 
@@ -22,7 +23,8 @@ class Menu:
     def __init__(self, iface: Any) -> None:
         self.iface = iface
         self.actions: list[QAction] = []
-        self.sample = Sample(iface)
+        self.outcomes = Outcomes(iface)
+        self.sample = Sample(iface, self.outcomes)
         self._add(tr("Run the Sample"), self.sample.run).setIcon(QIcon(ICON))
         stop = self._add(tr("Stop and Keep the Best"), lambda: RUNNING.stop(RUNNING.going()))
         self.stop_buttons = StopButtons(stop)
@@ -38,6 +40,7 @@ class Menu:
 
     def remove(self) -> None:
         self.sample.cancel()
+        self.outcomes.remove()
         self.stop_buttons.remove()
         for action in self.actions:
             if hasattr(self.iface, "removePluginMenu"):  # pytest-qgis's window has none

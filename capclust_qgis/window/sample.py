@@ -15,16 +15,16 @@ from qgis.core import (
     QgsProject,
 )
 from qgis.PyQt import sip
-from qgis.PyQt.QtCore import QTimer, QUrl
-from qgis.PyQt.QtGui import QDesktopServices
-from qgis.PyQt.QtWidgets import QPushButton
+from qgis.PyQt.QtCore import QTimer
 
 from ..shared.shipped import SAMPLES
 from ..shared.text import tr
+from .outcome import Outcomes
 
 ALGORITHM = "capclust:cluster"
 JOB = {"INPUT": str(SAMPLES / "swiss_towns.geojson"), "K": 12, "CAPACITY": 165}
 LAYERS = ("ASSIGNMENTS", "CENTERS", "TERRITORIES")
+CREDIT = "Towns from GeoNames (geonames.org), CC BY 4.0"
 SWISS_GRID = "EPSG:2056"
 
 
@@ -38,8 +38,8 @@ class _Feedback(QgsProcessingFeedback):
 
 
 class Sample:
-    def __init__(self, iface: Any) -> None:
-        self.iface = iface
+    def __init__(self, iface: Any, outcomes: Outcomes) -> None:
+        self.iface, self.outcomes = iface, outcomes
         self.task: QgsProcessingAlgRunnerTask | None = None
 
     def run(self) -> None:
@@ -54,7 +54,8 @@ class Sample:
         self.task = QgsProcessingAlgRunnerTask(algorithm, parameters, self.context, self.feedback)
         self.task.executed.connect(self._done)
         QgsApplication.taskManager().addTask(self.task)
-        self.iface.messageBar().pushInfo("CapClust", tr("Clustering the Swiss towns…"))
+        text = tr("Choosing {K} depots for the Swiss towns, with at most {CAPACITY} towns each…")
+        self.outcomes.show(text.format(**JOB), Qgis.MessageLevel.Info)
 
     def cancel(self) -> None:
         if self.task is not None and not sip.isdeleted(self.task):
@@ -64,37 +65,32 @@ class Sample:
         from processing.gui.Postprocessing import handleAlgorithmResults
 
         self.task = None
-        if self.feedback.error:
-            self.iface.messageBar().pushCritical("CapClust", self.feedback.error)
         if not (successful and results):
+            self.outcomes.show(self.feedback.error or tr("Cancelled."), Qgis.MessageLevel.Warning)
             return
         project = QgsProject.instance()
         first = not project.mapLayers()
+        for name in LAYERS:  # the data's terms ask for this
+            layer = self.context.getMapLayer(results[name])
+            metadata = layer.metadata()
+            metadata.setRights([CREDIT])
+            layer.setMetadata(metadata)
         algorithm = QgsApplication.processingRegistry().algorithmById(ALGORITHM)
         handleAlgorithmResults(algorithm, self.context, self.feedback)
         # QGIS gives an empty project its first layer's CRS and extent, but not at once.
         QTimer.singleShot(0, lambda: self._show(results["TERRITORIES"], first))
-        self._tell(results["REPORT"])
+        self.outcomes.offer(tr("Change and Run Again"), self._reopen)
 
     def _show(self, layer_id: str, first: bool) -> None:
         project, canvas = QgsProject.instance(), self.iface.mapCanvas()
         if first:  # degrees would stretch the country
             project.setCrs(QgsCoordinateReferenceSystem(SWISS_GRID))
         if (layer := project.mapLayer(layer_id)) is not None:
-            canvas.setExtent(canvas.mapSettings().layerExtentToOutputExtent(layer, layer.extent()))
+            extent = canvas.mapSettings().layerExtentToOutputExtent(layer, layer.extent())
+            canvas.setExtent(extent.buffered(extent.height() / 12))  # the message covers the top
             canvas.refresh()
 
-    def _tell(self, report: str) -> None:
+    def _reopen(self) -> None:
         import processing
 
-        bar = self.iface.messageBar()
-        text = tr("Swiss towns in {K} clusters of at most {CAPACITY}. Data: GeoNames, CC BY 4.0.")
-        message = bar.createMessage("CapClust", text.format(**JOB))
-        for label, answer in (
-            (tr("Open the Report"), lambda: QDesktopServices.openUrl(QUrl.fromLocalFile(report))),
-            (tr("Change and Run Again"), lambda: processing.execAlgorithmDialog(ALGORITHM, JOB)),
-        ):
-            button = QPushButton(label)
-            button.clicked.connect(answer)
-            message.layout().addWidget(button)
-        bar.pushWidget(message, Qgis.MessageLevel.Success, 0)
+        processing.execAlgorithmDialog(ALGORITHM, JOB)

@@ -1,6 +1,5 @@
 """Clusters in one piece, and PIECES, through Processing."""
 
-
 import pytest
 from plugin_helpers import Log, layer, line, points, refused, scatter, towns
 from road_helpers import roads

@@ -66,6 +66,7 @@ def test_advanced_parameters_stand_together_by_topic(capclust, name):
     topics = [topic for topic, _ in groupby(label.split(": ")[0] for label in labels)]
     assert topics == [topic for topic in TOPICS if topic in topics]
     assert len({each.description() for each in definitions}) == len(definitions)
+    assert max(len(each.description()) for each in definitions) <= 46  # or it scrolls sideways
 
 
 @pytest.mark.parametrize("name", ALGORITHMS)

@@ -38,7 +38,7 @@ def test_the_fewest_that_reach_everyone(on_a_line):
     assert (result["K_USED"], result["K_BOUND"], result["UNASSIGNED"]) == (4, 4, 0)
     assert max(result.column("DISTANCE")) <= 110
     assert result.column("CAPACITY", "CENTERS") == [None] * 4
-    assert "4 centers; no fewer than 4 can do." in result.log.lines
+    assert "4 centers; no fewer than 4 can do." in result.log.text
 
 
 def test_the_fewest_that_serve_a_share(on_a_line):

@@ -44,7 +44,7 @@ def test_the_fewest_changes_at_existing_hubs(at_hubs, given, hubs, cost, moved):
 def test_the_log_and_the_report_say_what_changed(at_hubs, tmp_path):
     report = tmp_path / "report.html"
     result = at_hubs(MAX_MOVES=1, locked=[60], REPORT=str(report))
-    assert "Clients that change cluster: 1 of 4. New clients: 1." in result.log.lines
+    assert "1 client moves, and 1 is new." in result.log.text
     assert "Moved: 20" in result.log.lines
     assert "Before, without any new clients: loads from 1 to 3, and cost 100." in result.log.lines
     page = report.read_text(encoding="utf-8")
