@@ -1,9 +1,10 @@
 #!/bin/sh
 # Installs QGIS, and what the demo and the tests need beside it, on Debian or Ubuntu.
+# Further packages may be named.
 set -eu
 missing=""
 for package in qgis python3-qgis qgis-providers python3-numpy python3-scipy python3-networkx \
-    python3-venv git make; do
+    python3-venv git make xvfb xauth "$@"; do
     dpkg-query -W -f '${Status}' "$package" 2>/dev/null | grep -q 'ok installed' ||
         missing="$missing $package"
 done

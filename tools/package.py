@@ -5,7 +5,10 @@ import sys
 import zipfile
 from pathlib import Path
 
-PACKAGE = Path(__file__).resolve().parents[1] / "capclust_qgis"
+from manual import ROOT, pages
+
+PACKAGE = ROOT / "capclust_qgis"
+BESIDE = ("docs/images/*.png", "resources/*.geojson", "resources/*.model3", "resources/*.py")
 
 
 def main(folder: Path) -> None:
@@ -20,6 +23,11 @@ def main(folder: Path) -> None:
                 part.startswith((".", "__pycache__")) for part in name.parts
             ):
                 archive.write(path, name)
+        # These keep their places from the project's root, so that the manual's links hold.
+        for path in sorted(path for pattern in BESIDE for path in ROOT.glob(pattern)):
+            archive.write(path, PACKAGE.name / path.relative_to(ROOT))
+        for name, page in pages().items():
+            archive.writestr(f"{PACKAGE.name}/{name}", page)
     print(target)
 
 

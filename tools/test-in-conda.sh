@@ -18,5 +18,5 @@ if ! ls "$prefix/conda-meta/qgis-$version".*.json >/dev/null 2>&1; then
     exit 1
 fi
 python() { micromamba run --prefix "$prefix" python "$@"; }
-python -m pip install --quiet --constraint requirements-dev.txt pytest pytest-qgis
+python -m pip install --quiet --constraint requirements-dev.txt pytest pytest-qgis markdown-it-py
 python -m pytest -q "$@"

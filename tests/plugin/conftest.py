@@ -2,7 +2,10 @@
 
 import gc
 import itertools
+import subprocess
+import sys
 import time
+import zipfile
 
 import pytest
 from qgis.core import QgsApplication, QgsProject, QgsVectorLayer
@@ -51,6 +54,18 @@ def assign(capclust):
     return lambda layer, hubs, **parameters: run(
         "capclust:assign", INPUT=layer, HUBS=hubs, **parameters
     )
+
+
+@pytest.fixture(scope="session")
+def archive(tmp_path_factory):
+    """The zip that users install."""
+    from plugin_helpers import ROOT
+
+    folder = tmp_path_factory.mktemp("dist")
+    subprocess.run([sys.executable, ROOT / "tools" / "package.py", folder], check=True)
+    (path,) = folder.iterdir()
+    with zipfile.ZipFile(path) as opened:
+        yield opened
 
 
 @pytest.fixture

@@ -7,22 +7,12 @@ import re
 import runpy
 import subprocess
 import sys
-import zipfile
 
 import pytest
 from plugin_helpers import ROOT, TOWNS, Run, run, towns, values
 from qgis.core import QgsApplication, QgsProcessingModelAlgorithm, QgsProject
 
 MODEL = ROOT / "resources" / "depots.model3"
-
-
-@pytest.fixture(scope="module")
-def archive(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("dist")
-    subprocess.run([sys.executable, ROOT / "tools" / "package.py", folder], check=True)
-    (path,) = folder.iterdir()
-    with zipfile.ZipFile(path) as opened:
-        yield opened
 
 
 @pytest.fixture
@@ -46,7 +36,8 @@ def test_the_zip_meets_the_repositorys_rules(archive):
     names = archive.namelist()
     assert {name.split("/")[0] for name in names} == {"capclust_qgis"}
     suffixes = {os.path.splitext(name)[1] for name in names}
-    assert suffixes <= {".py", ".txt", ".css", ".svg", ".png", ".qm", ""}
+    texts = {".py", ".txt", ".css", ".svg", ".html", ".geojson", ".model3", ""}
+    assert suffixes <= texts | {".png", ".qm"}
     assert os.path.getsize(archive.filename) < 25e6
     assert b"GNU GENERAL PUBLIC LICENSE" in archive.read("capclust_qgis/LICENSE")
     parser = configparser.ConfigParser()

@@ -1,0 +1,66 @@
+"""The manual in the zip says what the docs say, and all that it links to is there."""
+
+import posixpath
+import re
+import runpy
+from html.parser import HTMLParser
+
+import pytest
+from markdown_it import MarkdownIt
+from plugin_helpers import ROOT
+
+MANUAL = runpy.run_path(str(ROOT / "tools" / "manual.py"))
+SOURCES = [ROOT / name.replace(".html", ".md") for name in MANUAL["pages"]()]
+
+
+class Page(HTMLParser):
+    """Tags and words in their order. A list's paragraphs differ by parser, so none count."""
+
+    def __init__(self, markup):
+        super().__init__()
+        self.parts, self.links, self.anchors = [], [], {""}
+        self.feed(markup)
+
+    def handle_starttag(self, tag, attributes):
+        given = dict(attributes)
+        links = [given[key] for key in ("href", "src") if key in given]
+        self.links += links
+        self.anchors.add(given.get("id"))
+        if tag != "p":
+            self.parts.append(
+                (tag, given.get("start"), *(re.sub("[.](md|html)", "", x) for x in links))
+            )
+
+    def handle_endtag(self, tag):
+        if tag not in ("p", "img"):
+            self.parts.append((f"/{tag}",))
+
+    def handle_data(self, data):
+        self.parts += data.split()
+
+
+@pytest.mark.parametrize("source", SOURCES, ids=lambda path: path.stem)
+def test_a_page_reads_as_a_full_parser_reads_it(source):
+    text = source.read_text(encoding="utf-8")
+    expected = MarkdownIt("commonmark").enable("table").render(text)
+    assert Page(MANUAL["to_html"](text)).parts == Page(expected).parts
+
+
+def test_every_link_leads_somewhere_in_the_zip(archive):
+    names = archive.namelist()
+    pages = {name: Page(archive.read(name).decode()) for name in names if name.endswith(".html")}
+    assert len(pages) == len(SOURCES)
+    broken = []
+    for name, page in pages.items():
+        for link in (link for link in page.links if "://" not in link):
+            path, _, anchor = link.partition("#")
+            target = posixpath.normpath(f"{posixpath.dirname(name)}/{path}") if path else name
+            if target not in names or (anchor and anchor not in pages[target].anchors):
+                broken.append((name, link))
+    assert broken == []
+
+
+def test_the_docs_use_every_picture_and_page():
+    links = [link for page in MANUAL["pages"]().values() for link in Page(page).links]
+    used = {posixpath.basename(link.split("#")[0]).split(".")[0] for link in links}
+    assert {path.stem for path in ROOT.glob("docs/**/*.*")} <= used
