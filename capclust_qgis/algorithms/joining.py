@@ -34,6 +34,7 @@ def join(task: Task, solved: Solved, settings: Settings, reason: str = "unreacha
         limited=bool(settings["CAPACITY"] or settings["CAPACITY_FIELD"]),
         contiguous=bool(settings["CONTIGUOUS"]),
         territorial=settings.algorithm.name() == "territories",
+        as_areas=task.land.polygonal or settings.raw("TERRITORIES") is not None,
         histories=[result._trace.history for _, result in solved if summed],
         k_bound=sum(bounds) if bounds else None,
         opening_cost=_opening_cost(task, solved, settings),

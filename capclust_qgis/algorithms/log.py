@@ -94,9 +94,6 @@ class Log:
             if len(loads):
                 self.feedback.pushInfo(message.format(number(loads.min()), number(loads.max())))
         self.run.summary = summary(plan)
-        self.run.troubled = bool(
-            self.warnings or plan.status.any() or (plan.band and plan.band.reached)
-        ) or bool(plan.verdict and not plan.verdict.valid)
         self.feedback.pushInfo(self.run.summary)
 
     def conclude(self, plan: Plan, settings: Settings, out_of_time: bool) -> None:

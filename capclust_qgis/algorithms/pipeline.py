@@ -55,9 +55,11 @@ def run_pipeline(
     deadline = settings["TIME_LIMIT"] - writing_seconds(task, groups, settings, log)
     plan = planner(task, groups, settings, log, deadline)
     plan = with_pieces(plan, task.land, pairs, settings, log, deadline)
-    verdict = plan.verdict
+    writer, verdict = Writer(task, plan, settings, in_words, log), plan.verdict
+    written = writer.write()
+    settings.run.troubled = writer.needs_attention()
     return {
-        **Writer(task, plan, settings, in_words, log).write(),
+        **written,
         "COST": plan.cost,
         "LOWER_BOUND": plan.lower_bound,
         "GAP": plan.gap,

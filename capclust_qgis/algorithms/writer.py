@@ -19,6 +19,7 @@ from ..writing.destinations import Destinations
 from ..writing.lines import line_type, straight_lines
 from ..writing.output import Output, Rows
 from ..writing.plan import Plan
+from ..writing.report.attention import concerns_card
 from ..writing.report.layout import report_html
 from ..writing.report.sketch import SHAPES, Areas
 from ..writing.styles import style_on_load
@@ -91,6 +92,14 @@ class Writer:
         layers = {name: (done.written[name], fields) for name, fields in done.fields.items()}
         style_on_load(self.settings.context, self.plan, layers, colors)
         return done.written
+
+    def needs_attention(self) -> bool:
+        """Whether the report, if it is made, opens with concerns."""
+        return bool(concerns_card(self._told()))
+
+    def _told(self) -> Plan:
+        """The plan, with what the log has said so far."""
+        return replace(self.plan, notes=self.log.notes, warnings=self.log.warnings)
 
     @cached_property
     def _colors(self) -> Ints:
@@ -185,8 +194,7 @@ class Writer:
         return Filling(land.area, land.frame, land.sites if shaped else None, tiled)
 
     def _report(self) -> None:
-        areas, log = self.areas, self.log
-        plan = replace(self.plan, notes=log.notes, warnings=log.warnings)
+        plan, areas, log = self._told(), self.areas, self.log
         if areas is None and self.task.land.polygonal and self.scale * len(plan.labels) <= SHAPES:
             areas = Areas(map(area_of, self._shapes()), False, True)
         title = report_title(self.settings, self.task)

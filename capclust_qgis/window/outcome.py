@@ -34,9 +34,11 @@ class Outcomes(QObject):
 
     @pyqtSlot(object)
     def tell(self, run: Run) -> None:
-        self.show(
-            run.summary, Qgis.MessageLevel.Warning if run.troubled else Qgis.MessageLevel.Success
-        )
+        if run.troubled:
+            lead = tr("Needs attention: see the report or the log.")
+            self.show(f"{lead} {run.summary}", Qgis.MessageLevel.Warning)
+        else:
+            self.show(run.summary, Qgis.MessageLevel.Success)
         if run.report:
             report = QUrl.fromLocalFile(run.report)
             self.offer(tr("Open the Report"), lambda: QDesktopServices.openUrl(report))

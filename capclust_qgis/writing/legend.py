@@ -92,6 +92,7 @@ def labeling(cluster: str, load: str, words: Words) -> QgsVectorLayerSimpleLabel
     settings.autoWrapLength = WRAP
     settings.dist = between(len(words.ids), (30, 2.0), (20_000, 0.6))
     settings.priority = 10
+    settings.obstacleSettings().setFactor(2)  # the most: a label keeps off the other centers
     thinning = settings.thinningSettings()
     thinning.setLimitNumberLabelsEnabled(True)
     thinning.setMaximumNumberLabels(LABELS)

@@ -96,6 +96,7 @@ class Plan:
     limited: bool = True  # the user gave the capacities; otherwise the solver derived them
     contiguous: bool = False  # each cluster was to be one piece
     territorial: bool = False  # the clusters go by the name of territories
+    as_areas: bool = False  # the clients are polygons, or the clusters get territories
     center_groups: Sequence[Any] | None = None  # (centers,) values of the group field
     diagram: PowerDiagram | None = None  # for one group of straight-line k-means, unit demands
     pieces: Ints | None = None  # (centers,) how many connected pieces each has, if that is known

@@ -54,9 +54,9 @@ def _moves(plan: Plan) -> list[str]:
         words = message.format(words, changes.new)
     said = [words]
     if added := np.flatnonzero(np.isnan(changes.loads) & (plan.loads > 0)).tolist():
-        said.append(tr("Added: {0}").format(first_few(map(plan.title, added))))
+        said.append(tr("Added clusters: {0}").format(first_few(map(plan.title, added))))
     if changes.closed:
-        said.append(tr("Closed: {0}").format(first_few(map(as_text, changes.closed))))
+        said.append(tr("Closed clusters: {0}").format(first_few(map(as_text, changes.closed))))
     return said
 
 

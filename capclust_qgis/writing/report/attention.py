@@ -15,12 +15,24 @@ from .page import attention_card, paragraph, quiet, table
 LISTED = 10  # centers that one item names
 
 
-def concerns_card(plan: Plan, with_pieces: bool) -> str:
-    pieces = paragraph(pieces_in_words(plan) if with_pieces else "")
+def concerns_card(plan: Plan) -> str:
+    """Nothing, if all is well."""
+    pieces = paragraph(_pieces(plan) if _pieces_matter(plan) else "")
+    if pieces and not (plan.contiguous or plan.verdict):
+        pieces += quiet(tr('To prevent that, tick "Keep each in one piece".'))
     return attention_card([_unserved(plan), _broken(plan), _band(plan), pieces], plan.warnings)
 
 
-def pieces_in_words(plan: Plan) -> str:
+def minor_concern(plan: Plan) -> str:
+    return "" if _pieces_matter(plan) else _pieces(plan)
+
+
+def _pieces_matter(plan: Plan) -> bool:
+    """They do not where clusters are only sets of points."""
+    return plan.territorial or plan.as_areas
+
+
+def _pieces(plan: Plan) -> str:
     """Nothing where they are a broken limit, and so listed with those."""
     if plan.pieces is None or (plan.verdict and plan.contiguous):
         return ""

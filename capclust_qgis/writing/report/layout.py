@@ -13,7 +13,7 @@ from ..colors import cluster_colors
 from ..figures import figure, length, percent
 from ..plan import Plan
 from ..summary import sentences
-from .attention import concerns_card, pieces_in_words
+from .attention import concerns_card, minor_concern
 from .centers import centers_card, second_name
 from .changes import changes_card, moves_card
 from .charts import loads_card, trips_card
@@ -35,11 +35,9 @@ def report_html(
     colors = cluster_colors(plan, check) if colors is None else colors
     drawing, served = map_card(plan, colors, areas, check), len(plan.shares.client) > 0
     check()
-    # Where clusters are only sets of points, their pieces are no cause for concern.
-    as_areas = plan.territorial or areas is not None
     body = [
         opening_card(sentences(plan)),
-        concerns_card(plan, as_areas),
+        concerns_card(plan),
         drawing,
         row(_facts(plan)) if served else "",
         changes_card(plan),
@@ -47,7 +45,7 @@ def report_html(
         cost_row(plan) if served else "",
         centers_card(plan, colors),
         moves_card(plan),
-        notes_card([*plan.notes, "" if as_areas else pieces_in_words(plan)], plan.warnings),
+        notes_card([*plan.notes, minor_concern(plan)], plan.warnings),
         settings_card(settings),
     ]
     return page(title, body)

@@ -166,7 +166,7 @@ def test_users_text_is_shown_as_typed_and_nothing_is_fetched():
     }
     page = Page(made_plan(ROW, [0, -1, 1, 1], **given), name, [(name, name)])
     assert page.source.count("Zü") == page.source.count("&lt;i&gt;Zü &amp;") > 30
-    assert f"Closed: {name}." in page.text and f"Settings|{name}|{name}" in page.text
+    assert f"Closed clusters: {name}." in page.text and f"Settings|{name}|{name}" in page.text
     assert not {"i", "script", "link", "img"} & set(page.tags)
     assert not {"src", "href"} & page.attributes
     assert not re.search(r"url\(|@import", page.source)

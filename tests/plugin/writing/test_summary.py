@@ -53,7 +53,7 @@ def replan(moved, new=0, closed=(), loads=(2, 3)):
         ({"changes": replan(2, new=2)}, "2 of 3 clients move, and 2 are new."),
         (
             {"changes": replan(2, 0, ["Biel"], (2, np.nan)), "names": ["Bern", "Thun"]},
-            "Added: Thun. Closed: Biel.",
+            "Added clusters: Thun. Closed clusters: Biel.",
         ),
         ({"verdict": Verdict(False, ["", ""], 2000.0)}, "is kept. This plan costs 100.0% more"),
     ],
