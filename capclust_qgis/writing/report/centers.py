@@ -86,8 +86,9 @@ def _amounts(plan: Plan, count: int) -> list[Column]:
 def _trips(plan: Plan, count: int) -> list[Column]:
     _, plain, longest = plan.trips()
     means = means_by_center(plan.shares, plain)
-    scale = distance_scale(plan.shares.distance.max(initial=0), plan.unit)
-    decimals = decimals_for(np.nan_to_num(means).max() / scale.divisor)
+    largest = np.nan_to_num(means).max()
+    scale = distance_scale(largest, plan.unit)
+    decimals = decimals_for(largest / scale.divisor)
 
     def shown(name: str, values: Floats) -> Column:
         scaled = (values[:count] / scale.divisor).tolist()

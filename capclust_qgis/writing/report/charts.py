@@ -13,11 +13,12 @@ from ..plan import Plan
 from ..units import Scale, distance_scale
 from .page import card, quiet
 from .plot import Axis, Plot, height_for, round_step
-from .trips import weights
+from .trips import reaches, weights
 
 BLUE, ORANGE = PALETTE[:2]
 NAMED, BARS = 25, 200  # centers
 MOMENTS = 400
+FAR = 3  # times the reach of 99 trips in 100: an axis that long would squeeze those into a corner
 
 
 def loads_card(plan: Plan) -> str:
@@ -56,9 +57,12 @@ def _limits(plan: Plan) -> tuple[str, list[Floats]]:
 
 
 def trips_card(plan: Plan) -> str:
-    scale = distance_scale(plan.shares.distance.max(), plan.unit)
+    end, (most,) = plan.shares.distance.max(), reaches(plan.shares, [0.99])
+    if end > FAR * most > 0:
+        end = most
+    scale = distance_scale(end, plan.unit)
     distances, heading = plan.shares.distance / scale.divisor, tr("How long the trips are")
-    longest = float(distances.max()) or 1.0
+    longest = float(end / scale.divisor) or 1.0
     step = round_step(longest / min(40, 5 + 2 * math.sqrt(len(distances))))
     edges = step * np.arange(math.floor(longest / step) + 2)
     amounts = weights(plan.shares)
@@ -67,7 +71,9 @@ def trips_card(plan: Plan) -> str:
     x = Axis(scale.axis(tr("Trip to the center")), 0, edges[-1])
     plot = Plot(x, Axis(tr("Share of {0} (%)").format(whose), 0, shares.max()), _height(plan))
     plot.bars(edges, shares, BLUE, "")
-    return card(heading, plot.svg(heading))
+    beyond = int((distances > edges[-1]).sum())
+    caption = tr("Longer trips, not shown: {0:,}.").format(beyond) if beyond else ""
+    return card(heading, plot.svg(heading) + quiet(caption))
 
 
 def _height(plan: Plan) -> int:

@@ -104,6 +104,13 @@ def test_means_percentiles_and_the_histogram_count_each_unit_of_demand():
     assert heights / heights.sum() == pytest.approx(expected / len(each), abs=1e-3)
 
 
+def test_a_few_far_trips_do_not_set_the_scale():
+    page = Page(made_plan([*((x, 0) for x in range(400)), (0, 40_000)], [0] * 401))
+    assert "Trip to the center (m)" in page.text and "Average trip (m)" in page.text
+    assert "Longer trips, not shown: 1." in page.text
+    assert "not shown" not in Page(scattered(300, 3)).text
+
+
 @pytest.mark.parametrize(
     ("changes", "shown", "words"),
     [
