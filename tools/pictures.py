@@ -43,7 +43,7 @@ def window() -> None:
     for bar in main.findChildren(QToolBar) + main.findChildren(QDockWidget):
         if bar.parent() is main:
             bar.setVisible(bar.objectName() == "Layers")
-    main.resize(1200, 700)
+    main.resize(1300, 760)
     qgis.utils.plugins["capclust_qgis"].menu.sample.run()
     wait(project.mapLayers)
     save(main, "window.png")
@@ -75,7 +75,7 @@ def report(name: str, algorithm: str, given: dict[str, object], height: int) -> 
     """The top of the page, in a browser."""
     common = {"INPUT": TOWNS, "TIME_LIMIT": 0, "REPORT": MEMORY}
     page = Path(processing.run(algorithm, common | given)["REPORT"])
-    quiet = "gpu quic background-networking component-update sync".split()
+    quiet = ("gpu", "quic", "background-networking", "component-update", "sync")
     with tempfile.TemporaryDirectory() as profile:
         command = [shutil.which("chromium") or "chromium-browser", "--headless", "--no-first-run"]
         command += [f"--disable-{what}" for what in quiet] + ["--no-sandbox"] * (os.geteuid() == 0)

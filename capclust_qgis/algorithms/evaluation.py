@@ -144,7 +144,6 @@ def _cut_off_and_pieces(
 
 def _conclude(plan: Plan, left_out: int, settings: Settings, log: Log) -> None:
     """The report has its own words for these."""
-    log.feedback.pushInfo(tr("Cost: {0}.").format(number(plan.cost)))
     log.summarise(plan)
     warn, broken = log.feedback.pushWarning, plan.verdict.broken if plan.verdict else []
     if named := [f"{plan.title(center)} ({text})" for center, text in enumerate(broken) if text]:

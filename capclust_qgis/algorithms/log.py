@@ -86,6 +86,12 @@ class Log:
 
     def summarise(self, plan: Plan) -> None:
         """The last word on a plan."""
+        cost = f"{number(plan.cost)} {plan.objective.scale(0).unit}".strip()  # as in COST
+        if plan.power == math.inf:
+            cost = tr("the longest distance is {0}").format(cost)
+        elif plan.opening_cost:
+            cost = tr("{0}, of which {1} for opening").format(cost, number(plan.opening_cost))
+        self.feedback.pushInfo(tr("Cost: {0}.").format(cost))
         seconds = plan.second.loads if plan.second else plan.loads[:0]
         for message, loads in (
             (tr("Loads are from {0} to {1}."), plan.loads),
@@ -103,12 +109,6 @@ class Log:
                 self.feedback.pushInfo(tr("Moved: {0}").format(names))
             before = tr("Before, without any new clients: loads from {0} to {1}, and cost {2}.")
             self.feedback.pushInfo(before.format(*map(number, (*changes.span, changes.cost))))
-        cost = number(plan.cost)
-        if plan.power == math.inf:
-            cost = tr("the longest distance is {0}").format(f"{cost} {plan.unit}".strip())
-        elif plan.opening_cost:
-            cost = tr("{0}, of which {1} for opening").format(cost, number(plan.opening_cost))
-        self.feedback.pushInfo(tr("Cost: {0}.").format(cost))
         self.summarise(plan)
         self._warn_of_limits(plan, settings)
         self._warn_of_gap(plan, settings, out_of_time)

@@ -203,7 +203,7 @@ def _advice(roads: Roads) -> str:
 
 def _describe(roads: Roads, log: Messages) -> None:
     if roads.dead_ends:
-        message = tr("{0:,} dead ends lie on another road between its vertices, and join it there.")
+        message = tr("Dead ends that lie on another road between its vertices, and join it: {0:,}.")
         log.note(message.format(roads.dead_ends))
     message = tr(
         "The way from a point to its road counts: {0:,.0f} m at the median, {1:,.0f} m at most."

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from html import escape
 from typing import Any
 
 from qgis.core import Qgis, QgsProject
@@ -35,8 +36,7 @@ class Outcomes(QObject):
     @pyqtSlot(object)
     def tell(self, run: Run) -> None:
         if run.troubled:
-            lead = tr("Needs attention: see the report or the log.")
-            self.show(f"{lead} {run.summary}", Qgis.MessageLevel.Warning)
+            self.show(tr("Needs attention. {0}").format(run.summary), Qgis.MessageLevel.Warning)
         else:
             self.show(run.summary, Qgis.MessageLevel.Success)
         if run.report:
@@ -48,6 +48,7 @@ class Outcomes(QObject):
         bar = self.iface.messageBar()
         label = QLabel(text, textFormat=Qt.TextFormat.PlainText, wordWrap=True)
         label.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
+        label.setToolTip(f"<p>{escape(text)}</p>")  # a narrow window cuts the text
         label.setMaximumHeight(LINES * label.fontMetrics().lineSpacing())
         self.shown = bar.createMessage("")  # its own text would show only one line
         self.shown.layout().addWidget(label, 1)

@@ -24,6 +24,7 @@ from .symbols import between
 
 ROWS = 60  # about a page's height. More clusters get a row for each color
 LABELS = 150  # drawn at a time; zooming in shows the others
+LOADS = 25  # centers; among more, a second line in each label would hide the map
 WRAP = 20  # letters in a line of a label
 SHORT = 12  # letters: a longer name of the demand would crowd the labels
 
@@ -31,19 +32,21 @@ SHORT = 12  # letters: a longer name of the demand would crowd the labels
 class Words(NamedTuple):
     ids: list[int]  # the CLUSTER_IDs
     titles: list[str]
-    load_unit: str
+    load_units: tuple[str, str]  # after 1, and after any other number
     decimals: int  # of the loads
 
 
 def words_of(plan: Plan) -> Words:
     numbered = tr("Territory {0}") if plan.territorial else tr("Cluster {0}")
     titles = map(plan.title, range(len(plan.centers)))
-    unit = plan.demand_name or ("" if plan.territorial else tr("clients"))
+    units = (plan.demand_name if len(plan.demand_name) <= SHORT else "",) * 2
+    if not (plan.demand_name or plan.territorial):
+        units = tr("client"), tr("clients")
     whole = np.allclose(plan.loads, np.round(plan.loads), rtol=1e-9, atol=0)
     return Words(
         plan.cluster_ids.tolist(),
         [numbered.format(title) if title.isdecimal() else title for title in titles],
-        unit if len(unit) <= SHORT else "",
+        (units[0], units[1]),
         0 if whole else max(0, 2 - math.floor(math.log10(plan.loads.max()))),
     )
 
@@ -70,7 +73,7 @@ def lookup(field: str, ids: Sequence[int], values: Sequence[int | str]) -> str:
 
 
 def labeling(cluster: str, load: str, words: Words) -> QgsVectorLayerSimpleLabeling:
-    """The title, and under it the load. `cluster` and `load` are fields."""
+    """The title; and under it the load, if there are few. `cluster` and `load` are fields."""
     halo = QgsTextBufferSettings()
     halo.setEnabled(True)
     halo.setSize(0.8)
@@ -79,20 +82,22 @@ def labeling(cluster: str, load: str, words: Words) -> QgsVectorLayerSimpleLabel
     font = text.font()
     font.setBold(True)
     text.setFont(font)
-    text.setSize(between(len(words.ids), (8, 10), (40, 8)))
+    text.setSize(between(len(words.ids), (5, 9), (30, 8)))
     text.setColor(QColor(INK))
     text.setBuffer(halo)
     settings = QgsPalLayerSettings()
-    amount = f"format_number({QgsExpression.quotedColumnRef(load)}, {words.decimals})"
-    unit = QgsExpression.quotedString(f" {words.load_unit}".rstrip())
-    settings.fieldName = (
-        f"concat({lookup(cluster, words.ids, words.titles)}, '\\n', {amount}, {unit})"
-    )
+    settings.fieldName = lookup(cluster, words.ids, words.titles)
+    if len(words.ids) <= LOADS:
+        load = QgsExpression.quotedColumnRef(load)
+        one, many = (QgsExpression.quotedString(f" {unit}".rstrip()) for unit in words.load_units)
+        amount = f"format_number({load}, {words.decimals}), if({load} = 1, {one}, {many})"
+        settings.fieldName = f"concat({settings.fieldName}, '\\n', {amount})"
     settings.isExpression = True
     settings.autoWrapLength = WRAP
     settings.dist = between(len(words.ids), (30, 2.0), (20_000, 0.6))
-    settings.priority = 10
-    settings.obstacleSettings().setFactor(2)  # the most: a label keeps off the other centers
+    # A label hides no center, as one of the top priority would, and little else comes before it.
+    settings.priority = 9
+    settings.obstacleSettings().setFactor(2)
     thinning = settings.thinningSettings()
     thinning.setLimitNumberLabelsEnabled(True)
     thinning.setMaximumNumberLabels(LABELS)

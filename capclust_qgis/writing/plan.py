@@ -12,6 +12,7 @@ from qgis.core import QgsCoordinateReferenceSystem
 from ..core.surface import Bools, Floats, Ints, Shares, totals
 from ..shared.text import tr
 from ..shared.values import as_text
+from .units import Objective
 
 
 class PowerDiagram(NamedTuple):
@@ -111,6 +112,11 @@ class Plan:
     @property
     def cluster_ids(self) -> Ints:
         return np.arange(len(self.centers)) if self.ids is None else self.ids
+
+    @property
+    def objective(self) -> Objective:
+        weight = self.demand_name if self.weighted else ""
+        return Objective(self.unit, self.power, weight, self.opening_cost > 0)
 
     def title(self, center: int) -> str:
         """A center's name, or else its CLUSTER_ID."""

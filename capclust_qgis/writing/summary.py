@@ -123,7 +123,10 @@ def _proof(plan: Plan) -> list[str]:
     if plan.verdict:
         kept = tr("Every limit is kept") if plan.verdict.valid else tr("Not every limit is kept")
         return [kept, _verdict(plan)]
-    return [gap_in_words(plan.gap)] if len(plan.shares.client) else []
+    words = gap_in_words(plan.gap)
+    if plan.k_bound is not None and plan.gap is not None:  # or it would be read as the count's
+        words = tr("{0} cost with that many centers").format(words)
+    return [words] if len(plan.shares.client) else []
 
 
 def _verdict(plan: Plan) -> str:

@@ -1,4 +1,4 @@
-"""The units in which a report shows distances, loads and costs."""
+"""The units in which the report and the log show distances, loads and costs."""
 
 from __future__ import annotations
 

@@ -9,7 +9,6 @@ from ...shared.text import tr
 from ...shared.values import as_text
 from ..figures import figure
 from ..plan import Plan
-from .cost import objective_of
 from .page import card, quiet, table
 
 
@@ -17,7 +16,7 @@ def changes_card(plan: Plan) -> str:
     changes = plan.changes
     if changes is None:
         return ""
-    scale = objective_of(plan).scale(plan.cost)
+    scale = plan.objective.scale(plan.cost)
     after = (plan.loads.min(), plan.loads.max()) if len(plan.loads) else (0, 0)
     figures = [
         (plan.of_loads(tr("Least load")), changes.span[0], after[0]),

@@ -82,9 +82,9 @@ def _height(plan: Plan) -> int:
 
 
 def progress_card(plan: Plan, scale: Scale) -> str:
-    """Cost and bound over time; empty if the run recorded neither."""
+    """Cost and bound over time; empty if there was no search, or no record of it."""
     seconds, costs, bounds = timeline(plan)
-    if not np.isfinite(costs).any():
+    if np.isfinite(costs).sum() < 2:
         return ""
     costs, bounds = costs / scale.divisor, bounds / scale.divisor
     # A search that finds a way to serve more starts anew, at a cost that does not compare.

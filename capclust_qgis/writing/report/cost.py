@@ -4,26 +4,21 @@ from __future__ import annotations
 
 from html import escape
 
+from ...core.surface import gap_in_words
 from ...shared.text import tr
 from ..figures import figure_below, percent
 from ..plan import Plan
-from ..units import Objective
 from .charts import progress_card
 from .page import card, paragraph, quiet, row, table
 
 
-def objective_of(plan: Plan) -> Objective:
-    weight = plan.demand_name if plan.weighted else ""
-    return Objective(plan.unit, plan.power, weight, plan.opening_cost > 0)
-
-
 def cost_row(plan: Plan) -> str:
-    objective = objective_of(plan)
+    objective = plan.objective
     scale = objective.scale(plan.cost)
     rows = [(tr("This plan"), scale.show(plan.cost))]
     if plan.verdict and plan.verdict.best_cost is not None:
         rows.append((tr("The best plan found"), scale.show(plan.verdict.best_cost)))
-    if plan.lower_bound is not None:
+    if plan.lower_bound is not None and not _is_best(plan):
         bound = f"{figure_below(plan.lower_bound / scale.divisor)} {scale.unit}".strip()
         valid = tr("No plan within the limits costs less than")
         rows.append((valid if plan.verdict else tr("No plan costs less than"), bound))
@@ -38,7 +33,14 @@ def cost_row(plan: Plan) -> str:
     return row([card(tr("The cost and its proof"), markup), progress_card(plan, scale)])
 
 
+def _is_best(plan: Plan) -> bool:
+    """Whether the opening says so."""
+    return not plan.verdict and gap_in_words(plan.gap) == gap_in_words(0)
+
+
 def _proof(plan: Plan) -> str:
+    if _is_best(plan):
+        return tr("No plan costs less.")
     if plan.verdict or plan.changes:  # neither aims at ε
         return ""
     message = tr("The result is valid, but the {} that was asked for is not proven.")

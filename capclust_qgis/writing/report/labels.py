@@ -29,7 +29,10 @@ def labels(
         covered = (np.abs(spots[:, None] - middles) < half + halves).all(axis=2)
         covered[:, at] = False
         inside = ((spots >= half) & (spots <= np.subtract(page, half))).all(axis=1)
-        for side in np.flatnonzero(inside & ~covered.any(axis=1))[:1]:
+        free = np.flatnonzero(inside & ~covered.any(axis=1))
+        # A name is read as that of the center nearest to its middle, so that should be its own.
+        misread = np.linalg.norm(spots[free, None] - points, axis=2).argmin(axis=1) != at
+        for side in free[np.argsort(misread, kind="stable")][:1]:
             middles, halves = np.vstack([middles, spots[side]]), np.vstack([halves, half])
             # It is anchored next to its center, since the font may be narrower than thought.
             across, (x, y) = SIDES[side, 0], spots[side]

@@ -10,7 +10,7 @@ from pathlib import Path
 from ...shared.text import tr
 from ..colors import PALETTE
 
-SHORT, LONG = 20, 60  # rows
+SHORT, LONG = 12, 60  # rows
 NARROW, WIDE, WRAPS = 74, 110, 18  # letters: of a row, and of a name that may take two lines
 
 

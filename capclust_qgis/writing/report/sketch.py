@@ -80,17 +80,22 @@ def map_card(plan: Plan, colors: Ints, areas: Areas | None, check: Check) -> str
     dots, spacing = _thinned(served, clients, DOTS)
     crosses, _ = _thinned(missed, clients, CROSSES)
     hubs, _ = _thinned(sited, centers, CENTERS)
+    moved = np.flatnonzero((plan.changes.moved if plan.changes else False) & (plan.labels >= 0))
+    specks, _ = _thinned(moved, clients, CROSSES)
     check()
     ring = float(np.clip(110 / np.sqrt(len(hubs) + 1), 4, 13))
     layers = [
         f'<g transform="scale({1 / GRAIN})" {ROUND}>',
         *(_areas(plan, sheet, colors, areas, solid) if areas else _lines(plan, sheet, colors)),
         *_dots(clients[dots], colors[plan.labels[dots]], spacing, solid),
+        _marks(clients[specks], DOT, INK, np.clip(40 / np.sqrt(len(specks) + 1), 2, 4)),
         *_crosses(clients[crosses]),
         *_rings(centers[hubs], colors[hubs], ring),
         "</g>",
     ]
     caption = _key(areas, solid, len(missed) > 0)
+    if len(moved):
+        caption.append(tr("Black dots are clients that move."))
     if len(sited) <= LABELS:
         first = sited[np.argsort(-plan.loads[sited], kind="stable")]
         titles = [plan.title(center) for center in first.tolist()]
@@ -101,6 +106,7 @@ def map_card(plan: Plan, colors: Ints, areas: Areas | None, check: Check) -> str
     for drawn, total, message in (
         (len(dots), len(served), tr("{} of the {} assigned clients are drawn.")),
         (len(crosses), len(missed), tr("{} of the {} unassigned clients are drawn.")),
+        (len(specks), len(moved), tr("{} of the {} moves are marked.")),
         (len(hubs), len(centers), tr("{} of the {} centers are drawn.")),
     ):
         if drawn < total:

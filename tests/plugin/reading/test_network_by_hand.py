@@ -17,7 +17,7 @@ def test_a_side_street_joins_where_the_road_has_no_vertex(assign, crs, gap, tole
     run = assign(*ends, CAPACITY=25, NETWORK=network, TOLERANCE=tolerance, LINES="memory:")
     assert run.column("DISTANCE") == metres([2000 + y for _, y in ALONG_THE_SIDE])
     assert list(run.layer("LINES").getFeatures())[-1].geometry().length() == metres(5000)
-    assert "1 dead ends lie on another road" in run.log.text
+    assert "on another road between its vertices, and join it: 1." in run.log.text
     assert run.log.warnings == []
 
 

@@ -64,6 +64,17 @@ def test_an_unproven_run_says_so():
     assert "No plan costs less" not in page.text and "Needs attention" not in page.text
 
 
+def test_the_best_plan_needs_no_bound_beside_it_and_no_search_no_chart():
+    page = Page(made_plan(ROW, [0, 0, 1, 1], gap=1e-12, histories=[[(0.1, 6000, 6000)]]))
+    assert "This is the best possible." in page.text and "No plan costs less.|" in page.text
+    assert "less than" not in page.text and "How the search went" not in page.text
+
+
+def test_the_gap_after_a_count_says_that_it_is_the_costs():
+    plan = made_plan(ROW, [0, 0, 1, 1], gap=0.1, k_bound=2)
+    assert summary(plan).endswith("above the best possible cost with that many centers.")
+
+
 def test_what_needs_attention_stands_before_the_map_and_only_there():
     told = {"notes": ["In metres.", "Odd input."], "warnings": ["Odd input."]}
     given = {"names": ["Bern", "Thun"], "pieces": np.array([1, 3]), "band": Band(0.02, 0.3)}

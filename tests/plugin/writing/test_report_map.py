@@ -21,6 +21,8 @@ from capclust_qgis.core import Cancelled
 from capclust_qgis.shapes.geometry import multipolygon
 from capclust_qgis.shared.patience import carry_on
 from capclust_qgis.writing.colors import INK
+from capclust_qgis.writing.plan import Changes
+from capclust_qgis.writing.report.labels import labels
 from capclust_qgis.writing.report.sketch import GRAIN, WIDTH, Areas, map_card
 
 
@@ -161,3 +163,21 @@ def test_names_cover_no_other_name_and_no_center():
         assert not any(a < x + width and x < b and c < y + 2 and y - 9 < d for a, b, c, d in boxes)
         boxes.append((x, x + width, y - 9, y + 2))
     assert 40 < len(boxes) - 80 < 80 and "where there is room" in drawn.markup
+
+
+@pytest.mark.parametrize(("neighbour", "anchor"), [(145, "start"), (255, "end")])
+def test_a_name_keeps_away_from_a_neighbour_whose_name_it_would_seem(neighbour, anchor):
+    hemmed_in = [(200.0, 200), (200, 184), (200, 216)]  # no room above or below the first
+    markup, _ = labels(np.array([*hemmed_in, (neighbour, 218)]), ["Escola Floresta"], 6, (820, 600))
+    assert ElementTree.fromstring(markup).find("text").get("text-anchor") == anchor
+
+
+def test_the_clients_that_move_are_marked():
+    moved = np.array([False, True, False, True, False])
+    changes = Changes(moved, [], 0, [], 0, np.ones(2), (1, 1))
+    spots = [(0, 0), (100, 50), (900, 0), (800, 50), (850, 90)]
+    drawn = Map.of(made_plan(spots, [0, 0, 1, 1, 1], changes=changes))
+    marks, _rings = (e.get("d") for e in drawn.svg[0] if e.get("stroke") == INK and e.get("d"))
+    x, y = np.array(re.findall(r"M(\d+) (\d+)", marks), dtype=float).T / GRAIN
+    assert np.diff(x) * drawn.pixel[0] == pytest.approx([700], 0.01) and y[0] == y[1]
+    assert "Black dots are clients that move" in drawn.markup

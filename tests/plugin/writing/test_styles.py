@@ -130,7 +130,8 @@ def test_outputs_agree_in_color_and_centers_are_on_top(count):
     assert labels.thinningSettings().limitNumberOfLabelsEnabled()
     assert labels.thinningSettings().maximumNumberLabels() == 150
     assert label_texts(layers["CENTERS"]) == [
-        f"Cluster {at}\n{load:.0f} clients" for at, load in enumerate(plan.loads)
+        f"Cluster {at}" + f"\n{load:.0f} clients" * (count == 3)
+        for at, load in enumerate(plan.loads)
     ]
     order = [node.name() for node in QgsProject.instance().layerTreeRoot().children()]
     assert order == ["CENTERS", "LINES", "ASSIGNMENTS", "TERRITORIES"]
@@ -172,6 +173,12 @@ def test_a_layer_alone_lists_the_clusters_by_name_in_order(output):
     styled = rows("Point", CLUSTER_ID=[0, 1, 2, 3], LOAD=[1] * 4)
     load(plan, {output: styled})
     assert legend(styled) == ["a", "B 9", "b 10", "Cluster 7"]
+
+
+def test_one_client_is_singular():
+    styled = rows("Point", CLUSTER_ID=[0, 1], LOAD=[1, 2])
+    load(made_plan([(0, 0), (1, 0), (2, 0)], [0, 1, 1]), {"CENTERS": styled})
+    assert label_texts(styled) == ["Cluster 0\n1 client", "Cluster 1\n2 clients"]
 
 
 def test_a_name_is_text_in_a_label():
