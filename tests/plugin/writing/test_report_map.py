@@ -7,7 +7,7 @@ from xml.etree import ElementTree
 import numpy as np
 import pytest
 from plan_helpers import made_plan
-from plugin_helpers import layer, line
+from plugin_helpers import layer, line, near_bern
 from qgis.core import (
     QgsCoordinateReferenceSystem,
     QgsCoordinateTransform,
@@ -175,7 +175,7 @@ def test_a_name_keeps_away_from_a_neighbour_whose_name_it_would_seem(neighbour, 
 def test_the_clients_that_move_are_marked():
     moved = np.array([False, True, False, True, False])
     changes = Changes(moved, [], 0, [], 0, np.ones(2), (1, 1))
-    spots = [(0, 0), (100, 50), (900, 0), (800, 50), (850, 90)]
+    spots = near_bern([(0, 0), (100, 50), (900, 0), (800, 50), (850, 90)])
     drawn = Map.of(made_plan(spots, [0, 0, 1, 1, 1], changes=changes))
     marks, _rings = (e.get("d") for e in drawn.svg[0] if e.get("stroke") == INK and e.get("d"))
     x, y = np.array(re.findall(r"M(\d+) (\d+)", marks), dtype=float).T / GRAIN
