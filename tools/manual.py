@@ -22,7 +22,8 @@ def pages() -> dict[str, str]:
     """By the path that its source has in the project, with .html for .md."""
     sources = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")), ROOT / "resources/README.md"]
     texts = {path.relative_to(ROOT).as_posix(): path.read_text("utf-8") for path in sources}
-    contents = re.findall(r"^\| \[([^]]+)\]\((docs/[^)#]+)\) \|", texts["README.md"], re.MULTILINE)
+    index = texts["README.md"].partition("\n## Docs\n")[2]
+    contents = re.findall(r"^\| \[([^]]+)\]\((docs/[^)]+)\) \|", index, re.MULTILINE)
     return {_linked(name): _page(name, text, contents) for name, text in texts.items()}
 
 

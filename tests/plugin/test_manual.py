@@ -64,3 +64,9 @@ def test_the_docs_use_every_picture_and_page():
     links = [link for page in MANUAL["pages"]().values() for link in Page(page).links]
     used = {posixpath.basename(link.split("#")[0]).split(".")[0] for link in links}
     assert {path.stem for path in ROOT.glob("docs/**/*.*")} <= used
+
+
+def test_the_side_bar_lists_each_page_once():
+    bar = Page(MANUAL["pages"]()["README.html"].partition("</nav>")[0])
+    docs = [f"docs/{path.stem}.html" for path in ROOT.glob("docs/*.md")]
+    assert sorted(bar.links) == sorted(["README.html", *docs])
