@@ -74,8 +74,9 @@ class Map:
     ],
 )
 def test_the_scale_bar_is_true_on_the_ground(crs, ends):
-    degrees, context = QgsCoordinateReferenceSystem("EPSG:4326"), QgsCoordinateTransformContext()
-    project = QgsCoordinateTransform(degrees, QgsCoordinateReferenceSystem(crs), context)
+    own, context = QgsCoordinateReferenceSystem(crs), QgsCoordinateTransformContext()
+    degrees = QgsCoordinateReferenceSystem(own.geographicCrsAuthId())  # no datum's grid is needed
+    project = QgsCoordinateTransform(degrees, own, context)
     ends, ruler = [QgsPointXY(*end) for end in ends], QgsDistanceArea()
     ruler.setSourceCrs(degrees, context)
     ruler.setEllipsoid("EPSG:7030")
