@@ -10,11 +10,12 @@ from qgis.core import QgsProject
 
 def equal_territories(layer, count, field="population", seconds=20):
     outputs = processing.run(
-        "capclust:cluster",
+        "capclust:territories",
         {
             "INPUT": layer,
-            "K": count,  # with no CAPACITY, the loads are as equal as possible
+            "K": count,
             "DEMAND_FIELD": field,
+            "IMBALANCE": 2,  # percent from the mean
             "TIME_LIMIT": seconds,
             "TERRITORIES": "memory:Equal territories",
         },
@@ -23,7 +24,7 @@ def equal_territories(layer, count, field="population", seconds=20):
     for territory in territories.getFeatures():
         print(f"Territory {territory['CLUSTER_ID']}: {territory['LOAD']:,.0f} people")
     if outputs["GAP"] is not None:
-        print(f"Travel is proven to be within {outputs['GAP']:.1%} of the least possible.")
+        print(f"They are proven to be within {outputs['GAP']:.1%} of the most compact possible.")
     return QgsProject.instance().addMapLayer(territories)
 
 

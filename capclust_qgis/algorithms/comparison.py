@@ -53,6 +53,7 @@ def run_comparison(settings: Settings, feedback: QgsProcessingFeedback) -> dict[
         if settings.raw("REPORT") is not None:
             done.write_text(output_of(settings, "REPORT"), curve_html(comparison, title, in_words))
         log.check()
+    log.end()
     return done.written
 
 
@@ -60,7 +61,8 @@ def _conclude(comparison: Comparison, settings: Settings, log: Log) -> None:
     def named(counts: list[int]) -> str:
         return first_few(f"{k:,}" for k in counts)
 
-    log.feedback.pushInfo(comparison.summary())
+    log.run.summary = comparison.summary()
+    log.feedback.pushInfo(log.run.summary)
     refused = [(point.k, why) for point, why in zip(comparison.points, comparison.reasons) if why]
     if refused:
         message = tr("Some numbers of centers ({0}) have no solution. With {1:,}: {2}")

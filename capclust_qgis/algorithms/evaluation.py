@@ -45,7 +45,7 @@ def evaluated(
     try:
         solved = solve_groups(task, [g for g in rivals if len(g.clients)], settings, log, deadline)
     except InputError as error:
-        log.warn(tr("There is no plan to compare with. {0}").format(error))
+        log.warn(tr("There is no plan to compare with. A new one is refused: {0}").format(error))
         plan = replace(plan, verdict=verdict)
     else:
         plan = _compared(plan, verdict, solved)

@@ -61,7 +61,7 @@ def split(task: Task, settings: Settings, log: Log) -> list[Group]:
         Group(name, every_site[:0], rows) for name, rows in sites.items() if name not in clients
     ]
     if idle:
-        message = tr("{0:,} sites serve no one, since their groups have no clients: {1}.")
+        message = tr("Sites that serve no one, since their groups have no clients: {0:,} ({1}).")
         log.warn(message.format(sum(len(group.sites) for group in idle), _titles(idle)))
     groups = [Group(name, rows, sites.get(name, every_site[:0])) for name, rows in clients.items()]
     bare = [group for group in groups if len(group.sites) == 0]

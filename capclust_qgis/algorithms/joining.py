@@ -9,6 +9,7 @@ import numpy as np
 
 from ..core.surface import STATUSES, Ints, Shares, gap_of, totals
 from ..writing.plan import Band, Plan, PowerDiagram, Second
+from ..writing.tables import names_after
 from .changes import with_present
 from .distances import Straight
 from .groups import Solved
@@ -33,6 +34,8 @@ def join(task: Task, solved: Solved, settings: Settings, reason: str = "unreacha
         weighted=bool(weight_of(settings)),
         limited=bool(settings["CAPACITY"] or settings["CAPACITY_FIELD"]),
         contiguous=bool(settings["CONTIGUOUS"]),
+        split=bool(settings["SPLIT_DEMAND"]),
+        renamed=names_after(task.clients.fields),
         territorial=settings.algorithm.name() == "territories",
         as_areas=task.land.polygonal or settings.raw("TERRITORIES") is not None,
         histories=[result._trace.history for _, result in solved if summed],

@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 from qgis.core import QgsProcessingFeedback
 
 from ..core.surface import TIME_UP, Cancelled, Progress, first_few, gap_in_words, gap_of, number
 from ..shared.text import tr
 from ..writing.plan import Plan
-from ..writing.summary import summary
+from ..writing.summary import share_served, summary
 from .running import Run, how_to_stop
 from .settings import Settings
 
@@ -102,6 +102,10 @@ class Log:
         self.run.summary = summary(plan)
         self.feedback.pushInfo(self.run.summary)
 
+    def end(self, concerns: Sequence[str] = ()) -> None:
+        """Once the outputs are written: what the window is to point out."""
+        self.run.concerns = [*concerns, *[tr("the log's warnings")] * bool(self.warnings)]
+
     def conclude(self, plan: Plan, settings: Settings, out_of_time: bool) -> None:
         if changes := plan.changes:
             if changes.moves:
@@ -109,6 +113,12 @@ class Log:
                 self.feedback.pushInfo(tr("Moved: {0}").format(names))
             before = tr("Before, without any new clients: loads from {0} to {1}, and cost {2}.")
             self.feedback.pushInfo(before.format(*map(number, (*changes.span, changes.cost))))
+        if plan.names and plan.hub_ids is None:
+            field = settings.label(
+                "CANDIDATE_ID_FIELD" if settings.names_sites else "INPUT_ID_FIELD"
+            )
+            message = tr("To have the centers' names in the outputs, as HUB_ID, choose {0}.")
+            self.feedback.pushInfo(message.format(field))
         self.summarise(plan)
         self._warn_of_limits(plan, settings)
         self._warn_of_gap(plan, settings, out_of_time)
@@ -122,14 +132,12 @@ class Log:
             )
             asked, reached = 100 * plan.band.asked, 100 * plan.band.reached
             self.feedback.pushWarning(message.format(settings.label("IMBALANCE"), asked, reached))
-        demand, served = plan.demand.sum(), plan.shares.amount.sum()
         if plan.status.any():
-            message = tr(
-                "Clients not served, or only in part: {0:,}. STATUS says why. {1:.4g}% of the "
-                "demand is served."
-            )
-            percent = math.floor(1000 * served / demand + 1e-6) / 10 if demand else 100
-            self.feedback.pushWarning(message.format((plan.status != 0).sum(), percent))
+            message = tr("Clients not served, or only in part: {0:,}. {1} says why.")
+            message = message.format((plan.status != 0).sum(), plan.field("STATUS"))
+            if plan.demand.any():
+                message += " " + tr("{0} is served.").format(share_served(plan))
+            self.feedback.pushWarning(message)
 
     def _warn_of_gap(self, plan: Plan, settings: Settings, out_of_time: bool) -> None:
         if plan.certified or plan.changes or (plan.lower_bound is None and not out_of_time):

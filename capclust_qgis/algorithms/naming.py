@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 
+from ..reading.names import are_their_own
 from ..shared.values import as_text
 from ..writing.plan import Plan
 from .settings import Settings
@@ -19,13 +20,14 @@ def names_for_people(plan: Plan, task: Task, settings: Settings) -> list[str] | 
     own = [""] * len(ids)
     if plan.site_rows is not None and (settings.names_sites or not settings["CURRENT_FIELD"]):
         own = task.sites.names(plan.site_rows)
-        if not any(ids) and not _are_their_own(own):
+        if not any(ids) and not are_their_own(own):
             return None
     names = [_joined(name, given) for name, given in zip(own, ids)]
     if not any(names):
         return None
-    uses, numbers = Counter(names), plan.cluster_ids.tolist()
+    numbers = plan.cluster_ids.tolist()
     names = [name or str(number) for name, number in zip(names, numbers)]
+    uses = Counter(names)
     return [f"{n} (#{number})" if uses[n] > 1 else n for n, number in zip(names, numbers)]
 
 
@@ -33,9 +35,3 @@ def _joined(name: str, given: str) -> str:
     if name and given.isdecimal() and name != given:
         return f"{name} ({given})"
     return given or name
-
-
-def _are_their_own(names: list[str]) -> bool:
-    """A field that repeats itself names something else, such as the county."""
-    filled = list(filter(None, names))
-    return 2 * len(set(filled)) > len(filled)

@@ -258,7 +258,7 @@ def _centers(sites: str) -> list[Input]:
         ),
         number(
             "OPENING_COST",
-            tr("Opening cost (in travel metres)"),
+            tr("Opening cost (in the cost's unit)"),
             tr(
                 "Added to the cost for each center, so that the cost decides their number. In the "
                 "cost's unit: as many metres (or minutes) of travel, times demand, as a center is "

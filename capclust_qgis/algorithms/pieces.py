@@ -122,7 +122,7 @@ def _told(plan: Plan, pieces: Ints, settings: Settings, log: Log) -> Plan:
     if len(broken := np.flatnonzero(pieces > 1)):
         message = tr("Clusters in more than one piece: {0:,} of {1:,} ({2}).")
         message = message.format(len(broken), len(pieces), _listed(plan, broken))
-        if not plan.verdict:  # an evaluation changes nobody's cluster
+        if plan.might_be_joined:
             message += " " + tr("To prevent that, tick {0}.").format(settings.label("CONTIGUOUS"))
         log.feedback.pushInfo(message)  # the report has its own words for it
     return replace(plan, pieces=pieces)

@@ -10,6 +10,7 @@ from qgis.core import QgsProcessingFeedback
 
 from ..core.surface import Ints, mean_distance
 from ..writing.plan import Plan
+from ..writing.report.attention import headlines
 from .groups import Group, solve_groups, split, with_clusters, with_neighbours
 from .joining import join
 from .log import Log
@@ -57,7 +58,7 @@ def run_pipeline(
     plan = with_pieces(plan, task.land, pairs, settings, log, deadline)
     writer, verdict = Writer(task, plan, settings, in_words, log), plan.verdict
     written = writer.write()
-    settings.run.troubled = writer.needs_attention()
+    log.end(headlines(writer.plan))
     return {
         **written,
         "COST": plan.cost,

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 
@@ -16,7 +16,7 @@ class Run:
     algorithm: str  # its id
     stopped: bool = False  # the user wants the best result so far
     summary: str = ""
-    troubled: bool = False  # something in it needs attention
+    concerns: Sequence[str] = ()  # what needs attention, in a few words each
     report: str = ""  # its path
 
 

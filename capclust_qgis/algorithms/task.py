@@ -77,9 +77,9 @@ def _read(source: Source, phase: str) -> Points:
     missing = len(points.ids) - len(points)
     if missing and name not in settings.sheets:  # whose own warning gives the lines
         message = (
-            tr('{0:,} of the features of {1} have no geometry. Their STATUS is "no geometry".')
+            tr('Features of {1} with no geometry: {0:,}. Their status is "no geometry".')
             if name == "INPUT"
-            else tr("{0:,} of the sites in {1} have no geometry, and serve no one.")
+            else tr("Sites in {1} that have no geometry, and serve no one: {0:,}.")
         )
         log.warn(message.format(missing, points.title))
     return points

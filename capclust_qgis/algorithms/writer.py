@@ -19,7 +19,6 @@ from ..writing.destinations import Destinations
 from ..writing.lines import line_type, straight_lines
 from ..writing.output import Output, Rows
 from ..writing.plan import Plan
-from ..writing.report.attention import concerns_card
 from ..writing.report.layout import report_html
 from ..writing.report.sketch import SHAPES, Areas
 from ..writing.styles import style_on_load
@@ -60,6 +59,7 @@ class Writer:
         self.destinations = Destinations(settings.context, log.warn, log.check)
         self.advance = lambda share: log.check()
         self.areas: Areas | None = None  # the territories, once they are drawn
+        self.own: dict[str, list[str]] = {}  # the new fields of each layer that is written
         self.hub_id = []
         if plan.hub_ids is not None:
             owner = task.sites if settings.site_id_field else task.clients
@@ -85,21 +85,13 @@ class Writer:
                 start = BAR_END + turn * width
                 self.advance = self.log.step(phase, start, start + width)
                 write()
-            loaded = any(map(self.settings.is_loaded, done.fields))
+            loaded = any(map(self.settings.is_loaded, self.own))
             colors = self._colors if loaded else None
             self.log.check()
         # The outputs are in place, so a cancel from here on comes too late.
-        layers = {name: (done.written[name], fields) for name, fields in done.fields.items()}
+        layers = {name: (done.written[name], own) for name, own in self.own.items()}
         style_on_load(self.settings.context, self.plan, layers, colors)
         return done.written
-
-    def needs_attention(self) -> bool:
-        """Whether the report, if it is made, opens with concerns."""
-        return bool(concerns_card(self._told()))
-
-    def _told(self) -> Plan:
-        """The plan, with what the log has said so far."""
-        return replace(self.plan, notes=self.log.notes, warnings=self.log.warnings)
 
     @cached_property
     def _colors(self) -> Ints:
@@ -113,6 +105,7 @@ class Writer:
         batches: Iterable[tables.Batch],
         mixed: bool = False,
     ) -> None:
+        self.own[name] = table.own
         rows = Rows(
             table.fields, kind, self.plan.crs, batches, round(self.scale * len(table)), mixed
         )
@@ -126,7 +119,9 @@ class Writer:
         new = [*tables.center_figures(self.plan), *first]
         field, values = self.settings["GROUP_FIELD"], self.plan.center_groups
         if values is not None and copied.lookupField(field) < 0:
-            new.append(tables.copied_field(self.task.clients.fields, field, field, values))
+            # As a suffixed CLUSTER_ID, it would pass for the assignments' new field of that name.
+            name = "GROUP_ID" if any(field == own.name() for own, _ in new) else field
+            new.append(tables.copied_field(self.task.clients.fields, field, name, values))
         return tables.Table(copied, [*new, *later, *tables.second_loads(self.plan), *last])
 
     def _assignments(self) -> None:
@@ -194,7 +189,8 @@ class Writer:
         return Filling(land.area, land.frame, land.sites if shaped else None, tiled)
 
     def _report(self) -> None:
-        plan, areas, log = self._told(), self.areas, self.log
+        areas, log = self.areas, self.log
+        plan = replace(self.plan, notes=log.notes, warnings=log.warnings)
         if areas is None and self.task.land.polygonal and self.scale * len(plan.labels) <= SHAPES:
             areas = Areas(map(area_of, self._shapes()), False, True)
         title = report_title(self.settings, self.task)

@@ -44,6 +44,7 @@ NOWHERE = np.full(2, np.nan, "<f8").tobytes().hex()
 
 # Takes the share of a step that is done, from 0 to 1. It raises on a cancel.
 Advance = Callable[[float], None]
+NAME_SAMPLE = 200  # features that show whether a field's values differ
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,7 +96,13 @@ class Points:
     @cached_property
     def _name_index(self) -> int:
         texts = [field.name() for field in self.fields if field.type() == TEXT]
-        return int(self.fields.lookupField(name_field(texts)))
+        some = np.arange(0, len(self.ids), len(self.ids) // NAME_SAMPLE + 1)
+
+        def sample(field: str) -> list[str]:
+            at = self.fields.indexOf(field)
+            return [as_text(record[at]) for record in self.records(some)]
+
+        return int(self.fields.lookupField(name_field(texts, sample)))
 
     def column(self, field: str) -> Column:
         return Column(field, self.values[field], self.name)

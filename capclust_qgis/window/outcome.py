@@ -35,8 +35,9 @@ class Outcomes(QObject):
 
     @pyqtSlot(object)
     def tell(self, run: Run) -> None:
-        if run.troubled:
-            self.show(tr("Needs attention. {0}").format(run.summary), Qgis.MessageLevel.Warning)
+        if run.concerns:
+            text = tr("Needs attention: {0}. {1}").format(", ".join(run.concerns), run.summary)
+            self.show(text, Qgis.MessageLevel.Warning)
         else:
             self.show(run.summary, Qgis.MessageLevel.Success)
         if run.report:

@@ -11,7 +11,6 @@ from pathlib import Path
 from typing import Any
 
 from qgis.core import (
-    QgsFields,
     QgsProcessingContext,
     QgsProcessingParameters,
     QgsProcessingUtils,
@@ -54,7 +53,6 @@ class Destinations:
         self, context: QgsProcessingContext, warn: Callable[[str], None], check: Check
     ) -> None:
         self.context, self.warn, self.check = context, warn, check
-        self.fields: dict[str, QgsFields] = {}
         self._layers: list[Output] = []
         self._patiently = _Patience(check)
         self._sinks, self._staging = Sinks(context, warn, self._patiently), Staging()
@@ -86,7 +84,6 @@ class Destinations:
     def write_layer(self, output: Output, rows: Rows, tick: Tick) -> None:
         target = written_by(output.value)
         self._layers.append(output)
-        self.fields[output.name] = rows.fields
         self._patiently.needed |= rows.length >= LARGE
         if target is None:
             self._sinks.pour(output, output.value, rows, [], tick)

@@ -6,6 +6,8 @@ import math
 
 from ..core.surface import number
 
+KILOMETRE = 999.5  # metres: from here on, three digits would make 1,000
+
 
 def figure(value: float, decimals: int | None = None) -> str:
     """Unless `decimals` are given: whole numbers in full, others to four digits or to the unit."""
@@ -51,6 +53,6 @@ def percent_above(fraction: float) -> str:
 
 def length(value: float, unit: str) -> str:
     """One distance, to three digits or to the unit, with the unit that suits it."""
-    divisor, unit = (1000, "km") if unit == "m" and value >= 999.5 else (1, unit)
+    divisor, unit = (1000, "km") if unit == "m" and value >= KILOMETRE else (1, unit)
     value /= divisor
     return f"{figure(value if value >= 1000 else float(f'{value:.3g}'))} {unit}".strip()

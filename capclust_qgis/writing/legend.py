@@ -38,7 +38,9 @@ class Words(NamedTuple):
 
 def words_of(plan: Plan) -> Words:
     numbered = tr("Territory {0}") if plan.territorial else tr("Cluster {0}")
-    titles = map(plan.title, range(len(plan.centers)))
+    titles = list(map(plan.title, range(len(plan.centers))))
+    if any(title.isdecimal() and title != str(own) for title, own in zip(titles, plan.cluster_ids)):
+        numbered = tr("Center {0}")  # or its id would pass for its CLUSTER_ID
     units = (plan.demand_name if len(plan.demand_name) <= SHORT else "",) * 2
     if not (plan.demand_name or plan.territorial):
         units = tr("client"), tr("clients")

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -96,6 +96,7 @@ class Plan:
     weighted: bool = False  # the cost multiplies each distance by the demand
     limited: bool = True  # the user gave the capacities; otherwise the solver derived them
     contiguous: bool = False  # each cluster was to be one piece
+    split: bool = False  # several centers might share a client
     territorial: bool = False  # the clusters go by the name of territories
     as_areas: bool = False  # the clients are polygons, or the clusters get territories
     center_groups: Sequence[Any] | None = None  # (centers,) values of the group field
@@ -108,6 +109,7 @@ class Plan:
     ids: Ints | None = None  # (centers,) the CLUSTER_IDs, where they are not the positions
     changes: Changes | None = None
     verdict: Verdict | None = None
+    renamed: Mapping[str, str] | None = None  # the assignments' fields, after any suffix
 
     @property
     def cluster_ids(self) -> Ints:
@@ -123,9 +125,18 @@ class Plan:
         name = self.names[center] if self.names else ""
         return name or str(center if self.ids is None else self.ids[center])
 
+    def field(self, name: str) -> str:
+        """What a new field of the assignments is called there."""
+        return self.renamed[name] if self.renamed else name
+
     def of_loads(self, name: str) -> str:
         """The title of an axis or a column of loads, with what they count."""
         return f"{name} ({self.demand_name or tr('clients')})"
+
+    @property
+    def might_be_joined(self) -> bool:
+        """Whether contiguity is a way out for clusters in pieces."""
+        return not (self.contiguous or self.split or self.verdict)
 
     @property
     def located(self) -> Bools:
@@ -138,11 +149,13 @@ class Plan:
         return totals(self.shares.client, self.shares.amount, len(self.clients))
 
     def mean_loads(self, loads: Floats) -> Floats:
-        """(centers,) the mean of each one's group."""
+        """(centers,) the mean of each one's group. A hub with no position is its own group."""
         numbers: dict[str, int] = {}
         names = map(as_text, self.center_groups or [None] * len(loads))
         groups = np.array([numbers.setdefault(name, len(numbers)) for name in names], dtype=np.intp)
-        return (totals(groups, loads, len(numbers)) / np.bincount(groups))[groups]
+        nowhere = np.isnan(self.centers[:, 0])
+        groups[nowhere] = len(numbers)  # their loads are all 0
+        return totals(groups, loads, len(numbers) + 1)[groups] / np.bincount(groups)[groups]
 
     def off_mean(self, loads: Floats) -> Floats:
         """(centers,) how far each load is above its group's mean, as a fraction of that."""

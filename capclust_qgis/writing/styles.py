@@ -2,13 +2,11 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Mapping
 from typing import NamedTuple
 
 from qgis.core import (
     QgsCategorizedSymbolRenderer,
-    QgsFields,
     QgsMapLayer,
     QgsProcessingContext,
     QgsProcessingFeedback,
@@ -56,12 +54,13 @@ class _Look(NamedTuple):
 def style_on_load(
     context: QgsProcessingContext,
     plan: Plan,
-    outputs: Mapping[str, tuple[str, QgsFields]],
+    outputs: Mapping[str, tuple[str, list[str]]],
     colors: Ints | None = None,
 ) -> None:
     """Have QGIS style and stack those of the outputs that it is going to load.
 
-    `outputs` maps ASSIGNMENTS, CENTERS, LINES or TERRITORIES to the sink's destination and fields.
+    `outputs` maps ASSIGNMENTS, CENTERS, LINES or TERRITORIES to the sink's destination, and to its
+    last fields as we named them, before any suffix.
     """
     _waiting[:] = [styler for styler in _waiting if not sip.isdeleted(styler)]
     loaded = [
@@ -75,8 +74,8 @@ def style_on_load(
     key, unassigned = min(loaded, key=KEYS.index), bool((plan.labels < 0).any())
     look = _Look(legend.words_of(plan), own, key, len(plan.labels), unassigned, {})
     for output in loaded:
-        destination, fields = outputs[output]
-        styler = _Styler(output, fields.names(), look)
+        destination, names = outputs[output]
+        styler = _Styler(output, names, look)
         _waiting.append(styler)
         details = context.layerToLoadOnCompletionDetails(destination)
         details.setPostProcessor(styler)
@@ -109,9 +108,8 @@ class _Styler(QgsProcessingLayerPostProcessorInterface):
 
     def _field(self, layer: QgsVectorLayer, name: str) -> str:
         """What our field `name` is called in the layer, after a suffix or a format's limits."""
-        ours = max(at for at, own in enumerate(self.names) if re.fullmatch(rf"{name}(_\d+)?", own))
         # A format may shorten names and put its own key first, but it keeps the order.
-        return str(layer.fields().names()[ours - len(self.names)])
+        return str(layer.fields().names()[self.names.index(name) - len(self.names)])
 
     def _has_borders(self, layer: QgsVectorLayer) -> bool:
         polygons = layer.geometryType() == QgsWkbTypes.GeometryType.PolygonGeometry

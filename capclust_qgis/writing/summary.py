@@ -85,9 +85,14 @@ def _served(plan: Plan) -> str:
     if (plan.labels[short] >= 0).any():
         words = tr("{0} in full").format(words)
     if plan.demand_name and plan.demand[short].any():
-        share = percent(plan.shares.amount.sum(), plan.demand.sum())
-        words = tr("{0} ({1} of the demand)").format(words, share)
+        words = f"{words} ({share_served(plan)})"
     return words
+
+
+def share_served(plan: Plan) -> str:
+    """The demand of clients with no position is not known."""
+    words = tr("{0} of the demand") if plan.located.all() else tr("{0} of the demand on the map")
+    return words.format(percent(plan.shares.amount.sum(), plan.demand.sum()))
 
 
 def _loads(plan: Plan) -> str:
@@ -103,13 +108,17 @@ def _loads(plan: Plan) -> str:
         if off > plan.band.asked + 1e-9:
             return tr("the most uneven load is {0} from {1}").format(percent_above(off), mean)
         return tr("every load is within {0} of {1}").format(percent_above(off), mean)
-    bounded = np.flatnonzero((plan.capacities > 0) & (plan.capacities < math.inf))
-    if plan.limited and len(bounded):
-        fullest = bounded[(loads[bounded] / plan.capacities[bounded]).argmax()]
-        message = tr("the fullest center is at {0} of its capacity")
+    bounded, full = (plan.capacities > 0) & (plan.capacities < math.inf), []
+    if plan.limited and bounded.any():
+        full.append(((loads[bounded] / plan.capacities[bounded]).max(), tr("capacity")))
+    if plan.second and plan.second.capacity:
+        full.append((plan.second.loads.max() / plan.second.capacity, tr("second capacity")))
+    if full:
+        share, limit = max(full, key=lambda each: each[0])
+        message = tr("the fullest center is at {0} of its {1}")
         if alone:
-            message = tr("the center is at {0} of its capacity")
-        return message.format(percent(loads[fullest], plan.capacities[fullest]))
+            message = tr("the center is at {0} of its {1}")
+        return message.format(percent(share, 1), limit)
     if alone:
         return ""
     if plan.demand_name:
@@ -143,5 +152,4 @@ def _verdict(plan: Plan) -> str:
     words = tr("This plan costs {0:,.1%} more than the best found").format(max(excess, 0.0))
     if gap is None:
         return words
-    most = max(0, math.ceil(1000 * gap - 1e-5)) / 1000
-    return tr("{0}, and at most {1:,.1%} more than the best possible").format(words, most)
+    return tr("{0}, and at most {1} more than the best possible").format(words, percent_above(gap))

@@ -55,9 +55,11 @@ class Table:
     """An output's attributes: those of the features that it copies, and then the new ones."""
 
     def __init__(self, copied: QgsFields, new: Sequence[NewField]) -> None:
+        self.own = [field.name() for field, _ in new]  # before any gets a suffix
         added = QgsFields()
         for field, _ in new:
-            added.append(field)
+            if not added.append(field):
+                added = _with(added, field)
         kept = QgsFields()
         self._nested = []
         for position, field in enumerate(copied):
@@ -84,6 +86,19 @@ class Table:
             columns += [_plain(column[start : start + CHUNK]) for column in self.columns]
             wkbs = map(bytes.fromhex, own) if shapes is None else map(_wkb, islice(outlines, CHUNK))
             yield Batch(columns, list(wkbs))
+
+
+def _with(fields: QgsFields, field: QgsField) -> QgsFields:
+    """And one more, with a suffix if its name is taken."""
+    alone = QgsFields()
+    alone.append(field)
+    return QgsProcessingUtils.combineFields(fields, alone)
+
+
+def names_after(copied: QgsFields) -> dict[str, str]:
+    """What the fields that messages speak of are called in a copy of a layer."""
+    spoken_of = ("CLUSTER_ID", "STATUS", "MOVED")
+    return {name: _with(copied, QgsField(name, TEXT)).names()[-1] for name in spoken_of}
 
 
 def _as_json(value: Any) -> Any:

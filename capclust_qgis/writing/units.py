@@ -6,7 +6,7 @@ import math
 from typing import NamedTuple
 
 from ..shared.text import tr
-from .figures import figure
+from .figures import KILOMETRE, figure
 
 
 class Scale(NamedTuple):
@@ -24,7 +24,7 @@ class Scale(NamedTuple):
 
 
 def distance_scale(longest: float, unit: str) -> Scale:
-    return Scale(1000.0, "km") if unit == "m" and longest >= 1000 else Scale(1.0, unit)
+    return Scale(1000.0, "km") if unit == "m" and longest >= KILOMETRE else Scale(1.0, unit)
 
 
 class Objective(NamedTuple):

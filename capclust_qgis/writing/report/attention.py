@@ -17,10 +17,24 @@ LISTED = 10  # centers that one item names
 
 def concerns_card(plan: Plan) -> str:
     """Nothing, if all is well."""
+    return attention_card(_concerns(plan).values(), plan.warnings)
+
+
+def headlines(plan: Plan) -> list[str]:
+    """The same in a few words each, but for the warnings."""
+    return [words for words, markup in _concerns(plan).items() if markup]
+
+
+def _concerns(plan: Plan) -> dict[str, str]:
     pieces = paragraph(_pieces(plan) if _pieces_matter(plan) else "")
-    if pieces and not (plan.contiguous or plan.verdict):
+    if pieces and plan.might_be_joined:
         pieces += quiet(tr('To prevent that, tick "Keep each in one piece".'))
-    return attention_card([_unserved(plan), _broken(plan), _band(plan), pieces], plan.warnings)
+    return {
+        tr("clients not served"): _unserved(plan),
+        tr("broken limits"): _broken(plan),
+        tr("uneven loads"): _band(plan),
+        tr("clusters in pieces"): pieces,
+    }
 
 
 def minor_concern(plan: Plan) -> str:
@@ -73,7 +87,7 @@ def _unserved(plan: Plan) -> str:
     if not plan.demand_name:
         for each in (head, *rows):
             del each[2]
-    where = tr("STATUS marks each of them in the assignments.")
+    where = tr("{0} marks each of them in the assignments.").format(plan.field("STATUS"))
     if (plan.labels[plan.status != 0] >= 0).any():
         where = f"{tr('Some are served in part; only what they lack is counted.')} {where}"
     return table(head, [map(escape, row) for row in rows]) + quiet(where if rows else "")

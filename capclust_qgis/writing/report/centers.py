@@ -33,7 +33,7 @@ def centers_card(plan: Plan, colors: Ints) -> str:
     rows = [list(map(escape, cells)) for cells in zip(*columns)]
     for cells, color in zip(rows, colors):
         cells[0] = f'<span class="key c{color}"></span>{cells[0]}'
-    notes = [tr("ID is the layers' CLUSTER_ID.")] if ids else []
+    notes = [tr("ID is {0} in the assignments.").format(plan.field("CLUSTER_ID"))] if ids else []
     if plan.demand_name:
         message = tr("Averages are weighted by {0}; MEAN_DIST in the layers is not.")
         notes.append(message.format(plan.demand_name))

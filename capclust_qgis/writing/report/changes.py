@@ -34,7 +34,7 @@ def moves_card(plan: Plan) -> str:
     if changes is None:
         return ""
     # A value that several centers share, as in different groups, stays as it is.
-    values = list(map(as_text, plan.hub_ids or ()))
+    values = list(map(as_text, plan.hub_ids or plan.cluster_ids.tolist()))
     uses = Counter(values)
     titles = {value: plan.title(at) for at, value in enumerate(values) if uses[value] == 1}
     rows = [
@@ -48,6 +48,6 @@ def moves_card(plan: Plan) -> str:
     head = [tr("Client"), tr("From"), tr("To")]
     markup = table(head, [map(escape, row) for row in rows], words=range(3))
     if len(rows) < changes.moved.sum():
-        message = tr("The first {} moves. MOVED marks them all in the assignments.")
-        markup = quiet(message.format(figure(len(rows)))) + markup
+        message = tr("The first {} moves. {} marks them all in the assignments.")
+        markup = quiet(message.format(figure(len(rows)), plan.field("MOVED"))) + markup
     return card(tr("Who moved"), markup)

@@ -29,7 +29,7 @@ def cost_row(plan: Plan) -> str:
     markup = paragraph(" ".join(lines)) + table([], [map(escape, each) for each in rows])
     markup += paragraph(_proof(plan))
     if scale.divisor != 1:
-        markup += quiet(tr("The output COST is in metres, not kilometres."))
+        markup += quiet(tr("The output COST has metres in place of kilometres."))
     return row([card(tr("The cost and its proof"), markup), progress_card(plan, scale)])
 
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Sequence
 from html import escape
 
@@ -11,7 +10,7 @@ import numpy as np
 from ...core.surface import Floats, Point
 from ...shared.text import tr
 from ..curve import Comparison
-from ..figures import decimals_for, figure, figure_below, percent
+from ..figures import decimals_for, figure, figure_below, percent, percent_above
 from ..units import Scale, distance_scale
 from .charts import BLUE, ORANGE
 from .page import (
@@ -84,7 +83,7 @@ def _table(comparison: Comparison, cost: Scale, distance: Scale) -> str:
                 percent(point.served or 0.0, 1.0),
                 figure(point.cost / cost.divisor),
                 "–" if bound is None else figure_below(bound / cost.divisor),
-                "–" if gap is None else f"{math.ceil(1000 * gap - 1e-5) / 10:,.1f}%",
+                "–" if gap is None else percent_above(gap),
             ]
         return [f"{point.k:,}", *figures, escape(words.get(status, tr("No solution")))]
 

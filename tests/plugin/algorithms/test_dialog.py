@@ -15,7 +15,7 @@ UNITS = {
     "MIN_LOAD": "demand",
     "SECOND_CAPACITY": "demand",
     "MAX_DISTANCE": "metres",
-    "OPENING_COST": "metres",
+    "OPENING_COST": "cost's unit",
     "IMBALANCE": "%",
     "SERVE_PCT": "%",
     "EPSILON": "%",

@@ -72,3 +72,16 @@ def test_a_group_with_no_site(assign, served, statuses):
         assign(clients, hubs, GROUP_FIELD="part")
     run = assign(clients, hubs, GROUP_FIELD="part", ALLOW_UNASSIGNED=True)
     assert run.column("STATUS") == statuses
+
+
+@pytest.mark.parametrize("free", [False, True])
+@pytest.mark.parametrize("field", ["CLUSTER_ID", "LOAD", "PIECES", "CLUSTER_ID_2"])
+def test_a_group_field_with_a_name_of_ours_shifts_no_column(cluster, field, free):
+    clients = points([(0, 0), (1, 5), (2, 0), (100, 0), (101, 5)], **{field: list("NNNSS")})
+    run = cluster(clients, K=1, GROUP_FIELD=field, FREE_CENTERS=free, TERRITORIES="memory:")
+    group = "GROUP_ID" if field in ("CLUSTER_ID", "LOAD") else field
+    pieces = "PIECES_2" if field == "PIECES" else "PIECES"
+    columns = (run.column(name, "TERRITORIES") for name in (group, "LOAD", pieces))
+    assert sorted(zip(*columns)) == [("N", 3, 1), ("S", 2, 1)]
+    assert sorted(run.column("CLUSTER_ID", "TERRITORIES")) == [0, 1]
+    assert sorted(run.column(group if free else field, "CENTERS")) == ["N", "S"]

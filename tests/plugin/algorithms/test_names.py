@@ -36,10 +36,13 @@ def legend(capclust):
         (["Ortsname"], "Ortsname"),
         (["nom_ecole"], "nom_ecole"),
         (["filename", "economy", "nominal"], ""),
+        (["school_name", "principal_name"], "school_name"),
+        (["district_name", "school_name"], "school_name"),
+        (["first_name", "Last Name", "Vorname", "surname"], ""),
     ],
 )
 def test_a_field_of_names_is_found(fields, found):
-    assert name_field(fields) == found
+    assert name_field(fields, lambda field: "AAB" if "district" in field else "ABC") == found
 
 
 @pytest.mark.parametrize(
@@ -61,6 +64,12 @@ def test_hubs_with_one_name_or_none_are_told_apart(legend):
     hubs = line([0, 50, 100], school=["Central", None, "Central"])
     rows = legend("assign", INPUT=line(XS), HUBS=hubs, CANDIDATE_ID_FIELD="school", TIME_LIMIT=0)
     assert rows == ["Central (#0)", "Central (#2)", "Cluster 1"]
+
+
+def test_an_id_is_told_apart_from_a_position(legend):
+    hubs = line([0, 100], code=["1", None])
+    rows = legend("assign", INPUT=line(XS), HUBS=hubs, CANDIDATE_ID_FIELD="code", TIME_LIMIT=0)
+    assert rows == ["1 (#0)", "1 (#1)"]
 
 
 def test_hub_id_repeats_only_a_field_that_was_chosen(cluster):

@@ -36,14 +36,15 @@ def rows(kind, **columns):
     return layer([SHAPES[kind]] * len(next(iter(columns.values()))), kind=kind, **columns)
 
 
-def load(plan, layers, fields=None):
+def load(plan, layers, own=None):
     """Does to `layers` what Processing does once a run has ended, the last one on top."""
     project, context = QgsProject.instance(), QgsProcessingContext()
     context.setProject(project)
     for output in layers:
         details = QgsProcessingContext.LayerDetails(output, project, output)
         context.addLayerToLoadOnCompletion(output, details)
-    style_on_load(context, plan, {o: (o, fields or made.fields()) for o, made in layers.items()})
+    outputs = {name: (name, own or made.fields().names()) for name, made in layers.items()}
+    style_on_load(context, plan, outputs)
     gc.collect()
     for output, made in layers.items():
         made.setName(output)
@@ -154,16 +155,14 @@ def test_our_fields_are_found_behind_the_inputs_own(driver, name, tmp_path):
     QgsVectorFileWriter.writeAsVectorFormatV3(source, path, source.transformContext(), options)
     styled = QgsVectorLayer(path)
     plan = made_plan([(0, 0), (1, 0)], [0, 1], loads=np.array([0.25, 1.5]), demand_name="t")
-    load(plan, {"CENTERS": styled}, source.fields())
+    load(plan, {"CENTERS": styled}, ["CLUSTER_ID", "LOAD"])
     assert drawn(styled) == [PALETTE[color] for color in cluster_colors(plan)]
     assert label_texts(styled) == ["Cluster 0\n0.25 t", "Cluster 1\n1.50 t"]
 
 
 def test_an_output_that_is_not_to_be_loaded_stays_so():
     context = QgsProcessingContext()
-    style_on_load(
-        context, scattered(10, 2), {"LINES": ("x", rows("Point", CLUSTER_ID=[0]).fields())}
-    )
+    style_on_load(context, scattered(10, 2), {"LINES": ("x", ["CLUSTER_ID"])})
     assert not context.layersToLoadOnCompletion()
 
 
@@ -172,7 +171,7 @@ def test_a_layer_alone_lists_the_clusters_by_name_in_order(output):
     plan = made_plan([(x, 0) for x in range(4)], range(4), names=["b 10", "B 9", "7", "a"])
     styled = rows("Point", CLUSTER_ID=[0, 1, 2, 3], LOAD=[1] * 4)
     load(plan, {output: styled})
-    assert legend(styled) == ["a", "B 9", "b 10", "Cluster 7"]
+    assert legend(styled) == ["a", "B 9", "b 10", "Center 7"]
 
 
 def test_one_client_is_singular():
