@@ -58,7 +58,7 @@ def leap(
         size = np.clip(gap[last] - short[clients[last]], 0.0, 4 * problem.penalty)
         before = prices[inside]
         after = np.clip(before + (size if sheds else -size), floor[inside], problem.penalty)
-        after[after * before < 0] = 0.0  # there the center's load may change without a price
+        after[np.sign(after) * before < 0] = 0.0  # there a load may change without a price
         shift = (after - before).min() if sheds else (after - before).max()
         worth[own] += shift
         worth[clients] += np.minimum(gap - abs(shift), 0.0)

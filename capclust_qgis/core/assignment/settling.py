@@ -193,7 +193,7 @@ class Settling:
 
     def _restride(self, shift: Floats, turn: int, growth: int) -> bool:
         """A price that runs on may go `growth` times as far, and one that swings half as far."""
-        turned = (shift * self.shift < 0) & (np.abs(shift) > 0.9 * self.stride)
+        turned = (np.sign(shift) * self.shift < 0) & (np.abs(shift) > 0.9 * self.stride)
         if turn >= 2:  # prices that keep rising in one region pull the others along
             self.least_stride = np.maximum(self.least_stride, 2 * np.quantile(np.abs(shift), 0.9))
         shorter = np.maximum(self.stride / 2, self.least_stride / 16)

@@ -47,7 +47,7 @@ class PriceSearch:
         depth = np.maximum(2.4 * gained / np.where(load > 0, load, np.inf), self.scale[at])
         self.scale[at] *= 2
         moved = price - depth * slope / (np.maximum(load, target) + load + 1e-300)
-        moved[moved * price < 0] = 0.0
+        moved[np.sign(moved) * price < 0] = 0.0
         (left, first, falls), (right, second, rises) = self._tangents[:, :, at]
         meet = (second - first + falls * left - rises * right) / (falls - rises)
         enclosed = np.isfinite(meet) & (slope != 0)

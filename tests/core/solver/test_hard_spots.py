@@ -8,7 +8,7 @@ import scipy.optimize
 from builders import line
 from oracles import checked_cost, distances, milp_optimum
 
-from capclust_qgis.core import solve
+from capclust_qgis.core import assign, solve
 from capclust_qgis.core.proof import highs
 
 needs_milp = pytest.mark.skipif(not hasattr(scipy.optimize, "milp"), reason="the oracle needs milp")
@@ -87,6 +87,24 @@ def test_a_site_that_cannot_hold_its_own_client_never_opens():
         points = [(1, 0), (3, 3), (0, 2)]
         result = solve(points, 1, [7, 6, 6], demand=[8, 3, 4], allow_unassigned=True)
     assert (result.center_indices.tolist(), result.loads.tolist()) == ([2], [4])
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+@pytest.mark.parametrize("job", ["assign", "solve", "change"])
+def test_costs_too_large_to_multiply_give_the_same_answer(job):
+    """Costs near 1e180 are accepted, and a product of two prices is then no number."""
+    points, unit = np.random.default_rng(3).random((40, 2)), 2.0**30
+    current = np.arange(40) % 4
+
+    def run(points):
+        if job == "assign":
+            return assign(points, points[:8] / 4, 5, power=20)
+        plan = {"current": current, "max_moves": 7} if job == "change" else {}
+        return solve(points, 4, 10, 10, power=20, time_limit=0.1, **plan)
+
+    small, large = run(points), run(points * unit)
+    assert large.stop_reason == small.stop_reason != "time limit"
+    assert large.cost == pytest.approx(small.cost * unit**20)
 
 
 def test_a_reach_with_no_capacity_keeps_the_time_limit():

@@ -30,7 +30,7 @@ def meet_cap(search: Replan, solution: Changed, turns: int) -> None:
         if done or hopeless or high <= max(CLOSE * low, search.fee) or search.enough(search.found):
             break
         if low and within is not None:
-            search.price = (low * high) ** 0.5
+            search.price = low**0.5 * high**0.5  # their product could overflow
         elif low:
             search.price = min(top, low * STRIDE ** (1 + same))
         else:
