@@ -71,6 +71,7 @@ class Search:
         self.prover = Prover(problem, terms.epsilon, self.control, known)
         self.prover.guides = terms.polishes
         self.may_cover = True  # unless the caller has looked for covers already
+        self._tried_sites: set[bool] = set()  # each `fit_only` of the exact finish at listed sites
         # Where the schedule stands.
         self.level = 0  # of the budgets
         self.thorough = False  # it is the last hope of a valid solution
@@ -136,14 +137,20 @@ class Search:
         self.proving += self.control.work - started
 
     def finish_exactly(self, fit_only: bool = False) -> None:
-        problem, listed = self.problem, self.problem.listed
-        if problem.at_sites:
+        if self.problem.at_sites:
             self.improver.offer(self.prover.finish(self.best, fit_only))
-        elif not ((fit_only or problem.service.contiguous) and self.best.valid):
-            # Centers at listed sites are a start for others. With no barred pair, they fit alike.
-            start = best_assignment(listed, np.arange(listed.likely_k), self.control)
-            prover = Prover(listed, self.terms.epsilon, self.control)
-            found = best_of(start, prover.finish(start, fit_only))
-            self.prover.impossible = prover.impossible and problem.pairs.complete
-            centers = problem.placement.placed(listed.metric, found.centers)
-            self.improver.offer(replace(found, problem=problem, centers=centers))
+        elif not ((fit_only or self.problem.service.contiguous) and self.best.valid):
+            self._finish_at_sites(fit_only)
+
+    def _finish_at_sites(self, fit_only: bool) -> None:
+        """Centers at listed sites are a start for others. With no barred pair, they fit alike."""
+        if fit_only in self._tried_sites:  # it rests on the problem alone, so it would end the same
+            return
+        self._tried_sites.add(fit_only)
+        problem, listed = self.problem, self.problem.listed
+        start = best_assignment(listed, np.arange(listed.likely_k), self.control)
+        prover = Prover(listed, self.terms.epsilon, self.control)
+        found = best_of(start, prover.finish(start, fit_only))
+        self.prover.impossible = prover.impossible and problem.pairs.complete
+        centers = problem.placement.placed(listed.metric, found.centers)
+        self.improver.offer(replace(found, problem=problem, centers=centers))

@@ -10,6 +10,7 @@ from oracles import checked_cost, distances, milp_optimum
 
 from capclust_qgis.core import assign, solve
 from capclust_qgis.core.proof import highs
+from capclust_qgis.core.proof.prover import Prover
 
 needs_milp = pytest.mark.skipif(not hasattr(scipy.optimize, "milp"), reason="the oracle needs milp")
 
@@ -105,6 +106,21 @@ def test_costs_too_large_to_multiply_give_the_same_answer(job):
     small, large = run(points), run(points * unit)
     assert large.stop_reason == small.stop_reason != "time limit"
     assert large.cost == pytest.approx(small.cost * unit**20)
+
+
+@needs_milp
+def test_free_centers_get_the_exact_finish_at_the_clients_only_once(monkeypatch):
+    """Its program is the same at every level, and this gap stays open through several."""
+    calls, finish = [], Prover.finish
+
+    def counted(*given):
+        calls.append(given)
+        return finish(*given)
+
+    monkeypatch.setattr(Prover, "finish", counted)
+    points = line(0, 1, 2, 3, 4, 100, 101, 102, 103)
+    result = solve(points, 3, 4, epsilon=0, free_centers=True)
+    assert (result.cost, result.stop_reason, len(calls)) == (pytest.approx(7), "stalled", 1)
 
 
 def test_a_reach_with_no_capacity_keeps_the_time_limit():
