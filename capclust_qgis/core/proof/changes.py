@@ -57,6 +57,4 @@ def best_change(start: Changed, price: float, gap: float, control: Control) -> V
     result = model.minimize(objective / (scale or 1.0) * 1000, gap, control)
     if (values := values if result.x is None else result.x) is None:
         return Verdict(impossible=result.status == 2)
-    labels, used = np.full(problem.n, k), values[: len(client)] > 0.5
-    labels[client[used]] = column[used]
-    return Verdict(labels)
+    return Verdict(model.labels(values, k))

@@ -122,9 +122,8 @@ class Model:
         problem, pairs = self.problem, len(self.client)
         if not (neighbours := problem.service.contiguous):
             return False
-        variable, labels = np.full((problem.n, len(self.y)), -1), np.full(problem.n, -1)
-        variable[self.client, self.column], used = np.arange(pairs), values[:pairs] > 0.5
-        labels[self.client[used]] = self.column[used]
+        variable, labels = np.full((problem.n, len(self.y)), -1), self.labels(values, -1)
+        variable[self.client, self.column] = np.arange(pairs)
         own = np.concatenate(self.twins) if problem.service.own_client else None
         rows = list(separators.broken_rows(neighbours, variable, labels, own))
         if rows and separators.most_rounds(problem.n, pairs):
@@ -143,13 +142,18 @@ class Model:
         model = {"constraints": rows, "integrality": self.integral, "bounds": bounds}
         return highs.minimize(objective, gap, control, **model)
 
+    def labels(self, values: Floats, unserved: int) -> Ints:
+        """(clients,) each whole client's position in the choice's sites, or else `unserved`."""
+        labels, used = np.full(self.problem.n, unserved), values[: len(self.client)] > 0.5
+        labels[self.client[used]] = self.column[used]
+        return labels
+
     def solution(self, values: Floats, control: Control) -> Solution:
         problem, counts = self.problem, np.round(values[self.y]).astype(int)
         centers = np.concatenate([twins[:count] for twins, count in zip(self.twins, counts)])
         found, opened = best_assignment(problem, centers, control), np.flatnonzero(counts)
         if problem.service.whole:
-            labels, used = np.full(problem.n, len(opened)), values[: len(self.client)] > 0.5
-            labels[self.client[used]] = np.searchsorted(opened, self.column[used])
+            labels = np.searchsorted(opened, self.labels(values, len(counts)))
             rounded = whole_solution(problem, found.centers, found.prices, labels, found.options)
             return best_of(rounded, found)
         return found

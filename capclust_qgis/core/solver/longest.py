@@ -44,7 +44,7 @@ class Longest:
 
     @property
     def cost(self) -> float:
-        return _longest(self.search.best)
+        return float(self.search.best.distance.max(initial=0.0))
 
     @property
     def certified(self) -> bool:
@@ -80,11 +80,13 @@ class Longest:
         return self.search
 
     def _settle_goal(self) -> None:
-        first = self._first
-        if not first.best.serves_all:
-            make_valid(first, 0.0, thorough=False, share=SHARE / 3)
-        self._faults = first.best.rank.faults
-        self._goal = Goal(first.best.unserved, first.best.serves_all)
+        if not self._first.best.serves_all:
+            make_valid(self._first, 0.0, thorough=False, share=SHARE / 3)
+        self._take_goal(self._first.best)
+
+    def _take_goal(self, best: Solution) -> None:
+        """A shorter distance counts only if it serves as much as `best` does."""
+        self._faults, self._goal = best.rank.faults, Goal(best.unserved, best.serves_all)
         self.bound = self._nearest_sites()
 
     def _record(self) -> None:
@@ -188,7 +190,3 @@ class Longest:
         search.adopt(best)
         search.prover.serves_most |= self._first.prover.serves_most
         self.search = search
-
-
-def _longest(solution: Solution) -> float:
-    return float(solution.distance.max(initial=0.0))

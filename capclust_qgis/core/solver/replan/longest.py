@@ -9,7 +9,6 @@ from typing import cast
 from ...base.control import Stop
 from ..longest import Longest
 from ..schedule import make_valid
-from ..sizes import Goal
 from .schedule import improve
 from .search import Replan
 
@@ -24,9 +23,7 @@ class Shorter(Longest):
         standing = first.standing
         if standing and len(standing.centers) == len(first.best.centers) and standing.serves_all:
             first.improver.best = standing  # moves so far lowered the total alone
-        self._goal = Goal(first.best.unserved, first.best.serves_all)
-        self._faults = first.best.rank.faults
-        self.bound = self._nearest_sites()
+        self._take_goal(first.best)
         self._record()
         self._prove()
         failed = self.bound
