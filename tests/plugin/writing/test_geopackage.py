@@ -162,8 +162,11 @@ def test_tables_in_one_file(both_routes, cluster, monkeypatch, crs, older):
     assert copies == [":" in crs or not older] * 4
 
 
-@pytest.mark.parametrize("output", ["a.gpkg", ogr_table("a.gpkg", "a")])
-def test_the_index_finds_the_rows_also_after_edits(cluster, monkeypatch, output):
+@pytest.mark.parametrize("as_table", [False, True])
+def test_the_index_finds_the_rows_also_after_edits(cluster, monkeypatch, tmp_path, as_table):
+    # QGIS shares open files by name, and 3.40 crashes if a relative one has meant another file.
+    path = str(tmp_path / "a.gpkg")
+    output = ogr_table(path, "a") if as_table else path
     for module in (outputs, geopackage, copying):
         monkeypatch.setattr(module, "CHUNK", 1000)
     xy = np.array(scatter(2700)) + ORIGIN  # three levels of 51
@@ -175,7 +178,7 @@ def test_the_index_finds_the_rows_also_after_edits(cluster, monkeypatch, output)
     inside = np.flatnonzero(((xy >= low) & (xy <= low + 3000)).all(axis=1)) + 1
     found = made.getFeatures(QgsRectangle(*low, *low + 3000))
     assert sorted(feature.id() for feature in found) == inside.tolist()
-    assert (made.featureCount(), len(dump("a.gpkg")["rtree_a_geom"])) == (1700, 1700)
+    assert (made.featureCount(), len(dump(path)["rtree_a_geom"])) == (1700, 1700)
 
 
 @pytest.mark.parametrize("count", [1, 4, 5, 16, 17, 300])
