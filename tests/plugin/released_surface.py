@@ -126,10 +126,15 @@ def _signature(function):
         "parameters": {
             each.name: {"optional": False}
             if each.default is each.empty
-            else {"optional": True, "default": repr(each.default)}
+            else {"optional": True, "default": _shown(each.default)}
             for each in parameters
         },
     }
+
+
+def _shown(default):
+    """A function by what it does, since its repr holds an address."""
+    return f"function of 1: {default(1)}" if callable(default) else repr(default)
 
 
 if __name__ == "__main__":

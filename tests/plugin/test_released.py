@@ -1,6 +1,6 @@
 """Scripts and models that were written for the release keep working.
 
-The release itself made both files in `released/`. They are never edited to let a change pass.
+A release made each file in `released/`. They are never edited to let a change pass.
 """
 
 import json
