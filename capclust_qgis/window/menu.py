@@ -5,9 +5,9 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Any
 
+from qgis.core import Qgis
 from qgis.PyQt.QtCore import QUrl
 from qgis.PyQt.QtGui import QDesktopServices, QIcon
-from qgis.PyQt.QtWidgets import QAction
 
 from ..algorithms.running import RUNNING
 from ..shared.shipped import ICON, SAMPLES, manual
@@ -15,6 +15,11 @@ from ..shared.text import tr
 from .outcome import Outcomes
 from .sample import Sample
 from .stopping import StopButtons
+
+if Qgis.QGIS_VERSION_INT >= 34400:
+    from qgis.PyQt.QtGui import QAction  # where Qt 6 has it
+else:
+    from qgis.PyQt.QtWidgets import QAction
 
 TITLE = "&CapClust"
 

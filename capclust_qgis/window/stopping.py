@@ -6,7 +6,7 @@ from typing import Any
 
 from qgis.core import QgsProcessingModelAlgorithm
 from qgis.PyQt.QtCore import QObject, pyqtSlot
-from qgis.PyQt.QtWidgets import QAction, QApplication, QBoxLayout, QPushButton
+from qgis.PyQt.QtWidgets import QApplication, QBoxLayout, QPushButton
 
 from ..algorithms.running import RUNNING, Run
 from ..shared.text import tr
@@ -18,7 +18,8 @@ class StopButtons(QObject):
     """A dialog has its button only while it runs. Processing has no place for one, so a dialog
     that is built otherwise than expected gets none, and the menu's entry remains."""
 
-    def __init__(self, entry: QAction) -> None:
+    def __init__(self, entry: Any) -> None:
+        """`entry` is the menu's action."""
         super().__init__()
         self.entry = entry
         entry.setEnabled(False)
