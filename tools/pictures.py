@@ -92,7 +92,7 @@ def main() -> None:
         window()
         dialog()
         territories()
-        report("report.png", "capclust:cluster", DEPOTS | {"TERRITORIES": MEMORY}, 1085)
+        report("report.png", "capclust:cluster", DEPOTS | {"TERRITORIES": MEMORY}, 1018)
         report("curve.png", "capclust:curve", CURVE, 486)
     except Exception:
         os.write(2, traceback.format_exc().encode())  # QGIS would show it in a dialog, and wait
