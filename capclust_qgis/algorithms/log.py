@@ -104,7 +104,9 @@ class Log:
 
     def end(self, concerns: Sequence[str] = ()) -> None:
         """Once the outputs are written: what the window is to point out."""
-        self.run.concerns = [*concerns, *[tr("the log's warnings")] * bool(self.warnings)]
+        self.run.concerns = list(concerns)
+        if self.warnings:
+            self.run.concerns.append(tr("the log's warnings"))
 
     def conclude(self, plan: Plan, settings: Settings, out_of_time: bool) -> None:
         if changes := plan.changes:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 import re
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -19,6 +18,7 @@ from qgis.PyQt.QtGui import QColor
 
 from ..shared.text import tr
 from .colors import INK
+from .figures import decimals_for
 from .plan import Plan
 from .symbols import between
 
@@ -41,15 +41,15 @@ def words_of(plan: Plan) -> Words:
     titles = list(map(plan.title, range(len(plan.centers))))
     if any(title.isdecimal() and title != str(own) for title, own in zip(titles, plan.cluster_ids)):
         numbered = tr("Center {0}")  # or its id would pass for its CLUSTER_ID
-    units = (plan.demand_name if len(plan.demand_name) <= SHORT else "",) * 2
+    one = many = plan.demand_name if len(plan.demand_name) <= SHORT else ""
     if not (plan.demand_name or plan.territorial):
-        units = tr("client"), tr("clients")
+        one, many = tr("client"), tr("clients")
     whole = np.allclose(plan.loads, np.round(plan.loads), rtol=1e-9, atol=0)
     return Words(
         plan.cluster_ids.tolist(),
         [numbered.format(title) if title.isdecimal() else title for title in titles],
-        (units[0], units[1]),
-        0 if whole else max(0, 2 - math.floor(math.log10(plan.loads.max()))),
+        (one, many),
+        0 if whole else decimals_for(plan.loads.max()),
     )
 
 
