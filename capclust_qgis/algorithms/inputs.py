@@ -8,16 +8,25 @@ from typing import Any, NamedTuple
 from qgis.core import (
     QgsProcessing,
     QgsProcessingParameterBoolean,
+    QgsProcessingParameterCrs,
     QgsProcessingParameterEnum,
     QgsProcessingParameterFeatureSource,
     QgsProcessingParameterField,
     QgsProcessingParameterNumber,
+    QgsProcessingParameterString,
 )
 from qgis.core import QgsProcessingParameterDefinition as Definition
 
 from ..shared.text import tr
 
 Source = QgsProcessing.SourceType
+# What Windows, and so Excel, writes in each part of the world; then what older systems do.
+ENCODINGS = (
+    *(f"windows-{page}" for page in (*range(1250, 1259), 874)),
+    *("Shift_JIS", "GB18030", "Big5", "EUC-KR", "EUC-JP", "KOI8-R", "KOI8-U", "macintosh"),
+    *(f"ISO-8859-{part}" for part in (1, 2, 5, 7, 9, 15)),
+    *("IBM437", "IBM850", "IBM852", "IBM866"),
+)
 
 
 class Input(NamedTuple):
@@ -81,3 +90,14 @@ def choice(
     optional = rules.pop("optional", False)
     made = QgsProcessingParameterEnum(name, label, options, False, default, optional)
     return Input(explained(made, tooltip), **rules)
+
+
+def crs(name: str, label: str, tooltip: str) -> Input:
+    return Input(explained(QgsProcessingParameterCrs(name, label, optional=True), tooltip))
+
+
+def encoding(name: str, label: str, tooltip: str) -> Input:
+    """A drop-down in the dialog. A script or a model may give any other name too."""
+    made = QgsProcessingParameterString(name, label, optional=True)
+    made.setMetadata({"widget_wrapper": {"value_hints": list(ENCODINGS)}})
+    return Input(explained(made, tooltip))

@@ -8,7 +8,19 @@ from typing import Any
 from qgis.core import QgsProcessingParameterDistance, QgsProcessingParameterString
 
 from ..shared.text import tr
-from .inputs import Input, Source, choice, explained, field, layer, located, number, switch
+from .inputs import (
+    Input,
+    Source,
+    choice,
+    crs,
+    encoding,
+    explained,
+    field,
+    layer,
+    located,
+    number,
+    switch,
+)
 
 COST_FIELDS = ("COST_FROM_FIELD", "COST_TO_FIELD", "COST_FIELD")
 COUNTS = frozenset(["K_MIN", "K_MAX", "K_STEP"])  # only `curve` has these...
@@ -62,6 +74,22 @@ def _clients() -> list[Input]:
                 "group. If the sites have a field of the same name, each group uses its own."
             ),
             "INPUT",
+        ),
+        crs(
+            "TABLE_CRS",
+            tr("Coordinate system where none is set"),
+            tr(
+                "The CRS of x and y columns, and of any layer that has none. The outputs get it. "
+                "For longitude and latitude choose EPSG:4326, and for a floor plan EPSG:3857."
+            ),
+        ),
+        encoding(
+            "ENCODING",
+            tr("Encoding of text files"),
+            tr(
+                "Of a CSV file that is not Unicode, such as windows-1252 from Excel in western "
+                "Europe. A layer of the project is read as its own properties say."
+            ),
         ),
     ]
 

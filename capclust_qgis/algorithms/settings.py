@@ -27,6 +27,7 @@ from .running import Run
 LIMITS = ("featureLimit", "filterExpression")  # of a source; older versions lack the second
 READERS = {
     "boolean": QgsProcessingParameters.parameterAsBoolean,
+    "crs": QgsProcessingParameters.parameterAsCrs,
     "distance": QgsProcessingParameters.parameterAsDouble,
     "enum": QgsProcessingParameters.parameterAsEnum,
     "field": QgsProcessingParameters.parameterAsString,
@@ -205,6 +206,8 @@ class Settings(dict[str, Any]):
                 continue
             if definition.type() == "source":
                 value = value.sourceName()
+            elif definition.type() == "crs":
+                value = value.userFriendlyIdentifier() if value.isValid() else ""
             elif definition.type() == "enum":
                 value = definition.options()[value]
             elif isinstance(value, bool):

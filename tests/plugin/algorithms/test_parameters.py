@@ -19,7 +19,7 @@ SHARED = {
     **{"EPSILON": 0.05, "DEFAULT_SPEED": 50, "TIME_LIMIT": 60},
     **{"VALUE_BOTH": None, "DEFAULT_DIRECTION": 2},
     **dict.fromkeys(["IMBALANCE", "BOUNDARY", "SECOND_DEMAND_FIELD", "SECOND_CAPACITY"]),
-    **dict.fromkeys(["CURRENT_FIELD", "LOCK_FIELD", "MAX_MOVES"]),
+    **dict.fromkeys(["CURRENT_FIELD", "LOCK_FIELD", "MAX_MOVES", "TABLE_CRS", "ENCODING"]),
     "CONTIGUOUS": False,
 }
 OWN = {
