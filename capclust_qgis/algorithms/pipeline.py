@@ -11,11 +11,11 @@ from qgis.core import QgsProcessingFeedback
 from ..core.surface import Ints, mean_distance
 from ..writing.plan import Plan
 from ..writing.report.attention import headlines
+from .forecast import writing_seconds
 from .groups import Group, solve_groups, split, with_clusters, with_neighbours
 from .joining import join
 from .log import Log
 from .pieces import counts_by_neighbours, find_neighbours, with_pieces
-from .rehearsal import writing_seconds
 from .settings import Settings
 from .slips import warn_of_short_reach, warn_of_slips
 from .task import Task, read_task
@@ -53,7 +53,7 @@ def run_pipeline(
     if pairs is None and counts_by_neighbours(task.land, len(groups), settings):
         # Before the solver, whose time is what this leaves.
         pairs = find_neighbours(task.land, [group.clients for group in groups], settings, log)
-    deadline = settings["TIME_LIMIT"] - writing_seconds(task, groups, settings, log)
+    deadline = settings["TIME_LIMIT"] - writing_seconds(task, settings, log)
     plan = planner(task, groups, settings, log, deadline)
     plan = with_pieces(plan, task.land, pairs, settings, log, deadline)
     writer, verdict = Writer(task, plan, settings, in_words, log), plan.verdict

@@ -50,10 +50,7 @@ class Writer:
         settings: Settings,
         in_words: list[tuple[str, str]],
         log: Log,
-        scale: float = 1,
     ) -> None:
-        """A rehearsal takes the routes that `scale` times as many rows would."""
-        self.scale = scale
         self.task, self.plan, self.settings, self.log = task, plan, settings, log
         self.in_words = in_words  # the settings, for the report
         self.destinations = Destinations(settings.context, log.warn, log.check)
@@ -106,9 +103,7 @@ class Writer:
         mixed: bool = False,
     ) -> None:
         self.own[name] = table.own
-        rows = Rows(
-            table.fields, kind, self.plan.crs, batches, round(self.scale * len(table)), mixed
-        )
+        rows = Rows(table.fields, kind, self.plan.crs, batches, len(table), mixed)
         self.destinations.write_layer(
             output_of(self.settings, name), rows, lambda done: self.advance(done / len(table))
         )
@@ -191,7 +186,7 @@ class Writer:
     def _report(self) -> None:
         areas, log = self.areas, self.log
         plan = replace(self.plan, notes=log.notes, warnings=log.warnings)
-        if areas is None and self.task.land.polygonal and self.scale * len(plan.labels) <= SHAPES:
+        if areas is None and self.task.land.polygonal and len(plan.labels) <= SHAPES:
             areas = Areas(map(area_of, self._shapes()), False, True)
         title = report_title(self.settings, self.task)
         page = report_html(plan, title, self.in_words, log.check, self._colors, areas)

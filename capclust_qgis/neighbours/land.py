@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple, cast
 
@@ -63,34 +63,6 @@ class Land(Outlines):
         strokes = strokes._replace(owner=labels[strokes.owner])
         return sites_along(thinned(strokes, self.check), self.check)
 
-    def part(self, points: Ints) -> Land:
-        """These clients alone, in rising order, with the roads that are nearest to them."""
-
-        def pairs(rows: Ints) -> Ints:
-            return cast(Streets, self.streets).pairs(points[rows])
-
-        def ways() -> Ways:
-            a, b, owners = self._ways
-            kept = np.isin(owners, points)
-            return a[kept], b[kept], np.searchsorted(points, owners[kept])
-
-        streets = self.streets and Streets(pairs, ways)
-        return replace(self, clients=self.clients.part(points), streets=streets)
-
-    def prepare(self, filled: bool) -> int:
-        """Does the part of drawing that no plan changes, and counts what is left to draw from.
-
-        That is the clients, their sides and, if the ground between is to be `filled`, their roads.
-        """
-        count = len(self.clients) + len(self.strokes.a)
-        if not filled or self.joined:
-            return count
-        if self.streets:
-            return count + len(self._ways_in_area.a)
-        if self.shaped:
-            _ = self.cells
-        return count
-
     @cached_property
     def flat_area(self) -> QgsGeometry:
         return area_of(scaled(self.area, self.frame.scale))
@@ -104,12 +76,8 @@ class Land(Outlines):
         return touching_cells(*self._own_sites, self.points, self.flat_area, self.check)
 
     @cached_property
-    def _ways(self) -> Ways:
-        return cast(Streets, self.streets).ways()
-
-    @cached_property
     def _ways_in_area(self) -> Strokes:
-        a, b, owners = self._ways
+        a, b, owners = cast(Streets, self.streets).ways()
         ways = Strokes(self.frame.flat(a), self.frame.flat(b), owners)
         low, high = corners_of(self.flat_area)
         near = (np.maximum(*ways[:2]) >= low) & (np.minimum(*ways[:2]) <= high)

@@ -9,7 +9,6 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -27,7 +26,7 @@ from ..shared.fields import TEXT
 from ..shared.patience import Check, carry_on
 from ..shared.text import tr
 from ..shared.values import Record, as_text, from_wkb, shown
-from .batches import POINT_HEAD, POLL, Shortcut, from_qgis
+from .batches import POINT_HEAD, Shortcut, from_qgis
 from .columns import Column, amounts
 from .names import name_field
 from .projection import on_the_globe, reproject
@@ -144,17 +143,6 @@ class Points:
     def records(self, rows: Ints) -> Iterator[Record]:
         """The features at these positions of `ids`, as they were read."""
         return self.spool.records(self.spooled[rows].data)
-
-    def part(self, points: Ints) -> Points:
-        """A layer of these points alone."""
-        spool, own, rows = Spool(), np.arange(len(points)), self.rows[points]
-        records = self.records(rows)
-        while batch := list(islice(records, POLL)):
-            self.check()
-            spool.extend(batch)
-        values = {name: [each[at] for at in points.tolist()] for name, each in self.values.items()}
-        ids, xy = self.ids[rows], self.xy[points]
-        return replace(self, spool=spool, spooled=own, ids=ids, rows=own, xy=xy, values=values)
 
     def amounts_without_geometry(self, field: str) -> Any:
         """A field's, in the features that are no point. Those are never refused, but read NaN."""

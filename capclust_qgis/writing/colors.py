@@ -53,15 +53,11 @@ def cluster_colors(plan: Plan, check: Check = carry_on) -> Ints:
     return colors
 
 
-def sample_size(centers: int) -> int:
-    return int(np.clip(30 * centers, *SAMPLE))
-
-
 def _neighbours(plan: Plan, check: Check) -> csr_matrix:
     """(centers, centers): 1 or more where clusters touch, and a little where they are near."""
     count = len(plan.centers)
     served = np.flatnonzero(plan.labels >= 0)
-    sample = sample_size(count)
+    sample = int(np.clip(30 * count, *SAMPLE))
     if len(served) > sample:
         served = np.random.default_rng(0).choice(served, sample, replace=False)
     points = np.vstack([plan.centers, plan.clients[served]])
