@@ -65,6 +65,9 @@ def _rival(task: Task, group: Group, result: Result, settings: Settings) -> Grou
     """The same job from nothing, for the clients that the plan serves."""
     served = result.labels >= 0
     arguments: dict[str, Any] = {"allow_unassigned": False}
+    whole = settings["CONTIGUOUS"] or settings["SECOND_DEMAND_FIELD"] or settings["SECOND_CAPACITY"]
+    if group.in_shares and not whole:
+        arguments["split_demand"] = True
     if not settings.has_hubs:
         arguments["k"] = len(result.loads)
     if settings["IMBALANCE"] is None and not (settings["CAPACITY"] or settings["CAPACITY_FIELD"]):

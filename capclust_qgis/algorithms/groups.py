@@ -11,6 +11,7 @@ from ..core import InfeasibleError, InputError, Result, assign, solve
 from ..core.surface import Ints, Present, Wish, first_few, members
 from ..shared.text import tr
 from ..shared.values import as_text, shown
+from .cluster_ids import sites_of_clusters
 from .log import Log
 from .present import Clusters, check_present, present_clusters
 from .settings import Settings
@@ -28,6 +29,7 @@ class Group(NamedTuple):
     neighbours: Ints | None = None  # (pairs, 2) into `clients`, if clusters must be in one piece
     present: Clusters | None = None
     arguments: dict[str, Any] | None = None  # for the solver, in place of the settings' own
+    in_shares: bool = False  # some of the clients are the shares of one, from a split result
 
     @property
     def title(self) -> str:
@@ -77,7 +79,9 @@ def split(task: Task, settings: Settings, log: Log) -> list[Group]:
 
 def with_clusters(task: Task, groups: list[Group], settings: Settings, log: Log) -> list[Group]:
     """The groups with their present clusters."""
-    found = [present_clusters(task, group.clients, group.sites, settings) for group in groups]
+    parts = [(group.clients, group.sites) for group in groups]
+    numbering = sites_of_clusters(task, parts, settings)
+    found = [present_clusters(task, *part, settings, numbering) for part in parts]
     check_present(task, [(g.clients, own) for g, own in zip(groups, found)], settings, log)
     return [group._replace(present=own) for group, own in zip(groups, found)]
 

@@ -18,6 +18,7 @@ from .log import Log
 from .pieces import counts_by_neighbours, find_neighbours, with_pieces
 from .settings import Settings
 from .slips import warn_of_short_reach, warn_of_slips
+from .split_rows import in_shares
 from .task import Task, read_task
 from .writer import Writer
 
@@ -36,6 +37,8 @@ def prepared(settings: Settings, log: Log) -> tuple[Task, list[Group], Ints | No
     """The layers and their groups, ready to solve; and the neighbours, if contiguity needs them."""
     task = read_task(settings, log, partial(warn_of_slips, settings, log))
     groups = split(task, settings, log)
+    if shares := in_shares(task, settings, log):
+        task, groups = shares, [group._replace(in_shares=True) for group in groups]
     if settings["CURRENT_FIELD"]:
         groups = with_clusters(task, groups, settings, log)
     if not settings["CONTIGUOUS"]:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Sequence
+from itertools import compress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,6 +12,7 @@ import numpy as np
 from ..core.surface import Bools, InputError, Ints, first_few
 from ..shared.text import tr
 from ..shared.values import as_text, shown
+from .cluster_ids import Numbering
 from .log import Log
 from .settings import Settings
 from .task import Task
@@ -26,26 +28,47 @@ class Clusters(NamedTuple):
     sites: Ints | None  # for each, if they name sites, its position among the group's
     orphans: Bools  # (the group's clients,) those whose cluster names no site, and so must move
     at_hubs: bool
+    numbered: bool  # the values are an earlier result's CLUSTER_IDs, and not the sites' names
 
     def value_of(self, label: int) -> Any:
         if self.at_hubs and self.sites is not None:
             return dict(zip(self.sites.tolist(), self.values)).get(label, label)
         return self.values[label]
 
+    def among(self, kept: Bools) -> Clusters:
+        """With only some of the group's candidates. The others' clients must move."""
+        if self.sites is None:
+            return self
+        stays = kept[self.sites]
+        labels = np.append(np.where(stays, np.cumsum(stays) - 1, -1), -1)[self.labels]
+        return self._replace(
+            labels=labels,
+            values=list(compress(self.values, stays)),
+            sites=(np.cumsum(kept) - 1)[self.sites[stays]],
+            orphans=self.orphans | ((labels < 0) & (self.labels >= 0)),
+        )
 
-def present_clusters(task: Task, clients: Ints, sites: Ints, settings: Settings) -> Clusters:
+
+def present_clusters(
+    task: Task, clients: Ints, sites: Ints, settings: Settings, numbering: Numbering | None
+) -> Clusters:
     column = task.clients.values[settings["CURRENT_FIELD"]]
     own = [column[row] for row in clients.tolist()]
     texts = [as_text(value) for value in own]
     values = dict(zip(texts, own))
     values.pop("", None)
-    known = _sites_by_name(task, sites, values, settings) if settings.names_sites else None
+    if numbering is None:
+        known = _sites_by_name(task, sites, values, settings) if settings.names_sites else None
+    else:
+        rank = {site: at for at, site in enumerate(sites.tolist())}
+        known = {text: rank[site] for text, site in numbering.items() if site in rank}
     kept = sorted((text for text in values if known is None or text in known), key=_in_order)
     numbers = (settings.has_hubs and known) or {text: at for at, text in enumerate(kept)}
     labels = np.array([numbers.get(text, -1) for text in texts], dtype=np.intp)
     named = None if known is None else np.array([known[text] for text in kept], dtype=np.intp)
     orphans = (labels < 0) & np.array(list(map(bool, texts)), dtype=bool)
-    return Clusters(labels, [values[text] for text in kept], named, orphans, settings.has_hubs)
+    own = [values[text] for text in kept]
+    return Clusters(labels, own, named, orphans, settings.has_hubs, numbering is not None)
 
 
 def _in_order(text: str) -> tuple[bool, int, str]:
@@ -83,6 +106,8 @@ def check_present(
     if not id_field:
         rule = tr("Without {0}, a present cluster is a center's position in its layer, from 0.")
         rule = rule.format(label("CANDIDATE_ID_FIELD"))
+    if any(own.numbered for _, own in groups):
+        rule = tr("A present cluster is the site that had its number in the earlier run.")
     if not any((own.labels >= 0).any() for _, own in groups):
         if len(orphans):
             message = tr('No value of "{0}" names a site of {1}: it has {2}. {3}')

@@ -1,0 +1,112 @@
+"""Reads the result of a run with split demand, whose rows are shares of clients."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ..core.surface import Bools, Floats, InputError, Ints, first_few, totals
+from ..reading.points import Points
+from ..shared.text import tr
+from ..shared.values import as_text
+from .log import Log
+from .result_fields import ASSIGNMENTS, Added, added_by_runs, columns, figures, plain_name
+from .settings import Settings
+from .task import Task
+
+NOISE = 1e-6  # as a part of a demand; files round their numbers
+SAMPLE = 200  # clients of one row, which show what field the demand came from
+
+
+class Split(NamedTuple):
+    """The rows that share their client with another."""
+
+    rows: Ints  # into the clients
+    client: Ints  # (rows,) from 0
+    part: Floats  # (rows,) of the demand: the row's share, or what is left unserved
+    whole: Floats | None  # (rows,) the demand, if a field still holds it
+
+    def is_by_row(self, values: Floats) -> bool:
+        """Whether these are the rows' own amounts, as SERVED is, and not their clients'."""
+        first = np.unique(self.client, return_index=True)[1]
+        return bool((values != values[first][self.client]).any() or _same(values, self.part).all())
+
+
+def in_shares(task: Task, settings: Settings, log: Log) -> Task | None:
+    """The task with each row counting for its part of its client; None if none needs that."""
+    clients, label = task.clients, settings.label
+    demand = task.arrays.get("DEMAND_FIELD", np.ones(len(clients)))
+    splits = (_split(clients, added, demand) for added in added_by_runs(clients, ASSIGNMENTS))
+    split = next(filter(None, splits), None)
+    if split is None or split.is_by_row(demand[split.rows]):
+        return None
+    firsts = split.rows[np.unique(split.client, return_index=True)[1]]
+    found = tr("{0} is a result with split demand. Clients with several rows: {1:,}, such as {2}.")
+    found = found.format(clients.title, len(firsts), first_few(map(clients.name, firsts.tolist())))
+    way_out = tr("Choose the layer that it was made from, or its field SERVED as {0}.")
+    way_out = way_out.format(label("DEMAND_FIELD"))
+    if not (settings["CURRENT_FIELD"] or settings["SPLIT_DEMAND"]):
+        why = tr("Without a present plan or split demand, each client must be one row.")
+        raise InputError(f"{found} {why} {way_out}")
+    if split.whole is None:
+        why = tr("Their shares no longer add up to their demand, so no row's part is known.")
+        raise InputError(f"{found} {why} {way_out}")
+    if not settings["WEIGHT_BY_DEMAND"] and settings.arguments()["power"] < np.inf:
+        why = tr("Each row's distance would count as a whole client's. Tick {0}.")
+        raise InputError(f"{found} {why.format(label('WEIGHT_BY_DEMAND'))}")
+    arrays = task.arrays | {"DEMAND_FIELD": demand}
+    for name in arrays.keys() & {"DEMAND_FIELD", "SECOND_DEMAND_FIELD"}:
+        if not split.is_by_row(own := arrays[name][split.rows]):
+            arrays[name] = arrays[name].copy()
+            arrays[name][split.rows] = split.part * (own / split.whole)
+    log.note(f"{found} {tr('Each row counts for its own part of the demand.')}")
+    return replace(task, arrays=arrays)
+
+
+def _split(clients: Points, added: Added, demand: Floats) -> Split | None:
+    """Alike rows may also be alike clients. Then each row's part is a whole demand."""
+    if "SERVED" not in added:
+        return None
+    names = map(plain_name, clients.fields.names()[: added["CLUSTER_ID"]])
+    # A file or a database gives each row a key of its own.
+    copied = [at for at, n in enumerate(names) if n not in ("FID", "OGC_FID") and (at or n != "ID")]
+    rows, client = _alike(clients, copied)
+    if len(rows) == 0:
+        return None
+    others = np.delete(np.arange(len(clients)), rows)
+    read = np.concatenate((rows, others[:: len(others) // SAMPLE + 1]))
+    ours = [added[name] for name in ("SERVED", "UNSERVED") if name in added]
+    parts = np.nansum(list(map(figures, columns(clients, ours, read))), axis=0)
+    part, count = parts[: len(rows)], client.max() + 1
+    wholes = [np.ones(len(read)), *map(figures, columns(clients, copied, read))]
+    wholes = [w for w in wholes if 2 * _same(w, parts)[len(rows) :].sum() >= len(read) - len(rows)]
+    if any(_same(whole[: len(rows)], part).all() for whole in wholes):
+        return None
+    sums = totals(client, part, count)[client]
+    for whole in sorted(wholes, key=lambda whole: not _same(whole, demand[read]).all()):
+        own = np.where(sums > 0, whole[: len(rows)], 1.0)
+        if (own > 0).all() and (part <= own * (1 + NOISE)).all():
+            shared = totals(client, (sums > 0) & ~_same(part, own), count)[client] > 0
+            if shared.any() and _same(np.round(sums / own) * own, sums).all():
+                numbers = np.unique(client[shared], return_inverse=True)[1]
+                return Split(rows[shared], numbers, part[shared], own[shared])
+    even = _same(part * np.bincount(client)[client], sums)
+    return None if even.all() else Split(rows, client, part, None)
+
+
+def _alike(clients: Points, fields: list[int]) -> tuple[Ints, Ints]:
+    """The rows that have another's position and values, and a number for each such set."""
+    place = np.unique(clients.xy[:, 0] + 1j * clients.xy[:, 1], return_inverse=True)[1]
+    rows = np.flatnonzero(np.bincount(place)[place] > 1)
+    texts = (map(as_text, column) for column in columns(clients, fields, rows))
+    numbers: dict[tuple[object, ...], int] = {}
+    keys = zip(place[rows].tolist(), *texts)
+    sets = np.array([numbers.setdefault(key, len(numbers)) for key in keys], dtype=np.intp)
+    several = np.bincount(sets)[sets] > 1
+    return rows[several], np.unique(sets[several], return_inverse=True)[1]
+
+
+def _same(one: Floats, other: Floats) -> Bools:
+    return np.isclose(one, other, rtol=NOISE, atol=0)
