@@ -80,6 +80,10 @@ def _is_optional(settings: Settings, name: str) -> bool:
 
 
 def _layers(settings: Settings) -> Iterator[str]:
+    if settings.raw("TABLE_CRS") and not settings.table_crs.isValid():
+        message = tr('{0} is "{1}", which is no CRS. Give one such as EPSG:4326.')
+        if isinstance(text := settings.raw("TABLE_CRS"), str):  # the dialog gives an empty CRS
+            yield message.format(settings.label("TABLE_CRS"), text)
     for name in settings.names("source"):
         source, layer, label = settings[name], settings.layer(name), settings.label(name)
         if name in settings.faults:

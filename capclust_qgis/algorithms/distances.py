@@ -16,8 +16,8 @@ from ..reading.network import read_network
 from ..reading.points import Points
 from ..shared.text import tr
 from .log import Log
-from .parameters import COST_FIELDS
 from .settings import Settings
+from .sources import Source
 
 # What the solver takes for some of the clients and sites: its points, its sites and its metric.
 Arguments = tuple[Any, Any, str]
@@ -58,10 +58,10 @@ def read_distances(
     if settings["COST_TABLE"] is None:
         return _straight(settings, clients, sites, log)
     log.step(tr("Reading the cost table"), 10, 10)
-    fields = [settings[name] for name in COST_FIELDS]
+    rows = Source(settings, "COST_TABLE", log, 10, 10).costs()
     client_ids = clients.values[settings["INPUT_ID_FIELD"]]
     site_ids = None if sites is None else sites.values[settings["CANDIDATE_ID_FIELD"]]
-    table = read_cost_table(settings["COST_TABLE"], fields, client_ids, site_ids, log)
+    table = read_cost_table(rows, client_ids, site_ids, log)
     return LookedUp(table.subset, "")
 
 

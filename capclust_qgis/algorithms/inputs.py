@@ -37,6 +37,7 @@ class Input(NamedTuple):
     convert: Callable[[Any], Any] = lambda value: value  # to the argument, group by group
     truths: bool = False  # a field of true and false, not of amounts
     filled_by: str = ""  # the number that stands in for a field's NULLs
+    null_is_zero: bool = False  # a field's NULLs count as 0, and are not refused
     needs: Sequence[str] = ()  # inputs that must be set if this one is
     excludes: Sequence[str] = ()  # inputs that must not...
     reason: str = ""  # ...and why

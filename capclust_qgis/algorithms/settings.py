@@ -5,10 +5,10 @@ from __future__ import annotations
 from typing import Any
 
 from qgis.core import (
+    QgsCoordinateReferenceSystem,
     QgsExpression,
     QgsProcessingAlgorithm,
     QgsProcessingContext,
-    QgsProcessingFeatureSource,
     QgsProcessingFeatureSourceDefinition,
     QgsProcessingOutputLayerDefinition,
     QgsProcessingParameters,
@@ -16,15 +16,15 @@ from qgis.core import (
     QgsVectorLayer,
 )
 
+from ..reading.csv_file import CsvFile, file_of
 from ..reading.header import SheetError
-from ..reading.sheet import Sheet, open_sheet, unloaded_layer
+from ..reading.sheet import Part, Sheet, open_sheet, unloaded_layer
 from ..shared.text import tr
 from ..shared.values import is_null
 from .inputs import Input
 from .parameters import COST_FIELDS
 from .running import Run
 
-LIMITS = ("featureLimit", "filterExpression")  # of a source; older versions lack the second
 READERS = {
     "boolean": QgsProcessingParameters.parameterAsBoolean,
     "crs": QgsProcessingParameters.parameterAsCrs,
@@ -35,6 +35,20 @@ READERS = {
     "source": QgsProcessingParameters.parameterAsSource,
     "string": QgsProcessingParameters.parameterAsString,
 }
+
+
+class Features:
+    """An input's features, as a feature source: in `crs` where they have none of their own."""
+
+    def __init__(self, source: Any, crs: QgsCoordinateReferenceSystem) -> None:
+        self._source, self.own_crs = source, source.sourceCrs()
+        self._crs = self.own_crs if self.own_crs.isValid() else crs
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._source, name)
+
+    def sourceCrs(self) -> QgsCoordinateReferenceSystem:
+        return self._crs
 
 
 class Settings(dict[str, Any]):
@@ -57,6 +71,7 @@ class Settings(dict[str, Any]):
         self.sites: str = algorithm.sites
         self.inputs: dict[str, Input] = algorithm.inputs
         self.sheets: dict[str, Sheet] = {}  # the inputs that are spreadsheets
+        self.left_to_qgis: dict[str, CsvFile] = {}  # the text files that QGIS is to read
         self.faults: dict[str, str] = {}  # why an input cannot be read as one
         for name, (definition, *_) in self.inputs.items():
             value = self.raw(name)
@@ -65,25 +80,35 @@ class Settings(dict[str, Any]):
             if value is not None or definition.defaultValue() is not None:
                 given = {name: None if value is None else parameters[name]}
                 self[name] = READERS[definition.type()](definition, given, context)
-        for name in ("INPUT", self.sites, "COST_TABLE"):
-            if self.raw(name) is not None:
-                self._open_sheet(name)
+        for name in self.names("source"):
+            try:
+                self._open(name)
+            except SheetError as error:
+                self.faults[name] = str(error)
 
-    def _open_sheet(self, name: str) -> None:
-        fields = [self[field] for field in COST_FIELDS] if name == "COST_TABLE" else []
+    def _open(self, name: str) -> None:
         text, layer = self.raw(name), self.layer(name)
+        if self[name] is not None:
+            self.use(name, self[name])
         if layer is None and isinstance(text, str):
             project = self.context.project()
             layer = project.mapLayer(text) if project else None
             layer = unloaded_layer(text) if layer is None else layer
-        if not isinstance(layer, QgsVectorLayer) or not all(fields):
+        if not isinstance(layer, QgsVectorLayer):
             return
-        try:
+        fields = [self[field] for field in COST_FIELDS] if name == "COST_TABLE" else []
+        loaded_here = self.context.temporaryLayerStore().mapLayer(layer.id()) is not None
+        by_path = loaded_here and layer.providerType() == "ogr" and file_of(layer) is not None
+        if by_path:  # an earlier run may have set another
+            layer.setProviderEncoding("UTF-8")
+        file, sheet = file_of(layer, self["ENCODING"] or "", self.label("ENCODING")), None
+        if name in ("INPUT", self.sites, "COST_TABLE") and all(fields):
             table = layer if self[name] is None else self[name]
-            sheet = open_sheet(layer, table, self.is_selection(name), fields, self.context)
-        except SheetError as error:
-            self.faults[name] = str(error)
-            return
+            sheet = open_sheet(layer, table, self.part(name), file, fields, self.context)
+        if file and not (sheet and sheet.file):
+            self._leave_to_qgis(name, layer, file if by_path else None)
+            if sheet:  # whose names have been decoded anew
+                sheet = open_sheet(layer, table, self.part(name), None, fields, self.context)
         if sheet is None:
             return
         if self[name] is None:
@@ -93,13 +118,21 @@ class Settings(dict[str, Any]):
         for field in self.fields_of(name):
             self[field] = sheet.field_name(self[field])
 
-    def use(self, name: str, layer: QgsVectorLayer) -> None:
-        """Let a layer in memory stand for an input that is a spreadsheet."""
-        given, limits = self.parameters[name], []
-        if self.sheets[name].file and isinstance(given, QgsProcessingFeatureSourceDefinition):
-            limits = [getattr(given, key) for key in LIMITS if hasattr(given, key)]
-        self[name] = QgsProcessingFeatureSource(layer, self.context, False, *limits)
-        self[name].layer = layer  # the source does not keep its layer alive
+    def _leave_to_qgis(self, name: str, layer: QgsVectorLayer, file: CsvFile | None) -> None:
+        """A `file` that was given as a path gets the run's encoding. A layer keeps its own."""
+        if file and file.encoding and file.unicode_form() == "utf-8":
+            layer.setProviderEncoding(file.encoding)
+        if checked := file or file_of(layer):
+            self.left_to_qgis[name] = checked
+
+    def use(self, name: str, source: Any) -> None:
+        """Let a source, or a layer that holds a spreadsheet's fields, stand for an input."""
+        self[name] = Features(source, self.table_crs)
+
+    @property
+    def table_crs(self) -> QgsCoordinateReferenceSystem:
+        """Not valid where it is empty."""
+        return self.get("TABLE_CRS", QgsCoordinateReferenceSystem())
 
     def __missing__(self, name: str) -> None:
         return None
@@ -123,14 +156,10 @@ class Settings(dict[str, Any]):
             return None
         return self.algorithm.parameterAsVectorLayer({name: self.raw(name)}, name, self.context)
 
-    def is_selection(self, name: str) -> bool:
-        return bool(getattr(self.parameters[name], "selectedFeaturesOnly", False))
-
-    def is_whole(self, name: str) -> bool:
-        """Whether the input is all that its layer shows, with no selection, limit or filter."""
-        given = self.parameters[name]
-        limited = any(getattr(given, key, -1) not in (-1, "") for key in LIMITS)
-        return not (limited or self.is_selection(name))
+    def part(self, name: str) -> Part:
+        keys = ("selectedFeaturesOnly", "featureLimit", "filterExpression")  # the last from 3.32
+        given = self.parameters.get(name)
+        return Part(*(getattr(given, key, usual) for key, usual in zip(keys, Part())))
 
     def is_loaded(self, output: str) -> bool:
         """Whether QGIS is to add it to a project."""
@@ -207,7 +236,7 @@ class Settings(dict[str, Any]):
             if definition.type() == "source":
                 value = value.sourceName()
             elif definition.type() == "crs":
-                value = value.userFriendlyIdentifier() if value.isValid() else ""
+                value = value.userFriendlyIdentifier() if value.isValid() else tr("none")
             elif definition.type() == "enum":
                 value = definition.options()[value]
             elif isinstance(value, bool):

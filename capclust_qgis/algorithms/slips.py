@@ -1,4 +1,7 @@
-"""Warnings for input that is valid, but probably not what the user meant. The run goes on."""
+"""Warnings for input that is valid, but probably not what the user meant. The run goes on.
+
+Only a point at 0, 0 on the earth, far from all others, is sure enough a slip to be refused.
+"""
 
 from __future__ import annotations
 
@@ -124,7 +127,11 @@ def _misplaced(clients: Points, sites: Points, settings: Settings) -> Iterator[s
             swap += " " + tr("One of the two layers has them the wrong way round.")
         swap += " " + tr('Swap the columns, or run "Swap X and Y coordinates" on those features.')
         zero = tr("They are at 0, 0, where geocoders put what they cannot find.")
-        zero += " " + tr("Correct or remove them: they distort the centers, cost and proof.")
+        zero += " " + tr("Correct their coordinates, empty them, or filter those features out.")
+        if strays.at_zero.any() and is_on_earth(points.crs):
+            where = _whereabouts(points, strays, strays.at_zero)
+            truly = tr("If one truly lies there, move it by a few metres.")
+            raise InputError(f"{settings.label(name)}: {where} {zero} {truly}")
         remote = tr("If that is wrong, check their coordinates and the layer's CRS.")
         for marked, cause in zip(strays[1:], (zero, swap, remote)):
             if marked.any():

@@ -7,10 +7,12 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from qgis.core import QgsExpression
 
-from ..core.surface import Bools, Floats
+from ..core.surface import Bools, Floats, first_few
 from ..neighbours.land import Land
-from ..reading.columns import amounts, truths
+from ..reading.columns import Column, amounts, truths
+from ..reading.crs import refuse_mixture
 from ..reading.points import Points
 from ..shared.text import tr
 from .distances import LookedUp, Straight, read_distances
@@ -31,16 +33,20 @@ class Task:
 
 def read_task(settings: Settings, log: Log, inspect: Callable[[Points, Points], None]) -> Task:
     """`inspect` sees the clients and the sites before measuring, which a slip may make fail."""
-    sources = {
-        name: Source(settings, name, log, start, end)
-        for name, start, end in (("INPUT", 0, 8), (settings.sites, 8, 9.5), ("COST_TABLE", 9.5, 10))
-    }
+    steps = (("INPUT", 0, 8), (settings.sites, 8, 10))
+    sources = {name: Source(settings, name, log, start, end) for name, start, end in steps}
     clients = _read(sources["INPUT"], tr("Reading the clients"))
     sites = None
     if settings[settings.sites] is not None:
         sites = _read(sources[settings.sites], tr("Reading the sites"))
-        sites = _matched(sites, clients, settings, log)
-    sources["COST_TABLE"].prepare_table()
+    placed = [name for name in settings.names("source") if name != "COST_TABLE" and settings[name]]
+    for name in placed:
+        if name not in sources:
+            Source(settings, name, log, 10, 10).check_shapes()
+    systems = {settings.label(name): settings[name].sourceCrs() for name in placed}
+    refuse_mixture(systems, settings.label("TABLE_CRS"))
+    if sites is not None:
+        sites = _matched(sites, clients, settings)
     holders = clients if sites is None else sites
     inspect(clients, holders)
     arrays = {}
@@ -52,14 +58,8 @@ def read_task(settings: Settings, log: Log, inspect: Callable[[Points, Points], 
     return Task(clients, holders, arrays, distances, read_land(settings, clients, distances, log))
 
 
-def _matched(sites: Points, clients: Points, settings: Settings, log: Log) -> Points:
+def _matched(sites: Points, clients: Points, settings: Settings) -> Points:
     """The sites in the clients' CRS, and with their groups spelled alike."""
-    if sites.crs.isValid() != clients.crs.isValid():
-        message = tr(
-            "Only one of {0} and {1} has a CRS, so their coordinates were taken to be in the same "
-            'system. If they are not, set the missing CRS with "Assign projection".'
-        )
-        log.warn(message.format(clients.title, sites.title))
     if settings.sheets and settings.sites_are_grouped:
         _match_groups(*(points.values[settings["GROUP_FIELD"]] for points in (clients, sites)))
     return sites.in_crs(clients.crs, settings.context.transformContext())
@@ -68,12 +68,6 @@ def _matched(sites: Points, clients: Points, settings: Settings, log: Log) -> Po
 def _read(source: Source, phase: str) -> Points:
     settings, name, log = source.settings, source.name, source.log
     points = source.points(phase)
-    if points.looks_like_degrees():
-        message = tr(
-            "The coordinates of {0} look like degrees, but its CRS is {1}. If they are degrees, "
-            'set the CRS to EPSG:4326 with "Assign projection", and run again.'
-        )
-        log.warn(message.format(points.title, points.crs.userFriendlyIdentifier()))
     missing = len(points.ids) - len(points)
     if missing and name not in settings.sheets:  # whose own warning gives the lines
         message = (
@@ -99,13 +93,23 @@ def _array(settings: Settings, name: str, points: Points, mark: str, log: Log) -
     rules, column = settings.inputs[name], points.column(settings[name])
     if rules.truths:
         return truths(column)
-    values = amounts(column, log.warn, bool(rules.filled_by), mark)
+    values = amounts(column, mark, log.check)
     if blank := np.flatnonzero(np.isnan(values)).tolist():
-        if settings[rules.filled_by] is None:
-            way_out = tr("Fill them in, or set {0}, which stands in for them.")
-            raise column.refuse(blank, tr("empty"), way_out.format(settings.label(rules.filled_by)))
-        values[blank] = settings[rules.filled_by]
-        if not settings[rules.filled_by]:
-            message = tr('Field "{0}" is empty for {1:,} sites. They count as 0, as {2} says.')
-            log.warn(message.format(settings[name], len(blank), settings.label(rules.filled_by)))
+        values[blank] = _stand_in(settings, name, column, blank, log)
     return values
+
+
+def _stand_in(settings: Settings, name: str, column: Column, blank: list[int], log: Log) -> float:
+    """What the NULLs of a field count as. A number that was left at its default says nothing."""
+    rules = settings.inputs[name]
+    if rules.null_is_zero:
+        message = tr('Field "{0}" is NULL in {1:,} features, which count as 0: {2}.')
+        log.note(message.format(column.field, len(blank), first_few(map(column.name, blank))))
+        return 0.0
+    way_out = tr("Fill them in. Where NULL means none, the Field Calculator does it with {0}.")
+    way_out = way_out.format(f"coalesce({QgsExpression.quotedColumnRef(column.field)}, 0)")
+    if filler := rules.filled_by:
+        if settings[filler] not in (None, settings.inputs[filler].definition.defaultValue()):
+            return float(settings[filler])
+        way_out += " " + tr("Or set {0}, which stands in for them.").format(settings.label(filler))
+    raise column.refuse(blank, tr("empty"), way_out)

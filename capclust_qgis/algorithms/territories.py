@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 from ..shared.text import tr
 from .algorithm import Algorithm
 from .parameters import COUNTS, DECIDERS
@@ -20,6 +22,12 @@ class Territories(Algorithm):
     usual_outputs = frozenset(["ASSIGNMENTS", "CENTERS", "TERRITORIES"])
     lenient = True
 
+    def initAlgorithm(self, config: dict[str, Any] | None = None) -> None:
+        super().initAlgorithm(config)
+        # A join leaves NULL where a polygon has no customer, and it needs a territory all the same.
+        for name in ("DEMAND_FIELD", "SECOND_DEMAND_FIELD"):
+            self.inputs[name] = self.inputs[name]._replace(null_is_zero=True)
+
     def reworded(self) -> dict[str, tuple[str, str]]:
         return {
             "INPUT": (
@@ -32,7 +40,9 @@ class Territories(Algorithm):
             ),
             "DEMAND_FIELD": (
                 tr("Field to balance"),
-                tr("Such as population or revenue. None: the number of features."),
+                tr(
+                    "Such as population or revenue. NULL counts as 0. None: the number of features."
+                ),
             ),
             "CURRENT_FIELD": (
                 tr("Present plan: territory field"),

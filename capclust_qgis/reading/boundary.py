@@ -30,13 +30,7 @@ def read_boundary(
     shapes = [feature.geometry() for feature in polled(source, [], True, log)]
     shapes = [shape for shape in shapes if not shape.isEmpty()]
     own, title = source.sourceCrs(), f'"{source.sourceName()}"'
-    if own.isValid() != clients.crs.isValid():
-        message = tr(
-            "Only one of {0} and {1} has a CRS, so the boundary was taken to be in the clients' "
-            'coordinates. If it is not, set the missing CRS with "Assign projection".'
-        )
-        log.warn(message.format(clients.title, title))
-    if own == clients.crs or not (own.isValid() and clients.crs.isValid() and shapes):
+    if own == clients.crs or not shapes:
         return shapes
     # One step for all, so that features get the same vertices on a border that they share.
     step = max(max(box.width(), box.height()) for box in (s.boundingBox() for s in shapes)) / STEPS

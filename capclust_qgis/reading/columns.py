@@ -62,23 +62,13 @@ def _chunks(values: Sequence[Any], check: Check) -> Iterator[Sequence[Any]]:
         yield values[start : start + POLL]
 
 
-def amounts(
-    column: Column,
-    warn: Callable[[str], None],
-    blanks: bool = False,
-    mark: str = "",
-    check: Check = carry_on,
-) -> Floats:
-    """Finite numbers from 0 up. With `blanks`, NULL and empty text are allowed, and read NaN."""
-    values, numbers = column.values, numbers_of(column, warn, mark, check)
-    bad = np.flatnonzero(~np.isfinite(numbers) | (np.nan_to_num(numbers) < 0)).tolist()
-    if blanks:
-        bad = [row for row in bad if as_text(values[row])]
-    if bad:
-        problem = tr("negative or not a number") if blanks else tr("NULL, negative or not a number")
-        raise column.refuse(
-            bad, problem, tr("Give each a number from 0 up, or leave these features out.")
-        )
+def amounts(column: Column, mark: str = "", check: Check = carry_on) -> Floats:
+    """Finite numbers from 0 up. NULL and empty text read NaN."""
+    numbers = numbers_of(column, mark, check)
+    odd = np.flatnonzero(~np.isfinite(numbers) | (np.nan_to_num(numbers) < 0)).tolist()
+    if bad := [row for row in odd if as_text(column.values[row])]:
+        way_out = tr("Give each a number from 0 up.")
+        raise column.refuse(bad, tr("negative or not a number"), way_out)
     return numbers
 
 
@@ -148,12 +138,7 @@ def plain_numbers(values: Sequence[Any], check: Check) -> list[float | None] | N
     return numbers
 
 
-def numbers_of(
-    column: Column,
-    warn: Callable[[str], None],
-    mark: str = "",
-    check: Check = carry_on,
-) -> Floats:
+def numbers_of(column: Column, mark: str = "", check: Check = carry_on) -> Floats:
     """Each value's number, or NaN."""
     values = column.values
     if set(map(type, values)) <= {int, float, bool}:
@@ -166,21 +151,11 @@ def numbers_of(
         rows = [
             row for row, value in enumerate(values) if isinstance(value, str) and value in unsure
         ]
-        if any("," in text for text, number in zip(texts, numbers) if np.isfinite(number)):
-            raise column.refuse(
-                rows,
-                tr("ambiguous"),
-                tr(
-                    "The mark may separate thousands or decimals. Remove the thousands "
-                    "separators, or convert the field to a number."
-                ),
-            )
-        warn(
-            tr(
-                'Field "{field}" has text such as {value}, whose point was read as a decimal '
-                "point. If it separates thousands, remove it and run again."
-            ).format(field=column.field, value=shown(values[rows[0]]))
+        way_out = tr(
+            "The mark may separate thousands or decimals. Save the field as numbers; or remove "
+            "the thousands separators; or, if these are decimals, add a 0 to the end of one."
         )
+        raise column.refuse(rows, tr("ambiguous"), way_out)
     parsed = dict(zip(in_turn(texts, check), numbers))
     read = (parsed[value] if isinstance(value, str) else value for value in in_turn(values, check))
     return np.array([value if isinstance(value, (int, float)) else np.nan for value in read], float)

@@ -5,9 +5,10 @@ from __future__ import annotations
 import re
 from array import array
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from decimal import Decimal
-from typing import Any
+from operator import itemgetter
+from typing import Any, NamedTuple
 
 import numpy as np
 from qgis.core import QgsProcessingFeatureSource
@@ -26,26 +27,41 @@ from ..core.surface import (
     stretch_starts,
 )
 from ..shared.text import tr
-from ..shared.values import as_text, is_null, shown
+from ..shared.values import as_text, shown
 from .batches import POLL
-from .columns import Column, amounts
+from .columns import PLAIN, Column, amounts
+from .header import Row
 from .polling import Messages, field_index, polled
 
 NUMERIC = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d{1,3})?")
 NO_COST = {"", "null", "none", "nan", "na", "n/a", "inf", "infinity"}
 
 
+def table_rows(
+    source: QgsProcessingFeatureSource, fields: Sequence[str], log: Messages
+) -> Iterator[Row]:
+    """Those of a table that QGIS reads, as `read_cost_table` takes them."""
+    check_costs(source.featureCount())
+    columns = [field_index(source, field) for field in fields]
+    pick = itemgetter(*columns)
+    return enumerate((pick(each.attributes()) for each in polled(source, columns, False, log)), 1)
+
+
+class CostRows(NamedTuple):
+    rows: Iterable[Row]  # each with the client, the site and the cost
+    fields: Sequence[str]  # the names of those
+    mark: str = ""  # the decimal mark, where the user has set it
+    commas: bool = False  # they part the values of a text file
+
+
 def read_cost_table(
-    source: QgsProcessingFeatureSource,
-    fields: Sequence[str],
-    client_ids: Sequence[Any],
-    site_ids: Sequence[Any] | None,
-    log: Messages,
+    table: CostRows, client_ids: Sequence[Any], site_ids: Sequence[Any] | None, log: Messages
 ) -> Table:
-    """`fields` hold the client, the site and the cost. With no `site_ids`, clients are the sites.
+    """With no `site_ids`, clients are the sites.
 
     Raises `InputError` for a table that cannot serve, and `Cancelled` on a cancel.
     """
+    fields = table.fields
     notes: list[str] = []  # what was mended or left out
     clients = _Ids(client_ids, tr("clients"), fields[0])
     sites = _Ids(client_ids if site_ids is None else site_ids, tr("sites"), fields[1])
@@ -54,14 +70,14 @@ def read_cost_table(
     def name(key: int) -> str:
         return f"{shown(clients.ids[key % shape[0]])} → {shown(sites.ids[key // shape[0]])}"
 
-    keys, costs = _read(source, clients, sites, fields[2], notes, log)
+    keys, costs = _read(table, clients, sites, notes, log)
     keys, costs = _usable(keys, costs, fields[2], name, notes)
     log.check()
     order = np.argsort(keys, kind="stable")
     log.check()
     keys, costs = keys[order], costs[order]
     del order
-    keys, costs = _once_each(keys, costs, name, notes)
+    keys, costs = _once_each(keys, costs, name)
     at_home = False
     if site_ids is None:
         keys, costs, at_home = _with_diagonal(keys, costs, shape[0], notes)
@@ -136,40 +152,39 @@ class _Ids(dict):
 
 
 def _read(
-    source: QgsProcessingFeatureSource,
-    clients: _Ids,
-    sites: _Ids,
-    cost_field: str,
-    notes: list[str],
-    log: Messages,
+    table: CostRows, clients: _Ids, sites: _Ids, notes: list[str], log: Messages
 ) -> tuple[Ints, Floats]:
     """The pair's key and the cost, or NaN, of each row whose ids are known."""
-    check_costs(source.featureCount())
-    fields = [field_index(source, field) for field in (clients.field, sites.field, cost_field)]
-    start, end, cost = fields
     starts, ends, costs = array("i"), array("i"), array("d")
-    texts: dict[str, int] = {}  # costs that are text, numbered
-    text_rows, text_numbers = array("i"), array("i")
-    for row, feature in enumerate(polled(source, fields, False, log)):
+    marks: set[str] = set()  # of the texts that are numbers beyond doubt; empty for a whole one
+    texts: dict[str, int] = {}  # the other costs that are text, numbered
+    text_rows, text_lines, text_numbers = array("i"), array("i"), array("i")
+    for row, (line, (start, end, value)) in enumerate(table.rows):
         if not row % POLL:
-            check_costs(row)  # some providers cannot count beforehand
-        values = feature.attributes()
-        starts.append(clients[values[start]])
-        ends.append(sites[values[end]])
-        value = values[cost]
+            log.check()
+            check_costs(row)  # not every table can be counted beforehand
+        starts.append(clients[start])
+        ends.append(sites[end])
         if not isinstance(value, (int, float)):
-            if not is_null(value) and as_text(value).lower() not in NO_COST:
+            text, value = as_text(value), np.nan
+            if plain := PLAIN.fullmatch(text):
+                value = float(text.replace(",", "."))
+                marks.add(plain[1] or "")
+            elif text.lower() not in NO_COST:
                 text_rows.append(row)
-                text_numbers.append(texts.setdefault(as_text(value), len(texts)))
-            value = np.nan
+                text_lines.append(line)
+                text_numbers.append(texts.setdefault(text, len(texts)))
         costs.append(value)
     if not costs:
-        raise InputError(tr('The cost table "{0}" has no rows.').format(source.sourceName()))
+        raise InputError(tr("The cost table has no rows."))
     numbers = np.frombuffer(costs)
     if texts:
+        # Between commas, a point in every cost is how programs write three decimals.
+        fixed = table.commas and not marks and all("." in text for text in texts)
+        mark = "".join(marks) or table.mark or "." * fixed
         values = np.array(list(texts), dtype=object)[text_numbers].tolist()
-        column = Column(cost_field, values, lambda at: tr("row {0}").format(text_rows[at] + 1))
-        numbers[text_rows] = amounts(column, notes.append)
+        column = Column(table.fields[2], values, lambda at: tr("row {0}").format(text_lines[at]))
+        numbers[text_rows] = amounts(column, mark, log.check)
     client, site = np.frombuffer(starts, np.intc), np.frombuffer(ends, np.intc)
     notes += clients.mismatches(client) + sites.mismatches(site)
     known = (client >= 0) & (site >= 0)
@@ -198,23 +213,20 @@ def _usable(
     return keys[given], costs[given]
 
 
-def _once_each(
-    keys: Ints, costs: Floats, name: Callable[[int], str], notes: list[str]
-) -> tuple[Ints, Floats]:
-    """The least cost of each pair."""
+def _once_each(keys: Ints, costs: Floats, name: Callable[[int], str]) -> tuple[Ints, Floats]:
+    """A pair may be repeated, but not with another cost."""
     again = keys[1:] == keys[:-1]
     if not again.any():
         return keys, costs
-    repeated = np.unique(keys[1:][again])
     differing = np.unique(keys[1:][again & (costs[1:] != costs[:-1])])
-    message = tr(
-        "{0:,} pairs are repeated in the cost table, {1:,} of them with different costs: {2}. "
-        "The least cost of each is used."
-    )
-    examples = first_few(map(name, differing if len(differing) else repeated))
-    notes.append(message.format(len(repeated), len(differing), examples))
+    if len(differing):
+        message = tr(
+            "{0:,} pairs have more than one cost in the cost table: {1}. Filter the table to one "
+            'row for each pair, or take their least or mean cost with "Aggregate".'
+        )
+        raise InputError(message.format(len(differing), first_few(map(name, differing))))
     starts = stretch_starts(keys)
-    return keys[starts], np.minimum.reduceat(costs, starts)
+    return keys[starts], costs[starts]
 
 
 def _with_diagonal(

@@ -1,26 +1,24 @@
-"""The rows of a CSV file, whatever its encoding and its separator."""
+"""The rows of a CSV file, and what a layer says of the file behind it."""
 
 from __future__ import annotations
 
-import codecs
 import csv
+import json
+import os
 import re
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from itertools import islice
+from urllib.parse import unquote
+
+from qgis.core import QgsProviderRegistry, QgsVectorLayer
 
 from ..shared.text import tr
 from .header import TOP, Header, Row, SheetError, find_header
 
-HEAD = 1 << 16  # bytes that are tested for the encoding
 SEPARATORS = ",;\t|"
-BYTE_ORDER_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",  # before UTF-16's, which it starts with
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-    codecs.BOM_UTF8: "utf-8",
-}
+# Python's names for what Windows writes under these, which has more letters than the standard.
+CODECS = {"shift_jis": "cp932", "euc-kr": "cp949", "big5": "cp950", "windows-874": "cp874"}
 UNDECODED = re.compile("[\udc80-\udcff]")
 NUMBER = re.compile(r"\s*-?\d[\d.,]*\s*")
 LONGEST_VALUE = 2**31 - 1  # Python's own limit is too short for an outline kept as text
@@ -29,11 +27,45 @@ LONGEST_VALUE = 2**31 - 1  # Python's own limit is too short for an outline kept
 @dataclass
 class CsvFile:
     path: str
-    encoding: str = ""  # a layer's own, for text that is not Unicode
+    encoding: str  # empty for Unicode; a byte order mark overrules it
+    setting: str  # where the user sets that, for a message
     separator: str = ","
-    doubts: list[str] = field(default_factory=list)  # about the text that was read last
     done: int = 0  # characters that were read last
-    padded: bool = False  # below its first line, that text had characters which were dropped
+
+    def unicode_form(self) -> str:
+        """By its first bytes. A file with no mark of any is "utf-8"."""
+        with open(self.path, "rb") as file:
+            return json.detect_encoding(file.read(4))
+
+    def lines(self) -> Iterator[str]:
+        self.done = 0
+        try:
+            form, codec = self.unicode_form(), CODECS.get(self.encoding.lower(), self.encoding)
+            encoding = codec if codec and form == "utf-8" else form
+            with open(self.path, encoding=encoding, errors="surrogateescape") as file:
+                for number, line in enumerate(file, 1):
+                    self.done += len(line)
+                    if not line.isascii() and UNDECODED.search(line):
+                        raise SheetError(self._undecoded(number, line))
+                    # A byte order mark, padding, and DOS's end mark.
+                    yield line.lstrip("\ufeff").replace("\0", "").replace("\x1a", "")
+        except LookupError:
+            message = tr('No encoding is called "{0}". Choose one such as windows-1252 in {1}.')
+            raise SheetError(message.format(self.encoding, self.setting)) from None
+        except (OSError, UnicodeError) as error:
+            raise SheetError(tr("The file cannot be read: {0}.").format(error)) from None
+
+    def rows(self, lines: int | None = None) -> Iterator[Row]:
+        """Each record with the line that it starts on."""
+        csv.field_size_limit(LONGEST_VALUE)
+        text = islice(self.lines(), lines)
+        reader = csv.reader(text, delimiter=self.separator, skipinitialspace=True)
+        line, width = 1, 3
+        for values in reader:
+            if lines is None and reader.line_num > line:
+                self._check_quotes(line, values, width)
+            yield line, list(map(str.strip, values))
+            line, width = reader.line_num + 1, max(width, len(values))
 
     def find_header(self, wanted: Sequence[str], separators: str, skip: int) -> Header | None:
         """Settles the separator: the first, of `separators` and the usual ones, to give a header.
@@ -50,52 +82,15 @@ class CsvFile:
                     return header
         return None
 
-    def rows(self, lines: int | None = None, trim: bool = True) -> Iterator[Row]:
-        """Each record with the line that it starts on. `trim` drops spaces after a separator."""
-        csv.field_size_limit(LONGEST_VALUE)
-        text = islice(self.lines(), lines)
-        reader = csv.reader(text, delimiter=self.separator, skipinitialspace=trim)
-        line, width = 1, 3
-        for values in reader:
-            if lines is None and reader.line_num > line:
-                self._check_quotes(line, values, width)
-            yield line, values
-            line, width = reader.line_num + 1, max(width, len(values))
-
-    def lines(self) -> Iterator[str]:
-        self.doubts, self.done, self.padded = [], 0, False
-        try:
-            encoding = encoding_of(self.path, self.encoding)
-            errors = "surrogateescape" if encoding == "utf-8" else "replace"
-            with open(self.path, encoding=encoding, errors=errors) as file:
-                for number, line in enumerate(file, 1):
-                    self.done += len(line)
-                    if not line.isascii():
-                        line = self._mended(line, number)
-                    # A byte order mark, padding, and DOS's end mark.
-                    bare = line.lstrip("\ufeff").replace("\0", "").replace("\x1a", "")
-                    if len(bare) < len(line) and number > 1:
-                        self.padded = True
-                    yield bare
-        except (OSError, UnicodeError) as error:
-            raise SheetError(tr("The file cannot be read: {0}.").format(error)) from None
-
-    def _mended(self, line: str, number: int) -> str:
-        """Line by line, since a file that was added to on two systems has two encodings."""
-        if UNDECODED.search(line):
-            line = line.encode("utf-8", "surrogateescape").decode(
-                self.encoding or "cp1252", "replace"
-            )
-        elif "\ufffd" not in line:
-            return line
-        if not self.doubts and (not self.encoding or "\ufffd" in line):
-            message = tr(
-                'The text is not in UTF-8, and was read as {0}, so that line {1:,} is "{2}". If '
-                'those letters are wrong, save the file as "CSV UTF-8".'
-            )
-            encoding = self.encoding or "Windows-1252"
-            self.doubts.append(message.format(encoding, number, line.strip()[:100]))
-        return line
+    def _undecoded(self, number: int, line: str) -> str:
+        start = max(0, min(found.start() for found in UNDECODED.finditer(line)) - 40)
+        shown = UNDECODED.sub("\ufffd", line[start : start + 100].strip())
+        return tr(
+            'The file is not in {0}: line {1:,} has "{2}". Choose its encoding in {3}, or save it '
+            'as "CSV UTF-8". Excel writes windows-1252 in western Europe and the Americas, '
+            "windows-1250 in central Europe, windows-1251 for Cyrillic, windows-1253 for Greek "
+            "and Shift_JIS in Japan."
+        ).format(self.encoding or "Unicode", number, shown, self.setting)
 
     def _check_quotes(self, line: int, values: list[str], width: int) -> None:
         """A value may have several lines, but one that holds a row's worth of numbers took them."""
@@ -110,18 +105,35 @@ class CsvFile:
                 raise SheetError(message.format(line))
 
 
-def encoding_of(path: str, otherwise: str = "") -> str:
-    """The kind of Unicode that a file starts in; else `otherwise`, if there is one."""
-    with open(path, "rb") as file:
-        head = file.read(HEAD)
-    for mark, encoding in BYTE_ORDER_MARKS.items():
-        if head.startswith(mark):
-            return encoding
-    even, odd = head[::2].count(0), head[1::2].count(0)
-    if abs(even - odd) > len(head) / 8:  # every other byte of a digit or a separator is zero
-        return "utf-16-be" if even > odd else "utf-16-le"
-    try:
-        codecs.getincrementaldecoder("utf-8")().decode(head)
-    except UnicodeDecodeError:
-        return otherwise or "utf-8"
-    return "utf-8"
+def file_of(layer: QgsVectorLayer, encoding: str = "", setting: str = "") -> CsvFile | None:
+    """The text file behind a layer, in `encoding` unless the layer has been given its own."""
+    path, options = path_of(layer), options_of(layer)
+    is_text = options or not layer.isValid() or layer.storageType() == "CSV"
+    packed = layer.source().startswith("/vsi") or path.lower().endswith((".gz", ".zip"))
+    if packed or not (is_text and os.path.isfile(path)):
+        return None
+    own = options.get("encoding", "")
+    if layer.isValid() and not options:
+        own = layer.dataProvider().encoding()
+    own = "" if own.lower() in ("utf-8", "system") else own  # which QGIS sets unasked
+    if own or not setting:
+        return CsvFile(path, own, tr("the layer's properties, under Source"))
+    return CsvFile(path, encoding.strip(), setting)
+
+
+def path_of(layer: QgsVectorLayer) -> str:
+    parts = QgsProviderRegistry.instance().decodeUri(layer.providerType(), layer.source())
+    return str(parts.get("path") or "")
+
+
+def options_of(layer: QgsVectorLayer) -> dict[str, str]:
+    """The options of a delimited-text layer; none for any other. They outlast a failed load."""
+    if layer.providerType() != "delimitedtext":
+        return {}
+    options = {"type": "csv"}
+    for item in layer.source().partition("?")[2].split("&"):
+        key, _, value = map(unquote, item.partition("="))
+        if key == "field":  # one for each field whose type the user chose
+            key, _, value = f"field:{value}".rpartition(":")
+        options[key] = value
+    return options

@@ -19,7 +19,7 @@ from scipy.spatial.distance import cdist
 from ..core.surface import EQUATORIAL, Floats, InputError, Ints, Sphere, from_degrees, to_degrees
 from ..shared.text import tr
 from .points import Points
-from .projection import in_chunks, metres_in_a_unit, reproject
+from .projection import in_chunks, is_floor_plan, metres_in_a_unit, reproject
 
 TOLERANCE = 0.002
 EARTH_RADII = 0.01  # ellipsoids of the earth differ by less than this; Venus is 5% smaller
@@ -57,7 +57,7 @@ def choose_ground(layers: list[Points], context: QgsCoordinateTransformContext) 
         return Ground(own, own, context, 1.0, words)
     words = tr("Distances are metres, measured in {0}.").format(own.userFriendlyIdentifier())
     as_it_is = Ground(own, own, context, metres_in_a_unit(own), words)
-    if not is_on_earth(own):
+    if not is_on_earth(own) or all(is_floor_plan(points.xy, own) for points in layers):
         if as_it_is.flat:  # such as a building site's own grid
             return as_it_is
         message = tr("{0} is not on the earth. Reproject {1} to a CRS that is in metres.")

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 from ..shared.text import tr
 
-Row = tuple[int, list[Any]]  # a line's number, and its values
+Row = tuple[int, Sequence[Any]]  # a line's number, and its values
 
 TOP = 200  # rows among which the header is looked for
 WORD = re.compile(r"[^\W_]+")

@@ -34,7 +34,7 @@ from ..shared.text import tr
 from .directions import read_directions
 from .points import Points
 from .polling import Messages
-from .projection import metres_in_a_unit, on_the_globe, reproject
+from .projection import is_floor_plan, metres_in_a_unit, on_the_globe, reproject
 from .road_lines import read_lines
 from .speeds import read_speeds
 
@@ -46,11 +46,10 @@ ELSEWHERE = 50_000.0  # metres: a network that is this far from every point is n
 class _Placer:
     """Rows on the globe; or plain coordinates, if the clients' CRS is tied to no spot on it."""
 
-    def __init__(
-        self, crs: QgsCoordinateReferenceSystem, context: QgsCoordinateTransformContext
-    ) -> None:
+    def __init__(self, clients: Points, context: QgsCoordinateTransformContext) -> None:
+        crs = clients.crs
         self.crs, self.context = crs, context
-        self.on_globe = crs.isValid() and bool(crs.ellipsoidAcronym())
+        self.on_globe = bool(crs.ellipsoidAcronym()) and not is_floor_plan(clients.xy, crs)
         self.work = QgsCoordinateReferenceSystem("EPSG:4326") if self.on_globe else crs
 
     def metres(self, crs: QgsCoordinateReferenceSystem) -> float:
@@ -145,10 +144,7 @@ def read_network(
     if fastest:
         paces = pace(read_speeds(lines, options["SPEED_FIELD"], speed, log))
 
-    placer, own, of = _Placer(crs, context), source.sourceCrs(), lines.features
-    if crs.isValid() and not own.isValid():
-        log.warn(tr("The network has no CRS, so it is taken to be in that of the clients."))
-        own = crs
+    placer, own, of = _Placer(clients, context), source.sourceCrs(), lines.features
     vertices = placer.rows(lines.xy, own, tr("the network"))
     ways = Ways(vertices, lines.counts, forward[of], backward[of], paces[of])
     if placer.on_globe:

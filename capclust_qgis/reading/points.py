@@ -135,11 +135,6 @@ class Points:
         own = self.crs.userFriendlyIdentifier()
         raise InputError(message.format(self.title, self.name(point), *self.xy[point], asked, own))
 
-    def looks_like_degrees(self) -> bool:
-        """Whether a map projection has every point within 180 units of its origin."""
-        projected = self.crs.ellipsoidAcronym() and not self.crs.isGeographic()
-        return bool(projected and (np.abs(self.xy) <= (180, 90)).all())
-
     def records(self, rows: Ints) -> Iterator[Record]:
         """The features at these positions of `ids`, as they were read."""
         return self.spool.records(self.spooled[rows].data)
@@ -148,12 +143,9 @@ class Points:
         """A field's, in the features that are no point. Those are never refused, but read NaN."""
         index, rows = self.fields.lookupField(field), np.delete(np.arange(len(self.ids)), self.rows)
         values = [record[index] for record in self.records(rows)]
-        doubts: list[str] = []
         with suppress(InputError):  # the rest of the field decides what "1,234" means
             column = Column(field, [*values, *self.values[field]] if values else [], str)
-            numbers = amounts(column, doubts.append, blanks=True)
-            if not doubts:
-                return numbers[: len(rows)]
+            return amounts(column)[: len(rows)]
         return [v if isinstance(v, (int, float)) and 0 <= v < math.inf else np.nan for v in values]
 
 

@@ -19,6 +19,12 @@ from ..shared.values import from_wkb
 from ..shared.wkb import HEADER, LINE
 
 CHUNK = 100_000  # points between two looks at the cancel button
+FLOOR_PLAN, FLOOR_SIZE = "EPSG:3857", 10_000  # metres about its origin, which is open sea
+
+
+def is_floor_plan(xy: Floats, crs: QgsCoordinateReferenceSystem) -> bool:
+    """Then its metres count as drawn. On the ellipsoid, those to the north would be 0.7% less."""
+    return crs.authid() == FLOOR_PLAN and bool((np.abs(xy) <= FLOOR_SIZE).all())
 
 
 def on_the_globe(degrees: Floats) -> Bools:

@@ -11,7 +11,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from qgis.core import (
     QgsCoordinateReferenceSystem,
@@ -25,19 +25,35 @@ from qgis.core import (
 
 from ..shared.fields import added_fields
 from ..shared.text import tr
-from .csv_file import CsvFile
-from .delimited import code_page, is_garbled, is_usual, options_of, path_of
+from ..shared.values import as_text
+from .csv_file import CsvFile, options_of, path_of
 from .header import TOP, Header, Row, SheetError, find_header, plain, quoted
 
 TEXT_SUFFIXES = (".csv", ".tsv", ".psv", ".txt", ".xls")  # some programs export text as .xls
 WORKBOOKS = ("XLSX", "XLS", "ODS")
+# With any other value, the user has told QGIS of a form that only QGIS reads.
+USUAL = {
+    "type": ("csv",),
+    "useHeader": ("yes", "true"),
+    **dict.fromkeys(("quote", "escape"), ('"',)),
+    **dict.fromkeys(("skipEmptyFields", "xyDms"), ("no", "false")),
+    **dict.fromkeys(("wktField", "zField", "mField"), ("",)),
+}
+
+
+class Part(NamedTuple):
+    """The features of a layer that a run is given. By default, all that it shows."""
+
+    selection: bool = False
+    limit: int = -1
+    expression: str = ""
 
 
 @dataclass(frozen=True, eq=False)
 class Sheet:
     layer: QgsVectorLayer  # as QGIS reads it, if it can
-    table: Any  # the features that QGIS gives of it: a selection, or all
-    selection: bool
+    table: Any  # the features that QGIS gives of that `part`
+    part: Part
     header: Header
     file: CsvFile | None  # None where the rows are those of `table`
     located: bool  # `header.columns` are coordinates
@@ -56,12 +72,35 @@ class Sheet:
     def filter(self) -> str:
         """The expression that the file's rows must pass, if any. `table` has passed it already."""
         own = self.layer.subsetString() if self.layer.isValid() else self.options.get("subset", "")
-        return str(own) if self.file else ""
+        return " AND ".join(f"({each}\n)" for each in (own, self.part.expression) if each)
 
     @property
     def added(self) -> list[QgsField]:
         """The fields that the layer has besides the file's."""
         return added_fields(self.layer) if self.file else []
+
+    @property
+    def is_whole(self) -> bool:
+        """Whether `rows` are the very ones that the run is given."""
+        return not self.file or (self.part == Part() and not self.filter and not self.added)
+
+    def rows(self) -> Iterator[Row]:
+        """Those below the header that hold anything, each with a value for every name."""
+        header, width = self.header.line, len(self.header.names)
+        rows = self.file.rows() if self.file else islice(rows_of(self.table), 1, None)
+        if header and not self.file:  # under a title, the types are not those of the values
+            rows = ((line, list(map(as_text, values))) for line, values in rows)
+        for line, values in rows:
+            if (header and 0 <= line <= header) or not any(map(as_text, values)):
+                continue
+            if any(values[width:]):
+                message = tr(
+                    "Line {0:,} has more values than the header's {1:,} names, so its columns may "
+                    "have shifted. Name every column, and put quotation marks around any value "
+                    "that holds the separator, such as a number with a decimal comma."
+                )
+                raise SheetError(message.format(line, width))
+            yield line, values if len(values) == width else [*values, *[""] * width][:width]
 
     def empty_layer(self, fields: Sequence[QgsField] | None = None) -> QgsVectorLayer:
         """A layer in memory with these fields; by default, the header's as text."""
@@ -101,25 +140,23 @@ def unloaded_layer(text: str) -> QgsVectorLayer | None:
 def open_sheet(
     layer: QgsVectorLayer,
     table: Any,
-    selection: bool,
+    part: Part,
+    file: CsvFile | None,
     fields: Sequence[str],
     context: QgsProcessingContext,
 ) -> Sheet | None:
-    """The sheet behind a layer, or None for a layer that is best left to QGIS.
+    """The sheet behind a layer and its text `file`, or None for a layer that is left to QGIS.
 
     Its header names the given `fields`; with none, coordinates. Raises `SheetError`.
     """
     valid, options = layer.isValid(), options_of(layer)
-    if fields:  # such a table can be far larger than memory, so QGIS reads it where it can
-        serves = valid and min(map(layer.fields().lookupField, fields)) >= 0
-        if serves and not is_garbled(layer):
-            return None
-    else:
-        serves = valid and layer.isSpatial()
+    serves = valid and (
+        min(map(layer.fields().lookupField, fields)) >= 0 if fields else layer.isSpatial()
+    )
     wanted = fields or [options[key] for key in ("xField", "yField") if options.get(key)]
     if len(wanted) == 1 or (serves and not wanted):
         return None
-    file = _file(layer, selection)
+    file = file if _follows_its_lines(layer, part.selection) else None
     if file:
         separators = options.get("delimiter", "").replace("\\t", "\t")
         skip = options.get("skipLines", "")
@@ -132,7 +169,7 @@ def open_sheet(
             layer = table = chosen
         header = find_header(rows_of(layer, TOP), wanted)
     if header:
-        return Sheet(layer, table, selection, header, file, not fields)
+        return Sheet(layer, table, part, header, file, not fields)
     if serves or (fields and valid):
         return None
     raise SheetError(_no_header(layer, file, wanted))
@@ -156,18 +193,13 @@ def field_of(name: str, kind: str) -> QgsField:
     return field
 
 
-def _file(layer: QgsVectorLayer, selection: bool) -> CsvFile | None:
-    """The layer's CSV file, if its lines can stand for the layer's features."""
-    path, options, encoding = path_of(layer), options_of(layer), code_page(layer)
-    if options:
-        fits = is_usual(options)
-    elif layer.isValid():
-        changed = selection or layer.subsetString() or layer.isModified() or added_fields(layer)
-        fits = layer.storageType() == "CSV" and not changed and not path.lower().endswith(".gz")
-    else:
-        fits = path.lower().endswith(TEXT_SUFFIXES) and "|subset=" not in layer.source()
-    fits = fits and os.path.isfile(path) and not layer.source().startswith("/vsi")
-    return CsvFile(path, encoding) if fits and encoding is not None else None
+def _follows_its_lines(layer: QgsVectorLayer, selection: bool) -> bool:
+    """Whether the lines of a layer's text file can stand for its features."""
+    if options := options_of(layer):
+        return all(options[key].lower() in USUAL[key] for key in options.keys() & USUAL.keys())
+    if layer.isValid():
+        return not (selection or layer.subsetString() or layer.isModified() or added_fields(layer))
+    return path_of(layer).lower().endswith(TEXT_SUFFIXES) and "|subset=" not in layer.source()
 
 
 def _worksheet(
@@ -191,9 +223,8 @@ def _worksheet(
             "More than one sheet has the columns: {0}. Add the right one to the project and "
             "choose it, or give it as {1}."
         )
-        raise SheetError(
-            message.format(quoted(fitting), f"{layer.source()}|layername={next(iter(fitting))}")
-        )
+        example = f"{Path(path_of(layer)).name}|layername={next(iter(fitting))}"
+        raise SheetError(message.format(quoted(fitting), example))
     return next(iter(fitting.values()), None)
 
 

@@ -71,17 +71,19 @@ def _written_angle(text: str, hemispheres: str) -> float:
     return -size if sign in ("-", hemispheres[1]) else size
 
 
-def mark_of(coordinates: Sequence[Any], degrees: bool, separator: str) -> str:
-    """The file's decimal mark, where its coordinates prove it; else empty.
+def mark_of(coordinates: Sequence[Any], degrees: bool, commas: bool) -> str:
+    """The coordinates' decimal mark, where they prove it; else empty.
 
-    Points prove nothing beside semicolons: coordinates are often pasted in as text.
+    Where `commas` part the values, so does a point in every one: that is how programs write them.
     """
     texts = [value for value in coordinates if isinstance(value, str)]
     if degrees:
         marks = {mark for mark in ".," if any(mark in text for text in texts)}
     else:
         marks = decimal_marks(map(readings, texts))
-    return "," if marks == {","} else "." if marks == {"."} and separator == "," else ""
+    if commas and not marks and {"." in text for text in filter(readings, texts)} == {True}:
+        return "."
+    return marks.pop() if len(marks) == 1 else ""
 
 
 def totals_row(xy: Floats, columns: Sequence[Sequence[Any]]) -> int | None:

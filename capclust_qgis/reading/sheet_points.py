@@ -1,28 +1,37 @@
-"""Reads a sheet's rows as points, and tells the user of those that are none."""
+"""Reads a sheet's rows as features, and tells the user of those that have no position."""
 
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterator, Sequence
 from functools import partial
-from itertools import islice, zip_longest
+from itertools import islice
 from typing import Any
 
 import numpy as np
-from qgis.core import QgsCoordinateReferenceSystem, QgsField, QgsVectorLayer
+from qgis.core import QgsCoordinateReferenceSystem as Crs
+from qgis.core import (
+    QgsExpression,
+    QgsExpressionContext,
+    QgsExpressionContextUtils,
+    QgsFeature,
+    QgsFeatureRequest,
+    QgsField,
+    QgsPoint,
+    QgsVectorLayer,
+)
 
 from ..core.surface import Floats, Ints, check_count, first_few
 from ..shared.text import tr
-from ..shared.values import as_text, shown
-from .batches import Shortcut
-from .columns import Column, numbers_of
-from .header import Row, SheetError, distinct, quoted
+from ..shared.values import shown
+from .batches import POLL, Batch, Shortcut, of_points
+from .columns import Column, in_turn, numbers_of
+from .header import SheetError, quoted
 from .projection import on_the_globe
-from .sheet import Sheet, rows_of
+from .sheet import Sheet
 from .sheet_columns import angles, mark_of, totals_row, typed
-from .sheet_layer import BATCH, as_they_are, fill
 
-PARSED, TYPED = 0.3, 0.6  # shares of the work
+PARSED = 0.5  # of the work
 
 
 class SheetReader:
@@ -32,141 +41,79 @@ class SheetReader:
         self, sheet: Sheet, advance: Callable[[float], None], warn: Callable[[str], None]
     ) -> None:
         self.sheet, self.advance, self.warn = sheet, advance, warn
+        self.check = partial(advance, PARSED)
         self.mark = sheet.options.get("decimalPoint", "")  # the decimal mark, where it is known
-        self.names = sheet.header.names
         self.lines: list[int] = []
-        self.columns: list[list[Any]] = [[] for _ in self.names]
-        self.as_text = sheet.file is not None or sheet.header.line > 0  # no types are known
+        self.columns: list[list[Any]] = [[] for _ in sheet.header.names]
 
-    def read(
-        self, verbatim: Collection[str], whole: bool
-    ) -> tuple[QgsVectorLayer, Shortcut | None]:
-        """The layer. The `verbatim` fields hold ids, which stay as they were typed.
+    def read(self, verbatim: Collection[str], given: Crs) -> tuple[QgsVectorLayer, Shortcut]:
+        """An empty layer and its features, whose ids are their lines.
 
-        If the `whole` sheet is wanted, the layer may stay empty, with its rows in the shortcut.
+        The `verbatim` fields hold ids, which stay as they were typed. `given` is for x and y.
         """
         self._gather()
-        sheet = self.sheet
-        xy = self._positions() if sheet.located else np.full((len(self.lines), 2), np.nan)
-        crs, odd = self._crs(xy), self._odd_coordinates(xy)
+        sheet, crs = self.sheet, self.sheet.crs
+        by_name = sheet.header.degrees and not crs.isValid()
+        if by_name:
+            crs = given if given.isGeographic() else Crs("EPSG:4326")
+        texts = [self._column(at) for at in sheet.header.columns]
+        xy = np.full((len(self.lines), 2), np.nan)
+        if sheet.located:
+            xy = self._positions(texts, (crs if crs.isValid() else given).isGeographic())
         layer = sheet.empty_layer(self._fields(verbatim))
         layer.setCrs(crs)
-        if whole and sheet.file and sheet.located and not (sheet.filter or sheet.added):
-            kept, shortcut = np.arange(len(xy)), as_they_are(self.lines, xy, self.columns)
-        else:
-            kept, shortcut = fill(layer, sheet, self.lines, xy, self.columns, self._filled), None
-        listed = sheet.layer.featureCount() if sheet.filter and sheet.layer.isValid() else len(kept)
-        if listed != len(kept) and not sheet.selection:
-            message = tr("The filter keeps {0:,} rows of the file, where QGIS shows {1:,}.")
-            self.warn(message.format(len(kept), listed))
+        rows = np.arange(len(xy)) if sheet.is_whole else self._chosen(layer, xy)
         if sheet.located:
-            self._report(xy, kept, odd, crs)
-        return layer, shortcut
-
-    def _filled(self, share: float) -> None:
-        self.advance(TYPED + (1 - TYPED) * share)
-
-    def _rows(self) -> Iterator[Row]:
-        """Those below the header that hold anything."""
-        sheet, header = self.sheet, self.sheet.header.line
-        if sheet.file:
-            rows = ((line, list(map(str.strip, row))) for line, row in sheet.file.rows())
-            return (row for row in rows if row[0] > header and any(row[1]))
-        rows = islice(rows_of(sheet.table), 1, None)  # type: ignore[assignment]
-        if header:
-            rows = (
-                (line, list(map(as_text, row))) for line, row in rows if not 0 <= line <= header
-            )
-        return (row for row in rows if any(map(as_text, row[1])))
+            self._report(xy, rows, texts, by_name)
+        return layer, Shortcut(len(rows), self._batches(rows, xy))
 
     def _gather(self) -> None:
-        file, rows, width = self.sheet.file, self._rows(), len(self.names)
+        file, rows = self.sheet.file, self.sheet.rows()
         size = os.path.getsize(file.path) if file else self.sheet.table.featureCount()
-        overlong: list[int] = []
-        while batch := list(islice(rows, BATCH)):
+        while batch := list(islice(rows, POLL)):
             lines, values = zip(*batch)
-            overlong += [line for line, row in batch if len(row) > width and any(row[width:])]
-            parts = list(zip_longest(*values, fillvalue=""))
-            self.columns += [[""] * len(self.lines) for _ in parts[len(self.columns) :]]
-            for column, part in zip_longest(self.columns, parts, fillvalue=[""] * len(batch)):
+            for column, part in zip(self.columns, zip(*values)):
                 column.extend(part)
             self.lines += lines
             check_count(len(self.lines), tr("rows"))
             done = file.done if file else len(self.lines)
             self.advance(PARSED * done / max(size, done))
-        if not self.lines and not self.sheet.selection:
+        if not self.lines and not self.sheet.part.selection:
             raise SheetError(tr("The table has a header, but no rows."))
-        self.names = distinct(self.names + [""] * (len(self.columns) - width))
-        for doubt in file.doubts if file else ():
-            self.warn(doubt)
-        if overlong:
-            message = tr(
-                "{0:,} rows have more values than the header's {1:,} names, so their columns may "
-                "have shifted: {2}. Name every column, and put quotation marks around any value "
-                "that holds the separator, such as a number with a decimal comma."
-            ).format(len(overlong), width, first_few(tr("line {0:,}").format(n) for n in overlong))
-            if not self.sheet.layer.isSpatial():  # else the user has seen the points on the map
-                raise SheetError(message)
-            self.warn(message)
 
     def _column(self, index: int) -> Column:
-        return Column(self.names[index], self.columns[index], self._name)
+        return Column(self.sheet.header.names[index], self.columns[index], self._name)
 
     def _name(self, row: int) -> str:
         return (tr("line {0:,}") if self.sheet.file else tr("row {0:,}")).format(self.lines[row])
 
-    def _positions(self) -> Floats:
+    def _positions(self, axes: Sequence[Column], degrees: bool) -> Floats:
         """(rows, 2), with NaN for a row that has none."""
-        sheet, (x, y) = self.sheet, map(self._column, self.sheet.header.columns)
-        degrees = sheet.crs.isGeographic() if sheet.crs.isValid() else sheet.header.degrees
-        sample = [*x.values[:BATCH], *y.values[:BATCH]]
-        self.mark = self.mark or mark_of(
-            sample, degrees, sheet.file.separator if sheet.file else ""
-        )
-        check = partial(self.advance, PARSED)
+        (x, y), file, check = axes, self.sheet.file, self.check
+        commas = file is not None and file.separator == ","
+        mark = self.mark or mark_of([*x.values[:POLL], *y.values[:POLL]], degrees, commas)
+        if commas or mark == ",":  # beside semicolons, points are often pasted in as text
+            self.mark = mark
         if degrees:
             xy = np.column_stack((angles(x.values, "EW", check), angles(y.values, "NS", check)))
         else:
-            xy = np.column_stack([numbers_of(axis, self.warn, self.mark, check) for axis in (x, y)])
+            xy = np.column_stack([numbers_of(axis, mark, check) for axis in axes])
         totals = totals_row(xy, self.columns)
         if totals is not None:
             xy[totals] = np.nan
         xy[~np.isfinite(xy).all(axis=1)] = np.nan
         return xy
 
-    def _odd_coordinates(self, xy: Floats) -> dict[int, str]:
-        """By row, what a message may have to quote. The rest of the text need not be kept."""
-        if not self.sheet.located:
-            return {}
-        x, y = (self.columns[column] for column in self.sheet.header.columns)
-        odd = np.isnan(xy[:, 0]) | (_beyond_the_globe(xy) & self.sheet.header.degrees)
-        return {row: f"{shown(x[row])}, {shown(y[row])}" for row in np.flatnonzero(odd).tolist()}
-
-    def _crs(self, xy: Floats) -> QgsCoordinateReferenceSystem:
-        sheet = self.sheet
-        if sheet.crs.isValid() or not sheet.header.degrees:
-            return sheet.crs
-        if sheet.layer.isSpatial() and _beyond_the_globe(xy).any():
-            return sheet.crs  # the user has seen the points, in units of their own
-        return QgsCoordinateReferenceSystem("EPSG:4326")
-
     def _fields(self, verbatim: Collection[str]) -> list[QgsField]:
         """Gives each column its type, and drops those with neither a name nor a value."""
         sheet, fields, columns = self.sheet, [], []
-        for index, (name, written) in enumerate(zip_longest(self.names, sheet.header.typed)):
-            share = PARSED + (TYPED - PARSED) * index / len(self.names)
-            self.advance(share)
-            if not self.as_text:
+        for index, (name, written) in enumerate(zip(sheet.header.names, sheet.header.typed)):
+            if not (sheet.file or sheet.header.line):
                 field, values = QgsField(sheet.table.fields().at(index)), self.columns[index]
                 field.setName(name)
             elif written or any(self.columns[index]):
-                field, values = typed(
-                    self._column(index),
-                    self.mark,
-                    self._kind(name),
-                    name in verbatim,
-                    partial(self.advance, share),
-                )
+                kind, mark = self._declared(name)
+                field, values = typed(self._column(index), mark, kind, name in verbatim, self.check)
             else:
                 continue
             if written and written != name:
@@ -178,45 +125,95 @@ class SheetReader:
         self.columns = columns
         return fields + sheet.added
 
-    def _kind(self, name: str) -> str:
-        """The type that a delimited-text layer gives a column; text only if the user chose it."""
-        options, fields = self.sheet.options, self.sheet.layer.fields()
-        if not options or name not in fields.names():
-            return ""
-        kind = str(fields.field(name).typeName())
+    def _declared(self, name: str) -> tuple[str, str]:
+        """A column's type in a delimited-text layer, text only if the user chose it; its mark."""
+        options, fields, file = self.sheet.options, self.sheet.layer.fields(), self.sheet.file
+        if not file or name not in fields.names():
+            return "", self.mark
+        field = fields.field(name)
         chosen = f"field:{name}" in options or options.get("detectTypes", "").lower() == "no"
-        chosen = chosen or os.path.isfile(f"{self.sheet.file and self.sheet.file.path}t")  # .csvt
-        return kind if chosen or kind != "text" else ""
+        chosen = chosen or os.path.isfile(f"{file.path}t")  # .csvt
+        kind = field.typeName() if options and (chosen or field.typeName() != "text") else ""
+        return kind, self.mark or ("." if chosen and field.isNumeric() else "")
 
-    def _report(
-        self, xy: Floats, rows: Ints, odd: dict[int, str], crs: QgsCoordinateReferenceSystem
-    ) -> None:
-        """Points at the rows with no position, or with one that cannot be meant."""
-        sheet = self.sheet
-        names = quoted(self.names[column] for column in sheet.header.columns)
+    def _chosen(self, layer: QgsVectorLayer, xy: Floats) -> Ints:
+        """The rows that are selected and pass the filter, also those that QGIS skips."""
+        sheet, part = self.sheet, self.sheet.part
+        listed = self._listed(xy) if part.selection or sheet.added else []
+        rows = listed if part.selection else list(range(len(xy)))
+        if sheet.filter and not part.selection:  # what is selected has passed it
+            rows = list(self._passing(layer, xy))
+            count = sheet.layer.featureCount() if sheet.layer.isValid() else len(rows)
+            if count != len(rows) and not part.expression:
+                message = tr("The filter keeps {0:,} rows of the file, where QGIS shows {1:,}.")
+                self.warn(message.format(len(rows), count))
+        return np.array(rows if part.limit < 0 else rows[: part.limit], dtype=np.int64)
+
+    def _listed(self, xy: Floats) -> list[int]:
+        """The rows that a delimited-text layer lists. The fields that it adds join the columns."""
+        rows, listed = {line: row for row, line in enumerate(self.lines)}, []
+        added: dict[str, list[Any]] = {each.name(): [None] * len(rows) for each in self.sheet.added}
+        for count, feature in enumerate(self.sheet.table.getFeatures(QgsFeatureRequest())):
+            if not count % POLL:
+                self.check()
+            row = rows.get(feature.id())  # such a layer's ids are lines
+            if feature.hasGeometry() and (
+                row is None or abs(feature.geometry().vertexAt(0).x() - xy[row, 0]) > 1e-6
+            ):
+                message = tr(
+                    "QGIS reads line {0:,} differently, so the layer's selection and added fields "
+                    "cannot be matched to the file. Save the file anew, and add it again."
+                )
+                raise SheetError(message.format(feature.id()))
+            if row is not None:
+                listed.append(row)
+                for name, column in added.items():
+                    column[row] = feature[name]
+        self.columns += added.values()
+        return sorted(listed)
+
+    def _passing(self, layer: QgsVectorLayer, xy: Floats) -> Iterator[int]:
+        expression = QgsExpression(self.sheet.filter)
+        context = QgsExpressionContext(QgsExpressionContextUtils.globalProjectLayerScopes(layer))
+        expression.prepare(context)
+        for row, line in enumerate(in_turn(self.lines, self.check)):
+            feature = QgsFeature(layer.fields(), line)
+            feature.setAttributes([column[row] for column in self.columns])
+            if not np.isnan(xy[row, 0]):
+                feature.setGeometry(QgsPoint(*xy[row].tolist()))
+            context.setFeature(feature)
+            if expression.evaluate(context):
+                yield row
+            if reason := expression.parserErrorString() or expression.evalErrorString():
+                message = tr("The layer's filter fails: {0}. The file has the columns {1}.")
+                raise SheetError(message.format(reason, quoted(self.sheet.header.names)))
+
+    def _batches(self, rows: Ints, xy: Floats) -> Iterator[Batch]:
+        for start in range(0, len(rows), POLL):
+            some = rows[start : start + POLL].tolist()
+            lines, *columns = ([each[row] for row in some] for each in (self.lines, *self.columns))
+            yield of_points(lines, columns, xy[some])
+
+    def _report(self, xy: Floats, rows: Ints, axes: Sequence[Column], by_name: bool) -> None:
+        """Points at the rows with no position, or with one that their columns' names rule out."""
+        names = quoted(axis.field for axis in axes)
 
         def examples(chosen: Ints) -> str:
-            return first_few(f"{self._name(row)} ({odd[row]})" for row in chosen.tolist())
+            return first_few(
+                f"{self._name(row)} ({', '.join(shown(axis.values[row]) for axis in axes)})"
+                for row in chosen.tolist()
+            )
 
-        lost, beyond = rows[np.isnan(xy[rows, 0])], rows[_beyond_the_globe(xy[rows])]
+        lost, beyond = rows[np.isnan(xy[rows, 0])], rows[~on_the_globe(np.nan_to_num(xy[rows]))]
         if len(lost):
             message = tr("{0:,} of {1:,} rows are totals, or have no coordinates in {2}: {3}.")
             message = message.format(len(lost), len(rows), names, examples(lost))
             if len(lost) == len(rows):
                 raise SheetError(f"{message} {tr('Fill these columns with numbers.')}")
             self.warn(f"""{message} {tr('They are kept, with "no geometry".')}""")
-        if len(beyond) and crs.isValid() and not sheet.crs.isValid():
+        if len(beyond) and by_name:
             message = tr(
                 "{0} are no longitude and latitude in {1:,} rows: {2}. Check for swapped columns "
                 'or a lost decimal mark. If these are not degrees, name the columns "x" and "y".'
             )
             raise SheetError(message.format(names, len(beyond), examples(beyond)))
-        if not crs.isValid() and not len(beyond) and (np.nan_to_num(xy) % 1).any():
-            message = tr(
-                '{0} were read in their own units. If they are degrees, name them "lon" and "lat".'
-            )
-            self.warn(message.format(names))
-
-
-def _beyond_the_globe(xy: Floats) -> Any:
-    return ~on_the_globe(np.nan_to_num(xy))

@@ -153,9 +153,11 @@ def test_a_csv_as_people_save_it(cluster, tmp_path, rows, encoding, options):
 
 
 def test_a_csv_read_in_the_wrong_encoding(cluster, tmp_path):
-    run = cluster(delimited(tmp_path / "in.csv", rows_of(), "cp1252"), K=2)
-    assert run.clusters == CLUSTERS
-    assert "not in UTF-8" in run.log.warnings[0]
+    clients = delimited(tmp_path / "in.csv", rows_of(), "cp1252")
+    with refused("not in Unicode", "line 2", "(ENCODING)"):
+        cluster(clients, K=2)
+    run = cluster(clients, K=2, ENCODING="windows-1252")
+    assert (run.clusters, run.column("name")) == (CLUSTERS, NAMES)
 
 
 def test_too_many_clients_are_refused_unread(cluster, tmp_path):

@@ -58,23 +58,23 @@ def test_epsilon_typed_as_percent(cluster, epsilon, words):
 def test_failed_geocodes(cluster, crs):
     positions = addresses(120)
     positions[7] = positions[50] = positions[119] = (0, 0)
-    (warning,) = cluster(coded(positions, to=crs), **QUICK).log.warnings
-    assert named(warning) == dict.fromkeys(["A7", "A50", "A119"], km(STUTTGART, (0, 0)))
-    assert "3 of the 120" in warning and "0, 0" in warning
+    with pytest.raises(QgsProcessingException, match=r"3 of the 120.*0, 0") as refusal:
+        cluster(coded(positions, to=crs), **QUICK)
+    assert named(str(refusal.value)) == dict.fromkeys(["A7", "A50", "A119"], km(STUTTGART, (0, 0)))
 
 
 def test_failed_geocodes_may_be_most_of_the_layer(cluster):
-    (warning,) = cluster(coded(addresses(10) + [(0, 0)] * 30), **QUICK).log.warnings
-    assert "30 of the 40" in warning and "0, 0" in warning
+    with refused("30 of the 40", "0, 0"):
+        cluster(coded(addresses(10) + [(0, 0)] * 30), **QUICK)
 
 
 def test_zeros_in_a_projection_or_with_no_crs(cluster):
-    clients = coded([*near_bern(scatter(20)), (0, 0)], "EPSG:2056")
-    (warning,) = cluster(clients, **QUICK).log.warnings
-    assert list(named(warning)) == ["A20"] and "0, 0" in warning
-    warning, no_crs = cluster(coded([*addresses(20), (0, 0)], ""), **QUICK).log.warnings
+    positions = [*near_bern(scatter(20)), (0, 0)]
+    with refused("1 of the 21", '"A20"', "0, 0"):
+        cluster(coded(positions, "EPSG:2056"), **QUICK)
+    warning, no_crs = cluster(coded(positions, ""), **QUICK).log.warnings
     assert "no CRS" in no_crs
-    assert '"A20" (49.6 off)' in warning and "0, 0" in warning  # √(9.18² + 48.78²)
+    assert '"A20" (2,870,000 off)' in warning and "0, 0" in warning  # √(2,605² + 1,205²) km
 
 
 @pytest.mark.parametrize("crs", [None, "EPSG:3857", "EPSG:25832"])
@@ -100,18 +100,18 @@ def test_easting_and_northing_swapped(cluster):
 
 
 def test_each_kind_of_stray_is_told_from_the_others_and_from_a_town(cluster):
-    strays = [(0, 0), STUTTGART[::-1], (-91.55, 34.5)]  # the last is Stuttgart, Arkansas
+    strays = [STUTTGART[::-1], (-91.55, 34.5)]  # the last is Stuttgart, Arkansas
     clients = coded(strays + addresses(120) + addresses(8, LISBON))
     warnings = cluster(clients, **QUICK).log.warnings
-    assert [list(named(warning)) for warning in warnings] == [["A0"], ["A1"], ["A2"]]
+    assert [list(named(warning)) for warning in warnings] == [["A0"], ["A1"]]
 
 
 def test_strays_are_named_by_road_too(cluster):
     clients = native("reprojectlayer", line(range(0, 1200, 100)), TARGET_CRS="EPSG:4326")
     positions = [tuple(each.geometry().asPoint()) for each in clients.getFeatures()]
-    run = cluster(coded([*positions, (0, 0)]), NETWORK=roads([(0, 0), (1200, 0)]), **QUICK)
-    (warning,) = [text for text in run.log.warnings if "geocoders" in text]
-    assert named(warning) == {"A12": km(positions[5], (0, 0))}
+    run = cluster(coded([*positions, LISBON]), NETWORK=roads([(0, 0), (1200, 0)]), **QUICK)
+    (warning,) = [text for text in run.log.warnings if "far from the middle" in text]
+    assert named(warning) == {"A12": km(positions[5], LISBON)}
 
 
 ORDINARY = {
@@ -214,9 +214,9 @@ def test_a_refusal_repeats_what_is_wrong_with_the_streets(cluster):
         cluster(points([(-400, 0), (400, 0), (0, -400), (0, 400)]), K=1, NETWORK=crossing)
 
 
-def test_a_failed_geocode_is_named_although_it_makes_the_run_fail(cluster):
+def test_a_stray_is_named_although_it_makes_the_run_fail(cluster):
     positions, log = addresses(120), Log()
-    positions[7] = (0, 0)
+    positions[7].reverse()
     with refused("Manhattan"):
         cluster(coded(positions), METRIC=1, log=log, **QUICK)
     assert list(named(log.warnings[0])) == ["A7"]

@@ -6,8 +6,8 @@ from capclust_qgis.core.base.errors import InputError
 from capclust_qgis.reading.columns import Column, amounts
 
 
-def read(cells, warn=pytest.fail):
-    return amounts(Column("d", cells, str), warn).tolist()
+def read(cells):
+    return amounts(Column("d", cells, str)).tolist()
 
 
 @pytest.mark.parametrize(
@@ -26,19 +26,15 @@ def test_the_rest_of_the_field_decides_the_decimal_mark(cells, numbers):
     assert read(cells) == numbers
 
 
-@pytest.mark.parametrize("cells", [["1,234"], ["1,234", "2.5", "2,5"], ["1.234", "2.5", "2,5"]])
+@pytest.mark.parametrize(
+    "cells", [["1,234"], ["1.200", "7"], ["1,234", "2.5", "2,5"], ["1.234", "2.5", "2,5"]]
+)
 def test_a_mark_that_nothing_decides_is_refused(cells):
     with pytest.raises(InputError, match="ambiguous in 1 of"):
         read(cells)
 
 
-def test_a_lone_point_is_a_decimal_point_with_a_warning():
-    warnings = []
-    assert read(["1.234", "7"], warnings.append) == [1.234, 7]
-    assert '"1.234"' in warnings[0]
-
-
-@pytest.mark.parametrize("cell", ["nan", "inf", "1e999", "1_000", "1 2", "1,2,3", "", "−3", 1e999])
+@pytest.mark.parametrize("cell", ["nan", "inf", "1e999", "1_000", "1 2", "1,2,3", "−3", 1e999])
 def test_what_is_no_amount(cell):
     with pytest.raises(InputError, match="in 1 of 2 features"):
         read([cell, "5"])

@@ -1,7 +1,7 @@
 """Distances are metres on the ground, in any CRS."""
 
 import pytest
-from plugin_helpers import layer, line, native, refused, towns
+from plugin_helpers import layer, native, refused, towns
 from qgis.core import (
     QgsCoordinateReferenceSystem,
     QgsDistanceArea,
@@ -84,12 +84,6 @@ def test_no_crs_is_measured_in_its_own_units(cluster):
     assert not run["ASSIGNMENTS"].crs().isValid()
 
 
-def test_hubs_with_no_crs_get_a_warning(assign):
-    run = assign(line([3]), layer([(2_600_000, 1_200_004)], crs=""))
-    assert run["COST"] == 5
-    assert "Only one of" in run.log.warnings[0]
-
-
 def test_metres_labelled_as_degrees(cluster):
     with refused("CRS", "EPSG:4326", "feature 2", "2600000"):
         cluster(layer([(7, 46), (2_600_000, 1_200_000)], "EPSG:4326"), K=1)
@@ -98,11 +92,6 @@ def test_metres_labelled_as_degrees(cluster):
 def test_coordinates_that_their_projection_cannot_hold(cluster):
     with refused("CRS", "EPSG:3035", "feature 3"):
         cluster(layer([(4e6, 3e6), (4e6, 3.1e6), (4e9, 3e9), (4e6, 3e6)], "EPSG:3035"), K=1)
-
-
-def test_degrees_labelled_as_metres(cluster):
-    run = cluster(layer([(7.4, 46.9), (8.5, 47.4)], "EPSG:2056"), K=1)
-    assert "look like degrees" in run.log.warnings[0]
 
 
 def test_a_grid_of_its_own_is_measured_in_its_unit(cluster):

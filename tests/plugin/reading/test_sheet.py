@@ -15,10 +15,10 @@ from qgis.core import (
 )
 from qgis.PyQt.QtCore import QDate
 
-from capclust_qgis.reading import large_csv, sheet_points
+from capclust_qgis.algorithms.inputs import ENCODINGS
+from capclust_qgis.reading.batches import POLL
 from capclust_qgis.reading.csv_file import CsvFile
 from capclust_qgis.reading.sheet import field_of
-from capclust_qgis.reading.sheet_layer import BATCH
 
 HEADER = ["id", "name", "lon", "lat", "demand"]
 ROWS = [
@@ -131,17 +131,89 @@ def test_names_for_degrees(check, save, names):
 
 
 @pytest.mark.parametrize(
-    "content", [GERMAN.encode("cp1252"), CLEAN.encode().replace("è".encode(), b"\xe8")]
+    ("encoding", "codec", "name"),
+    [
+        ("windows-1251", "cp1251", "Москва"),
+        ("windows-1250", "cp1250", "Łódź"),
+        ("windows-1252", "cp1252", "Genève"),
+        ("windows-1253", "cp1253", "Αθήνα"),
+        ("Shift_JIS", "cp932", "㈱髙島屋 表①"),  # as Windows writes it, beyond the standard
+    ],
 )
-def test_windows_1252_is_a_guess_and_says_so(check, given, content):
-    (warning,) = check(given(content)).log.warnings
-    assert "Windows-1252" in warning
+def test_text_that_is_not_unicode_needs_its_encoding(cluster, given, encoding, codec, name):
+    clients = given(("name,lon,lat\n" + "a,8,47\n" * 300 + f"{name},9,47\n").encode(codec))
+    with refused("(INPUT)", "not in Unicode", "line 302", "(ENCODING)"):
+        cluster(clients, K=1)
+    run = cluster(clients, K=1, ENCODING=encoding)
+    assert (run.column("name")[-1], run.log.warnings) == (name, [])
+
+
+@pytest.mark.parametrize("encoding", ENCODINGS)
+def test_every_encoding_on_offer_is_known(save, encoding):
+    assert list(CsvFile(str(save("x,y")), encoding, "").lines()) == ["x,y"]
+
+
+@pytest.mark.parametrize(
+    ("encoding", "words"), [("cyrilic", "No encoding is called"), ("Shift_JIS", "line 2")]
+)
+def test_an_encoding_that_does_not_fit(cluster, save, encoding, words):
+    with refused(encoding, words, "(ENCODING)"):
+        cluster(str(save("name,x,y\nCafé,1,2\n".encode("cp1252"))), K=1, ENCODING=encoding)
+
+
+@pytest.mark.parametrize("codec", ["utf-8-sig", "utf-16"])
+def test_a_byte_order_mark_overrules_the_encoding(check, given, codec):
+    check(given(CLEAN.encode(codec)), ENCODING="windows-1251")
 
 
 def test_a_layers_own_encoding_counts(cluster, save):
     path = save("name,lon,lat\nМосква,37.6,55.7\n".encode("cp1251"))
-    run = cluster(delimited(path, f"{DEGREES}&encoding=windows-1251"), K=1)
-    assert (run.column("name"), run.log.warnings) == (["Москва"], [])
+    table = QgsVectorLayer(str(path))
+    table.setProviderEncoding("windows-1251")
+    for clients in (table, delimited(path, f"{DEGREES}&encoding=windows-1251")):
+        run = cluster(clients, K=1, ENCODING="windows-1253")
+        assert (run.column("name"), run.log.warnings) == (["Москва"], [])
+
+
+def test_a_file_with_its_own_geometry_needs_its_encoding_too(cluster, save):
+    path = str(save('WKT,имя\n"POINT (0 0)",Москва\n'.encode("cp1251")))
+    with refused("not in Unicode", "line 1", "(ENCODING)"):
+        cluster(path, K=1)
+    assert cluster(path, K=1, ENCODING="windows-1251").column("имя") == ["Москва"]
+    in_project = QgsProject.instance().addMapLayer(QgsVectorLayer(path))
+    with refused("not in Unicode", "layer's properties"):
+        cluster(in_project.id(), K=1, ENCODING="windows-1251")
+
+
+@pytest.mark.parametrize(
+    ("content", "demand"),
+    [
+        ("x,y,d\n600.5,0,1.200\n", 1.2),  # the coordinates' point, between commas
+        ("x,y,d\n600.123,200.456,1.200\n", 1.2),
+        ("x;y;d\n600,5;0;1.200\n", 1200),
+        ("x;y;d\n600;0;1.200\n600;0;0.500\n", 1.2),
+        ("x;y;d\n600;0;1.2000\n600;0;1.300\n", 1.2),  # the way out
+        ("x;y;d\n600.123;200.5;7\n", 7),  # y decides for x
+    ],
+)
+def test_what_decides_a_point(cluster, save, content, demand):
+    run = cluster(str(save(content)), K=1, DEMAND_FIELD="d")
+    assert run.column("SERVED")[0] == demand
+    assert shapes(run["ASSIGNMENTS"])[0].startswith(("Point (600.", "Point (600 "))
+
+
+@pytest.mark.parametrize(
+    "content",
+    ["x,y,d\n0,0,1.200\n", "x;y;d\n600.5;0;1.200\n", "x;y;d\n1.200;0;1\n", "x,y,d\n1.200,800,1\n"],
+)
+def test_a_point_that_nothing_decides_is_refused(cluster, save, content):
+    with refused("ambiguous", '2 has "1.200"'):
+        cluster(str(save(content)), K=1, DEMAND_FIELD="d")
+
+
+def test_a_column_that_was_saved_as_numbers_has_decimal_points(cluster, save):
+    save("Integer,Integer,Real\n", "in.csvt")
+    assert cluster(str(save("x,y,d\n0,0,1.200\n")), K=1, DEMAND_FIELD="d").loads == [1.2]
 
 
 @pytest.mark.parametrize(
@@ -187,12 +259,6 @@ def test_a_client_is_not_taken_for_totals(cluster, save, rows):
 def test_x_and_y_are_in_their_own_units(cluster, save):
     run = cluster(str(save("X;Y\n2'600'000,5;0\n2.600.003,5;4\n")), K=1)
     assert (run["COST"], run["ASSIGNMENTS"].crs().isValid()) == (5, False)
-
-
-def test_x_and_y_that_may_be_degrees(cluster, save):
-    run = cluster(str(save("x,y\n8.5,47.5\n7.5,47.5\n")), K=1)
-    assert run["COST"] == 1
-    assert 'name them "lon" and "lat"' in run.log.warnings[0]
 
 
 @pytest.mark.parametrize("west", ["-80.25", "−80.25", "(80.25)", "80.25-", "80°15'W", "W 80.25"])
@@ -270,37 +336,46 @@ def test_rows_whose_coordinates_qgis_skips_are_read(check, save):
 
 
 @pytest.mark.parametrize(
-    ("last", "copied", "found"),
+    ("last", "found"),
     [
-        ("3;c;9;47;5", False, [3, "c", 5]),
-        ("03;c;9;47;5", True, ["03", "c", 5]),
-        ("3;c ;9;47;5", True, [3, "c", 5]),
-        ("3;é;9;47;5", True, [3, "é", 5]),
-        ("3;c;9,5;47;5", True, [3, "c", 5]),
-        ("3;c;;47;5", True, [3, "c", 5]),
-        ("3;c;9;47;1.200", True, [3, "c", "1.200"]),
-        ("3;Total;15;2;5", True, [3, "Total", 5]),
+        ("3;c;9;47;5", [3, "c", 5]),
+        ("03;c;9;47;5", ["03", "c", 5]),
+        ("3;c ;9;47;5", [3, "c", 5]),
+        ("3;c;9,5;47;5", [3, "c", 5]),
+        ("3;c;;47;5", [3, "c", 5]),
+        ("3;c;9;47;1.200", [3, "c", "1.200"]),
+        ("3;Total;15;2;5", [3, "Total", 5]),
     ],
 )
-def test_a_large_layer_is_copied_only_if_qgis_misreads_it(
-    cluster, save, monkeypatch, last, copied, found
-):
-    copies, read = [], sheet_points.SheetReader.read
-    monkeypatch.setattr(large_csv, "LARGE", 2)
-    monkeypatch.setattr(
-        sheet_points.SheetReader, "read", lambda *given: copies.append(1) or read(*given)
-    )
-    path = save(f"id;name;lon;lat;d\n1;a;7;1;1\n2;b;8;1;1\n{last}\n".encode("cp1252"))
+def test_a_layers_values_are_those_of_its_file(cluster, save, last, found):
+    path = save(f"id;name;lon;lat;d\n1;a;7;1;1\n2;b;8;1;1\n{last}\n")
     run = cluster(delimited(path, f"{DEGREES}&delimiter=;"), K=1)
     assert [run.column(field)[2] for field in ("id", "name", "d")] == found
-    assert bool(copies) == copied
 
 
-def test_a_form_that_only_qgis_reads_is_left_to_it(cluster, save):
-    path = save("Zürich;0;0\nb;3;4\nc;1,5;0\n".encode("cp1252"))
-    run = cluster(delimited(path, "delimiter=;&useHeader=No&xField=field_2&yField=field_3"), K=1)
-    assert run["COST"] == 5
-    assert all(words in run.log.text for words in ("not in UTF-8", "skipped 1 rows", "line 3"))
+def test_shifted_columns_are_refused_although_the_layer_shows_points(cluster, save):
+    with refused("Line 3", "more values"):
+        cluster(delimited(save("lon,lat,d\n8,47,1\n9,47,1,200\n")), K=1, DEMAND_FIELD="d")
+
+
+def test_a_form_that_only_qgis_reads_must_lose_nothing(cluster, save):
+    def clients(content, more=""):
+        options = f"delimiter=;&useHeader=No&xField=field_2&yField=field_3{more}"
+        return delimited(save(content.encode("cp1252")), options)
+
+    whole, own = "Zürich;0;0\nb;3;4\n", "&encoding=windows-1252"
+    run = cluster(clients(whole, own), K=1)
+    assert (run["COST"], run.column("field_1")) == (5, ["Zürich", "b"])
+    with refused("not in Unicode", "line 1", "layer's properties"):
+        cluster(clients(whole), K=1)
+    with refused("skips 1 rows", "line 3"):
+        cluster(clients(f"{whole}c;1,5;0\n", own), K=1)
+
+
+def test_a_network_must_lose_no_road(cluster, save):
+    path = save("id;wkt\n1;LINESTRING(0 0, 900 0)\n2;#N/A\n")
+    with refused("(NETWORK)", "skips 1 rows", "line 3"):
+        cluster(line([0, 1]), K=1, NETWORK=delimited(path, "delimiter=;&wktField=wkt"))
 
 
 def test_a_layers_types_and_added_fields_are_kept(cluster, save):
@@ -380,21 +455,51 @@ def test_the_sheet_with_coordinates_is_found(cluster, check, tmp_path):
 def test_hubs_and_candidates(cluster, assign, save):
     clients = str(save("x,y\n0,0\n9,0\n"))
     sites = str(save("Depots\ncode;x;y;seats\n01;1,5;0;1\n02;7;0;1\n".encode("utf-16"), "h.csv"))
-    fields = {"CAPACITY_FIELD": "seats", "CANDIDATE_ID_FIELD": "code"}
+    fields = {"CAPACITY_FIELD": "seats", "CANDIDATE_ID_FIELD": "code", "TABLE_CRS": "EPSG:3857"}
     assert assign(clients, sites, **fields).column("HUB_ID") == ["01", "02"]
     assert cluster(clients, CANDIDATES=sites, **fields)["COST"] == 3.5
+
+
+@pytest.fixture
+def by_costs(assign):
+    """Assigns the client "01" to Zürich or Genève."""
+    fields = {"COST_FROM_FIELD": "from", "COST_TO_FIELD": "to", "COST_FIELD": "min"}
+    fields |= {"INPUT_ID_FIELD": "id", "CANDIDATE_ID_FIELD": "name"}
+    layers = line([0], id=["01"]), line([0, 0], name=NAMES[:2])
+    return lambda costs, **more: assign(*layers, COST_TABLE=costs, **fields, **more)
 
 
 @pytest.mark.parametrize(
     ("above", "encoding"), [("", "utf-8"), ("", "cp1252"), ("", "utf-16"), ("Costs\n", "utf-8")]
 )
-def test_a_cost_table_however_it_was_saved(assign, save, above, encoding):
-    costs = save(f"{above}from;to;min\n01;Zürich;9\n01;Genève;1,5\n".encode(encoding))
-    fields = {"COST_FROM_FIELD": "from", "COST_TO_FIELD": "to", "COST_FIELD": "min"}
-    ids = {"INPUT_ID_FIELD": "id", "CANDIDATE_ID_FIELD": "name"}
-    hubs = line([0, 0], name=NAMES[:2])
-    run = assign(line([0], id=["01"]), hubs, COST_TABLE=str(costs), **fields, **ids)
+def test_a_cost_table_however_it_was_saved(by_costs, save, above, encoding):
+    costs = str(save(f"{above}from;to;min\n01;Zürich;9\n01;Genève;1,5\n".encode(encoding)))
+    if encoding == "cp1252":
+        with refused("(COST_TABLE)", "line 2", "(ENCODING)"):
+            by_costs(costs)
+    run = by_costs(costs, ENCODING=encoding)
     assert (run["COST"], run.column("HUB_ID")) == (1.5, ["Genève"])
+
+
+@pytest.mark.parametrize("route", [str, lambda path: delimited(path, "geomType=none")])
+def test_costs_with_three_decimals(by_costs, save, route):
+    content = "from,to,min\n01,Zürich,9.000\n01,Genève,1.200\n"
+    assert by_costs(route(save(content)))["COST"] == 1.2
+    for doubtful in (content.replace("9.000", "900"), content.replace(",", ";")):
+        with refused("ambiguous", 'row 3 has "1.200"'):
+            by_costs(route(save(doubtful)))
+
+
+def test_a_cost_tables_filter_counts(by_costs, save):
+    costs = delimited(save("from,to,min\n01,Zürich,9\n01,Genève,1\n"), "geomType=none")
+    assert costs.setSubsetString("min > 2")
+    assert by_costs(costs)["COST"] == 9
+
+
+def test_a_cost_table_in_a_workbook(by_costs, tmp_path):
+    rows = [["Costs", "by", "car"], ["from", "to", "min"], ["01", "Zürich", 9], ["01", "Genève", 2]]
+    for start in (0, 1):
+        assert by_costs(workbook(tmp_path / f"{start}.xlsx", costs=rows[start:]))["COST"] == 2
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
@@ -407,13 +512,13 @@ def test_an_output_may_not_replace_the_file(cluster, given, tmp_path, encoding):
 def test_a_check_reads_the_top_alone_and_a_cancel_stops_the_rest(
     capclust, cluster, save, monkeypatch
 ):
-    path = str(save("x,y\n" + "1,2\n" * (10 * BATCH)))
+    path = str(save("x,y\n" + "1,2\n" * (10 * POLL)))
     lines, read, log = CsvFile.lines, [], Log()
 
     def counted(file):
         for text in lines(file):
             read.append(text)
-            if len(read) == BATCH:
+            if len(read) == POLL:
                 log.cancel()
             yield text
 
@@ -422,7 +527,7 @@ def test_a_check_reads_the_top_alone_and_a_cancel_stops_the_rest(
     assert algorithm.checkParameterValues({"INPUT": path, "K": 1}, QgsProcessingContext())[0]
     assert len(read) < 10
     assert cluster(path, K=1, log=log) == {}
-    assert len(read) < 2 * BATCH
+    assert len(read) < 2 * POLL
 
 
 def test_the_swiss_towns_as_a_semicolon_csv_through_qgis_process(tmp_path):

@@ -15,7 +15,7 @@ from qgis.core import (
 )
 from saved import contents, save
 
-from capclust_qgis.reading import geopackage, large_csv, points
+from capclust_qgis.reading import geopackage, points
 from capclust_qgis.reading.sheet import field_of
 from capclust_qgis.reading.spool import Spool
 
@@ -38,9 +38,8 @@ ROWS = {
 @pytest.fixture(autouse=True)
 def everything_is_large(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    for module in (geopackage, large_csv):
-        monkeypatch.setattr(module, "LARGE", 0)
-        monkeypatch.setattr(module, "POLL", 2)
+    monkeypatch.setattr(geopackage, "LARGE", 0)
+    monkeypatch.setattr(geopackage, "POLL", 2)
 
 
 @pytest.fixture
@@ -122,7 +121,7 @@ def test_edits_that_were_saved_while_the_layer_is_open(goes_past_qgis):
         "[a \"b\"] = CAST(x'410042' AS TEXT)",
         "[a \"b\"] = x'4142'",
         "geom = CAST(x'47500003' || substr(geom, 5, 4) || zeroblob(32) || substr(geom, 9) AS BLOB)",
-        "geom = CAST(substr(geom, 1, 8) || x'0000000001' || zeroblob(16) AS BLOB)",
+        "geom = CAST(substr(geom, 1, 8) || x'00000000014143d6200000000041324f8000000000' AS BLOB)",
     ],
 )
 def test_a_last_row_that_qgis_may_change(goes_past_qgis, change):
@@ -180,11 +179,11 @@ def test_what_the_user_has_done_to_a_delimited_layer_counts(goes_past_qgis, tmp_
         delimited(tmp_path, CLEAN, "delimiter=;"),
         QgsProcessingFeatureSourceDefinition,
     )
-    assert not goes_past_qgis(clients, source(clients.id(), False, 2), slice(2))
+    assert goes_past_qgis(clients, source(clients.id(), False, 2), slice(2))
     clients.selectByIds([2, 4])
-    assert not goes_past_qgis(clients, source(clients.id(), True), slice(2))
+    assert goes_past_qgis(clients, source(clients.id(), True), slice(2))
     clients.addExpressionField("id + 1", field_of("more", "long"))
-    assert not goes_past_qgis(clients)
+    assert goes_past_qgis(clients)
 
 
 @pytest.mark.parametrize("written", ["Be\0rn", "Bern\x1a", " Bern", "Bern ", '" Bern"'])
