@@ -159,7 +159,7 @@ class Settings(dict[str, Any]):
     def part(self, name: str) -> Part:
         keys = ("selectedFeaturesOnly", "featureLimit", "filterExpression")  # the last from 3.32
         given = self.parameters.get(name)
-        return Part(*(getattr(given, key, usual) for key, usual in zip(keys, Part())))
+        return Part._make((getattr(given, key, usual) for key, usual in zip(keys, Part())))
 
     def is_loaded(self, output: str) -> bool:
         """Whether QGIS is to add it to a project."""

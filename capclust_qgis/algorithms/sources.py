@@ -77,8 +77,8 @@ class Source:
         layer = self.settings.layer(self.name)
         if self.sheet:
             return self._read(phase, self._read_sheet(self.sheet, (self.start + self.end) / 2))
-        whole = layer is not None and self.settings.part(self.name) == Part()
-        if whole and geopackage.is_plain(layer):
+        whole = self.settings.part(self.name) == Part()
+        if layer is not None and whole and geopackage.is_plain(layer):
             with suppress(Unusual):
                 rows = geopackage.table_rows(layer)
                 return self._read(phase, Shortcut(layer.featureCount(), rows))
