@@ -82,7 +82,7 @@ def spread_hubs(data: Path) -> None:
 
 
 def k_means(data: Path) -> None:
-    """Our time limit is just under a twentieth of the peer's time. Both are scored at the means.
+    """Our time limit is just under a twentieth of the peer's time.
 
     The last two columns are of another run, with ε 0.02 and the default time limit.
     """
@@ -101,10 +101,8 @@ def k_means(data: Path) -> None:
         job = {"power": 2, "free_centers": True}
         result, ours = timed(solve, points, k, capacity, time_limit=theirs / 22, **job)
         proven, seconds = timed(solve, points, k, capacity, 0.02, **job)
-        scores = []
-        for labels in (result.labels, peer.labels_):
-            means = np.array([points[labels == label].mean(axis=0) for label in range(k)])
-            scores.append(score(points, means, labels, k, capacity, 2))
+        plans = (result.centers, result.labels), (peer.cluster_centers_, peer.labels_)
+        scores = [score(points, *plan, k, capacity, 2) for plan in plans]
         ratios.append(theirs / ours)
         costs.append(scores[0] / scores[1])
         row(

@@ -16,13 +16,16 @@ from capclust_qgis.core import InfeasibleError, NoFitError
 EPSILON = 0.001
 
 
-def score(instance: Instance, labels: Any) -> float:
-    """Checks a plan, and works out its cost with the best of its own units as each center."""
+def score(instance: Instance, result: Any) -> float:
+    """Checks a plan, and works out its cost at the centers that it came with."""
+    labels = result.labels
     check_territories(
         labels, instance.k, instance.people, instance.least, instance.most, instance.pairs
     )
-    units = (np.flatnonzero(labels == label) for label in range(instance.k))
-    return sum((instance.people[u] @ instance.distances[np.ix_(u, u)] ** 2).min() for u in units)
+    if not np.array_equal(labels[result.center_indices], np.arange(instance.k)):
+        raise SystemExit("A center lies outside its territory.")
+    distances = instance.distances[np.arange(len(labels)), result.center_indices[labels]]
+    return float(instance.people @ distances**2)
 
 
 def districts(chosen: list[Instance], seconds: float, seed: int) -> None:
@@ -34,7 +37,7 @@ def districts(chosen: list[Instance], seconds: float, seed: int) -> None:
         outcome, took = timed(_solved, instance, seconds, seed)
         cells = [outcome, "", ""]
         if not isinstance(outcome, str):
-            cost = score(instance, outcome.labels)
+            cost = score(instance, outcome)
             if instance.status == "infeasible":
                 raise SystemExit("An instance that has no solution got one.")
             if (outcome.lower_bound or 0) > min(published or cost, cost) + 0.01:
