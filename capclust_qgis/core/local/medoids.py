@@ -8,15 +8,17 @@ from dataclasses import replace
 import numpy as np
 from scipy.spatial.distance import cdist
 
+from ..assignment.whole import whole_solution
 from ..base.arrays import Centers, Ints, members
 from ..metrics.listed import Listed
 from ..metrics.metric import BLOCK
-from ..model.anywhere import step_inwards
-from ..model.problem import Problem
+from ..model.loads import Loads
+from ..model.openings import Openings
+from ..model.problem import Problem, Service
+from .one_median import with_best_centers
 
 PAIRS = 200_000_000  # measured in all; past its part of these, a cluster thins its sites by samples
 FINALISTS = 64
-STEPS = 30  # from the best client towards the best position
 
 
 def best_own(problem: Problem, labels: Ints, longest: bool = False) -> Centers:
@@ -36,12 +38,21 @@ def best_own(problem: Problem, labels: Ints, longest: bool = False) -> Centers:
             sites[at] = _best(problem, clusters[at], left, longest, rng)
             free[sites[at]] = False
     centers = problem.placement.placed(metric, sites)
-    if not problem.at_sites:
-        pairs, rows = replace(problem.pairs, max_distance=np.inf), np.flatnonzero(labels >= 0)
-        for _ in range(STEPS):
-            metric.check()
-            centers = step_inwards(pairs, rows, labels[rows], problem.weight[rows], centers)
-    return centers
+    if problem.at_sites and (longest or not problem.placement.distinct(centers)):
+        return centers
+    reached = (labels >= 0) & (metric.paired(np.arange(problem.n), centers[labels]) < np.inf)
+    plan = whole_solution(
+        _unlimited(problem), centers, np.zeros(count), np.where(reached, labels, count)
+    )
+    return with_best_centers(plan).centers
+
+
+def _unlimited(problem: Problem) -> Problem:
+    own, high = problem.metric.sites_are_clients, np.full(problem.metric.n_sites, -1.0)
+    high[slice(None) if own else problem.usable] = np.inf
+    service, openings = Service(own_client=own), Openings(problem.k)
+    free = replace(problem, loads=Loads(high), openings=openings, service=service, second=None)
+    return free.with_pairs(max_distance=np.inf)
 
 
 def _sites_near(problem: Problem, labels: Ints, clusters: list[Ints]) -> list[Ints]:

@@ -20,6 +20,7 @@ from ..proof import separators
 from ..proof.course import LARGE
 from ..proof.exact import is_small, is_tiny
 from ..scheme.budgets import UNLIMITED
+from .centers import recenter
 from .improver import WORTHWHILE
 from .polish import Polish
 from .reaching import cover, reach_sets_the_number, start_from_a_cover
@@ -239,9 +240,14 @@ def optimise(search: Search) -> str:
     search.record()
     if control.remaining < 2 * control.elapsed:
         ensure_bound(search)
+    if search.chooses:  # the last step's time
+        control.limit -= min(control.elapsed / 3, max(control.remaining, 0.0) / 10)
     reason = _optimised(search)
+    recenter(search)
     ensure_bound(search)
-    return reason
+    if control.cancelled:
+        return "cancelled"
+    return "certified" if reason == "stalled" and search.prover.certifies(search.best) else reason
 
 
 def ensure_bound(search: Search) -> None:
@@ -270,7 +276,7 @@ def _optimised(search: Search) -> str:
             search.improver.finish_pending()
         except Stop:
             search.record()
-    return "cancelled" if control.cancelled else "time limit"
+    return "time limit"
 
 
 def _climb_levels(search: Search) -> None:

@@ -13,6 +13,7 @@ from ..assignment.flow import optimal_flow
 from ..assignment.whole import best_assignment
 from ..base.arrays import NONE, Centers
 from ..base.control import Control
+from ..local.one_median import with_best_centers
 from ..model.problem import Problem
 from ..model.solution import Solution, best_of
 from ..proof.prover import Prover
@@ -48,6 +49,7 @@ class Search:
 
     own_steps: tuple[Any, ...] = ()  # towards a fit, in place of the schedule's
     keeps_centers = False  # they are a present plan's, so others cannot simply take their place
+    assigned: Solution | None = None  # the best one, if its centers have moved since its flow
     served_before = 0.0  # the demand, by a present plan
 
     def __init__(self, problem: Problem, terms: Terms, start: Centers | None = None) -> None:
@@ -138,7 +140,8 @@ class Search:
 
     def finish_exactly(self, fit_only: bool = False) -> None:
         if self.problem.at_sites:
-            self.improver.offer(self.prover.finish(self.best, fit_only))
+            found = self.prover.finish(self.best, fit_only)  # a mere fit has any centers
+            self.improver.offer(found and with_best_centers(found))
         elif not ((fit_only or self.problem.service.contiguous) and self.best.valid):
             self._finish_at_sites(fit_only)
 

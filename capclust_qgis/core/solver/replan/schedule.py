@@ -12,10 +12,13 @@ import numpy as np
 from ...assignment.flow import optimal_flow
 from ...base.control import Stop
 from ...local import layouts
+from ...local.one_median import with_best_centers
 from ...local.staying import Staying
 from ...proof.course import LARGE
+from ..centers import past_the_deadline
 from ..schedule import BOUNDING, FITTING, STINT, Step, ensure_bound, make_valid
 from ..search import Search
+from ..ties import numbered
 from .cap import meet_cap, spend_moves
 from .relocation import adopt, best_among, like, relocate
 from .search import TRIAL_TURNS, TURNS, Replan
@@ -73,8 +76,8 @@ def _fit_harder(search: Replan) -> None:
 def improve(search: Replan) -> None:
     """Lowers the cost of a valid solution. It may be stopped at any time."""
     search.enough = lambda solution: False
-    search.control.enter("Improving the changed plan")
     try:
+        search.control.enter("Improving the changed plan")
         if search.terms.tells and search.problem.n > LARGE:
             search.settle(search.found, 1)
             _prove_once(search)
@@ -82,6 +85,7 @@ def improve(search: Replan) -> None:
         _improve(search)
     finally:
         _keep_if_as_good(search)
+        _recenter(search)
 
 
 def _improve(search: Replan) -> None:
@@ -134,6 +138,15 @@ def _last_centers(search: Replan) -> None:
         centers, origins = layouts.recentered(best, search.improver.sites, search.price)
         if search.offer(replace(best, centers=centers, origins=origins)) is not search.found:
             break
+
+
+def _recenter(search: Replan) -> None:
+    """Nobody moves for it. A cluster that is known by its site would close if its center left."""
+    if search.chooses:
+        best, plan = numbered(search.found, False), search.plan
+        with past_the_deadline(search):
+            moved = with_best_centers(best, None if plan.sites is None else best.origins >= 0)
+            search.offer(replace(moved, origins=plan.named(moved.layout).origins))
 
 
 def _keep_if_as_good(search: Replan) -> None:
