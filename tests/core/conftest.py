@@ -12,3 +12,10 @@ def counting_clock(monkeypatch):
     ticks = itertools.count()
     clock = SimpleNamespace(monotonic=lambda: next(ticks) * 1e-6)
     monkeypatch.setattr("capclust_qgis.core.base.control.time", clock)
+
+
+@pytest.fixture
+def no_exact_finish(monkeypatch):
+    """Every problem is too large for a mixed-integer program."""
+    monkeypatch.setattr("capclust_qgis.core.proof.exact.choice_among", lambda *_: None)
+    monkeypatch.setattr("capclust_qgis.core.solver.floating.is_tiny", lambda _: False)

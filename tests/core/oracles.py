@@ -4,8 +4,11 @@ import itertools
 
 import networkx as nx
 import numpy as np
+import pytest
 import scipy.optimize
 from scipy.spatial.distance import cdist
+
+needs_milp = pytest.mark.skipif(not hasattr(scipy.optimize, "milp"), reason="the oracle needs milp")
 
 
 def flow_cost(costs, capacities):

@@ -12,7 +12,6 @@ from ..base.arrays import Ints
 from ..base.control import Control
 from ..local.staying import at_centers
 from ..model.present import Changed
-from . import highs
 from .exact import PAIRS, WHOLE_PAIRS, Choice, Model
 
 
@@ -25,7 +24,7 @@ def best_change(start: Changed, price: float, gap: float, control: Control) -> V
     """Serves the most demand, at the least cost with `price` for each move, if that is small."""
     plan, k, fixed = start.plan, len(start.centers), at_centers(start.problem, start.centers)
     most = WHOLE_PAIRS if fixed.service.whole else PAIRS
-    if not highs.available() or fixed.n * k > 20 * most:
+    if fixed.n * k > 20 * most:
         return Verdict()
     problem = replace(fixed, service=fixed.service._replace(whole=True))
     sites, homes = problem.openings.required, plan.homes(start.origins)

@@ -1,7 +1,4 @@
-"""The exact finish: the problem as a mixed-integer program, for inputs small enough.
-
-It is left out where scipy lacks HiGHS.
-"""
+"""The exact finish: the problem as a mixed-integer program, for inputs small enough."""
 
 from __future__ import annotations
 
@@ -224,5 +221,5 @@ def is_tiny(problem: Problem) -> bool:
 
 def is_small(problem: Problem) -> bool:
     """Whether the exact finish can quickly tell if there is a fit."""
-    choice = choice_among(problem, problem.usable, True) if highs.available() else None
+    choice = choice_among(problem, problem.usable, True)
     return choice is not None and len(choice.arcs.client) <= SMALL

@@ -9,13 +9,14 @@ import scipy.optimize
 
 from ..base.arrays import Floats
 from ..base.control import Control
+from . import branch_and_bound
 
 WORK = 100_000  # variables × nodes of its search
 PATIENCE = 2.0  # seconds before the first look at the cancel button
 
 
 def available() -> bool:
-    return hasattr(scipy.optimize, "milp")
+    return True
 
 
 def minimize(objective: Floats, gap: float, control: Control, **model: Any) -> Any:
@@ -24,6 +25,10 @@ def minimize(objective: Floats, gap: float, control: Control, **model: Any) -> A
     HiGHS cannot be cancelled, so it gets a time limit too. A call that meets that limit counts for
     nothing, and is made again with twice the time.
     """
+    if not hasattr(scipy.optimize, "milp"):
+        result = branch_and_bound.minimize(objective, gap, control, **model)
+        control.spend(20 * WORK)
+        return result
     seconds, threads = PATIENCE, {"threads": 1}
     while True:
         control.check()

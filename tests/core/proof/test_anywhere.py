@@ -5,13 +5,12 @@ import itertools
 import numpy as np
 import pytest
 from builders import climbed, problem_of
-from oracles import distances, milp_optimum
+from oracles import distances, milp_optimum, needs_milp
 from scipy.optimize import minimize
 
 from capclust_qgis.core import solve
 from capclust_qgis.core.assignment.flow import optimal_flow
 from capclust_qgis.core.base.control import Control
-from capclust_qgis.core.proof import highs
 
 
 def uncapped(points, k, capacity, **options):
@@ -47,7 +46,7 @@ def test_the_bound_is_below_every_partition_and_near_the_best(dimensions, power,
     assert 0.9 * optimum <= bound <= optimum
 
 
-@pytest.mark.skipif(not highs.available(), reason="the oracle needs milp")
+@needs_milp
 @pytest.mark.parametrize("seed", range(8))
 def test_no_option_lifts_it_above_a_grid_of_sites(seed):
     rng = np.random.default_rng(seed)

@@ -3,15 +3,13 @@
 import numpy as np
 import pytest
 from builders import climbed, draw, problem_of
-from oracles import distances, milp_optimum
+from oracles import distances, milp_optimum, needs_milp
 
 from capclust_qgis.core import InfeasibleError, solve
 from capclust_qgis.core.assignment.flow import optimal_flow
 from capclust_qgis.core.assignment.whole import best_assignment
 from capclust_qgis.core.base.control import Control
-from capclust_qgis.core.proof import course, highs
-
-needs_milp = pytest.mark.skipif(not highs.available(), reason="the oracle needs milp")
+from capclust_qgis.core.proof import course
 
 
 def solved(points, k, capacity, **options):

@@ -10,7 +10,7 @@ from oracles import brute_force, checked_cost, distances
 from capclust_qgis.core import solve
 from capclust_qgis.core.assignment.flow import optimal_flow
 from capclust_qgis.core.base.control import Control
-from capclust_qgis.core.proof import course, highs, prover
+from capclust_qgis.core.proof import course, prover
 
 KINDS = ["stacked", "ties", "far outliers", "large coordinates", "no spare capacity"]
 
@@ -38,7 +38,7 @@ def test_one_percent_is_proven_on_tiny_inputs(kind, seed):
     cost = checked_cost(result, distances(points), k, capacity, {"power": power})
     assert (result.lower_bound or 0) <= optimum * (1 + 1e-12)
     assert optimum <= cost * (1 + 1e-12)
-    assert result.certified or not highs.available()
+    assert result.certified
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -95,7 +95,6 @@ def test_large_inputs_are_bounded_from_merged_clients(monkeypatch):
     assert 0.17 < result.lower_bound / 2000 < result.cost / 2000 < 0.2
 
 
-@pytest.mark.skipif(not highs.available(), reason="the exact finish needs milp")
 def test_a_crowd_on_three_spots_is_proven_although_its_relaxation_costs_nothing():
     """350, 350 and 300 points need 11 centers of 100. With 10, fifty points go the shortest way."""
     points = np.repeat([[0.0, 0.0], [3.0, 4.0], [90.0, 0.0]], [350, 350, 300], axis=0)

@@ -10,12 +10,9 @@ from oracles import checked_cost
 
 from capclust_qgis.core import InfeasibleError, InputError, NoFitError, assign, solve
 from capclust_qgis.core.base.control import Control
-from capclust_qgis.core.proof import highs
 from capclust_qgis.core.solver import bands
 from capclust_qgis.core.solver.search import Search, Terms
 from capclust_qgis.core.surface import Wish
-
-needs_highs = pytest.mark.skipif(not highs.available(), reason="the exact finish needs milp")
 
 
 def scatter(n, seed=0):
@@ -38,14 +35,14 @@ def check(result, distance, k, capacity, options, own):
 
 
 def compare(seed, exactly):
-    """Returns cost over optimum, or None if the solver served less than it could have."""
+    """Returns cost over optimum. A plan must be found if there is one, and serve the most."""
     points, distance, k, capacity, options, own = balanced_draw(seed)
     best = enumerated(distance, k, capacity, options, own)
     try:
         result = solve(points, k, capacity, epsilon=0.01 if exactly else 0.2, seed=seed, **options)
     except NoFitError:
-        assert not exactly
-        return 1.0 if best is None else None
+        assert best is None and not exactly
+        return 1.0
     except InfeasibleError:
         # With unassigned clients allowed, enumeration may also open a site that serves nobody.
         assert best is None or best[0] == options.get("demand", np.ones(len(distance))).sum()
@@ -54,27 +51,22 @@ def compare(seed, exactly):
     if best is None:
         assert len(result.loads) == 0
         return 1.0
-    if found[:2] != best[:2]:
-        assert found > best
-        assert not exactly
-        return None
+    assert found[:2] == best[:2]
     if result.lower_bound is not None:
         assert result.lower_bound <= best[2] * (1 + 1e-7) + 1e-7
     assert result.certified or not exactly
     return found[2] / best[2] if best[2] > 1e-6 else 1.0 + found[2]
 
 
-@needs_highs
 @pytest.mark.parametrize("seed", range(100))
 def test_any_mix_is_valid_optimal_and_proven(seed):
     assert compare(seed, exactly=True) <= 1.01 + 1e-6
 
 
 @pytest.mark.parametrize("seed", range(104, 110))
-def test_any_mix_is_valid_and_bounded_without_the_exact_finish(seed, monkeypatch):
-    monkeypatch.setattr(highs, "available", lambda: False)
-    ratio = compare(seed, exactly=False)
-    assert ratio is None or ratio >= 1 - 1e-9
+@pytest.mark.usefixtures("no_exact_finish")
+def test_any_mix_is_valid_and_bounded_without_the_exact_finish(seed):
+    assert 1 - 1e-9 <= compare(seed, exactly=False) <= 1.2
 
 
 def test_loads_stay_within_the_imbalance():
@@ -237,7 +229,6 @@ def advised(seed):
     return None
 
 
-@needs_highs
 def test_the_imbalance_that_would_do_does():
     assert len(list(filter(None, map(advised, range(200, 240))))) >= 3
 

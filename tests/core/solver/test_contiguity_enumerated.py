@@ -8,7 +8,6 @@ import pytest
 from oracles import distances
 
 from capclust_qgis.core import InfeasibleError, NoFitError, assign, solve
-from capclust_qgis.core.proof import highs
 
 
 def drawn(seed):
@@ -140,7 +139,6 @@ def compared(seed):
     return rank == pytest.approx(best)
 
 
-@pytest.mark.skipif(not highs.available(), reason="this scipy has no milp")
 @pytest.mark.parametrize("seed", range(60))
 def test_a_tiny_input_gets_its_optimum(seed):
     assert compared(seed)

@@ -3,13 +3,13 @@
 import numpy as np
 import pytest
 from builders import draw, line, unit_problem
-from oracles import brute_force, distances, milp_optimum
+from oracles import brute_force, distances, milp_optimum, needs_milp
 
 from capclust_qgis.core import InfeasibleError, InputError, solve
 from capclust_qgis.core.api import curve
 from capclust_qgis.core.assignment.flow import optimal_flow
 from capclust_qgis.core.base.control import Control
-from capclust_qgis.core.proof import course, highs
+from capclust_qgis.core.proof import course
 from capclust_qgis.core.proof.prover import Prover
 from capclust_qgis.core.solver import curve as curves
 from capclust_qgis.core.solver.curve import Point
@@ -20,7 +20,7 @@ def towns(n, seed=0):
     return rng.uniform(0, 100, (12, 2))[rng.integers(12, size=n)] + rng.normal(0, 6, (n, 2))
 
 
-@pytest.mark.skipif(not highs.available(), reason="the oracle needs scipy's milp")
+@needs_milp
 @pytest.mark.parametrize("seed", range(24))
 def test_every_point_encloses_the_optimum(seed):
     points, distance, _, capacity, options, own = draw(seed, 8)

@@ -9,7 +9,6 @@ from builders import line
 from oracles import checked_cost, distances, milp_optimum
 
 from capclust_qgis.core import assign, solve
-from capclust_qgis.core.proof import highs
 from capclust_qgis.core.proof.prover import Prover
 
 needs_milp = pytest.mark.skipif(not hasattr(scipy.optimize, "milp"), reason="the oracle needs milp")
@@ -46,7 +45,7 @@ def test_k_is_an_upper_limit_where_minimum_loads_cannot_be_met():
 @needs_milp
 @pytest.mark.parametrize("exact_finish", [True, False])
 @pytest.mark.parametrize("seed", range(12))
-def test_minimum_loads_never_stop_a_run_that_may_leave_clients_out(seed, exact_finish, monkeypatch):
+def test_minimum_loads_never_stop_a_run_that_may_leave_clients_out(seed, exact_finish, request):
     rng = np.random.default_rng(seed)
     points, k, low = rng.uniform(0, 100, (12, 2)), int(rng.integers(1, 6)), int(rng.integers(2, 7))
     options = {"min_load": low, "max_distance": rng.uniform(10, 45), "allow_unassigned": True}
@@ -54,7 +53,7 @@ def test_minimum_loads_never_stop_a_run_that_may_leave_clients_out(seed, exact_f
         options |= {"demand": rng.integers(1, 4, 12), "min_load": 2 * low}
     served = (milp_optimum(distances(points), k, 13, options, seed % 2) or [0])[0]
     if not exact_finish:
-        monkeypatch.setattr(highs, "available", lambda: False)
+        request.getfixturevalue("no_exact_finish")
     result = solve(points, k, 13, **options)
     checked_cost(result, distances(points), k, 13, options)
     assert (1 if exact_finish else 0.7) * served <= result.loads.sum() <= served

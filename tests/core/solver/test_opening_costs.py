@@ -6,15 +6,12 @@ import networkx as nx
 import numpy as np
 import pytest
 from builders import climbed, draw, line, problem_of
-from oracles import checked_cost, distances, milp_optimum, partitions
+from oracles import checked_cost, distances, milp_optimum, needs_milp, partitions
 
 from capclust_qgis.core import InfeasibleError, InputError, NoFitError, solve
 from capclust_qgis.core.assignment.whole import best_assignment
 from capclust_qgis.core.base.control import Control
-from capclust_qgis.core.proof import highs
 from capclust_qgis.core.proof.floor import floor_bound
-
-needs_milp = pytest.mark.skipif(not highs.available(), reason="the oracle needs milp")
 
 
 @pytest.mark.parametrize(("price", "centers", "cost"), [(100, 2, 210), (2000, 1, 3000), (1, 3, 3)])
@@ -110,8 +107,8 @@ def test_any_combination_is_feasible_optimal_and_proven(seed):
 
 
 @needs_milp
-def test_the_scheme_chooses_the_number_without_the_exact_finish(monkeypatch):
-    monkeypatch.setattr(highs, "available", lambda: False)
+@pytest.mark.usefixtures("no_exact_finish")
+def test_the_scheme_chooses_the_number_without_the_exact_finish():
     ratios = [compare(seed, 14, exactly=False) for seed in range(1004, 1024)]
     assert sum(ratio is None or ratio > 1.05 for ratio in ratios) <= 1
 
@@ -161,7 +158,7 @@ def test_with_contiguity_and_a_second_amount_against_every_partition(seed):
     groups = [np.flatnonzero(result.labels == at).tolist() for at in range(len(result.centers))]
     assert sum(map(cost, groups)) <= result.cost * (1 + 1e-9)
     assert result.lower_bound <= optimum * (1 + 1e-9) <= result.cost * (1 + 1e-6)
-    assert result.cost <= (1.01 if highs.available() else 1.2) * optimum
+    assert result.cost <= 1.01 * optimum
 
 
 @pytest.mark.parametrize("seed", range(6))
@@ -191,9 +188,9 @@ def test_on_a_network_against_every_set_of_sites():
     assert result.lower_bound <= optimum <= result.cost * (1 + 1e-12) <= 1.01 * optimum
 
 
-def test_dear_centers_are_as_few_as_reach_everyone(monkeypatch):
+@pytest.mark.usefixtures("no_exact_finish")
+def test_dear_centers_are_as_few_as_reach_everyone():
     """A center reaches five points of the row, so 40 need 8."""
-    monkeypatch.setattr(highs, "available", lambda: False)
     result = solve(line(*range(40)), epsilon=0.1, opening_cost=1e4, max_distance=2)
     assert (len(result.centers), result.cost) == (8, 8e4 + 8 * 6)
 

@@ -7,7 +7,6 @@ from builders import draw
 from oracles import checked_cost, milp_optimum
 
 from capclust_qgis.core import InfeasibleError, NoFitError, solve
-from capclust_qgis.core.proof import highs
 
 pytestmark = pytest.mark.skipif(not hasattr(scipy.optimize, "milp"), reason="the oracle needs milp")
 
@@ -49,8 +48,8 @@ def test_any_combination_is_feasible_optimal_and_proven(seed):
     assert compare(seed, 9, exactly=True) <= 1.01 + 1e-6
 
 
-def test_the_scheme_and_the_bound_hold_without_the_exact_finish(monkeypatch):
-    monkeypatch.setattr(highs, "available", lambda: False)
+@pytest.mark.usefixtures("no_exact_finish")
+def test_the_scheme_and_the_bound_hold_without_the_exact_finish():
     ratios = [compare(seed, 14, exactly=False) for seed in range(1000, 1040)]
     assert sum(ratio is None or ratio > 1.05 for ratio in ratios) <= 2
 
