@@ -96,19 +96,13 @@ class Settings(dict[str, Any]):
             layer = unloaded_layer(text) if layer is None else layer
         if not isinstance(layer, QgsVectorLayer):
             return
+        file, sheet = self._file(layer, text), None
         fields = [self[field] for field in COST_FIELDS] if name == "COST_TABLE" else []
-        loaded_here = self.context.temporaryLayerStore().mapLayer(layer.id()) is not None
-        by_path = loaded_here and layer.providerType() == "ogr" and file_of(layer) is not None
-        if by_path:  # an earlier run may have set another
-            layer.setProviderEncoding("UTF-8")
-        file, sheet = file_of(layer, self["ENCODING"] or "", self.label("ENCODING")), None
         if name in ("INPUT", self.sites, "COST_TABLE") and all(fields):
             table = layer if self[name] is None else self[name]
             sheet = open_sheet(layer, table, self.part(name), file, fields, self.context)
         if file and not (sheet and sheet.file):
-            self._leave_to_qgis(name, layer, file if by_path else None)
-            if sheet:  # whose names have been decoded anew
-                sheet = open_sheet(layer, table, self.part(name), None, fields, self.context)
+            self.left_to_qgis[name] = file if self._is_path(layer, text) else file_of(layer) or file
         if sheet is None:
             return
         if self[name] is None:
@@ -118,12 +112,19 @@ class Settings(dict[str, Any]):
         for field in self.fields_of(name):
             self[field] = sheet.field_name(self[field])
 
-    def _leave_to_qgis(self, name: str, layer: QgsVectorLayer, file: CsvFile | None) -> None:
-        """A `file` that was given as a path gets the run's encoding. A layer keeps its own."""
-        if file and file.encoding and file.unicode_form() == "utf-8":
-            layer.setProviderEncoding(file.encoding)
-        if checked := file or file_of(layer):
-            self.left_to_qgis[name] = checked
+    def _is_path(self, layer: QgsVectorLayer, given: Any) -> bool:
+        """Whether the layer was loaded for this run, so that its encoding is the run's to set."""
+        is_own = self.context.temporaryLayerStore().mapLayer(layer.id()) is not None
+        return is_own and layer.providerType() == "ogr" and given not in (layer, layer.id())
+
+    def _file(self, layer: QgsVectorLayer, given: Any) -> CsvFile | None:
+        """Its text file. QGIS is told the encoding too, for the forms that it alone reads."""
+        encoding = (self["ENCODING"] or "").strip()
+        file = file_of(layer, encoding, self.label("ENCODING"))
+        if file is None or not self._is_path(layer, given):
+            return file
+        layer.setProviderEncoding((file.unicode_form() == "utf-8" and encoding) or "UTF-8")
+        return CsvFile(file.path, encoding, self.label("ENCODING"))
 
     def use(self, name: str, source: Any) -> None:
         """Let a source, or a layer that holds a spreadsheet's fields, stand for an input."""

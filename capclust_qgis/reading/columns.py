@@ -40,6 +40,7 @@ class Column(NamedTuple):
     field: str
     values: Sequence[Any]
     name: Callable[[int], str]  # what the user calls the row at a position
+    total: int = 0  # the field's rows, where `values` are only some of them
 
     def refuse(self, rows: Sequence[int], problem: str, way_out: str) -> InputError:
         examples = "; ".join(
@@ -47,7 +48,9 @@ class Column(NamedTuple):
         )
         examples += "; …" if len(rows) > EXAMPLES else ""
         message = tr('Field "{0}" is {1} in {2:,} of {3:,} features: {4}.')
-        message = message.format(self.field, problem, len(rows), len(self.values), examples)
+        message = message.format(
+            self.field, problem, len(rows), self.total or len(self.values), examples
+        )
         return InputError(f"{message} {way_out}")
 
 

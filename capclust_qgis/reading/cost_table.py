@@ -183,7 +183,9 @@ def _read(
         fixed = table.commas and not marks and all("." in text for text in texts)
         mark = "".join(marks) or table.mark or "." * fixed
         values = np.array(list(texts), dtype=object)[text_numbers].tolist()
-        column = Column(table.fields[2], values, lambda at: tr("row {0}").format(text_lines[at]))
+        column = Column(
+            table.fields[2], values, lambda at: tr("row {0}").format(text_lines[at]), len(costs)
+        )
         numbers[text_rows] = amounts(column, mark, log.check)
     client, site = np.frombuffer(starts, np.intc), np.frombuffer(ends, np.intc)
     notes += clients.mismatches(client) + sites.mismatches(site)

@@ -118,7 +118,7 @@ def file_of(layer: QgsVectorLayer, encoding: str = "", setting: str = "") -> Csv
     own = "" if own.lower() in ("utf-8", "system") else own  # which QGIS sets unasked
     if own or not setting:
         return CsvFile(path, own, tr("the layer's properties, under Source"))
-    return CsvFile(path, encoding.strip(), setting)
+    return CsvFile(path, encoding, setting)
 
 
 def path_of(layer: QgsVectorLayer) -> str:

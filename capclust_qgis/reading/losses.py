@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 
-from qgis.core import QgsVectorLayer
+from qgis.core import QgsVectorDataProvider, QgsVectorLayer
 
 from ..shared.patience import Check, awaited, started
 from ..shared.text import tr
@@ -19,6 +19,11 @@ def refuse_losses(layer: QgsVectorLayer, file: CsvFile, check: Check) -> None:
     for count, _ in enumerate(file.lines()):
         if not count % POLL:
             check()
+    if file.encoding and file.unicode_form() == "utf-8":
+        known = map(str.lower, QgsVectorDataProvider.availableEncodings())
+        if file.encoding.lower() not in known:
+            message = tr('QGIS does not know the encoding "{0}". Choose one of those in {1}.')
+            raise SheetError(message.format(file.encoding, file.setting))
     if not (options_of(layer) and layer.isSpatial()):
         return
     source, shown = GEOMETRY_OPTIONS.sub("", layer.source()), layer.featureCount()

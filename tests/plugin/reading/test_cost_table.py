@@ -76,7 +76,7 @@ def test_a_pair_may_be_repeated_only_with_its_cost(serve):
     ("rows", "clients", "words"),
     [
         ([(7, "a", -1), (8, "b", 1)], (7, 8), 'negative.* in 1 rows .*7 → "a" has -1'),
-        ([(7, "a", "far"), (8, "b", "1")], (7, 8), 'row 1 has "far"'),
+        ([(7, "a", "far"), (8, "b", "1")], (7, 8), '1 of 2 .*row 1 has "far"'),
         ([("a", 7, 1)], (7, 8), 'No id in field "origin".* has "a"; the clients have 7, 8'),
         ([(7, "a", None)], (7, 8), "No row of the cost table"),
         ([(7, "a", 1)], (7, 7), 'more than one of the clients: "7"'),

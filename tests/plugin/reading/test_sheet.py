@@ -11,6 +11,7 @@ from qgis.core import (
     QgsProcessingContext,
     QgsProcessingFeatureSourceDefinition,
     QgsProject,
+    QgsVectorDataProvider,
     QgsVectorLayer,
 )
 from qgis.PyQt.QtCore import QDate
@@ -151,6 +152,7 @@ def test_text_that_is_not_unicode_needs_its_encoding(cluster, given, encoding, c
 @pytest.mark.parametrize("encoding", ENCODINGS)
 def test_every_encoding_on_offer_is_known(save, encoding):
     assert list(CsvFile(str(save("x,y")), encoding, "").lines()) == ["x,y"]
+    assert encoding.lower() in map(str.lower, QgsVectorDataProvider.availableEncodings())
 
 
 @pytest.mark.parametrize(
@@ -175,11 +177,20 @@ def test_a_layers_own_encoding_counts(cluster, save):
         assert (run.column("name"), run.log.warnings) == (["Москва"], [])
 
 
+def test_an_encoding_that_a_models_step_has_set_counts(cluster, save):
+    context, path = QgsProcessingContext(), save("name,x,y\nМосква,3,5\n".encode("cp1251"))
+    table = context.temporaryLayerStore().addMapLayer(QgsVectorLayer(str(path)))
+    table.setProviderEncoding("windows-1251")
+    assert cluster(table.id(), K=1, context=context).column("name") == ["Москва"]
+
+
 def test_a_file_with_its_own_geometry_needs_its_encoding_too(cluster, save):
     path = str(save('WKT,имя\n"POINT (0 0)",Москва\n'.encode("cp1251")))
     with refused("not in Unicode", "line 1", "(ENCODING)"):
         cluster(path, K=1)
     assert cluster(path, K=1, ENCODING="windows-1251").column("имя") == ["Москва"]
+    with refused("(ENCODING)", "cp1125", "QGIS does not know"):
+        cluster(path, K=1, ENCODING="cp1125")
     in_project = QgsProject.instance().addMapLayer(QgsVectorLayer(path))
     with refused("not in Unicode", "layer's properties"):
         cluster(in_project.id(), K=1, ENCODING="windows-1251")
