@@ -52,11 +52,8 @@ def split(task: Task, settings: Settings, log: Log) -> list[Group]:
     if task.sites is task.clients:
         return [Group(name, rows, rows) for name, rows in clients.items()]
     if not settings.sites_are_grouped:
-        message = tr(
-            '{0} has no field "{1}", so every group may use every site, each with the full '
-            "capacity. Add that field to give each group its own sites."
-        )
-        log.warn(message.format(task.sites.title, field))
+        message = tr('{0} has no field "{1}", so any site may go to any one group.')
+        log.note(message.format(task.sites.title, field))
         return [Group(name, rows, every_site) for name, rows in clients.items()]
     sites = _by_value(task.sites.values[field])
     idle = [
@@ -98,6 +95,19 @@ def with_neighbours(groups: list[Group], pairs: Ints, count: int) -> list[Group]
 def solve_groups(
     task: Task, groups: list[Group], settings: Settings, log: Log, deadline: float
 ) -> Solved:
+    """For groups that share no site."""
+    solved = solve_each(task, groups, settings, log, deadline, BAR_END)
+    pass_on_notes(solved, log)
+    return solved
+
+
+def share_sites(groups: list[Group]) -> bool:
+    return len(groups) > 1 and bool(np.isin(groups[0].sites, groups[1].sites).any())
+
+
+def solve_each(
+    task: Task, groups: list[Group], settings: Settings, log: Log, deadline: float, bar: float
+) -> Solved:
     """Time goes by the number of clients. The smallest groups go first, and pass on the rest."""
     total = waiting = sum(len(group.clients) for group in groups)
     results = {}
@@ -106,19 +116,17 @@ def solve_groups(
         left = deadline - log.elapsed
         limit = max(NO_TIME, left * size / waiting) if settings["TIME_LIMIT"] else None
         prefix = "" if group.name is None else tr("Group {0:,} of {1:,}: ")
-        start, end = (
-            BAR_END - (BAR_END - BAR_START) * n / total for n in (waiting, waiting - size)
-        )
+        start, end = (bar - (bar - BAR_START) * n / total for n in (waiting, waiting - size))
         progress = log.solver(prefix.format(turn + 1, len(groups)), start, end)
         try:
-            results[group.name] = _solve(task, group, settings, time_limit=limit, progress=progress)
+            results[group.name] = solve_one(
+                task, group, settings, time_limit=limit, progress=progress
+            )
         except InputError as error:
             raise in_users_words(error, task, group) from None
         log.check()
         waiting -= size
-    solved = [(group, results[group.name]) for group in groups]
-    _pass_on_notes(solved, log)
-    return solved
+    return [(group, results[group.name]) for group in groups]
 
 
 def without_max_distance(
@@ -129,10 +137,10 @@ def without_max_distance(
     def stops(_: object) -> bool:
         return bool(log.feedback.isCanceled() or log.elapsed > deadline)
 
-    return _solve(task, group, settings, max_distance=None, time_limit=NO_TIME, progress=stops)
+    return solve_one(task, group, settings, max_distance=None, time_limit=NO_TIME, progress=stops)
 
 
-def _solve(task: Task, group: Group, settings: Settings, **options: Any) -> Result:
+def solve_one(task: Task, group: Group, settings: Settings, **options: Any) -> Result:
     points, sites, arguments = posed(task, group, settings)
     if settings.has_hubs:
         return assign(points, sites, **arguments | options)
@@ -177,7 +185,7 @@ def in_users_words(error: InputError, task: Task, group: Group) -> InputError:
     return InputError(message)
 
 
-def _pass_on_notes(solved: Solved, log: Log) -> None:
+def pass_on_notes(solved: Solved, log: Log) -> None:
     holders = defaultdict(list)
     for group, result in solved:
         for note in result.notes:

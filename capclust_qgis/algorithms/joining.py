@@ -148,7 +148,7 @@ def _opening_cost(task: Task, solved: Solved, settings: Settings) -> float:
 
 
 def proof_of(solved: Solved, epsilon: float, power: float) -> dict[str, Any]:
-    """The groups share nothing, so their costs add up, or the longest counts. So do the bounds."""
+    """No site serves two groups, so their costs add up, or the longest counts. So do the bounds."""
     results = [result for _, result in solved]
     costs = [result.cost for result in results]
     bounds = [result.lower_bound for result in results if result.lower_bound is not None]

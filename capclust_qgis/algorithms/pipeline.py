@@ -12,11 +12,12 @@ from ..core.surface import Ints, mean_distance
 from ..writing.plan import Plan
 from ..writing.report.attention import headlines
 from .forecast import writing_seconds
-from .groups import Group, solve_groups, split, with_clusters, with_neighbours
+from .groups import Group, share_sites, solve_groups, split, with_clusters, with_neighbours
 from .joining import join
 from .log import Log
 from .pieces import counts_by_neighbours, find_neighbours, with_pieces
 from .settings import Settings
+from .shared_sites import solve_sharing
 from .slips import warn_of_short_reach, warn_of_slips
 from .split_rows import in_shares
 from .task import Task, read_task
@@ -26,7 +27,8 @@ Planner = Callable[[Task, list[Group], Settings, Log, float], Plan]
 
 
 def _solved(task: Task, groups: list[Group], settings: Settings, log: Log, deadline: float) -> Plan:
-    solved = solve_groups(task, groups, settings, log, deadline)
+    solver = solve_sharing if share_sites(groups) else solve_groups
+    solved = solver(task, groups, settings, log, deadline)
     warn_of_short_reach(task, solved, settings, log, deadline)
     plan = join(task, solved, settings)
     log.conclude(plan, settings, any(result.stop_reason == "time limit" for _, result in solved))

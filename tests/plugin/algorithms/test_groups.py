@@ -42,12 +42,12 @@ def test_an_error_names_the_group_and_the_feature(cluster):
         cluster(clients, K=2, CAPACITY=10, GROUP_FIELD="part", DEMAND_FIELD="d")
 
 
-def test_candidates_without_the_field_are_open_to_every_group(cluster):
-    clients = line([0, 1], part=["a", "b"])
-    run = cluster(clients, CANDIDATES=line([2, 50], site=["near", "far"]), K=1, GROUP_FIELD="part")
-    assert run.column("site", "CENTERS") == ["near", "near"]
+def test_a_site_that_is_listed_for_each_group_serves_each(cluster):
+    clients, sites = line(range(6), part=list("aaabbb")), line([2, 1000] * 2, part=list("aabb"))
+    run = cluster(clients, CANDIDATES=sites, K=1, CAPACITY=3, GROUP_FIELD="part")
+    assert (run["COST"], run.loads, run["CERTIFIED"]) == (3 + 6, [3, 3], True)
     assert run.column("part", "CENTERS") == ["a", "b"]
-    assert "every group may use every site" in run.log.warnings[0]
+    assert not run.log.warnings
 
 
 def test_hubs_serve_their_own_group_and_keep_their_positions(assign):
