@@ -178,7 +178,9 @@ def _numbering(records: list[Record], ids: list[str], usual: list[Numbering]) ->
     # Sites in another order look the same as whole clusters that changed sites.
     first = usual[0] or usual[1]
     by_id = [order[found[cluster]] for cluster in sorted(found, key=lambda own: (len(own), own))]
-    swapped = not lost and by_id != sorted(by_id) and found.keys() <= first.keys()
+    meant = {first.get(cluster) for cluster in found}
+    alike = meant == taken or (None not in meant and borne_out(first) > 0)
+    swapped = alike and not lost and by_id != sorted(by_id)
     return None if swapped or _moved_whole(records, first) else found
 
 

@@ -79,6 +79,14 @@ def with_clusters(task: Task, groups: list[Group], settings: Settings, log: Log)
     parts = [(group.clients, group.sites) for group in groups]
     numbering = sites_of_clusters(task, parts, settings)
     found = [present_clusters(task, *part, settings, numbering) for part in parts]
+    if numbering:
+        pairs = (
+            tr("{0} is {1}").format(as_text(value), task.sites.name(site))
+            for group, own in zip(groups, found)
+            for value, site in zip(own.values, group.sites[own.sites].tolist())
+        )
+        message = tr('"{0}" numbers the clusters of an earlier run. In {1}, {2}.')
+        log.note(message.format(settings["CURRENT_FIELD"], task.sites.title, first_few(pairs)))
     check_present(task, [(g.clients, own) for g, own in zip(groups, found)], settings, log)
     return [group._replace(present=own) for group, own in zip(groups, found)]
 

@@ -40,7 +40,7 @@ def in_shares(task: Task, settings: Settings, log: Log) -> Task | None:
     demand = task.arrays.get("DEMAND_FIELD", np.ones(len(clients)))
     splits = (_split(clients, added, demand) for added in added_by_runs(clients, ASSIGNMENTS))
     split = next(filter(None, splits), None)
-    if split is None or split.is_by_row(demand[split.rows]):
+    if split is None or (settings["DEMAND_FIELD"] and split.is_by_row(demand[split.rows])):
         return None
     firsts = split.rows[np.unique(split.client, return_index=True)[1]]
     found = tr("{0} is a result with split demand. Clients with several rows: {1:,}, such as {2}.")
@@ -58,7 +58,8 @@ def in_shares(task: Task, settings: Settings, log: Log) -> Task | None:
         raise InputError(f"{found} {why.format(label('WEIGHT_BY_DEMAND'))}")
     arrays = task.arrays | {"DEMAND_FIELD": demand}
     for name in arrays.keys() & {"DEMAND_FIELD", "SECOND_DEMAND_FIELD"}:
-        if not split.is_by_row(own := arrays[name][split.rows]):
+        own = arrays[name][split.rows]
+        if not (settings[name] and split.is_by_row(own)):
             arrays[name] = arrays[name].copy()
             arrays[name][split.rows] = split.part * (own / split.whole)
     log.note(f"{found} {tr('Each row counts for its own part of the demand.')}")
@@ -81,11 +82,16 @@ def _split(clients: Points, added: Added, demand: Floats) -> Split | None:
     parts = np.nansum(list(map(figures, columns(clients, ours, read))), axis=0)
     part, count = parts[: len(rows)], client.max() + 1
     wholes = [np.ones(len(read)), *map(figures, columns(clients, copied, read))]
-    wholes = [w for w in wholes if 2 * _same(w, parts)[len(rows) :].sum() >= len(read) - len(rows)]
-    if any(_same(whole[: len(rows)], part).all() for whole in wholes):
-        return None
+    fits = [_same(whole, parts)[len(rows) :].sum() for whole in wholes]
+    enough = max(*fits, (len(read) - len(rows)) / 2)
     sums = totals(client, part, count)[client]
-    for whole in sorted(wholes, key=lambda whole: not _same(whole, demand[read]).all()):
+
+    def likeliest(whole: Floats) -> tuple[bool, bool]:
+        return not _same(whole, demand[read]).all(), not _same(whole, parts).all()
+
+    for whole in sorted((own for own, fit in zip(wholes, fits) if fit >= enough), key=likeliest):
+        if _same(whole[: len(rows)], part).all():
+            return None
         own = np.where(sums > 0, whole[: len(rows)], 1.0)
         if (own > 0).all() and (part <= own * (1 + NOISE)).all():
             shared = totals(client, (sums > 0) & ~_same(part, own), count)[client] > 0

@@ -72,6 +72,23 @@ def test_a_split_result_keeps_its_cost_and_loads(assign, tmp_path, kind):
     assert (third["COST"], third.loads) == (first["COST"], [10, 9])
 
 
+@pytest.mark.parametrize("kind", FORMATS[1:])
+def test_a_split_result_that_the_run_wrote_to_a_file(assign, tmp_path, kind):
+    xs, ys = zip(*near_bern([(10, 0), (40, 0), (90, 0)]))
+    clients = line([10, 40, 90], x=list(xs), y=list(ys), pop=[1, 2, 1])
+    clients, hubs = saved(clients, "gpkg", tmp_path, "clients"), line([0, 100])
+    given, path = {"DEMAND_FIELD": "pop", "CAPACITY": 2}, str(tmp_path / f"result.{kind}")
+    assign(clients, hubs, SPLIT_DEMAND=True, ASSIGNMENTS=path, **given)
+    again = evaluate(path, hubs, TABLE_CRS=hubs.crs(), **given)
+    assert (again["COST"], again.loads) == (10 + 40 + 60 + 10, [2, 2])
+
+
+def test_shares_of_1_are_not_whole_clients(assign):
+    clients, hubs = line([10, 40, 90], pop=[3, 2, 3]), line([0, 100])
+    first = assign(clients, hubs, SPLIT_DEMAND=True, DEMAND_FIELD="pop", CAPACITY=4)
+    assert evaluate(first["ASSIGNMENTS"], hubs).loads == [1.5, 1.5]
+
+
 def test_a_split_plan_is_compared_with_split_plans(assign):
     first, hubs = split_result(assign)
     again = evaluate(first["ASSIGNMENTS"], hubs, **SPLIT | {"CAPACITY": 12})
@@ -145,6 +162,14 @@ def test_with_its_candidates_as_the_hubs(chosen, tmp_path, named, then, kind):
     assert again["COST"] == pytest.approx(first["COST"])
     loads = dict(zip(again.column("name", "CENTERS"), again.loads))
     assert [loads[name] for name in first.column("name", "CENTERS")] == first.loads
+
+
+def test_a_result_of_groups_with_the_candidates_that_they_shared(cluster):
+    sites = line([500, 600, 100, 0])
+    first = cluster(line([1, 2, 99], part=list("aab")), CANDIDATES=sites, K=1, GROUP_FIELD="part")
+    again = evaluate(first["ASSIGNMENTS"], sites)
+    assert again.loads == [0, 0, 1, 2]
+    assert "0 is feature 4, 1 is feature 3" in again.log.text
 
 
 def test_assign_starts_from_a_result_of_cluster(chosen, assign):

@@ -23,7 +23,7 @@ def folder(tmp_path, monkeypatch):
 def test_a_second_opinion_on_the_maximum_distance_gets_no_more_than_its_time(
     cluster, monkeypatch, limit, stopped
 ):
-    now, solve = [0.0], groups._solve
+    now, solve = [0.0], groups.solve_one
 
     def slow(*given, **options):
         RUNNING.stop(RUNNING.going() if stopped else [])
@@ -31,7 +31,7 @@ def test_a_second_opinion_on_the_maximum_distance_gets_no_more_than_its_time(
         return solve(*given, **options)
 
     monkeypatch.setattr(time, "monotonic", lambda: now[0])
-    monkeypatch.setattr(groups, "_solve", slow)
+    monkeypatch.setattr(groups, "solve_one", slow)
     run = cluster(
         line(range(0, 900, 100)), K=2, MAX_DISTANCE=1, ALLOW_UNASSIGNED=True, TIME_LIMIT=limit
     )
