@@ -6,35 +6,61 @@ the reading took, against the same kind of sum, says how slow this machine is.
 
 from __future__ import annotations
 
+from ..neighbours.land import Land
 from ..shared.text import tr
+from ..writing.targets import written_by
 from .log import Log
+from .pieces import follows_shapes
 from .settings import Settings
 from .task import Task
 
-# Microseconds for a row and for a vertex, on the machine of the benchmarks.
-READING = 20, 5
-WRITING = {
-    "ASSIGNMENTS": (15, 0.2),
-    "LINES": (25, 0),
-    "TERRITORIES": (20, 20),
-    "REPORT": (10, 0),
-}
-SLOWEST = 5  # times those rates. Reading that takes longer was held up by something else
+# The rates are in microseconds of a quick machine.
+READ_START, READ_ROW, READ_FIELD = 50_000, 2, 0.5
+READ_VERTEX, READ_LONE_VERTEX = 5, 20  # with the neighbours: of tiles, and of shapes that are apart
+ROW = {"memory": 6, "GPKG": 4, "file": 18, "server": 40}  # with 8 fields
+OWN_FIELDS, LAYERS = 6, ("ASSIGNMENTS", "LINES")  # those with a row for each client
+DRAWN_POINT, DRAWN_VERTEX, DRAWN_CRACK = 2, 7, 85
+SAMPLED, SAMPLE = 8, 40_000  # colors, the report's map and the borders of points need so many rows
+# Routes and the ground along roads take these parts of the time that reading the network did.
+ROUTES, ROADSIDES = 0.3, 1.1
+SLOWEST = 4  # times the rates. Reading that takes longer was held up by something else
+MARGIN = 1.2  # also covers the joining of the groups' results
 
 
 def writing_seconds(task: Task, settings: Settings, log: Log) -> float:
     """0 where there is no time limit."""
-    limit = settings["TIME_LIMIT"]
+    limit, land = settings["TIME_LIMIT"], task.land
     if not limit:
         return 0.0
-    rows, vertices = len(task.clients), len(task.land.strokes.a)
-
-    def usual(rates: tuple[float, float]) -> float:
-        return 1e-6 * (rates[0] * rows + rates[1] * vertices)
-
-    asked = [rates for name, rates in WRITING.items() if settings.raw(name) is not None]
-    seconds = sum(map(usual, asked)) * min(log.elapsed / usual(READING), SLOWEST)
+    rows, fields = len(task.clients), len(task.clients.fields)
+    lines, drawn = (settings.raw(name) is not None for name in ("LINES", "TERRITORIES"))
+    reading = READ_START + rows * (READ_ROW + READ_FIELD * fields)
+    if land.shaped and (drawn or settings["CONTIGUOUS"]):
+        reading += len(land.strokes.a) * (READ_VERTEX if land.joined else READ_LONE_VERTEX)
+    writing = rows * (fields + OWN_FIELDS) / 8 * sum(_rate(settings, name) for name in LAYERS)
+    writing += SAMPLED * min(rows, SAMPLE) * (1 + drawn) + (_drawing(land) if drawn else 0)
+    pace = min(max(log.elapsed / (1e-6 * reading), 1.0), SLOWEST)
+    seconds = 1e-6 * writing * pace
+    if land.streets:
+        along = drawn and follows_shapes(settings) and not land.joined
+        seconds += max(0.0, log.elapsed - 1e-6 * reading) * (ROUTES * lines + ROADSIDES * along)
+    seconds *= MARGIN
     if seconds > limit / 3:
         message = tr("The outputs will take about {0:,.0f} of the {1:,g} seconds of {2}.")
         log.note(message.format(seconds, limit, settings.label("TIME_LIMIT")))
     return seconds
+
+
+def _rate(settings: Settings, output: str) -> float:
+    if settings.raw(output) is None:
+        return 0.0
+    if (target := written_by(settings.raw(output))) is None:
+        return ROW["memory"]
+    return ROW["server"] if target.path is None else ROW.get(target.driver, ROW["file"])
+
+
+def _drawing(land: Land) -> float:
+    """The neighbours of shapes have been found by now, so these counts cost nothing."""
+    cracks = len(land.borders.cracks) if land.polygonal else 0
+    vertices = len(land.strokes.a)
+    return DRAWN_POINT * len(land.clients) + DRAWN_VERTEX * vertices + DRAWN_CRACK * cracks

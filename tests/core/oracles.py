@@ -48,7 +48,8 @@ def partitions(clients):
 
 
 def distances(points, sites=None, q=2):
-    return cdist(points, points if sites is None else sites, "minkowski", p=q)
+    name = {"metric": "chebyshev"} if q == np.inf else {"metric": "minkowski", "p": q}
+    return cdist(points, points if sites is None else sites, **name)
 
 
 def milp_optimum(distance, k, capacity, options, own):

@@ -6,10 +6,12 @@ from concurrent.futures import wait
 from pathlib import Path
 
 import pytest
-from plugin_helpers import Log, line
+from plugin_helpers import Log, line, points, scatter
+from road_helpers import roads
 from saved import contents
+from shape_helpers import grid, squares
 
-from capclust_qgis.algorithms import groups
+from capclust_qgis.algorithms import forecast, groups, pipeline
 from capclust_qgis.algorithms.running import RUNNING
 from capclust_qgis.writing import destinations
 
@@ -17,6 +19,65 @@ from capclust_qgis.writing import destinations
 @pytest.fixture(autouse=True)
 def folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture
+def held_back(cluster, monkeypatch):
+    """The seconds that the solver leaves of the limit, if the reading takes `reading` of them."""
+    now, left, prepared, solve = [0.0], [], pipeline.prepared, groups.solve_one
+
+    def quick(*given, time_limit, **options):
+        left.append(time_limit)
+        return solve(*given, time_limit=1e-9, **options)
+
+    def run(layer, reading=0.0, **outputs):
+        def slow(*given):
+            now[0] += reading
+            return prepared(*given)
+
+        monkeypatch.setattr(pipeline, "prepared", slow)
+        cluster(layer, K=1, TIME_LIMIT=100, **outputs)
+        return 100 - reading - left.pop()
+
+    monkeypatch.setattr(time, "monotonic", lambda: now[0])
+    monkeypatch.setattr(groups, "solve_one", quick)
+    return run
+
+
+def test_the_time_for_the_outputs_goes_by_their_rows_and_their_formats(held_back):
+    few, many = points(scatter(100)), points(scatter(400))
+    assert held_back(many) == pytest.approx(4 * held_back(few)) and held_back(few) > 0
+    quick, slow = (held_back(few, LINES=name) for name in ("l.gpkg", "l.geojson"))
+    assert held_back(few) < quick < slow
+
+
+def test_the_time_for_territories_goes_by_vertices_and_cracks(held_back):
+    layers = points(scatter(100)), squares(grid(10, 10)), squares(grid(10, 10), gap=0.02)
+    plain, tiles, cracked = (held_back(each, TERRITORIES="memory:") for each in layers)
+    assert 1.5 * plain < tiles < cracked / 2
+
+
+def test_slow_reading_leaves_the_outputs_more_time_but_a_long_wait_does_not(held_back):
+    slow, slower, waited = (
+        held_back(points(scatter(100)), reading) for reading in (0.06, 0.12, 60)
+    )
+    assert slower == pytest.approx(2 * slow)
+    assert waited == pytest.approx(forecast.SLOWEST * held_back(points(scatter(100))))
+
+
+def test_routes_get_a_part_of_the_time_that_their_network_took(held_back):
+    job = {"NETWORK": roads([(0, 0), (900, 0)]), "reading": 10}
+    assert (
+        held_back(line([0, 500]), **job)
+        < 0.1
+        < 3
+        < held_back(line([0, 500]), LINES="memory:", **job)
+    )
+
+
+def test_the_log_says_when_the_outputs_take_much_of_the_limit(cluster, ticking_clock):
+    short, long = (cluster(points(scatter(100)), K=1, TIME_LIMIT=each) for each in (0.001, 100))
+    assert "The outputs will take" in short.log.text and "will take" not in long.log.text
 
 
 @pytest.mark.parametrize(("limit", "stopped"), [(9, False), (0, True), (5000, True)])
