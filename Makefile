@@ -12,7 +12,7 @@ export QT_QPA_PLATFORM := offscreen
 CONDA_TESTS := test-qgis-3.40 test-qgis-3.44
 
 .PHONY: test lint test-qt6 test-core test-plugin $(CONDA_TESTS) test-oldest test-newest \
-	test-install demo bench package wheel towns pictures qgis
+	test-install demo bench package wheel towns pictures qgis postgis
 
 test: lint test-qt6 test-core test-plugin
 
@@ -41,12 +41,12 @@ test-qt6: .venv-qt6/installed
 test-core: $(VENV)/installed
 	$(RUN) pytest -q -p no:pytest_qgis tests/core
 
-test-plugin: $(VENV)/installed
+test-plugin: $(VENV)/installed postgis
 	$(RUN) pytest -q tests/plugin
 
 TESTS ?= tests
 QGIS_ENV ?= .venv-qgis-$*
-$(CONDA_TESTS): test-qgis-%:
+$(CONDA_TESTS): test-qgis-%: postgis
 	tools/test-in-conda.sh $* "$(QGIS_ENV)" $(TESTS)
 
 # $(call test-core-with,PYTHON,REQUIREMENTS) runs the core's tests in a venv that has no QGIS.
@@ -106,6 +106,10 @@ pictures:
 
 qgis:
 	@tools/install-qgis.sh
+
+# The plugin's tests start a server of their own.
+postgis:
+	@tools/install-qgis.sh postgresql postgresql-postgis
 
 $(VENV)/installed: requirements-dev.txt | qgis
 	$(PYTHON) -m venv --system-site-packages $(VENV)

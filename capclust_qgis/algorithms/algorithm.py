@@ -14,11 +14,13 @@ from qgis.core import (
 )
 from qgis.PyQt.QtGui import QIcon
 
+from ..shared.passwords import hidden
 from ..shared.shipped import ICON, manual
 from ..shared.text import tr
 from .checks import refusal
 from .outputs import destinations, figures
 from .parameters import inputs
+from .redaction import Redacted, redacted_settings
 from .running import RUNNING, how_to_stop
 from .settings import Settings
 
@@ -93,9 +95,11 @@ class Algorithm(QgsProcessingAlgorithm):
     def checkParameterValues(
         self, parameters: dict[str, Any], context: QgsProcessingContext
     ) -> tuple[bool, str]:
-        parameters = dict(parameters)  # `Settings` replaces some, and the dict may be a script's
-        reason = refusal(Settings(self, parameters, context))
-        return (False, reason) if reason else super().checkParameterValues(parameters, context)
+        settings = redacted_settings(self, parameters, context)
+        if reason := refusal(settings):
+            return False, hidden(reason)
+        accepted, reason = super().checkParameterValues(settings.parameters, context)
+        return accepted, hidden(reason)
 
     def processAlgorithm(
         self,
@@ -103,10 +107,10 @@ class Algorithm(QgsProcessingAlgorithm):
         context: QgsProcessingContext,
         feedback: QgsProcessingFeedback,
     ) -> dict[str, Any]:
-        settings = Settings(self, parameters, context)
+        settings, feedback = redacted_settings(self, parameters, context), Redacted(feedback)
         reason = refusal(settings)  # a model's steps have not been through the check above
         if reason:
-            raise QgsProcessingException(reason)
+            raise QgsProcessingException(hidden(reason))
 
         from ..core import Cancelled, InputError
 
@@ -114,13 +118,14 @@ class Algorithm(QgsProcessingAlgorithm):
             with RUNNING.holding(settings.run):
                 results = self.work(settings, feedback)
             if settings.run.summary and any(map(settings.is_loaded, results)):
+                settings.run.summary = hidden(settings.run.summary)
                 settings.run.report = results.get("REPORT", "")
                 RUNNING.ended.emit(settings.run)
             return results
         except Cancelled:
             feedback.pushWarning(tr("Cancelled: nothing was written. {0}").format(how_to_stop()))
             return {}
-        except InputError as error:
+        except (InputError, QgsProcessingException) as error:
             reason = str(error)
         except MemoryError:
             reason = tr("The computer ran out of memory, and nothing was written.")
@@ -130,4 +135,4 @@ class Algorithm(QgsProcessingAlgorithm):
                 way_out = way_out.format(settings.label("GROUP_FIELD"))
             reason += " " + way_out
         # Raised out here, the error holds no reference to the run's arrays.
-        raise QgsProcessingException(reason)
+        raise QgsProcessingException(hidden(reason))

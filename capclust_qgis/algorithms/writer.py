@@ -10,6 +10,7 @@ import numpy as np
 from qgis.core import QgsFields, QgsGeometry, QgsWkbTypes
 
 from ..core.surface import Ints
+from ..reading.points import Points
 from ..shapes.geometry import area_of
 from ..shared.text import tr
 from ..shared.values import from_wkb
@@ -59,9 +60,9 @@ class Writer:
         self.own: dict[str, list[str]] = {}  # the new fields of each layer that is written
         self.hub_id = []
         if plan.hub_ids is not None:
-            owner = task.sites if settings.site_id_field else task.clients
+            fields = self._site_fields if settings.site_id_field else self._client_fields
             field = settings.site_id_field or settings["CURRENT_FIELD"]
-            self.hub_id = [tables.hub_ids(owner.fields, field, plan)]
+            self.hub_id = [tables.hub_ids(fields, field, plan)]
 
     def write(self) -> dict[str, str]:
         """Each output's layer id or path."""
@@ -91,6 +92,19 @@ class Writer:
         return done.written
 
     @cached_property
+    def _client_fields(self) -> QgsFields:
+        return self._fields(self.task.clients)
+
+    @cached_property
+    def _site_fields(self) -> QgsFields:
+        sites = self.task.sites
+        return self._client_fields if sites is self.task.clients else self._fields(sites)
+
+    def _fields(self, points: Points) -> QgsFields:
+        records = points.records(np.arange(len(points.ids)))
+        return tables.widened(points.fields, records, self.log.check)
+
+    @cached_property
     def _colors(self) -> Ints:
         return cluster_colors(self.plan, self.log.check)
 
@@ -116,14 +130,14 @@ class Writer:
         if values is not None and copied.lookupField(field) < 0:
             # As a suffixed CLUSTER_ID, it would pass for the assignments' new field of that name.
             name = "GROUP_ID" if any(field == own.name() for own, _ in new) else field
-            new.append(tables.copied_field(self.task.clients.fields, field, name, values))
+            new.append(tables.copied_field(self._client_fields, field, name, values))
         return tables.Table(copied, [*new, *later, *tables.second_loads(self.plan), *last])
 
     def _assignments(self) -> None:
         clients, output = self.task.clients, output_of(self.settings, "ASSIGNMENTS")
         field = self.settings["DEMAND_FIELD"]
         demand = clients.amounts_without_geometry(field) if field else 1.0
-        table, rows = tables.assignments(self.plan, clients.fields, self.hub_id, demand)
+        table, rows = tables.assignments(self.plan, self._client_fields, self.hub_id, demand)
         kind, geometries = clients.kind, None
         mixed = QgsWkbTypes.geometryType(kind) == QgsWkbTypes.GeometryType.UnknownGeometry
         if mixed and not output.holds_mixed_geometries:
@@ -138,7 +152,7 @@ class Writer:
 
     def _centers(self) -> None:
         sites, rows, broken = self.task.sites, self.plan.site_rows, tables.broken(self.plan)
-        table = self._cluster_table(QgsFields() if rows is None else sites.fields, *broken)
+        table = self._cluster_table(QgsFields() if rows is None else self._site_fields, *broken)
         records = None if rows is None else sites.records(rows)
         batches = table.batches(records, tables.points(self.plan.centers))
         self._layer("CENTERS", table, QgsWkbTypes.Type.Point, batches)
@@ -150,7 +164,7 @@ class Writer:
             clients = task.clients.rows.searchsorted(plan.shares.client)
             sites = task.sites.rows.searchsorted(plan.site_rows)[plan.shares.center]
             kind, geometries = QgsWkbTypes.Type.LineString, iter(distances.routes(clients, sites))
-        table = tables.lines(plan, task.clients.fields, self.hub_id)
+        table = tables.lines(plan, self._client_fields, self.hub_id)
         batches = table.batches(task.clients.records(plan.shares.client), geometries)
         self._layer("LINES", table, kind, batches)
 

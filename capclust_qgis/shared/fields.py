@@ -10,13 +10,49 @@ from qgis.PyQt.QtCore import QDate, QMetaType, QVariant
 
 if Qgis.QGIS_VERSION_INT >= 33800:
     _TYPES, TEXT, DATE = QMetaType.Type, QMetaType.Type.QString, QMetaType.Type.QDate
+    _TIME, _MOMENT, _BYTES, JSON = (
+        _TYPES.QTime,
+        _TYPES.QDateTime,
+        _TYPES.QByteArray,
+        _TYPES.QVariantMap,
+    )
+    LISTS = _TYPES.QStringList, _TYPES.QVariantList
 else:
     _TYPES, TEXT, DATE = QVariant, QVariant.String, QVariant.Date
+    _TIME, _MOMENT, _BYTES, JSON = _TYPES.Time, _TYPES.DateTime, _TYPES.ByteArray, _TYPES.Map
+    LISTS = _TYPES.StringList, _TYPES.List
+UNSET: tuple[type, ...] = ()  # the type of a value that the provider is yet to give, if it has one
+if Qgis.QGIS_VERSION_INT >= 32800:
+    from qgis.core import QgsUnsetAttributeValue
+
+    UNSET = (QgsUnsetAttributeValue,)
 INTEGER, REAL = _TYPES.Int, _TYPES.Double
 
 # The types of field that all versions of QGIS and GDAL treat alike, and their values' in Python.
 # They differ on the time zone of a moment, on lists and on JSON.
 PLAIN = {INTEGER: int, _TYPES.LongLong: int, REAL: float, _TYPES.Bool: bool, TEXT: str, DATE: QDate}
+# PostgreSQL's types, as its `format_type` spells them. Any other is text.
+POSTGRES = {
+    INTEGER: "integer",
+    _TYPES.UInt: "bigint",
+    _TYPES.LongLong: "bigint",
+    REAL: "double precision",
+    _TYPES.Bool: "boolean",
+    DATE: "date",
+    _TIME: "time without time zone",
+    _MOMENT: "timestamp with time zone",
+    _BYTES: "bytea",
+    JSON: "jsonb",
+}
+
+
+def writable(fields: QgsFields) -> QgsFields:
+    """Before 3.28, QGIS reads nested JSON into a field that it cannot write. Text holds it."""
+    kept = QgsFields()
+    for field in fields:
+        nested = field.type() == JSON and Qgis.QGIS_VERSION_INT < 32800
+        kept.append(QgsField(field.name(), TEXT) if nested else field)
+    return kept
 
 
 def fit_an_integer(numbers: Iterable[Any]) -> bool:

@@ -6,13 +6,20 @@ from string import Formatter
 from typing import Any
 
 
+class Raw(str):
+    """A part that is SQL already."""
+
+
+def quoted(text: str, mark: str) -> str:
+    return mark + text.replace(mark, 2 * mark) + mark
+
+
 class _Quoter(Formatter):
     def format_field(self, value: Any, spec: str) -> str:
-        if isinstance(value, int):
+        if isinstance(value, (int, Raw)):
             return str(value)
         if isinstance(value, str):
-            mark = "'" if spec == "text" else '"'
-            return mark + value.replace(mark, 2 * mark) + mark
+            return quoted(value, "'" if spec == "text" else '"')
         names = (self.format_field(name, spec) for name in value)
         return ("." if isinstance(value, tuple) else ", ").join(names)
 

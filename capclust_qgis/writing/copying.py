@@ -1,4 +1,4 @@
-"""Copies a table that waits in a GeoPackage of its own into a database or a workbook."""
+"""Copies a table that waits in a file of its own into a database or a workbook."""
 
 from __future__ import annotations
 
@@ -76,7 +76,7 @@ def _copy_rows(source: Path, dataset: Any, table: str, check: Check) -> bool:
     def run(template: str, *parts: Any) -> list[list[Any]]:
         return execute(dataset, sql(template, *parts))
 
-    other = f"waiting {source.stem}"
+    other = f"waiting {source.parent.name}"
     try:
         run("ATTACH {:text} AS {}", str(source), other)
     except OSError:  # such as for a database whose text is in UTF-16

@@ -11,10 +11,10 @@ from typing import Any
 from osgeo import gdal
 
 
-def opened(path: Path) -> AbstractContextManager[Any]:
+def opened(path: Path | str) -> AbstractContextManager[Any]:
     """The dataset, or None if it cannot be read."""
     try:
-        return _closing(gdal.OpenEx(str(path), gdal.OF_VECTOR))
+        return _closing(gdal.OpenEx(str(path), gdal.OF_VECTOR, open_options=["@WRITE_GFS=NO"]))
     except RuntimeError:
         return _closing(None)
 
@@ -51,6 +51,12 @@ def count_rows(path: Path) -> int | None:
         if dataset is None:
             return None
         return sum(dataset.GetLayer(at).GetFeatureCount() for at in range(dataset.GetLayerCount()))
+
+
+def layer_names(path: Path) -> list[str]:
+    with opened(path) as dataset:
+        count = 0 if dataset is None else dataset.GetLayerCount()
+        return [dataset.GetLayer(at).GetName() for at in range(count)]
 
 
 def row_ids(path: Path, table: str | None) -> set[int] | None:

@@ -11,18 +11,23 @@ from pathlib import Path
 from typing import Any
 
 from qgis.core import (
+    QgsDataSourceUri,
     QgsProcessingContext,
+    QgsProcessingException,
     QgsProcessingParameters,
     QgsProcessingUtils,
+    QgsVectorLayer,
     QgsWkbTypes,
 )
 
+from ..shared.passwords import has_password, hidden_in_page
 from ..shared.patience import Check, awaited, carry_on, started
 from ..shared.text import tr
 from . import geopackage
-from .datasets import count_rows, delete_rows, is_readable, row_ids
+from .datasets import count_rows, delete_rows, is_readable, layer_names, row_ids
 from .formats import layer_options
 from .output import Output, Rows, Tick, failure
+from .server import Servers
 from .sinks import Sinks
 from .staging import Blocked, Staging
 from .targets import Target, is_special, written_by
@@ -56,8 +61,10 @@ class Destinations:
         self._layers: list[Output] = []
         self._patiently = _Patience(check)
         self._sinks, self._staging = Sinks(context, warn, self._patiently), Staging()
+        self._servers = Servers(context, warn)
         self._paths: dict[str, str] = {}  # those that no sink gave, or that the swap has changed
         self._finals: dict[str, str] = {}  # what `written` will be after the swap
+        self._by_file: dict[str, Target] = {}  # the tables for which only a file was named
         self._last: list[tuple[Output, Target, Rows]] = []  # those that cannot wait in a folder
 
     @property
@@ -87,11 +94,14 @@ class Destinations:
         self._patiently.needed |= rows.length >= LARGE
         if target is None:
             self._sinks.pour(output, output.value, rows, [], tick)
-        elif target.path is None or output.wishes.useRemapping() or is_special(target.path):
+        elif target.path and (output.wishes.useRemapping() or is_special(target.path)):
             self._last.append((output, target, rows))
         else:
             try:
-                self._stage(output, target.path, target, rows, tick)
+                if target.path is None:
+                    self._servers.write(output, target, rows, tick)
+                else:
+                    self._stage(output, target.path, target, rows, tick)
             except OSError as error:
                 raise failure(output, error) from None
 
@@ -104,6 +114,7 @@ class Destinations:
                 path = Path(os.path.realpath(path))
                 self._staging.claim([path])
                 path = self._staging.file(path)
+            text = hidden_in_page(text)
             path.write_text(text, encoding="utf-8", errors="replace")  # Qt's text may be cut short
         except OSError as error:
             raise failure(output, error) from None
@@ -111,7 +122,7 @@ class Destinations:
 
     def _stage(self, output: Output, path: Path, target: Target, rows: Rows, tick: Tick) -> None:
         options = layer_options(target.driver, rows.fields, target.geometry)
-        driver = "GPKG" if target.table else target.driver
+        driver = target.driver if target.waits_as_is else "GPKG"
         large = driver == "GPKG" and rows.length >= LARGE and geopackage.is_possible()
         large = large and rows.kind != QgsWkbTypes.Type.NoGeometry
         indexed = large and target.driver == "GPKG"
@@ -121,9 +132,11 @@ class Destinations:
             options = layer_options(driver, rows.fields)
         else:
             file = self._staging.file(path)
-        options = [*options, "SPATIAL_INDEX=NO"] if large or target.table else options
+        options = [*options, "SPATIAL_INDEX=NO"] if large or not target.waits_as_is else options
         poured = rows._replace(batches=geopackage.blank(rows.fields)) if direct else rows
-        sent, bare = self._sinks.pour(output, str(file), poured, options, tick, driver)
+        sent, bare = self._sinks.pour(
+            output, str(file), poured, options, tick, driver, target.table
+        )
         # QGIS may have added an extension, and a layer's name.
         name, *layer = self.written[output.name][len(str(file.parent)) + 1 :].split("|")
         file = file.with_name(name)
@@ -133,6 +146,8 @@ class Destinations:
             geopackage.add_index(file, self.check)
         if target.table:
             self._finals[output.name] = f"{path}|layername={target.table}"
+            if target.by_file:
+                self._by_file[output.name] = target
         else:
             self._staging.claim(target._replace(path=path.with_name(name)).files)
             self._finals[output.name] = "|".join([str(path.with_name(name)), *layer])
@@ -140,7 +155,7 @@ class Destinations:
             self._sinks.compare(output, sent, bare, self._patiently(partial(count_rows, file)) or 0)
 
     def _write_in_place(self) -> None:
-        """Rows that are appended or sent to a server. A cancel is too late for them."""
+        """Rows that are appended to a file or sent to a device. A cancel is too late for them."""
         if self._last:
             self.check, self._patiently.needed = carry_on, False
         with ExitStack() as undo:
@@ -167,26 +182,49 @@ class Destinations:
     def _swap(self) -> None:
         """If that is blocked, the result stays where it waited, and is loaded from there."""
         try:
-            self._patiently(partial(self._staging.prepare, self.check))
-            self._staging.swap(self.check)
-        except Blocked as blocked:
-            message = tr(
-                "{0} could not be replaced: {1}. It may be open in QGIS or in another program. So "
-                "the older outputs were kept, and the new ones are in {2}. Use them from there, or "
-                "close the file (in QGIS, remove its layers) and run again."
-            ).format(*blocked.args, _listed(self._staging.folders.values()))
-            if self._staging.committed:
-                message += " " + tr("Only {0} already has its new tables.").format(
-                    _listed(self._staging.committed)
-                )
-            if self._staging.stranded:
-                message += " " + tr("Move these older files back yourself: {0}.").format(
-                    _listed(self._staging.stranded)
-                )
-            self.warn(message)
-        else:
-            self._paths.update(self._finals)
-            self._clear()
+            try:
+                with self._staging.locked(self.check):
+                    self._patiently(partial(self._staging.prepare, self.check))
+                    self._servers.swap()
+                    self._staging.swap(self.check, self._servers.commit)
+            except Blocked as blocked:
+                self._servers.keep()
+                self._explain(blocked)
+            else:
+                self._paths.update(self._finals)
+                self._clear()
+                for name, target in self._by_file.items():
+                    if target.path and len(layer_names(target.path)) == 1:
+                        self._paths[name] = str(target.path)
+        except OSError as error:
+            message = tr("The server did not take the outputs: {0}. Run again.").format(error)
+            raise QgsProcessingException(message + self._committed()) from None
+        self._servers.close()
+        self._paths |= {name: self._loadable(uri) for name, uri in self._servers.addresses.items()}
+
+    def _explain(self, blocked: Blocked) -> None:
+        message = tr(
+            "{0} could not be replaced: {1}. It may be open in QGIS or in another program. So "
+            "the older outputs were kept, and the new ones are in {2}. Use them from there, or "
+            "close it (in QGIS, remove its layers) and run again."
+        ).format(*blocked.args, _listed([*self._staging.folders.values(), *self._servers.kept]))
+        message += self._committed()
+        if self._staging.stranded:
+            message += " " + tr("Move these older files back yourself: {0}.").format(
+                _listed(self._staging.stranded)
+            )
+        self.warn(message)
+
+    def _committed(self) -> str:
+        done = _listed([*self._servers.committed, *self._staging.committed])
+        return done and " " + tr("Only {0} already has its new tables.").format(done)
+
+    def _loadable(self, uri: str) -> str:
+        """QGIS prints a run's results, so a table behind a password is given as a layer's id."""
+        if not has_password(uri):
+            return f"postgres://{uri}"
+        layer = QgsVectorLayer(uri, QgsDataSourceUri(uri).table(), "postgres")
+        return str(self.context.temporaryLayerStore().addMapLayer(layer).id())
 
     def _load_on_completion(self, output: Output) -> None:
         wishes = output.wishes
@@ -200,6 +238,7 @@ class Destinations:
             self.context.addLayerToLoadOnCompletion(self.written[output.name], details)
 
     def _discard(self) -> None:
+        self._servers.close()
         self._sinks.discard()
         self._clear()
 
@@ -215,5 +254,5 @@ def _row_ids(target: Target) -> set[int] | None:
     return None if target.path is None else row_ids(target.path, target.table)
 
 
-def _listed(paths: Iterable[Path]) -> str:
+def _listed(paths: Iterable[object]) -> str:
     return ", ".join(map(str, paths))

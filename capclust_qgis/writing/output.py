@@ -41,7 +41,8 @@ class Output(NamedTuple):
     @property
     def holds_mixed_geometries(self) -> bool:
         target = written_by(self.value)
-        return target is not None and target.driver not in ("ESRI Shapefile", "OpenFileGDB", "")
+        plain = ("ESRI Shapefile", "OpenFileGDB", "")
+        return target is not None and target.path is not None and target.driver not in plain
 
 
 class Rows(NamedTuple):
@@ -56,8 +57,10 @@ class Rows(NamedTuple):
 
 
 def failure(output: Output, cause: object) -> QgsProcessingException:
-    message = tr(
-        "{0} could not be written, so no output was kept: {1}\nCheck the free disk space and "
-        "that no other program has the file open, or write to a new GeoPackage."
-    )
-    return QgsProcessingException(message.format(output.label, cause))
+    message = tr("{0} could not be written, so no output was kept: {1}").format(output.label, cause)
+    target = written_by(output.value)
+    way_out = tr("Check the free disk space and that no other program has the file open")
+    if target is not None and target.path is None:
+        way_out = tr("The server's tables are as they were. Mend that")
+    way_out = tr("{0}, or write to a new GeoPackage.").format(way_out)
+    return QgsProcessingException(f"{message}\n{way_out}")

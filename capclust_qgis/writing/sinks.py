@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Callable, Iterable
 from functools import partial
 from itertools import islice
@@ -20,7 +21,7 @@ from qgis.PyQt import sip
 
 from ..shared.text import tr
 from . import tables
-from .formats import Defuser, renamed
+from .formats import TEXT_BYTES, Defuser, count_long_texts, renamed
 from .output import Output, Rows, Tick, failure
 from .targets import DATABASES
 
@@ -39,11 +40,21 @@ class Sinks:
         self.addresses: dict[str, str] = {}  # the layer id or path of each output that was opened
 
     def pour(
-        self, output: Output, to: Any, rows: Rows, options: list[str], tick: Tick, driver: str = ""
+        self,
+        output: Output,
+        to: Any,
+        rows: Rows,
+        options: list[str],
+        tick: Tick,
+        driver: str = "",
+        table: str | None = None,
     ) -> tuple[int, int]:
         """Returns how many features were sent, and how many of them a format may have left out."""
         fields, kind, crs = rows.fields, rows.kind, rows.crs
         features, defuser = tables.features(fields, rows.batches), Defuser()
+        cut: Counter[str] = Counter()
+        if driver in TEXT_BYTES:
+            features = count_long_texts(features, fields, TEXT_BYTES[driver], cut)
         if driver == "CSV":
             features = defuser.features(features, fields)
         if driver in ("CSV", *DATABASES):
@@ -53,6 +64,8 @@ class Sinks:
                 self.warn(message.format(output.label, ", ".join(fields.names())))
         wishes = output.wishes
         wishes.sink, wishes.destinationProject = QgsProperty.fromValue(to), None
+        if table:
+            wishes.createOptions = {**wishes.createOptions, "layerName": table}
         try:
             sink, self.addresses[output.name] = QgsProcessingParameters.parameterAsSink(
                 output.definition, wishes, fields, kind, crs, self.context, layerOptions=options
@@ -80,6 +93,13 @@ class Sinks:
                 "formulas. A workbook or a GeoPackage keeps them as they are."
             )
             self.warn(message.format(output.label, defuser.count))
+        if cut:
+            message = tr(
+                "{0}: {1:,} texts in {2} were cut, since its format holds {3} bytes of each. A "
+                "GeoPackage keeps them whole."
+            )
+            total, names = sum(cut.values()), ", ".join(f'"{name}"' for name in cut)
+            self.warn(message.format(output.label, total, names, TEXT_BYTES[driver]))
         return sent, bare
 
     def compare(self, output: Output, sent: int, bare: int, arrived: int) -> None:

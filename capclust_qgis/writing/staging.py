@@ -7,24 +7,28 @@ import os
 import shutil
 import uuid
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from qgis.PyQt.QtCore import QLockFile
+
 from ..shared.patience import Check
 from . import copying, datasets
-from .targets import DATABASES, Target
+from .obstacles import has_content, other_layers, threat_to_others
+from .targets import DATABASES, WORKBOOKS, Target
 
 OLDER, TABLES = "older files", "new tables"  # in a waiting folder
+STALE_SECONDS = 600  # after which a lock is taken for that of a computer that has crashed
 
 
 class Blocked(Exception):
-    """A file could not be replaced. Its arguments are the file and the cause."""
+    """A file or a table could not be replaced. Its arguments are that and the cause."""
 
 
 class _Table(NamedTuple):
-    source: Path  # a GeoPackage that holds it alone
+    source: Path  # a file that holds it alone
     target: Target
     options: list[str]
     indexed: bool  # the source has a spatial index
@@ -36,6 +40,7 @@ class Staging:
         self.committed: list[Path] = []  # the databases that have their new tables
         self._claimed: list[Path] = []  # files that must make way
         self._tables: dict[Path, list[_Table]] = defaultdict(list)  # by their file
+        self._made: dict[Path, Path] = {}  # the new file for each that is not filled in place
         self._moves: list[tuple[Path, Path]] = []  # those done so far
 
     def file(self, path: Path) -> Path:
@@ -49,32 +54,47 @@ class Staging:
     def table(
         self, name: str, path: Path, target: Target, options: list[str], indexed: bool
     ) -> Path:
-        """Where to write a GeoPackage whose only layer is to be a table of the file at `path`."""
-        folder = self._folder(path.parent) / TABLES
-        folder.mkdir(exist_ok=True)
+        """Where to write a file whose only layer is to be a table of the file at `path`."""
+        folder = self._folder(Path(os.path.realpath(path)).parent)
         known = (file for file in self._tables if Target(file).meets(Target(path)))
-        source = folder / f"{name}.gpkg"
-        file = next(known, folder.parents[1] / path.name)
+        file = next(known, Path(os.path.realpath(path)))
+        source = folder / TABLES / name / (path.name if target.waits_as_is else f"{name}.gpkg")
+        source.parent.mkdir(parents=True)
         self._tables[file].append(_Table(source, target, options, indexed))
         return source
+
+    @contextmanager
+    def locked(self, check: Check) -> Iterator[None]:
+        """Runs that put tables into one file take turns, so that each finds the other's there."""
+        with ExitStack() as held:
+            for path in sorted(self._tables):
+                lock = QLockFile(f"{path}.capclust-lock")
+                lock.setStaleLockTime(1000 * STALE_SECONDS)
+                while not lock.tryLock(100):
+                    if lock.error() != QLockFile.LockError.LockFailedError:
+                        raise Blocked(path, os.strerror(errno.EACCES))
+                    check()
+                held.callback(lock.unlock)
+            yield
 
     def prepare(self, check: Check) -> None:
         """Before the swap, make the files whose tables cannot be replaced in place."""
         for path in [path for path in self._tables if not self._takes_tables_in_place(path)]:
-            with _blaming(path):
+            with blaming(path):
                 self._fill_a_copy(path, check)
             del self._tables[path]
 
-    def swap(self, check: Check) -> None:
-        """Put everything in its place. If one thing is `Blocked`, or `check` raises, none is."""
+    def swap(self, check: Check, commit: Callable[[], None]) -> None:
+        """Put everything in its place, and `commit` what is elsewhere. If one fails, none is."""
         with ExitStack() as undo:
             filled = [(path, self._fill(path, undo, check)) for path in self._tables]
             check()
             undo.callback(self._move_back)
             self._move_files()
             # A commit cannot be undone, so those come last.
+            commit()
             for path, dataset in filled:
-                with _blaming(path):
+                with blaming(path):
                     datasets.succeed(dataset.CommitTransaction)
                 self.committed.append(path)
             self._moves.clear()
@@ -102,53 +122,55 @@ class Staging:
 
     def _takes_tables_in_place(self, path: Path) -> bool:
         """Others may have a database open, so it is never swapped for a copy."""
-        new = (self.folders[path.parent] / path.name).exists() or not _has_content(path)
-        return not new and self._tables[path][0].target.driver in DATABASES
+        return has_content(path) and self._tables[path][0].target.driver in DATABASES
 
     def _fill(self, path: Path, undo: ExitStack, check: Check) -> Any:
         """The database, with its new tables in a transaction that is yet to be committed."""
-        with _blaming(path):
+        with blaming(path):
             dataset = undo.enter_context(datasets.for_update(path))
             datasets.succeed(dataset.StartTransaction)
             undo.callback(lambda: None if path in self.committed else datasets.abandon(dataset))
-            self._copy_tables(path, dataset, check)
+            _copy_tables(self._tables[path], dataset, check)
         return dataset
 
     def _fill_a_copy(self, path: Path, check: Check) -> None:
         """For a new file, and for a workbook, which has no transactions."""
-        target = self._tables[path][0].target
-        copy, database = self.file(path), target.driver in DATABASES
+        tables = sorted(self._tables[path], key=lambda table: not table.target.waits_as_is)
+        target, names = tables[0].target, [str(table.target.table) for table in tables]
+        copy, database = self._folder(path.parent) / TABLES / path.name, target.driver in DATABASES
+        if threat := threat_to_others(target, names):  # it may have changed since the run began
+            raise OSError(threat)
         self.claim(target._replace(path=path).files)
-        if _has_content(path) and not copy.exists():
+        if has_content(path) and (target.driver not in WORKBOOKS or other_layers(path, names)):
             (shutil.copytree if path.is_dir() else shutil.copyfile)(path, copy)
+        elif target.waits_as_is:
+            copy = tables.pop(0).source
+        self._made[path] = copy
+        if not tables:
+            return
         with datasets.for_update(copy, target.driver, target.spatialite) as dataset:
             if database:
                 datasets.succeed(dataset.StartTransaction)
-            self._copy_tables(path, dataset, check)
+            _copy_tables(tables, dataset, check)
             if database:
                 datasets.succeed(dataset.CommitTransaction)
         # A workbook is written as it is closed.
         datasets.checked(lambda: datasets.count_rows(copy), lambda rows: rows is not None)
 
-    def _copy_tables(self, path: Path, dataset: Any, check: Check) -> None:
-        for source, target, options, indexed in self._tables[path]:
-            copying.copy_table(source, dataset, str(target.table), options, indexed, check)
-
     def _move_files(self) -> None:
         """The older files all go first: that is the step that an open file refuses."""
-        new = [file for folder in self.folders.values() for file in sorted(folder.iterdir())]
+        waiting = (file for folder in self.folders.values() for file in sorted(folder.iterdir()))
+        new = {file.parents[1] / file.name: file for file in waiting if file.name != TABLES}
         for file in self._claimed:
             if os.path.lexists(file):
                 self._move(file, self.folders[file.parent] / OLDER / file.name, file)
-        for file in new:
-            final = file.parents[1] / file.name
-            if file.name != TABLES:
-                with suppress(OSError):  # there is no older file, or the disk has no permissions
-                    shutil.copymode(file.parent / OLDER / file.name, file)
-                self._move(file, final, final)
+        for final, file in (new | self._made).items():
+            with suppress(OSError):  # there is no older file, or the disk has no permissions
+                shutil.copymode(self.folders[final.parent] / OLDER / final.name, file)
+            self._move(file, final, final)
 
     def _move(self, file: Path, to: Path, blame: Path) -> None:
-        with _blaming(blame):
+        with blaming(blame):
             if os.path.lexists(to):  # a part that no check foresaw, so it may be anyone's
                 raise FileExistsError(os.strerror(errno.EEXIST))
             to.parent.mkdir(exist_ok=True)
@@ -169,12 +191,13 @@ class Staging:
 
 
 @contextmanager
-def _blaming(path: Path) -> Iterator[None]:
+def blaming(path: Path | str) -> Iterator[None]:
     try:
         yield
     except OSError as error:
         raise Blocked(path, str(error.strerror or error).rstrip(".")) from None
 
 
-def _has_content(path: Path) -> bool:
-    return os.path.isdir(path) or (os.path.exists(path) and path.stat().st_size > 0)
+def _copy_tables(tables: list[_Table], dataset: Any, check: Check) -> None:
+    for source, target, options, indexed in tables:
+        copying.copy_table(source, dataset, str(target.table), options, indexed, check)

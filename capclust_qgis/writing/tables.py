@@ -10,7 +10,6 @@ from typing import Any, NamedTuple, Union
 
 import numpy as np
 from qgis.core import (
-    Qgis,
     QgsFeature,
     QgsField,
     QgsFields,
@@ -18,16 +17,14 @@ from qgis.core import (
     QgsPointXY,
     QgsProcessingUtils,
 )
-from qgis.PyQt.QtCore import QVariant
 
 from ..core.surface import STATUSES, Floats, Ints
-from ..shared.fields import INTEGER, REAL, TEXT
+from ..shared.fields import INTEGER, JSON, POSTGRES, REAL, TEXT, UNSET, writable
+from ..shared.patience import Check
 from ..shared.values import Record, as_text, from_wkb, is_null
 from .plan import Plan
 
-# Before 3.28, QGIS reads nested JSON into a kind of field that it cannot write. Text holds it.
-UNWRITABLE = QVariant.Map if Qgis.QGIS_VERSION_INT < 32800 else None
-
+TYPED = POSTGRES.keys() - {JSON}  # the fields whose values are never text
 CHUNK = 2048  # rows that are Python objects at a time
 
 # A new field, and its value for each row. NaN stands for NULL.
@@ -60,13 +57,8 @@ class Table:
         for field, _ in new:
             if not added.append(field):
                 added = _with(added, field)
-        kept = QgsFields()
-        self._nested = []
-        for position, field in enumerate(copied):
-            if field.type() == UNWRITABLE:
-                self._nested.append(position)
-                field = QgsField(field.name(), TEXT)
-            kept.append(field)
+        kept = writable(copied)
+        self._nested = [at for at, field in enumerate(copied) if field.type() != kept[at].type()]
         self.fields = QgsProcessingUtils.combineFields(kept, added)
         self.columns = [values for _, values in new]
 
@@ -84,6 +76,7 @@ class Table:
             for position in self._nested:
                 columns[position] = list(map(_as_json, columns[position]))
             columns += [_plain(column[start : start + CHUNK]) for column in self.columns]
+            columns = list(map(_without_placeholders, self.fields, columns))
             wkbs = map(bytes.fromhex, own) if shapes is None else map(_wkb, islice(outlines, CHUNK))
             yield Batch(columns, list(wkbs))
 
@@ -103,6 +96,44 @@ def names_after(copied: QgsFields) -> dict[str, str]:
 
 def _as_json(value: Any) -> Any:
     return value if is_null(value) else json.dumps(value, ensure_ascii=False, default=as_text)
+
+
+def _without_placeholders(field: QgsField, values: Sequence[Any]) -> Sequence[Any]:
+    """An unsaved feature has "Autogenerate" or "nextval(…)" for a value that it is yet to get."""
+
+    def known(value: Any) -> Any:
+        if not isinstance(value, str):
+            return None if isinstance(value, UNSET) else value
+        try:
+            return field.convertCompatible(value) if typed else value
+        except ValueError:
+            return None
+
+    typed = field.type() in TYPED
+    suspects = {*UNSET, str} if typed else set(UNSET)
+    return values if suspects.isdisjoint(map(type, values)) else list(map(known, values))
+
+
+def widened(fields: QgsFields, records: Iterable[Record], check: Check) -> QgsFields:
+    """Without the widths that some text exceeds, as it may in a GeoPackage or an unsaved edit."""
+    widths = {at: f.length() for at, f in enumerate(fields) if f.type() == TEXT and f.length() > 0}
+    waiting = iter(records)
+    while widths and (columns := list(zip(*islice(waiting, CHUNK)))):
+        check()
+        widths = {at: width for at, width in widths.items() if _longest(columns[at]) <= width}
+    wide = QgsFields()
+    for at, field in enumerate(map(QgsField, fields)):
+        if field.type() == TEXT and field.length() > 0 and at not in widths:
+            field.setLength(0)
+        wide.append(field)
+    return wide
+
+
+def _longest(values: Sequence[Any]) -> int:
+    """As Qt counts, for which an emoji is two."""
+    texts = (value for value in values if isinstance(value, str))
+    sizes = (len(t) if t.isascii() else len(t.encode("utf-16-le", "replace")) // 2 for t in texts)
+    return max(sizes, default=0)
 
 
 def _plain(values: Any) -> Any:

@@ -20,13 +20,21 @@ from qgis.core import (
     QgsVectorLayer,
     QgsVirtualLayerDefinition,
 )
-from qgis.PyQt.QtCore import QUrl
+from qgis.PyQt.QtCore import QUrl, QUrlQuery
+from qgis.PyQt.QtXml import QDomDocument
 
 from .datasets import opened
 
 PROVIDER = re.compile(r"([A-Za-z]{3,}):(?://)?(.*)", re.DOTALL)  # "postgres:", but no drive letter
+OGR_POSTGRES = re.compile(r"PG:|postgresql://", re.IGNORECASE)
+URL = re.compile(r"postgres(?:ql)?://[^\s='\"]*(?:[/?|]|$)", re.IGNORECASE)  # not QGIS's own form
+OGR_SERVER = re.compile(r"[A-Za-z]{2,}:")  # such as "MySQL:"
+POSTGIS = "PostGIS"
+WORKBOOKS = ("XLSX", "ODS")
 DATABASES = ("GPKG", "SQLite")  # drivers whose tables can be replaced in a transaction
-WITH_TABLES = (*DATABASES, "XLSX", "ODS", "OpenFileGDB", "FileGDB")
+WITH_TABLES = (*DATABASES, *WORKBOOKS, "OpenFileGDB", "FileGDB")
+# What GDAL would replace in the name of a table, or could not open again.
+UNFIT = {"SQLite": r"[-'#()]", "OpenFileGDB": r"\W|^(?=\d)", "FileGDB": r"\W|^(?=\d)"}
 JOURNALS = ("-wal", "-shm", "-journal")  # left beside a new database, they would corrupt it
 SHAPEFILE = (".shp", ".shx", ".dbf", ".prj", ".qpj", ".cpg", ".qix", ".sbn", ".sbx")
 PARTS = {
@@ -42,11 +50,18 @@ ALSO_READ = (".csvt", ".prj")  # beside a text file, which is written without th
 class Target(NamedTuple):
     """A file with all its parts, or one table."""
 
-    path: Path | None  # None for a table on a server, whose `table` is its whole address
+    path: Path | None  # None for a table on a server
     table: str | None = None
     driver: str = ""  # GDAL's name of the format, if it is known
     geometry: str = ""  # the name of a table's geometry column
     spatialite: bool = False
+    by_file: bool = False  # only the file was named, so the table is called as it is
+    address: str = ""  # of a table in PostGIS, as QGIS spells it
+
+    @property
+    def waits_as_is(self) -> bool:
+        """Whether it is first written in its own format. Any other table waits in a GeoPackage."""
+        return not self.table or (self.by_file and self.driver in ("GPKG", *WORKBOOKS))
 
     @property
     def files(self) -> list[Path]:
@@ -64,19 +79,15 @@ class Target(NamedTuple):
     @property
     def _marks(self) -> set[Any]:
         """QGIS may add a format's usual extension to another: "a.json" is "a.json.geojson"."""
-        files, about = self.files, QgsVectorFileWriter.MetaData()
-        if not self.table and QgsVectorFileWriter.driverMetadata(self.driver, about):
-            usual = f".{about.ext.partition(' ')[0]}"
-            if not str(self.path).lower().endswith(usual):
-                files += self._replace(path=Path(f"{self.path}{usual}")).files
+        files, usual = self.files, _extension(self.driver)
+        if not (self.table or str(self.path).lower().endswith(usual)):
+            files += self._replace(path=Path(f"{self.path}{usual}")).files
         return {mark for file in files for mark in _marks(file)}
 
     def meets(self, other: Target) -> bool:
-        """Whether they have a table in common or, unless both are tables, a file."""
+        """Whether they have a file in common and, if both are tables, the table too."""
         if self.table and other.table and self.table.casefold() != other.table.casefold():
             return False
-        if self.path is None or other.path is None:
-            return self.path is other.path
         return bool(self._marks & other._marks)
 
 
@@ -86,11 +97,20 @@ def written_by(destination: Any) -> Target | None:
         return None
     match = PROVIDER.match(destination)
     provider, address = match.groups() if match else ("", destination)
-    uri = QgsDataSourceUri(address if match else "")
     if provider == "memory":
         return None
+    if provider in ("postgres", "postgis") or OGR_POSTGRES.match(destination):
+        return _in_postgis(destination if URL.match(destination) else address)
     if provider not in ("", "ogr", "spatialite"):
-        return _on_server(uri)
+        return Target(None, driver=provider)
+    uri = QgsDataSourceUri(address if match else "")
+    if match and OGR_POSTGRES.match(address):
+        return _in_postgis(address)
+    if match and (server := OGR_SERVER.match(uri.database()) or OGR_SERVER.match(address)):
+        if OGR_POSTGRES.match(uri.database()):
+            table = ".".join(filter(None, (uri.schema(), uri.table())))
+            return _in_postgis(f"{uri.database()}|layername={table}")
+        return Target(None, driver=server[0][:-1])
     path, _, table = address.partition("|layername=")
     path, table = uri.database() or path, uri.table() or table.partition("|")[0]
     geometry = uri.geometryColumn() or "geom"
@@ -101,16 +121,42 @@ def written_by(destination: Any) -> Target | None:
         path, driver = f"{path}.gpkg", "GPKG"
     elif path.lower().endswith((".shp", ".tab")):  # GDAL writes these endings in lower case
         path = path[:-4] + path[-4:].lower()
-    if driver in WITH_TABLES and (provider or table):
+    if driver not in WITH_TABLES:
+        return Target(Path(path), None, driver)
+    if provider or table:
         return Target(Path(path), table or Path(path).stem, driver, geometry)
-    return Target(Path(path), None, driver)
+    # As QGIS has it, "a.v2.db" is the table "a" of "a.v2.db.sqlite".
+    table, usual = Path(path).name.lstrip(".").partition(".")[0], _extension(driver)
+    path += "" if path.lower().endswith(usual) else usual
+    if driver in UNFIT:
+        table = re.sub(UNFIT[driver], "_", table)
+    return Target(Path(path), table, driver, geometry, by_file=True)
 
 
-def read_by(layer: QgsVectorLayer, project: QgsProject | None) -> Iterator[Target]:
-    """What the layer's features come from, through joins and virtual layers too."""
+def _in_postgis(address: str) -> Target:
+    """From QGIS's form of an address, or from GDAL's, which has keywords or is a URL."""
+    address, _, layer = re.sub("(?i)^PG:", "", address).partition("|layername=")
+    if URL.match(address):
+        url, whole = QUrl(address), QUrl.ComponentFormattingOption.FullyDecoded
+        words = {"host": url.host(), "port": str(url.port()).replace("-1", "")}
+        words |= {"user": url.userName(whole), "password": url.password(whole)}
+        words |= {"dbname": url.path(whole)[1:], **dict(QUrlQuery(url).queryItems(whole))}
+        layer = layer or words.pop("table", "")
+        escaped = {key: re.sub(r"['\\]", r"\\\g<0>", value) for key, value in words.items()}
+        address = " ".join(f"{key}='{value}'" for key, value in escaped.items() if value)
+    uri = QgsDataSourceUri(address)
+    if not uri.table():
+        schema, _, table = (layer or uri.param("tables")).rpartition(".")
+        table, _, geometry = table.rstrip(")").partition("(")
+        uri.setDataSource(schema or uri.param("active_schema"), table, geometry)
+    return Target(None, uri.table(), POSTGIS, address=uri.uri(False))
+
+
+def sources_of(layer: QgsVectorLayer, project: QgsProject | None) -> Iterator[tuple[str, str]]:
+    """Each provider and source that the features come from, through joins and virtual layers."""
     waiting, seen = [layer], {layer.id()}
     for each in waiting:
-        yield from _read_from(each.providerType(), each.source())
+        yield from _embedded(each.providerType(), each.source())
         linked = [join.joinLayer() for join in each.vectorJoins()]
         if each.providerType() == "virtual" and project is not None:
             linked += [project.mapLayer(need.layerId()) for need in each.dependencies()]
@@ -120,17 +166,30 @@ def read_by(layer: QgsVectorLayer, project: QgsProject | None) -> Iterator[Targe
                 waiting.append(other)
 
 
-def _read_from(provider: str, source: str) -> Iterator[Target]:
-    """What one provider reads for `source`."""
+def _embedded(provider: str, source: str) -> Iterator[tuple[str, str]]:
+    """The source itself, and those that a virtual layer or a VRT file names."""
+    yield provider, source
+    path = Path(source.partition("|")[0])
     if provider == "virtual":
         definition = QgsVirtualLayerDefinition.fromUrl(QUrl.fromEncoded(source.encode()))
         for embedded in definition.sourceLayers():
-            yield from _read_from(embedded.provider(), embedded.source())
-        return
+            yield from _embedded(embedded.provider(), embedded.source())
+    elif provider == "ogr" and path.suffix.lower() == ".vrt" and os.path.isfile(path):
+        document = QDomDocument()
+        document.setContent(path.read_bytes())
+        layers = document.elementsByTagName("OGRVRTLayer")
+        for layer in (layers.at(at).toElement() for at in range(layers.count())):
+            tags = ("SrcDataSource", "SrcLayer", "SrcSQL")
+            address, table, query = (layer.firstChildElement(tag).text().strip() for tag in tags)
+            part = f"subset={query}" if query else f"layername={table or layer.attribute('name')}"
+            if OGR_POSTGRES.match(address):  # GDAL lists the files itself
+                yield "ogr", f"{address}|{part}"
+
+
+def files_behind(provider: str, source: str) -> Iterator[Target]:
+    """What one provider reads from the disk for `source`."""
     parts = QgsProviderRegistry.instance().decodeUri(provider, source)
-    if not parts.get("path"):
-        if provider != "memory" and QgsDataSourceUri(source).table():
-            yield _on_server(QgsDataSourceUri(source))
+    if provider == "virtual" or not parts.get("path"):
         return
     path, table = Path(parts["path"]), parts.get("layerName") or None
     if not os.path.exists(path):
@@ -173,13 +232,15 @@ def _tables(path: Path, table: str | None, index: int, subset: str) -> list[str 
     return [table, *(n for n in names if re.search(rf"(?i)(?<!\w){re.escape(n)}(?!\w)", sources))]
 
 
-def _on_server(uri: QgsDataSourceUri) -> Target:
-    address = (uri.service() or uri.host(), uri.database(), uri.schema() or "public", uri.table())
-    return Target(None, "/".join(address))
-
-
 def _driver(path: Path) -> str:
     return str(QgsVectorFileWriter.driverForExtension(path.suffix)) if path.suffix else ""
+
+
+def _extension(driver: str) -> str:
+    """The format's usual one, if QGIS knows it."""
+    about = QgsVectorFileWriter.MetaData()
+    known = QgsVectorFileWriter.driverMetadata(driver, about)
+    return f".{about.ext.partition(' ')[0]}" if known else ""
 
 
 def _siblings(path: Path, endings: tuple[str, ...]) -> list[Path]:

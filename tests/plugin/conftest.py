@@ -68,6 +68,22 @@ def archive(tmp_path_factory):
         yield opened
 
 
+@pytest.fixture(scope="session")
+def postgres():
+    """A PostgreSQL server of the tests' own, with PostGIS."""
+    from database import server
+
+    with server() as started:
+        yield started
+
+
+@pytest.fixture
+def db(postgres):
+    """Its database, with no tables and an empty schema "Other Schema"."""
+    postgres.reset()
+    return postgres
+
+
 @pytest.fixture
 def ticking_clock(monkeypatch):
     """A clock that moves 10 ms each time that it is read, however fast the machine is."""

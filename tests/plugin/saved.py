@@ -6,7 +6,13 @@ from contextlib import closing
 from pathlib import Path
 
 from plugin_helpers import Log
-from qgis.core import QgsProcessingOutputLayerDefinition, QgsProperty, QgsRemappingSinkDefinition
+from qgis.core import (
+    QgsApplication,
+    QgsProcessingContext,
+    QgsProcessingOutputLayerDefinition,
+    QgsProperty,
+    QgsRemappingSinkDefinition,
+)
 
 
 def save(source, name, **options):
@@ -57,3 +63,10 @@ def at_step(words, action=Log.cancel):
     log, waiting = Log(), [action]
     log.progressChanged.connect(lambda _: words in log.text and waiting and waiting.pop()(log))
     return log
+
+
+def refusal(clients, **outputs):
+    """Why `cluster` would not start, before it reads a feature."""
+    algorithm = QgsApplication.processingRegistry().createAlgorithmById("capclust:cluster")
+    parameters = {"INPUT": clients, "K": 1, **outputs}
+    return algorithm.checkParameterValues(parameters, QgsProcessingContext())[1]

@@ -30,8 +30,7 @@ def spares_the_input(cluster, source, output, name="ASSIGNMENTS", role="INPUT", 
         "towns.gpkg",
         "towns",
         "{here}/sub/../towns.gpkg",
-        "soft.gpkg",
-        "hard.gpkg",
+        ogr_table("soft.gpkg", "towns"),
         "linked/towns",
         "ogr:towns.gpkg",
         "towns.gpkg|layername=towns",
@@ -47,6 +46,14 @@ def test_a_geopackages_only_table(cluster, tmp_path, source, output):
     os.symlink(".", "linked")
     os.link("towns.gpkg", "hard.gpkg")
     spares_the_input(cluster, f"{tmp_path}/{source}", output.format(here=tmp_path))
+
+
+@pytest.mark.parametrize("link", [os.symlink, os.link])
+def test_another_name_of_the_inputs_file_is_another_table(cluster, link):
+    source = save(line(XS), "towns.gpkg")
+    link(source, "plan.gpkg")
+    assert cluster(source, K=2, CENTERS="plan.gpkg").loads == [2, 2]
+    assert tables(source) == tables("plan.gpkg") == {"towns": 4, "plan": 2}
 
 
 @pytest.mark.parametrize("provider", ["spatialite", "ogr"])
@@ -164,7 +171,6 @@ def test_a_file_behind_another_layer(cluster, tmp_path, way):
         (ogr_table("plan.gpkg", "Plan"), "plan"),
         ("plan.shp", "plan.SHP"),
         ("plan.db", "plan.db.sqlite"),
-        ("postgres:dbname='d' table=\"a\" (geom)", 'postgres://dbname=\'d\' table="public"."a"'),
     ],
 )
 def test_two_outputs_in_one_place(capclust, first, second):
@@ -176,12 +182,12 @@ def test_two_outputs_in_one_place(capclust, first, second):
 
 
 @pytest.mark.parametrize("whole", ["ASSIGNMENTS", "CENTERS"])
-def test_a_table_may_join_a_new_file(cluster, whole):
+def test_a_table_may_join_an_output_that_is_given_as_a_file(cluster, whole):
     save(line([7]), "plan.gpkg", LAYER_NAME="older")
     outputs = dict.fromkeys(["ASSIGNMENTS", "CENTERS"], ogr_table("plan.gpkg", "more"))
     run = cluster(line(XS), K=2, **outputs | {whole: "plan"})
     assert [run.layer(name).featureCount() for name in outputs] == [4, 2]
-    assert sorted(tables("plan.gpkg")) == ["more", "plan"]
+    assert sorted(tables("plan.gpkg")) == ["more", "older", "plan"]
 
 
 def test_names_that_differ_by_case_alone(cluster, monkeypatch):

@@ -18,6 +18,7 @@ from qgis.core import (
 from saved import appending, at_step, contents, ogr_table, save, tables
 
 from capclust_qgis.writing import copying, datasets, destinations, sinks
+from capclust_qgis.writing.datasets import count_rows
 
 XS = [0, 1, 2, 50, 51]
 FORMATS = ["gpkg", "shp", "csv", "geojson", "tab", "mif", "gml", "fgb", "sqlite", "xlsx", "json"]
@@ -82,13 +83,21 @@ def test_a_cancel_in_the_middle_of_a_file(cluster, monkeypatch, suffix):
     assert contents() == {}
 
 
-def test_an_error_in_the_last_output_spares_all_older_ones(cluster):
+def test_an_error_in_the_last_output_spares_all_older_ones(cluster, monkeypatch):
     _, outputs = database("gpkg")
     outputs |= {"LINES": "lines.shp", "TERRITORIES": "areas.shp"}
     cluster(line([0, 1]), K=1, **outputs)
     before, context = contents(), QgsProcessingContext()
-    with refused("TERRITORIES", "could not be written"):  # GPX holds no polygons
-        cluster(line(XS), K=2, context=context, **outputs | {"TERRITORIES": "areas.gpx"})
+    send = sinks._send
+
+    def fill_the_disk(output, *more):
+        if output.name == "TERRITORIES":
+            raise OSError(errno.ENOSPC, "No space left on device")
+        return send(output, *more)
+
+    monkeypatch.setattr(sinks, "_send", fill_the_disk)
+    with refused("TERRITORIES", "could not be written"):
+        cluster(line(XS), K=2, context=context, **outputs)
     assert contents() == before
 
 
@@ -175,10 +184,10 @@ def test_an_output_that_is_loaded_shows_the_new_result(cluster, table):
     assert (run.clusters, run.log.warnings) == ([[0, 1, 2], [3, 4]], [])
 
 
-@pytest.mark.parametrize("held", ["lines.dbf", "areas.gpkg", "report.html"])
+@pytest.mark.parametrize("held", ["lines.dbf", "areas.fgb", "report.html"])
 def test_a_file_that_windows_holds_open_costs_neither_result(cluster, monkeypatch, held):
     path, outputs = database("gpkg")
-    outputs |= {"LINES": "lines.shp", "TERRITORIES": "areas.gpkg", "REPORT": "report.html"}
+    outputs |= {"LINES": "lines.shp", "TERRITORIES": "areas.fgb", "REPORT": "report.html"}
     cluster(line([0, 1]), K=1, **outputs)
     before = contents()
     hold_open(monkeypatch, held)
@@ -194,14 +203,14 @@ def test_a_file_that_windows_holds_open_costs_neither_result(cluster, monkeypatc
 def test_the_kept_result_is_the_one_that_is_loaded(capclust, cluster, monkeypatch):
     import processing
 
-    cluster(line([0, 1]), K=1, ASSIGNMENTS="a.gpkg")
-    hold_open(monkeypatch, "a.gpkg")
+    cluster(line([0, 1]), K=1, ASSIGNMENTS="a.shp")
+    hold_open(monkeypatch, "a.shp")
     context = QgsProcessingContext()
-    output = QgsProcessingOutputLayerDefinition("a.gpkg", QgsProject.instance())
+    output = QgsProcessingOutputLayerDefinition("a.shp", QgsProject.instance())
     parameters = {"INPUT": line(XS), "K": 2, "ASSIGNMENTS": output, "CENTERS": None}
     processing.run("capclust:cluster", parameters, lambda *_: None, Log(), context)
     ((path, details),) = context.layersToLoadOnCompletion().items()
-    assert (tables(path), details.name) == ({"a": 5}, "Assignments")
+    assert (count_rows(path), count_rows("a.shp"), details.name) == (5, 2, "Assignments")
     assert details.postProcessor() is not None
 
 
@@ -221,7 +230,7 @@ def test_a_database_that_another_program_has_locked(cluster, monkeypatch, lock):
 
 
 def test_an_older_file_that_cannot_move_back_is_not_removed(cluster, monkeypatch):
-    cluster(line([0, 1]), K=1, ASSIGNMENTS="a.gpkg")
+    cluster(line([0, 1]), K=1, ASSIGNMENTS="a.fgb")
     replace, moves = os.replace, []
 
     def only_once(*paths):
@@ -231,8 +240,8 @@ def test_an_older_file_that_cannot_move_back_is_not_removed(cluster, monkeypatch
         replace(*paths)
 
     monkeypatch.setattr(os, "replace", only_once)
-    run = cluster(line(XS), K=2, ASSIGNMENTS="a.gpkg")
-    assert (tables(moves[0][1]), tables(run["ASSIGNMENTS"])) == ({"a": 2}, {"a": 5})
+    run = cluster(line(XS), K=2, ASSIGNMENTS="a.fgb")
+    assert (count_rows(moves[0][1]), count_rows(run["ASSIGNMENTS"])) == (2, 5)
     assert str(moves[0][1]) in run.log.warnings[0]
 
 

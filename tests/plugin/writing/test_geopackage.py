@@ -235,8 +235,7 @@ def test_text_that_outgrows_its_field_is_never_cut(cluster, monkeypatch, large):
     clients = typed(short=("string(3)", ["abc"]))
     clients.startEditing()
     clients.changeAttributeValue(1, 0, "abcdef")
-    with refused("ASSIGNMENTS", "could not be written"):
-        cluster(clients, K=1, ASSIGNMENTS="a.gpkg")
+    assert cluster(clients, K=1, ASSIGNMENTS="a.gpkg").column("short")[0] == "abcdef"
     clients.rollBack()
 
 
