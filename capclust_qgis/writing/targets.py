@@ -34,7 +34,7 @@ WORKBOOKS = ("XLSX", "ODS")
 DATABASES = ("GPKG", "SQLite")  # drivers whose tables can be replaced in a transaction
 WITH_TABLES = (*DATABASES, *WORKBOOKS, "OpenFileGDB", "FileGDB")
 # What GDAL would replace in the name of a table, or could not open again.
-UNFIT = {"SQLite": r"[-'#()]", "OpenFileGDB": r"\W|^(?=\d)", "FileGDB": r"\W|^(?=\d)"}
+UNFIT = {"SQLite": r"[-'#]|[^ -~]", "OpenFileGDB": r"\W|^(?=\d)", "FileGDB": r"\W|^(?=\d)"}
 JOURNALS = ("-wal", "-shm", "-journal")  # left beside a new database, they would corrupt it
 SHAPEFILE = (".shp", ".shx", ".dbf", ".prj", ".qpj", ".cpg", ".qix", ".sbn", ".sbx")
 PARTS = {

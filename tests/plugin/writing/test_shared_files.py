@@ -147,7 +147,7 @@ def test_a_second_run_replaces_the_first_whatever_the_files_name(cluster, suffix
     cluster(line([0, 1]), K=1, ASSIGNMENTS=path)
     name = name.removesuffix(".v2")
     if suffix == "sqlite":
-        name = name.replace("-Süd (B)", "_Süd _B_")
+        name = name.replace("ü", "_").replace("-", "_")
     assert rows(path) == {name: 2}
     assert (cluster(line(XS), K=2, ASSIGNMENTS=path)["ASSIGNMENTS"], rows(path)) == (
         path,
