@@ -37,7 +37,7 @@ GAIN = 1e-9  # of a cluster's cost: a center does not move for less
 # Coordinates that are measured for cuts or for steps: in all, and for each of a client's.
 ENTRIES, ENTRIES_EACH = 100_000_000, 30
 STEPS = 200  # of a free center
-BOUNDS = 20_000_000  # pairs on a network that are bounded; past that, the nearest sites alone...
+BOUNDS = 10_000_000  # pairs on a network that are bounded; past that, the nearest sites alone...
 NEAREST = 64  # ...but no fewer for a cluster than these
 SEARCHES = 8  # of a cluster's sites, before the bounds of the others are renewed
 MATCHED, MATCHING = 200_000_000, 4_000_000  # pairs of a site with a client, and with a cluster

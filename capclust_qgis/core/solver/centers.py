@@ -17,7 +17,7 @@ from .ties import settle_ties
 
 GRACE = 1.0  # seconds for which the step goes on after a cancel
 WORK, SHARE = 5e7, 0.1  # for assigning anew: at least, and as a part of the search's work
-LATE_WORK = 1e6  # the same, past the time limit
+LATE_WORK = 5e5  # the same, past the time limit
 TIES = 10  # turns, since settling ties changes the clusters a little
 
 
