@@ -114,12 +114,13 @@ def test_a_cancel_does_not_wait_for_a_file_that_gdal_is_busy_with(cluster, monke
         threads[-1] = start(wait_first)
         return threads[-1]
 
+    cluster(line([5]), K=1, ASSIGNMENTS="a.xlsx")
+    older = {"a.xlsx": Path("a.xlsx").read_bytes()}
     monkeypatch.setattr(destinations, "LARGE", 0)
     monkeypatch.setattr(destinations, "GRACE", 0)
     monkeypatch.setattr(destinations, "started", stuck)
-    Path("a.xlsx").write_text("older")
     assert cluster(line([0, 1]), K=1, log=log, ASSIGNMENTS="a.xlsx") == {}
-    assert not threads[-1].done() and contents() == {"a.xlsx": b"older"}
+    assert not threads[-1].done() and contents() == older
     freed.set()
     wait(threads)
-    assert contents() == {"a.xlsx": b"older"}
+    assert contents() == older
