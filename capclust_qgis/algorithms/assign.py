@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 from ..shared.text import tr
 from .algorithm import FIRST_SCREEN, Algorithm
 from .parameters import COUNTS, DECIDERS
@@ -12,9 +14,13 @@ class Assign(Algorithm):
     page = "examples"
     first_screen = FIRST_SCREEN.union(
         ["HUBS", "CANDIDATE_ID_FIELD", "CAPACITY_FIELD", "MAX_DISTANCE", "ALLOW_UNASSIGNED"]
-    )
+    ) | {"LOADS"}
     leading = ("INPUT", "HUBS", "CANDIDATE_ID_FIELD")
     left_out = COUNTS | DECIDERS | {"K", "CANDIDATES", "REQUIRED_FIELD", "FREE_CENTERS"}
+
+    def initAlgorithm(self, config: dict[str, Any] | None = None) -> None:
+        super().initAlgorithm(config)
+        self.inputs["LOADS"].definition.setGuiDefaultValueOverride(2)
 
     def name(self) -> str:
         return "assign"
@@ -36,7 +42,7 @@ class Assign(Algorithm):
             "Assigns each client to an existing center, so that no center serves more than its "
             "capacity and the total distance is the least possible.\n"
             "Give one capacity η for all centers, or a field with each center's own. With "
-            "neither, the loads are as equal as possible.\n"
+            "neither, choose between no limit, which is the nearest center, and equal loads.\n"
             "<b>More clients than places:</b> allow unassigned clients.\n"
             "<b>Catchments with no enclaves:</b> keep each in one piece, under Advanced.\n"
             "<b>Travel by road:</b> choose a road network.\n"

@@ -10,7 +10,7 @@ from .parameters import COUNTS
 class Cluster(Algorithm):
     sites = "CANDIDATES"
     page = "examples"
-    first_screen = FIRST_SCREEN | {"K", "MAX_DISTANCE", "CANDIDATES", "CURRENT_FIELD"}
+    first_screen = FIRST_SCREEN | {"K", "LOADS", "MAX_DISTANCE", "CANDIDATES", "CURRENT_FIELD"}
     left_out = COUNTS | {"HUBS"}
 
     def name(self) -> str:
@@ -34,6 +34,8 @@ class Cluster(Algorithm):
             "Picks at most k centers and assigns each client to one, so that no center serves "
             "more than its capacity η and the total distance is close to the least possible.\n"
             "<b>Clusters of equal size:</b> give k, and leave η empty.\n"
+            '<b>The least travel, whatever the sizes:</b> give k, and set the loads to "No '
+            'limit".\n'
             "<b>The fewest centers that suffice:</b> leave k empty, and give η or a maximum "
             "distance.\n"
             "<b>Change a plan that you have:</b> choose the field with its clusters. Few clients "

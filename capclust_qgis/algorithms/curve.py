@@ -20,7 +20,7 @@ from .settings import Settings
 class Curve(Algorithm):
     sites = "CANDIDATES"
     page = "how-many"
-    first_screen = FIRST_SCREEN | COUNTS | {"CANDIDATES"}
+    first_screen = FIRST_SCREEN | COUNTS | {"LOADS", "CANDIDATES"}
     left_out = DECIDERS | PRESENT | {"K", "HUBS", "GROUP_FIELD"}
 
     def destinations(self) -> list[QgsProcessingParameterDefinition]:
@@ -52,7 +52,7 @@ class Curve(Algorithm):
             "chart of the cost, the mean and the longest distance, and the share served. Each "
             "number has its own proof.\n"
             "<b>Clusters of equal size:</b> leave the capacity η empty.\n"
-            "<b>No limit on loads:</b> give an η as large as the whole demand.\n"
+            '<b>The least travel, whatever the sizes:</b> set the loads to "No limit".\n'
             "<b>How many are reached:</b> give a maximum distance and allow unassigned clients, "
             "under Advanced.\n"
             "The time limit is for all numbers together. To get the map for the number that you "

@@ -18,7 +18,7 @@ class Evaluate(Algorithm):
     page = "present-plan"
     first_screen = frozenset(
         ["INPUT", "CURRENT_FIELD", "HUBS", "CAPACITY", "OBJECTIVE", "DEMAND_FIELD", "NETWORK"]
-    )
+    ) | {"LOADS"}
     left_out = (COUNTS | DECIDERS).union(
         ["K", "CANDIDATES", "REQUIRED_FIELD", "FREE_CENTERS", "SPLIT_DEMAND"],
         ["LOCK_FIELD", "MAX_MOVES"],
@@ -42,9 +42,13 @@ class Evaluate(Algorithm):
             ),
             "CAPACITY": (
                 tr("Capacity (η, in clients or demand)"),
+                tr("The most clients, or the most demand, that a center should serve."),
+            ),
+            "LOADS": (
+                tr("Loads, if there is no capacity"),
                 tr(
-                    "The most clients, or the most demand, that a center should serve. With no "
-                    "limit on loads, the plan is compared with others in its own range of loads."
+                    "With no limit, the plan is compared with any other. Otherwise, with those "
+                    "whose loads are as equal as its own."
                 ),
             ),
         }

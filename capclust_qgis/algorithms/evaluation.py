@@ -39,8 +39,8 @@ def evaluated(
     scored = [(group, _scored(task, group, settings, log)) for group in groups]
     plan = join(task, scored, settings, "no cluster")
     broken = _broken(plan, task, scored, settings)
-    left_out = int((plan.labels[task.clients.rows] < 0).sum()) * (not settings["ALLOW_UNASSIGNED"])
-    verdict = Verdict(not (left_out or any(broken)), broken, None)
+    left_out = int((plan.labels[plan.counted] < 0).sum()) * (not settings["ALLOW_UNASSIGNED"])
+    verdict = Verdict(not (left_out or any(broken)), broken, None, _keeps_own_range(settings))
     rivals = [_rival(task, group, result, settings) for group, result in scored]
     try:
         solved = solve_groups(task, [g for g in rivals if len(g.clients)], settings, log, deadline)
@@ -61,20 +61,23 @@ def _scored(task: Task, group: Group, settings: Settings, log: Log) -> Result:
         raise in_users_words(error, task, group) from None
 
 
+def _keeps_own_range(settings: Settings) -> bool:
+    """Whether the plan is compared only with those whose loads lie within its own."""
+    limited = any(map(settings.get, ("CAPACITY", "CAPACITY_FIELD", "MIN_LOAD")))
+    return not (limited or settings["IMBALANCE"] is not None or settings["LOADS"] == 2)
+
+
 def _rival(task: Task, group: Group, result: Result, settings: Settings) -> Group:
     """The same job from nothing, for the clients that the plan serves."""
     served = result.labels >= 0
-    arguments: dict[str, Any] = {"allow_unassigned": False}
+    arguments: dict[str, Any] = {"allow_unassigned": False, "equal_loads": False}
     whole = settings["CONTIGUOUS"] or settings["SECOND_DEMAND_FIELD"] or settings["SECOND_CAPACITY"]
     if group.in_shares and not whole:
         arguments["split_demand"] = True
     if not settings.has_hubs:
         arguments["k"] = len(result.loads)
-    if settings["IMBALANCE"] is None and not (settings["CAPACITY"] or settings["CAPACITY_FIELD"]):
-        if settings["MIN_LOAD"]:
-            arguments["capacity"] = np.inf
-        else:
-            arguments |= {"capacity": result.loads.max() or np.inf, "min_load": result.loads.min()}
+    if _keeps_own_range(settings):
+        arguments |= {"capacity": result.loads.max() or np.inf, "min_load": result.loads.min()}
     pairs = group.neighbours
     if pairs is not None:
         pairs = (np.cumsum(served) - 1)[pairs[served[pairs].all(axis=1)]]
@@ -124,8 +127,8 @@ def _breaches(plan: Plan, task: Task, scored: Solved, settings: Settings) -> Ite
     elif second and plan.band:
         yield off_band(second.loads, tr("second imbalance: {}% from the mean"))
     if settings["MAX_DISTANCE"] is not None:
-        far = above(plan.shares.distance, settings["MAX_DISTANCE"])
-        counts = totals(plan.shares.center, far, len(loads))
+        trips = plan.journeys
+        counts = totals(trips.center, above(trips.distance, settings["MAX_DISTANCE"]), len(loads))
         yield counts > 0, tr("clients beyond the maximum distance: {}"), counts
     cut_off, pieces = _cut_off_and_pieces(plan, task, scored, settings)
     yield cut_off > 0, tr("clients with no way to it: {}"), cut_off

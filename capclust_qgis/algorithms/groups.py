@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..core import InfeasibleError, InputError, Result, assign, solve
-from ..core.surface import Ints, Present, Wish, first_few, members
+from ..core.surface import Bools, Ints, Present, Wish, first_few, members
 from ..shared.text import tr
 from ..shared.values import as_text, shown
 from .cluster_ids import sites_of_clusters
@@ -63,7 +63,8 @@ def split(task: Task, settings: Settings, log: Log) -> list[Group]:
         message = tr("Sites that serve no one, since their groups have no clients: {0:,} ({1}).")
         log.warn(message.format(sum(len(group.sites) for group in idle), _titles(idle)))
     groups = [Group(name, rows, sites.get(name, every_site[:0])) for name, rows in clients.items()]
-    bare = [group for group in groups if len(group.sites) == 0]
+    empty = empty_ground(task, settings)
+    bare = [group for group in groups if len(group.sites) == 0 and not empty[group.clients].all()]
     if bare and not settings["ALLOW_UNASSIGNED"]:
         message = tr('No site in {0} has these values of "{1}": {2}. Add sites, or tick {3}.')
         raise InputError(
@@ -72,6 +73,16 @@ def split(task: Task, settings: Settings, log: Log) -> list[Group]:
             )
         )
     return [group for group in groups if len(group.sites)]
+
+
+def empty_ground(task: Task, settings: Settings) -> Bools:
+    """(clients,) those with no demand and no other amount, where demand weighs the cost."""
+    ones = np.ones(len(task.clients))
+    empty = (task.arrays.get("DEMAND_FIELD", ones) == 0) & settings["WEIGHT_BY_DEMAND"]
+    second = task.arrays.get("SECOND_DEMAND_FIELD", ones * bool(settings["SECOND_CAPACITY"]))
+    if settings["SECOND_CAPACITY"] or settings["IMBALANCE"] is not None:
+        empty &= second == 0
+    return empty
 
 
 def with_clusters(task: Task, groups: list[Group], settings: Settings, log: Log) -> list[Group]:

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from ..core.surface import STATUSES, Ints, Shares, gap_of, totals
-from ..writing.plan import Band, Plan, PowerDiagram, Second
+from ..writing.plan import Band, Equal, Plan, PowerDiagram, Second
 from ..writing.tables import names_after
 from .changes import with_present
 from .distances import Straight
-from .groups import Solved
+from .groups import Solved, empty_ground
 from .naming import names_for_people
 from .settings import Settings
 from .task import Task
@@ -40,6 +40,9 @@ def join(task: Task, solved: Solved, settings: Settings, reason: str = "unreacha
         as_areas=task.land.polygonal or settings.raw("TERRITORIES") is not None,
         histories=[result._trace.history for _, result in solved if summed],
         k_bound=sum(bounds) if bounds else None,
+        equal=_equal(solved),
+        if_split=sum(result._trace.if_split for _, result in solved),
+        empty=task.clients.spread(empty_ground(task, settings), False),
         opening_cost=_opening_cost(task, solved, settings),
         **_clients(task, solved, numbers, reason),
         **_centers(task, solved, settings, numbers, site_rows),
@@ -64,6 +67,14 @@ def _band(solved: Solved, settings: Settings) -> Band | None:
     return Band(settings["IMBALANCE"] / 100, max(missed, default=None))
 
 
+def _equal(solved: Solved) -> Equal | None:
+    if not any(result._trace.equal for _, result in solved):
+        return None
+    trips = [(r._trace.nearest, r.loads.sum()) for _, r in solved if r._trace.nearest is not None]
+    means, weights = np.reshape(trips, (-1, 2)).T
+    return Equal(float(np.average(means, weights=weights)) if trips else None)
+
+
 def _second(task: Task, plan: Plan, settings: Settings) -> Second | None:
     field, capacity = settings["SECOND_DEMAND_FIELD"], settings["SECOND_CAPACITY"]
     if not field and capacity is None:
@@ -84,6 +95,7 @@ def _clients(task: Task, solved: Solved, numbers: list[Ints], reason: str) -> di
         labels[group.clients] = np.append(ids, -1)[result.labels]
         status[group.clients] = result.status
         client, center, amount, distance = result.shares
+        distance = np.where(distance < np.inf, distance, np.nan)  # empty ground may have no way
         parts.append(Shares(clients.rows[group.clients[client]], ids[center], amount, distance))
     shares = Shares(*map(np.concatenate, zip(*parts)))
     order = np.argsort(shares.client, kind="stable")
@@ -92,7 +104,7 @@ def _clients(task: Task, solved: Solved, numbers: list[Ints], reason: str) -> di
         "demand": clients.spread(task.arrays.get("DEMAND_FIELD", np.ones(len(clients))), 0),
         "labels": clients.spread(labels, -1),
         "status": clients.spread(status, 0),
-        "shares": Shares._make(column[order] for column in shares),
+        "shares": shares.where(order),
     }
 
 

@@ -134,9 +134,9 @@ class Log:
             )
             asked, reached = 100 * plan.band.asked, 100 * plan.band.reached
             self.feedback.pushWarning(message.format(settings.label("IMBALANCE"), asked, reached))
-        if plan.status.any():
+        if short := int(((plan.status != 0) & plan.counted).sum()):
             message = tr("Clients not served, or only in part: {0:,}. {1} says why.")
-            message = message.format((plan.status != 0).sum(), plan.field("STATUS"))
+            message = message.format(short, plan.field("STATUS"))
             if plan.demand.any():
                 message += " " + tr("{0} is served.").format(share_served(plan))
             self.feedback.pushWarning(message)

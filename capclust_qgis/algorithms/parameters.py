@@ -71,7 +71,8 @@ def _clients() -> list[Input]:
             tr("Group field"),
             tr(
                 "Each value's clients are solved on their own, with k and η applying to each "
-                "group. If the sites have a field of the same name, each group uses its own."
+                "group. A site serves one group: the one in its field of the same name, if it has "
+                "that."
             ),
             "INPUT",
         ),
@@ -113,10 +114,24 @@ def _limits(sites: str) -> list[Input]:
             tr("Capacity (η, in clients or demand)"),
             tr(
                 "The most clients, or the most demand, that one center serves. Empty: loads are "
-                "as equal as possible; or have no limit, if k is empty or there is an opening cost."
+                "as equal as possible or have no limit, as chosen below."
             ),
             None,
             argument="capacity",
+        ),
+        choice(
+            "LOADS",
+            tr("Loads, if there is no capacity"),
+            tr(
+                "Automatic keeps them as equal as possible, unless something else is the goal: the "
+                "fewest centers, the least cost of opening them, the longest distance, or the most "
+                "demand within a maximum distance. With no limit, each client goes to its nearest "
+                "center."
+            ),
+            [tr("Automatic"), tr("As equal as possible"), tr("No limit")],
+            optional=True,
+            argument="equal_loads",
+            convert=lambda option: (None, True, False)[option],
         ),
         field(
             "CAPACITY_FIELD",
@@ -129,7 +144,10 @@ def _limits(sites: str) -> list[Input]:
         field(
             "DEMAND_FIELD",
             tr("Demand field, such as population"),
-            tr("How much capacity each client takes, such as its population. None: 1 each."),
+            tr(
+                "How much capacity each client takes, such as its population. A client with 0 has "
+                "no bearing on the centers. None: 1 each."
+            ),
             "INPUT",
             argument="demand",
         ),
@@ -463,8 +481,8 @@ def _goal(sites: str) -> list[Input]:
             "OBJECTIVE",
             tr("Minimize"),
             tr(
-                "Total distance makes the mean trip short. Squares give rounder clusters. An empty "
-                "capacity keeps loads equal with each: for no limit, give a large one."
+                "Total distance makes the mean trip short. Squares give rounder clusters, and "
+                "fewer long trips."
             ),
             [tr("Total distance (k-median)"), tr("Total squared distance (k-means)")]
             + [tr("Longest distance (k-center)")] * (sites == "CANDIDATES"),

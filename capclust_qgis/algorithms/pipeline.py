@@ -18,7 +18,7 @@ from .log import Log
 from .pieces import counts_by_neighbours, find_neighbours, with_pieces
 from .settings import Settings
 from .shared_sites import solve_sharing
-from .slips import warn_of_short_reach, warn_of_slips
+from .slips import inspected, warn_of_short_reach
 from .split_rows import in_shares
 from .task import Task, read_task
 from .writer import Writer
@@ -37,7 +37,7 @@ def _solved(task: Task, groups: list[Group], settings: Settings, log: Log, deadl
 
 def prepared(settings: Settings, log: Log) -> tuple[Task, list[Group], Ints | None]:
     """The layers and their groups, ready to solve; and the neighbours, if contiguity needs them."""
-    task = read_task(settings, log, partial(warn_of_slips, settings, log))
+    task = read_task(settings, log, partial(inspected, settings, log))
     groups = split(task, settings, log)
     if shares := in_shares(task, settings, log):
         task, groups = shares, [group._replace(in_shares=True) for group in groups]
@@ -73,7 +73,7 @@ def run_pipeline(
         "UNASSIGNED": int((plan.labels < 0).sum()),
         "K_USED": len(plan.centers),
         "K_BOUND": plan.k_bound,
-        "MEAN_DISTANCE": mean_distance(plan.shares),
+        "MEAN_DISTANCE": mean_distance(plan.journeys),
         "MOVES": int(plan.changes.moved.sum()) if plan.changes else None,
         **({"VALID": verdict.valid, "BEST_COST": verdict.best_cost} if verdict else {}),
     }

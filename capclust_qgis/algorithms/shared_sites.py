@@ -123,9 +123,9 @@ class _Search:
             counted = settings["K"] or settings["OPENING_COST"] or settings["OPENING_COST_FIELD"]
             if len(fewer.present.values) < len(present.values) and kept.any() and not counted:
                 # A cluster that loses its site gets another, unless the limits need more.
-                free = {"capacity": np.inf} if np.isinf(relaxed._trace.capacities).all() else {}
+                kind = {"k": len(relaxed.loads), "equal_loads": relaxed._trace.equal}
                 with suppress(InfeasibleError):
-                    return fewer, self._solve(fewer, k=len(relaxed.loads), **free)
+                    return fewer, self._solve(fewer, **kind)
         if kept.any():
             return fewer, self._solve(fewer)
         if not settings["ALLOW_UNASSIGNED"]:
@@ -194,6 +194,7 @@ class _Search:
         """Each group with as few centers as its limits allow. Refuses if those are too many."""
         settings, lean, needed = self.settings, [], 0
         plain = {"k": None, "opening_cost": 0, "locked": None, "max_moves": None}
+        plain["equal_loads"] = False
         limited = settings["CAPACITY"] or settings["MAX_DISTANCE"] is not None
         for group, result in self.relaxed:
             least = 1
@@ -274,7 +275,7 @@ class _Search:
         """
         pairs = [(own, group, free) for (_, own), (group, free) in zip(self.best, self.relaxed)]
         more = max(0, sum(len(result.loads) - len(free.loads) for result, _, free in pairs))
-        options = {"imbalance": None, "capacity": self.settings["CAPACITY"] or np.inf}
+        options = {"imbalance": None, "equal_loads": False}
         bounds = []
         for result, group, free in pairs:
             if _serve_alike(result, free):
@@ -339,8 +340,7 @@ def _is_like(result: Result, relaxed: Result) -> bool:
     """Whether both answer one question: a bound is for a demand served, a band and a count."""
     if relaxed.k_bound is not None and len(result.loads) != len(relaxed.loads):
         return False
-    most = [each._trace.capacities.max(initial=0) for each in (result, relaxed)]
-    return bool(most[0] == most[1]) and _serve_alike(result, relaxed)
+    return relaxed._trace.band == result._trace.band and _serve_alike(result, relaxed)
 
 
 def _serve_alike(one: Result, other: Result) -> bool:

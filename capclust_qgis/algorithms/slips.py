@@ -1,7 +1,4 @@
-"""Warnings for input that is valid, but probably not what the user meant. The run goes on.
-
-Only a point at 0, 0 on the earth, far from all others, is sure enough a slip to be refused.
-"""
+"""Warnings for input that is valid, but probably not what the user meant. The run goes on."""
 
 from __future__ import annotations
 
@@ -27,11 +24,22 @@ LIKE_A_FRACTION = 0.1  # percent: hardly anyone needs an imbalance this small
 OVERTIME = 0.05  # of the time limit, or a second: how long a second opinion may hold up the outputs
 
 
-def warn_of_slips(settings: Settings, log: Log, clients: Points, sites: Points) -> None:
-    """Those that show before solving."""
-    same = _one_layer(clients.xy, sites.xy, settings)
-    for text in chain(_percent(settings), same, _misplaced(clients, sites, settings)):
+def inspected(
+    settings: Settings, log: Log, clients: Points, sites: Points
+) -> tuple[Points, Points]:
+    """Warns of the slips that show before solving. Returns the layers without failed geocodes."""
+    for text in chain(_percent(settings), _one_layer(clients.xy, sites.xy, settings)):
         log.warn(text)
+    if settings["COST_TABLE"] is not None:  # then no distance depends on a position
+        return clients, sites
+    layers = [clients] if sites is clients else [clients, sites]
+    found = find_strays(layers, settings.context.transformContext())
+    for at, (name, strays) in enumerate(zip(("INPUT", settings.sites), found)):
+        failed = strays.at_zero & (is_on_earth(clients.crs) and not strays.at_zero.all())
+        for text in _misplaced(layers[at], strays, name == "INPUT", bool(failed.any())):
+            log.warn(f"{settings.label(name)}: {text}")
+        layers[at] = layers[at].without(failed)
+    return layers[0], layers[-1]
 
 
 def warn_of_short_reach(
@@ -41,9 +49,9 @@ def warn_of_short_reach(
 
     Other limits can do that too, so it is blamed only if a solution without it does much better.
     """
-    limit, count = settings["MAX_DISTANCE"], sum(len(group.clients) for group, _ in solved)
+    limit, count = settings["MAX_DISTANCE"], sum(_counted(result) for _, result in solved)
     joined = sum(_joined(result) for _, result in solved)
-    if limit is None or joined > NEARLY_NOBODY * count:
+    if limit is None or not count or joined > NEARLY_NOBODY * count:
         return
     unit, seconds = task.distances.unit, settings["TIME_LIMIT"]
     message = tr("{0} is {1}, which leaves {2:,} of {3:,} clients unassigned or alone.").format(
@@ -64,7 +72,7 @@ def warn_of_short_reach(
         log.check()
         log.warn(f"{message} {tr('Check its unit, and the other limits.')}")
         return
-    longest = max((result.shares.distance.max(initial=0) for result in freed), default=0)
+    longest = max((result._trips.distance.max(initial=0) for result in freed), default=0)
     if longest <= limit or sum(map(_joined, freed)) <= 2 * joined:
         return
     enough = f"{number(rounded_up(longest))} {unit}".strip()
@@ -80,9 +88,14 @@ def _reach_decides(settings: Settings) -> bool:
     return not (settings.has_hubs or settings["CURRENT_FIELD"] or any(map(settings.get, others)))
 
 
+def _counted(result: Result) -> int:
+    counted = result._trace.counted
+    return len(result.labels) if counted is None else int(counted.sum())
+
+
 def _joined(result: Result) -> int:
     """How many clients go some way to a center that they share with others."""
-    shares = result.shares
+    shares = result._trips
     shared = np.bincount(shares.center)[shares.center] > 1
     return len(np.unique(shares.client[shared & (shares.distance > 0)]))
 
@@ -116,26 +129,20 @@ def _one_layer(clients: Floats, hubs: Floats, settings: Settings) -> Iterator[st
         ).format(settings.label("INPUT"), settings.label("HUBS"))
 
 
-def _misplaced(clients: Points, sites: Points, settings: Settings) -> Iterator[str]:
-    if settings["COST_TABLE"] is not None:  # then no distance depends on a position
-        return
-    layers = [clients] if sites is clients else [clients, sites]
-    found = find_strays(layers, settings.context.transformContext())
-    for name, points, strays in zip(("INPUT", settings.sites), layers, found):
-        swap = tr("With longitude and latitude (X and Y) swapped, they would lie by the clients.")
-        if name != "INPUT" and strays.swapped.all():
-            swap += " " + tr("One of the two layers has them the wrong way round.")
-        swap += " " + tr('Swap the columns, or run "Swap X and Y coordinates" on those features.')
-        zero = tr("They are at 0, 0, where geocoders put what they cannot find.")
-        zero += " " + tr("Correct their coordinates, empty them, or filter those features out.")
-        if strays.at_zero.any() and is_on_earth(points.crs):
-            where = _whereabouts(points, strays, strays.at_zero)
-            truly = tr("If one truly lies there, move it by a few metres.")
-            raise InputError(f"{settings.label(name)}: {where} {zero} {truly}")
-        remote = tr("If that is wrong, check their coordinates and the layer's CRS.")
-        for marked, cause in zip(strays[1:], (zero, swap, remote)):
-            if marked.any():
-                yield f"{settings.label(name)}: {_whereabouts(points, strays, marked)} {cause}"
+def _misplaced(points: Points, strays: Strays, are_clients: bool, left_out: bool) -> Iterator[str]:
+    swap = tr("With longitude and latitude (X and Y) swapped, they would lie by the clients.")
+    if not are_clients and strays.swapped.all():
+        swap += " " + tr("One of the two layers has them the wrong way round.")
+    swap += " " + tr('Swap the columns, or run "Swap X and Y coordinates" on those features.')
+    zero = tr("They are at 0, 0, where geocoders put what they cannot find.") + " "
+    if left_out:
+        zero += tr('They count as having "no geometry" until you correct them.')
+    else:
+        zero += tr("If that is so, correct or remove them.")
+    remote = tr("If that is wrong, check their coordinates and the layer's CRS.")
+    for marked, cause in zip(strays[1:], (zero, swap, remote)):
+        if marked.any():
+            yield f"{_whereabouts(points, strays, marked)} {cause}"
 
 
 def _whereabouts(points: Points, strays: Strays, marked: Bools) -> str:

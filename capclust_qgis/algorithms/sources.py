@@ -13,7 +13,7 @@ from ..core.surface import InputError
 from ..reading import geopackage
 from ..reading.batches import Shortcut, Unusual
 from ..reading.cost_table import CostRows, table_rows
-from ..reading.crs import refuse_degrees
+from ..reading.crs import doubt_of_degrees
 from ..reading.header import Row, SheetError, quoted
 from ..reading.losses import refuse_losses
 from ..reading.points import Advance, Points, read_points
@@ -44,7 +44,7 @@ class Source:
         with self._blamed():
             points = self._points(phase)
             records = points.records(np.arange(len(points.ids)))
-            self._refuse_degrees(from_wkb(record[-1]) for record in records)
+            self._check_degrees(from_wkb(record[-1]) for record in records)
         if self.sheet:
             columns = quoted(self.sheet.header.names[at] for at in self.sheet.header.columns)
             self.log.note(tr("The coordinates of {0} are {1}.").format(points.title, columns))
@@ -54,7 +54,7 @@ class Source:
         """For lines or polygons, which are then read from the settings."""
         with self._blamed():
             features = polled(self.settings[self.name], [], True, self.log)
-            self._refuse_degrees(feature.geometry() for feature in features)
+            self._check_degrees(feature.geometry() for feature in features)
 
     def costs(self) -> CostRows:
         fields, sheet = [self.settings[name] for name in COST_FIELDS], self.sheet
@@ -106,10 +106,11 @@ class Source:
             settings[name], fields, selection, advance, id_field, self.log.check, shortcut
         )
 
-    def _refuse_degrees(self, shapes: Iterable[QgsGeometry]) -> None:
+    def _check_degrees(self, shapes: Iterable[QgsGeometry]) -> None:
         settings = self.settings
-        own = settings[self.name].own_crs
-        refuse_degrees(shapes, own, settings.table_crs, settings.label("TABLE_CRS"), self.log.check)
+        own, setting = settings[self.name].own_crs, settings.label("TABLE_CRS")
+        if doubt := doubt_of_degrees(shapes, own, settings.table_crs, setting, self.log.check):
+            self.log.warn(f"{settings.label(self.name)}: {doubt}")
 
     def _step(self, phase: str, end: float) -> Advance:
         """From where the bar is, if a shortcut has moved it before it gave up."""

@@ -7,12 +7,12 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from qgis.core import QgsExpression
+from qgis.core import QgsExpression, QgsRectangle
 
 from ..core.surface import Bools, Floats, first_few
 from ..neighbours.land import Land
 from ..reading.columns import Column, amounts, truths
-from ..reading.crs import refuse_mixture
+from ..reading.crs import doubt_of_mixture
 from ..reading.points import Points
 from ..shared.text import tr
 from .distances import LookedUp, Straight, read_distances
@@ -31,8 +31,11 @@ class Task:
     land: Land
 
 
-def read_task(settings: Settings, log: Log, inspect: Callable[[Points, Points], None]) -> Task:
-    """`inspect` sees the clients and the sites before measuring, which a slip may make fail."""
+Inspector = Callable[[Points, Points], tuple[Points, Points]]
+
+
+def read_task(settings: Settings, log: Log, inspect: Inspector) -> Task:
+    """`inspect` takes the clients and the sites before measuring, and returns the sound ones."""
     steps = (("INPUT", 0, 8), (settings.sites, 8, 10))
     sources = {name: Source(settings, name, log, start, end) for name, start, end in steps}
     clients = _read(sources["INPUT"], tr("Reading the clients"))
@@ -43,12 +46,10 @@ def read_task(settings: Settings, log: Log, inspect: Callable[[Points, Points], 
     for name in placed:
         if name not in sources:
             Source(settings, name, log, 10, 10).check_shapes()
-    systems = {settings.label(name): settings[name].sourceCrs() for name in placed}
-    refuse_mixture(systems, settings.label("TABLE_CRS"))
-    if sites is not None:
-        sites = _matched(sites, clients, settings)
-    holders = clients if sites is None else sites
-    inspect(clients, holders)
+    _check_systems(settings, placed, {"INPUT": clients, settings.sites: sites}, log)
+    holders = clients if sites is None else _matched(sites, clients, settings)
+    clients, holders = inspect(clients, holders)
+    sites = None if sites is None else holders
     arrays = {}
     for name in settings.names("field"):
         if settings[name] and settings.inputs[name].argument:
@@ -56,6 +57,21 @@ def read_task(settings: Settings, log: Log, inspect: Callable[[Points, Points], 
             arrays[name] = _array(settings, name, points, sources[settings.owner(name)].mark, log)
     distances = read_distances(settings, clients, sites, log)
     return Task(clients, holders, arrays, distances, read_land(settings, clients, distances, log))
+
+
+def _check_systems(
+    settings: Settings, names: list[str], read: dict[str, Points | None], log: Log
+) -> None:
+    def extent(name: str) -> QgsRectangle:
+        if points := read.get(name):
+            return QgsRectangle(*points.xy.min(axis=0), *points.xy.max(axis=0))
+        return settings[name].sourceExtent()
+
+    if all(settings[name].sourceCrs().isValid() for name in names):
+        return
+    layers = {settings.label(name): (settings[name].sourceCrs(), extent(name)) for name in names}
+    if doubt := doubt_of_mixture(layers, settings.label("TABLE_CRS")):
+        log.warn(doubt)
 
 
 def _matched(sites: Points, clients: Points, settings: Settings) -> Points:
@@ -100,7 +116,7 @@ def _array(settings: Settings, name: str, points: Points, mark: str, log: Log) -
 
 
 def _stand_in(settings: Settings, name: str, column: Column, blank: list[int], log: Log) -> float:
-    """What the NULLs of a field count as. A number that was left at its default says nothing."""
+    """What the NULLs of a field count as."""
     rules = settings.inputs[name]
     if rules.null_is_zero:
         message = tr('Field "{0}" is NULL in {1:,} features, which count as 0: {2}.')
@@ -109,7 +125,10 @@ def _stand_in(settings: Settings, name: str, column: Column, blank: list[int], l
     way_out = tr("Fill them in. Where NULL means none, the Field Calculator does it with {0}.")
     way_out = way_out.format(f"coalesce({QgsExpression.quotedColumnRef(column.field)}, 0)")
     if filler := rules.filled_by:
-        if settings[filler] not in (None, settings.inputs[filler].definition.defaultValue()):
+        if settings[filler] == 0:
+            message = tr('Field "{0}" is empty for {1:,} sites. They count as 0, as {2} says.')
+            log.warn(message.format(column.field, len(blank), settings.label(filler)))
+        if settings[filler] is not None:
             return float(settings[filler])
         way_out += " " + tr("Or set {0}, which stands in for them.").format(settings.label(filler))
     raise column.refuse(blank, tr("empty"), way_out)

@@ -16,7 +16,7 @@ class Territories(Algorithm):
         ["INPUT", "K", "DEMAND_FIELD", "IMBALANCE", "CONTIGUOUS", "BOUNDARY", "CURRENT_FIELD"]
     )
     left_out = (COUNTS | DECIDERS).union(
-        ["HUBS", "CAPACITY", "CAPACITY_FIELD", "MIN_LOAD", "SPLIT_DEMAND", "FREE_CENTERS"]
+        ["HUBS", "CAPACITY", "CAPACITY_FIELD", "MIN_LOAD", "SPLIT_DEMAND", "FREE_CENTERS", "LOADS"]
     )
     defaults = (("IMBALANCE", 5), ("CONTIGUOUS", True), ("OBJECTIVE", 1))
     usual_outputs = frozenset(["ASSIGNMENTS", "CENTERS", "TERRITORIES"])

@@ -50,16 +50,17 @@ def solve(
     current: Any = None,
     locked: Any = None,
     max_moves: int | None = None,
+    equal_loads: bool | None = None,
 ) -> Result:
     """Chooses at most k centers, each serving at most `capacity`, at the least Σ distance^power.
 
     It works until the cost is proven within 1 + epsilon of the optimum, until nothing more can be
     gained, or for `time_limit` seconds. With no k it opens the fewest centers that reach and hold
     the demand, or its `serve_share`; with k and no capacity it keeps the loads within `imbalance`
-    of their mean, or else as equal as possible. With an `opening_cost`, or with a `min_load` alone,
-    the least cost decides the number of centers. With an infinite `power` the cost is the longest
-    distance. Given each client's `current` cluster, it changes that plan little. `progress` returns
-    True to stop it.
+    of their mean, or else as `equal_loads` says. With an `opening_cost`, or with a `min_load`
+    alone, the least cost decides the number of centers. With an infinite `power` the cost is the
+    longest distance. Given each client's `current` cluster, it changes that plan little. `progress`
+    returns True to stop it.
     """
     if free_centers and candidates is not None:
         raise clash("Free centers", "candidates")
@@ -90,6 +91,7 @@ def assign(
     current: Any = None,
     locked: Any = None,
     max_moves: int | None = None,
+    equal_loads: bool | None = None,
 ) -> Result:
     """Assigns the points to centers that exist already, within `capacity`, at the least cost.
 

@@ -30,7 +30,7 @@ def read_boundary(
     shapes = [feature.geometry() for feature in polled(source, [], True, log)]
     shapes = [shape for shape in shapes if not shape.isEmpty()]
     own, title = source.sourceCrs(), f'"{source.sourceName()}"'
-    if own == clients.crs or not shapes:
+    if own == clients.crs or not (own.isValid() and clients.crs.isValid() and shapes):
         return shapes
     # One step for all, so that features get the same vertices on a border that they share.
     step = max(max(box.width(), box.height()) for box in (s.boundingBox() for s in shapes)) / STEPS

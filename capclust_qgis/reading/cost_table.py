@@ -77,7 +77,7 @@ def read_cost_table(
     log.check()
     keys, costs = keys[order], costs[order]
     del order
-    keys, costs = _once_each(keys, costs, name)
+    keys, costs = _once_each(keys, costs, name, notes)
     at_home = False
     if site_ids is None:
         keys, costs, at_home = _with_diagonal(keys, costs, shape[0], notes)
@@ -215,20 +215,23 @@ def _usable(
     return keys[given], costs[given]
 
 
-def _once_each(keys: Ints, costs: Floats, name: Callable[[int], str]) -> tuple[Ints, Floats]:
-    """A pair may be repeated, but not with another cost."""
+def _once_each(
+    keys: Ints, costs: Floats, name: Callable[[int], str], notes: list[str]
+) -> tuple[Ints, Floats]:
+    """The least cost of each pair."""
     again = keys[1:] == keys[:-1]
     if not again.any():
         return keys, costs
+    repeated = np.unique(keys[1:][again])
     differing = np.unique(keys[1:][again & (costs[1:] != costs[:-1])])
-    if len(differing):
-        message = tr(
-            "{0:,} pairs have more than one cost in the cost table: {1}. Filter the table to one "
-            'row for each pair, or take their least or mean cost with "Aggregate".'
-        )
-        raise InputError(message.format(len(differing), first_few(map(name, differing))))
+    message = tr(
+        "{0:,} pairs are repeated in the cost table, {1:,} of them with different costs: {2}. "
+        "The least cost of each is used."
+    )
+    examples = first_few(map(name, differing if len(differing) else repeated))
+    notes.append(message.format(len(repeated), len(differing), examples))
     starts = stretch_starts(keys)
-    return keys[starts], costs[starts]
+    return keys[starts], np.minimum.reduceat(costs, starts)
 
 
 def _with_diagonal(

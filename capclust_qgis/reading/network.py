@@ -145,7 +145,7 @@ def read_network(
         paces = pace(read_speeds(lines, options["SPEED_FIELD"], speed, log))
 
     placer, own, of = _Placer(clients, context), source.sourceCrs(), lines.features
-    vertices = placer.rows(lines.xy, own, tr("the network"))
+    vertices = placer.rows(lines.xy, own if own.isValid() else crs, tr("the network"))
     ways = Ways(vertices, lines.counts, forward[of], backward[of], paces[of])
     if placer.on_globe:
         ways = ways._replace(drawn=lines.xy * placer.metres(own), precision=PRECISION)

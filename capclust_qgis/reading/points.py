@@ -103,6 +103,14 @@ class Points:
 
         return int(self.fields.lookupField(name_field(texts, sample)))
 
+    def without(self, lost: Any) -> Points:
+        """As if these points' features had no geometry."""
+        if not lost.any():
+            return self
+        kept = np.flatnonzero(~lost)
+        values = {name: [each[at] for at in kept.tolist()] for name, each in self.values.items()}
+        return replace(self, rows=self.rows[kept], xy=self.xy[kept], values=values)
+
     def column(self, field: str) -> Column:
         return Column(field, self.values[field], self.name)
 

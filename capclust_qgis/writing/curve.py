@@ -41,9 +41,12 @@ class Comparison(NamedTuple):
         if not solved:
             return [tr("No number of centers in this range has a solution.")]
         few, many, unit = solved[0], solved[-1], self.objective.unit
-        said = [tr("From {0:,} to {1:,} centers.").format(few.k, many.k)]
+        counts = tr("From {0:,} to {1:,} centers").format(few.k, many.k)
         if few is many:
-            said = [tr("1 center.") if few.k == 1 else tr("{0:,} centers.").format(few.k)]
+            counts = tr("1 center") if few.k == 1 else tr("{0:,} centers").format(few.k)
+        if many.equal and many.k > 1:
+            counts += tr(", with loads kept as equal as possible")
+        said = [f"{counts}."]
         trips = [
             _course(*(length(each, unit) for each in pair))
             for pair in zip(*((point.mean_distance, point.max_distance) for point in (few, many)))

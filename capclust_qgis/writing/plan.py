@@ -57,12 +57,19 @@ class Changes(NamedTuple):
     span: tuple[float, float]  # the least load and the largest
 
 
+class Equal(NamedTuple):
+    """Loads were kept as equal as possible."""
+
+    nearest: float | None  # the mean trip if each client went to its nearest existing center
+
+
 class Verdict(NamedTuple):
     """On a plan that was only scored."""
 
     valid: bool
     broken: Sequence[str]  # (centers,) the limits that each breaks
     best_cost: float | None
+    own_range: bool = False  # it is compared with plans whose loads lie within its own
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,6 +110,9 @@ class Plan:
     diagram: PowerDiagram | None = None  # for one group of straight-line k-means, unit demands
     pieces: Ints | None = None  # (centers,) how many connected pieces each has, if that is known
     band: Band | None = None
+    equal: Equal | None = None
+    if_split: float = 0.0  # at least so much more demand would be served if it could be split
+    empty: Bools | None = None  # (clients,) with no demand, and so with no bearing on the plan
     second: Second | None = None
     k_bound: int | None = None  # where the fewest centers were asked for, no fewer can do
     opening_cost: float = 0.0  # the part of `cost` that the open centers make
@@ -144,6 +154,16 @@ class Plan:
         return ~np.isnan(self.clients[:, 0])
 
     @property
+    def counted(self) -> Bools:
+        """(clients,) those that have a geometry, and are not empty ground."""
+        return self.located if self.empty is None else self.located & ~self.empty
+
+    @property
+    def journeys(self) -> Shares:
+        """The shares that somebody travels."""
+        return self.shares.where(self.counted[self.shares.client])
+
+    @property
     def served(self) -> Floats:
         """(clients,) the sum of each one's shares."""
         return totals(self.shares.client, self.shares.amount, len(self.clients))
@@ -163,8 +183,9 @@ class Plan:
         return (loads - means) / np.where(means > 0, means, 1)
 
     def trips(self) -> tuple[Ints, Floats, Floats]:
-        """For each center, the number of its shares and their mean and longest distance, or NaN."""
-        center, distance, count = self.shares.center, self.shares.distance, len(self.centers)
+        """For each center, the number of its shares, and its mean and longest trip or NaN."""
+        (_, center, _, distance), count = self.journeys, len(self.centers)
         trips, longest = np.bincount(center, minlength=count), np.full(count, np.nan)
         np.fmax.at(longest, center, distance)
-        return trips, totals(center, distance, count) / np.where(trips, trips, np.nan), longest
+        mean = totals(center, distance, count) / np.where(trips, trips, np.nan)
+        return np.bincount(self.shares.center, minlength=count), mean, longest

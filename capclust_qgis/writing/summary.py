@@ -12,6 +12,8 @@ from ..shared.values import as_text
 from .figures import figure, length, percent, percent_above
 from .plan import Plan
 
+WORTH_SAYING = 0.005  # of the demand that is served
+
 
 def summary(plan: Plan) -> str:
     """Plain text."""
@@ -19,10 +21,11 @@ def summary(plan: Plan) -> str:
 
 
 def sentences(plan: Plan) -> list[str]:
-    """The first says how many centers there are."""
+    """The first says how many centers there are, and whether their loads were kept equal."""
     served, loads = _served(plan), _loads(plan)
     service = tr("{0}, and {1}").format(served, loads) if loads else served
-    said = [_count(plan), *_moves(plan), _trips(plan), service, *_proof(plan)]
+    first = _count(plan) + _equal(plan)
+    said = [first, *_moves(plan), _trips(plan), service, _if_split(plan), *_proof(plan)]
     return [f"{each}." for each in said if each]
 
 
@@ -39,6 +42,25 @@ def _count(plan: Plan) -> str:
         return tr("{0}; no fewer than {1:,} can do").format(words, bound)
     idle = int((np.bincount(plan.shares.center, minlength=count) == 0).sum())
     return tr("{0}, {1:,} of them unused").format(words, idle) if 0 < idle < count else words
+
+
+def _equal(plan: Plan) -> str:
+    """The end of the first sentence."""
+    if plan.equal is None or len(plan.centers) < 2 or not plan.loads.any():
+        return ""
+    words, nearest = tr(", with loads kept as equal as possible"), plan.equal.nearest
+    if nearest is None or length(nearest, plan.unit) == _mean_trip(plan):
+        return words
+    message = tr("{0}; to the nearest centers, the average trip would be {1}")
+    return message.format(words, length(nearest, plan.unit))
+
+
+def _if_split(plan: Plan) -> str:
+    served = float(plan.loads.sum())
+    if plan.if_split <= WORTH_SAYING * served:
+        return ""
+    message = tr("Splitting demand among centers would serve at least {0} in place of {1}")
+    return message.format(figure(served + plan.if_split), figure(served))
 
 
 def _moves(plan: Plan) -> list[str]:
@@ -60,14 +82,18 @@ def _moves(plan: Plan) -> list[str]:
     return said
 
 
+def _mean_trip(plan: Plan) -> str:
+    mean = mean_distance(plan.journeys)
+    return "" if mean is None else length(mean, plan.unit)
+
+
 def _trips(plan: Plan) -> str:
-    mean = mean_distance(plan.shares)
-    if mean is None:
+    if not (mean := _mean_trip(plan)):
         return ""
     message = tr("The average trip is {0} and the longest {1}")
     if not plan.unit:
         message = tr("The average trip is {0} and the longest {1}, in the input's own units")
-    return message.format(length(mean, plan.unit), length(plan.shares.distance.max(), plan.unit))
+    return message.format(mean, length(plan.journeys.distance.max(), plan.unit))
 
 
 def _served(plan: Plan) -> str:
@@ -78,6 +104,9 @@ def _served(plan: Plan) -> str:
     if whole == count:
         every = tr("Both clients are served") if count == 2 else tr("All {0:,} clients are served")
         return tr("The one client is served") if count == 1 else every.format(count)
+    if plan.located.all() and not (short & plan.counted).any():
+        message = tr("All the demand is served (clients with none and out of reach: {0:,})")
+        return message.format(int(short.sum()))
     words = tr("{0:,} of {1:,} clients are served")
     if whole == 1 or count == 1:
         words = tr("{0:,} of {1:,} clients is served")
@@ -135,6 +164,8 @@ def _proof(plan: Plan) -> list[str]:
     words = gap_in_words(plan.gap)
     if plan.k_bound is not None and plan.gap is not None:  # or it would be read as the count's
         words = tr("{0} cost with that many centers").format(words)
+    elif plan.equal and len(plan.centers) > 1 and plan.gap is not None:
+        words = tr("{0} with such loads").format(words)
     return [words] if len(plan.shares.client) else []
 
 
@@ -150,6 +181,9 @@ def _verdict(plan: Plan) -> str:
         message = tr("This plan costs {0:,.1%} less than the best found that keeps the limits")
         return message.format(-excess)
     words = tr("This plan costs {0:,.1%} more than the best found").format(max(excess, 0.0))
-    if gap is None:
-        return words
-    return tr("{0}, and at most {1} more than the best possible").format(words, percent_above(gap))
+    if gap is not None:
+        message = tr("{0}, and at most {1} more than the best possible")
+        words = message.format(words, percent_above(gap))
+    if plan.verdict and plan.verdict.own_range and len(plan.centers) > 1:
+        words = tr("{0}, among plans whose loads are as equal").format(words)
+    return words

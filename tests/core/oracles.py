@@ -58,6 +58,7 @@ def milp_optimum(distance, k, capacity, options, own):
     demand = options.get("demand")
     demand = np.ones(n) if demand is None else np.asarray(demand, float)
     weight = demand if options.get("weight_by_demand", True) else np.ones(n)
+    distance = np.where(weight[:, None] > 0, distance, 0.0)  # empty ground is in everyone's reach
     allowed = np.isfinite(distance) & (distance <= options.get("max_distance", np.inf))
     cost = weight[:, None] * np.where(allowed, distance, 0) ** options.get("power", 1)
     rows = []
@@ -119,7 +120,9 @@ def checked_cost(result, distance, k, capacity, options):
     assert ((result.labels >= 0) == (np.bincount(client, minlength=n) > 0)).all()
     assert ((result.status == 0) == ((result.labels >= 0) & np.isclose(received, demand))).all()
     if not options.get("allow_unassigned"):
-        assert not result.status.any()
+        assert not result.status[weight > 0].any()
+        reach = min(options.get("max_distance", np.inf), np.finfo(float).max)
+        assert not (distance[result.status > 0][:, opened] <= reach).any()
     if not options.get("split_demand"):
         assert len(set(client.tolist())) == len(client)
         np.testing.assert_allclose(amount, demand[client])

@@ -5,6 +5,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from ..base.arrays import Centers, Floats, Ints, firsts, sum_before, totals
@@ -33,7 +35,23 @@ def optimal_flow(
     answer only nearly right.
     """
     if problem.second:
-        return two_price_flow(problem, centers, control, prices)
+        flow: Solution = two_price_flow(problem, centers, control, prices)
+    else:
+        flow = _min_cost_flow(problem, centers, control, prices, reserved)
+    if problem.pairs.exempt is None:
+        return flow
+    # Any center will do for these. Unserved, they would draw the local searches to them.
+    stray = (flow.center == len(centers)) & problem.pairs.exempt[flow.client]
+    return replace(flow, center=np.where(stray, 0, flow.center))
+
+
+def _min_cost_flow(
+    problem: Problem,
+    centers: Centers,
+    control: Control,
+    prices: Floats | None,
+    reserved: Floats | float,
+) -> Solution:
     high = problem.capacity_of(centers) - reserved
     low = np.clip(problem.loads.low - reserved, 0.0, high)
     # Centers on one spot, like clients on one spot, would tie without end: they act as one.

@@ -45,8 +45,10 @@ def present_centers(problem: Problem, plan: Plan, longest: bool) -> Centers:
 
 
 def distances_to(problem: Problem, plan: Plan, centers: Centers) -> Floats:
-    """(present clients,) each one's to its cluster's center."""
-    return problem.metric.paired(np.flatnonzero(plan.known), centers[plan.labels[plan.known]])
+    """(present clients,) each one's to its cluster's center; 0 for an exempt one."""
+    clients = np.flatnonzero(plan.known)
+    distances = problem.metric.paired(clients, centers[plan.labels[clients]])
+    return np.where(problem.counted[clients], distances, 0.0)
 
 
 def _out_of_reach(problem: Problem, plan: Plan, centers: Centers) -> Floats:
@@ -78,7 +80,7 @@ def _enclosing(problem: Problem, plan: Plan, centers: Floats) -> Floats:
     points, best, least = metric.clients[plan.known], centers.copy(), np.full(plan.count, np.inf)
     for step in range(max(20, min(PULLS, PAIRS // problem.n))):
         metric.check()
-        distances = metric.measure_pairs(points, centers[labels])
+        distances = metric.measure_pairs(points, centers[labels]) * problem.counted[plan.known]
         farthest = least_in_group(labels, -distances)
         better = distances[farthest] < least
         best[better], least[better] = centers[better], distances[farthest][better]

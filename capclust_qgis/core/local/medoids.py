@@ -35,7 +35,8 @@ def best_own(problem: Problem, labels: Ints, longest: bool = False) -> Centers:
         if free.any():
             left = choices[at][free[choices[at]]]
             left = left if len(left) else np.flatnonzero(free)
-            sites[at] = _best(problem, clusters[at], left, longest, rng)
+            counted = problem.counted[clusters[at]]
+            sites[at] = _best(problem, clusters[at][counted == counted.any()], left, longest, rng)
             free[sites[at]] = False
     centers = problem.placement.placed(metric, sites)
     if problem.at_sites and (longest or not problem.placement.distinct(centers)):

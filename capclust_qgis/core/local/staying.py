@@ -56,9 +56,10 @@ class Staying:
             toll[self.homes < 0] = 0.0
         toll[self.held] = np.inf
         home = np.append(self.sites, -1)[self.homes]
-        metric = Tolled(fixed.metric, home, toll, pairs.power, pairs.max_distance)
+        metric = Tolled(fixed.metric, home, toll, pairs.power, pairs.max_distance, ~problem.counted)
         rate = np.where(problem.weight < least, least / problem.bulk, pairs.rate)
-        self.tolled = fixed.with_pairs(metric=metric, rate=rate, max_distance=np.inf)
+        exempt = None if joined else pairs.exempt  # `changed` leaves those where they are
+        self.tolled = fixed.with_pairs(metric=metric, rate=rate, max_distance=np.inf, exempt=exempt)
 
     def changed(self, found: Solution) -> Changed:
         """A solution of `tolled`, as one of the problem itself."""
@@ -68,6 +69,11 @@ class Staying:
         if found.second_prices is not None and np.array_equal(found.centers, self.sites):
             second = found.second_prices
         labels, problem = position[found.labels], self.problem
+        if (exempt := self.tolled.pairs.exempt) is not None:
+            stays = exempt & (self.homes >= 0)
+            if problem.service.own_client:
+                stays[self.sites] = False
+            labels[stays] = self.homes[stays]
         pieces = np.arange(problem.n), labels, problem.demand, labels[:, None]
         centers, origins = self.layout
         return Changed(problem, centers, prices, *pieces, second, self.plan, origins)

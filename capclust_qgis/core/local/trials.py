@@ -224,8 +224,8 @@ class FreeTrials(Trials):
     def costs(self) -> Floats:
         here = self.points.take(self.row, axis=0)[:, None]
         distances = self.metric.measure_pairs(here, self.centers.take(self.trial, axis=0))
-        pairs = self.problem.pairs
-        costs = pairs.costs(pairs.rate[self.client[self.row], None], distances)
+        pairs, clients = self.problem.pairs, self.client[self.row, None]
+        costs = pairs.costs(pairs.rate[clients], pairs.unbarred(clients, distances))
         shut = np.where(self.open, 0.0, np.inf).take(self.trial, axis=0)
         return np.minimum(costs, self.barred) + shut
 

@@ -6,19 +6,21 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..base.arrays import Floats, Ints, pair_keys, totals
+from ..base.arrays import Bools, Floats, Ints, pair_keys, totals
 from .metric import Metric, Reach, Tile
 
 
 class Tolled(Metric):
     """Away from `home`, a distance's `power` is larger by the toll. No distance gets shorter.
 
-    A client with an infinite toll has no other site, and pairs past `longest` are barred.
+    A client with an infinite toll has no other site. Pairs past `longest` are barred, except for
+    the `exempt` clients.
     """
 
     def __init__(
-        self, base: Metric, home: Ints, toll: Floats, power: float, longest: float
+        self, base: Metric, home: Ints, toll: Floats, power: float, longest: float, exempt: Bools
     ) -> None:
+        self.exempt = exempt
         self.base, self.home, self.toll, self.power, self.longest = base, home, toll, power, longest
         self.n_clients, self.n_sites = base.n_clients, base.n_sites
         self.sites_are_clients, self.lazy = base.sites_are_clients, base.lazy
@@ -26,6 +28,9 @@ class Tolled(Metric):
         self.check = base.check
 
     def _charged(self, clients: Ints, sites: Ints, distances: Floats) -> Floats:
+        if self.exempt.any():
+            within = np.minimum(distances, min(self.longest, self.base.extent()))
+            distances = np.where(self.exempt[clients], within, distances)
         if self.longest < np.inf:
             distances = np.where(distances <= self.longest, distances, np.inf)
         toll = np.where(self.home[clients] == sites, 0.0, self.toll[clients])
@@ -81,7 +86,8 @@ class Tolled(Metric):
         shares = shares / totals(labels, shares, len(heads))[labels]
         toll = totals(labels, shares * self.toll, len(heads))
         base = self.base.merged(labels, heads, weights)
-        return Tolled(base, self.home[heads], toll, self.power, self.longest)
+        exempt = totals(labels, ~self.exempt, len(heads)) == 0
+        return Tolled(base, self.home[heads], toll, self.power, self.longest, exempt)
 
     def anchors(self) -> Ints:
         return self.base.anchors()

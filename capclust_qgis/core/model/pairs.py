@@ -14,12 +14,17 @@ from ..metrics.metric import Metric, Reach, Tile
 
 @dataclass(frozen=True, eq=False)
 class Pairs:
-    """A unit pays rate × distance^power. A barred pair costs inf."""
+    """A unit pays rate × distance^power. A barred pair costs inf.
+
+    An exempt client is empty ground: it has no amount and no weight, and must not bear on the
+    centers. No site is barred for it, and it may go unserved at no loss.
+    """
 
     metric: Metric
     rate: Floats  # (clients,)
     power: float = 1.0
     max_distance: float = np.inf
+    exempt: Bools | None = None  # (clients,); None where there is none
 
     @property
     def complete(self) -> bool:
@@ -52,15 +57,24 @@ class Pairs:
             distances[barred] = np.inf
         return distances
 
+    def unbarred(self, clients: Ints, distances: Floats) -> Floats:
+        """The `distances` of these clients, with those of the exempt ones cut to within reach."""
+        if self.exempt is None or self.complete:
+            return distances
+        longest = min(self.max_distance, self.metric.extent())
+        return np.minimum(distances, np.where(self.exempt[clients], longest, np.inf))
+
     def between(self, clients: Ints, centers: Centers, limit: float = np.inf) -> Floats:
         """(clients, centers) costs. Past the distance `limit` they may read inf."""
-        return self.costs(self.rate[clients, None], self.metric.between(clients, centers, limit))
+        distances = self.unbarred(clients[:, None], self.metric.between(clients, centers, limit))
+        return self.costs(self.rate[clients, None], distances)
 
     def paired(self, clients: Ints, centers: Centers) -> Floats:
-        return self.costs(self.rate[clients], self.metric.paired(clients, centers))
+        distances = self.unbarred(clients, self.metric.paired(clients, centers))
+        return self.costs(self.rate[clients], distances)
 
     def tiles(self, centers: Centers, reach: Reach) -> Iterator[Tile]:
-        """The metric's tiles, with costs for distances."""
+        """The metric's tiles, with costs for distances. They know nothing of exempt clients."""
         for clients, columns, distances in self.metric.tiles(centers, reach):
             yield Tile(clients, columns, self.costs(self.rate[clients, None], distances))
 

@@ -18,7 +18,7 @@ class Parts:
         self.problem = problem
         self.of_client, self.of_site = problem.metric.traps() if traps else problem.metric.parts()
         self.count = int(self.of_client.max()) + 1
-        at = slice(None) if counted is None else counted
+        at = problem.counted if counted is None else counted & problem.counted
         self.demand = totals(self.of_client[at], problem.demand[at], self.count + 1)
         self.has_clients = np.bincount(self.of_client[at], minlength=self.count + 1) > 0
 

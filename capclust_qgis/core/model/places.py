@@ -36,7 +36,7 @@ def merge_near(problem: Problem, size: int) -> Places:
 def _stacks(problem: Problem) -> Places:
     labels = problem.metric.client_stacks()
     if labels.max() + 1 < problem.n:
-        rates = np.where(problem.demand > 0, problem.pairs.rate, -1.0)
+        rates = np.where(problem.demand > 0, problem.pairs.rate, -1.0 - problem.counted)
         kinds, kind = np.unique(rates, return_inverse=True)
         places = merge_by(problem, pair_keys(labels, kind, len(kinds)))
         if places.problem.n < problem.n:
@@ -82,7 +82,9 @@ def merge_by(problem: Problem, labels: Ints) -> Places:
     heavy = heavy[np.argsort(problem.weight[heavy], kind="stable")]
     heads[labels[heavy]] = heavy
     demand = totals(labels, problem.demand, count)
+    exempt = None if problem.pairs.exempt is None else totals(labels, problem.counted, count) == 0
     merged = replace(problem.split, demand=demand).with_pairs(
+        exempt=exempt,
         metric=problem.metric.merged(labels, heads, problem.weight),
         rate=totals(labels, problem.weight, count) / np.maximum(demand, 1.0),
     )

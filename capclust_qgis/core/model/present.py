@@ -88,7 +88,9 @@ class Changed(Solution):
 
     @cached_property
     def moved(self) -> Bools:
-        return self.plan.known & (self.center != self.plan.homes(self.origins))
+        """(clients,) An exempt client that is left with no center has not moved."""
+        dropped = (self.center == len(self.centers)) & ~self.problem.counted
+        return self.plan.known & (self.center != self.plan.homes(self.origins)) & ~dropped
 
     @cached_property
     def moves(self) -> int:

@@ -100,8 +100,13 @@ class Problem:
         return sums[0] / sums
 
     @cached_property
+    def counted(self) -> Bools:
+        """(clients,) all but the exempt ones."""
+        return np.ones(self.n, dtype=bool) if self.pairs.exempt is None else ~self.pairs.exempt
+
+    @cached_property
     def bulk(self) -> Floats:
-        """(clients,) the demand, but 1 where it is 0: such a client must be reached too."""
+        """(clients,) the demand, but 1 where it is 0: such a client needs a center too."""
         return np.maximum(self.demand, 1.0)
 
     @cached_property

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..base.arrays import Centers, Floats, Ints, pair_keys, stretch_starts, totals
+from ..base.arrays import Bools, Centers, Floats, Ints, pair_keys, stretch_starts, totals
 from .neighbours import count_pieces
 from .problem import Problem
 
@@ -56,19 +56,28 @@ class Solution:
 
     @cached_property
     def left_out(self) -> Ints:
-        """The other pieces."""
-        return np.flatnonzero(self.center == len(self.centers))
+        """The other pieces, but for those of exempt clients."""
+        return np.flatnonzero((self.center == len(self.centers)) & self._counted)
+
+    @cached_property
+    def trips(self) -> Ints:
+        """The pieces that have a center, but for those of exempt clients."""
+        return self.served[self._counted[self.served]]
+
+    @property
+    def _counted(self) -> Bools:
+        return self.problem.counted[self.client]
 
     def served_pieces(self) -> tuple[Ints, Ints, Floats]:
-        """Their clients, centers and weights."""
-        return self.client[self.served], self.center[self.served], self.weight[self.served]
+        """The clients, centers and weights of the `trips`."""
+        return self.client[self.trips], self.center[self.trips], self.weight[self.trips]
 
     @cached_property
     def distance(self) -> Floats:
-        """(pieces,); 0 where unserved."""
-        distance, served = np.zeros(len(self.client)), self.served
-        sites = self.centers[self.center[served]]
-        distance[served] = self.problem.metric.paired(self.client[served], sites)
+        """(pieces,); 0 where there is no trip."""
+        distance, trips = np.zeros(len(self.client)), self.trips
+        sites = self.centers[self.center[trips]]
+        distance[trips] = self.problem.metric.paired(self.client[trips], sites)
         return distance
 
     @cached_property

@@ -36,7 +36,7 @@ def best_change(start: Changed, price: float, gap: float, control: Control) -> V
         return Verdict()
     arcs = Arcs(client, column, costs[client, column])
     model = Model(problem, Choice(sites, list(sites[:, None]), arcs))
-    model.upper[model.u[plan.locked]] = 0
+    model.upper[model.u[plan.locked | (plan.known & ~problem.counted & (homes >= 0))]] = 0
     moves = np.append(
         np.flatnonzero(plan.known[client] & (column != homes[client])), model.u[plan.known]
     )
@@ -48,7 +48,7 @@ def best_change(start: Changed, price: float, gap: float, control: Control) -> V
         if (values := result.x) is None:
             return Verdict(impossible=result.status == 2)
         left = np.round(values[model.u])
-        model.leave_at_most(left @ problem.demand, left @ (problem.demand == 0))
+        model.leave_at_most(left @ problem.demand, left @ model.weightless)
     objective = np.zeros(model.size)
     objective[: len(client)] = arcs.cost
     objective[moves] += price

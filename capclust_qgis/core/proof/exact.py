@@ -59,7 +59,9 @@ class Model:
             self._limit(amounts, loads, sites)
         self.add(1, [(0 * y, y, 1.0)], max(1, problem.openings.fewest), problem.k)
         self.lower, self.upper = np.zeros(self.size), np.ones(self.size)
-        self.lower[y], self.upper[u] = problem.is_required[sites], problem.service.partial
+        self.lower[y] = problem.is_required[sites]
+        self.upper[u] = problem.service.partial | ~problem.counted
+        self.weightless = (problem.demand == 0) & problem.counted  # yet they need a center
         self.upper[y] = list(map(len, self.twins))
         if problem.service.own_client:
             self.upper[y] = np.bincount(column[own], None, m)
@@ -92,8 +94,8 @@ class Model:
 
     def serve_most(self, control: Control) -> Any:
         """Demand comes first; a client without any counts for less than a unit."""
-        demand, loss = self.problem.demand, np.zeros(self.size)
-        loss[self.u] = np.where(demand == 0, 1 / ((demand == 0).sum() + 1), demand)
+        loss = np.zeros(self.size)
+        loss[self.u] = self.problem.demand + self.weightless / (self.weightless.sum() + 1)
         return self.minimize(loss, 0.0, control)
 
     def leave_at_most(self, unserved: float, stranded: float | None) -> None:
@@ -101,7 +103,7 @@ class Model:
         demand = self.problem.demand
         self.add(1, [(0 * self.u, self.u, demand)], -np.inf, unserved)
         if stranded is not None:
-            self.add(1, [(0 * self.u, self.u, (demand == 0) * 1.0)], -np.inf, stranded)
+            self.add(1, [(0 * self.u, self.u, self.weightless * 1.0)], -np.inf, stranded)
 
     def minimize(self, objective: Floats, gap: float, control: Control) -> Any:
         """Solves again while clusters fall apart. If they still do, the status is not 0."""
@@ -193,7 +195,7 @@ def finish(best: Solution, choice: Choice, epsilon: float | None, control: Contr
             return Verdict()
         model.leave_at_most(best.unserved, best.rank.stranded if serves_most else None)
     else:
-        model.upper[model.u] = 0
+        model.upper[model.u[problem.counted]] = 0
     if best.cost == 0 or epsilon is None:
         return Verdict(found, 0.0, False, serves_most)
     # Lowering a cost keeps the bound true, and keeps a far outlier from swamping the rest.

@@ -47,7 +47,7 @@ def _lifted(options: Options, problem: Problem) -> Iterator[Lifted]:
         zeros = np.zeros(problem.n)  # no limit binds, and each center keeps its own client
         plain = replace(options, second_demand=zeros, second_capacity=None)
         yield plain, lambda plan: _second(plan, options)
-    given = options.capacity is not None  # with none, every band has been tried
+    given = options.capacity is not None  # with none, the widest band has been tried
     balanced = options.imbalance is not None or (options.has_side_limits and options.k and given)
     if balanced and not isinstance(options.imbalance, Wish):
         wider = replace(options, capacity=None, imbalance=Wider(options.imbalance or 0.0))

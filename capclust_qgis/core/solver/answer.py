@@ -8,15 +8,16 @@ from typing import NamedTuple
 import numpy as np
 
 from ..assignment.centering import centered_prices
-from ..base.arrays import Ints, totals
+from ..base.arrays import Floats, Ints, totals
 from ..metrics.choose import NameSites
 from ..model.problem import Problem
 from ..model.solution import Solution, gap_of
 from ..model.units import tidied
+from . import hints
 from .bands import band_note, imbalance_of
 from .fitting import Fit
 from .options import Options, Wish
-from .result import STATUSES, Result, Shares, Trace
+from .result import STATUSES, Band, Result, Shares, Trace
 from .search import Search
 from .sizes import spare_of
 
@@ -62,11 +63,39 @@ def result_of(solution: Solution, fit: Fit, ending: Ending, name_sites: NameSite
         gap=gap,
         certified=gap is not None and gap <= options.epsilon,
         stop_reason=reason,
-        shares=Shares(client, center, amount, solution.distance[served]),
-        status=_status(solution),
+        shares=Shares(client, center, amount, _distances(solution)[served]),
+        status=_status(solution, options.max_distance),
         notes=list(_notes(solution, fit, ending, bound)),
-        _trace=Trace(capacities, prices, search.control.history, _missed(solution, options)),
+        _trace=Trace(
+            capacities,
+            prices,
+            search.control.history,
+            _missed(solution, options),
+            work=search.control.work,
+            counted=problem.counted,
+            band=_band(problem) if even else Band(),
+            equal=bool(options.equal_loads),
+            nearest=hints.mean_to_nearest(solution, options),
+            if_split=hints.more_if_split(solution, options),
+        ),
         k_bound=None if fit.k_bound is None else min(fit.k_bound, k),
+    )
+
+
+def _distances(solution: Solution) -> Floats:
+    """(pieces,) those of exempt clients too."""
+    distance, exempt = solution.distance.copy(), np.setdiff1d(solution.served, solution.trips, True)
+    if len(exempt):
+        centers = solution.centers[solution.center[exempt]]
+        distance[exempt] = solution.problem.metric.paired(solution.client[exempt], centers)
+    return distance
+
+
+def _band(problem: Problem) -> Band:
+    each = list(zip(problem.amount_loads, problem.amount_names))
+    return Band(
+        tuple(loads.low * unit for loads, (_, unit) in each),
+        tuple(float(loads.high.max()) * unit for loads, (_, unit) in each),
     )
 
 
@@ -131,14 +160,15 @@ def _why_no_close_bound(search: Search, reason: str) -> str:
     return "none was found"
 
 
-def _status(solution: Solution) -> Ints:
+def _status(solution: Solution, reach: float) -> Ints:
     problem = solution.problem
     status = np.zeros(problem.n, dtype=np.int8)
-    left = solution.client[solution.left_out]
+    left = solution.client[solution.center == len(solution.centers)]
     status[left] = STATUSES.index("no capacity")
+    status[left[~problem.counted[left]]] = STATUSES.index("too far")
     if len(left) and not problem.pairs.complete:
         sites = solution.centers if len(solution.centers) else np.arange(problem.metric.n_sites)
         distance = problem.metric.nearest_of(sites)[1][left]
-        status[left[distance > problem.pairs.max_distance]] = STATUSES.index("too far")
+        status[left[distance > reach]] = STATUSES.index("too far")
         status[left[distance == np.inf]] = STATUSES.index("unreachable")
     return status

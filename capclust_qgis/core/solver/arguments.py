@@ -27,6 +27,12 @@ def real(name: str, value: Any, least: float, strictly: bool = False, finite: bo
     raise InputError(f"{name} must be a number {limit}, but it is {value!r}.")
 
 
+def choice(name: str, value: Any) -> bool | None:
+    if value is None or isinstance(value, (bool, np.bool_)):
+        return value if value is None else bool(value)
+    raise InputError(f"{name} must be True, False or None, but it is {value!r}.")
+
+
 def share(value: Any) -> float:
     if value is None:
         return 1.0

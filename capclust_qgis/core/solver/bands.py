@@ -117,7 +117,7 @@ class _Islands:
 
     def __init__(self, problem: Problem, imbalance: float, lost: Bools) -> None:
         parts = Parts(problem)
-        part = np.where(lost, parts.count + 1, parts.of_client)
+        part = np.where(lost | ~problem.counted, parts.count + 1, parts.of_client)
         own = members(part, parts.count + 1)
         held = np.array([problem.amounts[rows].sum(axis=0) for rows in own])
         able = np.array([len(rows) > 0 for rows in own]) & (held[:, 0] >= problem.loads.low)

@@ -25,14 +25,33 @@ def checked(given: Options, metric: Metric, nodes: Any = None) -> Options:
     options = _in_one_form(given, metric)
     if given.free_centers:
         _check_free(given, options, metric)
-    plan = options.current
-    if plan and plan.count and options.k is options.capacity is None and options.serve_share == 1:
-        options = replace(options, k=max(plan.count, len(options.required)), keeps_count=True)
+    if _keeps_count(options):
+        count = max(options.current.count, len(options.required))
+        options = replace(options, k=count, keeps_count=True)
+    options = replace(options, equal_loads=_wants_equal_loads(options))
     check_together(options)
     if is_off(given.contiguous):
         return options
     pairs = stated_pairs(given.contiguous, metric, nodes)  # the one check that may take long
     return replace(options, contiguous=Neighbours(pairs, metric.n_clients))
+
+
+def _keeps_count(options: Options) -> bool:
+    """Whether an empty k stands for the present number of clusters."""
+    plan, unsized = options.current, options.k is options.capacity is None
+    by_cost = options.opening_cost is not None and not options.equal_loads
+    return bool(plan and plan.count and unsized and options.serve_share == 1 and not by_cost)
+
+
+def _wants_equal_loads(options: Options) -> bool:
+    """Unless the user says, k alone asks for them. They would spoil any other goal."""
+    if options.capacity is not None or options.imbalance is not None:
+        return False
+    if options.equal_loads is not None:
+        return options.equal_loads
+    by_reach = options.max_distance < math.inf and (options.allow_unassigned or options.keeps_count)
+    other_goal = by_reach or options.by_longest or options.opening_cost is not None
+    return options.k is not None and not other_goal
 
 
 def _in_one_form(given: Options, metric: Metric) -> Options:
@@ -64,6 +83,7 @@ def _in_one_form(given: Options, metric: Metric) -> Options:
         second_capacity=most,
         required=np.arange(sites) if existing else arguments.required(given.required, sites),
         contiguous=None,
+        equal_loads=arguments.choice("equal_loads", given.equal_loads),
     )
 
 
@@ -112,6 +132,11 @@ def check_together(options: Options) -> None:
             "An imbalance needs the number of centers, since the mean load is the demand over "
             "that number. Give k."
         )
+    if options.equal_loads and options.k is None and options.max_distance == math.inf:
+        raise InputError(
+            "Equal loads need the number of centers. Give k, or a maximum distance for the fewest "
+            "centers."
+        )
     if options.wants_fewest and options.capacity is None and options.max_distance == math.inf:
         others = "a maximum distance, an opening cost or a minimum load"
         if options.serve_share < 1:
@@ -142,6 +167,8 @@ def _check_opening_cost(options: Options) -> None:
         raise clash(
             "An opening cost", other, ", or limit the loads with a capacity and a minimum load"
         )
+    if options.equal_loads and options.k is None:
+        raise clash("An opening cost", "equal loads while k is empty, since they need a number")
     if options.serve_share < 1:
         raise clash("An opening cost", "a share to serve, which asks for the fewest centers")
     if options.by_longest:

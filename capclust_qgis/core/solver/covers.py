@@ -49,7 +49,7 @@ class Covers:
         if self._free:
             rows = cast(Coordinates, problem.metric).positions(known)
             listed, known = positions.likely_sites(problem, rows, rng), np.arange(len(known))
-        counted = ~oversized(problem) & ((problem.demand > 0) | goal.everyone)
+        counted = ~oversized(problem) & goal.counted(problem)
         self.area = reachable(listed, counted, self._free, not goal.unserved)
         self._known, self._counted = known, self.area.row_of >= 0
         self._sampled = len(self.area.clients)
@@ -60,7 +60,7 @@ class Covers:
         self.lost = float(problem.demand[~self._counted].sum())  # no solution serves this
         self.spare = max(goal.unserved - self.lost, 0.0)
         self.unreached = counted & ~self._counted
-        stranded = goal.everyone and not self._counted.all()
+        stranded = goal.everyone and not self._counted[problem.counted].all()
         self.possible = goal.unserved >= self.lost and not stranded
         self.filling = Filling(self.area, self.spare, control)
         self._reached = Reached(self.area.problem, self._counted)

@@ -18,7 +18,7 @@ from .checks import check_together
 from .job import Job
 from .options import Options
 from .relay import Relay
-from .result import Result, mean_distance
+from .result import Band, Result, mean_distance
 
 AHEAD = 1.5  # a run may take this many even shares of the time, since most end early
 OVER = 0.03  # of the time limit: then a run is stopped even if it has no solution
@@ -35,26 +35,32 @@ class Point(NamedTuple):
     max_distance: float | None = None
     served: float | None = None  # the part of the demand
     refusal: InputError | None = None
+    band: Band = Band()  # of loads; the bound is for the plans within it
+    equal: bool = False  # loads are to be as equal as possible, which comes before the cost
 
     @property
     def gap(self) -> float | None:
         return gap_of(self.cost, self.lower_bound)
 
     @property
-    def rank(self) -> tuple[float, float]:
+    def rank(self) -> tuple[float, float, float]:
         """Less is better."""
-        return -round(self.served or 0.0, 12), math.inf if self.cost is None else self.cost
+        if self.cost is None:
+            return 0.0, math.inf, math.inf
+        spread = self.band.high[0] - self.band.low[0] if self.equal else 0.0
+        return -round(self.served or 0.0, 12), spread, self.cost
 
     def with_plan_of(self, other: Point) -> Point:
-        """Takes the other's plan if that is better. The bound holds for it too."""
+        """Takes the other's plan if that is better. `other` has no more centers."""
         if self.rank <= other.rank:
             return self
-        bound = self.lower_bound and min(self.lower_bound, other.rank[1])
-        return other._replace(k=self.k, lower_bound=bound if other.cost else 0.0)
+        plan = other._replace(k=self.k, lower_bound=None if other.cost else 0.0)
+        return plan.with_bound_of(self)
 
     def with_bound_of(self, other: Point) -> Point:
-        """`other` is for a problem that allows this one's every plan."""
-        if self.cost is None or not other.lower_bound or self.rank[0] > other.rank[0]:
+        """Takes its bound if that is higher, and is for this plan. `other` has no smaller k."""
+        in_scope = self.rank[0] <= other.rank[0] and other.band.holds(self.band)
+        if self.cost is None or not (other.lower_bound and in_scope):
             return self
         return self._replace(
             lower_bound=min(self.cost, max(self.lower_bound or 0.0, other.lower_bound))
@@ -73,7 +79,7 @@ def solve_curve(
         share = control.remaining / max(1, len(waiting))
         waiting = [k for k in waiting if share > AHEAD * curve.given[k]]
     points = list(curve.points.values())
-    if options.capacity is not None:  # k is then only an upper limit
+    if not options.wants_even_loads:  # k is then only an upper limit
         for at in range(1, len(points)):
             points[at] = points[at].with_plan_of(points[at - 1])
         for at in range(len(points) - 1, 0, -1):
@@ -89,7 +95,7 @@ class _Curve:
         self.points = {k: Point(k) for k in counts}
         self.given = dict.fromkeys(counts, 0.0)  # the seconds that each unfinished one has had
         self._centers: dict[int, Centers | None] = {}
-        self._relay = Relay(same_limits=options.capacity is not None)
+        self._relay = Relay(same_limits=not options.wants_even_loads)
         self._first = 0.0  # the seconds to the last first solution
 
     def sweep(self, counts: list[int]) -> None:
@@ -147,9 +153,9 @@ class _Curve:
 
 
 def _point(k: int, result: Result, demand: float) -> Point:
-    shares = result.shares
+    shares = result._trips
     served = shares.amount.sum() / demand if demand else np.mean(result.labels >= 0)
     longest = float(shares.distance.max()) if len(shares.distance) else None
-    return Point(
-        k, result.cost, result.lower_bound, mean_distance(shares), longest, min(1.0, float(served))
-    )
+    trace = result._trace
+    figures = result.cost, result.lower_bound, mean_distance(shares), longest
+    return Point(k, *figures, min(1.0, float(served)), band=trace.band, equal=trace.equal)

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import contextlib
 from typing import NamedTuple
 
-from ..base.arrays import Bools
-from ..base.control import Control
+from ..base.arrays import Bools, Centers
+from ..base.control import Control, Stop
 from ..base.errors import InfeasibleError
 from ..model.problem import Problem
 from . import bands, misfits, refusals, sizes
@@ -36,6 +37,7 @@ def fitted(problem: Problem, options: Options, attempt: Attempt, control: Contro
     misfits.check_second(problem, options.k)
     refusals.check_sizes(problem.with_k(options.k or most), stated)
     problem = problem.with_k(min(options.k or most, most))
+    refusals.check_centers(problem)
     lost = refusals.out_of_reach(problem)
     refusals.check_reach(problem, lost)
     refusals.check_parts(problem)
@@ -53,14 +55,31 @@ def _sized(
     problem: Problem, options: Options, lost: Bools, attempt: Attempt, control: Control
 ) -> Sized:
     if options.wants_fewest:
-        return fewest(problem, lost, options, attempt, control)
+        sized = fewest(problem, lost, options, attempt, control)
+        return _evened(sized, lost, attempt) if options.equal_loads else sized
     if options.k and options.imbalance is not None:
         misfits.check_count(problem, options.k)
         return _in_a_band(problem, options.imbalance, lost, attempt)
-    if options.wants_even_loads:
+    if options.equal_loads:
         return most_equal(problem, lost, attempt)
     make_valid(search := attempt(problem), share=PATIENCE if options.has_side_limits else 1.0)
     return Sized(search)
+
+
+def _evened(fewest: Sized, lost: Bools, attempt: Attempt) -> Sized:
+    """As many centers, with loads as equal as possible. It starts from those that were found."""
+    best = fewest.search.best
+    if not (best.valid and len(best.centers)):
+        return fewest
+
+    def nearby(version: Problem, start: Centers | None = None) -> Search:
+        return attempt(version, best.centers if start is None else start)
+
+    with contextlib.suppress(Stop):
+        even = most_equal(fewest.search.problem, lost, nearby)
+        if even.search.meets(best.unserved):
+            return even._replace(k_bound=fewest.k_bound)
+    return fewest._replace(doubt=True)
 
 
 def _in_a_band(problem: Problem, imbalance: float, lost: Bools, attempt: Attempt) -> Sized:

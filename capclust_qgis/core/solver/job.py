@@ -83,4 +83,5 @@ class Job:
         return Ending(search, reason)
 
     def _answer(self, fit: Fit, ending: Ending, name_sites: NameSites) -> Result:
-        return result_of(settle_ties(ending.search.best), fit, ending, name_sites)
+        best = settle_ties(ending.search.best, self.options.max_distance)
+        return result_of(best, fit, ending, name_sites)

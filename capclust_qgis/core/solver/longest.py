@@ -101,7 +101,8 @@ class Longest:
         costly = problem.metric.lazy and len(problem.usable) > problem.k
         if at_clients or costly or not problem.at_sites or not self._goal.everyone:
             return 0.0
-        return float(problem.metric.nearest_of(problem.usable, self.cost)[1].max())
+        nearest = problem.metric.nearest_of(problem.usable, self.cost)[1]
+        return float(nearest[problem.counted].max(initial=0.0))
 
     def _within(self, distance: float) -> Problem:
         problem = self._first.problem.with_pairs(max_distance=distance)

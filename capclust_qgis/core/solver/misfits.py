@@ -54,7 +54,7 @@ def check_count(problem: Problem, k: int) -> None:
 
 def check_band(problem: Problem) -> None:
     """Refuses the band of an imbalance, if the amounts are too few or too large for it."""
-    least = part_totals(problem, np.zeros(problem.n, dtype=bool)).min(axis=0)
+    least = part_totals(problem, ~problem.counted).min(axis=0)
     each = zip(problem.amount_names, problem.amounts.T, problem.amount_loads, least)
     for (name, unit), amounts, loads, island in each:
         if loads.imbalance is None:

@@ -47,6 +47,7 @@ class Options:
     current: Any = None  # once checked: a `Plan`, with the locks and the cap, or None
     locked: Any = None
     max_moves: Any = None
+    equal_loads: bool | None = None  # once checked: whether they are to be as equal as possible
     keeps_count: bool = False  # k is the present number of clusters
 
     @classmethod
@@ -62,10 +63,10 @@ class Options:
 
     @property
     def cost_decides(self) -> bool:
-        """Whether the number of centers is that of the least cost, and no capacity means none."""
+        """Whether the number of centers is that of the least cost."""
         nothing_else = self.k is None and self.capacity is None and self.max_distance == math.inf
         by_load = nothing_else and self.min_load > 0 and self.serve_share == 1
-        return (self.opening_cost is not None and not self.keeps_count) or by_load
+        return (self.opening_cost is not None and not self.equal_loads) or by_load
 
     @property
     def wants_fewest(self) -> bool:
@@ -74,7 +75,7 @@ class Options:
     @property
     def wants_even_loads(self) -> bool:
         """Whether a band around the mean load stands in for the capacity."""
-        return self.capacity is None and self.k is not None and not self.cost_decides
+        return self.imbalance is not None or bool(self.equal_loads)
 
     @property
     def needs_share(self) -> bool:

@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from ..base.arrays import Floats
+from ..base.arrays import Bools, Floats
 from ..base.errors import InputError, number
 from ..metrics.metric import Metric
 from ..model.anywhere import Anywhere
@@ -36,8 +36,9 @@ def problem_of(options: Options, metric: Metric) -> Problem:
     given = options.demand is not None or options.second_demand is not None or options.contiguous
     unsplit, second = bool(given) and not options.split_demand, _second(options, metric)
     at_clients = metric.sites_are_clients and not (options.existing or options.free_centers)
+    rate, empty = weight / np.maximum(units.demand, 1.0), _empty_ground(options, weight, second)
     return Problem(
-        Pairs(metric, weight / np.maximum(units.demand, 1.0), power, options.max_distance),
+        Pairs(metric, rate, power, options.max_distance, empty),
         units.demand,
         Loads(high, low, slack=units.slack),
         _openings(options),
@@ -51,6 +52,13 @@ def problem_of(options: Options, metric: Metric) -> Problem:
         units.size,
         second,
     )
+
+
+def _empty_ground(options: Options, weight: Floats, second: Second | None) -> Bools | None:
+    """The clients that count for nothing. If all do, k centers with no reach are still given."""
+    empty = (weight == 0) & (second is None or second.demand == 0)
+    k_alone = options.k and not options.cost_decides and options.max_distance == math.inf
+    return empty if empty.any() and not (empty.all() and k_alone) else None
 
 
 def _openings(options: Options) -> Openings:

@@ -9,11 +9,12 @@ from scipy.sparse import coo_matrix
 from scipy.sparse.csgraph import connected_components
 
 from ..base.arrays import Bools, Floats
-from ..base.errors import InfeasibleError, number
+from ..base.errors import InfeasibleError, InputError, number
 from ..model.parts import Parts
 from ..model.problem import Problem
 
 ALLOW = "allow unassigned clients"
+MOST_STACKED = 20_000  # free centers beyond one for each client
 
 
 def is_assignment(problem: Problem) -> bool:
@@ -58,6 +59,17 @@ def check_sizes(problem: Problem, stated: Floats) -> None:
         _check_room(problem, stated)
 
 
+def check_centers(problem: Problem) -> None:
+    """Free centers that share a split demand could be more than memory holds."""
+    if not problem.at_sites and problem.k > problem.n + MOST_STACKED:
+        raise InputError(
+            f"A demand of {number(problem.total * problem.unit)} would be split among "
+            f"{problem.k:,} centers, but {problem.n:,} clients can have at most "
+            f"{problem.n + MOST_STACKED:,}. Use a larger capacity or fewer centers, and check that "
+            "the capacity is in the demand's unit."
+        )
+
+
 def _check_room(problem: Problem, stated: Floats) -> None:
     total, unit, low = problem.total, problem.unit, problem.loads.low
     k = min(problem.k, problem.placement.most_centers(problem))
@@ -95,8 +107,9 @@ def out_of_reach(problem: Problem) -> Bools:
     everywhere = problem.metric.sites_are_clients and len(sites) == problem.n
     if problem.pairs.complete or everywhere or (problem.metric.lazy and len(sites) > 500):
         parts = Parts(problem)
-        return (parts.count_in(sites) == 0)[parts.of_client] & (len(sites) > 0)
-    return ~problem.pairs.allows(problem.metric.nearest_of(sites, problem.pairs.max_distance)[1])
+        return (parts.count_in(sites) == 0)[parts.of_client] & problem.counted & (len(sites) > 0)
+    nearest = problem.metric.nearest_of(sites, problem.pairs.max_distance)[1]
+    return ~problem.pairs.allows(nearest) & problem.counted
 
 
 def check_reach(problem: Problem, lost: Bools) -> None:
@@ -129,7 +142,7 @@ def _parts_within_reach(problem: Problem) -> tuple[int, int]:
     far = min(problem.pairs.max_distance * problem.placement.span, np.finfo(float).max)
     part, reached = np.arange(n + len(sites)), np.zeros(n, dtype=bool)
     for clients, columns, distances in problem.metric.tiles_within(sites, far):
-        row, column = np.nonzero(distances <= far)
+        row, column = np.nonzero((distances <= far) & problem.counted[clients, None])
         reached[clients[row]] = True
         ends = (part[clients[row]], part[n + columns[column]])
         links = coo_matrix((np.ones(len(row)), ends), shape=(len(part), len(part)))

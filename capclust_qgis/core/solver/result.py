@@ -22,6 +22,9 @@ class Shares(NamedTuple):
     amount: Floats  # demand served
     distance: Floats
 
+    def where(self, rows: Bools | Ints) -> Shares:
+        return Shares._make(column[rows] for column in self)
+
 
 class Change(NamedTuple):
     """From a present plan to the result. Not part of the public interface."""
@@ -32,6 +35,18 @@ class Change(NamedTuple):
     cost: float  # the same, at the named sites or each cluster's best center, for those with a way
 
 
+class Band(NamedTuple):
+    """The least and the largest load that the run allowed itself, for each amount."""
+
+    low: tuple[float, ...] = (0.0,)
+    high: tuple[float, ...] = (np.inf,)
+
+    def holds(self, other: Band) -> bool:
+        """Whether it allows every load that `other` does."""
+        within = np.less_equal(self.low, other.low) & np.less_equal(other.high, self.high)
+        return bool(within.all())
+
+
 class Trace(NamedTuple):
     """What the plugin draws. Not part of the public interface."""
 
@@ -40,6 +55,12 @@ class Trace(NamedTuple):
     history: list[tuple[float, float | None, float | None]]  # seconds, cost, lower bound
     imbalance: float | None = None  # the one that was reached, if a `Wish` was not kept
     change: Change | None = None  # with one, the prices do not tell where a client goes
+    work: int = 0  # array entries that the solver went through
+    counted: Bools | None = None  # (clients,) all but empty ground; None for all
+    band: Band = Band()  # the bound is for plans within it
+    equal: bool = False  # the loads were kept as equal as possible...
+    nearest: float | None = None  # ...and at their nearest existing centers, this is the mean trip
+    if_split: float = 0.0  # at least so much more demand would be served if it could be split
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -61,6 +82,12 @@ class Result:
     _trace: Trace = field(repr=False)
     k_bound: int | None = None  # if the fewest centers were asked for: no fewer can do
     moves: int | None = None  # with a present plan: the clients that changed cluster
+
+    @property
+    def _trips(self) -> Shares:
+        """The shares, but for those of empty ground."""
+        counted = self._trace.counted
+        return self.shares if counted is None else self.shares.where(counted[self.shares.client])
 
     def __repr__(self) -> str:
         unassigned = int((self.labels < 0).sum())
@@ -93,5 +120,7 @@ def mean_distance(shares: Shares) -> float | None:
     """Weighted by the demand that is served, if there is any."""
     if len(shares.distance) == 0:
         return None
-    weights = shares.amount if shares.amount.any() else None
-    return float(np.average(shares.distance, weights=weights))
+    if not shares.amount.any():
+        return float(shares.distance.mean())
+    loaded = shares.where(shares.amount > 0)  # the others may have no way at all
+    return float(np.average(loaded.distance, weights=loaded.amount))

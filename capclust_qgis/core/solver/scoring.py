@@ -21,12 +21,15 @@ def scored(metric: Metric, options: Options, labels: Ints, name_sites: NameSites
     sites = np.arange(metric.n_sites) if options.existing else best_own(problem, labels, longest)
     distance = metric.paired(client, sites[labels[client]])
     status = np.where(labels < 0, STATUSES.index("no cluster"), 0).astype(np.int8)
-    status[client[distance == np.inf]] = STATUSES.index("unreachable")
-    client, distance = client[distance < np.inf], distance[distance < np.inf]
-    cost = distance.max(initial=0.0)
+    kept = (distance < np.inf) | ~problem.counted[client]
+    status[client[~kept]] = STATUSES.index("unreachable")
+    client, distance = client[kept], distance[kept]
+    trips = np.where(problem.counted[client], distance, 0.0)
+    cost = trips.max(initial=0.0)
     if not longest:
-        cost = (problem.weight[client] * distance**options.power).sum()
+        cost = (problem.weight[client] * trips**options.power).sum()
     loads = tidied(totals(labels[client], demand[client], len(sites)), problem.unit)
+    capacities = options.capacities(metric)[sites]
     return Result(
         centers=name_sites(sites),
         center_indices=sites,
@@ -40,5 +43,5 @@ def scored(metric: Metric, options: Options, labels: Ints, name_sites: NameSites
         shares=Shares(client, labels[client], demand[client], distance),
         status=status,
         notes=[],
-        _trace=Trace(options.capacities(metric)[sites], np.zeros(len(sites)), []),
+        _trace=Trace(capacities, np.zeros(len(sites)), [], counted=problem.counted),
     )

@@ -26,7 +26,11 @@ class Goal(NamedTuple):
     """What a solution must serve, to count."""
 
     unserved: float  # the most demand that it may leave out
-    everyone: bool  # it must reach the clients without demand too
+    everyone: bool  # it must reach the clients without demand too, unless they are exempt
+
+    def counted(self, problem: Problem) -> Bools:
+        """(clients,) those that matter for it."""
+        return problem.counted if self.everyone else problem.demand > 0
 
 
 def most_centers(problem: Problem) -> int:
@@ -50,7 +54,7 @@ def oversized(problem: Problem) -> Bools:
 
 def least_centers(problem: Problem, hopeless: Bools, goal: Goal) -> int:
     """How many centers the sizes alone call for. No solution serves a `hopeless` client."""
-    counted = ~hopeless & ((problem.demand > 0) | goal.everyone)
+    counted = ~hopeless & goal.counted(problem)
     needs = [problem.placement.centers_for(problem, problem.total - goal.unserved)[0]]
     if goal.unserved <= problem.demand[hopeless].sum():
         large = problem.grain[counted] > problem.loads.high.max() / 2  # no two share a center

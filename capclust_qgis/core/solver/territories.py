@@ -51,7 +51,7 @@ def _parts_cannot_fit(problem: Problem) -> bool:
     if problem.service.partial:
         return False
     part = cast(Neighbours, problem.service.contiguous).parts
-    needs, most = np.ones(part.max() + 1), np.full(part.max() + 1, np.inf)
+    needs, most = np.sign(totals(part, problem.counted, 0)), np.full(part.max() + 1, np.inf)
     for amount, loads in zip(problem.amounts.T, problem.amount_loads):
         held = totals(part, amount, 0)
         needs = np.maximum(needs, np.ceil(held / max(loads.high.max(), 1.0)))

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from ..assignment.joining import empty_ones_nearer
@@ -13,24 +15,59 @@ from ..model.problem import Problem
 from ..model.solution import Solution
 
 
-def settle_ties(solution: Solution) -> Solution:
+def settle_ties(solution: Solution, reach: float = np.inf) -> Solution:
     """Clients without demand go to the nearest center, and centers serve their own point.
 
     Contiguity comes first. A center that is left with nobody closes, unless it is required or all
-    must open.
+    must open. `reach` is the user's own maximum distance, which a search may have shortened.
     """
     problem, k = solution.problem, len(solution.centers)
     center, centers = solution.center.copy(), solution.centers
-    if problem.service.contiguous:
-        center = empty_ones_nearer(solution)
-        order = np.argsort(centers) if problem.at_sites else np.arange(k)
-    else:
-        _empty_ones_to_nearest(solution, center)
+    order = np.argsort(centers) if problem.at_sites else np.arange(k)
+    if not problem.service.contiguous:
+        weightless = ~problem.amounts.any(axis=1) & problem.counted
+        _to_nearest(solution, center, weightless[solution.client], problem.pairs.max_distance)
         centers, order = FINISHES[type(problem.placement)](solution, center)
-    order = order[_stay_open(problem, centers, center)[order]]
-    position = _positions(order, k)
-    pieces = solution.client, position[center], solution.amount, position[solution.options]
+    solution = _in_use(replace(solution, centers=centers, center=center), order)
+    if len(solution.centers) == 0:
+        return solution
+    if problem.service.contiguous:
+        solution = replace(solution, center=empty_ones_nearer(solution))
+        return _in_use(solution, np.arange(len(solution.centers)))
+    center = solution.center.copy()
+    _to_nearest(solution, center, ~problem.counted[solution.client], reach)
+    return replace(solution, center=center)
+
+
+def _in_use(solution: Solution, order: Ints) -> Solution:
+    """With its centers in this order, but for those that serve empty ground alone."""
+    problem, centers = solution.problem, solution.centers
+    order = order[_stay_open(problem, centers, solution.center[solution.trips])[order]]
+    position = _positions(order, len(centers))
+    pieces = solution.client, position[solution.center], solution.amount, position[solution.options]
     return Solution(problem, centers[order], solution.prices[order], *pieces)
+
+
+def with_empty_ground(best: Changed, reach: float) -> Changed:
+    """An exempt client stays at home if that is in reach. Otherwise it goes to the nearest center.
+
+    If it may not move, it is left out.
+    """
+    problem, plan, center = best.problem, best.plan, best.center.copy()
+    if problem.pairs.exempt is None or problem.service.contiguous:
+        return best
+    homes = plan.homes(best.origins)
+    at_home = np.flatnonzero(problem.pairs.exempt & (center == homes))
+    distance = problem.metric.paired(at_home, best.centers[center[at_home]])
+    near = replace(problem.pairs, max_distance=reach).allows(distance)
+    loose = problem.pairs.exempt.copy()
+    loose[at_home[near]] = False
+    _to_nearest(best, center, loose, reach)
+    far = at_home[~near]
+    free = far[~plan.locked[far] & (center[far] < len(best.centers))]
+    spare = int(min(plan.max_moves - best.moves, len(free)))
+    center[np.setdiff1d(far, free[:spare])] = len(best.centers)
+    return replace(best, center=center)
 
 
 def numbered(best: Changed, existing: bool) -> Changed:
@@ -62,26 +99,23 @@ def _positions(order: Ints, count: int) -> Ints:
     return position
 
 
-def _empty_ones_to_nearest(solution: Solution, center: Ints) -> None:
-    problem, centers = solution.problem, solution.centers
-    empty = np.flatnonzero(solution.amount == 0)
-    if second := problem.second:
-        empty = empty[second.demand[solution.client[empty]] == 0]
-    if len(empty):
-        which, distance = problem.metric.nearest_of(centers, problem.pairs.max_distance)
-        clients = solution.client[empty]
-        allowed = problem.pairs.allows(distance[clients])
-        center[empty] = np.where(allowed, which[clients], len(centers))
+def _to_nearest(solution: Solution, center: Ints, pieces: Bools, reach: float) -> None:
+    pairs, centers = replace(solution.problem.pairs, max_distance=reach), solution.centers
+    if pieces.any():
+        which, distance = pairs.metric.nearest_of(centers, reach)
+        clients = solution.client[pieces]
+        center[pieces] = np.where(pairs.allows(distance[clients]), which[clients], len(centers))
 
 
 def _use_every_center(solution: Solution, center: Ints) -> tuple[Centers, Ints]:
     """An idle free center moves onto the farthest client that has company, if that is free."""
     problem, k, centers = solution.problem, len(solution.centers), solution.centers.copy()
-    counts = np.bincount(center, None, k + 1)
+    counted = problem.counted[solution.client]
+    counts = np.bincount(center[counted], None, k + 1)
     points = problem.placement.placed(problem.metric, np.arange(problem.n))
     idle = [] if problem.openings.cost else np.flatnonzero(counts[:k] == 0).tolist()
     for piece in np.argsort(-solution.distance, kind="stable") if idle else ():
-        if idle and center[piece] < k and counts[center[piece]] > 1:
+        if idle and counted[piece] and center[piece] < k and counts[center[piece]] > 1:
             counts[center[piece]] -= 1
             center[piece] = idle.pop()
             centers[center[piece]] = points[solution.client[piece]]

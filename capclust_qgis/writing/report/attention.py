@@ -76,7 +76,7 @@ def _unserved(plan: Plan) -> str:
     }
     left, total, rows = np.maximum(0, plan.demand - plan.served), plan.demand.sum(), []
     for status, reason in reasons.items():
-        these = plan.located & (plan.status == STATUSES.index(status))
+        these = plan.counted & (plan.status == STATUSES.index(status))
         if these.any():
             amount = left[these].sum()
             rows.append([reason, figure(these.sum()), figure(amount), percent(amount, total)])

@@ -85,7 +85,7 @@ def _amounts(plan: Plan, count: int) -> list[Column]:
 
 def _trips(plan: Plan, count: int) -> list[Column]:
     _, plain, longest = plan.trips()
-    means = means_by_center(plan.shares, plain)
+    means = means_by_center(plan.journeys, plain)
     largest = np.nan_to_num(means).max()
     scale = distance_scale(largest, plan.unit)
     decimals = decimals_for(largest / scale.divisor)

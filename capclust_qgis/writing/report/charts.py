@@ -57,17 +57,18 @@ def _limits(plan: Plan) -> tuple[str, list[Floats]]:
 
 
 def trips_card(plan: Plan) -> str:
-    end, (most,) = plan.shares.distance.max(), reaches(plan.shares, [0.99])
+    trips = plan.journeys
+    end, (most,) = trips.distance.max(), reaches(trips, [0.99])
     if end > FAR * most > 0:
         end = most
     scale = distance_scale(end, plan.unit)
-    distances, heading = plan.shares.distance / scale.divisor, tr("How long the trips are")
+    distances, heading = trips.distance / scale.divisor, tr("How long the trips are")
     longest = float(end / scale.divisor) or 1.0
     step = round_step(longest / min(40, 5 + 2 * math.sqrt(len(distances))))
     edges = step * np.arange(math.floor(longest / step) + 2)
-    amounts = weights(plan.shares)
+    amounts = weights(trips)
     shares = 100 * np.histogram(distances, edges, weights=amounts)[0] / amounts.sum()
-    whose = plan.demand_name if plan.demand_name and plan.shares.amount.any() else tr("clients")
+    whose = plan.demand_name if plan.demand_name and trips.amount.any() else tr("clients")
     x = Axis(scale.axis(tr("Trip to the center")), 0, edges[-1])
     plot = Plot(x, Axis(tr("Share of {0} (%)").format(whose), 0, shares.max()), _height(plan))
     plot.bars(edges, shares, BLUE, "")

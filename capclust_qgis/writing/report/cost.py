@@ -20,8 +20,7 @@ def cost_row(plan: Plan) -> str:
         rows.append((tr("The best plan found"), scale.show(plan.verdict.best_cost)))
     if plan.lower_bound is not None and not _is_best(plan):
         bound = f"{figure_below(plan.lower_bound / scale.divisor)} {scale.unit}".strip()
-        valid = tr("No plan within the limits costs less than")
-        rows.append((valid if plan.verdict else tr("No plan costs less than"), bound))
+        rows.append((tr("{0} costs less than").format(_no_plan(plan)), bound))
     lines = [objective.in_words()]
     if plan.opening_cost:
         share = percent(plan.opening_cost, plan.cost)
@@ -33,6 +32,13 @@ def cost_row(plan: Plan) -> str:
     return row([card(tr("The cost and its proof"), markup), progress_card(plan, scale)])
 
 
+def _no_plan(plan: Plan) -> str:
+    """Of those that the bound is for."""
+    if plan.equal:
+        return tr("No plan with loads as equal")
+    return tr("No plan within the limits") if plan.verdict else tr("No plan")
+
+
 def _is_best(plan: Plan) -> bool:
     """Whether the opening says so."""
     return not plan.verdict and gap_in_words(plan.gap) == gap_in_words(0)
@@ -40,7 +46,7 @@ def _is_best(plan: Plan) -> bool:
 
 def _proof(plan: Plan) -> str:
     if _is_best(plan):
-        return tr("No plan costs less.")
+        return tr("{0} costs less.").format(_no_plan(plan))
     if plan.verdict or plan.changes:  # neither aims at ε
         return ""
     message = tr("The result is valid, but the {} that was asked for is not proven.")

@@ -33,7 +33,7 @@ def report_html(
 ) -> str:
     """The page, to be saved as UTF-8. `settings` are (name, value) in plain text."""
     colors = cluster_colors(plan, check) if colors is None else colors
-    drawing, served = map_card(plan, colors, areas, check), len(plan.shares.client) > 0
+    drawing, served = map_card(plan, colors, areas, check), len(plan.journeys.client) > 0
     check()
     body = [
         opening_card(sentences(plan)),
@@ -61,7 +61,7 @@ def _facts(plan: Plan) -> list[str]:
     capacity = plan.capacities.sum()
     if plan.limited and not plan.band and 0 < capacity < math.inf:
         facts.append((tr("Capacity used"), percent(plan.loads.sum(), capacity)))
-    half, most = (length(each, plan.unit) for each in reaches(plan.shares, (0.5, 0.9)))
+    half, most = (length(each, plan.unit) for each in reaches(plan.journeys, (0.5, 0.9)))
     facts += [(tr("Half of the trips within"), half), (tr("Nine in ten within"), most)]
     return [card("", f"{quiet(name)}<b>{escape(value)}</b>", "fact") for name, value in facts]
 

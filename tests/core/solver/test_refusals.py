@@ -77,3 +77,9 @@ def test_a_maximum_distance_that_is_too_short_gives_the_unit_and_one_that_would_
     assert "maximum distance of 30 m" in message
     assert f"A maximum distance of {enough:,} m would do" in message
     assert len(solve(towns, 2, 2, max_distance=enough, candidates=sites).centers) == 2
+
+
+@pytest.mark.parametrize("k", [None, 10**9])
+def test_more_free_centers_than_memory_holds(k):
+    with pytest.raises(InputError, match="1,000,000,000 centers"):
+        solve([(0, 0)], k, 1, demand=[1e9], split_demand=True, free_centers=True)

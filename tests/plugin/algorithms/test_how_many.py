@@ -75,8 +75,9 @@ def test_each_site_has_its_own_opening_cost(cluster, tmp_path):
     assert (result.column("rent", "CENTERS"), result["COST"]) == ([30, None], 100)
     assert not result.log.warnings
     assert "Opening the centers makes up 90% of the cost." in report.read_text(encoding="utf-8")
-    with refused('Field "rent" is empty in 1 of 3', 'coalesce("rent", 0)', "(OPENING_COST)"):
-        cluster(line([0, 10, 1000]), **given)
+    free = cluster(line([0, 10, 1000]), **given)
+    assert free["COST"] == 40
+    assert 'Field "rent" is empty for 1 sites. They count as 0' in free.log.warnings[0]
 
 
 def test_groups_add_their_counts_and_share_their_longest_distance(cluster, tmp_path):

@@ -15,6 +15,7 @@ SHARED = {
     **dict.fromkeys(["VALUE_FORWARD", "VALUE_BACKWARD", "INPUT_ID_FIELD", "CANDIDATE_ID_FIELD"]),
     **dict.fromkeys(["COST_TABLE", "COST_FROM_FIELD", "COST_TO_FIELD", "COST_FIELD"]),
     **dict.fromkeys(["OBJECTIVE", "MIN_LOAD", "METRIC", "STRATEGY", "TOLERANCE", "SEED"], 0),
+    "LOADS": 0,
     **{"SPLIT_DEMAND": False, "WEIGHT_BY_DEMAND": True, "ALLOW_UNASSIGNED": False},
     **{"EPSILON": 0.05, "DEFAULT_SPEED": 50, "TIME_LIMIT": 60},
     **{"VALUE_BOTH": None, "DEFAULT_DIRECTION": 2},
@@ -59,8 +60,8 @@ def test_the_first_screen_is_short(capclust):
     definitions = capclust.algorithm("cluster").parameterDefinitions()
     shown = [d.name() for d in definitions if not d.flags() & advanced and not d.isDestination()]
     assert " ".join(shown) == (
-        "INPUT K CAPACITY DEMAND_FIELD MAX_DISTANCE CANDIDATES NETWORK CURRENT_FIELD OBJECTIVE "
-        "EPSILON"
+        "INPUT K CAPACITY LOADS DEMAND_FIELD MAX_DISTANCE CANDIDATES NETWORK CURRENT_FIELD "
+        "OBJECTIVE EPSILON"
     )
 
 

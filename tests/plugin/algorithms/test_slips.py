@@ -58,20 +58,29 @@ def test_epsilon_typed_as_percent(cluster, epsilon, words):
 def test_failed_geocodes(cluster, crs):
     positions = addresses(120)
     positions[7] = positions[50] = positions[119] = (0, 0)
-    with pytest.raises(QgsProcessingException, match=r"3 of the 120.*0, 0") as refusal:
-        cluster(coded(positions, to=crs), **QUICK)
-    assert named(str(refusal.value)) == dict.fromkeys(["A7", "A50", "A119"], km(STUTTGART, (0, 0)))
+    (warning,) = cluster(coded(positions, to=crs), **QUICK).log.warnings
+    assert named(warning) == dict.fromkeys(["A7", "A50", "A119"], km(STUTTGART, (0, 0)))
+    assert "3 of the 120" in warning and "0, 0" in warning
+
+
+def test_failed_geocodes_have_no_bearing_on_the_plan(cluster):
+    positions = addresses(30)
+    clean = cluster(coded(positions), **QUICK)
+    done = cluster(coded([*positions, (0, 0), (0, 0)]), **QUICK, LINES="memory:")
+    assert (done["COST"], done["UNASSIGNED"]) == (clean["COST"], 2)
+    assert done.column("STATUS")[29:] == ["assigned", "no geometry", "no geometry"]
 
 
 def test_failed_geocodes_may_be_most_of_the_layer(cluster):
-    with refused("30 of the 40", "0, 0"):
-        cluster(coded(addresses(10) + [(0, 0)] * 30), **QUICK)
+    (warning,) = cluster(coded(addresses(10) + [(0, 0)] * 30), **QUICK).log.warnings
+    assert "30 of the 40" in warning and "0, 0" in warning
 
 
 def test_zeros_in_a_projection_or_with_no_crs(cluster):
+    clients = coded([*near_bern(scatter(20)), (0, 0)], "EPSG:2056")
+    (warning,) = cluster(clients, **QUICK).log.warnings
+    assert list(named(warning)) == ["A20"] and "0, 0" in warning
     positions = [*near_bern(scatter(20)), (0, 0)]
-    with refused("1 of the 21", '"A20"', "0, 0"):
-        cluster(coded(positions, "EPSG:2056"), **QUICK)
     warning, no_crs = cluster(coded(positions, ""), **QUICK).log.warnings
     assert "no CRS" in no_crs
     assert '"A20" (2,870,000 off)' in warning and "0, 0" in warning  # √(2,605² + 1,205²) km
@@ -100,18 +109,18 @@ def test_easting_and_northing_swapped(cluster):
 
 
 def test_each_kind_of_stray_is_told_from_the_others_and_from_a_town(cluster):
-    strays = [STUTTGART[::-1], (-91.55, 34.5)]  # the last is Stuttgart, Arkansas
+    strays = [(0, 0), STUTTGART[::-1], (-91.55, 34.5)]  # the last is Stuttgart, Arkansas
     clients = coded(strays + addresses(120) + addresses(8, LISBON))
     warnings = cluster(clients, **QUICK).log.warnings
-    assert [list(named(warning)) for warning in warnings] == [["A0"], ["A1"]]
+    assert [list(named(warning)) for warning in warnings] == [["A0"], ["A1"], ["A2"]]
 
 
 def test_strays_are_named_by_road_too(cluster):
     clients = native("reprojectlayer", line(range(0, 1200, 100)), TARGET_CRS="EPSG:4326")
     positions = [tuple(each.geometry().asPoint()) for each in clients.getFeatures()]
-    run = cluster(coded([*positions, LISBON]), NETWORK=roads([(0, 0), (1200, 0)]), **QUICK)
-    (warning,) = [text for text in run.log.warnings if "far from the middle" in text]
-    assert named(warning) == {"A12": km(positions[5], LISBON)}
+    run = cluster(coded([*positions, (0, 0)]), NETWORK=roads([(0, 0), (1200, 0)]), **QUICK)
+    (warning,) = [text for text in run.log.warnings if "geocoders" in text]
+    assert named(warning) == {"A12": km(positions[5], (0, 0))}
 
 
 ORDINARY = {
@@ -169,7 +178,9 @@ def test_kilometres_for_metres_in_a_refusal(cluster, options):
     assert cluster(line(TOWNS), MAX_DISTANCE=enough, **options)["UNASSIGNED"] == 0
 
 
-@pytest.mark.parametrize("options", [{"K": 3, "ALLOW_UNASSIGNED": True}, {"CAPACITY": 4}])
+@pytest.mark.parametrize(
+    "options", [{"K": 3, "ALLOW_UNASSIGNED": True, "LOADS": 1}, {"CAPACITY": 4}]
+)
 def test_kilometres_for_metres_in_a_run_that_goes_on(cluster, options):
     warning = cluster(line(TOWNS), MAX_DISTANCE=30, **options).log.warnings[0]
     assert all(word in warning for word in ("MAX_DISTANCE", "30 m", "12 of 12", "type 30000"))

@@ -115,7 +115,8 @@ def test_a_cancel_does_not_wait_for_a_file_that_gdal_is_busy_with(cluster, monke
         return threads[-1]
 
     cluster(line([5]), K=1, ASSIGNMENTS="a.xlsx")
-    older = {"a.xlsx": Path("a.xlsx").read_bytes()}
+    older = contents()
+    assert list(older) == ["a.xlsx"]
     monkeypatch.setattr(destinations, "LARGE", 0)
     monkeypatch.setattr(destinations, "GRACE", 0)
     monkeypatch.setattr(destinations, "started", stuck)

@@ -66,10 +66,11 @@ def test_costs_as_text(serve):
     assert run.column("DISTANCE") == [1.5, 2]
 
 
-def test_a_pair_may_be_repeated_only_with_its_cost(serve):
-    assert serve([(7, "a", 3), (8, "b", 1), (8, "b", 1)])["COST"] == 4
-    with pytest.raises(QgsProcessingException, match=r'1 pairs have more than one cost.*7 → "a"'):
-        serve([(7, "a", 5), (8, "b", 1), (7, "a", 3), (8, "b", 1)])
+def test_a_repeated_pair_costs_its_least(serve):
+    run = serve([(7, "a", 5), (8, "b", 1), (7, "a", 3), (8, "b", 1)])
+    assert run["COST"] == 4
+    assert "2 pairs are repeated" in run.log.text
+    assert '1 of them with different costs: 7 → "a"' in run.log.text
 
 
 @pytest.mark.parametrize(

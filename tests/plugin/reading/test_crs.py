@@ -52,13 +52,15 @@ def test_a_floor_plans_corridors(cluster, bare):
 
 @pytest.mark.parametrize("crs", [SWISS, "EPSG:3857"])
 def test_degrees_labelled_as_metres(cluster, crs):
-    with refused("as degrees do", crs, "Assign projection", "(TABLE_CRS)"):
+    with refused("look like degrees", crs, "Assign projection", "(TABLE_CRS)"):
         cluster(layer(TOWNS, crs), K=1)
+    (warning,) = cluster(layer(ROOM, crs), K=1).log.warnings
+    assert "look like degrees" in warning
     assert cluster(layer(ROOM, crs), K=1, TABLE_CRS=crs)["COST"] == pytest.approx(2.5, rel=0.05)
 
 
 def test_degrees_that_are_given_a_projection(cluster, bare):
-    with refused("as degrees do", SWISS, "EPSG:4326"):
+    with refused("look like degrees", SWISS, "EPSG:4326"):
         cluster(bare(TOWNS), K=1, TABLE_CRS=SWISS)
 
 
@@ -80,7 +82,10 @@ def test_only_one_layer_has_a_crs(cluster, name, kind, shape):
     for first, second, lacking in ((SWISS, "", name), ("", SWISS, "INPUT")):
         clients, other = layer(pair, first), {name: layer([shape], second, kind)}
         with refused(f"({lacking}) has no CRS", SWISS, "(TABLE_CRS)"):
-            cluster(clients, K=1, **other)
+            cluster(layer([(600_000, 200_000)], first), K=1, **other)  # the older Swiss grid
+        together = cluster(clients, K=1, **other)
+        assert together["COST"] == pytest.approx(30, rel=1e-3)
+        assert "taken to be in one system" in together.log.warnings[0]
         done = cluster(clients, K=1, TABLE_CRS=SWISS, **other)
         assert (done["COST"], done.log.warnings) == (pytest.approx(30, rel=1e-3), [])
 

@@ -1,7 +1,7 @@
 """Distances are metres on the ground, in any CRS."""
 
 import pytest
-from plugin_helpers import layer, native, refused, towns
+from plugin_helpers import layer, line, native, refused, towns
 from qgis.core import (
     QgsCoordinateReferenceSystem,
     QgsDistanceArea,
@@ -82,6 +82,12 @@ def test_no_crs_is_measured_in_its_own_units(cluster):
     assert run["COST"] == 5
     assert "no CRS" in run.log.warnings[0]
     assert not run["ASSIGNMENTS"].crs().isValid()
+
+
+def test_hubs_with_no_crs_get_a_warning(assign):
+    run = assign(line([3]), layer([(2_600_000, 1_200_004)], crs=""))
+    assert run["COST"] == 5
+    assert "taken to be in one system" in run.log.warnings[0]
 
 
 def test_metres_labelled_as_degrees(cluster):

@@ -25,17 +25,13 @@ from ..likely import least_count, with_likely
 from ..options import Options, Wish
 from ..result import Change, Result
 from ..search import Search
-from ..ties import numbered
+from ..ties import numbered, with_empty_ground
 from . import schedule
 from .longest import Shorter
 from .refusals import check_locks, too_many_moves
 from .search import Replan, Setting
 
 SHARE = 0.85  # of the time that is left once a plan is valid; the rest is for the bound
-STABILITY = (
-    "The lower bound is for any plan, however many it moves, so the gap is what stability costs "
-    "at most."
-)
 
 
 def change_job(metric: Metric, options: Options, control: Control, name_sites: NameSites) -> Result:
@@ -123,14 +119,27 @@ class _ChangeJob(Job):
     def _answer(self, fit: Fit, ending: Ending, name_sites: NameSites) -> Result:
         plan, existing = self.plan, self.options.existing
         best = numbered(cast(Changed, ending.search.best), existing)
+        best = with_empty_ground(best, self.options.max_distance)
         result = result_of(best, fit, ending, name_sites)
         origins = best.centers if existing else np.append(plan.names, -1)[best.origins]
         demand, size = self.options.demands(self.metric), self.metric.n_sites if existing else 0
         loads = totals(plan.names[plan.labels[plan.known]], demand[plan.known], size)
         change = Change(origins, best.moved, tidied(loads, self.problem.unit), self._cost_before)
-        notes = result.notes + [STABILITY] * (result.gap is not None and result.gap > 1e-8)
+        notes = result.notes + [_stability(fit)] * (result.gap is not None and result.gap > 1e-8)
         trace = result._trace._replace(change=change)
         return replace(result, notes=notes, moves=best.moves, _trace=trace)
+
+
+def _stability(fit: Fit) -> str:
+    options, k = fit.options, fit.search.problem.k
+    scope = ["at these centers"] if options.existing else []
+    if not (options.existing or (options.cost_decides and options.k is None)):
+        scope.append(f"with at most {k:,} center{'s' * (k > 1)}")
+    scope += ["whose loads are as even"] * options.wants_even_loads
+    return (
+        f"The lower bound is for {' '.join(['any plan', *scope])}, however many it moves, so the "
+        "gap is what stability costs at most."
+    )
 
 
 def _fits_uncapped(best: Changed) -> bool:

@@ -41,7 +41,7 @@ def check_locks(problem: Problem, plan: Plan) -> None:
                 cluster=int(plan.names[cluster]),
             )
     if plan.sites is not None and not problem.pairs.complete:
-        far = clients[~problem.pairs.allows(problem.metric.paired(clients, plan.sites[home]))]
+        far = clients[problem.pairs.paired(clients, plan.sites[home]) == np.inf]
         for cluster in plan.labels[far[:1]]:
             within = problem.pairs.within()
             raise InfeasibleError(
