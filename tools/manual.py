@@ -20,10 +20,10 @@ ITEM = re.compile(r"(-|\d+\.) ")
 
 def pages() -> dict[str, str]:
     """By the path that its source has in the project, with .html for .md."""
-    sources = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")), ROOT / "resources/README.md"]
+    sources = [path for at in ("", "docs", "resources") for path in (ROOT / at).glob("*.md")]
     texts = {path.relative_to(ROOT).as_posix(): path.read_text("utf-8") for path in sources}
     index = texts["README.md"].partition("\n## Docs\n")[2]
-    contents = re.findall(r"^\| \[([^]]+)\]\((docs/[^)]+)\) \|", index, re.MULTILINE)
+    contents = re.findall(r"^\| \[([^]]+)\]\(([^)]+)\) \|", index, re.MULTILINE)
     return {_linked(name): _page(name, text, contents) for name, text in texts.items()}
 
 

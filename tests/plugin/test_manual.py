@@ -69,4 +69,4 @@ def test_the_docs_use_every_picture_and_page():
 def test_the_side_bar_lists_each_page_once():
     bar = Page(MANUAL["pages"]()["README.html"].partition("</nav>")[0])
     docs = [f"docs/{path.stem}.html" for path in ROOT.glob("docs/*.md")]
-    assert sorted(bar.links) == sorted(["README.html", *docs])
+    assert sorted(bar.links) == sorted(["README.html", "CHANGELOG.html", *docs])
