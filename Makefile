@@ -12,7 +12,7 @@ export QT_QPA_PLATFORM := offscreen
 CONDA_TESTS := test-qgis-3.40 test-qgis-3.44
 
 .PHONY: test lint test-qt6 test-core test-plugin $(CONDA_TESTS) test-oldest test-newest \
-	test-install demo bench package wheel towns pictures qgis postgis
+	test-install demo regression bench package wheel towns pictures qgis postgis
 
 test: lint test-qt6 test-core test-plugin
 
@@ -73,6 +73,9 @@ demo: qgis
 		K=20 CAPACITY=105 ASSIGNMENTS="$(DEMO)/assignments.gpkg" CENTERS="$(DEMO)/centers.gpkg" \
 		TERRITORIES="$(DEMO)/territories.gpkg" REPORT="$(DEMO)/report.html"
 	@echo "The results are in $(DEMO): open report.html in a browser, and the layers in QGIS."
+
+regression: $(VENV)/installed
+	$(VENV)/bin/python benchmarks/regression.py $(JOBS)
 
 # One benchmark at a time, each under a cap on memory. BENCH picks some, by file name.
 BENCH ?= quality jobs balance parts peers scale roads layers territories territory_layers \
