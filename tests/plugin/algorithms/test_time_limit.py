@@ -3,7 +3,6 @@
 import threading
 import time
 from concurrent.futures import wait
-from pathlib import Path
 
 import pytest
 from plugin_helpers import Log, line, points, scatter
