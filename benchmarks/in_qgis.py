@@ -18,8 +18,8 @@ import numpy as np
 from common import peak_megabytes
 from qgis.core import QgsApplication, QgsProcessingContext, QgsProcessingFeedback
 
-from capclust_qgis.algorithms.groups import BAR_END, BAR_START
 from capclust_qgis.provider import CapClustProvider
+from capclust_qgis.run.groups import BAR_END, BAR_START
 
 
 @cache

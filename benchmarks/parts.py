@@ -12,8 +12,8 @@ from common import REFERENCE, header, main, percent, places, row, score
 
 from capclust_qgis.core.assignment.flow import optimal_flow
 from capclust_qgis.core.base.control import Control
-from capclust_qgis.core.local.drift import Start, drifted
-from capclust_qgis.core.local.recentering import alternate
+from capclust_qgis.core.heuristics.alternation import alternate
+from capclust_qgis.core.heuristics.deterministic_annealing import Start, drifted
 from capclust_qgis.core.metrics.coordinates import Coordinates
 from capclust_qgis.core.model.loads import Loads
 from capclust_qgis.core.model.openings import Openings

@@ -14,6 +14,8 @@ from qgis.core import (
 )
 from qgis.PyQt.QtGui import QIcon
 
+from ..run.running import RUNNING, how_to_stop
+from ..run.settings import Settings
 from ..shared.passwords import hidden
 from ..shared.shipped import ICON, manual
 from ..shared.text import tr
@@ -21,8 +23,6 @@ from .checks import refusal
 from .outputs import destinations, figures
 from .parameters import inputs
 from .redaction import Redacted, redacted_settings
-from .running import RUNNING, how_to_stop
-from .settings import Settings
 
 FIRST_SCREEN = frozenset(["INPUT", "CAPACITY", "EPSILON", "OBJECTIVE", "DEMAND_FIELD", "NETWORK"])
 
@@ -50,7 +50,7 @@ class Algorithm(QgsProcessingAlgorithm):
 
     def work(self, settings: Settings, feedback: QgsProcessingFeedback) -> dict[str, Any]:
         """The run itself, which may import numpy."""
-        from .pipeline import run_pipeline
+        from ..run.pipeline import run_pipeline
 
         return run_pipeline(settings, feedback)
 

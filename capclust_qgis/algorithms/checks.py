@@ -8,9 +8,9 @@ from collections.abc import Iterator
 
 from qgis.core import QgsProcessingParameterDefinition, QgsProcessingParameterNumber, QgsWkbTypes
 
+from ..run.settings import Settings
 from ..shared.text import tr
 from .overwrites import overwrites
-from .settings import Settings
 
 MOST_COUNTS = 2000  # in one curve
 

@@ -10,11 +10,11 @@ from qgis.core import (
     QgsProcessingParameterDefinition,
 )
 
+from ..run.settings import Settings
 from ..shared.text import tr
 from .algorithm import FIRST_SCREEN, Algorithm
 from .outputs import curve_destinations
 from .parameters import COUNTS, DECIDERS, PRESENT
-from .settings import Settings
 
 
 class Curve(Algorithm):
@@ -30,7 +30,7 @@ class Curve(Algorithm):
         return []
 
     def work(self, settings: Settings, feedback: QgsProcessingFeedback) -> dict[str, Any]:
-        from .comparison import run_comparison
+        from ..run.comparison import run_comparison
 
         return run_comparison(settings, feedback)
 

@@ -6,11 +6,11 @@ from typing import Any
 
 from qgis.core import QgsProcessingFeedback, QgsProcessingOutputDefinition
 
+from ..run.settings import Settings
 from ..shared.text import tr
 from .algorithm import Algorithm
 from .outputs import figures, verdict_figures
 from .parameters import COUNTS, DECIDERS
-from .settings import Settings
 
 
 class Evaluate(Algorithm):
@@ -57,8 +57,8 @@ class Evaluate(Algorithm):
         return [*figures(), *verdict_figures()]
 
     def work(self, settings: Settings, feedback: QgsProcessingFeedback) -> dict[str, Any]:
-        from .evaluation import evaluated
-        from .pipeline import run_pipeline
+        from ..run.evaluation import evaluated
+        from ..run.pipeline import run_pipeline
 
         return run_pipeline(settings, feedback, evaluated)
 

@@ -18,9 +18,9 @@ from qgis.core import (
 )
 from qgis.PyQt.QtCore import QSignalBlocker
 
+from ..run.settings import Settings
 from ..shared.passwords import has_password, hidden
 from ..shared.text import tr
-from .settings import Settings
 
 
 class Redacted:

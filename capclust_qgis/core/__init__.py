@@ -2,6 +2,6 @@
 
 from .api import assign, solve
 from .base.errors import Cancelled, InfeasibleError, InputError, NoFitError
-from .solver.result import Result
+from .jobs.result import Result
 
 __all__ = ["Cancelled", "InfeasibleError", "InputError", "NoFitError", "Result", "assign", "solve"]

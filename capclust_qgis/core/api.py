@@ -8,17 +8,17 @@ from typing import Any
 
 from .base.control import Control, Progress, Stop
 from .base.errors import Cancelled, InputError, clash
+from .jobs.arguments import real
+from .jobs.job import Job
+from .jobs.k_curve import Point, solve_curve
+from .jobs.option_checks import checked
+from .jobs.options import Options
+from .jobs.result import Result
+from .jobs.scoring import scored
 from .metrics.choose import NameSites, choose
 from .metrics.metric import Metric
 from .metrics.networkx_graph import is_graph
-from .solver.arguments import real
-from .solver.checks import checked
-from .solver.curve import Point, solve_curve
-from .solver.job import Job
-from .solver.options import Options
-from .solver.replan.job import change_job
-from .solver.result import Result
-from .solver.scoring import scored
+from .replanning.change_job import change_job
 
 
 def solve(

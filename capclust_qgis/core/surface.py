@@ -17,7 +17,11 @@ from .base.arrays import (
 )
 from .base.control import POLL_SECONDS, TIME_UP, Progress
 from .base.errors import CLUSTER, EXAMPLES, Cancelled, InputError, first_few, number, rounded_up
-from .metrics.adjacent import neighbour_pairs
+from .contiguity.adjacency import neighbour_pairs
+from .contiguity.neighbours import count_pieces, pieces_of
+from .jobs.k_curve import Point
+from .jobs.options import Wish
+from .jobs.result import STATUSES, Change, Shares, gap_in_words, mean_distance
 from .metrics.coordinates import Coordinates
 from .metrics.junctions import Ways
 from .metrics.limits import MAX_VALUE, check_costs, check_count
@@ -26,9 +30,5 @@ from .metrics.roads import FAR, Roads, pace
 from .metrics.sphere import EQUATORIAL, Sphere, from_degrees, to_degrees
 from .metrics.table import Table, from_keys
 from .metrics.touching import among_stacks, distinct_pairs
-from .model.neighbours import count_pieces, pieces_of
 from .model.present import Present
 from .model.solution import gap_of
-from .solver.curve import Point
-from .solver.options import Wish
-from .solver.result import STATUSES, Change, Shares, gap_in_words, mean_distance

@@ -8,9 +8,9 @@ import numpy as np
 from qgis.core import QgsGeometry, QgsRectangle
 
 from ..core.surface import Bools, Floats, Ints, distinct_pairs, least_in_group, pair_keys
-from ..shapes.geometry import Prepared, corners_of, multipoint, polygons_in
-from ..shapes.strokes import strokes_of
-from ..shared.patience import Check
+from ..geometry.overlay import Prepared, corners_of, multipoint, polygons_in
+from ..geometry.strokes import strokes_of
+from ..shared.cancellable import Check
 from .borders import shared_borders
 
 OUTSIDE, ACROSS, INSIDE = range(3)

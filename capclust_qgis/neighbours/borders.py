@@ -26,9 +26,9 @@ from ..core.surface import (
     stretch_starts,
     totals,
 )
-from ..shapes.geometry import multipoint
-from ..shapes.strokes import Strokes, positions
-from ..shared.patience import Check
+from ..geometry.overlay import multipoint
+from ..geometry.strokes import Strokes, positions
+from ..shared.cancellable import Check
 
 CORNER = 4  # polygons that run together for no more than this many slivers meet at a corner
 SLANT = 10  # and so do those whose gap is more than a tenth of that run: they form a wedge

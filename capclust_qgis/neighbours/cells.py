@@ -8,9 +8,9 @@ import numpy as np
 from qgis.core import QgsGeometry
 
 from ..core.surface import Bools, Floats, Ints, distinct_pairs, totals
-from ..shapes import voronoi
-from ..shapes.geometry import area_of, corners_of, multipolygon
-from ..shared.patience import Check
+from ..geometry import voronoi
+from ..geometry.overlay import area_of, corners_of, multipolygon
+from ..shared.cancellable import Check
 from .area import ACROSS, INSIDE, OUTSIDE, placed, within
 
 CORNER = 1e-4  # of two sites' distance: cells with a shorter border meet at a corner

@@ -8,8 +8,8 @@ import numpy as np
 from qgis.core import QgsGeometry
 
 from ..core.surface import Floats, Ints, among_stacks, distinct_pairs, firsts
-from ..shapes.geometry import area_of, scaled
-from ..shapes.strokes import positions
+from ..geometry.overlay import area_of, scaled
+from ..geometry.strokes import positions
 from .area import placed, within
 from .borders import nested
 from .cells import touching_cells

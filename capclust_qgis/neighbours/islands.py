@@ -8,9 +8,9 @@ from scipy.sparse.csgraph import minimum_spanning_tree
 from scipy.spatial import cKDTree
 
 from ..core.surface import Floats, Ints, firsts, least_in_group, pair_keys, pieces_of
-from ..shapes import voronoi
-from ..shapes.strokes import positions
-from ..shared.patience import Check
+from ..geometry import voronoi
+from ..geometry.strokes import positions
+from ..shared.cancellable import Check
 
 BATCH = 20_000
 MAINLAND = 0.4  # a part with this share of the clients is one...

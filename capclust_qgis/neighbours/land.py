@@ -11,10 +11,10 @@ import numpy as np
 from qgis.core import QgsGeometry
 
 from ..core.surface import Floats, Ints
-from ..shapes.geometry import area_of, corners_of, multipolygon, scaled
-from ..shapes.regions import outline_round
-from ..shapes.sites import sites_along, thinned
-from ..shapes.strokes import Strokes
+from ..geometry.generators import sites_along, thinned
+from ..geometry.overlay import area_of, corners_of, multipolygon, scaled
+from ..geometry.regions import outline_round
+from ..geometry.strokes import Strokes
 from .area import OUTSIDE, placed
 from .cells import Cells, touching_cells
 from .outlines import Outlines

@@ -9,11 +9,11 @@ import numpy as np
 from qgis.core import QgsGeometry, QgsWkbTypes
 
 from ..core.surface import Floats, Ints, ranges, totals
+from ..geometry.frame import Frame
+from ..geometry.strokes import Strokes, strokes_of
 from ..reading.points import Points
 from ..reading.projection import metres_in_a_unit
-from ..shapes.frame import Frame
-from ..shapes.strokes import Strokes, strokes_of
-from ..shared.patience import Check
+from ..shared.cancellable import Check
 from ..shared.values import from_wkb
 from .borders import Borders, shared_borders, shared_vertices, without_cracks
 from .islands import hangs_together, parts_of

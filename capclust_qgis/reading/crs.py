@@ -10,7 +10,7 @@ from qgis.core import QgsCoordinateReferenceSystem as Crs
 from qgis.core import QgsGeometry, QgsRectangle
 
 from ..core.surface import InputError
-from ..shared.patience import Check
+from ..shared.cancellable import Check
 from ..shared.text import tr
 from .projection import FLOOR_PLAN
 

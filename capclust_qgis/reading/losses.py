@@ -6,7 +6,7 @@ import re
 
 from qgis.core import QgsVectorDataProvider, QgsVectorLayer
 
-from ..shared.patience import Check, awaited, started
+from ..shared.cancellable import Check, awaited, started
 from ..shared.text import tr
 from .batches import POLL
 from .csv_file import CsvFile, options_of

@@ -22,8 +22,8 @@ from qgis.core import (
 )
 
 from ..core.surface import Floats, InputError, Ints, check_count
+from ..shared.cancellable import Check, carry_on
 from ..shared.fields import TEXT
-from ..shared.patience import Check, carry_on
 from ..shared.text import tr
 from ..shared.values import Record, as_text, from_wkb, shown
 from .batches import POINT_HEAD, Shortcut, from_qgis

@@ -14,7 +14,7 @@ from qgis.core import (
 )
 
 from ..core.surface import Bools, Floats
-from ..shared.patience import Check, carry_on
+from ..shared.cancellable import Check, carry_on
 from ..shared.values import from_wkb
 from ..shared.wkb import HEADER, LINE
 

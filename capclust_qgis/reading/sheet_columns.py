@@ -13,8 +13,8 @@ from qgis.core import QgsField
 from qgis.PyQt.QtCore import QDate, QDateTime, Qt, QTime
 
 from ..core.surface import Floats
+from ..shared.cancellable import Check
 from ..shared.fields import fit_an_integer
-from ..shared.patience import Check
 from ..shared.values import as_text
 from .columns import (
     FALSE,

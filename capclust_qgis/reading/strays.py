@@ -13,7 +13,7 @@ import numpy as np
 from qgis.core import QgsCoordinateReferenceSystem, QgsCoordinateTransformContext
 
 from ..core.surface import Bools, Floats, Sphere, from_degrees
-from ..shared.patience import Check
+from ..shared.cancellable import Check
 from .ground import is_on_earth
 from .points import Points
 from .projection import in_chunks

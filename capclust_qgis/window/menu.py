@@ -9,7 +9,7 @@ from qgis.core import Qgis
 from qgis.PyQt.QtCore import QUrl
 from qgis.PyQt.QtGui import QDesktopServices, QIcon
 
-from ..algorithms.running import RUNNING
+from ..run.running import RUNNING
 from ..shared.shipped import ICON, SAMPLES, manual
 from ..shared.text import tr
 from .outcome import Outcomes

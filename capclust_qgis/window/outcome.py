@@ -12,7 +12,7 @@ from qgis.PyQt.QtCore import QObject, Qt, QUrl, pyqtSlot
 from qgis.PyQt.QtGui import QDesktopServices
 from qgis.PyQt.QtWidgets import QLabel, QPushButton
 
-from ..algorithms.running import RUNNING, Run
+from ..run.running import RUNNING, Run
 from ..shared.text import tr
 
 LINES = 3  # a label that wraps would ask for far more room than it uses

@@ -8,7 +8,7 @@ from qgis.core import QgsProcessingModelAlgorithm
 from qgis.PyQt.QtCore import QObject, pyqtSlot
 from qgis.PyQt.QtWidgets import QApplication, QBoxLayout, QPushButton
 
-from ..algorithms.running import RUNNING, Run
+from ..run.running import RUNNING, Run
 from ..shared.text import tr
 
 NAME = "capclustStop"

@@ -7,9 +7,9 @@ from scipy.sparse import coo_matrix, csr_matrix
 from scipy.spatial import cKDTree
 
 from ..core.surface import Floats, Ints
-from ..shapes import voronoi
-from ..shapes.frame import Frame
-from ..shared.patience import Check, carry_on
+from ..geometry import voronoi
+from ..geometry.frame import Frame
+from ..shared.cancellable import Check, carry_on
 from .plan import Plan
 
 # Red is kept for unassigned clients.

@@ -11,7 +11,7 @@ from typing import Any
 from osgeo import gdal
 
 from ..core.surface import Cancelled
-from ..shared.patience import Check
+from ..shared.cancellable import Check
 from ..shared.sql import sql
 from .datasets import checked, count_rows, execute, index_parts, succeed
 

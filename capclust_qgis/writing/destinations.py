@@ -20,8 +20,8 @@ from qgis.core import (
     QgsWkbTypes,
 )
 
+from ..shared.cancellable import Check, awaited, carry_on, started
 from ..shared.passwords import has_password, hidden_in_page
-from ..shared.patience import Check, awaited, carry_on, started
 from ..shared.text import tr
 from . import geopackage
 from .datasets import count_rows, delete_rows, is_readable, layer_names, row_ids

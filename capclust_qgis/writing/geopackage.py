@@ -19,8 +19,8 @@ from qgis.core import QgsField, QgsFields, QgsWkbTypes
 from qgis.PyQt.QtCore import Qt
 
 from ..core.surface import Floats, Ints
+from ..shared.cancellable import Check
 from ..shared.fields import DATE, PLAIN
-from ..shared.patience import Check
 from ..shared.sql import sql
 from ..shared.values import from_wkb, is_null
 from ..shared.wkb import EMPTY, LITTLE_ENDIAN, MAGIC, WITH_BOX, WITH_HEIGHTS

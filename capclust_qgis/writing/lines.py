@@ -8,7 +8,7 @@ from collections.abc import Iterator
 import numpy as np
 from qgis.core import QgsGeometry, QgsLineString, QgsMultiLineString, QgsWkbTypes
 
-from ..shapes.frame import Frame
+from ..geometry.frame import Frame
 from ..shared.wkb import LINE
 from .plan import Plan
 from .tables import Shape

@@ -26,7 +26,7 @@ from qgis.PyQt import sip
 from ..shared.sql import Raw, sql
 from ..shared.text import tr
 from ..shared.values import is_null
-from . import columns, tables
+from . import postgis_types, tables
 from .formats import unused
 from .output import Output, Rows, Tick
 from .postgis import NAME_BYTES, Place, ask, place_of, srid
@@ -173,12 +173,12 @@ class Servers:
         if changed := [f"{a} → {b}" for a, b in zip(rows.fields.names(), names) if a != b]:
             message = tr("{0} renames the fields whose names PostgreSQL does not allow: {1}.")
             self.warn(message.format(output.label, ", ".join(changed)))
-        kinds = list(map(columns.column_type, rows.fields))
+        kinds = list(map(postgis_types.column_type, rows.fields))
         types, geometry, number = dict(zip(names, kinds)), "", 0
         if rows.kind != QgsWkbTypes.Type.NoGeometry:
             geometry = unused(place.uri.geometryColumn() or "geom", names)
             number = srid(place.uri, rows.crs)
-            types[geometry] = columns.geometry_type(rows.kind, number)
+            types[geometry] = postgis_types.geometry_type(rows.kind, number)
         # The key is never a field, whose values a split demand repeats.
         key = unused(place.uri.keyColumn().strip('"') or "id", types)
         name = place.name[0], f"capclust_{uuid.uuid4().hex[:8]}_{output.name.lower()}"
@@ -187,9 +187,11 @@ class Servers:
         transaction.run("CREATE TABLE {} ({} serial PRIMARY KEY, {})", name, key, Raw(declared))
 
         def spelled(feature: QgsFeature) -> list[str]:
-            values = list(map(columns.literal, feature.attributes(), kinds))
+            values = list(map(postgis_types.literal, feature.attributes(), kinds))
             shapes = [feature.geometry()] if geometry else []
-            return values + [columns.geometry_literal(each, rows.kind, number) for each in shapes]
+            return values + [
+                postgis_types.geometry_literal(each, rows.kind, number) for each in shapes
+            ]
 
         sent = transaction.insert(name, list(types), map(spelled, given))
         self._waiting.append(_Waiting(output, place, name, key, geometry, types, sent))
@@ -212,14 +214,16 @@ class Servers:
         remapper = QgsRemappingProxyFeatureSink(mapping, nowhere)
         remapper.setExpressionContext(scope)
         remapper.setTransformContext(self.context.transformContext())
-        kinds, number = list(map(columns.column_type, fields)), srid(place.uri, crs)
+        kinds, number = list(map(postgis_types.column_type, fields)), srid(place.uri, crs)
         geometry = [place.uri.geometryColumn()] if place.uri.geometryColumn() else []
 
         def spelled(feature: QgsFeature) -> list[str]:
             pairs = zip(feature.attributes(), kinds)
-            values = ["DEFAULT" if is_null(v) else columns.literal(v, own) for v, own in pairs]
+            values = [
+                "DEFAULT" if is_null(v) else postgis_types.literal(v, own) for v, own in pairs
+            ]
             shape = feature.geometry()
-            return values + [columns.geometry_literal(shape, kind, number) for _ in geometry]
+            return values + [postgis_types.geometry_literal(shape, kind, number) for _ in geometry]
 
         features = chain.from_iterable(map(remapper.remapFeature, given))
         names = [*fields.names(), *geometry]
@@ -286,7 +290,7 @@ def _column_names(fields: list[str]) -> list[str]:
     """A name that is too long or reserved gives way to one that no other field has."""
     names = list(fields)
     for at, name in enumerate(fields):
-        if name in columns.SYSTEM_COLUMNS or len(name.encode()) > NAME_BYTES:
+        if name in postgis_types.SYSTEM_COLUMNS or len(name.encode()) > NAME_BYTES:
             short = name.encode()[: NAME_BYTES - len("_999")].decode(errors="ignore")
-            names[at] = unused(short, [*names, *columns.SYSTEM_COLUMNS])
+            names[at] = unused(short, [*names, *postgis_types.SYSTEM_COLUMNS])
     return names

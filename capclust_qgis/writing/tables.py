@@ -19,8 +19,8 @@ from qgis.core import (
 )
 
 from ..core.surface import STATUSES, Floats, Ints
+from ..shared.cancellable import Check
 from ..shared.fields import INTEGER, JSON, POSTGRES, REAL, TEXT, UNSET, writable
-from ..shared.patience import Check
 from ..shared.values import Record, as_text, from_wkb, is_null
 from .plan import Plan
 

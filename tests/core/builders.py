@@ -5,16 +5,16 @@ from oracles import distances
 
 from capclust_qgis.core import solve
 from capclust_qgis.core.base.control import Control
+from capclust_qgis.core.bounds.aggregation_levels import Course
+from capclust_qgis.core.bounds.cooling import Cooling
+from capclust_qgis.core.jobs import posing
+from capclust_qgis.core.jobs.option_checks import checked
+from capclust_qgis.core.jobs.options import Options
 from capclust_qgis.core.metrics.choose import choose
 from capclust_qgis.core.model.loads import Loads
 from capclust_qgis.core.model.openings import Openings
 from capclust_qgis.core.model.pairs import Pairs
 from capclust_qgis.core.model.problem import Problem
-from capclust_qgis.core.proof.cooling import Cooling
-from capclust_qgis.core.proof.course import Course
-from capclust_qgis.core.solver import posing
-from capclust_qgis.core.solver.checks import checked
-from capclust_qgis.core.solver.options import Options
 
 
 def line(*xs):

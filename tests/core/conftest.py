@@ -17,5 +17,5 @@ def counting_clock(monkeypatch):
 @pytest.fixture
 def no_exact_finish(monkeypatch):
     """Every problem is too large for a mixed-integer program."""
-    monkeypatch.setattr("capclust_qgis.core.proof.exact.choice_among", lambda *_: None)
-    monkeypatch.setattr("capclust_qgis.core.solver.floating.is_tiny", lambda _: False)
+    monkeypatch.setattr("capclust_qgis.core.bounds.mip.choice_among", lambda *_: None)
+    monkeypatch.setattr("capclust_qgis.core.jobs.partial_balance.is_tiny", lambda _: False)

@@ -6,7 +6,7 @@ from builders import line
 from oracles import checked_cost, distances
 
 from capclust_qgis.core import Cancelled, InfeasibleError, InputError, assign, solve
-from capclust_qgis.core.solver.result import gap_in_words
+from capclust_qgis.core.jobs.result import gap_in_words
 
 POINTS = np.random.default_rng(0).random((150, 2))
 

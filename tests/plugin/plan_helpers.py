@@ -4,7 +4,7 @@ import numpy as np
 from qgis.core import QgsCoordinateReferenceSystem, QgsGeometry, QgsPointXY, QgsSpatialIndex
 from scipy.spatial import cKDTree
 
-from capclust_qgis.core.solver.result import Shares
+from capclust_qgis.core.jobs.result import Shares
 from capclust_qgis.writing.plan import Plan
 
 

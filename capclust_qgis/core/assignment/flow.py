@@ -14,10 +14,10 @@ from ..base.control import Control
 from ..model.places import merge_stacks, pour
 from ..model.problem import Problem
 from ..model.solution import Solution
-from .levels import near_prices
-from .settling import Flow, Settling
-from .shortlists import Bins
-from .two_prices import two_price_flow
+from .arc_pricing import Flow, Settling
+from .candidate_lists import Bins
+from .multi_transport import two_price_flow
+from .multiscale import near_prices
 
 DESCENTS = 4  # from coarse to fine, for one flow at most
 

@@ -14,10 +14,10 @@ import numpy as np
 from ..base.arrays import Bools, Floats, Ints, stretch_starts, totals
 from ..base.control import Control
 from ..model.problem import Problem
-from .response import shifts
-from .shortlists import Bins
-from .torn import Torn, rows_of
-from .transport import Arcs
+from .candidate_lists import Bins
+from .fractional_arcs import Torn, rows_of
+from .newton_system import shifts
+from .shortest_paths import Arcs
 
 REACH = 7  # blurs: an arc that loses more has no share worth keeping
 STEPS = 10  # the most at one blur

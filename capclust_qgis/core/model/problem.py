@@ -15,9 +15,9 @@ import numpy as np
 
 from ..base.arrays import Bools, Centers, Floats, Ints
 from ..base.errors import Limit
+from ..contiguity.neighbours import Neighbours
 from ..metrics.metric import Metric
 from .loads import Loads, Second
-from .neighbours import Neighbours
 from .openings import Openings
 from .pairs import Pairs
 from .placement import Placement

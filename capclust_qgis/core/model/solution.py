@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..base.arrays import Bools, Centers, Floats, Ints, pair_keys, stretch_starts, totals
-from .neighbours import count_pieces
+from ..contiguity.neighbours import count_pieces
 from .problem import Problem
 
 

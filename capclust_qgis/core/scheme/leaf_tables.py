@@ -9,15 +9,15 @@ import numpy as np
 
 from ..base.arrays import Centers, Floats, Ints
 from ..base.control import Control
-from ..local.annealing import anneal
-from ..local.flows import solve_flows
-from ..local.patch import Findings, Patch
-from ..local.pricing import solve_prices
-from ..local.trials import TRIALS, Trials
 from ..model.solution import Solution
 from .boxes import Box, Tree
 from .budgets import Budgets
 from .distance_classes import DistanceClasses
+from .leaves.annealing import anneal
+from .leaves.flow_search import solve_flows
+from .leaves.price_search import solve_prices
+from .leaves.subproblem import Findings, Patch
+from .leaves.trials import TRIALS, Trials
 from .routing import Flow
 from .tables import Entry
 

@@ -10,10 +10,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..assignment.whole import best_assignment, whole_solution
+from ..assignment.single_source import best_assignment, whole_solution
 from ..base.control import Control
-from ..local.patch import Patch
-from ..local.recentering import alternate
+from ..heuristics.alternation import alternate
 from ..model.problem import Problem
 from ..model.sites import Sites
 from ..model.solution import Solution
@@ -24,7 +23,8 @@ from .decomposition import decompose
 from .distance_classes import DistanceClasses
 from .exact_leaves import exact_centers
 from .leaf_tables import Choice, leaf_tables
-from .patches import Patches
+from .leaves.boundaries import Patches
+from .leaves.subproblem import Patch
 from .routing import Fares
 from .strain import Strain
 from .tables import Entry, Program

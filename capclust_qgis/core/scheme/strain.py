@@ -13,9 +13,9 @@ import math
 
 import numpy as np
 
-from ..local.patch import Patch
 from ..model.solution import Solution
 from .boxes import Box, Tree
+from .leaves.subproblem import Patch
 
 MOST = 2.5  # centers' loads: a larger net flow hardly ever pays, and would only fill the tables
 

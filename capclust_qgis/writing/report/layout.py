@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from html import escape
 
 from ...core.surface import Floats, Ints
-from ...shared.patience import Check, carry_on
+from ...shared.cancellable import Check, carry_on
 from ...shared.text import tr
 from ..colors import cluster_colors
 from ..figures import figure, length, percent

@@ -9,9 +9,9 @@ import numpy as np
 from qgis.core import QgsGeometry
 
 from ...core.surface import Floats, Ints
-from ...shapes.frame import Frame
-from ...shapes.geometry import rings_of
-from ...shared.patience import Check
+from ...geometry.frame import Frame
+from ...geometry.overlay import rings_of
+from ...shared.cancellable import Check
 
 VERTICES = 80_000
 

@@ -9,8 +9,8 @@ import numpy as np
 from qgis.core import QgsGeometry
 
 from ...core.surface import Floats, Ints, members
-from ...shapes.frame import Frame
-from ...shared.patience import Check
+from ...geometry.frame import Frame
+from ...shared.cancellable import Check
 from ...shared.text import tr
 from ..colors import INK, PALETTE, UNASSIGNED
 from ..figures import figure

@@ -9,9 +9,9 @@ from builders import line
 from oracles import checked_cost, distances, flow_cost, matching_cost
 
 from capclust_qgis.core import InfeasibleError, assign
-from capclust_qgis.core.assignment.settling import ROUGH_TURNS, Settling
-from capclust_qgis.core.assignment.transport import NO_ARCS
-from capclust_qgis.core.solver.result import STATUSES
+from capclust_qgis.core.assignment.arc_pricing import ROUGH_TURNS, Settling
+from capclust_qgis.core.assignment.shortest_paths import NO_ARCS
+from capclust_qgis.core.jobs.result import STATUSES
 
 
 @pytest.mark.parametrize("seed", range(25))

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from builders import line, unit_problem
 
-from capclust_qgis.core.assignment.whole import whole_solution
+from capclust_qgis.core.assignment.single_source import whole_solution
 
 
 @pytest.mark.parametrize(("reach", "barred"), [(np.inf, 0), (9, 0), (8.9, 1), (0.5, 2)])

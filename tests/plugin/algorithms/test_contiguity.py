@@ -51,7 +51,7 @@ def test_without_contiguity_the_tips_share_a_cluster_and_the_user_is_told(
 
 
 def test_pieces_that_no_output_needs_do_not_take_a_short_runs_time(cluster, monkeypatch):
-    monkeypatch.setattr("capclust_qgis.algorithms.pieces.SECONDS_AN_OUTLINE", 0.1)
+    monkeypatch.setattr("capclust_qgis.run.pieces.SECONDS_AN_OUTLINE", 0.1)
     clients, step = areas(*houses(10)), "Finding the neighbours"
     assert step in cluster(clients, K=1, TIME_LIMIT=60).log.lines
     assert step not in cluster(clients, K=1, TIME_LIMIT=6).log.lines

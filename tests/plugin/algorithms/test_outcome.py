@@ -7,7 +7,7 @@ from plugin_helpers import line, run
 from qgis.core import QgsProcessingOutputLayerDefinition, QgsProject
 from shape_helpers import squares
 
-from capclust_qgis.algorithms.running import RUNNING
+from capclust_qgis.run.running import RUNNING
 
 U = [*((x, y) for x in (0, 2) for y in range(6)), (1, 0)]
 

@@ -6,7 +6,7 @@ from collections import Counter
 import pytest
 from plugin_helpers import Log, points, run, scatter
 
-from capclust_qgis.algorithms.running import RUNNING
+from capclust_qgis.run.running import RUNNING
 
 COUNT = 600
 ENDLESS = {"EPSILON": 0, "TIME_LIMIT": 0}

@@ -10,8 +10,8 @@ from road_helpers import roads
 from saved import contents
 from shape_helpers import grid, squares
 
-from capclust_qgis.algorithms import forecast, groups, pipeline
-from capclust_qgis.algorithms.running import RUNNING
+from capclust_qgis.run import forecast, groups, pipeline
+from capclust_qgis.run.running import RUNNING
 from capclust_qgis.writing import destinations
 
 

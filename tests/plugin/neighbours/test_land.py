@@ -10,12 +10,12 @@ from road_helpers import roads
 from scipy.spatial import cKDTree
 from shape_helpers import areas, box, geometries, grid, houses, polygon, several, squares
 
+from capclust_qgis.geometry.generators import thinned
+from capclust_qgis.geometry.overlay import area_of
+from capclust_qgis.geometry.strokes import Strokes
 from capclust_qgis.neighbours.graph import neighbours
 from capclust_qgis.neighbours.land import Land
 from capclust_qgis.reading.points import read_points
-from capclust_qgis.shapes.geometry import area_of
-from capclust_qgis.shapes.sites import thinned
-from capclust_qgis.shapes.strokes import Strokes
 
 
 def land_of(source, boundary=None, check=lambda: None):

@@ -19,9 +19,9 @@ from qgis.PyQt import sip
 from qgis.PyQt.QtCore import QByteArray, QDate, QDateTime, Qt, QTime
 from saved import save
 
-from capclust_qgis.algorithms.groups import BAR_START
 from capclust_qgis.reading.points import read_points
 from capclust_qgis.reading.spool import Spool
+from capclust_qgis.run.groups import BAR_START
 
 XS = [0, 1, 2, 50, 51, 52]
 

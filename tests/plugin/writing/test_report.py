@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from plan_helpers import made_plan, scattered
 
-from capclust_qgis.core.solver.result import Shares
+from capclust_qgis.core.jobs.result import Shares
 from capclust_qgis.writing.figures import figure_below, percent
 from capclust_qgis.writing.plan import Band, Changes, Move, Second, Verdict
 from capclust_qgis.writing.report.charts import timeline

@@ -23,7 +23,7 @@ from qgis.PyQt.QtCore import QSize
 
 from capclust_qgis.writing.colors import PALETTE, UNASSIGNED, cluster_colors
 from capclust_qgis.writing.styles import style_on_load
-from capclust_qgis.writing.territories import territories
+from capclust_qgis.writing.territory_polygons import territories
 
 SHAPES = {
     "Point": "Point(0 0)",

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from plan_helpers import made_plan
 
-from capclust_qgis.core.solver.result import Shares
+from capclust_qgis.core.jobs.result import Shares
 from capclust_qgis.writing.figures import length, percent_above
 from capclust_qgis.writing.plan import Band, Changes, Verdict
 from capclust_qgis.writing.summary import summary

@@ -9,7 +9,7 @@ from plan_helpers import check_territories, made_plan, scattered
 from qgis.core import QgsGeometry, QgsPointXY, QgsWkbTypes
 
 from capclust_qgis.writing.plan import PowerDiagram
-from capclust_qgis.writing.territories import territories
+from capclust_qgis.writing.territory_polygons import territories
 
 BERN = np.array([2.6e6, 1.2e6])
 GRID = np.array(list(itertools.product(range(12), repeat=2)), dtype=float)

@@ -10,7 +10,7 @@ from plan_helpers import check_territories
 from plugin_helpers import layer, line, points
 from qgis.core import QgsProcessingContext, QgsProcessingFeedback, QgsProject
 
-from capclust_qgis.core.solver.result import gap_in_words
+from capclust_qgis.core.jobs.result import gap_in_words
 
 QUICK = {"EPSILON": 0.5}
 

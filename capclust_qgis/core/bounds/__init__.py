@@ -1,0 +1,1 @@
+"""Lower bounds: the Lagrangian relaxation with its knapsacks and cuts, and the MIP."""

@@ -1,0 +1,1 @@
+"""Contiguity: each cluster is one piece of neighbours."""

@@ -1,0 +1,237 @@
+"""Clusters that are each in one piece, and the moves across their borders that keep them so.
+
+Cluster k holds the unserved clients. It has no limits, and may be in any number of pieces.
+"""
+
+from __future__ import annotations
+
+from collections import deque
+from dataclasses import replace
+from typing import NamedTuple, cast
+
+import numpy as np
+
+from ..base.arrays import NONE, Bools, Centers, Floats, Ints, pair_keys, stretches, totals
+from ..base.control import Control
+from ..model.problem import Problem
+from .neighbours import Neighbours
+
+FAINT = 0.05  # a client that costs nothing counts with this part of the mean weight, for the shape
+TENSION = 0.2  # what a link across a border counts for, as a part of a step's cost
+FEW, MANY = 25, 100  # clients a cluster: between these, the length of borders comes to count
+FRAYING = 14.0  # at the most `fraying`, a step counts for this many times more
+SIGHT = 300  # clients that a search for another way round may visit
+TABLE = 50_000  # up to this many pairs, all costs are kept
+DOORS = 4  # clients that may start an empty cluster
+PYTHON = 100  # array entries that take as long as one step of a loop in Python
+
+
+class Moves(NamedTuple):
+    client: Ints
+    source: Ints
+    target: Ints
+    extra: Floats  # cost
+    longer: Floats  # how many more links then cross a border
+
+    def where(self, kept: Ints | Bools) -> Moves:
+        return Moves._make(column[kept] for column in self)
+
+
+class Borders:
+    def __init__(
+        self, problem: Problem, centers: Centers, labels: Ints, control: Control, smooth: bool
+    ) -> None:
+        """Unless it is `smooth`, the length of borders counts for nothing."""
+        self.problem, self.control, self.k = problem, control, len(centers)
+        self.neighbours = cast(Neighbours, problem.service.contiguous)
+        self.labels = labels.astype(np.int64)
+        self.label = self.labels.data  # the same, quicker for one client
+        self.sizes = problem.amounts
+        self.prices = np.zeros((self.k + 1, self.sizes.shape[1]))
+        self.smoothness = smoothness(problem, self.k) * smooth
+        self.fraying = self.smoothness * _mismatch(problem)
+        weight = problem.weight
+        faint = FAINT * (weight.mean() or 1.0) * max(self.smoothness, 1e-6)
+        self.pairs = replace(problem.pairs, rate=np.maximum(weight, faint))
+        self.shadows = _shadows(problem, self.neighbours) * faint / (weight.mean() or 1.0)
+        self.barred_until = np.zeros(problem.n, dtype=np.int64)  # a turn, for clients that cut
+        self.turn = 0
+        self.groups, self.home = np.zeros(self.k, dtype=np.intp), np.zeros(problem.n, dtype=np.intp)
+        self.place(centers)
+
+    def place(self, centers: Centers) -> None:
+        """Sets the centers, each of which must be in its cluster if it is a client."""
+        problem, k = self.problem, self.k
+        self.centers, self._table = centers, None
+        self._doors: dict[int, Ints] = {}
+        low, high = problem.bands(centers)
+        self.low, self.high = np.vstack((low, 0 * low[0])), np.vstack((high, high[0] + np.inf))
+        self.own = centers if problem.service.own_client else NONE
+        self.root = self.own.tolist() or [-1] * k
+        if problem.n * k <= TABLE:
+            costs = self.pairs.between(np.arange(problem.n), centers)
+            self._table = np.column_stack((costs, problem.penalty * problem.bulk))
+
+    def confine(self, groups: Ints) -> None:
+        """From now on each client stays in its group of clusters, or else is unserved."""
+        labels, left = self.labels, self.labels == self.k
+        if left.any() and groups.any():
+            labels = np.where(left, self.problem.metric.nearest_of(self.centers)[0], labels)
+        self.groups, self.home = groups, np.append(groups, 0)[labels]
+
+    def costs(self, clients: Ints, clusters: Ints) -> Floats:
+        """What each whole client pays in the cluster at the same position."""
+        if self._table is not None:
+            return self._table[clients, clusters]
+        costs, served = self.problem.penalty * self.problem.bulk[clients], clusters < self.k
+        if served.any():
+            costs[served] = self.pairs.paired(clients[served], self.centers[clusters[served]])
+        return costs
+
+    def loads(self) -> Floats:
+        """(k + 1, amounts)"""
+        return np.column_stack([totals(self.labels, size, self.k + 1) for size in self.sizes.T])
+
+    def breach(self, loads: Floats, cluster: int | Ints | slice = slice(None)) -> Floats:
+        """The load out of bounds, in units of demand. The last axis is that of the amounts."""
+        out = np.maximum(np.maximum(loads - self.high[cluster], self.low[cluster] - loads), 0.0)
+        return out @ self.problem.exchange
+
+    def gauge(self) -> None:
+        """Measures each cluster: what a step across its border costs, and its mean client."""
+        problem, k, labels = self.problem, self.k, self.labels
+        self.control.spend(4 * problem.n)
+        count = np.bincount(labels, None, k + 1) + 1.0
+        cost = totals(labels, self.costs(np.arange(problem.n), labels), k + 1)
+        cost[k], count[k] = 0.0, count[:k].mean()
+        typical = np.median(cost[:k]) or cost.sum() / k or problem.stand_in_cost(k)
+        self.step = (cost + typical / 2) * problem.pairs.power * 2 / count**1.5
+        self.step *= 1 + FRAYING * self.fraying
+        loads = self.loads()
+        loads[k] = loads[:k].mean(axis=0)
+        self.grain = np.maximum((loads + self.sizes.mean(axis=0)) / count[:, None], 1e-3)
+        self.width = 3 * np.sqrt(count)  # about how many clients are on its border
+        links = max(len(self.neighbours.heads) / problem.n, 2.0)
+        self.tension = TENSION * self.smoothness * self.step * 6 / links
+
+    def moves(self) -> Moves:
+        """Every client that may cross to a cluster beside it, unless that cuts its own."""
+        near, labels, k, n = self.neighbours, self.labels, self.k, self.problem.n
+        self.turn += 1
+        across = labels.take(near.heads)
+        crossing = np.flatnonzero(np.repeat(labels, near.degree) != across)
+        tails = near.tails[crossing]
+        keys = np.sort(pair_keys(tails, across[crossing], k + 1))
+        starts, links = stretches(keys)
+        client, target = np.divmod(keys[starts], k + 1)
+        if k in target:
+            client, target, links = (each[target < k] for each in (client, target, links))
+        for cluster, clients in self._open_to_all():
+            client = np.append(client, clients)
+            target = np.append(target, np.full(len(clients), cluster))
+            links = np.append(links, 0 * clients)
+        self.barred_until[self.own] = self.turn + 1
+        free = (target == k) | (self.groups.take(target, mode="clip") == self.home[client])
+        free = np.flatnonzero(free & (self.barred_until[client] <= self.turn))
+        client, target, links = client[free], target[free], links[free]
+        source = labels[client]
+        extra = self.costs(client, target) - self.costs(client, source)
+        longer = near.degree[client] - np.bincount(tails, None, n)[client] - links
+        longer = np.where((source < k) & (target < k), longer, 0)
+        self.control.spend(len(across) + 20 * len(client))
+        moves = Moves(client, source, target, extra, longer.astype(float))
+        return moves if self.pairs.complete else moves.where(extra < np.inf)
+
+    def _open_to_all(self) -> list[tuple[int, Ints]]:
+        """The clusters that a client need not be beside, each with the clients to try."""
+        problem, k = self.problem, self.k
+        found = [(k, np.flatnonzero(self.labels < k))] if problem.service.partial else []
+        if not problem.service.own_client:
+            for empty in np.flatnonzero(np.bincount(self.labels, None, k + 1)[:k] == 0).tolist():
+                if empty not in self._doors:
+                    away = problem.metric.between(np.arange(problem.n), self.centers[[empty]])
+                    self._doors[empty] = np.argsort(away[:, 0], kind="stable")[:DOORS]
+                found.append((empty, self._doors[empty]))
+        return found
+
+    def may_enter(self, client: int, cluster: int) -> bool:
+        label = self.label
+        if cluster == self.k or any(label[u] == cluster for u in self.neighbours.around[client]):
+            return True
+        return cluster in self._doors and cluster not in self.labels
+
+    def cut_off(self, client: int) -> list[int] | None:
+        """Those that must go too if `client` leaves its cluster; None if it has to stay."""
+        label, around = self.label, self.neighbours.around
+        cluster = label[client]
+        waiting = {u for u in around[client] if label[u] == cluster}
+        if cluster == self.k or len(waiting) < 2:
+            return []
+        search = {client: -1}  # for each client that was seen, which search saw it
+        pieces: list[list[int]] = []
+        endless = -1  # the search that gave up, and so is in the cluster's main piece
+        while waiting:
+            start, number = min(waiting), len(search)
+            waiting.remove(start)
+            search[start], queue, piece, joined = number, deque([start]), [start], False
+            while queue and not joined and len(piece) < SIGHT:
+                for u in around[queue.popleft()]:
+                    if label[u] != cluster:
+                        continue
+                    if u in search:
+                        joined = joined or -1 != search[u] != number
+                        continue
+                    search[u] = number
+                    piece.append(u)
+                    if u in waiting:
+                        waiting.remove(u)
+                        queue.appendleft(u)
+                    else:
+                        queue.append(u)
+                if not (waiting or pieces) and endless < 0:
+                    self.control.work += PYTHON * len(search)
+                    return []
+            if queue and not joined and endless >= 0:
+                return self._barred(client, len(search), None)
+            if queue and not joined:
+                endless = number
+            elif not joined:
+                pieces.append(piece)
+        rooted = [piece for piece in pieces if self.root[cluster] in piece]
+        if endless < 0:
+            pieces.remove(rooted[0] if rooted else max(pieces, key=len))
+        elif rooted:
+            return self._barred(client, len(search), None)
+        return self._barred(client, len(search), [u for piece in pieces for u in piece])
+
+    def _barred(self, client: int, seen: int, found: list[int] | None) -> list[int] | None:
+        """A long search is not made again for some turns."""
+        self.control.work += PYTHON * seen
+        if found != []:
+            self.barred_until[client] = self.turn + seen // 30
+        return found
+
+
+def smoothness(problem: Problem, k: int) -> float:
+    """From 0 to 1: how much short borders count. With few clients, the cost alone decides."""
+    return float(np.interp(problem.n / k, (FEW, MANY), (0.0, 1.0)))
+
+
+def _mismatch(problem: Problem) -> float:
+    """From 0 to 1: how far the clients' amounts are from being in proportion to their weights.
+
+    Prices then pull large and small clients different ways, and would draw borders into threads.
+    """
+    shares = problem.amounts / np.maximum(problem.amounts.sum(axis=0), 1.0)
+    weights = problem.weight / (problem.weight.sum() or 1.0)
+    return min(1.0, float(np.abs(shares - weights[:, None]).sum(axis=0).max()))
+
+
+def _shadows(problem: Problem, near: Neighbours) -> Floats:
+    """(clients, amounts) a mean client's, for those with no load that are beside one with some.
+
+    They feel prices as if they had a faint part of it. Else they would creep in among the others.
+    """
+    loaded = problem.amounts.sum(axis=1) > 0
+    among = ~loaded & (totals(near.tails, loaded[near.heads], problem.n) > 0)
+    return np.outer(among, problem.amounts.mean(axis=0))

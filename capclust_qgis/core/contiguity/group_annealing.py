@@ -1,0 +1,149 @@
+"""Local search for clusters in one piece: heats their borders, and moves the centers as they cool.
+
+Groups of a few neighbouring clusters are annealed side by side. Each keeps the best state that it
+passes through.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ..base.arrays import Floats, Ints, pair_keys, totals
+from ..base.control import Control
+from ..model.sites import Sites
+from ..model.solution import Solution
+from .boundary_flips import quench, stiffness, sweep
+from .ejection_chains import balance
+from .reconnection import borders_of, join_strays, solution_of
+
+RECENTER = 12  # sweeps between two moves of the centers
+
+
+class Course(NamedTuple):
+    """One annealing. Heat and stiffness are in the cost of a step across a border."""
+
+    hot: float = 0.1
+    cold: float = 0.02
+    firm: float = 10.0  # the last stiffness
+    sweeps: int = 60
+    group: int = 1 << 30  # clusters
+    lenience: float = 0.0  # by how many steps' cost a group may end worse than it began
+
+
+def reshaped(
+    solution: Solution, sites: Sites, rng: np.random.Generator, control: Control
+) -> Solution:
+    """After one short and mild annealing."""
+    reshaper = Reshaper(solution, sites, rng, control)
+    reshaper.anneal(Course())
+    return reshaper.solution
+
+
+class Reshaper:
+    def __init__(
+        self,
+        start: Solution,
+        sites: Sites,
+        rng: np.random.Generator,
+        control: Control,
+        smooth: bool = True,
+    ) -> None:
+        self.start, self.sites, self.rng = start, sites, rng
+        self.borders = borders = borders_of(start, control, smooth)
+        self.weighed = start.problem.with_pairs(rate=borders.pairs.rate / start.problem.bulk)
+        join_strays(borders)
+
+    @property
+    def solution(self) -> Solution:
+        return solution_of(self.borders, self.start)
+
+    def anneal(self, course: Course) -> None:
+        borders = self.borders
+        borders.gauge()
+        borders.confine(self._groups(course.group))
+        self._kept = borders.labels.copy(), borders.centers.copy(), borders.prices.copy()
+        self._best = self._scores()
+        self._best[:, 0] *= 1 + course.lenience
+        self._best[:, 2] += course.lenience * borders.step.mean()
+        for at, part in enumerate(np.linspace(0, 1, course.sweeps)):
+            if at % RECENTER == 0:
+                self._recenter()
+            heat = course.hot ** (1 - part) * course.cold**part
+            sweep(borders, stiffness(borders, part**2, course.firm), heat, self.rng)
+            # Few large clients fit only now and then. Many small ones are ragged while hot.
+            if not borders.smoothness and not self._breaches().all():
+                self._keep()
+        balance(borders)
+        self._recenter()
+        quench(borders)
+        self._recenter()
+        self._keep()
+        borders.labels[:], centers, borders.prices[:] = self._kept
+        borders.place(centers)
+
+    def _keep(self) -> None:
+        """Takes note of each group that has changed, and is better than it has been."""
+        borders, scores, (labels, centers, prices) = self.borders, self._scores(), self._kept
+        changed = totals(borders.home, labels != borders.labels, len(scores)) > 0
+        better = np.array([new < old for new, old in zip(scores.tolist(), self._best.tolist())])
+        moved = (centers != borders.centers).reshape(borders.k, -1).any(axis=1)
+        better &= changed | (totals(borders.groups, moved, len(scores)) > 0)
+        clusters, clients = np.flatnonzero(better[borders.groups]), better[borders.home]
+        centers = centers.copy()
+        centers[clusters] = borders.centers[clusters]
+        if borders.problem.placement.distinct(centers):
+            labels[clients], prices[clusters] = borders.labels[clients], borders.prices[clusters]
+            self._kept, self._best[better] = (labels, centers, prices), scores[better]
+
+    def _breaches(self) -> Floats:
+        borders = self.borders
+        return totals(borders.groups, borders.breach(borders.loads())[:-1], 0)
+
+    def _scores(self) -> Floats:
+        """(groups, 3) the breach, the demand unserved, and the cost with that of the borders."""
+        borders, problem = self.borders, self.borders.problem
+        labels, near, left = borders.labels, borders.neighbours, borders.labels == borders.k
+        cost = np.where(left, 0.0, borders.costs(np.arange(problem.n), labels))
+        if borders.smoothness:
+            a, b = labels[near.tails], labels[near.heads]
+            across = totals(near.tails, (a != b) & (np.maximum(a, b) < borders.k), problem.n)
+            cost += borders.tension[labels] * across / 2
+        borders.control.spend(4 * problem.n + len(near.tails))
+        breach = self._breaches()
+        unserved = left * np.where(problem.demand > 0, problem.demand, 2.0**-24)
+        return np.column_stack(
+            [breach, *(totals(borders.home, each, len(breach)) for each in (unserved, cost))]
+        )
+
+    def _recenter(self) -> None:
+        """A cluster that is too full for now counts as just full."""
+        borders, problem = self.borders, self.weighed
+        room = np.minimum(borders.high[:, 0] / np.maximum(borders.loads()[:, 0], 1.0), 1.0)
+        amount = problem.demand * np.where(room < 1, room * (1 - 1e-9), 1.0)[borders.labels]
+        now = replace(self.solution, problem=problem, amount=amount)
+        borders.control.spend(12_000 * borders.k + 50 * problem.n)
+        borders.place(problem.placement.best_centers(now, self.sites))
+
+    def _groups(self, size: int) -> Ints:
+        """(k,) labels of groups, each grown around a random cluster."""
+        borders, k = self.borders, self.borders.k
+        if k <= size:
+            return np.zeros(k, dtype=np.intp)
+        a, b = borders.labels[borders.neighbours.tails], borders.labels[borders.neighbours.heads]
+        keys = np.unique(pair_keys(a, b, k + 1)[(a != b) & (a < k) & (b < k)])
+        beside: list[list[int]] = [[] for _ in range(k)]
+        for key in self.rng.permutation(keys).tolist():
+            beside[key // (k + 1)].append(key % (k + 1))
+        groups, count = np.full(k, -1), 0
+        for first in self.rng.permutation(k).tolist():
+            if groups[first] < 0:
+                grown, groups[first] = [first], count
+                for cluster in grown:
+                    more = [c for c in beside[cluster] if groups[c] < 0][: size - len(grown)]
+                    groups[more] = count
+                    grown += more
+                count += 1
+        return groups

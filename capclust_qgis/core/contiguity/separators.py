@@ -1,0 +1,59 @@
+"""Rows that keep the exact finish's clusters in one piece, added as its solutions break them.
+
+If two clients share a center, so does one of any set of clients that separates them (Validi,
+Buchanan and Lykhovyd, Operations Research 2022). With only some of these rows, the program is a
+relaxation, so what it proves stays true.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from itertools import permutations, product
+
+import numpy as np
+
+from ..base.arrays import Bools, Ints, firsts
+from .neighbours import Neighbours, pieces_of
+
+ENDS = 2  # clients of a piece that get rows
+ROUNDS = 15_000  # of new rows, times the program's pairs
+# With more clients it is hopeless, and large stacks have only some of their links.
+CLIENTS = 400
+QUICK = 20  # with up to this many clients, the program finds a fit sooner than annealing does
+
+Row = tuple[Ints, Ints]  # variables: the first's sum exceeds the second's by less than their count
+
+
+def most_rounds(clients: int, pairs: int) -> int:
+    return ROUNDS // max(pairs, 50) if clients <= CLIENTS else 0
+
+
+def broken_rows(
+    neighbours: Neighbours, variable: Ints, labels: Ints, own: Ints | None
+) -> Iterator[Row]:
+    """`variable` is (clients, sites), with -1 for a barred pair. `own` is each site's client."""
+    piece = pieces_of(labels, neighbours.pairs)
+    heads = firsts(piece)
+    for site in np.unique(labels[labels >= 0]):
+        for here, there in permutations(piece[heads[labels[heads] == site]], 2):
+            if own is not None and piece[own[site]] != there:
+                continue
+            ends = [np.flatnonzero(piece == each)[:ENDS] for each in (here, there)]
+            wall, beyond = _separator(neighbours, piece == here, ends[1][0])
+            if own is None:
+                cases = product(product(*ends), range(variable.shape[1]))
+            else:
+                cases = product(product(ends[0]), np.flatnonzero(beyond[own]))
+            for clients, column in cases:
+                joined, between = variable[list(clients), column], variable[wall, column]
+                if joined.min() >= 0:
+                    yield joined, between[between >= 0]
+
+
+def _separator(neighbours: Neighbours, inside: Bools, other: int) -> tuple[Ints, Bools]:
+    """Clients around `inside` that part it from `other`, none needless; and all on that side."""
+    tails, heads = neighbours.tails, neighbours.heads
+    rim = (np.bincount(heads[inside[tails]], None, len(inside)) > 0) & ~inside
+    side = pieces_of(rim.astype(np.intp), neighbours.pairs)
+    beyond = side == side[other]
+    return np.unique(heads[beyond[tails] & rim[heads]]), beyond

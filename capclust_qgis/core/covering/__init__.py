@@ -1,0 +1,1 @@
+"""Covering: which centers reach and hold the demand, and how many are needed."""

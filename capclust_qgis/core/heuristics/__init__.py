@@ -1,0 +1,1 @@
+"""Starts, alternation, and the greedy opening and closing of centers."""

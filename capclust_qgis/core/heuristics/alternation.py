@@ -1,0 +1,39 @@
+"""Re-centering and flow in turn."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ..assignment.flow import optimal_flow
+from ..assignment.single_source import best_assignment
+from ..base.control import Control
+from ..model.sites import Sites
+from ..model.solution import Solution
+
+ENOUGH = 1e-3  # a turn that saves less than this part of the cost is the last
+
+
+def alternate(
+    solution: Solution,
+    sites: Sites,
+    turns: int,
+    control: Control,
+    keep: Callable[[Solution], None] = lambda solution: None,
+    enough: float = ENOUGH,
+) -> Solution:
+    """Goes on while that pays. `keep` sees each better solution."""
+    assigned = best_assignment if solution.problem.second else optimal_flow
+    for _ in range(turns):
+        centers = solution.problem.placement.best_centers(solution, sites)
+        if np.array_equal(centers, solution.centers):
+            break
+        moved = assigned(solution.problem, centers, control, solution.all_prices)
+        gain = moved.gain_over(solution)
+        if gain > 0:
+            solution = moved
+            keep(solution)
+        if gain <= enough:
+            break
+    return solution

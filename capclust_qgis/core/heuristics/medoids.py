@@ -1,0 +1,97 @@
+"""The best center for each cluster of a plan that was made elsewhere."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from ..assignment.single_source import whole_solution
+from ..base.arrays import Centers, Ints, members
+from ..metrics.listed import Listed
+from ..metrics.metric import BLOCK
+from ..model.loads import Loads
+from ..model.openings import Openings
+from ..model.problem import Problem, Service
+from .one_median import with_best_centers
+
+PAIRS = 200_000_000  # measured in all; past its part of these, a cluster thins its sites by samples
+FINALISTS = 64
+
+
+def best_own(problem: Problem, labels: Ints, longest: bool = False) -> Centers:
+    """Each cluster's best own client, or site, or position, whatever the limits. -1 is no cluster.
+
+    Sites are distinct while there are enough. With `longest`, the farthest client alone counts.
+    """
+    metric, count = problem.metric, int(labels.max()) + 1
+    clusters = members(np.where(labels < 0, count, labels), count)
+    choices = clusters if metric.sites_are_clients else _sites_near(problem, labels, clusters)
+    sites, free = np.zeros(count, dtype=np.intp), np.ones(metric.n_sites, dtype=bool)
+    rng = np.random.default_rng(0)
+    for at in np.argsort([len(each) for each in choices], kind="stable").tolist():
+        if free.any():
+            left = choices[at][free[choices[at]]]
+            left = left if len(left) else np.flatnonzero(free)
+            counted = problem.counted[clusters[at]]
+            sites[at] = _best(problem, clusters[at][counted == counted.any()], left, longest, rng)
+            free[sites[at]] = False
+    centers = problem.placement.placed(metric, sites)
+    if problem.at_sites and (longest or not problem.placement.distinct(centers)):
+        return centers
+    reached = (labels >= 0) & (metric.paired(np.arange(problem.n), centers[labels]) < np.inf)
+    plan = whole_solution(
+        _unlimited(problem), centers, np.zeros(count), np.where(reached, labels, count)
+    )
+    return with_best_centers(plan).centers
+
+
+def _unlimited(problem: Problem) -> Problem:
+    own, high = problem.metric.sites_are_clients, np.full(problem.metric.n_sites, -1.0)
+    high[slice(None) if own else problem.usable] = np.inf
+    service, openings = Service(own_client=own), Openings(problem.k)
+    free = replace(problem, loads=Loads(high), openings=openings, service=service, second=None)
+    return free.with_pairs(max_distance=np.inf)
+
+
+def _sites_near(problem: Problem, labels: Ints, clusters: list[Ints]) -> list[Ints]:
+    """For each cluster, the sites among its clients and those that are nearest to any of them."""
+    metric, sites = problem.metric, problem.usable
+    if problem.n * len(sites) <= PAIRS / 10:
+        return [sites] * len(clusters)
+    home, nearest = labels[metric.anchors()[sites]], sites[metric.nearest_of(sites)[0]]
+    inside = members(np.where(home < 0, len(clusters), home), len(clusters))
+    return [np.union1d(sites[own], nearest[rows]) for own, rows in zip(inside, clusters)]
+
+
+def _best(
+    problem: Problem, clients: Ints, sites: Ints, longest: bool, rng: np.random.Generator
+) -> int:
+    metric, budget = problem.metric, PAIRS * len(clients) / problem.n
+    if isinstance(metric, Listed) and metric.lazy and len(sites) > FINALISTS:
+        chart, some = metric.chart(), rng.permutation(clients)[:FINALISTS]
+        guess = cdist(chart.clients[some], chart.sites[sites], "chebyshev").mean(axis=0)
+        sites = sites[np.argsort(guess + metric.seclusion()[sites] / 2)[:FINALISTS]]
+    while len(sites) > FINALISTS and len(sites) * len(clients) > budget:
+        some = rng.permutation(clients)[: math.ceil(budget / len(sites) / 3)]
+        sites = _in_order(problem, some, sites, longest)[: max(FINALISTS, len(sites) // 4)]
+    return int(_in_order(problem, clients, sites, longest)[0])
+
+
+def _in_order(problem: Problem, clients: Ints, sites: Ints, longest: bool) -> Ints:
+    """The sites that most of the clients have a way to, and among those the cheapest, first."""
+    costs, cut_off = np.zeros((2, len(sites)))
+    for some in np.array_split(clients, 1 + len(clients) * len(sites) // BLOCK):
+        problem.metric.check()
+        distances = problem.metric.between(some, sites)
+        if not problem.metric.complete:
+            cut_off += (distances == np.inf).sum(axis=0)
+            distances[distances == np.inf] = 0.0
+        if longest:
+            costs = np.maximum(costs, distances.max(axis=0, initial=0.0))
+        else:
+            weight = np.maximum(problem.weight[some], 1e-100)
+            costs += np.einsum("i,ij->j", weight, distances**problem.pairs.power)
+    return sites[np.lexsort((costs, cut_off))]

@@ -1,0 +1,174 @@
+"""Turns the end of a search into the user's result."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from ..assignment.interior_prices import centered_prices
+from ..base.arrays import Floats, Ints, totals
+from ..metrics.choose import NameSites
+from ..model.problem import Problem
+from ..model.solution import Solution, gap_of
+from ..model.units import tidied
+from ..search.search import Search
+from . import hints
+from .bands import band_note, imbalance_of
+from .fitting import Fit
+from .options import Options, Wish
+from .result import STATUSES, Band, Result, Shares, Trace
+from .sizes import spare_of
+
+
+class Ending(NamedTuple):
+    search: Search  # the last
+    reason: str  # why it stopped
+    longest: float | None = None  # a bound on the longest distance, if that is the cost
+
+
+def result_of(solution: Solution, fit: Fit, ending: Ending, name_sites: NameSites) -> Result:
+    """`solution` is the final form of the search's best, and is reported as it is."""
+    (search, reason, longest), options = ending, fit.options
+    problem, served, k = solution.problem, solution.served, len(solution.centers)
+    client, center = solution.client[served], solution.center[served]
+    amount = options.demands(problem.metric)[client]
+    part = solution.amount[served] / problem.bulk[client]
+    amount = np.where(part == 1, amount, tidied(amount * part, problem.unit))
+    labels = np.full(problem.n, -1)
+    by_size = np.argsort(amount, kind="stable") if len(solution.client) > problem.n else slice(None)
+    labels[client[by_size]] = center[by_size]
+    even = options.wants_even_loads
+    limits = problem.loads.high * problem.unit if even else options.capacities(problem.metric)
+    capacities = limits[problem.placement.sites_of(solution.centers)]
+    in_cells = problem.pairs.power == 2 and problem.pairs.complete and (problem.demand == 1).all()
+    in_cells = in_cells and not (
+        problem.service.contiguous or problem.second or search.keeps_centers
+    )
+    prices = centered_prices(solution) if in_cells else solution.prices
+    cost, bound = solution.cost, search.prover.bound_for(solution)
+    if longest is not None:
+        cost = float(solution.distance.max(initial=0.0))
+        bound = min(longest, cost) if longest > 0 or cost == 0 else None
+    gap = gap_of(cost, bound)
+    return Result(
+        centers=name_sites(solution.centers),
+        center_indices=None if options.free_centers else solution.centers,
+        labels=labels,
+        # A sum's rounding error is no load.
+        loads=np.minimum(tidied(totals(center, amount, k), problem.unit), capacities),
+        cost=cost,
+        lower_bound=bound,
+        gap=gap,
+        certified=gap is not None and gap <= options.epsilon,
+        stop_reason=reason,
+        shares=Shares(client, center, amount, _distances(solution)[served]),
+        status=_status(solution, options.max_distance),
+        notes=list(_notes(solution, fit, ending, bound)),
+        _trace=Trace(
+            capacities,
+            prices,
+            search.control.history,
+            _missed(solution, options),
+            work=search.control.work,
+            counted=problem.counted,
+            band=_band(problem) if even else Band(),
+            equal=bool(options.equal_loads),
+            nearest=hints.mean_to_nearest(solution, options),
+            if_split=hints.more_if_split(solution, options),
+        ),
+        k_bound=None if fit.k_bound is None else min(fit.k_bound, k),
+    )
+
+
+def _distances(solution: Solution) -> Floats:
+    """(pieces,) those of exempt clients too."""
+    distance, exempt = solution.distance.copy(), np.setdiff1d(solution.served, solution.trips, True)
+    if len(exempt):
+        centers = solution.centers[solution.center[exempt]]
+        distance[exempt] = solution.problem.metric.paired(solution.client[exempt], centers)
+    return distance
+
+
+def _band(problem: Problem) -> Band:
+    each = list(zip(problem.amount_loads, problem.amount_names))
+    return Band(
+        tuple(loads.low * unit for loads, (_, unit) in each),
+        tuple(float(loads.high.max()) * unit for loads, (_, unit) in each),
+    )
+
+
+def _missed(solution: Solution, options: Options) -> float | None:
+    """The imbalance that was reached, if it is above the one that was wished for."""
+    if not isinstance(options.imbalance, Wish):
+        return None
+    reached = imbalance_of(solution, options.imbalance)
+    return reached if reached > options.imbalance else None
+
+
+def _notes(solution: Solution, fit: Fit, ending: Ending, bound: float | None) -> Iterator[str]:
+    search, reason, options, lost = ending.search, ending.reason, fit.options, fit.lost
+    problem, opened = solution.problem, len(solution.centers)
+    if options.cost_decides:
+        if opened == options.k and opened < len(problem.usable):
+            yield f"All {opened:,} centers that k allows are open. More might cost less."
+    elif opened < (options.k or 0):
+        yield f"Only {opened:,} of the {options.k:,} centers open: {_why_fewer(problem, opened)}."
+    if options.wants_even_loads:
+        yield band_note(problem, _missed(solution, options) or options.imbalance)
+    if options.second_demand is not None and options.imbalance is options.second_capacity is None:
+        yield "Nothing limits the second demand. Give an imbalance or a second capacity for that."
+    unsure = fit.doubt and problem.loads.floating  # of the demand that is served
+    if search.improver.in_cells and solution.cost:
+        yield "The run ended before the clients were assigned in the best way for these centers."
+    if fit.doubt and not unsure:
+        yield "No solution with more equal loads was found, but it is not proven that none exists."
+    if fit.k_bound is not None and fit.k_bound < opened:
+        yield "No solution with fewer centers was found, but it is not proven that none exists."
+    if bound is None:
+        yield f"No lower bound is given: {_why_no_close_bound(search, reason)}."
+    elif bound == search.prover.floor and not search.prover.certifies(solution):
+        why = _why_no_close_bound(search, reason)
+        yield f"The gap says little, since there is no close lower bound: {why}."
+    servable = min(problem.placement.room(problem, problem.loads.high), problem.demand[~lost].sum())
+    more = not search.prover.serves_most and solution.loads.sum() < servable
+    as_asked = solution.unserved <= spare_of(problem, options.serve_share)
+    if (more or unsure) and not as_asked:
+        yield "No way to serve more demand was found, but it is not proven that none exists."
+
+
+def _why_fewer(problem: Problem, opened: int) -> str:
+    if not opened and problem.closing_pays:
+        return "none was found that reaches its minimum load"
+    if opened < problem.k and problem.closing_pays:
+        return "with the minimum load, more would serve less or cost more"
+    if opened < problem.k:
+        return "the others would serve nobody"
+    if opened < len(problem.usable):
+        return "the demand gives no more of them their minimum load"
+    return "there are no more places where one can stand"
+
+
+def _why_no_close_bound(search: Search, reason: str) -> str:
+    if search.prover.is_too_large:
+        return "with clusters this large it would take too long"
+    if not search.prover.applies:
+        return "free centers have none in more than three dimensions"
+    if reason in ("time limit", "cancelled"):
+        return "the run ended before one was proven"
+    return "none was found"
+
+
+def _status(solution: Solution, reach: float) -> Ints:
+    problem = solution.problem
+    status = np.zeros(problem.n, dtype=np.int8)
+    left = solution.client[solution.center == len(solution.centers)]
+    status[left] = STATUSES.index("no capacity")
+    status[left[~problem.counted[left]]] = STATUSES.index("too far")
+    if len(left) and not problem.pairs.complete:
+        sites = solution.centers if len(solution.centers) else np.arange(problem.metric.n_sites)
+        distance = problem.metric.nearest_of(sites)[1][left]
+        status[left[distance > reach]] = STATUSES.index("too far")
+        status[left[distance == np.inf]] = STATUSES.index("unreachable")
+    return status

@@ -1,0 +1,216 @@
+"""The fewest centers that serve the demand, or a share of it, and how many are proven needed."""
+
+from __future__ import annotations
+
+import contextlib
+from collections.abc import Callable
+
+import numpy as np
+
+from ..base.arrays import Bools, Centers
+from ..base.control import Control, Stop
+from ..base.errors import InfeasibleError, NoFitError, number, percent
+from ..bounds.mip import is_small
+from ..covering.coverage import likely_cover
+from ..covering.covering_dual import Wanted
+from ..covering.set_cover import Covers
+from ..model.problem import Problem
+from ..model.solution import Solution
+from ..search.schedule import make_valid
+from ..search.search import Attempt, Search, Sized
+from . import sizes
+from .ladders import LATE, Bracket, climbed, first_that_fits, narrowed
+from .options import Options
+from .refusals import ALLOW, check_reach
+from .sizes import Goal
+
+EARLY = 0.05  # of the time limit: then any solution will do as the first, however many centers
+LOOSE = 3  # if the sizes call for this many times the centers that the reach does, it seldom binds
+
+
+def fewest(
+    problem: Problem, lost: Bools, options: Options, attempt: Attempt, control: Control
+) -> Sized:
+    """Where some may go unserved, it serves the share, or else the most that it can."""
+    hopeless = lost | sizes.oversized(problem)
+    spare = sizes.spare_of(problem, options.serve_share)
+    goal = Goal(max(spare, problem.demand[hopeless].sum()), not problem.service.partial)
+    if goal.unserved > spare and options.needs_share:
+        raise _out_of_share(problem, goal.unserved, options, True)
+    count = _Count(problem, hopeless, goal, attempt, options.seed, control)
+    search = count.search()
+    if search.best.valid and (unserved := search.best.unserved) > spare and options.needs_share:
+        raise _out_of_share(problem, unserved, options, search.prover.serves_most)
+    if search.best.valid and unserved > count.goal.unserved:
+        control.timed, goal = True, Goal(unserved, False)
+        count = _Count(problem, hopeless, goal, attempt, options.seed, control)
+        with contextlib.suppress(Stop):
+            search = count.search(search)
+    if search.best.valid and 0 < len(search.best.centers) < search.problem.k:
+        with contextlib.suppress(Stop):  # the cost must not open the others again
+            exactly = attempt(problem.with_k(len(search.best.centers)), search.best.centers)
+            exactly.adopt(search.best)
+            search = exactly
+    search.may_cover = True
+    return Sized(search, k_bound=min(count.bound, len(search.best.centers)))
+
+
+class _Count:
+    """The search for the least k that meets one goal."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        hopeless: Bools,
+        goal: Goal,
+        attempt: Attempt,
+        seed: int,
+        control: Control,
+    ) -> None:
+        self.problem, self.control = problem, control
+        self._attempt, self._rng = attempt, np.random.default_rng(seed)
+        self._aim_at(goal, hopeless)
+
+    def _aim_at(self, goal: Goal, hopeless: Bools) -> None:
+        self.goal, self._hopeless = goal, hopeless
+        self._least = min(sizes.least_centers(self.problem, hopeless, goal), self.problem.k)
+        self._last: Search | None = None  # its proof, if it gets one, comes after it is made
+
+    @property
+    def bound(self) -> int:
+        """No fewer centers meet the goal. k is an upper limit, so a proof holds for all below."""
+        if self._last and self._last.rules_out(self.goal.unserved):
+            self._least = max(self._least, self._last.problem.k + 1)
+        return self._least
+
+    def search(self, known: Search | None = None) -> Search:
+        """One that meets the goal, or else the best attempt. A `known` one meets it."""
+        problem, unserved = self.problem, self.goal.unserved
+        if problem.pairs.complete:
+            ladder = sizes.more_centers(problem, self.bound, problem.k)
+            return self._better(first_that_fits(ladder, self._cold, unserved).search, known)
+        if LOOSE * likely_cover(problem) < self.bound:
+            search = self._cold(problem.with_k(self.bound))
+            if make_valid(search, unserved, thorough=False, share=4 * EARLY):
+                return search
+        self.control.enter("Covering the clients")
+        covers = Covers(problem, self.goal, self._rng, self.control)
+        if not (covers.possible or problem.service.partial):
+            _refuse(problem, covers.unreached)
+        if covers.lost > unserved:  # what was proven of a goal out of reach says nothing
+            self._aim_at(Goal(covers.lost, False), self._hopeless | covers.unreached)
+        covers.start()
+        self._least = min(max(self.bound, covers.quick_bound), problem.k)
+        started = self.control.elapsed
+        first = int(min(max(covers.count, self.bound), problem.k))
+        self._best = self._better(self._from_cover(covers, first, problem.k, True), known)
+        if self._best.meets(self.goal.unserved):
+            self.control.timed = True
+            with contextlib.suppress(Stop):  # `optimise` meets the same stop
+                self._improve(covers, self.control.elapsed - started)
+        return self._best
+
+    def _improve(self, covers: Covers, seconds: float) -> None:
+        """It took `seconds` to make a solution of a plan, and will again."""
+        control, before = self.control, covers.count
+        self._best.record()
+        control.reserve = min(1.5 * seconds, control.remaining / 2)
+        with contextlib.suppress(Stop):
+            if not (covers.filling.binding or covers.spare):  # the bound gains from what it learns
+                covers.shrink(self.bound, 0.15, control.hurry(0.15))
+            if self.bound < (enough := min(covers.count, self._size)):
+                control.enter("Proving how many centers are needed")
+                proven = covers.bound(Wanted(self.bound + 1, enough), control.hurry(0.15))
+                self._least = int(max(self.bound, proven))
+            control.enter("Looking for fewer centers")
+            covers.shrink(self.bound, 1.0, control.hurry(0.55))
+        control.reserve = 0.0
+        if covers.count < min(before, self._size):
+            first = int(min(max(covers.count, self.bound), self._size))
+            found = self._from_cover(covers, first, self._size - 1, False)
+            self._best = self._better(found, self._best)
+        small = is_small(self.problem)
+        if small or covers.filling.matters or not covers.decides:
+            at, last = sizes.more_centers(self.problem, self.bound, self._size)
+            attempt = self._warm(covers, lambda k: _fullest(self._best.best, k))
+            self._best = narrowed(
+                Bracket(self._best, last), at, attempt, self.goal.unserved, small
+            ).search
+
+    @property
+    def _size(self) -> int:
+        return len(self._best.best.centers)
+
+    def _from_cover(self, covers: Covers, first: int, last: int, is_first: bool) -> Search:
+        """Climbs from the plan, with more centers where the last attempt failed."""
+
+        def start(k: int) -> Centers | None:
+            failed = self._last.best if self._last else None
+            return covers.centers(k, failed) if covers.count <= k else None
+
+        ladder = sizes.more_centers(self.problem, min(first, last), last)
+        attempt, share = self._warm(covers, start), EARLY if is_first else LATE
+        return climbed(ladder, attempt, self.goal.unserved, -1, is_first, share).search
+
+    def _warm(
+        self, covers: Covers, start: Callable[[int], Centers | None]
+    ) -> Callable[[Problem], Search]:
+        """From the `start` for each k, unless the scheme's first solution is nearer to a fit."""
+
+        def attempt(version: Problem) -> Search:
+            centers = start(version.k)
+            search = self._cold(version, centers)
+            cheap = self.control.timed or covers.area.exact
+            if (
+                centers is not None
+                and cheap
+                and search.chooses
+                and not search.meets(self.goal.unserved)
+            ):
+                other = self._cold(version)
+                search = self._last = min(search, other, key=lambda each: each.best.rank.faults)
+            search.may_cover = bool(covers.spare and covers.filling.binding)
+            return search
+
+        return attempt
+
+    def _cold(self, version: Problem, start: Centers | None = None) -> Search:
+        self._least = self.bound
+        self._last = self._attempt(version, start)
+        return self._last
+
+    def _better(self, search: Search, other: Search | None) -> Search:
+        fewer = other is None or len(search.best.centers) <= len(other.best.centers)
+        return search if other is None or (fewer and search.meets(self.goal.unserved)) else other
+
+
+def _fullest(solution: Solution, k: int) -> Centers:
+    """Its k fullest centers, the required ones first."""
+    problem = solution.problem
+    required = problem.must_stay(solution.centers)
+    return solution.centers[np.lexsort((-solution.loads, ~required))[:k]]
+
+
+def _refuse(problem: Problem, unreached: Bools) -> None:
+    if not problem.loads.low:
+        check_reach(problem, unreached)
+    within = problem.pairs.within()
+    raise InfeasibleError(
+        f"{unreached.sum():,} of {problem.n:,} clients have no site{within} that could gather the "
+        f"minimum load of {number(problem.loads.low * problem.unit)}. Lower the minimum load, "
+        f"{'raise the maximum distance, ' * bool(within)}or {ALLOW}.",
+        np.flatnonzero(unreached),
+    )
+
+
+def _out_of_share(
+    problem: Problem, unserved: float, options: Options, proven: bool
+) -> InfeasibleError:
+    most = percent(np.floor(1e4 * (1 - unserved / problem.total) + 1e-9) / 1e4)
+    cause = f"at most {most} can be" if proven else f"no way was found to serve more than {most}"
+    ways = [limit.way_out for limit in problem.limits()]
+    ways += ["raise the capacity"] * (options.capacity is not None)
+    return (InfeasibleError if proven else NoFitError)(
+        f"{percent(options.serve_share)} of the demand should be served, but {cause}, with any "
+        f"number of centers. Lower the share, {', '.join([*ways, 'or ' + ALLOW])}."
+    )

@@ -1,1 +1,0 @@
-"""Local search. It is given its budgets, and knows nothing of boxes."""

@@ -1,1 +1,0 @@
-"""Lower bounds on the optimum: the Lagrangian bound, and the exact finish for small inputs."""

@@ -1,0 +1,248 @@
+"""Where the centers of a changed plan may stand: as they do now, or with some added or closed."""
+
+from __future__ import annotations
+
+from typing import cast
+
+import numpy as np
+from scipy.optimize import linear_sum_assignment
+
+from ..assignment.candidate_lists import measure, scan
+from ..base.arrays import (
+    NONE,
+    Bools,
+    Centers,
+    Floats,
+    Ints,
+    least_in_group,
+    members,
+    pair_keys,
+    totals,
+)
+from ..base.control import Control
+from ..heuristics.medoids import best_own
+from ..metrics.coordinates import Coordinates
+from ..metrics.metric import BLOCK
+from ..model.present import Changed, Layout, Plan, positions_in
+from ..model.problem import Problem
+from ..model.sites import Sites
+from ..model.solution import Solution
+
+PAIRS = 20_000_000  # that are measured to match clusters with sites
+SAMPLE = 3000  # clients that judge a new site
+POOL, LAZY_POOL = 300, 48  # new sites that they judge
+PULLS = 400  # of a free center towards its farthest client
+
+
+def present_centers(problem: Problem, plan: Plan, longest: bool) -> Centers:
+    """The sites that name the present clusters, or else each one's best center."""
+    if plan.sites is not None:
+        return plan.sites
+    centers = best_own(problem, plan.labels, longest)
+    if longest and not problem.at_sites:
+        return _enclosing(problem, plan, centers)
+    return centers
+
+
+def distances_to(problem: Problem, plan: Plan, centers: Centers) -> Floats:
+    """(present clients,) each one's to its cluster's center; 0 for an exempt one."""
+    clients = np.flatnonzero(plan.known)
+    distances = problem.metric.paired(clients, centers[plan.labels[clients]])
+    return np.where(problem.counted[clients], distances, 0.0)
+
+
+def _out_of_reach(problem: Problem, plan: Plan, centers: Centers) -> Floats:
+    """(clusters,) how many of its clients each center would lose. A locked one counts for all."""
+    far = ~problem.pairs.allows(distances_to(problem, plan, centers))
+    return totals(plan.labels[plan.known], far * _stakes(plan)[plan.known], plan.count)
+
+
+def _stakes(plan: Plan) -> Floats:
+    return np.where(plan.locked, np.bincount(plan.labels + 1)[plan.labels + 1], 1.0)
+
+
+def within_reach(problem: Problem, plan: Plan, centers: Centers) -> Centers:
+    """A center goes where its farthest client is nearest, if it then reaches more of them."""
+    lost = _out_of_reach(problem, plan, centers)
+    if plan.sites is not None or not lost.any():
+        return centers
+    found, others = centers.copy(), present_centers(problem, plan, longest=True)
+    better = _out_of_reach(problem, plan, others) < lost
+    if problem.at_sites:
+        better &= ~np.isin(others, centers)
+    found[better] = others[better]
+    return found
+
+
+def _enclosing(problem: Problem, plan: Plan, centers: Floats) -> Floats:
+    """Near the middle of each cluster's smallest ball, by ever shorter steps to the farthest."""
+    metric, labels = cast(Coordinates, problem.metric), plan.labels[plan.known]
+    points, best, least = metric.clients[plan.known], centers.copy(), np.full(plan.count, np.inf)
+    for step in range(max(20, min(PULLS, PAIRS // problem.n))):
+        metric.check()
+        distances = metric.measure_pairs(points, centers[labels]) * problem.counted[plan.known]
+        farthest = least_in_group(labels, -distances)
+        better = distances[farthest] < least
+        best[better], least[better] = centers[better], distances[farthest][better]
+        centers = metric.settle(centers + (points[farthest] - centers) / (step + 2))
+    return best
+
+
+def first_layouts(problem: Problem, plan: Plan, centers: Centers) -> list[Layout]:
+    """The present centers that can open, with the required sites as more centers, or in place."""
+    layout = Layout(centers, np.arange(plan.count))
+    if not problem.at_sites:
+        return [layout]
+    layouts, required = [layout], problem.openings.required
+    if plan.sites is None:
+        layouts = [_suited(problem, plan, layout, required)]
+        if not np.isin(required, centers).all():
+            layouts.append(_suited(problem, plan, layout, NONE))
+    found = []
+    for each in layouts:
+        first = positions_in(each.centers, each.centers) == np.arange(len(each.centers))
+        each = each.where(first & np.isin(each.centers, problem.usable))
+        found.append(each.plus(np.setdiff1d(required, each.centers)))
+    return found
+
+
+def _suited(problem: Problem, plan: Plan, layout: Layout, required: Ints) -> Layout:
+    """Matches clusters with sites that hold and reach them, and with those that are `required`."""
+    centers, usable, metric = layout.centers, problem.usable, problem.metric
+    loads = totals(plan.labels[plan.known], problem.demand[plan.known], plan.count)
+    unfit = ~np.isin(centers, usable) | (_out_of_reach(problem, plan, centers) > 0)
+    unfit |= problem.loads.high[centers] < np.minimum(loads, problem.loads.high.max())
+    missing = np.setdiff1d(required, centers)
+    if not (unfit.any() or len(missing) or problem.openings.costs_vary):
+        return layout
+    pool, clusters = usable, members(np.where(plan.known, plan.labels, plan.count), plan.count)
+    if metric.lazy or problem.n * len(usable) > PAIRS:
+        home = plan.labels[metric.anchors()]
+        unfit[home[missing][home[missing] >= 0]] = True
+        pool = np.setdiff1d(usable[np.append(unfit, False)[home[usable]]], centers[~unfit])
+        most = LAZY_POOL * unfit.sum() if metric.lazy else PAIRS // max(1, unfit[plan.labels].sum())
+        pool = np.union1d(pool[:: 1 + len(pool) // max(1, most)], missing)
+        pool = np.union1d(pool, np.intersect1d(centers[unfit], usable))
+    else:
+        unfit[:] = True
+    rows, stakes = np.flatnonzero(unfit), _stakes(plan)
+    costs, faults = np.zeros((2, len(rows), len(pool)))
+    for row, cluster in enumerate(rows):
+        clients = clusters[cluster]
+        for some in np.array_split(clients, 1 + len(clients) * len(pool) // BLOCK):
+            metric.check()
+            block = problem.pairs.between(some, pool)
+            costs[row] += problem.bulk[some] @ np.where(block < np.inf, block, 0.0)
+            faults[row] += stakes[some] @ (block == np.inf)
+        over = np.maximum(loads[cluster] - problem.loads.high[pool], 0.0)
+        faults[row] += np.ceil(over * len(clients) / max(loads[cluster], 1.0))
+        if problem.service.own_client:
+            faults[row] += plan.labels[pool] != cluster
+    costs += problem.openings.costs_at(pool)
+    faults += costs / (2 * len(rows) * costs.max(initial=0.0) or 1.0)
+    row, column = linear_sum_assignment(faults - 4 * stakes.sum() * np.isin(pool, required))
+    kept = np.flatnonzero(~unfit)
+    return Layout(np.append(centers[kept], pool[column]), np.append(kept, rows[row]))
+
+
+def matched(plan: Plan, other: Solution) -> Layout:
+    """A fresh solution's centers, each for the present cluster that it shares most of."""
+    k, rows = len(other.centers), np.flatnonzero(plan.known & (other.labels < len(other.centers)))
+    keys, pair = np.unique(pair_keys(plan.labels[rows], other.labels[rows], k), return_inverse=True)
+    shared = totals(pair, 1.0 + len(rows) * plan.locked[rows], len(keys))
+    origins, taken = np.full(k, -1), np.zeros(plan.count, dtype=bool)
+    for key in keys[np.argsort(-shared, kind="stable")].tolist():
+        cluster, center = divmod(key, k)
+        if origins[center] < 0 and not taken[cluster]:
+            origins[center], taken[cluster] = cluster, True
+    return Layout(other.centers, origins)
+
+
+def inherited(plan: Plan, layout: Layout) -> Layout:
+    """Where one cluster closes and another is added, it is one whose center has gone far."""
+    if plan.sites is not None:
+        return plan.named(layout)
+    origins, closed = layout.origins.copy(), np.setdiff1d(np.arange(plan.count), layout.origins)
+    closed = closed[np.argsort(~plan.anchored[closed], kind="stable")]
+    added = np.flatnonzero(origins < 0)[: len(closed)]
+    origins[added] = closed[: len(added)]
+    return Layout(layout.centers, origins)
+
+
+def recentered(solution: Changed, sites: Sites, price: float) -> Layout:
+    """Better centers for the same clusters. One that is a site moves only if all its moves pay."""
+    problem, plan, k = solution.problem, solution.plan, len(solution.centers)
+    centers = problem.placement.best_centers(solution, sites)
+    if plan.sites is not None:
+        client, center, weight = solution.served_pieces()
+        paid = problem.pairs.costs(1.0, problem.metric.paired(client, centers[center]))
+        before = solution.distance[client] ** problem.pairs.power
+        saving = totals(center, np.maximum(weight, 1e-300) * (before - paid), k)
+        saving += problem.opening_costs(solution.centers) - problem.opening_costs(centers)
+        stayers = totals(center, (plan.known & ~solution.moved)[client], k)
+        stays = (saving <= price * stayers) | plan.anchored[solution.origins]
+        centers = np.where(stays, solution.centers, centers)
+    return plan.named(Layout(centers, solution.origins))
+
+
+def dispensable(solution: Changed, price: float, control: Control) -> Ints:
+    """The centers that may close, from the one whose clients would lose least."""
+    problem, plan, k = solution.problem, solution.plan, len(solution.centers)
+    near = problem.metric.nearest(solution.centers, min(2, k))
+    known = None if near is None else measure(problem, solution.centers, near)
+    options = scan(problem, solution.centers, np.zeros(k), known, control)
+    other = np.where(options.center == solution.center[:, None], np.inf, options.cost).min(axis=1)
+    loss = (np.minimum(other, problem.penalty) - solution.paid) * problem.bulk
+    loss += price * (plan.known & ~solution.moved)
+    loss = totals(solution.center, loss, k + 1)[:k] - problem.opening_costs(solution.centers)
+    stays = problem.must_stay(solution.centers)
+    order = np.argsort(loss, kind="stable")
+    return order[~(stays | plan.anchored[solution.origins])[order]]
+
+
+class Newcomers:
+    """Sites for more centers, judged on a sample of the clients by what those would save there."""
+
+    def __init__(
+        self, solution: Changed, sites: Sites, price: float, count: int, rng: np.random.Generator
+    ) -> None:
+        """There are enough for `count` more centers, if so many can open."""
+        self.problem = problem = solution.problem
+        plan = solution.plan
+        # A center's price is what its clients would gain the others by leaving.
+        usual = 4 * np.median(solution.paid[solution.served]) if len(solution.served) else np.inf
+        crowding = np.clip(np.append(solution.prices, 0.0), 0.0, usual)[solution.center]
+        worth = (
+            np.minimum(solution.paid, problem.penalty) + crowding * (problem.demand > 0)
+        ) * problem.bulk
+        worth = np.where(plan.locked, 0.0, worth - price * (plan.known & ~solution.moved) / 2)
+        pool, place = sites
+        if problem.at_sites:
+            free: Bools = ~np.isin(pool, solution.centers)
+            free &= ~(plan.locked[place] & problem.service.own_client)
+            pool, place = pool[free], place[free]
+        appeal = np.maximum(worth, 0.0)[place] + 1e-3 * np.abs(worth).mean() + 1e-300
+        size = max(LAZY_POOL if problem.metric.lazy else POOL, 2 * count)
+        self.pool = pool[np.argsort(rng.standard_exponential(len(pool)) / appeal)[:size]]
+        if plan.sites is not None:  # one that has closed takes its clients back with no move
+            self.pool = np.union1d(self.pool, np.intersect1d(pool, plan.sites))
+        rows = np.sort(rng.permutation(problem.n)[: max(200, SAMPLE * POOL // max(POOL, size))])
+        costs = problem.pairs.between(rows, problem.placement.placed(problem.metric, self.pool))
+        self._gains = np.maximum(worth[rows, None] - costs * problem.bulk[rows, None], 0.0)
+        self._gains *= problem.n / len(rows)
+        self._opening = problem.openings.costs_at(self.pool)
+        full = problem.loads.high[self.pool]
+        self._room = full / max(1.0, float(full.max(initial=1.0)))
+
+    def best(self, count: int) -> Centers:
+        """Greedily. Each call goes on from the last, and so gives other places."""
+        gains, chosen = self._gains, []
+        totals_ = gains.sum(axis=0)
+        for _ in range(min(count, int((self._opening < np.inf).sum()))):
+            self.problem.metric.check()
+            chosen.append(at := int((totals_ * self._room - self._opening).argmax()))
+            rows = np.flatnonzero(gains[:, at] > 0)
+            left = np.maximum(gains[rows] - gains[rows, at, None], 0.0)
+            totals_ -= (gains[rows] - left).sum(axis=0)
+            gains[rows], self._opening[at] = left, np.inf
+        return self.problem.placement.placed(self.problem.metric, self.pool[chosen])

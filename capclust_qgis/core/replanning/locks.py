@@ -1,0 +1,62 @@
+"""The refusals that locks and a cap on moves cause."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..base.arrays import totals
+from ..base.errors import CLUSTER, InfeasibleError, NoFitError, number
+from ..model.present import Changed, Plan
+from ..model.problem import Problem
+
+
+def check_locks(problem: Problem, plan: Plan) -> None:
+    """Refuses locks that alone break a limit."""
+    clients = np.flatnonzero(plan.locked)
+    home, anchored = plan.labels[clients], np.flatnonzero(plan.anchored)
+    forced = len(anchored)
+    if plan.sites is not None:
+        forced = len(np.union1d(plan.sites[anchored], problem.openings.required))
+    if forced > problem.k:
+        also = " or are required" * (forced > len(anchored))
+        raise InfeasibleError(
+            f"{forced:,} clusters have locked clients{also}, so they must stay open, but there can "
+            f"be only {problem.k:,} centers. Use {forced:,} centers, or unlock a whole cluster."
+        )
+    each = zip(problem.amount_names, problem.amounts.T, problem.amount_loads)
+    for (name, unit), amounts, loads in each:
+        held = totals(home, amounts[clients], plan.count)
+        high = (
+            np.full(plan.count, loads.high.max()) if plan.sites is None else loads.high[plan.sites]
+        )
+        for cluster in np.flatnonzero(held > high)[:1]:
+            limit, way = f"its {name}capacity is", f"the {name}capacity"
+            if loads.imbalance is not None:
+                limit, way = "the imbalance allows", "the imbalance"
+            raise InfeasibleError(
+                f"The locked clients of cluster {CLUSTER} have a {name}demand of "
+                f"{number(held[cluster] * unit)}, but {limit} only {number(high[cluster] * unit)}. "
+                f"Unlock some of them, or raise {way}.",
+                clients[home == cluster],
+                cluster=int(plan.names[cluster]),
+            )
+    if plan.sites is not None and not problem.pairs.complete:
+        far = clients[problem.pairs.paired(clients, plan.sites[home]) == np.inf]
+        for cluster in plan.labels[far[:1]]:
+            within = problem.pairs.within()
+            raise InfeasibleError(
+                f"Locked clients of cluster {CLUSTER} cannot reach its center{within}. Unlock them"
+                f"{', or raise the maximum distance' * bool(within)}.",
+                far[plan.labels[far] == cluster],
+                cluster=int(plan.names[cluster]),
+            )
+
+
+def too_many_moves(best: Changed, proven: bool) -> InfeasibleError:
+    """For a best attempt that keeps every limit but the cap."""
+    cap = f"at most {best.plan.max_moves:,.0f} move{'s' * (best.plan.max_moves != 1)}"
+    cause = f"No plan {'was found that ' * (not proven)}keeps the limits with {cap}"
+    return (InfeasibleError if proven else NoFitError)(
+        f"{cause}. One with {best.moves:,} does. Allow {best.moves:,} "
+        f"move{'s' * (best.moves != 1)}, or loosen the limits."
+    )

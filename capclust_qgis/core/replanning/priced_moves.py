@@ -1,0 +1,163 @@
+"""Assignment to fixed centers where a move from the present plan has a price.
+
+The price and the locks are tolls in a derived metric, on which the usual assignment runs.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..assignment.flow import optimal_flow
+from ..assignment.single_source import best_assignment, whole_solution
+from ..base.arrays import NONE, Bools, Centers, Ints, totals
+from ..base.control import Control
+from ..contiguity.borders import FAINT
+from ..contiguity.group_annealing import Course, Reshaper
+from ..model.loads import Loads
+from ..model.openings import Openings
+from ..model.present import Changed, Layout, Plan, positions_in
+from ..model.problem import Problem
+from ..model.sites import Sites
+from ..model.solution import Solution
+from .tolled import Tolled
+
+LIGHTEST = 1e-3  # of the mean weight: a toll is the price over the weight, and must stay finite
+COURSES = Course(firm=30.0), Course(0.5, 0.02, 100.0, 120), Course(1.0, 0.1, 300.0, 240)
+
+
+def at_centers(problem: Problem, centers: Centers) -> Problem:
+    """The problem of assigning to these centers, which are its required sites, in this order."""
+    metric, sites = problem.placement.as_sites(problem.metric, centers)
+    return replace(problem, openings=Openings(len(sites), len(sites), sites)).on_sites_of(metric)
+
+
+class Staying:
+    """One layout at one price. Those `held` go to their present cluster, or else to none."""
+
+    def __init__(
+        self, problem: Problem, plan: Plan, layout: Layout, price: float, held: Bools | None = None
+    ) -> None:
+        self.problem, self.plan, self.layout = problem, plan, plan.named(layout)
+        self.held = plan.locked if held is None else held | plan.locked
+        fixed, self.k = at_centers(problem, layout.centers), len(layout.centers)
+        self.sites, self.homes = fixed.openings.required, plan.homes(self.layout.origins)
+        pairs, joined = problem.pairs, problem.service.contiguous is not None
+        least = (FAINT if joined else LIGHTEST) * (problem.weight.mean() or 1.0)
+        weight = np.maximum(problem.weight, least)
+        toll = price / weight
+        if not joined:  # no move of theirs saves anything
+            toll[problem.weight == 0] += (
+                min(pairs.metric.extent(), pairs.max_distance) ** pairs.power
+            )
+        # Where some go unserved, a new client must not take a present one's place for nothing.
+        if not problem.service.partial:
+            toll[self.homes < 0] = 0.0
+        toll[self.held] = np.inf
+        home = np.append(self.sites, -1)[self.homes]
+        metric = Tolled(fixed.metric, home, toll, pairs.power, pairs.max_distance, ~problem.counted)
+        rate = np.where(problem.weight < least, least / problem.bulk, pairs.rate)
+        exempt = None if joined else pairs.exempt  # `changed` leaves those where they are
+        self.tolled = fixed.with_pairs(metric=metric, rate=rate, max_distance=np.inf, exempt=exempt)
+
+    def changed(self, found: Solution) -> Changed:
+        """A solution of `tolled`, as one of the problem itself."""
+        position = np.append(positions_in(self.sites, found.centers), self.k)
+        prices, second = np.zeros(self.k), None
+        prices[position[:-1]] = found.prices
+        if found.second_prices is not None and np.array_equal(found.centers, self.sites):
+            second = found.second_prices
+        labels, problem = position[found.labels], self.problem
+        if (exempt := self.tolled.pairs.exempt) is not None:
+            stays = exempt & (self.homes >= 0)
+            if problem.service.own_client:
+                stays[self.sites] = False
+            labels[stays] = self.homes[stays]
+        pieces = np.arange(problem.n), labels, problem.demand, labels[:, None]
+        centers, origins = self.layout
+        return Changed(problem, centers, prices, *pieces, second, self.plan, origins)
+
+    def with_labels(self, labels: Ints, start: Solution | None = None) -> Solution:
+        """A solution of `tolled` with these labels, but for the centers' own clients."""
+        labels, prices = labels.copy(), np.zeros(self.k) if start is None else start.prices
+        if self.problem.service.own_client:
+            labels[self.sites] = np.arange(self.k)
+        return whole_solution(self.tolled, self.sites, prices, labels)
+
+    def as_it_stands(self) -> Solution:
+        """Nobody moves who need not, and those without a cluster go to the nearest center."""
+        labels = self.homes
+        if (labels < 0).any():
+            which, distance = self.tolled.metric.nearest_of(self.sites)
+            labels = np.where(labels < 0, np.where(distance < np.inf, which, self.k), labels)
+        return self.with_labels(labels)
+
+    def assigned(self, control: Control, start: Solution | None = None) -> Solution:
+        """The best assignment that is found from the flow. `start` lends its prices."""
+        prices = None if start is None else start.all_prices
+        found = best_assignment(self.tolled, self.sites, control, prices)
+        bound, pinned = self.held & (self.homes >= 0), np.zeros(self.k + 1, dtype=bool)
+        while self.problem.service.partial:
+            dropped = self.homes[bound & (found.labels == self.k)]
+            if pinned[dropped].all():
+                break
+            pinned[dropped] = True
+            found = self._with_room_for(bound & pinned[self.homes], control)
+        return found
+
+    def _with_room_for(self, clients: Bools, control: Control) -> Solution:
+        """Their load is taken off the capacities, so that serving others cannot push them out."""
+        problem, home = self.tolled, self.sites[self.homes[clients]]
+
+        def less(loads: Loads, column: int) -> Loads:
+            taken = totals(home, problem.amounts[clients, column], len(loads.high))
+            high = np.maximum(loads.high - taken, 0.0)
+            return replace(loads, high=high, low=min(loads.low, float(high[self.sites].min())))
+
+        second = problem.second and problem.second._replace(
+            demand=problem.second.demand * ~clients, loads=less(problem.second.loads, 1)
+        )
+        loads, demand = less(problem.loads, 0), problem.demand * ~clients
+        rest = replace(problem, demand=demand, loads=loads, second=second)
+        found = best_assignment(rest, self.sites, control)
+        return self.with_labels(np.where(clients, self.homes, found.labels), found)
+
+    def shifted(self, start: Solution, rng: np.random.Generator, control: Control) -> Solution:
+        """For clusters in one piece: anneals the borders of `start`, hotter while nothing fits."""
+        if not start.valid and not start.prices.any():
+            flow = optimal_flow(self.tolled.split, self.sites, control)
+            start = replace(start, prices=np.where(flow.valid, flow.prices, 0.0))
+        reshaper = Reshaper(start, Sites(NONE, NONE), rng, control)
+        for course in COURSES:
+            reshaper.anneal(course)
+            if (found := reshaper.solution).valid:
+                break
+        return found
+
+
+def next_to_move(within: Changed, beyond: Changed) -> Bools:
+    """(clients,) as many as the cap allows: those moved in `within`, and some moved in `beyond`.
+
+    The latter are taken along chains of clusters, since full ones can only pass clients round.
+    """
+    allowed, k = within.moved.copy(), len(within.centers)
+    clients = np.flatnonzero(within.center != beyond.center)
+    saving = ((within.paid - beyond.paid) * within.problem.bulk)[clients]
+    clients = clients[np.argsort(-saving, kind="stable")]
+    source, target = within.center[clients].tolist(), beyond.center[clients].tolist()
+    leaving: list[list[int]] = [[] for _ in range(k + 1)]
+    for at in reversed(range(len(clients))):
+        leaving[source[at]].append(at)
+    costs_a_move = (beyond.moved & ~allowed)[clients].tolist()
+    left, seen = within.plan.max_moves - within.moves, [False] * len(clients)
+    for first in range(len(clients)):
+        chain: list[int] = []
+        here = source[first]
+        while not seen[first] or (chain and here != source[first] and leaving[here]):
+            chain.append(at := leaving[here].pop())
+            seen[at], here = True, target[at]
+        chain = [at for at in chain if costs_a_move[at]]
+        if len(chain) <= left:
+            allowed[clients[chain]], left = True, left - len(chain)
+    return allowed

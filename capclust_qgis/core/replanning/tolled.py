@@ -1,0 +1,105 @@
+"""Distances with a toll for every site but a client's own. It is how a move gets its price."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..base.arrays import Bools, Floats, Ints, pair_keys, totals
+from ..metrics.metric import Metric, Reach, Tile
+
+
+class Tolled(Metric):
+    """Away from `home`, a distance's `power` is larger by the toll. No distance gets shorter.
+
+    A client with an infinite toll has no other site. Pairs past `longest` are barred, except for
+    the `exempt` clients.
+    """
+
+    def __init__(
+        self, base: Metric, home: Ints, toll: Floats, power: float, longest: float, exempt: Bools
+    ) -> None:
+        self.exempt = exempt
+        self.base, self.home, self.toll, self.power, self.longest = base, home, toll, power, longest
+        self.n_clients, self.n_sites = base.n_clients, base.n_sites
+        self.sites_are_clients, self.lazy = base.sites_are_clients, base.lazy
+        self.complete = base.complete and longest == np.inf and bool((toll < np.inf).all())
+        self.check = base.check
+
+    def _charged(self, clients: Ints, sites: Ints, distances: Floats) -> Floats:
+        if self.exempt.any():
+            within = np.minimum(distances, min(self.longest, self.base.extent()))
+            distances = np.where(self.exempt[clients], within, distances)
+        if self.longest < np.inf:
+            distances = np.where(distances <= self.longest, distances, np.inf)
+        toll = np.where(self.home[clients] == sites, 0.0, self.toll[clients])
+        if self.power == 1:
+            return distances + toll
+        return (distances**self.power + toll) ** (1 / self.power)
+
+    def between(self, clients: Ints, sites: Ints, limit: float = np.inf) -> Floats:
+        distances = self.base.between(clients, sites, min(limit, self.longest))
+        return self._charged(clients[:, None], sites, distances)
+
+    def paired(self, clients: Ints, sites: Ints) -> Floats:
+        return self._charged(clients, sites, self.base.paired(clients, sites))
+
+    def tiles(self, sites: Ints, reach: Reach) -> Iterator[Tile]:
+        def within(clients: Ints, columns: Ints) -> Floats:
+            return np.minimum(reach(clients, columns), self.longest)
+
+        for clients, columns, distances in self.base.tiles(sites, within):
+            yield Tile(clients, columns, self._charged(clients[:, None], sites[columns], distances))
+
+    def nearest(self, sites: Ints, count: int) -> Ints | None:
+        near = self.base.nearest(sites, count)
+        if near is None:
+            return None
+        position = np.full(self.n_sites + 1, -1)
+        position[sites] = np.arange(len(sites))
+        near, home = near.copy(), position[self.home]
+        absent = (home >= 0) & (near != home[:, None]).all(axis=1)
+        near[absent, -1] = home[absent]
+        return near
+
+    def spacing(self, sources: Ints, targets: Ints, limit: float = np.inf) -> Floats:
+        return self.base.spacing(sources, targets, limit)
+
+    def _parted(self, labels: Ints) -> Ints:
+        """Clients stay together only with the same home, and if all or none of them are held."""
+        kinds = 2 * (self.home + 1) + (self.toll == np.inf)
+        return np.unique(pair_keys(labels, kinds, 2 * self.n_sites + 2), return_inverse=True)[1]
+
+    def groups(self, size: int) -> Ints:
+        return self._parted(self.base.groups(size))
+
+    def client_stacks(self) -> Ints:
+        stacks = self.base.client_stacks()
+        if stacks.max() + 1 == self.n_clients:
+            return stacks
+        tolls, toll = np.unique(self.toll, return_inverse=True)
+        return np.unique(pair_keys(self._parted(stacks), toll, len(tolls)), return_inverse=True)[1]
+
+    def merged(self, labels: Ints, heads: Ints, weights: Floats) -> Metric:
+        shares = np.maximum(weights, 1e-100)
+        shares = shares / totals(labels, shares, len(heads))[labels]
+        toll = totals(labels, shares * self.toll, len(heads))
+        base = self.base.merged(labels, heads, weights)
+        exempt = totals(labels, ~self.exempt, len(heads)) == 0
+        return Tolled(base, self.home[heads], toll, self.power, self.longest, exempt)
+
+    def anchors(self) -> Ints:
+        return self.base.anchors()
+
+    def extent(self) -> float:
+        toll = self.toll.max(initial=0.0, where=self.toll < np.inf)
+        return float(
+            (min(self.base.extent(), self.longest) ** self.power + toll) ** (1 / self.power)
+        )
+
+    def parts(self) -> tuple[Ints, Ints]:
+        return self.base.parts()
+
+    def traps(self) -> tuple[Ints, Ints]:
+        return self.base.traps()

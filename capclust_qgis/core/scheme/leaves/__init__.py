@@ -1,0 +1,1 @@
+"""The local searches that fill the tables of the DP's leaves."""

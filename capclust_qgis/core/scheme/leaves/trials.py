@@ -1,0 +1,248 @@
+"""Many local searches side by side: a few starts for each of several leaves, in shared arrays.
+
+One search is far too small to keep numpy busy. A trial is one start in one leaf; its rows are the
+leaf's rows, and its centers are a row of the (trials, slots) arrays.
+"""
+
+from __future__ import annotations
+
+from typing import Any, cast
+
+import numpy as np
+from numpy.random import Generator
+from scipy.sparse import csr_matrix
+
+from ...base.arrays import NONE, Bools, Centers, Floats, Ints, firsts, pair_keys, ranges, totals
+from ...metrics.coordinates import Coordinates
+from ...model.anywhere import Anywhere, step_inwards
+from ...model.placement import Placement
+from ...model.solution import Solution
+from .subproblem import Patch
+
+# (centers closed, centers opened) in each start, repeated as often as the budgets allow.
+CHANGES = ((1, 1), (1, 0), (0, 1), (1, 1), (0, 0), (2, 2), (1, 0), (0, 1))
+
+
+class Trials:
+    """The starts, and the sites that they choose from."""
+
+    def __init__(
+        self, solution: Solution, patches: list[Patch], starts: int, trades: int, rng: Generator
+    ) -> None:
+        self.problem = problem = solution.problem
+        self.solution, self.patches, self.rng = solution, patches, rng
+        sizes = np.array([len(patch.pieces) for patch in patches])
+        self.first_row = np.cumsum(sizes) - sizes
+        pieces = np.concatenate([patch.pieces for patch in patches])
+        self.client, self.amount = solution.client[pieces], solution.amount[pieces]
+        self.bulk = np.maximum(self.amount, 1.0)
+        self.patch = np.repeat(np.arange(len(patches)), starts)  # (trials,)
+        self.row = ranges(self.first_row[self.patch], sizes[self.patch])  # (trial rows,)
+        self.trial = np.repeat(np.arange(len(self.patch)), sizes[self.patch])  # (trial rows,)
+        own = [np.arange(len(patch.pieces)) < patch.own for patch in patches]
+        self.own = np.concatenate(own)[self.row]  # (trial rows,) not a guest
+        self.slots = max(len(patch.centers) for patch in patches) + 1
+        shape = (len(self.patch), self.slots)
+        self.open, self.fixed = np.zeros(shape, dtype=bool), np.zeros(shape, dtype=bool)
+        self.prices: Floats = np.zeros(shape)
+        self.barred = 4 * problem.penalty  # a finite stand-in for "may not"
+        self.centers = self._prepare()
+        for index, patch in enumerate(patches):
+            problem.metric.check()
+            count, trials = len(patch.centers), slice(index * starts, (index + 1) * starts)
+            self.open[trials, :count], self.fixed[trials, :count] = True, patch.fixed
+            self.prices[trials, :count] = solution.prices[patch.centers]
+        self._before = self._opening_costs()
+        closing, opening = self._changes(starts, trades)
+        self._perturb(closing, opening)
+
+    def gathered(self, name: str) -> Any:
+        """(trial rows,) an array that every patch has for its rows."""
+        return np.concatenate([getattr(patch, name) for patch in self.patches])[self.row]
+
+    def of_patch(self, name: str) -> Floats:
+        """(trials,) a number that every patch has."""
+        return np.array([getattr(patch, name) for patch in self.patches])[self.patch]
+
+    def _opening_costs(self) -> Floats:
+        """(trials, slots) 0 for a slot that is not open."""
+        openings = self.problem.openings
+        if not openings.costs_vary:
+            return self.open * openings.cost
+        return self.open * openings.costs_at(self.sites[self.patch[:, None], self.centers])
+
+    def dearer(self) -> Floats:
+        """(trials,) what the centers cost to open, less what L's do."""
+        return (self._opening_costs() - self._before).sum(axis=1)
+
+    def _changes(self, starts: int, trades: int) -> Ints:
+        """(2, trials) how many centers each closes, and how many it opens."""
+        trials, solution = len(self.patch), self.solution
+        changes = np.array([change for change in CHANGES if abs(change[0] - change[1]) <= trades])
+        if len(self.patches) == 1 and len(self.patches[0].centers) == len(solution.centers):
+            spare = self.problem.k - len(solution.centers)  # alone, a leaf has nobody to trade with
+            gain = changes[:, 1] - changes[:, 0]
+            changes = changes[(gain <= spare) & ((gain >= 0) | self.problem.closing_pays)]
+        # Each leaf tries the first three changes, and then others at random.
+        turn = np.arange(trials) % starts
+        turn = np.where(turn < 3, turn % len(changes), self.rng.integers(len(changes), size=trials))
+        return changes[turn].T
+
+    def _perturb(self, closing: Ints, opening: Ints) -> None:
+        """Closes centers that are easy to spare, and opens others where clients pay much."""
+        trials, slots, trial, own = len(self.patch), self.slots, self.trial, self.own
+        label, everyone = self.gathered("label"), np.arange(len(trial))
+        served = own & (label < self.open.sum(axis=1)[trial])
+        label = np.minimum(label, slots - 1)
+        price = self.prices[trial, label] * served
+        value = self.gathered("paid") + price
+        others = self.costs() + self.prices[trial]
+        others[everyone, label] = np.inf
+        second = np.minimum(others.min(axis=1), self.gathered("exit_cost"))
+        bulk = self.bulk[self.row]
+        loss = bulk * (second - value + price) * served
+        loss = totals(trial * slots + label, loss, self.open.size)
+        loss = np.log(np.maximum(loss, 1e-300)).reshape(trials, slots)
+        ease = self.rng.gumbel(size=loss.shape) - 2 * loss
+        if self.problem.openings.costs_vary:
+            ease += 2 * np.log(self._before + 0.1 * self._before.mean() + 1e-300)
+        ease[~self.open | self.fixed] = -np.inf
+        want = np.where(own, bulk * np.maximum(value, 0.0) + 1e-300, 0.0)
+        for step in range(2):
+            slot = ease.argmax(axis=1)
+            chosen = np.flatnonzero((closing > step) & (ease.max(axis=1) > -np.inf))
+            self.open[chosen, slot[chosen]] = False
+            ease[chosen, slot[chosen]] = -np.inf
+        self.kept = self.open.copy()  # (trials, slots) still L's center
+        first = np.searchsorted(trial, np.arange(trials))
+        for step in range(2):
+            luck = want / self.rng.exponential(size=len(want))
+            top = np.flatnonzero(luck == np.maximum.reduceat(luck, first)[trial])
+            seed = top[np.searchsorted(trial[top], np.arange(trials))]
+            chosen = np.flatnonzero((opening > step) & ~self.open.all(axis=1))
+            chosen, centers = self._near(chosen, self.row[seed[chosen]])
+            slot = self.open[chosen].argmin(axis=1)
+            self.centers[chosen, slot], self.open[chosen, slot] = centers, True
+            self.prices[chosen, slot] = price[seed[chosen]]
+
+    def _prepare(self) -> Centers:
+        """Measures each patch's rows against its sites, and returns L's centers."""
+        problem = self.problem
+        width = max(self.slots, *(len(patch.sites) for patch in self.patches))
+        self.table = np.full((len(self.client), width), self.barred)  # (rows, sites) unit costs
+        self.sites = np.full((len(self.patches), width), -1)
+        for index, patch in enumerate(self.patches):
+            problem.metric.check()
+            rows = slice(self.first_row[index], self.first_row[index] + len(patch.pieces))
+            costs = problem.pairs.between(self.client[rows], patch.sites, patch.reach)
+            self.table[rows, : len(patch.sites)] = np.minimum(costs, self.barred)
+            self.sites[index, : len(patch.sites)] = patch.sites
+        self.site_capacity = np.where(self.sites < 0, -1.0, problem.loads.high[self.sites])
+        return np.tile(np.arange(self.slots), (len(self.patch), 1))
+
+    def _near(self, trials: Ints, rows: Ints) -> tuple[Ints, Centers]:
+        """For each trial that has one, the closed site that is nearest to its row."""
+        costs = np.where(self._taken()[trials], np.inf, self.table[rows])
+        found = costs.min(axis=1) < np.inf
+        return trials[found], costs.argmin(axis=1)[found]
+
+    def _taken(self) -> Bools:
+        """(trials, sites) open already, or no site at all."""
+        taken = self.sites[self.patch] < 0
+        trial, slot = np.nonzero(self.open)
+        taken[trial, self.centers[trial, slot]] = True
+        return taken
+
+    def costs(self) -> Floats:
+        """(trial rows, slots) unit costs; inf for a slot that is not open."""
+        at = self.centers.take(self.trial, axis=0) + (self.row * self.table.shape[1])[:, None]
+        return self.table.take(at) + np.where(self.open, 0.0, np.inf).take(self.trial, axis=0)
+
+    def capacities(self) -> Floats:
+        """(trials, slots)"""
+        return np.where(self.open, self.site_capacity[self.patch[:, None], self.centers], 0.0)
+
+    def limits(self) -> Floats:
+        """(amounts, trials, slots) the capacities, and those for the second amount."""
+        limits = [self.capacities()]
+        if second := self.problem.second:
+            trials = range(len(self.patch))
+            sites = self.problem.placement.sites_of(np.concatenate([*map(self.chosen, trials)]))
+            limits.append(np.zeros(self.open.shape))
+            limits[1][self.open] = second.loads.high[sites]
+        return np.array(limits)
+
+    def chosen(self, trial: int) -> Centers:
+        """The trial's centers, as the problem names them."""
+        return self.sites[self.patch[trial], self.centers[trial, self.open[trial]]]
+
+    def cluster_costs(self, rows: Ints, slot: Ints, bulk: Floats) -> Floats:
+        """(trials × slots, sites) what each cluster would pay at each site."""
+        at = self.trial[rows] * self.slots + slot, self.row[rows]
+        return csr_matrix((bulk, at), (self.open.size, len(self.table))) @ self.table
+
+    def recenter(
+        self, rows: Ints, slot: Ints, bulk: Floats, loads: Floats, dear: Floats, lost: Ints = NONE
+    ) -> None:
+        """Moves each center that may move to the site that suits these pieces best.
+
+        A site too small for its cluster pays `dear`, (trials,), for each unit too many. A `lost`
+        row, which no center reaches, pulls at some of them, a little harder than a served one, so
+        that a gap in the cover can travel to where there is some to spare.
+        """
+        row, at = np.nonzero(self.rng.random((len(lost), self.slots)) < 0.6)
+        more = lost[row], at, 1.01 * self.bulk[self.row[lost[row]]]
+        costs = self.cluster_costs(*map(np.append, (rows, slot, bulk), more))
+        costs = costs.reshape(*self.open.shape, -1)
+        if not self.problem.loads.alike:
+            over = loads[:, :, None] - self.site_capacity[self.patch][:, None, :]
+            costs += np.maximum(over, 0.0) * dear[:, None, None]
+        if self.problem.openings.costs_vary:
+            costs += self.problem.openings.costs_at(self.sites)[self.patch][:, None, :]
+        present = np.take_along_axis(costs, self.centers[:, :, None], axis=2)[:, :, 0]
+        costs += np.where(self._taken(), np.inf, 0.0)[:, None, :]
+        best, better = costs.argmin(axis=2), costs.min(axis=2) < present * (1 - 1e-12)
+        trial, slot = np.nonzero(better & self.open & ~self.fixed)
+        first = firsts(pair_keys(trial, best[trial, slot], costs.shape[2]))
+        self.centers[trial[first], slot[first]] = best[trial[first], slot[first]]
+
+
+class FreeTrials(Trials):
+    """The same, for centers that may stand anywhere: `centers` is (trials, slots, dimensions)."""
+
+    def _prepare(self) -> Centers:
+        self.metric = cast(Coordinates, self.problem.metric)
+        self.points = self.metric.clients[self.client]
+        centers = np.tile(self.points[0], (len(self.patches), self.slots, 1))
+        for index, patch in enumerate(self.patches):
+            centers[index, : len(patch.centers)] = patch.sites
+        return centers[self.patch]
+
+    def _near(self, trials: Ints, rows: Ints) -> tuple[Ints, Floats]:
+        return trials, self.points[rows]
+
+    def costs(self) -> Floats:
+        here = self.points.take(self.row, axis=0)[:, None]
+        distances = self.metric.measure_pairs(here, self.centers.take(self.trial, axis=0))
+        pairs, clients = self.problem.pairs, self.client[self.row, None]
+        costs = pairs.costs(pairs.rate[clients], pairs.unbarred(clients, distances))
+        shut = np.where(self.open, 0.0, np.inf).take(self.trial, axis=0)
+        return np.minimum(costs, self.barred) + shut
+
+    def capacities(self) -> Floats:
+        return self.open * self.problem.loads.high[0]
+
+    def chosen(self, trial: int) -> Floats:
+        return self.centers[trial, self.open[trial]]
+
+    def recenter(
+        self, rows: Ints, slot: Ints, bulk: Floats, loads: Floats, dear: Floats, lost: Ints = NONE
+    ) -> None:
+        pairs, client = self.problem.pairs, self.client[self.row[rows]]
+        cluster, centers = self.trial[rows] * self.slots + slot, self.centers
+        flat = centers.reshape(self.open.size, -1)
+        moved = step_inwards(pairs, client, cluster, bulk * pairs.rate[client], flat)
+        centers[~self.fixed] = moved.reshape(centers.shape)[~self.fixed]
+
+
+TRIALS = {Placement: Trials, Anywhere: FreeTrials}  # by the type of the problem's placement

@@ -1,0 +1,215 @@
+"""Holds the best solution, and lowers its cost with the scheme's rounds.
+
+Rounds work on merged clients with split demands. What they find is then tried on the real clients.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+
+from ..assignment.flow import optimal_flow
+from ..assignment.single_source import best_assignment
+from ..base.arrays import Centers
+from ..base.control import Control
+from ..contiguity.group_annealing import reshaped
+from ..heuristics import popmusic
+from ..heuristics.alternation import ENOUGH, alternate
+from ..heuristics.deterministic_annealing import Start
+from ..heuristics.greedy_opening import with_enough
+from ..metrics.coordinates import Coordinates
+from ..model.kinds import merge_kinds
+from ..model.problem import Problem
+from ..model.sites import Sites, site_pool
+from ..model.solution import Solution, best_of
+from ..scheme.budgets import Budgets
+from ..scheme.rounds import one_round
+from .stage import TURNS, Stage
+
+RESTARTS = 8
+WORTHWHILE = 3e-4  # a round that saves less than this part of the cost counts towards a stall
+FEW, CLOSE = 10_000, 0.005  # with so few clients, a solution this near the best is settled fully
+UNMERGED = 500_000  # pairs in a table, where the cost decides the number of centers
+
+Enough = Callable[[Solution], bool]
+
+
+class Improver:
+    best: Solution
+
+    def __init__(
+        self, problem: Problem, rng: np.random.Generator, control: Control, seen: Callable[[], None]
+    ) -> None:
+        """`seen` is called after each solution that is offered."""
+        self.problem, self.rng, self.control, self._seen = problem, rng, control, seen
+        self.rounding_loss = 0.0  # the part of the cost that comes from keeping demands whole
+        self.in_cells = False  # the best assignment is optimal only cell by cell
+        self._pending: Solution | None = None  # on merged clients, and not yet tried on all
+        self._finishing = 0.0  # seconds that the last such try took
+        self._finished: Solution | None = None  # the last that was tried so
+        self.restarts = RESTARTS  # first solutions that are still to be tried
+        self._drift_pays = True  # until a drift from the best solution has gained nothing
+
+    @cached_property
+    def sites(self) -> Sites:
+        return site_pool(self.problem, self.rng)
+
+    def start(self, centers: Centers | None = None) -> None:
+        """Finds the first solution, at exactly these centers if any are given."""
+        problem, sites, rng, control = self.problem, self.sites, self.rng, self.control
+        if centers is not None:
+            self.best = with_enough(best_assignment(problem, centers, control), rng, control)
+            return
+        if popmusic.suits(problem, sites.pool):
+            centers = Stage(problem, sites, rng, control).first_centers()
+            self.best, self.in_cells = popmusic.started(problem, centers, sites, rng, control), True
+            return
+        stage = self._stage(0)
+        if stage.problem is self.problem:
+            solution = stage.flow(stage.first())
+        else:  # re-centering is cheap beside the flow that must follow
+            self._pending = solution = stage.settled(stage.first())
+        self.best = self.on_all(solution)
+
+    def offer(self, solution: Solution | None) -> None:
+        if solution is not None and solution.rank < self.best.rank:
+            self.best = solution
+        self._seen()
+
+    def try_centers(self, centers: Centers) -> None:
+        """Offers the solution at these, and what re-centering makes of it."""
+        found = best_assignment(self.problem, centers, self.control)
+        self.offer(found := with_enough(found, self.rng, self.control))
+        self._alternate(found, TURNS)
+
+    def improve(self, starts: list[Centers], level: int, most: int, enough: Enough) -> None:
+        """Runs up to `most` of a level's rounds, from the best of `starts` or the best solution."""
+        if self.in_cells:
+            self._finish_cells()
+            return
+        stage = self._stage(level)
+        self._hold_back(stage)
+        solution = self._best_start(stage, starts) if starts else self._resumed(stage, level)
+        if self.restarts and not (starts or enough(self.best)):
+            solution = self._restart(stage, solution)
+        # Where no limit binds, a drift from a settled solution is no more than re-centering.
+        if self._drift_pays and solution.prices.any() and not (starts or enough(solution)):
+            self._keep(solution)
+            start = stage.drifted(solution.centers)
+            found = solution if start.prices is None else stage.settled(start)
+            self._drift_pays = found.gain_over(solution) > WORTHWHILE
+            solution, most = best_of(solution, found), most - self._drift_pays  # in a round's place
+        self._pending = self._rounds(solution, stage.sites, Budgets.at_level(level), most, enough)
+        self.finish_pending(2 if level and stage.problem.n < self.problem.n else 0)
+
+    def _finish_cells(self) -> None:
+        """Turns in cells, and the optimal flow. Other starts and drifts would not come near it."""
+        found = popmusic.cell_turns(self.best, self.sites, self.rng, self.control, self.offer)
+        self.best = optimal_flow(self.problem, found.centers, self.control)
+        self.in_cells, self.restarts, self._drift_pays = False, 0, False
+        self._seen()
+
+    def _hold_back(self, stage: Stage) -> None:
+        self.control.reserve = 0.0 if stage.problem is self.problem else 1.5 * self._finishing
+
+    def _best_start(self, stage: Stage, starts: list[Centers]) -> Solution:
+        """Only one drifts: the others would end near it, and a start may be right as it is."""
+        first = stage.drifted(starts[0])
+        plain = starts if len(starts) > 1 and first.prices is not None else starts[1:]
+        return best_of(*(stage.settled(start, self._keep) for start in (first, *map(Start, plain))))
+
+    def _resumed(self, stage: Stage, level: int) -> Solution:
+        """The best solution, on the stage's places."""
+        pending, best = self._pending, self.best
+        if pending and pending.problem is stage.problem and pending.centers is best.centers:
+            return pending
+        if stage.problem is self.problem:
+            return alternate(best, stage.sites, 0 if level else TURNS, self.control, self._keep)
+        return stage.settled(Start(best.centers, best.all_prices), self._keep)
+
+    def _restart(self, stage: Stage, solution: Solution) -> Solution:
+        """Tries other first solutions, and finishes the best at once in case time is short."""
+        most, self.restarts = self.restarts, 0
+        if start := self._stage(0).best_first(most):
+            self._pending = solution = best_of(solution, stage.settled(start))
+            self.finish_pending()
+            self._hold_back(stage)
+        return solution
+
+    def improve_whole(self, level: int, most: int, enough: Enough) -> None:
+        """The same on the real clients, with their demands kept whole."""
+        self._rounds(self.best, self.sites, Budgets.at_level(level).annealed(), most, enough)
+
+    def finish_pending(self, turns: int = 0) -> None:
+        """Tries the latest solution of the rounds on the real clients, in the time held back.
+
+        Then it re-centers for some `turns`, or to the end where that is cheap.
+        """
+        self.control.reserve, pending, self._pending = 0.0, self._pending, None
+        if pending is None or pending is self._finished:
+            return
+        self._finished = pending
+        self.offer(found := self.on_all(pending))
+        few = FEW if found.prices.any() else 10 * FEW  # where no limit binds, a flow is quick
+        if self.problem.n <= few and found.gain_over(self.best) > -CLOSE:
+            self._alternate(found, 20, 1e-6)
+        else:
+            self._alternate(found, turns)
+
+    def settle_centers(self) -> None:
+        """Goes on until the centers are the best for their own clusters."""
+        self._alternate(self.best, 20, 1e-9)
+
+    def _alternate(self, solution: Solution, turns: int, enough: float = ENOUGH) -> None:
+        if self.problem.service.contiguous:
+            self.offer(reshaped(solution, self.sites, self.rng, self.control) if turns else None)
+        elif self.problem.second or not self.problem.service.whole:  # a flow would split them
+            alternate(solution, self.sites, turns, self.control, self.offer, enough)
+
+    def _stage(self, level: int) -> Stage:
+        problem, count = self.problem, Budgets.at_level(level).places
+        # In a table one client stands for its place, which blurs what a center is worth.
+        table = not isinstance(problem.metric, Coordinates) and not problem.metric.lazy
+        if problem.openings.free and table and problem.n * len(problem.usable) <= UNMERGED:
+            count = problem.n
+        places = merge_kinds(problem, count)
+        sites = self.sites.on(places.labels).thinned(places.problem, self.rng)
+        return Stage(places.problem, sites, self.rng, self.control)
+
+    def on_all(self, solution: Solution) -> Solution:
+        """The best assignment of the real clients to the same centers."""
+        problem, started = self.problem, self.control.elapsed
+        if solution.problem is problem:
+            return with_enough(solution, self.rng, self.control)
+        found = best_assignment(problem, solution.centers, self.control, solution.all_prices)
+        found = with_enough(found, self.rng, self.control)
+        self._finishing = self.control.elapsed - started
+        if problem.service.whole and solution.problem.n > problem.n / 1.5:
+            self.rounding_loss = solution.gain_over(found)
+        return found
+
+    def _keep(self, solution: Solution) -> None:
+        """Makes sure that the time limit loses nothing of a solution."""
+        if solution.problem is self.problem:
+            self.offer(solution)
+        else:
+            self._pending = solution
+
+    def _rounds(
+        self, solution: Solution, sites: Sites, budgets: Budgets, most: int, enough: Enough
+    ) -> Solution:
+        """Fresh shifts until they stop helping. The best solution is the next L."""
+        self._keep(solution)
+        idle = 0
+        for _ in range(most):
+            if idle >= budgets.patience or not any(solution.rank) or enough(solution):
+                break
+            found = one_round(solution, sites, budgets, self.rng, self.control)
+            gain = found.gain_over(solution)
+            if gain > 0:
+                solution = found
+                self._keep(solution)
+            idle = 0 if gain > WORTHWHILE else idle + 1
+        return solution

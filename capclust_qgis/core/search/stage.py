@@ -1,0 +1,66 @@
+"""The merged problem that a level's rounds work on, and the ways to start on it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..assignment.flow import optimal_flow
+from ..base.arrays import Centers
+from ..base.control import Control
+from ..heuristics.alternation import alternate
+from ..heuristics.deterministic_annealing import Start, can_drift, drifted
+from ..heuristics.embedding import sketched
+from ..model.problem import Problem
+from ..model.sites import Sites, site_pool
+from ..model.solution import Solution
+from ..scheme.budgets import Budgets
+from ..scheme.first_solution import first_centers
+
+TURNS = 6  # of re-centering and flow, on a new start
+START_PLACES = 5000  # more first solutions are tried, up to this many places in all
+
+
+@dataclass(frozen=True)
+class Stage:
+    problem: Problem
+    sites: Sites
+    rng: np.random.Generator
+    control: Control
+
+    def first(self) -> Start:
+        return self.drifted(sketched(self.problem, self.first_centers(), self.control))
+
+    def first_centers(self) -> Centers:
+        """The DP's first solution on a fresh tree."""
+        problem, listed = self.problem, self.problem.listed
+        pool = self.sites if listed.metric is problem.metric else site_pool(listed, self.rng)
+        centers = first_centers(listed, pool, Budgets.at_level(0), self.rng, self.control)
+        return problem.placement.placed(listed.metric, centers)
+
+    def best_first(self, most: int) -> Start | None:
+        """The best of as many as are cheap. With few centers they gain more than rounds do."""
+        control, started, starts = self.control, self.control.elapsed, []
+        for _ in range(min(most, START_PLACES // self.problem.n) * self.drifts):
+            starts.append(self.first())
+            each = (control.elapsed - started) / len(starts)
+            if starts[-1].prices is None or control.remaining < 2 * each:
+                break
+        return min(starts, key=lambda start: start.estimate, default=None)
+
+    @property
+    def drifts(self) -> bool:
+        return can_drift(self.problem, self.sites.pool)
+
+    def drifted(self, centers: Centers) -> Start:
+        """Where they cannot drift, the same centers with no prices."""
+        found = self.drifts and drifted(self.problem, centers, self.sites.pool, self.control)
+        return found or Start(centers)
+
+    def flow(self, start: Start) -> Solution:
+        return optimal_flow(self.problem, start.centers, self.control, start.prices)
+
+    def settled(self, start: Start, keep: Callable[[Solution], None] = lambda _: None) -> Solution:
+        return alternate(self.flow(start), self.sites, TURNS, self.control, keep)

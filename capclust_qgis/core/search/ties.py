@@ -1,0 +1,166 @@
+"""Settles what the cost leaves open, in the way that users expect. No cost rises."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..base.arrays import Bools, Centers, Ints, members
+from ..contiguity.reconnection import empty_ones_nearer
+from ..model.anywhere import Anywhere
+from ..model.placement import Placement
+from ..model.present import Changed
+from ..model.problem import Problem
+from ..model.solution import Solution
+
+
+def settle_ties(solution: Solution, reach: float = np.inf) -> Solution:
+    """Clients without demand go to the nearest center, and centers serve their own point.
+
+    Contiguity comes first. A center that is left with nobody closes, unless it is required or all
+    must open. `reach` is the user's own maximum distance, which a search may have shortened.
+    """
+    problem, k = solution.problem, len(solution.centers)
+    center, centers = solution.center.copy(), solution.centers
+    order = np.argsort(centers) if problem.at_sites else np.arange(k)
+    if not problem.service.contiguous:
+        weightless = ~problem.amounts.any(axis=1) & problem.counted
+        _to_nearest(solution, center, weightless[solution.client], problem.pairs.max_distance)
+        centers, order = FINISHES[type(problem.placement)](solution, center)
+    solution = _in_use(replace(solution, centers=centers, center=center), order)
+    if len(solution.centers) == 0:
+        return solution
+    if problem.service.contiguous:
+        solution = replace(solution, center=empty_ones_nearer(solution))
+        return _in_use(solution, np.arange(len(solution.centers)))
+    center = solution.center.copy()
+    _to_nearest(solution, center, ~problem.counted[solution.client], reach)
+    return replace(solution, center=center)
+
+
+def _in_use(solution: Solution, order: Ints) -> Solution:
+    """With its centers in this order, but for those that serve empty ground alone."""
+    problem, centers = solution.problem, solution.centers
+    order = order[_stay_open(problem, centers, solution.center[solution.trips])[order]]
+    position = _positions(order, len(centers))
+    pieces = solution.client, position[solution.center], solution.amount, position[solution.options]
+    return Solution(problem, centers[order], solution.prices[order], *pieces)
+
+
+def with_empty_ground(best: Changed, reach: float) -> Changed:
+    """An exempt client stays at home if that is in reach. Otherwise it goes to the nearest center.
+
+    If it may not move, it is left out.
+    """
+    problem, plan, center = best.problem, best.plan, best.center.copy()
+    if problem.pairs.exempt is None or problem.service.contiguous:
+        return best
+    homes = plan.homes(best.origins)
+    at_home = np.flatnonzero(problem.pairs.exempt & (center == homes))
+    distance = problem.metric.paired(at_home, best.centers[center[at_home]])
+    near = replace(problem.pairs, max_distance=reach).allows(distance)
+    loose = problem.pairs.exempt.copy()
+    loose[at_home[near]] = False
+    _to_nearest(best, center, loose, reach)
+    far = at_home[~near]
+    free = far[~plan.locked[far] & (center[far] < len(best.centers))]
+    spare = int(min(plan.max_moves - best.moves, len(free)))
+    center[np.setdiff1d(far, free[:spare])] = len(best.centers)
+    return replace(best, center=center)
+
+
+def numbered(best: Changed, existing: bool) -> Changed:
+    """Without idle centers. A cluster keeps its number if it can, and the last fill the gaps."""
+    problem, plan = best.problem, best.plan
+    kept = np.flatnonzero(_stay_open(problem, best.centers, best.center))
+    names = best.centers if existing else np.append(plan.names, -1)[best.origins]
+    stays = (names[kept] >= 0) & (names[kept] < len(kept))
+    order, others = np.full(len(kept), -1), kept[~stays]
+    order[names[kept[stays]]] = kept[stays]
+    order[order < 0] = others[np.lexsort((-names[others], names[others] < 0))]
+    centers, origins = best.layout.where(order)
+    center, prices = _positions(order, len(best.centers))[best.center], best.prices[order]
+    pieces = best.client, center, best.amount, center[:, None]
+    return Changed(problem, centers, prices, *pieces, None, plan, origins)
+
+
+def _stay_open(problem: Problem, centers: Centers, center: Ints) -> Bools:
+    """(centers,) given each piece's `center`."""
+    k = len(centers)
+    used = np.bincount(center, None, k + 1)[:k] > 0
+    return used | problem.must_stay(centers) | (problem.openings.fewest >= k)
+
+
+def _positions(order: Ints, count: int) -> Ints:
+    """(count + 1,) where each center stands in `order`. For the others it is "unserved"."""
+    position = np.full(count + 1, len(order))
+    position[order] = np.arange(len(order))
+    return position
+
+
+def _to_nearest(solution: Solution, center: Ints, pieces: Bools, reach: float) -> None:
+    pairs, centers = replace(solution.problem.pairs, max_distance=reach), solution.centers
+    if pieces.any():
+        which, distance = pairs.metric.nearest_of(centers, reach)
+        clients = solution.client[pieces]
+        center[pieces] = np.where(pairs.allows(distance[clients]), which[clients], len(centers))
+
+
+def _use_every_center(solution: Solution, center: Ints) -> tuple[Centers, Ints]:
+    """An idle free center moves onto the farthest client that has company, if that is free."""
+    problem, k, centers = solution.problem, len(solution.centers), solution.centers.copy()
+    counted = problem.counted[solution.client]
+    counts = np.bincount(center[counted], None, k + 1)
+    points = problem.placement.placed(problem.metric, np.arange(problem.n))
+    idle = [] if problem.openings.cost else np.flatnonzero(counts[:k] == 0).tolist()
+    for piece in np.argsort(-solution.distance, kind="stable") if idle else ():
+        if idle and counted[piece] and center[piece] < k and counts[center[piece]] > 1:
+            counts[center[piece]] -= 1
+            center[piece] = idle.pop()
+            centers[center[piece]] = points[solution.client[piece]]
+    return centers, np.arange(k)
+
+
+def _at_sites(solution: Solution, center: Ints) -> tuple[Centers, Ints]:
+    if solution.problem.metric.sites_are_clients and not solution.problem.second:
+        _serve_own_points(solution, center)
+    return solution.centers, np.argsort(solution.centers)
+
+
+def _serve_own_points(solution: Solution, center: Ints) -> None:
+    problem, centers, k = solution.problem, solution.centers, len(solution.centers)
+    client, amount = solution.client, solution.amount
+    own = np.searchsorted(client, centers)  # the first piece of each center's own client
+    single = np.searchsorted(client, centers, "right") == own + 1
+    if not (single & (center[own] != np.arange(k))).any():
+        return
+    loads, high = np.append(solution.loads, 0.0), problem.loads.high[centers]
+    pieces, is_own = members(center, k), np.isin(client, centers)
+    changed = True
+    while changed:
+        changed = False
+        for here in np.flatnonzero(single & (center[own] != np.arange(k)) & (center[own] < k)):
+            piece, there = own[here], center[own[here]]
+            size = amount[piece]
+            if there == here:
+                continue
+            if loads[here] + size <= high[here] and loads[there] - size >= problem.loads.low:
+                loads[here] += size
+                loads[there] -= size
+            else:
+                others = pieces[here]
+                others = others[(center[others] == here) & (amount[others] == size)]
+                others = others[~is_own[others] | (centers[there] == client[others])]
+                rows = np.append(client[piece], client[others])
+                costs = problem.pairs.between(rows, centers[[here, there]])
+                extra = costs[1:, 1] - costs[1:, 0]
+                if len(others) == 0 or not extra.min() <= (costs[0, 1] - costs[0, 0]) * (1 + 1e-12):
+                    continue
+                center[others[extra.argmin()]] = there
+                pieces[there] = np.append(pieces[there], others[extra.argmin()])
+            center[piece], changed = here, True
+
+
+# By placement. Each may change the pieces' centers, and returns the centers and their order.
+FINISHES = {Placement: _at_sites, Anywhere: _use_every_center}

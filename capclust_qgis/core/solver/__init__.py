@@ -1,1 +1,0 @@
-"""From options to a result: what to solve, in which order, and when to stop or refuse."""

@@ -1,0 +1,1 @@
+"""One run of an algorithm: from its settings, by way of the solver, to its outputs."""

@@ -1,0 +1,189 @@
+"""Joins the groups' results into one, with a row for each feature of the input."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ..core.surface import STATUSES, Ints, Shares, gap_of, totals
+from ..writing.plan import Band, Equal, Plan, PowerDiagram, Second
+from ..writing.tables import names_after
+from .distances import Straight
+from .groups import Solved, empty_ground
+from .naming import names_for_people
+from .renaming import with_present
+from .settings import Settings
+from .task import Task
+
+
+def join(task: Task, solved: Solved, settings: Settings, reason: str = "unreachable") -> Plan:
+    """`reason` is the status of the clients that are in none of these groups."""
+    numbers, site_rows = number_centers(task, solved, settings)
+    power = settings.arguments()["power"]
+    summed = power < np.inf or len(solved) == 1
+    bounds = [result.k_bound for _, result in solved if result.k_bound is not None]
+    plan = Plan(
+        crs=task.clients.crs,
+        site_rows=site_rows,
+        epsilon=settings["EPSILON"],
+        power=power,
+        unit=task.distances.unit,
+        demand_name=settings["DEMAND_FIELD"] or "",
+        weighted=bool(weight_of(settings)),
+        limited=bool(settings["CAPACITY"] or settings["CAPACITY_FIELD"]),
+        contiguous=bool(settings["CONTIGUOUS"]),
+        split=bool(settings["SPLIT_DEMAND"]),
+        renamed=names_after(task.clients.fields),
+        territorial=settings.algorithm.name() == "territories",
+        as_areas=task.land.polygonal or settings.raw("TERRITORIES") is not None,
+        histories=[result._trace.history for _, result in solved if summed],
+        k_bound=sum(bounds) if bounds else None,
+        equal=_equal(solved),
+        if_split=sum(result._trace.if_split for _, result in solved),
+        empty=task.clients.spread(empty_ground(task, settings), False),
+        opening_cost=_opening_cost(task, solved, settings),
+        **_clients(task, solved, numbers, reason),
+        **_centers(task, solved, settings, numbers, site_rows),
+        **proof_of(solved, settings["EPSILON"], power),
+    )
+    plan = replace(plan, band=_band(solved, settings), second=_second(task, plan, settings))
+    if settings["CURRENT_FIELD"]:
+        plan = with_present(plan, task, solved, numbers, settings)
+    return replace(plan, names=names_for_people(plan, task, settings))
+
+
+def weight_of(settings: Settings) -> str:
+    """The field by which the cost multiplies each distance, if there is one."""
+    weighs = settings["WEIGHT_BY_DEMAND"] and settings.arguments()["power"] < np.inf
+    return (settings["DEMAND_FIELD"] or "") if weighs else ""
+
+
+def _band(solved: Solved, settings: Settings) -> Band | None:
+    if settings["IMBALANCE"] is None:
+        return None
+    missed = [result._trace.imbalance for _, result in solved if result._trace.imbalance]
+    return Band(settings["IMBALANCE"] / 100, max(missed, default=None))
+
+
+def _equal(solved: Solved) -> Equal | None:
+    if not any(result._trace.equal for _, result in solved):
+        return None
+    trips = [(r._trace.nearest, r.loads.sum()) for _, r in solved if r._trace.nearest is not None]
+    means, weights = np.reshape(trips, (-1, 2)).T
+    return Equal(float(np.average(means, weights=weights)) if trips else None)
+
+
+def _second(task: Task, plan: Plan, settings: Settings) -> Second | None:
+    field, capacity = settings["SECOND_DEMAND_FIELD"], settings["SECOND_CAPACITY"]
+    if not field and capacity is None:
+        return None
+    labels = plan.labels[task.clients.rows]
+    amounts = task.arrays.get("SECOND_DEMAND_FIELD", np.ones(len(labels)))
+    loads = totals(labels[labels >= 0], amounts[labels >= 0], len(plan.centers))
+    # Digits past the 12th are the noise of adding up decimals.
+    return Second(field or "", np.array([float(f"{load:.12g}") for load in loads]), capacity)
+
+
+def _clients(task: Task, solved: Solved, numbers: list[Ints], reason: str) -> dict[str, Any]:
+    clients = task.clients
+    labels = np.full(len(clients), -1)
+    status = np.full(len(clients), STATUSES.index(reason))
+    parts = [Shares(np.zeros(0, int), np.zeros(0, int), np.zeros(0), np.zeros(0))]
+    for (group, result), ids in zip(solved, numbers):
+        labels[group.clients] = np.append(ids, -1)[result.labels]
+        status[group.clients] = result.status
+        client, center, amount, distance = result.shares
+        distance = np.where(distance < np.inf, distance, np.nan)  # empty ground may have no way
+        parts.append(Shares(clients.rows[group.clients[client]], ids[center], amount, distance))
+    shares = Shares(*map(np.concatenate, zip(*parts)))
+    order = np.argsort(shares.client, kind="stable")
+    return {
+        "clients": clients.spread(clients.xy, np.nan),
+        "demand": clients.spread(task.arrays.get("DEMAND_FIELD", np.ones(len(clients))), 0),
+        "labels": clients.spread(labels, -1),
+        "status": clients.spread(status, 0),
+        "shares": shares.where(order),
+    }
+
+
+def _centers(
+    task: Task, solved: Solved, settings: Settings, numbers: list[Ints], site_rows: Ints | None
+) -> dict[str, Any]:
+    sites, id_field, field = task.sites, settings.site_id_field, settings["GROUP_FIELD"]
+    count, names = sum(map(len, numbers)) if site_rows is None else len(site_rows), None
+    centers, capacities, loads = np.empty((count, 2)), np.empty(count), np.zeros(count)
+    if site_rows is not None:
+        centers = sites.spread(sites.xy, np.nan)[site_rows]
+        # What the user gave stands also for a hub that no group used.
+        shared = np.full(len(sites), settings["CAPACITY"] or np.inf)
+        capacities = sites.spread(task.arrays.get("CAPACITY_FIELD", shared), 0)[site_rows]
+        if id_field:
+            by_row = dict(zip(sites.rows.tolist(), sites.values[id_field]))
+            names = [by_row.get(row) for row in site_rows.tolist()]
+    groups: list[Any] = [None] * count
+    for (group, result), ids in zip(solved, numbers):
+        loads[ids], capacities[ids] = result.loads, result._trace.capacities
+        if site_rows is None and isinstance(task.distances, Straight):
+            centers[ids] = task.distances.ground.to_layer(result.centers)
+        for center in ids.tolist() if field else ():
+            groups[center] = task.clients.values[field][group.clients[0]]
+    return {
+        "centers": centers,
+        "loads": loads,
+        "capacities": capacities,
+        "hub_ids": names,
+        "center_groups": groups if field else None,
+        "diagram": _diagram(task, solved, settings, count),
+    }
+
+
+def number_centers(task: Task, solved: Solved, settings: Settings) -> tuple[list[Ints], Any]:
+    """Each group's CLUSTER_IDs, and each center's position in the sites' layer, if it has one."""
+    rows = task.sites.rows
+    if settings.has_hubs:
+        return [rows[group.sites] for group, _ in solved], np.arange(len(task.sites.ids))
+    ends = np.cumsum([0, *(len(result.loads) for _, result in solved)])
+    numbers = [np.arange(start, end) for start, end in zip(ends, ends[1:])]
+    if settings["FREE_CENTERS"]:
+        return numbers, None
+    chosen = [rows[group.sites[result.center_indices]] for group, result in solved]
+    return numbers, np.concatenate([rows[:0], *chosen])
+
+
+def _opening_cost(task: Task, solved: Solved, settings: Settings) -> float:
+    costs = task.arrays.get("OPENING_COST_FIELD")
+    if costs is None:
+        return (settings["OPENING_COST"] or 0.0) * sum(len(result.loads) for _, result in solved)
+    return float(sum(costs[group.sites[result.center_indices]].sum() for group, result in solved))
+
+
+def proof_of(solved: Solved, epsilon: float, power: float) -> dict[str, Any]:
+    """No site serves two groups, so their costs add up, or the longest counts. So do the bounds."""
+    results = [result for _, result in solved]
+    costs = [result.cost for result in results]
+    bounds = [result.lower_bound for result in results if result.lower_bound is not None]
+    cost, bound = float(sum(costs)), float(sum(bounds)) if len(bounds) == len(results) else None
+    if power == np.inf and results:
+        cost, bound = float(max(costs)), float(max(bounds)) if bounds else None
+    gap = gap_of(cost, bound and min(bound, cost))
+    if len(results) == 1 or all(result.gap == 0 for result in results):
+        gap = results[0].gap if results else 0.0
+    certified = all(result.certified for result in results) or (gap is not None and gap <= epsilon)
+    gap = None if gap is None else float(gap)
+    return {"cost": cost, "lower_bound": bound, "gap": gap, "certified": bool(certified)}
+
+
+def _diagram(task: Task, solved: Solved, settings: Settings, count: int) -> PowerDiagram | None:
+    distances = task.distances
+    if not isinstance(distances, Straight) or distances.metric != "euclidean":
+        return None
+    if settings["OBJECTIVE"] != 1 or settings["DEMAND_FIELD"] or len(solved) != 1:
+        return None
+    bending = ("CONTIGUOUS", "SECOND_DEMAND_FIELD", "SECOND_CAPACITY", "CURRENT_FIELD")
+    if any(map(settings.get, bending)):
+        return None
+    result, to_layer = solved[0][1], distances.ground.to_layer
+    diagram = PowerDiagram(distances.clients, result.centers, result._trace.prices, to_layer)
+    return diagram if len(result.loads) == count else None

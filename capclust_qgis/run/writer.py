@@ -1,0 +1,207 @@
+"""Writes the outputs that the user asked for."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+from qgis.core import QgsFields, QgsGeometry, QgsWkbTypes
+
+from ..core.surface import Ints
+from ..geometry.overlay import area_of
+from ..reading.points import Points
+from ..shared.text import tr
+from ..shared.values import from_wkb
+from ..writing import tables
+from ..writing.colors import cluster_colors
+from ..writing.destinations import Destinations
+from ..writing.lines import line_type, straight_lines
+from ..writing.output import Output, Rows
+from ..writing.plan import Plan
+from ..writing.report.layout import report_html
+from ..writing.report.sketch import SHAPES, Areas
+from ..writing.styles import style_on_load
+from ..writing.territory_polygons import Filling, territories
+from .distances import LookedUp
+from .groups import BAR_END
+from .log import Log
+from .pieces import as_drawn, follows_shapes
+from .settings import Settings
+from .task import Task
+
+
+def output_of(settings: Settings, name: str) -> Output:
+    definition = settings.algorithm.parameterDefinition(name)
+    return Output(definition, settings.label(name), settings.parameters[name], settings.raw(name))
+
+
+def report_title(settings: Settings, task: Task) -> str:
+    return f"{settings.algorithm.displayName()}: {task.clients.layer_name}"
+
+
+class Writer:
+    """One method an output."""
+
+    def __init__(
+        self,
+        task: Task,
+        plan: Plan,
+        settings: Settings,
+        in_words: list[tuple[str, str]],
+        log: Log,
+    ) -> None:
+        self.task, self.plan, self.settings, self.log = task, plan, settings, log
+        self.in_words = in_words  # the settings, for the report
+        self.destinations = Destinations(settings.context, log.warn, log.check)
+        self.advance = lambda share: log.check()
+        self.areas: Areas | None = None  # the territories, once they are drawn
+        self.own: dict[str, list[str]] = {}  # the new fields of each layer that is written
+        self.hub_id = []
+        if plan.hub_ids is not None:
+            fields = self._site_fields if settings.site_id_field else self._client_fields
+            field = settings.site_id_field or settings["CURRENT_FIELD"]
+            self.hub_id = [tables.hub_ids(fields, field, plan)]
+
+    def write(self) -> dict[str, str]:
+        """Each output's layer id or path."""
+        steps = [
+            (phase, write)
+            for name, phase, write in (
+                ("ASSIGNMENTS", tr("Writing the assignments"), self._assignments),
+                ("CENTERS", tr("Writing the centers"), self._centers),
+                ("LINES", tr("Drawing the lines"), self._lines),
+                ("TERRITORIES", tr("Drawing the territories"), self._territories),
+                ("REPORT", tr("Writing the report"), self._report),
+            )
+            if self.settings.raw(name) is not None
+        ]
+        width = (100 - BAR_END) / max(1, len(steps))
+        with self.destinations as done:
+            for turn, (phase, write) in enumerate(steps):
+                start = BAR_END + turn * width
+                self.advance = self.log.step(phase, start, start + width)
+                write()
+            loaded = any(map(self.settings.is_loaded, self.own))
+            colors = self._colors if loaded else None
+            self.log.check()
+        # The outputs are in place, so a cancel from here on comes too late.
+        layers = {name: (done.written[name], own) for name, own in self.own.items()}
+        style_on_load(self.settings.context, self.plan, layers, colors)
+        return done.written
+
+    @cached_property
+    def _client_fields(self) -> QgsFields:
+        return self._fields(self.task.clients)
+
+    @cached_property
+    def _site_fields(self) -> QgsFields:
+        sites = self.task.sites
+        return self._client_fields if sites is self.task.clients else self._fields(sites)
+
+    def _fields(self, points: Points) -> QgsFields:
+        records = points.records(np.arange(len(points.ids)))
+        return tables.widened(points.fields, records, self.log.check)
+
+    @cached_property
+    def _colors(self) -> Ints:
+        return cluster_colors(self.plan, self.log.check)
+
+    def _layer(
+        self,
+        name: str,
+        table: tables.Table,
+        kind: QgsWkbTypes.Type,
+        batches: Iterable[tables.Batch],
+        mixed: bool = False,
+    ) -> None:
+        self.own[name] = table.own
+        rows = Rows(table.fields, kind, self.plan.crs, batches, len(table), mixed)
+        self.destinations.write_layer(
+            output_of(self.settings, name), rows, lambda done: self.advance(done / len(table))
+        )
+
+    def _cluster_table(self, copied: QgsFields, *last: tables.NewField) -> tables.Table:
+        """New fields follow the released ones, of which HUB_ID is one only where hubs are given."""
+        first, later = (self.hub_id, []) if self.settings.has_hubs else ([], self.hub_id)
+        new = [*tables.center_figures(self.plan), *first]
+        field, values = self.settings["GROUP_FIELD"], self.plan.center_groups
+        if values is not None and copied.lookupField(field) < 0:
+            # As a suffixed CLUSTER_ID, it would pass for the assignments' new field of that name.
+            name = "GROUP_ID" if any(field == own.name() for own, _ in new) else field
+            new.append(tables.copied_field(self._client_fields, field, name, values))
+        return tables.Table(copied, [*new, *later, *tables.second_loads(self.plan), *last])
+
+    def _assignments(self) -> None:
+        clients, output = self.task.clients, output_of(self.settings, "ASSIGNMENTS")
+        field = self.settings["DEMAND_FIELD"]
+        demand = clients.amounts_without_geometry(field) if field else 1.0
+        table, rows = tables.assignments(self.plan, self._client_fields, self.hub_id, demand)
+        kind, geometries = clients.kind, None
+        mixed = QgsWkbTypes.geometryType(kind) == QgsWkbTypes.GeometryType.UnknownGeometry
+        if mixed and not output.holds_mixed_geometries:
+            kind, geometries = QgsWkbTypes.Type.Point, tables.points(self.plan.clients[rows])
+            message = tr(
+                "{0} mixes kinds of geometry, which {1} cannot hold, so each feature is there as "
+                "the point from which it was measured. A GeoPackage keeps them as they are."
+            )
+            self.log.warn(message.format(clients.title, output.label))
+        batches = table.batches(clients.records(rows), geometries)
+        self._layer("ASSIGNMENTS", table, kind, batches, not clients.uniform)
+
+    def _centers(self) -> None:
+        sites, rows, broken = self.task.sites, self.plan.site_rows, tables.broken(self.plan)
+        table = self._cluster_table(QgsFields() if rows is None else self._site_fields, *broken)
+        records = None if rows is None else sites.records(rows)
+        batches = table.batches(records, tables.points(self.plan.centers))
+        self._layer("CENTERS", table, QgsWkbTypes.Type.Point, batches)
+
+    def _lines(self) -> None:
+        plan, task, distances = self.plan, self.task, self.task.distances
+        kind, geometries = line_type(plan), straight_lines(plan)
+        if isinstance(distances, LookedUp) and distances.routes and plan.site_rows is not None:
+            clients = task.clients.rows.searchsorted(plan.shares.client)
+            sites = task.sites.rows.searchsorted(plan.site_rows)[plan.shares.center]
+            kind, geometries = QgsWkbTypes.Type.LineString, iter(distances.routes(clients, sites))
+        table = tables.lines(plan, self._client_fields, self.hub_id)
+        batches = table.batches(task.clients.records(plan.shares.client), geometries)
+        self._layer("LINES", table, kind, batches)
+
+    def _territories(self) -> None:
+        clients, land, plan = self.task.clients, self.task.land, self.plan
+        shapes = self._shapes() if land.polygonal else None
+        filling = cracks = None
+        if follows_shapes(self.settings):
+            filling = self._filling()
+            cracks = land.cracks(plan.labels[clients.rows], len(plan.centers))
+        polygons, notes = territories(plan, self.log.check, shapes, filling, cracks)
+        for note in notes:
+            self.log.note(note)
+        self.plan = as_drawn(self.plan, polygons, self.settings, self.log)
+        self.areas = Areas(polygons, True, land.polygonal)
+        table = self._cluster_table(QgsFields(), *tables.pieces(self.plan))
+        batches = table.batches(None, polygons)
+        self._layer("TERRITORIES", table, QgsWkbTypes.Type.MultiPolygon, batches)
+
+    def _shapes(self) -> Iterator[QgsGeometry]:
+        clients = self.task.clients
+        return (from_wkb(each[-1]) for each in clients.records(np.arange(len(clients.ids))))
+
+    def _filling(self) -> Filling | None:
+        """Polygons that tile the ground are their own territories, unless a boundary is to fill."""
+        land = self.task.land
+        tiled = land.polygonal and land.joined
+        if tiled and land.boundary is None:
+            return None
+        shaped = land.shaped or land.streets
+        return Filling(land.area, land.frame, land.sites if shaped else None, tiled)
+
+    def _report(self) -> None:
+        areas, log = self.areas, self.log
+        plan = replace(self.plan, notes=log.notes, warnings=log.warnings)
+        if areas is None and self.task.land.polygonal and len(plan.labels) <= SHAPES:
+            areas = Areas(map(area_of, self._shapes()), False, True)
+        title = report_title(self.settings, self.task)
+        page = report_html(plan, title, self.in_words, log.check, self._colors, areas)
+        self.destinations.write_text(output_of(self.settings, "REPORT"), page)
