@@ -44,7 +44,7 @@ def _cost(
 ) -> float:
     n, rng, control = len(points), np.random.default_rng(seed), Control()
     pairs = Pairs(Coordinates(points), np.ones(n), power)
-    problem = Problem(pairs, np.ones(n), Loads(np.full(n, capacity * 1.0)), Openings(k))
+    problem = Problem(pairs, np.ones((n, 1)), (Loads(np.full(n, capacity * 1.0)),), Openings(k))
     sites, merged = site_pool(problem, rng), merge_to(problem, FULL.places)
     near, best, end = sites.on(merged.labels), None, time.process_time() + SECONDS * max(1, k / 100)
     while best is None or time.process_time() < end:

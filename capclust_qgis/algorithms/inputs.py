@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 from qgis.core import (
     QgsProcessing,
@@ -17,6 +16,7 @@ from qgis.core import (
 )
 from qgis.core import QgsProcessingParameterDefinition as Definition
 
+from ..run.settings import Input
 from ..shared.text import tr
 
 Source = QgsProcessing.SourceType
@@ -27,22 +27,6 @@ ENCODINGS = (
     *(f"ISO-8859-{part}" for part in (1, 2, 5, 7, 9, 15)),
     *("IBM437", "IBM850", "IBM852", "IBM866"),
 )
-
-
-class Input(NamedTuple):
-    """A parameter, and all that the checks, the solver's call and the report need to know of it."""
-
-    definition: Definition
-    argument: str = ""  # the keyword of `solve` and `assign` that gets it; a field gives an array
-    convert: Callable[[Any], Any] = lambda value: value  # to the argument, group by group
-    truths: bool = False  # a field of true and false, not of amounts
-    filled_by: str = ""  # the number that stands in for a field's NULLs
-    null_is_zero: bool = False  # a field's NULLs count as 0, and are not refused
-    needs: Sequence[str] = ()  # inputs that must be set if this one is
-    excludes: Sequence[str] = ()  # inputs that must not...
-    reason: str = ""  # ...and why
-    part_of: str = ""  # the input without which it has no part in a run
-    topic: str = ""  # starts its label under Advanced
 
 
 def explained(definition: Definition, tooltip: str) -> Definition:

@@ -7,9 +7,9 @@ from typing import Any
 
 from qgis.core import QgsProcessingParameterDistance, QgsProcessingParameterString
 
+from ..run.settings import COST_FIELDS, Input
 from ..shared.text import tr
 from .inputs import (
-    Input,
     Source,
     choice,
     crs,
@@ -22,7 +22,6 @@ from .inputs import (
     switch,
 )
 
-COST_FIELDS = ("COST_FROM_FIELD", "COST_TO_FIELD", "COST_FIELD")
 COUNTS = frozenset(["K_MIN", "K_MAX", "K_STEP"])  # only `curve` has these...
 DECIDERS = frozenset(["SERVE_PCT", "OPENING_COST", "OPENING_COST_FIELD"])  # ...and `cluster` these
 PRESENT = frozenset(["CURRENT_FIELD", "LOCK_FIELD", "MAX_MOVES"])

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
 
 from qgis.core import (
     QgsCoordinateReferenceSystem,
@@ -11,13 +12,12 @@ from qgis.core import (
     QgsProcessingContext,
     QgsProcessingFeatureSourceDefinition,
     QgsProcessingOutputLayerDefinition,
+    QgsProcessingParameterDefinition,
     QgsProcessingParameters,
     QgsProperty,
     QgsVectorLayer,
 )
 
-from ..algorithms.inputs import Input
-from ..algorithms.parameters import COST_FIELDS
 from ..reading.csv_file import CsvFile, file_of
 from ..reading.header import SheetError
 from ..reading.sheet import Part, Sheet, open_sheet, unloaded_layer
@@ -25,6 +25,7 @@ from ..shared.text import tr
 from ..shared.values import is_null
 from .running import Run
 
+COST_FIELDS = ("COST_FROM_FIELD", "COST_TO_FIELD", "COST_FIELD")
 READERS = {
     "boolean": QgsProcessingParameters.parameterAsBoolean,
     "crs": QgsProcessingParameters.parameterAsCrs,
@@ -49,6 +50,22 @@ class Features:
 
     def sourceCrs(self) -> QgsCoordinateReferenceSystem:
         return self._crs
+
+
+class Input(NamedTuple):
+    """A parameter, and all that the checks, the solver's call and the report need to know of it."""
+
+    definition: QgsProcessingParameterDefinition
+    argument: str = ""  # the keyword of `solve` and `assign` that gets it; a field gives an array
+    convert: Callable[[Any], Any] = lambda value: value  # to the argument, group by group
+    truths: bool = False  # a field of true and false, not of amounts
+    filled_by: str = ""  # the number that stands in for a field's NULLs
+    null_is_zero: bool = False  # a field's NULLs count as 0, and are not refused
+    needs: Sequence[str] = ()  # inputs that must be set if this one is
+    excludes: Sequence[str] = ()  # inputs that must not...
+    reason: str = ""  # ...and why
+    part_of: str = ""  # the input without which it has no part in a run
+    topic: str = ""  # starts its label under Advanced
 
 
 class Settings(dict[str, Any]):

@@ -9,7 +9,6 @@ from operator import itemgetter
 import numpy as np
 from qgis.core import QgsGeometry
 
-from ..algorithms.parameters import COST_FIELDS
 from ..core.surface import InputError
 from ..reading import geopackage
 from ..reading.batches import Shortcut, Unusual
@@ -24,7 +23,7 @@ from ..reading.sheet_points import SheetReader
 from ..shared.text import tr
 from ..shared.values import from_wkb
 from .log import Log
-from .settings import Settings
+from .settings import COST_FIELDS, Settings
 
 ID_FIELDS = ("INPUT_ID_FIELD", "CANDIDATE_ID_FIELD", "COST_FROM_FIELD", "COST_TO_FIELD")
 

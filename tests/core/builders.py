@@ -24,7 +24,7 @@ def line(*xs):
 def unit_problem(points, k, capacity, power=1, metric=2):
     space = choose(points, None, metric)[0]
     ones, loads = np.ones(space.n_clients), Loads(np.full(space.n_sites, float(capacity)))
-    return Problem(Pairs(space, ones, power), ones, loads, Openings(k))
+    return Problem(Pairs(space, ones, power), ones[:, None], (loads,), Openings(k))
 
 
 def cloud(seed, n=60, dimensions=2):

@@ -34,7 +34,7 @@ def optimal_flow(
     `reserved` is load that each center carries already. A second amount makes it no flow, and the
     answer only nearly right.
     """
-    if problem.second:
+    if problem.multi_amount:
         flow: Solution = two_price_flow(problem, centers, control, prices)
     else:
         flow = _min_cost_flow(problem, centers, control, prices, reserved)

@@ -15,7 +15,7 @@ import numpy as np
 from ..base.arrays import Centers, Floats, Ints, smallest, totals
 from ..base.control import Control
 from ..metrics.metric import Tile
-from ..model.kinds import merge_kinds
+from ..model.places import merge_kinds
 from ..model.problem import Problem
 from ..model.solution import Rank, Solution
 from .multi_newton import Bands, Blur, Rows, cluster_scales

@@ -8,7 +8,6 @@ import numpy as np
 
 from ..base.arrays import NONE, Centers, Floats, Ints, totals
 from ..base.control import Control
-from ..contiguity.reconnection import in_one_piece
 from ..model.problem import Problem
 from ..model.solution import Solution, best_of
 from .bin_packing import packed
@@ -26,11 +25,11 @@ def best_assignment(
     k = len(centers)
     own = centers if problem.service.own_client else NONE
     rest, reserved = problem, totals(np.arange(len(own)), problem.demand[own], k)
-    if len(own) and not problem.second:  # the two prices allow for them already
+    if len(own) and not problem.multi_amount:  # the two prices allow for them already
         demand = problem.demand.copy()
         demand[own] = 0.0
         rate = problem.pairs.rate * (demand == problem.demand)
-        rest = replace(problem, demand=demand).with_pairs(rate=rate)
+        rest = problem.with_amounts(demand[:, None]).with_pairs(rate=rate)
     flow = optimal_flow(rest, centers, control, prices, reserved)
     if problem.is_flow:
         return flow
@@ -40,7 +39,7 @@ def best_assignment(
         labels = _mended(problem, flow, labels, own, control)
     found = whole_solution(problem, centers, flow.prices, labels, flow.options)
     found = replace(found, second_prices=flow.second_prices)
-    return in_one_piece(found, control) if problem.service.contiguous else found
+    return rule.repaired(found, control) if (rule := problem.service.rule) else found
 
 
 def whole_solution(

@@ -103,7 +103,7 @@ class AscentAnywhere(Ascent):
         count = metric.n_sites
         metric = metric.with_sites(np.vstack((metric.sites, metric.settle(positions[best]))))
         loads = replace(problem.loads, high=np.full(metric.n_sites, problem.loads.high[0]))
-        problem = replace(problem, loads=loads).with_pairs(metric=metric)
+        problem = problem.with_loads(loads).with_pairs(metric=metric)
         self.relaxation = Relaxation(problem, old.start, old.control, scatter=old.scatter)
         self.relaxation.unserved = old.unserved
         new = np.arange(count, metric.n_sites)

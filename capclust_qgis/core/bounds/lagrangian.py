@@ -87,7 +87,7 @@ class Relaxation:
         if problem.openings.free:
             self.likely_k, self.least_level = len(start.centers), -np.inf
             if start.serves_all or start.unserved < problem.total:
-                needed = problem.placement.centers_for(problem, problem.total - start.unserved)[0]
+                needed = problem.centers_for(problem.total - start.unserved)[0]
                 self.fewest = min(max(needed, 1), problem.k)
 
     def bonus(self, sites: Ints, cuts: Cuts) -> Floats:

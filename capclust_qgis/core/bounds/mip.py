@@ -12,9 +12,9 @@ from ..assignment.shortest_paths import Arcs
 from ..assignment.single_source import best_assignment, whole_solution
 from ..base.arrays import Floats, Ints, members
 from ..base.control import Control
-from ..contiguity import separators
 from ..model.loads import Loads
 from ..model.problem import Problem
+from ..model.service import ClusterRule
 from ..model.solution import Solution, best_of
 from . import highs
 from .lagrangian import distinct_sites
@@ -56,7 +56,7 @@ class Model:
         self.highs: list[Floats] = []
         self.add(n, [(client, x, 1.0), (np.arange(n), u, 1.0)], 1.0, 1.0)
         self.add(pairs, [(x, x, 1.0), (x, y[column], -1.0)], np.where(own, 0.0, -np.inf), 0.0)
-        for amounts, loads in zip(problem.amounts.T, problem.amount_loads):
+        for amounts, loads in zip(problem.amounts.T, problem.limits):
             self._limit(amounts, loads, sites)
         self.add(1, [(0 * y, y, 1.0)], max(1, problem.openings.fewest), problem.k)
         self.lower, self.upper = np.zeros(self.size), np.ones(self.size)
@@ -107,26 +107,23 @@ class Model:
             self.add(1, [(0 * self.u, self.u, self.weightless * 1.0)], -np.inf, stranded)
 
     def minimize(self, objective: Floats, gap: float, control: Control) -> Any:
-        """Solves again while clusters fall apart. If they still do, the status is not 0."""
-        for _ in range(1 + separators.most_rounds(self.problem.n, len(self.client))):
+        """Solves again while clusters break their rule. If they still do, the status is not 0."""
+        rule, rounds = self.problem.service.rule, 0
+        while True:
             result = self._solved(objective, gap, control)
-            if result.x is None or not self._separated(result.x):
-                break
-            gave_up, result.status = result.status != 0, 1
-            if gave_up or (control.remaining <= 0 and self.problem.n > separators.QUICK):
-                break
-        return result
+            if rule is None or result.x is None or not self._separated(rule, result.x):
+                return result
+            gave_up, result.status, rounds = result.status != 0, 1, rounds + 1
+            if gave_up or rounds > rule.cut_rounds(len(self.client), control.remaining <= 0):
+                return result
 
-    def _separated(self, values: Floats) -> bool:
-        """Whether a cluster that must be one piece is not. Then it adds rows against that."""
+    def _separated(self, rule: ClusterRule, values: Floats) -> bool:
+        """Whether a cluster breaks the rule. Then it adds rows against that."""
         problem, pairs = self.problem, len(self.client)
-        if not (neighbours := problem.service.contiguous):
-            return False
         variable, labels = np.full((problem.n, len(self.y)), -1), self.labels(values, -1)
         variable[self.client, self.column] = np.arange(pairs)
         own = np.concatenate(self.twins) if problem.service.own_client else None
-        rows = list(separators.broken_rows(neighbours, variable, labels, own))
-        if rows and separators.most_rounds(problem.n, pairs):
+        if (rows := rule.cuts(variable, labels, own)) and rule.cut_rounds(pairs, False):
             terms = [
                 (np.repeat(np.arange(len(rows)), list(map(len, side))), np.concatenate(side), sign)
                 for side, sign in zip(zip(*rows), (1.0, -1.0))
@@ -167,7 +164,7 @@ def choice_among(problem: Problem, allowed: Ints, solved: bool) -> Choice | None
     heads = distinct_sites(problem)[1][allowed] if problem.is_flow else allowed
     sites, labels = np.unique(heads, return_inverse=True)
     most = WHOLE_PAIRS if problem.service.whole else PAIRS
-    if not (solved or problem.service.contiguous):  # finding any fit is easier than the best
+    if not (solved or problem.service.rule):  # finding any fit is easier than the best
         most *= 4
     if problem.n * len(sites) > (most if problem.pairs.complete else 20 * most):
         return None
@@ -219,7 +216,7 @@ def finish(best: Solution, choice: Choice, epsilon: float | None, control: Contr
 
 def is_tiny(problem: Problem) -> bool:
     """Whether the exact finish is quicker than a round. Contiguity makes it solve many times."""
-    return problem.n * len(problem.usable) <= (150 if problem.service.contiguous else 400)
+    return problem.n * len(problem.usable) <= (150 if problem.service.rule else 400)
 
 
 def is_small(problem: Problem) -> bool:

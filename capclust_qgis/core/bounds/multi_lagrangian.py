@@ -40,7 +40,7 @@ def can_price_both(problem: Problem, best: Solution) -> bool:
         and problem.n * len(problem.usable) <= MOST_PAIRS * problem.likely_k
     )
     listed = problem.at_sites and not problem.metric.lazy
-    return bool(problem.second) and small and listed and best.serves_all and best.cost > 0
+    return problem.multi_amount and small and listed and best.serves_all and best.cost > 0
 
 
 class Choice(NamedTuple):

@@ -39,7 +39,7 @@ def floor_bound(problem: Problem, unserved: float) -> float:
     worth = float((demand * costs[:, 1]).sum())
     values = np.sort(totals(site, demand * (costs[:, 1] - costs[:, 0]), problem.k))[-problem.k :]
     if cheapest := problem.openings.costs_at(problem.usable).min():
-        needed = max(problem.placement.centers_for(problem, problem.total - unserved)[0], 1)
+        needed = max(problem.centers_for(problem.total - unserved)[0], 1)
         values -= cheapest * (1 - ROUNDING)
         values[:-needed] = np.maximum(values[:-needed], 0.0)
     return float(worth * (1 - ROUNDING) - values.sum() - ceiling * unserved)

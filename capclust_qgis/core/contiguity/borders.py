@@ -7,14 +7,14 @@ from __future__ import annotations
 
 from collections import deque
 from dataclasses import replace
-from typing import NamedTuple, cast
+from typing import NamedTuple
 
 import numpy as np
 
 from ..base.arrays import NONE, Bools, Centers, Floats, Ints, pair_keys, stretches, totals
 from ..base.control import Control
 from ..model.problem import Problem
-from .neighbours import Neighbours
+from .neighbours import Neighbours, neighbours_of
 
 FAINT = 0.05  # a client that costs nothing counts with this part of the mean weight, for the shape
 TENSION = 0.2  # what a link across a border counts for, as a part of a step's cost
@@ -43,7 +43,7 @@ class Borders:
     ) -> None:
         """Unless it is `smooth`, the length of borders counts for nothing."""
         self.problem, self.control, self.k = problem, control, len(centers)
-        self.neighbours = cast(Neighbours, problem.service.contiguous)
+        self.neighbours = neighbours_of(problem)
         self.labels = labels.astype(np.int64)
         self.label = self.labels.data  # the same, quicker for one client
         self.sizes = problem.amounts

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import cast
-
 import numpy as np
 
 from ..assignment.flow import optimal_flow
@@ -19,7 +17,7 @@ from ..search.improver import Improver
 from ..search.search import Search
 from .borders import smoothness
 from .group_annealing import Course, Reshaper
-from .neighbours import Neighbours
+from .neighbours import neighbours_of
 from .reconnection import in_one_piece
 
 GROUP = 8  # clusters that are annealed together, at most
@@ -50,9 +48,9 @@ def _parts_cannot_fit(problem: Problem) -> bool:
     """Whether it is proven by counting: each separate part has whole clusters of its own."""
     if problem.service.partial:
         return False
-    part = cast(Neighbours, problem.service.contiguous).parts
+    part = neighbours_of(problem).parts
     needs, most = np.sign(totals(part, problem.counted, 0)), np.full(part.max() + 1, np.inf)
-    for amount, loads in zip(problem.amounts.T, problem.amount_loads):
+    for amount, loads in zip(problem.amounts.T, problem.limits):
         held = totals(part, amount, 0)
         needs = np.maximum(needs, np.ceil(held / max(loads.high.max(), 1.0)))
         if loads.low:
@@ -134,7 +132,7 @@ def _along_neighbours(search: Search) -> Solution:
 def _linked(problem: Problem, rng: np.random.Generator) -> Metric:
     """Each site stands at its nearest client. Lengths vary by chance, so that no ways tie."""
     metric, n = problem.metric, problem.n
-    a, b = cast(Neighbours, problem.service.contiguous).pairs.T
+    a, b = neighbours_of(problem).pairs.T
     lengths: Floats = np.ones(len(a))
     if isinstance(metric, Coordinates) and len(a):
         lengths = metric.measure_pairs(metric.clients[a], metric.clients[b])

@@ -13,6 +13,7 @@ import numpy as np
 
 from ..base.arrays import Floats, Ints, pair_keys, totals
 from ..base.control import Control
+from ..heuristics.recentering import best_centers
 from ..model.sites import Sites
 from ..model.solution import Solution
 from .boundary_flips import quench, stiffness, sweep
@@ -31,15 +32,6 @@ class Course(NamedTuple):
     sweeps: int = 60
     group: int = 1 << 30  # clusters
     lenience: float = 0.0  # by how many steps' cost a group may end worse than it began
-
-
-def reshaped(
-    solution: Solution, sites: Sites, rng: np.random.Generator, control: Control
-) -> Solution:
-    """After one short and mild annealing."""
-    reshaper = Reshaper(solution, sites, rng, control)
-    reshaper.anneal(Course())
-    return reshaper.solution
 
 
 class Reshaper:
@@ -125,7 +117,7 @@ class Reshaper:
         amount = problem.demand * np.where(room < 1, room * (1 - 1e-9), 1.0)[borders.labels]
         now = replace(self.solution, problem=problem, amount=amount)
         borders.control.spend(12_000 * borders.k + 50 * problem.n)
-        borders.place(problem.placement.best_centers(now, self.sites))
+        borders.place(best_centers(now, self.sites))
 
     def _groups(self, size: int) -> Ints:
         """(k,) labels of groups, each grown around a random cluster."""

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from functools import cached_property
+from typing import Any, cast
 
 import numpy as np
 from scipy.sparse import coo_matrix
 from scipy.sparse.csgraph import connected_components
 
 from ..base.arrays import Ints, firsts, ranges
+from ..model.problem import Problem
 
 
 class _Lists(dict[int, list[int]]):
@@ -42,6 +44,11 @@ class Neighbours:
     def parts(self) -> Ints:
         """(clients,) the connected part of the whole graph that each is in."""
         return pieces_of(np.zeros(self.n, dtype=np.intp), self.pairs)
+
+
+def neighbours_of(problem: Problem) -> Neighbours:
+    """Its rule must be `Contiguity`."""
+    return cast(Any, problem.service.rule).neighbours
 
 
 def pieces_of(labels: Ints, pairs: Ints) -> Ints:

@@ -61,9 +61,9 @@ def borders_of(solution: Solution, control: Control, smooth: bool = True) -> Bor
 
 def solution_of(borders: Borders, start: Solution) -> Solution:
     problem = borders.problem
-    prices = np.maximum(borders.prices[:-1], [on.least_price for on in problem.amount_loads])
+    prices = np.maximum(borders.prices[:-1], [on.least_price for on in problem.limits])
     labels = borders.labels.astype(np.intp)
-    second = prices[:, 1] if problem.second else None
+    second = prices[:, 1] if problem.multi_amount else None
     centers, first = borders.centers, prices[:, 0]
     return replace(start, centers=centers, center=labels, prices=first, second_prices=second)
 

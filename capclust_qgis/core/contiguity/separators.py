@@ -13,6 +13,7 @@ from itertools import permutations, product
 import numpy as np
 
 from ..base.arrays import Bools, Ints, firsts
+from ..model.service import Row
 from .neighbours import Neighbours, pieces_of
 
 ENDS = 2  # clients of a piece that get rows
@@ -20,8 +21,6 @@ ROUNDS = 15_000  # of new rows, times the program's pairs
 # With more clients it is hopeless, and large stacks have only some of their links.
 CLIENTS = 400
 QUICK = 20  # with up to this many clients, the program finds a fit sooner than annealing does
-
-Row = tuple[Ints, Ints]  # variables: the first's sum exceeds the second's by less than their count
 
 
 def most_rounds(clients: int, pairs: int) -> int:

@@ -30,7 +30,7 @@ def centers_needed(
         return 0
     markets = [
         (amount, plain._replace(demand=area.amounts[:, amount], high=loads.high[area.sites]))
-        for amount, loads in enumerate(area.problem.amount_loads[: 1 if spare else None])
+        for amount, loads in enumerate(area.problem.limits[: 1 if spare else None])
         if (pairs.T @ area.amounts[:, amount] > loads.high[area.sites]).any()
     ]
     for amount, market in [(0, plain), *markets]:
@@ -103,7 +103,7 @@ def _proven_on_all(
     is worth above that of its demand.
     """
     problem, sites = area.problem, area.twins
-    demand, high = problem.amounts[:, amount], problem.amount_loads[amount].high[sites]
+    demand, high = problem.amounts[:, amount], problem.limits[amount].high[sites]
     prices, values = np.zeros(len(sites)), _on_clients(area, market, worth, demand)
     counted = np.flatnonzero(area.row_of >= 0)
     if market.high is not None:

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..assignment.single_source import best_assignment
 from ..base.arrays import Centers
-from ..jobs.sizes import Goal
+from ..model.goal import Goal
 from ..scheme.counts import fewest_centers
 from ..search.search import Search
 from .covering_dual import Wanted

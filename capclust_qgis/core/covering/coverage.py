@@ -15,7 +15,6 @@ import numpy as np
 from scipy.sparse import csr_matrix, vstack
 
 from ..base.arrays import NONE, Bools, Floats, Ints, firsts, pair_keys, ranges, stretches, totals
-from ..metrics.metric import Metric
 from ..model.places import groups_in_parts
 from ..model.problem import Problem
 
@@ -202,17 +201,11 @@ def _site_groups(problem: Problem, sizes: Floats, stacks: Ints, anchors: Ints) -
     return pair_keys(position >> level, level, 64)[stacks]
 
 
-def only(metric: Metric, clients: Ints) -> Metric:
-    """The same sites, with these clients alone."""
-    n = metric.n_clients
-    return metric.merged(np.zeros(n, dtype=np.intp), clients, np.zeros(n))
-
-
 def blocks(problem: Problem, clients: Ints, sites: Ints) -> Iterator[tuple[Ints, Ints, Bools]]:
     """Positions in `clients` and in `sites`, and which are in reach. No row comes twice."""
     if not (len(clients) and len(sites)):
         return
-    some, far = only(problem.metric, clients), problem.pairs.max_distance
+    some, far = problem.metric.only(clients), problem.pairs.max_distance
     for rows, columns, distances in some.tiles_within(sites, far):
         yield rows, columns, problem.pairs.allows(distances)
 

@@ -35,14 +35,14 @@ class Filling:
     def __init__(self, area: Catchments, spare: float, control: Control) -> None:
         """`spare` is the demand that may stay unserved; the second amount then does not count."""
         self.area, self.spare, self.control = area, spare, control
-        self.highs = [loads.high[area.twins] for loads in area.problem.amount_loads]
+        self.highs = [loads.high[area.twins] for loads in area.problem.limits]
         self._in_reach = (area.by_column @ area.amounts).T
         self.binding = [
             amount
             for amount, high in enumerate(self.highs[: 1 if spare else None])
             if (np.repeat(self._in_reach[amount], area.sizes) > high).any()
         ]
-        self.floors = [at for at, loads in enumerate(area.problem.amount_loads) if loads.low]
+        self.floors = [at for at, loads in enumerate(area.problem.limits) if loads.low]
 
     @property
     def matters(self) -> bool:
@@ -52,7 +52,7 @@ class Filling:
     def shortages(self, counts: Ints) -> Iterator[Shortage]:
         """One for each amount that does not fit."""
         for amount in self.binding:
-            opened, high = np.flatnonzero(counts), self.area.problem.amount_loads[amount].high
+            opened, high = np.flatnonzero(counts), self.area.problem.limits[amount].high
             seats = np.repeat(np.arange(len(opened)), counts[opened])
             room = totals(seats, high[self.area.opened(counts)], len(opened))
             links, demand = self.area.by_column[opened].T.tocsr(), self.area.amounts[:, amount]
@@ -70,7 +70,7 @@ class Filling:
         links = in_reach(problem, clients, sites)
         for amount in self.binding:
             demand = problem.amounts[clients, amount]
-            room = problem.amount_loads[amount].high[sites]
+            room = problem.limits[amount].high[sites]
             waiting, jam, _ = _stuck(links, demand, room, self.control)
             if waiting.sum() > self.spare + 0.5:
                 first = least_in_group(row, -waiting - 1e-9 * (jam >= 0))
@@ -93,7 +93,7 @@ class Filling:
                     lack / high.max(),
                 )
         for amount in self.floors:
-            low, demand = area.problem.amount_loads[amount].low, area.amounts[:, amount]
+            low, demand = area.problem.limits[amount].low, area.amounts[:, amount]
             links = area.by_column[opened].T.tocsr()
             short, drained, jam = _stuck(links, demand, low * counts[opened], self.control, True)
             for at, lack in enumerate(totals(jam + 1, short, 1)[1:]):

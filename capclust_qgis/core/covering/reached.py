@@ -8,7 +8,7 @@ import numpy as np
 
 from ..base.arrays import NONE, Bools, Floats, Ints
 from ..model.problem import Problem
-from .coverage import Catchments, catchments, crowding, only
+from .coverage import Catchments, catchments, crowding
 
 COARSER = 4  # by reach alone, a sample's places are this many times larger
 
@@ -27,7 +27,7 @@ class Reached:
         unsure = np.flatnonzero(self.counted & ~is_open[self._site])
         if not (len(unsure) and len(sites)):
             return unsure, np.full(len(unsure), np.inf)
-        nearest, distance = only(metric, unsure).nearest_of(sites, pairs.max_distance)
+        nearest, distance = metric.only(unsure).nearest_of(sites, pairs.max_distance)
         reached = pairs.allows(distance)
         self._site[unsure[reached]] = sites[nearest[reached]]
         return unsure[~reached], distance[~reached]
@@ -44,7 +44,7 @@ def reachable(problem: Problem, counted: Bools, reusable: bool, everyone: bool) 
     """
     plain = everyone and all(
         not loads.low and loads.high.min() >= total
-        for loads, total in zip(problem.amount_loads, problem.amounts.sum(axis=0))
+        for loads, total in zip(problem.limits, problem.amounts.sum(axis=0))
     )
     crowd, coarser, sites = crowding(problem), COARSER if plain else 1, NONE
     area = catchments(problem, counted, crowd, reusable, coarser=coarser)
@@ -53,7 +53,7 @@ def reachable(problem: Problem, counted: Bools, reusable: bool, everyone: bool) 
         if starved.any() and not starved.all():
             high = problem.loads.high.copy()
             high[area.twins[np.repeat(starved, area.sizes)]] = 0
-            problem = replace(problem, loads=replace(problem.loads, high=high))
+            problem = problem.with_loads(replace(problem.loads, high=high))
             area = catchments(problem, counted, crowd)
     lost = np.flatnonzero(np.append(np.diff(area.pairs.indptr) == 0, False)[area.row_of])
     if not area.exact:

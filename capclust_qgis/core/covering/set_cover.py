@@ -9,8 +9,8 @@ import numpy as np
 
 from ..base.arrays import NONE, Bools, Centers, Ints, least_in_group
 from ..base.control import Control, Hurry
-from ..jobs.sizes import Goal, oversized
 from ..metrics.coordinates import Coordinates
+from ..model.goal import Goal
 from ..model.problem import Problem
 from ..model.solution import Solution
 from . import free_positions
@@ -49,7 +49,7 @@ class Covers:
         if self._free:
             rows = cast(Coordinates, problem.metric).positions(known)
             listed, known = free_positions.likely_sites(problem, rows, rng), np.arange(len(known))
-        counted = ~oversized(problem) & goal.counted(problem)
+        counted = ~problem.oversized & goal.counted(problem)
         self.area = reachable(listed, counted, self._free, not goal.unserved)
         self._known, self._counted = known, self.area.row_of >= 0
         self._sampled = len(self.area.clients)
@@ -83,7 +83,7 @@ class Covers:
         """Whether plans know all that could keep a solution from fitting, and search for it."""
         problem, loaded = self.problem, self.filling.matters
         lumpy = loaded and (not problem.is_flow or self.spare > 0 or not self.area.exact)
-        return not (lumpy or problem.service.contiguous or problem.loads.floating)
+        return not (lumpy or problem.service.rule or problem.loads.floating)
 
     def fits(self, k: int) -> bool:
         return self.count <= k and not self._starves

@@ -11,6 +11,7 @@ from ..assignment.single_source import best_assignment
 from ..base.control import Control
 from ..model.sites import Sites
 from ..model.solution import Solution
+from .recentering import best_centers
 
 ENOUGH = 1e-3  # a turn that saves less than this part of the cost is the last
 
@@ -24,9 +25,9 @@ def alternate(
     enough: float = ENOUGH,
 ) -> Solution:
     """Goes on while that pays. `keep` sees each better solution."""
-    assigned = best_assignment if solution.problem.second else optimal_flow
+    assigned = best_assignment if solution.problem.multi_amount else optimal_flow
     for _ in range(turns):
-        centers = solution.problem.placement.best_centers(solution, sites)
+        centers = best_centers(solution, sites)
         if np.array_equal(centers, solution.centers):
             break
         moved = assigned(solution.problem, centers, control, solution.all_prices)

@@ -19,6 +19,7 @@ from ..base.control import Control
 from ..metrics.coordinates import Coordinates
 from ..model.problem import Problem
 from ..model.solution import Solution
+from .recentering import nearest_sites
 
 NEAREST = 6  # centers that share a client
 WIDE, NARROW = 0.6, 0.15  # the blur, as a part of what it costs to reach the nearest two centers
@@ -56,7 +57,7 @@ def can_drift(problem: Problem, pool: Ints) -> bool:
     high, metric, k = problem.loads.high[pool], problem.metric, problem.likely_k
     if not (isinstance(metric, Coordinates) and problem.pairs.complete and k > 1):
         return False
-    if problem.second:  # it knows one price for each center
+    if problem.multi_amount:  # it knows one price for each center
         return False
     if problem.pairs.power > 2:  # the few farthest clients then set the cost, and a blur hides them
         return False
@@ -82,7 +83,7 @@ def drifted(problem: Problem, centers: Centers, pool: Ints, control: Control) ->
                 return None
         control.spend(offsets)
         state.step(blur)
-    placed = problem.placement.nearest(problem, state.positions(), centers, pool)
+    placed = nearest_sites(problem, state.positions(), centers, pool)
     if placed is None or not state.astray() <= ASTRAY:
         return None
     return Start(placed, state.prices * state.unit, state.estimate() * state.unit)

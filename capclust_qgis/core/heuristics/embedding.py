@@ -51,7 +51,7 @@ def _flat(problem: Problem, chart: Coordinates, clients: Ints, sites: Ints, k: i
     costs = openings.costs_at(sites) if openings.costs_vary else openings.cost
     return Problem(
         Pairs(space, problem.pairs.rate[clients], problem.pairs.power),
-        problem.demand[clients],
-        replace(problem.loads, high=problem.loads.high[sites]),
+        problem.demand[clients, None],
+        (replace(problem.loads, high=problem.loads.high[sites]),),
         Openings(k, required=np.flatnonzero(problem.is_required[sites]), cost=costs),
     )

@@ -5,9 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from ..assignment.single_source import best_assignment
-from ..base.arrays import NONE, Bools, Ints, firsts, least_in_group, totals
+from ..base.arrays import NONE, Bools, Ints, least_in_group, totals
 from ..base.control import Control
-from ..contiguity.neighbours import pieces_of
 from ..model.solution import Solution, best_of
 from .greedy_closing import without_short
 
@@ -39,11 +38,8 @@ def _misfits(solution: Solution) -> Ints:
     over = solution.overloads.any(axis=1)
     largest = least_in_group(labels, -problem.amounts @ problem.exchange)
     found = [solution.client[solution.left_out], largest[np.append(over, False)[labels[largest]]]]
-    if solution.strays and (neighbours := problem.service.contiguous):
-        piece = pieces_of(labels, neighbours.pairs)
-        heads, size = firsts(piece), np.bincount(piece)
-        heads = np.delete(heads, least_in_group(labels[heads], -1.0 * size))
-        found.append(heads[labels[heads] < k])
+    if solution.rule_violations and (rule := problem.service.rule):
+        found.append(rule.offenders(labels, k))
     return np.unique(np.concatenate(found))
 
 

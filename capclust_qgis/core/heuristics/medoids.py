@@ -14,7 +14,8 @@ from ..metrics.listed import Listed
 from ..metrics.metric import BLOCK
 from ..model.loads import Loads
 from ..model.openings import Openings
-from ..model.problem import Problem, Service
+from ..model.problem import Problem
+from ..model.service import Service
 from .one_median import with_best_centers
 
 PAIRS = 200_000_000  # measured in all; past its part of these, a cluster thins its sites by samples
@@ -52,7 +53,7 @@ def _unlimited(problem: Problem) -> Problem:
     own, high = problem.metric.sites_are_clients, np.full(problem.metric.n_sites, -1.0)
     high[slice(None) if own else problem.usable] = np.inf
     service, openings = Service(own_client=own), Openings(problem.k)
-    free = replace(problem, loads=Loads(high), openings=openings, service=service, second=None)
+    free = replace(problem.split.with_loads(Loads(high)), openings=openings, service=service)
     return free.with_pairs(max_distance=np.inf)
 
 

@@ -30,8 +30,8 @@ from ..metrics.coordinates import Coordinates
 from ..metrics.graph import Graph
 from ..metrics.metric import BLOCK
 from ..metrics.sphere import EQUATORIAL, Sphere
-from ..model.anywhere import step_inwards
 from ..model.solution import Solution
+from .recentering import step_inwards
 
 GAIN = 1e-9  # of a cluster's cost: a center does not move for less
 # Coordinates that are measured for cuts or for steps: in all, and for each of a client's.
@@ -144,7 +144,7 @@ class _Clusters:
 
     def _allowed(self, cluster: Ints | int, site: Ints) -> Bools:
         allowed = np.broadcast_to(self.movable[cluster], site.shape).copy()
-        for column, loads in enumerate(self.problem.amount_loads):
+        for column, loads in enumerate(self.problem.limits):
             allowed &= loads.high[site] >= self.loads[cluster, column]
         if self.problem.service.own_client:
             allowed &= self.labels[site] == cluster

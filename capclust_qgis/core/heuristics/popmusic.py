@@ -31,6 +31,7 @@ from ..model.problem import Problem
 from ..model.sites import Sites
 from ..model.solution import Solution
 from .deterministic_annealing import Cells, can_drift, drifted_in
+from .recentering import best_centers, nearest_sites
 
 MANY = 5000  # centers: with fewer, optimal flows are quick enough
 FEW = 34  # clients a center: with more, they are merged for the rounds
@@ -57,7 +58,7 @@ def started(
 ) -> Solution:
     """A valid solution from these centers, after one turn."""
     solution = halved(problem, centers, control)
-    solution = replace(solution, centers=problem.placement.best_centers(solution, sites))
+    solution = replace(solution, centers=best_centers(solution, sites))
     return cell_turn(solution, sites, rng, control)
 
 
@@ -110,9 +111,9 @@ def cell_turn(
     cells = Cells(cell[solution.labels], cell)
     positions, prices = drifted_in(cells, solution, control)
     found = _flow(solution, cell, positions, prices, control)
-    centers = problem.placement.nearest(problem, positions, solution.centers, sites.pool)
+    centers = nearest_sites(problem, positions, solution.centers, sites.pool)
     found = found if centers is None else replace(found, centers=centers)
-    found = replace(found, centers=problem.placement.best_centers(found, sites))
+    found = replace(found, centers=best_centers(found, sites))
     return _better_cells(solution, found, cell)
 
 

@@ -43,7 +43,7 @@ def _lifted(options: Options, problem: Problem) -> Iterator[Lifted]:
         yield loose, lambda _: "Contiguity is what cannot be kept: without it, the clients fit."
     if options.max_distance < np.inf:
         yield replace(options, max_distance=np.inf), lambda plan: _distance(plan, options)
-    if problem.second:
+    if problem.multi_amount:
         zeros = np.zeros(problem.n)  # no limit binds, and each center keeps its own client
         plain = replace(options, second_demand=zeros, second_capacity=None)
         yield plain, lambda plan: _second(plan, options)

@@ -44,7 +44,7 @@ def result_of(solution: Solution, fit: Fit, ending: Ending, name_sites: NameSite
     capacities = limits[problem.placement.sites_of(solution.centers)]
     in_cells = problem.pairs.power == 2 and problem.pairs.complete and (problem.demand == 1).all()
     in_cells = in_cells and not (
-        problem.service.contiguous or problem.second or search.keeps_centers
+        problem.service.rule or problem.multi_amount or search.keeps_centers
     )
     prices = centered_prices(solution) if in_cells else solution.prices
     cost, bound = solution.cost, search.prover.bound_for(solution)
@@ -92,11 +92,7 @@ def _distances(solution: Solution) -> Floats:
 
 
 def _band(problem: Problem) -> Band:
-    each = list(zip(problem.amount_loads, problem.amount_names))
-    return Band(
-        tuple(loads.low * unit for loads, (_, unit) in each),
-        tuple(float(loads.high.max()) * unit for loads, (_, unit) in each),
-    )
+    return Band(*zip(*((on.low * on.unit, on.high.max() * on.unit) for on in problem.limits)))
 
 
 def _missed(solution: Solution, options: Options) -> float | None:
@@ -131,7 +127,7 @@ def _notes(solution: Solution, fit: Fit, ending: Ending, bound: float | None) ->
     elif bound == search.prover.floor and not search.prover.certifies(solution):
         why = _why_no_close_bound(search, reason)
         yield f"The gap says little, since there is no close lower bound: {why}."
-    servable = min(problem.placement.room(problem, problem.loads.high), problem.demand[~lost].sum())
+    servable = min(problem.room(problem.loads.high), problem.demand[~lost].sum())
     more = not search.prover.serves_most and solution.loads.sum() < servable
     as_asked = solution.unserved <= spare_of(problem, options.serve_share)
     if (more or unsure) and not as_asked:

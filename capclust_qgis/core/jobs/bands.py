@@ -32,11 +32,12 @@ def part_totals(problem: Problem, lost: Bools) -> Floats:
 
 def rebanded(problem: Problem, change: Callable[[int, Loads], Loads]) -> Problem:
     """Changes the limits of each amount that an imbalance holds for, given its column."""
-    second = problem.second
-    if second is not None and second.loads.imbalance is not None:
-        second = second._replace(loads=change(1, second.loads))
+    limits = [
+        change(column, loads) if not column or _is_balanced(loads) else loads
+        for column, loads in enumerate(problem.limits)
+    ]
     openings = problem.openings._replace(fewest=problem.k)
-    return replace(problem, loads=change(0, problem.loads), second=second, openings=openings)
+    return replace(problem, limits=tuple(limits), openings=openings)
 
 
 def within(problem: Problem, imbalance: float, served: Floats) -> Problem:
@@ -95,8 +96,8 @@ def wider_bands(problem: Problem, imbalance: float, lost: Bools) -> Ladder:
             return found
         return replace(found, openings=found.openings._replace(required=required))
 
-    balanced = [on for on in enumerate(problem.amount_loads) if not on[0] or _is_balanced(on[1])]
-    asked = within(problem, imbalance, servable(problem, lost)).amount_loads
+    balanced = [on for on in enumerate(problem.limits) if not on[0] or _is_balanced(on[1])]
+    asked = within(problem, imbalance, servable(problem, lost)).limits
     seen = {tuple((asked[at].low, *[asked[at].high.max()] * 2) for at, _ in balanced)}
     seen = set() if len(islands.amounts) else seen  # that band was for the islands too
     widths: list[float] = []
@@ -124,7 +125,7 @@ class _Islands:
         found = np.zeros(len(own), dtype=bool)
         while True:  # each island that is found raises the mean of the rest
             rest = problem.with_k(problem.k - int(found.sum()))
-            banded = within(rest, imbalance, held[~found].sum(axis=0)).amount_loads
+            banded = within(rest, imbalance, held[~found].sum(axis=0)).limits
             small = found | (able & (held < [loads.low for loads in banded]).any(axis=1))
             if small.sum() in (found.sum(), able.sum()) or small.sum() >= problem.k:
                 break
@@ -140,14 +141,13 @@ class _Islands:
         if not self.rows:
             return problem
         amounts = problem.amounts.T.copy()
-        lacks = np.maximum([loads.low for loads in problem.amount_loads] - self.amounts, 0.0)
+        lacks = np.maximum([loads.low for loads in problem.limits] - self.amounts, 0.0)
         ballast = np.zeros((len(amounts), problem.metric.n_sites))
         for rows, sites, lack in zip(self.rows, self.sites, lacks[:, :, None]):
             amounts[:, rows] += (lack + np.arange(len(rows))) // len(rows)
             ballast[:, sites] = lack
         rate = problem.pairs.rate * (problem.bulk / np.maximum(amounts[0], 1.0))
-        second = problem.second and problem.second._replace(demand=amounts[-1])
-        problem = replace(problem, demand=amounts[0], second=second).with_pairs(rate=rate)
+        problem = problem.with_amounts(amounts.T).with_pairs(rate=rate)
         return rebanded(problem, lambda column, loads: replace(loads, ballast=ballast[column]))
 
 
@@ -158,7 +158,7 @@ def _is_balanced(loads: Loads) -> bool:
 def imbalance_of(solution: Solution, asked: float = 0.0) -> float:
     """The least imbalance, to three digits, that the solution keeps; or `asked` if that holds."""
     worst = 0.0
-    for loads, held in zip(solution.problem.amount_loads, solution.amount_loads.T):
+    for loads, held in zip(solution.problem.limits, solution.amount_loads.T):
         if loads.ballast is not None:
             held = held - loads.ballast[solution.centers]
         if _is_balanced(loads) and held.any():
@@ -168,17 +168,16 @@ def imbalance_of(solution: Solution, asked: float = 0.0) -> float:
 
 
 def band_note(problem: Problem, imbalance: float | None) -> str:
-    def span(loads: Loads, unit: float) -> str:
-        low, high = number(loads.low * unit), number(loads.high.max() * unit)
+    def span(loads: Loads) -> str:
+        low, high = number(loads.low * loads.unit), number(loads.high.max() * loads.unit)
         return f"at {low}" if low == high else f"between {low} and {high}"
 
-    second = problem.second
     if problem.loads.ballast is not None:  # the one that was reached is the islands' own
         imbalance = problem.loads.imbalance and rounded_up(problem.loads.imbalance)
     cause = "no capacity given" if imbalance is None else f"an imbalance of {percent(imbalance)}"
-    note = f"With {cause}, loads are kept {span(problem.loads, problem.unit)}"
-    if second is not None and _is_balanced(second.loads):
-        note += f", and second loads {span(second.loads, second.unit)}"
+    note = f"With {cause}, loads are kept {span(problem.loads)}"
+    for loads in filter(_is_balanced, problem.limits[1:]):
+        note += f", and {loads.name}loads {span(loads)}"
     if problem.loads.ballast is not None:
         note += ", except on separate parts that are too small for that, which have a center each"
     return note + "."

@@ -8,8 +8,8 @@ import numpy as np
 
 from ..base.control import Control
 from ..covering.coverage import likely_cover
-from ..model.kinds import merge_kinds
 from ..model.parts import Parts
+from ..model.places import merge_kinds
 from ..model.problem import Problem
 from ..model.sites import site_pool
 from ..scheme.budgets import Budgets

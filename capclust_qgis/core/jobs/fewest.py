@@ -14,6 +14,7 @@ from ..bounds.mip import is_small
 from ..covering.coverage import likely_cover
 from ..covering.covering_dual import Wanted
 from ..covering.set_cover import Covers
+from ..model.goal import Goal
 from ..model.problem import Problem
 from ..model.solution import Solution
 from ..search.schedule import make_valid
@@ -22,7 +23,6 @@ from . import sizes
 from .ladders import LATE, Bracket, climbed, first_that_fits, narrowed
 from .options import Options
 from .refusals import ALLOW, check_reach
-from .sizes import Goal
 
 EARLY = 0.05  # of the time limit: then any solution will do as the first, however many centers
 LOOSE = 3  # if the sizes call for this many times the centers that the reach does, it seldom binds
@@ -32,7 +32,7 @@ def fewest(
     problem: Problem, lost: Bools, options: Options, attempt: Attempt, control: Control
 ) -> Sized:
     """Where some may go unserved, it serves the share, or else the most that it can."""
-    hopeless = lost | sizes.oversized(problem)
+    hopeless = lost | problem.oversized
     spare = sizes.spare_of(problem, options.serve_share)
     goal = Goal(max(spare, problem.demand[hopeless].sum()), not problem.service.partial)
     if goal.unserved > spare and options.needs_share:
@@ -208,7 +208,7 @@ def _out_of_share(
 ) -> InfeasibleError:
     most = percent(np.floor(1e4 * (1 - unserved / problem.total) + 1e-9) / 1e4)
     cause = f"at most {most} can be" if proven else f"no way was found to serve more than {most}"
-    ways = [limit.way_out for limit in problem.limits()]
+    ways = [limit.way_out for limit in problem.obstacles()]
     ways += ["raise the capacity"] * (options.capacity is not None)
     return (InfeasibleError if proven else NoFitError)(
         f"{percent(options.serve_share)} of the demand should be served, but {cause}, with any "

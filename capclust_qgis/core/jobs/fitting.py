@@ -34,7 +34,7 @@ class Fit(NamedTuple):
 def fitted(problem: Problem, options: Options, attempt: Attempt, control: Control) -> Fit:
     """`problem` is the one that the options pose."""
     stated, most = options.capacities(problem.metric), sizes.most_centers(problem)
-    infeasibility.check_second(problem, options.k)
+    infeasibility.check_further(problem, options.k)
     refusals.check_sizes(problem.with_k(options.k or most), stated)
     problem = problem.with_k(min(options.k or most, most))
     refusals.check_centers(problem)

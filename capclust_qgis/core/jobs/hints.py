@@ -6,11 +6,11 @@ import numpy as np
 
 from ..assignment.flow import optimal_flow
 from ..base.control import Control
-from ..covering.coverage import only
 from ..model.loads import Loads
 from ..model.openings import Openings
 from ..model.pairs import Pairs
-from ..model.problem import Problem, Service
+from ..model.problem import Problem
+from ..model.service import Service
 from ..model.solution import Solution
 from ..model.units import in_units
 from .options import Options
@@ -37,10 +37,10 @@ def more_if_split(solution: Solution, options: Options) -> float:
     held = options.capacity[problem.placement.sites_of(centers)]
     room = np.maximum(held - solution.loads * problem.unit, 0.0)
     units = in_units(options.demand[left], room, False)
-    metric, sites = problem.placement.as_sites(only(problem.metric, left), centers)
+    metric, sites = problem.placement.as_sites(problem.metric.only(left), centers)
     high = np.zeros(metric.n_sites)
     high[sites] = np.minimum(units.at_most(room), units.demand.sum())
     pairs = Pairs(metric, np.ones(len(left)), 1.0, options.max_distance)
     openings, service = Openings(len(sites), required=sites), Service(partial=True)
-    rest = Problem(pairs, units.demand, Loads(high), openings, service=service)
+    rest = Problem(pairs, units.demand[:, None], (Loads(high),), openings, service=service)
     return float(optimal_flow(rest, sites, Control()).loads.sum() * units.size)

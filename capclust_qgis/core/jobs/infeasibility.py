@@ -14,30 +14,30 @@ from .bands import part_totals
 from .refusals import ALLOW, is_assignment
 
 
-def check_second(problem: Problem, k: int | None) -> None:
-    """Refuses a second capacity that is too small for a client, or for the total in k centers."""
-    second = problem.second
-    if second is None or second.loads.imbalance is not None:
-        return
-    high, total, unit = second.loads.high.max(), second.demand.sum(), second.unit
-    large = np.flatnonzero(second.demand > high)
-    stuck = problem.service.own_client and problem.is_required[large].any()
-    helpless = stuck or len(problem.usable) == 0
-    if len(large) and (helpless or not problem.service.partial):
-        raise InfeasibleError(
-            f"{len(large):,} of {problem.n:,} clients have a second demand above the second "
-            f"capacity. Raise that to {number(second.demand.max() * unit)}"
-            + ("." if helpless else f", or {ALLOW}."),
-            large,
-        )
-    k = min(k or problem.n, problem.placement.most_centers(problem))
-    if k * high < total and k and not problem.service.partial:
-        more = "" if is_assignment(problem) else f"{int(-(-total // high)):,} centers or "
-        raise InfeasibleError(
-            f"The second demand is {number(total * unit)} in all, but {k:,} centers hold only "
-            f"{number(k * high * unit)} of it. Use {more}a second capacity of at least "
-            f"{number(-(-total // k) * unit)}, or {ALLOW}."
-        )
+def check_further(problem: Problem, k: int | None) -> None:
+    """Refuses a further amount's capacity that is too small for a client, or for k centers."""
+    k = min(k or problem.n, problem.most_centers)
+    for amount, loads in problem.further:
+        if loads.imbalance is not None:
+            continue
+        high, total, unit, name = loads.high.max(), amount.sum(), loads.unit, loads.name
+        large = np.flatnonzero(amount > high)
+        stuck = problem.service.own_client and problem.is_required[large].any()
+        helpless = stuck or len(problem.usable) == 0
+        if len(large) and (helpless or not problem.service.partial):
+            raise InfeasibleError(
+                f"{len(large):,} of {problem.n:,} clients have a {name}demand above the {name}"
+                f"capacity. Raise that to {number(amount.max() * unit)}"
+                + ("." if helpless else f", or {ALLOW}."),
+                large,
+            )
+        if k * high < total and k and not problem.service.partial:
+            more = "" if is_assignment(problem) else f"{int(-(-total // high)):,} centers or "
+            raise InfeasibleError(
+                f"The {name}demand is {number(total * unit)} in all, but {k:,} centers hold only "
+                f"{number(k * high * unit)} of it. Use {more}a {name}capacity of at least "
+                f"{number(-(-total // k) * unit)}, or {ALLOW}."
+            )
 
 
 def check_count(problem: Problem, k: int) -> None:
@@ -45,7 +45,7 @@ def check_count(problem: Problem, k: int) -> None:
     if problem.k >= k:
         return
     cause = f"there are only {problem.k:,} places where one can stand. Use"
-    if problem.k < problem.placement.most_centers(problem):
+    if problem.k < problem.most_centers:
         cause = f"the demand gives only {problem.k:,} their minimum load. Lower that, or use"
     raise InfeasibleError(
         f"With an imbalance all {k:,} centers must open, but {cause} {problem.k:,} centers."
@@ -55,8 +55,8 @@ def check_count(problem: Problem, k: int) -> None:
 def check_band(problem: Problem) -> None:
     """Refuses the band of an imbalance, if the amounts are too few or too large for it."""
     least = part_totals(problem, ~problem.counted).min(axis=0)
-    each = zip(problem.amount_names, problem.amounts.T, problem.amount_loads, least)
-    for (name, unit), amounts, loads, island in each:
+    for amounts, loads, island in zip(problem.amounts.T, problem.limits, least):
+        name, unit = loads.name, loads.unit
         if loads.imbalance is None:
             continue
         k, total, high = problem.k, amounts.sum(), loads.high.max()
@@ -83,17 +83,17 @@ def check_band(problem: Problem) -> None:
 def no_fit(best: Solution, stated: Floats, proven: bool) -> InfeasibleError:
     """The error for a search whose best solution is not valid."""
     problem, service = best.problem, best.problem.service
-    named = problem.limits()
-    if problem.second and not service.contiguous:  # demand cannot be split then
-        named = [limit for limit in named if limit not in list(service.limits())]
+    named = problem.obstacles()
+    if problem.multi_amount and not service.rule:  # demand cannot be split then
+        named = [limit for limit in named if limit not in list(service.obstacles())]
     limits, ways = ([limit[part] for limit in named] for part in (0, 1))
     if problem.loads.imbalance is None:
         ways += ["raise the capacity"] * bool(stated.min() < np.inf or not ways)
         ways += ["use more centers"] * (not is_assignment(problem))
     ways += [ALLOW] * (not service.partial)
-    room = problem.placement.room(problem, stated)
+    room = problem.room(stated)
     into, total = f"into {problem.k:,} centers", problem.total * problem.unit
-    if service.whole and not (service.contiguous or problem.second) and total <= room < np.inf:
+    if service.whole and not (service.rule or problem.multi_amount) and total <= room < np.inf:
         text = "Whole demands do not fit" if proven else "No fit was found for the whole demands"
         text += f" {into}" + "".join(f" with {limit}" for limit in limits[1:])
         text += f", although the total of {number(total)} is within their {number(room)} places"
@@ -114,13 +114,14 @@ def _listed(parts: list[str]) -> str:
 
 def _faults(best: Solution) -> Iterator[str]:
     problem, over = best.problem, best.overloads.sum(axis=0)
-    for (name, unit), excess, breach in zip(problem.amount_names, over, best.breaches):
+    for loads, excess, breach in zip(problem.limits, over, best.breaches):
+        name, unit = loads.name, loads.unit
         if excess:
             yield f"has {number(excess * unit)} too much {name}load"
         if breach > excess:
             short, load = number((breach - excess) * unit), f" {name}load" if name else ""
             yield f"leaves the centers {short} short of their minimum{load}"
-    if best.strays:
-        yield f"has {len(best.centers) + best.strays:,} pieces"
+    if best.rule_violations:
+        yield f"has {len(best.centers) + best.rule_violations:,} pieces"
     if best.unserved:
         yield f"leaves a demand of {number(best.unserved * problem.unit)} unserved"

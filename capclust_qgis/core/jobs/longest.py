@@ -16,11 +16,11 @@ from ..base.control import Stop
 from ..bounds.mip import is_small, is_tiny
 from ..covering.covering_dual import Wanted
 from ..covering.set_cover import Covers
+from ..model.goal import Goal
 from ..model.problem import Problem
 from ..model.solution import Solution
 from ..search.schedule import make_valid, optimise
 from ..search.search import Attempt, Search
-from .sizes import Goal
 
 LOOSE = 0.2  # the gap on the total that ends the work on it
 EFFORTS = 0.04, 0.2, 1.0  # of the search for a cover, in each pass

@@ -11,6 +11,7 @@ import numpy as np
 from ..base.errors import InputError, clash, number
 from ..contiguity.adjacency import is_off, stated_pairs
 from ..contiguity.neighbours import Neighbours
+from ..contiguity.rule import Contiguity
 from ..metrics.coordinates import Coordinates
 from ..metrics.metric import Metric
 from ..model.present import Present
@@ -33,7 +34,7 @@ def checked(given: Options, metric: Metric, nodes: Any = None) -> Options:
     if is_off(given.contiguous):
         return options
     pairs = stated_pairs(given.contiguous, metric, nodes)  # the one check that may take long
-    return replace(options, contiguous=Neighbours(pairs, metric.n_clients))
+    return replace(options, contiguous=Contiguity(Neighbours(pairs, metric.n_clients)))
 
 
 def _keeps_count(options: Options) -> bool:

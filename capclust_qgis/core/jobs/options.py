@@ -37,7 +37,7 @@ class Options:
     imbalance: float | None
     second_demand: Any  # once checked: (clients,) or None
     second_capacity: float | None
-    contiguous: Any  # once checked: `Neighbours` or None
+    contiguous: Any  # once checked: a `Contiguity` or None
     k: int | None = None
     required: Any = None
     free_centers: bool = False

@@ -20,8 +20,8 @@ from ..base.errors import InfeasibleError, percent
 from ..bounds import highs
 from ..bounds.mip import is_tiny
 from ..covering.maximal_cover import fullest_sites
-from ..model.kinds import merge_kinds
 from ..model.loads import Loads
+from ..model.places import merge_kinds
 from ..model.problem import Problem
 from ..model.solution import Solution, best_of
 from ..search.schedule import make_valid
@@ -107,7 +107,7 @@ def _covered(problem: Problem, search: Search) -> Solution | None:
     pool = np.intersect1d(improver.sites.pool, problem.usable)
     pool = improver.rng.permutation(pool)[: max(SITES, SITES_A_CENTER * problem.k)]
     merged = merge_kinds(search.problem, PLACES).problem
-    sites = fullest_sites(replace(merged, loads=problem.loads), pool, improver.rng, control)
+    sites = fullest_sites(merged.with_loads(problem.loads), pool, improver.rng, control)
     if len(sites) == 0:
         return None
     return best_assignment(problem, problem.placement.placed(problem.metric, sites), control)
@@ -116,7 +116,7 @@ def _covered(problem: Problem, search: Search) -> Solution | None:
 def _can_open(problem: Problem) -> bool:
     high, required = problem.loads.high, problem.openings.required
     fits = len(problem.usable) > 0 and (high[required] >= problem.least_load[required]).all()
-    return bool(fits) and problem.placement.most_centers(problem) >= problem.k
+    return bool(fits) and problem.most_centers >= problem.k
 
 
 def _floating(problem: Problem) -> Problem:
@@ -125,7 +125,7 @@ def _floating(problem: Problem) -> Problem:
 
 def _exactly(problem: Problem, banded: Problem, attempt: Callable[[Problem], Search]) -> Search:
     """The exact finish knows the rule itself, so its band holds the loads of every solution."""
-    least = [loads.low for loads in problem.amount_loads]
+    least = [loads.low for loads in problem.limits]
     wide = rebanded(_floating(banded), lambda column, loads: replace(loads, low=least[column]))
     search = attempt(replace(wide, service=wide.service._replace(whole=True)))
     make_valid(search, 0.0)
@@ -152,7 +152,7 @@ def _trimmed(
             cap = np.floor(_even_cap(loads, held[:, column]) * (1 - 1e-4 * (2**trim - 1)))
             kept = np.minimum(held[:, column], np.inf if absorbed else cap)
             low = loads.around(kept.mean(), loads.imbalance or 0.0)[0]
-            low = max(min(low, cap), problem.amount_loads[column].low)
+            low = max(min(low, cap), problem.limits[column].low)
             return replace(loads, high=np.full(len(loads.high), max(cap, low, 1.0)), low=low)
 
         if not _can_open(lower := rebanded(solution.problem, lowered)):

@@ -9,12 +9,12 @@ import numpy as np
 from ..base.arrays import Bools, Floats
 from ..base.errors import InputError, number
 from ..metrics.metric import Metric
-from ..model.anywhere import Anywhere
-from ..model.loads import Loads, Second
+from ..model.loads import Loads
 from ..model.openings import Openings
 from ..model.pairs import Pairs
-from ..model.placement import Placement
-from ..model.problem import Problem, Service
+from ..model.placement import Anywhere, Placement
+from ..model.problem import Problem
+from ..model.service import Service
 from ..model.units import in_units
 from .options import Options
 
@@ -34,29 +34,28 @@ def problem_of(options: Options, metric: Metric) -> Problem:
     low = units.at_least(options.min_load)
     high = np.minimum(units.at_most(capacities), max(units.demand.sum(), low, 1.0))
     given = options.demand is not None or options.second_demand is not None or options.contiguous
-    unsplit, second = bool(given) and not options.split_demand, _second(options, metric)
+    unsplit, further = bool(given) and not options.split_demand, _further(options, metric)
+    amounts = np.column_stack([units.demand, *(amount for amount, _ in further)])
     at_clients = metric.sites_are_clients and not (options.existing or options.free_centers)
-    rate, empty = weight / np.maximum(units.demand, 1.0), _empty_ground(options, weight, second)
+    rate, empty = weight / np.maximum(units.demand, 1.0), _empty_ground(options, weight, amounts)
     return Problem(
         Pairs(metric, rate, power, options.max_distance, empty),
-        units.demand,
-        Loads(high, low, slack=units.slack),
+        amounts,
+        (Loads(high, low, slack=units.slack, unit=units.size), *(loads for _, loads in further)),
         _openings(options),
         Anywhere() if options.free_centers else Placement(),
         Service(
-            whole=unsplit and bool(units.demand.max() > 1 or second or options.contiguous),
+            whole=unsplit and bool(units.demand.max() > 1 or further or options.contiguous),
             own_client=unsplit and at_clients,
             partial=bool(options.allow_unassigned) or options.serve_share < 1,
-            contiguous=options.contiguous,
+            rule=options.contiguous,
         ),
-        units.size,
-        second,
     )
 
 
-def _empty_ground(options: Options, weight: Floats, second: Second | None) -> Bools | None:
+def _empty_ground(options: Options, weight: Floats, amounts: Floats) -> Bools | None:
     """The clients that count for nothing. If all do, k centers with no reach are still given."""
-    empty = (weight == 0) & (second is None or second.demand == 0)
+    empty = (weight == 0) & ~amounts.any(axis=1)
     k_alone = options.k and not options.cost_decides and options.max_distance == math.inf
     return empty if empty.any() and not (empty.all() and k_alone) else None
 
@@ -76,18 +75,18 @@ def _shares(options: Options) -> Floats:
     return np.array([1, 1 - options.imbalance, 1 + options.imbalance])
 
 
-def _second(options: Options, metric: Metric) -> Second | None:
-    """The second amount, if anything limits it."""
-    capacity = options.second_capacity
-    if options.second_demand is None or (capacity is None and options.imbalance is None):
-        return None
-    if not options.second_demand.any():
-        return None
-    units = in_units(options.second_demand, np.zeros(0), True)
-    high = units.at_most(np.full(metric.n_sites, capacity or np.inf))
+def _further(options: Options, metric: Metric) -> list[tuple[Floats, Loads]]:
+    """The amounts besides the demand that something limits."""
+    amount, capacity = options.second_demand, options.second_capacity
+    if amount is None or not amount.any() or capacity is options.imbalance is None:
+        return []
+    units = in_units(amount, np.zeros(0), True)
+    high = np.minimum(
+        units.at_most(np.full(metric.n_sites, capacity or np.inf)), units.demand.sum()
+    )
     imbalance = options.imbalance if capacity is None else None
-    loads = Loads(np.minimum(high, units.demand.sum()), 0.0, imbalance, slack=units.slack)
-    return Second(units.demand, loads, units.size)
+    loads = Loads(high, 0.0, imbalance, slack=units.slack, unit=units.size, name="second ")
+    return [(units.demand, loads)]
 
 
 def _check_costs(extent: float, power: float, weight: float) -> None:

@@ -72,9 +72,9 @@ def check_centers(problem: Problem) -> None:
 
 def _check_room(problem: Problem, stated: Floats) -> None:
     total, unit, low = problem.total, problem.unit, problem.loads.low
-    k = min(problem.k, problem.placement.most_centers(problem))
-    room = problem.placement.room(problem, problem.loads.high)
-    needed, can_open = problem.placement.centers_for(problem, total)
+    k = min(problem.k, problem.most_centers)
+    room = problem.room(problem.loads.high)
+    needed, can_open = problem.centers_for(total)
     if can_open and needed * low > total:  # then more centers cannot help
         raise InfeasibleError(
             f"A demand of {number(total * unit)} needs {needed:,} centers, but can give a minimum "
@@ -85,7 +85,7 @@ def _check_room(problem: Problem, stated: Floats) -> None:
     if room < total:
         counted = unit == 1 and (problem.demand == 1).all()
         need = f"{problem.n:,} points need" if counted else "The demand needs"
-        have, held = f"{k:,} centers", problem.placement.room(problem, stated)
+        have, held = f"{k:,} centers", problem.room(stated)
         if stated.min() == stated.max():
             have += f" × {number(stated[0])}"
         ways = [f"a capacity of {number(math.ceil(total / k) * unit)}"]

@@ -8,11 +8,11 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
 from ..base.arrays import Bools
+from ..model.goal import Goal
 from ..model.parts import Parts
 from ..model.problem import Problem
 from ..model.units import NOISE
@@ -22,20 +22,9 @@ CLOSE = 0.001  # whole demands count as equal within this part of the mean load
 Ladder = tuple[Callable[[int], Problem], int]  # the problem at each step, and the last step
 
 
-class Goal(NamedTuple):
-    """What a solution must serve, to count."""
-
-    unserved: float  # the most demand that it may leave out
-    everyone: bool  # it must reach the clients without demand too, unless they are exempt
-
-    def counted(self, problem: Problem) -> Bools:
-        """(clients,) those that matter for it."""
-        return problem.counted if self.everyone else problem.demand > 0
-
-
 def most_centers(problem: Problem) -> int:
     """How many centers can open at all, whatever k is."""
-    most, low = problem.placement.most_centers(problem), problem.loads.low
+    most, low = problem.most_centers, problem.loads.low
     return max(1, min(most, int(problem.total // low)) if low else most)
 
 
@@ -44,23 +33,14 @@ def spare_of(problem: Problem, share: float) -> float:
     return 0.0 if share == 1 else problem.total - math.ceil(share * problem.total * (1 - NOISE))
 
 
-def oversized(problem: Problem) -> Bools:
-    """(clients,) those that no center can hold."""
-    large = problem.grain > max(1.0, problem.loads.high.max())
-    if second := problem.second:
-        large |= second.demand > second.loads.high.max()
-    return large
-
-
 def least_centers(problem: Problem, hopeless: Bools, goal: Goal) -> int:
     """How many centers the sizes alone call for. No solution serves a `hopeless` client."""
     counted = ~hopeless & goal.counted(problem)
-    needs = [problem.placement.centers_for(problem, problem.total - goal.unserved)[0]]
+    needs = [problem.centers_for(problem.total - goal.unserved)[0]]
     if goal.unserved <= problem.demand[hopeless].sum():
         large = problem.grain[counted] > problem.loads.high.max() / 2  # no two share a center
         needs += [int(large.sum()), int(Parts(problem, counted).needs().sum())]
-        if second := problem.second:
-            needs.append(math.ceil(second.demand[counted].sum() / second.loads.high.max(initial=1)))
+        needs += problem.centers_for_further(counted)
     return max(*needs, len(problem.openings.required), 1)
 
 
@@ -89,6 +69,6 @@ def equal_loads(problem: Problem, lost: Bools) -> Ladder:
         floor = max(problem.loads.low, low - width)
         openings = problem.openings._replace(fewest=k if floor > problem.loads.low else 0)
         loads = replace(problem.loads, high=np.maximum(capacity, floor), low=floor)
-        return replace(problem, loads=loads, openings=openings)
+        return replace(problem.with_loads(loads), openings=openings)
 
     return at, len(widths) - 1

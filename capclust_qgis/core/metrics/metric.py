@@ -62,6 +62,11 @@ class Metric(ABC):
         Group g stands at its member `heads[g]`, or at its members' weighted mean.
         """
 
+    def only(self, clients: Ints) -> Metric:
+        """The same sites, with these clients alone."""
+        n = self.n_clients
+        return self.merged(np.zeros(n, dtype=np.intp), clients, np.zeros(n))
+
     @abstractmethod
     def anchors(self) -> Ints:
         """(sites,) a client that is nearest to each site; any client if none reaches it."""

@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
@@ -16,12 +15,16 @@ from .units import NOISE
 
 @dataclass(frozen=True, eq=False)
 class Loads:
+    """The limits on one amount."""
+
     high: Floats  # (sites,), at most the total demand
     low: float = 0.0
     imbalance: float | None = None  # if the band stands for one: this part of the mean load
     floating: bool = False  # the mean is that of a solution's own loads, since some may go unserved
     slack: float = 0.0  # what a sum of amounts may have lost in being rounded to units
     ballast: Floats | None = None  # (sites,) what was added to the load of an island's one center
+    unit: float = 1.0  # in the user's own
+    name: str = ""  # what stands before "demand" or "load" in a message, such as "second "
 
     @property
     def alike(self) -> bool:
@@ -55,23 +58,14 @@ class Loads:
         """The load that a price holds a center to."""
         return np.where(price > 0, high, self.low)
 
-    def limits(self, unit: float) -> Iterator[Limit]:
-        if self.imbalance is not None:
+    def obstacles(self) -> Iterator[Limit]:
+        name, most = self.name, number(self.high.max() * self.unit)
+        if name and self.imbalance is not None:
+            yield Limit(f"the {name}demand balanced too", f"drop the {name}demand")
+        elif name:
+            yield Limit(f"a {name}capacity of {most}", f"raise the {name}capacity")
+        elif self.imbalance is not None:
             yield Limit(f"an imbalance of {percent(self.imbalance)}", "raise the imbalance")
         elif self.low:
-            yield Limit(f"a minimum load of {number(self.low * unit)}", "lower the minimum load")
-
-
-class Second(NamedTuple):
-    """A second amount that each client brings whole. It has its own limits, and costs nothing."""
-
-    demand: Floats  # (clients,) in units
-    loads: Loads
-    unit: float = 1.0
-
-    def limits(self) -> Iterator[Limit]:
-        if self.loads.imbalance is not None:
-            yield Limit("the second demand balanced too", "drop the second demand")
-        else:
-            name = f"a second capacity of {number(self.loads.high.max() * self.unit)}"
-            yield Limit(name, "raise the second capacity")
+            least = number(self.low * self.unit)
+            yield Limit(f"a minimum load of {least}", "lower the minimum load")

@@ -95,7 +95,7 @@ class Pairs:
         far = self.max_distance
         return f" within the maximum distance of {length(far)}" if far < np.inf else ""
 
-    def limits(self) -> Iterator[Limit]:
+    def obstacles(self) -> Iterator[Limit]:
         if self.max_distance < np.inf:
             name = f"a maximum distance of {length(self.max_distance)}"
             yield Limit(name, "raise the maximum distance")

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +10,8 @@ from ..base.arrays import Floats, Ints, pair_keys, totals
 from ..metrics.coordinates import Coordinates
 from ..metrics.metric import Metric
 from .problem import Problem
+
+MIXES = np.array([1 / 8, 1 / 2, 2, 8])  # of a further amount to the demand, with equal totals
 
 
 class Places(NamedTuple):
@@ -83,7 +84,7 @@ def merge_by(problem: Problem, labels: Ints) -> Places:
     heads[labels[heavy]] = heavy
     demand = totals(labels, problem.demand, count)
     exempt = None if problem.pairs.exempt is None else totals(labels, problem.counted, count) == 0
-    merged = replace(problem.split, demand=demand).with_pairs(
+    merged = problem.split.with_amounts(demand[:, None], problem.limits[:1]).with_pairs(
         exempt=exempt,
         metric=problem.metric.merged(labels, heads, problem.weight),
         rate=totals(labels, problem.weight, count) / np.maximum(demand, 1.0),
@@ -114,3 +115,19 @@ def merge_to(problem: Problem, places: int) -> Places:
         return stacks
     near = merge_near(stacks.problem, size)
     return Places(near.problem, near.labels[stacks.labels])
+
+
+def merge_kinds(problem: Problem, places: int) -> Places:
+    """As `merge_to`, but places keep every amount. Only clients with a like mix become one."""
+    near = merge_to(problem, places)
+    if not problem.multi_amount:
+        return near
+    if (key := ("kinds", places)) not in problem.merges:
+        labels, (first, *further) = near.labels, (problem.amounts * problem.exchange).T
+        for amount in further:
+            kind = (amount[:, None] > MIXES * first[:, None]).sum(axis=1)
+            labels = pair_keys(labels, kind, len(MIXES) + 1)
+        merged, labels = merge_by(problem, labels)
+        amounts = np.column_stack([totals(labels, each, merged.n) for each in problem.amounts.T])
+        problem.merges[key] = Places(merged.with_amounts(amounts, problem.limits), labels)
+    return problem.merges[key]

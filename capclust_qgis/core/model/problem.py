@@ -1,61 +1,59 @@
 """The problem that every part of the solver reads. Each option is data at one of its five seams.
 
 Open centers as `openings` and `placement` allow, and send each client's demand to them as `service`
-allows, within their `loads`, at the least cost of the `pairs` in use.
+allows, within their `limits`, at the least cost of the `pairs` in use.
 """
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, cast
 
 import numpy as np
 
 from ..base.arrays import Bools, Centers, Floats, Ints
 from ..base.errors import Limit
-from ..contiguity.neighbours import Neighbours
+from ..metrics.coordinates import Coordinates
 from ..metrics.metric import Metric
-from .loads import Loads, Second
+from .loads import Loads
 from .openings import Openings
 from .pairs import Pairs
 from .placement import Placement
-
-if TYPE_CHECKING:
-    from .places import Places
-
-
-class Service(NamedTuple):
-    """The seam of demand: how a split flow must be made into an answer."""
-
-    whole: bool = False  # a client's demand goes to one center
-    own_client: bool = False  # the center at site i serves client i
-    partial: bool = False  # demand may stay unserved
-    contiguous: Neighbours | None = None  # each cluster is one piece; it needs whole demands
-
-    def limits(self) -> Iterator[Limit]:
-        if self.contiguous and (parts := int(self.contiguous.parts.max()) + 1) > 1:
-            name = f"each cluster in one piece of neighbours that form {parts:,} separate parts"
-            yield Limit(name, "link the parts, drop contiguity")
-        elif self.contiguous:
-            yield Limit("each cluster in one piece", "drop contiguity")
-        elif self.whole:
-            yield Limit("whole demands", "split demand")
+from .service import Service
 
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """Demands and loads are whole numbers of `unit`, so that capacity is checked exactly."""
+    """Amounts and loads are whole numbers of their units, so that limits are checked exactly."""
 
     pairs: Pairs
-    demand: Floats  # (clients,)
-    loads: Loads
+    amounts: Floats  # (clients, amounts) the demand first. The others need whole demands
+    limits: tuple[Loads, ...]  # on each amount
     openings: Openings
     placement: Placement = field(default_factory=Placement)
     service: Service = field(default_factory=Service)
-    unit: float = 1.0
-    second: Second | None = None  # at the seam of loads; it needs whole demands
+
+    @cached_property
+    def demand(self) -> Floats:
+        """(clients,) the amount that may weigh the cost, and that a flow carries."""
+        return np.ascontiguousarray(self.amounts[:, 0])
+
+    @property
+    def loads(self) -> Loads:
+        """The limits on the demand."""
+        return self.limits[0]
+
+    @property
+    def unit(self) -> float:
+        return self.loads.unit
+
+    @property
+    def multi_amount(self) -> bool:
+        """Whether the assignment to fixed centers is a linear program, and no flow."""
+        return len(self.limits) > 1
 
     @property
     def metric(self) -> Metric:
@@ -63,7 +61,7 @@ class Problem:
 
     @property
     def n(self) -> int:
-        return len(self.demand)
+        return len(self.amounts)
 
     @property
     def k(self) -> int:
@@ -77,21 +75,6 @@ class Problem:
     @cached_property
     def total(self) -> float:
         return float(self.demand.sum())
-
-    @cached_property
-    def amounts(self) -> Floats:
-        """(clients, amounts) the demand, and the second amount if there is one."""
-        return np.column_stack([self.demand, *([self.second.demand] if self.second else [])])
-
-    @property
-    def amount_loads(self) -> list[Loads]:
-        """The limits on each of the `amounts`."""
-        return [self.loads, *([self.second.loads] if self.second else [])]
-
-    @property
-    def amount_names(self) -> list[tuple[str, float]]:
-        """For each of the `amounts`, what stands before "demand" in a message, and its unit."""
-        return [("", self.unit), *([("second ", self.second.unit)] if self.second else [])]
 
     @cached_property
     def exchange(self) -> Floats:
@@ -143,9 +126,22 @@ class Problem:
     def usable(self) -> Ints:
         """The sites that could open."""
         fits = self.loads.high >= np.maximum(self.least_load, min(1.0, self.demand.min()))
-        if self.second and self.service.own_client:
-            fits &= self.second.loads.high >= self.second.demand
+        for amount, loads in self.further if self.service.own_client else ():
+            fits &= loads.high >= amount
         return np.flatnonzero(fits | self.is_required)
+
+    @property
+    def further(self) -> list[tuple[Floats, Loads]]:
+        """The amounts after the demand, each with its limits."""
+        return list(zip(self.amounts.T[1:], self.limits[1:]))
+
+    @cached_property
+    def oversized(self) -> Bools:
+        """(clients,) those that no center can hold."""
+        large = self.grain > max(1.0, self.loads.high.max())
+        for amount, loads in self.further:
+            large |= amount > loads.high.max()
+        return large
 
     @cached_property
     def closing_pays(self) -> bool:
@@ -172,35 +168,73 @@ class Problem:
 
     @cached_property
     def split(self) -> Problem:
-        """The same problem, but any demand may be split, and there is no second amount."""
-        service = Service(partial=self.service.partial)
-        return self if service == self.service else replace(self, service=service, second=None)
+        """The same problem, but any demand may be split, and there is no other amount."""
+        if (service := Service(partial=self.service.partial)) == self.service:
+            return self
+        return replace(self, amounts=self.demand[:, None], limits=self.limits[:1], service=service)
 
     @cached_property
     def listed(self) -> Problem:
-        """The problem with its centers at listed sites: itself, unless they may stand elsewhere."""
-        return self.placement.listed(self)
+        """Itself; or for free centers, the problem with enough sites at the clients for k."""
+        if self.at_sites:
+            return self
+        metric = cast(Coordinates, self.metric)
+        if (copies := -(-self.k // metric.n_sites)) > 1:
+            metric = metric.with_sites(np.tile(metric.sites, (copies, 1)))
+        return self.on_sites_of(metric)
 
     @cached_property
-    def merges(self) -> dict[tuple[str, int], Places]:
-        """The places that were made of this problem, by the way of merging and its size."""
+    def merges(self) -> dict[tuple[str, int], Any]:
+        """The `Places` that were made of this problem, by the way of merging and its size."""
         return {}
 
     def with_k(self, k: int) -> Problem:
         return replace(self, openings=self.openings._replace(most=k))
+
+    def with_amounts(self, amounts: Floats, limits: Sequence[Loads] | None = None) -> Problem:
+        return replace(self, amounts=amounts, limits=tuple(limits or self.limits))
+
+    def with_loads(self, loads: Loads) -> Problem:
+        return replace(self, limits=(loads, *self.limits[1:]))
 
     def with_pairs(self, **changes: Any) -> Problem:
         return replace(self, pairs=replace(self.pairs, **changes))
 
     def on_sites_of(self, metric: Metric) -> Problem:
         """With centers at the sites of `metric`. Unless those are its own, all limits are alike."""
+        limits = tuple(replace(on, high=np.resize(on.high, metric.n_sites)) for on in self.limits)
+        return replace(self, limits=limits, placement=Placement()).with_pairs(metric=metric)
 
-        def resized(loads: Loads) -> Loads:
-            return replace(loads, high=np.resize(loads.high, metric.n_sites))
+    @property
+    def most_centers(self) -> int:
+        """That can stand anywhere at all. A demand that may be split can take several free ones."""
+        if self.at_sites:
+            return len(self.usable)
+        pieces = self.demand / np.maximum(self.grain, 1.0)
+        enough = np.minimum(pieces, np.ceil(self.demand / max(1.0, self.loads.high[0])))
+        return int(max(len(self.usable), enough.sum(), min(self.k, pieces.sum())))
 
-        second = self.second and self.second._replace(loads=resized(self.second.loads))
-        listed = replace(self, loads=resized(self.loads), second=second, placement=Placement())
-        return listed.with_pairs(metric=metric)
+    def room(self, capacity: Floats) -> float:
+        """The most that k centers hold, given each site's capacity."""
+        if self.at_sites:
+            return float(self._in_opening_order(capacity)[: self.k].sum())
+        return float(self.k * capacity[0])
+
+    def centers_for(self, total: float) -> tuple[int, bool]:
+        """The fewest centers that hold this much demand, and whether so many can open."""
+        if not self.at_sites:
+            return math.ceil(total / max(1.0, self.loads.high[0])), True
+        room = np.cumsum(self._in_opening_order(self.loads.high))
+        return int(np.searchsorted(room, total)) + 1, bool(len(room) and room[-1] >= total)
+
+    def centers_for_further(self, clients: Bools | slice = slice(None)) -> list[int]:
+        """For each further amount, no fewer centers hold that of these clients."""
+        return [math.ceil(of[clients].sum() / on.high.max(initial=1.0)) for of, on in self.further]
+
+    def _in_opening_order(self, capacity: Floats) -> Floats:
+        """The usable sites' capacities, the required ones first and then from the largest down."""
+        usable = self.usable
+        return capacity[usable[np.lexsort((-capacity[usable], ~self.is_required[usable]))]]
 
     def stand_in_cost(self, centers: int) -> float:
         """A scale for what a unit pays at so many centers, where all that is paid is 0."""
@@ -219,10 +253,10 @@ class Problem:
     def bands(self, centers: Centers) -> tuple[Floats, Floats]:
         """(centers, amounts) the least and the most that each center may hold."""
         sites = self.placement.sites_of(centers)
-        high = np.column_stack([loads.high[sites] for loads in self.amount_loads])
-        return np.tile([loads.low for loads in self.amount_loads], (len(sites), 1)), high
+        high = np.column_stack([loads.high[sites] for loads in self.limits])
+        return np.tile([loads.low for loads in self.limits], (len(sites), 1)), high
 
-    def limits(self) -> list[Limit]:
+    def obstacles(self) -> list[Limit]:
         """What could be in a solution's way, besides the capacity."""
-        loads = [*self.loads.limits(self.unit), *(self.second.limits() if self.second else ())]
-        return [*self.service.limits(), *loads, *self.pairs.limits()]
+        loads = [each for limits in self.limits for each in limits.obstacles()]
+        return [*self.service.obstacles(), *loads, *self.pairs.obstacles()]

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..base.arrays import Bools, Ints, least_in_group, rank_in_group
+from ..base.arrays import Bools, Centers, Ints, least_in_group, rank_in_group
 from .parts import Parts
 from .places import groups_in_parts
 from .problem import Problem
@@ -26,6 +26,12 @@ class Sites(NamedTuple):
 
     def where(self, kept: Bools) -> Sites:
         return Sites(self.pool[kept], self.place[kept])
+
+    def spare(self, problem: Problem, centers: Centers) -> Sites:
+        """Those that a center may move to. Free centers need none."""
+        if not problem.at_sites:
+            return Sites(self.pool[:0], self.place[:0])
+        return self.where(~np.isin(self.pool, centers))
 
     def thinned(self, problem: Problem, rng: np.random.Generator) -> Sites:
         """A sample that is as fine as the places of `problem` can tell apart."""

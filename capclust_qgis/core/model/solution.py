@@ -9,14 +9,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ..base.arrays import Bools, Centers, Floats, Ints, pair_keys, stretch_starts, totals
-from ..contiguity.neighbours import count_pieces
 from .problem import Problem
 
 
 class Rank(NamedTuple):
     """Less is better, in this order."""
 
-    breach: float  # load out of bounds, strays and barred pairs
+    breach: float  # load out of bounds, violations of the rule on clusters, and barred pairs
     unserved: float  # demand
     stranded: int  # unserved clients without demand
     cost: float
@@ -115,20 +114,20 @@ class Solution:
 
     @cached_property
     def amount_loads(self) -> Floats:
-        """(centers, amounts) the loads, and those of the second amount if there is one."""
-        second, loads = self.problem.second, [self.loads]
-        if second:
-            loads.append(totals(self.center, second.demand[self.client], len(self.loads) + 1)[:-1])
-        return np.column_stack(loads)
+        """(centers, amounts)"""
+        further, k = self.problem.amounts.T[1:, self.client], len(self.centers)
+        return np.column_stack(
+            [self.loads, *(totals(self.center, of, k + 1)[:k] for of in further)]
+        )
 
     @cached_property
     def breaches(self) -> Floats:
         """(amounts,) the load out of bounds, each in its own units."""
         problem = self.problem
         if self._closed:
-            return np.zeros(len(problem.amount_loads))
+            return np.zeros(len(problem.limits))
         sites, columns = problem.placement.sites_of(self.centers), self.amount_loads.T
-        return np.array([on.breach(held, sites) for on, held in zip(problem.amount_loads, columns)])
+        return np.array([on.breach(held, sites) for on, held in zip(problem.limits, columns)])
 
     @cached_property
     def labels(self) -> Ints:
@@ -149,12 +148,9 @@ class Solution:
         return float(self.overloads.sum(axis=0) @ self.problem.exchange)
 
     @cached_property
-    def strays(self) -> int:
-        """Where clusters must be connected, how many parts they have beyond one each."""
-        if not (neighbours := self.problem.service.contiguous):
-            return 0
-        counts = count_pieces(self.labels, neighbours.pairs, len(self.centers))
-        return int(np.maximum(counts - 1, 0).sum())
+    def rule_violations(self) -> int:
+        rule = self.problem.service.rule
+        return rule.violations(self.labels, len(self.centers)) if rule else 0
 
     @cached_property
     def barred(self) -> int:
@@ -167,7 +163,7 @@ class Solution:
         return self.limits_rank()
 
     def limits_rank(self) -> Rank:
-        breach = float(self.breaches @ self.problem.exchange) + self.strays + self.barred
+        breach = float(self.breaches @ self.problem.exchange) + self.rule_violations + self.barred
         left = self.amount[self.left_out]
         return Rank(breach, float(left.sum()), int((left == 0).sum()), self.cost)
 

@@ -77,7 +77,7 @@ class _ChangeJob(Job):
             kept = self._fit_for(present)
         except InfeasibleError:
             return self._fit_for(more)
-        unserved, hopeless = kept.search.best.unserved, kept.lost | sizes.oversized(self.problem)
+        unserved, hopeless = kept.search.best.unserved, kept.lost | self.problem.oversized
         if unserved <= self.problem.demand[hopeless].sum():
             return kept
         with contextlib.suppress(Stop, InfeasibleError):

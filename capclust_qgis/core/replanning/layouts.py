@@ -21,6 +21,7 @@ from ..base.arrays import (
 )
 from ..base.control import Control
 from ..heuristics.medoids import best_own
+from ..heuristics.recentering import best_centers
 from ..metrics.coordinates import Coordinates
 from ..metrics.metric import BLOCK
 from ..model.present import Changed, Layout, Plan, positions_in
@@ -172,7 +173,7 @@ def inherited(plan: Plan, layout: Layout) -> Layout:
 def recentered(solution: Changed, sites: Sites, price: float) -> Layout:
     """Better centers for the same clusters. One that is a site moves only if all its moves pay."""
     problem, plan, k = solution.problem, solution.plan, len(solution.centers)
-    centers = problem.placement.best_centers(solution, sites)
+    centers = best_centers(solution, sites)
     if plan.sites is not None:
         client, center, weight = solution.served_pieces()
         paid = problem.pairs.costs(1.0, problem.metric.paired(client, centers[center]))

@@ -23,8 +23,8 @@ def check_locks(problem: Problem, plan: Plan) -> None:
             f"{forced:,} clusters have locked clients{also}, so they must stay open, but there can "
             f"be only {problem.k:,} centers. Use {forced:,} centers, or unlock a whole cluster."
         )
-    each = zip(problem.amount_names, problem.amounts.T, problem.amount_loads)
-    for (name, unit), amounts, loads in each:
+    for amounts, loads in zip(problem.amounts.T, problem.limits):
+        name, unit = loads.name, loads.unit
         held = totals(home, amounts[clients], plan.count)
         high = (
             np.full(plan.count, loads.high.max()) if plan.sites is None else loads.high[plan.sites]

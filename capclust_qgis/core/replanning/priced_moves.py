@@ -6,25 +6,23 @@ The price and the locks are tolls in a derived metric, on which the usual assign
 from __future__ import annotations
 
 from dataclasses import replace
+from typing import cast
 
 import numpy as np
 
 from ..assignment.flow import optimal_flow
 from ..assignment.single_source import best_assignment, whole_solution
-from ..base.arrays import NONE, Bools, Centers, Ints, totals
+from ..base.arrays import Bools, Centers, Ints, totals
 from ..base.control import Control
-from ..contiguity.borders import FAINT
-from ..contiguity.group_annealing import Course, Reshaper
 from ..model.loads import Loads
 from ..model.openings import Openings
 from ..model.present import Changed, Layout, Plan, positions_in
 from ..model.problem import Problem
-from ..model.sites import Sites
+from ..model.service import ClusterRule
 from ..model.solution import Solution
 from .tolled import Tolled
 
 LIGHTEST = 1e-3  # of the mean weight: a toll is the price over the weight, and must stay finite
-COURSES = Course(firm=30.0), Course(0.5, 0.02, 100.0, 120), Course(1.0, 0.1, 300.0, 240)
 
 
 def at_centers(problem: Problem, centers: Centers) -> Problem:
@@ -43,8 +41,10 @@ class Staying:
         self.held = plan.locked if held is None else held | plan.locked
         fixed, self.k = at_centers(problem, layout.centers), len(layout.centers)
         self.sites, self.homes = fixed.openings.required, plan.homes(self.layout.origins)
-        pairs, joined = problem.pairs, problem.service.contiguous is not None
-        least = (FAINT if joined else LIGHTEST) * (problem.weight.mean() or 1.0)
+        pairs, joined = problem.pairs, problem.service.rule is not None
+        least = (rule.least_weight if (rule := problem.service.rule) else LIGHTEST) * (
+            problem.weight.mean() or 1.0
+        )
         weight = np.maximum(problem.weight, least)
         toll = price / weight
         if not joined:  # no move of theirs saves anything
@@ -115,11 +115,8 @@ class Staying:
             high = np.maximum(loads.high - taken, 0.0)
             return replace(loads, high=high, low=min(loads.low, float(high[self.sites].min())))
 
-        second = problem.second and problem.second._replace(
-            demand=problem.second.demand * ~clients, loads=less(problem.second.loads, 1)
-        )
-        loads, demand = less(problem.loads, 0), problem.demand * ~clients
-        rest = replace(problem, demand=demand, loads=loads, second=second)
+        limits = [less(loads, column) for column, loads in enumerate(problem.limits)]
+        rest = problem.with_amounts(problem.amounts * ~clients[:, None], limits)
         found = best_assignment(rest, self.sites, control)
         return self.with_labels(np.where(clients, self.homes, found.labels), found)
 
@@ -128,12 +125,7 @@ class Staying:
         if not start.valid and not start.prices.any():
             flow = optimal_flow(self.tolled.split, self.sites, control)
             start = replace(start, prices=np.where(flow.valid, flow.prices, 0.0))
-        reshaper = Reshaper(start, Sites(NONE, NONE), rng, control)
-        for course in COURSES:
-            reshaper.anneal(course)
-            if (found := reshaper.solution).valid:
-                break
-        return found
+        return cast(ClusterRule, self.problem.service.rule).fitted(start, rng, control)
 
 
 def next_to_move(within: Changed, beyond: Changed) -> Bools:

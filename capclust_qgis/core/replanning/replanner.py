@@ -49,7 +49,7 @@ class Replan(Search):
         plan, centers, average, self.own_steps = setting
         self.plan, self._hint = plan, start
         self.price = self.average = average
-        self.capped, self.joined = plan.max_moves < np.inf, problem.service.contiguous is not None
+        self.capped, self.joined = plan.max_moves < np.inf, problem.service.rule is not None
         self.stuck = False  # proven: the locks and the cap leave no solution
         self.standing: Changed | None = None  # the present plan, if it is valid as it is
         self.served_before = float(problem.demand[plan.known].sum())
@@ -68,7 +68,7 @@ class Replan(Search):
     def counts(self) -> tuple[int, int]:
         """The fewest centers that could do, and the most."""
         problem, openings = self.problem, self.problem.openings
-        needed = problem.placement.centers_for(problem, problem.total)[0]
+        needed = problem.centers_for(problem.total)[0]
         needed *= not problem.service.partial
         return min(problem.k, max(openings.fewest, len(openings.required), needed, 1)), problem.k
 

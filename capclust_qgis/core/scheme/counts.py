@@ -39,7 +39,5 @@ def worthwhile(problem: Problem, clients: Ints, pool: Ints, spread: float, aroun
 
 def fewest_centers(problem: Problem) -> int:
     """With fewer, not all the demand fits."""
-    counts = [problem.placement.centers_for(problem, problem.total)[0], 1]
-    if second := problem.second:
-        counts.append(int(-(-second.demand.sum() // second.loads.high.max(initial=1.0))))
+    counts = [problem.centers_for(problem.total)[0], 1, *problem.centers_for_further()]
     return min(max(*counts, len(problem.openings.required)), problem.k)

@@ -52,7 +52,7 @@ def leaf_tables(
             break  # the other leaves stay as they are, so that this round still ends in time
         some = [patches[leaf] for leaf in batch]
         trials = TRIALS[type(problem.placement)](solution, some, starts, budgets.trades, rng)
-        search = anneal if budgets.sweeps else solve_prices if problem.second else solve_flows
+        search = anneal if budgets.sweeps else solve_prices if problem.multi_amount else solve_flows
         found = search(trials, budgets.sweeps or budgets.turns, control)
         for index, leaf in enumerate(batch):
             tables[leaf] += _entries(trials, index, found, tree, tree.leaves[leaf], classes)

@@ -39,7 +39,7 @@ def one_round(
     problem, n, k = solution.problem, solution.problem.n, len(solution.centers)
     if budgets.leaf_centers == 0:
         return best_assignment(problem, exact_centers(solution, budgets, rng, control), control)
-    if problem.second:  # L's prices do not tell what a flow of two amounts would cost
+    if problem.multi_amount:  # L's prices do not tell what a flow of two amounts would cost
         budgets = replace(budgets, portal_flow=0.0)
     metric, center_sites = problem.placement.as_sites(problem.metric, solution.centers)
     points, center_at = np.append(np.arange(n), n + center_sites), n + np.arange(k)

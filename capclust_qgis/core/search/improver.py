@@ -14,13 +14,12 @@ from ..assignment.flow import optimal_flow
 from ..assignment.single_source import best_assignment
 from ..base.arrays import Centers
 from ..base.control import Control
-from ..contiguity.group_annealing import reshaped
 from ..heuristics import popmusic
 from ..heuristics.alternation import ENOUGH, alternate
 from ..heuristics.deterministic_annealing import Start
 from ..heuristics.greedy_opening import with_enough
 from ..metrics.coordinates import Coordinates
-from ..model.kinds import merge_kinds
+from ..model.places import merge_kinds
 from ..model.problem import Problem
 from ..model.sites import Sites, site_pool
 from ..model.solution import Solution, best_of
@@ -163,9 +162,11 @@ class Improver:
         self._alternate(self.best, 20, 1e-9)
 
     def _alternate(self, solution: Solution, turns: int, enough: float = ENOUGH) -> None:
-        if self.problem.service.contiguous:
-            self.offer(reshaped(solution, self.sites, self.rng, self.control) if turns else None)
-        elif self.problem.second or not self.problem.service.whole:  # a flow would split them
+        if rule := self.problem.service.rule:
+            self.offer(
+                rule.improved(solution, self.sites, self.rng, self.control) if turns else None
+            )
+        elif self.problem.multi_amount or not self.problem.service.whole:  # a flow would split them
             alternate(solution, self.sites, turns, self.control, self.offer, enough)
 
     def _stage(self, level: int) -> Stage:

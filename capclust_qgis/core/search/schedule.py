@@ -49,7 +49,7 @@ def _flows_guide(s: Search) -> bool:
 
 
 def _joined(s: Search) -> bool:
-    return s.problem.service.contiguous is not None
+    return s.problem.service.rule is not None
 
 
 def _lumpy(s: Search) -> bool:

@@ -142,7 +142,7 @@ class Search:
         if self.problem.at_sites:
             found = self.prover.finish(self.best, fit_only)  # a mere fit has any centers
             self.improver.offer(found and with_best_centers(found))
-        elif not ((fit_only or self.problem.service.contiguous) and self.best.valid):
+        elif not ((fit_only or self.problem.service.rule) and self.best.valid):
             self._finish_at_sites(fit_only)
 
     def _finish_at_sites(self, fit_only: bool) -> None:

@@ -7,9 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..base.arrays import Bools, Centers, Ints, members
-from ..contiguity.reconnection import empty_ones_nearer
-from ..model.anywhere import Anywhere
-from ..model.placement import Placement
+from ..model.placement import Anywhere, Placement
 from ..model.present import Changed
 from ..model.problem import Problem
 from ..model.solution import Solution
@@ -24,15 +22,15 @@ def settle_ties(solution: Solution, reach: float = np.inf) -> Solution:
     problem, k = solution.problem, len(solution.centers)
     center, centers = solution.center.copy(), solution.centers
     order = np.argsort(centers) if problem.at_sites else np.arange(k)
-    if not problem.service.contiguous:
+    if not problem.service.rule:
         weightless = ~problem.amounts.any(axis=1) & problem.counted
         _to_nearest(solution, center, weightless[solution.client], problem.pairs.max_distance)
         centers, order = FINISHES[type(problem.placement)](solution, center)
     solution = _in_use(replace(solution, centers=centers, center=center), order)
     if len(solution.centers) == 0:
         return solution
-    if problem.service.contiguous:
-        solution = replace(solution, center=empty_ones_nearer(solution))
+    if rule := problem.service.rule:
+        solution = replace(solution, center=rule.settled(solution))
         return _in_use(solution, np.arange(len(solution.centers)))
     center = solution.center.copy()
     _to_nearest(solution, center, ~problem.counted[solution.client], reach)
@@ -54,7 +52,7 @@ def with_empty_ground(best: Changed, reach: float) -> Changed:
     If it may not move, it is left out.
     """
     problem, plan, center = best.problem, best.plan, best.center.copy()
-    if problem.pairs.exempt is None or problem.service.contiguous:
+    if problem.pairs.exempt is None or problem.service.rule:
         return best
     homes = plan.homes(best.origins)
     at_home = np.flatnonzero(problem.pairs.exempt & (center == homes))
@@ -123,7 +121,7 @@ def _use_every_center(solution: Solution, center: Ints) -> tuple[Centers, Ints]:
 
 
 def _at_sites(solution: Solution, center: Ints) -> tuple[Centers, Ints]:
-    if solution.problem.metric.sites_are_clients and not solution.problem.second:
+    if solution.problem.metric.sites_are_clients and not solution.problem.multi_amount:
         _serve_own_points(solution, center)
     return solution.centers, np.argsort(solution.centers)
 

@@ -27,9 +27,8 @@ from capclust_qgis.core.model.problem import Problem
 def problem_of(metric, high, demand=None, low=0.0, **pairs):
     ones, k = np.ones(metric.n_clients), metric.n_sites
     loads = Loads(np.full(k, float(high)), low)
-    return Problem(
-        Pairs(metric, ones, **pairs), ones if demand is None else demand, loads, Openings(k)
-    )
+    amounts = (ones if demand is None else demand)[:, None]
+    return Problem(Pairs(metric, ones, **pairs), amounts, (loads,), Openings(k))
 
 
 def flow_of(problem, prices=None):

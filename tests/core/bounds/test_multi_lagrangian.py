@@ -66,7 +66,7 @@ def test_it_comes_near_the_linear_program(power):
     problem = banded(points, k, None, **options)
     # The variables are each client's share at each site, and then the sites' openings.
     rows = [hstack((eye(n * n), -kron(np.ones((n, 1)), eye(n))))]
-    for amounts, loads in zip(problem.amounts.T, problem.amount_loads):
+    for amounts, loads in zip(problem.amounts.T, problem.limits):
         held = kron(amounts[None], eye(n))
         rows += [hstack((held, -loads.high[0] * eye(n))), hstack((-held, loads.low * eye(n)))]
     sums = kron(eye(n + 1), np.ones((1, n)))

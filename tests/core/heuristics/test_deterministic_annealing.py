@@ -10,7 +10,7 @@ from oracles import checked_cost, distances, matching_cost
 from capclust_qgis.core import solve
 from capclust_qgis.core.base.control import Control
 from capclust_qgis.core.heuristics.deterministic_annealing import can_drift, drifted
-from capclust_qgis.core.model.anywhere import Anywhere
+from capclust_qgis.core.model.placement import Anywhere
 
 ROW = line(*range(100))
 CROWDED = np.array([0, 4, 12, 20, 28, 40, 55, 68, 80, 90])

@@ -59,7 +59,7 @@ class _State:
         self.penalty = np.repeat(np.where(troubled, 4 * penalty, scale), self.width)
         self.softest = self.penalty / 4
         opened = np.column_stack((trials.open, np.zeros(count))).ravel()
-        self.low = np.outer([loads.low for loads in self.problem.amount_loads], opened)
+        self.low = np.outer([loads.low for loads in self.problem.limits], opened)
         self.site_row = self._site_rows() if self.problem.service.own_client else None
 
         # A row keeps its place in L, unless its center closed or a new one is nearer.

@@ -45,7 +45,7 @@ class Patches:
         self.short = lacking @ problem.exchange
         self.local = np.zeros(len(centers) + 1, dtype=np.intp)  # a center's position in its patch
         # A place that is split among leaves shares its sites out among them.
-        pool, place = problem.placement.spare_sites(sites, centers)
+        pool, place = sites.spare(problem, centers)
         first = np.searchsorted(solution.client, np.arange(problem.n + 1))
         piece = first[place] + (rng.random(len(place)) * np.diff(first)[place]).astype(int)
         self.pools = [pool[at] for at in members(cuts.home[piece], cuts.leaves)]

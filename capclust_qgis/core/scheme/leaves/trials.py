@@ -13,9 +13,9 @@ from numpy.random import Generator
 from scipy.sparse import csr_matrix
 
 from ...base.arrays import NONE, Bools, Centers, Floats, Ints, firsts, pair_keys, ranges, totals
+from ...heuristics.recentering import step_inwards
 from ...metrics.coordinates import Coordinates
-from ...model.anywhere import Anywhere, step_inwards
-from ...model.placement import Placement
+from ...model.placement import Anywhere, Placement
 from ...model.solution import Solution
 from .subproblem import Patch
 
@@ -165,11 +165,11 @@ class Trials:
     def limits(self) -> Floats:
         """(amounts, trials, slots) the capacities, and those for the second amount."""
         limits = [self.capacities()]
-        if second := self.problem.second:
+        for loads in self.problem.limits[1:]:
             trials = range(len(self.patch))
             sites = self.problem.placement.sites_of(np.concatenate([*map(self.chosen, trials)]))
             limits.append(np.zeros(self.open.shape))
-            limits[1][self.open] = second.loads.high[sites]
+            limits[-1][self.open] = loads.high[sites]
         return np.array(limits)
 
     def chosen(self, trial: int) -> Centers:
