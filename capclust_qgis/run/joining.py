@@ -185,5 +185,6 @@ def _diagram(task: Task, solved: Solved, settings: Settings, count: int) -> Powe
     if any(map(settings.get, bending)):
         return None
     result, to_layer = solved[0][1], distances.ground.to_layer
-    diagram = PowerDiagram(distances.clients, result.centers, result._trace.prices, to_layer)
+    trace = result._trace
+    diagram = PowerDiagram(distances.clients, trace.generators, trace.prices, to_layer)
     return diagram if len(result.loads) == count else None

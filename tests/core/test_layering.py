@@ -1,6 +1,7 @@
 """The layers of docs/development.md, held by reading the imports. Nothing is imported to do so."""
 
 import ast
+from graphlib import CycleError, TopologicalSorter
 from pathlib import Path
 
 import pytest
@@ -12,19 +13,23 @@ LAYERS = [
     ["plugin"],
     ["provider", "window"],
     ["algorithms"],
+    ["run"],
     ["neighbours"],
     ["reading", "writing"],
-    ["shapes"],
+    ["geometry"],
     ["shared"],
     ["core", "core.surface"],
     ["core.api"],
-    ["core.solver"],
-    ["core.scheme", "core.proof"],
-    ["core.local"],
+    ["core.jobs"],
+    ["core.covering", "core.contiguity", "core.replanning"],
+    ["core.search"],
+    ["core.scheme", "core.bounds"],
+    ["core.heuristics"],
     ["core.assignment"],
     ["core.model"],
     ["core.metrics"],
     ["core.base"],
+    ["core.tuning", "core.margins"],
 ]
 DEPTH = {part: depth for depth, row in enumerate(LAYERS) for part in row}
 SURFACE = ("core", "core.surface")
@@ -77,19 +82,40 @@ def test_the_package_keeps_its_layers():
     assert [fault for path, source in files.items() for fault in faults(path, source)] == []
 
 
+def circle_among(files):
+    """Modules that import each other in a circle, if only for their types; or None."""
+    graph = {}
+    for path, source in files.items():
+        name = ".".join([PACKAGE.name, *Path(path).with_suffix("").parts])
+        graph[name.removesuffix(".__init__")] = set(imported(path, source))
+    try:
+        TopologicalSorter(graph).prepare()
+    except CycleError as error:
+        return error.args[1]
+    return None
+
+
+def test_no_files_import_each_other_in_a_circle():
+    files = {file.relative_to(PACKAGE): file.read_text("utf-8") for file in PACKAGE.rglob("*.py")}
+    assert circle_among(files) is None
+    assert circle_among({"a.py": "from .b import B", "b.py": "if x:\n    from .a import A"})
+
+
 @pytest.mark.parametrize(
     ("path", "source", "words"),
     [
         ("reading/a.py", "from ..writing.plan import Plan", "not below"),
         ("writing/a.py", "from .. import reading", "not below"),
         ("writing/a.py", "def f():\n    import capclust_qgis.algorithms.log", "not below"),
-        ("shapes/a.py", "from ..writing.plan import Plan", "not below"),
+        ("geometry/a.py", "from ..writing.plan import Plan", "not below"),
         ("shared/a.py", "from capclust_qgis.reading import points", "not below"),
         ("algorithms/a.py", "from ..core.base.arrays import Ints", "past the core's surface"),
-        ("algorithms/a.py", "from ..core import solver", "past the core's surface"),
-        ("core/proof/a.py", "from ..scheme import budgets", "not below"),
-        ("core/scheme/a.py", "from ..proof.prover import Prover", "not below"),
-        ("core/local/a.py", "from ..scheme.boxes import Box", "not below"),
+        ("algorithms/a.py", "from ..core import jobs", "past the core's surface"),
+        ("core/bounds/a.py", "from ..scheme import budgets", "not below"),
+        ("core/scheme/a.py", "from ..bounds.prover import Prover", "not below"),
+        ("core/heuristics/a.py", "from ..scheme.boxes import Box", "not below"),
+        ("core/search/a.py", "from ..covering import set_cover", "not below"),
+        ("core/replanning/a.py", "from ..contiguity.rule import Contiguity", "not below"),
         ("core/model/a.py", "from .. import Result", "not below"),
         ("core/base/a.py", "from ...shared.text import tr", "not below"),
         ("core/metrics/a.py", "from qgis.PyQt.QtCore import Qt", "into the core"),

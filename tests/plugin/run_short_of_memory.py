@@ -7,7 +7,7 @@ from pathlib import Path
 from plugin_helpers import Log, points, scatter
 from qgis.core import QgsApplication, QgsProcessingContext, QgsProcessingException
 
-import capclust_qgis.algorithms.pipeline  # noqa: F401  (loading a library needs memory too)
+import capclust_qgis.run.pipeline  # noqa: F401  (loading a library needs memory too)
 from capclust_qgis.algorithms.cluster import Cluster
 
 HEADROOM = 1 << 20  # enough for a message, and too little for the solver's arrays

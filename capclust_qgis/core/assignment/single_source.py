@@ -38,7 +38,7 @@ def best_assignment(
     if problem.service.whole:
         labels = _mended(problem, flow, labels, own, control)
     found = whole_solution(problem, centers, flow.prices, labels, flow.options)
-    found = replace(found, second_prices=flow.second_prices)
+    found = replace(found, further_prices=flow.further_prices)
     return rule.repaired(found, control) if (rule := problem.service.rule) else found
 
 

@@ -15,6 +15,7 @@ from ..base.control import Control
 from ..model.places import Places, merge_stacks, merge_to
 from ..model.problem import Problem
 from ..model.solution import Solution
+from ..tuning import LARGE
 from .aggregation_error import scatter_of, tightened
 from .continuous_sites import AscentAnywhere
 from .cooling import GUIDING, Cooling
@@ -22,7 +23,6 @@ from .dual_ascent import Ascent
 from .lagrangian import Relaxation, distinct_sites
 from .multiplier_reuse import Lesson, Tangent
 
-LARGE = 10_000  # clients: with more, a bound on the clients themselves takes many seconds
 CLIMBABLE = 150_000  # clients: with more, their lists would take too much time and memory
 TAUGHT = 0.01  # the first softness after a lesson
 FEW = 16  # clients a center: with no more, the bound keeps them whole

@@ -15,10 +15,6 @@ WORK = 100_000  # variables × nodes of its search
 PATIENCE = 2.0  # seconds before the first look at the cancel button
 
 
-def available() -> bool:
-    return True
-
-
 def minimize(objective: Floats, gap: float, control: Control, **model: Any) -> Any:
     """scipy's `milp`, within a number of nodes.
 

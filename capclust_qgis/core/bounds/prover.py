@@ -13,7 +13,7 @@ from ..base.control import Control
 from ..model.places import merge_stacks
 from ..model.problem import Problem
 from ..model.solution import Solution, best_of, gap_of
-from . import highs, mip
+from . import mip
 from .aggregation_levels import MIDDLE, Course
 from .branching import Branching
 from .cooling import Cooling
@@ -256,7 +256,7 @@ class Prover:
 
     def finish(self, best: Solution, fit_only: bool) -> Solution | None:
         """Tries the exact finish, if the problem is small enough, and returns what it found."""
-        if not highs.available() or self._tried == (*best.rank, fit_only):
+        if self._tried == (*best.rank, fit_only):
             return None
         self._tried = (*best.rank, fit_only)
         problem, start, stacks = self.problem, best, merge_stacks(self.problem.split)

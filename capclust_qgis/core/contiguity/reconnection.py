@@ -63,9 +63,9 @@ def solution_of(borders: Borders, start: Solution) -> Solution:
     problem = borders.problem
     prices = np.maximum(borders.prices[:-1], [on.least_price for on in problem.limits])
     labels = borders.labels.astype(np.intp)
-    second = prices[:, 1] if problem.multi_amount else None
+    further = prices[:, 1:] if problem.multi_amount else None
     centers, first = borders.centers, prices[:, 0]
-    return replace(start, centers=centers, center=labels, prices=first, second_prices=second)
+    return replace(start, centers=centers, center=labels, prices=first, further_prices=further)
 
 
 def _follow_loads(borders: Borders) -> None:

@@ -13,6 +13,7 @@ from ..metrics.choose import NameSites
 from ..model.problem import Problem
 from ..model.solution import Solution, gap_of
 from ..model.units import tidied
+from ..search.final_centers import as_assigned
 from ..search.search import Search
 from . import hints
 from .bands import band_note, imbalance_of
@@ -46,7 +47,8 @@ def result_of(solution: Solution, fit: Fit, ending: Ending, name_sites: NameSite
     in_cells = in_cells and not (
         problem.service.rule or problem.multi_amount or search.keeps_centers
     )
-    prices = centered_prices(solution) if in_cells else solution.prices
+    cells = as_assigned(solution, search)
+    prices = centered_prices(cells) if in_cells else solution.prices
     cost, bound = solution.cost, search.prover.bound_for(solution)
     if longest is not None:
         cost = float(solution.distance.max(initial=0.0))
@@ -72,6 +74,7 @@ def result_of(solution: Solution, fit: Fit, ending: Ending, name_sites: NameSite
             search.control.history,
             _missed(solution, options),
             work=search.control.work,
+            generators=name_sites(cells.centers),
             counted=problem.counted,
             band=_band(problem) if even else Band(),
             equal=bool(options.equal_loads),

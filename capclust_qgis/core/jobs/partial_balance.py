@@ -17,7 +17,6 @@ from ..assignment.single_source import best_assignment
 from ..base.arrays import Bools, Floats
 from ..base.control import Stop
 from ..base.errors import InfeasibleError, percent
-from ..bounds import highs
 from ..bounds.mip import is_tiny
 from ..covering.maximal_cover import fullest_sites
 from ..model.loads import Loads
@@ -48,7 +47,7 @@ def most_served(
             f"Fewer than {problem.k:,} sites could keep their load within {percent(imbalance)} of "
             "the mean, since each must serve its own client and the minimum load."
         )
-    if highs.available() and is_tiny(problem) and (problem.grain == problem.demand).all():
+    if is_tiny(problem) and (problem.grain == problem.demand).all():
         return Sized(_exactly(problem, widest, attempt))
     search = attempt(_floating(widest))
     control, nearly_all = search.control, NEARLY_ALL * served[0]

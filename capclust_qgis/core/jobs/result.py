@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..base.arrays import Bools, Floats, Ints
+from ..base.arrays import NONE, Bools, Centers, Floats, Ints
 from ..base.errors import number
 
 # `Result.status` holds positions in this tuple. Only a plan that is scored has the last.
@@ -56,6 +56,7 @@ class Trace(NamedTuple):
     imbalance: float | None = None  # the one that was reached, if a `Wish` was not kept
     change: Change | None = None  # with one, the prices do not tell where a client goes
     work: int = 0  # array entries that the solver went through
+    generators: Centers = NONE  # the centers that the prices are for, before their last move
     counted: Bools | None = None  # (clients,) all but empty ground; None for all
     band: Band = Band()  # the bound is for plans within it
     equal: bool = False  # the loads were kept as equal as possible...

@@ -39,14 +39,14 @@ class Solution:
     center: Ints  # (pieces,) into `centers`
     amount: Floats  # (pieces,) in units
     options: Ints  # (clients, few) the centers that suit each client best, to start the next flow
-    second_prices: Floats | None = None  # (centers,) for a unit of the second amount, if known
+    further_prices: Floats | None = None  # (centers, amounts - 1) for the other amounts, if known
 
     @property
     def all_prices(self) -> Floats:
-        """To start another assignment from: the prices, or (centers, 2) with the second ones."""
-        if self.second_prices is None:
+        """To start another assignment from: the prices, or (centers, amounts) if all are known."""
+        if self.further_prices is None:
             return self.prices
-        return np.column_stack((self.prices, self.second_prices))
+        return np.column_stack((self.prices, self.further_prices))
 
     @cached_property
     def served(self) -> Ints:

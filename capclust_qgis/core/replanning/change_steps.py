@@ -11,12 +11,12 @@ import numpy as np
 
 from ..assignment.flow import optimal_flow
 from ..base.control import Stop
-from ..bounds.aggregation_levels import LARGE
 from ..heuristics.one_median import with_best_centers
 from ..search.final_centers import past_the_deadline
 from ..search.schedule import BOUNDING, FITTING, STINT, Step, ensure_bound, make_valid
 from ..search.search import Search
 from ..search.ties import numbered
+from ..tuning import LARGE
 from . import layouts
 from .move_cap import meet_cap, spend_moves
 from .priced_moves import Staying

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..bounds.aggregation_levels import LARGE
 from ..model.present import Changed
+from ..tuning import LARGE
 from .priced_moves import next_to_move
 from .replanner import Replan
 

@@ -66,8 +66,8 @@ class Staying:
         position = np.append(positions_in(self.sites, found.centers), self.k)
         prices, second = np.zeros(self.k), None
         prices[position[:-1]] = found.prices
-        if found.second_prices is not None and np.array_equal(found.centers, self.sites):
-            second = found.second_prices
+        if found.further_prices is not None and np.array_equal(found.centers, self.sites):
+            second = found.further_prices
         labels, problem = position[found.labels], self.problem
         if (exempt := self.tolled.pairs.exempt) is not None:
             stays = exempt & (self.homes >= 0)

@@ -15,13 +15,13 @@ import numpy as np
 
 from ..base.control import Stop
 from ..base.worker_thread import beside
-from ..bounds.aggregation_levels import LARGE
 from ..bounds.mip import is_small, is_tiny
 from ..contiguity import separators
 from ..contiguity.contiguous_search import reshape
 from ..covering.cover_starts import cover, reach_sets_the_number, start_from_a_cover
 from ..model.solution import Solution
 from ..scheme.budgets import UNLIMITED
+from ..tuning import LARGE
 from .final_centers import recenter
 from .improver import WORTHWHILE
 from .search import Search

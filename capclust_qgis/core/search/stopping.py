@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from ..bounds.aggregation_levels import LARGE
+from ..tuning import LARGE
 from .search import Search
 
 NEAR = 1e-3  # within this proven gap, no cheap improvement is left to look for
