@@ -12,6 +12,7 @@ from ..base.arrays import NONE, Centers, Floats, Ints, rank_in_group
 from ..base.control import Control
 from ..model.places import merge_stacks
 from ..model.problem import Problem
+from ..model.scope import Bound, Scope
 from ..model.solution import Solution, best_of, gap_of
 from . import mip
 from .aggregation_levels import MIDDLE, Course
@@ -39,13 +40,28 @@ class Fractions(NamedTuple):
     shares: Floats
 
 
+class WarmStart(NamedTuple):
+    """From the bound of a problem that differs only in k."""
+
+    lesson: Lesson | None = None
+    tangent: Tangent | None = None  # only if the limits on loads are alike too
+
+
+COLD = WarmStart()
+
+
 class Prover:
     def __init__(
-        self, problem: Problem, epsilon: float, control: Control, known: Ints = NONE
+        self,
+        problem: Problem,
+        epsilon: float,
+        control: Control,
+        known: Ints = NONE,
+        warm: WarmStart = COLD,
     ) -> None:
         """`known` holds the sites whose distances the scheme will have paid for already."""
         self.problem, self.epsilon, self.control = problem, epsilon, control
-        self.bound = 0.0
+        self.proven = Bound()
         self.floor = -np.inf  # the weakest, if it was needed
         self.impossible = False  # proven: no solution is valid
         self.serves_most = False  # proven: no solution serves more than the best
@@ -53,16 +69,19 @@ class Prover:
         self.is_optimal_flow = False
         self.fractions = Fractions(NONE, np.zeros(0))  # the last that the bound opened
         self.promising: Ints = problem.usable  # no better solution opens any other site
-        self.lesson: Lesson | None = None  # from a problem that differs only in k
-        self.tangent: Tangent | None = None  # the same, if the limits on loads are alike too
-        self.guides = True  # the scheme needs the openings, so a climb goes on until they settle
-        self._unserved = 0.0  # the bound is for solutions that leave at most this much unserved
+        self.lesson, self.tangent = warm
+        self._guides = True  # the scheme needs the openings, so a climb goes on until they settle
         self._course: Course | None = None
         self._both: TwoAmounts | None = None
         self._branching: Branching | None = None
         self._misled = not problem.at_sites  # the watched sites stand poorly for all
         self._known = known
         self._tried: tuple[float, ...] = ()
+
+    @property
+    def bound(self) -> float:
+        """For deciding what to work on. Only `bound_for` may be shown with a plan."""
+        return self.proven.value
 
     @property
     def applies(self) -> bool:
@@ -80,12 +99,7 @@ class Prover:
         return self.impossible or self.serves_most
 
     def bound_for(self, best: Solution) -> float | None:
-        if not best.valid:
-            return None
-        if best.cost == 0:
-            return 0.0
-        proven = self.bound > 0 and best.unserved <= self._unserved
-        return min(self.bound, best.cost) if proven else None
+        return self.proven.on(Scope.of_plan(best), best.cost) if best.valid else None
 
     def certifies(self, best: Solution, epsilon: float = np.inf) -> bool:
         gap = gap_of(best.cost, self.bound_for(best))
@@ -94,8 +108,17 @@ class Prover:
     def _prove(self, bound: float, best: Solution) -> None:
         """Takes a bound on the solutions that are better than `best`."""
         bound = min(bound, best.cost) if bound > 0 else 0.0
-        if bound > self.bound or best.unserved > self._unserved:
-            self.bound, self._unserved = bound, best.unserved
+        scope = Scope.of_problem(self.problem, best.unserved)
+        if bound > self.bound or scope.unserved > self.proven.scope.unserved:
+            self.proven = Bound(bound, scope)
+
+    def accept_fit(
+        self, impossible: bool = False, serves_most: bool = False, needs: float = 0.0
+    ) -> None:
+        """Takes what others have proven about the solutions that exist."""
+        self.needs = max(self.needs, needs)
+        self.impossible |= impossible or needs > self.problem.k
+        self.serves_most |= serves_most
 
     def accept_flow(self, flow: Solution) -> None:
         """Takes note of the optimal split flow to centers that are all there is to choose."""
@@ -109,13 +132,14 @@ class Prover:
         self.floor = floor_bound(self.problem, best.unserved)
         self._prove(self.floor, best)
 
-    def raise_bound(self, best: Solution, gap: float = 0.0) -> Iterator[None]:
-        """Climbs until the openings can guide the scheme and `gap` is proven, or it stalls.
+    def raise_bound(self, best: Solution, gap: float = 0.0, guides: bool = True) -> Iterator[None]:
+        """Climbs until `gap` is proven and the openings are fit as `guides`, or it stalls.
 
         It yields after each proof, and may be left there.
         """
         if self.is_too_large:
             return
+        self._guides = guides
         tangent, self.tangent = self.tangent, None
         if tangent and best.unserved <= tangent.unserved:
             self._prove(tangent.at(self.problem.k), best)
@@ -162,14 +186,15 @@ class Prover:
         if course:
             yield from self._climb(course, best, goal)
 
-    def learned(self, best: Solution) -> tuple[Lesson | None, Tangent | None]:
+    def learned(self, best: Solution) -> WarmStart:
         course = self._course
         if course is None:
-            return None, None
-        return course.lesson(best.cost) if best.serves_all and best.cost else None, course.tangent
+            return COLD
+        lesson = course.lesson(best.cost) if best.serves_all and best.cost else None
+        return WarmStart(lesson, course.tangent)
 
     def _settled(self, course: Course) -> bool:
-        return course.cooling.guides or not self.guides
+        return course.cooling.guides or not self._guides
 
     def _resumed(self, best: Solution) -> Course | None:
         """The course to go on with: a new one, or the last with more effort, if that can help."""

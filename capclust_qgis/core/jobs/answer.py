@@ -11,6 +11,7 @@ from ..assignment.interior_prices import centered_prices
 from ..base.arrays import Floats, Ints, totals
 from ..metrics.choose import NameSites
 from ..model.problem import Problem
+from ..model.scope import Scope
 from ..model.solution import Solution, gap_of
 from ..model.units import tidied
 from ..search.final_centers import as_assigned
@@ -19,7 +20,7 @@ from . import hints
 from .bands import band_note, imbalance_of
 from .fitting import Fit
 from .options import Options, Wish
-from .result import STATUSES, Band, Result, Shares, Trace
+from .result import STATUSES, Result, Shares, Trace
 from .sizes import spare_of
 
 
@@ -76,7 +77,7 @@ def result_of(solution: Solution, fit: Fit, ending: Ending, name_sites: NameSite
             work=search.control.work,
             generators=name_sites(cells.centers),
             counted=problem.counted,
-            band=_band(problem) if even else Band(),
+            scope=Scope.of_problem(problem, solution.unserved),
             equal=bool(options.equal_loads),
             nearest=hints.mean_to_nearest(solution, options),
             if_split=hints.more_if_split(solution, options),
@@ -92,10 +93,6 @@ def _distances(solution: Solution) -> Floats:
         centers = solution.centers[solution.center[exempt]]
         distance[exempt] = solution.problem.metric.paired(solution.client[exempt], centers)
     return distance
-
-
-def _band(problem: Problem) -> Band:
-    return Band(*zip(*((on.low * on.unit, on.high.max() * on.unit) for on in problem.limits)))
 
 
 def _missed(solution: Solution, options: Options) -> float | None:

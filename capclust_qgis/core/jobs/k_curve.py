@@ -13,11 +13,12 @@ from ..base.arrays import Centers
 from ..base.control import Control, Progress, Stop
 from ..base.errors import InputError
 from ..metrics.metric import Metric
+from ..model.scope import Bound, Scope
 from ..model.solution import gap_of
 from .job import Job
 from .option_checks import check_together
 from .options import Options
-from .result import Band, Result, mean_distance
+from .result import Result, mean_distance
 from .warm_starts import Relay
 
 AHEAD = 1.5  # a run may take this many even shares of the time, since most end early
@@ -35,7 +36,7 @@ class Point(NamedTuple):
     max_distance: float | None = None
     served: float | None = None  # the part of the demand
     refusal: InputError | None = None
-    band: Band = Band()  # of loads; the bound is for the plans within it
+    scope: Scope = Scope()  # the plans that this is to be the best of
     equal: bool = False  # loads are to be as equal as possible, which comes before the cost
 
     @property
@@ -47,23 +48,23 @@ class Point(NamedTuple):
         """Less is better."""
         if self.cost is None:
             return 0.0, math.inf, math.inf
-        spread = self.band.high[0] - self.band.low[0] if self.equal else 0.0
+        spread = self.scope.high[0] - self.scope.low[0] if self.equal else 0.0
         return -round(self.served or 0.0, 12), spread, self.cost
 
     def with_plan_of(self, other: Point) -> Point:
         """Takes the other's plan if that is better. `other` has no more centers."""
         if self.rank <= other.rank:
             return self
-        plan = other._replace(k=self.k, lower_bound=None if other.cost else 0.0)
-        return plan.with_bound_of(self)
+        scope = other.scope._replace(most=min(self.scope.most, self.k))
+        return other._replace(k=self.k, lower_bound=None, scope=scope).with_bound_of(self)
 
     def with_bound_of(self, other: Point) -> Point:
-        """Takes its bound if that is higher, and is for this plan. `other` has no smaller k."""
-        in_scope = self.rank[0] <= other.rank[0] and other.band.holds(self.band)
-        if self.cost is None or not (other.lower_bound and in_scope):
+        """Takes its bound if that is for these plans too, and is higher."""
+        if self.cost is None:
             return self
+        bound = Bound(other.lower_bound or 0.0, other.scope).on(self.scope, self.cost)
         return self._replace(
-            lower_bound=min(self.cost, max(self.lower_bound or 0.0, other.lower_bound))
+            lower_bound=max(filter(None, (bound, self.lower_bound)), default=bound)
         )
 
 
@@ -158,4 +159,4 @@ def _point(k: int, result: Result, demand: float) -> Point:
     longest = float(shares.distance.max()) if len(shares.distance) else None
     trace = result._trace
     figures = result.cost, result.lower_bound, mean_distance(shares), longest
-    return Point(k, *figures, min(1.0, float(served)), band=trace.band, equal=trace.equal)
+    return Point(k, *figures, min(1.0, float(served)), scope=trace.scope, equal=trace.equal)

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..base.arrays import NONE, Bools, Centers, Floats, Ints
 from ..base.errors import number
+from ..model.scope import Scope
 
 # `Result.status` holds positions in this tuple. Only a plan that is scored has the last.
 STATUSES = ("assigned", "too far", "unreachable", "no capacity", "no cluster")
@@ -35,18 +36,6 @@ class Change(NamedTuple):
     cost: float  # the same, at the named sites or each cluster's best center, for those with a way
 
 
-class Band(NamedTuple):
-    """The least and the largest load that the run allowed itself, for each amount."""
-
-    low: tuple[float, ...] = (0.0,)
-    high: tuple[float, ...] = (np.inf,)
-
-    def holds(self, other: Band) -> bool:
-        """Whether it allows every load that `other` does."""
-        within = np.less_equal(self.low, other.low) & np.less_equal(other.high, self.high)
-        return bool(within.all())
-
-
 class Trace(NamedTuple):
     """What the plugin draws. Not part of the public interface."""
 
@@ -58,10 +47,14 @@ class Trace(NamedTuple):
     work: int = 0  # array entries that the solver went through
     generators: Centers = NONE  # the centers that the prices are for, before their last move
     counted: Bools | None = None  # (clients,) all but empty ground; None for all
-    band: Band = Band()  # the bound is for plans within it
+    scope: Scope = Scope()  # the plans that the result was chosen from, and that its bound is for
     equal: bool = False  # the loads were kept as equal as possible...
     nearest: float | None = None  # ...and at their nearest existing centers, this is the mean trip
     if_split: float = 0.0  # at least so much more demand would be served if it could be split
+
+    @property
+    def band(self) -> tuple[tuple[float, ...], ...]:
+        return self.scope.low, self.scope.high
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -172,9 +172,8 @@ def _prove_once(search: Replan) -> None:
         prover.accept_flow(flow)
     if prover.applies and prover.bound_for(best) is None:
         alike = flow.problem is problem and flow.rank.faults == best.rank.faults
-        prover.guides = False
         search.prove(
-            prover.raise_bound(flow if alike else replace(best, prices=flow.prices), np.inf)
+            prover.raise_bound(flow if alike else replace(best, prices=flow.prices), np.inf, False)
         )
 
 
@@ -185,7 +184,6 @@ def bound(search: Replan) -> None:
         _prove_once(search)
         if search.chooses and prover.applies and not prover.certifies(best):
             control.enter(BOUNDING)
-            prover.guides = True
             search.prove(prover.raise_bound(best, np.inf), STINT)
     ensure_bound(search)
     search.record()

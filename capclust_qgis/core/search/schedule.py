@@ -119,7 +119,7 @@ def _bound_alone(s: Search) -> bool:
 def _bound_beside_rounds(s: Search) -> None:
     """Improves the solution for as long as the bound climbs, with larger budgets if it stalls."""
     control, level, enough, started = s.control, s.level, s.enough, s.control.work
-    proofs, most = s.prover.raise_bound(s.best, _aim(s)), s.stint - started
+    proofs, most = s.prover.raise_bound(s.best, _aim(s), s.terms.polishes), s.stint - started
     stopped = None
     with beside(control, lambda: s.prove(proofs, most if level else np.inf)) as lane:
         s.enough = lambda _: lane.ends_within(PACE * (control.work - started))
@@ -139,7 +139,10 @@ def _bound_beside_rounds(s: Search) -> None:
 
 def _first_climb(s: Search) -> None:
     """One that aims at ε soon yields, since the fault may be the solution's."""
-    s.prove(s.prover.raise_bound(s.best, _aim(s)), np.inf if s.terms.polishes else STINT / 6)
+    s.prove(
+        s.prover.raise_bound(s.best, _aim(s), s.terms.polishes),
+        np.inf if s.terms.polishes else STINT / 6,
+    )
 
 
 def _new_start(s: Search) -> None:
@@ -187,11 +190,11 @@ TO_OPTIMISE = (
     Step(BOUNDING, _mostly_centers, lambda s: s.prover.accept_floor(s.best)),
     Step(BOTH, lambda s: _short_of_aim(s) and _in_two_threads(s), _bound_beside_rounds),
     Step(BOUNDING, lambda s: s.problem.metric.lazy and not s.level and _bound_alone(s),
-         lambda s: s.prove(s.prover.raise_bound(s.best, np.inf), 0)),  # the first proof comes first
+         lambda s: s.prove(s.prover.raise_bound(s.best, np.inf, s.terms.polishes), 0)),  # the first proof comes first
     *IMPROVEMENTS,
     Step(BOUNDING, _climbs_first, _first_climb),
     Step(BOUNDING, lambda s: _bound_alone(s) and s.level,
-         lambda s: s.prove(s.prover.raise_bound(s.best, _aim(s)))),
+         lambda s: s.prove(s.prover.raise_bound(s.best, _aim(s), s.terms.polishes))),
     Step("Closing the gap exactly", _unproven, Search.finish_exactly),
     Step("Closing the gap by branching", _unproven,
          lambda s: s.prove(s.prover.branch(s.best)), STINT / 10),

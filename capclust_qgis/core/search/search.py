@@ -71,7 +71,6 @@ class Search:
         self.improver = Improver(problem, self.rng, self.control, self.record)
         known = self.improver.sites.pool if problem.metric.lazy else NONE
         self.prover = Prover(problem, terms.epsilon, self.control, known)
-        self.prover.guides = terms.polishes
         self.may_cover = True  # unless the caller has looked for covers already
         self._tried_sites: set[bool] = set()  # each `fit_only` of the exact finish at listed sites
         # Where the schedule stands.

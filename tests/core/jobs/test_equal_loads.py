@@ -6,7 +6,7 @@ from builders import line
 
 from capclust_qgis.core import InputError, assign, solve
 from capclust_qgis.core.jobs.k_curve import Point
-from capclust_qgis.core.jobs.result import Band
+from capclust_qgis.core.model.scope import Scope
 
 OUTLIER, TWO_TOWNS = line(0, 10, 20, 30, 40, 1000), line(0, 1, 2, 3, 100, 101)
 
@@ -83,8 +83,8 @@ def test_a_capacity_or_an_imbalance_comes_first():
 
 def test_a_curve_keeps_the_more_equal_plan_and_only_a_bound_that_is_for_it():
     """A turn that time cut short had a wide band. The next found loads of 3, which cost more."""
-    wide = Point(2, 50.0, 40.0, served=1.0, band=Band((1.0,), (5.0,)), equal=True)
-    equal = Point(2, 100.0, 99.0, served=1.0, band=Band((3.0,), (3.0,)), equal=True)
+    wide = Point(2, 50.0, 40.0, served=1.0, scope=Scope(2, 2, (1.0,), (5.0,)), equal=True)
+    equal = Point(2, 100.0, 99.0, served=1.0, scope=Scope(2, 2, (3.0,), (3.0,)), equal=True)
     for first, second in ((wide, equal), (equal, wide)):
         kept = second.with_plan_of(first).with_bound_of(first)
         assert (kept.cost, kept.lower_bound) == (100, 99)
