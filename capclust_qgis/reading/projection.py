@@ -14,9 +14,8 @@ from qgis.core import (
 )
 
 from ..core.surface import Bools, Floats
+from ..shared import wkb
 from ..shared.cancellable import Check, carry_on
-from ..shared.values import from_wkb
-from ..shared.wkb import HEADER, LINE
 
 CHUNK = 100_000  # points between two looks at the cancel button
 FLOOR_PLAN, FLOOR_SIZE = "EPSG:3857", 10_000  # metres about its origin, which is open sea
@@ -65,7 +64,7 @@ def in_chunks(function: Callable[[Floats], Floats], rows: Floats, check: Check) 
 
 def _moved(xy: Floats, transform: QgsCoordinateTransform) -> Floats:
     """As the vertices of one line, the points cross to C++ and back in a single call."""
-    line = from_wkb(HEADER.pack(1, LINE, len(xy)) + xy.astype("<f8").tobytes())
+    line = wkb.line(xy)
     try:
         line.transform(transform)
     except QgsCsException:
@@ -77,4 +76,4 @@ def _moved(xy: Floats, transform: QgsCoordinateTransform) -> Floats:
             if np.isfinite(moved[:half]).all():
                 moved[half:] = _moved(xy[half:], transform)
         return moved
-    return np.frombuffer(line.asWkb().data(), float, offset=HEADER.size).reshape(-1, 2)
+    return wkb.vertices(wkb.paths_of(line))

@@ -2,25 +2,20 @@
 
 from __future__ import annotations
 
-import struct
 from collections import Counter
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
-from qgis.core import QgsGeometry, QgsProcessingFeatureSource, QgsWkbTypes
+from qgis.core import QgsProcessingFeatureSource, QgsWkbTypes
 
 from ..core.surface import Floats, InputError, Ints, first_few
+from ..shared import wkb
 from ..shared.text import tr
 from ..shared.values import as_text, shown
-from ..shared.wkb import HEADER, LINE, MULTILINE
 from . import osm
 from .columns import Column
 from .polling import Messages, field_index, polled
-
-VERTEX_BYTES = 16
-# How the WKB of nearly every road starts: a 2D line, alone or as a multiline's only part.
-ONE_LINE = struct.pack("<BI", 1, LINE), struct.pack("<BIIBI", 1, MULTILINE, 1, 1, LINE)
 
 
 class Lines(NamedTuple):
@@ -63,16 +58,15 @@ def read_lines(source: QgsProcessingFeatureSource, fields: Iterable[str], log: M
     chosen = filter(None, (*fields, *present))
     columns = {field.lower(): field_index(source, field) for field in chosen}
     values: dict[str, list[Any]] = {field: [] for field in columns}
-    vertices, counts, features, skipped = bytearray(), [], [], 0
+    paths, features, skipped = [], [], 0
     ids: list[int] = []
     for feature in polled(source, list(set(columns.values())), True, log):
-        parts = _plain_lines(feature.geometry())
-        if not parts:
+        shape = feature.geometry()
+        if shape.isEmpty() or shape.type() != QgsWkbTypes.GeometryType.LineGeometry:
             skipped += 1
             continue
-        for part in parts:
-            vertices += part
-            counts.append(len(part) // VERTEX_BYTES)
+        for path in wkb.paths_of(shape):
+            paths.append(path)
             features.append(len(ids))
         ids.append(feature.id())
         for field, index in columns.items():
@@ -84,8 +78,8 @@ def read_lines(source: QgsProcessingFeatureSource, fields: Iterable[str], log: M
     if skipped:
         message = tr("{0:,} features of the network have no line, and were left out.")
         log.warn(message.format(skipped))
-    xy = np.frombuffer(vertices, float).reshape(-1, 2)
-    return _roads_alone(Lines(xy, np.array(counts), np.array(features), ids, values), log)
+    xy, counts = wkb.vertices(paths), np.array(list(map(len, paths))) // wkb.VERTEX
+    return _roads_alone(Lines(xy, counts, np.array(features), ids, values), log)
 
 
 def _where_roads_are() -> str:
@@ -125,18 +119,3 @@ def _roads_alone(lines: Lines, log: Messages) -> Lines:
         [lines.ids[row] for row in rows],
         {name: [values[row] for row in rows] for name, values in lines.values.items()},
     )
-
-
-def _plain_lines(geometry: QgsGeometry) -> list[bytes]:
-    """The x and y of each line's vertices, as packed floats."""
-    wkb = geometry.asWkb().data()
-    for start in ONE_LINE:
-        if wkb.startswith(start) and len(wkb) > len(start) + 4:
-            return [wkb[len(start) + 4 :]]  # past the count of vertices
-    if geometry.isEmpty() or geometry.type() != QgsWkbTypes.GeometryType.LineGeometry:
-        return []
-    lines = [part.curveToLine() for part in geometry.constParts()]
-    for line in lines:
-        line.dropZValue()
-        line.dropMValue()
-    return [line.asWkb().data()[HEADER.size :] for line in lines]

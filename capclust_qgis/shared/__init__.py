@@ -1,1 +1,1 @@
-"""What several of the plugin's layers need. It imports no numpy."""
+"""What several of the plugin's layers need. Only `wkb` imports numpy."""
