@@ -18,7 +18,6 @@ from .jobs.scoring import scored
 from .metrics.choose import NameSites, choose
 from .metrics.metric import Metric
 from .metrics.networkx_graph import is_graph
-from .replanning.change_job import change_job
 
 
 def solve(
@@ -130,7 +129,7 @@ def _solved(
     points: Any, sites: Any, metric: Any, options: Options, seconds: float | None, progress: Any
 ) -> Result:
     with _posed(points, sites, metric, options, seconds, progress) as posed:
-        return Job(*posed[:3]).result(posed[3]) if options.current is None else change_job(*posed)
+        return Job(*posed[:3]).result(posed[3])
 
 
 @contextmanager

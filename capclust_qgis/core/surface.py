@@ -21,7 +21,7 @@ from .contiguity.adjacency import neighbour_pairs
 from .contiguity.neighbours import count_pieces, pieces_of
 from .jobs.k_curve import Point
 from .jobs.options import Wish
-from .jobs.result import STATUSES, Change, Shares, gap_in_words, mean_distance
+from .jobs.result import STATUSES, Shares, gap_in_words, mean_distance
 from .metrics.coordinates import Coordinates
 from .metrics.junctions import Ways
 from .metrics.limits import MAX_VALUE, check_costs, check_count
@@ -32,3 +32,4 @@ from .metrics.table import Table, from_keys
 from .metrics.touching import among_stacks, distinct_pairs
 from .model.present import Present
 from .model.solution import gap_of
+from .replanning.outcome import Change

@@ -10,11 +10,13 @@ from capclust_qgis.core.bounds.cooling import Cooling
 from capclust_qgis.core.jobs import posing
 from capclust_qgis.core.jobs.option_checks import checked
 from capclust_qgis.core.jobs.options import Options
+from capclust_qgis.core.jobs.schedule import SCHEDULE
 from capclust_qgis.core.metrics.choose import choose
 from capclust_qgis.core.model.loads import Loads
 from capclust_qgis.core.model.openings import Openings
 from capclust_qgis.core.model.pairs import Pairs
 from capclust_qgis.core.model.problem import Problem
+from capclust_qgis.core.search.search import Search, Terms
 
 
 def line(*xs):
@@ -25,6 +27,11 @@ def unit_problem(points, k, capacity, power=1, metric=2):
     space = choose(points, None, metric)[0]
     ones, loads = np.ones(space.n_clients), Loads(np.full(space.n_sites, float(capacity)))
     return Problem(Pairs(space, ones, power), ones[:, None], (loads,), Openings(k))
+
+
+def search_on(problem):
+    """With the scheme's first solution."""
+    return Search(problem, Terms(0.05, 0, Control(), SCHEDULE))
 
 
 def cloud(seed, n=60, dimensions=2):

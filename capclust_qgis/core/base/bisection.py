@@ -31,12 +31,13 @@ class Bracket:
     low: float  # the last that did not fit
     high: float  # the last that did
     proven: bool = True  # nothing up to `low` can fit
-    streak: int = 0  # how many have fitted so far
+    streak: int = 0  # how many have fitted in this narrowing
 
     def narrow(
         self, test: Callable[[float], Verdict], pick: Callable[[Bracket], float | None]
     ) -> None:
         """Tests the values that `pick` chooses, until it gives None."""
+        self.streak = 0
         while (value := pick(self)) is not None:
             self.tell(value, test(value))
 

@@ -5,7 +5,8 @@ from __future__ import annotations
 import math
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import NamedTuple
 
 POLL_SECONDS = 0.05
@@ -48,12 +49,13 @@ class Control:
         self.phase = "Preparing"
         self.cancelled = False
         self.done = 0.0  # the part of the work that is known to be
-        self.timed = False  # the deadline binds only once the first solution is complete
+        self.interruptions = 0  # blocks that a `Stop` has ended
+        self._timed = False
         self.beside: Callable[[int], None] | None = None  # a second thread tells this its work
         self.history: list[tuple[float, float | None, float | None]] = []
         self._callback = callback
         self._start = time.monotonic()
-        self._polled = -math.inf
+        self._polled, self._fraction = -math.inf, 0.0
         self._tally, self._thread = Tally(), threading.get_ident()
 
     @property
@@ -81,6 +83,32 @@ class Control:
     @property
     def remaining(self) -> float:
         return self.limit - self.reserve - self.elapsed
+
+    @property
+    def timed(self) -> bool:
+        """Whether the deadline binds. It does not until there is a solution to fall back on."""
+        return self._timed
+
+    @contextmanager
+    def until_deadline(self, binds: bool = True) -> Iterator[None]:
+        """For work that may be cut short. The deadline, or a cancel, ends only the block."""
+        timed, self._timed = self._timed, binds
+        try:
+            yield
+        except Stop:
+            self.interruptions += 1
+        finally:
+            self._timed = timed
+
+    @contextmanager
+    def holding_back(self, seconds: float) -> Iterator[None]:
+        """The block's deadline is that much earlier, for work that must follow."""
+        limit = self.limit
+        self.limit = earlier = limit - seconds
+        try:
+            yield
+        finally:
+            self.limit = limit if self.limit == earlier else self.limit + min(seconds, GRACE)
 
     def hurry(self, share: float) -> Hurry:
         """For work that may take this share of the time that is left."""
@@ -110,7 +138,8 @@ class Control:
             self._polled = now
             # Most runs end long before the limit, so the bar moves quickly at first.
             early = 0.9 * now / (now + min(self.limit, 600) / 6)
-            fraction = min(0.99, max(now / self.limit, early, self.done))
+            fraction = min(0.99, max(now / self.limit, early, self.done, self._fraction))
+            self._fraction = fraction
             best = self.history[-1][1:] if self.history else (None, None)
             answer = self._callback(Progress(fraction, self.phase, *best))
             if answer is TIME_UP:

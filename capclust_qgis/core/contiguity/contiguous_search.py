@@ -14,11 +14,14 @@ from ..metrics.metric import Metric
 from ..model.problem import Problem
 from ..model.solution import Solution
 from ..search.improver import Improver
-from ..search.search import Search
+from ..search.search import Budget, Search, Step
+from ..search.steps import FITTING, IMPROVING
+from ..tuning.search import STEP_WORK
 from .borders import smoothness
 from .group_annealing import Course, Reshaper
 from .neighbours import neighbours_of
 from .reconnection import in_one_piece
+from .separators import QUICK
 
 GROUP = 8  # clusters that are annealed together, at most
 PATIENCE = 3  # annealings in a row that gain nothing, at level 0; each level doubles it...
@@ -29,19 +32,19 @@ EXACTING = 0.005  # short borders may cost this part, so a smaller ε lets the c
 WINDING = 0.03  # if contiguity adds this part to the cost, the centers may be wrong for the shape
 
 
-def reshape(search: Search) -> None:
+def _reshape(search: Search, budget: Budget) -> None:
     """Anneals the best solution's borders, and those of a new start if the shape is in the way."""
     if not search.best.valid and _parts_cannot_fit(search.problem):
-        search.prover.impossible = True
+        search.prover.accept_fit(impossible=True)
         return
-    _anneal(search, search.best)
-    if not search.enough(search.best) and _shape_matters(search):
-        start = _along_neighbours(search)
-        search.improver.offer(start)
-        _anneal(search, start)
+    _anneal(search, budget, search.best)
+    if not budget.enough(search.best) and _shape_matters(search):
+        start = _along_neighbours(search, budget)
+        search.offer(start)
+        _anneal(search, budget, start)
     exacting = search.terms.epsilon < EXACTING and smoothness(search.problem, search.problem.k)
     if exacting and search.best.valid:
-        _anneal(search, search.best, smoothly=False)
+        _anneal(search, budget, search.best, smoothly=False)
 
 
 def _parts_cannot_fit(problem: Problem) -> bool:
@@ -59,17 +62,17 @@ def _parts_cannot_fit(problem: Problem) -> bool:
     return bool((needs > most).any() or needs.sum() > problem.k or most.sum() < fewest)
 
 
-def _anneal(search: Search, start: Solution, smoothly: bool = True) -> None:
+def _anneal(search: Search, budget: Budget, start: Solution, smoothly: bool = True) -> None:
     improver = search.improver
     reshaper = Reshaper(start, improver.sites, improver.rng, search.control, smoothly)
     smooth = reshaper.borders.smoothness
-    patience = np.interp(smooth, (0, 1), (LUMPY_PATIENCE, PATIENCE)) * 2 ** min(search.level, 4)
+    patience = np.interp(smooth, (0, 1), (LUMPY_PATIENCE, PATIENCE)) * 2 ** min(budget.level, 4)
     best, idle, started = None, 0, search.control.work
-    while idle < patience and not search.enough(search.best):
+    while idle < patience and not budget.enough(search.best):
         if search.control.remaining <= 0 and search.control.work - started > OVERTIME:
             break
         reshaper.anneal(_course(improver.rng, smooth, len(start.centers)))
-        improver.offer(found := reshaper.solution)
+        search.offer(found := reshaper.solution)
         idle += 1
         if best is None or _clearly_better(found, best):
             best, idle = found, 0
@@ -101,7 +104,7 @@ def _shape_matters(search: Search) -> bool:
     return flow.gain_over(best) > WINDING
 
 
-def _along_neighbours(search: Search) -> Solution:
+def _along_neighbours(search: Search, budget: Budget) -> Solution:
     """The scheme's solution for distances along the links between neighbours, mended.
 
     With those, and a power of 1, a client's way to its center lies in its own cluster. So the
@@ -114,9 +117,9 @@ def _along_neighbours(search: Search) -> Solution:
         metric=metric, rate=np.ones(problem.n), power=1.0, max_distance=np.inf
     )
     if twin.settled_centers is None:
-        improver = Improver(twin, rng, control, lambda: None)
+        improver = Improver(twin, rng, control)
         improver.start()
-        improver.improve([], 0, 1, lambda _: search.enough(search.best))
+        improver.improve([], 0, 1, lambda _: budget.enough(search.best))
         flow = improver.best
     else:
         flow = optimal_flow(twin, twin.settled_centers, control)
@@ -141,3 +144,15 @@ def _linked(problem: Problem, rng: np.random.Generator) -> Metric:
     clients, anchors = Ends(np.arange(n), np.zeros(n), np.arange(n)), metric.anchors()
     sites = None if metric.sites_are_clients else clients.pick(anchors)
     return attach(edges, clients, sites, metric.check).tabulated()
+
+
+def _clients(search: Search) -> int:
+    """0 where clusters need not be in one piece."""
+    return search.problem.n if search.problem.service.rule else 0
+
+
+ANNEALING_BEFORE_MIP = Step(FITTING, lambda s, b: _clients(s) > QUICK, _reshape)
+ANNEALING_AFTER_MIP = Step(FITTING, lambda s, b: 0 < _clients(s) <= QUICK, _reshape)
+ANNEALING = Step(
+    IMPROVING, lambda s, b: _clients(s) and (b.level or not s.chooses), _reshape, 2 * STEP_WORK
+)

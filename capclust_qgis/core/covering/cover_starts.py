@@ -9,9 +9,11 @@ import numpy as np
 
 from ..assignment.single_source import best_assignment
 from ..base.arrays import Centers
+from ..bounds.mip import is_small
 from ..model.goal import Goal
 from ..scheme.counts import fewest_centers
-from ..search.search import Search
+from ..search.search import Budget, Search, Step
+from ..search.steps import FITTING, IMPROVING
 from .covering_dual import Wanted
 from .maximal_cover import fullest_sites
 from .set_cover import Covers
@@ -19,39 +21,36 @@ from .set_cover import Covers
 HELD = 1.5  # times the opening costs that travel alone would pay for
 
 
-def cover(search: Search) -> None:
+def cover(search: Search, budget: Budget) -> None:
     """A new start from centers that serve everyone, or else the most, whatever that costs."""
     problem, improver, k = search.problem, search.improver, search.problem.k
-    before, goal = search.best, Goal(0.0, not problem.service.partial)
-    covers = Covers(problem, goal, improver.rng, search.control, before.centers)
-
-    effort = 2 ** (search.level / 2) / (2 if search.thorough else 8)
+    goal = Goal(0.0, not problem.service.partial)
+    covers = Covers(problem, goal, improver.rng, search.control, search.best.centers)
+    effort = 2 ** (budget.level / 2) / (2 if budget.thorough else 8)
 
     def hurry() -> bool:
-        return search.enough(search.best)
+        return budget.enough(search.best)
 
     hopeful = (covers.possible or not goal.everyone) and covers.rough_count <= 1.5 * k
     if hopeful and covers.fit(k, effort, hurry):
         _try(search, covers.centers(k))
-    elif goal.everyone and search.level == 0:
-        search.prover.needs = covers.bound(Wanted(k + 1, np.inf), hurry)
-        search.prover.impossible |= search.prover.needs > k
+    elif goal.everyone and budget.level == 0:
+        search.prover.accept_fit(needs=covers.bound(Wanted(k + 1, np.inf), hurry))
     elif not (goal.everyone or covers.filling.binding):
         _try(search, covers.widest(k, hurry))
     elif not goal.everyone:
         sites = fullest_sites(problem, improver.sites.pool, improver.rng, search.control, hurry)
-        if search.thorough or search.control.remaining > 0:
+        if budget.thorough or search.control.remaining > 0:
             _try(search, problem.placement.placed(problem.metric, sites))
-    search.needed_cover |= search.best is not before
 
 
 def _try(search: Search, centers: Centers) -> None:
     if len(centers):
-        search.improver.offer(best_assignment(search.problem, centers, search.control))
+        search.offer(best_assignment(search.problem, centers, search.control))
         search.improver.settle_centers()
 
 
-def reach_sets_the_number(search: Search) -> bool:
+def _reach_sets_the_number(search: Search, budget: Budget) -> bool:
     """Whether centers are open that only barred pairs call for. Rounds are slow to close those."""
     best, pairs = search.best, search.problem.pairs
     dear = best.cost - best.travel > HELD * pairs.power / 2 * best.travel
@@ -59,12 +58,33 @@ def reach_sets_the_number(search: Search) -> bool:
     return pairs.is_sparse and dear and search.chooses and spare
 
 
-def start_from_a_cover(search: Search) -> None:
+def _start_from_a_cover(search: Search, budget: Budget) -> None:
     """Tries the fewest centers that are found to serve as much as the best solution does."""
     best, improver = search.best, search.improver
     goal = Goal(best.unserved, best.serves_all)
     covers = Covers(search.problem, goal, improver.rng, search.control)
     covers.start()
-    covers.shrink(1, 2 ** (search.level / 2) / 8, search.control.hurry(0.3))
+    covers.shrink(1, 2 ** (budget.level / 2) / 8, search.control.hurry(0.3))
     if 0 < covers.count < len(best.centers):
         improver.try_centers(covers.centers(int(covers.count)))
+
+
+def _has_all_its_centers(search: Search) -> bool:
+    """Where the cost decides their number, more can simply open until then."""
+    return len(search.best.centers) == search.problem.k or not search.problem.openings.free
+
+
+def _may_serve_more(search: Search, budget: Budget) -> bool:
+    barred = search.chooses and _has_all_its_centers(search) and not search.problem.pairs.complete
+    return barred and search.best.unserved > 0 and not search.prover.serves_most
+
+
+def _may_fit(search: Search) -> bool:
+    wanted = search.terms.covers and search.chooses and _has_all_its_centers(search)
+    return wanted and search.problem.pairs.is_sparse and not search.best.serves_all
+
+
+COVER_BEFORE_MIP = Step(FITTING, lambda s, b: _may_fit(s) and not is_small(s.problem), cover)
+COVER_AFTER_MIP = Step(FITTING, lambda s, b: _may_fit(s) and is_small(s.problem), cover)
+SERVE_MORE = Step(IMPROVING, _may_serve_more, cover)
+FEWER_CENTERS = Step(IMPROVING, _reach_sets_the_number, _start_from_a_cover)

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
-from ..base.control import Control, Stop
+from ..base.control import Control
 from ..base.errors import InfeasibleError, length, number, percent, rounded_up
 from ..model.problem import Problem
 from ..model.solution import Solution
@@ -23,17 +24,10 @@ def what_would_do(
 ) -> str:
     """Sentences for the end of the message. `fit` finds a valid solution, or refuses."""
     found: list[str] = []
-    for other, tell in _lifted(options, problem):
-        try:
+    for turn, (other, tell) in enumerate(_lifted(options, problem)):
+        with suppress(InfeasibleError), control.until_deadline(turn > 0):  # the first may go past
             found += filter(None, [tell(fit(other).best)])
-        except InfeasibleError:
-            continue
-        except Stop:
-            if control.cancelled:
-                raise
-            break
-        finally:
-            control.timed = True  # only the first may go past the limit
+        control.check()
     return "".join(f" {sentence}" for sentence in found)
 
 

@@ -11,11 +11,14 @@ from ..assignment.interior_prices import centered_prices
 from ..base.arrays import Floats, Ints, totals
 from ..metrics.choose import NameSites
 from ..model.problem import Problem
-from ..model.scope import Scope
+from ..model.scope import Bound, Scope
 from ..model.solution import Solution, gap_of
 from ..model.units import tidied
+from ..replanning.changed import Changed
+from ..replanning.outcome import change_of, numbered, with_empty_ground
 from ..search.final_centers import as_assigned
 from ..search.search import Search
+from ..search.ties import settle_ties
 from . import hints
 from .bands import band_note, imbalance_of
 from .fitting import Fit
@@ -27,12 +30,18 @@ from .sizes import spare_of
 class Ending(NamedTuple):
     search: Search  # the last
     reason: str  # why it stopped
-    longest: float | None = None  # a bound on the longest distance, if that is the cost
+    longest: Bound | None = None  # a bound on the longest distance, if that is the cost
 
 
-def result_of(solution: Solution, fit: Fit, ending: Ending, name_sites: NameSites) -> Result:
-    """`solution` is the final form of the search's best, and is reported as it is."""
+def result_of(fit: Fit, ending: Ending, name_sites: NameSites) -> Result:
     (search, reason, longest), options = ending, fit.options
+    solution, change = search.best, None
+    if isinstance(solution, Changed):
+        solution = with_empty_ground(numbered(solution, options.existing), options.max_distance)
+    else:
+        solution = settle_ties(solution, options.max_distance)
+    if plan := options.current:
+        change = change_of(solution, plan, options.demands(search.problem.metric), options.existing)
     problem, served, k = solution.problem, solution.served, len(solution.centers)
     client, center = solution.client[served], solution.center[served]
     amount = options.demands(problem.metric)[client]
@@ -45,15 +54,13 @@ def result_of(solution: Solution, fit: Fit, ending: Ending, name_sites: NameSite
     limits = problem.loads.high * problem.unit if even else options.capacities(problem.metric)
     capacities = limits[problem.placement.sites_of(solution.centers)]
     in_cells = problem.pairs.power == 2 and problem.pairs.complete and (problem.demand == 1).all()
-    in_cells = in_cells and not (
-        problem.service.rule or problem.multi_amount or search.keeps_centers
-    )
+    in_cells = in_cells and not (problem.service.rule or problem.multi_amount or problem.present)
     cells = as_assigned(solution, search)
     prices = centered_prices(cells) if in_cells else solution.prices
     cost, bound = solution.cost, search.prover.bound_for(solution)
     if longest is not None:
         cost = float(solution.distance.max(initial=0.0))
-        bound = min(longest, cost) if longest > 0 or cost == 0 else None
+        bound = longest.on(Scope.of_plan(solution), cost)
     gap = gap_of(cost, bound)
     return Result(
         centers=name_sites(solution.centers),
@@ -68,12 +75,14 @@ def result_of(solution: Solution, fit: Fit, ending: Ending, name_sites: NameSite
         stop_reason=reason,
         shares=Shares(client, center, amount, _distances(solution)[served]),
         status=_status(solution, options.max_distance),
-        notes=list(_notes(solution, fit, ending, bound)),
+        notes=list(_notes(solution, fit, ending, bound))
+        + [_stability(fit)] * bool(problem.present and gap is not None and gap > 1e-8),
         _trace=Trace(
             capacities,
             prices,
             search.control.history,
             _missed(solution, options),
+            change,
             work=search.control.work,
             generators=name_sites(cells.centers),
             counted=problem.counted,
@@ -82,6 +91,7 @@ def result_of(solution: Solution, fit: Fit, ending: Ending, name_sites: NameSite
             nearest=hints.mean_to_nearest(solution, options),
             if_split=hints.more_if_split(solution, options),
         ),
+        moves=None if change is None else int(change.moved.sum()),
         k_bound=None if fit.k_bound is None else min(fit.k_bound, k),
     )
 
@@ -132,6 +142,18 @@ def _notes(solution: Solution, fit: Fit, ending: Ending, bound: float | None) ->
     as_asked = solution.unserved <= spare_of(problem, options.serve_share)
     if (more or unsure) and not as_asked:
         yield "No way to serve more demand was found, but it is not proven that none exists."
+
+
+def _stability(fit: Fit) -> str:
+    options, k = fit.options, fit.search.problem.k
+    scope = ["at these centers"] if options.existing else []
+    if not (options.existing or (options.cost_decides and options.k is None)):
+        scope.append(f"with at most {k:,} center{'s' * (k > 1)}")
+    scope += ["whose loads are as even"] * options.wants_even_loads
+    return (
+        f"The lower bound is for {' '.join(['any plan', *scope])}, however many it moves, so the "
+        "gap is what stability costs at most."
+    )
 
 
 def _why_fewer(problem: Problem, opened: int) -> str:

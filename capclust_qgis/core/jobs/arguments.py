@@ -10,7 +10,7 @@ import numpy as np
 
 from ..base.arrays import Bools, Floats, Ints
 from ..base.errors import InputError, number
-from ..model.present import Plan, Present
+from ..model.present import Present, PresentPlan
 from .options import Wish
 
 LARGEST_OPENING_COST = 1e100
@@ -132,7 +132,7 @@ def required(given: Any, sites: int) -> Ints:
 
 def present_plan(
     current: Any, locked: Any, max_moves: Any, clients: int, sites: int, existing: bool
-) -> Plan | None:
+) -> PresentPlan | None:
     """With `existing`, the labels are positions among the sites."""
     if current is None:
         if locked is not None or max_moves is not None:
@@ -154,7 +154,7 @@ def present_plan(
     whole = whole and max_moves >= 0 and max_moves == np.floor(max_moves)
     if max_moves is not None and not whole:
         raise InputError(f"max_moves must be a whole number from 0 up, but it is {max_moves!r}.")
-    return Plan(
+    return PresentPlan(
         np.where(labels < 0, -1, np.searchsorted(names, labels)),
         names,
         names if existing else None if where is None else where[names],

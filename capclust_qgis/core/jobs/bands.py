@@ -13,9 +13,8 @@ from ..model.loads import Loads
 from ..model.parts import Parts
 from ..model.problem import Problem
 from ..model.solution import Solution
-from .sizes import CLOSE, Ladder
-
-WIDER = 1.1  # each step of the ladder than the last
+from ..tuning import jobs as tuning
+from .sizes import Ladder
 
 
 def servable(problem: Problem, lost: Bools) -> Floats:
@@ -109,7 +108,7 @@ def wider_bands(problem: Problem, imbalance: float, lost: Bools) -> Ladder:
         if width >= problem.k or (fits and bands not in seen):
             widths.append(width)
             seen.add(bands)
-        width = max(width * WIDER, width + CLOSE)
+        width = max(width * tuning.WIDER, width + tuning.EQUAL)
     return at, len(widths) - 1
 
 

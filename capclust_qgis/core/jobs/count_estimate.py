@@ -15,13 +15,12 @@ from ..model.sites import site_pool
 from ..scheme.budgets import Budgets
 from ..scheme.counts import fewest_centers
 from ..scheme.first_solution import worthwhile_centers
-
-TREES = 10  # at most, each with leaves that suit the number which the last gave
-SPARE = 0.2  # clients beyond the minimum load, for the root of the number that make it up
-SETTLED = 1.3  # a ratio of two such numbers
+from ..tuning import jobs as tuning
 
 
 def with_likely_count(problem: Problem, seed: int, control: Control) -> Problem:
+    if problem.present:
+        return with_likely(problem, max(problem.present.count, least_count(problem)))
     control.enter("Estimating the number of centers")
     rng = np.random.default_rng(seed)
     most, count = problem.k, least_count(problem)
@@ -31,13 +30,13 @@ def with_likely_count(problem: Problem, seed: int, control: Control) -> Problem:
         count = max(count, min(round(likely_cover(problem)), most))
     fewest = count = min(count, problem.k)
     low, high = 0, np.inf  # numbers that were seen to be too small and too large
-    for _ in range(TREES):
+    for _ in range(tuning.ESTIMATES):
         version = with_likely(problem, count)
         places = merge_kinds(version, Budgets.places)
         sites = site_pool(version, rng).on(places.labels)
         found = worthwhile_centers(places.problem, sites, rng, control)
         before, count = count, max(fewest, min(round(found), most))
-        if before / SETTLED < count < before * SETTLED:
+        if before / tuning.SAME_ESTIMATE < count < before * tuning.SAME_ESTIMATE:
             break
         low, high = (before, high) if count > before else (low, before)
         if not low < count < high:
@@ -51,7 +50,7 @@ def _fed_with_ease(problem: Problem) -> int:
     # A whole client above the minimum load feeds only one center.
     feeds = np.minimum(problem.demand, low if problem.service.whole else np.inf)
     grain = feeds @ np.minimum(problem.grain, low) / max(feeds.sum(), 1.0)
-    return round(feeds.sum() / (low + SPARE * np.sqrt(low * grain)))
+    return round(feeds.sum() / (low + tuning.SPARE_CLIENTS * np.sqrt(low * grain)))
 
 
 def least_count(problem: Problem) -> int:

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-import contextlib
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
 from ..base.arrays import Bools, Centers
-from ..base.control import Control, Stop
+from ..base.bisection import Verdict
+from ..base.control import Control
 from ..base.errors import InfeasibleError, NoFitError, number, percent
 from ..bounds.mip import is_small
 from ..covering.coverage import likely_cover
@@ -17,15 +18,13 @@ from ..covering.set_cover import Covers
 from ..model.goal import Goal
 from ..model.problem import Problem
 from ..model.solution import Solution
-from ..search.schedule import make_valid
-from ..search.search import Attempt, Search, Sized
+from ..search.levels import make_valid
+from ..search.search import Attempt, Search
+from ..tuning import jobs as tuning
 from . import sizes
-from .ladders import LATE, Bracket, climbed, first_that_fits, narrowed
+from .ladders import Rungs, Sized, first_that_fits, galloped
 from .options import Options
 from .refusals import ALLOW, check_reach
-
-EARLY = 0.05  # of the time limit: then any solution will do as the first, however many centers
-LOOSE = 3  # if the sizes call for this many times the centers that the reach does, it seldom binds
 
 
 def fewest(
@@ -42,16 +41,12 @@ def fewest(
     if search.best.valid and (unserved := search.best.unserved) > spare and options.needs_share:
         raise _out_of_share(problem, unserved, options, search.prover.serves_most)
     if search.best.valid and unserved > count.goal.unserved:
-        control.timed, goal = True, Goal(unserved, False)
-        count = _Count(problem, hopeless, goal, attempt, options.seed, control)
-        with contextlib.suppress(Stop):
+        count = _Count(problem, hopeless, Goal(unserved, False), attempt, options.seed, control)
+        with control.until_deadline():
             search = count.search(search)
     if search.best.valid and 0 < len(search.best.centers) < search.problem.k:
-        with contextlib.suppress(Stop):  # the cost must not open the others again
-            exactly = attempt(problem.with_k(len(search.best.centers)), search.best.centers)
-            exactly.adopt(search.best)
-            search = exactly
-    search.may_cover = True
+        # The cost must not open the others again.
+        search = attempt(problem.with_k(len(search.best.centers)), search.best)
     return Sized(search, k_bound=min(count.bound, len(search.best.centers)))
 
 
@@ -79,7 +74,7 @@ class _Count:
     @property
     def bound(self) -> int:
         """No fewer centers meet the goal. k is an upper limit, so a proof holds for all below."""
-        if self._last and self._last.rules_out(self.goal.unserved):
+        if self._last and self._last.verdict(self.goal.unserved) is Verdict.IMPOSSIBLE:
             self._least = max(self._least, self._last.problem.k + 1)
         return self._least
 
@@ -89,9 +84,9 @@ class _Count:
         if problem.pairs.complete:
             ladder = sizes.more_centers(problem, self.bound, problem.k)
             return self._better(first_that_fits(ladder, self._cold, unserved).search, known)
-        if LOOSE * likely_cover(problem) < self.bound:
+        if tuning.SLACK_REACH * likely_cover(problem) < self.bound:
             search = self._cold(problem.with_k(self.bound))
-            if make_valid(search, unserved, thorough=False, share=4 * EARLY):
+            if make_valid(search, unserved, thorough=False, share=4 * tuning.FIRST_COVER_SHARE):
                 return search
         self.control.enter("Covering the clients")
         covers = Covers(problem, self.goal, self._rng, self.control)
@@ -105,8 +100,7 @@ class _Count:
         first = int(min(max(covers.count, self.bound), problem.k))
         self._best = self._better(self._from_cover(covers, first, problem.k, True), known)
         if self._best.meets(self.goal.unserved):
-            self.control.timed = True
-            with contextlib.suppress(Stop):  # `optimise` meets the same stop
+            with self.control.until_deadline():
                 self._improve(covers, self.control.elapsed - started)
         return self._best
 
@@ -114,8 +108,8 @@ class _Count:
         """It took `seconds` to make a solution of a plan, and will again."""
         control, before = self.control, covers.count
         self._best.record()
-        control.reserve = min(1.5 * seconds, control.remaining / 2)
-        with contextlib.suppress(Stop):
+        reserve = min(1.5 * seconds, control.remaining / 2)
+        with control.holding_back(reserve), control.until_deadline():
             if not (covers.filling.binding or covers.spare):  # the bound gains from what it learns
                 covers.shrink(self.bound, 0.15, control.hurry(0.15))
             if self.bound < (enough := min(covers.count, self._size)):
@@ -124,7 +118,6 @@ class _Count:
                 self._least = int(max(self.bound, proven))
             control.enter("Looking for fewer centers")
             covers.shrink(self.bound, 1.0, control.hurry(0.55))
-        control.reserve = 0.0
         if covers.count < min(before, self._size):
             first = int(min(max(covers.count, self.bound), self._size))
             found = self._from_cover(covers, first, self._size - 1, False)
@@ -133,24 +126,26 @@ class _Count:
         if small or covers.filling.matters or not covers.decides:
             at, last = sizes.more_centers(self.problem, self.bound, self._size)
             attempt = self._warm(covers, lambda k: _fullest(self._best.best, k))
-            self._best = narrowed(
-                Bracket(self._best, last), at, attempt, self.goal.unserved, small
-            ).search
+            rungs = Rungs(self._best, -1, last, self.goal.unserved)
+            self._best = rungs.lowest(lambda step: attempt(at(step)), small).search
 
     @property
     def _size(self) -> int:
         return len(self._best.best.centers)
 
     def _from_cover(self, covers: Covers, first: int, last: int, is_first: bool) -> Search:
-        """Climbs from the plan, with more centers where the last attempt failed."""
+        """Gallops from the cover, with more centers where the last attempt failed."""
 
         def start(k: int) -> Centers | None:
             failed = self._last.best if self._last else None
             return covers.centers(k, failed) if covers.count <= k else None
 
         ladder = sizes.more_centers(self.problem, min(first, last), last)
-        attempt, share = self._warm(covers, start), EARLY if is_first else LATE
-        return climbed(ladder, attempt, self.goal.unserved, -1, is_first, share).search
+        attempt, share = (
+            self._warm(covers, start),
+            tuning.FIRST_COVER_SHARE if is_first else tuning.FIT_SHARE,
+        )
+        return galloped(ladder, attempt, self.goal.unserved, -1, is_first, share).search
 
     def _warm(
         self, covers: Covers, start: Callable[[int], Centers | None]
@@ -159,7 +154,8 @@ class _Count:
 
         def attempt(version: Problem) -> Search:
             centers = start(version.k)
-            search = self._cold(version, centers)
+            own = bool(covers.spare and covers.filling.binding)  # else it needs no other covers
+            search = self._cold(version, centers, covers=own)
             cheap = self.control.timed or covers.area.exact
             if (
                 centers is not None
@@ -167,16 +163,15 @@ class _Count:
                 and search.chooses
                 and not search.meets(self.goal.unserved)
             ):
-                other = self._cold(version)
+                other = self._cold(version, covers=own)
                 search = self._last = min(search, other, key=lambda each: each.best.rank.faults)
-            search.may_cover = bool(covers.spare and covers.filling.binding)
             return search
 
         return attempt
 
-    def _cold(self, version: Problem, start: Centers | None = None) -> Search:
+    def _cold(self, version: Problem, start: Centers | None = None, **terms: Any) -> Search:
         self._least = self.bound
-        self._last = self._attempt(version, start)
+        self._last = self._attempt(version, start, **terms)
         return self._last
 
     def _better(self, search: Search, other: Search | None) -> Search:

@@ -3,22 +3,24 @@
 from __future__ import annotations
 
 import contextlib
-from typing import NamedTuple
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any, NamedTuple
 
-from ..base.arrays import Bools, Centers
+from ..base.arrays import Bools
 from ..base.control import Control, Stop
 from ..base.errors import InfeasibleError
 from ..model.problem import Problem
-from ..search.schedule import make_valid
-from ..search.search import Attempt, Search, Sized
+from ..replanning.locks import check_locks
+from ..search.levels import make_valid
+from ..search.search import Attempt, Search
+from ..tuning import jobs as tuning
 from . import bands, infeasibility, refusals, sizes
 from .fewest import fewest
-from .ladders import first_that_fits, most_equal
+from .ladders import Sized, first_that_fits, most_equal
 from .options import Options, Wider, Wish
 from .partial_balance import most_served
-
-PATIENCE = 0.75  # of the time: the rest is for finding out which limit is in the way...
-WISHFUL = 0.4  # ...or for a plan in a wider band
 
 
 class Fit(NamedTuple):
@@ -31,8 +33,43 @@ class Fit(NamedTuple):
     lost: Bools  # (clients,) no site can reach these
 
 
-def fitted(problem: Problem, options: Options, attempt: Attempt, control: Control) -> Fit:
-    """`problem` is the one that the options pose."""
+def check_present(problem: Problem, options: Options) -> None:
+    """Refuses locks that alone break a limit."""
+    most = sizes.most_centers(problem)
+    check_locks(problem := problem.with_k(min(options.k or most, most)), options.current)
+    if options.imbalance is not None and not isinstance(options.imbalance, Wish):
+        totals = problem.amounts.sum(axis=0)
+        check_locks(bands.within(problem, options.imbalance, totals), options.current)
+
+
+def fitted(
+    posed: Callable[[Options], Problem], options: Options, attempt: Attempt, control: Control
+) -> Fit:
+    """With a present plan, an empty k is its number; or the fewest, if the limits need more."""
+
+    def fit(own: Options) -> Fit:
+        return _fitted(posed(own), own, attempt, control)
+
+    plan, plain = options.current, options.imbalance is options.opening_cost is None
+    if options.keeps_count and options.max_distance < math.inf and plain:
+        present, more = options, replace(options, k=None, keeps_count=False)
+    elif plan and plan.count and options.wants_fewest and options.serve_share == 1:
+        present, more = replace(options, k=max(plan.count, len(options.required))), options
+    else:
+        return fit(options)
+    try:
+        kept = fit(present)
+    except InfeasibleError:
+        return fit(more)
+    problem, unserved = kept.search.problem, kept.search.best.unserved
+    if unserved > problem.demand[kept.lost | posed(options).oversized].sum():
+        with contextlib.suppress(Stop, InfeasibleError):
+            if (grown := fit(more)).search.best.unserved < unserved:
+                return grown
+    return kept
+
+
+def _fitted(problem: Problem, options: Options, attempt: Attempt, control: Control) -> Fit:
     stated, most = options.capacities(problem.metric), sizes.most_centers(problem)
     infeasibility.check_further(problem, options.k)
     refusals.check_sizes(problem.with_k(options.k or most), stated)
@@ -62,7 +99,9 @@ def _sized(
         return _in_a_band(problem, options.imbalance, lost, attempt)
     if options.equal_loads:
         return most_equal(problem, lost, attempt)
-    make_valid(search := attempt(problem), share=PATIENCE if options.has_side_limits else 1.0)
+    make_valid(
+        search := attempt(problem), share=tuning.FIT_SHARE if options.has_side_limits else 1.0
+    )
     return Sized(search)
 
 
@@ -72,10 +111,10 @@ def _evened(fewest: Sized, lost: Bools, attempt: Attempt) -> Sized:
     if not (best.valid and len(best.centers)):
         return fewest
 
-    def nearby(version: Problem, start: Centers | None = None) -> Search:
-        return attempt(version, best.centers if start is None else start)
+    def nearby(version: Problem, start: Any = None, **terms: Any) -> Search:
+        return attempt(version, best.centers if start is None else start, **terms)
 
-    with contextlib.suppress(Stop):
+    with fewest.search.control.until_deadline():
         even = most_equal(fewest.search.problem, lost, nearby)
         if even.search.meets(best.unserved):
             return even._replace(k_bound=fewest.k_bound)
@@ -87,7 +126,9 @@ def _in_a_band(problem: Problem, imbalance: float, lost: Bools, attempt: Attempt
     wish = isinstance(imbalance, Wish)
     if not isinstance(imbalance, Wider):
         try:
-            sized = _as_asked(problem, imbalance, lost, attempt, WISHFUL if wish else PATIENCE)
+            sized = _as_asked(
+                problem, imbalance, lost, attempt, tuning.WISH_SHARE if wish else tuning.FIT_SHARE
+            )
             if sized.search.best.valid or not wish:
                 return sized
         except InfeasibleError:

@@ -15,15 +15,12 @@ from ..base.errors import InputError
 from ..metrics.metric import Metric
 from ..model.scope import Bound, Scope
 from ..model.solution import gap_of
+from ..tuning import jobs as tuning
 from .job import Job
 from .option_checks import check_together
 from .options import Options
 from .result import Result, mean_distance
-from .warm_starts import Relay
-
-AHEAD = 1.5  # a run may take this many even shares of the time, since most end early
-OVER = 0.03  # of the time limit: then a run is stopped even if it has no solution
-PROOF = 4.0  # times a first solution's seconds: with less than that for each, some are put off
+from .warm_starts import WarmStarts
 
 
 class Point(NamedTuple):
@@ -78,7 +75,7 @@ def solve_curve(
         curve.sweep(waiting)
         waiting = [k for k in counts if k in curve.given]
         share = control.remaining / max(1, len(waiting))
-        waiting = [k for k in waiting if share > AHEAD * curve.given[k]]
+        waiting = [k for k in waiting if share > tuning.AHEAD * curve.given[k]]
     points = list(curve.points.values())
     if not options.wants_even_loads:  # k is then only an upper limit
         for at in range(1, len(points)):
@@ -96,18 +93,18 @@ class _Curve:
         self.points = {k: Point(k) for k in counts}
         self.given = dict.fromkeys(counts, 0.0)  # the seconds that each unfinished one has had
         self._centers: dict[int, Centers | None] = {}
-        self._relay = Relay(same_limits=not options.wants_even_loads)
+        self._warm = WarmStarts(same_limits=not options.wants_even_loads)
         self._first = 0.0  # the seconds to the last first solution
 
     def sweep(self, counts: list[int]) -> None:
         """Where time is too short for all, it strides over some, to span the whole range."""
         control, left = self.control, len(counts)
         while left and not control.cancelled and not self._is_over:
-            room = control.remaining / max(PROOF * self._first, 1e-9)
+            room = control.remaining / max(tuning.PROOF_TIME * self._first, 1e-9)
             stride = math.ceil(left / np.clip(room, 1, left))
             left -= stride
             turns = 1 + math.ceil(left / stride)
-            self._solve(counts[-1 - left], control.remaining * min(1.0, AHEAD / turns))
+            self._solve(counts[-1 - left], control.remaining * min(1.0, tuning.AHEAD / turns))
 
     @property
     def _is_over(self) -> bool:
@@ -115,14 +112,14 @@ class _Curve:
         return self.control.remaining <= 0 and bool(self._centers)
 
     def _solve(self, k: int, seconds: float) -> None:
-        options, relay, metric = replace(self.options, k=k), self._relay, self.metric
+        options, warm, metric = replace(self.options, k=k), self._warm, self.metric
         below = [known for known in self._centers if known <= k]
-        relay.centers = self._centers[max(below)] if below else None
+        warm.centers = self._centers[max(below)] if below else None
         own = Control(max(seconds, 1e-9), self._listener(k))
         metric.check, self.given[k] = own.check, max(seconds, 1e-9)
         try:
             check_together(options)
-            result = Job(metric, options, own, relay).result(lambda centers: centers)
+            result = Job(metric, options, own, warm).result(lambda centers: centers)
         except InputError as error:
             if self.points[k].cost is None:
                 self.points[k] = Point(k, refusal=error)
@@ -133,7 +130,7 @@ class _Curve:
             return
         found, known = _point(k, result, options.demands(metric).sum()), self.points[k]
         if found.rank <= known.rank:
-            self._centers[k] = relay.centers
+            self._centers[k] = warm.centers
         self.points[k] = found.with_plan_of(known).with_bound_of(known)
         self._first = own.history[0][0] if own.history else own.elapsed
         if result.stop_reason != "time limit" or result.certified:
@@ -148,7 +145,7 @@ class _Curve:
                 control.enter(f"Solving for k {k:,}")
             except Stop:
                 return True
-            return control.remaining < -OVER * control.limit and bool(self._centers)
+            return control.remaining < -tuning.OVERTIME * control.limit and bool(self._centers)
 
         return stops
 

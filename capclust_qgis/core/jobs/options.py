@@ -44,7 +44,7 @@ class Options:
     existing: bool = False  # every site is a center already
     opening_cost: Any = None  # once checked: a number above 0, (sites,) or None
     serve_share: float = 1.0
-    current: Any = None  # once checked: a `Plan`, with the locks and the cap, or None
+    current: Any = None  # once checked: a `PresentPlan`, or None
     locked: Any = None
     max_moves: Any = None
     equal_loads: bool | None = None  # once checked: whether they are to be as equal as possible

@@ -6,7 +6,6 @@ give up clients until every load is near enough to the mean that results.
 
 from __future__ import annotations
 
-import contextlib
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
@@ -15,7 +14,7 @@ import numpy as np
 
 from ..assignment.single_source import best_assignment
 from ..base.arrays import Bools, Floats
-from ..base.control import Stop
+from ..base.bisection import Bracket, Verdict, bisect
 from ..base.errors import InfeasibleError, percent
 from ..bounds.mip import is_tiny
 from ..covering.maximal_cover import fullest_sites
@@ -23,22 +22,15 @@ from ..model.loads import Loads
 from ..model.places import merge_kinds
 from ..model.problem import Problem
 from ..model.solution import Solution, best_of
-from ..search.schedule import make_valid
-from ..search.search import Search, Sized
+from ..replanning.replanner import Replanner
+from ..search.levels import make_valid
+from ..search.search import Attempt, Search
+from ..tuning import jobs as tuning
 from .bands import rebanded, servable, within
-
-HALVINGS = 8  # of the range of the part that is served...
-NARROW = 0.005  # ...unless it is this narrow already
-TRIMS = 12
-SITES, SITES_A_CENTER = 400, 20  # a cover chooses among so many, since its time goes by them...
-PLACES = 60  # ...and by the merged clients, of which each center has so many
-NEARLY_ALL = 0.97  # of the demand: if a cover serves less, the rounds will not serve it all
-PATIENCE = 0.3  # of the time limit, for serving everyone
+from .ladders import Sized
 
 
-def most_served(
-    problem: Problem, imbalance: float, lost: Bools, attempt: Callable[[Problem], Search]
-) -> Sized:
+def most_served(problem: Problem, imbalance: float, lost: Bools, attempt: Attempt) -> Sized:
     """A search whose loads are within `imbalance` of their own mean, if one is found."""
     served = servable(problem, lost)
     widest = within(problem, imbalance, served)
@@ -50,62 +42,65 @@ def most_served(
     if is_tiny(problem) and (problem.grain == problem.demand).all():
         return Sized(_exactly(problem, widest, attempt))
     search = attempt(_floating(widest))
-    control, nearly_all = search.control, NEARLY_ALL * served[0]
+    control, nearly_all = search.control, tuning.NEARLY_ALL * served[0]
     cover = _covered(search.problem, search) if search.best.loads.sum() < nearly_all else None
-    search.improver.offer(cover)
+    search.offer(cover)
     hopeful = cover is None or cover.loads.sum() >= nearly_all
-    if hopeful and make_valid(search, problem.total - served[0], False, PATIENCE):
+    if hopeful and make_valid(search, problem.total - served[0], False, tuning.SERVE_ALL_SHARE):
         return Sized(search)
-    best, timed = _trimmed(search.best, problem, search.reassigned), control.timed
-    low, high, guess = 0.0, 1.0, search.served_before / max(served[0], 1.0)
-    with contextlib.suppress(Stop):
-        for _ in range(HALVINGS):
-            if best.valid:
-                control.timed = True
-                low = max(low, best.loads.sum() / max(served[0], 1.0))
-                if high - low < NARROW or control.remaining < control.elapsed:
-                    break
-            part = guess if low < guess < high else (low + high) / 2
-            if not _can_open(banded := within(problem, imbalance, part * served)):
-                low = part
-                continue
-            unserved = problem.total - part * served[0]
+    best = _trimmed(search.best, problem, _reassigned(search))
+    whole = max(served[0], 1.0)
+    guess = [problem.demand[problem.present.known].sum() / whole] if problem.present else []
+    halvings = iter(range(tuning.HALVINGS))
+
+    def pick(left: Bracket) -> float | None:
+        """The part of the demand that is left out."""
+        if best.valid:
+            left.high = min(left.high, 1 - best.loads.sum() / whole)
+            if left.high - left.low < tuning.NARROW or control.remaining < control.elapsed:
+                return None
+        inside = [1 - part for part in guess if left.low < 1 - part < left.high]
+        return None if next(halvings, None) is None else [*inside, (left.low + left.high) / 2][0]
+
+    def test(left: float) -> Verdict:
+        nonlocal best
+        if not _can_open(banded := within(problem, imbalance, (1 - left) * served)):
+            return Verdict.FITS  # the band is too low for the centers' own clients
+        unserved, verdict = problem.total - (1 - left) * served[0], Verdict.UNKNOWN
+        with control.until_deadline(best.valid):
             reassigned: Callable[[Problem], Solution]
             if found := _covered(banded, search):
                 reassigned = partial(best_assignment, centers=found.centers, control=control)
             else:
                 make_valid(other := attempt(banded), unserved, thorough=False)
-                found, reassigned = other.best, other.reassigned
-            low, high = (part, high) if found.valid and found.unserved <= unserved else (low, part)
+                found, reassigned = other.best, _reassigned(other)
+            verdict = Verdict.FITS if found.valid and found.unserved <= unserved else verdict
             best = best_of(best, _trimmed(found, problem, reassigned))
-    search, control.timed = _resumed(search, best, attempt), timed
-    return Sized(search, doubt=True)
+        return verdict
+
+    Bracket(0.0, 1.0).narrow(test, pick)
+    resumed = attempt(best.problem, best if best.valid else None)
+    resumed.offer(best)
+    return Sized(resumed, doubt=True)
 
 
-def _resumed(search: Search, best: Solution, attempt: Callable[[Problem], Search]) -> Search:
-    """A search on the problem of `best`. A valid solution spares it a first one of its own."""
-    search.control.timed |= best.valid
-    if not (best.valid and search.chooses) or search.keeps_centers:
-        try:
-            other = attempt(best.problem)
-        except Stop:
-            if not best.valid:
-                raise
-        else:
-            other.improver.offer(best)
-            return other
-    search.take_over(best)
-    return search
+def _reassigned(search: Search) -> Callable[[Problem], Solution]:
+    """The incumbent's centers, under other limits."""
+    if search.problem.present:
+        return search.helper(Replanner).reassigned
+    return partial(best_assignment, centers=search.best.centers, control=search.control)
 
 
 def _covered(problem: Problem, search: Search) -> Solution | None:
     """Centers that are as full as can be. The rounds are slow to leave a thinly settled place."""
-    if problem.pairs.complete or not search.chooses or search.keeps_centers:
+    if problem.pairs.complete or not search.chooses or problem.present:
         return None
     improver, control = search.improver, search.control
     pool = np.intersect1d(improver.sites.pool, problem.usable)
-    pool = improver.rng.permutation(pool)[: max(SITES, SITES_A_CENTER * problem.k)]
-    merged = merge_kinds(search.problem, PLACES).problem
+    pool = improver.rng.permutation(pool)[
+        : max(tuning.COVER_SITES, tuning.COVER_SITES_EACH * problem.k)
+    ]
+    merged = merge_kinds(search.problem, tuning.COVER_PLACES).problem
     sites = fullest_sites(merged.with_loads(problem.loads), pool, improver.rng, control)
     if len(sites) == 0:
         return None
@@ -122,8 +117,8 @@ def _floating(problem: Problem) -> Problem:
     return rebanded(problem, lambda _, loads: replace(loads, floating=True))
 
 
-def _exactly(problem: Problem, banded: Problem, attempt: Callable[[Problem], Search]) -> Search:
-    """The exact finish knows the rule itself, so its band holds the loads of every solution."""
+def _exactly(problem: Problem, banded: Problem, attempt: Attempt) -> Search:
+    """The MIP knows the rule itself, so its band holds the loads of every solution."""
     least = [loads.low for loads in problem.limits]
     wide = rebanded(_floating(banded), lambda column, loads: replace(loads, low=least[column]))
     search = attempt(replace(wide, service=wide.service._replace(whole=True)))
@@ -137,7 +132,7 @@ def _trimmed(
     """The same centers, with lower and lower capacities until the loads are even enough."""
     solution = replace(solution, problem=_floating(solution.problem))
     absorbed = False  # the others took what the fullest gave up, so the mean did not fall
-    for trim in range(TRIMS):
+    for trim in range(tuning.TRIMS):
         if solution.valid:
             break
 
@@ -165,9 +160,10 @@ def _trimmed(
 
 def _even_cap(loads: Loads, held: Floats) -> float:
     """The highest level at which the loads can be cut off, to leave them even enough."""
-    low, high = float(held.min()), float(held.max()) + 1
-    while high - low > 1:
-        cut = np.minimum(held, middle := (low + high) // 2)
+
+    def is_even(level: float) -> bool:
+        cut = np.minimum(held, level)
         least, most = loads.around(cut.mean(), loads.imbalance or 0.0)
-        low, high = (middle, high) if least <= cut.min() and cut.max() <= most else (low, middle)
-    return low
+        return bool(least <= cut.min() and cut.max() <= most)
+
+    return bisect(is_even, float(held.max()) + 1, float(held.min()))

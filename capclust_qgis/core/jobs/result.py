@@ -10,6 +10,7 @@ import numpy as np
 from ..base.arrays import NONE, Bools, Centers, Floats, Ints
 from ..base.errors import number
 from ..model.scope import Scope
+from ..replanning.outcome import Change
 
 # `Result.status` holds positions in this tuple. Only a plan that is scored has the last.
 STATUSES = ("assigned", "too far", "unreachable", "no capacity", "no cluster")
@@ -25,15 +26,6 @@ class Shares(NamedTuple):
 
     def where(self, rows: Bools | Ints) -> Shares:
         return Shares._make(column[rows] for column in self)
-
-
-class Change(NamedTuple):
-    """From a present plan to the result. Not part of the public interface."""
-
-    origins: Ints  # (centers,) each one's present label, or -1 if it was added
-    moved: Bools  # (clients,)
-    loads: Floats  # (present labels,) with today's demands, and without the new clients
-    cost: float  # the same, at the named sites or each cluster's best center, for those with a way
 
 
 class Trace(NamedTuple):

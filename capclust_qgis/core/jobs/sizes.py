@@ -16,8 +16,7 @@ from ..model.goal import Goal
 from ..model.parts import Parts
 from ..model.problem import Problem
 from ..model.units import NOISE
-
-CLOSE = 0.001  # whole demands count as equal within this part of the mean load
+from ..tuning import jobs as tuning
 
 Ladder = tuple[Callable[[int], Problem], int]  # the problem at each step, and the last step
 
@@ -52,7 +51,7 @@ def equal_loads(problem: Problem, lost: Bools) -> Ladder:
     """From loads that differ by a unit at most, to ever wider bands around the mean."""
     k, grain, total = problem.k, problem.grain[~lost], float(problem.demand[~lost].sum())
     mean, largest = total / k, grain.max(initial=1.0)
-    least = math.floor(CLOSE * mean) if largest > 1 else 0
+    least = math.floor(tuning.EQUAL * mean) if largest > 1 else 0
     high = max(math.ceil(mean) + least, largest)
     # A grain above the mean has a center to itself, and the others share the rest.
     ordered = -np.sort(-grain)[: k - 1]

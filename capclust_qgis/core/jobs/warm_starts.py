@@ -3,54 +3,45 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from ..base.arrays import Centers, Ints, rank_in_group
-from ..bounds.multiplier_reuse import Lesson, Tangent
+from ..base.arrays import Centers
+from ..bounds.prover import COLD, WarmStart
+from ..heuristics.greedy_opening import GreedyOpening
 from ..model.problem import Problem
+from ..model.sites import site_pool
 from ..search.search import Search
-
-RESTARTS = 2  # fresh first solutions, which keep one run's bad luck from passing down the line
+from ..tuning import jobs as tuning
 
 
 @dataclass
-class Relay:
+class WarmStarts:
     """Between runs that differ only in k. None of them polishes once its ε is proven."""
 
     same_limits: bool  # what a center may hold does not depend on k
     centers: Centers | None = None
-    lesson: Lesson | None = None
-    tangent: Tangent | None = None
+    bound: WarmStart = COLD
+
+    @property
+    def terms(self) -> dict[str, Any]:
+        warm = self.bound if self.same_limits else WarmStart(self.bound[0])
+        return {"warm": warm} | ({} if self.centers is None else {"restarts": tuning.RESTARTS})
 
     def start(self, problem: Problem, seed: int) -> Centers | None:
         """The last centers with as many more as k allows, unless most would be new."""
         if self.centers is None or not problem.k / 2 <= len(self.centers) <= problem.k:
             return None
-        sites = _further_sites(problem, self.centers, np.random.default_rng(seed))
-        centers = np.concatenate((self.centers, problem.placement.placed(problem.metric, sites)))
-        return centers if len(centers) == problem.k else None
-
-    def hand_to(self, search: Search) -> None:
-        search.prover.lesson = self.lesson
-        search.prover.tangent = self.tangent if self.same_limits else None
-        if self.centers is not None:
-            search.improver.restarts = RESTARTS
+        rng, more = np.random.default_rng(seed), problem.k - len(self.centers)
+        sites = site_pool(problem, rng)
+        sites = sites.spare(problem, self.centers) if problem.at_sites else sites
+        paid = problem.pairs.costs(problem.pairs.rate, problem.metric.nearest_of(self.centers)[1])
+        paid = np.minimum(paid, problem.penalty) * problem.bulk * problem.counted
+        added = GreedyOpening(problem, sites, paid, more, rng).best(more)
+        return np.concatenate((self.centers, added)) if len(added) == more else None
 
     def take_from(self, search: Search) -> None:
-        self.centers, (lesson, tangent) = search.best.centers, search.prover.learned(search.best)
-        self.lesson, self.tangent = lesson or self.lesson, tangent or self.tangent
-
-
-def _further_sites(problem: Problem, centers: Centers, rng: np.random.Generator) -> Ints:
-    """Large sites near clients that pay much, by chance, and spread over the clusters."""
-    metric, pairs = problem.metric, problem.pairs
-    sites = np.setdiff1d(problem.usable, centers) if problem.at_sites else problem.usable
-    home, distances = metric.nearest_of(centers)
-    paid = problem.weight * np.minimum(distances, metric.extent()) ** pairs.power
-    anchors = metric.anchors()[sites]
-    odds = paid[anchors] * problem.loads.high[sites] / np.bincount(anchors)[anchors]
-    luck = np.log(odds + 1e-300) + rng.gumbel(size=len(sites))
-    order = np.lexsort((-luck, home[anchors]))
-    order = order[np.lexsort((-luck[order], rank_in_group(home[anchors[order]])))]
-    return sites[order[: problem.k - len(centers)]]
+        learned = search.prover.learned(search.best)
+        self.centers = search.best.centers
+        self.bound = WarmStart._make(new or old for new, old in zip(learned, self.bound))

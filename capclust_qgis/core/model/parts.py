@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-
 import numpy as np
 
 from ..base.arrays import Bools, Floats, Ints, rank_in_group, stretches, totals
+from ..base.bisection import bisect
 from .problem import Problem
 
 
@@ -98,15 +97,6 @@ class Parts:
             most = np.minimum(demand // load, sites)
             return bool(most.sum() >= problem.k and (most >= fewest(high)).all())
 
-        high = _nearest_that(holds, high, max(high, demand.max(initial=1.0)))
-        return _nearest_that(feeds, low, 0.0), high
-
-
-def _nearest_that(fits: Callable[[float], bool], wish: float, sure: float) -> float:
-    """The whole number nearest to `wish` that fits, on the way to `sure`."""
-    if wish == sure or fits(wish):
-        return wish
-    while abs(sure - wish) > 1:
-        middle = (wish + sure) // 2
-        wish, sure = (wish, middle) if fits(middle) else (middle, sure)
-    return float(sure)
+        if not holds(high):
+            high = bisect(holds, high, max(high, demand.max(initial=1.0)))
+        return low if not low or feeds(low) else bisect(feeds, low, 0.0), float(high)

@@ -1,4 +1,4 @@
-"""The plan that people already have, and a solution as a change to it."""
+"""The seam of stability: the plan that people already have, and what a move from it costs."""
 
 from __future__ import annotations
 
@@ -9,7 +9,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..base.arrays import NONE, Bools, Centers, Ints
-from .solution import Rank, Solution
 
 
 class Present(NamedTuple):
@@ -19,20 +18,8 @@ class Present(NamedTuple):
     sites: Any  # for each label, a position among the candidates
 
 
-class Layout(NamedTuple):
-    centers: Centers
-    origins: Ints  # (centers,) the present cluster that each goes on with, or -1
-
-    def where(self, kept: Ints | Bools) -> Layout:
-        return Layout(self.centers[kept], self.origins[kept])
-
-    def plus(self, centers: Centers) -> Layout:
-        added = np.full(len(centers), -1)
-        return Layout(np.concatenate((self.centers, centers)), np.append(self.origins, added))
-
-
 @dataclass(frozen=True, eq=False)
-class Plan:
+class PresentPlan:
     """The present clusters are numbered from 0, none skipped."""
 
     labels: Ints  # (clients,) -1 for a new client
@@ -40,6 +27,10 @@ class Plan:
     sites: Ints | None  # (clusters,) if they are sites
     locked: Bools  # (clients,)
     max_moves: float  # inf for no cap
+    # Once it is measured on a problem:
+    centers: Centers = field(default_factory=lambda: NONE)  # (clusters,)
+    price: float = 0.0  # of a move: what an average client costs
+    cost: float = 0.0  # of the plan as it stands
 
     @property
     def count(self) -> int:
@@ -54,68 +45,3 @@ class Plan:
     def anchored(self) -> Bools:
         """(clusters + 1,) those that a lock keeps open. The last stands for an added one."""
         return np.bincount(self.labels[self.locked], minlength=self.count + 1) > 0
-
-    def named(self, layout: Layout) -> Layout:
-        """Where clusters are sites, a center's site decides which it goes on with."""
-        if self.sites is None:
-            return layout
-        return Layout(layout.centers, positions_in(self.sites, layout.centers))
-
-    def homes(self, origins: Ints) -> Ints:
-        """(clients,) the position of each one's present cluster in `origins`, or -1."""
-        return np.append(positions_in(origins, np.arange(self.count)), -1)[self.labels]
-
-
-def positions_in(values: Ints, wanted: Ints) -> Ints:
-    """Where each of `wanted` stands in `values`, or -1."""
-    if len(values) == 0:
-        return np.full(len(wanted), -1)
-    order = np.argsort(values, kind="stable")
-    at = order[np.minimum(np.searchsorted(values[order], wanted), len(values) - 1)]
-    return np.where(values[at] == wanted, at, -1)
-
-
-@dataclass(frozen=True, eq=False)
-class Changed(Solution):
-    """It has one piece a client. A broken lock, or a move past the cap, is a breach."""
-
-    plan: Any = None  # a `Plan`
-    origins: Ints = field(default_factory=lambda: NONE)
-
-    @property
-    def layout(self) -> Layout:
-        return Layout(self.centers, self.origins)
-
-    @cached_property
-    def moved(self) -> Bools:
-        """(clients,) An exempt client that is left with no center has not moved."""
-        dropped = (self.center == len(self.centers)) & ~self.problem.counted
-        return self.plan.known & (self.center != self.plan.homes(self.origins)) & ~dropped
-
-    @cached_property
-    def moves(self) -> int:
-        return int(self.moved.sum())
-
-    @property
-    def surplus(self) -> float:
-        """The moves past the cap."""
-        return max(0.0, self.moves - self.plan.max_moves)
-
-    @cached_property
-    def uncapped(self) -> Rank:
-        """The rank if there were no cap."""
-        rank, problem = self.limits_rank(), self.problem
-        broken = (self.moved & self.plan.locked).sum() + (
-            ~problem.pairs.allows(self.distance)
-        ).sum()
-        missing = max(0, problem.openings.fewest - len(self.centers))
-        extra = max(0, len(self.centers) - problem.k)
-        return rank._replace(
-            breach=rank.breach + float(broken + missing + extra * problem.bulk.sum())
-        )
-
-    @cached_property
-    def rank(self) -> Rank:
-        """Moves past the cap come to less than any other breach, so the fewest needed are seen."""
-        over = self.surplus / (self.problem.n + 1) * min(1.0, float(self.problem.exchange.min()))
-        return self.uncapped._replace(breach=self.uncapped.breach + over)

@@ -1,7 +1,8 @@
-"""The problem that every part of the solver reads. Each option is data at one of its five seams.
+"""The problem that every part of the solver reads. Each option is data at one of its six seams.
 
 Open centers as `openings` and `placement` allow, and send each client's demand to them as `service`
-allows, within their `limits`, at the least cost of the `pairs` in use.
+allows, within their `limits`, at the least cost of the `pairs` in use and of the moves from
+the `present` plan.
 """
 
 from __future__ import annotations
@@ -22,6 +23,7 @@ from .loads import Loads
 from .openings import Openings
 from .pairs import Pairs
 from .placement import Placement
+from .present import PresentPlan
 from .service import Service
 
 
@@ -35,6 +37,7 @@ class Problem:
     openings: Openings
     placement: Placement = field(default_factory=Placement)
     service: Service = field(default_factory=Service)
+    present: PresentPlan | None = None  # the flow and the bound leave it out
 
     @cached_property
     def demand(self) -> Floats:

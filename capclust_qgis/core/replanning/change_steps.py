@@ -1,206 +1,227 @@
-"""The steps of the search for a change to a plan: to a fit, to a lower cost and to a bound."""
+"""The steps of a search that has a present plan: to a start, a fit, a lower cost and a bound."""
 
 from __future__ import annotations
 
-import contextlib
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any, cast
 
 import numpy as np
 
 from ..assignment.flow import optimal_flow
-from ..base.control import Stop
 from ..heuristics.one_median import with_best_centers
 from ..search.final_centers import past_the_deadline
-from ..search.schedule import BOUNDING, FITTING, STINT, Step, ensure_bound, make_valid
-from ..search.search import Search
-from ..search.ties import numbered
+from ..search.levels import make_valid
+from ..search.search import Budget, Step
+from ..search.steps import BOUNDING, FITTING
 from ..tuning import LARGE
+from ..tuning import replanning as tuning
+from ..tuning.search import STEP_WORK
 from . import layouts
+from .changed import Changed
 from .move_cap import meet_cap, spend_moves
-from .priced_moves import Staying
+from .outcome import numbered
+from .priced_moves import PricedMoves
 from .relocation import adopt, best_among, like, relocate
-from .replanner import TRIAL_TURNS, TURNS, Replan
+from .replanner import Replanner
 
-LOOSE = 0.1  # of an average client's cost: below this price, a cap leaves room for the scheme
-MARGIN = 0.9  # of it: the price once the cost has fallen, so that the result is stable itself
-NOISE, PLAIN = 0.01, 3.0  # a valid plan changes for this part of its cost, or so many prices a move
+IMPROVING = "Improving the changed plan"
+WHOLE = Budget()  # for work that only the deadline ends
 
 
-def _fit_nearby(search: Replan) -> None:
+def _start(planner: Replanner, budget: Budget) -> None:
+    """The present layout, with as many centers as are allowed; and no more moves than are."""
+    problem, plan, (fewest, most) = planner.problem, planner.plan, planner.counts
+    for layout in planner.first_layouts:
+        if len(layout.centers) == 0:
+            layout = layouts.inherited(plan, layouts.matched(plan, planner.afresh.best))
+        now, count = planner.as_it_stands(layout), len(layout.centers)
+        if fewest <= count <= most:
+            planner.offer(now)
+            planner.assign(layout)
+        if count > most or count < (fewest if problem.closing_pays else most):
+            wanted = fewest if problem.closing_pays and count < most else most
+            planner.assign(next(planner.resized(now, wanted)))
+    if planner.best.surplus and not problem.service.rule:
+        planner.price = planner.top_price
+        found = planner.assign(planner.best.layout)
+        if found.surplus and problem.service.partial:  # new clients push the others about
+            planner.assign(found.layout, held=~plan.known)
+        planner.price = plan.price
+
+
+def _fit_nearby(planner: Replanner, budget: Budget) -> None:
     """Moves the centers, and raises the price if there are too many moves."""
+    problem, search = planner.problem, planner.search
     if not search.chooses:
-        flow = optimal_flow(search.problem.split, search.found.centers, search.control)
-        search.prover.impossible = not (flow.valid or search.problem.loads.floating)
-    if search.prover.impossible:
-        return
-    problem = search.problem
+        flow = optimal_flow(problem.split, search.best.centers, search.control)
+        search.prover.accept_fit(impossible=not (flow.valid or problem.loads.floating))
     plain = problem.pairs.complete and problem.loads.alike and not problem.service.whole
-    if plain and search.found.surplus and search.plan.sites is None:
-        return  # the flow has the fewest moves, wherever the centers stand
-    solution = search.settle(search.found, TURNS)
-    if search.capped and not solution.uncapped.breach:
-        meet_cap(search, solution, TRIAL_TURNS)
-    if not search.enough(search.found):
-        search.change_exactly()
+    # Then the flow has the fewest moves, wherever the centers stand.
+    at_fewest = plain and planner.best.surplus and planner.plan.sites is None
+    if not (search.prover.impossible or at_fewest):
+        _fit_moves(planner, budget, planner.settle(planner.best, tuning.TURNS))
 
 
-def _fit_elsewhere(search: Replan) -> None:
+def _fit_elsewhere(planner: Replanner, budget: Budget) -> None:
     """Other centers, and then those of a search that knows nothing of the plan."""
-    solution = relocate(search, search.found)
-    if not search.enough(search.found) and search.found.uncapped.faults != (0, 0, 0):
-        fresh = search.afresh
+    solution = relocate(planner, budget, planner.best)
+    if not budget.enough(planner.best) and planner.best.uncapped.faults != (0, 0, 0):
+        fresh = planner.afresh
         make_valid(fresh, 0.0, thorough=False)
-        if search.level and not fresh.best.valid:
+        if budget.level and not fresh.best.valid:
             make_valid(fresh)
-        search.prover.impossible = fresh.prover.impossible
-        search.prover.needs = fresh.prover.needs
+        planner.search.prover.accept_fit(fresh.prover.impossible, needs=fresh.prover.needs)
         if fresh.best.valid:
-            adopt(search, fresh.best)
-            solution = best_among(search, solution, like(search, fresh.best, solution))
-    if search.capped and not (search.enough(search.found) or solution.uncapped.breach):
-        meet_cap(search, solution, TRIAL_TURNS)
-    if not search.enough(search.found):
-        search.change_exactly()
+            adopt(planner, fresh.best)
+            solution = best_among(planner, budget, solution, like(planner, fresh.best, solution))
+    _fit_moves(planner, budget, solution)
 
 
-def _fit_harder(search: Replan) -> None:
+def _fit_moves(planner: Replanner, budget: Budget, solution: Changed) -> None:
+    if planner.capped and not (budget.enough(planner.best) or solution.uncapped.breach):
+        meet_cap(planner, budget, solution, tuning.TRIAL_TURNS)
+    if not budget.enough(planner.best):
+        planner.solve_mip()
+
+
+def _fit_single_source(planner: Replanner, budget: Budget) -> None:
     """The usual search for a fit, with the price of a move in its distances."""
-    staying = Staying(search.problem, search.plan, search.found.layout, search.price)
-    terms = search.terms._replace(seed=search.terms.seed + search.level, tells=False)
-    make_valid(tolled := Search(staying.tolled, terms), thorough=False)
-    search.offer(staying.changed(tolled.best))
+    search = planner.search
+    priced = PricedMoves(planner.problem, planner.best.layout, planner.price)
+    tolled = search.aside(priced.tolled, seed=search.terms.seed + budget.level)
+    make_valid(tolled, thorough=False)
+    planner.offer(priced.changed(tolled.best))
 
 
-def improve(search: Replan) -> None:
-    """Lowers the cost of a valid solution. It may be stopped at any time."""
-    search.enough = lambda solution: False
-    try:
-        search.control.enter("Improving the changed plan")
-        if search.terms.tells and search.problem.n > LARGE:
-            search.settle(search.found, 1)
-            _prove_once(search)
-            search.control.enter("Improving the changed plan")
-        _improve(search)
-    finally:
-        _keep_if_as_good(search)
-        _recenter(search)
+def _centers_decide(planner: Replanner, budget: Budget) -> bool:
+    """Whether a fit may depend on where the centers stand."""
+    problem = planner.problem
+    alike = problem.pairs.complete and problem.loads.alike
+    return planner.search.chooses and (budget.thorough or not (alike or problem.service.partial))
 
 
-def _improve(search: Replan) -> None:
-    solution = search.settle(search.found, 1 if search.capped else TURNS)
-    if search.capped:
-        solution = search.assign(solution.layout, solution)
-        spend_moves(search, search.found, solution)  # a quick gain, in case time is short
-        meet_cap(search, solution, TRIAL_TURNS)
-        solution = search.found
-    before = search.value(solution)
-    frozen = search.plan.max_moves == 0 and search.plan.known.all()
-    if search.chooses and not (frozen or _near_enough(search)):
-        if search.price < LOOSE * search.average:
-            search.afresh.rounds(6)
-        solution = best_among(search, solution, like(search, search.afresh.best, solution))
-        solution = relocate(search, solution)
-    if search.capped:
-        if search.gains(solution, before):
-            meet_cap(search, solution, TRIAL_TURNS)
-        if search.chooses:
-            meet_cap(search, search.assign(search.found.layout, search.found), 0)
-    while not search.capped and _cheaper_price(search):
-        solution = search.settle(search.assign(search.found.layout, search.found), TURNS)
-        if not _near_enough(search):
-            relocate(search, solution)
-    if search.capped or search.problem.service.whole:
-        search.change_exactly()
-    _last_centers(search)
+def _improve(planner: Replanner, budget: Budget) -> None:
+    control = planner.control
+    for_the_bound = (1 - tuning.SEARCH_SHARE) * max(control.remaining, 0.0)
+    with control.holding_back(np.nan_to_num(for_the_bound, posinf=0.0)), control.until_deadline():
+        if planner.search.terms.tells and planner.problem.n > LARGE:
+            planner.settle(planner.best, 1)
+            _prove_once(planner)
+            control.enter(IMPROVING)
+        (_improve_within_cap if planner.capped else _improve_at_a_price)(planner)
+        if planner.capped or planner.problem.service.whole:
+            planner.solve_mip()
+        for _ in range(3 * tuning.TURNS * planner.search.chooses):
+            best = planner.best
+            centers, origins = layouts.recentered(
+                best, planner.search.improver.sites, planner.price
+            )
+            if planner.offer(replace(best, centers=centers, origins=origins)) is not planner.best:
+                break
 
 
-def _near_enough(search: Replan) -> bool:
-    """Where other layouts take long to try, a proven ε will do."""
-    return search.problem.n > LARGE and search.prover.certifies(search.found)
-
-
-def _cheaper_price(search: Replan) -> bool:
-    """Lowers the price if an average client now costs less."""
-    best = search.found
-    average = best.travel / max(1, len(best.served))
-    if not 0 < average < search.price * (1 - 1e-9) or (best.moves == 0 and search.plan.known.all()):
-        return False
-    search.price = MARGIN * average
-    return True
-
-
-def _last_centers(search: Replan) -> None:
-    """The best centers for the clusters as they are."""
-    for _ in range(3 * TURNS * search.chooses):
-        best = search.found
-        centers, origins = layouts.recentered(best, search.improver.sites, search.price)
-        if search.offer(replace(best, centers=centers, origins=origins)) is not search.found:
+def _improve_at_a_price(planner: Replanner) -> None:
+    """The price falls with what an average client costs."""
+    _elsewhere(planner, planner.settle(planner.best, tuning.TURNS))
+    while (best := planner.best).moves or not planner.plan.known.all():
+        average = best.travel / max(1, len(best.served))
+        if not 0 < average < planner.price * (1 - 1e-9):
             break
+        planner.price = tuning.FALLEN_PRICE * average
+        solution = planner.settle(planner.assign(best.layout, best), tuning.TURNS)
+        if not _is_near_enough(planner):
+            relocate(planner, WHOLE, solution)
 
 
-def _recenter(search: Replan) -> None:
-    """Nobody moves for it. A cluster that is known by its site would close if its center left."""
-    if search.chooses:
-        best, plan = numbered(search.found, False), search.plan
-        with past_the_deadline(search):
-            moved = with_best_centers(best, None if plan.sites is None else best.origins >= 0)
-            search.offer(replace(moved, origins=plan.named(moved.layout).origins))
+def _improve_within_cap(planner: Replanner) -> None:
+    solution = planner.settle(planner.best, 1)
+    solution = planner.assign(solution.layout, solution)
+    spend_moves(planner, planner.best, solution)  # a quick gain, in case time is short
+    meet_cap(planner, WHOLE, solution, tuning.TRIAL_TURNS)
+    before = planner.value(planner.best)
+    frozen = planner.plan.max_moves == 0 and planner.plan.known.all()
+    if not frozen and planner.gains(solution := _elsewhere(planner, planner.best), before):
+        meet_cap(planner, WHOLE, solution, tuning.TRIAL_TURNS)
+    if planner.search.chooses:
+        meet_cap(planner, WHOLE, planner.assign(planner.best.layout, planner.best), 0)
 
 
-def _keep_if_as_good(search: Replan) -> None:
-    """Where the assignment is not exact, luck alone finds small gains in any plan."""
-    standing, best = search.standing, search.found
-    if standing is None or search.capped or not search.problem.service.whole or not best.moves:
-        return
-    saving = standing.cost - best.cost
-    alike = standing.rank.faults == best.rank.faults and len(standing.centers) == len(best.centers)
-    fees = search.price * best.moves
-    if alike and saving < min(PLAIN * fees, NOISE * standing.cost + fees):
-        search.improver.best = standing
+def _elsewhere(planner: Replanner, solution: Changed) -> Changed:
+    """The best of the layouts that are like the scheme's own, or like this one."""
+    if not planner.search.chooses or _is_near_enough(planner):
+        return solution
+    fresh = planner.afresh
+    if planner.price < tuning.LOOSE_PRICE * planner.plan.price:
+        fresh.improver.improve([], 0, 6, WHOLE.enough)
+    solution = best_among(planner, WHOLE, solution, like(planner, fresh.best, solution))
+    return relocate(planner, WHOLE, solution)
 
 
-def _prove_once(search: Replan) -> None:
-    """The first proof of a climb, unless there is one."""
-    problem, prover, best = search.problem, search.prover, search.found
+def _is_near_enough(planner: Replanner) -> bool:
+    """Where other layouts take long to try, a proven ε will do."""
+    return planner.problem.n > LARGE and planner.search.prover.certifies(planner.best)
+
+
+def _prove_once(planner: Replanner) -> None:
+    """The first proof of an ascent, unless there is one."""
+    search, prover, best = planner.search, planner.search.prover, planner.best
     if prover.bound_for(best) is not None:
         return
     search.control.enter(BOUNDING)
-    flow = optimal_flow(problem.split, best.centers, search.control)
+    flow = optimal_flow(search.problem.split, best.centers, search.control)
     if not search.chooses and flow.valid:
         prover.accept_flow(flow)
     if prover.applies and prover.bound_for(best) is None:
-        alike = flow.problem is problem and flow.rank.faults == best.rank.faults
-        search.prove(
-            prover.raise_bound(flow if alike else replace(best, prices=flow.prices), np.inf, False)
-        )
+        alike = flow.problem is search.problem and flow.rank.faults == best.rank.faults
+        start = flow if alike else replace(best, prices=flow.prices)
+        search.prove(prover.raise_bound(start, np.inf, guides=False))
 
 
-def bound(search: Replan) -> None:
-    """One climb, on the problem with no present plan. Its gap is not worth closing."""
-    prover, best, control = search.prover, search.found, search.control
-    with contextlib.suppress(Stop):
-        _prove_once(search)
-        if search.chooses and prover.applies and not prover.certifies(best):
-            control.enter(BOUNDING)
-            search.prove(prover.raise_bound(best, np.inf), STINT)
-    ensure_bound(search)
-    search.record()
+def _bound(planner: Replanner, budget: Budget) -> None:
+    """One ascent, on the problem with no present plan. Its gap is not worth closing."""
+    _prove_once(planner)
+    search, prover = planner.search, planner.search.prover
+    if search.chooses and prover.applies and not prover.certifies(search.best):
+        search.prove(prover.raise_bound(search.best, np.inf), STEP_WORK)
 
 
-def _step(applies: Callable[[Replan], object], take: Callable[[Replan], None]) -> Step:
-    return Step(FITTING, cast(Any, lambda s: not s.stuck and applies(s)), cast(Any, take))
+def _finish(planner: Replanner, budget: Budget) -> None:
+    """A plan that stands is not changed for a gain by luck. Then each cluster gets its center."""
+    search, best, plan = planner.search, planner.best, planner.plan
+    by_luck = planner.problem.service.whole and best.moves and not planner.capped
+    if by_luck and (standing := planner.standing) and len(standing.centers) == len(best.centers):
+        fees = planner.price * best.moves
+        needed = min(tuning.PLAIN_GAIN * fees, tuning.LUCK * standing.cost + fees)
+        if standing.cost - best.cost < needed:
+            search.settle_on(standing)
+    if search.chooses:
+        best = numbered(planner.best, False)
+        with past_the_deadline(search):  # a cluster that is a site would close if its center left
+            moved = with_best_centers(best, None if plan.sites is None else best.origins >= 0)
+            planner.offer(replace(moved, origins=moved.layout.named(plan).origins))
 
 
-def _centers_decide(s: Replan) -> bool:
-    """Whether a fit may depend on where the centers stand."""
-    alike = s.problem.pairs.complete and s.problem.loads.alike
-    return s.chooses and (s.thorough or not (alike or s.problem.service.partial))
+def _step(
+    phase: str,
+    take: Callable[[Replanner, Budget], None],
+    applies: Callable[[Replanner, Budget], object] = lambda planner, budget: not budget.level,
+) -> Step:
+    def wanted(planner: Replanner, budget: Budget) -> object:
+        return not (planner.stuck and phase == FITTING) and applies(planner, budget)
+
+    return Step(
+        phase,
+        lambda s, b: s.problem.present is not None and wanted(s.helper(Replanner), b),
+        lambda s, b: take(s.helper(Replanner), b),
+    )
 
 
-TO_FIT = (
-    _step(lambda s: not s.level, _fit_nearby),
-    _step(lambda s: s.problem.service.whole and s.found.uncapped.breach, _fit_harder),
-    _step(_centers_decide, _fit_elsewhere),
+START = _step("Changing the plan", _start, lambda p, b: not p.search.resumes)
+FIT_NEARBY = _step(FITTING, _fit_nearby)
+FIT_SINGLE_SOURCE = _step(
+    FITTING, _fit_single_source, lambda p, b: p.problem.service.whole and p.best.uncapped.breach
 )
+FIT_ELSEWHERE = _step(FITTING, _fit_elsewhere, _centers_decide)
+IMPROVEMENT = _step(IMPROVING, _improve)
+BOUND = _step(BOUNDING, _bound, lambda p, b: not b.level and p.search.terms.tells)
+FINISH = _step("", _finish)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import cast
 
 import numpy as np
@@ -10,7 +11,6 @@ from scipy.optimize import linear_sum_assignment
 from ..assignment.candidate_lists import measure, scan
 from ..base.arrays import (
     NONE,
-    Bools,
     Centers,
     Floats,
     Ints,
@@ -20,22 +20,20 @@ from ..base.arrays import (
     totals,
 )
 from ..base.control import Control
+from ..heuristics.greedy_opening import GreedyOpening
 from ..heuristics.medoids import best_own
 from ..heuristics.recentering import best_centers
 from ..metrics.coordinates import Coordinates
 from ..metrics.metric import BLOCK
-from ..model.present import Changed, Layout, Plan, positions_in
+from ..model.present import PresentPlan
 from ..model.problem import Problem
 from ..model.sites import Sites
 from ..model.solution import Solution
-
-PAIRS = 20_000_000  # that are measured to match clusters with sites
-SAMPLE = 3000  # clients that judge a new site
-POOL, LAZY_POOL = 300, 48  # new sites that they judge
-PULLS = 400  # of a free center towards its farthest client
+from ..tuning import replanning as tuning
+from .changed import Changed, Layout, positions_in
 
 
-def present_centers(problem: Problem, plan: Plan, longest: bool) -> Centers:
+def present_centers(problem: Problem, plan: PresentPlan, longest: bool) -> Centers:
     """The sites that name the present clusters, or else each one's best center."""
     if plan.sites is not None:
         return plan.sites
@@ -45,24 +43,36 @@ def present_centers(problem: Problem, plan: Plan, longest: bool) -> Centers:
     return centers
 
 
-def distances_to(problem: Problem, plan: Plan, centers: Centers) -> Floats:
+def with_present(problem: Problem, plan: PresentPlan, longest: bool) -> Problem:
+    """With the plan's centers and cost, and the price of a move."""
+    centers = present_centers(problem, plan, longest)
+    distances = distances_to(problem, plan, centers)
+    distances[distances == np.inf] = 0.0
+    travel = float(problem.weight[plan.known] @ distances**problem.pairs.power)
+    cost = distances.max() if longest else travel + problem.opening_costs(centers).sum()
+    price = travel / len(distances) or 1e-6 * problem.pairs.dearest or 1.0
+    centers = _within_reach(problem, plan, centers)
+    return replace(problem, present=replace(plan, centers=centers, price=price, cost=float(cost)))
+
+
+def distances_to(problem: Problem, plan: PresentPlan, centers: Centers) -> Floats:
     """(present clients,) each one's to its cluster's center; 0 for an exempt one."""
     clients = np.flatnonzero(plan.known)
     distances = problem.metric.paired(clients, centers[plan.labels[clients]])
     return np.where(problem.counted[clients], distances, 0.0)
 
 
-def _out_of_reach(problem: Problem, plan: Plan, centers: Centers) -> Floats:
+def _out_of_reach(problem: Problem, plan: PresentPlan, centers: Centers) -> Floats:
     """(clusters,) how many of its clients each center would lose. A locked one counts for all."""
     far = ~problem.pairs.allows(distances_to(problem, plan, centers))
     return totals(plan.labels[plan.known], far * _stakes(plan)[plan.known], plan.count)
 
 
-def _stakes(plan: Plan) -> Floats:
+def _stakes(plan: PresentPlan) -> Floats:
     return np.where(plan.locked, np.bincount(plan.labels + 1)[plan.labels + 1], 1.0)
 
 
-def within_reach(problem: Problem, plan: Plan, centers: Centers) -> Centers:
+def _within_reach(problem: Problem, plan: PresentPlan, centers: Centers) -> Centers:
     """A center goes where its farthest client is nearest, if it then reaches more of them."""
     lost = _out_of_reach(problem, plan, centers)
     if plan.sites is not None or not lost.any():
@@ -75,11 +85,11 @@ def within_reach(problem: Problem, plan: Plan, centers: Centers) -> Centers:
     return found
 
 
-def _enclosing(problem: Problem, plan: Plan, centers: Floats) -> Floats:
+def _enclosing(problem: Problem, plan: PresentPlan, centers: Floats) -> Floats:
     """Near the middle of each cluster's smallest ball, by ever shorter steps to the farthest."""
     metric, labels = cast(Coordinates, problem.metric), plan.labels[plan.known]
     points, best, least = metric.clients[plan.known], centers.copy(), np.full(plan.count, np.inf)
-    for step in range(max(20, min(PULLS, PAIRS // problem.n))):
+    for step in range(max(20, min(tuning.PULLS, tuning.MATCHED_PAIRS // problem.n))):
         metric.check()
         distances = metric.measure_pairs(points, centers[labels]) * problem.counted[plan.known]
         farthest = least_in_group(labels, -distances)
@@ -89,15 +99,15 @@ def _enclosing(problem: Problem, plan: Plan, centers: Floats) -> Floats:
     return best
 
 
-def first_layouts(problem: Problem, plan: Plan, centers: Centers) -> list[Layout]:
+def first_layouts(problem: Problem, plan: PresentPlan) -> list[Layout]:
     """The present centers that can open, with the required sites as more centers, or in place."""
-    layout = Layout(centers, np.arange(plan.count))
+    layout = Layout(plan.centers, np.arange(plan.count))
     if not problem.at_sites:
         return [layout]
     layouts, required = [layout], problem.openings.required
     if plan.sites is None:
         layouts = [_suited(problem, plan, layout, required)]
-        if not np.isin(required, centers).all():
+        if not np.isin(required, plan.centers).all():
             layouts.append(_suited(problem, plan, layout, NONE))
     found = []
     for each in layouts:
@@ -107,7 +117,7 @@ def first_layouts(problem: Problem, plan: Plan, centers: Centers) -> list[Layout
     return found
 
 
-def _suited(problem: Problem, plan: Plan, layout: Layout, required: Ints) -> Layout:
+def _suited(problem: Problem, plan: PresentPlan, layout: Layout, required: Ints) -> Layout:
     """Matches clusters with sites that hold and reach them, and with those that are `required`."""
     centers, usable, metric = layout.centers, problem.usable, problem.metric
     loads = totals(plan.labels[plan.known], problem.demand[plan.known], plan.count)
@@ -117,11 +127,15 @@ def _suited(problem: Problem, plan: Plan, layout: Layout, required: Ints) -> Lay
     if not (unfit.any() or len(missing) or problem.openings.costs_vary):
         return layout
     pool, clusters = usable, members(np.where(plan.known, plan.labels, plan.count), plan.count)
-    if metric.lazy or problem.n * len(usable) > PAIRS:
+    if metric.lazy or problem.n * len(usable) > tuning.MATCHED_PAIRS:
         home = plan.labels[metric.anchors()]
         unfit[home[missing][home[missing] >= 0]] = True
         pool = np.setdiff1d(usable[np.append(unfit, False)[home[usable]]], centers[~unfit])
-        most = LAZY_POOL * unfit.sum() if metric.lazy else PAIRS // max(1, unfit[plan.labels].sum())
+        most = (
+            tuning.SEARCHED_SITES * unfit.sum()
+            if metric.lazy
+            else tuning.MATCHED_PAIRS // max(1, unfit[plan.labels].sum())
+        )
         pool = np.union1d(pool[:: 1 + len(pool) // max(1, most)], missing)
         pool = np.union1d(pool, np.intersect1d(centers[unfit], usable))
     else:
@@ -146,7 +160,7 @@ def _suited(problem: Problem, plan: Plan, layout: Layout, required: Ints) -> Lay
     return Layout(np.append(centers[kept], pool[column]), np.append(kept, rows[row]))
 
 
-def matched(plan: Plan, other: Solution) -> Layout:
+def matched(plan: PresentPlan, other: Solution) -> Layout:
     """A fresh solution's centers, each for the present cluster that it shares most of."""
     k, rows = len(other.centers), np.flatnonzero(plan.known & (other.labels < len(other.centers)))
     keys, pair = np.unique(pair_keys(plan.labels[rows], other.labels[rows], k), return_inverse=True)
@@ -159,10 +173,10 @@ def matched(plan: Plan, other: Solution) -> Layout:
     return Layout(other.centers, origins)
 
 
-def inherited(plan: Plan, layout: Layout) -> Layout:
+def inherited(plan: PresentPlan, layout: Layout) -> Layout:
     """Where one cluster closes and another is added, it is one whose center has gone far."""
     if plan.sites is not None:
-        return plan.named(layout)
+        return layout.named(plan)
     origins, closed = layout.origins.copy(), np.setdiff1d(np.arange(plan.count), layout.origins)
     closed = closed[np.argsort(~plan.anchored[closed], kind="stable")]
     added = np.flatnonzero(origins < 0)[: len(closed)]
@@ -183,7 +197,7 @@ def recentered(solution: Changed, sites: Sites, price: float) -> Layout:
         stayers = totals(center, (plan.known & ~solution.moved)[client], k)
         stays = (saving <= price * stayers) | plan.anchored[solution.origins]
         centers = np.where(stays, solution.centers, centers)
-    return plan.named(Layout(centers, solution.origins))
+    return Layout(centers, solution.origins).named(plan)
 
 
 def dispensable(solution: Changed, price: float, control: Control) -> Ints:
@@ -201,49 +215,19 @@ def dispensable(solution: Changed, price: float, control: Control) -> Ints:
     return order[~(stays | plan.anchored[solution.origins])[order]]
 
 
-class Newcomers:
-    """Sites for more centers, judged on a sample of the clients by what those would save there."""
-
-    def __init__(
-        self, solution: Changed, sites: Sites, price: float, count: int, rng: np.random.Generator
-    ) -> None:
-        """There are enough for `count` more centers, if so many can open."""
-        self.problem = problem = solution.problem
-        plan = solution.plan
-        # A center's price is what its clients would gain the others by leaving.
-        usual = 4 * np.median(solution.paid[solution.served]) if len(solution.served) else np.inf
-        crowding = np.clip(np.append(solution.prices, 0.0), 0.0, usual)[solution.center]
-        worth = (
-            np.minimum(solution.paid, problem.penalty) + crowding * (problem.demand > 0)
-        ) * problem.bulk
-        worth = np.where(plan.locked, 0.0, worth - price * (plan.known & ~solution.moved) / 2)
-        pool, place = sites
-        if problem.at_sites:
-            free: Bools = ~np.isin(pool, solution.centers)
-            free &= ~(plan.locked[place] & problem.service.own_client)
-            pool, place = pool[free], place[free]
-        appeal = np.maximum(worth, 0.0)[place] + 1e-3 * np.abs(worth).mean() + 1e-300
-        size = max(LAZY_POOL if problem.metric.lazy else POOL, 2 * count)
-        self.pool = pool[np.argsort(rng.standard_exponential(len(pool)) / appeal)[:size]]
-        if plan.sites is not None:  # one that has closed takes its clients back with no move
-            self.pool = np.union1d(self.pool, np.intersect1d(pool, plan.sites))
-        rows = np.sort(rng.permutation(problem.n)[: max(200, SAMPLE * POOL // max(POOL, size))])
-        costs = problem.pairs.between(rows, problem.placement.placed(problem.metric, self.pool))
-        self._gains = np.maximum(worth[rows, None] - costs * problem.bulk[rows, None], 0.0)
-        self._gains *= problem.n / len(rows)
-        self._opening = problem.openings.costs_at(self.pool)
-        full = problem.loads.high[self.pool]
-        self._room = full / max(1.0, float(full.max(initial=1.0)))
-
-    def best(self, count: int) -> Centers:
-        """Greedily. Each call goes on from the last, and so gives other places."""
-        gains, chosen = self._gains, []
-        totals_ = gains.sum(axis=0)
-        for _ in range(min(count, int((self._opening < np.inf).sum()))):
-            self.problem.metric.check()
-            chosen.append(at := int((totals_ * self._room - self._opening).argmax()))
-            rows = np.flatnonzero(gains[:, at] > 0)
-            left = np.maximum(gains[rows] - gains[rows, at, None], 0.0)
-            totals_ -= (gains[rows] - left).sum(axis=0)
-            gains[rows], self._opening[at] = left, np.inf
-        return self.problem.placement.placed(self.problem.metric, self.pool[chosen])
+def newcomers(
+    solution: Changed, sites: Sites, price: float, count: int, rng: np.random.Generator
+) -> GreedyOpening:
+    """Sites for `count` more centers, by what clients would save there, and their moves cost."""
+    problem, plan = solution.problem, solution.plan
+    # A center's price is what its clients would gain the others by leaving.
+    usual = 4 * np.median(solution.paid[solution.served]) if len(solution.served) else np.inf
+    crowding = np.clip(np.append(solution.prices, 0.0), 0.0, usual)[solution.center]
+    paid = np.minimum(solution.paid, problem.penalty) + crowding * (problem.demand > 0)
+    paid = paid * problem.bulk - price * (plan.known & ~solution.moved) / 2
+    if problem.at_sites:
+        sites = sites.spare(problem, solution.centers)
+        sites = sites.where(~(plan.locked[sites.place] & problem.service.own_client))
+    # A site that has closed takes its clients back with no move.
+    closed = NONE if plan.sites is None else np.intersect1d(sites.pool, plan.sites)
+    return GreedyOpening(problem, sites, np.where(plan.locked, 0.0, paid), count, rng, closed)

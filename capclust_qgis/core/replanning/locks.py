@@ -5,12 +5,14 @@ from __future__ import annotations
 import numpy as np
 
 from ..base.arrays import totals
-from ..base.errors import CLUSTER, InfeasibleError, NoFitError, number
-from ..model.present import Changed, Plan
+from ..base.errors import CLUSTER, InfeasibleError, InputError, NoFitError, number
+from ..model.present import PresentPlan
 from ..model.problem import Problem
+from ..search.search import Search
+from .replanner import Replanner
 
 
-def check_locks(problem: Problem, plan: Plan) -> None:
+def check_locks(problem: Problem, plan: PresentPlan) -> None:
     """Refuses locks that alone break a limit."""
     clients = np.flatnonzero(plan.locked)
     home, anchored = plan.labels[clients], np.flatnonzero(plan.anchored)
@@ -52,11 +54,21 @@ def check_locks(problem: Problem, plan: Plan) -> None:
             )
 
 
-def too_many_moves(best: Changed, proven: bool) -> InfeasibleError:
-    """For a best attempt that keeps every limit but the cap."""
-    cap = f"at most {best.plan.max_moves:,.0f} move{'s' * (best.plan.max_moves != 1)}"
-    cause = f"No plan {'was found that ' * (not proven)}keeps the limits with {cap}"
-    return (InfeasibleError if proven else NoFitError)(
-        f"{cause}. One with {best.moves:,} does. Allow {best.moves:,} "
-        f"move{'s' * (best.moves != 1)}, or loosen the limits."
-    )
+def blaming_the_plan(error: InputError, search: Search) -> tuple[InputError, bool]:
+    """What the locks and the cap add to the refusal of a search, and whether that is all of it."""
+    planner = search.helper(Replanner)
+    best, plan = planner.best, planner.plan
+    if (
+        best.surplus
+        and not best.uncapped.breach
+        and (best.serves_all or search.problem.service.partial)
+    ):
+        cap = f"at most {plan.max_moves:,.0f} move{'s' * (plan.max_moves != 1)}"
+        cause = f"No plan {'was found that ' * (not planner.stuck)}keeps the limits with {cap}"
+        return (InfeasibleError if planner.stuck else NoFitError)(
+            f"{cause}. One with {best.moves:,} does. Allow {best.moves:,} "
+            f"move{'s' * (best.moves != 1)}, or loosen the limits."
+        ), True
+    if type(error) is NoFitError and (plan.locked.any() or planner.capped):
+        error = error.extended(" The locks or the cap on moves may be in the way.")
+    return error, False

@@ -1,50 +1,86 @@
-"""Meets a cap on moves, by a bisection over their price."""
+"""Meets a cap on moves by Lagrangian relaxation: a bisection for the least price that keeps it."""
 
 from __future__ import annotations
 
 import numpy as np
 
-from ..model.present import Changed
+from ..base.arrays import Bools
+from ..base.bisection import Bracket, Verdict
+from ..search.search import Budget
 from ..tuning import LARGE
-from .priced_moves import next_to_move
-from .replanner import Replan
-
-STRIDE = 4.0  # from one price to the next, until the cap lies between two
-CLOSE = 1.03  # two prices that need not be told apart
+from ..tuning import replanning as tuning
+from .changed import Changed
+from .replanner import Replanner
 
 
-def meet_cap(search: Replan, solution: Changed, turns: int) -> None:
-    """Bisects for the least price that keeps the cap, and spends the moves that are left."""
-    problem = search.problem
-    top = search.top_price * (1 if problem.pairs.complete else len(solution.centers))
-    low, high, within, beyond, fewest, same = 0.0, np.inf, None, None, np.inf, 0
-    while True:
-        if solution.surplus:
-            low, beyond = search.price, solution
-            same = same + 1 if solution.moves >= fewest else 0
-            fewest = min(fewest, solution.moves)
-        else:
-            high, within = search.price, solution
-        done = within is not None and within.moves == search.plan.max_moves
-        hopeless = within is None and (low >= top or (search.joined and same > 2))
-        if done or hopeless or high <= max(CLOSE * low, search.fee) or search.enough(search.found):
-            break
-        if low and within is not None:
-            search.price = low**0.5 * high**0.5  # their product could overflow
-        elif low:
-            search.price = min(top, low * STRIDE ** (1 + same))
-        else:
-            search.price = high / STRIDE if high > search.average / 100 else search.fee
-        start = within or solution
-        solution = search.settle(search.assign(start.layout, start), turns * (problem.n <= LARGE))
-    search.price = min(high, max(search.average, low) if within else search.average * STRIDE)
-    if within is None and beyond is not None and problem.service.partial:
-        within = search.assign(beyond.layout, held=~search.plan.known)
-    if within is not None and beyond is not None and not search.enough(search.found):
-        spend_moves(search, within, beyond)
+def meet_cap(planner: Replanner, budget: Budget, solution: Changed, turns: int) -> None:
+    """`solution` is for the present price. The moves that are left at the end are spent."""
+    problem, usual, stride = planner.problem, planner.plan.price, tuning.PRICE_STRIDE
+    top = planner.top_price * (1 if problem.pairs.complete else len(solution.centers))
+    within: list[Changed] = []  # the cap, at ever lower prices
+    beyond: list[Changed] = []  # it, at ever higher ones
+
+    def judged(found: Changed) -> Verdict:
+        (beyond if found.surplus else within).append(found)
+        return Verdict.UNKNOWN if found.surplus else Verdict.FITS
+
+    def test(price: float) -> Verdict:
+        planner.price, start = price, (within or beyond)[-1]
+        found = planner.assign(start.layout, start)
+        return judged(planner.settle(found, turns * (problem.n <= LARGE)))
+
+    def pick(prices: Bracket) -> float | None:
+        low, high = prices.low, prices.high
+        if budget.enough(planner.best) or high <= max(tuning.SAME_PRICE * low, planner.fee):
+            return None
+        if not within:
+            idle = len(beyond) - 1 - int(np.argmin([each.moves for each in beyond]))
+            hopeless = low >= top or (problem.service.rule and idle > 2)
+            return None if hopeless else min(top, low * stride ** (1 + idle))
+        if within[-1].moves == planner.plan.max_moves:
+            return None
+        if low:
+            return float(low**0.5 * high**0.5)  # their product could overflow
+        return high / stride if high > usual / 100 else planner.fee
+
+    prices = Bracket(0.0, np.inf)
+    prices.tell(planner.price, judged(solution))
+    prices.narrow(test, pick)
+    planner.price = min(prices.high, max(usual, prices.low) if within else usual * stride)
+    if beyond and not within and problem.service.partial:
+        within.append(planner.assign(beyond[-1].layout, held=~planner.plan.known))
+    if within and beyond and not budget.enough(planner.best):
+        spend_moves(planner, within[-1], beyond[-1])
 
 
-def spend_moves(search: Replan, within: Changed, beyond: Changed) -> None:
+def spend_moves(planner: Replanner, within: Changed, beyond: Changed) -> None:
     """Adds some of the moves of a solution past the cap to those of one within it."""
     if beyond.surplus and not within.surplus and np.array_equal(within.origins, beyond.origins):
-        search.assign(within.layout, held=search.plan.known & ~next_to_move(within, beyond))
+        planner.assign(within.layout, held=planner.plan.known & ~_next_to_move(within, beyond))
+
+
+def _next_to_move(within: Changed, beyond: Changed) -> Bools:
+    """(clients,) as many as the cap allows: those moved in `within`, and some moved in `beyond`.
+
+    The latter are taken along chains of clusters, since full ones can only pass clients round.
+    """
+    allowed, k = within.moved.copy(), len(within.centers)
+    clients = np.flatnonzero(within.center != beyond.center)
+    saving = ((within.paid - beyond.paid) * within.problem.bulk)[clients]
+    clients = clients[np.argsort(-saving, kind="stable")]
+    source, target = within.center[clients].tolist(), beyond.center[clients].tolist()
+    leaving: list[list[int]] = [[] for _ in range(k + 1)]
+    for at in reversed(range(len(clients))):
+        leaving[source[at]].append(at)
+    costs_a_move = (beyond.moved & ~allowed)[clients].tolist()
+    left, seen = within.plan.max_moves - within.moves, [False] * len(clients)
+    for first in range(len(clients)):
+        chain: list[int] = []
+        here = source[first]
+        while not seen[first] or (chain and here != source[first] and leaving[here]):
+            chain.append(at := leaving[here].pop())
+            seen[at], here = True, target[at]
+        chain = [at for at in chain if costs_a_move[at]]
+        if len(chain) <= left:
+            allowed[clients[chain]], left = True, left - len(chain)
+    return allowed

@@ -11,7 +11,7 @@ from ..assignment.shortest_paths import Arcs
 from ..base.arrays import Ints
 from ..base.control import Control
 from ..bounds.mip import PAIRS, WHOLE_PAIRS, Choice, Model
-from ..model.present import Changed
+from .changed import Changed
 from .priced_moves import at_centers
 
 
@@ -27,7 +27,7 @@ def best_change(start: Changed, price: float, gap: float, control: Control) -> V
     if fixed.n * k > 20 * most:
         return Verdict()
     problem = replace(fixed, service=fixed.service._replace(whole=True))
-    sites, homes = problem.openings.required, plan.homes(start.origins)
+    sites, homes = problem.openings.required, start.layout.homes(plan)
     costs = problem.pairs.between(np.arange(problem.n), sites) * problem.bulk[:, None]
     client, column = np.nonzero(
         (costs < np.inf) & (~plan.locked[:, None] | (homes[:, None] == np.arange(k)))

@@ -16,38 +16,38 @@ from ..base.arrays import Bools, Centers, Ints, totals
 from ..base.control import Control
 from ..model.loads import Loads
 from ..model.openings import Openings
-from ..model.present import Changed, Layout, Plan, positions_in
+from ..model.present import PresentPlan
 from ..model.problem import Problem
 from ..model.service import ClusterRule
 from ..model.solution import Solution
+from ..tuning import replanning as tuning
+from .changed import Changed, Layout, positions_in
 from .tolled import Tolled
-
-LIGHTEST = 1e-3  # of the mean weight: a toll is the price over the weight, and must stay finite
 
 
 def at_centers(problem: Problem, centers: Centers) -> Problem:
     """The problem of assigning to these centers, which are its required sites, in this order."""
     metric, sites = problem.placement.as_sites(problem.metric, centers)
-    return replace(problem, openings=Openings(len(sites), len(sites), sites)).on_sites_of(metric)
+    openings = Openings(len(sites), len(sites), sites)
+    return replace(problem, openings=openings, present=None).on_sites_of(metric)
 
 
-class Staying:
+class PricedMoves:
     """One layout at one price. Those `held` go to their present cluster, or else to none."""
 
     def __init__(
-        self, problem: Problem, plan: Plan, layout: Layout, price: float, held: Bools | None = None
+        self, problem: Problem, layout: Layout, price: float, held: Bools | None = None
     ) -> None:
-        self.problem, self.plan, self.layout = problem, plan, plan.named(layout)
+        plan = cast(PresentPlan, problem.present)
+        self.problem, self.layout = problem, layout.named(plan)
         self.held = plan.locked if held is None else held | plan.locked
         fixed, self.k = at_centers(problem, layout.centers), len(layout.centers)
-        self.sites, self.homes = fixed.openings.required, plan.homes(self.layout.origins)
-        pairs, joined = problem.pairs, problem.service.rule is not None
-        least = (rule.least_weight if (rule := problem.service.rule) else LIGHTEST) * (
-            problem.weight.mean() or 1.0
-        )
+        self.sites, self.homes = fixed.openings.required, self.layout.homes(plan)
+        pairs, rule = problem.pairs, problem.service.rule
+        least = (rule.least_weight if rule else tuning.LIGHTEST) * (problem.weight.mean() or 1.0)
         weight = np.maximum(problem.weight, least)
         toll = price / weight
-        if not joined:  # no move of theirs saves anything
+        if not rule:  # no move of theirs saves anything
             toll[problem.weight == 0] += (
                 min(pairs.metric.extent(), pairs.max_distance) ** pairs.power
             )
@@ -58,16 +58,16 @@ class Staying:
         home = np.append(self.sites, -1)[self.homes]
         metric = Tolled(fixed.metric, home, toll, pairs.power, pairs.max_distance, ~problem.counted)
         rate = np.where(problem.weight < least, least / problem.bulk, pairs.rate)
-        exempt = None if joined else pairs.exempt  # `changed` leaves those where they are
+        exempt = None if rule else pairs.exempt  # `changed` leaves those where they are
         self.tolled = fixed.with_pairs(metric=metric, rate=rate, max_distance=np.inf, exempt=exempt)
 
     def changed(self, found: Solution) -> Changed:
         """A solution of `tolled`, as one of the problem itself."""
         position = np.append(positions_in(self.sites, found.centers), self.k)
-        prices, second = np.zeros(self.k), None
+        prices, further = np.zeros(self.k), None
         prices[position[:-1]] = found.prices
         if found.further_prices is not None and np.array_equal(found.centers, self.sites):
-            second = found.further_prices
+            further = found.further_prices
         labels, problem = position[found.labels], self.problem
         if (exempt := self.tolled.pairs.exempt) is not None:
             stays = exempt & (self.homes >= 0)
@@ -76,7 +76,7 @@ class Staying:
             labels[stays] = self.homes[stays]
         pieces = np.arange(problem.n), labels, problem.demand, labels[:, None]
         centers, origins = self.layout
-        return Changed(problem, centers, prices, *pieces, second, self.plan, origins)
+        return Changed(problem, centers, prices, *pieces, further, origins)
 
     def with_labels(self, labels: Ints, start: Solution | None = None) -> Solution:
         """A solution of `tolled` with these labels, but for the centers' own clients."""
@@ -126,30 +126,3 @@ class Staying:
             flow = optimal_flow(self.tolled.split, self.sites, control)
             start = replace(start, prices=np.where(flow.valid, flow.prices, 0.0))
         return cast(ClusterRule, self.problem.service.rule).fitted(start, rng, control)
-
-
-def next_to_move(within: Changed, beyond: Changed) -> Bools:
-    """(clients,) as many as the cap allows: those moved in `within`, and some moved in `beyond`.
-
-    The latter are taken along chains of clusters, since full ones can only pass clients round.
-    """
-    allowed, k = within.moved.copy(), len(within.centers)
-    clients = np.flatnonzero(within.center != beyond.center)
-    saving = ((within.paid - beyond.paid) * within.problem.bulk)[clients]
-    clients = clients[np.argsort(-saving, kind="stable")]
-    source, target = within.center[clients].tolist(), beyond.center[clients].tolist()
-    leaving: list[list[int]] = [[] for _ in range(k + 1)]
-    for at in reversed(range(len(clients))):
-        leaving[source[at]].append(at)
-    costs_a_move = (beyond.moved & ~allowed)[clients].tolist()
-    left, seen = within.plan.max_moves - within.moves, [False] * len(clients)
-    for first in range(len(clients)):
-        chain: list[int] = []
-        here = source[first]
-        while not seen[first] or (chain and here != source[first] and leaving[here]):
-            chain.append(at := leaving[here].pop())
-            seen[at], here = True, target[at]
-        chain = [at for at in chain if costs_a_move[at]]
-        if len(chain) <= left:
-            allowed[clients[chain]], left = True, left - len(chain)
-    return allowed

@@ -12,38 +12,45 @@ from ..assignment.single_source import best_assignment
 from ..base.control import Stop
 from ..heuristics.one_median import with_best_centers
 from ..model.solution import Solution
-from .search import Search
+from ..tuning import search as tuning
+from .search import Search, Step
 from .ties import settle_ties
 
-GRACE = 1.0  # seconds for which the step goes on after a cancel
-WORK, SHARE = 5e7, 0.1  # for assigning anew: at least, and as a part of the search's work
-LATE_WORK = 5e5  # the same, past the time limit
-TIES = 10  # turns, since settling ties changes the clusters a little
 
-
-def recenter(search: Search) -> None:
+class _Recentering:
     """While that is cheap, the clients then get their best assignment, and it starts over."""
-    control, improver = search.control, search.improver
-    started = control.work
-    with past_the_deadline(search):
-        while search.chooses and (moved := _centered(search.best)):
-            search.assigned = search.best
-            improver.offer(moved)
-            if search.best is not moved or moved.problem.service.whole:
-                break
-            control.spend(50 * moved.problem.n)
-            most = max(WORK, SHARE * started) if control.remaining > 0 else LATE_WORK
-            if control.work - started > most:
-                break
-            found = best_assignment(moved.problem, moved.centers, control, moved.prices)
-            if found.gain_over(moved) < -1e-12:
-                break
-            improver.best, search.assigned = found, None
+
+    def __init__(self, search: Search) -> None:
+        self.search = search
+        self.assigned: Solution | None = None  # the incumbent, before its centers last moved
+
+    def run(self) -> None:
+        search, control, started = self.search, self.search.control, self.search.control.work
+        with past_the_deadline(search):
+            while moved := _centered(search.best):
+                self.assigned = search.best
+                search.offer(moved)
+                if search.best is not moved or moved.problem.service.whole:
+                    break
+                control.spend(50 * moved.problem.n)
+                most = max(tuning.REASSIGN_WORK, tuning.REASSIGN_SHARE * started)
+                if control.work - started > (
+                    most if control.remaining > 0 else tuning.LATE_REASSIGN_WORK
+                ):
+                    break
+                found = best_assignment(moved.problem, moved.centers, control, moved.prices)
+                if found.gain_over(moved) < -1e-12:
+                    break
+                search.settle_on(found)
+                self.assigned = None
+
+
+BEST_CENTERS = Step("", lambda s, b: s.chooses, lambda s, b: s.helper(_Recentering).run())
 
 
 def as_assigned(solution: Solution, search: Search) -> Solution:
     """The search's result with the centers that its prices are for, which generate its cells."""
-    if (before := search.assigned) is None:
+    if (before := search.helper(_Recentering).assigned) is None:
         return solution
     client, center, _ = solution.served_pieces()
     centers, known = solution.centers.copy(), before.labels[client] < len(before.centers)
@@ -55,7 +62,7 @@ def as_assigned(solution: Solution, search: Search) -> Solution:
 def past_the_deadline(search: Search) -> Iterator[None]:
     """For work that must be done. Only a cancel ends it, and not at once."""
     control, metric = search.control, search.problem.metric
-    timed, check, end = control.timed, metric.check, control.elapsed + GRACE
+    check, end = metric.check, control.elapsed + tuning.CANCEL_GRACE
 
     def patient() -> None:
         try:
@@ -64,18 +71,18 @@ def past_the_deadline(search: Search) -> Iterator[None]:
             if control.elapsed > end:
                 raise
 
-    control.timed, metric.check = False, patient
+    metric.check = patient
     try:
-        with contextlib.suppress(Stop):
+        with control.until_deadline(False):
             yield
     finally:
-        control.timed, metric.check = timed, check
+        metric.check = check
 
 
 def _centered(solution: Solution) -> Solution | None:
     """In the form in which it will be reported. None if every center is right already."""
     tied, found = settle_ties(solution), None
-    for _ in range(TIES):
+    for _ in range(tuning.TIE_TURNS):
         moved = with_best_centers(tied)
         if moved.centers is tied.centers:
             break

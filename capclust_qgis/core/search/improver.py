@@ -1,18 +1,20 @@
-"""Holds the best solution, and lowers its cost with the scheme's rounds.
+"""Holds the incumbent, and lowers its cost with the scheme's rounds.
 
-Rounds work on merged clients with split demands. What they find is then tried on the real clients.
+Rounds work on aggregated clients with split demands. What they find is then tried on the real ones.
 """
 
 from __future__ import annotations
 
 from collections.abc import Callable
 from functools import cached_property
+from operator import attrgetter
+from typing import Any
 
 import numpy as np
 
 from ..assignment.flow import optimal_flow
 from ..assignment.single_source import best_assignment
-from ..base.arrays import Centers
+from ..base.arrays import Centers, Ints
 from ..base.control import Control
 from ..heuristics import popmusic
 from ..heuristics.alternation import ENOUGH, alternate
@@ -25,12 +27,9 @@ from ..model.sites import Sites, site_pool
 from ..model.solution import Solution, best_of
 from ..scheme.budgets import Budgets
 from ..scheme.rounds import one_round
-from .stage import TURNS, Stage
-
-RESTARTS = 8
-WORTHWHILE = 3e-4  # a round that saves less than this part of the cost counts towards a stall
-FEW, CLOSE = 10_000, 0.005  # with so few clients, a solution this near the best is settled fully
-UNMERGED = 500_000  # pairs in a table, where the cost decides the number of centers
+from ..tuning import LARGE
+from ..tuning import search as tuning
+from .stage import Stage
 
 Enough = Callable[[Solution], bool]
 
@@ -39,7 +38,12 @@ class Improver:
     best: Solution
 
     def __init__(
-        self, problem: Problem, rng: np.random.Generator, control: Control, seen: Callable[[], None]
+        self,
+        problem: Problem,
+        rng: np.random.Generator,
+        control: Control,
+        seen: Callable[[], None] = lambda: None,
+        restarts: int = tuning.RESTARTS,
     ) -> None:
         """`seen` is called after each solution that is offered."""
         self.problem, self.rng, self.control, self._seen = problem, rng, control, seen
@@ -48,8 +52,8 @@ class Improver:
         self._pending: Solution | None = None  # on merged clients, and not yet tried on all
         self._finishing = 0.0  # seconds that the last such try took
         self._finished: Solution | None = None  # the last that was tried so
-        self.restarts = RESTARTS  # first solutions that are still to be tried
-        self._drift_pays = True  # until a drift from the best solution has gained nothing
+        self._restarts = restarts  # first solutions that are still to be tried
+        self._annealing_pays = True  # until annealing from the best solution has gained nothing
 
     @cached_property
     def sites(self) -> Sites:
@@ -72,8 +76,12 @@ class Improver:
             self._pending = solution = stage.settled(stage.first())
         self.best = self.on_all(solution)
 
-    def offer(self, solution: Solution | None) -> None:
-        if solution is not None and solution.rank < self.best.rank:
+    def keep_sites(self, sites: Ints) -> None:
+        self.sites = self.sites.where(np.isin(self.sites.pool, sites))
+
+    def offer(self, solution: Solution | None, key: Callable[[Any], Any] | None = None) -> None:
+        key = key or attrgetter("rank")
+        if solution is not None and (not hasattr(self, "best") or key(solution) < key(self.best)):
             self.best = solution
         self._seen()
 
@@ -81,7 +89,7 @@ class Improver:
         """Offers the solution at these, and what re-centering makes of it."""
         found = best_assignment(self.problem, centers, self.control)
         self.offer(found := with_enough(found, self.rng, self.control))
-        self._alternate(found, TURNS)
+        self._alternate(found, tuning.TURNS)
 
     def improve(self, starts: list[Centers], level: int, most: int, enough: Enough) -> None:
         """Runs up to `most` of a level's rounds, from the best of `starts` or the best solution."""
@@ -91,30 +99,33 @@ class Improver:
         stage = self._stage(level)
         self._hold_back(stage)
         solution = self._best_start(stage, starts) if starts else self._resumed(stage, level)
-        if self.restarts and not (starts or enough(self.best)):
+        if self._restarts and not (starts or enough(self.best)):
             solution = self._restart(stage, solution)
-        # Where no limit binds, a drift from a settled solution is no more than re-centering.
-        if self._drift_pays and solution.prices.any() and not (starts or enough(solution)):
+        # Where no limit binds, annealing from a settled solution is no more than re-centering.
+        if self._annealing_pays and solution.prices.any() and not (starts or enough(solution)):
             self._keep(solution)
             start = stage.drifted(solution.centers)
             found = solution if start.prices is None else stage.settled(start)
-            self._drift_pays = found.gain_over(solution) > WORTHWHILE
-            solution, most = best_of(solution, found), most - self._drift_pays  # in a round's place
+            self._annealing_pays = found.gain_over(solution) > tuning.WORTHWHILE
+            solution, most = (
+                best_of(solution, found),
+                most - self._annealing_pays,
+            )  # in a round's place
         self._pending = self._rounds(solution, stage.sites, Budgets.at_level(level), most, enough)
         self.finish_pending(2 if level and stage.problem.n < self.problem.n else 0)
 
     def _finish_cells(self) -> None:
-        """Turns in cells, and the optimal flow. Other starts and drifts would not come near it."""
+        """Turns in cells, and the optimal flow. Other starts would not come near it."""
         found = popmusic.cell_turns(self.best, self.sites, self.rng, self.control, self.offer)
         self.best = optimal_flow(self.problem, found.centers, self.control)
-        self.in_cells, self.restarts, self._drift_pays = False, 0, False
+        self.in_cells, self._restarts, self._annealing_pays = False, 0, False
         self._seen()
 
     def _hold_back(self, stage: Stage) -> None:
         self.control.reserve = 0.0 if stage.problem is self.problem else 1.5 * self._finishing
 
     def _best_start(self, stage: Stage, starts: list[Centers]) -> Solution:
-        """Only one drifts: the others would end near it, and a start may be right as it is."""
+        """Only one is annealed: the others would end near it, and a start may be right as it is."""
         first = stage.drifted(starts[0])
         plain = starts if len(starts) > 1 and first.prices is not None else starts[1:]
         return best_of(*(stage.settled(start, self._keep) for start in (first, *map(Start, plain))))
@@ -125,12 +136,14 @@ class Improver:
         if pending and pending.problem is stage.problem and pending.centers is best.centers:
             return pending
         if stage.problem is self.problem:
-            return alternate(best, stage.sites, 0 if level else TURNS, self.control, self._keep)
+            return alternate(
+                best, stage.sites, 0 if level else tuning.TURNS, self.control, self._keep
+            )
         return stage.settled(Start(best.centers, best.all_prices), self._keep)
 
     def _restart(self, stage: Stage, solution: Solution) -> Solution:
         """Tries other first solutions, and finishes the best at once in case time is short."""
-        most, self.restarts = self.restarts, 0
+        most, self._restarts = self._restarts, 0
         if start := self._stage(0).best_first(most):
             self._pending = solution = best_of(solution, stage.settled(start))
             self.finish_pending()
@@ -151,8 +164,8 @@ class Improver:
             return
         self._finished = pending
         self.offer(found := self.on_all(pending))
-        few = FEW if found.prices.any() else 10 * FEW  # where no limit binds, a flow is quick
-        if self.problem.n <= few and found.gain_over(self.best) > -CLOSE:
+        few = LARGE if found.prices.any() else 10 * LARGE  # where no limit binds, a flow is quick
+        if self.problem.n <= few and found.gain_over(self.best) > -tuning.NEAR_THE_BEST:
             self._alternate(found, 20, 1e-6)
         else:
             self._alternate(found, turns)
@@ -173,7 +186,11 @@ class Improver:
         problem, count = self.problem, Budgets.at_level(level).places
         # In a table one client stands for its place, which blurs what a center is worth.
         table = not isinstance(problem.metric, Coordinates) and not problem.metric.lazy
-        if problem.openings.free and table and problem.n * len(problem.usable) <= UNMERGED:
+        if (
+            problem.openings.free
+            and table
+            and problem.n * len(problem.usable) <= tuning.UNMERGED_PAIRS
+        ):
             count = problem.n
         places = merge_kinds(problem, count)
         sites = self.sites.on(places.labels).thinned(places.problem, self.rng)
@@ -212,5 +229,5 @@ class Improver:
             if gain > 0:
                 solution = found
                 self._keep(solution)
-            idle = 0 if gain > WORTHWHILE else idle + 1
+            idle = 0 if gain > tuning.WORTHWHILE else idle + 1
         return solution

@@ -1,4 +1,4 @@
-"""The merged problem that a level's rounds work on, and the ways to start on it."""
+"""The aggregated problem that a level's rounds work on, and the ways to start on it."""
 
 from __future__ import annotations
 
@@ -18,9 +18,7 @@ from ..model.sites import Sites, site_pool
 from ..model.solution import Solution
 from ..scheme.budgets import Budgets
 from ..scheme.first_solution import first_centers
-
-TURNS = 6  # of re-centering and flow, on a new start
-START_PLACES = 5000  # more first solutions are tried, up to this many places in all
+from ..tuning import search as tuning
 
 
 @dataclass(frozen=True)
@@ -43,7 +41,7 @@ class Stage:
     def best_first(self, most: int) -> Start | None:
         """The best of as many as are cheap. With few centers they gain more than rounds do."""
         control, started, starts = self.control, self.control.elapsed, []
-        for _ in range(min(most, START_PLACES // self.problem.n) * self.drifts):
+        for _ in range(min(most, tuning.RESTART_PLACES // self.problem.n) * self.drifts):
             starts.append(self.first())
             each = (control.elapsed - started) / len(starts)
             if starts[-1].prices is None or control.remaining < 2 * each:
@@ -63,4 +61,4 @@ class Stage:
         return optimal_flow(self.problem, start.centers, self.control, start.prices)
 
     def settled(self, start: Start, keep: Callable[[Solution], None] = lambda _: None) -> Solution:
-        return alternate(self.flow(start), self.sites, TURNS, self.control, keep)
+        return alternate(self.flow(start), self.sites, tuning.TURNS, self.control, keep)

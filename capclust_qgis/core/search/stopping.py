@@ -1,38 +1,34 @@
-"""How long the search goes on once ε is proven. A loose ε should not leave cheap gains behind."""
+"""When the search ends. Even a loose ε, once proven, should not leave cheap gains behind."""
 
 from __future__ import annotations
 
 from ..tuning import LARGE
+from ..tuning import search as tuning
 from .search import Search
 
-NEAR = 1e-3  # within this proven gap, no cheap improvement is left to look for
-POLISH = 4e8  # work on the solution, in array entries: some 12 seconds
-TIGHT = 0.01  # with such an ε, a large problem goes on to finer places than those of level 1
-LATELY = POLISH / 3
-CLOSING = 0.05  # of the gap: while the work done lately has closed this much, it goes on
 
-
-class Polish:
+class StoppingRule:
     def __init__(self, search: Search) -> None:
         self._search = search
         self._costs = [(0, search.best.cost)]  # by the work done on the solution
 
-    def finished(self) -> bool:
-        """After levels 0 and 1, or sooner once a large problem's work has stopped paying."""
+    def holds(self, level: int) -> bool:
+        """With ε proven: after levels 0 and 1, or once work on the solution has stopped paying."""
         search = self._search
-        prover, best, work = search.prover, search.best, search.control.work - search.proving
+        prover, best, work = search.prover, search.best, search.control.work - search.bound_work
         if best.cost != self._costs[-1][1]:
             self._costs.append((work, best.cost))
-        near = (prover.serves_most or best.serves_all) and prover.certifies(best, NEAR)
-        if prover.is_optimal_flow or near:
+        serves_most = prover.serves_most or best.serves_all
+        if prover.is_optimal_flow or (serves_most and prover.certifies(best, tuning.NO_GAIN_LEFT)):
             return True
         if not prover.certifies(best):
             return False
-        keen = search.problem.n > LARGE and search.terms.epsilon <= TIGHT
-        if (search.level > 1 and not keen) or not search.terms.polishes:
+        keen = search.problem.n > LARGE and search.terms.epsilon <= tuning.TIGHT_EPSILON
+        if (level > 1 and not keen) or not search.terms.polishes:
             return True
         # Level 0 ends with a start from the bound's openings, which gains only after some rounds.
-        if work <= POLISH * (1 if search.level else 2):
+        if work <= tuning.POLISH_WORK * (1 if level else 2):
             return False
-        before = next(cost for at, cost in reversed(self._costs) if at <= max(0, work - LATELY))
-        return abs(before - best.cost) <= CLOSING * (best.cost - prover.bound)
+        since = max(0, work - tuning.POLISH_WORK / 3)
+        before = next(cost for at, cost in reversed(self._costs) if at <= since)
+        return abs(before - best.cost) <= tuning.CLOSING * (best.cost - prover.bound)

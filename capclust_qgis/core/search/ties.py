@@ -8,7 +8,6 @@ import numpy as np
 
 from ..base.arrays import Bools, Centers, Ints, members
 from ..model.placement import Anywhere, Placement
-from ..model.present import Changed
 from ..model.problem import Problem
 from ..model.solution import Solution
 
@@ -24,7 +23,7 @@ def settle_ties(solution: Solution, reach: float = np.inf) -> Solution:
     order = np.argsort(centers) if problem.at_sites else np.arange(k)
     if not problem.service.rule:
         weightless = ~problem.amounts.any(axis=1) & problem.counted
-        _to_nearest(solution, center, weightless[solution.client], problem.pairs.max_distance)
+        to_nearest(solution, center, weightless[solution.client], problem.pairs.max_distance)
         centers, order = FINISHES[type(problem.placement)](solution, center)
     solution = _in_use(replace(solution, centers=centers, center=center), order)
     if len(solution.centers) == 0:
@@ -33,71 +32,34 @@ def settle_ties(solution: Solution, reach: float = np.inf) -> Solution:
         solution = replace(solution, center=rule.settled(solution))
         return _in_use(solution, np.arange(len(solution.centers)))
     center = solution.center.copy()
-    _to_nearest(solution, center, ~problem.counted[solution.client], reach)
+    to_nearest(solution, center, ~problem.counted[solution.client], reach)
     return replace(solution, center=center)
 
 
 def _in_use(solution: Solution, order: Ints) -> Solution:
     """With its centers in this order, but for those that serve empty ground alone."""
     problem, centers = solution.problem, solution.centers
-    order = order[_stay_open(problem, centers, solution.center[solution.trips])[order]]
-    position = _positions(order, len(centers))
+    order = order[stay_open(problem, centers, solution.center[solution.trips])[order]]
+    position = positions(order, len(centers))
     pieces = solution.client, position[solution.center], solution.amount, position[solution.options]
     return Solution(problem, centers[order], solution.prices[order], *pieces)
 
 
-def with_empty_ground(best: Changed, reach: float) -> Changed:
-    """An exempt client stays at home if that is in reach. Otherwise it goes to the nearest center.
-
-    If it may not move, it is left out.
-    """
-    problem, plan, center = best.problem, best.plan, best.center.copy()
-    if problem.pairs.exempt is None or problem.service.rule:
-        return best
-    homes = plan.homes(best.origins)
-    at_home = np.flatnonzero(problem.pairs.exempt & (center == homes))
-    distance = problem.metric.paired(at_home, best.centers[center[at_home]])
-    near = replace(problem.pairs, max_distance=reach).allows(distance)
-    loose = problem.pairs.exempt.copy()
-    loose[at_home[near]] = False
-    _to_nearest(best, center, loose, reach)
-    far = at_home[~near]
-    free = far[~plan.locked[far] & (center[far] < len(best.centers))]
-    spare = int(min(plan.max_moves - best.moves, len(free)))
-    center[np.setdiff1d(far, free[:spare])] = len(best.centers)
-    return replace(best, center=center)
-
-
-def numbered(best: Changed, existing: bool) -> Changed:
-    """Without idle centers. A cluster keeps its number if it can, and the last fill the gaps."""
-    problem, plan = best.problem, best.plan
-    kept = np.flatnonzero(_stay_open(problem, best.centers, best.center))
-    names = best.centers if existing else np.append(plan.names, -1)[best.origins]
-    stays = (names[kept] >= 0) & (names[kept] < len(kept))
-    order, others = np.full(len(kept), -1), kept[~stays]
-    order[names[kept[stays]]] = kept[stays]
-    order[order < 0] = others[np.lexsort((-names[others], names[others] < 0))]
-    centers, origins = best.layout.where(order)
-    center, prices = _positions(order, len(best.centers))[best.center], best.prices[order]
-    pieces = best.client, center, best.amount, center[:, None]
-    return Changed(problem, centers, prices, *pieces, None, plan, origins)
-
-
-def _stay_open(problem: Problem, centers: Centers, center: Ints) -> Bools:
+def stay_open(problem: Problem, centers: Centers, center: Ints) -> Bools:
     """(centers,) given each piece's `center`."""
     k = len(centers)
     used = np.bincount(center, None, k + 1)[:k] > 0
     return used | problem.must_stay(centers) | (problem.openings.fewest >= k)
 
 
-def _positions(order: Ints, count: int) -> Ints:
+def positions(order: Ints, count: int) -> Ints:
     """(count + 1,) where each center stands in `order`. For the others it is "unserved"."""
     position = np.full(count + 1, len(order))
     position[order] = np.arange(len(order))
     return position
 
 
-def _to_nearest(solution: Solution, center: Ints, pieces: Bools, reach: float) -> None:
+def to_nearest(solution: Solution, center: Ints, pieces: Bools, reach: float) -> None:
     pairs, centers = replace(solution.problem.pairs, max_distance=reach), solution.centers
     if pieces.any():
         which, distance = pairs.metric.nearest_of(centers, reach)

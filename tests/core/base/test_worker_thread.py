@@ -17,9 +17,9 @@ POINTS = np.random.default_rng(0).random((1500, 2))
 
 @pytest.fixture(autouse=True)
 def all_problems_are_large(monkeypatch):
-    for module in ("solver.schedule", "proof.course"):
+    for module in ("search.steps", "bounds.aggregation_levels"):
         monkeypatch.setattr(f"capclust_qgis.core.{module}.LARGE", 100)
-    monkeypatch.setattr("capclust_qgis.core.search.stopping.POLISH", 0)
+    monkeypatch.setattr("capclust_qgis.core.tuning.search.POLISH_WORK", 0)
 
 
 def slowed(method):

@@ -5,13 +5,11 @@ import re
 import numpy as np
 import pytest
 from balance import balanced_draw, enumerated, in_one_piece, keeps_limits
-from builders import line, problem_of
+from builders import line, problem_of, search_on
 from oracles import checked_cost
 
 from capclust_qgis.core import InfeasibleError, InputError, NoFitError, assign, solve
-from capclust_qgis.core.base.control import Control
 from capclust_qgis.core.jobs import bands
-from capclust_qgis.core.search.search import Search, Terms
 from capclust_qgis.core.surface import Wish
 
 
@@ -239,7 +237,7 @@ def test_no_far_client_fills_a_center_that_is_short():
     second = np.where(np.arange(66) % 6 == 0, 50, 1)
     problem = problem_of(points, 3, None, imbalance=0.1, second_demand=second, max_distance=5)
     problem = bands.within(problem, 0.1, problem.amounts.sum(axis=0))
-    search = Search(problem, Terms(0.05, 0, Control()))
-    search.whole_rounds(2)
+    search = search_on(problem)
+    search.improver.improve_whole(0, 2, lambda _: False)
     assert search.best.distance.max() <= 5
     assert not search.best.valid

@@ -13,6 +13,7 @@ from capclust_qgis.core.bounds import aggregation_levels
 from capclust_qgis.core.bounds.prover import Prover
 from capclust_qgis.core.jobs import k_curve as curves
 from capclust_qgis.core.jobs.k_curve import Point
+from capclust_qgis.core.model.scope import Scope
 
 
 def towns(n, seed=0):
@@ -87,13 +88,16 @@ def test_a_tangent_is_below_the_optimum_of_every_k(seed):
 
 def test_under_a_capacity_the_cost_never_rises_and_the_bound_never_does(monkeypatch):
     figures = {1: (9.0, 3.0), 2: (10.0, 5.0), 3: (6.0, 4.0)}
-    monkeypatch.setattr(curves, "_point", lambda k, *_: Point(k, *figures[k], k, k, 1.0))
+    monkeypatch.setattr(
+        curves, "_point", lambda k, *_: Point(k, *figures[k], k, k, 1.0, scope=Scope(0, k))
+    )
     found = curve(line(0, 1, 2), [1, 2, 3], 3)
     assert [point[:4] for point in found] == [(1, 9, 5, 1), (2, 9, 5, 1), (3, 6, 4, 3)]
 
 
 def test_a_bound_passes_only_to_a_plan_that_serves_no_less():
-    much, little = Point(2, 10.0, 8.0, served=0.9), Point(1, 5.0, 2.0, served=0.5)
+    much = Point(2, 10.0, 8.0, served=0.9, scope=Scope(unserved=1))
+    little = Point(1, 5.0, 2.0, served=0.5, scope=Scope(unserved=5))
     assert little.with_bound_of(much) == little
     assert much.with_bound_of(little._replace(lower_bound=9.0)).lower_bound == 9
 

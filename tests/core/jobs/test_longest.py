@@ -6,13 +6,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import scipy.optimize
-from builders import draw, line, problem_of
+from builders import draw, line, problem_of, search_on
 from oracles import checked_cost, distances, least_cover, milp_optimum
 
 from capclust_qgis.core import InfeasibleError, assign, solve
-from capclust_qgis.core.base.control import Control
 from capclust_qgis.core.contiguity.contiguous_search import _along_neighbours
-from capclust_qgis.core.search.search import Search, Terms
+from capclust_qgis.core.search.search import Budget
 
 needs_milp = pytest.mark.skipif(not hasattr(scipy.optimize, "milp"), reason="the oracle needs milp")
 
@@ -81,5 +80,5 @@ def test_too_many_clients_for_the_exact_finish():
 
 def test_a_start_along_the_neighbours_uses_no_barred_pair():
     problem = problem_of(line(*range(60)), 2, 60, max_distance=5, contiguous=True)
-    start = _along_neighbours(Search(problem, Terms(0.05, 0, Control())))
+    start = _along_neighbours(search_on(problem), Budget())
     assert (start.distance.max(), start.valid) == (5, False)  # two centers reach only 22

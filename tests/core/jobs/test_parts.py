@@ -3,16 +3,14 @@
 import networkx as nx
 import numpy as np
 import pytest
-from builders import problem_of
+from builders import problem_of, search_on
 
 from capclust_qgis.core import InfeasibleError, solve
-from capclust_qgis.core.base.control import Control
 from capclust_qgis.core.bounds.prover import Fractions
 from capclust_qgis.core.metrics import graph
 from capclust_qgis.core.metrics.choose import choose
 from capclust_qgis.core.model.places import merge_near
 from capclust_qgis.core.search.lp_rounding import rounded
-from capclust_qgis.core.search.search import Search, Terms
 
 
 def islands(*sizes):
@@ -32,7 +30,7 @@ def streets(*sizes):
 
 
 def first(problem):
-    return Search(problem, Terms(0.05, 0, Control())).best
+    return search_on(problem).best
 
 
 def valid(*arguments, **options):

@@ -1,0 +1,93 @@
+"""A solution as a change to the present plan: which cluster each center goes on with."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import NamedTuple, cast
+
+import numpy as np
+
+from ..base.arrays import NONE, Bools, Centers, Ints
+from ..model.present import PresentPlan
+from ..model.solution import Rank, Solution
+
+
+class Layout(NamedTuple):
+    centers: Centers
+    origins: Ints  # (centers,) the present cluster that each goes on with, or -1
+
+    def where(self, kept: Ints | Bools) -> Layout:
+        return Layout(self.centers[kept], self.origins[kept])
+
+    def plus(self, centers: Centers) -> Layout:
+        added = np.full(len(centers), -1)
+        return Layout(np.concatenate((self.centers, centers)), np.append(self.origins, added))
+
+    def named(self, plan: PresentPlan) -> Layout:
+        """Where clusters are sites, a center's site decides which it goes on with."""
+        if plan.sites is None:
+            return self
+        return Layout(self.centers, positions_in(plan.sites, self.centers))
+
+    def homes(self, plan: PresentPlan) -> Ints:
+        """(clients,) the position of each one's present cluster among the centers, or -1."""
+        return np.append(positions_in(self.origins, np.arange(plan.count)), -1)[plan.labels]
+
+
+def positions_in(values: Ints, wanted: Ints) -> Ints:
+    """Where each of `wanted` stands in `values`, or -1."""
+    if len(values) == 0:
+        return np.full(len(wanted), -1)
+    order = np.argsort(values, kind="stable")
+    at = order[np.minimum(np.searchsorted(values[order], wanted), len(values) - 1)]
+    return np.where(values[at] == wanted, at, -1)
+
+
+@dataclass(frozen=True, eq=False)
+class Changed(Solution):
+    """It has one piece a client. A broken lock, or a move past the cap, is a violation."""
+
+    origins: Ints = field(default_factory=lambda: NONE)
+
+    @property
+    def plan(self) -> PresentPlan:
+        return cast(PresentPlan, self.problem.present)
+
+    @property
+    def layout(self) -> Layout:
+        return Layout(self.centers, self.origins)
+
+    @cached_property
+    def moved(self) -> Bools:
+        """(clients,) An exempt client that is left with no center has not moved."""
+        dropped = (self.center == len(self.centers)) & ~self.problem.counted
+        return self.plan.known & (self.center != self.layout.homes(self.plan)) & ~dropped
+
+    @cached_property
+    def moves(self) -> int:
+        return int(self.moved.sum())
+
+    @property
+    def surplus(self) -> float:
+        """The moves past the cap."""
+        return max(0.0, self.moves - self.plan.max_moves)
+
+    @cached_property
+    def uncapped(self) -> Rank:
+        """The rank if there were no cap."""
+        rank, problem = self.limits_rank(), self.problem
+        broken = (self.moved & self.plan.locked).sum() + (
+            ~problem.pairs.allows(self.distance)
+        ).sum()
+        missing = max(0, problem.openings.fewest - len(self.centers))
+        extra = max(0, len(self.centers) - problem.k)
+        return rank._replace(
+            breach=rank.breach + float(broken + missing + extra * problem.bulk.sum())
+        )
+
+    @cached_property
+    def rank(self) -> Rank:
+        """Moves past the cap come to less than any other breach, so the fewest needed are seen."""
+        over = self.surplus / (self.problem.n + 1) * min(1.0, float(self.problem.exchange.min()))
+        return self.uncapped._replace(breach=self.uncapped.breach + over)
