@@ -9,8 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..core.surface import EXAMPLES, Bools, Floats, InputError
-from ..shared.cancellable import Check, carry_on
+from ..core.surface import EXAMPLES, Bools, Check, Floats, InputError, carry_on
 from ..shared.text import tr
 from ..shared.values import as_text, shown
 

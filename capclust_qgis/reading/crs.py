@@ -9,8 +9,7 @@ from itertools import product
 from qgis.core import QgsCoordinateReferenceSystem as Crs
 from qgis.core import QgsGeometry, QgsRectangle
 
-from ..core.surface import InputError
-from ..shared.cancellable import Check
+from ..core.surface import Check, InputError
 from ..shared.text import tr
 from .projection import FLOOR_PLAN
 

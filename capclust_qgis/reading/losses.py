@@ -6,7 +6,7 @@ import re
 
 from qgis.core import QgsVectorDataProvider, QgsVectorLayer
 
-from ..shared.cancellable import Check, awaited, started
+from ..core.surface import Check, result_of, started
 from ..shared.text import tr
 from .batches import POLL
 from .csv_file import CsvFile, options_of
@@ -32,7 +32,7 @@ def refuse_losses(layer: QgsVectorLayer, file: CsvFile, check: Check) -> None:
         table = QgsVectorLayer(f"{source}&geomType=none", "", "delimitedtext")
         return list(table.allFeatureIds()) if table.featureCount() > shown else []
 
-    if rows := awaited(started(all_rows), check):
+    if rows := result_of(started(all_rows), check):
         lost = set(rows).difference(layer.allFeatureIds())
         message = tr(
             "QGIS skips {0:,} rows, first line {1:,}, since it cannot read their geometry. Correct "

@@ -21,8 +21,7 @@ from qgis.core import (
     QgsWkbTypes,
 )
 
-from ..core.surface import Floats, InputError, Ints, check_count
-from ..shared.cancellable import Check, carry_on
+from ..core.surface import Check, Floats, InputError, Ints, carry_on, check_count
 from ..shared.fields import TEXT
 from ..shared.text import tr
 from ..shared.values import Record, as_text, from_wkb, shown

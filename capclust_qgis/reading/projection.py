@@ -13,9 +13,8 @@ from qgis.core import (
     QgsUnitTypes,
 )
 
-from ..core.surface import Bools, Floats
+from ..core.surface import Bools, Check, Floats, carry_on
 from ..shared import wkb
-from ..shared.cancellable import Check, carry_on
 
 CHUNK = 100_000  # points between two looks at the cancel button
 FLOOR_PLAN, FLOOR_SIZE = "EPSG:3857", 10_000  # metres about its origin, which is open sea

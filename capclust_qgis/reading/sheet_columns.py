@@ -12,8 +12,7 @@ import numpy as np
 from qgis.core import QgsField
 from qgis.PyQt.QtCore import QDate, QDateTime, Qt, QTime
 
-from ..core.surface import Floats
-from ..shared.cancellable import Check
+from ..core.surface import Check, Floats
 from ..shared.fields import fit_an_integer
 from ..shared.values import as_text
 from .columns import (

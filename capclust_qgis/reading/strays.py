@@ -12,8 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from qgis.core import QgsCoordinateReferenceSystem, QgsCoordinateTransformContext
 
-from ..core.surface import Bools, Floats, Sphere, from_degrees
-from ..shared.cancellable import Check
+from ..core.surface import Bools, Check, Floats, Sphere, from_degrees
 from .ground import is_on_earth
 from .points import Points
 from .projection import in_chunks

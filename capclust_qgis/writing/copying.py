@@ -10,8 +10,7 @@ from typing import Any
 
 from osgeo import gdal
 
-from ..core.surface import Cancelled
-from ..shared.cancellable import Check
+from ..core.surface import Cancelled, Check
 from ..shared.sql import sql
 from .datasets import checked, count_rows, execute, index_parts, succeed
 

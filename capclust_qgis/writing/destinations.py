@@ -20,7 +20,7 @@ from qgis.core import (
     QgsWkbTypes,
 )
 
-from ..shared.cancellable import Check, awaited, carry_on, started
+from ..core.surface import Check, carry_on, result_of, started
 from ..shared.passwords import has_password, hidden_in_page
 from ..shared.text import tr
 from . import geopackage
@@ -48,7 +48,7 @@ class _Patience:
         if not self.needed:
             return work()
         self.busy.append(started(work))
-        return awaited(self.busy[-1], self.check)
+        return result_of(self.busy[-1], self.check)
 
 
 class Destinations:

@@ -18,8 +18,7 @@ import numpy as np
 from qgis.core import QgsField, QgsFields, QgsWkbTypes
 from qgis.PyQt.QtCore import Qt
 
-from ..core.surface import Floats, Ints
-from ..shared.cancellable import Check
+from ..core.surface import Check, Floats, Ints
 from ..shared.fields import DATE, PLAIN
 from ..shared.sql import sql
 from ..shared.values import from_wkb, is_null

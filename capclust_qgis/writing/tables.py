@@ -18,8 +18,7 @@ from qgis.core import (
     QgsProcessingUtils,
 )
 
-from ..core.surface import STATUSES, Floats, Ints
-from ..shared.cancellable import Check
+from ..core.surface import STATUSES, Check, Floats, Ints
 from ..shared.fields import INTEGER, JSON, POSTGRES, REAL, TEXT, UNSET, writable
 from ..shared.values import Record, as_text, from_wkb, is_null
 from .plan import Plan
