@@ -1,7 +1,8 @@
 """Badly cut clients and centers (the paper's section 3).
 
-A cut is bad when the box that it splits is far larger than the distance that it parts. A badly cut
-client moves to its center in L. A badly cut center stays open, and its clients move to it.
+A badly cut client moves to its center in L. A badly cut center stays open, and its clients move to
+it. The paper tests every ring around a point for a cut by a far larger box; here only the pairs of
+a client and its center in L are tested.
 """
 
 from __future__ import annotations
@@ -12,13 +13,13 @@ import numpy as np
 
 from ..base.arrays import Bools, Floats, Ints
 from ..model.solution import Solution
+from ..tuning.scheme import Budgets
 from .boxes import Tree
-from .budgets import Budgets
 
 
 class Cuts(NamedTuple):
     home: Ints  # (pieces,) the leaf in which each piece of L stands, after the moves
-    pinned: Bools  # (centers,) must stay open
+    forced: Bools  # (centers,) badly cut, so forced open
     center_home: Ints  # (centers,) each one's leaf
     leaves: int
 
@@ -29,12 +30,12 @@ def bad_cuts(tree: Tree, solution: Solution, center_at: Ints, budgets: Budgets) 
     center = solution.center[served]
     client_at, own_center_at = solution.client[served], center_at[center]
     size, distance = _parting_size(tree, client_at, own_center_at), solution.distance[served]
-    pinned = np.zeros(len(solution.centers), dtype=bool)
-    pinned[center[size > budgets.center_cut * distance]] = True
-    moved = (size > budgets.client_cut * distance) | pinned[center]
+    forced = np.zeros(len(solution.centers), dtype=bool)
+    forced[center[size > budgets.center_cut * distance]] = True
+    moved = (size > budgets.client_cut * distance) | forced[center]
     home = tree.leaf_of[solution.client]
     home[served[moved]] = tree.leaf_of[own_center_at[moved]]
-    return Cuts(home, pinned, tree.leaf_of[center_at], len(tree.leaves))
+    return Cuts(home, forced, tree.leaf_of[center_at], len(tree.leaves))
 
 
 def _parting_size(tree: Tree, a: Ints, b: Ints) -> Floats:

@@ -60,11 +60,11 @@ class Tree(ABC):
         return np.delete(self.points, box.members)
 
     @abstractmethod
-    def hops(self, a: Any, b: Any, box: Box) -> Floats:
+    def between_portals(self, a: Any, b: Any, box: Box) -> Floats:
         """(a, b) distances between portals of `box` or of its children."""
 
     @abstractmethod
-    def approach(self, box: Box, points: Ints) -> Floats:
+    def from_portals(self, box: Box, points: Ints) -> Floats:
         """(portals, points) distances from the box's portals to points of the metric."""
 
     @abstractmethod

@@ -1,7 +1,7 @@
 """About how many centers the least cost takes, where it decides their number.
 
-The budgets count in centers, so they need that before the DP has run. A leaf counts as evenly
-filled: if one center there costs S in travel, j of them cost S / j^(p/2). The DP then chooses.
+This is outside the paper. The budgets need that number before the DP, which then chooses. It is a
+continuum approximation: if one center in a leaf costs S in travel, j of them cost S / j^(p/2).
 """
 
 from __future__ import annotations
@@ -10,11 +10,12 @@ import numpy as np
 
 from ..base.arrays import Floats, Ints
 from ..model.problem import Problem
+from ..tuning import scheme as tuning
 
-AWAY = 1 / 8  # of its parent's size: at least this far go the clients of a leaf with no center
 
-
-def worthwhile(problem: Problem, clients: Ints, pool: Ints, spread: float, around: float) -> float:
+def economic_count(
+    problem: Problem, clients: Ints, pool: Ints, spread: float, around: float
+) -> float:
     """The number of centers in a leaf. Its S is `spread`, and `around` is its parent's size."""
     power, low, demand = problem.pairs.power, problem.loads.low, problem.demand[clients].sum()
     costs = problem.openings.costs_at(pool)
@@ -28,7 +29,7 @@ def worthwhile(problem: Problem, clients: Ints, pool: Ints, spread: float, aroun
         return min(np.minimum(ratio ** (2 / (2 + power)), rank[1:]).max(initial=0.0), most)
 
     # A stack has no spread, but would have far to go.
-    leaving = problem.weight[clients].sum() * (AWAY * around) ** power
+    leaving = problem.weight[clients].sum() * (tuning.WAY_OUT * around) ** power
     count = max(paying(spread, len(clients)), paying(leaving, 1))
     if low:
         count = min(count, demand / low)

@@ -1,4 +1,4 @@
-"""Chooses the tree that suits the metric."""
+"""The random decomposition that suits the metric (the paper's sections 2.1 and 6)."""
 
 from __future__ import annotations
 

@@ -1,6 +1,6 @@
-"""The DP on leaves that are single places (the paper's base case), with no local search.
+"""The scheme as the paper has it (section 5), with `Budgets.lifted` and unit demands.
 
-This is the scheme with its budgets lifted. It is for unit demands.
+Leaves are single places, and their tables hold every entry: the paper's base case.
 """
 
 from __future__ import annotations
@@ -15,15 +15,14 @@ from ..base.arrays import Floats, Ints, members, totals
 from ..base.control import Control
 from ..model.problem import Problem
 from ..model.solution import Solution
+from ..tuning.scheme import Budgets
 from .bad_cuts import bad_cuts
 from .boxes import Box, Tree
-from .budgets import Budgets
 from .decomposition import decompose
-from .distance_classes import DistanceClasses
-from .routing import Fares, Flow
-from .tables import Entry, Program
+from .routing import Flow, Transit
+from .tables import DynamicProgram, Entry
 
-CEILINGS = 30  # each a fifth above the last
+CUTOFFS = 30  # each a fifth above the last
 
 
 def exact_centers(
@@ -36,21 +35,23 @@ def exact_centers(
     center_at, leaves = n + np.searchsorted(sites, solution.centers), len(tree.leaves)
     cuts = bad_cuts(tree, solution, center_at, budgets)
     demand = totals(cuts.home, solution.amount, leaves)
-    held = totals(cuts.center_home, solution.loads * cuts.pinned, leaves)
-    forced = np.union1d(solution.centers[cuts.pinned], problem.openings.required)
+    held = totals(cuts.center_home, solution.loads * cuts.forced, leaves)
+    forced = np.union1d(solution.centers[cuts.forced], problem.openings.required)
     tables = [
         _single_place(problem, int(demand[leaf]), sites[at], forced, int(held[leaf]))
         for leaf, at in enumerate(members(tree.leaf_of[n:], leaves))
     ]
     rate = float(problem.pairs.rate.max())
-    fares = Fares(DistanceClasses(problem.pairs.power, budgets.class_step), rate, rate)
+    transit = Transit(problem.pairs.power, budgets.class_step, rate, rate)
     by_point = totals(np.array([leaf.members[0] for leaf in tree.leaves]), demand, len(points))
-    program = Program(tree, budgets, fares, [0] * leaves, problem.openings.fewest, problem.k)
-    program.outlook = outlook(problem, tree, by_point, fares)
-    # Tables grow fast with the ceiling, so it rises towards L's cost from below. The first that
+    program = DynamicProgram(
+        tree, budgets, transit, [0] * leaves, problem.openings.fewest, problem.k
+    )
+    program.completion_bound = completion_bound(problem, tree, by_point, transit)
+    # Tables grow fast with the cutoff, so it rises towards L's cost from below. The first that
     # admits a solution admits the best.
-    for step in range(CEILINGS, -2, -1):
-        program.ceiling = solution.cost / 1.2**step
+    for step in range(CUTOFFS, -2, -1):
+        program.cutoff = solution.cost / 1.2**step
         best = program.best_entry(tables, control)
         if best is not None:
             return np.concatenate(best.choices())
@@ -87,28 +88,31 @@ def _site_sets(problem: Problem, forced: Ints, optional: Ints) -> Iterator[Ints]
             yield np.append(forced, np.array(chosen, dtype=np.intp))
 
 
-def outlook(
-    problem: Problem, tree: Tree, demand: Floats, fares: Fares
+def completion_bound(
+    problem: Problem, tree: Tree, demand: Floats, transit: Transit
 ) -> Callable[[Box], Callable[[Entry], float]]:
     """The least that an entry's flows will cost outside its box. `demand` is by tree point."""
     largest = float(problem.loads.high.max())
 
     def for_box(box: Box) -> Callable[[Entry], float]:
         outside, waiting = tree.outside(box), np.delete(demand, box.members)
-        ways = tree.approach(box, outside) if len(outside) else np.zeros((len(box.portals), 0))
+        ways = tree.from_portals(box, outside) if len(outside) else np.zeros((len(box.portals), 0))
         to_site = ways[:, outside >= problem.n].min(axis=1, initial=np.inf).tolist()
         to_client = ways[:, waiting > 0].min(axis=1, initial=np.inf).tolist()
         others = float(waiting.sum())
 
         def ahead(entry: Entry) -> float:
             entering = -sum(flow.amount for flow in entry.flows if flow.amount < 0)
-            if entering > others or others + entry.owed > (problem.k - entry.centers) * largest:
+            if (
+                entering > others
+                or others + entry.hard_flow > (problem.k - entry.centers) * largest
+            ):
                 return math.inf
-            if entry.centers == problem.k and entry.owed + entering > 0:
+            if entry.centers == problem.k and entry.hard_flow + entering > 0:
                 return math.inf
             return sum(
                 abs(flow.amount)
-                * fares.of(flow, (to_site if flow.amount > 0 else to_client)[flow.portal])
+                * transit.of(flow, (to_site if flow.amount > 0 else to_client)[flow.portal])
                 for flow in entry.flows
             )
 

@@ -1,5 +1,6 @@
-"""The first solution L: the DP on a random tree with one portal a box (the paper's section 2.1).
+"""The first solution L: the DP on a random tree with one portal a box (the paper's section 5).
 
+The paper starts from any O(log n)-approximation, and this stands in for it, with no such proof.
 With one portal, a box's flow follows from its number of centers: it sends out the demand that they
 cannot hold, or offers the room that they have left.
 """
@@ -11,21 +12,17 @@ from dataclasses import replace
 import numpy as np
 
 from ..base.arrays import Centers, Floats, Ints, members, totals
+from ..base.bisection import bisect
 from ..base.control import Control
 from ..model.parts import Parts
 from ..model.problem import Problem
 from ..model.sites import Sites
-from .budgets import Budgets
-from .counts import fewest_centers, worthwhile
+from ..tuning import scheme as tuning
+from ..tuning.scheme import Budgets
+from .counts import economic_count, fewest_centers
 from .decomposition import decompose
-from .distance_classes import DistanceClasses
-from .routing import Fares, Flow
-from .tables import Entry, Program
-
-LEAF_LOADS = 2.5  # a leaf holds at most this many centers' share of the demand
-SAMPLE = 48  # clients and sites that stand for a leaf
-RIM = 1.2  # a leaf overrates a center by this, since those of others would serve its rim
-HEADS = 9  # clients that are tried as a leaf's one center, where the cost of that sets the number
+from .routing import Flow, Transit
+from .tables import DynamicProgram, Entry
 
 
 def first_centers(
@@ -81,7 +78,8 @@ class _Part:
         control: Control,
     ) -> None:
         self.problem, self.pool, self.rng, self.control = problem, sites.pool, rng, control
-        limit = problem.bulk.sum() / problem.likely_k * max(LEAF_LOADS, problem.likely_k / 500)
+        k, power = problem.likely_k, problem.pairs.power
+        limit = problem.bulk.sum() / k * max(tuning.LEAF_LOADS, k / 500)
         self.tree = tree = decompose(problem.metric, clients, problem.bulk[clients], limit, 0, rng)
         count = len(tree.leaves)
         self.clients = [clients[at] for at in members(tree.leaf_of, count)]
@@ -90,20 +88,20 @@ class _Part:
         self.pools = [sites.pool[at] for at in members(tree.leaf_of[place], count)]
         self.demand = totals(tree.leaf_of, problem.demand[clients], count)
         self.rate = float(problem.weight[clients].sum() / problem.bulk[clients].sum())
-        spread, power = np.zeros(count), problem.pairs.power
-        tried = (HEADS // 3 if problem.metric.lazy else HEADS) if problem.openings.free else 1
+        spread, tried = np.zeros(count), tuning.MEDIANS_TRIED // (3 if problem.metric.lazy else 1)
+        tried = tried if problem.openings.free else 1
         for leaf, (rows, box) in enumerate(zip(self.clients, tree.leaves)):
             control.check()
             heads = rows[np.unique(len(rows) * (np.arange(tried) + 0.5) // tried).astype(np.intp)]
             ways = np.minimum(problem.metric.spacing(heads, rows, box.size), box.size)
             spread[leaf] = min(problem.weight[rows] @ way**power for way in ways)
-        # The centers that a leaf is worth: in proportion, or their number where that is free.
+        # The centers that a leaf's travel calls for: in proportion, or their number if it is free.
         self.merit = spread ** (2 / (2 + power))
         if problem.openings.free:
             around = {child: box.size for box in tree.boxes for child in box.children}
             sizes = [min(around.get(box, 0.0), problem.metric.extent()) for box in tree.leaves]
             leaves = zip(self.clients, self.pools, spread, sizes)
-            self.merit = np.array([worthwhile(problem, *leaf) for leaf in leaves])
+            self.merit = np.array([economic_count(problem, *leaf) for leaf in leaves])
 
     def centers(self, k: int, budgets: Budgets) -> Ints:
         """k of them; or, where their number is free, about so many."""
@@ -122,13 +120,13 @@ class _Part:
             order, costs = _greedy(problem, clients, pools[leaf], counts[1], box.size, self.rng)
             tables.append(_table(problem, self.demand[leaf], order, costs)[counts[0] :])
         # Spare room moves for nothing, since it costs nothing unless it is used.
-        fares = Fares(DistanceClasses(problem.pairs.power, budgets.class_step), self.rate, 0.0)
+        transit = Transit(problem.pairs.power, budgets.class_step, self.rate, 0.0)
         budgets = replace(budgets, entries=1, routings=1, trades=budgets.free_trades if free else 1)
         allowed = k, k
-        # Where capacity alone sets the number, one portal would overrate the worth of spare room.
+        # Where capacity alone sets the number, one portal would overrate spare room.
         if free and problem.likely_k > fewest_centers(problem):
             allowed = k if low else 1, k * problem.k // problem.likely_k  # a part gets its share
-        program = Program(tree, budgets, fares, expected.tolist(), *allowed)
+        program = DynamicProgram(tree, budgets, transit, expected.tolist(), *allowed)
         best = program.best_entry(tables, control)
         if best is None:
             raise RuntimeError("The leaves' shares of the centers do not add up to k.")
@@ -141,7 +139,7 @@ def _table(problem: Problem, demand: float, order: Ints, costs: list[float]) -> 
     for opened, room in enumerate(np.cumsum(np.append(0.0, problem.loads.high[order]))):
         over = float(demand - room)
         flow = Flow(0, 0.0, over, problem.penalty if over > 0 else 0.0)
-        cost = costs[opened] + RIM * float(opening[opened])
+        cost = costs[opened] + tuning.RIM * float(opening[opened])
         table.append(Entry(cost, opened, (flow,) if over else (), order[:opened]))
     return table
 
@@ -150,12 +148,11 @@ def _shares(needed: Floats, merit: Floats, fewest: Ints, most: Ints, k: int) -> 
     """k centers shared among the leaves by merit, with what each needs if that can be had."""
     needed = needed * min(1.0, (k - fewest.sum()) / max(needed.sum(), 1e-300))
     merit = merit / (merit.max() or 1.0) + 1e-9
-    low, high = 0.0, 1e10 * k
-    for _ in range(100):
-        middle = (low + high) / 2
-        enough = np.clip(np.maximum(needed, middle * merit), fewest, most).sum() >= k
-        low, high = (low, middle) if enough else (middle, high)
-    shares = np.clip(np.maximum(needed, high * merit), fewest, most)
+
+    def at(log_rate: float) -> Floats:
+        return np.clip(np.maximum(needed, np.exp(log_rate) * merit), fewest, most)
+
+    shares = at(bisect(lambda rate: at(rate).sum() >= k, -40.0, np.log(1e10 * k), 1e-13))
     whole = np.floor(shares)
     # Leaves are in the tree's order, so rounding the running sum keeps every box near its share.
     whole += np.diff(np.floor(np.cumsum(shares - whole) + 0.5), prepend=0.0)
@@ -167,9 +164,9 @@ def _greedy(
 ) -> tuple[Ints, list[float]]:
     """`count` sites of a leaf in the order that they would open, and the travel after each."""
     forced, others = pool[problem.is_required[pool]], pool[~problem.is_required[pool]]
-    sample = SAMPLE // 8 if problem.metric.lazy else SAMPLE
+    sample = tuning.LEAF_SAMPLE // 8 if problem.metric.lazy else tuning.LEAF_SAMPLE
     sites = np.append(forced, problem.openings.cheap_first(others, sample + 2 * count, rng))
-    rows = rng.permutation(clients)[: 2 * SAMPLE + 4 * count]
+    rows = rng.permutation(clients)[: 2 * tuning.LEAF_SAMPLE + 4 * count]
     weight = problem.weight[rows] * len(clients) / len(rows)
     far = min(2 * size or problem.metric.extent(), problem.metric.extent())
     distances = problem.metric.between(rows, sites, far) if len(sites) else np.zeros((len(rows), 0))

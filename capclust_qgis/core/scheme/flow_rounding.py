@@ -10,27 +10,31 @@ from __future__ import annotations
 import math
 from collections import defaultdict
 
-from .budgets import Budgets
-from .routing import Fares, Flow
+from ..tuning.scheme import Budgets
+from .routing import Flow, Transit
 
 
 def rounded_flows(
-    flows: tuple[Flow, ...], hops: list[list[float]], fares: Fares, budgets: Budgets
+    flows: tuple[Flow, ...], hops: list[list[float]], transit: Transit, budgets: Budgets
 ) -> tuple[float, tuple[Flow, ...]]:
     """What the detours cost, and the flows after them. Each direction and class is on its own."""
     cost, result, kinds = 0.0, [], defaultdict(list)
     for flow in flows:
         kinds[flow.amount > 0, flow.distance].append(flow)
     for (leaving, distance), ring in kinds.items():
-        sizes, fees = [abs(flow.amount) for flow in ring], [flow.fee for flow in ring]
+        sizes, slack = [abs(flow.amount) for flow in ring], [flow.slack_cost for flow in ring]
         rounded, detours = round_amounts(sizes, budgets.flow_step, budgets.flow_ratio)
-        if detours:  # the same fees in all, wherever the flow stands
-            fees = [sum(size * fee for size, fee in zip(sizes, fees)) / sum(sizes)] * len(ring)
+        if detours:  # the same slack cost in all, wherever the flow stands
+            slack = [
+                sum(size * slack_cost for size, slack_cost in zip(sizes, slack)) / sum(sizes)
+            ] * len(ring)
         for source, target, amount in detours:
-            cost += amount * fares.of(ring[source], hops[ring[source].portal][ring[target].portal])
+            cost += amount * transit.of(
+                ring[source], hops[ring[source].portal][ring[target].portal]
+            )
         result += [
-            Flow(flow.portal, distance, size if leaving else -size, fee)
-            for flow, size, fee in zip(ring, rounded, fees)
+            Flow(flow.portal, distance, size if leaving else -size, slack_cost)
+            for flow, size, slack_cost in zip(ring, rounded, slack)
             if size
         ]
     return cost, tuple(sorted(result))

@@ -1,4 +1,8 @@
-"""The leaves' tables under budgets: L's own entry, and those that local search finds."""
+"""The leaves' tables under budgets, in place of the base case of the paper's section 5.
+
+A leaf is a box with a few of L's centers. Its table holds L's own entry, and those of a few local
+searches with a center fewer, the same number, or one more. Costs and flows count from L's entry.
+"""
 
 from __future__ import annotations
 
@@ -10,62 +14,71 @@ import numpy as np
 from ..base.arrays import Centers, Floats, Ints
 from ..base.control import Control
 from ..model.solution import Solution
+from ..tuning.scheme import BATCH_ROWS, Budgets
 from .boxes import Box, Tree
-from .budgets import Budgets
-from .distance_classes import DistanceClasses
 from .leaves.annealing import anneal
 from .leaves.flow_search import solve_flows
 from .leaves.price_search import solve_prices
-from .leaves.subproblem import Findings, Patch
-from .leaves.trials import TRIALS, Trials
-from .routing import Flow
+from .leaves.subproblem import Leaf
+from .leaves.trials import Findings, FreeTrials, Trials
+from .routing import Flow, Transit
 from .tables import Entry
-
-BATCH_ROWS = 24_000  # trial rows solved together: enough to hide numpy's overhead
 
 
 class Choice(NamedTuple):
-    """A leaf's part of the next solution."""
+    """A part of the next solution."""
 
     centers: Centers
     prices: Floats
-    pieces: Ints  # the leaf's pieces of L...
-    labels: Ints | None  # ...and, with whole demands, their positions in `centers` or -1
+    pieces: Ints  # its pieces of L...
+    labels: Ints | None  # ...and, if they were annealed, their positions in `centers` or -1
+
+    @classmethod
+    def as_in(cls, solution: Solution, centers: Ints, pieces: Ints, annealed: bool) -> Choice:
+        """These of L's centers and pieces, unchanged."""
+        if not annealed:
+            return cls(solution.centers[centers], solution.all_prices[centers], pieces, None)
+        position = np.full(len(solution.centers) + 1, -1)
+        position[centers] = np.arange(len(centers))
+        labels = position[solution.center[pieces]]
+        return cls(solution.centers[centers], solution.prices[centers], pieces, labels)
 
 
 def leaf_tables(
     solution: Solution,
     tree: Tree,
-    patches: list[Patch],
+    leaves: list[Leaf],
     budgets: Budgets,
     rng: np.random.Generator,
     control: Control,
 ) -> list[list[Entry]]:
-    """Each table begins with L's entry. Costs and flows are counted from that one."""
-    problem, started = solution.problem, control.elapsed
-    classes = DistanceClasses(problem.pairs.power, budgets.class_step)
-    tables = [[_unchanged(solution, patch, budgets.sweeps > 0)] for patch in patches]
-    rows = sum(len(patch.pieces) for patch in patches)
+    """Each table begins with L's entry."""
+    problem, started, tables = solution.problem, control.elapsed, []
+    for leaf in leaves:
+        choice = Choice.as_in(solution, leaf.centers, leaf.pieces[: leaf.own], budgets.sweeps > 0)
+        tables.append([Entry(0.0, len(leaf.centers) + len(leaf.frozen), (), choice)])
+    transit = Transit(problem.pairs.power, budgets.class_step)
+    rows = sum(len(leaf.pieces) for leaf in leaves)
     starts = min(max(budgets.starts, budgets.rows // max(rows, 1)), 4 * budgets.starts)
-    for batch in _batches(patches, starts, rng):
+    search = anneal if budgets.sweeps else solve_prices if problem.multi_amount else solve_flows
+    for batch in _batches(leaves, starts, rng):
         if control.timed and control.remaining < (control.elapsed - started) / 2 + started / 20:
             break  # the other leaves stay as they are, so that this round still ends in time
-        some = [patches[leaf] for leaf in batch]
-        trials = TRIALS[type(problem.placement)](solution, some, starts, budgets.trades, rng)
-        search = anneal if budgets.sweeps else solve_prices if problem.multi_amount else solve_flows
+        kind = Trials if problem.at_sites else FreeTrials
+        trials = kind(solution, [leaves[at] for at in batch], starts, budgets.trades, rng)
         found = search(trials, budgets.sweeps or budgets.turns, control)
-        for index, leaf in enumerate(batch):
-            tables[leaf] += _entries(trials, index, found, tree, tree.leaves[leaf], classes)
+        for index, at in enumerate(batch):
+            tables[at] += _entries(trials, index, found, tree, tree.leaves[at], transit)
     return tables
 
 
-def _batches(patches: list[Patch], starts: int, rng: np.random.Generator) -> Iterator[list[int]]:
+def _batches(leaves: list[Leaf], starts: int, rng: np.random.Generator) -> Iterator[list[int]]:
     """Leaves in the tree's order, from a random one on."""
     batch, rows = [], 0
-    for leaf in np.roll(np.arange(len(patches)), rng.integers(len(patches))).tolist():
-        if patches[leaf].own:
-            batch.append(leaf)
-            rows += starts * len(patches[leaf].pieces)
+    for at in np.roll(np.arange(len(leaves)), rng.integers(len(leaves))).tolist():
+        if leaves[at].own:
+            batch.append(at)
+            rows += starts * len(leaves[at].pieces)
         if rows >= BATCH_ROWS:
             yield batch
             batch, rows = [], 0
@@ -73,59 +86,30 @@ def _batches(patches: list[Patch], starts: int, rng: np.random.Generator) -> Ite
         yield batch
 
 
-def _unchanged(solution: Solution, patch: Patch, labelled: bool) -> Entry:
-    own, centers = patch.label[: patch.own], patch.centers
-    labels = np.where(own < len(centers), own, -1) if labelled else None
-    prices = solution.prices if labelled else solution.all_prices
-    choice = _choice(solution, patch, solution.centers[centers], prices[centers], labels)
-    return Entry(0.0, len(choice.centers), (), choice)
-
-
-def _choice(
-    solution: Solution, patch: Patch, centers: Centers, prices: Floats, labels: Ints | None
-) -> Choice:
-    """Adds the leaf's frozen centers, with their clients, to those that the search chose."""
-    pieces = patch.pieces[: patch.own]
-    if len(patch.frozen):
-        if labels is not None:
-            position = np.full(len(solution.centers) + 1, -1)
-            position[patch.frozen] = len(centers) + np.arange(len(patch.frozen))
-            theirs = np.flatnonzero(position[solution.center] >= 0)
-            pieces = np.append(pieces, theirs)
-            labels = np.append(labels, position[solution.center[theirs]])
-        centers = np.concatenate((centers, solution.centers[patch.frozen]))
-        theirs_too = solution.all_prices if labels is None else solution.prices
-        prices = np.concatenate((prices, theirs_too[patch.frozen]))
-    return Choice(centers, prices, pieces, labels)
-
-
 def _entries(
-    trials: Trials, index: int, found: Findings, tree: Tree, box: Box, classes: DistanceClasses
+    trials: Trials, index: int, found: Findings, tree: Tree, box: Box, transit: Transit
 ) -> Iterator[Entry]:
-    """The entries of one leaf. A crossing counts at the portal that is nearest to its client."""
-    solution, patch, portal, distance = trials.solution, trials.patches[index], None, 0.0
-    useful = (trials.open.sum(axis=1) != len(patch.centers)) | (found.saving > 1e-9 * patch.scale)
-    for trial in np.flatnonzero(useful & found.sound & (trials.patch == index)).tolist():
+    """The entries of one leaf. A crossing pays its true distance; its nearest portal is its key."""
+    solution, leaf, portal, distance = trials.solution, trials.leaves[index], None, 0.0
+    useful = (trials.open.sum(axis=1) != len(leaf.centers)) | (found.saving > 1e-9 * leaf.scale)
+    for trial in np.flatnonzero(useful & found.feasible & (trials.leaf == index)).tolist():
         first, last = np.searchsorted(trials.trial, [trial, trial + 1])
         crossed = slice(*np.searchsorted(found.crossing, [first, last]))
         rows, amount = found.crossing[crossed] - first, found.amount[crossed]
-        flows: list[Flow] = []
+        flows: tuple[Flow, ...] = ()
         if len(rows):
             if portal is None:
-                portal = tree.approach(box, solution.client[patch.pieces]).argmin(axis=0)
-                distance = classes.of(float(solution.distance[patch.pieces].mean()))
-            key, fee = 2 * portal[rows] + (amount > 0), patch.crossing_fee[rows]
-            sums = zip(np.bincount(key, amount).tolist(), np.bincount(key, amount * fee).tolist())
-            flows = [
-                Flow(at // 2, distance, net, fees / net)
-                for at, (net, fees) in enumerate(sums)
-                if net
-            ]
-        labels = None
+                portal = tree.from_portals(box, solution.client[leaf.pieces]).argmin(axis=0)
+                distance = transit.distance_class(float(solution.distance[leaf.pieces].mean()))
+            key, slack = 2 * portal[rows] + (amount > 0), amount * leaf.slack_cost[rows]
+            sums = enumerate(zip(*(np.bincount(key, each).tolist() for each in (amount, slack))))
+            flows = tuple(
+                Flow(at // 2, distance, net, cost / net) for at, (net, cost) in sums if net
+            )
+        labels, opened = None, trials.open[trial]
         if found.labels is not None:
-            position = np.append(np.cumsum(trials.open[trial]) - 1, -1)
-            labels = position[found.labels[first:last]]
-        prices = trials.prices[trial, trials.open[trial]]
-        choice = _choice(solution, patch, trials.chosen(trial), prices, labels)
-        cost = -found.saving[trial] - sum(abs(flow.amount) * flow.fee for flow in flows)
-        yield Entry(float(cost), len(choice.centers), tuple(flows), choice, (), float(amount.sum()))
+            labels = np.append(np.cumsum(opened) - 1, -1)[found.labels[first:last]]
+        prices, count = trials.prices[trial, opened], int(opened.sum()) + len(leaf.frozen)
+        choice = Choice(trials.chosen(trial), prices, leaf.pieces[: leaf.own], labels)
+        cost = -found.saving[trial] - sum(abs(flow.amount) * flow.slack_cost for flow in flows)
+        yield Entry(float(cost), count, flows, choice, (), float(amount.sum()))

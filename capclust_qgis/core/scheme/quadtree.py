@@ -1,4 +1,4 @@
-"""Arora's randomly shifted quadtree, for the plane (the paper's section 6)."""
+"""Arora's randomly shifted quadtree, with portals around each box (the paper's section 6)."""
 
 from __future__ import annotations
 
@@ -8,8 +8,10 @@ import numpy as np
 
 from ..base.arrays import Floats, Ints
 from ..metrics.coordinates import Coordinates
-from . import portals
 from .boxes import Box, Tree
+
+SQUARE = [0, 1, 1, 0, 0], [0, 0, 1, 1, 0]  # the x and the y of the corners, all the way round
+LISTED = 64  # with more portals on a side, only those that some flow could use are made
 
 
 class Quadtree(Tree):
@@ -58,16 +60,30 @@ class Quadtree(Tree):
             inside = self.xy[box.members]
             return inside[:1] if box.size == 0 else inside.mean(axis=0, keepdims=True)
         low, high = np.array(box.shape)
-        if self.resolution <= portals.LISTED:
-            return portals.around(low, high, self.resolution)
-        outside = np.delete(self.xy, box.members, axis=0)
-        return portals.on_the_way(low, high, self.resolution, self.xy[box.members], outside)
+        if self.resolution <= LISTED:
+            turns = np.arange(4 * self.resolution) / self.resolution
+        else:
+            inside, outside = self.xy[box.members], np.delete(self.xy, box.members, axis=0)
+            turns = _crossings((inside - low) / (high - low), (outside - low) / (high - low))
+            turns = np.unique(np.round(turns * self.resolution) / self.resolution % 4)
+        on_square = np.column_stack([np.interp(turns, np.arange(5), axis) for axis in SQUARE])
+        return low + (high - low) * on_square
 
-    def hops(self, a: Any, b: Any, box: Box) -> Floats:
+    def between_portals(self, a: Any, b: Any, box: Box) -> Floats:
         return self.metric.measure(a, b)
 
-    def approach(self, box: Box, points: Ints) -> Floats:
+    def from_portals(self, box: Box, points: Ints) -> Floats:
         return self.metric.measure(box.portals, self.metric.point_positions(points))
+
+
+def _crossings(inside: Floats, outside: Floats) -> Floats:
+    """How far round the unit square each straight way between these points leaves it."""
+    start, step = inside[:, None], outside[None] - inside[:, None]
+    with np.errstate(divide="ignore", invalid="ignore"):
+        times = np.where(step == 0, np.inf, ((step > 0) - start) / step)
+    x, y = (start + times.min(axis=2, keepdims=True) * step).reshape(-1, 2).T
+    side = np.argmin([y, 1 - x, 1 - y, x], axis=0)
+    return side + np.choose(side, [x, y, 1 - x, 1 - y])
 
 
 def _cut(low: list[float], high: list[float]) -> tuple[int, float]:

@@ -1,11 +1,14 @@
-"""One round of the scheme: a fresh random tree, bad cuts, the DP, and the final flow.
+"""One round of the scheme, which turns a solution L into another (the paper's section 5).
 
-A round turns a solution L into another (the paper's section 5). The caller repeats it.
+It draws a random tree (section 2.1, or 6 in the plane), moves the badly cut clients (3), fills the
+leaves' tables, runs the DP (5, 6), and assigns the clients to its centers by a min-cost flow (2).
+The paper's round is sure to gain; one under budgets counts only if that flow confirms its saving.
 """
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+import math
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -16,20 +19,15 @@ from ..heuristics.alternation import alternate
 from ..model.problem import Problem
 from ..model.sites import Sites
 from ..model.solution import Solution
+from ..tuning.scheme import HOPELESS, MOST_NET_FLOW, Budgets
 from .bad_cuts import bad_cuts
-from .boxes import Tree
-from .budgets import Budgets
+from .boxes import Box, Tree
 from .decomposition import decompose
-from .distance_classes import DistanceClasses
 from .exact_leaves import exact_centers
 from .leaf_tables import Choice, leaf_tables
-from .leaves.boundaries import Patches
-from .leaves.subproblem import Patch
-from .routing import Fares
-from .strain import Strain
-from .tables import Entry, Program
-
-HOPELESS = 0.03  # re-centering does not win back a loss of this part of the cost
+from .leaves.subproblem import Leaf, Leaves
+from .routing import Transit
+from .tables import DynamicProgram, Entry
 
 
 def one_round(
@@ -39,23 +37,23 @@ def one_round(
     problem, n, k = solution.problem, solution.problem.n, len(solution.centers)
     if budgets.leaf_centers == 0:
         return best_assignment(problem, exact_centers(solution, budgets, rng, control), control)
-    if problem.multi_amount:  # L's prices do not tell what a flow of two amounts would cost
+    if problem.multi_amount:  # L's prices do not tell what a flow of several amounts would cost
         budgets = replace(budgets, portal_flow=0.0)
     metric, center_sites = problem.placement.as_sites(problem.metric, solution.centers)
-    points, center_at = np.append(np.arange(n), n + center_sites), n + np.arange(k)
+    points, is_center = np.append(np.arange(n), n + center_sites), np.repeat((0.0, 1.0), (n, k))
     portals = budgets.portals if budgets.portal_flow else 0
-    tree = decompose(
-        metric, points, np.repeat((0.0, 1.0), (n, k)), budgets.leaf_centers, portals, rng
-    )
-    cuts = bad_cuts(tree, solution, center_at, budgets)
-    patches = Patches(solution, sites, cuts, budgets, rng).by_leaf
-    tables = leaf_tables(solution, tree, patches, budgets, rng, control)
-    found = solution
-    for choices in _proposals(solution, tree, patches, tables, budgets, control):
-        found = _assembled(problem, choices, control)
+    tree = decompose(metric, points, is_center, budgets.leaf_centers, portals, rng)
+    cuts = bad_cuts(tree, solution, n + np.arange(k), budgets)
+    leaves = Leaves(solution, sites, cuts, budgets, rng).all
+    tables = leaf_tables(solution, tree, leaves, budgets, rng, control)
+    frozen = np.concatenate([leaf.frozen for leaf in leaves])
+    theirs = np.flatnonzero(np.isin(solution.center, frozen))
+    kept, found = Choice.as_in(solution, frozen, theirs, budgets.sweeps > 0), solution
+    for choices in _proposals(solution, tree, leaves, tables, budgets, control):
+        found = _assembled(problem, [*choices, kept], control)
         # The clusters that pass a flow on are judged only once their centers have followed it.
         if not budgets.sweeps and problem.is_flow and found.gain_over(solution) > -HOPELESS:
-            found = alternate(found, sites, budgets.follow, control)
+            found = alternate(found, sites, budgets.final_turns, control)
         if found.rank < solution.rank:
             break
     return found
@@ -64,34 +62,67 @@ def one_round(
 def _proposals(
     solution: Solution,
     tree: Tree,
-    patches: list[Patch],
+    leaves: list[Leaf],
     tables: list[list[Entry]],
     budgets: Budgets,
     control: Control,
 ) -> Iterator[list[Choice]]:
-    """The leaves' choices in the DP's best entry, as it grows ever more wary of flows."""
+    """The leaves' choices in the root's best entry, with ever higher penalties on flows."""
     problem = solution.problem
-    rate = budgets.friction * float(problem.weight.sum() / problem.bulk.sum())
-    fares = Fares(DistanceClasses(problem.pairs.power, budgets.class_step), rate, rate)
+    rate = budgets.transit_cost * float(problem.weight.sum() / problem.bulk.sum())
+    transit = Transit(problem.pairs.power, budgets.class_step, rate, rate)
     fewest = max(problem.openings.fewest, 1 if problem.closing_pays else len(solution.centers))
     if problem.openings.free:
         budgets = replace(budgets, trades=max(budgets.trades, budgets.free_trades))
     counts = [table[0].centers for table in tables]
+    program = DynamicProgram(tree, budgets, transit, counts, fewest, problem.k)
     tried = [{id(table[0].choice) for table in tables}]
-    for caution in budgets.cautions if budgets.portal_flow else (1.0,):
-        strain = Strain(solution, tree, patches, budgets.strain * caution)
-        program = Program(tree, budgets, fares, counts, fewest, problem.k, strain=strain)
-        wary = [[_wary(entry, caution, budgets) for entry in table] for table in tables]
-        best = program.best_entry(wary, control)
+    for factor in budgets.penalty_factors if budgets.portal_flow else (1.0,):
+        program.net_flow_cost = _net_flow_cost(
+            solution, tree, leaves, budgets.net_flow_cost * factor
+        )
+        scaled = [[_penalised(entry, factor, budgets) for entry in table] for table in tables]
+        best = program.best_entry(scaled, control)
         choices = best.choices() if best else []
         if choices and set(map(id, choices)) not in tried:
             tried.append(set(map(id, choices)))
             yield choices
 
 
-def _wary(entry: Entry, caution: float, budgets: Budgets) -> Entry:
-    entry = entry._replace(flows=tuple(f._replace(fee=f.fee * caution) for f in entry.flows))
+def _penalised(entry: Entry, factor: float, budgets: Budgets) -> Entry:
+    flows = tuple(flow._replace(slack_cost=flow.slack_cost * factor) for flow in entry.flows)
+    entry = entry._replace(flows=flows)
     return entry if budgets.routings else entry._replace(cost=entry.rank, flows=(), net=0.0)
+
+
+def _net_flow_cost(
+    solution: Solution, tree: Tree, leaves: list[Leaf], part: float
+) -> Callable[[Box, float], float]:
+    """A quadratic penalty on a box's net flow, which the paper has no need of.
+
+    L's prices give way to a large flow, and the flows of many leaves that follow one slope of
+    prices add up. Clusters pass a flow on as a sheet of metal passes a current: the loss is the
+    square of a region's net flow, whatever its size. One center's load costs this `part` of a
+    cluster's cost there, and spare room in the box takes up flow for nothing.
+    """
+    load = max(1.0, float(solution.loads.mean()))
+    spare = solution.problem.capacity_of(solution.centers) - solution.loads
+    sums = {  # spare room, the leaves' mean costs, and their number
+        box: [float(spare[leaf.centers].sum()), leaf.scale, 1.0]
+        for box, leaf in zip(tree.leaves, leaves)
+    }
+    for box in tree.upwards():
+        if box.children:
+            sums[box] = [a + b for a, b in zip(*map(sums.__getitem__, box.children))]
+
+    def cost(box: Box, net: float) -> float:
+        room, scale, count = sums[box]
+        beyond = max(abs(net) - room, 0.0)
+        return (
+            part * scale / count / load * beyond**2 if beyond <= MOST_NET_FLOW * load else math.inf
+        )
+
+    return cost
 
 
 def _assembled(problem: Problem, choices: list[Choice], control: Control) -> Solution:

@@ -1,7 +1,7 @@
 """Talwar's random split tree, for any metric of low doubling dimension (the paper's section 2.1).
 
 A box is carved by smaller balls of one random radius around the points of a net, taken in random
-order. Its portals are a net too, and those of its children extend it.
+order. Its portals are a net too (section 5), and those of its children extend it.
 """
 
 from __future__ import annotations
@@ -12,11 +12,8 @@ from typing import Any
 import numpy as np
 
 from ..base.arrays import Floats, Ints
-from . import portals
+from ..tuning.scheme import SHRINK, WIDEST_NET
 from .boxes import Box, Tree
-
-SHRINK = 0.7  # a child's radius is at most this part of its parent's, and at least 2/3 of that
-WIDEST_NET = 48  # in a high dimension a true net has no bound, and nearer balls take in the rest
 
 
 @dataclass
@@ -48,16 +45,25 @@ class SplitTree(Tree):
         return Box(members, size, Ball(center, float(radius), members[:0]))
 
     def _net(self, box: Box, seeds: Ints, radius: float, most: int, limit: float) -> Any:
+        """Extends `seeds`, farthest member first, to `most` or until all are within `radius`.
+
+        Returns the net and its (net, members) distances.
+        """
+
         def distances_from(rows: Ints) -> Floats:
             self.metric.check()
             found = self._distances(box.members[rows], box.members, limit)
             found[np.arange(len(rows)), rows] = 0.0
             return found
 
-        if len(seeds) == 0:
-            seeds = self.rng.integers(len(box.members), size=1)
-        rows, distances = portals.net(distances_from, seeds, radius, most)
-        return box.members[rows], distances
+        seeds = seeds if len(seeds) else self.rng.integers(len(box.members), size=1)
+        net, rows = seeds.tolist(), list(distances_from(seeds))
+        nearest = np.min(rows, axis=0)
+        while len(net) < most and nearest.max() > radius:
+            net.append(int(nearest.argmax()))
+            rows.append(distances_from(np.array(net[-1:]))[0])
+            nearest = np.minimum(nearest, rows[-1])
+        return box.members[net], np.array(rows)
 
     def _carve(self, box: Box) -> None:
         ball = box.shape
@@ -114,8 +120,8 @@ class SplitTree(Tree):
             child.shape.inherited = net
         return self.points[net]
 
-    def hops(self, a: Any, b: Any, box: Box) -> Floats:
+    def between_portals(self, a: Any, b: Any, box: Box) -> Floats:
         return np.minimum(self.metric.spacing(a, b, box.size * (1 + 1e-9)), self.far)
 
-    def approach(self, box: Box, points: Ints) -> Floats:
+    def from_portals(self, box: Box, points: Ints) -> Floats:
         return np.minimum(self.metric.spacing(box.portals, points), self.far)

@@ -1,8 +1,8 @@
 """The dynamic program (the paper's sections 5 and 6).
 
-A box's table holds the least cost for each (centers inside, flow through each portal). Tables are
+An `Entry` is the paper's cell (B, ⟨n_in, n_out at each portal⟩, k_B), with its value. Tables are
 sparse, and made forwards from the leaves: two entries of sibling boxes give an entry of their
-parent for each way of routing their flows.
+parent for each way of routing their flows. Under budgets a box keeps only its best few.
 """
 
 from __future__ import annotations
@@ -14,28 +14,28 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from ..base.control import Control
+from ..tuning.scheme import Budgets
 from .boxes import Box, Tree
-from .budgets import Budgets
 from .flow_rounding import rounded_flows
-from .routing import Fares, Flow, Router
+from .routing import Flow, Router, Transit
 
 
 class Entry(NamedTuple):
-    cost: float  # without the fees
+    cost: float  # without the slack costs
     centers: int
     flows: tuple[Flow, ...]
     choice: Any = None  # in a leaf, what the caller needs to build the solution
     parts: tuple[Entry, ...] = ()
-    net: float = 0.0  # the demand that leaves the box, less what enters, settled or not
+    net: float = 0.0  # the demand that leaves the box, less what enters, matched or not
 
     @property
     def rank(self) -> float:
-        return self.cost + sum(abs(flow.amount) * flow.fee for flow in self.flows)
+        return self.cost + sum(abs(flow.amount) * flow.slack_cost for flow in self.flows)
 
     @property
-    def owed(self) -> float:
+    def hard_flow(self) -> float:
         """The net flow that cannot be left to the final assignment."""
-        return sum(flow.amount for flow in self.flows if flow.fee == math.inf)
+        return sum(flow.amount for flow in self.flows if flow.slack_cost == math.inf)
 
     def choices(self) -> list[Any]:
         """The choices of the leaves' entries that this one was made from."""
@@ -49,34 +49,34 @@ class Entry(NamedTuple):
 
 
 @dataclass
-class Program:
+class DynamicProgram:
     """The DP on one tree."""
 
     tree: Tree
     budgets: Budgets
-    fares: Fares
+    transit: Transit
     expected: list[int]  # for each leaf, the number of centers that trades are counted from
     fewest: int  # centers in all
     most: int
-    ceiling: float = math.inf  # no entry may cost more
+    cutoff: float = math.inf  # no entry may cost more
     # Given a box, the least that an entry's flows will yet cost outside it.
-    outlook: Callable[[Box], Callable[[Entry], float]] | None = None
+    completion_bound: Callable[[Box], Callable[[Entry], float]] | None = None
     # What it costs that a box's `net` flow meets no opposite flow inside it.
-    strain: Callable[[Box, float], float] = field(default=lambda box, net: 0.0)
+    net_flow_cost: Callable[[Box, float], float] = field(default=lambda box, net: 0.0)
 
     def best_entry(self, leaf_tables: list[list[Entry]], control: Control) -> Entry | None:
         """The best entry of the root, if it has any."""
         tables, root = {}, self.tree.root
         for leaf, entries, expected in zip(self.tree.leaves, leaf_tables, self.expected):
             control.check()
-            strained = (e._replace(cost=e.cost + self.strain(leaf, e.net)) for e in entries)
-            tables[leaf] = (self._kept(leaf, strained), expected, 1)
+            charged = (e._replace(cost=e.cost + self.net_flow_cost(leaf, e.net)) for e in entries)
+            tables[leaf] = (self._kept(leaf, charged), expected, 1)
         for box in self.tree.upwards():
             if box.children:
                 (a, expected_a, leaves_a), (b, expected_b, leaves_b) = map(tables.pop, box.children)
                 expected, leaves = expected_a + expected_b, leaves_a + leaves_b
-                reach = self.budgets.trades * math.ceil(math.sqrt(leaves))
-                counts = range(expected - reach, min(expected + reach, self.most) + 1)
+                window = self.budgets.trades * math.ceil(math.sqrt(leaves))
+                counts = range(expected - window, min(expected + window, self.most) + 1)
                 if box is root:
                     counts = range(self.fewest, self.most + 1)
                 merged = self._merged(box, a, b, counts, control)
@@ -88,40 +88,41 @@ class Program:
     def _merged(
         self, box: Box, first: list[Entry], second: list[Entry], counts: range, control: Control
     ) -> Iterator[Entry]:
+        """The entries of `box` from its children's. Only the most promising pairs are routed."""
         pairs, is_root = defaultdict(list), box is self.tree.root
-        others = [(entry.rank, entry.owed, entry) for entry in second]
+        others = [(entry.rank, entry.hard_flow, entry) for entry in second]
         for a in first:
             control.check()
-            rank, owed = a.rank, a.owed
-            for other_rank, other_owed, b in others:
-                fits = a.centers + b.centers in counts and a.cost + b.cost <= self.ceiling
-                strain = self.strain(box, a.net + b.net) if fits else math.inf
-                if strain < math.inf and not (is_root and owed + other_owed):
-                    pairs[a.centers + b.centers].append((rank + other_rank + strain, strain, a, b))
+            rank, hard_flow = a.rank, a.hard_flow
+            for other_rank, other_flow, b in others:
+                fits = a.centers + b.centers in counts and a.cost + b.cost <= self.cutoff
+                extra = self.net_flow_cost(box, a.net + b.net) if fits else math.inf
+                if extra < math.inf and not (is_root and hard_flow + other_flow):
+                    pairs[a.centers + b.centers].append((rank + other_rank + extra, extra, a, b))
         router = None
         for count, same in pairs.items():
             same.sort(key=lambda pair: pair[0])
-            for _, strain, a, b in same[: 2 * self.budgets.entries]:
+            for _, extra, a, b in same[: 2 * self.budgets.entries]:
                 control.spend(0)
-                paid, net = a.cost + b.cost + strain, a.net + b.net
+                paid, net = a.cost + b.cost + extra, a.net + b.net
                 if not a.flows and not b.flows:
                     yield Entry(paid, count, (), None, (a, b), net)
                     continue
-                router = router or Router(self.tree, box, self.fares, self.budgets.routings)
-                for cost, flows in router.routings(a.flows, b.flows, self.ceiling - paid):
+                router = router or Router(self.tree, box, self.transit, self.budgets.routings)
+                for cost, flows in router.routings(a.flows, b.flows, self.cutoff - paid):
                     yield Entry(paid + cost, count, flows, None, (a, b), net)
 
     def _kept(self, box: Box, entries: Iterable[Entry]) -> list[Entry]:
         """The cheapest entry for each key, and of those the best few for each count of centers."""
-        ahead = self.outlook(box) if self.outlook else lambda entry: 0.0
+        ahead = self.completion_bound(box) if self.completion_bound else lambda entry: 0.0
         hops = None
         best: dict[Any, Entry] = {}
         for entry in entries:
-            if entry.cost + ahead(entry) > self.ceiling:
+            if entry.cost + ahead(entry) > self.cutoff:
                 continue
             if self.tree.ring and len(entry.flows) > 1:
-                hops = hops or self.tree.hops(box.portals, box.portals, box).tolist()
-                detours, flows = rounded_flows(entry.flows, hops, self.fares, self.budgets)
+                hops = hops or self.tree.between_portals(box.portals, box.portals, box).tolist()
+                detours, flows = rounded_flows(entry.flows, hops, self.transit, self.budgets)
                 entry = entry._replace(cost=entry.cost + detours, flows=flows)
             key = (entry.centers, *(flow[:3] for flow in entry.flows))
             if key not in best or entry.cost < best[key].cost:

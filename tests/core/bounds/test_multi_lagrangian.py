@@ -12,7 +12,7 @@ from capclust_qgis.core import solve
 from capclust_qgis.core.assignment.multi_transport import mean_loads
 from capclust_qgis.core.assignment.single_source import best_assignment
 from capclust_qgis.core.base.control import Control
-from capclust_qgis.core.bounds.multi_knapsack import surveyed
+from capclust_qgis.core.bounds.multi_knapsack import site_values
 from capclust_qgis.core.bounds.multi_lagrangian import TwoAmounts, can_price_both
 from capclust_qgis.core.jobs import bands
 
@@ -90,7 +90,7 @@ def test_a_survey_misses_no_client(reach):
     low, high = (limit.T / mean_loads(problem) for limit in problem.bands(sites))
     values = np.maximum(low * prices, high * prices).sum(axis=0)
     values += (np.maximum(gains, 0) * (distance <= (reach or np.inf))).sum(axis=0)
-    found = surveyed(problem, sites, worth, prices, Control())
+    found = site_values(problem, sites, worth, prices, Control())
     np.testing.assert_allclose(found, values, atol=1e-7)
 
 

@@ -6,8 +6,8 @@ from builders import cloud, unit_problem
 from capclust_qgis.core.assignment.flow import optimal_flow
 from capclust_qgis.core.base.control import Control
 from capclust_qgis.core.scheme.bad_cuts import bad_cuts
-from capclust_qgis.core.scheme.budgets import Budgets
 from capclust_qgis.core.scheme.quadtree import Quadtree
+from capclust_qgis.core.tuning.scheme import Budgets
 
 
 def test_a_cluster_on_a_cut_goes_whole_to_one_side_and_only_then():
@@ -20,6 +20,6 @@ def test_a_cluster_on_a_cut_goes_whole_to_one_side_and_only_then():
     home = bad_cuts(tree, solution, at, Budgets()).home
     assert (home == tree.leaf_of[at[solution.center]]).all()
     assert (home != tree.leaf_of[:200]).any()
-    home, pinned, *_ = bad_cuts(tree, solution, at, Budgets.lifted(0.1, 200))
+    home, forced, *_ = bad_cuts(tree, solution, at, Budgets.lifted(0.1, 200))
     assert (home == tree.leaf_of[:200]).all()
-    assert not pinned.any()
+    assert not forced.any()

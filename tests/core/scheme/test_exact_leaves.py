@@ -13,8 +13,8 @@ from capclust_qgis.core.assignment.flow import optimal_flow
 from capclust_qgis.core.base.control import Control
 from capclust_qgis.core.model.sites import site_pool
 from capclust_qgis.core.scheme import exact_leaves, tables
-from capclust_qgis.core.scheme.budgets import Budgets
 from capclust_qgis.core.scheme.rounds import one_round
+from capclust_qgis.core.tuning.scheme import Budgets
 
 EPSILON = 0.1
 
@@ -63,14 +63,14 @@ def test_the_split_tree_dp_is_within_epsilon_of_brute_force_on_graphs(seed, powe
 @pytest.mark.parametrize("power", [1, 2])
 def test_the_dps_own_cost_is_that_of_its_solution(power, monkeypatch):
     """Detours through portals, and distance classes, must come to almost nothing."""
-    costs, best_entry = [], tables.Program.best_entry
+    costs, best_entry = [], tables.DynamicProgram.best_entry
 
     def spy(*arguments):
         entry = best_entry(*arguments)
         costs.extend([entry.cost] if entry else [])
         return entry
 
-    monkeypatch.setattr(tables.Program, "best_entry", spy)
+    monkeypatch.setattr(tables.DynamicProgram, "best_entry", spy)
     points = np.random.default_rng(7).uniform(0, 100, (5, 2))
     found = shifts(unit_problem(points, 2, 3, power), [0, 1], 0)
     assert costs == pytest.approx([each.cost for each in found], rel=EPSILON / 2)
@@ -85,17 +85,17 @@ def test_only_flow_through_a_portal_reaches_the_answer(monkeypatch):
     assert best.labels[3] == best.labels[4] != best.labels[2]
 
     # With the portals of the box around the crowded end shut, the DP finds nothing better than L.
-    outlook = exact_leaves.outlook
+    completion_bound = exact_leaves.completion_bound
 
     def shut(problem, tree, *rest):
         def for_box(box):
             if set(tree.points[box.members] % 6) == {0, 1, 2, 3}:
                 return lambda entry: np.inf if entry.flows else 0.0
-            return outlook(problem, tree, *rest)(box)
+            return completion_bound(problem, tree, *rest)(box)
 
         return for_box
 
-    monkeypatch.setattr(exact_leaves, "outlook", shut)
+    monkeypatch.setattr(exact_leaves, "completion_bound", shut)
     assert sorted(found.cost for found in shifts(problem, [0, 1], 0))[1] > 190
 
 

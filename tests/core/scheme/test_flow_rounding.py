@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from capclust_qgis.core.scheme.distance_classes import DistanceClasses
 from capclust_qgis.core.scheme.flow_rounding import power_below, round_amounts
+from capclust_qgis.core.scheme.routing import Flow, Transit
 
 
 @pytest.mark.parametrize("seed", range(20))
@@ -26,7 +26,8 @@ def test_a_small_flow_joins_its_neighbour_and_fine_steps_change_nothing():
 
 @pytest.mark.parametrize("power", [1, 2, 3.5])
 def test_hops_add_up_to_the_cost_of_the_whole_way(power):
-    classes, cost, distance = DistanceClasses(power, 1e-4), 0.0, 0.0
+    transit, cost, distance = Transit(power, 1e-4), 0.0, 0.0
     for hop in (3.0, 0.5, 8.0):
-        cost, distance = cost + classes.added(distance, hop), classes.of(distance + hop)
+        cost += transit.of(Flow(0, distance, 1.0, 0.0), hop)
+        distance = transit.distance_class(distance + hop)
     assert cost == pytest.approx(11.5**power, rel=1e-3)

@@ -10,9 +10,9 @@ from capclust_qgis.core.assignment.flow import optimal_flow
 from capclust_qgis.core.base.control import Control
 from capclust_qgis.core.heuristics.alternation import alternate
 from capclust_qgis.core.model.sites import site_pool
-from capclust_qgis.core.scheme.budgets import Budgets
 from capclust_qgis.core.scheme.first_solution import first_centers
 from capclust_qgis.core.scheme.rounds import one_round
+from capclust_qgis.core.tuning.scheme import Budgets
 
 
 def towns(sizes):

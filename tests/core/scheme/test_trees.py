@@ -8,7 +8,8 @@ from oracles import distances
 from capclust_qgis.core.metrics.choose import choose
 from capclust_qgis.core.metrics.coordinates import Coordinates
 from capclust_qgis.core.scheme.quadtree import Quadtree
-from capclust_qgis.core.scheme.split_tree import SHRINK, SplitTree
+from capclust_qgis.core.scheme.split_tree import SplitTree
+from capclust_qgis.core.tuning.scheme import SHRINK
 
 
 def grown(kind, metric, seed, portals=2):

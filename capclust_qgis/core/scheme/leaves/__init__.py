@@ -1,1 +1,1 @@
-"""The local searches that fill the tables of the DP's leaves."""
+"""The local searches that fill the leaves' tables, in place of the paper's base case."""

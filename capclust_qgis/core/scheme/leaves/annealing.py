@@ -1,4 +1,4 @@
-"""Local search for whole demands: simulated annealing on moves, swaps and centers.
+"""A leaf's search for single-source demands: simulated annealing on moves, swaps and centers.
 
 A flow would split clients, and with few clients to a center that misleads. Every row proposes a
 change in each step, and each cluster takes part in one change at most. A load out of bounds pays a
@@ -11,23 +11,21 @@ import numpy as np
 
 from ...base.arrays import NONE, Floats, Ints, smallest, stretch_starts, totals
 from ...base.control import Control
-from .subproblem import Findings
-from .trials import Trials
-
-HOT, COLD = 0.25, 0.02  # temperatures, as parts of a client's mean cost
-QUENCH = 4  # the last sweeps have no heat
-STEPS = 6  # in a sweep, which ends with a move of the centers
-NEAREST = 3  # other centers that a row may go to
+from ...tuning import scheme as tuning
+from .trials import Findings, Trials
 
 
 def anneal(trials: Trials, sweeps: int, control: Control) -> Findings:
     state = _State(trials)
-    best = np.full(len(trials.patch), np.inf)
+    best = np.full(len(trials.leaf), np.inf)
     labels, centers = state.label.copy(), trials.centers.copy()
-    temperatures = np.append(np.geomspace(HOT, COLD, sweeps - QUENCH), np.zeros(QUENCH))
+    temperatures = [
+        *np.geomspace(tuning.HOT, tuning.COLD, sweeps - tuning.QUENCH),
+        *[0.0] * tuning.QUENCH,
+    ]
     for temperature in (*temperatures, None):
-        control.spend(STEPS * 2 * len(labels))
-        cost = state.take_stock() + trials.dearer()
+        control.spend(tuning.SWEEP_STEPS * 2 * len(labels))
+        cost = state.evaluate() + trials.added_opening_cost()
         better = cost < best
         best[better], centers[better] = cost[better], trials.centers[better]
         labels = np.where(better[trials.trial], state.label, labels)
@@ -43,21 +41,21 @@ class _State:
     def __init__(self, trials: Trials) -> None:
         self.trials, self.problem = trials, trials.problem
         trial, slots, penalty = trials.trial, trials.slots, trials.problem.penalty
-        count, self.width = len(trials.patch), slots + 1
+        count, self.width = len(trials.leaf), slots + 1
         self.amounts = np.ascontiguousarray(self.problem.amounts[trials.client[trials.row]].T)
         self.bulk = trials.bulk[trials.row]
         self.first = trial * self.width  # each row's trial's first cluster
         self.row_at = np.arange(len(trial)) * self.width  # each row's first cost
-        scale, shortfall = trials.of_patch("scale"), trials.of_patch("shortfall")
+        scale, shortfall = trials.of_leaf("scale"), trials.of_leaf("shortfall")
         paid, rows = trials.gathered("paid"), np.bincount(trial)
         self.before = totals(trial, self.bulk * paid, count) + 2 * penalty * shortfall
-        # Larger clusters need less heat: many clients on their borders cost almost nothing to move.
+        # Larger clusters are kept colder: many clients on their borders move at almost no cost.
         self.heat = scale * totals(trial, self.bulk, count) / rows
         self.heat *= np.minimum(1.0, np.sqrt(5 * trials.open.sum(axis=1) / rows))
         unserved = paid >= penalty
-        troubled = (totals(trial, unserved, count) > 0) | (shortfall > 0)
-        self.penalty = np.repeat(np.where(troubled, 4 * penalty, scale), self.width)
-        self.softest = self.penalty / 4
+        violated = (totals(trial, unserved, count) > 0) | (shortfall > 0)
+        self.penalty = np.repeat(np.where(violated, 4 * penalty, scale), self.width)
+        self.least_penalty = self.penalty / 4
         opened = np.column_stack((trials.open, np.zeros(count))).ravel()
         self.low = np.outer([loads.low for loads in self.problem.limits], opened)
         self.site_row = self._site_rows() if self.problem.service.own_client else None
@@ -80,20 +78,20 @@ class _State:
         """(trials, sites) the trial row of each site's own client."""
         trials = self.trials
         rows = np.zeros(trials.sites.shape, dtype=np.intp)
-        for index, patch in enumerate(trials.patches):
-            clients = trials.client[trials.first_row[index] :][: len(patch.pieces)]
-            rows[index, : len(patch.sites)] = np.searchsorted(clients, patch.sites)
-        return rows[trials.patch] + stretch_starts(trials.trial)[:, None]
+        for index, leaf in enumerate(trials.leaves):
+            clients = trials.client[trials.first_row[index] :][: len(leaf.pieces)]
+            rows[index, : len(leaf.sites)] = np.searchsorted(clients, leaf.sites)
+        return rows[trials.leaf] + stretch_starts(trials.trial)[:, None]
 
-    def _breach(self, cluster: Ints | slice, more: Floats | float = 0.0) -> Floats:
+    def _violation(self, cluster: Ints | slice, more: Floats | float = 0.0) -> Floats:
         """In units of demand, if the clusters had `more` load."""
         load = self.loads[:, cluster] + more
         out = np.maximum(load - self.high[:, cluster], self.low[:, cluster] - load)
         return self.problem.exchange @ np.maximum(out, 0.0)
 
-    def take_stock(self) -> Floats:
+    def evaluate(self) -> Floats:
         """Counts the loads after the centers have moved. Returns each trial's cost, inf if over."""
-        trials, count = self.trials, len(self.trials.patch)
+        trials, count = self.trials, len(self.trials.leaf)
         movable = np.ones(len(self.label), dtype=bool)
         if self.site_row is not None:
             trial, slot = np.nonzero(trials.open)
@@ -111,26 +109,26 @@ class _State:
         return cost
 
     def sweep(self, temperature: float) -> None:
-        broken = self._breach(slice(None)) > 0
+        broken = self._violation(slice(None)) > 0
         harder = self.penalty * (1.4 if temperature else 4.0)
-        self.penalty = np.where(broken, harder, np.maximum(self.penalty * 0.9, self.softest))
+        self.penalty = np.where(broken, harder, np.maximum(self.penalty * 0.9, self.least_penalty))
         movers, rng = self.movers, self.trials.rng
         others = self.costs.copy()
         others.put(self.row_at + self.label, np.inf)
-        near = smallest(others, min(NEAREST, self.width - 1))[0][movers]
+        near = smallest(others, min(tuning.NEAREST, self.width - 1))[0][movers]
         by_cluster = movers[np.argsort(self.cluster[movers], kind="stable")]
         sizes = np.bincount(self.cluster[movers], None, len(self.penalty))
         starts, rows = np.cumsum(sizes) - sizes, np.arange(len(movers))
         heat = self.heat[self.trials.trial[movers]]
-        for step in range(STEPS if len(movers) else 0):
+        for step in range(tuning.SWEEP_STEPS if len(movers) else 0):
             to = near[rows, (rng.random(len(movers)) ** 2 * near.shape[1]).astype(np.intp)]
             partner = None
             if step % 2:
                 target = self.first[movers] + to
                 pick = starts[target] + (rng.random(len(movers)) * sizes[target]).astype(np.intp)
                 partner = by_cluster[np.minimum(pick, len(movers) - 1)]
-            luck = temperature * rng.standard_exponential(len(movers)) - 1e-9
-            self._step(to, partner, heat * luck)
+            noise = temperature * rng.standard_exponential(len(movers)) - 1e-9
+            self._step(to, partner, heat * noise)
         self._recenter(temperature)
         self.costs = self._costs()
 
@@ -145,12 +143,12 @@ class _State:
             change += costs[at + home] - np.minimum(costs[at + to], 1e300)
             change[self.cluster[partner] != b] = np.inf
             amount = amount - self.amounts.take(partner, axis=1)
-        paying = penalty * self._breach(slice(None))
+        paying = penalty * self._violation(slice(None))
         change -= paying[a] + paying[b]
         some = np.flatnonzero((change < 0) & (a != b))
         a, b, amount, change = a[some], b[some], amount[:, some], change[some]
-        change += penalty[a] * self._breach(a, -amount)
-        change += penalty[b] * self._breach(b, amount)
+        change += penalty[a] * self._violation(a, -amount)
+        change += penalty[b] * self._violation(b, amount)
 
         won, claim = self.trials.rng.permutation(np.flatnonzero(change < 0)), np.zeros(len(penalty))
         claim[np.column_stack((a[won], b[won]))] = won[:, None]
@@ -167,18 +165,18 @@ class _State:
         count, slots = trials.open.shape
         served = np.flatnonzero(label < slots)
         loads = self.loads[0].reshape(count, -1)[:, :slots]
-        dear = self.penalty.reshape(count, -1).max(axis=1)
+        price_cap = self.penalty.reshape(count, -1).max(axis=1)
         if self.site_row is None:
-            trials.recenter(served, label[served], self.bulk[served], loads, dear)
+            trials.recenter(served, label[served], self.bulk[served], loads, price_cap)
             return
         # Each center moves to one of its own clients: the cheaper, the likelier.
         costs = trials.cluster_costs(served, label[served], self.bulk[served])
-        trial, site = np.nonzero((trials.sites[trials.patch] >= 0) & (label[self.site_row] < slots))
+        trial, site = np.nonzero((trials.sites[trials.leaf] >= 0) & (label[self.site_row] < slots))
         cluster = trial * slots + label[self.site_row[trial, site]]
-        over = loads.ravel()[cluster] - trials.site_capacity[trials.patch[trial], site]
-        value = costs[cluster, site] + np.maximum(over, 0.0) * dear[trial]
+        over = loads.ravel()[cluster] - trials.site_high[0, trials.leaf[trial], site]
+        value = costs[cluster, site] + np.maximum(over, 0.0) * price_cap[trial]
         if self.problem.openings.costs_vary:
-            value += self.problem.openings.costs_at(trials.sites[trials.patch[trial], site])
+            value += self.problem.openings.costs_at(trials.sites[trials.leaf[trial], site])
         value -= temperature * self.heat[trial] * trials.rng.gumbel(size=len(site))
         order, chosen = np.argsort(-value), trials.centers.ravel().copy()
         chosen[cluster[order]] = site[order]  # the last write, of the least value, stays

@@ -1,4 +1,4 @@
-"""Local search by flow and re-centering in turn."""
+"""A leaf's search with one amount: min-cost flow and re-centering in turn (location-allocation)."""
 
 from __future__ import annotations
 
@@ -7,11 +7,9 @@ import numpy as np
 from ...assignment.shortest_paths import Arcs, Limits, transport
 from ...base.arrays import Floats, Ints, smallest, totals
 from ...base.control import Control
-from .subproblem import NO_EXIT, Findings
-from .trials import Trials
-
-NEAREST = 3  # centers that a row may move among in one turn
-DEAR = 4.0  # a price may exceed L's by this many times the mean cost before a load gives way
+from ...tuning import scheme as tuning
+from .subproblem import NO_EXIT
+from .trials import Findings, Trials
 
 
 def solve_flows(trials: Trials, turns: int, control: Control) -> Findings:
@@ -28,24 +26,27 @@ class _Network:
 
     def __init__(self, trials: Trials) -> None:
         self.trials, penalty, trial = trials, trials.problem.penalty, trials.trial
-        neighbours = max(len(patch.spare) for patch in trials.patches)
+        neighbours = max(len(leaf.spare) for leaf in trials.leaves)
         self.width = trials.slots + neighbours + 1
-        spare = [np.pad(patch.spare, (0, neighbours))[:neighbours] for patch in trials.patches]
-        self.spare, self.fee = np.array(spare)[trials.patch], trials.of_patch("fee")[:, None]
+        spare = [np.pad(leaf.spare, (0, neighbours))[:neighbours] for leaf in trials.leaves]
+        self.spare, self.spare_value = (
+            np.array(spare)[trials.leaf],
+            trials.of_leaf("spare_value")[:, None],
+        )
         exits, self.exit_cost = trials.gathered("exit"), trials.gathered("exit_cost")
         self.exit_node = np.where(exits == NO_EXIT, self.width - 1, trials.slots + exits)
-        self.amount, scale = trials.amount[trials.row], trials.of_patch("scale")
+        self.amount, scale = trials.amount[trials.row], trials.of_leaf("scale")
         self.margin = 2.0 * scale[trial, None]  # a row may move only where it loses less
         # A client that fills a center by itself may need any other, however far.
         demand = trials.problem.demand[trials.client[trials.row]]
         self.large = (demand >= max(trials.solution.loads.mean(), 2.0)) & trials.own
 
         # Where L leaves demand unserved or a center short, the prices must reach the penalties.
-        self.dear = np.maximum(trials.prices.max(axis=1), 0.0) + DEAR * scale
-        self.dear[trial[trials.own & (trials.gathered("paid") >= penalty)]] = 2 * penalty
-        self.troubled = self.dear[trial] > penalty
-        self.cheap = np.minimum(trials.prices.min(axis=1), 0.0) - DEAR * scale
-        self.prices = np.hstack((trials.prices, np.where(self.spare > 0, -self.fee, 0.0)))
+        self.price_cap = np.maximum(trials.prices.max(axis=1), 0.0) + tuning.PRICE_RANGE * scale
+        self.price_cap[trial[trials.own & (trials.gathered("paid") >= penalty)]] = 2 * penalty
+        self.violated = self.price_cap[trial] > penalty
+        self.price_floor = np.minimum(trials.prices.min(axis=1), 0.0) - tuning.PRICE_RANGE * scale
+        self.prices = np.hstack((trials.prices, np.where(self.spare > 0, -self.spare_value, 0.0)))
         self.later_margin = 0.7 * scale[trial, None]
 
     def _arcs(self) -> tuple[Ints, Ints, Floats]:
@@ -53,17 +54,17 @@ class _Network:
         trials, trial, loaded = self.trials, self.trials.trial, self.amount > 0
         costs = trials.costs()
         values = costs + self.prices[:, : trials.slots].take(trial, axis=0) * loaded[:, None]
-        count = trials.slots if self.large.any() else min(NEAREST, trials.slots)
+        count = trials.slots if self.large.any() else min(tuning.NEAREST, trials.slots)
         node, values = smallest(values, count)
         cost = np.column_stack((np.take_along_axis(costs, node, axis=1), self.exit_cost))
-        self.lost = np.flatnonzero((cost[:, 0] >= trials.barred) & trials.own & self.troubled)
-        exit_price = np.column_stack((self.prices, 0 * self.fee))[trial, self.exit_node]
+        self.uncovered = np.flatnonzero((cost[:, 0] >= trials.barred) & trials.own & self.violated)
+        exit_price = np.column_stack((self.prices, 0 * self.spare_value))[trial, self.exit_node]
         values = np.column_stack((values, self.exit_cost + exit_price * loaded))
         best = np.arange(len(trial)), values.argmin(axis=1)
         usable = (values - values[best][:, None] <= self.margin) & loaded[:, None]
-        usable[:, NEAREST:-1] = False
+        usable[:, tuning.NEAREST : -1] = False
         usable[self.large] = values[self.large] < trials.barred / 2
-        usable[:, -1] |= loaded & self.troubled
+        usable[:, -1] |= loaded & self.violated
         usable[best], self.margin = True, self.later_margin
         at = np.nonzero(usable)
         return at[0], np.column_stack((node, self.exit_node))[at], cost[at]
@@ -73,9 +74,11 @@ class _Network:
         self.rows, self.node, self.cost = rows, node, cost = self._arcs()
         self.limits = limits = Limits(
             np.hstack((trials.open * trials.problem.loads.low, spare)),
-            np.hstack((trials.capacities(), spare + trials.of_patch("room")[:, None])),
-            np.hstack((np.tile(self.cheap[:, None], trials.slots), 0 * spare - self.fee)),
-            np.tile(self.dear[:, None], self.width - 1),
+            np.hstack((trials.limits()[0], spare + trials.of_leaf("room")[:, None])),
+            np.hstack(
+                (np.tile(self.price_floor[:, None], trials.slots), 0 * spare - self.spare_value)
+            ),
+            np.tile(self.price_cap[:, None], self.width - 1),
         )
         arcs = Arcs(rows, node + trials.trial[rows] * self.width, cost)
         self.flow = transport(arcs, self.amount[rows], limits, self.prices, control, rough=rough)
@@ -86,21 +89,21 @@ class _Network:
         trials = self.trials
         inside = (self.carried > 0) & (self.node < trials.slots)
         pulls = self.rows[inside], self.node[inside], self.carried[inside]
-        trials.recenter(*pulls, self.flow.loads[:, : trials.slots], self.dear, self.lost)
+        trials.recenter(*pulls, self.flow.loads[:, : trials.slots], self.price_cap, self.uncovered)
 
     def findings(self) -> Findings:
         trials, rows, node, loads = self.trials, self.rows, self.node, self.flow.loads
         low, high, floor, ceiling = self.limits
-        count, slots, own = len(trials.patch), trials.slots, trials.own
+        count, slots, own = len(trials.leaf), trials.slots, trials.own
         over, under = np.maximum(loads - high, 0.0), np.maximum(low - loads, 0.0)
         cost = totals(trials.trial[rows], self.carried * self.cost, count)
-        cost += (over * ceiling - under * floor).sum(axis=1) + trials.dearer()
+        cost += (over * ceiling - under * floor).sum(axis=1) + trials.added_opening_cost()
         paid = trials.bulk[trials.row] * np.where(own, trials.gathered("paid"), self.exit_cost)
-        before = totals(trials.trial, paid, count) + self.spare.sum(axis=1) * self.fee[:, 0]
-        short = trials.of_patch("shortfall")
-        sound = (over[:, :slots].sum(axis=1) == 0) & (under[:, :slots].sum(axis=1) <= short)
+        before = totals(trials.trial, paid, count) + self.spare.sum(axis=1) * self.spare_value[:, 0]
+        short = trials.of_leaf("shortfall")
+        feasible = (over[:, :slots].sum(axis=1) == 0) & (under[:, :slots].sum(axis=1) <= short)
         trials.prices = self.prices[:, :slots]
         leaves = (node >= slots) & (node < self.width - 1)
         crossed = (self.flow.amount > 0) & np.where(own[rows], leaves, node < slots)
         signed = np.where(own[rows], self.flow.amount, -self.flow.amount)[crossed]
-        return Findings(before - short * self.cheap - cost, sound, rows[crossed], signed)
+        return Findings(before - short * self.price_floor - cost, feasible, rows[crossed], signed)

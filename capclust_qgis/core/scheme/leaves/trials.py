@@ -1,4 +1,4 @@
-"""Many local searches side by side: a few starts for each of several leaves, in shared arrays.
+"""Multistart local search, side by side: a few starts for each of several leaves, in shared arrays.
 
 One search is far too small to keep numpy busy. A trial is one start in one leaf; its rows are the
 leaf's rows, and its centers are a row of the (trials, slots) arrays.
@@ -6,7 +6,7 @@ leaf's rows, and its centers are a row of the (trials, slots) arrays.
 
 from __future__ import annotations
 
-from typing import Any, cast
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 from numpy.random import Generator
@@ -15,71 +15,78 @@ from scipy.sparse import csr_matrix
 from ...base.arrays import NONE, Bools, Centers, Floats, Ints, firsts, pair_keys, ranges, totals
 from ...heuristics.recentering import step_inwards
 from ...metrics.coordinates import Coordinates
-from ...model.placement import Anywhere, Placement
 from ...model.solution import Solution
-from .subproblem import Patch
+from ...tuning import scheme as tuning
+from .subproblem import Leaf
 
-# (centers closed, centers opened) in each start, repeated as often as the budgets allow.
-CHANGES = ((1, 1), (1, 0), (0, 1), (1, 1), (0, 0), (2, 2), (1, 0), (0, 1))
+
+class Findings(NamedTuple):
+    """What the trials came to. Crossings are the rows that end on the other side of the border."""
+
+    saving: Floats  # (trials,) against L, with the outside valued at L's prices
+    feasible: Bools  # (trials,) no load is further out of bounds than in L
+    crossing: Ints  # trial rows, in order
+    amount: Floats  # for each, positive if it leaves
+    labels: Ints | None = None  # (trial rows,) slots, if every row went whole to one
 
 
 class Trials:
     """The starts, and the sites that they choose from."""
 
     def __init__(
-        self, solution: Solution, patches: list[Patch], starts: int, trades: int, rng: Generator
+        self, solution: Solution, leaves: list[Leaf], starts: int, trades: int, rng: Generator
     ) -> None:
         self.problem = problem = solution.problem
-        self.solution, self.patches, self.rng = solution, patches, rng
-        sizes = np.array([len(patch.pieces) for patch in patches])
+        self.solution, self.leaves, self.rng = solution, leaves, rng
+        sizes = np.array([len(leaf.pieces) for leaf in leaves])
         self.first_row = np.cumsum(sizes) - sizes
-        pieces = np.concatenate([patch.pieces for patch in patches])
+        pieces = np.concatenate([leaf.pieces for leaf in leaves])
         self.client, self.amount = solution.client[pieces], solution.amount[pieces]
         self.bulk = np.maximum(self.amount, 1.0)
-        self.patch = np.repeat(np.arange(len(patches)), starts)  # (trials,)
-        self.row = ranges(self.first_row[self.patch], sizes[self.patch])  # (trial rows,)
-        self.trial = np.repeat(np.arange(len(self.patch)), sizes[self.patch])  # (trial rows,)
-        own = [np.arange(len(patch.pieces)) < patch.own for patch in patches]
-        self.own = np.concatenate(own)[self.row]  # (trial rows,) not a guest
-        self.slots = max(len(patch.centers) for patch in patches) + 1
-        shape = (len(self.patch), self.slots)
+        self.leaf = np.repeat(np.arange(len(leaves)), starts)  # (trials,)
+        self.row = ranges(self.first_row[self.leaf], sizes[self.leaf])  # (trial rows,)
+        self.trial = np.repeat(np.arange(len(self.leaf)), sizes[self.leaf])  # (trial rows,)
+        own = [np.arange(len(leaf.pieces)) < leaf.own for leaf in leaves]
+        self.own = np.concatenate(own)[self.row]  # (trial rows,) not inbound
+        self.slots = max(len(leaf.centers) for leaf in leaves) + 1
+        shape = (len(self.leaf), self.slots)
         self.open, self.fixed = np.zeros(shape, dtype=bool), np.zeros(shape, dtype=bool)
         self.prices: Floats = np.zeros(shape)
         self.barred = 4 * problem.penalty  # a finite stand-in for "may not"
         self.centers = self._prepare()
-        for index, patch in enumerate(patches):
+        for index, leaf in enumerate(leaves):
             problem.metric.check()
-            count, trials = len(patch.centers), slice(index * starts, (index + 1) * starts)
-            self.open[trials, :count], self.fixed[trials, :count] = True, patch.fixed
-            self.prices[trials, :count] = solution.prices[patch.centers]
+            count, trials = len(leaf.centers), slice(index * starts, (index + 1) * starts)
+            self.open[trials, :count], self.fixed[trials, :count] = True, leaf.fixed
+            self.prices[trials, :count] = solution.prices[leaf.centers]
         self._before = self._opening_costs()
         closing, opening = self._changes(starts, trades)
         self._perturb(closing, opening)
 
     def gathered(self, name: str) -> Any:
-        """(trial rows,) an array that every patch has for its rows."""
-        return np.concatenate([getattr(patch, name) for patch in self.patches])[self.row]
+        """(trial rows,) an array that every leaf has for its rows."""
+        return np.concatenate([getattr(leaf, name) for leaf in self.leaves])[self.row]
 
-    def of_patch(self, name: str) -> Floats:
-        """(trials,) a number that every patch has."""
-        return np.array([getattr(patch, name) for patch in self.patches])[self.patch]
+    def of_leaf(self, name: str) -> Floats:
+        """(trials,) a number that every leaf has."""
+        return np.array([getattr(leaf, name) for leaf in self.leaves])[self.leaf]
 
     def _opening_costs(self) -> Floats:
         """(trials, slots) 0 for a slot that is not open."""
         openings = self.problem.openings
         if not openings.costs_vary:
             return self.open * openings.cost
-        return self.open * openings.costs_at(self.sites[self.patch[:, None], self.centers])
+        return self.open * openings.costs_at(self.sites[self.leaf[:, None], self.centers])
 
-    def dearer(self) -> Floats:
+    def added_opening_cost(self) -> Floats:
         """(trials,) what the centers cost to open, less what L's do."""
         return (self._opening_costs() - self._before).sum(axis=1)
 
     def _changes(self, starts: int, trades: int) -> Ints:
         """(2, trials) how many centers each closes, and how many it opens."""
-        trials, solution = len(self.patch), self.solution
-        changes = np.array([change for change in CHANGES if abs(change[0] - change[1]) <= trades])
-        if len(self.patches) == 1 and len(self.patches[0].centers) == len(solution.centers):
+        trials, solution = len(self.leaf), self.solution
+        changes = np.array([(a, b) for a, b in tuning.PERTURBATIONS if abs(a - b) <= trades])
+        if len(self.leaves) == 1 and len(self.leaves[0].centers) == len(solution.centers):
             spare = self.problem.k - len(solution.centers)  # alone, a leaf has nobody to trade with
             gain = changes[:, 1] - changes[:, 0]
             changes = changes[(gain <= spare) & ((gain >= 0) | self.problem.closing_pays)]
@@ -90,7 +97,7 @@ class Trials:
 
     def _perturb(self, closing: Ints, opening: Ints) -> None:
         """Closes centers that are easy to spare, and opens others where clients pay much."""
-        trials, slots, trial, own = len(self.patch), self.slots, self.trial, self.own
+        trials, slots, trial, own = len(self.leaf), self.slots, self.trial, self.own
         label, everyone = self.gathered("label"), np.arange(len(trial))
         served = own & (label < self.open.sum(axis=1)[trial])
         label = np.minimum(label, slots - 1)
@@ -116,8 +123,8 @@ class Trials:
         self.kept = self.open.copy()  # (trials, slots) still L's center
         first = np.searchsorted(trial, np.arange(trials))
         for step in range(2):
-            luck = want / self.rng.exponential(size=len(want))
-            top = np.flatnonzero(luck == np.maximum.reduceat(luck, first)[trial])
+            noise = want / self.rng.exponential(size=len(want))
+            top = np.flatnonzero(noise == np.maximum.reduceat(noise, first)[trial])
             seed = top[np.searchsorted(trial[top], np.arange(trials))]
             chosen = np.flatnonzero((opening > step) & ~self.open.all(axis=1))
             chosen, centers = self._near(chosen, self.row[seed[chosen]])
@@ -126,19 +133,20 @@ class Trials:
             self.prices[chosen, slot] = price[seed[chosen]]
 
     def _prepare(self) -> Centers:
-        """Measures each patch's rows against its sites, and returns L's centers."""
+        """Measures each leaf's rows against its sites, and returns L's centers."""
         problem = self.problem
-        width = max(self.slots, *(len(patch.sites) for patch in self.patches))
+        width = max(self.slots, *(len(leaf.sites) for leaf in self.leaves))
         self.table = np.full((len(self.client), width), self.barred)  # (rows, sites) unit costs
-        self.sites = np.full((len(self.patches), width), -1)
-        for index, patch in enumerate(self.patches):
+        self.sites = np.full((len(self.leaves), width), -1)
+        for index, leaf in enumerate(self.leaves):
             problem.metric.check()
-            rows = slice(self.first_row[index], self.first_row[index] + len(patch.pieces))
-            costs = problem.pairs.between(self.client[rows], patch.sites, patch.reach)
-            self.table[rows, : len(patch.sites)] = np.minimum(costs, self.barred)
-            self.sites[index, : len(patch.sites)] = patch.sites
-        self.site_capacity = np.where(self.sites < 0, -1.0, problem.loads.high[self.sites])
-        return np.tile(np.arange(self.slots), (len(self.patch), 1))
+            rows = slice(self.first_row[index], self.first_row[index] + len(leaf.pieces))
+            costs = problem.pairs.between(self.client[rows], leaf.sites, leaf.reach)
+            self.table[rows, : len(leaf.sites)] = np.minimum(costs, self.barred)
+            self.sites[index, : len(leaf.sites)] = leaf.sites
+        highs = np.array([loads.high[self.sites] for loads in problem.limits])
+        self.site_high = np.where(self.sites < 0, -1.0, highs)  # (amounts, leaves, sites)
+        return np.tile(np.arange(self.slots), (len(self.leaf), 1))
 
     def _near(self, trials: Ints, rows: Ints) -> tuple[Ints, Centers]:
         """For each trial that has one, the closed site that is nearest to its row."""
@@ -148,7 +156,7 @@ class Trials:
 
     def _taken(self) -> Bools:
         """(trials, sites) open already, or no site at all."""
-        taken = self.sites[self.patch] < 0
+        taken = self.sites[self.leaf] < 0
         trial, slot = np.nonzero(self.open)
         taken[trial, self.centers[trial, slot]] = True
         return taken
@@ -158,23 +166,13 @@ class Trials:
         at = self.centers.take(self.trial, axis=0) + (self.row * self.table.shape[1])[:, None]
         return self.table.take(at) + np.where(self.open, 0.0, np.inf).take(self.trial, axis=0)
 
-    def capacities(self) -> Floats:
-        """(trials, slots)"""
-        return np.where(self.open, self.site_capacity[self.patch[:, None], self.centers], 0.0)
-
     def limits(self) -> Floats:
-        """(amounts, trials, slots) the capacities, and those for the second amount."""
-        limits = [self.capacities()]
-        for loads in self.problem.limits[1:]:
-            trials = range(len(self.patch))
-            sites = self.problem.placement.sites_of(np.concatenate([*map(self.chosen, trials)]))
-            limits.append(np.zeros(self.open.shape))
-            limits[-1][self.open] = loads.high[sites]
-        return np.array(limits)
+        """(amounts, trials, slots) the capacities."""
+        return np.where(self.open, self.site_high[:, self.leaf[:, None], self.centers], 0.0)
 
     def chosen(self, trial: int) -> Centers:
         """The trial's centers, as the problem names them."""
-        return self.sites[self.patch[trial], self.centers[trial, self.open[trial]]]
+        return self.sites[self.leaf[trial], self.centers[trial, self.open[trial]]]
 
     def cluster_costs(self, rows: Ints, slot: Ints, bulk: Floats) -> Floats:
         """(trials × slots, sites) what each cluster would pay at each site."""
@@ -182,23 +180,29 @@ class Trials:
         return csr_matrix((bulk, at), (self.open.size, len(self.table))) @ self.table
 
     def recenter(
-        self, rows: Ints, slot: Ints, bulk: Floats, loads: Floats, dear: Floats, lost: Ints = NONE
+        self,
+        rows: Ints,
+        slot: Ints,
+        bulk: Floats,
+        loads: Floats,
+        price_cap: Floats,
+        uncovered: Ints = NONE,
     ) -> None:
         """Moves each center that may move to the site that suits these pieces best.
 
-        A site too small for its cluster pays `dear`, (trials,), for each unit too many. A `lost`
-        row, which no center reaches, pulls at some of them, a little harder than a served one, so
-        that a gap in the cover can travel to where there is some to spare.
+        A site too small for its cluster pays `price_cap`, (trials,), for each unit too many. An
+        `uncovered` row pulls at some centers, a little harder than a served one, so that a gap in
+        the cover can travel to where there is some to spare.
         """
-        row, at = np.nonzero(self.rng.random((len(lost), self.slots)) < 0.6)
-        more = lost[row], at, 1.01 * self.bulk[self.row[lost[row]]]
+        row, at = np.nonzero(self.rng.random((len(uncovered), self.slots)) < 0.6)
+        more = uncovered[row], at, 1.01 * self.bulk[self.row[uncovered[row]]]
         costs = self.cluster_costs(*map(np.append, (rows, slot, bulk), more))
         costs = costs.reshape(*self.open.shape, -1)
         if not self.problem.loads.alike:
-            over = loads[:, :, None] - self.site_capacity[self.patch][:, None, :]
-            costs += np.maximum(over, 0.0) * dear[:, None, None]
+            over = loads[:, :, None] - self.site_high[0, self.leaf][:, None, :]
+            costs += np.maximum(over, 0.0) * price_cap[:, None, None]
         if self.problem.openings.costs_vary:
-            costs += self.problem.openings.costs_at(self.sites)[self.patch][:, None, :]
+            costs += self.problem.openings.costs_at(self.sites)[self.leaf][:, None, :]
         present = np.take_along_axis(costs, self.centers[:, :, None], axis=2)[:, :, 0]
         costs += np.where(self._taken(), np.inf, 0.0)[:, None, :]
         best, better = costs.argmin(axis=2), costs.min(axis=2) < present * (1 - 1e-12)
@@ -213,10 +217,10 @@ class FreeTrials(Trials):
     def _prepare(self) -> Centers:
         self.metric = cast(Coordinates, self.problem.metric)
         self.points = self.metric.clients[self.client]
-        centers = np.tile(self.points[0], (len(self.patches), self.slots, 1))
-        for index, patch in enumerate(self.patches):
-            centers[index, : len(patch.centers)] = patch.sites
-        return centers[self.patch]
+        centers = np.tile(self.points[0], (len(self.leaves), self.slots, 1))
+        for index, leaf in enumerate(self.leaves):
+            centers[index, : len(leaf.centers)] = leaf.sites
+        return centers[self.leaf]
 
     def _near(self, trials: Ints, rows: Ints) -> tuple[Ints, Floats]:
         return trials, self.points[rows]
@@ -229,20 +233,23 @@ class FreeTrials(Trials):
         shut = np.where(self.open, 0.0, np.inf).take(self.trial, axis=0)
         return np.minimum(costs, self.barred) + shut
 
-    def capacities(self) -> Floats:
-        return self.open * self.problem.loads.high[0]
+    def limits(self) -> Floats:
+        return np.array([self.open * loads.high[0] for loads in self.problem.limits])
 
     def chosen(self, trial: int) -> Floats:
         return self.centers[trial, self.open[trial]]
 
     def recenter(
-        self, rows: Ints, slot: Ints, bulk: Floats, loads: Floats, dear: Floats, lost: Ints = NONE
+        self,
+        rows: Ints,
+        slot: Ints,
+        bulk: Floats,
+        loads: Floats,
+        price_cap: Floats,
+        uncovered: Ints = NONE,
     ) -> None:
         pairs, client = self.problem.pairs, self.client[self.row[rows]]
         cluster, centers = self.trial[rows] * self.slots + slot, self.centers
         flat = centers.reshape(self.open.size, -1)
         moved = step_inwards(pairs, client, cluster, bulk * pairs.rate[client], flat)
         centers[~self.fixed] = moved.reshape(centers.shape)[~self.fixed]
-
-
-TRIALS = {Placement: Trials, Anywhere: FreeTrials}  # by the type of the problem's placement
