@@ -102,8 +102,9 @@ class SmoothedDual:
         return False
 
     def _dual(self, paid: Floats, kink: Floats | float) -> Floats:
-        refund = self.columns.bands.support(self.prices, kink)
-        return np.bincount(self.rows.block, paid) - np.bincount(self.columns.block, refund)
+        bands, _, block, _ = self.columns
+        refund = totals(block, bands.support(self.prices, kink), self.blocks)
+        return totals(self.rows.block, paid, self.blocks) - refund
 
     def _evaluate(self) -> None:
         self.control.spend(len(self.prices) * self.rows.cost.size)

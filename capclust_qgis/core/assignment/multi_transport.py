@@ -31,12 +31,12 @@ GOLDEN = (5**0.5 - 1) / 2
 class Priced(Solution):
     """It is judged by its dual value, as if its borders were split to keep the bands."""
 
-    value: float = 0.0  # the cost, with the penalties for what cannot be kept or served
+    value: float = 0.0  # the travel, with the penalties for what cannot be kept or served
     hopeless: bool = False  # these centers cannot keep the limits, however clients are moved
 
     @cached_property
     def cost(self) -> float:
-        return self.value
+        return self.value + float(self.problem.opening_costs(self.centers).sum())
 
     @cached_property
     def loads(self) -> Floats:
@@ -46,7 +46,7 @@ class Priced(Solution):
 
     @cached_property
     def rank(self) -> Rank:
-        return Rank(0.0, 0.0, 0, self.value)
+        return Rank(0.0, 0.0, 0, self.cost)
 
     @property
     def unserved(self) -> float:

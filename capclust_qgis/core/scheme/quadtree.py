@@ -61,7 +61,7 @@ class Quadtree(Tree):
             return inside[:1] if box.size == 0 else inside.mean(axis=0, keepdims=True)
         low, high = np.array(box.shape)
         if self.resolution <= LISTED:
-            turns = np.arange(4 * self.resolution) / self.resolution
+            turns: Floats = np.arange(4 * self.resolution) / self.resolution
         else:
             inside, outside = self.xy[box.members], np.delete(self.xy, box.members, axis=0)
             turns = _crossings((inside - low) / (high - low), (outside - low) / (high - low))
