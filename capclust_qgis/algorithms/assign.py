@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any
-
+from ..run.settings import Input
 from ..shared.text import tr
 from .algorithm import FIRST_SCREEN, Algorithm
 from .parameters import COUNTS, DECIDERS
@@ -11,16 +10,14 @@ from .parameters import COUNTS, DECIDERS
 
 class Assign(Algorithm):
     sites = "HUBS"
-    page = "examples"
     first_screen = FIRST_SCREEN.union(
         ["HUBS", "CANDIDATE_ID_FIELD", "CAPACITY_FIELD", "MAX_DISTANCE", "ALLOW_UNASSIGNED"]
     ) | {"LOADS"}
     leading = ("INPUT", "HUBS", "CANDIDATE_ID_FIELD")
     left_out = COUNTS | DECIDERS | {"K", "CANDIDATES", "REQUIRED_FIELD", "FREE_CENTERS"}
 
-    def initAlgorithm(self, config: dict[str, Any] | None = None) -> None:
-        super().initAlgorithm(config)
-        self.inputs["LOADS"].definition.setGuiDefaultValueOverride(2)
+    def adapt(self, inputs: dict[str, Input]) -> None:
+        inputs["LOADS"].definition.setGuiDefaultValueOverride(2)
 
     def name(self) -> str:
         return "assign"

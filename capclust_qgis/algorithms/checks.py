@@ -1,4 +1,4 @@
-"""What can be refused before a single feature is read."""
+"""What can be refused before a single feature is read. Most rules are data on an `Input`."""
 
 from __future__ import annotations
 
@@ -17,9 +17,9 @@ MOST_COUNTS = 2000  # in one curve
 
 def refusal(settings: Settings) -> str:
     """Why the run cannot start, with the way out; empty if it can."""
-    for check in (_packages, _numbers, _range, _layers, _together, _fields, _groups, overwrites):
-        reasons = list(check(settings))
-        if reasons:
+    alone = (_packages, _numbers, _limits, _layers, _required)
+    for check in (*alone, _together, _number_of_centers, _fields, _groups, overwrites):
+        if reasons := list(check(settings)):
             return "\n".join(reasons)
     return ""
 
@@ -54,29 +54,28 @@ def _numbers(settings: Settings) -> Iterator[str]:
                 else tr("{0} must be a number from {1:g} up, such as 2.5, but it is {2}.")
             )
             yield message.format(settings.label(name), definition.minimum(), settings.raw(name))
-    for name in ["SECOND_CAPACITY"] + ([] if settings["CAPACITY_FIELD"] else ["CAPACITY"]):
-        if settings[name] == 0:
-            message = tr("{0} is 0, so no center can serve anyone. Raise it, or leave it empty.")
-            yield message.format(settings.label(name))
 
 
-def _range(settings: Settings) -> Iterator[str]:
+def _limits(settings: Settings) -> Iterator[str]:
+    """A number that only fills the NULLs of a field is no limit by itself."""
     label = settings.label
-    if "K_MAX" not in settings.inputs:
-        return
-    if settings["K_MAX"] is None:
-        yield tr("{0} is empty. Fill it in.").format(label("K_MAX"))
-    elif settings["K_MIN"] > settings["K_MAX"]:
-        message = tr("{0} is {1:,g}, above {2}, which is {3:,g}. Lower one or raise the other.")
-        yield message.format(label("K_MIN"), settings["K_MIN"], label("K_MAX"), settings["K_MAX"])
-    elif (count := len(settings.counts)) > MOST_COUNTS:
+    fillers = [settings.inputs[name].filled_by for name in settings if settings.is_set(name)]
+    numbers = {name: settings[name] for name in settings.names("number") if name in settings}
+    numbers = {name: value for name, value in numbers.items() if name not in fillers}
+    for name, value in numbers.items():
+        rules = settings.inputs[name]
+        if rules.positive and value == 0:
+            message = tr("{0} is 0, so nobody would be served. Set it above 0, or leave it empty.")
+            yield message.format(label(name))
+        if value > rules.largest:
+            message = tr("{0} must be at most {1:g}, but it is {2:g}.")
+            yield message.format(label(name), rules.largest, value)
+        if value > numbers.get(rules.at_most, math.inf):
+            message = tr("{0} is {1:,g}, above {2}, which is {3:,g}. Lower one or raise the other.")
+            yield message.format(label(name), value, label(rules.at_most), numbers[rules.at_most])
+    if settings["K_MAX"] and (count := len(settings.counts)) > MOST_COUNTS:
         message = tr("That is {0:,} numbers of centers; at most {1:,} are compared. Raise {2}.")
         yield message.format(count, MOST_COUNTS, label("K_STEP"))
-
-
-def _is_optional(settings: Settings, name: str) -> bool:
-    optional = QgsProcessingParameterDefinition.Flag.FlagOptional
-    return bool(settings.inputs[name].definition.flags() & optional)
 
 
 def _layers(settings: Settings) -> Iterator[str]:
@@ -98,8 +97,6 @@ def _layers(settings: Settings) -> Iterator[str]:
             # A layer that fails to load must not pass for one that was left empty.
             if settings.raw(name) is not None:
                 yield tr("{0} could not be loaded from {1}.").format(label, settings.raw(name))
-            elif not _is_optional(settings, name):
-                yield tr("{0} is empty. Choose a layer.").format(label)
         elif name != "COST_TABLE" and source.wkbType() == QgsWkbTypes.Type.NoGeometry:
             yield tr(
                 '{0} is a table with no geometry. Load a CSV file with "Add Delimited Text Layer", '
@@ -108,83 +105,44 @@ def _layers(settings: Settings) -> Iterator[str]:
             ).format(label)
 
 
+def _required(settings: Settings) -> Iterator[str]:
+    ways_out = {"source": tr("Choose a layer."), "field": tr("Choose a field.")}
+    for name, each in settings.inputs.items():
+        optional = each.definition.flags() & QgsProcessingParameterDefinition.Flag.FlagOptional
+        if not optional and settings[name] is None:
+            way_out = ways_out.get(each.definition.type(), tr("Fill it in."))
+            yield tr("{0} is empty. {1}").format(settings.label(name), way_out)
+
+
 def _together(settings: Settings) -> Iterator[str]:
     """What each input that is set excludes and needs."""
-    label, layers = settings.label, settings.names("source")
-    exact = [*layers, "MAX_MOVES"]  # for these, 0 or an empty layer counts too
-    chosen = [
-        name for name, value in settings.items() if (value is not None if name in exact else value)
-    ]
-    for name in settings.names("field"):
-        if not (settings[name] or _is_optional(settings, name)):
-            yield tr("{0} is empty. Choose a field.").format(label(name))
+    label, chosen = settings.label, list(filter(settings.is_set, settings))
     # Without a layer of sites, the clients' ids serve for them.
     spared = ["CANDIDATE_ID_FIELD"] if settings[settings.sites] is None else []
     for name in chosen:
         rules = settings.inputs[name]
-        for other in filter(chosen.__contains__, rules.excludes):
-            yield _contradiction(settings, name, other, rules.reason)
+        for other in filter(settings.is_set, rules.excludes):
+            message = tr("{0} contradicts {1}: {2}. Reset one of them.")
+            yield message.format(label(name), label(other), rules.excludes[other])
         if missing := ", ".join(label(need) for need in rules.needs if need not in chosen + spared):
             message = tr("{0} needs {1}. Fill that in, or reset {2}.")
             yield message.format(label(name), missing, name)
-    if settings["IMBALANCE"] is not None:  # 0 counts too
-        yield from _band(settings)
-    elif "CAPACITY_FIELD" not in chosen:
-        yield from _sizes(settings)
-    if "SERVE_PCT" in settings.inputs:
-        yield from _deciders(settings)
 
 
-def _contradiction(settings: Settings, name: str, other: str, why: str) -> str:
-    message = tr("{0} contradicts {1}: {2}. Reset one of them.")
-    return message.format(settings.label(name), settings.label(other), why)
-
-
-def _band(settings: Settings) -> Iterator[str]:
-    label = settings.label
-    for name in ("CAPACITY", "CAPACITY_FIELD"):
-        if settings[name]:
-            yield _contradiction(settings, "IMBALANCE", name, tr("each sets the largest load"))
-    if settings["K"] is None and "K" in settings.inputs and not settings["CURRENT_FIELD"]:
+def _number_of_centers(settings: Settings) -> Iterator[str]:
+    if "K" not in settings.inputs or settings["K"] or settings["CURRENT_FIELD"]:
+        return
+    label, rules = settings.label, [name for name, own in settings.inputs.items() if own.decides_k]
+    if settings.is_set("IMBALANCE"):
         message = tr("{0} is empty. Fill it in: {1} is measured from the mean of that many loads.")
         yield message.format(label("K"), label("IMBALANCE"))
-
-
-def _sizes(settings: Settings) -> Iterator[str]:
-    label, capacity = settings.label, settings["CAPACITY"]
-    rules = ("MAX_DISTANCE", "OPENING_COST", "MIN_LOAD", "CAPACITY_FIELD", "CURRENT_FIELD")
-    given = settings["MAX_DISTANCE"] is not None or any(map(settings.get, rules))
-    given = given or capacity is not None or settings["OPENING_COST_FIELD"]
-    if not given and settings["K"] is None and "K" in settings.inputs:
+    elif not any(map(settings.is_set, rules)):
         message = tr(
             "{0} and {1} are both empty. Fill in one or both, or give one of these to decide the "
             "number of centers: {2}."
         )
-        yield message.format(label("K"), label("CAPACITY"), ", ".join(map(label, rules)))
-    if capacity is not None and settings["MIN_LOAD"] > capacity:
-        yield tr("{0} is {1:,g}, above {2}, which is {3:,g}. Lower one or raise the other.").format(
-            label("MIN_LOAD"), settings["MIN_LOAD"], label("CAPACITY"), capacity
-        )
-
-
-def _deciders(settings: Settings) -> Iterator[str]:
-    """A share to serve and an opening cost each decide the number of centers."""
-    label, share = settings.label, settings["SERVE_PCT"]
-    if not 0 < share <= 100:
-        message = tr("{0} must be above 0 and at most 100, but it is {1:g}.")
-        yield message.format(label("SERVE_PCT"), share)
-    for name in filter(settings.get, ("K", "CURRENT_FIELD") * (0 < share < 100)):
-        why = tr("each decides the number of centers")
-        yield _contradiction(settings, "SERVE_PCT", name, why)
-    clashes = {
-        "IMBALANCE": (settings["IMBALANCE"] is not None, tr("that opens exactly k centers")),
-        "OBJECTIVE": (settings["OBJECTIVE"] == 2, tr("no cost can be added to a longest distance")),
-        "SERVE_PCT": (share < 100, tr("each decides the number of centers")),
-    }
-    for cost in filter(settings.get, ("OPENING_COST", "OPENING_COST_FIELD")):
-        for name, (is_set, why) in clashes.items():
-            if is_set:
-                yield _contradiction(settings, cost, name, why)
+        others = ", ".join(label(name) for name in rules if name != "CAPACITY")
+        yield message.format(label("K"), label("CAPACITY"), others)
 
 
 def _fields(settings: Settings) -> Iterator[str]:

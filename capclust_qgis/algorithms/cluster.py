@@ -8,8 +8,6 @@ from .parameters import COUNTS
 
 
 class Cluster(Algorithm):
-    sites = "CANDIDATES"
-    page = "examples"
     first_screen = FIRST_SCREEN | {"K", "LOADS", "MAX_DISTANCE", "CANDIDATES", "CURRENT_FIELD"}
     left_out = COUNTS | {"HUBS"}
 

@@ -2,37 +2,17 @@
 
 from __future__ import annotations
 
-from typing import Any
-
-from qgis.core import (
-    QgsProcessingFeedback,
-    QgsProcessingOutputDefinition,
-    QgsProcessingParameterDefinition,
-)
-
-from ..run.settings import Settings
 from ..shared.text import tr
 from .algorithm import FIRST_SCREEN, Algorithm
-from .outputs import curve_destinations
 from .parameters import COUNTS, DECIDERS, PRESENT
 
 
 class Curve(Algorithm):
-    sites = "CANDIDATES"
+    job = "compare"
     page = "how-many"
     first_screen = FIRST_SCREEN | COUNTS | {"LOADS", "CANDIDATES"}
     left_out = DECIDERS | PRESENT | {"K", "HUBS", "GROUP_FIELD"}
-
-    def destinations(self) -> list[QgsProcessingParameterDefinition]:
-        return curve_destinations()
-
-    def figures(self) -> list[QgsProcessingOutputDefinition]:
-        return []
-
-    def work(self, settings: Settings, feedback: QgsProcessingFeedback) -> dict[str, Any]:
-        from ..run.comparison import run_comparison
-
-        return run_comparison(settings, feedback)
+    usual_outputs = ("TABLE", "REPORT")
 
     def name(self) -> str:
         return "curve"

@@ -2,18 +2,16 @@
 
 from __future__ import annotations
 
-from typing import Any
+from qgis.core import QgsProcessingParameterDefinition
 
-from qgis.core import QgsProcessingFeedback, QgsProcessingOutputDefinition
-
-from ..run.settings import Settings
+from ..run.settings import Input
 from ..shared.text import tr
 from .algorithm import Algorithm
-from .outputs import figures, verdict_figures
 from .parameters import COUNTS, DECIDERS
 
 
 class Evaluate(Algorithm):
+    job = "evaluate"
     sites = "HUBS"
     page = "present-plan"
     first_screen = frozenset(
@@ -23,44 +21,31 @@ class Evaluate(Algorithm):
         ["K", "CANDIDATES", "REQUIRED_FIELD", "FREE_CENTERS", "SPLIT_DEMAND"],
         ["LOCK_FIELD", "MAX_MOVES"],
     )
-    usual_outputs = frozenset(["ASSIGNMENTS", "CENTERS", "REPORT"])
+    usual_outputs = ("ASSIGNMENTS", "CENTERS", "REPORT")
     leading = ("INPUT", "CURRENT_FIELD", "HUBS")
-    optional = (("HUBS", True), ("CURRENT_FIELD", False))
 
-    def reworded(self) -> dict[str, tuple[str, str]]:
-        return {
-            "CURRENT_FIELD": (
-                tr("Cluster field"),
-                tr(
-                    "Each client's cluster: any value. With existing centers, it is a center's id, "
-                    "or else its position in its layer. NULL: no cluster."
-                ),
+    def adapt(self, inputs: dict[str, Input]) -> None:
+        optional = QgsProcessingParameterDefinition.Flag.FlagOptional
+        hubs, plan = inputs["HUBS"].definition, inputs["CURRENT_FIELD"].definition
+        hubs.setFlags(hubs.flags() | optional)
+        plan.setFlags(plan.flags() & ~optional)
+        inputs["CURRENT_FIELD"].reword(
+            tr("Cluster field"),
+            tr(
+                "Each client's cluster: any value. With existing centers, it is a center's id, or "
+                "else its position in its layer. NULL: no cluster."
             ),
-            "HUBS": (
-                tr("Existing centers"),
-                tr("Where the clusters' centers stand. None: each at its cluster's best client."),
-            ),
-            "CAPACITY": (
-                tr("Capacity (η, in clients or demand)"),
-                tr("The most clients, or the most demand, that a center should serve."),
-            ),
-            "LOADS": (
-                tr("Loads, if there is no capacity"),
-                tr(
-                    "With no limit, the plan is compared with any other. Otherwise, with those "
-                    "whose loads are as equal as its own."
-                ),
-            ),
-        }
-
-    def figures(self) -> list[QgsProcessingOutputDefinition]:
-        return [*figures(), *verdict_figures()]
-
-    def work(self, settings: Settings, feedback: QgsProcessingFeedback) -> dict[str, Any]:
-        from ..run.evaluation import evaluated
-        from ..run.pipeline import run_pipeline
-
-        return run_pipeline(settings, feedback, evaluated)
+        )
+        inputs["HUBS"].tooltip = tr(
+            "Where the clusters' centers stand. None: each at its cluster's best client."
+        )
+        inputs["CAPACITY"].tooltip = tr(
+            "The most clients, or the most demand, that a center should serve."
+        )
+        inputs["LOADS"].tooltip = tr(
+            "With no limit, the plan is compared with any other. Otherwise, with those whose loads "
+            "are as equal as its own."
+        )
 
     def name(self) -> str:
         return "evaluate"
@@ -72,9 +57,8 @@ class Evaluate(Algorithm):
         return tr("Scores any plan: its loads, distances and broken limits, and how good it is.")
 
     def tags(self) -> list[str]:
-        return tr("evaluate,score,check,audit,validate,compare,existing plan,present plan").split(
-            ","
-        )
+        tags = tr("evaluate,score,check,audit,validate,compare,existing plan,present plan")
+        return tags.split(",")
 
     def shortHelpString(self) -> str:
         return tr(

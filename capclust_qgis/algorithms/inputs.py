@@ -14,7 +14,6 @@ from qgis.core import (
     QgsProcessingParameterNumber,
     QgsProcessingParameterString,
 )
-from qgis.core import QgsProcessingParameterDefinition as Definition
 
 from ..run.settings import Input
 from ..shared.text import tr
@@ -29,16 +28,11 @@ ENCODINGS = (
 )
 
 
-def explained(definition: Definition, tooltip: str) -> Definition:
-    definition.setHelp(tooltip)
-    return definition
-
-
 def layer(
     name: str, label: str, tooltip: str, kind: int, optional: bool = True, **rules: Any
 ) -> Input:
     source = QgsProcessingParameterFeatureSource(name, label, [kind], optional=optional)
-    return Input(explained(source, tooltip), **rules)
+    return Input(source, tooltip, **rules)
 
 
 def located(name: str, label: str, tooltip: str, optional: bool = True) -> Input:
@@ -51,7 +45,7 @@ def field(name: str, label: str, tooltip: str, parent: str, **rules: Any) -> Inp
     # Any type will do: numbers often arrive as text.
     made = QgsProcessingParameterField(name, label, parentLayerParameterName=parent, optional=True)
     needs = [parent] if parent in ("NETWORK", "COST_TABLE") else []  # the clients can be the sites
-    return Input(explained(made, tooltip), needs=needs + rules.pop("needs", []), **rules)
+    return Input(made, tooltip, needs=needs + rules.pop("needs", []), **rules)
 
 
 def number(name: str, label: str, tooltip: str, default: float | None, **rules: Any) -> Input:
@@ -61,12 +55,17 @@ def number(name: str, label: str, tooltip: str, default: float | None, **rules: 
     optional = rules.pop("optional", default is None)
     made = QgsProcessingParameterNumber(name, label, kind, default, optional, least or 0)
     made.setMetadata({"widget_wrapper": {"decimals": 4}})
-    return Input(explained(made, tooltip), **rules)
+    return Input(made, tooltip, **rules)
+
+
+def percentage(name: str, label: str, tooltip: str, default: float | None, **rules: Any) -> Input:
+    """The solver gets it as a fraction."""
+    return number(name, label, tooltip, default, optional=True, convert=lambda p: p / 100, **rules)
 
 
 def switch(name: str, label: str, tooltip: str, default: bool = False, **rules: Any) -> Input:
     made = QgsProcessingParameterBoolean(name, label, default, rules.pop("optional", False))
-    return Input(explained(made, tooltip), **rules)
+    return Input(made, tooltip, **rules)
 
 
 def choice(
@@ -74,15 +73,15 @@ def choice(
 ) -> Input:
     optional = rules.pop("optional", False)
     made = QgsProcessingParameterEnum(name, label, options, False, default, optional)
-    return Input(explained(made, tooltip), **rules)
+    return Input(made, tooltip, **rules)
 
 
 def crs(name: str, label: str, tooltip: str) -> Input:
-    return Input(explained(QgsProcessingParameterCrs(name, label, optional=True), tooltip))
+    return Input(QgsProcessingParameterCrs(name, label, optional=True), tooltip)
 
 
 def encoding(name: str, label: str, tooltip: str) -> Input:
     """A drop-down in the dialog. A script or a model may give any other name too."""
     made = QgsProcessingParameterString(name, label, optional=True)
     made.setMetadata({"widget_wrapper": {"value_hints": list(ENCODINGS)}})
-    return Input(explained(made, tooltip))
+    return Input(made, tooltip)

@@ -12,12 +12,13 @@ from qgis.core import (
 from qgis.core import QgsProcessingParameterDefinition as Definition
 
 from ..shared.text import tr
-from .inputs import Source, explained
+from .inputs import Source
 
 
 def _sink(name: str, label: str, tooltip: str, kind: int) -> Definition:
     sink = QgsProcessingParameterFeatureSink(name, label, kind, optional=True)
-    return explained(sink, tooltip)
+    sink.setHelp(tooltip)
+    return sink
 
 
 def _report(tooltip: str) -> Definition:
@@ -25,12 +26,16 @@ def _report(tooltip: str) -> Definition:
     report = QgsProcessingParameterFileDestination("REPORT", tr("Report"), files, optional=True)
     # The dialog makes it unless told not to. Scripts and models make it only when they ask.
     report.setGuiDefaultValueOverride("TEMPORARY_OUTPUT")
-    return explained(report, tooltip)
+    report.setHelp(tooltip)
+    return report
 
 
-def destinations(usual: frozenset[str]) -> list[Definition]:
-    """Those that are `usual` are made by default."""
-    outputs = [
+def destinations(job: str) -> list[Definition]:
+    if job == "compare":
+        rows = tr("A row for each number of centers: its cost, proof, distances and share served.")
+        page = tr("A page with the same figures, as charts and as a table.")
+        return [_sink("TABLE", tr("Table"), rows, Source.TypeVector), _report(page)]
+    return [
         _sink(
             "ASSIGNMENTS",
             tr("Assignments"),
@@ -57,25 +62,10 @@ def destinations(usual: frozenset[str]) -> list[Definition]:
         ),
         _report(tr("A page to print or mail: the result in words, a map, loads and distances.")),
     ]
-    for output in outputs:
-        output.setCreateByDefault(output.name() in usual)
-    return outputs
 
 
-def curve_destinations() -> list[Definition]:
-    return [
-        _sink(
-            "TABLE",
-            tr("Table"),
-            tr("A row for each number of centers: its cost, proof, distances and share served."),
-            Source.TypeVector,
-        ),
-        _report(tr("A page with the same figures, as charts and as a table.")),
-    ]
-
-
-def figures() -> list[QgsProcessingOutputDefinition]:
-    return [
+def figures(job: str) -> list[QgsProcessingOutputDefinition]:
+    of_a_plan = [
         QgsProcessingOutputNumber("COST", tr("Cost")),
         QgsProcessingOutputNumber("LOWER_BOUND", tr("Lower bound on the best possible cost")),
         QgsProcessingOutputNumber("GAP", tr("Proven gap")),
@@ -86,10 +76,8 @@ def figures() -> list[QgsProcessingOutputDefinition]:
         QgsProcessingOutputNumber("MEAN_DISTANCE", tr("Mean distance, weighted by demand")),
         QgsProcessingOutputNumber("MOVES", tr("Clients that changed cluster")),
     ]
-
-
-def verdict_figures() -> list[QgsProcessingOutputDefinition]:
-    return [
+    verdict = [
         QgsProcessingOutputBoolean("VALID", tr("All given limits hold")),
         QgsProcessingOutputNumber("BEST_COST", tr("Cost of the best plan found")),
     ]
+    return {"solve": of_a_plan, "evaluate": of_a_plan + verdict, "compare": []}[job]

@@ -3,24 +3,13 @@
 from __future__ import annotations
 
 import math
-from typing import Any
+from dataclasses import replace
 
 from qgis.core import QgsProcessingParameterDistance, QgsProcessingParameterString
 
 from ..run.settings import COST_FIELDS, Input
 from ..shared.text import tr
-from .inputs import (
-    Source,
-    choice,
-    crs,
-    encoding,
-    explained,
-    field,
-    layer,
-    located,
-    number,
-    switch,
-)
+from .inputs import Source, choice, crs, encoding, field, layer, located, number, percentage, switch
 
 COUNTS = frozenset(["K_MIN", "K_MAX", "K_STEP"])  # only `curve` has these...
 DECIDERS = frozenset(["SERVE_PCT", "OPENING_COST", "OPENING_COST_FIELD"])  # ...and `cluster` these
@@ -36,13 +25,13 @@ def inputs(sites: str) -> list[Input]:
         tr("Clients"): _clients(),
         tr("Limits"): _limits(sites),
         tr("Centers"): _centers(sites),
-        tr("Roads"): [each._replace(part_of="NETWORK") for each in _roads()],
+        tr("Roads"): [replace(each, part_of="NETWORK") for each in _roads()],
         tr("Own costs"): _own_costs(),
         tr("Present plan"): _present_plan(),
         tr("Goal"): _goal(sites),
         tr("Search"): _search(),
     }
-    return [each._replace(topic=topic) for topic, own in topics.items() for each in own]
+    return [replace(each, topic=topic) for topic, own in topics.items() for each in own]
 
 
 def _clients() -> list[Input]:
@@ -117,6 +106,8 @@ def _limits(sites: str) -> list[Input]:
             ),
             None,
             argument="capacity",
+            positive=True,
+            decides_k=True,
         ),
         choice(
             "LOADS",
@@ -139,6 +130,7 @@ def _limits(sites: str) -> list[Input]:
             sites,
             argument="capacity",
             filled_by="CAPACITY",
+            decides_k=True,
         ),
         field(
             "DEMAND_FIELD",
@@ -150,7 +142,7 @@ def _limits(sites: str) -> list[Input]:
             "INPUT",
             argument="demand",
         ),
-        number(
+        percentage(
             "IMBALANCE",
             tr("Allowed imbalance (%)"),
             tr(
@@ -159,7 +151,10 @@ def _limits(sites: str) -> list[Input]:
             ),
             None,
             argument="imbalance",
-            convert=lambda percent: percent / 100,
+            excludes=dict.fromkeys(
+                ["CAPACITY", "CAPACITY_FIELD"], tr("each sets the largest load")
+            ),
+            like_a_fraction=0.1,
         ),
         number(
             "MIN_LOAD",
@@ -167,6 +162,8 @@ def _limits(sites: str) -> list[Input]:
             tr("The least that an open center serves."),
             0,
             argument="min_load",
+            at_most="CAPACITY",
+            decides_k=True,
         ),
         field(
             "SECOND_DEMAND_FIELD",
@@ -177,7 +174,7 @@ def _limits(sites: str) -> list[Input]:
             ),
             "INPUT",
             argument="second_demand",
-            **_unsplit(),
+            excludes=_single_source(),
         ),
         number(
             "SECOND_CAPACITY",
@@ -187,7 +184,8 @@ def _limits(sites: str) -> list[Input]:
             ),
             None,
             argument="second_capacity",
-            **_unsplit(),
+            positive=True,
+            excludes=_single_source(),
         ),
         number(
             "MAX_DISTANCE",
@@ -198,6 +196,7 @@ def _limits(sites: str) -> list[Input]:
             ),
             None,
             argument="max_distance",
+            decides_k=True,
         ),
         switch(
             "CONTIGUOUS",
@@ -207,7 +206,7 @@ def _limits(sites: str) -> list[Input]:
                 "border, lines that share a vertex, or points that are next to each other."
             ),
             optional=True,
-            **_unsplit(),
+            excludes=_single_source(),
         ),
         layer(
             "BOUNDARY",
@@ -215,7 +214,7 @@ def _limits(sites: str) -> list[Input]:
             tr("The work area. The territories fill its polygons, and end at their edge."),
             Source.TypeVectorPolygon,
         ),
-        number(
+        percentage(
             "SERVE_PCT",
             tr("Share to serve (%)"),
             tr(
@@ -223,9 +222,13 @@ def _limits(sites: str) -> list[Input]:
                 "clients are marked."
             ),
             100,
-            optional=True,
             argument="serve_share",
-            convert=lambda percent: percent / 100,
+            excludes=dict.fromkeys(
+                ["K", "CURRENT_FIELD"], tr("each decides the number of centers")
+            ),
+            positive=True,
+            largest=100,
+            like_a_fraction=1,
         ),
         switch(
             "ALLOW_UNASSIGNED",
@@ -251,17 +254,28 @@ def _counts() -> list[Input]:
 
     fewest = count("K_MIN", tr("Fewest centers"), tr("The first number to try."), 1)
     most = count("K_MAX", tr("Most centers"), tr("No larger number is tried."), None)
+    fewest.at_most = "K_MAX"
     fewest.definition.setGuiDefaultValueOverride(2)
     most.definition.setGuiDefaultValueOverride(20)
     return [fewest, most, count("K_STEP", tr("Step"), tr("From one number to the next."), 1)]
 
 
-def _unsplit() -> dict[str, Any]:
-    """The rules of an input that cannot go with split demand."""
-    return {"excludes": ["SPLIT_DEMAND"], "reason": tr("it needs each client whole in one cluster")}
+def _single_source() -> dict[str, str]:
+    return {"SPLIT_DEMAND": tr("it needs each client whole in one cluster")}
+
+
+def _measuring(*others: str) -> dict[str, str]:
+    return dict.fromkeys(others, tr("each is a way to measure distances"))
 
 
 def _centers(sites: str) -> list[Input]:
+    at_sites = ["CANDIDATES", "CAPACITY_FIELD", "REQUIRED_FIELD", "NETWORK", "COST_TABLE"]
+    anywhere = tr("free centers may stand anywhere, and are measured by their coordinates")
+    against_costs = {
+        "IMBALANCE": tr("that opens exactly k centers"),
+        "OBJECTIVE": tr("no cost can be added to a longest distance"),
+        "SERVE_PCT": tr("each decides the number of centers"),
+    }
     return [
         located(
             "HUBS",
@@ -298,8 +312,7 @@ def _centers(sites: str) -> list[Input]:
             tr("Free to stand anywhere"),
             tr("Centers may stand anywhere: at their clients' mean or geometric median."),
             argument="free_centers",
-            excludes=["CANDIDATES", "CAPACITY_FIELD", "REQUIRED_FIELD", "NETWORK", "COST_TABLE"],
-            reason=tr("free centers may stand anywhere, and are measured by their coordinates"),
+            excludes=dict.fromkeys(at_sites, anywhere),
         ),
         number(
             "OPENING_COST",
@@ -312,6 +325,8 @@ def _centers(sites: str) -> list[Input]:
             0,
             optional=True,
             argument="opening_cost",
+            excludes=against_costs,
+            decides_k=True,
         ),
         field(
             "OPENING_COST_FIELD",
@@ -320,8 +335,8 @@ def _centers(sites: str) -> list[Input]:
             sites,
             argument="opening_cost",
             filled_by="OPENING_COST",
-            excludes=["FREE_CENTERS"],
-            reason=tr("free centers stand at no site"),
+            excludes=against_costs | {"FREE_CENTERS": tr("free centers stand at no site")},
+            decides_k=True,
         ),
     ]
 
@@ -339,8 +354,7 @@ def _roads() -> list[Input]:
             tr("Road network"),
             tr("Lines to measure distances along, from client to center. None: straight lines."),
             Source.TypeVectorLine,
-            excludes=["COST_TABLE"],
-            reason=tr("each is a way to measure distances"),
+            excludes=_measuring("COST_TABLE"),
         ),
         choice(
             "STRATEGY",
@@ -396,13 +410,13 @@ def _roads() -> list[Input]:
             default=2,
             optional=True,
         ),
-        Input(explained(tolerance, near)),
+        Input(tolerance, near),
     ]
 
 
 def _direction(name: str, label: str, tooltip: str) -> Input:
     value = QgsProcessingParameterString(name, label, optional=True)
-    return Input(explained(value, tooltip), needs=["DIRECTION_FIELD"])
+    return Input(value, tooltip, needs=["DIRECTION_FIELD"])
 
 
 def _own_costs() -> list[Input]:
@@ -448,7 +462,8 @@ def _present_plan() -> list[Input]:
                 "names, and few clients move. With an id field of the sites, it holds those ids."
             ),
             "INPUT",
-            **_unsplit(),
+            excludes=_single_source(),
+            decides_k=True,
         ),
         field(
             "LOCK_FIELD",
@@ -487,6 +502,7 @@ def _goal(sites: str) -> list[Input]:
             + [tr("Longest distance (k-center)")] * (sites == "CANDIDATES"),
             argument="power",
             convert=lambda option: (1, 2, math.inf)[option],
+            neutral=(0, 1),  # both are sums, which nothing excludes
         ),
         switch(
             "WEIGHT_BY_DEMAND",
@@ -503,8 +519,7 @@ def _goal(sites: str) -> list[Input]:
                 "and north-south distances."
             ),
             [tr("Straight line"), tr("Manhattan")],
-            excludes=["NETWORK", "COST_TABLE"],
-            reason=tr("each is a way to measure distances"),
+            excludes=_measuring("NETWORK", "COST_TABLE"),
         ),
     ]
 

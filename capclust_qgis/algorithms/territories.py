@@ -2,15 +2,13 @@
 
 from __future__ import annotations
 
-from typing import Any
-
+from ..run.settings import Input
 from ..shared.text import tr
 from .algorithm import Algorithm
 from .parameters import COUNTS, DECIDERS
 
 
 class Territories(Algorithm):
-    sites = "CANDIDATES"
     page = "territories"
     first_screen = frozenset(
         ["INPUT", "K", "DEMAND_FIELD", "IMBALANCE", "CONTIGUOUS", "BOUNDARY", "CURRENT_FIELD"]
@@ -18,44 +16,34 @@ class Territories(Algorithm):
     left_out = (COUNTS | DECIDERS).union(
         ["HUBS", "CAPACITY", "CAPACITY_FIELD", "MIN_LOAD", "SPLIT_DEMAND", "FREE_CENTERS", "LOADS"]
     )
-    defaults = (("IMBALANCE", 5), ("CONTIGUOUS", True), ("OBJECTIVE", 1))
-    usual_outputs = frozenset(["ASSIGNMENTS", "CENTERS", "TERRITORIES"])
+    usual_outputs = ("ASSIGNMENTS", "CENTERS", "TERRITORIES")
     lenient = True
 
-    def initAlgorithm(self, config: dict[str, Any] | None = None) -> None:
-        super().initAlgorithm(config)
+    def adapt(self, inputs: dict[str, Input]) -> None:
+        for name, value in (("IMBALANCE", 5), ("CONTIGUOUS", True), ("OBJECTIVE", 1)):
+            inputs[name].definition.setDefaultValue(value)
         # A join leaves NULL where a polygon has no customer, and it needs a territory all the same.
-        for name in ("DEMAND_FIELD", "SECOND_DEMAND_FIELD"):
-            self.inputs[name] = self.inputs[name]._replace(null_is_zero=True)
-
-    def reworded(self) -> dict[str, tuple[str, str]]:
-        return {
-            "INPUT": (
-                tr("Layer to divide"),
-                tr("Polygons, lines or points, such as postcodes, streets or customers."),
-            ),
-            "K": (
-                tr("Number of territories"),
-                tr("Exactly this many are made. Empty: as many as the present plan has."),
-            ),
-            "DEMAND_FIELD": (
-                tr("Field to balance"),
-                tr(
-                    "Such as population or revenue. NULL counts as 0. None: the number of features."
-                ),
-            ),
-            "CURRENT_FIELD": (
-                tr("Present plan: territory field"),
-                tr("They keep their names, and few features move. NULL marks a new feature."),
-            ),
-            "IMBALANCE": (
-                tr("Allowed imbalance (%)"),
-                tr(
-                    "Each territory is within this much of the mean. Where that cannot be kept, "
-                    "the result is the most even plan found, and a warning says so."
-                ),
-            ),
-        }
+        inputs["DEMAND_FIELD"].null_is_zero = inputs["SECOND_DEMAND_FIELD"].null_is_zero = True
+        inputs["INPUT"].reword(
+            tr("Layer to divide"),
+            tr("Polygons, lines or points, such as postcodes, streets or customers."),
+        )
+        inputs["K"].reword(
+            tr("Number of territories"),
+            tr("Exactly this many are made. Empty: as many as the present plan has."),
+        )
+        inputs["DEMAND_FIELD"].reword(
+            tr("Field to balance"),
+            tr("Such as population or revenue. NULL counts as 0. None: the number of features."),
+        )
+        inputs["CURRENT_FIELD"].reword(
+            tr("Present plan: territory field"),
+            tr("They keep their names, and few features move. NULL marks a new feature."),
+        )
+        inputs["IMBALANCE"].tooltip = tr(
+            "Each territory is within this much of the mean. Where that cannot be kept, the result "
+            "is the most even plan found, and a warning says so."
+        )
 
     def name(self) -> str:
         return "territories"

@@ -1,10 +1,10 @@
-"""A run of `curve` from end to end: read the layers, solve for each k, write the figures."""
+"""The job of `curve`: solve for each k, and write the figures."""
 
 from __future__ import annotations
 
 from typing import Any
 
-from qgis.core import QgsCoordinateReferenceSystem, QgsFields, QgsProcessingFeedback, QgsWkbTypes
+from qgis.core import QgsCoordinateReferenceSystem, QgsFields, QgsWkbTypes
 
 from ..core import InputError
 from ..core.surface import curve, first_few
@@ -15,20 +15,16 @@ from ..writing.destinations import Destinations
 from ..writing.output import Rows
 from ..writing.report.curve_page import curve_html
 from ..writing.units import Objective
-from .groups import BAR_END, BAR_START, NO_TIME, in_users_words, posed
-from .joining import weight_of
-from .log import Log
-from .pipeline import prepared
-from .settings import Settings
+from .log import BAR_END, BAR_START
+from .solver_call import in_users_words, posed
+from .task import Group, Task
 from .writer import output_of, report_title
 
 
-def run_comparison(settings: Settings, feedback: QgsProcessingFeedback) -> dict[str, Any]:
-    log, in_words = Log(feedback, settings.run), settings.in_words()
-    task, (group,), _ = prepared(settings, log)
-    points, sites, arguments = posed(task, group, settings)
-    limit = max(NO_TIME, settings["TIME_LIMIT"] - log.elapsed) if settings["TIME_LIMIT"] else None
-    arguments |= {"time_limit": limit, "progress": log.solver("", BAR_START, BAR_END)}
+def compare(task: Task, group: Group) -> dict[str, Any]:
+    settings, log = task.settings, task.log
+    points, sites, arguments = posed(task, group)
+    arguments |= {"time_limit": log.time_limit(), "progress": log.solver("", BAR_START, BAR_END)}
     try:
         found = curve(points, settings.counts, candidates=sites, **arguments)
     except InputError as error:
@@ -36,13 +32,12 @@ def run_comparison(settings: Settings, feedback: QgsProcessingFeedback) -> dict[
     log.check()
     errors = (point.refusal for point in found)
     reasons = [str(in_users_words(error, task, group)) if error else None for error in errors]
-    objective = Objective(task.distances.unit, arguments["power"], weight_of(settings))
+    objective = Objective(task.distances.unit, settings.power, settings.weight_field)
     demand = settings["DEMAND_FIELD"] or ""
     comparison = Comparison(
         found, reasons, settings["EPSILON"], objective, demand, log.notes, log.warnings
     )
-    _conclude(comparison, settings, log)
-    title = report_title(settings, task)
+    _conclude(comparison, task)
     log.step(tr("Writing the outputs"), BAR_END, 100)
     with Destinations(settings.context, log.warn, log.check) as done:
         if settings.raw("TABLE") is not None:
@@ -51,18 +46,19 @@ def run_comparison(settings: Settings, feedback: QgsProcessingFeedback) -> dict[
             rows = Rows(table.fields, kind, QgsCoordinateReferenceSystem(), batches, len(table))
             done.write_layer(output_of(settings, "TABLE"), rows, lambda _: log.check())
         if settings.raw("REPORT") is not None:
-            done.write_text(output_of(settings, "REPORT"), curve_html(comparison, title, in_words))
+            page = curve_html(comparison, report_title(task), task.in_words)
+            done.write_text(output_of(settings, "REPORT"), page)
         log.check()
-    log.end()
     return done.written
 
 
-def _conclude(comparison: Comparison, settings: Settings, log: Log) -> None:
+def _conclude(comparison: Comparison, task: Task) -> None:
     def named(counts: list[int]) -> str:
         return first_few(f"{k:,}" for k in counts)
 
+    settings, log = task.settings, task.log
     log.run.summary = comparison.summary()
-    log.feedback.pushInfo(log.run.summary)
+    log.note(log.run.summary, for_report=False)
     refused = [(point.k, why) for point, why in zip(comparison.points, comparison.reasons) if why]
     if refused:
         message = tr("Some numbers of centers ({0}) have no solution. With {1:,}: {2}")

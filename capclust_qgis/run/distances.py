@@ -2,13 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 from qgis.core import QgsGeometry
 
-from ..core.surface import Floats, InputError, Ints, Metric
+from ..core.surface import (
+    Coordinates,
+    Floats,
+    InputError,
+    Ints,
+    Metric,
+    Sphere,
+    from_degrees,
+    members,
+)
 from ..neighbours.land import Streets
 from ..reading.cost_table import read_cost_table
 from ..reading.ground import Ground, choose_ground
@@ -21,6 +31,8 @@ from .sources import Source
 
 # What the solver takes for some of the clients and sites: its points, its sites and its metric.
 Arguments = tuple[Any, Any, str]
+SAMPLED_PAIRS = 5_000_000  # of a client and a site, unless that leaves a cluster fewer than...
+SAMPLED_CLIENTS = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,17 +48,44 @@ class Straight:
         chosen = None if self.sites is None else self.sites[sites]
         return self.clients[clients], chosen, self.metric
 
+    def subset(self, clients: Ints, sites: Ints) -> Metric:
+        here, there = (
+            self.clients[clients],
+            (self.clients if self.sites is None else self.sites)[sites],
+        )
+        if self.metric == "geodesic":
+            return Sphere(from_degrees(here), from_degrees(there))
+        return Coordinates(here, there, q=1.0 if self.metric == "manhattan" else 2.0)
+
 
 @dataclass(frozen=True, eq=False)
 class LookedUp:
-    metric: Callable[[Ints, Ints], Metric]  # of some clients and sites, from a network or a table
+    subset: Callable[[Ints, Ints], Metric]  # of some clients and sites, from a network or a table
     unit: str
     advice: str = ""  # a likely cause, for a run that finds no solution
     routes: Callable[[Ints, Ints], list[QgsGeometry]] | None = None
     streets: Streets | None = None
 
     def between(self, clients: Ints, sites: Ints) -> Arguments:
-        return self.metric(clients, sites), None, "euclidean"
+        return self.subset(clients, sites), None, "euclidean"
+
+
+def sampled_distances(
+    measure: Straight | LookedUp, clients: Ints, labels: Ints, sites: Ints, log: Log
+) -> Iterator[tuple[int, Ints, Floats]]:
+    """Each label in use, some of its positions in `clients`, and their distances to the sites."""
+    if len(clients) == 0:
+        return
+    metric, (used, numbers) = measure.subset(clients, sites), np.unique(labels, return_inverse=True)
+    most = max(SAMPLED_CLIENTS, SAMPLED_PAIRS // (len(sites) * len(used)))
+    samples = [rows[:: -(-len(rows) // most)] for rows in members(numbers, len(used))]
+    step = max(1, SAMPLED_PAIRS // (len(sites) * most))
+    for start in range(0, len(used), step):
+        log.check()
+        some = samples[start : start + step]
+        distances = metric.between(np.concatenate(some), np.arange(len(sites)))
+        blocks = np.split(distances, np.cumsum([len(rows) for rows in some]))
+        yield from zip(used[start:].tolist(), some, blocks)
 
 
 def read_distances(

@@ -9,70 +9,63 @@ from typing import Any
 import numpy as np
 
 from ..core import InputError, Result
-from ..core.surface import (
-    Bools,
-    Floats,
-    Ints,
-    count_pieces,
-    first_few,
-    gap_of,
-    number,
-    score,
-    totals,
-)
+from ..core.surface import Bools, Floats, first_few, gap_of, number, score, totals
 from ..shared.text import tr
 from ..writing.plan import Plan, Verdict
-from .groups import Group, Solved, in_users_words, posed, solve_groups
+from .conclusion import summarise
+from .groups import pass_on_notes, solve_groups
 from .joining import join, number_centers, proof_of
-from .log import Log
+from .pieces import pieces_by_neighbours
 from .settings import Settings
-from .task import Task
+from .solver_call import in_users_words, posed
+from .task import Group, Solved, Task
 
 NOISE = 1e-9  # as a part of a limit: so much over it is a rounding error
 
 
-def evaluated(
-    task: Task, groups: list[Group], settings: Settings, log: Log, deadline: float
-) -> Plan:
+def evaluated(task: Task, groups: list[Group]) -> Plan:
+    settings, log = task.settings, task.log
     log.step(tr("Measuring the plan"), 15, 15)
     groups = [group for group in groups if group.present and (group.present.labels >= 0).any()]
-    scored = [(group, _scored(task, group, settings, log)) for group in groups]
-    plan = join(task, scored, settings, "no cluster")
-    broken = _broken(plan, task, scored, settings)
+    scored = [(group, _scored(task, group)) for group in groups]
+    plan = join(task, scored, "no cluster")
+    broken = _broken(plan, task, scored)
     left_out = int((plan.labels[plan.counted] < 0).sum()) * (not settings["ALLOW_UNASSIGNED"])
     verdict = Verdict(not (left_out or any(broken)), broken, None, _keeps_own_range(settings))
-    rivals = [_rival(task, group, result, settings) for group, result in scored]
+    fresh = [_fresh_job(task, group, result) for group, result in scored]
     try:
-        solved = solve_groups(task, [g for g in rivals if len(g.clients)], settings, log, deadline)
+        solved = solve_groups(task, [g for g in fresh if len(g.clients)])
     except InputError as error:
         log.warn(tr("There is no plan to compare with. A new one is refused: {0}").format(error))
         plan = replace(plan, verdict=verdict)
     else:
+        pass_on_notes(solved, log)
         plan = _compared(plan, verdict, solved)
-    _conclude(plan, left_out, settings, log)
+    _conclude(plan, left_out, task)
     return plan
 
 
-def _scored(task: Task, group: Group, settings: Settings, log: Log) -> Result:
-    points, sites, arguments = posed(task, group._replace(neighbours=None), settings)
+def _scored(task: Task, group: Group) -> Result:
+    points, sites, arguments = posed(task, group._replace(neighbours=None))
     try:
-        return score(points, sites, settings.has_hubs, log.solver("", 15, 20), **arguments)
+        return score(
+            points, sites, task.settings.has_hubs, task.log.solver("", 15, 20), **arguments
+        )
     except InputError as error:
         raise in_users_words(error, task, group) from None
 
 
 def _keeps_own_range(settings: Settings) -> bool:
     """Whether the plan is compared only with those whose loads lie within its own."""
-    limited = any(map(settings.get, ("CAPACITY", "CAPACITY_FIELD", "MIN_LOAD")))
-    return not (limited or settings["IMBALANCE"] is not None or settings["LOADS"] == 2)
+    limits = ("CAPACITY", "CAPACITY_FIELD", "MIN_LOAD", "IMBALANCE")
+    return not (any(map(settings.is_set, limits)) or settings["LOADS"] == 2)
 
 
-def _rival(task: Task, group: Group, result: Result, settings: Settings) -> Group:
+def _fresh_job(task: Task, group: Group, result: Result) -> Group:
     """The same job from nothing, for the clients that the plan serves."""
-    served = result.labels >= 0
+    served, settings = result.labels >= 0, task.settings
     arguments: dict[str, Any] = {"allow_unassigned": False, "equal_loads": False}
-    whole = settings["CONTIGUOUS"] or settings["SECOND_DEMAND_FIELD"] or settings["SECOND_CAPACITY"]
-    if group.in_shares and not whole:
+    if task.in_shares and settings.ruling_out("SPLIT_DEMAND") == ["CURRENT_FIELD"]:
         arguments["split_demand"] = True
     if not settings.has_hubs:
         arguments["k"] = len(result.loads)
@@ -96,18 +89,20 @@ def _compared(plan: Plan, verdict: Verdict, solved: Solved) -> Plan:
     return replace(plan, verdict=verdict, lower_bound=bound, gap=gap, certified=certified)
 
 
-def _broken(plan: Plan, task: Task, scored: Solved, settings: Settings) -> list[str]:
+def _broken(plan: Plan, task: Task, scored: Solved) -> list[str]:
     """For each center, the limits that it breaks."""
     texts: list[list[str]] = [[] for _ in plan.centers]
-    for marked, message, *columns in _breaches(plan, task, scored, settings):
+    for marked, message, *columns in _violations(plan, task, scored):
         for center in np.flatnonzero(marked & ~np.isnan(plan.centers[:, 0])).tolist():
             figures = (np.broadcast_to(column, len(texts))[center] for column in columns)
             texts[center].append(message.format(*map(number, figures)))
     return ["; ".join(each) for each in texts]
 
 
-def _breaches(plan: Plan, task: Task, scored: Solved, settings: Settings) -> Iterator[Any]:
+def _violations(plan: Plan, task: Task, scored: Solved) -> Iterator[Any]:
     """Which centers break a limit, a message, and the figures for it."""
+
+    settings = task.settings
 
     def above(values: Floats, limit: Any) -> Bools:
         return values > limit * (1 + NOISE)
@@ -130,31 +125,22 @@ def _breaches(plan: Plan, task: Task, scored: Solved, settings: Settings) -> Ite
         trips = plan.journeys
         counts = totals(trips.center, above(trips.distance, settings["MAX_DISTANCE"]), len(loads))
         yield counts > 0, tr("clients beyond the maximum distance: {}"), counts
-    cut_off, pieces = _cut_off_and_pieces(plan, task, scored, settings)
+    cut_off = np.zeros(len(loads), dtype=np.intp)
+    for (group, result), centers in zip(scored, number_centers(task, scored)[0]):
+        labels = group.present.labels if group.present else result.labels
+        np.add.at(cut_off, centers[labels[(labels >= 0) & (result.labels < 0)]], 1)
     yield cut_off > 0, tr("clients with no way to it: {}"), cut_off
-    yield pieces > 1, tr("in {} pieces"), pieces
+    pieces = pieces_by_neighbours(plan, task, [group for group, _ in scored])
+    if plan.contiguous and pieces is not None:
+        yield pieces > 1, tr("in {} pieces"), pieces
 
 
-def _cut_off_and_pieces(
-    plan: Plan, task: Task, scored: Solved, settings: Settings
-) -> tuple[Ints, Ints]:
-    """For each center. Pieces are counted only where they are a limit."""
-    cut_off, pieces = np.zeros((2, len(plan.centers)), dtype=np.intp)
-    for (group, result), own in zip(scored, number_centers(task, scored, settings)[0]):
-        labels, count = group.present.labels if group.present else result.labels, len(own)
-        cut_off[own] = np.bincount(labels[(labels >= 0) & (result.labels < 0)], minlength=count)
-        if group.neighbours is not None:
-            pieces[own] = count_pieces(result.labels, group.neighbours, count)
-    return cut_off, pieces
-
-
-def _conclude(plan: Plan, left_out: int, settings: Settings, log: Log) -> None:
-    """The report has its own words for these."""
-    log.summarise(plan)
-    warn, broken = log.feedback.pushWarning, plan.verdict.broken if plan.verdict else []
+def _conclude(plan: Plan, left_out: int, task: Task) -> None:
+    summarise(plan, task.log)
+    warn, broken = task.log.warn, plan.verdict.broken if plan.verdict else []
     if named := [f"{plan.title(center)} ({text})" for center, text in enumerate(broken) if text]:
         message = tr("Clusters that break a limit: {0:,} of {1:,}. BROKEN has them all: {2}")
-        warn(message.format(len(named), len(broken), first_few(named)))
+        warn(message.format(len(named), len(broken), first_few(named)), for_report=False)
     if left_out:
         message = tr("Clients with no cluster, or no way to it: {0:,}. To accept that, tick {1}.")
-        warn(message.format(left_out, settings.label("ALLOW_UNASSIGNED")))
+        warn(message.format(left_out, task.settings.label("ALLOW_UNASSIGNED")), for_report=False)

@@ -9,8 +9,6 @@ from __future__ import annotations
 from ..neighbours.land import Land
 from ..shared.text import tr
 from ..writing.targets import written_by
-from .log import Log
-from .pieces import follows_shapes
 from .settings import Settings
 from .task import Task
 
@@ -27,10 +25,10 @@ SLOWEST = 4  # times the rates. Reading that takes longer was held up by somethi
 MARGIN = 1.2  # also covers the joining of the groups' results
 
 
-def writing_seconds(task: Task, settings: Settings, log: Log) -> float:
+def writing_seconds(task: Task) -> float:
     """0 where there is no time limit."""
-    limit, land = settings["TIME_LIMIT"], task.land
-    if not limit:
+    settings, log, land = task.settings, task.log, task.land
+    if not (limit := settings["TIME_LIMIT"]):
         return 0.0
     rows, fields = len(task.clients), len(task.clients.fields)
     lines, drawn = (settings.raw(name) is not None for name in ("LINES", "TERRITORIES"))
@@ -42,7 +40,7 @@ def writing_seconds(task: Task, settings: Settings, log: Log) -> float:
     pace = min(max(log.elapsed / (1e-6 * reading), 1.0), SLOWEST)
     seconds = 1e-6 * writing * pace
     if land.streets:
-        along = drawn and follows_shapes(settings) and not land.joined
+        along = drawn and settings.follows_shapes and not land.joined
         seconds += max(0.0, log.elapsed - 1e-6 * reading) * (ROUTES * lines + ROADSIDES * along)
     seconds *= MARGIN
     if seconds > limit / 3:

@@ -2,26 +2,18 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterator
 from itertools import chain
 
 import numpy as np
 
-from ..core import Cancelled, InputError, Result
-from ..core.surface import Bools, Floats, first_few, number, rounded_up
+from ..core.surface import Bools, Floats, first_few, number
 from ..reading.ground import is_on_earth
 from ..reading.points import Points
 from ..reading.strays import Strays, find_strays
 from ..shared.text import tr
-from .groups import Solved, without_max_distance
 from .log import Log
 from .settings import Settings
-from .task import Task
-
-NEARLY_NOBODY = 0.2  # as a share of the clients
-LIKE_A_FRACTION = 0.1  # percent: hardly anyone needs an imbalance this small
-OVERTIME = 0.05  # of the time limit, or a second: how long a second opinion may hold up the outputs
 
 
 def inspected(
@@ -42,64 +34,6 @@ def inspected(
     return layers[0], layers[-1]
 
 
-def warn_of_short_reach(
-    task: Task, solved: Solved, settings: Settings, log: Log, deadline: float
-) -> None:
-    """A maximum distance in the wrong unit leaves nearly everyone unassigned or alone.
-
-    Other limits can do that too, so it is blamed only if a solution without it does much better.
-    """
-    limit, count = settings["MAX_DISTANCE"], sum(_counted(result) for _, result in solved)
-    joined = sum(_joined(result) for _, result in solved)
-    if limit is None or not count or joined > NEARLY_NOBODY * count:
-        return
-    unit, seconds = task.distances.unit, settings["TIME_LIMIT"]
-    message = tr("{0} is {1}, which leaves {2:,} of {3:,} clients unassigned or alone.").format(
-        settings.label("MAX_DISTANCE"), f"{number(limit)} {unit}".strip(), count - joined, count
-    )
-    meant_km = tr("If you meant {0:g} km, type {1:.12g}.").format(limit, 1000 * limit)
-    if _reach_decides(settings):
-        log.warn(f"{message} {meant_km if unit == 'm' and limit else tr('Check its unit.')}")
-        return
-    latest = max(deadline, log.elapsed) + max(1, OVERTIME * seconds) if seconds else math.inf
-    if log.run.stopped:
-        latest = log.elapsed + 1
-    try:
-        freed = [without_max_distance(task, group, settings, log, latest) for group, _ in solved]
-    except InputError:
-        return
-    except Cancelled:
-        log.check()
-        log.warn(f"{message} {tr('Check its unit, and the other limits.')}")
-        return
-    longest = max((result._trips.distance.max(initial=0) for result in freed), default=0)
-    if longest <= limit or sum(map(_joined, freed)) <= 2 * joined:
-        return
-    enough = f"{number(rounded_up(longest))} {unit}".strip()
-    message += " " + tr("A maximum distance of {0} would do.").format(enough)
-    if unit == "m" and 0 < 100 * limit <= longest:
-        message += " " + meant_km
-    log.warn(message)
-
-
-def _reach_decides(settings: Settings) -> bool:
-    """Whether the maximum distance alone sets the number of centers."""
-    others = ("K", "CAPACITY", "CAPACITY_FIELD", "OPENING_COST", "OPENING_COST_FIELD")
-    return not (settings.has_hubs or settings["CURRENT_FIELD"] or any(map(settings.get, others)))
-
-
-def _counted(result: Result) -> int:
-    counted = result._trace.counted
-    return len(result.labels) if counted is None else int(counted.sum())
-
-
-def _joined(result: Result) -> int:
-    """How many clients go some way to a center that they share with others."""
-    shares = result._trips
-    shared = np.bincount(shares.center)[shares.center] > 1
-    return len(np.unique(shares.client[shared & (shares.distance > 0)]))
-
-
 def _percent(settings: Settings) -> Iterator[str]:
     epsilon = settings["EPSILON"]
     if epsilon >= 1:
@@ -107,15 +41,10 @@ def _percent(settings: Settings) -> Iterator[str]:
             "{0} is {1:g}, which means {2:,.0%}: a cost that much above the best possible counts "
             "as proven. For {1:g}%, type {3:g}."
         ).format(settings.label("EPSILON"), epsilon, epsilon, epsilon / 100)
-    if (share := settings["SERVE_PCT"]) is not None and share <= 1:
-        yield tr("{0} is {1:g}, which means {1:g}% of the demand. For {2:g}%, type {2:g}.").format(
-            settings.label("SERVE_PCT"), share, 100 * share
-        )
-    imbalance = settings["IMBALANCE"]
-    if imbalance and imbalance <= LIKE_A_FRACTION:
-        yield tr(
-            "{0} is {1:g}, which means {1:g}% of the mean load. For {2:g}%, type {2:g}."
-        ).format(settings.label("IMBALANCE"), imbalance, 100 * imbalance)
+    for name in settings.names("number"):
+        if 0 < (settings[name] or 0) <= settings.inputs[name].like_a_fraction:
+            message = tr("{0} is {1:g}, which means {1:g}%. For {2:g}%, type {2:g}.")
+            yield message.format(settings.label(name), settings[name], 100 * settings[name])
 
 
 def _one_layer(clients: Floats, hubs: Floats, settings: Settings) -> Iterator[str]:

@@ -2,26 +2,26 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from ..core.surface import STATUSES, Ints, Shares, gap_of, totals
+from ..reading.names import are_their_own
+from ..shared.values import as_text
 from ..writing.plan import Band, Equal, Plan, PowerDiagram, Second
 from ..writing.tables import names_after
 from .distances import Straight
-from .groups import Solved, empty_ground
-from .naming import names_for_people
-from .renaming import with_present
-from .settings import Settings
-from .task import Task
+from .present.changes import with_present
+from .task import Solved, Task
 
 
-def join(task: Task, solved: Solved, settings: Settings, reason: str = "unreachable") -> Plan:
+def join(task: Task, solved: Solved, reason: str = "unreachable") -> Plan:
     """`reason` is the status of the clients that are in none of these groups."""
-    numbers, site_rows = number_centers(task, solved, settings)
-    power = settings.arguments()["power"]
+    numbers, site_rows = number_centers(task, solved)
+    settings, power = task.settings, task.settings.power
     summed = power < np.inf or len(solved) == 1
     bounds = [result.k_bound for _, result in solved if result.k_bound is not None]
     plan = Plan(
@@ -31,7 +31,7 @@ def join(task: Task, solved: Solved, settings: Settings, reason: str = "unreacha
         power=power,
         unit=task.distances.unit,
         demand_name=settings["DEMAND_FIELD"] or "",
-        weighted=bool(weight_of(settings)),
+        weighted=bool(settings.weight_field),
         limited=bool(settings["CAPACITY"] or settings["CAPACITY_FIELD"]),
         contiguous=bool(settings["CONTIGUOUS"]),
         split=bool(settings["SPLIT_DEMAND"]),
@@ -40,31 +40,26 @@ def join(task: Task, solved: Solved, settings: Settings, reason: str = "unreacha
         as_areas=task.land.polygonal or settings.raw("TERRITORIES") is not None,
         histories=[result._trace.history for _, result in solved if summed],
         k_bound=sum(bounds) if bounds else None,
+        band=_band(solved, settings["IMBALANCE"]),
         equal=_equal(solved),
         if_split=sum(result._trace.if_split for _, result in solved),
-        empty=task.clients.spread(empty_ground(task, settings), False),
-        opening_cost=_opening_cost(task, solved, settings),
+        empty=task.clients.spread(task.empty_ground(), False),
+        opening_cost=_opening_cost(task, solved),
         **_clients(task, solved, numbers, reason),
-        **_centers(task, solved, settings, numbers, site_rows),
+        **_centers(task, solved, numbers, site_rows),
         **proof_of(solved, settings["EPSILON"], power),
     )
-    plan = replace(plan, band=_band(solved, settings), second=_second(task, plan, settings))
+    plan = replace(plan, second=_second(task, plan))
     if settings["CURRENT_FIELD"]:
-        plan = with_present(plan, task, solved, numbers, settings)
-    return replace(plan, names=names_for_people(plan, task, settings))
+        plan = with_present(plan, task, solved, numbers)
+    return replace(plan, names=_names(plan, task))
 
 
-def weight_of(settings: Settings) -> str:
-    """The field by which the cost multiplies each distance, if there is one."""
-    weighs = settings["WEIGHT_BY_DEMAND"] and settings.arguments()["power"] < np.inf
-    return (settings["DEMAND_FIELD"] or "") if weighs else ""
-
-
-def _band(solved: Solved, settings: Settings) -> Band | None:
-    if settings["IMBALANCE"] is None:
+def _band(solved: Solved, imbalance: float | None) -> Band | None:
+    if imbalance is None:
         return None
     missed = [result._trace.imbalance for _, result in solved if result._trace.imbalance]
-    return Band(settings["IMBALANCE"] / 100, max(missed, default=None))
+    return Band(imbalance / 100, max(missed, default=None))
 
 
 def _equal(solved: Solved) -> Equal | None:
@@ -75,12 +70,11 @@ def _equal(solved: Solved) -> Equal | None:
     return Equal(float(np.average(means, weights=weights)) if trips else None)
 
 
-def _second(task: Task, plan: Plan, settings: Settings) -> Second | None:
-    field, capacity = settings["SECOND_DEMAND_FIELD"], settings["SECOND_CAPACITY"]
+def _second(task: Task, plan: Plan) -> Second | None:
+    field, capacity = task.settings["SECOND_DEMAND_FIELD"], task.settings["SECOND_CAPACITY"]
     if not field and capacity is None:
         return None
-    labels = plan.labels[task.clients.rows]
-    amounts = task.arrays.get("SECOND_DEMAND_FIELD", np.ones(len(labels)))
+    labels, amounts = plan.labels[task.clients.rows], task.amounts("SECOND_DEMAND_FIELD")
     loads = totals(labels[labels >= 0], amounts[labels >= 0], len(plan.centers))
     # Digits past the 12th are the noise of adding up decimals.
     return Second(field or "", np.array([float(f"{load:.12g}") for load in loads]), capacity)
@@ -101,7 +95,7 @@ def _clients(task: Task, solved: Solved, numbers: list[Ints], reason: str) -> di
     order = np.argsort(shares.client, kind="stable")
     return {
         "clients": clients.spread(clients.xy, np.nan),
-        "demand": clients.spread(task.arrays.get("DEMAND_FIELD", np.ones(len(clients))), 0),
+        "demand": clients.spread(task.amounts(), 0),
         "labels": clients.spread(labels, -1),
         "status": clients.spread(status, 0),
         "shares": shares.where(order),
@@ -109,9 +103,10 @@ def _clients(task: Task, solved: Solved, numbers: list[Ints], reason: str) -> di
 
 
 def _centers(
-    task: Task, solved: Solved, settings: Settings, numbers: list[Ints], site_rows: Ints | None
+    task: Task, solved: Solved, numbers: list[Ints], site_rows: Ints | None
 ) -> dict[str, Any]:
-    sites, id_field, field = task.sites, settings.site_id_field, settings["GROUP_FIELD"]
+    sites, settings = task.sites, task.settings
+    id_field, field = settings.site_id_field, settings["GROUP_FIELD"]
     count, names = sum(map(len, numbers)) if site_rows is None else len(site_rows), None
     centers, capacities, loads = np.empty((count, 2)), np.empty(count), np.zeros(count)
     if site_rows is not None:
@@ -135,28 +130,28 @@ def _centers(
         "capacities": capacities,
         "hub_ids": names,
         "center_groups": groups if field else None,
-        "diagram": _diagram(task, solved, settings, count),
+        "diagram": _diagram(task, solved, count),
     }
 
 
-def number_centers(task: Task, solved: Solved, settings: Settings) -> tuple[list[Ints], Any]:
+def number_centers(task: Task, solved: Solved) -> tuple[list[Ints], Any]:
     """Each group's CLUSTER_IDs, and each center's position in the sites' layer, if it has one."""
-    rows = task.sites.rows
+    rows, settings = task.sites.rows, task.settings
     if settings.has_hubs:
         return [rows[group.sites] for group, _ in solved], np.arange(len(task.sites.ids))
     ends = np.cumsum([0, *(len(result.loads) for _, result in solved)])
     numbers = [np.arange(start, end) for start, end in zip(ends, ends[1:])]
     if settings["FREE_CENTERS"]:
         return numbers, None
-    chosen = [rows[group.sites[result.center_indices]] for group, result in solved]
+    chosen = [rows[group.opened(result)] for group, result in solved]
     return numbers, np.concatenate([rows[:0], *chosen])
 
 
-def _opening_cost(task: Task, solved: Solved, settings: Settings) -> float:
-    costs = task.arrays.get("OPENING_COST_FIELD")
+def _opening_cost(task: Task, solved: Solved) -> float:
+    costs, each = task.arrays.get("OPENING_COST_FIELD"), task.settings["OPENING_COST"] or 0.0
     if costs is None:
-        return (settings["OPENING_COST"] or 0.0) * sum(len(result.loads) for _, result in solved)
-    return float(sum(costs[group.sites[result.center_indices]].sum() for group, result in solved))
+        return each * sum(len(result.loads) for _, result in solved)
+    return float(sum(costs[group.opened(result)].sum() for group, result in solved))
 
 
 def proof_of(solved: Solved, epsilon: float, power: float) -> dict[str, Any]:
@@ -175,16 +170,41 @@ def proof_of(solved: Solved, epsilon: float, power: float) -> dict[str, Any]:
     return {"cost": cost, "lower_bound": bound, "gap": gap, "certified": bool(certified)}
 
 
-def _diagram(task: Task, solved: Solved, settings: Settings, count: int) -> PowerDiagram | None:
-    distances = task.distances
+def _diagram(task: Task, solved: Solved, count: int) -> PowerDiagram | None:
+    distances, settings = task.distances, task.settings
     if not isinstance(distances, Straight) or distances.metric != "euclidean":
         return None
-    if settings["OBJECTIVE"] != 1 or settings["DEMAND_FIELD"] or len(solved) != 1:
+    if settings.power != 2 or settings["DEMAND_FIELD"] or len(solved) != 1:
         return None
-    bending = ("CONTIGUOUS", "SECOND_DEMAND_FIELD", "SECOND_CAPACITY", "CURRENT_FIELD")
-    if any(map(settings.get, bending)):
+    if settings.ruling_out("SPLIT_DEMAND"):  # such rules bend the borders that prices draw
         return None
     result, to_layer = solved[0][1], distances.ground.to_layer
     trace = result._trace
     diagram = PowerDiagram(distances.clients, trace.generators, trace.prices, to_layer)
     return diagram if len(result.loads) == count else None
+
+
+def _names(plan: Plan, task: Task) -> list[str] | None:
+    """A center's HUB_ID, or else its site's name. A HUB_ID that is a number follows that name.
+
+    A present cluster that names no site goes by its value alone, wherever its center moves.
+    """
+    ids = list(map(as_text, plan.hub_ids or [None] * len(plan.centers)))
+    own, settings = [""] * len(ids), task.settings
+    if plan.site_rows is not None and (settings.names_sites or not settings["CURRENT_FIELD"]):
+        own = task.sites.names(plan.site_rows)
+        if not any(ids) and not are_their_own(own):
+            return None
+    names = [_joined(name, given) for name, given in zip(own, ids)]
+    if not any(names):
+        return None
+    numbers = plan.cluster_ids.tolist()
+    names = [name or str(number) for name, number in zip(names, numbers)]
+    uses = Counter(names)
+    return [f"{n} (#{number})" if uses[n] > 1 else n for n, number in zip(names, numbers)]
+
+
+def _joined(name: str, given: str) -> str:
+    if name and given.isdecimal() and name != given:
+        return f"{name} ({given})"
+    return given or name

@@ -2,78 +2,78 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from functools import partial
 from typing import Any
 
-from qgis.core import QgsProcessingFeedback
+from qgis.core import QgsProcessingException, QgsProcessingFeedback
 
-from ..core.surface import Ints, mean_distance
+from ..core.surface import Cancelled, InputError
+from ..shared.passwords import hidden
+from ..shared.text import tr
 from ..writing.plan import Plan
-from ..writing.report.attention import headlines
+from .comparison import compare
+from .conclusion import conclude, warn_of_short_reach
+from .evaluation import evaluated
 from .forecast import writing_seconds
-from .groups import Group, share_sites, solve_groups, split, with_clusters, with_neighbours
-from .input_warnings import inspected, warn_of_short_reach
+from .groups import pass_on_notes, solve_groups, split
 from .joining import join
 from .log import Log
-from .pieces import counts_by_neighbours, find_neighbours, with_pieces
+from .pieces import counts_by_neighbours, with_neighbours, with_pieces
+from .present.clusters import with_clusters
+from .running import RUNNING, Run, how_to_stop
 from .settings import Settings
-from .shared_sites import solve_sharing
-from .split_rows import in_shares
-from .task import Task, read_task
+from .shared_sites.search import share_sites, solve_sharing
+from .task import Group, Task
+from .task_reading import read_task
 from .writer import Writer
 
-Planner = Callable[[Task, list[Group], Settings, Log, float], Plan]
+
+def run(settings: Settings, feedback: QgsProcessingFeedback) -> dict[str, Any]:
+    """The algorithm's outputs; none after a cancel. Every failure is one message for the user."""
+    log = Log(feedback, Run(settings.algorithm.id()), settings["TIME_LIMIT"])
+    try:
+        with RUNNING.holding(log.run):
+            outputs = _outputs(read_task(settings, log))
+        if log.warnings:
+            log.run.concerns.append(tr("the log's warnings"))
+        if log.run.summary and any(map(settings.is_loaded, outputs)):
+            log.run.summary, log.run.report = hidden(log.run.summary), outputs.get("REPORT", "")
+            RUNNING.ended.emit(log.run)
+        return outputs
+    except Cancelled:
+        log.warn(tr("Cancelled: nothing was written. {0}").format(how_to_stop()))
+        return {}
+    except (InputError, QgsProcessingException) as error:
+        reason = str(error)
+    except MemoryError:
+        reason = tr("The computer ran out of memory, and nothing was written.")
+        way_out = tr("Close other programs, or solve a part of the layer.")
+        if "GROUP_FIELD" in settings.inputs:
+            way_out = tr("Close other programs, or solve the layer in parts with a {0}.")
+            way_out = way_out.format(settings.label("GROUP_FIELD"))
+        reason += " " + way_out
+    # Raised out here, the error holds no reference to the run's arrays.
+    raise QgsProcessingException(hidden(reason))
 
 
-def _solved(task: Task, groups: list[Group], settings: Settings, log: Log, deadline: float) -> Plan:
-    solver = solve_sharing if share_sites(groups) else solve_groups
-    solved = solver(task, groups, settings, log, deadline)
-    warn_of_short_reach(task, solved, settings, log, deadline)
-    plan = join(task, solved, settings)
-    log.conclude(plan, settings, any(result.stop_reason == "time limit" for _, result in solved))
-    return plan
-
-
-def prepared(settings: Settings, log: Log) -> tuple[Task, list[Group], Ints | None]:
-    """The layers and their groups, ready to solve; and the neighbours, if contiguity needs them."""
-    task = read_task(settings, log, partial(inspected, settings, log))
-    groups = split(task, settings, log)
-    if shares := in_shares(task, settings, log):
-        task, groups = shares, [group._replace(in_shares=True) for group in groups]
+def _outputs(task: Task) -> dict[str, Any]:
+    settings, groups = task.settings, split(task)
     if settings["CURRENT_FIELD"]:
-        groups = with_clusters(task, groups, settings, log)
-    if not settings["CONTIGUOUS"]:
-        return task, groups, None
-    pairs = find_neighbours(task.land, [group.clients for group in groups], settings, log)
-    return task, with_neighbours(groups, pairs, len(task.clients)), pairs
+        groups = with_clusters(task, groups)
+    if settings["CONTIGUOUS"] or counts_by_neighbours(task, len(groups)):
+        groups = with_neighbours(task, groups)  # before the solver, whose time is what this leaves
+    if settings.algorithm.job == "compare":
+        return compare(task, *groups)
+    task.log.deadline -= writing_seconds(task)
+    plan = (
+        evaluated(task, groups) if settings.algorithm.job == "evaluate" else _solved(task, groups)
+    )
+    return Writer(task, with_pieces(plan, task, groups)).write()
 
 
-def run_pipeline(
-    settings: Settings, feedback: QgsProcessingFeedback, planner: Planner = _solved
-) -> dict[str, Any]:
-    log = Log(feedback, settings.run)
-    in_words = settings.in_words()  # now, since a source whose layer has been removed crashes QGIS
-    task, groups, pairs = prepared(settings, log)
-    if pairs is None and counts_by_neighbours(task.land, len(groups), settings):
-        # Before the solver, whose time is what this leaves.
-        pairs = find_neighbours(task.land, [group.clients for group in groups], settings, log)
-    deadline = settings["TIME_LIMIT"] - writing_seconds(task, settings, log)
-    plan = planner(task, groups, settings, log, deadline)
-    plan = with_pieces(plan, task.land, pairs, settings, log, deadline)
-    writer, verdict = Writer(task, plan, settings, in_words, log), plan.verdict
-    written = writer.write()
-    log.end(headlines(writer.plan))
-    return {
-        **written,
-        "COST": plan.cost,
-        "LOWER_BOUND": plan.lower_bound,
-        "GAP": plan.gap,
-        "CERTIFIED": plan.certified,
-        "UNASSIGNED": int((plan.labels < 0).sum()),
-        "K_USED": len(plan.centers),
-        "K_BOUND": plan.k_bound,
-        "MEAN_DISTANCE": mean_distance(plan.journeys),
-        "MOVES": int(plan.changes.moved.sum()) if plan.changes else None,
-        **({"VALID": verdict.valid, "BEST_COST": verdict.best_cost} if verdict else {}),
-    }
+def _solved(task: Task, groups: list[Group]) -> Plan:
+    solved = solve_sharing(task, groups) if share_sites(groups) else solve_groups(task, groups)
+    pass_on_notes(solved, task.log)
+    warn_of_short_reach(task, solved)
+    plan = join(task, solved)
+    conclude(plan, task, any(result.stop_reason == "time limit" for _, result in solved))
+    return plan

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from qgis.PyQt.QtCore import QObject, pyqtSignal
 
@@ -16,7 +16,7 @@ class Run:
     algorithm: str  # its id
     stopped: bool = False  # the user wants the best result so far
     summary: str = ""
-    concerns: Sequence[str] = ()  # what needs attention, in a few words each
+    concerns: list[str] = field(default_factory=list)  # what needs attention, in a few words each
     report: str = ""  # its path
 
 

@@ -2,11 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
 
 from qgis.core import (
+    QgsApplication,
     QgsCoordinateReferenceSystem,
+    QgsDataSourceUri,
     QgsExpression,
     QgsProcessingAlgorithm,
     QgsProcessingContext,
@@ -14,16 +18,19 @@ from qgis.core import (
     QgsProcessingOutputLayerDefinition,
     QgsProcessingParameterDefinition,
     QgsProcessingParameters,
+    QgsProcessingUtils,
     QgsProperty,
+    QgsProviderRegistry,
     QgsVectorLayer,
 )
+from qgis.PyQt.QtCore import QSignalBlocker
 
 from ..reading.csv_file import CsvFile, file_of
 from ..reading.header import SheetError
 from ..reading.sheet import Part, Sheet, open_sheet, unloaded_layer
+from ..shared.passwords import has_password, hidden
 from ..shared.text import tr
 from ..shared.values import is_null
-from .running import Run
 
 COST_FIELDS = ("COST_FROM_FIELD", "COST_TO_FIELD", "COST_FIELD")
 READERS = {
@@ -52,28 +59,43 @@ class Features:
         return self._crs
 
 
-class Input(NamedTuple):
+@dataclass(eq=False)
+class Input:
     """A parameter, and all that the checks, the solver's call and the report need to know of it."""
 
     definition: QgsProcessingParameterDefinition
+    tooltip: str
     argument: str = ""  # the keyword of `solve` and `assign` that gets it; a field gives an array
     convert: Callable[[Any], Any] = lambda value: value  # to the argument, group by group
     truths: bool = False  # a field of true and false, not of amounts
     filled_by: str = ""  # the number that stands in for a field's NULLs
     null_is_zero: bool = False  # a field's NULLs count as 0, and are not refused
+    neutral: Sequence[Any] = ()  # the values with which it is not set; usually just its default
     needs: Sequence[str] = ()  # inputs that must be set if this one is
-    excludes: Sequence[str] = ()  # inputs that must not...
-    reason: str = ""  # ...and why
+    excludes: Mapping[str, str] = field(default_factory=dict)  # inputs that must not, and why
+    positive: bool = False  # 0 is refused
+    largest: float = math.inf
+    at_most: str = ""  # the number that it must not exceed
+    like_a_fraction: float = 0.0  # a percentage up to this was probably meant as a fraction
+    decides_k: bool = False  # with it, the number of centers may be left empty
     part_of: str = ""  # the input without which it has no part in a run
     topic: str = ""  # starts its label under Advanced
+
+    def __post_init__(self) -> None:
+        self.neutral = self.neutral or [self.definition.defaultValue()]
+
+    def reword(self, label: str, tooltip: str) -> None:
+        self.definition.setDescription(label)
+        self.tooltip = tooltip
 
 
 class Settings(dict[str, Any]):
     """Each input's value by name; None if it is empty, or if this algorithm has no such input.
 
     A spreadsheet is a source with its fields alone, until the run reads it and calls `use`.
-    What QGIS's own check would refuse is replaced in `parameters` by its equal: a numpy number by
-    Python's, and the path of a CSV file that QGIS cannot load by an expression for it.
+    `parameters` is a copy, in which what QGIS's own check would refuse or print is replaced by its
+    equal: a numpy number by Python's, the path of a CSV file that QGIS cannot load by an expression
+    for it, and an address with a password by its layer.
     """
 
     def __init__(
@@ -83,25 +105,42 @@ class Settings(dict[str, Any]):
         context: QgsProcessingContext,
     ) -> None:
         super().__init__()
-        self.algorithm, self.parameters, self.context = algorithm, parameters, context
-        self.run = Run(algorithm.id())
+        self.algorithm, self.parameters, self.context = algorithm, dict(parameters), context
         self.sites: str = algorithm.sites
         self.inputs: dict[str, Input] = algorithm.inputs
         self.sheets: dict[str, Sheet] = {}  # the inputs that are spreadsheets
         self.left_to_qgis: dict[str, CsvFile] = {}  # the text files that QGIS is to read
         self.faults: dict[str, str] = {}  # why an input cannot be read as one
-        for name, (definition, *_) in self.inputs.items():
-            value = self.raw(name)
+        for name, each in self.inputs.items():
+            definition, value = each.definition, self.raw(name)
             if type(value).__module__ == "numpy" and getattr(value, "size", 0) == 1:
-                parameters[name] = value.item()
-            if value is not None or definition.defaultValue() is not None:
-                given = {name: None if value is None else parameters[name]}
+                self.parameters[name] = value.item()
+            if definition.type() == "source" and isinstance(value, str) and has_password(value):
+                self._load(name, value)
+            if self.raw(name) is not None or definition.defaultValue() is not None:
+                given = {name: None if value is None else self.parameters[name]}
                 self[name] = READERS[definition.type()](definition, given, context)
         for name in self.names("source"):
             try:
                 self._open(name)
             except SheetError as error:
                 self.faults[name] = str(error)
+
+    def _load(self, name: str, address: str) -> None:
+        if (layer := _loaded(address, name, self.context)) is not None:
+            self._replace_source(name, layer.id())
+            return
+        message = tr("It could not be loaded from {0}. Check the address and the table's name.")
+        self.parameters[name], self.faults[name] = None, message.format(hidden(address))
+
+    def _replace_source(self, name: str, source: str | QgsProperty) -> None:
+        """Keeps any selection, limit and filter."""
+        if isinstance(self.parameters[name], QgsProcessingFeatureSourceDefinition):
+            self.parameters[name] = QgsProcessingFeatureSourceDefinition(self.parameters[name])
+            wrapped = QgsProperty.fromValue(source) if isinstance(source, str) else source
+            self.parameters[name].source = wrapped
+        else:
+            self.parameters[name] = source
 
     def _open(self, name: str) -> None:
         text, layer = self.raw(name), self.layer(name)
@@ -114,7 +153,7 @@ class Settings(dict[str, Any]):
         if not isinstance(layer, QgsVectorLayer):
             return
         file, sheet = self._file(layer, text), None
-        fields = [self[field] for field in COST_FIELDS] if name == "COST_TABLE" else []
+        fields = [self[each] for each in COST_FIELDS] if name == "COST_TABLE" else []
         if name in ("INPUT", self.sites, "COST_TABLE") and all(fields):
             table = layer if self[name] is None else self[name]
             sheet = open_sheet(layer, table, self.part(name), file, fields, self.context)
@@ -122,12 +161,12 @@ class Settings(dict[str, Any]):
             self.left_to_qgis[name] = file if self._is_path(layer, text) else file_of(layer) or file
         if sheet is None:
             return
-        if self[name] is None:
-            self.parameters[name] = _unchecked(self.parameters[name], text)
+        if self[name] is None:  # QGIS accepts an expression without trying to load it
+            self._replace_source(name, QgsProperty.fromExpression(QgsExpression.quotedString(text)))
         self.sheets[name] = sheet
         self.use(name, sheet.empty_layer())
-        for field in self.fields_of(name):
-            self[field] = sheet.field_name(self[field])
+        for each in self.fields_of(name):
+            self[each] = sheet.field_name(self[each])
 
     def _is_path(self, layer: QgsVectorLayer, given: Any) -> bool:
         """Whether the layer was loaded for this run, so that its encoding is the run's to set."""
@@ -154,6 +193,14 @@ class Settings(dict[str, Any]):
 
     def __missing__(self, name: str) -> None:
         return None
+
+    def is_set(self, name: str) -> bool:
+        value = self[name]
+        return value is not None and value != "" and value not in self.inputs[name].neutral
+
+    def ruling_out(self, name: str) -> list[str]:
+        """The inputs that are set, and exclude this one."""
+        return [own for own in self if self.is_set(own) and name in self.inputs[own].excludes]
 
     def raw(self, name: str) -> Any:
         """The value as it was typed, out of any wrapping; None if it is empty."""
@@ -213,6 +260,17 @@ class Settings(dict[str, Any]):
         }
 
     @property
+    def power(self) -> float:
+        """Of the distances in the cost; infinite for the longest distance."""
+        return float(self.inputs["OBJECTIVE"].convert(self["OBJECTIVE"]))
+
+    @property
+    def weight_field(self) -> str:
+        """The field by which the cost multiplies each distance, if there is one."""
+        weighs = self["WEIGHT_BY_DEMAND"] and self.power < math.inf
+        return (self["DEMAND_FIELD"] or "") if weighs else ""
+
+    @property
     def has_hubs(self) -> bool:
         """Whether the centers exist already."""
         return self["HUBS"] is not None
@@ -232,6 +290,11 @@ class Settings(dict[str, Any]):
         return str(self["INPUT_ID_FIELD"] or "") * (among_clients and not self["CURRENT_FIELD"])
 
     @property
+    def follows_shapes(self) -> bool:
+        """Whether territories are drawn from the shapes that make clients neighbours."""
+        return bool(self["CONTIGUOUS"]) or self["BOUNDARY"] is not None
+
+    @property
     def counts(self) -> range:
         """The numbers of centers that `curve` compares."""
         return range(int(self["K_MIN"]), int(self["K_MAX"]) + 1, int(self["K_STEP"]))
@@ -246,10 +309,10 @@ class Settings(dict[str, Any]):
         """The label and the value of each input that had a part in the run."""
         rows = []
         for name, value in self.items():
-            definition, whole = self.inputs[name].definition, self.inputs[name].part_of
-            if whole and self[whole] is None:
-                continue
-            if name == "METRIC" and not (self["NETWORK"] is None and self["COST_TABLE"] is None):
+            each, definition = self.inputs[name], self.inputs[name].definition
+            if (each.part_of and self[each.part_of] is None) or any(
+                map(self.is_set, each.excludes)
+            ):
                 continue
             if definition.type() == "source":
                 value = value.sourceName()
@@ -265,11 +328,14 @@ class Settings(dict[str, Any]):
         return rows
 
 
-def _unchecked(given: Any, text: str) -> Any:
-    """The same source as an expression, which QGIS accepts without trying to load it."""
-    source = QgsProperty.fromExpression(QgsExpression.quotedString(text))
-    if not isinstance(given, QgsProcessingFeatureSourceDefinition):
-        return source
-    definition = QgsProcessingFeatureSourceDefinition(given)
-    definition.source = source
-    return definition
+def _loaded(address: str, name: str, context: QgsProcessingContext) -> QgsVectorLayer | None:
+    """Named as its table. QGIS names it by a piece of the address, which `hidden` cannot tell."""
+    hint = QgsProcessingUtils.LayerHint.Vector
+    with QSignalBlocker(QgsApplication.messageLog()):  # it would be told an address that fails
+        layer = QgsProcessingUtils.mapLayerFromString(address, context, True, hint)
+    if layer is None or not (layer.isSpatial() or layer.fields().count()):
+        return None
+    if context.temporaryLayerStore().mapLayer(layer.id()) is not None:  # and not the project's
+        parts = QgsProviderRegistry.instance().decodeUri(layer.providerType(), layer.source())
+        layer.setName(parts.get("layerName") or QgsDataSourceUri(layer.source()).table() or name)
+    return layer

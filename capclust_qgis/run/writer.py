@@ -5,11 +5,12 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from qgis.core import QgsFields, QgsGeometry, QgsWkbTypes
 
-from ..core.surface import Ints
+from ..core.surface import Ints, mean_distance
 from ..geometry.overlay import area_of
 from ..reading.points import Points
 from ..shared.text import tr
@@ -20,14 +21,14 @@ from ..writing.destinations import Destinations
 from ..writing.lines import line_type, straight_lines
 from ..writing.output import Output, Rows
 from ..writing.plan import Plan
+from ..writing.report.attention import headlines
 from ..writing.report.layout import report_html
 from ..writing.report.sketch import SHAPES, Areas
 from ..writing.styles import style_on_load
 from ..writing.territory_polygons import Filling, territories
 from .distances import LookedUp
-from .groups import BAR_END
-from .log import Log
-from .pieces import as_drawn, follows_shapes
+from .log import BAR_END
+from .pieces import as_drawn
 from .settings import Settings
 from .task import Task
 
@@ -37,23 +38,16 @@ def output_of(settings: Settings, name: str) -> Output:
     return Output(definition, settings.label(name), settings.parameters[name], settings.raw(name))
 
 
-def report_title(settings: Settings, task: Task) -> str:
-    return f"{settings.algorithm.displayName()}: {task.clients.layer_name}"
+def report_title(task: Task) -> str:
+    return f"{task.settings.algorithm.displayName()}: {task.clients.layer_name}"
 
 
 class Writer:
     """One method an output."""
 
-    def __init__(
-        self,
-        task: Task,
-        plan: Plan,
-        settings: Settings,
-        in_words: list[tuple[str, str]],
-        log: Log,
-    ) -> None:
+    def __init__(self, task: Task, plan: Plan) -> None:
+        settings, log = task.settings, task.log
         self.task, self.plan, self.settings, self.log = task, plan, settings, log
-        self.in_words = in_words  # the settings, for the report
         self.destinations = Destinations(settings.context, log.warn, log.check)
         self.advance = lambda share: log.check()
         self.areas: Areas | None = None  # the territories, once they are drawn
@@ -64,8 +58,8 @@ class Writer:
             field = settings.site_id_field or settings["CURRENT_FIELD"]
             self.hub_id = [tables.hub_ids(fields, field, plan)]
 
-    def write(self) -> dict[str, str]:
-        """Each output's layer id or path."""
+    def write(self) -> dict[str, Any]:
+        """Each output's layer id, path or figure."""
         steps = [
             (phase, write)
             for name, phase, write in (
@@ -89,7 +83,23 @@ class Writer:
         # The outputs are in place, so a cancel from here on comes too late.
         layers = {name: (done.written[name], own) for name, own in self.own.items()}
         style_on_load(self.settings.context, self.plan, layers, colors)
-        return done.written
+        self.log.run.concerns += headlines(self.plan)
+        return done.written | self._figures()
+
+    def _figures(self) -> dict[str, Any]:
+        plan, verdict = self.plan, self.plan.verdict
+        return {
+            "COST": plan.cost,
+            "LOWER_BOUND": plan.lower_bound,
+            "GAP": plan.gap,
+            "CERTIFIED": plan.certified,
+            "UNASSIGNED": int((plan.labels < 0).sum()),
+            "K_USED": len(plan.centers),
+            "K_BOUND": plan.k_bound,
+            "MEAN_DISTANCE": mean_distance(plan.journeys),
+            "MOVES": int(plan.changes.moved.sum()) if plan.changes else None,
+            **({"VALID": verdict.valid, "BEST_COST": verdict.best_cost} if verdict else {}),
+        }
 
     @cached_property
     def _client_fields(self) -> QgsFields:
@@ -123,15 +133,13 @@ class Writer:
         )
 
     def _cluster_table(self, copied: QgsFields, *last: tables.NewField) -> tables.Table:
-        """New fields follow the released ones, of which HUB_ID is one only where hubs are given."""
-        first, later = (self.hub_id, []) if self.settings.has_hubs else ([], self.hub_id)
-        new = [*tables.center_figures(self.plan), *first]
+        new = [*tables.center_figures(self.plan), *self.hub_id]
         field, values = self.settings["GROUP_FIELD"], self.plan.center_groups
         if values is not None and copied.lookupField(field) < 0:
             # As a suffixed CLUSTER_ID, it would pass for the assignments' new field of that name.
             name = "GROUP_ID" if any(field == own.name() for own, _ in new) else field
             new.append(tables.copied_field(self._client_fields, field, name, values))
-        return tables.Table(copied, [*new, *later, *tables.second_loads(self.plan), *last])
+        return tables.Table(copied, [*new, *tables.second_loads(self.plan), *last])
 
     def _assignments(self) -> None:
         clients, output = self.task.clients, output_of(self.settings, "ASSIGNMENTS")
@@ -172,13 +180,13 @@ class Writer:
         clients, land, plan = self.task.clients, self.task.land, self.plan
         shapes = self._shapes() if land.polygonal else None
         filling = cracks = None
-        if follows_shapes(self.settings):
+        if self.settings.follows_shapes:
             filling = self._filling()
             cracks = land.cracks(plan.labels[clients.rows], len(plan.centers))
         polygons, notes = territories(plan, self.log.check, shapes, filling, cracks)
         for note in notes:
             self.log.note(note)
-        self.plan = as_drawn(self.plan, polygons, self.settings, self.log)
+        self.plan = as_drawn(self.plan, polygons, self.task)
         self.areas = Areas(polygons, True, land.polygonal)
         table = self._cluster_table(QgsFields(), *tables.pieces(self.plan))
         batches = table.batches(None, polygons)
@@ -202,6 +210,6 @@ class Writer:
         plan = replace(self.plan, notes=log.notes, warnings=log.warnings)
         if areas is None and self.task.land.polygonal and len(plan.labels) <= SHAPES:
             areas = Areas(map(area_of, self._shapes()), False, True)
-        title = report_title(self.settings, self.task)
-        page = report_html(plan, title, self.in_words, log.check, self._colors, areas)
+        title = report_title(self.task)
+        page = report_html(plan, title, self.task.in_words, log.check, self._colors, areas)
         self.destinations.write_text(output_of(self.settings, "REPORT"), page)

@@ -31,7 +31,12 @@ def surface():
 
 
 def breaks(old, new, path=""):
-    """How `new` fails the users of `old`. A dict may gain keys, and a list may grow at its end."""
+    """How `new` fails the users of `old`. A dict may gain keys, and a list may grow at its end.
+
+    A layer's fields count by name and type, since their order is not promised.
+    """
+    if path.endswith("/fields"):
+        old, new = (dict(field.split(": ") for field in fields) for fields in (old, new))
     if isinstance(old, dict) and isinstance(new, dict):
         found = [f"{path}/{key} is gone" for key in old if key not in new]
         if path.endswith("/parameters"):

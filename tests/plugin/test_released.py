@@ -41,7 +41,7 @@ def test_nothing_released_is_gone_or_changed(capclust):
         (f"{CLUSTER}/K", lambda part: part.update(optional=False)),
         (f"{CLUSTER}/INPUT/accepts", lambda part: part.pop("polygons")),
         (f"{CLUSTER}/OBJECTIVE/options", list.reverse),
-        (FIELDS, lambda part: part.insert(-1, "NEW: double")),
+        (FIELDS, lambda part: part.append(part.pop().split(":")[0] + ": date")),
         (FIELDS, list.pop),
         ("python/solve/order", lambda part: part.insert(1, "new")),
         ("python/assign/parameters", lambda part: part.update(new={"optional": False})),
@@ -62,6 +62,7 @@ def test_a_removal_or_a_change_is_caught(path, change):
         (f"{CLUSTER}/INPUT/accepts", lambda part: part.update(tables=True)),
         (f"{CLUSTER}/OBJECTIVE/options", lambda part: part.append("New")),
         (FIELDS, lambda part: part.append("NEW: double")),
+        (FIELDS, list.reverse),
     ],
 )
 def test_an_addition_passes(path, change):

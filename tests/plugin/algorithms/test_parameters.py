@@ -150,7 +150,8 @@ def test_the_rules_of_each_input_name_what_exists(capclust, name, function):
     for rules in capclust.algorithm(name).inputs.values():
         assert rules.argument in ("", *keywords)
         assert {*rules.needs, *rules.excludes, rules.filled_by, rules.part_of} <= {"", *known}
-        assert bool(rules.excludes) == bool(rules.reason)
+        assert rules.at_most in ("", *known)
+        assert all(rules.excludes.values())
 
 
 @pytest.mark.parametrize("demand", [-1, 9])

@@ -14,18 +14,16 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from ..core.surface import Floats, InputError, Ints, first_few
-from ..shared.text import tr
-from ..shared.values import as_text, shown
+from ...core.surface import Floats, InputError, first_few
+from ...shared.text import tr
+from ...shared.values import as_text, shown
+from ..distances import sampled_distances
+from ..task import Group, Task
 from .result_fields import ASSIGNMENTS, CENTERS, Added, added_by_runs, columns, figures, plain_name
-from .sampling import sampled_distances
-from .settings import Settings
-from .task import Task
 
 NOISE = 1e-5  # as a part of a distance; the plane in which it is measured moves with the layers
 
 Numbering = dict[str, int]  # from a CLUSTER_ID to one of the task's sites
-Parts = Sequence[tuple[Ints, Ints]]  # each group's clients and sites
 
 
 class Record(NamedTuple):
@@ -36,24 +34,24 @@ class Record(NamedTuple):
     group: int
 
 
-def sites_of_clusters(task: Task, groups: Parts, settings: Settings) -> Numbering | None:
+def sites_of_clusters(task: Task, groups: list[Group]) -> Numbering | None:
     """None unless the present plan is a result's CLUSTER_ID, and its clusters are sites."""
-    field, clients = settings["CURRENT_FIELD"], task.clients
+    settings, clients, field = task.settings, task.clients, task.settings["CURRENT_FIELD"]
     at, name = clients.fields.lookupField(field), plain_name(field)
     added = next((own for own in added_by_runs(clients, ASSIGNMENTS) if own.get(name) == at), None)
     if added and name == "HUB_ID":
-        _check_hub_ids(task, groups, added, settings)
+        _check_hub_ids(task, groups, added)
     if name != "CLUSTER_ID" or not settings.names_sites:
         return None
     own = _of_centers(task)
     if added is None:
         return None if settings["CANDIDATE_ID_FIELD"] else own
     ids = list(map(as_text, clients.values[field]))
-    records = _by_name(task, groups, added, ids, settings) or _by_distance(task, groups, added, ids)
+    records = _by_name(task, groups, added, ids) or _by_distance(task, groups, added, ids)
     if not records:
         found = own if any(ids) else {}
     else:
-        found = _numbering(records, ids, [own or {}, *_usual(task, settings)])
+        found = _numbering(records, ids, [own or {}, *_usual(task)])
     if found is None:
         message = tr(
             '"{0}" numbers the clusters of an earlier run, and its rows do not show which site of '
@@ -65,12 +63,12 @@ def sites_of_clusters(task: Task, groups: Parts, settings: Settings) -> Numberin
     return found
 
 
-def _check_hub_ids(task: Task, groups: Parts, added: Added, settings: Settings) -> None:
-    clients, field = task.clients, settings["CURRENT_FIELD"]
+def _check_hub_ids(task: Task, groups: list[Group], added: Added) -> None:
+    settings, clients, field = task.settings, task.clients, task.settings["CURRENT_FIELD"]
     ids = list(map(as_text, columns(clients, [added["CLUSTER_ID"]])[0]))
     hubs = list(map(as_text, clients.values[field]))
-    odd = [row for rows, _ in groups for row in _disagreeing(rows.tolist(), ids, hubs)]
-    if not odd and settings.has_hubs and (records := _by_name(task, groups, added, ids, settings)):
+    odd = [row for own in groups for row in _disagreeing(own.clients.tolist(), ids, hubs)]
+    if not odd and settings.has_hubs and (records := _by_name(task, groups, added, ids)):
         moved = _moved_whole(records, _of_centers(task) or _positions(task))
         odd = [row for row, cluster in enumerate(ids) if cluster in moved]
     if odd:
@@ -106,10 +104,10 @@ def _positions(task: Task) -> Numbering:
     return _firsts(task.sites.rows.tolist())
 
 
-def _usual(task: Task, settings: Settings) -> Iterator[Numbering]:
+def _usual(task: Task) -> Iterator[Numbering]:
     """`assign` numbers by position, and a re-plan keeps ids that are whole numbers."""
     yield _positions(task)
-    if field := settings["CANDIDATE_ID_FIELD"]:
+    if field := task.settings["CANDIDATE_ID_FIELD"]:
         yield _firsts(task.sites.values[field])
 
 
@@ -117,17 +115,15 @@ def _firsts(values: Sequence[object]) -> Numbering:
     return {as_text(value): at for at, value in reversed(list(enumerate(values))) if as_text(value)}
 
 
-def _by_name(
-    task: Task, groups: Parts, added: Added, ids: list[str], settings: Settings
-) -> list[Record]:
+def _by_name(task: Task, groups: list[Group], added: Added, ids: list[str]) -> list[Record]:
     """Nothing, unless most of the HUB_IDs are values of the sites' id field."""
-    field = settings["CANDIDATE_ID_FIELD"]
+    field = task.settings["CANDIDATE_ID_FIELD"]
     if "HUB_ID" not in added or not field or plain_name(field) == "CLUSTER_ID":
         return []
     hubs = list(map(as_text, columns(task.clients, [added["HUB_ID"]])[0]))
     names, records = list(map(as_text, task.sites.values[field])), []
     gone: dict[str, int] = {}
-    for group, (rows, sites) in enumerate(groups):
+    for group, (_, rows, sites, *_) in enumerate(groups):
         named: dict[str, tuple[int, ...]] = defaultdict(tuple)
         for site in sites.tolist():
             named[names[site]] += (site,)
@@ -138,16 +134,18 @@ def _by_name(
     return records if 2 * len(gone) <= len({record.sites for record in records}) else []
 
 
-def _by_distance(task: Task, groups: Parts, added: Added, ids: list[str]) -> list[Record]:
+def _by_distance(task: Task, groups: list[Group], added: Added, ids: list[str]) -> list[Record]:
     """A row may fit a site by chance, so only a cluster counts of which most rows fit one."""
     if "DISTANCE" not in added:
         return []
     written = figures(columns(task.clients, [added["DISTANCE"]])[0])
     texts, labels = np.unique(ids, return_inverse=True)
     records, seen = [], set()
-    for group, (rows, sites) in enumerate(groups):
+    for group, (_, rows, sites, *_) in enumerate(groups):
         rows = rows[(texts[labels[rows]] != "") & np.isfinite(written[rows])]
-        for label, some, distances in sampled_distances(task, rows, labels[rows], sites):
+        for label, some, distances in sampled_distances(
+            task.distances, rows, labels[rows], sites, task.log
+        ):
             fits = np.isclose(distances, written[rows[some], None], rtol=NOISE, atol=NOISE)
             fits = fits[fits.any(axis=1)]
             seen.add(label)

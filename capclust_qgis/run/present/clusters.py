@@ -4,61 +4,45 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Sequence
-from itertools import compress
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from ..core.surface import Bools, InputError, Ints, first_few
-from ..shared.text import tr
-from ..shared.values import as_text, shown
-from .cluster_ids import Numbering
-from .log import Log
-from .settings import Settings
-from .task import Task
+from ...core.surface import InputError, Ints, first_few
+from ...shared.text import tr
+from ...shared.values import as_text, shown
+from ..task import Clusters, Group, Task
+from .cluster_ids import Numbering, sites_of_clusters
 
 LARGEST_ID = 2**31 - 2**20  # a field of integers holds this, and the ids that are added to it
 
 
-class Clusters(NamedTuple):
-    """One group's present clusters."""
-
-    labels: Ints  # (the group's clients,) into `values`, or with hubs into the group's sites; or -1
-    values: list[Any]  # as the user's field has them
-    sites: Ints | None  # for each, if they name sites, its position among the group's
-    orphans: Bools  # (the group's clients,) those whose cluster names no site, and so must move
-    at_hubs: bool
-    numbered: bool  # the values are an earlier result's CLUSTER_IDs, and not the sites' names
-
-    def value_of(self, label: int) -> Any:
-        if self.at_hubs and self.sites is not None:
-            return dict(zip(self.sites.tolist(), self.values)).get(label, label)
-        return self.values[label]
-
-    def among(self, kept: Bools) -> Clusters:
-        """With only some of the group's candidates. The others' clients must move."""
-        if self.sites is None:
-            return self
-        stays = kept[self.sites]
-        labels = np.append(np.where(stays, np.cumsum(stays) - 1, -1), -1)[self.labels]
-        return self._replace(
-            labels=labels,
-            values=list(compress(self.values, stays)),
-            sites=(np.cumsum(kept) - 1)[self.sites[stays]],
-            orphans=self.orphans | ((labels < 0) & (self.labels >= 0)),
+def with_clusters(task: Task, groups: list[Group]) -> list[Group]:
+    """The groups with their present clusters."""
+    numbering = sites_of_clusters(task, groups)
+    found = [_clusters(task, group.clients, group.sites, numbering) for group in groups]
+    if numbering:
+        pairs = (
+            tr("{0} is {1}").format(as_text(value), task.sites.name(site))
+            for group, own in zip(groups, found)
+            for value, site in zip(own.values, group.sites[own.sites].tolist())
         )
+        message = tr('"{0}" numbers the clusters of an earlier run. In {1}, {2}.')
+        field = task.settings["CURRENT_FIELD"]
+        task.log.note(message.format(field, task.sites.title, first_few(pairs)))
+    _check(task, [(group.clients, own) for group, own in zip(groups, found)])
+    return [group._replace(present=own) for group, own in zip(groups, found)]
 
 
-def present_clusters(
-    task: Task, clients: Ints, sites: Ints, settings: Settings, numbering: Numbering | None
-) -> Clusters:
+def _clusters(task: Task, clients: Ints, sites: Ints, numbering: Numbering | None) -> Clusters:
+    settings = task.settings
     column = task.clients.values[settings["CURRENT_FIELD"]]
     own = [column[row] for row in clients.tolist()]
     texts = [as_text(value) for value in own]
     values = dict(zip(texts, own))
     values.pop("", None)
     if numbering is None:
-        known = _sites_by_name(task, sites, values, settings) if settings.names_sites else None
+        known = _sites_by_name(task, sites, values) if settings.names_sites else None
     else:
         rank = {site: at for at, site in enumerate(sites.tolist())}
         known = {text: rank[site] for text, site in numbering.items() if site in rank}
@@ -81,10 +65,8 @@ def _is_whole(text: str) -> bool:
     return text.isascii() and text.isdecimal() and len(text) < 19 and text == str(int(text))
 
 
-def _sites_by_name(
-    task: Task, sites: Ints, wanted: dict[str, Any], settings: Settings
-) -> dict[str, int]:
-    field = settings["CANDIDATE_ID_FIELD"]
+def _sites_by_name(task: Task, sites: Ints, wanted: dict[str, Any]) -> dict[str, int]:
+    field = task.settings["CANDIDATE_ID_FIELD"]
     column = task.sites.values[field] if field else task.sites.rows.tolist()
     names = [as_text(column[site]) for site in sites.tolist()]
     if twice := [name for name, count in Counter(names).items() if count > 1 and name in wanted]:
@@ -93,10 +75,9 @@ def _sites_by_name(
     return {name: at for at, name in enumerate(names) if name}
 
 
-def check_present(
-    task: Task, groups: Sequence[tuple[Ints, Clusters]], settings: Settings, log: Log
-) -> None:
+def _check(task: Task, groups: Sequence[tuple[Ints, Clusters]]) -> None:
     """`groups` are each one's clients and clusters."""
+    settings, log = task.settings, task.log
     field, label = settings["CURRENT_FIELD"], settings.label
     orphans = np.concatenate([np.zeros(0, int), *(rows[own.orphans] for rows, own in groups)])
     column = task.clients.values[field]

@@ -129,6 +129,18 @@ def test_a_split_result_as_clients(assign, cluster):
         evaluate(edited(rows, {1: 13, 2: 13}, "pop"), hubs, **SPLIT)
 
 
+@pytest.mark.parametrize("demand", ["pop", "SERVED"])
+def test_a_split_result_with_a_cost_table_is_refused_as_such(assign, demand):
+    clients = line([10, 40, 90], pop=[6, 12, 1], code=list("xyz"))
+    hubs = line([0, 100], name=list("AB"))
+    table = layer([None] * 6, kind="None", a=list("xxyyzz"), b=list("AB") * 3, c=[1, 9, 4, 6, 9, 1])
+    given = {"COST_TABLE": table, "COST_FROM_FIELD": "a", "COST_TO_FIELD": "b", "COST_FIELD": "c"}
+    given |= SPLIT | NAMED | {"INPUT_ID_FIELD": "code"}
+    rows = assign(clients, hubs, SPLIT_DEMAND=True, **given)["ASSIGNMENTS"]
+    with refused("split demand", 'feature "y"', "cost table", "the layer that it was made from"):
+        evaluate(rows, hubs, **given | {"DEMAND_FIELD": demand})
+
+
 def test_alike_clients_at_one_address_are_not_shares(assign):
     hubs = line([0, 100])
     clients = line([10, 40, 40, 90], pop=[4, 5, 5, 4], age=[3, 10, 10, 7])
@@ -186,6 +198,16 @@ def test_with_its_centers_as_the_hubs(chosen, order, given):
     assert again.loads == [first.loads[at] for at in order]
     rows = zip(first.column("CLUSTER_ID"), first.column("DISTANCE"))
     assert again["COST"] == pytest.approx(sum(far for own, far in rows if own in order))
+
+
+@pytest.mark.parametrize("ending", [["HUB_ID", "part"], ["part", "HUB_ID"]])
+def test_centers_are_known_wherever_their_hub_id_stands(cluster, ending):
+    given = {"CANDIDATES": line([0, 100], name=list("AB")), "K": 1, "GROUP_FIELD": "part"}
+    first = cluster(line([1, 2, 99], part=list("aab")), **given, **NAMED)
+    names = first["CENTERS"].fields().names()
+    assert names[-2:] == ["HUB_ID", "part"]
+    columns = {name: first.column(name, "CENTERS")[::-1] for name in names[:-2] + ending}
+    assert evaluate(first["ASSIGNMENTS"], line([120, 20], **columns)).loads == [1, 2]
 
 
 def test_centers_keep_their_numbers_under_another_measure(chosen):

@@ -9,7 +9,7 @@ from qgis.core import (
     QgsRenderContext,
 )
 
-from capclust_qgis.run.present_field import kept_ids, unused_values
+from capclust_qgis.run.present.clusters import kept_ids, unused_values
 
 XS, PLAN = [10, 20, 60, 90, 5], ["A", "A", "A", "B", None]
 

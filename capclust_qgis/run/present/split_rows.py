@@ -2,19 +2,17 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..core.surface import Bools, Floats, InputError, Ints, first_few, totals
-from ..reading.points import Points
-from ..shared.text import tr
-from ..shared.values import as_text
-from .log import Log
+from ...core.surface import Bools, Floats, InputError, Ints, first_few, totals
+from ...reading.points import Points
+from ...shared.text import tr
+from ...shared.values import as_text
+from ..log import Log
+from ..settings import Settings
 from .result_fields import ASSIGNMENTS, Added, added_by_runs, columns, figures, plain_name
-from .settings import Settings
-from .task import Task
 
 NOISE = 1e-6  # as a part of a demand; files round their numbers
 SAMPLE = 200  # clients of one row, which show what field the demand came from
@@ -34,17 +32,25 @@ class Split(NamedTuple):
         return bool((values != values[first][self.client]).any() or _same(values, self.part).all())
 
 
-def in_shares(task: Task, settings: Settings, log: Log) -> Task | None:
-    """The task with each row counting for its part of its client; None if none needs that."""
-    clients, label = task.clients, settings.label
-    demand = task.arrays.get("DEMAND_FIELD", np.ones(len(clients)))
+def shares_of_amounts(
+    clients: Points, arrays: dict[str, Any], settings: Settings, log: Log
+) -> dict[str, Floats]:
+    """The amounts that change if each row counts for its part of its client."""
+    label, demand = settings.label, arrays.get("DEMAND_FIELD", np.ones(len(clients)))
     splits = (_split(clients, added, demand) for added in added_by_runs(clients, ASSIGNMENTS))
     split = next(filter(None, splits), None)
-    if split is None or (settings["DEMAND_FIELD"] and split.is_by_row(demand[split.rows])):
-        return None
+    if split is None:
+        return {}
     firsts = split.rows[np.unique(split.client, return_index=True)[1]]
     found = tr("{0} is a result with split demand. Clients with several rows: {1:,}, such as {2}.")
     found = found.format(clients.title, len(firsts), first_few(map(clients.name, firsts.tolist())))
+    if settings["COST_TABLE"] is not None:
+        ids = clients.values[settings["INPUT_ID_FIELD"]]
+        if len({as_text(ids[row]) for row in split.rows.tolist()}) < len(split.rows):
+            why = tr("A cost table needs one row a client. Choose the layer that it was made from.")
+            raise InputError(f"{found} {why}")
+    if settings["DEMAND_FIELD"] and split.is_by_row(demand[split.rows]):
+        return {}
     way_out = tr("Choose the layer that it was made from, or its field SERVED as {0}.")
     way_out = way_out.format(label("DEMAND_FIELD"))
     if not (settings["CURRENT_FIELD"] or settings["SPLIT_DEMAND"]):
@@ -53,17 +59,17 @@ def in_shares(task: Task, settings: Settings, log: Log) -> Task | None:
     if split.whole is None:
         why = tr("Their shares no longer add up to their demand, so no row's part is known.")
         raise InputError(f"{found} {why} {way_out}")
-    if not settings["WEIGHT_BY_DEMAND"] and settings.arguments()["power"] < np.inf:
+    if not settings["WEIGHT_BY_DEMAND"] and settings.power < np.inf:
         why = tr("Each row's distance would count as a whole client's. Tick {0}.")
         raise InputError(f"{found} {why.format(label('WEIGHT_BY_DEMAND'))}")
-    arrays = task.arrays | {"DEMAND_FIELD": demand}
-    for name in arrays.keys() & {"DEMAND_FIELD", "SECOND_DEMAND_FIELD"}:
-        own = arrays[name][split.rows]
+    amounts, shares = arrays | {"DEMAND_FIELD": demand}, {}
+    for name in amounts.keys() & {"DEMAND_FIELD", "SECOND_DEMAND_FIELD"}:
+        own = amounts[name][split.rows]
         if not (settings[name] and split.is_by_row(own)):
-            arrays[name] = arrays[name].copy()
-            arrays[name][split.rows] = split.part * (own / split.whole)
+            shares[name] = amounts[name].copy()
+            shares[name][split.rows] = split.part * (own / split.whole)
     log.note(f"{found} {tr('Each row counts for its own part of the demand.')}")
-    return replace(task, arrays=arrays)
+    return shares
 
 
 def _split(clients: Points, added: Added, demand: Floats) -> Split | None:

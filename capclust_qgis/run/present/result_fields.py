@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from ..core.surface import Floats, Ints
-from ..reading.points import Points
-from ..shared.values import as_text
+from ...core.surface import Floats, Ints
+from ...reading.points import Points
+from ...shared.values import as_text
 
 # What follows CLUSTER_ID in each output, in this order.
 ASSIGNMENTS = ("DISTANCE", "SERVED", "STATUS", "HUB_ID", "UNSERVED")

@@ -7,26 +7,22 @@ from typing import Any
 
 import numpy as np
 
-from ..core.surface import Ints
-from ..shared.values import as_text
-from ..writing.plan import Changes, Move, Plan
-from .groups import Group, Solved
-from .present_field import kept_ids, unused_values
-from .settings import Settings
-from .task import Task
+from ...core.surface import Ints
+from ...shared.values import as_text
+from ...writing.plan import Changes, Move, Plan
+from ..task import Group, Solved, Task
+from .clusters import kept_ids, unused_values
 
 LISTED = 500  # moves that the report names
 
 
-def with_present(
-    plan: Plan, task: Task, solved: Solved, numbers: list[Ints], settings: Settings
-) -> Plan:
+def with_present(plan: Plan, task: Task, solved: Solved, numbers: list[Ints]) -> Plan:
     """`numbers` are each group's centers, as positions in the plan."""
-    if not settings.has_hubs:
+    if not task.settings.has_hubs:
         plan = _named(plan, solved, numbers)
     if any(result._trace.change is None for _, result in solved):  # it was only scored
         return plan
-    return replace(plan, changes=_changes(plan, task, solved, numbers, settings))
+    return replace(plan, changes=_changes(plan, task, solved, numbers))
 
 
 def _origins(solved: Solved) -> list[Ints]:
@@ -51,9 +47,7 @@ def _named(plan: Plan, solved: Solved, numbers: list[Ints]) -> Plan:
     return replace(plan, hub_ids=hub_ids, ids=kept_ids(names, old))
 
 
-def _changes(
-    plan: Plan, task: Task, solved: Solved, numbers: list[Ints], settings: Settings
-) -> Changes:
+def _changes(plan: Plan, task: Task, solved: Solved, numbers: list[Ints]) -> Changes:
     clients, loads = task.clients, np.full(len(plan.centers), np.nan)
     moved, new = np.zeros((2, len(clients)), dtype=bool)
     costs, before, closed = [], [], []
@@ -62,17 +56,17 @@ def _changes(
         change, present = result._trace.change, group.present
         if change is None or present is None:
             continue
-        called |= _site_names(task, group, settings)
+        called |= _site_names(task, group)
         moved[group.clients] = change.moved | present.orphans
         new[group.clients] = (present.labels < 0) & ~present.orphans
         kept = change.origins >= 0
         loads[centers[kept]] = change.loads[change.origins[kept]]
         costs.append(change.cost)
         before.append(change.loads)
-        if not settings.has_hubs:
+        if not task.settings.has_hubs:
             gone = np.setdiff1d(np.arange(len(present.values)), change.origins)
             closed += [present.values[label] for label in gone.tolist()]
-    column, labels = clients.values[settings["CURRENT_FIELD"]], plan.labels[clients.rows]
+    column, labels = clients.values[task.settings["CURRENT_FIELD"]], plan.labels[clients.rows]
 
     def known_as(value: Any) -> Any:
         return called.get(as_text(value), value)
@@ -93,9 +87,9 @@ def _changes(
     return Changes(clients.spread(moved, False), moves, int(new.sum()), closed, cost, loads, span)
 
 
-def _site_names(task: Task, group: Group, settings: Settings) -> dict[str, Any]:
+def _site_names(task: Task, group: Group) -> dict[str, Any]:
     """What the result calls the sites that an earlier one's CLUSTER_IDs stand for."""
-    present, field = group.present, settings["CANDIDATE_ID_FIELD"]
+    present, field = group.present, task.settings["CANDIDATE_ID_FIELD"]
     if present is None or present.sites is None or not present.numbered:
         return {}
     names = task.sites.values[field] if field else task.sites.rows.tolist()

@@ -7,23 +7,21 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from ..core import Result
-from ..core.surface import Floats, Ints
-from .groups import Group, Solved
-from .sampling import sampled_distances
-from .settings import Settings
-from .task import Task
+from ...core import Result
+from ...core.surface import Floats, Ints
+from ..distances import sampled_distances
+from ..task import Group, Solved, Task
 
 SPARE = 8  # sites that a cluster may be matched with, beyond two for each group
 STAYING = 0.5  # of its cost, for a cluster of a re-plan at the site that it has
 
 
-def matched_owners(task: Task, solved: Solved, settings: Settings) -> Ints:
+def matched_owners(task: Task, solved: Solved) -> Ints:
     """(sites,) a position in `solved`, or -1. The clusters stay as they are; their centers move."""
     rows = [
         (own, *row)
         for own, (group, result) in enumerate(solved)
-        for row in _choices(task, group, result, settings, 2 * len(solved) + SPARE)
+        for row in _choices(task, group, result, 2 * len(solved) + SPARE)
     ]
     owners = np.full(len(task.sites), -1)
     if not rows:
@@ -39,29 +37,26 @@ def matched_owners(task: Task, solved: Solved, settings: Settings) -> Ints:
 
 
 def _choices(
-    task: Task, group: Group, result: Result, settings: Settings, count: int
+    task: Task, group: Group, result: Result, count: int
 ) -> Iterator[tuple[float, Ints, Floats]]:
     """For each cluster: its claim from 0 to 1 if sites are too few, its best sites, their costs."""
-    shares, power, loads = result.shares, settings.arguments()["power"], result.loads
+    settings = task.settings
+    shares, power, loads = result.shares, settings.power, result.loads
     weights = shares.amount if settings["WEIGHT_BY_DEMAND"] else np.ones(len(shares.amount))
     clients, centers = group.clients[shares.client[weights > 0]], shares.center[weights > 0]
     weights, sites = weights[weights > 0], np.arange(len(task.sites))
     sums, reach = np.bincount(centers, weights), settings["MAX_DISTANCE"]
     claims = 1 - np.argsort(np.argsort(-loads)) / max(1, len(loads))
     if settings["ALLOW_UNASSIGNED"]:
-        claims = loads / (np.sum(task.arrays.get("DEMAND_FIELD", len(task.clients))) or 1)
-    for center, rows, distances in sampled_distances(task, clients, centers, sites):
+        claims = loads / (task.amounts().sum() or 1)
+    samples = sampled_distances(task.distances, clients, centers, sites, task.log)
+    for center, rows, distances in samples:
         costs = longest = distances.max(axis=0)
         if power < np.inf:
             costs = (weights[rows] * sums[center] / weights[rows].sum()) @ distances**power
         costs = costs + task.arrays.get("OPENING_COST_FIELD", 0)
         if group.present:
-            costs[sites_of(group, result)[center]] *= STAYING
+            costs[group.opened(result)[center]] *= STAYING
         usable = np.flatnonzero(np.isfinite(costs) & (reach is None or longest <= reach))
         best = usable[np.argsort(costs[usable], kind="stable")[:count]]
         yield claims[center], best, costs[best]
-
-
-def sites_of(group: Group, result: Result) -> Ints:
-    """(centers,) into the task's sites."""
-    return group.sites[result.center_indices]

@@ -10,7 +10,7 @@ from road_helpers import roads
 from saved import contents
 from shape_helpers import grid, squares
 
-from capclust_qgis.run import forecast, groups, pipeline
+from capclust_qgis.run import conclusion, forecast, groups
 from capclust_qgis.run.running import RUNNING
 from capclust_qgis.writing import destinations
 
@@ -23,19 +23,18 @@ def folder(tmp_path, monkeypatch):
 @pytest.fixture
 def held_back(cluster, monkeypatch):
     """The seconds that the solver leaves of the limit, if the reading takes `reading` of them."""
-    now, left, prepared, solve = [0.0], [], pipeline.prepared, groups.solve_one
+    now, left, solve = [0.0], [], groups.solve_one
 
     def quick(*given, time_limit, **options):
         left.append(time_limit)
         return solve(*given, time_limit=1e-9, **options)
 
     def run(layer, reading=0.0, **outputs):
-        def slow(*given):
-            now[0] += reading
-            return prepared(*given)
+        class Slow(Log):
+            def setProgressText(self, text):
+                now[0] += reading * (text == "Reading the clients")
 
-        monkeypatch.setattr(pipeline, "prepared", slow)
-        cluster(layer, K=1, TIME_LIMIT=100, **outputs)
+        cluster(layer, K=1, TIME_LIMIT=100, log=Slow(), **outputs)
         return 100 - reading - left.pop()
 
     monkeypatch.setattr(time, "monotonic", lambda: now[0])
@@ -74,6 +73,23 @@ def test_routes_get_a_part_of_the_time_that_their_network_took(held_back):
     )
 
 
+@pytest.mark.parametrize(("sites", "seconds"), [([0, 900], 90), ([450, 5000], 50)])
+def test_groups_leave_time_to_share_out_sites_only_if_one_is_contested(
+    cluster, monkeypatch, sites, seconds
+):
+    now, solve = [0.0], groups.solve_one
+
+    def until_the_limit(*given, time_limit, **options):
+        now[0] += time_limit
+        return solve(*given, time_limit=time_limit, **options)
+
+    monkeypatch.setattr(time, "monotonic", lambda: now[0])
+    monkeypatch.setattr(groups, "solve_one", until_the_limit)
+    clients = line([0, 1, 900, 901], part=list("aabb"))
+    cluster(clients, CANDIDATES=line(sites), K=1, GROUP_FIELD="part", TIME_LIMIT=100)
+    assert now[0] == pytest.approx(seconds, abs=0.1)
+
+
 def test_the_log_says_when_the_outputs_take_much_of_the_limit(cluster, ticking_clock):
     short, long = (cluster(points(scatter(100)), K=1, TIME_LIMIT=each) for each in (0.001, 100))
     assert "The outputs will take" in short.log.text and "will take" not in long.log.text
@@ -83,18 +99,20 @@ def test_the_log_says_when_the_outputs_take_much_of_the_limit(cluster, ticking_c
 def test_a_second_opinion_on_the_maximum_distance_gets_no_more_than_its_time(
     cluster, monkeypatch, limit, stopped
 ):
-    now, solve = [0.0], groups.solve_one
+    now, solve = [0.0], conclusion.solve_one
+
+    class Stopping(Log):
+        def setProgressText(self, text):
+            RUNNING.stop(RUNNING.going() if stopped else [])
 
     def slow(*given, **options):
-        RUNNING.stop(RUNNING.going() if stopped else [])
-        now[0] += 1000 * ("max_distance" in options)
+        now[0] += 1000
         return solve(*given, **options)
 
     monkeypatch.setattr(time, "monotonic", lambda: now[0])
-    monkeypatch.setattr(groups, "solve_one", slow)
-    run = cluster(
-        line(range(0, 900, 100)), K=2, MAX_DISTANCE=1, ALLOW_UNASSIGNED=True, TIME_LIMIT=limit
-    )
+    monkeypatch.setattr(conclusion, "solve_one", slow)
+    given = {"K": 2, "MAX_DISTANCE": 1, "ALLOW_UNASSIGNED": True, "TIME_LIMIT": limit}
+    run = cluster(line(range(0, 900, 100)), log=Stopping(), **given)
     assert "9 of 9 clients unassigned or alone. Check its unit" in run.log.text
 
 

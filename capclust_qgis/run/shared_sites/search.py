@@ -14,16 +14,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..core import InfeasibleError, InputError, NoFitError, Result
-from ..core.surface import STATUSES, Ints, Shares, first_few, gap_of
-from ..shared.text import tr
-from .groups import BAR_END, BAR_START, NO_TIME, Group, Solved, pass_on_notes, solve_each, solve_one
-from .log import Log
-from .settings import Settings
-from .site_matching import matched_owners, sites_of
-from .task import Task
+from ...core import InfeasibleError, InputError, NoFitError, Result
+from ...core.surface import STATUSES, Ints, Shares, first_few, gap_of
+from ...shared.text import tr
+from ..groups import solve_groups
+from ..log import BAR_END, BAR_START, NO_TIME
+from ..solver_call import solve_one
+from ..task import Group, Solved, Task
+from .matching import matched_owners
 
-SHARE = 0.5  # of the time that is left, for one run of every group
+SHARE = 0.5  # of the time that is left, for one run of every group...
+UNCONTESTED_SHARE = 0.9  # ...unless their first solutions have no site in common
 # A run's work is its clients and this much. Branching ends after so much work; or, while there is
 # no plan and the time is up, after a part of it.
 CALL, WORK, OVERTIME = 200, 80_000, 0.25
@@ -42,48 +43,53 @@ class Node(NamedTuple):
     rank: tuple[float, ...]
 
 
-def solve_sharing(
-    task: Task, groups: list[Group], settings: Settings, log: Log, deadline: float
-) -> Solved:
-    pause = log.elapsed + SHARE * (deadline - log.elapsed)
-    solved = solve_each(task, groups, settings, log, pause, BAR_MIDDLE)
+def share_sites(groups: list[Group]) -> bool:
+    return len(groups) > 1 and bool(np.isin(groups[0].sites, groups[1].sites).any())
+
+
+def solve_sharing(task: Task, groups: list[Group]) -> Solved:
+    solved = _relaxation(task, groups)
     if len(wanted := _contested(solved)):
         message = tr(
             "Each site serves one group. Sites that several groups would choose: {0:,} ({1}). To "
             'let groups share a site, list it once for each, with the field "{2}".'
         )
         names = first_few(map(task.sites.name, wanted.tolist()))
-        log.note(message.format(len(wanted), names, settings["GROUP_FIELD"]))
-        solved = _Search(task, solved, settings, log, deadline).joint()
-    pass_on_notes(solved, log)
+        task.log.note(message.format(len(wanted), names, task.settings["GROUP_FIELD"]))
+        return _Search(task, solved).joint()
     return solved
 
 
+def _relaxation(task: Task, groups: list[Group]) -> Solved:
+    """A run cannot be resumed, so first solutions foretell how much time the sharing will need."""
+    share = SHARE
+    if task.settings["TIME_LIMIT"]:
+        with suppress(InputError):  # more time may find a fit
+            first = solve_groups(task, groups, 0, BAR_START)
+            if task.log.late:
+                return first
+            share = SHARE if len(_contested(first)) else UNCONTESTED_SHARE
+    return solve_groups(task, groups, share, BAR_MIDDLE)
+
+
 def _contested(solved: Solved) -> Ints:
-    return np.flatnonzero(np.bincount(np.concatenate([sites_of(*part) for part in solved])) > 1)
+    return np.flatnonzero(np.bincount(np.concatenate([Group.opened(*part) for part in solved])) > 1)
 
 
 class _Search:
-    def __init__(
-        self, task: Task, relaxed: Solved, settings: Settings, log: Log, deadline: float
-    ) -> None:
-        self.task, self.relaxed, self.settings, self.log = task, relaxed, settings, log
-        self.deadline = deadline if settings["TIME_LIMIT"] else np.inf
-        self.total: Any = max if settings.arguments()["power"] == np.inf else sum
+    def __init__(self, task: Task, relaxed: Solved) -> None:
+        self.task, self.relaxed, self.settings, self.log = task, relaxed, task.settings, task.log
+        self.total: Any = max if task.settings.power == np.inf else sum
         # Each group's runs so far, and how each ended.
         self.runs: list[dict[Withheld, Part | InputError]] = [{frozenset(): p} for p in relaxed]
         self.best: Solved = []
         self.work = 0
 
-    @property
-    def late(self) -> bool:
-        return self.log.run.stopped or self.log.elapsed >= self.deadline
-
     def joint(self) -> Solved:
         self._share_out(self.relaxed)
         if not self.best:
             self._share_out(self._fewest())
-        while self.best and not self.late and self._share_out(self.best):
+        while self.best and not self.log.late and self._share_out(self.best):
             continue
         leaves = self._branched()
         if not self.best:
@@ -96,7 +102,7 @@ class _Search:
         """A run with more sites open stands for this one, if it did without these, or failed."""
         earlier = [run for fewer, run in self.runs[own].items() if fewer <= withheld]
         plans = [run for run in earlier if not isinstance(run, InputError)]
-        if plans := [plan for plan in plans if withheld.isdisjoint(sites_of(*plan).tolist())]:
+        if plans := [plan for plan in plans if withheld.isdisjoint(Group.opened(*plan).tolist())]:
             return min(plans, key=lambda plan: self._rank([plan], [self.relaxed[own]]))
         if proof := next(filter(_is_proof, earlier), None):
             return proof
@@ -108,11 +114,8 @@ class _Search:
         return self.runs[own][withheld]
 
     def _without(self, group: Group, relaxed: Result, withheld: Withheld) -> Part:
-        settings, kept, present = (
-            self.settings,
-            ~np.isin(group.sites, list(withheld)),
-            group.present,
-        )
+        settings, present = self.settings, group.present
+        kept = ~np.isin(group.sites, list(withheld))
         fewer = group._replace(sites=group.sites[kept], present=present and present.among(kept))
         if present and fewer.present:
             leaving = fewer.present.orphans | ((present.labels >= 0) & ~kept.any())
@@ -135,19 +138,19 @@ class _Search:
     def _solve(self, group: Group, **options: Any) -> Result:
         self.work += len(group.clients) + CALL
         share = SHARE * len(group.clients) / len(self.task.clients)
-        limit = max(NO_TIME, share * (self.deadline - self.log.elapsed))
         bar = BAR_END - (BAR_END - BAR_MIDDLE) * WORK / (WORK + self.work)
         progress = self.log.solver(tr("Sharing out the sites: "), bar, bar)
-        options = {"time_limit": limit if limit < np.inf else None, "progress": progress} | options
-        result = solve_one(self.task, group, self.settings, **options)
+        options = {"time_limit": self.log.time_limit(share), "progress": progress} | options
+        result = solve_one(self.task, group, **options)
         self.log.check()
         return result
 
     def _rank(self, solved: Solved, relaxed: Solved | None = None) -> tuple[float, ...]:
         """As the solver ranks plans: by the demand served, the limits, the centers, the cost."""
         served, missed, count, costs = 0.0, 0.0, 0, []
+        demand, asked = self.task.amounts(), self.settings.get("SERVE_PCT", 100) / 100
         for (group, result), (_, free) in zip(solved, relaxed or self.relaxed):
-            served += min(result.loads.sum(), self._asked(group))
+            served += min(result.loads.sum(), demand[group.clients].sum() * asked)
             missed += result._trace.imbalance or 0.0
             count += len(result.loads) * (free.k_bound is not None)
             costs.append(result.cost)
@@ -156,11 +159,6 @@ class _Search:
                 costs[-1] += moves * free.cost / len(group.clients)  # an average client's cost
         return -float(f"{served:.12g}"), missed, count, self.total(costs)
 
-    def _asked(self, group: Group) -> float:
-        demand = self.task.arrays.get("DEMAND_FIELD")
-        total = len(group.clients) if demand is None else demand[group.clients].sum()
-        return float(total * self.settings.get("SERVE_PCT", 100) / 100)
-
     def _offer(self, solved: Solved) -> bool:
         if better := not self.best or self._rank(solved) < self._rank(self.best):
             self.best = solved
@@ -168,11 +166,11 @@ class _Search:
 
     def _share_out(self, solved: Solved) -> bool:
         """Each group chooses among its matched sites and the free ones; then among those left."""
-        owners, better = matched_owners(self.task, solved, self.settings), False
+        owners, better = matched_owners(self.task, solved), False
         plan: dict[int, Part] = {}
         for _ in range(2):
             waiting, insisted = list(range(len(solved))), set()
-            while waiting and not (self.best and self.late):
+            while waiting and not (self.best and self.log.late):
                 own = waiting.pop(0)
                 others = np.flatnonzero((owners >= 0) & (owners != own))
                 run = self._run(own, frozenset(others.tolist()))
@@ -182,9 +180,11 @@ class _Search:
                     # It takes what it wants, and those that had it choose again.
                     run = (self.best or self.relaxed)[own]
                     insisted.add(own)
-                    waiting += sorted(set(owners[sites_of(*run)].tolist()) - {-1, own, *waiting})
+                    waiting += sorted(
+                        set(owners[Group.opened(*run)].tolist()) - {-1, own, *waiting}
+                    )
                 plan[own], owners[owners == own] = run, -1
-                owners[sites_of(*run)] = own
+                owners[Group.opened(*run)] = own
             if waiting:
                 break
             better |= self._offer([plan[own] for own in range(len(solved))])
@@ -218,10 +218,10 @@ class _Search:
         nodes = [Node(nothing, self.relaxed, self._bounds(self.relaxed), ())]
         leaves: list[tuple[float, ...]] = []
         seen, start = {nothing}, self.work
-        while nodes and self.work - start < WORK * (OVERTIME if self.late else 1):
+        while nodes and self.work - start < WORK * (OVERTIME if self.log.late else 1):
             self.log.check()
             bound = min(map(self.total, [*leaves, *(node.bounds for node in nodes)]))
-            if self.best and (self.late or self._is_certified(bound)):
+            if self.best and (self.log.late or self._is_certified(bound)):
                 break
             # Depth first until there is a plan, and then the most promising.
             at = min(range(len(nodes)), key=lambda at: nodes[at].rank) if self.best else -1
@@ -232,7 +232,7 @@ class _Search:
                 leaves.append(node.bounds)
                 continue
             site = int(wanted[0])
-            rivals = [own for own, part in enumerate(node.solved) if site in sites_of(*part)]
+            rivals = [own for own, part in enumerate(node.solved) if site in Group.opened(*part)]
             for winner in rivals:
                 withheld = tuple(
                     sites | {site} if own in rivals and own != winner else sites
@@ -298,7 +298,7 @@ class _Search:
         bound = self.total(bounds) if bounds else None
         gap = gap_of(cost, bound and min(bound, cost))
         certified = gap is not None and gap <= self.settings["EPSILON"]
-        reason = "certified" if certified else "time limit" if self.late else "stalled"
+        reason = "certified" if certified else "time limit" if self.log.late else "stalled"
         scale = cost / bound if bound and bound > cost else 1.0
         for own, (group, result) in enumerate(self.best):
             joint = replace(

@@ -1,0 +1,1 @@
+"""Groups that choose among the same candidate sites."""

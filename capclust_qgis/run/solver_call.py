@@ -1,0 +1,57 @@
+"""The call of the solver for one group: its arguments, and its errors in the user's words."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from ..core import InfeasibleError, InputError, Result, assign, solve
+from ..core.surface import Present, Wish
+from ..shared.text import tr
+from ..shared.values import shown
+from .task import Group, Task
+
+
+def solve_one(task: Task, group: Group, **options: Any) -> Result:
+    points, sites, arguments = posed(task, group)
+    if task.settings.has_hubs:
+        return assign(points, sites, **arguments | options)
+    return solve(points, candidates=sites, **arguments | options)
+
+
+def posed(task: Task, group: Group) -> tuple[Any, Any, dict[str, Any]]:
+    """The points, the sites and the keywords for the solver."""
+    settings = task.settings
+    points, sites, metric = task.distances.between(group.clients, group.sites)
+    arguments = settings.arguments() | {"metric": metric}
+    for name, array in task.arrays.items():
+        rows = group.clients if settings.parent(name) == "INPUT" else group.sites
+        arguments[settings.inputs[name].argument] = settings.inputs[name].convert(array[rows])
+    if settings["CONTIGUOUS"] and group.neighbours is not None:
+        arguments["contiguous"] = group.neighbours
+    if settings.algorithm.lenient:
+        arguments["imbalance"] = Wish(arguments["imbalance"])
+    if own := group.present:
+        at_sites = own.sites is not None and not settings.has_hubs
+        arguments["current"] = Present(own.labels, own.sites) if at_sites else own.labels
+        if "max_moves" in arguments:
+            arguments["max_moves"] -= int(own.orphans.sum())
+    return points, sites, arguments | (group.arguments or {})
+
+
+def in_users_words(error: InputError, task: Task, group: Group) -> InputError:
+    def site_name(site: int) -> str:
+        return tr("{0} of {1}").format(task.sites.name(group.sites[site]), task.sites.title)
+
+    def client_name(client: int) -> str:
+        return task.clients.name(group.clients[client])
+
+    def cluster_name(label: int) -> str:
+        own = group.present
+        return shown(own.value_of(label) if own else label)
+
+    message = error.describe(client_name, site_name, task.distances.unit, cluster_name)
+    if isinstance(error, InfeasibleError) and task.distances.advice:
+        message += " " + task.distances.advice
+    if group.name is not None:
+        message = tr("In the group {0}: {1}").format(group.title, message)
+    return InputError(message)

@@ -1,0 +1,146 @@
+"""Reads the user's layers and fields into a `Task`."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from qgis.core import QgsExpression, QgsRectangle
+
+from ..core.surface import Bools, Floats, InputError, first_few
+from ..geometry.overlay import area_of, union
+from ..neighbours.land import Land
+from ..reading.boundary import read_boundary
+from ..reading.columns import Column, amounts, truths
+from ..reading.crs import doubt_of_mixture
+from ..reading.points import Points
+from ..shared.text import tr
+from .distances import LookedUp, Straight, read_distances
+from .input_warnings import inspected
+from .log import Log
+from .present.split_rows import shares_of_amounts
+from .settings import Settings
+from .sources import Source
+from .task import Task
+
+
+def read_task(settings: Settings, log: Log) -> Task:
+    in_words = settings.in_words()  # now, since a source whose layer has been removed crashes QGIS
+    steps = (("INPUT", 0, 8), (settings.sites, 8, 10))
+    sources = {name: Source(settings, name, log, start, end) for name, start, end in steps}
+    clients = sites = _read(sources["INPUT"], tr("Reading the clients"))
+    if settings[settings.sites] is not None:
+        sites = _read(sources[settings.sites], tr("Reading the sites"))
+    _check_systems(settings, {"INPUT": clients, settings.sites: sites}, log)
+    if sites is not clients:
+        if settings.sheets and settings.sites_are_grouped:
+            _match_groups(*(points.values[settings["GROUP_FIELD"]] for points in (clients, sites)))
+        sites = sites.in_crs(clients.crs, settings.context.transformContext())
+    clients, sites = inspected(settings, log, clients, sites)
+    arrays = {}
+    for name in settings.names("field"):
+        if settings[name] and settings.inputs[name].argument:
+            points = clients if settings.parent(name) == "INPUT" else sites
+            arrays[name] = _array(settings, name, points, sources[settings.owner(name)].mark, log)
+    shares = shares_of_amounts(clients, arrays, settings, log)
+    distances = read_distances(settings, clients, None if sites is clients else sites, log)
+    land = _land(settings, clients, distances, log)
+    arrays |= shares
+    return Task(settings, log, in_words, clients, sites, arrays, bool(shares), distances, land)
+
+
+def _check_systems(settings: Settings, read: dict[str, Points], log: Log) -> None:
+    def extent(name: str) -> QgsRectangle:
+        if points := read.get(name):
+            return QgsRectangle(*points.xy.min(axis=0), *points.xy.max(axis=0))
+        return settings[name].sourceExtent()
+
+    names = [name for name in settings.names("source") if name != "COST_TABLE" and settings[name]]
+    for name in names:
+        if name not in read:
+            Source(settings, name, log, 10, 10).check_shapes()
+    if all(settings[name].sourceCrs().isValid() for name in names):
+        return
+    layers = {settings.label(name): (settings[name].sourceCrs(), extent(name)) for name in names}
+    if doubt := doubt_of_mixture(layers, settings.label("TABLE_CRS")):
+        log.warn(doubt)
+
+
+def _read(source: Source, phase: str) -> Points:
+    settings, name, log = source.settings, source.name, source.log
+    points = source.points(phase)
+    missing = len(points.ids) - len(points)
+    if missing and name not in settings.sheets:  # whose own warning gives the lines
+        message = (
+            tr('Features of {1} with no geometry: {0:,}. Their status is "no geometry".')
+            if name == "INPUT"
+            else tr("Sites in {1} that have no geometry, and serve no one: {0:,}.")
+        )
+        log.warn(message.format(missing, points.title))
+    return points
+
+
+def _match_groups(first: list[Any], second: list[Any]) -> None:
+    """A spreadsheet's group "01" is the group 1 of a layer that holds its groups as numbers."""
+    for numbers, texts in ((first, second), (second, first)):
+        known = {value for value in numbers if isinstance(value, (int, float))}
+        for at, text in enumerate(texts if known else ()):
+            if isinstance(text, str) and text.isdecimal() and int(text) in known:
+                texts[at] = int(text)
+
+
+def _array(settings: Settings, name: str, points: Points, mark: str, log: Log) -> Floats | Bools:
+    """The values of a field parameter, read as its `Input` says."""
+    rules, column = settings.inputs[name], points.column(settings[name])
+    if rules.truths:
+        return truths(column)
+    values = amounts(column, mark, log.check)
+    if blank := np.flatnonzero(np.isnan(values)).tolist():
+        values[blank] = _stand_in(settings, name, column, blank, log)
+    return values
+
+
+def _stand_in(settings: Settings, name: str, column: Column, blank: list[int], log: Log) -> float:
+    """What the NULLs of a field count as."""
+    rules = settings.inputs[name]
+    if rules.null_is_zero:
+        message = tr('Field "{0}" is NULL in {1:,} features, which count as 0: {2}.')
+        log.note(message.format(column.field, len(blank), first_few(map(column.name, blank))))
+        return 0.0
+    way_out = tr("Fill them in. Where NULL means none, the Field Calculator does it with {0}.")
+    way_out = way_out.format(f"coalesce({QgsExpression.quotedColumnRef(column.field)}, 0)")
+    if filler := rules.filled_by:
+        if settings[filler] == 0:
+            message = tr('Field "{0}" is empty for {1:,} sites. They count as 0, as {2} says.')
+            log.warn(message.format(column.field, len(blank), settings.label(filler)))
+        if settings[filler] is not None:
+            return float(settings[filler])
+        way_out += " " + tr("Or set {0}, which stands in for them.").format(settings.label(filler))
+    raise column.refuse(blank, tr("empty"), way_out)
+
+
+def _land(settings: Settings, clients: Points, distances: Straight | LookedUp, log: Log) -> Land:
+    streets = distances.streets if isinstance(distances, LookedUp) else None
+    if settings["BOUNDARY"] is None:
+        return Land(clients, log.check, None, streets)
+    log.step(tr("Reading the boundary"), 10, 10)
+    label, context = settings.label("BOUNDARY"), settings.context.transformContext()
+    boundary = union(map(area_of, read_boundary(settings["BOUNDARY"], clients, context, log)))
+    if boundary.isEmpty():
+        message = tr("{0} has no polygon. Choose a layer of polygons, or leave it empty.")
+        raise InputError(message.format(label))
+    land = Land(clients, log.check, boundary, streets)
+    outside = land.outsiders().tolist()
+    if len(outside) == len(clients):
+        message = tr(
+            "None of the {0:,} clients is inside {1}. Check that it is the right layer, and that "
+            "each layer has the right CRS."
+        )
+        raise InputError(message.format(len(clients), label))
+    if outside:
+        message = tr(
+            "Clients outside {0}: {1:,}. They are served like the others, but the territories end "
+            "at its edge. See {2}."
+        )
+        log.warn(message.format(label, len(outside), first_few(map(clients.name, outside))))
+    return land
