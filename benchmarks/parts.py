@@ -34,13 +34,13 @@ VARIANTS = {
     "With flows, left to the final assignment": replace(FULL, routings=0),
     "With flows, matched between boxes": FULL,
 }
-DRIFTED = "The same, from a start that drifted"
+ANNEALED = "The same, from an annealed start"
 # No spare room, and many clusters. With no best known cost, the best of the row stands in.
 TIGHT = [("britain", 219, 27, 1, 0), ("britain", 740, 8, 1, 0)]
 
 
 def _cost(
-    points: Any, k: int, capacity: int, power: int, budgets: Budgets | None, seed: int, drift: bool
+    points: Any, k: int, capacity: int, power: int, budgets: Budgets | None, seed: int, anneal: bool
 ) -> float:
     n, rng, control = len(points), np.random.default_rng(seed), Control()
     pairs = Pairs(Coordinates(points), np.ones(n), power)
@@ -50,9 +50,8 @@ def _cost(
     while best is None or time.process_time() < end:
         if best is None or budgets is None:
             centers = first_centers(merged.problem, near, FULL, rng, control)
-            start = (drift and drifted(merged.problem, centers, near.pool, control)) or Start(
-                centers
-            )
+            annealed = anneal and drifted(merged.problem, centers, near.pool, control)
+            start = annealed or Start(centers)
             found = optimal_flow(merged.problem, start.centers, control, start.prices)
             found = alternate(found, near, 8, control)
         else:
@@ -64,12 +63,13 @@ def _cost(
 
 def parts(data: Path) -> None:
     """Cost above the best known, as the mean of a few seeds."""
-    header("Layer", "k", "η", "p", *VARIANTS, DRIFTED)
+    header("Layer", "k", "η", "p", *VARIANTS, ANNEALED)
     table, runs = [], [*((budgets, False) for budgets in VARIANTS.values()), (FULL, True)]
     for name, k, capacity, power, best in REFERENCE[::3] + TIGHT:
         case = (places(data, name), k, capacity, power)
         costs = [
-            [_cost(*case, budgets, seed, drift) for seed in range(SEEDS)] for budgets, drift in runs
+            [_cost(*case, budgets, seed, anneal) for seed in range(SEEDS)]
+            for budgets, anneal in runs
         ]
         table.append(np.mean(costs, axis=1) / (best or np.min(costs)) - 1)
         row(name, k, capacity, power, *map(percent, table[-1]))

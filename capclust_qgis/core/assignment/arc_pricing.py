@@ -1,8 +1,8 @@
-"""Finds the optimal flow from rough prices, by solving on short lists and scanning in turn.
+"""The exact flow from nearly optimal prices, by column generation with a boxstep.
 
-The flow is solved on the clients near a border, each with its few best centers, and with every
-price held within a stride of its last value, since the lists hold no further. A scan of all centers
-then proves the flow optimal, or gives the next lists.
+The restricted problem has the arcs of the clients near a border, and holds every price within a
+stride of its last value, since those arcs say nothing further off (Marsten, Hogan and Blankenship,
+1975). Pricing is a scan of all centers: it proves the flow optimal, or gives the next arcs.
 """
 
 from __future__ import annotations
@@ -12,18 +12,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..base.arrays import NONE, Bools, Floats, Ints, firsts, pair_keys, stretches, totals
+from ..base.arrays import NONE, Bools, Floats, Ints, firsts, pair_keys, totals
 from ..base.control import Control
 from ..model.problem import Problem
-from .candidate_lists import OPTIONS, Bins, Shortlists, scan_within
+from ..tuning import assignment as tuning
+from .candidate_lists import Bins, scan_within
+from .multiscale import Start
 from .shortest_paths import NO_ARCS, TIE, Arcs, Limits, joined, transport
-
-BORDER = 24  # how many clients may cross between two centers before the lists are made anew
-LEEWAY = 6.0  # times the usual stride, where the first arcs are given
-CROWD = 8  # with more misplaced clients for each center, they are first moved roughly
-ROUGH_TURNS = 40
-ASTRAY = 50_000  # misplaced clients at one center × √centers: shortest paths would take too long
-TIES = 8  # arcs that a scan adds for a client at most, for each center that it fills
 
 
 class Flow(NamedTuple):
@@ -41,69 +36,50 @@ class _Choice(NamedTuple):
 
     center: Ints
     cost: Floats
-    slack: Floats  # (clients, options) what each other option would lose; inf if it is none
+    slack: Floats  # (clients, options) the reduced cost of each other option; inf if it is none
 
 
-class Settling:
-    """`near` are arcs to start with. Each scan adds those within `margin` of a client's best."""
+class ArcPricing:
+    """`near` are the arcs that join next: those within `margin` of a client's best."""
 
     amount: Floats
     shift: Floats
 
-    def __init__(
-        self,
-        problem: Problem,
-        bins: Bins,
-        prices: Floats,
-        options: Shortlists,
-        near: Arcs,
-        margin: Floats | None,
-    ) -> None:
-        self.near, self.margin = near, margin
-        self.problem, self.bins, self.prices, self.options = problem, bins, prices, options
+    def __init__(self, problem: Problem, bins: Bins, start: Start) -> None:
+        self.problem, self.bins = problem, bins
+        self.prices, self.options, self.near, self.margin = start[:4]
         self.k, self.loaded = len(bins.centers), problem.demand > 0
         self.arcs, self.amount = NO_ARCS, np.zeros(0)  # every arc so far, so that the turns end
-        self.choice = self._choose()
+        self.choice, smoothed = self._choose(), start.margin is not None
         # Arcs that were given can carry the flow, so prices need holding back far less.
-        self.leeway = 1.0 if margin is None else LEEWAY
-        own = self._scale() * (0.6 * self.leeway if prices.any() else 2.0)
-        # Prices in towns drift with all the others, though their borders are narrow.
-        self.stride = self.least_stride = own if margin is None else np.maximum(own, np.median(own))
-        self.own = own / self.stride  # (centers,) the part of a stride that is on the local scale
-        self.shift, self.border = np.zeros(self.k), BORDER
+        leeway = tuning.LEEWAY if smoothed else 1.0
+        own = self._scale() * (0.6 * leeway if start.prices.any() else 2.0)
+        # Prices in towns move with all the others, though their borders are narrow.
+        self.stride = self.least_stride = np.maximum(own, np.median(own) * smoothed)
+        # (centers,) the part of a stride that is on the local scale
+        self.own = own / self.stride / (2 * leeway if smoothed else 1.0)
+        self.shift, self.border = np.zeros(self.k), tuning.BORDER_ARCS
 
-    def settle(self, control: Control, growth: float) -> Flow | None:
+    def solve(self, control: Control, growth: float) -> Flow | None:
         """The optimal flow; or None once the misplaced are many, and `growth` times the first."""
-        turn, rough, before = 0, False, np.inf
-        astray = max(ASTRAY / self.k**0.5, growth * (self._misplaced().max() + 1))
-        while True:
-            wrong, prices = self._misplaced(), self.prices
-            if wrong.max() > astray:
-                return None
-            crowd = max(wrong.mean(), wrong.max() / 8) * (turn > 0 or self.margin is None)
-            rough = turn < ROUGH_TURNS and crowd > CROWD and (crowd < 0.7 * before or not rough)
-            flow, paid, held = self._solve(wrong, rough, control)
-            self.options, self.near = scan_within(
-                self.problem,
-                self.bins.centers,
-                self.prices,
-                self.options,
-                self.margin,
-                TIES,
-                control,
+        most = max(tuning.MOST_MISPLACED / self.k**0.5, growth * (self._misplaced().max() + 1))
+        while (misplaced := self._misplaced()).max() <= most:
+            before = self.prices
+            flow, paid, held = self._restricted(misplaced, control)
+            known = self.prices, self.options, self.margin
+            self.options, near = scan_within(
+                self.problem, self.bins.centers, *known, tuning.TIED_ARCS, control
             )
             self.choice = self._choose()
             overpaid = self._overpaid(flow, paid)
+            # These join the next problem even if they are near no border.
+            self.near = joined(near, Arcs(flow.client, flow.center, paid).where(overpaid))
             optimal = not overpaid.any()
-            if turn >= ROUGH_TURNS:  # prices may swing across a border that the lists never show
-                self.near = joined(self.near, Arcs(flow.client, flow.center, paid).where(overpaid))
             if optimal and not held and not self._rescaled(paid):
                 return flow._replace(options=self.options.center)
-            if self._restride(self.prices - prices, turn, 4 if optimal else 2) or not (
-                rough or held
-            ):
-                self.border = min(2 * self.border, self.problem.n + BORDER)
-            turn, before = turn + 1, crowd
+            if self._restride(self.prices - before, 4 if optimal else 2) or not held:
+                self.border = min(2 * self.border, self.problem.n + tuning.BORDER_ARCS)
+        return None
 
     def _choose(self) -> _Choice:
         center, cost = self.options
@@ -140,11 +116,11 @@ class Settling:
         loads = totals(self.choice.center, problem.demand, self.k + 1)[:-1]
         return np.abs(self.bins.excess(loads, self.prices)) * problem.n / max(problem.total, 1.0)
 
-    def _solve(self, wrong: Floats, rough: bool, control: Control) -> tuple[Flow, Floats, bool]:
+    def _restricted(self, misplaced: Floats, control: Control) -> tuple[Flow, Floats, bool]:
         """The flow on the lists, what each piece pays, and whether a price was held back."""
         problem, k, demand = self.problem, self.k, self.problem.demand
         center, cost, _ = self.choice
-        fresh = joined(self.near, self._near_borders(wrong), self._of_large_clients())
+        fresh = joined(self.near, self._near_borders(misplaced))
         active = np.zeros(problem.n, dtype=bool)
         active[fresh.client] = active[self.arcs.client] = True
         moving, fixed = np.flatnonzero(active), np.flatnonzero(~active)
@@ -164,7 +140,6 @@ class Settling:
             self.prices[None],
             control,
             np.append(amount, staying),
-            rough,
         )
         self.prices, self.amount = result.prices[0], result.amount[: len(amount)]
         held = result.held[0] & ~((floor == lowest) & (result.loads[0] < self.bins.low))
@@ -182,11 +157,9 @@ class Settling:
         tolerance = 32 * TIE * (np.abs(least) + np.abs(prices).max() + self.stride.min())
         return ~(cost + prices[flow.center] * loaded <= least + tolerance)
 
-    def _restride(self, shift: Floats, turn: int, growth: int) -> bool:
+    def _restride(self, shift: Floats, growth: int) -> bool:
         """A price that runs on may go `growth` times as far, and one that swings half as far."""
         turned = (np.sign(shift) * self.shift < 0) & (np.abs(shift) > 0.9 * self.stride)
-        if turn >= 2:  # prices that keep rising in one region pull the others along
-            self.least_stride = np.maximum(self.least_stride, 2 * np.quantile(np.abs(shift), 0.9))
         shorter = np.maximum(self.stride / 2, self.least_stride / 16)
         self.stride = np.where(
             turned, shorter, np.maximum(growth * np.abs(shift), self.least_stride)
@@ -194,36 +167,12 @@ class Settling:
         self.shift = shift
         return bool(turned.any())
 
-    def _near_borders(self, wrong: Floats) -> Arcs:
-        """For each pair of centers, the cheapest few moves between them, and their ties."""
-        (center, _, slack), options, k = self.choice, self.options, self.k
+    def _near_borders(self, misplaced: Floats) -> Arcs:
+        """Arcs of small reduced cost: about `border` a border, and more where loads are wrong."""
+        (center, _, slack), options = self.choice, self.options
         # Within the strides no client far from a border can move, and few of the others do.
-        border = self.border + np.append(wrong + 2 * wrong.mean(), 0.0).astype(np.intp)
-        part = np.minimum(1.0, border * min(0.4 / BORDER, 8 * k / len(slack)))
-        part /= self.leeway * (1 if self.margin is None else 2)
+        border = self.border + np.append(misplaced + 2 * misplaced.mean(), 0.0).astype(np.intp)
+        part = np.minimum(1.0, border * min(0.4 / tuning.BORDER_ARCS, 8 * self.k / len(slack)))
         reach = np.append(self.stride * self.own, 0.0) * part
         found = np.flatnonzero(slack <= reach[center, None] + reach[options.center])
-        client, node, value = found // slack.shape[1], options.center.take(found), slack.take(found)
-        if len(slack) > 2 * self.border * k and len(found):
-            edge = pair_keys(center[client], node, k + 1)
-            order = np.argsort(edge + value / (2 * (value + value.mean()) + 1e-300))
-            starts, counts = stretches(edge[order])
-            first = order[starts]
-            most = np.maximum(border[center[client[first]]], border[node[first]])
-            last = value[order[starts + np.minimum(counts, most) - 1]]
-            kept = order[value[order] <= np.repeat(last, counts) + 1e-9 * np.median(last)]
-            found, client, node = found[kept], client[kept], node[kept]
-        return Arcs(client, node, options.cost.take(found))
-
-    def _of_large_clients(self) -> Arcs:
-        """More arcs for the clients that fill several centers."""
-        problem, (centers, _, high) = self.problem, self.bins
-        large = np.flatnonzero(problem.demand > max(1.0, float(np.median(high))) * OPTIONS / 2)
-        found = [NO_ARCS]
-        for client in large[np.argsort(-problem.demand[large])[:1000]]:
-            cost = problem.pairs.between(np.array([client]), centers)[0]
-            order = np.argsort(cost + self.prices)
-            needed = np.searchsorted(np.cumsum(high[order]), problem.demand[client]) + OPTIONS
-            order = order[:needed][cost[order[:needed]] < np.inf]
-            found.append(Arcs(np.full(len(order), client), order, cost[order]))
-        return joined(*found)
+        return Arcs(found // slack.shape[1], options.center.take(found), options.cost.take(found))

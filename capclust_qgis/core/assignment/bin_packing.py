@@ -1,4 +1,4 @@
-"""Bin packing, for whole demands that mending cannot fit."""
+"""Vector bin packing by best fit decreasing, for clients that the repair cannot fit."""
 
 from __future__ import annotations
 

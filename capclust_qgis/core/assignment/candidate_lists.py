@@ -1,4 +1,4 @@
-"""Each client's few best centers at given prices, without a clients × centers array."""
+"""Candidate lists: each client's few best centers at given prices, by scans of the near ones."""
 
 from __future__ import annotations
 
@@ -11,12 +11,11 @@ from ..base.arrays import Bools, Centers, Floats, Ints, smallest
 from ..base.control import Control
 from ..metrics.metric import Tile
 from ..model.problem import Problem
+from ..tuning import assignment as tuning
 from .shortest_paths import NO_ARCS, Arcs, joined
 
-OPTIONS = 4  # in the plane three clusters meet at a corner; one more leaves room for prices to move
 
-
-class Shortlists(NamedTuple):
+class CandidateLists(NamedTuple):
     """(clients, few) arrays. Center len(centers) stands for going unserved."""
 
     center: Ints
@@ -24,6 +23,8 @@ class Shortlists(NamedTuple):
 
 
 class Bins(NamedTuple):
+    """Centers with the band of each one's load."""
+
     centers: Centers
     low: Floats
     high: Floats
@@ -38,7 +39,7 @@ class Bins(NamedTuple):
         return loads - np.clip(loads, least, np.where(prices < 0, self.low, self.high))
 
 
-def measure(problem: Problem, centers: Centers, listed: Ints) -> Shortlists:
+def measure(problem: Problem, centers: Centers, listed: Ints) -> CandidateLists:
     """The costs of the centers that are `listed` for each client."""
     cost = np.empty(listed.shape)
     clients, k = np.arange(problem.n), len(centers)
@@ -46,12 +47,16 @@ def measure(problem: Problem, centers: Centers, listed: Ints) -> Shortlists:
         problem.metric.check()
         cost[:, rank] = problem.pairs.paired(clients, centers[np.minimum(column, k - 1)])
     cost[listed == k] = problem.penalty
-    return Shortlists(listed, cost)
+    return CandidateLists(listed, cost)
 
 
 def scan(
-    problem: Problem, centers: Centers, prices: Floats, known: Shortlists | None, control: Control
-) -> Shortlists:
+    problem: Problem,
+    centers: Centers,
+    prices: Floats,
+    known: CandidateLists | None,
+    control: Control,
+) -> CandidateLists:
     """The best options at these prices, best first. The first is the best of all centers.
 
     The options that are `known` put most centers out of reach, and those are never measured.
@@ -63,44 +68,45 @@ def scan_within(
     problem: Problem,
     centers: Centers,
     prices: Floats,
-    known: Shortlists | None,
+    known: CandidateLists | None,
     margin: Floats | None,
     ties: int,
     control: Control,
-) -> tuple[Shortlists, Arcs]:
+) -> tuple[CandidateLists, Arcs]:
     """As `scan`, with the arcs of every client that has a choice within `margin` of its best.
 
     Where a client has more than `ties` of them for each center that it fills, they are a sample.
     """
     k, loaded = len(centers), problem.demand > 0
     priced = np.append(prices, 0.0)
-    worth = np.full(problem.n, problem.penalty)
+    ceiling = np.full(problem.n, problem.penalty)
     if known is not None:
-        # Reaching to the second best finds the options that matter, at a third of the work.
+        # Searching to the second best finds the options that matter, at a third of the work.
         best, second = smallest(known.cost + priced[known.center] * loaded[:, None], 2)[1].T
-        worth = np.minimum(worth, np.where(second < problem.penalty, second, best))
+        ceiling = np.minimum(ceiling, np.where(second < problem.penalty, second, best))
         if margin is not None:
-            worth = np.maximum(worth, np.minimum(best, problem.penalty) + margin)
-    worth = worth + 1e-12 * (np.abs(worth) + np.abs(prices).max())
+            ceiling = np.maximum(ceiling, np.minimum(best, problem.penalty) + margin)
+    ceiling = ceiling + 1e-12 * (np.abs(ceiling) + np.abs(prices).max())
     rate, plain = problem.pairs.rate, loaded.all()
     paying = replace(problem.pairs, rate=np.where(rate > 0, rate, rate.max() or 1.0))
 
     def reach(clients: Ints, columns: Ints) -> Floats:
         if plain:
-            return paying.reach(clients, worth, prices[columns])
+            return paying.reach(clients, ceiling, prices[columns])
         return np.maximum(
-            paying.reach(clients[loaded[clients]], worth, prices[columns]),
-            paying.reach(clients[~loaded[clients]], worth, np.zeros(1)),
+            paying.reach(clients[loaded[clients]], ceiling, prices[columns]),
+            paying.reach(clients[~loaded[clients]], ceiling, np.zeros(1)),
         )
 
-    center, cost = np.full((problem.n, OPTIONS), k), np.full((problem.n, OPTIONS), np.inf)
+    center = np.full((problem.n, tuning.CANDIDATES), k)
+    cost = np.full(center.shape, np.inf)
     near = [NO_ARCS]
     for clients, columns, costs in problem.pairs.tiles(centers, reach):
         control.spend(costs.size // 4 + 24 * len(clients))
         if len(columns) == 0:
             continue
         values = costs + (prices[columns] if plain else prices[columns] * loaded[clients, None])
-        count = min(OPTIONS, len(columns))
+        count = min(tuning.CANDIDATES, len(columns))
         best, found = smallest(values, count)
         if margin is not None:
             limit = np.minimum(found[:, 0], problem.penalty) + margin[clients]
@@ -121,7 +127,7 @@ def scan_within(
         order = np.argsort(values, axis=1, kind="stable")
         center[late] = np.take_along_axis(center[late], order, axis=1)
         cost[late] = np.take_along_axis(cost[late], order, axis=1)
-    return Shortlists(center, cost), joined(*near)
+    return CandidateLists(center, cost), joined(*near)
 
 
 def _arcs(problem: Problem, k: int, tile: Tile, kept: Bools, limit: Floats, ties: int) -> Arcs:

@@ -1,6 +1,8 @@
-"""The optimal assignment to fixed centers, as a min-cost flow (the paper's section 2).
+"""The optimal assignment to fixed centers: a transportation problem (the paper's section 2).
 
-`levels` brings the prices near their optimum, however far that is; `settling` makes them exact.
+Minimize Σ cost_ij x_ij + penalty × unserved, with Σ_j x_ij ≤ demand_i and each load Σ_i x_ij in its
+band. A center's price is the dual variable of that band. `multiscale` brings the prices near their
+optimum, however far that is, and `arc_pricing` makes them exact.
 """
 
 from __future__ import annotations
@@ -14,12 +16,11 @@ from ..base.control import Control
 from ..model.places import merge_stacks, pour
 from ..model.problem import Problem
 from ..model.solution import Solution
-from .arc_pricing import Flow, Settling
+from ..tuning import assignment as tuning
+from .arc_pricing import ArcPricing, Flow
 from .candidate_lists import Bins
 from .multi_transport import two_price_flow
 from .multiscale import near_prices
-
-DESCENTS = 4  # from coarse to fine, for one flow at most
 
 
 def optimal_flow(
@@ -31,7 +32,7 @@ def optimal_flow(
 ) -> Solution:
     """Serves the most demand at the least cost, splitting a client's demand where that pays.
 
-    `reserved` is load that each center carries already. A second amount makes it no flow, and the
+    `reserved` is load that each center carries already. Further amounts make it no flow, and the
     answer only nearly right.
     """
     if problem.multi_amount:
@@ -60,7 +61,7 @@ def _min_cost_flow(
     count = len(heads)
     bins = Bins(centers[heads], totals(spot, low, count), totals(spot, high, count))
     stacks = merge_stacks(problem)
-    flow = _settled(stacks.problem, bins, None if prices is None else prices[heads], control)
+    flow = _solved(stacks.problem, bins, None if prices is None else prices[heads], control)
     client, center, amount = flow.client, flow.center, flow.amount
     k, first = len(centers), np.append(heads, len(centers))
     if count < k or stacks.problem is not problem:
@@ -81,16 +82,16 @@ def _min_cost_flow(
     return Solution(problem, centers, flow.prices[spot], client, center, amount, options)
 
 
-def _settled(problem: Problem, bins: Bins, prices: Floats | None, control: Control) -> Flow:
-    """Where the exact finish strays, Newton's method takes over again from where it got to."""
+def _solved(problem: Problem, bins: Bins, prices: Floats | None, control: Control) -> Flow:
+    """Where arc pricing diverges, Newton's method takes over again from where it got to."""
     flow, descents = None, 0
     while flow is None:
         descents += 1
         start = near_prices(problem, bins, prices, control)
-        settling = Settling(problem, bins, start.prices, start.options, start.arcs, start.margin)
+        pricing = ArcPricing(problem, bins, start)
         # Large clients look misplaced at the best of prices, so a sound start is the measure.
-        growth = np.inf if descents == DESCENTS else 0.0 if start.failed else 4.0
-        flow, prices = settling.settle(control, growth), settling.prices
+        growth = np.inf if descents == tuning.DESCENTS else 0.0 if start.failed else 4.0
+        flow, prices = pricing.solve(control, growth), pricing.prices
     return flow
 
 

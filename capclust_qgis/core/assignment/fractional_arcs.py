@@ -1,4 +1,4 @@
-"""The clients that a blur shares among centers, and sums over their arcs."""
+"""The arcs of the clients that smoothing shares among centers, and sums over them."""
 
 from __future__ import annotations
 
@@ -10,21 +10,17 @@ from ..base.arrays import Floats, Ints, stretches, totals
 from .shortest_paths import Arcs
 
 
-def rows_of(starts: Ints, count: int) -> Ints:
-    """For each of `count` entries, its stretch. Taking by these is far quicker than `repeat`."""
-    row = np.zeros(count, dtype=np.intp)
-    row[starts[1:]] = 1
-    return np.cumsum(row, out=row)
-
-
-class Torn:
+class FractionalArcs:
     """The clients that have a choice, with their arcs. The others stay at home."""
 
-    def __init__(self, arcs: Arcs, demand: Floats, blur: Floats, home: Ints, nodes: int) -> None:
+    def __init__(
+        self, arcs: Arcs, demand: Floats, temperature: Floats, home: Ints, nodes: int
+    ) -> None:
         self.arcs = arcs
         self.starts, self.counts = stretches(arcs.client)
-        self.clients, self.row = arcs.client[self.starts], rows_of(self.starts, len(arcs.node))
-        self.demand, self.blur = demand[self.clients], blur[self.clients]
+        self.clients = arcs.client[self.starts]
+        self.row = np.repeat(np.arange(len(self.starts)), self.counts)
+        self.demand, self.temperature = demand[self.clients], temperature[self.clients]
         staying = demand.copy()
         staying[self.clients] = 0.0
         self.fixed = totals(home, staying, nodes)
@@ -33,10 +29,10 @@ class Torn:
             (ones, arcs.node.astype(np.int32), ends.astype(np.int32)), (len(self.clients), nodes)
         )
         self._turned = self._matrix.T
-        # (centers,) the blur around each: a harmonic mean, since the sharpest links bind most.
+        # (centers,) the temperature around each: a harmonic mean, as the coldest links bind most.
         count = self.at_nodes(ones, np.ones(len(self.clients))) + np.bincount(home, None, nodes)
-        sharp = self.at_nodes(ones, 1 / self.blur) + totals(home, 1 / blur, nodes)
-        self.scale = ((count + 0.01) / (sharp + 0.01 / blur.mean()))[:-1]
+        sharp = self.at_nodes(ones, 1 / self.temperature) + totals(home, 1 / temperature, nodes)
+        self.scale = ((count + 0.01) / (sharp + 0.01 / temperature.mean()))[:-1]
         size, ends = nodes + len(self.clients), np.pad(self._matrix.indptr, (nodes, 0))
         graph = csr_matrix((ones, self._matrix.indices, ends), (size, size))
         self.groups = connected_components(graph, directed=False)[1][:nodes]

@@ -1,4 +1,7 @@
-"""Prices that leave no client on a border, for drawing the clusters as cells."""
+"""Strictly complementary prices, which leave no client on a border, for drawing cells.
+
+That each client prefers its own center by a margin is a system of difference constraints.
+"""
 
 from __future__ import annotations
 
@@ -6,10 +9,8 @@ import numpy as np
 
 from ..base.arrays import Floats, least_in_group, pair_keys, stretch_starts
 from ..model.solution import Solution
+from ..tuning import assignment as tuning
 from .candidate_lists import measure
-
-MARGINS = (1e-4, 1e-6, 1e-8)  # as parts of a client's mean cost; the widest that fits is taken
-PASSES = 300
 
 
 def centered_prices(solution: Solution) -> Floats:
@@ -22,14 +23,14 @@ def centered_prices(solution: Solution) -> Floats:
     paid = solution.paid + prices[own]
     slack = options.cost + np.append(prices, np.inf)[options.center] - paid[:, None]
     slack[options.center == own[:, None]] = np.inf
-    client, column = np.nonzero(slack < PASSES * MARGINS[0] * scale)
+    client, column = np.nonzero(slack < tuning.BORDER_PASSES * tuning.BORDER_MARGINS[0] * scale)
     tail, head, slack = own[client], options.center[client, column], slack[client, column]
     least = least_in_group(pair_keys(tail, head, k), slack)
     tail, head, slack = tail[least], head[least], slack[least]
     starts = stretch_starts(tail)
-    for margin in MARGINS if len(tail) else ():
+    for margin in tuning.BORDER_MARGINS if len(tail) else ():
         change = np.zeros(k)
-        for _ in range(PASSES):  # Bellman and Ford: it settles unless a cycle has too little slack
+        for _ in range(tuning.BORDER_PASSES):  # Bellman-Ford; a tight cycle never converges
             lowered, ways = change.copy(), change[head] + slack - margin * scale
             lowered[tail[starts]] = np.minimum.reduceat(ways, starts)
             if (lowered >= change).all():

@@ -1,6 +1,7 @@
-"""How blurred loads respond to prices, and the change of prices that has a wanted effect.
+"""Newton's system for the smoothed dual: the change of prices that removes an excess of load.
 
-The response is the Laplacian of a graph on the centers, linked by the clients that they share.
+The Hessian is the Laplacian of a graph on the centers, linked by the clients that they share.
+Conjugate gradients solve it, with a two-level preconditioner: the diagonal, and one shift a region.
 """
 
 from __future__ import annotations
@@ -14,12 +15,10 @@ from scipy.sparse.linalg import splu
 from ..base.arrays import Bools, Floats, Ints, totals
 from ..base.conjugate_gradient import solved
 from ..base.control import Control
-
-TOLERANCE = 0.05  # of the first residual: Newton's next step mends the rest
-ITERATIONS = 100
+from ..tuning import assignment as tuning
 
 
-def shifts(
+def newton_step(
     shares: csr_matrix,
     weight: Floats,
     own: Floats,
@@ -29,30 +28,31 @@ def shifts(
     start: Floats,
     regions: Ints | None,
     control: Control,
+    tolerance: float = tuning.CG_TOLERANCE,
 ) -> Floats:
     """The shifts of the `free` prices that remove their `excess`; the others shift by `start`.
 
     `shares` is (clients, nodes), `weight` is (clients,), and all else is (nodes,). `own` is the
-    Laplacian's diagonal. The method is conjugate gradients, since a factor of the whole matrix
-    would be dense where clients have many ties or many dimensions.
+    Laplacian's diagonal. A factor of the whole matrix would be dense where clients have many ties
+    or many dimensions.
     """
     turned = shares.T
     whole = turned @ weight + damping
     scaling = free / np.where(free, own + damping, 1.0)
-    across = None if regions is None else _across(shares, weight, whole, free, regions)
+    coarse = None if regions is None else _coarse_solver(shares, weight, whole, free, regions)
 
-    def response(change: Floats) -> Floats:
+    def hessian(change: Floats) -> Floats:
         control.spend(shares.nnz // 2)
         return whole * change - turned @ (weight * (shares @ change))
 
-    def guess(left: Floats) -> Floats:
-        return scaling * left if across is None else scaling * left + across(left)
+    def precondition(left: Floats) -> Floats:
+        return scaling * left if coarse is None else scaling * left + coarse(left)
 
-    left = excess - response(start) if start.any() else excess
-    return solved(response, guess, left, start, TOLERANCE**2, ITERATIONS)
+    left = excess - hessian(start) if start.any() else excess
+    return solved(hessian, precondition, left, start, tolerance**2, tuning.CG_ITERATIONS)
 
 
-def _across(
+def _coarse_solver(
     shares: csr_matrix, weight: Floats, whole: Floats, free: Bools, regions: Ints
 ) -> Callable[[Floats], Floats]:
     """Solves for one shift a region, which carries an excess across the map in one iteration."""

@@ -1,7 +1,7 @@
-"""Mends a rounded flow by moves and swaps of whole clients between neighbouring centers.
+"""Repairs a rounded flow by shift and swap moves, as for the generalized assignment problem.
 
-A load out of bounds pays a penalty, which grows until the excess moves on, so that it travels along
-a chain of centers to one with room. Arrays of loads, limits and prices have a row for each amount.
+A violated load pays an adaptive penalty, which grows until the excess moves on, so that it travels
+along a chain of centers to one with room. Loads, limits and prices have a row for each amount.
 """
 
 from __future__ import annotations
@@ -12,19 +12,18 @@ from ..base.arrays import Bools, Floats, Ints, pair_keys, rank_in_group, totals
 from ..base.control import Control
 from ..model.problem import Problem
 from ..model.solution import Solution
-from .candidate_lists import Shortlists
+from ..tuning import assignment as tuning
+from .candidate_lists import CandidateLists
 from .multi_transport import Priced
 
-TOP = 10  # clients on each side of a border that a swap chooses from
-STEPS, FEW_STEPS = 400, 16  # the latter where no mending can make the loads fit
 
-
-class Mender:
+class Repair:
     def __init__(
-        self, problem: Problem, flow: Solution, options: Shortlists, own: Ints, control: Control
+        self, problem: Problem, flow: Solution, options: CandidateLists, own: Ints, control: Control
     ) -> None:
         self.problem, self.control, self.k = problem, control, len(flow.centers)
-        self.steps = FEW_STEPS if isinstance(flow, Priced) and flow.hopeless else STEPS
+        hopeless = isinstance(flow, Priced) and flow.hopeless
+        self.steps = tuning.HOPELESS_STEPS if hopeless else tuning.REPAIR_STEPS
         low, high = problem.bands(flow.centers)
         if not problem.service.partial:  # a center must take what the others cannot
             spare = high.sum(axis=0) - problem.amounts.sum(axis=0)
@@ -41,48 +40,50 @@ class Mender:
             values += price[options.center] * (amount / problem.bulk)[:, None]
         at_home = options.center == flow.labels[:, None]
         slack = np.where(at_home, np.inf, values).min(axis=1) - values.min(axis=1, initial=1e300)
-        # With two amounts, a border needs clients that are rich in the one, and in the other.
+        # A border needs clients that are rich in each of the amounts.
         parts = problem.amounts * problem.exchange
         kind, size = parts.argmax(axis=1), parts.max(axis=1)
         movable = size > 0
         movable[own] = False
         rows = np.flatnonzero(movable)
         if len(rows) > 200 * self.k:
-            slack, group = slack[rows] * (problem.bulk[rows] / size[rows]), 2 * flow.labels + kind
+            slack = slack[rows] * (problem.bulk[rows] / size[rows])
+            group = len(self.prices) * flow.labels + kind
             rows = rows[np.lexsort((slack, group[rows]))]
-            rows = rows[rank_in_group(group[rows]) < 200 // len(self.prices)]
+            rows = rows[rank_in_group(group[rows]) < max(1, 200 // len(self.prices))]
         self.kind = kind[rows]
         self.rows, self.bulk, self.amounts = rows, problem.bulk[rows], problem.amounts[rows].T
         self.center, self.cost = options.center[rows], options.cost[rows] * self.bulk[:, None]
         if not problem.service.partial and not flow.unserved:
             self.cost[self.center == self.k] = np.inf
 
-    def _breach(self, node: Ints, load: Floats) -> Floats:
+    def _violation(self, node: Ints, load: Floats) -> Floats:
         return np.maximum(np.maximum(load - self.high[:, node], self.low[:, node] - load), 0.0)
 
-    def mend(self, labels: Ints, firm: bool) -> Ints:
+    def run(self, labels: Ints, firm: bool) -> Ints:
         """Improves `labels`. If `firm`, no load goes further out of bounds on the way."""
         problem, labels, nodes = self.problem, labels.copy(), np.arange(self.k + 1)
         loads = np.array([totals(labels, amount, self.k + 1) for amount in problem.amounts.T])
         # A unit too much is worse than to leave out the client that brings it.
-        hard = 8 * problem.penalty * np.array([[1.0], [problem.bulk.max()]])[: len(loads)]
+        hard = np.full((len(loads), 1), 8 * problem.penalty)
+        hard[1:] *= problem.bulk.max()
         soft = np.abs(self.prices) + 0.3 * self.scale * problem.exchange[:, None]
         penalty = hard + 0 * soft if firm else soft
         live, late = np.ones(self.k + 1, dtype=bool), self.steps * 7 // 8
         for step in range(self.steps):
             self.control.spend(self.cost.size)
             live = self._step(labels, loads, penalty, live)
-            broken = self._breach(nodes, loads) > 0
-            settled = not live.any() and not broken.any()
+            violated = self._violation(nodes, loads) > 0
+            settled = not live.any() and not violated.any()
             if step == late or (settled and (penalty < hard).any()):
-                if not broken.any() and step < late:
+                if not violated.any() and step < late:
                     break
                 penalty[:], live = np.maximum(penalty, hard), np.ones(self.k + 1, dtype=bool)
-            elif not live.any() and (firm or step > late or not broken.any()):
+            elif not live.any() and (firm or step > late or not violated.any()):
                 break
             elif not firm:
-                penalty[broken & ~live] *= 1.5
-                live |= broken.any(axis=0)
+                penalty[violated & ~live] *= 1.5
+                live |= violated.any(axis=0)
         return labels
 
     def _step(self, labels: Ints, loads: Floats, penalty: Floats, live: Bools) -> Bools:
@@ -94,8 +95,10 @@ class Mender:
         net = amounts[:, 0::2, :, None] - amounts[:, 1::2, None, :]
         change = extras[0::2, :, None] + extras[1::2, None, :]
         for node, shift in ((a[:, None, None], -net), (b[:, None, None], net)):
-            breach = self._breach(node, loads[:, node] + shift) - self._breach(node, loads[:, node])
-            for part in penalty[:, node] * breach:
+            violation = self._violation(node, loads[:, node] + shift) - self._violation(
+                node, loads[:, node]
+            )
+            for part in penalty[:, node] * violation:
                 change += part
         borders = np.arange(len(a))
         there, back = np.divmod(change.reshape(len(a), -1).argmin(axis=1), who.shape[1])
@@ -131,9 +134,11 @@ class Mender:
         side = 2 * first + (source > target)
         dearer = (sizes * (self.prices[:, target] - self.prices[:, source])).sum(axis=0)
         kind = self.kind[near[row]]
-        order = np.lexsort((extra + dearer, 2 * side + kind))
-        rank = rank_in_group((2 * side + kind)[order]) * len(sizes) + kind[order] + 1
-        top = min(TOP if len(border) > 200 else 3 * TOP, int(rank.max(initial=0)))
+        group = len(sizes) * side + kind
+        order = np.lexsort((extra + dearer, group))
+        rank = rank_in_group(group[order]) * len(sizes) + kind[order] + 1
+        top = max(tuning.SWAP_CLIENTS * (1 if len(border) > 200 else 3), len(sizes))
+        top = min(top, int(rank.max(initial=0)))
         order, at = order[rank <= top], (side[order[rank <= top]], rank[rank <= top])
         who = np.full((2 * len(border), top + 1), -1)
         extras, amounts = np.full(who.shape, np.inf), np.zeros((len(sizes), *who.shape))

@@ -1,9 +1,9 @@
-"""Min-cost flow on given arcs, by shortest paths between the centers, many paths a pass.
+"""Min-cost flow on given arcs, by successive shortest paths between the centers, many at a time.
 
-Every client always sits where cost + price is least, and only the loads are wrong. The edge from
-center j to center l is the cheapest move of one of j's clients to l. A pass finds the shortest
-paths between surplus and deficit, shifts the prices so that these paths cost nothing, and moves
-what it can along all of them.
+It is the primal-dual method (Ahuja, Magnanti and Orlin, Network Flows, chapter 9): every client
+always sits where cost + price is least, and only the loads are wrong. The edge from center j to
+center l is the cheapest move of one of j's clients to l. A pass finds the shortest paths between
+surplus and deficit, shifts the prices so that they cost nothing, and augments along all of them.
 
 Many independent problems are solved at once, one a row of the (rows, nodes) arrays. The last node
 of a row is its sink. It takes the unserved demand, and trades dummy clients with the centers: these
@@ -32,9 +32,8 @@ from ..base.arrays import (
     totals,
 )
 from ..base.control import Control
+from ..tuning import assignment as tuning
 
-GULP = 0.35  # of the largest surplus: what an edge carries in one pass of a rough flow
-CROWDED = 4  # centers that pull at one client: more than meet at a corner
 TIE = 1e-12  # relative to the prices: costs this close are equal
 
 
@@ -79,8 +78,6 @@ def transport(
 ) -> Transport:
     """The cheapest flow. `demand` is (arcs,), each arc's client's; `start` settles ties.
 
-    With a `start`, which is for one row, the prices also stay near the given ones if they can.
-
     A `rough` flow moves many clients over an edge at once while the surplus is large. It is only
     nearly the cheapest, and takes far fewer passes.
     """
@@ -107,11 +104,8 @@ def transport(
         costs = np.column_stack((-steps[real], 0.0 * row))
         dummies = Arcs(-1 - np.arange(nodes.size) // 2, nodes.ravel(), costs.ravel())
         flow = np.append(amount, np.column_stack(((widths - away)[real], away[real])))
-        moves = _Moves(joined(arcs, dummies), potential.size, rough, control)
-        balancer, first = _Balancer(moves, flow, potential, surplus, tie), potential.copy()
-        balancer.balance(control)
-        if start is not None and not rough:
-            balancer.return_towards(first)
+        moves = _ResidualGraph(joined(arcs, dummies), potential.size, rough, control)
+        _Augmenter(moves, flow, potential, surplus, tie).balance(control)
         amount, away[real] = flow[: len(amount)], flow[len(amount) + 1 :: 2]
         loads = away.sum(axis=0)
     held = (away[0] < widths[0]) | (away[2] > 0)
@@ -138,7 +132,7 @@ def _cheapest(
     return amount
 
 
-class _Moves:
+class _ResidualGraph:
     """Every move of a client from one of its arcs to another, grouped into edges between nodes."""
 
     def __init__(self, arcs: Arcs, size: int, rough: bool, control: Control) -> None:
@@ -164,19 +158,6 @@ class _Moves:
         self.keys, self.extra = self.keys[kept], self.extra[kept]
         self._index()
 
-    def cheapest(self, closed: Floats, changed: Ints | None) -> Floats:
-        """(edges,) the cheapest move that is not closed, given which nodes' clients changed."""
-        if changed is None or len(changed) > self.size // 3 or len(self.extra) < 20_000:
-            self._least = np.minimum.reduceat(self.extra + closed[self.source], self.starts)
-        elif len(changed):
-            ends, changed = self.matrix.indptr, np.unique(changed)
-            edges = ranges(ends[changed], ends[changed + 1] - ends[changed])
-            counts = self.counts[edges]
-            picks = ranges(self.starts[edges], counts)
-            costs = self.extra[picks] + closed[self.source[picks]]
-            self._least[edges] = np.minimum.reduceat(costs, np.cumsum(counts) - counts)
-        return self._least
-
     def _index(self) -> None:
         size = self.size
         self.starts, self.counts = stretches(self.keys)
@@ -190,7 +171,7 @@ class _Moves:
         self.matrix = csr_matrix((np.zeros(len(heads)), heads, ends.astype(np.int32)), shape=shape)
 
 
-class _Balancer:
+class _Augmenter:
     """Moves `flow` until no node has a surplus. Changes its arrays in place.
 
     Between passes, flow stands only on arcs at which its client pays least, and `closed` is inf at
@@ -198,54 +179,38 @@ class _Balancer:
     """
 
     def __init__(
-        self, moves: _Moves, flow: Floats, potential: Floats, surplus: Floats, tie: float
+        self, moves: _ResidualGraph, flow: Floats, potential: Floats, surplus: Floats, tie: float
     ) -> None:
         self.moves, self.flow, self.potential, self.surplus = moves, flow, potential, surplus
         self.tie, self.closed = tie, np.where(flow > 0, 0.0, np.inf)
 
     def balance(self, control: Control) -> None:
         moves, (indexed, width) = self.moves, self.surplus.shape
-        sign, changed = -1.0, None
+        sign = -1.0
         while (open_rows := self.surplus.any(axis=1)).any():
             control.spend(4 * len(moves.tail) + len(moves.source) // 4)
             if 2 * open_rows.sum() < indexed and len(moves.source) > 2000:
                 moves.keep(np.repeat(open_rows, width))
-                indexed, changed = open_rows.sum(), None
+                indexed = open_rows.sum()
             # Surplus is pushed towards the deficits and, in turn, pulled by them: a tree gives a
             # node one parent, so either alone would serve a sink's many neighbours one pass each.
             sign = -sign
-            least = moves.cheapest(self.closed, changed)
+            least = np.minimum.reduceat(moves.extra + self.closed[moves.source], moves.starts)
             edges, child, parent = self._reprice(least, sign)
             picks, edge = self._movers(edges, child, least)
-            carried = self._move(picks, edge, child, parent, sign)
-            changed = np.concatenate((child[carried > 0], parent[carried > 0]))
-
-    def return_towards(self, first: Floats) -> None:
-        """Of the many prices that suit the flow, takes the middle of those nearest to `first`.
-
-        Passes leave prices at an extreme, where arcs that were not given are likely to undercut.
-        """
-        least, way = self.moves.cheapest(self.closed, None), (first - self.potential).ravel()
-        lower = self._search(least, 1.0, way - way.min())[0] + way.min()
-        upper = way.max() - self._search(least, -1.0, way.max() - way)[0]
-        self.potential += (lower + upper) / 2
-
-    def _search(self, least: Floats, sign: float, initial: Floats) -> tuple[Floats, Ints]:
-        """Each node's distance and parent: to the nearest end if `sign` is 1, or else from it."""
-        moves, prices = self.moves, self.potential.reshape(-1)
-        length = np.maximum(least + prices[moves.head] - prices[moves.tail], 0.0)
-        data = moves.matrix.data
-        data[: len(length)] = length[moves.twin] if sign > 0 else length
-        data[len(length) :] = initial
-        distance, parent = dijkstra(
-            moves.matrix, indices=moves.size, return_predecessors=True, limit=1e300
-        )
-        return distance[:-1].reshape(self.potential.shape), parent
+            self._move(picks, edge, child, parent, sign)
 
     def _reprice(self, least: Floats, sign: float) -> tuple[Ints, Ints, Ints]:
         """Makes the shortest paths cost nothing. Returns their forest: edges, children, parents."""
-        moves, need = self.moves, sign * self.surplus
-        distance, parent = self._search(least, sign, np.where(need.ravel() < 0, 0.0, np.inf))
+        moves, need, prices = self.moves, sign * self.surplus, self.potential.reshape(-1)
+        length = np.maximum(least + prices[moves.head] - prices[moves.tail], 0.0)
+        # Distances are to the nearest deficit if `sign` is 1, or else from the nearest surplus.
+        moves.matrix.data[: len(length)] = length[moves.twin] if sign > 0 else length
+        moves.matrix.data[len(length) :] = np.where(need.ravel() < 0, 0.0, np.inf)
+        distance, parent = dijkstra(
+            moves.matrix, indices=moves.size, return_predecessors=True, limit=1e300
+        )
+        distance = distance[:-1].reshape(need.shape)
         furthest = np.where(need > 0, distance, 0.0).max(axis=1, keepdims=True)
         self.potential += sign * np.minimum(distance, furthest)
         child, other = (moves.tail, moves.head) if sign > 0 else (moves.head, moves.tail)
@@ -259,14 +224,16 @@ class _Balancer:
         shut = self.closed[moves.source[picks]]
         cheapest = moves.extra[picks] + shut <= (least[edges] + self.tie)[edge]
         if moves.rough:
-            gulp = (GULP * np.abs(self.surplus).max(axis=1))[child // self.surplus.shape[1]][edge]
-            ahead = np.cumsum(np.minimum(self.flow[moves.source[picks]], gulp))
+            batch = (tuning.ROUGH_SHARE * np.abs(self.surplus).max(axis=1))[
+                child // self.surplus.shape[1]
+            ][edge]
+            ahead = np.cumsum(np.minimum(self.flow[moves.source[picks]], batch))
             ahead -= np.append(0.0, ahead)[np.cumsum(counts) - counts][edge]
-            cheapest |= (ahead < gulp) & (shut == 0)
+            cheapest |= (ahead < batch) & (shut == 0)
         return picks[cheapest], edge[cheapest]
 
-    def _move(self, picks: Ints, edge: Ints, child: Ints, parent: Ints, sign: float) -> Floats:
-        """Sends what the forest can carry, and returns that for each edge."""
+    def _move(self, picks: Ints, edge: Ints, child: Ints, parent: Ints, sign: float) -> None:
+        """Sends what the forest can carry."""
         flow, closed, surplus = self.flow, self.closed, self.surplus.reshape(-1)
         source = self.moves.source[picks]
         room = flow[source]
@@ -275,7 +242,7 @@ class _Balancer:
             closed[source] = np.arange(len(source))
             winner = closed[source].astype(np.intp)
             whole, room = room, room * (winner == np.arange(len(source)))
-            large = np.flatnonzero((np.bincount(winner)[winner] > CROWDED) & (whole > 1))
+            large = np.flatnonzero((np.bincount(winner)[winner] > tuning.CORNER) & (whole > 1))
             if len(large):  # but one that fills many centers serves them in turn
                 wanted = _carry(need, child, parent, totals(edge, whole, len(child)))
                 large = large[np.argsort(winner[large], kind="stable")]
@@ -293,7 +260,6 @@ class _Balancer:
         np.add.at(flow, target, moved[some])
         closed[source] = np.where(flow[source] > 0, 0.0, np.inf)
         closed[target] = 0.0
-        return carried
 
 
 def _carry(need: Floats, child: Ints, parent: Ints, room: Floats) -> Floats:

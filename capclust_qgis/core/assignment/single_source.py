@@ -1,4 +1,4 @@
-"""Assignment of whole demands, which is NP-hard: round the optimal flow, then mend it."""
+"""Single-source assignment, which is NP-hard: round the optimal flow, then repair it."""
 
 from __future__ import annotations
 
@@ -10,22 +10,23 @@ from ..base.arrays import NONE, Centers, Floats, Ints, totals
 from ..base.control import Control
 from ..model.problem import Problem
 from ..model.solution import Solution, best_of
+from ..tuning import assignment as tuning
 from .bin_packing import packed
 from .candidate_lists import measure
 from .flow import optimal_flow
-from .repair import Mender
-
-EVERY_CENTER = 20_000  # up to this many pairs, a client may move to any center
+from .repair import Repair
 
 
 def best_assignment(
     problem: Problem, centers: Centers, control: Control, prices: Floats | None = None
 ) -> Solution:
-    """The optimal flow, or with whole demands the best assignment that is found from it."""
+    """The optimal flow, or the best single-source assignment that is found from it."""
     k = len(centers)
     own = centers if problem.service.own_client else NONE
     rest, reserved = problem, totals(np.arange(len(own)), problem.demand[own], k)
-    if len(own) and not problem.multi_amount:  # the two prices allow for them already
+    if (
+        len(own) and not problem.multi_amount
+    ):  # the prices of several amounts allow for them already
         demand = problem.demand.copy()
         demand[own] = 0.0
         rate = problem.pairs.rate * (demand == problem.demand)
@@ -36,7 +37,7 @@ def best_assignment(
     labels = flow.labels.copy()
     labels[own] = np.arange(len(own))
     if problem.service.whole:
-        labels = _mended(problem, flow, labels, own, control)
+        labels = _repaired(problem, flow, labels, own, control)
     found = whole_solution(problem, centers, flow.prices, labels, flow.options)
     found = replace(found, further_prices=flow.further_prices)
     return rule.repaired(found, control) if (rule := problem.service.rule) else found
@@ -49,17 +50,17 @@ def whole_solution(
     return Solution(problem, centers, prices, np.arange(problem.n), labels, problem.demand, listed)
 
 
-def _mended(problem: Problem, flow: Solution, labels: Ints, own: Ints, control: Control) -> Ints:
-    """Mends the labels. While they do not fit, it packs the misfits, and at last everyone."""
+def _repaired(problem: Problem, flow: Solution, labels: Ints, own: Ints, control: Control) -> Ints:
+    """While the labels do not fit, it packs those left over, and at last everyone."""
     centers, k = flow.centers, len(flow.centers)
-    few = problem.n * k <= EVERY_CENTER
+    few = problem.n * k <= tuning.ALL_PAIRS
     listed = np.tile(np.arange(k + 1), (problem.n, 1)) if few else flow.options
     found: list[Solution] = []
     for attempt in range(3):
         if attempt:
             labels = packed(problem, centers, labels, own, attempt == 2, control)
         options = measure(problem, centers, np.column_stack((listed, labels)))
-        labels = Mender(problem, flow, options, own, control).mend(labels, firm=attempt > 0)
+        labels = Repair(problem, flow, options, own, control).run(labels, firm=attempt > 0)
         found.append(whole_solution(problem, centers, flow.prices, labels))
         best = best_of(*found)
         if not best.excess and (best.unserved <= flow.unserved or problem.n * k > 1e9):

@@ -1,4 +1,4 @@
-"""Conjugate gradients, for a Newton's step that need not be exact."""
+"""Preconditioned conjugate gradients (Hestenes and Stiefel, 1952), for an inexact Newton step."""
 
 from __future__ import annotations
 
@@ -10,15 +10,15 @@ Map = Callable[[Floats], Floats]
 
 
 def solved(
-    matrix: Map, guess: Map, left: Floats, start: Floats, tolerance: float, steps: int
+    matrix: Map, precondition: Map, residual: Floats, start: Floats, tolerance: float, steps: int
 ) -> Floats:
-    """`start`, plus about the vector that `matrix` turns into `left`.
+    """`start`, plus about the solution x of `matrix`(x) = `residual`.
 
-    `guess` stands in for the matrix's inverse. The steps end once the square of what is left has
-    fallen to a part `tolerance`, or where the matrix turns out not to be definite.
+    The steps end once the squared residual has fallen to a part `tolerance`, or where the matrix
+    turns out not to be definite.
     """
-    found, left, direction = start.copy(), left.copy(), guess(left)
-    size = first = left @ direction
+    found, residual, direction = start.copy(), residual.copy(), precondition(residual)
+    size = first = residual @ direction
     for _ in range(steps):
         if size <= tolerance * first:
             break
@@ -27,8 +27,8 @@ def solved(
             break
         length = size / max(curvature, 1e-12 * size)
         found += length * direction
-        left -= length * image
-        guessed = guess(left)
-        size, before = left @ guessed, size
-        direction = guessed + size / before * direction
+        residual -= length * image
+        scaled = precondition(residual)
+        size, before = residual @ scaled, size
+        direction = scaled + size / before * direction
     return found

@@ -1,4 +1,4 @@
-"""Re-centering and flow in turn."""
+"""Location and allocation in turn (Cooper, 1964): re-centering, then the optimal flow."""
 
 from __future__ import annotations
 
@@ -11,9 +11,10 @@ from ..assignment.single_source import best_assignment
 from ..base.control import Control
 from ..model.sites import Sites
 from ..model.solution import Solution
+from ..tuning import heuristics as tuning
 from .recentering import best_centers
 
-ENOUGH = 1e-3  # a turn that saves less than this part of the cost is the last
+ENOUGH = tuning.ALTERNATION_GAIN
 
 
 def alternate(

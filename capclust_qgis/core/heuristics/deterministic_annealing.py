@@ -1,10 +1,9 @@
-"""Lets centers and prices drift together, while each client is shared among its near centers.
+"""Deterministic annealing (Rose, 1998), with a price on each center's load.
 
-Where there is no spare room, a start's small local errors add up to long chains of clients that
-pass from one center to the next. A flow must then find all of them, and re-centering undoes them
-slowly and sticks. With blurred borders loads are smooth, so no flow is needed, the centers move to
-where room is short, and they slide over the small bumps that whole clients make. The blur narrows
-as they settle. It needs coordinates; the rounds do without.
+A client is shared among its near centers by exp(-(cost + price) / temperature). Each step moves the
+prices by Sinkhorn's rule and the centers by Weiszfeld's, while the temperature falls. Loads are
+then smooth, so no flow is needed, and centers move to where room is short. Cooper's alternation
+undoes a start's long chains of displaced clients only slowly, and sticks. It needs coordinates.
 """
 
 from __future__ import annotations
@@ -14,23 +13,12 @@ from typing import NamedTuple, cast
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ..base.arrays import Centers, Floats, Ints, totals
+from ..base.arrays import Centers, Floats, Ints, firsts, totals
 from ..base.control import Control
 from ..metrics.coordinates import Coordinates
 from ..model.problem import Problem
 from ..model.solution import Solution
-from .recentering import nearest_sites
-
-NEAREST = 6  # centers that share a client
-WIDE, NARROW = 0.6, 0.15  # the blur, as a part of what it costs to reach the nearest two centers
-STEPS = 100, 300  # with few centers, and with many: news must cross the map one cluster at a time
-WORK = 1e8  # array entries in all steps, which limits the steps of a very large problem
-RELISTING = 10  # steps between two searches for the nearest centers
-INERTIA = 0.9  # of a price's movement
-PACE = 0.5  # the part of its way that a center goes in a step, since its price must keep up
-ASTRAY = 0.1  # if more of the demand ends out of place, the near centers could not hold it
-ALIKE = 1.25  # where opening costs differ by more, a site is chosen for its cost, not its place
-CELL_WIDE, CELL_STEPS = 0.4, 30  # inside cells, where news has not far to go and a turn is repeated
+from ..tuning import heuristics as tuning
 
 
 class Start(NamedTuple):
@@ -59,9 +47,9 @@ def can_drift(problem: Problem, pool: Ints) -> bool:
         return False
     if problem.multi_amount:  # it knows one price for each center
         return False
-    if problem.pairs.power > 2:  # the few farthest clients then set the cost, and a blur hides them
+    if problem.pairs.power > 2:  # the few farthest clients then set the cost, unseen when smoothed
         return False
-    if np.max(problem.openings.cost) > ALIKE * np.min(problem.openings.cost):
+    if np.max(problem.openings.cost) > tuning.ALIKE_OPENING_COSTS * np.min(problem.openings.cost):
         return False
     roomy = not problem.at_sites or len(pool) >= 3 * k
     return roomy and high.min() == high.max() and 0 < problem.total <= problem.k * high[0]
@@ -70,35 +58,64 @@ def can_drift(problem: Problem, pool: Ints) -> bool:
 def drifted(problem: Problem, centers: Centers, pool: Ints, control: Control) -> Start | None:
     """Better centers, from `pool` unless they are free, and their prices; or None if it fails."""
     k, high = len(centers), float(problem.loads.high[pool[0]])
-    offsets = cast(Coordinates, problem.metric).clients.size * NEAREST
-    steps = int(min(np.clip(15 * np.sqrt(k), *STEPS), WORK / offsets))
-    if steps < 3 * RELISTING or k < 2 or not k * problem.loads.low <= problem.total <= k * high:
+    offsets = cast(Coordinates, problem.metric).clients.size * tuning.SHARING_CENTERS
+    wanted = np.clip(15 * np.sqrt(k), *tuning.ANNEALING_STEPS)
+    steps = int(min(wanted, tuning.ANNEALING_WORK / offsets))
+    if (
+        steps < 3 * tuning.RELISTING
+        or k < 2
+        or not k * problem.loads.low <= problem.total <= k * high
+    ):
         return None
     state, started = _State(problem, centers, high), control.elapsed
-    for step, blur in enumerate(np.geomspace(WIDE, NARROW, steps)):
-        if step % RELISTING == 0:
-            if step >= 3 * RELISTING and control.remaining < control.elapsed - started:
+    for step, temperature in enumerate(np.geomspace(tuning.HOT, tuning.COLD, steps)):
+        if step % tuning.RELISTING == 0:
+            if step >= 3 * tuning.RELISTING and control.remaining < control.elapsed - started:
                 break
             if not state.relist():
                 return None
         control.spend(offsets)
-        state.step(blur)
+        state.step(temperature)
     placed = nearest_sites(problem, state.positions(), centers, pool)
-    if placed is None or not state.astray() <= ASTRAY:
+    if placed is None or not state.misplaced() <= tuning.MOST_MISPLACED:
         return None
     return Start(placed, state.prices * state.unit, state.estimate() * state.unit)
 
 
-def drifted_in(cells: Cells, solution: Solution, control: Control) -> tuple[Floats, Floats]:
-    """The positions and prices after a short drift, in which no load leaves its cell."""
+def annealed_in(cells: Cells, solution: Solution, control: Control) -> tuple[Floats, Floats]:
+    """The positions and prices after a short annealing, in which no load leaves its cell."""
     problem, centers = solution.problem, solution.centers
     state = _State(problem, centers, float(problem.capacity_of(centers)[0]))
-    for step, blur in enumerate(np.geomspace(CELL_WIDE, NARROW, CELL_STEPS)):
-        if step % (CELL_STEPS // 2) == 0 and not state.relist(cells):
+    for step, temperature in enumerate(
+        np.geomspace(tuning.CELL_HOT, tuning.COLD, tuning.CELL_STEPS)
+    ):
+        if step % (tuning.CELL_STEPS // 2) == 0 and not state.relist(cells):
             break
-        control.spend(state.points.size * NEAREST)
-        state.step(blur)
+        control.spend(state.points.size * tuning.SHARING_CENTERS)
+        state.step(temperature)
     return state.positions(), state.prices * state.unit
+
+
+def nearest_sites(
+    problem: Problem, positions: Floats, centers: Centers, pool: Ints
+) -> Centers | None:
+    """`centers`, moved to distinct sites of `pool` near these positions, if there are any."""
+    if not problem.at_sites:
+        return positions
+    metric, fixed = cast(Coordinates, problem.metric), problem.is_required[centers]
+    pool = pool[~problem.is_required[pool]]
+    pool = pool[firsts(metric.site_stacks(pool))]  # a k-d tree degenerates on a pile
+    if len(pool) < max(2, len(centers)):
+        return None
+    away, near = cKDTree(metric.sites[pool]).query(positions, min(tuning.SNAP_SITES, len(pool)))
+    moved, taken = centers.copy(), set()
+    for at in np.flatnonzero(~fixed)[np.argsort(away[~fixed, 0], kind="stable")]:
+        site = next((site for site in near[at].tolist() if site not in taken), None)
+        if site is None:
+            return None
+        moved[at] = pool[site]
+        taken.add(site)
+    return moved
 
 
 class _State:
@@ -114,22 +131,23 @@ class _State:
         dearest = problem.pairs.rate.max() or 1.0
         self.rate = np.maximum(problem.pairs.rate / dearest, 1e-12)
         self.unit = dearest * self.extent**self.power  # of costs
-        movable = ~problem.must_stay(centers)
-        self.pace = movable * PACE
+        self.pace = ~problem.must_stay(centers) * tuning.PACE
         self.prices, self.speed = np.zeros(self.k), np.zeros(self.k)
 
     def relist(self, cells: Cells | None = None) -> bool:
         """Finds each client's near centers, and the scale of costs there. False if it is 0."""
         k, demand = self.k, self.demand
         if cells is None:
-            distances, near = cKDTree(self.at.T).query(self.points.T, min(NEAREST, k))
+            distances, near = cKDTree(self.at.T).query(
+                self.points.T, min(tuning.SHARING_CENTERS, k)
+            )
         else:
-            distances, near = cells.nearest(self.points.T, self.at.T, NEAREST)
+            distances, near = cells.nearest(self.points.T, self.at.T, tuning.SHARING_CENTERS)
         self.near = np.ascontiguousarray(near.T)
         two, reach = self.near[:2].ravel(), (distances[:, :2] ** self.power).mean(axis=1)
         paid, mass = np.tile(reach * self.rate * demand, 2), np.tile(demand, 2)
         scale = totals(two, paid, k)
-        scale += 1e-4 * np.median(scale)  # a mean would let one far outlier blur the whole map
+        scale += 1e-4 * np.median(scale)  # a mean would let one far outlier heat the whole map
         self.scale = scale / (totals(two, mass, k) + 1e-2 * mass.sum() / k)  # (centers,)
         self.local = self.scale[self.near[:2]].mean(axis=0)  # (clients,)
         return bool(self.scale.min() > 1e-100)
@@ -137,16 +155,17 @@ class _State:
     def _sums(self, values: Floats) -> Floats:
         return totals(self.near.ravel(), values.ravel(), self.k)
 
-    def step(self, blur: float) -> None:
+    def step(self, temperature: float) -> None:
         offsets = self.points[:, None] - self.at.take(self.near, axis=1)
         squares = np.einsum("dmn,dmn->mn", offsets, offsets)
         values = squares ** (self.power / 2) * self.rate + self.prices.take(self.near)
         self.least = values.min(axis=0)
-        odds = np.maximum((self.least - values) / (blur * self.local), -30.0)
+        odds = np.maximum((self.least - values) / (temperature * self.local), -30.0)
         odds = np.exp(odds.astype(np.float32))
         shares = odds * (self.demand / odds.sum(axis=0))
         self.loads = self._sums(shares) + 1e-9
-        self._reprice(blur * self.loads / (self._sums(shares / self.local) + 1e-9 / self.scale))
+        response = self._sums(shares / self.local) + 1e-9 / self.scale
+        self._reprice(temperature * self.loads / response)
         pull = shares * self.rate
         if self.power != 2:  # Weiszfeld's weights, kept finite for a client at the center
             squares += 0.01 * (self.local / self.rate) ** (2 / self.power)
@@ -157,7 +176,7 @@ class _State:
 
     def _reprice(self, stride: Floats) -> None:
         """Sinkhorn's step, with inertia. A `stride` changes a load about e-fold."""
-        ahead = self.prices + INERTIA * self.speed
+        ahead = self.prices + tuning.INERTIA * self.speed
 
         def holding(load: float) -> Floats:
             return ahead + stride * np.clip(np.log(self.loads / load), -1.0, 1.0)
@@ -171,7 +190,7 @@ class _State:
     def positions(self) -> Floats:
         return self.metric.settle(self.at.T * self.extent + self.origin)
 
-    def astray(self) -> float:
+    def misplaced(self) -> float:
         wrong = np.abs(self.loads - np.clip(self.loads, self.low, self.high))
         return float(wrong.sum() / self.demand.sum())
 

@@ -1,7 +1,7 @@
-"""Lets a network's centers drift on a sketch of it, where no distance costs a search.
+"""Deterministic annealing for a network, on an embedding where no distance costs a search.
 
-The sketch is the few main axes of the distances to the landmarks, so it bends around a river as the
-roads do. Only the centers are kept: the flow and re-centering that follow measure by road.
+The embedding is the principal components of the distances to the landmarks, so it bends around a
+river as the roads do. Only the centers are kept: the flow that follows measures by road.
 """
 
 from __future__ import annotations
@@ -18,34 +18,33 @@ from ..model.openings import Openings
 from ..model.pairs import Pairs
 from ..model.parts import Parts
 from ..model.problem import Problem
-from .deterministic_annealing import NEAREST, can_drift, drifted
-
-AXES = 4
+from ..tuning import heuristics as tuning
+from .deterministic_annealing import can_drift, drifted
 
 
 def sketched(problem: Problem, centers: Centers, control: Control) -> Centers:
-    """The same number of centers in each part, moved if they can drift there."""
+    """The same number of centers in each part, annealed where that applies."""
     metric = problem.metric
-    if not (isinstance(metric, Listed) and metric.lazy and problem.pairs.max_distance == np.inf):
+    if not (isinstance(metric, Listed) and metric.lazy) or problem.pairs.is_sparse:
         return centers
     parts, usable, centers = Parts.to_start(problem), problem.usable, centers.copy()
     labels = parts.of_client, parts.of_site[usable], parts.of_site[centers]
     for clients, sites, own in zip(*(members(of, parts.count) for of in labels)):
-        if len(own) < NEAREST:
+        if len(own) < tuning.SHARING_CENTERS:
             continue
         pool, everywhere = usable[sites], np.arange(len(sites))
-        flat = _flat(problem, metric.chart(), clients, pool, len(own))
+        flat = _embedded(problem, metric.chart(), clients, pool, len(own))
         start = np.searchsorted(pool, centers[own])
         if can_drift(flat, everywhere) and (found := drifted(flat, start, everywhere, control)):
             centers[own] = pool[found.centers]
     return centers
 
 
-def _flat(problem: Problem, chart: Coordinates, clients: Ints, sites: Ints, k: int) -> Problem:
-    """The problem of some clients and sites, with straight distances on their sketch."""
+def _embedded(problem: Problem, chart: Coordinates, clients: Ints, sites: Ints, k: int) -> Problem:
+    """The problem of some clients and sites, with straight distances on their embedding."""
     middle = chart.clients[clients].mean(axis=0)
     rows = chart.clients[clients] - middle
-    axes = np.linalg.eigh(rows.T @ rows)[1][:, -AXES:]
+    axes = np.linalg.eigh(rows.T @ rows)[1][:, -tuning.EMBEDDING_AXES :]
     space = Coordinates(rows @ axes, (chart.sites[sites] - middle) @ axes)
     openings = problem.openings
     costs = openings.costs_at(sites) if openings.costs_vary else openings.cost

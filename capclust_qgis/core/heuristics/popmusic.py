@@ -1,8 +1,8 @@
-"""Drift, flow and re-centering inside cells of whole clusters, for thousands of full centers.
+"""POPMUSIC (Taillard and Voss, 2002): optimizes cells of whole clusters, for thousands of centers.
 
-There one optimal flow takes as long as many turns of this: its prices must settle across the whole
-map. A cell keeps its own clients and centers, so its flow is short and the solution always valid.
-Each turn cuts new cells, which mends the borders of the last. An optimal flow must follow.
+With no spare room one optimal flow takes as long as many turns of this, since its prices span the
+map. A cell is annealed, assigned and re-centered alone, so its flow is short and the solution
+always valid. Each turn cuts new cells across the last ones. An optimal flow must follow.
 """
 
 from __future__ import annotations
@@ -14,42 +14,30 @@ from typing import cast
 import numpy as np
 
 from ..assignment.shortest_paths import Arcs, Limits, transport
-from ..base.arrays import (
-    Bools,
-    Centers,
-    Floats,
-    Ints,
-    pair_keys,
-    rank_in_group,
-    stretch_starts,
-    totals,
-)
+from ..base.arrays import Centers, Floats, Ints, pair_keys, rank_in_group, stretch_starts, totals
 from ..base.control import Control
 from ..metrics.coordinates import Coordinates
 from ..model.places import pour
 from ..model.problem import Problem
 from ..model.sites import Sites
 from ..model.solution import Solution
-from .deterministic_annealing import Cells, can_drift, drifted_in
-from .recentering import best_centers, nearest_sites
-
-MANY = 5000  # centers: with fewer, optimal flows are quick enough
-FEW = 34  # clients a center: with more, they are merged for the rounds
-SPARE = 0.02  # of the room: with more, load has not far to go
-CELL = 180  # centers at most
-NEAREST = 4  # centers that a client may move to
-ENOUGH = 2e-3  # a turn that saves less than this part of the cost is the last
-TURNS = 12
-FLOW = 5, 10  # an optimal flow takes about as long as so many turns
+from ..tuning import heuristics as tuning
+from .deterministic_annealing import Cells, annealed_in, can_drift, nearest_sites
+from .recentering import best_centers
 
 
 def suits(problem: Problem, pool: Ints) -> bool:
     k, total = problem.likely_k, problem.total
     if problem.openings.costs_vary:  # a cell's result is judged by its travel
         return False
-    if k < MANY or problem.n > FEW * k or not problem.is_flow:
+    if (
+        k < tuning.POPMUSIC_CENTERS
+        or problem.n > tuning.POPMUSIC_CLIENTS * k
+        or not problem.is_flow
+    ):
         return False
-    full = total >= k * max(1.0, problem.loads.low, (1 - SPARE) * problem.loads.high[pool[0]])
+    nearly = (1 - tuning.POPMUSIC_SPARE) * problem.loads.high[pool[0]]
+    full = total >= k * max(1.0, problem.loads.low, nearly)
     return bool(full and problem.demand.min() > 0 and can_drift(problem, pool))
 
 
@@ -91,13 +79,13 @@ def cell_turns(
     keep: Callable[[Solution], None],
 ) -> Solution:
     """Goes on while that pays. `keep` sees each solution. It leaves time for the flow if it can."""
-    for _ in range(TURNS):
+    for _ in range(tuning.POPMUSIC_TURNS):
         began = control.elapsed
         before, solution = solution, cell_turn(solution, sites, rng, control)
         keep(solution)
-        seconds = control.elapsed - began
-        last_chance = FLOW[0] * seconds < control.remaining < FLOW[1] * seconds
-        if last_chance or solution.gain_over(before) < ENOUGH:
+        flow = tuning.TURNS_A_FLOW * (control.elapsed - began)
+        last_chance = flow < control.remaining < 2 * flow
+        if last_chance or solution.gain_over(before) < tuning.POPMUSIC_GAIN:
             break
     return solution
 
@@ -109,7 +97,7 @@ def cell_turn(
     problem, metric = solution.problem, cast(Coordinates, solution.problem.metric)
     cell = _cut(metric.positions(solution.centers), rng)
     cells = Cells(cell[solution.labels], cell)
-    positions, prices = drifted_in(cells, solution, control)
+    positions, prices = annealed_in(cells, solution, control)
     found = _flow(solution, cell, positions, prices, control)
     centers = nearest_sites(problem, positions, solution.centers, sites.pool)
     found = found if centers is None else replace(found, centers=centers)
@@ -135,9 +123,9 @@ def _cut(positions: Floats, rng: np.random.Generator) -> Ints:
     """(centers,) cells, each cut near its middle, along axes that are turned at random."""
     rows = positions @ np.linalg.qr(rng.normal(size=(positions.shape[1],) * 2))[0]
     order, cell = np.arange(len(rows)), np.zeros(len(rows), dtype=np.intp)
-    while (counts := np.bincount(cell)).max() > CELL:
+    while (counts := np.bincount(cell)).max() > (most := tuning.CELL_CENTERS):
         order = order[np.lexsort((rows[order, _widest(rows[order], cell)[cell]], cell))]
-        cell = _parted(cell, counts * rng.uniform(0.35, 0.65, len(counts)) * (counts > CELL))
+        cell = _parted(cell, counts * rng.uniform(0.35, 0.65, len(counts)) * (counts > most))
     return cell[np.argsort(order)]
 
 
@@ -147,14 +135,15 @@ def _flow(
     """Each piece may stay with its center, which is now at `positions`, or move to a near one."""
     problem, client, center = solution.problem, solution.client, solution.center
     points = cast(Coordinates, problem.metric).clients[client]
-    near = Cells(cell[center], cell).nearest(points, positions, NEAREST)[1]
+    near = Cells(cell[center], cell).nearest(points, positions, tuning.CELL_CANDIDATES)[1]
     listed = np.column_stack((center, near))
     piece, column = np.nonzero(np.column_stack((center >= 0, near != center[:, None])))
     node = listed[piece, column]
     arcs = Arcs(piece, node, problem.pairs.paired(client[piece], positions[node]))
     high = problem.capacity_of(solution.centers)[None]
     low, dear = np.full(high.shape, problem.loads.low), np.full(high.shape, problem.penalty)
-    dear = np.minimum(dear, CELL * arcs.cost.max() or np.inf)  # ties are judged on this scale
+    # Ties are judged on this scale.
+    dear = np.minimum(dear, tuning.CELL_CENTERS * arcs.cost.max() or np.inf)
     limits = Limits(low, high, -dear * (low > 0), dear)
     flow = transport(arcs, solution.amount[piece], limits, prices[None], control)
     used = flow.amount > 0
@@ -167,7 +156,7 @@ def _better_cells(old: Solution, new: Solution, cell: Ints) -> Solution:
     """Takes from `new` each cell that it serves for less, within the limits."""
     problem, count = old.problem, int(cell.max()) + 1
     costs = [totals(cell[of.center], of.paid * of.amount, count) for of in (new, old)]
-    taken: Bools = costs[0] < costs[1]
+    taken = costs[0] < costs[1]
     high = problem.capacity_of(new.centers)
     taken[cell[(new.loads > high) | (new.loads < problem.loads.low)]] = False
     if problem.at_sites:  # a site that one cell keeps, no other may open

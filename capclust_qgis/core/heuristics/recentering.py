@@ -1,28 +1,85 @@
-"""The location step of Cooper's alternation: a better center for each cluster as it is."""
+"""The location step of Cooper's alternation: a better center for each cluster as it is.
+
+`Clusters` prices sites and keeps the best. The quick step here tries a sample of each cluster's own
+sites, and `one_median` all that no bound rules out. Free centers take Weiszfeld's steps.
+"""
 
 from __future__ import annotations
 
 from typing import cast
 
 import numpy as np
-from scipy.spatial import cKDTree
 
-from ..base.arrays import Centers, Floats, Ints, firsts, least_in_group, members, ranges, totals
+from ..base.arrays import Bools, Centers, Floats, Ints, least_in_group, members, ranges, totals
 from ..metrics.coordinates import Coordinates
 from ..metrics.metric import BLOCK
 from ..model.pairs import Pairs
-from ..model.problem import Problem
 from ..model.sites import Sites
 from ..model.solution import Solution
+from ..tuning import heuristics as tuning
 
-TRIED = 48  # sites tried for a center: its nearest, and ever fewer of those further off
-SMALL = 1000  # pairs of a cluster's clients and sites: so few are measured with other clusters'
+
+class Clusters:
+    """Fixed clusters. `best` is each one's cheapest site so far, and `least` its cost there."""
+
+    def __init__(self, solution: Solution) -> None:
+        self.problem = problem = solution.problem
+        k, trips = len(solution.centers), solution.trips
+        trips = trips[np.argsort(solution.center[trips], kind="stable")]  # the rows, by cluster
+        self.client, self.bulk = solution.client[trips], np.maximum(solution.amount[trips], 1.0)
+        self.sizes = np.bincount(solution.center[trips], minlength=k)
+        self.starts = np.cumsum(self.sizes) - self.sizes
+        self.opening = problem.openings.costs_at(np.arange(problem.metric.n_sites))
+        self.opening = self.opening - float(self.opening.min())
+        paid = solution.weight * solution.distance**problem.pairs.power
+        self.best = solution.centers.copy()
+        self.least = totals(solution.center, paid, k + 1)[:k] + self.opening[self.best]
+
+    def rows(self, at: int) -> slice:
+        return slice(self.starts[at], self.starts[at] + self.sizes[at])
+
+    def pieces(self, clusters: Ints) -> tuple[Ints, Ints]:
+        """The rows of these clusters, and for each its position in `clusters`."""
+        sizes = self.sizes[clusters]
+        return ranges(self.starts[clusters], sizes), np.repeat(np.arange(len(clusters)), sizes)
+
+    def beats(self, cluster: Ints, cost: Floats) -> Bools:
+        return cost < self.least[cluster] * (1 - tuning.CENTER_GAIN)
+
+    def offer(self, cluster: Ints, site: Ints, cost: Floats) -> None:
+        top = least_in_group(cluster, cost)
+        top = top[self.beats(cluster[top], cost[top])]
+        self.best[cluster[top]], self.least[cluster[top]] = site[top], cost[top]
+
+    def try_pairs(self, cluster: Ints, site: Ints) -> None:
+        """Offers each cluster the site in the same position."""
+        for some in np.array_split(np.arange(len(site)), 1 + self.sizes[cluster].sum() // BLOCK):
+            self.problem.metric.check()
+            (rows, of), sites = self.pieces(cluster[some]), site[some]
+            paid = self.bulk[rows] * self.problem.pairs.paired(self.client[rows], sites[of])
+            self.offer(cluster[some], sites, self.opening[sites] + totals(of, paid, len(some)))
+
+    def try_sites(self, at: int, sites: Ints, limit: float = np.inf) -> None:
+        """Offers one cluster many sites. One with a client past `limit` may be overlooked."""
+        self.offer(np.full(len(sites), at), sites, self.costs_at(at, sites, self.least[at], limit))
+
+    def costs_at(self, at: int, sites: Ints, ceiling: float, limit: float = np.inf) -> Floats:
+        """(sites,) a cluster's costs. A sum is cut short once it has passed `ceiling`."""
+        pairs, costs, left = self.problem.pairs, self.opening[sites], np.arange(len(sites))
+        start, end, entries = self.rows(at).start, self.rows(at).stop, BLOCK // 32
+        while start < end and len(left):
+            pairs.metric.check()
+            rows = slice(start, min(end, start + 1 + entries // len(left)))
+            paid = pairs.between(self.client[rows], sites[left], limit)
+            costs[left] += np.einsum("i,ij->j", self.bulk[rows], paid)
+            left, start, entries = left[costs[left] <= ceiling], rows.stop, min(BLOCK, 4 * entries)
+        return costs
 
 
 def best_centers(solution: Solution, sites: Sites) -> Centers:
     """Centers that serve the same clusters at no more cost."""
     if solution.problem.at_sites:
-        return _best_sites(solution, sites)
+        return _best_of_sample(solution, sites)
     pairs, centers = solution.problem.pairs, solution.centers
     for _ in range(1 if (pairs.power, cast(Coordinates, pairs.metric).q) == (2, 2) else 4):
         pairs.metric.check()
@@ -30,86 +87,29 @@ def best_centers(solution: Solution, sites: Sites) -> Centers:
     return centers
 
 
-def nearest_sites(
-    problem: Problem, positions: Floats, centers: Centers, pool: Ints
-) -> Centers | None:
-    """`centers`, moved to distinct sites of `pool` near these positions, if there are any."""
-    if not problem.at_sites:
-        return positions
-    metric, fixed = cast(Coordinates, problem.metric), problem.is_required[centers]
-    pool = pool[~problem.is_required[pool]]
-    pool = pool[firsts(metric.site_stacks(pool))]  # a k-d tree degenerates on a pile
-    if len(pool) < max(2, len(centers)):
-        return None
-    away, near = cKDTree(metric.sites[pool]).query(positions, min(TRIED // 4, len(pool)))
-    moved, taken = centers.copy(), set()
-    for at in np.flatnonzero(~fixed)[np.argsort(away[~fixed, 0], kind="stable")]:
-        site = next((site for site in near[at].tolist() if site not in taken), None)
-        if site is None:
-            return None
-        moved[at] = pool[site]
-        taken.add(site)
-    return moved
-
-
-def _best_sites(solution: Solution, sites: Sites) -> Centers:
-    problem, centers = solution.problem, solution.centers.copy()
-    client, center, weight = solution.served_pieces()
-    pool, place = sites.spare(problem, centers)
-    metric, k, away = problem.metric, len(centers), np.zeros(problem.n)
+def _best_of_sample(solution: Solution, sites: Sites) -> Centers:
+    problem, clusters, lazy = solution.problem, Clusters(solution), solution.problem.metric.lazy
+    clusters.least[solution.center[solution.paid == np.inf]] = np.inf  # it uses a barred pair
+    pool, place = sites.spare(problem, solution.centers)
+    home, away = solution.labels[place], np.zeros(problem.n)
     away[solution.client] = solution.distance
-    tried = TRIED // 8 if metric.lazy else TRIED
-    home, sizes = solution.labels[place], np.bincount(center, minlength=k + 1)
-    movable = (sizes > 0) & np.append(~problem.is_required[centers], False)
+    movable = np.append((clusters.sizes > 0) & ~problem.is_required[solution.centers], False)
     fit = movable[home] & (problem.loads.high[pool] >= np.append(solution.loads, 0.0)[home])
-    counts = np.bincount(home[fit], minlength=k + 1)
-    small = ((counts <= tried) & (counts * sizes <= SMALL) & (not metric.lazy))[home]
-    _move_small(solution, centers, home[fit & small], pool[fit & small])
-    pool, place, home = (each[fit & ~small] for each in (pool, place, home))
-    large, number = np.unique(home, return_inverse=True)
-    numbers = np.full(k, len(large))
-    numbers[large] = np.arange(len(large))
-    clusters = members(numbers[center], len(large)), members(number, len(large))
-    for at, rows, near in zip(large, *clusters):
+    pool, place, home = pool[fit], place[fit], home[fit]
+    tried, counts = tuning.SAMPLED_SITES // (8 if lazy else 1), np.bincount(home)[home]
+    small = (counts <= tried) & (counts * clusters.sizes[home] <= tuning.FEW_PAIRS) & (not lazy)
+    clusters.try_pairs(home[small], pool[small])
+    pool, place = pool[~small], place[~small]
+    large, number = np.unique(home[~small], return_inverse=True)
+    for at, near in zip(large, members(number, len(large))):
         if len(near) > tried:
             ranks = np.geomspace(1, len(near) - tried + 1, tried) / 2 + np.arange(tried)
             near = near[np.argsort(away[place[near]], kind="stable")]
-            cheap = _cheapest_so_far(problem.openings.costs_at(pool[near]))[-tried:]
+            costs = clusters.opening[pool[near]]  # a site that is cheaper than all nearer ones too
+            cheap = 1 + np.flatnonzero(costs[1:] < np.minimum.accumulate(costs)[:-1])[-tried:]
             near = near[np.append(ranks.astype(int), cheap)]
-        choices = np.append(centers[at], pool[near])
-        costs = problem.openings.costs_at(choices) - problem.openings.costs_at(choices).min()
-        limit = 2 * away[client[rows]].max()
-        for part in np.array_split(rows, 1 + len(rows) // 20_000):
-            metric.check()
-            block = problem.pairs.costs(1.0, metric.between(client[part], choices, limit))
-            costs += np.einsum("i,ij->j", np.maximum(weight[part], 1e-300), block)
-        if costs.min() < costs[0] * (1 - 1e-12):
-            centers[at] = choices[costs.argmin()]
-    return centers
-
-
-def _cheapest_so_far(costs: Floats) -> Ints:
-    """The positions that cost less than all before them, the first aside."""
-    return 1 + np.flatnonzero(costs[1:] < np.minimum.accumulate(costs)[:-1])
-
-
-def _move_small(solution: Solution, centers: Ints, home: Ints, sites: Ints) -> None:
-    """Moves each of `centers` to the best of the `sites` whose `home` it is, if that is better."""
-    problem, (client, center, weight) = solution.problem, solution.served_pieces()
-    clusters = np.unique(home)
-    home, sites = np.append(clusters, home), np.append(centers[clusters], sites)
-    order, sizes = np.argsort(center, kind="stable"), np.bincount(center, minlength=len(centers))
-    starts, costs = np.cumsum(sizes) - sizes, problem.openings.costs_at(sites)
-    costs -= costs.min(initial=np.inf)
-    for some in np.array_split(np.arange(len(home)), 1 + sizes[home].sum() // BLOCK):
-        problem.metric.check()
-        rows = order[ranges(starts[home[some]], sizes[home[some]])]
-        choice = np.repeat(some, sizes[home[some]])
-        paid = problem.pairs.costs(1.0, problem.metric.paired(client[rows], sites[choice]))
-        costs += totals(choice, np.maximum(weight[rows], 1e-300) * paid, len(costs))
-    best = least_in_group(home, costs)
-    better = costs[best] < costs[: len(clusters)] * (1 - 1e-12)
-    centers[clusters[better]] = sites[best[better]]
+        clusters.try_sites(at, pool[near], 2 * away[clusters.client[clusters.rows(at)]].max())
+    return clusters.best
 
 
 def step_inwards(
@@ -121,6 +121,8 @@ def step_inwards(
     """
     metric, power = cast(Coordinates, pairs.metric), pairs.power
     k, q, points = len(centers), min(metric.q, 16.0), metric.clients.take(client, axis=0)
+    here = centers.take(center, axis=0)
+    offsets = points - here
 
     def mean(pull: Floats) -> Floats:
         shift = [
@@ -129,12 +131,6 @@ def step_inwards(
         ]
         return np.column_stack(shift)
 
-    def cost(positions: Floats) -> Floats:
-        distances = metric.measure_pairs(points, positions.take(center, axis=0))
-        return totals(center, pairs.costs(weight, distances), k)
-
-    here = centers.take(center, axis=0)
-    offsets = points - here
     if power == q == 2 and pairs.complete:
         return metric.settle(centers + mean(weight[:, None]))
     distances = metric.measure_pairs(points, here)
@@ -151,7 +147,8 @@ def step_inwards(
         tries[-1][center[nearest]] = points[nearest]
     best, least = centers.copy(), totals(center, pairs.costs(weight, distances), k)
     for positions in map(metric.settle, tries):
-        costs = cost(positions)
+        distances = metric.measure_pairs(points, positions.take(center, axis=0))
+        costs = totals(center, pairs.costs(weight, distances), k)
         better = costs < least
         best[better], least[better] = positions[better], costs[better]
     return best

@@ -9,7 +9,7 @@ from builders import line
 from oracles import checked_cost, distances, flow_cost, matching_cost
 
 from capclust_qgis.core import InfeasibleError, assign
-from capclust_qgis.core.assignment.arc_pricing import ROUGH_TURNS, Settling
+from capclust_qgis.core.assignment.arc_pricing import ArcPricing
 from capclust_qgis.core.assignment.shortest_paths import NO_ARCS
 from capclust_qgis.core.jobs.result import STATUSES
 
@@ -32,18 +32,18 @@ def test_the_cost_is_that_of_networkx(seed):
 
 def test_the_flow_ends_even_if_no_border_is_ever_listed(monkeypatch):
     """Prices far above the local costs swing across borders that lie beyond the lists' reach."""
-    monkeypatch.setattr(Settling, "_near_borders", lambda *_: NO_ARCS)
-    rng, solve, turns = np.random.default_rng(0), Settling._solve, itertools.count()
+    monkeypatch.setattr(ArcPricing, "_near_borders", lambda *_: NO_ARCS)
+    rng, solve, turns = np.random.default_rng(0), ArcPricing._restricted, itertools.count()
 
     def counted(*given):
         assert next(turns) < 1000
         return solve(*given)
 
-    monkeypatch.setattr(Settling, "_solve", counted)
+    monkeypatch.setattr(ArcPricing, "_restricted", counted)
     points, centers = rng.random((60, 2)), rng.random((4, 2)) ** 3
     result = assign(points, centers, 15)
     assert result.cost == pytest.approx(matching_cost(distances(points, centers), 15))
-    assert next(turns) > ROUGH_TURNS
+    assert next(turns) > 1
 
 
 def shapes(name, rng, n):

@@ -9,9 +9,9 @@ from oracles import distances, matching_cost
 from capclust_qgis.core import assign
 from capclust_qgis.core.assignment import multiscale
 from capclust_qgis.core.assignment.candidate_lists import Bins, scan_within
-from capclust_qgis.core.assignment.dual_adjustment import leap
+from capclust_qgis.core.assignment.dual_adjustment import adjusted_prices
 from capclust_qgis.core.assignment.flow import optimal_flow
-from capclust_qgis.core.assignment.newton_system import shifts
+from capclust_qgis.core.assignment.newton_system import newton_step
 from capclust_qgis.core.assignment.shortest_paths import Arcs, Limits, transport
 from capclust_qgis.core.base.control import Control
 from capclust_qgis.core.metrics.coordinates import Coordinates
@@ -127,11 +127,11 @@ def test_the_work_hardly_depends_on_how_far_load_travels(side):
     assert far < 10_000 * n
 
 
-def test_a_scan_finds_every_arc_within_the_margin(monkeypatch):
-    monkeypatch.setattr("capclust_qgis.core.metrics.coordinates.TILE_PAIRS", 256)
-    points, hubs = crowded(700, 8)
+def test_a_scan_finds_every_arc_within_the_margin():
+    """The pairs are too many for one tile."""
+    points, hubs = crowded(7000, 8)
     problem, prices = problem_of(Coordinates(points, hubs), 11), hubs[:, 0] / 2
-    margin = np.random.default_rng(0).uniform(0, 0.2, 700)
+    margin = np.random.default_rng(0).uniform(0, 0.2, 7000)
     known = scan_within(problem, np.arange(64), prices, None, None, 0, Control())[0]
     arcs = scan_within(problem, np.arange(64), prices, known, margin, 64, Control())[1]
     values = distances(points, hubs) + prices
@@ -140,18 +140,17 @@ def test_a_scan_finds_every_arc_within_the_margin(monkeypatch):
     assert sorted(zip(arcs.client, arcs.node)) == list(zip(*np.nonzero(near)))
 
 
-def test_an_island_leaps_to_where_its_excess_would_leave():
+def test_an_island_is_adjusted_to_where_its_excess_would_leave():
     points, hubs = np.array([[0.0], [1], [2], [3]]), np.array([[0.0], [100]])
     problem = problem_of(Coordinates(points, hubs), 2)
     bins = Bins(np.arange(2), np.zeros(2), np.full(2, 2.0))
     state = np.zeros(2), np.zeros(4, dtype=int), np.arange(2), np.array([2.0, 0])
     # The client at 2 is the second to leave: it pays 2 at home, and 98 away.
-    assert leap(problem, bins, *state, np.zeros(4), Control()).tolist() == [96, 0]
+    assert adjusted_prices(problem, bins, *state, np.zeros(4), Control()).tolist() == [96, 0]
 
 
 @pytest.mark.parametrize("regions", [None, np.arange(30) // 5])
-def test_the_shifts_solve_the_linear_system(regions, monkeypatch):
-    monkeypatch.setattr("capclust_qgis.core.assignment.newton_system.TOLERANCE", 1e-10)
+def test_the_shifts_solve_the_linear_system(regions):
     rng = np.random.default_rng(0)
     shares, weight, excess = (
         rng.dirichlet(np.full(30, 0.1), 80),
@@ -162,7 +161,7 @@ def test_the_shifts_solve_the_linear_system(regions, monkeypatch):
     start = np.where(free, 0.0, 3.0)
     matrix = np.diag(weight @ shares) - shares.T @ (weight[:, None] * shares)
     system = scipy.sparse.csr_matrix(shares), weight, np.diag(matrix), damping, excess
-    found = shifts(*system, free, start, regions, Control())
+    found = newton_step(*system, free, start, regions, Control(), 1e-10)
     np.testing.assert_allclose((matrix @ found + damping * found)[free], excess[free], atol=1e-7)
     assert found[~free].tolist() == [3, 3]
 
@@ -190,7 +189,7 @@ def test_a_finish_that_strays_starts_again_and_ends_at_the_same_optimum(monkeypa
         return descents[-1]
 
     monkeypatch.setattr("capclust_qgis.core.assignment.flow.near_prices", failing)
-    monkeypatch.setattr("capclust_qgis.core.assignment.arc_pricing.ASTRAY", 0)
+    monkeypatch.setattr("capclust_qgis.core.tuning.assignment.MOST_MISPLACED", 0)
     cost = assign(points, hubs, 20).cost
     assert len(descents) > 1
     assert cost == pytest.approx(matching_cost(distances(points, hubs), 20), rel=1e-9)

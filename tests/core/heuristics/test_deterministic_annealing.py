@@ -1,4 +1,4 @@
-"""Centers and prices that drift together."""
+"""Deterministic annealing of centers and prices."""
 
 from dataclasses import replace
 

@@ -1,4 +1,4 @@
-"""Centers that drift on a sketch of a network."""
+"""Deterministic annealing on an embedding of a network."""
 
 import networkx as nx
 import numpy as np

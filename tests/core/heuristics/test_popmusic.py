@@ -10,6 +10,7 @@ from capclust_qgis.core.base.control import Control
 from capclust_qgis.core.heuristics import popmusic
 from capclust_qgis.core.model.sites import site_pool
 from capclust_qgis.core.search.improver import Improver
+from capclust_qgis.core.tuning import heuristics as tuning
 
 POINTS = np.random.default_rng(0).normal(0, 100, (600, 2))
 DEMANDS = np.append(90, np.arange(599) % 7 + 1)
@@ -17,8 +18,8 @@ DEMANDS = np.append(90, np.arange(599) % 7 + 1)
 
 @pytest.fixture(autouse=True)
 def small_cells(monkeypatch):
-    monkeypatch.setattr(popmusic, "MANY", 100)
-    monkeypatch.setattr(popmusic, "CELL", 30)
+    monkeypatch.setattr(tuning, "POPMUSIC_CENTERS", 100)
+    monkeypatch.setattr(tuning, "CELL_CENTERS", 30)
 
 
 @pytest.mark.parametrize(
