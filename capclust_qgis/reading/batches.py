@@ -6,15 +6,11 @@ from collections.abc import Iterable, Iterator, Sequence
 from itertools import islice
 from typing import Any, NamedTuple
 
-import numpy as np
 from qgis.core import QgsFeatureRequest, QgsProcessingFeatureSource
-
-from ..core.surface import Floats
 
 POLL = 2048  # features between two looks at the cancel button
 # An invalid polygon still has a position, whatever Processing is set to do with it.
 AS_THEY_ARE = QgsProcessingFeatureSource.Flag.FlagSkipGeometryValidityChecks
-POINT_HEAD = "0101000000"  # of the WKB of a point with no Z or M
 
 
 class Batch(NamedTuple):
@@ -45,12 +41,3 @@ def from_qgis(source: QgsProcessingFeatureSource) -> Iterator[Batch]:
         if not ids:
             return
         yield Batch(ids, records)
-
-
-def of_points(ids: Sequence[int], columns: Iterable[Sequence[Any]], xy: Floats) -> Batch:
-    """A row whose position is NaN has no geometry."""
-    digits = xy.astype("<f8").tobytes().hex(" ", 16).split()
-    wkbs = [POINT_HEAD + each for each in digits]
-    for row in np.flatnonzero(np.isnan(xy[:, 0])).tolist():
-        wkbs[row] = ""
-    return Batch(ids, list(zip(*columns, wkbs)))

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -55,13 +54,9 @@ class Column(NamedTuple):
 
 def in_turn(values: Sequence[Any], check: Check) -> Iterator[Any]:
     """The values, with a look at the cancel button now and then."""
-    return chain.from_iterable(_chunks(values, check))
-
-
-def _chunks(values: Sequence[Any], check: Check) -> Iterator[Sequence[Any]]:
     for start in range(0, len(values), POLL):
         check()
-        yield values[start : start + POLL]
+        yield from values[start : start + POLL]
 
 
 def amounts(column: Column, mark: str = "", check: Check = carry_on) -> Floats:
@@ -130,23 +125,11 @@ def as_numbers(texts: Sequence[str], mark: str, check: Check) -> tuple[list[floa
     return numbers, set()
 
 
-def plain_numbers(values: Sequence[Any], check: Check) -> list[float | None] | None:
-    """If each value is empty text, or text that is a number beyond doubt: the usual column."""
-    numbers: list[float | None] = []
-    for some in _chunks(values, check):
-        if set(map(type, some)) != {str} or not all(map(PLAIN.fullmatch, filter(None, some))):
-            return None
-        numbers += [float(text.replace(",", ".")) if text else None for text in some]
-    return numbers
-
-
 def numbers_of(column: Column, mark: str = "", check: Check = carry_on) -> Floats:
     """Each value's number, or NaN."""
     values = column.values
     if set(map(type, values)) <= {int, float, bool}:
         return np.array(values, dtype=float)
-    if (plain := plain_numbers(values, check)) is not None:
-        return np.array(plain, dtype=float)
     texts = list({value for value in in_turn(values, check) if isinstance(value, str)})
     numbers, unsure = as_numbers(texts, mark, check)
     if unsure:

@@ -7,7 +7,6 @@ from __future__ import annotations
 
 import os
 import sqlite3
-import struct
 from collections.abc import Iterator, Sequence
 from contextlib import closing
 from functools import cache
@@ -20,7 +19,7 @@ from qgis.PyQt.QtCore import QDate, Qt
 
 from ..shared.fields import PLAIN, added_fields, fit_an_integer
 from ..shared.sql import sql
-from ..shared.wkb import EMPTY, LITTLE_ENDIAN, MAGIC
+from ..shared.wkb import EMPTY, LITTLE_ENDIAN, MAGIC, TYPE
 from .batches import POLL, Batch, Unusual
 
 LARGE = 5000  # features, below which QGIS is quick enough
@@ -46,7 +45,7 @@ def is_plain(layer: QgsVectorLayer) -> bool:
 def table_rows(layer: QgsVectorLayer) -> Iterator[Batch]:
     """Those of a layer that `is_plain`. Raises `Unusual` at anything that QGIS might change."""
     parts = QgsProviderRegistry.instance().decodeUri("ogr", layer.source())
-    fields, head = list(layer.fields()), struct.pack("<BI", 1, int(layer.wkbType()))
+    fields, head = list(layer.fields()), TYPE.pack(1, int(layer.wkbType()))
     size = len(head) + 8 * QgsWkbTypes.coordDimensions(layer.wkbType())
     try:
         with closing(_opened(parts["path"])) as database:

@@ -22,23 +22,15 @@ from qgis.core import (
 )
 
 from ..core.surface import Check, Floats, InputError, Ints, carry_on, check_count
+from ..shared import wkb
 from ..shared.fields import TEXT
 from ..shared.text import tr
 from ..shared.values import Record, as_text, from_wkb, shown
-from .batches import POINT_HEAD, Shortcut, from_qgis
+from .batches import Shortcut, from_qgis
 from .columns import Column, amounts
 from .names import name_field
 from .projection import on_the_globe, reproject
 from .spool import Spool
-
-# The start of a point's WKB, which goes on with X and Y.
-POINT_KINDS = {
-    POINT_HEAD: QgsWkbTypes.Type.Point,
-    "01e9030000": QgsWkbTypes.Type.PointZ,
-    "01d1070000": QgsWkbTypes.Type.PointM,
-    "01b90b0000": QgsWkbTypes.Type.PointZM,
-}
-NOWHERE = np.full(2, np.nan, "<f8").tobytes().hex()
 
 # Takes the share of a step that is done, from 0 to 1. It raises on a cancel.
 Advance = Callable[[float], None]
@@ -204,11 +196,9 @@ def read_points(
 
 def _positions(wkbs: list[str], kinds: set[QgsWkbTypes.Type], check: Check) -> Floats:
     """(n, 2), NaN for no geometry. The geometries' types are added to `kinds`."""
-    heads = {wkb[:10] for wkb in wkbs} - {""}
-    if heads <= POINT_KINDS.keys():
-        kinds.update(POINT_KINDS[head] for head in heads)
-        digits = "".join([wkb[10:42] or NOWHERE for wkb in wkbs])
-        return np.frombuffer(bytes.fromhex(digits), "<f8").reshape(-1, 2)
+    if points := wkb.positions(wkbs):
+        kinds.update(points[1])
+        return points[0]
     positions = []
     for geometry in map(from_wkb, wkbs):
         check()  # one polygon may have a million vertices

@@ -15,16 +15,7 @@ from qgis.PyQt.QtCore import QDate, QDateTime, Qt, QTime
 from ..core.surface import Check, Floats
 from ..shared.fields import fit_an_integer
 from ..shared.values import as_text
-from .columns import (
-    FALSE,
-    TRUE,
-    Column,
-    as_numbers,
-    decimal_marks,
-    in_turn,
-    plain_numbers,
-    readings,
-)
+from .columns import FALSE, TRUE, Column, as_numbers, decimal_marks, in_turn, readings
 from .sheet import field_of
 
 WHOLE = re.compile(r"0|-?[1-9]\d{0,17}", re.ASCII)
@@ -140,11 +131,8 @@ def _decimals(values: Sequence[str], mark: str, check: Check) -> list[Any] | Non
     """The texts' numbers, if all are sure."""
     if not all(map(readings, islice(filter(None, values), 20))):  # most columns of words end here
         return None
-    numbers = plain_numbers(values, check)
-    if numbers is None:
-        texts = list(dict.fromkeys(filter(None, in_turn(values, check))))
-        found, unsure = as_numbers(texts, mark, check)
-        if unsure:
-            return None
-        numbers = list(map(dict(zip(in_turn(texts, check), found)).get, in_turn(values, check)))
-    return numbers if all(map(math.isfinite, filter(None, numbers))) else None
+    texts = list(dict.fromkeys(filter(None, in_turn(values, check))))
+    numbers, unsure = as_numbers(texts, mark, check)
+    if unsure or not all(map(math.isfinite, numbers)):
+        return None
+    return list(map(dict(zip(in_turn(texts, check), numbers)).get, in_turn(values, check)))

@@ -22,9 +22,10 @@ from qgis.core import (
 )
 
 from ..core.surface import Floats, Ints, check_count, first_few
+from ..shared import wkb
 from ..shared.text import tr
 from ..shared.values import shown
-from .batches import POLL, Batch, Shortcut, of_points
+from .batches import POLL, Batch, Shortcut
 from .columns import Column, in_turn, numbers_of
 from .header import SheetError, quoted
 from .projection import on_the_globe
@@ -192,7 +193,7 @@ class SheetReader:
         for start in range(0, len(rows), POLL):
             some = rows[start : start + POLL].tolist()
             lines, *columns = ([each[row] for row in some] for each in (self.lines, *self.columns))
-            yield of_points(lines, columns, xy[some])
+            yield Batch(lines, list(zip(*columns, map(bytes.hex, wkb.points(xy[some])))))
 
     def _report(self, xy: Floats, rows: Ints, axes: Sequence[Column], by_name: bool) -> None:
         """Points at the rows with no position, or with one that their columns' names rule out."""

@@ -1,6 +1,7 @@
 """A layer's features as they were read, kept in a temporary file until the outputs need them.
 
-Each is a line of JSON, which Python writes and reads several times as fast as Qt's streams do.
+In memory, a point with one text field would take 260 bytes. Each is a line of JSON, which Python
+writes and reads several times as fast as Qt's streams do.
 """
 
 from __future__ import annotations
@@ -54,19 +55,12 @@ class Spool:
         waiting = iter(positions)
         while chunk := list(islice(waiting, CHUNK)):
             with _on_disk():
-                lines = self._lines(chunk)
-            yield from json.loads(b"[%b]" % b",".join(lines), object_hook=self._unpacked)
+                texts = b",".join(map(self._read, chunk))
+            yield from json.loads(b"[%b]" % texts, object_hook=self._unpacked)
 
-    def _lines(self, positions: list[int]) -> list[bytes]:
-        first, end = min(positions), max(positions) + 1
-        if end - first <= 4 * len(positions):
-            lines = self._read(first, end).split(b"\n")
-            return [lines[position - first] for position in positions]
-        return [self._read(position, position + 1) for position in positions]
-
-    def _read(self, first: int, end: int) -> bytes:
-        self._file.seek(self._starts[first])
-        return self._file.read(self._starts[end] - self._starts[first])
+    def _read(self, position: int) -> bytes:
+        self._file.seek(self._starts[position])
+        return self._file.readline()
 
     def _packed(self, value: Any) -> Any:
         if is_null(value):

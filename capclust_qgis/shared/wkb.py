@@ -19,6 +19,11 @@ TYPE = struct.Struct("<BI")  # the mark of little-endian, and the type
 COUNT = struct.Struct("<I")  # of the parts, rings or vertices that follow
 HEADER = struct.Struct("<BII")  # both
 VERTEX = 16  # bytes
+# How a point starts in hexadecimal, before X and Y.
+POINT_KINDS = {
+    TYPE.pack(1, int(kind)).hex(): kind
+    for kind in (getattr(QgsWkbTypes.Type, f"Point{more}") for more in ("", "Z", "M", "ZM"))
+}
 
 MAGIC = b"GP\0"  # a GeoPackage's geometry starts with these bytes, and then has these flags
 LITTLE_ENDIAN, WITH_BOX, WITH_HEIGHTS, EMPTY = 0b1, 0b10, 0b100, 0b10000
@@ -30,6 +35,17 @@ def points(xy: Floats) -> list[bytes]:
     for row in np.flatnonzero(np.isnan(xy[:, 0])).tolist():
         wkbs[row] = b""
     return wkbs
+
+
+def positions(wkbs: Sequence[str]) -> tuple[Floats, set[QgsWkbTypes.Type]] | None:
+    """If each is a point in hexadecimal, or empty: (n, 2) with NaN for those, and their types."""
+    start, end = 2 * TYPE.size, 2 * (TYPE.size + VERTEX)
+    heads = {wkb[:start] for wkb in wkbs} - {""}
+    if not heads <= POINT_KINDS.keys():
+        return None
+    nowhere = struct.pack("<2d", np.nan, np.nan).hex()
+    digits = "".join([wkb[start:end] or nowhere for wkb in wkbs])
+    return vertices([bytes.fromhex(digits)]), {POINT_KINDS[head] for head in heads}
 
 
 def segments(ends: Floats) -> list[bytes]:

@@ -14,13 +14,13 @@ from qgis.core import (
     QgsField,
     QgsFields,
     QgsGeometry,
-    QgsPointXY,
     QgsProcessingUtils,
 )
 
 from ..core.surface import STATUSES, Check, Floats, Ints
 from ..shared.fields import INTEGER, JSON, POSTGRES, REAL, TEXT, UNSET, writable
 from ..shared.values import Record, as_text, from_wkb, is_null
+from ..shared.wkb import points as points
 from .plan import Plan
 
 TYPED = POSTGRES.keys() - {JSON}  # the fields whose values are never text
@@ -131,8 +131,7 @@ def widened(fields: QgsFields, records: Iterable[Record], check: Check) -> QgsFi
 def _longest(values: Sequence[Any]) -> int:
     """As Qt counts, for which an emoji is two."""
     texts = (value for value in values if isinstance(value, str))
-    sizes = (len(t) if t.isascii() else len(t.encode("utf-16-le", "replace")) // 2 for t in texts)
-    return max(sizes, default=0)
+    return max((len(text.encode("utf-16-le", "replace")) // 2 for text in texts), default=0)
 
 
 def _plain(values: Any) -> Any:
@@ -143,12 +142,6 @@ def _plain(values: Any) -> Any:
 
 def _wkb(shape: Shape) -> bytes:
     return shape if isinstance(shape, bytes) else shape.asWkb().data()
-
-
-def points(xy: Floats) -> Iterator[QgsGeometry]:
-    """No geometry for NaN."""
-    for x, y in xy:
-        yield QgsGeometry.fromPointXY(QgsPointXY(x, y)) if x == x else QgsGeometry()
 
 
 def assignments(
