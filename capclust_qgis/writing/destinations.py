@@ -62,29 +62,22 @@ class Destinations:
         self._patiently = _Patience(check)
         self._sinks, self._staging = Sinks(context, warn, self._patiently), Staging()
         self._servers = Servers(context, warn)
-        self._paths: dict[str, str] = {}  # those that no sink gave, or that the swap has changed
+        self.written = self._sinks.addresses  # each output's layer id or path, as of now
         self._finals: dict[str, str] = {}  # what `written` will be after the swap
         self._by_file: dict[str, Target] = {}  # the tables for which only a file was named
         self._last: list[tuple[Output, Target, Rows]] = []  # those that cannot wait in a folder
-
-    @property
-    def written(self) -> dict[str, str]:
-        """Each output's layer id or path."""
-        return self._sinks.addresses | self._paths
 
     def __enter__(self) -> Destinations:
         return self
 
     def __exit__(self, kind: object, error: object, traceback: object) -> None:
-        if kind is not None:
-            self._discard()
-            return
-        try:
+        with ExitStack() as undo:
+            undo.callback(self._discard)
+            if kind is not None:
+                return
             self._write_in_place()
             self._swap()
-        except BaseException:
-            self._discard()
-            raise
+            undo.pop_all()
         for output in self._layers:
             self._load_on_completion(output)
 
@@ -118,7 +111,7 @@ class Destinations:
             path.write_text(text, encoding="utf-8", errors="replace")  # Qt's text may be cut short
         except OSError as error:
             raise failure(output, error) from None
-        self._paths[output.name], self._finals[output.name] = str(path), final
+        self.written[output.name], self._finals[output.name] = str(path), final
 
     def _stage(self, output: Output, path: Path, target: Target, rows: Rows, tick: Tick) -> None:
         options = layer_options(target.driver, rows.fields, target.geometry)
@@ -191,16 +184,17 @@ class Destinations:
                 self._servers.keep()
                 self._explain(blocked)
             else:
-                self._paths.update(self._finals)
+                self.written.update(self._finals)
                 self._clear()
                 for name, target in self._by_file.items():
                     if target.path and len(layer_names(target.path)) == 1:
-                        self._paths[name] = str(target.path)
+                        self.written[name] = str(target.path)
         except OSError as error:
             message = tr("The server did not take the outputs: {0}. Run again.").format(error)
             raise QgsProcessingException(message + self._committed()) from None
         self._servers.close()
-        self._paths |= {name: self._loadable(uri) for name, uri in self._servers.addresses.items()}
+        for name, uri in self._servers.addresses.items():
+            self.written[name] = self._loadable(uri)
 
     def _explain(self, blocked: Blocked) -> None:
         message = tr(

@@ -10,7 +10,7 @@ from qgis.core import QgsFeature, QgsField, QgsFields
 
 # A spreadsheet runs what starts with = + - or @. A signed number or a phone number is harmless.
 FORMULA = re.compile(r"\s*(?:[=@]|[+-](?![\d\s()./,'-]*\Z|[\d.,]+[eE][+-]?\d+\Z))")
-TEXT_BYTES = {"ESRI Shapefile": 254, "MapInfo File": 254, "MapInfo MIF": 254}  # the rest is cut
+CUTTING, TEXT_BYTES = ("ESRI Shapefile", "MapInfo File", "MapInfo MIF"), 254  # of each text
 
 
 def layer_options(driver: str, fields: QgsFields, geometry: str = "") -> list[str]:
@@ -29,11 +29,11 @@ def layer_options(driver: str, fields: QgsFields, geometry: str = "") -> list[st
     return []
 
 
-def renamed(fields: QgsFields, spell: Callable[[str], object]) -> QgsFields:
+def renamed(fields: QgsFields, spell: Callable[[str], str]) -> QgsFields:
     """Each as `spell` has it, for a format that ignores case: "name" after "Name" is "name_2"."""
     apart = QgsFields()
     for field in map(QgsField, fields):
-        field.setName(unused(str(spell(field.name())), apart.names()))
+        field.setName(unused(spell(field.name()), apart.names()))
         apart.append(field)
     return apart
 
@@ -44,36 +44,23 @@ def unused(name: str, others: Iterable[str]) -> str:
     return next(name for name in names if name.lower() not in taken)
 
 
-def count_long_texts(
-    features: Iterable[QgsFeature], fields: QgsFields, limit: int, counts: Counter[str]
+def defused(text: str) -> str:
+    """With an apostrophe before it, if a spreadsheet would run it as a formula."""
+    return f"'{text}" if FORMULA.match(text) else text
+
+
+def screened(
+    features: Iterable[QgsFeature], fields: QgsFields, driver: str, changed: Counter[str]
 ) -> Iterator[QgsFeature]:
-    """Passes the features on, and counts for each field the texts of over `limit` bytes."""
+    """Passes the features on. Counts by field the texts that are cut, or in a CSV file defused."""
     texts = [(at, field.name()) for at, field in enumerate(fields) if not field.isNumeric()]
     for feature in features:
         for at, name in texts:
-            value = feature.attribute(at)
-            if isinstance(value, str) and len(value.encode(errors="replace")) > limit:
-                counts[name] += 1
+            if not isinstance(value := feature.attribute(at), str):
+                continue
+            if driver == "CSV" and FORMULA.match(value):
+                feature.setAttribute(at, defused(value))
+                changed[name] += 1
+            elif driver in CUTTING and len(value.encode(errors="replace")) > TEXT_BYTES:
+                changed[name] += 1
         yield feature
-
-
-class Defuser:
-    """Puts an apostrophe before text that a spreadsheet would run as a formula, and counts it."""
-
-    def __init__(self) -> None:
-        self.count = 0
-
-    def text(self, value: object) -> object:
-        if not (isinstance(value, str) and FORMULA.match(value)):
-            return value
-        self.count += 1
-        return f"'{value}"
-
-    def features(self, features: Iterable[QgsFeature], fields: QgsFields) -> Iterator[QgsFeature]:
-        texts = [at for at, field in enumerate(fields) if not field.isNumeric()]
-        for feature in features:
-            for at in texts:
-                value = feature.attribute(at)
-                if (safe := self.text(value)) is not value:
-                    feature.setAttribute(at, safe)
-            yield feature

@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 from typing import Any
 
-from qgis.core import QgsField, QgsGeometry, QgsWkbTypes
+from qgis.core import QgsFeature, QgsField, QgsWkbTypes
 from qgis.PyQt.QtCore import QByteArray, QDate, QDateTime, Qt, QTime
 
 from ..shared.fields import LISTS, POSTGRES
@@ -30,21 +30,25 @@ def geometry_type(kind: QgsWkbTypes.Type, srid: int) -> str:
     return f"geometry({name},{srid})" if srid else f"geometry({name})"
 
 
-def literal(value: Any, kind: str) -> str:
-    """For a column of that type."""
-    if is_null(value) or (isinstance(value, NULLABLE) and value.isNull()):
+def row(feature: QgsFeature, types: list[str], kind: QgsWkbTypes.Type, srid: int) -> str:
+    """Its values for columns of those types, and then its geometry if that `kind` is one."""
+    values = list(map(_literal, feature.attributes(), types))
+    if kind != QgsWkbTypes.Type.NoGeometry:
+        shape = feature.geometry()
+        if not shape.isNull() and shape.wkbType() != kind:
+            shape = next(iter(shape.coerceToType(kind)), shape)
+        values.append("NULL" if shape.isNull() else f"'SRID={srid};{shape.asWkb().data().hex()}'")
+    return f"({','.join(values)})"
+
+
+def _literal(value: Any, kind: str) -> str:
+    if is_null(value):
+        return "DEFAULT"  # which is NULL, unless the table that is appended to has another
+    if isinstance(value, NULLABLE) and value.isNull():
         return "NULL"
     text = json.dumps(value, default=as_text) if kind == "jsonb" else _text(value)
     # PostgreSQL's text has neither a zero nor half of a surrogate pair.
     return quoted(text.partition("\0")[0].encode(errors="replace").decode(), "'")
-
-
-def geometry_literal(geometry: QgsGeometry, kind: QgsWkbTypes.Type, srid: int) -> str:
-    if geometry.isNull():
-        return "NULL"
-    if geometry.wkbType() != kind:
-        geometry = next(iter(geometry.coerceToType(kind)), geometry)
-    return f"'SRID={srid};{geometry.asWkb().data().hex()}'"
 
 
 def _text(value: Any) -> str:

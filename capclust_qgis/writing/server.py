@@ -7,13 +7,12 @@ swap moves the rows into the older table, which so keeps its views, grants, poli
 from __future__ import annotations
 
 import uuid
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from itertools import chain, islice
 from typing import NamedTuple
 
 from qgis.core import (
     QgsDataSourceUri,
-    QgsFeature,
     QgsFeatureStore,
     QgsProcessingContext,
     QgsRemappingProxyFeatureSink,
@@ -73,10 +72,13 @@ class _Transaction:
         message = tr("only {0} of {1} rows arrived unchanged").format("%s", "%s")
         self.run("DO {:text}", sql(COUNTED, Raw(sql(template, *parts)), rows, message))
 
-    def insert(self, table: tuple[str, str], names: list[str], rows: Iterable[list[str]]) -> int:
-        sent, rows = 0, iter(rows)
+    def insert(
+        self, table: tuple[str, str], names: list[str], rows: Iterator[str], tick: Tick
+    ) -> int:
+        sent = 0
         while batch := list(islice(rows, BATCH)):
-            values = Raw(",".join(f"({','.join(row)})" for row in batch))
+            tick(sent)
+            values = Raw(",".join(batch))
             self.count(len(batch), "INSERT INTO {} ({}) VALUES {}", table, names, values)
             sent += len(batch)
         return sent
@@ -131,9 +133,8 @@ class Servers:
         place = place_of(target)
         if place.session not in self._open:
             self._open[place.session] = _Transaction(place.uri)
-        features = _ticking(tables.features(rows.fields, rows.batches), tick)
         write = self._append if output.wishes.useRemapping() else self._stage
-        write(output, place, rows, features)
+        write(output, place, rows, tick)
 
     def swap(self) -> None:
         """Yet to be committed. Raises `Blocked`."""
@@ -168,7 +169,7 @@ class Servers:
         while self._open:
             self._open.popitem()[1].close()
 
-    def _stage(self, output: Output, place: Place, rows: Rows, given: Iterable[QgsFeature]) -> None:
+    def _stage(self, output: Output, place: Place, rows: Rows, tick: Tick) -> None:
         names = _column_names(rows.fields.names())
         if changed := [f"{a} → {b}" for a, b in zip(rows.fields.names(), names) if a != b]:
             message = tr("{0} renames the fields whose names PostgreSQL does not allow: {1}.")
@@ -185,20 +186,12 @@ class Servers:
         declared = ", ".join(sql("{} {}", column, Raw(kind)) for column, kind in types.items())
         transaction = self._open[place.session]
         transaction.run("CREATE TABLE {} ({} serial PRIMARY KEY, {})", name, key, Raw(declared))
-
-        def spelled(feature: QgsFeature) -> list[str]:
-            values = list(map(postgis_types.literal, feature.attributes(), kinds))
-            shapes = [feature.geometry()] if geometry else []
-            return values + [
-                postgis_types.geometry_literal(each, rows.kind, number) for each in shapes
-            ]
-
-        sent = transaction.insert(name, list(types), map(spelled, given))
+        features = tables.features(rows.fields, rows.batches)
+        spelled = (postgis_types.row(each, kinds, rows.kind, number) for each in features)
+        sent = transaction.insert(name, list(types), spelled, tick)
         self._waiting.append(_Waiting(output, place, name, key, geometry, types, sent))
 
-    def _append(
-        self, output: Output, place: Place, rows: Rows, given: Iterable[QgsFeature]
-    ) -> None:
+    def _append(self, output: Output, place: Place, rows: Rows, tick: Tick) -> None:
         layer = QgsVectorLayer(place.uri.uri(False), "", "postgres")
         valid, fields, kind, crs = layer.isValid(), layer.fields(), layer.wkbType(), layer.crs()
         sip.delete(layer)
@@ -215,19 +208,10 @@ class Servers:
         remapper.setExpressionContext(scope)
         remapper.setTransformContext(self.context.transformContext())
         kinds, number = list(map(postgis_types.column_type, fields)), srid(place.uri, crs)
-        geometry = [place.uri.geometryColumn()] if place.uri.geometryColumn() else []
-
-        def spelled(feature: QgsFeature) -> list[str]:
-            pairs = zip(feature.attributes(), kinds)
-            values = [
-                "DEFAULT" if is_null(v) else postgis_types.literal(v, own) for v, own in pairs
-            ]
-            shape = feature.geometry()
-            return values + [postgis_types.geometry_literal(shape, kind, number) for _ in geometry]
-
-        features = chain.from_iterable(map(remapper.remapFeature, given))
-        names = [*fields.names(), *geometry]
-        self._open[place.session].insert(place.name, names, map(spelled, features))
+        features = map(remapper.remapFeature, tables.features(rows.fields, rows.batches))
+        spelled = (postgis_types.row(f, kinds, kind, number) for f in chain.from_iterable(features))
+        geometry = [place.uri.geometryColumn()] if kind != QgsWkbTypes.Type.NoGeometry else []
+        self._open[place.session].insert(place.name, [*fields.names(), *geometry], spelled, tick)
         self.addresses[output.name] = place.uri.uri(False)
 
     def _reshape(self, table: _Waiting, older: list[list[object]]) -> None:
@@ -277,13 +261,6 @@ class Servers:
         onward = "SELECT setval(pg_get_serial_sequence({:text}, {:text}), {}, false)"
         transaction.run(onward, sql("{}", name), table.key, table.length + 1)
         transaction.run("DROP TABLE {}", table.name)
-
-
-def _ticking(features: Iterable[QgsFeature], tick: Tick) -> Iterator[QgsFeature]:
-    for done, feature in enumerate(features):
-        if done % BATCH == 0:
-            tick(done)
-        yield feature
 
 
 def _column_names(fields: list[str]) -> list[str]:

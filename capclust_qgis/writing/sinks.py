@@ -21,7 +21,7 @@ from qgis.PyQt import sip
 
 from ..shared.text import tr
 from . import tables
-from .formats import TEXT_BYTES, Defuser, count_long_texts, renamed
+from .formats import CUTTING, FORMULA, TEXT_BYTES, defused, renamed, screened
 from .output import Output, Rows, Tick, failure
 from .targets import DATABASES
 
@@ -37,7 +37,7 @@ class Sinks:
     ) -> None:
         """Files are closed through `patiently`, since that may take long."""
         self.context, self.warn, self._patiently = context, warn, patiently
-        self.addresses: dict[str, str] = {}  # the layer id or path of each output that was opened
+        self.addresses: dict[str, str] = {}  # the layer id or path of each output
 
     def pour(
         self,
@@ -51,14 +51,13 @@ class Sinks:
     ) -> tuple[int, int]:
         """Returns how many features were sent, and how many of them a format may have left out."""
         fields, kind, crs = rows.fields, rows.kind, rows.crs
-        features, defuser = tables.features(fields, rows.batches), Defuser()
-        cut: Counter[str] = Counter()
-        if driver in TEXT_BYTES:
-            features = count_long_texts(features, fields, TEXT_BYTES[driver], cut)
+        features, changed = tables.features(fields, rows.batches), Counter[str]()
+        if driver in ("CSV", *CUTTING):
+            features = screened(features, fields, driver, changed)
         if driver == "CSV":
-            features = defuser.features(features, fields)
+            changed.update(filter(FORMULA.match, fields.names()))
         if driver in ("CSV", *DATABASES):
-            fields = renamed(fields, defuser.text if driver == "CSV" else str)
+            fields = renamed(fields, defused if driver == "CSV" else str)
             if len({name.lower() for name in rows.fields.names()}) < len(fields):
                 message = tr("{0} numbers the fields whose names differ only in letter case: {1}.")
                 self.warn(message.format(output.label, ", ".join(fields.names())))
@@ -87,19 +86,18 @@ class Sinks:
                 close()
         if in_memory is not None:
             self.compare(output, sent, 0, in_memory.dataProvider().featureCount())
-        if defuser.count:
-            message = tr(
-                "{0}: {1:,} texts got a leading apostrophe, since a spreadsheet would run them as "
-                "formulas. A workbook or a GeoPackage keeps them as they are."
-            )
-            self.warn(message.format(output.label, defuser.count))
-        if cut:
+        if changed:
             message = tr(
                 "{0}: {1:,} texts in {2} were cut, since its format holds {3} bytes of each. A "
                 "GeoPackage keeps them whole."
             )
-            total, names = sum(cut.values()), ", ".join(f'"{name}"' for name in cut)
-            self.warn(message.format(output.label, total, names, TEXT_BYTES[driver]))
+            if driver == "CSV":
+                message = tr(
+                    "{0}: {1:,} texts got a leading apostrophe, since a spreadsheet would run them "
+                    "as formulas. A workbook or a GeoPackage keeps them as they are."
+                )
+            total, names = sum(changed.values()), ", ".join(f'"{name}"' for name in changed)
+            self.warn(message.format(output.label, total, names, TEXT_BYTES))
         return sent, bare
 
     def compare(self, output: Output, sent: int, bare: int, arrived: int) -> None:
@@ -115,10 +113,10 @@ class Sinks:
             self.warn(message.format(output.label, sent - arrived, sent))
 
     def discard(self) -> None:
-        """Remove the layers that are in memory."""
+        """Empties the layers in memory. Deleting one on the run's own thread may crash QGIS."""
         for address in self.addresses.values():
-            if self._in_memory(address) is not None:
-                self.context.temporaryLayerStore().removeMapLayer(address)
+            if (layer := self._in_memory(address)) is not None:
+                layer.dataProvider().truncate()
 
     def _in_memory(self, address: str) -> QgsVectorLayer | None:
         layer = self.context.temporaryLayerStore().mapLayer(address)

@@ -108,7 +108,8 @@ def test_rows_that_a_driver_drops_are_an_error(cluster, monkeypatch):
     with refused("CENTERS", "only 1 of its 2 rows"):
         cluster(line(XS), K=2, context=context, CENTERS="a.shp")
     assert contents() == before
-    assert context.temporaryLayerStore().count() == 0
+    left = context.temporaryLayerStore().mapLayers().values()
+    assert [(each.featureCount(), list(each.getFeatures())) for each in left] == [(0, [])]
 
 
 def test_stale_parts_go_with_the_older_file(cluster):
