@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 from qgis.core import (
     QgsProcessingAlgorithm,
@@ -23,6 +23,14 @@ from .parameters import inputs
 FIRST_SCREEN = frozenset(["INPUT", "CAPACITY", "EPSILON", "OBJECTIVE", "DEMAND_FIELD", "NETWORK"])
 
 
+class Description(NamedTuple):
+    name: str
+    title: str
+    summary: str
+    tags: str  # with commas between them
+    guide: str  # beside the dialog
+
+
 class Algorithm(QgsProcessingAlgorithm):
     job: ClassVar[str] = "solve"  # or "evaluate" a plan, or "compare" numbers of centers
     sites: ClassVar[str] = "CANDIDATES"  # the parameter that holds the layer of sites
@@ -33,11 +41,29 @@ class Algorithm(QgsProcessingAlgorithm):
     usual_outputs: ClassVar[tuple[str, ...]] = ("ASSIGNMENTS", "CENTERS")  # made by default
     lenient: ClassVar[bool] = False  # an imbalance that cannot be kept gives way
 
+    def describe(self) -> Description:
+        raise NotImplementedError
+
     def adapt(self, inputs: dict[str, Input]) -> None:
         """Changes the words, defaults and rules that differ from the usual ones."""
 
     def createInstance(self) -> Algorithm:
         return type(self)()
+
+    def name(self) -> str:
+        return self.describe().name
+
+    def displayName(self) -> str:
+        return self.describe().title
+
+    def shortDescription(self) -> str:
+        return self.describe().summary
+
+    def tags(self) -> list[str]:
+        return self.describe().tags.split(",")
+
+    def shortHelpString(self) -> str:
+        return self.describe().guide
 
     def icon(self) -> QIcon:
         return QIcon(ICON)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from ..run.settings import Input
 from ..shared.text import tr
-from .algorithm import FIRST_SCREEN, Algorithm
+from .algorithm import FIRST_SCREEN, Algorithm, Description
 from .parameters import COUNTS, DECIDERS
 
 
@@ -19,32 +19,24 @@ class Assign(Algorithm):
     def adapt(self, inputs: dict[str, Input]) -> None:
         inputs["LOADS"].definition.setGuiDefaultValueOverride(2)
 
-    def name(self) -> str:
-        return "assign"
-
-    def displayName(self) -> str:
-        return tr("Assign to centers with capacity")
-
-    def shortDescription(self) -> str:
-        return tr("Assigns clients to existing centers, so that none exceeds its capacity.")
-
-    def tags(self) -> list[str]:
-        return tr(
-            "assignment,location-allocation,capacity,hubs,nearest,catchments,catchment areas,"
-            "service areas,schools,pupils,transportation"
-        ).split(",")
-
-    def shortHelpString(self) -> str:
-        return tr(
+    def describe(self) -> Description:
+        title = tr("Assign to centers with capacity")
+        summary = tr("Assigns clients to existing centers, so that none exceeds its capacity.")
+        tags = tr(
+            "assignment,location-allocation,capacity,hubs,nearest,catchments,catchment "
+            "areas,service areas,schools,pupils,transportation"
+        )
+        guide = tr(
             "Assigns each client to an existing center, so that no center serves more than its "
             "capacity and the total distance is the least possible.\n"
-            "Give one capacity η for all centers, or a field with each center's own. With "
-            "neither, choose between no limit, which is the nearest center, and equal loads.\n"
+            "Give one capacity η for all centers, or a field with each center's own. With neither, "
+            "choose between no limit, which is the nearest center, and equal loads.\n"
             "<b>More clients than places:</b> allow unassigned clients.\n"
             "<b>Catchments with no enclaves:</b> keep each in one piece, under Advanced.\n"
             "<b>Travel by road:</b> choose a road network.\n"
-            "With a demand field, each client goes whole to one center, and the run works until "
-            "it has proven its cost to be within ε of the best possible (0.05 is 5%).\n"
-            "CLUSTER_ID is the center's position in its layer, from 0. Distances are metres on "
-            "the ground, in any CRS. Point at a parameter for its help."
+            "With a demand field, each client goes whole to one center, and the run works until it "
+            "has proven its cost to be within ε of the best possible (0.05 is 5%).\n"
+            "CLUSTER_ID is the center's position in its layer, from 0. Distances are metres on the "
+            "ground, in any CRS. Point at a parameter for its help."
         )
+        return Description("assign", title, summary, tags, guide)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from ..shared.text import tr
-from .algorithm import FIRST_SCREEN, Algorithm
+from .algorithm import FIRST_SCREEN, Algorithm, Description
 from .parameters import COUNTS
 
 
@@ -11,26 +11,18 @@ class Cluster(Algorithm):
     first_screen = FIRST_SCREEN | {"K", "LOADS", "MAX_DISTANCE", "CANDIDATES", "CURRENT_FIELD"}
     left_out = COUNTS | {"HUBS"}
 
-    def name(self) -> str:
-        return "cluster"
-
-    def displayName(self) -> str:
-        return tr("Capacitated clustering")
-
-    def shortDescription(self) -> str:
-        return tr("Picks centers and assigns clients, so that no center exceeds its capacity.")
-
-    def tags(self) -> list[str]:
-        return tr(
-            "clusters,capacity,equal size,balanced,k-means,k-median,p-median,k-center,depots,"
-            "clinics,facility location,location-allocation,site selection,coverage,set covering,"
-            "fewest,how many,delivery rounds,re-plan,replan"
-        ).split(",")
-
-    def shortHelpString(self) -> str:
-        return tr(
-            "Picks at most k centers and assigns each client to one, so that no center serves "
-            "more than its capacity η and the total distance is close to the least possible.\n"
+    def describe(self) -> Description:
+        title = tr("Capacitated clustering")
+        summary = tr("Picks centers and assigns clients, so that no center exceeds its capacity.")
+        tags = tr(
+            "clusters,capacity,equal "
+            "size,balanced,k-means,k-median,p-median,k-center,depots,clinics,facility "
+            "location,location-allocation,site selection,coverage,set covering,fewest,how "
+            "many,delivery rounds,re-plan,replan"
+        )
+        guide = tr(
+            "Picks at most k centers and assigns each client to one, so that no center serves more "
+            "than its capacity η and the total distance is close to the least possible.\n"
             "<b>Clusters of equal size:</b> give k, and leave η empty.\n"
             '<b>The least travel, whatever the sizes:</b> give k, and set the loads to "No '
             'limit".\n'
@@ -49,3 +41,4 @@ class Cluster(Algorithm):
             "is 5%), or until the time limit. The log says what was proven.\n"
             "Distances are metres on the ground, in any CRS. Point at a parameter for its help."
         )
+        return Description("cluster", title, summary, tags, guide)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from ..shared.text import tr
-from .algorithm import FIRST_SCREEN, Algorithm
+from .algorithm import FIRST_SCREEN, Algorithm, Description
 from .parameters import COUNTS, DECIDERS, PRESENT
 
 
@@ -14,20 +14,11 @@ class Curve(Algorithm):
     left_out = DECIDERS | PRESENT | {"K", "HUBS", "GROUP_FIELD"}
     usual_outputs = ("TABLE", "REPORT")
 
-    def name(self) -> str:
-        return "curve"
-
-    def displayName(self) -> str:
-        return tr("Compare numbers of centers")
-
-    def shortDescription(self) -> str:
-        return tr("Shows how cost, distances and the share served change with each center.")
-
-    def tags(self) -> list[str]:
-        return tr("how many,number of centers,curve,elbow,trade-off,sensitivity,depots").split(",")
-
-    def shortHelpString(self) -> str:
-        return tr(
+    def describe(self) -> Description:
+        title = tr("Compare numbers of centers")
+        summary = tr("Shows how cost, distances and the share served change with each center.")
+        tags = tr("how many,number of centers,curve,elbow,trade-off,sensitivity,depots")
+        guide = tr(
             "Solves the same job for each number of centers in a range, and gives a table and a "
             "chart of the cost, the mean and the longest distance, and the share served. Each "
             "number has its own proof.\n"
@@ -38,3 +29,4 @@ class Curve(Algorithm):
             "The time limit is for all numbers together. To get the map for the number that you "
             'choose, run "Capacitated clustering" with it.'
         )
+        return Description("curve", title, summary, tags, guide)

@@ -6,7 +6,7 @@ from qgis.core import QgsProcessingParameterDefinition
 
 from ..run.settings import Input
 from ..shared.text import tr
-from .algorithm import Algorithm
+from .algorithm import Algorithm, Description
 from .parameters import COUNTS, DECIDERS
 
 
@@ -47,27 +47,18 @@ class Evaluate(Algorithm):
             "are as equal as its own."
         )
 
-    def name(self) -> str:
-        return "evaluate"
-
-    def displayName(self) -> str:
-        return tr("Evaluate a plan")
-
-    def shortDescription(self) -> str:
-        return tr("Scores any plan: its loads, distances and broken limits, and how good it is.")
-
-    def tags(self) -> list[str]:
+    def describe(self) -> Description:
+        title = tr("Evaluate a plan")
+        summary = tr("Scores any plan: its loads, distances and broken limits, and how good it is.")
         tags = tr("evaluate,score,check,audit,validate,compare,existing plan,present plan")
-        return tags.split(",")
-
-    def shortHelpString(self) -> str:
-        return tr(
+        guide = tr(
             "Scores a plan that was drawn by hand or made by any tool, and changes nobody's "
             "cluster. Choose the layer and the field that holds each client's cluster.\n"
             "It gives each cluster's load, distances and pieces, and says how much more the plan "
             "costs than the best that it finds for as many centers, and than the best possible.\n"
             "<b>Check limits:</b> give a capacity; or, under Advanced, an imbalance, a maximum "
             "distance or one piece each. The field BROKEN of the centers names those broken.\n"
-            "<b>Improve the plan with few changes:</b> choose the same field "
-            'in "Capacitated clustering" or "Balanced territories".'
+            '<b>Improve the plan with few changes:</b> choose the same field in "Capacitated '
+            'clustering" or "Balanced territories".'
         )
+        return Description("evaluate", title, summary, tags, guide)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from ..run.settings import Input
 from ..shared.text import tr
-from .algorithm import Algorithm
+from .algorithm import Algorithm, Description
 from .parameters import COUNTS, DECIDERS
 
 
@@ -45,23 +45,15 @@ class Territories(Algorithm):
             "is the most even plan found, and a warning says so."
         )
 
-    def name(self) -> str:
-        return "territories"
-
-    def displayName(self) -> str:
-        return tr("Balanced territories")
-
-    def shortDescription(self) -> str:
-        return tr("Divides a layer into compact territories of equal size, each in one piece.")
-
-    def tags(self) -> list[str]:
-        return tr(
+    def describe(self) -> Description:
+        title = tr("Balanced territories")
+        summary = tr("Divides a layer into compact territories of equal size, each in one piece.")
+        tags = tr(
             "territory,territories,districts,redistricting,regions,regionalization,zones,zoning,"
-            "sales,equal size,equal population,balanced,contiguous"
-        ).split(",")
-
-    def shortHelpString(self) -> str:
-        return tr(
+            "sales,equal "
+            "size,equal population,balanced,contiguous"
+        )
+        guide = tr(
             "Divides polygons, lines or points into compact territories of nearly equal size, each "
             "in one piece. Choose a layer, type the number, and run.\n"
             "<b>Equal people or revenue:</b> choose a field to balance. To balance two things, "
@@ -72,3 +64,4 @@ class Territories(Algorithm):
             "The run works until it has proven the territories to be within ε of the most compact "
             "possible, or until the time limit. Point at a parameter for its help."
         )
+        return Description("territories", title, summary, tags, guide)

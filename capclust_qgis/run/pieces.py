@@ -16,9 +16,10 @@ from ..writing.territory_polygons import parts_of_each, pieces_on_the_map
 from .task import Group, Task
 
 # Pieces that no output needs are counted only where that takes no time to speak of.
-FEW_CLIENTS, FEW_GROUPS, MOST_CLIENTS = 20_000, 50, 200_000
+FEW_GROUPS = 50
 SECONDS_A_POINT, SECONDS_A_TILE, SECONDS_AN_OUTLINE = 2e-5, 3e-5, 3e-4  # that it takes, at most
 SPARE, SPARE_SECONDS = 0.1, (0.5, 6)  # of the time limit; and the least and the most that this is
+LEFT_OVER_SECONDS = (0.4, 4)  # the least and the most that points get once the solver has ended
 
 
 def counts_by_neighbours(task: Task, groups: int) -> bool:
@@ -60,9 +61,8 @@ def with_pieces(plan: Plan, task: Task, groups: list[Group]) -> Plan:
     """The plan with its `pieces`, unless the territories will show them or counting takes long."""
     count, pieces = len(task.clients), pieces_by_neighbours(plan, task, groups)
     if pieces is None and _counted_on_the_map(task) and task.settings.raw("TERRITORIES") is None:
-        spare = task.log.deadline - task.log.elapsed
-        affordable = count <= MOST_CLIENTS and SECONDS_A_POINT * count < spare
-        if plan.diagram is None and (count <= FEW_CLIENTS or affordable):
+        spare = np.clip(task.log.deadline - task.log.elapsed, *LEFT_OVER_SECONDS)
+        if plan.diagram is None and count <= round(spare / SECONDS_A_POINT):
             pieces = pieces_on_the_map(plan, task.log.check)
     return plan if pieces is None else _told(plan, pieces, task)
 

@@ -1,4 +1,7 @@
-"""Gives each site to one group, by a least-cost matching of all groups' clusters and the sites."""
+"""Gives each site to one group, by a linear assignment of all groups' clusters to the sites.
+
+It matches as many clusters as it can, the largest first, and then at the least cost.
+"""
 
 from __future__ import annotations
 

@@ -86,17 +86,17 @@ class _Search:
         self.work = 0
 
     def joint(self) -> Solved:
-        self._share_out(self.relaxed)
+        self._matching_heuristic(self.relaxed)
         if not self.best:
-            self._share_out(self._fewest())
-        while self.best and not self.log.late and self._share_out(self.best):
+            self._matching_heuristic(self._fewest())
+        while self.best and not self.log.late and self._matching_heuristic(self.best):
             continue
-        leaves = self._branched()
+        leaves = self._branch_and_bound()
         if not self.best:
             raise self._refusal(not leaves)
         if self._is_bounded:
             return self._with_proof(min(leaves, key=self.total, default=self._bounds(self.best)))
-        return self._with_proof(self._bounds_anew())
+        return self._with_proof(self._loosened_bounds())
 
     def _run(self, own: int, withheld: Withheld) -> Part | InputError:
         """A run with more sites open stands for this one, if it did without these, or failed."""
@@ -164,22 +164,22 @@ class _Search:
             self.best = solved
         return better
 
-    def _share_out(self, solved: Solved) -> bool:
+    def _matching_heuristic(self, solved: Solved) -> bool:
         """Each group chooses among its matched sites and the free ones; then among those left."""
         owners, better = matched_owners(self.task, solved), False
         plan: dict[int, Part] = {}
         for _ in range(2):
-            waiting, insisted = list(range(len(solved))), set()
+            waiting, preferred = list(range(len(solved))), set()
             while waiting and not (self.best and self.log.late):
                 own = waiting.pop(0)
                 others = np.flatnonzero((owners >= 0) & (owners != own))
                 run = self._run(own, frozenset(others.tolist()))
                 if isinstance(run, InputError):
-                    if own in insisted:
+                    if own in preferred:
                         return better
                     # It takes what it wants, and those that had it choose again.
                     run = (self.best or self.relaxed)[own]
-                    insisted.add(own)
+                    preferred.add(own)
                     waiting += sorted(
                         set(owners[Group.opened(*run)].tolist()) - {-1, own, *waiting}
                     )
@@ -212,7 +212,7 @@ class _Search:
             raise self._refused(message.format(len(lean), needed, sites.title, len(sites)))
         return lean
 
-    def _branched(self) -> list[tuple[float, ...]]:
+    def _branch_and_bound(self) -> list[tuple[float, ...]]:
         """The bounds of the leaves that are not proven to hold no plan."""
         nothing = (frozenset[int](),) * len(self.relaxed)
         nodes = [Node(nothing, self.relaxed, self._bounds(self.relaxed), ())]
@@ -255,20 +255,20 @@ class _Search:
 
     def _bounds(self, solved: Solved) -> tuple[float, ...]:
         return tuple(
-            (result.lower_bound or 0.0) * _is_like(result, free)
+            (result.lower_bound or 0.0) * _same_scope(result, free)
             for (_, result), (_, free) in zip(solved, self.relaxed)
         )
 
     @property
     def _is_bounded(self) -> bool:
         """Whether the bounds are for plans such as the best."""
-        return all(_is_like(own, free) for (_, own), (_, free) in zip(self.best, self.relaxed))
+        return all(_same_scope(own, free) for (_, own), (_, free) in zip(self.best, self.relaxed))
 
     def _is_certified(self, bound: float) -> bool:
         gap = gap_of(self.total(result.cost for _, result in self.best), bound)
         return self._is_bounded and gap is not None and gap <= self.settings["EPSILON"]
 
-    def _bounds_anew(self) -> tuple[float, ...] | None:
+    def _loosened_bounds(self) -> tuple[float, ...] | None:
         """For a plan with more centers or less equal loads than the groups would have alone.
 
         Each group gets every site, all of the plan's further centers, and no band of loads.
@@ -336,7 +336,7 @@ def _is_proof(run: object) -> bool:
     return isinstance(run, InfeasibleError) and not isinstance(run, NoFitError)
 
 
-def _is_like(result: Result, relaxed: Result) -> bool:
+def _same_scope(result: Result, relaxed: Result) -> bool:
     """Whether both answer one question: a bound is for a demand served, a band and a count."""
     if relaxed.k_bound is not None and len(result.loads) != len(relaxed.loads):
         return False
