@@ -44,9 +44,8 @@ def exact_centers(
     rate = float(problem.pairs.rate.max())
     transit = Transit(problem.pairs.power, budgets.class_step, rate, rate)
     by_point = totals(np.array([leaf.members[0] for leaf in tree.leaves]), demand, len(points))
-    program = DynamicProgram(
-        tree, budgets, transit, [0] * leaves, problem.openings.fewest, problem.k
-    )
+    fewest = problem.openings.fewest
+    program = DynamicProgram(tree, budgets, transit, [0] * leaves, fewest, problem.k)
     program.completion_bound = completion_bound(problem, tree, by_point, transit)
     # Tables grow fast with the cutoff, so it rises towards L's cost from below. The first that
     # admits a solution admits the best.
@@ -103,10 +102,8 @@ def completion_bound(
 
         def ahead(entry: Entry) -> float:
             entering = -sum(flow.amount for flow in entry.flows if flow.amount < 0)
-            if (
-                entering > others
-                or others + entry.hard_flow > (problem.k - entry.centers) * largest
-            ):
+            room = (problem.k - entry.centers) * largest
+            if entering > others or others + entry.hard_flow > room:
                 return math.inf
             if entry.centers == problem.k and entry.hard_flow + entering > 0:
                 return math.inf

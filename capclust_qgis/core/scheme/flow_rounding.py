@@ -25,16 +25,13 @@ def rounded_flows(
         sizes, slack = [abs(flow.amount) for flow in ring], [flow.slack_cost for flow in ring]
         rounded, detours = round_amounts(sizes, budgets.flow_step, budgets.flow_ratio)
         if detours:  # the same slack cost in all, wherever the flow stands
-            slack = [
-                sum(size * slack_cost for size, slack_cost in zip(sizes, slack)) / sum(sizes)
-            ] * len(ring)
+            slack = [sum(size * each for size, each in zip(sizes, slack)) / sum(sizes)] * len(ring)
         for source, target, amount in detours:
-            cost += amount * transit.of(
-                ring[source], hops[ring[source].portal][ring[target].portal]
-            )
+            hop = hops[ring[source].portal][ring[target].portal]
+            cost += amount * transit.of(ring[source], hop)
         result += [
-            Flow(flow.portal, distance, size if leaving else -size, slack_cost)
-            for flow, size, slack_cost in zip(ring, rounded, slack)
+            Flow(flow.portal, distance, size if leaving else -size, each)
+            for flow, size, each in zip(ring, rounded, slack)
             if size
         ]
     return cost, tuple(sorted(result))

@@ -65,7 +65,7 @@ def leaf_tables(
         if control.timed and control.remaining < (control.elapsed - started) / 2 + started / 20:
             break  # the other leaves stay as they are, so that this round still ends in time
         kind = Trials if problem.at_sites else FreeTrials
-        trials = kind(solution, [leaves[at] for at in batch], starts, budgets.trades, rng)
+        trials = kind(solution, [leaves[at] for at in batch], starts, budgets, rng)
         found = search(trials, budgets.sweeps or budgets.turns, control)
         for index, at in enumerate(batch):
             tables[at] += _entries(trials, index, found, tree, tree.leaves[at], transit)

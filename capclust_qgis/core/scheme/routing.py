@@ -73,14 +73,12 @@ class Router:
 
     def _options(self, flows: tuple[Flow, ...], at: int, firsts: int) -> list[Any]:
         """(order, cost of a unit, action, where it ends up) for one flow, the best first."""
-        flow, transit = flows[at], self.transit
-        options: list[Any] = (
-            [(flow.slack_cost, flow.slack_cost, SLACK, None)] if flow.slack_cost < math.inf else []
-        )
+        flow, transit, slack = flows[at], self.transit, flows[at].slack_cost
+        options: list[Any] = [(slack, slack, SLACK, None)] if slack < math.inf else []
         for portal, hop in self.ways[at >= firsts][flow.portal]:
             cost = transit.of(flow, hop)
             spot = (portal, transit.distance_class(flow.distance + hop), flow.amount > 0)
-            options.append((cost + flow.slack_cost / 2, cost, CARRY, spot))  # it may yet meet one
+            options.append((cost + slack / 2, cost, CARRY, spot))  # it may yet meet another
         for other in range(firsts, len(flows)) if at < firsts else ():
             met = flows[other]
             if met.amount * flow.amount < 0:

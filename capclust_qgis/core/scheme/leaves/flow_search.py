@@ -29,13 +29,11 @@ class _Network:
         neighbours = max(len(leaf.spare) for leaf in trials.leaves)
         self.width = trials.slots + neighbours + 1
         spare = [np.pad(leaf.spare, (0, neighbours))[:neighbours] for leaf in trials.leaves]
-        self.spare, self.spare_value = (
-            np.array(spare)[trials.leaf],
-            trials.of_leaf("spare_value")[:, None],
-        )
+        self.spare = np.array(spare)[trials.leaf]
         exits, self.exit_cost = trials.gathered("exit"), trials.gathered("exit_cost")
         self.exit_node = np.where(exits == NO_EXIT, self.width - 1, trials.slots + exits)
         self.amount, scale = trials.amount[trials.row], trials.of_leaf("scale")
+        self.slack = trials.budgets.slack_cost * scale[:, None]  # which spare room saves
         self.margin = 2.0 * scale[trial, None]  # a row may move only where it loses less
         # A client that fills a center by itself may need any other, however far.
         demand = trials.problem.demand[trials.client[trials.row]]
@@ -46,7 +44,7 @@ class _Network:
         self.price_cap[trial[trials.own & (trials.gathered("paid") >= penalty)]] = 2 * penalty
         self.violated = self.price_cap[trial] > penalty
         self.price_floor = np.minimum(trials.prices.min(axis=1), 0.0) - tuning.PRICE_RANGE * scale
-        self.prices = np.hstack((trials.prices, np.where(self.spare > 0, -self.spare_value, 0.0)))
+        self.prices = np.hstack((trials.prices, np.where(self.spare > 0, -self.slack, 0.0)))
         self.later_margin = 0.7 * scale[trial, None]
 
     def _arcs(self) -> tuple[Ints, Ints, Floats]:
@@ -58,7 +56,7 @@ class _Network:
         node, values = smallest(values, count)
         cost = np.column_stack((np.take_along_axis(costs, node, axis=1), self.exit_cost))
         self.uncovered = np.flatnonzero((cost[:, 0] >= trials.barred) & trials.own & self.violated)
-        exit_price = np.column_stack((self.prices, 0 * self.spare_value))[trial, self.exit_node]
+        exit_price = np.column_stack((self.prices, 0 * self.slack))[trial, self.exit_node]
         values = np.column_stack((values, self.exit_cost + exit_price * loaded))
         best = np.arange(len(trial)), values.argmin(axis=1)
         usable = (values - values[best][:, None] <= self.margin) & loaded[:, None]
@@ -71,13 +69,12 @@ class _Network:
 
     def solve(self, control: Control, rough: bool) -> None:
         trials, spare = self.trials, self.spare
+        room = np.ceil(trials.budgets.portal_flow * trials.solution.loads.mean())
         self.rows, self.node, self.cost = rows, node, cost = self._arcs()
         self.limits = limits = Limits(
             np.hstack((trials.open * trials.problem.loads.low, spare)),
-            np.hstack((trials.limits()[0], spare + trials.of_leaf("room")[:, None])),
-            np.hstack(
-                (np.tile(self.price_floor[:, None], trials.slots), 0 * spare - self.spare_value)
-            ),
+            np.hstack((trials.limits()[0], spare + room)),
+            np.hstack((np.tile(self.price_floor[:, None], trials.slots), 0 * spare - self.slack)),
             np.tile(self.price_cap[:, None], self.width - 1),
         )
         arcs = Arcs(rows, node + trials.trial[rows] * self.width, cost)
@@ -99,7 +96,7 @@ class _Network:
         cost = totals(trials.trial[rows], self.carried * self.cost, count)
         cost += (over * ceiling - under * floor).sum(axis=1) + trials.added_opening_cost()
         paid = trials.bulk[trials.row] * np.where(own, trials.gathered("paid"), self.exit_cost)
-        before = totals(trials.trial, paid, count) + self.spare.sum(axis=1) * self.spare_value[:, 0]
+        before = totals(trials.trial, paid, count) + self.spare.sum(axis=1) * self.slack[:, 0]
         short = trials.of_leaf("shortfall")
         feasible = (over[:, :slots].sum(axis=1) == 0) & (under[:, :slots].sum(axis=1) <= short)
         trials.prices = self.prices[:, :slots]

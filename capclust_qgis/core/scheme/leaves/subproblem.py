@@ -38,10 +38,8 @@ class Leaf:
     exit_cost: Floats  # (rows,) for a unit that leaves or stays outside, slack cost included
     slack_cost: Floats  # (rows,) for a unit that leaves or enters
     spare: Floats  # (neighbours,) room that has no slack cost
-    room: float  # what each neighbour takes beyond that
     shortfall: float  # how far L's loads here are below the minimum, in all
     scale: float  # what a unit pays on average
-    spare_value: float  # the slack cost that a unit saves there
     sites: Centers  # those to choose from; the centers come first
     reach: float  # distances beyond this are of no use
 
@@ -55,8 +53,7 @@ class Leaves:
         self.solution, self.budgets, self.rng = solution, budgets, rng
         problem, centers = solution.problem, solution.centers
         self.prices, self.scale = np.append(solution.prices, 0.0), _mean_costs(solution, cuts)
-        self.room = np.ceil(budgets.portal_flow * solution.loads.mean())
-        self.exits, self.exit_cost, self.inbound = _borders(solution, cuts, self.room)
+        self.exits, self.exit_cost, self.inbound = _borders(solution, cuts, budgets)
         self.fixed = cuts.forced | problem.must_stay(centers)
         self.spare = problem.capacity_of(centers) - solution.loads
         lacking = np.maximum(problem.bands(centers)[0] - solution.amount_loads, 0.0)
@@ -81,10 +78,8 @@ class Leaves:
         neighbours, exits = np.unique(np.append(self.exits[own], NO_EXIT), return_inverse=True)
         exits = exits[:-1] + NO_EXIT
         # A neighbour that loses a client lowers its price only as far as it can.
-        slack, price = (
-            self.budgets.slack_cost * float(self.scale[index]),
-            self.prices[center[inbound]],
-        )
+        slack = self.budgets.slack_cost * float(self.scale[index])
+        price = self.prices[center[inbound]]
         entry_slack = np.minimum(slack, np.abs(price) - problem.loads.least_price)
         pieces = np.append(own, inbound)
         served = (center[own] < len(solution.centers)).all()
@@ -103,10 +98,8 @@ class Leaves:
             ),
             slack_cost=np.append(np.full(len(own), slack), entry_slack),
             spare=self.spare[neighbours[1:]],
-            room=self.room,
             shortfall=min(float(self.short[centers].sum()), solution.rank.breach),
             scale=float(self.scale[index]),
-            spare_value=slack,
             sites=np.concatenate((solution.centers[centers], self._sites(index, own, frozen))),
             reach=2 * solution.distance[own].max(initial=0.0) if served else np.inf,
         )
@@ -131,9 +124,10 @@ def _mean_costs(solution: Solution, cuts: Cuts) -> Floats:
     return np.where(scale > 0, scale, solution.problem.stand_in_cost(len(solution.centers)))
 
 
-def _borders(solution: Solution, cuts: Cuts, room: float) -> tuple[Ints, Floats, list[Ints]]:
+def _borders(solution: Solution, cuts: Cuts, budgets: Budgets) -> tuple[Ints, Floats, list[Ints]]:
     """Each piece's best center outside its leaf, its cost there, and who may enter each leaf."""
     home, count, k = cuts.home, len(cuts.home), len(solution.centers)
+    room = np.ceil(budgets.portal_flow * solution.loads.mean())
     if room == 0 or cuts.leaves == 1:
         return np.full(count, NO_EXIT), np.zeros(count), [NONE] * cuts.leaves
     prices = np.append(solution.prices, 0.0)

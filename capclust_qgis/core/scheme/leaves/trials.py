@@ -16,7 +16,7 @@ from ...base.arrays import NONE, Bools, Centers, Floats, Ints, firsts, pair_keys
 from ...heuristics.recentering import step_inwards
 from ...metrics.coordinates import Coordinates
 from ...model.solution import Solution
-from ...tuning import scheme as tuning
+from ...tuning.scheme import PERTURBATIONS, Budgets
 from .subproblem import Leaf
 
 
@@ -34,10 +34,10 @@ class Trials:
     """The starts, and the sites that they choose from."""
 
     def __init__(
-        self, solution: Solution, leaves: list[Leaf], starts: int, trades: int, rng: Generator
+        self, solution: Solution, leaves: list[Leaf], starts: int, budgets: Budgets, rng: Generator
     ) -> None:
         self.problem = problem = solution.problem
-        self.solution, self.leaves, self.rng = solution, leaves, rng
+        self.solution, self.leaves, self.budgets, self.rng = solution, leaves, budgets, rng
         sizes = np.array([len(leaf.pieces) for leaf in leaves])
         self.first_row = np.cumsum(sizes) - sizes
         pieces = np.concatenate([leaf.pieces for leaf in leaves])
@@ -60,8 +60,7 @@ class Trials:
             self.open[trials, :count], self.fixed[trials, :count] = True, leaf.fixed
             self.prices[trials, :count] = solution.prices[leaf.centers]
         self._before = self._opening_costs()
-        closing, opening = self._changes(starts, trades)
-        self._perturb(closing, opening)
+        self._perturb(*self._changes(starts, budgets.trades))
 
     def gathered(self, name: str) -> Any:
         """(trial rows,) an array that every leaf has for its rows."""
@@ -85,7 +84,7 @@ class Trials:
     def _changes(self, starts: int, trades: int) -> Ints:
         """(2, trials) how many centers each closes, and how many it opens."""
         trials, solution = len(self.leaf), self.solution
-        changes = np.array([(a, b) for a, b in tuning.PERTURBATIONS if abs(a - b) <= trades])
+        changes = np.array([(a, b) for a, b in PERTURBATIONS if abs(a - b) <= trades])
         if len(self.leaves) == 1 and len(self.leaves[0].centers) == len(solution.centers):
             spare = self.problem.k - len(solution.centers)  # alone, a leaf has nobody to trade with
             gain = changes[:, 1] - changes[:, 0]
@@ -180,27 +179,21 @@ class Trials:
         return csr_matrix((bulk, at), (self.open.size, len(self.table))) @ self.table
 
     def recenter(
-        self,
-        rows: Ints,
-        slot: Ints,
-        bulk: Floats,
-        loads: Floats,
-        price_cap: Floats,
-        uncovered: Ints = NONE,
+        self, rows: Ints, slot: Ints, bulk: Floats, loads: Floats, cap: Floats, gaps: Ints = NONE
     ) -> None:
         """Moves each center that may move to the site that suits these pieces best.
 
-        A site too small for its cluster pays `price_cap`, (trials,), for each unit too many. An
-        `uncovered` row pulls at some centers, a little harder than a served one, so that a gap in
-        the cover can travel to where there is some to spare.
+        A site too small for its cluster pays the price `cap`, (trials,), for each unit too many.
+        `gaps` are rows that no center reaches. They pull at some centers, a little harder than
+        served ones, so that a gap in the cover can travel to where there is some to spare.
         """
-        row, at = np.nonzero(self.rng.random((len(uncovered), self.slots)) < 0.6)
-        more = uncovered[row], at, 1.01 * self.bulk[self.row[uncovered[row]]]
+        row, at = np.nonzero(self.rng.random((len(gaps), self.slots)) < 0.6)
+        more = gaps[row], at, 1.01 * self.bulk[self.row[gaps[row]]]
         costs = self.cluster_costs(*map(np.append, (rows, slot, bulk), more))
         costs = costs.reshape(*self.open.shape, -1)
         if not self.problem.loads.alike:
             over = loads[:, :, None] - self.site_high[0, self.leaf][:, None, :]
-            costs += np.maximum(over, 0.0) * price_cap[:, None, None]
+            costs += np.maximum(over, 0.0) * cap[:, None, None]
         if self.problem.openings.costs_vary:
             costs += self.problem.openings.costs_at(self.sites)[self.leaf][:, None, :]
         present = np.take_along_axis(costs, self.centers[:, :, None], axis=2)[:, :, 0]
@@ -240,13 +233,7 @@ class FreeTrials(Trials):
         return self.centers[trial, self.open[trial]]
 
     def recenter(
-        self,
-        rows: Ints,
-        slot: Ints,
-        bulk: Floats,
-        loads: Floats,
-        price_cap: Floats,
-        uncovered: Ints = NONE,
+        self, rows: Ints, slot: Ints, bulk: Floats, loads: Floats, cap: Floats, gaps: Ints = NONE
     ) -> None:
         pairs, client = self.problem.pairs, self.client[self.row[rows]]
         cluster, centers = self.trial[rows] * self.slots + slot, self.centers
