@@ -145,7 +145,7 @@ def _converged(dual: SmoothedDual, lists: Candidates, temperature: float, tolera
     prices, rows, value, radius = dual.prices, dual.rows, dual.value[0], dual.radius
     dual.maximise(temperature, tuning.STEPS_ON_LISTS, tolerance)
     for _ in range(4):
-        dual.rows = lists.at(dual.prices)
+        dual.rows = lists.at(dual.prices, dual)
         converged = dual.maximise(temperature, 0, 3 * tolerance + 0.1 * temperature)
         if converged or dual.value[0] >= value:
             return converged
@@ -163,7 +163,7 @@ class Candidates:
         self.complete = k <= shortest or problem.n * k <= tuning.COMPLETE_PAIRS
         width = min(tuning.LISTED_PAIRS // problem.n, tuning.LONGEST_LIST, k // 8)
         self.width = k if self.complete else max(width, shortest)
-        self.nearest = center, cost = self._scanned(np.zeros((len(self.amounts), k)))
+        self.nearest = center, cost = self._scanned(np.zeros((len(self.amounts), k)), None)
         home = np.minimum(center[0], k - 1)
         second = np.where(cost[1] < np.inf, cost[1], cost[0]) if k > 1 else cost[0]
         scale = _cluster_costs(problem, second, home, k)
@@ -171,9 +171,10 @@ class Candidates:
         limit, block = 4 * problem.penalty * problem.bulk.sum(), np.zeros(k, dtype=np.intp)
         self.columns = Columns(scaled_bands(problem, centers), scale, block, limit)
 
-    def at(self, prices: Floats) -> Rows:
+    def at(self, prices: Floats, known: SmoothedDual | None = None) -> Rows:
         problem, k = self.problem, len(self.centers)
-        center, cost = self._scanned(prices) if prices.any() and not self.complete else self.nearest
+        same = self.complete or not prices.any()
+        center, cost = self.nearest if same else self._scanned(prices, known)
         center = np.vstack((center, np.full(problem.n, k)))
         cost = np.vstack((cost, problem.penalty * problem.bulk))
         if problem.service.own_client:
@@ -181,13 +182,12 @@ class Candidates:
             cost[0, self.centers] = 0.0
         return Rows(center, cost, self.amounts, self.scale, np.zeros(problem.n, dtype=np.intp))
 
-    def _scanned(self, prices: Floats) -> tuple[Ints, Floats]:
-        """(candidates, clients) centers and costs."""
+    def _scanned(self, prices: Floats, known: SmoothedDual | None) -> tuple[Ints, Floats]:
+        """(candidates, clients) centers and costs. `known` lists put most centers out of reach."""
         problem, k, n = self.problem, len(self.centers), self.problem.n
+        most = known.paid(prices)[:-1].max(axis=0) if known else np.full(n, np.inf)
         center, cost = np.full((n, self.width), k), np.full((n, self.width), np.inf)
-        for clients, columns, costs in priced_tiles(
-            problem, self.centers, prices, np.full(n, np.inf)
-        ):
+        for clients, columns, costs in priced_tiles(problem, self.centers, prices, most):
             self.control.spend(len(prices) * costs.size)
             count = min(self.width, len(columns))
             best, paid = smallest(costs + self.amounts[:, clients].T @ prices[:, columns], count)
