@@ -24,10 +24,10 @@ from .jobs.k_curve import Point
 from .jobs.options import Wish
 from .jobs.result import STATUSES, Shares, gap_in_words, mean_distance
 from .metrics.coordinates import Coordinates
-from .metrics.junctions import Ways
 from .metrics.limits import MAX_VALUE, check_costs, check_count
 from .metrics.metric import Metric
-from .metrics.roads import FAR, Roads, pace
+from .metrics.roads.junctions import Ways
+from .metrics.roads.network import FAR, Roads, pace
 from .metrics.sphere import EQUATORIAL, Sphere, from_degrees, to_degrees
 from .metrics.table import Table, from_keys
 from .metrics.touching import among_stacks, distinct_pairs

@@ -60,6 +60,19 @@ def firsts(labels: Ints) -> Ints:
     return np.unique(labels, return_index=True)[1]
 
 
+def equal_rows(rows: Floats | Ints) -> Ints:
+    """Labels that equal rows share, numbered in the order of first appearance."""
+    mixed = np.sort(np.einsum("ij,j->i", rows, np.sqrt(np.arange(2, rows.shape[1] + 2) + np.pi)))
+    if (mixed[1:] != mixed[:-1]).all():  # the usual case, and far quicker to see
+        return np.arange(len(rows))
+    order = np.lexsort(rows.T)
+    ordered = rows[order]
+    stretch = np.concatenate(([0], np.cumsum((ordered[1:] != ordered[:-1]).any(axis=1))))
+    first = np.empty(len(rows), dtype=np.intp)
+    first[order] = order[stretch_starts(stretch)][stretch]
+    return (np.cumsum(first == np.arange(len(rows))) - 1)[first]
+
+
 def members(labels: Ints, count: int) -> list[Ints]:
     """For each label from 0 to count - 1, the positions that carry it, in order."""
     order = np.argsort(labels, kind="stable")

@@ -11,6 +11,7 @@ from scipy.sparse import issparse
 
 from ..base.arrays import Bools, Floats, Ints
 from ..base.errors import InputError
+from ..base.waiting import Check
 from .coordinates import Coordinates
 from .limits import MAX_VALUE, check_costs, check_count
 from .metric import Metric
@@ -25,7 +26,7 @@ NameSites = Callable[[Any], Any]
 
 
 def choose(
-    points: Any, sites: Any, metric: Any, check: Callable[[], None] = lambda: None
+    points: Any, sites: Any, metric: Any, check: Check = lambda: None
 ) -> tuple[Metric, NameSites]:
     """The metric that the arguments describe. The caller's arrays are never written to.
 

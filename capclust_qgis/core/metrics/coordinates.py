@@ -1,4 +1,4 @@
-"""ℓq distances between coordinates, in any dimension."""
+"""ℓq distances between coordinates in any dimension, with range searches in k-d order."""
 
 from __future__ import annotations
 
@@ -10,11 +10,10 @@ import numpy as np
 from scipy.spatial import cKDTree
 from scipy.spatial.distance import cdist
 
-from ..base.arrays import Centers, Floats, Ints, stretch_starts, totals
+from ..base.arrays import Centers, Floats, Ints, equal_rows, firsts, totals
+from ..tuning import metrics as tuning
+from ..tuning.metrics import TILE_PAIRS
 from .metric import BLOCK, Metric, Reach, Tile
-
-TILE_CLIENTS = 64  # below this, pruning costs more than it saves
-TILE_PAIRS = 1 << 15  # a block this small is measured whole
 
 
 class Coordinates(Metric):
@@ -93,9 +92,7 @@ class Coordinates(Metric):
         if self.n_clients * len(sites) <= 16 * TILE_PAIRS:
             return None
         near = np.empty((self.n_clients, count), dtype=np.intp)  # k-d order suits the caches
-        near[self._order] = self._query(self.positions(sites), self._cells[0], count).reshape(
-            -1, count
-        )
+        near[self._order] = self._query(self.positions(sites), self._cells[0], count)
         return near
 
     def _query(self, among: Floats, rows: Floats, count: int) -> Ints:
@@ -103,14 +100,14 @@ class Coordinates(Metric):
         for start in range(0, len(rows), TILE_PAIRS):
             self.check()
             found.append(tree.query(rows[start : start + TILE_PAIRS], count, p=self.q)[1])
-        return np.concatenate(found)
+        return np.concatenate(found).reshape(-1, count)
 
     def anchors(self) -> Ints:
         if self.sites_are_clients:
             return np.arange(self.n_sites)
         # A k-d tree degenerates on a pile of equal points, so it holds one of each.
-        heads = np.unique(self.client_stacks(), return_index=True)[1]
-        return heads[self._query(self.clients[heads], self.sites, 1)]
+        heads = firsts(self.client_stacks())
+        return heads[self._query(self.clients[heads], self.sites, 1)[:, 0]]
 
     def extent(self) -> float:
         return self._extent
@@ -124,11 +121,11 @@ class Coordinates(Metric):
         return self._stacks
 
     def site_stacks(self, sites: Centers) -> Ints:
-        return _equal_rows(self.positions(sites))
+        return equal_rows(self.positions(sites))
 
     @cached_property
     def _stacks(self) -> Ints:
-        return _equal_rows(self.clients)
+        return equal_rows(self.clients)
 
     @cached_property
     def _order(self) -> Ints:
@@ -152,7 +149,7 @@ class Coordinates(Metric):
     @cached_property
     def _cells(self) -> tuple[Floats, Floats, Floats]:
         """The clients' rows in k-d order, and the corners of the smallest cells."""
-        rows, starts = self.clients[self._order], np.arange(0, self.n_clients, TILE_CLIENTS)
+        rows, starts = self.clients[self._order], np.arange(0, self.n_clients, tuning.TILE_CLIENTS)
         return rows, np.minimum.reduceat(rows, starts), np.maximum.reduceat(rows, starts)
 
     def groups(self, size: int) -> Ints:
@@ -186,12 +183,12 @@ class Coordinates(Metric):
         while stack:
             self.check()
             first, width, columns = stack.pop()
-            cell = slice(first * TILE_CLIENTS, (first + width) * TILE_CLIENTS)
+            cell = slice(first * tuning.TILE_CLIENTS, (first + width) * tuning.TILE_CLIENTS)
             clients = order[cell]
             if len(clients) == 0:
                 continue
             # Finding a large cell's reach costs more than carrying a few sites further down.
-            if len(clients) <= max(16 * TILE_CLIENTS, 4 * len(columns)):
+            if len(clients) <= max(16 * tuning.TILE_CLIENTS, 4 * len(columns)):
                 near, span = positions.take(columns, axis=0), slice(first, first + width)
                 inside = np.maximum(near, lows[span].min(axis=0))
                 inside = np.minimum(inside, highs[span].max(axis=0))
@@ -203,16 +200,3 @@ class Coordinates(Metric):
                 for at in range(0, len(clients), step):
                     part = slice(at, at + step)
                     yield Tile(clients[part], columns, self.measure(rows[cell][part], near))
-
-
-def _equal_rows(rows: Floats) -> Ints:
-    """Labels that equal rows share, numbered in the order of first appearance."""
-    mixed = np.sort(np.einsum("ij,j->i", rows, np.sqrt(np.arange(2, rows.shape[1] + 2) + np.pi)))
-    if (mixed[1:] != mixed[:-1]).all():  # the usual case, and far quicker to see
-        return np.arange(len(rows))
-    order = np.lexsort(rows.T)
-    ordered = rows[order]
-    stretch = np.concatenate(([0], np.cumsum((ordered[1:] != ordered[:-1]).any(axis=1))))
-    first = np.empty(len(rows), dtype=np.intp)
-    first[order] = order[stretch_starts(stretch)][stretch]
-    return (np.cumsum(first == np.arange(len(rows))) - 1)[first]

@@ -1,28 +1,15 @@
-"""Directed graphs as arrays of edges, and the searches that look at a whole graph."""
+"""Directed graphs as arrays of edges, and multi-source searches on them by scipy's Dijkstra."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_matrix
-from scipy.sparse.csgraph import connected_components, dijkstra
+from scipy.sparse.csgraph import dijkstra
 
-from ..base.arrays import (
-    Bools,
-    Floats,
-    Ints,
-    firsts,
-    least_in_group,
-    maxima,
-    pair_keys,
-    ranges,
-    stretch_starts,
-    totals,
-)
-
-LANDMARKS = 10
+from ..base.arrays import Bools, Floats, Ints, pair_keys, stretch_starts
+from ..base.waiting import Check
 
 # A scipy CSR matrix of lengths. It is only ever built from its three arrays: scipy's other ways
 # add up parallel edges and drop those of length 0.
@@ -67,78 +54,45 @@ class Edges(NamedTuple):
 
     def adjacency(self) -> Adjacency:
         edges = self.simple()
-        return from_rows(np.bincount(edges.tails, minlength=self.n_nodes), *edges[1:3])
+        return _from_rows(np.bincount(edges.tails, minlength=self.n_nodes), *edges[1:3])
 
 
-def from_rows(degrees: Ints, heads: Ints, lengths: Floats) -> Adjacency:
+def _from_rows(degrees: Ints, heads: Ints, lengths: Floats) -> Adjacency:
     """The graph whose edges are listed node by node."""
     starts = np.concatenate(([0], np.cumsum(degrees))).astype(np.int32)
     return csr_matrix((lengths, heads.astype(np.int32), starts), shape=(len(degrees),) * 2)
 
 
-def with_start(graph: Adjacency, nodes: Ints, offsets: Floats) -> Adjacency:
-    """The graph with one more node, from which an edge leads to each of the distinct `nodes`."""
-    return from_rows(
+def _with_super_source(graph: Adjacency, nodes: Ints, offsets: Floats) -> Adjacency:
+    """The graph with one more node, from which an edge leads to each of the distinct `nodes`.
+
+    scipy's own multi-source search, `min_only`, can crash before version 1.10.1.
+    """
+    return _from_rows(
         np.append(np.diff(graph.indptr), len(nodes)),
         np.concatenate((graph.indices, nodes.astype(np.int32))),
         np.concatenate((graph.data, offsets)),
     )
 
 
-def cut_out(graph: Adjacency, nodes: Ints) -> Adjacency:
-    """The graph on `nodes` alone, numbered in their order."""
-    numbers = np.full(graph.shape[0], -1, dtype=np.int32)
-    numbers[nodes] = np.arange(len(nodes))
-    degrees = graph.indptr[nodes + 1] - graph.indptr[nodes]
-    entries = ranges(graph.indptr[nodes], degrees)
-    heads = numbers[graph.indices[entries]]
-    inside = heads >= 0
-    tails = np.repeat(np.arange(len(nodes)), degrees)[inside]
-    degrees = np.bincount(tails, minlength=len(nodes))
-    return from_rows(degrees, heads[inside], graph.data[entries[inside]])
-
-
 def from_nearest(graph: Adjacency, nodes: Ints, limit: float = np.inf) -> Floats:
     """Each node's distance from the nearest of `nodes`."""
-    # scipy's own `min_only` can crash before version 1.10.1.
-    extended = with_start(graph, nodes, np.zeros(len(nodes)))
+    extended = _with_super_source(graph, nodes, np.zeros(len(nodes)))
     return dijkstra(extended, indices=graph.shape[0], limit=limit)[:-1]
 
 
-def tree_roots(parents: Ints, check: Callable[[], None] = lambda: None) -> Ints:
-    """Each node's root in a forest, in which a root is its own parent."""
-    while (parents[parents] != parents).any():
-        check()
-        parents = parents[parents]
-    return parents
+def voronoi(edges: Edges, nodes: Ints, offsets: Floats, check: Check) -> tuple[Ints, Floats]:
+    """The network Voronoi diagram of the distinct `nodes`, whose distances start at `offsets`.
 
-
-def landmark_rows(two_way: Adjacency, check: Callable[[], None]) -> Floats:
-    """(nodes, 1 + LANDMARKS) coordinates that stand in for a map of a two-way graph.
-
-    The first coordinate sets the connected parts far apart. The others are distances from
-    landmarks spread over each part, so two nodes' ℓ∞ distance never exceeds their true one.
+    For each node: the position in `nodes` of the nearest, or -1, and the distance from it.
     """
-    parts = connected_components(two_way, directed=False)[1]
-    rows = np.empty((len(parts), 1 + LANDMARKS))
-    remoteness = from_nearest(two_way, firsts(parts))
-    rows[:, 0] = parts * (4 * remoteness.max() + 1)
-    for axis in range(1, 1 + LANDMARKS):
+    check()
+    count, graph = edges.n_nodes, _with_super_source(edges.adjacency(), nodes, offsets)
+    away, root = (part[:-1] for part in dijkstra(graph, indices=count, return_predecessors=True))
+    root = np.where((root < 0) | (root == count), np.arange(count), root)
+    while (root[root] != root).any():  # pointer jumping, up the shortest-path forest
         check()
-        rows[:, axis] = from_nearest(two_way, least_in_group(parts, -remoteness))
-        remoteness = rows[:, 1 : axis + 1].min(axis=1)
-    return rows
-
-
-def route_bound(edges: Edges, strong: Ints) -> float:
-    """An upper bound on every shortest route, given the strongly connected components.
-
-    A route passes each component once, no longer than by way of its first node, and then leaves.
-    """
-    roots = firsts(strong)
-    inside = strong[edges.tails] == strong[edges.heads]
-    crossing = maxima(strong[edges.tails[~inside]], edges.lengths[~inside], len(roots))
-    for direction in (edges.where(inside), edges.where(inside).flipped()):
-        crossing += maxima(strong, from_nearest(direction.adjacency(), roots), len(roots))
-    n_parts, parts = connected_components(edges.adjacency(), directed=False)
-    return float(totals(parts[roots], crossing, n_parts).max() * (1 + 1e-9))
+        root = root[root]
+    owner = np.full(count, -1)
+    owner[nodes] = np.arange(len(nodes))
+    return owner[root], away

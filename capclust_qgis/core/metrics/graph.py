@@ -1,33 +1,32 @@
-"""Shortest routes from clients to sites in a directed graph.
+"""Shortest routes from clients to sites in a directed graph, found when they are asked for.
 
 A route is the client's walk to its node, the path to the site's node, and the site's walk. Paths
-come from bounded searches that start at the site and follow the edges backwards.
+come from bounded searches that start at the site and follow the edges backwards. The nodes that
+have a client or a site are the *terminals*.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse.csgraph import connected_components, dijkstra
+from scipy.sparse.csgraph import connected_components
 from scipy.spatial.distance import cdist
 
-from ..base.arrays import Bools, Floats, Ints, least_in_group
+from ..base.arrays import Bools, Floats, Ints, equal_rows, least_in_group
+from ..base.waiting import Check
+from ..tuning import metrics as tuning
+from ..tuning.metrics import TABLE_PAIRS
 from .contraction import contract
 from .coordinates import Coordinates
-from .edges import Edges, from_nearest, landmark_rows, route_bound, tree_roots, with_start
+from .edges import Edges, from_nearest, voronoi
+from .landmarks import diameter_bound, landmark_bounds, landmark_rows
 from .listed import Listed, numbered
 from .metric import BLOCK, Metric, Reach, Tile
-from .searches import Searches
+from .searches import SearchCache
 from .table import Matrix
-
-ROUTE_MEMORY = 600 << 20  # bytes of stored searches
-SPACING_MEMORY = 100 << 20
-NEIGHBOURHOOD = 1000  # nodes; `spacing` searches about as far as holds this many
-TABLE_PAIRS = 1 << 24  # up to here, and up to TABLE_WORK, all distances are worked out at once
-TABLE_WORK = 150_000_000  # sites × edges: some seconds
 
 
 class Ends(NamedTuple):
@@ -45,46 +44,37 @@ class Ends(NamedTuple):
 
 
 class _Reduced:
-    """The contracted graph and its stored searches, which all subsets share."""
+    """The graph contracted to little more than its terminals, which all subsets share."""
 
-    def __init__(self, edges: Edges, stops: Ints, check: Callable[[], None]) -> None:
-        edges = contract(edges, stops, check)
-        rows = landmark_rows(edges.two_way().adjacency(), check)
-        parts, sizes = np.unique(rows[:, 0], return_counts=True)
-        main = rows[rows[:, 0] == parts[sizes.argmax()], 1:]
-        self.horizon = np.inf
-        if len(main) > 4 * NEIGHBOURHOOD:
-            self.horizon = np.median(np.partition(main, NEIGHBOURHOOD, axis=0)[NEIGHBOURHOOD])
-        rows = rows[: len(stops)]
-        chart = Coordinates(rows)
+    def __init__(self, edges: Edges, terminals: Ints, check: Check) -> None:
+        edges, count = contract(edges, terminals, check), len(terminals)
+        chart = Coordinates(landmark_rows(edges, check)[:count])
         chart.check = check
-        order = np.argsort(chart.groups(1))
-        self.numbers = np.argsort(order)  # of `stops`, such that near ones have near numbers
-        self.rows = rows[order]
-        numbers = np.concatenate((self.numbers, np.arange(len(stops), edges.n_nodes)))
-        self.edges = edges.renumbered(numbers, edges.n_nodes)
+        self.numbers = chart.groups(1)  # of the terminals, in k-d order
+        self.rows = chart.clients[np.argsort(self.numbers)]
+        numbers = np.concatenate((self.numbers, np.arange(count, edges.n_nodes)))
+        self.edges = edges = edges.renumbered(numbers, edges.n_nodes)
+        near = edges.two_way()
+        near, self.shortest_edge = near.where(near.tails < count), np.full(count, np.inf)
+        np.minimum.at(self.shortest_edge, near.tails, near.lengths)  # into or out of a terminal
         check()
-        backwards = self.edges.flipped().adjacency()
+        backwards = edges.flipped().adjacency()
         strong = connected_components(backwards, connection="strong")[1]
-        self.extent = route_bound(self.edges, strong)
+        self.extent = diameter_bound(edges, strong)
         self.parts = np.unique(self.rows[:, 0], return_inverse=True)[1]
-        self.traps = _set_apart(self.edges, strong, self.parts)
+        self.traps = _sinks_apart(edges, strong, self.parts)
         check()
-        core = np.flatnonzero(strong == np.bincount(strong[: len(stops)]).argmax())
-        self.to_core = np.isfinite(from_nearest(backwards, core))
-        self.from_core = np.isfinite(from_nearest(self.edges.adjacency(), core))
-        self.routes = Searches(self.edges.flipped().simple(), self.rows, self.extent, ROUTE_MEMORY)
-
-    @cached_property
-    def two_way(self) -> Searches:
-        edges, one_way = self.edges.two_way().simple(), self.routes.edges.lengths
-        if len(edges.lengths) == len(one_way) and np.allclose(edges.lengths, one_way, 1e-12, 0):
-            return self.routes
-        return Searches(edges, self.rows, 2 * self.rows[:, 1:].max(), SPACING_MEMORY, far=False)
+        giant = np.flatnonzero(strong == np.bincount(strong[:count]).argmax())
+        self.to_giant = np.isfinite(from_nearest(backwards, giant))
+        self.from_giant = np.isfinite(from_nearest(edges.adjacency(), giant))
+        self.routes = SearchCache(edges.flipped(), self.rows, self.extent)
 
 
-def _set_apart(edges: Edges, strong: Ints, parts: Ints) -> Ints:
-    """The stops' parts, less each strong component that no edge leaves, but the largest."""
+def _sinks_apart(edges: Edges, strong: Ints, parts: Ints) -> Ints:
+    """The terminals' parts, less each strongly connected component that no edge leaves.
+
+    A part's largest component is never set apart.
+    """
     tails, heads, own = strong[edges.tails], strong[edges.heads], strong[: len(parts)]
     main = own[least_in_group(parts, -1.0 * np.bincount(own)[own])][parts]
     return np.where(np.isin(own, tails[tails != heads]), main, own)
@@ -101,21 +91,21 @@ class Graph(Listed):
         self.n_clients, self.n_sites = len(self.clients.nodes), len(self.sites.nodes)
         self.sites_are_clients = sites is None
         self._points = self.clients.joined(self.sites)
-        to_core, from_core = reduced.to_core, reduced.from_core
-        self.complete = bool(to_core[clients.nodes].all() and from_core[self.sites.nodes].all())
+        to_giant, from_giant = reduced.to_giant, reduced.from_giant
+        self.complete = bool(to_giant[clients.nodes].all() and from_giant[self.sites.nodes].all())
 
     def tabulated(self) -> Metric:
         """The same distances as a matrix if that takes little time and memory, or else itself."""
         searches = self._reduced.routes
         nodes, labels = np.unique(self.sites.nodes, return_inverse=True)
         work = len(nodes) * (len(searches.edges.tails) + searches.edges.n_nodes)
-        if self.n_clients * self.n_sites > TABLE_PAIRS or work > TABLE_WORK:
+        if self.n_clients * self.n_sites > TABLE_PAIRS or work > tuning.TABLE_WORK:
             return self
         costs = np.empty((self.n_clients, self.n_sites))
         clients, order = np.arange(self.n_clients), np.argsort(labels, kind="stable")
         step = max(1, BLOCK // max(1, self.n_clients))
-        most_stops = 2 * len(np.unique(self._points.nodes)) > searches.n_stops
-        if most_stops and len(nodes) <= searches.room:
+        most_terminals = 2 * len(np.unique(self._points.nodes)) > searches.n_terminals
+        if most_terminals and len(nodes) <= searches.room:
             searches.prepare(nodes, np.full(len(nodes), np.inf), self.check)  # no bound would help
         for start in range(0, self.n_sites, step):
             sites = order[start : start + step]
@@ -128,7 +118,7 @@ class Graph(Listed):
         return self._routes(clients[:, None], sites, limit)
 
     def at_least(self, clients: Ints, sites: Ints, limits: Floats) -> Floats:
-        """(clients, sites) lower bounds, for near sites. They are true as far as was searched."""
+        """(clients, sites) lower bounds: true as far as was searched, and then by landmarks."""
         starts, ends = self.sites.pick(sites), self.clients.pick(clients[:, None])
         found = self._reduced.routes.at_least(starts.nodes, ends.nodes[:, 0], limits.T)
         return _with_walks(np.ascontiguousarray(found.T), starts, ends)
@@ -144,20 +134,15 @@ class Graph(Listed):
         return self._routes(clients, sites, np.inf)
 
     def spacing(self, sources: Ints, targets: Ints, limit: float = np.inf) -> Floats:
-        """With every road two-way. Past the horizon, the landmarks' lower bound stands in.
+        """The landmark bound, with no search: the decomposition does as well on it.
 
-        That is still a metric: the larger of that bound, and the distance capped at the horizon.
+        Two nodes that no landmark tells apart still have an edge of each between them.
         """
         starts, ends = self._points.pick(sources[:, None]), self._points.pick(targets)
-        reduced = self._reduced
-        ours, theirs = reduced.rows[starts.nodes[:, 0]], reduced.rows[ends.nodes]
-        found = reduced.two_way.distances(
-            starts.nodes, ends.nodes, min(limit, reduced.horizon), self.check
-        )
-        if limit >= reduced.horizon:
-            capped = np.maximum(cdist(ours, theirs, "chebyshev"), reduced.horizon)
-            found = np.where(found <= reduced.horizon, found, capped)
-            found[ours[:, :1] != theirs[:, 0]] = np.inf
+        rows, edge = self._reduced.rows, self._reduced.shortest_edge
+        found = np.maximum(edge[starts.nodes], edge[ends.nodes])
+        found[starts.nodes == ends.nodes] = 0
+        found = np.maximum(found, landmark_bounds(rows[starts.nodes[:, 0]], rows[ends.nodes]))
         return _with_walks(found, starts, ends)
 
     def nearest(self, sites: Ints, count: int) -> Ints | None:
@@ -193,31 +178,26 @@ class Graph(Listed):
     def anchors(self) -> Ints:
         if self.sites_are_clients:
             return np.arange(self.n_sites)
-        clients, edges = self.clients, self._reduced.edges
-        nearest = least_in_group(clients.nodes, clients.walks)
-        graph = with_start(edges.adjacency(), clients.nodes[nearest], clients.walks[nearest])
-        roots = dijkstra(graph, indices=edges.n_nodes, return_predecessors=True)[1][:-1]
-        roots = np.where((roots < 0) | (roots == edges.n_nodes), np.arange(edges.n_nodes), roots)
-        roots = tree_roots(roots)
-        at_node = np.zeros(edges.n_nodes, dtype=np.intp)
-        at_node[clients.nodes[nearest]] = nearest
+        clients = self.clients
+        own = least_in_group(clients.nodes, clients.walks)
+        owner = voronoi(self._reduced.edges, clients.nodes[own], clients.walks[own], self.check)[0]
         at_spot = np.full(self._points.spots.max() + 1, -1)
         at_spot[clients.spots] = np.arange(self.n_clients)
         same = at_spot[self.sites.spots]
-        return np.where(same >= 0, same, at_node[roots[self.sites.nodes]])
+        return np.where(same >= 0, same, own[owner[self.sites.nodes]])
 
     def extent(self) -> float:
         return float(self._reduced.extent + self.clients.walks.max() + self.sites.walks.max())
 
     def seclusion(self) -> Floats:
-        """A long walk or a dead end adds to the way from every landmark."""
+        """A long walk or a dangle adds to the way from every landmark."""
         return self.sites.walks + self._reduced.rows[self.sites.nodes, 1:].mean(axis=1)
 
     def client_stacks(self) -> Ints:
-        return Coordinates(self.clients.spots[:, None] * 1.0).client_stacks()
+        return equal_rows(self.clients.spots[:, None])
 
     def site_stacks(self, sites: Ints) -> Ints:
-        return Coordinates(self.sites.spots[sites, None] * 1.0).client_stacks()
+        return equal_rows(self.sites.spots[sites, None])
 
     def _components(self) -> tuple[Ints, Ints]:
         return self._reduced.parts[self.clients.nodes], self._reduced.parts[self.sites.nodes]
@@ -253,13 +233,13 @@ def _with_walks(distances: Floats, starts: Ends, ends: Ends) -> Floats:
     return distances
 
 
-def attach(edges: Edges, clients: Ends, sites: Ends | None, check: Callable[[], None]) -> Graph:
+def attach(edges: Edges, clients: Ends, sites: Ends | None, check: Check) -> Graph:
     """The metric of ends on a graph. `sites` is None if they are the clients."""
-    stops = np.unique((clients if sites is None else clients.joined(sites)).nodes)
-    reduced = _Reduced(edges, stops, check)
+    terminals = np.unique((clients if sites is None else clients.joined(sites)).nodes)
+    reduced = _Reduced(edges, terminals, check)
 
     def moved(ends: Ends) -> Ends:
-        return ends._replace(nodes=reduced.numbers[np.searchsorted(stops, ends.nodes)])
+        return ends._replace(nodes=reduced.numbers[np.searchsorted(terminals, ends.nodes)])
 
     graph = Graph(reduced, moved(clients), None if sites is None else moved(sites))
     graph.check, graph.network = check, (edges, clients.nodes)

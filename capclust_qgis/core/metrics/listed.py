@@ -66,7 +66,7 @@ class Listed(Metric):
         return self.chart().groups(size)
 
     def chart(self) -> Coordinates:
-        """Made-up coordinates, in which near clients are near.
+        """The landmark embedding: coordinates in which near clients are near.
 
         On a graph, their ℓ∞ distances are never above the true ones.
         """

@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..base.arrays import Centers, Floats, Ints
+from ..base.waiting import Check
 from .edges import Edges
 
 BLOCK = 1 << 19  # the most distances that one array should hold
@@ -38,7 +39,7 @@ class Metric(ABC):
     lazy = False  # a site's distances cost a search, so the solver should try few sites
     network: tuple[Edges, Ints] | None = None  # on a graph: all its edges, and the clients' nodes
     # Called inside long loops; it raises to end them. The solver sets it for a run.
-    check: Callable[[], None] = staticmethod(lambda: None)
+    check: Check = staticmethod(lambda: None)
 
     @abstractmethod
     def between(self, clients: Ints, sites: Centers, limit: float = np.inf) -> Floats:
@@ -76,14 +77,14 @@ class Metric(ABC):
         """A finite upper bound on every finite distance, as tight as is cheap."""
 
     def parts(self) -> tuple[Ints, Ints]:
-        """Labels of the clients and of the sites, such that no way leads from one to another.
+        """Connected components: labels of the clients and of the sites, with no way between two.
 
         The clients' are from 0, none skipped. Sites that share none with a client have the next.
         """
         return np.zeros(self.n_clients, dtype=np.intp), np.zeros(self.n_sites, dtype=np.intp)
 
     def traps(self) -> tuple[Ints, Ints]:
-        """As `parts`, but what is known to be left by no way is set apart, even if one leads in."""
+        """As `parts`, but with known sinks set apart: what a way may enter, but none leaves."""
         return self.parts()
 
     def seclusion(self) -> Floats:
@@ -91,7 +92,7 @@ class Metric(ABC):
         return np.zeros(self.n_sites)
 
     def client_stacks(self) -> Ints:
-        """(clients,) labels from 0, none skipped. Clients that share one have equal distances."""
+        """(clients,) labels from 0, none skipped. Coincident clients share one."""
         return np.arange(self.n_clients)
 
     def site_stacks(self, sites: Centers) -> Ints:
@@ -105,11 +106,11 @@ class Metric(ABC):
     def nearest_of(self, sites: Centers, limit: float = np.inf) -> tuple[Ints, Floats]:
         """Each client's nearest position in `sites`, and its distance; past `limit` maybe inf."""
         n, guess = self.n_clients, self.nearest(sites, 1)
-        which, nearest, worth = np.zeros(n, dtype=np.intp), np.full(n, np.inf), np.full(n, limit)
+        which, nearest, reach = np.zeros(n, dtype=np.intp), np.full(n, np.inf), np.full(n, limit)
         if guess is not None:
-            worth = np.minimum(worth, self.paired(np.arange(n), sites[guess[:, 0]]) * (1 + 1e-9))
+            reach = np.minimum(reach, self.paired(np.arange(n), sites[guess[:, 0]]) * (1 + 1e-9))
         for clients, columns, distances in self.tiles(
-            sites, lambda clients, columns: np.full(len(columns), worth[clients].max())
+            sites, lambda clients, columns: np.full(len(columns), reach[clients].max())
         ):
             if len(columns):
                 which[clients] = columns[distances.argmin(axis=1)]
@@ -121,7 +122,7 @@ class Metric(ABC):
         """The true distance from each client to the site in the same position."""
 
     def tiles(self, sites: Centers, reach: Reach) -> Iterator[Tile]:
-        """Blocks of true distances that hold every pair within reach.
+        """A range search: blocks of true distances that hold every pair within reach.
 
         No client is in two tiles. A pair out of reach may be absent, or read inf.
         """

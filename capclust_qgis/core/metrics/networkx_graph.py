@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import numbers
 import sys
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from ..base.errors import InputError, first_few
+from ..base.waiting import Check
 from .edges import Edges
 from .graph import Ends, attach
 from .limits import MAX_VALUE
@@ -33,7 +33,7 @@ def node_array(nodes: Any) -> Any:
     return array
 
 
-def from_networkx(graph: Any, clients: Any, sites: Any, check: Callable[[], None]) -> Metric:
+def from_networkx(graph: Any, clients: Any, sites: Any, check: Check) -> Metric:
     """Routes from the nodes `clients` to the nodes `sites`, or to the clients if that is None."""
     position = {node: at for at, node in enumerate(graph)}
 
@@ -52,7 +52,7 @@ def from_networkx(graph: Any, clients: Any, sites: Any, check: Callable[[], None
     return attach(_edges(graph, position, check), starts, ends, check).tabulated()
 
 
-def _edges(graph: Any, position: dict[Any, int], check: Callable[[], None]) -> Edges:
+def _edges(graph: Any, position: dict[Any, int], check: Check) -> Edges:
     tails, heads, weights, faulty = [], [], [], []
     for count, (tail, head, weight) in enumerate(graph.edges(data="weight")):
         if count % 20_000 == 0:

@@ -14,15 +14,13 @@ import numpy as np
 from scipy.sparse import coo_matrix, csc_matrix
 from scipy.sparse.csgraph import connected_components
 
-from ..base.arrays import Floats, Ints, pair_keys, ranges, totals
-from .coordinates import TILE_PAIRS, Coordinates
-from .edges import LANDMARKS, Edges, landmark_rows
+from ..base.arrays import Floats, Ints, least_in_group, pair_keys, ranges, totals
+from ..tuning import metrics as tuning
+from .coordinates import Coordinates
+from .edges import Edges
+from .landmarks import landmark_rows
 from .listed import Listed
-from .metric import BLOCK, Reach, Tile
-
-DENSE_PAIRS = 1 << 22  # a table this small is a matrix, however few of its pairs are given
-LINKS = 1 << 20  # pairs that are enough to tell which sites are near each other
-CHUNK = 4 * BLOCK  # pairs that are looked at between two checks for a cancel
+from .metric import Reach, Tile
 
 
 class _Nearest(NamedTuple):
@@ -36,15 +34,9 @@ class _Nearest(NamedTuple):
         return cls(np.zeros(count, dtype=np.intp), np.full(count, np.inf))
 
     def improve(self, owners: Ints, partners: Ints, costs: Floats) -> None:
-        if len(costs) > 4 * len(self.cost):  # a sample rules out most of the rest
-            self.improve(owners[::16], partners[::16], costs[::16])
-        # Of several writes to one owner the last stays. A scattered order needs few passes.
         better = np.flatnonzero(costs < self.cost[owners])
-        np.random.default_rng(0).shuffle(better)
-        while len(better):
-            self.partner[owners[better]] = partners[better]
-            self.cost[owners[better]] = costs[better]
-            better = better[costs[better] < self.cost[owners[better]]]
+        best = better[least_in_group(owners[better], costs[better])]
+        self.partner[owners[best]], self.cost[owners[best]] = partners[best], costs[best]
 
 
 class Table(Listed):
@@ -67,7 +59,7 @@ class Table(Listed):
         return of_clients, of_sites
 
     @cached_property
-    def _stand_ins(self) -> tuple[_Nearest, _Nearest]:
+    def _proxies(self) -> tuple[_Nearest, _Nearest]:
         """For each point the client, and the site, that stands in for it."""
         of_clients, of_sites = self._nearest
         as_client = _Nearest(
@@ -94,8 +86,8 @@ class Table(Listed):
         return self._nearest[1].partner.copy()
 
     def spacing(self, sources: Ints, targets: Ints, limit: float = np.inf) -> Floats:
-        """The cheaper direction. Two clients, or two sites, are measured by way of a stand-in."""
-        as_client, as_site = self._stand_ins
+        """The cheaper direction. Two clients, or two sites, are measured by way of a proxy."""
+        as_client, as_site = self._proxies
 
         def one_way(starts: Ints, ends: Ints) -> Floats:
             costs = self.between(as_client.partner[starts], as_site.partner[ends])
@@ -115,7 +107,7 @@ class Table(Listed):
             counts += np.bincount(clients, minlength=self.n_clients)
             sums += totals(clients, costs - home.cost[clients], self.n_clients)
         # Of a large table, a share is enough: each client's cheapest pairs, and some at random.
-        share = LINKS / max(1, counts.sum())
+        share = tuning.LINK_PAIRS / max(1, counts.sum())
         cheap = home.cost + np.sqrt(share) * sums / np.maximum(counts, 1)
         rng = np.random.default_rng(0)
         links = Edges(np.zeros(0, np.intp), np.zeros(0, np.intp), np.zeros(0), self.n_sites)
@@ -123,7 +115,7 @@ class Table(Listed):
             chunk = Edges(home.partner[clients], sites, home.cost[clients] + costs, self.n_sites)
             kept = (costs < cheap[clients]) | (rng.random(len(costs)) < share)
             links = links.joined(chunk.where(kept).simple())
-        site_rows = landmark_rows(links.two_way().adjacency(), self.check)
+        site_rows = landmark_rows(links, self.check)
         rows, mass = np.zeros((self.n_clients, site_rows.shape[1])), np.zeros(self.n_clients)
         tiny = 1e-9 * self.extent() or 1.0
         for clients, sites, costs in self._entries():
@@ -161,7 +153,7 @@ class Matrix(Table):
         return other
 
     def _entries(self) -> Iterator[tuple[Ints, Ints, Floats]]:
-        step = max(1, CHUNK // self.n_sites)
+        step = max(1, tuning.CHUNK_PAIRS // self.n_sites)
         for start in range(0, self.n_clients, step):
             self.check()
             block = self.costs[start : start + step]
@@ -175,7 +167,7 @@ class Matrix(Table):
             return super()._make_chart()
         landmarks: list[int] = []
         remoteness = self.costs[:, 0]
-        for _ in range(min(LANDMARKS, self.n_sites)):
+        for _ in range(min(tuning.LANDMARKS, self.n_sites)):
             costs = self.costs[remoteness.argmax()].copy()
             costs[landmarks] = np.inf
             landmarks.append(int(costs.argmin()))
@@ -245,11 +237,11 @@ class SparseTable(Table):
             count, single = entries.stop - entries.start, last - first == 1
             if count == 0:
                 continue
-            if single or count <= TILE_PAIRS:
+            if single or count <= tuning.TILE_PAIRS:
                 used, at = np.unique(rows.indices[entries], return_inverse=True)
                 owners = np.repeat(np.arange(last - first), np.diff(rows.indptr[first : last + 1]))
                 listed, row = np.unique(owners, return_inverse=True)
-                if single or len(listed) * len(used) <= TILE_PAIRS + 4 * count:
+                if single or len(listed) * len(used) <= tuning.TILE_PAIRS + 4 * count:
                     block = np.full((len(listed), len(used)), np.inf)
                     block[row, at] = rows.data[entries]
                     yield Tile(order[first + listed], used.astype(np.intp), block)
@@ -263,7 +255,7 @@ class SparseTable(Table):
     def _columns(self, sites: Ints) -> Iterator[tuple[Ints, Ints, Floats]]:
         """As `_entries`, for the given sites, which are named by their positions."""
         counts = self._counts[sites]
-        cuts = np.flatnonzero(np.diff(np.cumsum(counts) // CHUNK)) + 1
+        cuts = np.flatnonzero(np.diff(np.cumsum(counts) // tuning.CHUNK_PAIRS)) + 1
         for columns in np.split(np.arange(len(sites)), cuts):
             self.check()
             at = ranges(self._starts[sites[columns]], counts[columns])
@@ -291,10 +283,10 @@ class SparseTable(Table):
 
 def from_keys(keys: Ints, costs: Floats, shape: tuple[int, int], sites_are_clients: bool) -> Table:
     """The arguments of `SparseTable`, in the form that suits their number."""
-    if shape[0] * shape[1] > max(DENSE_PAIRS, 2 * len(keys)):
+    if shape[0] * shape[1] > max(tuning.DENSE_PAIRS, 2 * len(keys)):
         return SparseTable(keys, costs, shape, sites_are_clients)
     matrix = np.full(shape, np.inf)
-    for start in range(0, len(keys), CHUNK):
-        sites, clients = np.divmod(keys[start : start + CHUNK], shape[0])
-        matrix[clients, sites] = costs[start : start + CHUNK]
+    for start in range(0, len(keys), tuning.CHUNK_PAIRS):
+        sites, clients = np.divmod(keys[start : start + tuning.CHUNK_PAIRS], shape[0])
+        matrix[clients, sites] = costs[start : start + tuning.CHUNK_PAIRS]
     return Matrix(matrix, sites_are_clients)

@@ -1,23 +1,21 @@
-"""Which clients are neighbours: those whose nearest ground touches, in space or along roads.
+"""Which clients are neighbours: those whose Voronoi cells touch, in space or on a network.
 
-In space that is two Voronoi cells with a common face, so cells that meet at a corner are apart.
-Clients on one spot share their ground: they neighbour each other, and all on the spots around.
+In the plane these are the edges of the Delaunay triangulation, less those whose cells meet only at
+a corner. Coincident clients share a cell: they neighbour each other, and all in the cells around.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from contextlib import suppress
 
 import numpy as np
-from scipy.sparse.csgraph import dijkstra
 from scipy.spatial import Delaunay, Voronoi
 
 from ..base.arrays import Floats, Ints, firsts, pair_keys, ranges, totals
 from ..base.errors import InputError
-from ..base.waiting import awaited
+from ..base.waiting import Check, awaited
 from .coordinates import Coordinates
-from .edges import Edges, tree_roots, with_start
+from .edges import Edges, voronoi
 from .metric import Metric
 from .sphere import RADII, Sphere
 
@@ -27,8 +25,6 @@ ROUNDING = 16 * np.finfo(float).eps  # of a coordinate, as a part of the largest
 # client, each is linked to only some on each stack.
 LINKS, LINKS_EACH = 200_000, 12
 WAY_OUT = "Give contiguous the pairs of neighbours instead of True."
-
-Check = Callable[[], None]
 
 
 def touching(metric: Metric, check: Check) -> Ints:
@@ -108,7 +104,7 @@ def _flattened(rows: Floats, noise: float) -> Floats:
 
 
 def _by_qhull(kind: type, rows: Floats, check: Check) -> Delaunay | Voronoi:
-    """Where rounding defeats Qhull, it shakes the points."""
+    """Where rounding defeats Qhull, it joggles the points."""
     rows = rows / np.abs(rows).max()
     with suppress(RuntimeError):  # Qhull's own error is one
         found = awaited(lambda: kind(rows), check)
@@ -168,25 +164,12 @@ def _corners(plane: Floats, pairs: Ints) -> Ints:
     return tails[following - bearing > np.pi + ANGLE]
 
 
-def nearest_stops(edges: Edges, stops: Ints, check: Check) -> tuple[Ints, Floats]:
-    """For each node the position in `stops` of the nearest, or -1, and the distance from it."""
-    count = edges.n_nodes
-    check()
-    graph = with_start(edges.adjacency(), stops, np.zeros(len(stops)))
-    away, root = (part[:-1] for part in dijkstra(graph, indices=count, return_predecessors=True))
-    root = np.where(root < 0, np.arange(count), root)
-    root[stops] = stops
-    owner = np.full(count, -1)
-    owner[stops] = np.arange(len(stops))
-    return owner[tree_roots(root, check)], away
-
-
 def _along_roads(edges: Edges, stops: Ints, check: Check) -> Ints:
     """Pairs of positions in `stops`. Each node belongs to its nearest stop."""
-    owner, away = nearest_stops(edges, stops, check)
+    owner, away = voronoi(edges, stops, np.zeros(len(stops)), check)
     edges = edges.where(owner[edges.tails] != owner[edges.heads])
     pairs = owner[np.column_stack(edges[:2])]
-    # A junction that is equally near to several stops is a part of the ground of each.
+    # A junction that is equally near to several stops is in the cell of each.
     tied = away[edges.tails] + edges.lengths <= away[edges.heads] * (1 + 1e-12)
     junction = np.unique(edges.heads[tied], return_inverse=True)[1]
     if not tied.any():

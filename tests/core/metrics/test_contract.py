@@ -7,12 +7,13 @@ import numpy as np
 import pytest
 from scipy.spatial.distance import cdist
 
-from capclust_qgis.core.metrics import contraction, coordinates, graph, table
+from capclust_qgis.core.metrics import contraction, coordinates, table
 from capclust_qgis.core.metrics.coordinates import Coordinates
 from capclust_qgis.core.metrics.edges import Edges
 from capclust_qgis.core.metrics.graph import Ends, attach
 from capclust_qgis.core.metrics.sphere import Sphere, from_degrees
 from capclust_qgis.core.metrics.table import Matrix, SparseTable
+from capclust_qgis.core.tuning import metrics as tuning
 
 CLIENTS, SITES = 150, 40
 
@@ -127,17 +128,13 @@ def rng():
 @pytest.fixture(params=KINDS)
 def case(request, own, rng, monkeypatch):
     """A metric and its true distances. Small blocks make it work as it does on large inputs."""
-    for module in (coordinates, table):
-        monkeypatch.setattr(module, "TILE_PAIRS", 64)
-    monkeypatch.setattr(coordinates, "TILE_CLIENTS", 8)
-    monkeypatch.setattr(table, "CHUNK", 500)
-    monkeypatch.setattr(table, "LINKS", 2000)
-    monkeypatch.setattr(table, "DENSE_PAIRS", 0)
-    monkeypatch.setattr(graph, "NEIGHBOURHOOD", 10)
-    monkeypatch.setattr(contraction, "CORE", 4)
+    small = {"TILE_PAIRS": 64, "TILE_CLIENTS": 8, "CHUNK_PAIRS": 500, "LINK_PAIRS": 2000}
+    small |= {"DENSE_PAIRS": 0, "CORE": 4}
     if "little memory" in request.param:
-        monkeypatch.setattr(graph, "ROUTE_MEMORY", 8000)
-        monkeypatch.setattr(graph, "SPACING_MEMORY", 1)
+        small["CACHE_BYTES"] = 8000
+    for module in (tuning, coordinates, contraction):
+        for name in small.keys() & vars(module):
+            monkeypatch.setattr(module, name, small[name])
     return KINDS[request.param](rng, own)
 
 
@@ -211,6 +208,13 @@ def test_spacing_is_symmetric_and_no_longer_than_a_route(case, rng, own):
             assert (spacing <= (spacing[:, [middle]] + spacing[middle]) * slack).all()
     elif own:
         agree(spacing, np.tile(np.minimum(truth, truth.T), (2, 2)))
+
+
+def test_spacing_sets_apart_the_leaves_of_a_star_which_no_landmark_does():
+    nodes = np.arange(40)
+    star = Edges(nodes, np.full(40, 40), np.ones(40), 41).two_way()
+    spacing = attach(star, Ends(nodes, np.zeros(40), nodes), None, lambda: None).spacing
+    assert (spacing(nodes, nodes) > 0).tolist() == (nodes[:, None] != nodes).tolist()
 
 
 def test_groups_are_compact(case):

@@ -6,8 +6,9 @@ import pytest
 
 from capclust_qgis.core.base.errors import Cancelled, InputError
 from capclust_qgis.core.metrics.coordinates import Coordinates
-from capclust_qgis.core.metrics.roads import Roads, Ways, pace
-from capclust_qgis.core.metrics.snapping import snap
+from capclust_qgis.core.metrics.roads.junctions import Ways
+from capclust_qgis.core.metrics.roads.network import Roads, pace
+from capclust_qgis.core.metrics.roads.snapping import snap
 
 MAIN = [(0, 0), (2000, 0)]
 
@@ -177,7 +178,7 @@ def test_on_any_scribble_a_route_is_as_long_as_it_costs(seed):
     np.testing.assert_allclose(np.ravel(costs(roads)), lengths, atol=1e-5)
 
 
-def test_a_large_network_is_searched_only_as_far_as_asked_and_can_be_cancelled(monkeypatch):
+def test_a_large_network_is_searched_only_as_far_as_asked_and_can_be_cancelled():
     graph = build([[(0, 0), (5000, 0)]], [(x, 0) for x in range(5000)]).graph.tabulated()
     assert graph.lazy
     found = graph.between(np.arange(5000), np.array([2500]), 10)[:, 0]
@@ -187,10 +188,10 @@ def test_a_large_network_is_searched_only_as_far_as_asked_and_can_be_cancelled(m
     def cancel():
         raise Cancelled
 
-    monkeypatch.setattr(graph, "check", cancel)
+    quiet, graph.check = graph.check, cancel
     with pytest.raises(Cancelled):
         graph.paired(np.array([0]), np.array([4999]))
-    monkeypatch.undo()
+    graph.check = quiet
     assert graph.paired(np.array([0]), np.array([4999])) == pytest.approx(4999)
 
 

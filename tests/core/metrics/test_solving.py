@@ -6,7 +6,8 @@ from scipy.optimize import linear_sum_assignment
 
 from capclust_qgis.core import assign, solve
 from capclust_qgis.core.metrics.coordinates import Coordinates
-from capclust_qgis.core.metrics.roads import Roads, Ways
+from capclust_qgis.core.metrics.roads.junctions import Ways
+from capclust_qgis.core.metrics.roads.network import Roads
 from capclust_qgis.core.metrics.table import SparseTable
 
 CLIENTS = 600

@@ -1,35 +1,26 @@
-"""Road lines, as they are really drawn, to a graph with the clients and sites on it.
+"""The road network with the clients and sites snapped to it, and the routes along it.
 
-A point joins the nearest spot along a road, unless that road is a stub or a one-way trap: then it
-joins the nearest sound one.
+A point joins the nearest spot along a road, unless that road is a stub (a minor connected
+component) or a one-way trap (outside the large strongly connected components). Then it joins the
+nearest sound one. docs/distances.md states the rules, whose values stand here.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
 from scipy.sparse.csgraph import connected_components, dijkstra
 
-from ..base.arrays import (
-    Bools,
-    Floats,
-    Ints,
-    firsts,
-    members,
-    pair_keys,
-    ranges,
-    stretch_starts,
-    totals,
-)
-from .coordinates import Coordinates
+from ...base.arrays import Bools, Floats, Ints, equal_rows, firsts, members, ranges, totals
+from ...base.waiting import Check
+from ..coordinates import Coordinates
+from ..edges import Adjacency, from_nearest, voronoi
+from ..graph import Ends, attach
+from ..touching import on_roads
 from .crossings import missed_junctions
-from .edges import Adjacency, from_nearest
-from .graph import Ends, attach
 from .junctions import Segments, Ways, join
 from .snapping import Snaps, snap, spots_along
-from .touching import nearest_stops, on_roads
 
 # A part of the network is minor if it has less than this share of the longest part's length,
 MINOR_SHARE = 0.05
@@ -42,7 +33,7 @@ FAR = 5000.0
 # A part with clients and a site of its own is an island, unless one of them is this near to
 # another road: then it is rather a campus or a driveway.
 DRIVEWAY = 50.0
-CORE_SHARE = 0.8  # one-way traps are mended where this much of a part is free of them
+CORE_SHARE = 0.8  # one-way traps are repaired where this much of a part is free of them
 
 
 def pace(speed: Floats) -> Floats:
@@ -63,7 +54,7 @@ class Roads:
         ways: Ways,
         tolerance: float = 0.0,
         walk_pace: float = 1.0,
-        check: Callable[[], None] = lambda: None,
+        check: Check = lambda: None,
     ) -> None:
         self.space, self.check = space, check
         self.notes: list[str] = []
@@ -73,13 +64,13 @@ class Roads:
         if not space.sites_are_clients:
             points = np.concatenate((points, space.sites))
         self._is_client = np.arange(len(points)) < space.n_clients
-        self._points, self._spots = points, Coordinates(points).client_stacks()
+        self._points, self._spots = points, equal_rows(points)
         snaps, parts = self._snap_soundly()
         beside = parts[self._segments.tails[snaps.segments]]
         self.missed_junctions = missed_junctions(space, joined, parts, np.unique(beside), check)
         self._note_islands(beside)
         nodes = self._cut(snaps)
-        spots = Coordinates(np.column_stack((self._spots, nodes))).client_stacks()
+        spots = equal_rows(np.column_stack((self._spots, nodes)))
         ends = Ends(nodes, snaps.gaps * walk_pace, spots)
         self._clients = ends.pick(self._is_client)
         sites = None if space.sites_are_clients else ends.pick(~self._is_client)
@@ -110,17 +101,17 @@ class Roads:
         return routes
 
     def neighbours(self, clients: Ints) -> Ints:
-        """The pairs of positions in `clients` whose nearest roads touch."""
+        """The pairs of positions in `clients` whose network Voronoi cells touch."""
         return on_roads(self._edges, self._clients.nodes[clients], self.check)
 
     def catchments(self) -> tuple[Floats, Floats, Ints]:
-        """Stretches, by the rows of their two ends, and the client to whom each is nearest.
+        """The network Voronoi diagram: the rows of each stretch's ends, and its nearest client.
 
         The first are the clients' own ways to the road.
         """
         nodes, edges = self._clients.nodes, self._edges.two_way().simple()
         stops, first = np.unique(nodes, return_index=True)
-        owner, away = nearest_stops(edges, stops, self.check)
+        owner, away = voronoi(edges, stops, np.zeros(len(stops)), self.check)
         edges = edges.where(owner[edges.tails] >= 0)
         shared = owner[edges.tails] != owner[edges.heads]
         tails, heads, lengths, _ = edges.where(shared | (edges.tails < edges.heads))
@@ -237,48 +228,39 @@ class Roads:
 
     def _cut(self, snaps: Snaps) -> Ints:
         """Gives each snapped spot a node, which it returns, and makes the `_edges`."""
-        tails, heads, lengths = self._segments[:3]
+        tails, heads, lengths = (column[snaps.segments] for column in self._segments[:3])
         # Roads drawn twice, as one for each direction, must both pass through the new node.
-        pairs = pair_keys(np.minimum(tails, heads), np.maximum(tails, heads), len(self._rows))
-        lines = np.unique(pairs, return_inverse=True)[1]
-        first = firsts(lines)
-        on = lines[snaps.segments]
-        against = tails[snaps.segments] != tails[first][on]
-        shares = np.where(against, 1 - snaps.shares, snaps.shares)
+        lines = self._segments.lines(len(self._rows))
+        on, low, high = lines[snaps.segments], np.minimum(tails, heads), np.maximum(tails, heads)
+        shares = np.where(tails > heads, 1 - snaps.shares, snaps.shares)  # from the lower node
         # A spot within rounding of a junction is at it, and may leave by any of its roads.
-        slack = 1e-6 / np.maximum(lengths[snaps.segments], 1e-3)
-        nodes = np.where(shares < 0.5, tails[first][on], heads[first][on])
+        slack = 1e-6 / np.maximum(lengths, 1e-3)
+        nodes = np.where(shares < 0.5, low, high)
         inner = np.flatnonzero((shares > slack) & (shares < 1 - slack))
         inner = inner[np.lexsort((shares[inner], on[inner]))]
-        new = np.zeros(len(inner), dtype=bool)
-        new[stretch_starts(on[inner])] = True
+        new = np.diff(on[inner], prepend=-1) > 0
         new[1:] |= np.diff(shares[inner]) > slack[inner[1:]]
         nodes[inner] = len(self._rows) + np.cumsum(new) - 1
-        self._chain(lines, on[inner[new]], shares[inner[new]])
+        cuts = inner[new]
+        rows = spots_along(self.space, self._rows[low[cuts]], self._rows[high[cuts]], shares[cuts])
+        self._rows = np.concatenate((self._rows, rows))
+        pieces = _split(self._segments, lines, on[cuts], shares[cuts], nodes[cuts])
+        self._edges = pieces.edges(len(self._rows))
         return nodes
 
-    def _chain(self, lines: Ints, cut_lines: Ints, cut_shares: Floats) -> None:
-        """Each segment becomes a chain from its line's tail, through its cuts, to its head."""
-        tails, heads, lengths, paces, two_way = self._segments
-        first = firsts(lines)
-        against = tails != tails[first][lines]
-        counts = np.bincount(cut_lines, minlength=len(first))
-        owners = np.repeat(np.arange(len(tails)), counts[lines] + 2)
-        cuts = ranges((np.cumsum(counts) - counts - 1)[lines], counts[lines] + 2)
-        last = np.cumsum(counts[lines] + 2) - 1
-        chain, along = len(self._rows) + cuts, np.append(cut_shares, 0.0)[cuts]
-        chain[last - counts[lines] - 1], along[last - counts[lines] - 1] = tails[first][lines], 0
-        chain[last], along[last] = heads[first][lines], 1
-        steps = np.flatnonzero(owners[1:] == owners[:-1])
-        of = owners[steps]
-        pieces = Segments(
-            chain[steps + against[of]],
-            chain[steps + ~against[of]],
-            lengths[of] * (along[steps + 1] - along[steps]),
-            paces[of],
-            two_way[of],
-        )
-        starts, ends = (self._rows[end[first][cut_lines]] for end in (tails, heads))
-        cut_rows = spots_along(self.space, starts, ends, cut_shares)
-        self._rows = np.concatenate((self._rows, cut_rows))
-        self._edges = pieces.edges(len(self._rows))
+
+def _split(segments: Segments, lines: Ints, on: Ints, shares: Floats, nodes: Ints) -> Segments:
+    """Splits segments at `nodes`, which are sorted by the line that they are `on`, and by share."""
+    first = np.searchsorted(on, lines)
+    counts = np.searchsorted(on, lines, side="right") - first
+    at, cuts = np.repeat(np.arange(len(lines)), counts), ranges(first, counts)
+    against = (segments.tails > segments.heads)[at]  # such a segment passes its cuts backwards
+    cuts = np.where(against, (2 * first + counts - 1)[at] - cuts, cuts)
+    along = np.where(against, 1 - shares[cuts], shares[cuts])
+    whole = Segments._make(np.repeat(column, counts + 1) for column in segments)
+    share = np.insert(np.ones(len(lines)), at, along) - np.insert(0.0 * lines, at + 1, along)
+    return whole._replace(
+        tails=np.insert(segments.tails, at + 1, nodes[cuts]),
+        heads=np.insert(segments.heads, at, nodes[cuts]),
+        lengths=whole.lengths * share,
+    )

@@ -7,14 +7,13 @@ and where both roads also end on others between their vertices.
 
 from __future__ import annotations
 
-from collections.abc import Callable
-
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
-from ..base.arrays import Bools, Floats, Ints, firsts, pair_keys
-from .coordinates import Coordinates
-from .edges import Edges
+from ...base.arrays import Bools, Floats, Ints, firsts, pair_keys
+from ...base.waiting import Check
+from ..coordinates import Coordinates
+from ..edges import Edges
 from .junctions import TIE, Joined
 from .snapping import cut_into_pieces, pairs_within, search_tree
 
@@ -23,7 +22,7 @@ SAMPLE = 100  # forks in the share of a network that shows whether a full count 
 
 
 def missed_junctions(
-    space: Coordinates, joined: Joined, parts: Ints, settled: Ints, check: Callable[[], None]
+    space: Coordinates, joined: Joined, parts: Ints, settled: Ints, check: Check
 ) -> int:
     """How many crossings look like junctions; 0 if all may well be bridges.
 
@@ -31,7 +30,7 @@ def missed_junctions(
     """
     tails, heads = joined.segments[:2]
     # A road that is drawn once for each direction crosses once.
-    lines = firsts(pair_keys(np.minimum(tails, heads), np.maximum(tails, heads), len(parts)))
+    lines = firsts(joined.segments.lines(len(parts)))
     lines = lines[joined.segments.lengths[lines] > 0]
     finder = _Finder(space, joined.rows, np.column_stack((tails, heads))[lines], check)
 
@@ -62,9 +61,7 @@ def _parting(pairs: Ints, settled: Ints, forked: Ints, count: int) -> Bools:
 
 
 class _Finder:
-    def __init__(
-        self, space: Coordinates, rows: Floats, ends: Ints, check: Callable[[], None]
-    ) -> None:
+    def __init__(self, space: Coordinates, rows: Floats, ends: Ints, check: Check) -> None:
         self._rows, self._ends, self._check = rows, ends, check  # `ends` is (segments, 2) nodes
         self._pieces = cut_into_pieces(space, rows[ends[:, 0]], rows[ends[:, 1]])
         self._tree = search_tree(self._pieces.middles)

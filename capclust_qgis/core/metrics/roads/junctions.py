@@ -1,21 +1,27 @@
-"""Where road lines meet: at a vertex that they share, or where a dead end lies on another road."""
+"""Noding: road lines meet at a vertex that they share, or where a dangle lies on another road.
+
+A dangle is the end of a line that meets no other. An undershoot or an overshoot within the
+tolerance is snapped to the road.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ..base.arrays import Bools, Floats, Ints, firsts, pair_keys
-from ..base.errors import InputError
-from .coordinates import Coordinates
-from .edges import Edges
-from .snapping import PAIRS, cut_into_pieces, nearest_spots, pairs_within, search_tree
-from .sphere import EQUATORIAL
+from ...base.arrays import Bools, Floats, Ints, equal_rows, firsts, pair_keys
+from ...base.errors import InputError
+from ...base.waiting import Check
+from ...tuning import metrics as tuning
+from ..coordinates import Coordinates
+from ..edges import Edges
+from ..sphere import EQUATORIAL
+from .snapping import cut_into_pieces, nearest_spots, pairs_within, search_tree
 
-TIE = 1e-6  # roads whose distances from a dead end differ by less are equally near
+TIE = 1e-6  # roads whose distances from a dangle differ by less are equally near
 
 
 class Ways(NamedTuple):
@@ -25,7 +31,7 @@ class Ways(NamedTuple):
     backward: Bools  # (ways,)
     paces: Floats  # (ways,) cost of a unit of length
     drawn: Floats | None = None  # (vertices, 2) on the flat map that they were drawn on, in metres
-    precision: float = 0.0  # a dead end this near to a road was drawn onto it
+    precision: float = 0.0  # a dangle this near to a road was drawn onto it
 
 
 class Segments(NamedTuple):
@@ -39,6 +45,11 @@ class Segments(NamedTuple):
         edges = Edges(self.tails, self.heads, self.lengths * self.paces, n_nodes)
         return edges.joined(edges.where(self.two_way).flipped())
 
+    def lines(self, n_nodes: int) -> Ints:
+        """A key that segments between the same two nodes share, as a road drawn once each way."""
+        low, high = np.minimum(self.tails, self.heads), np.maximum(self.tails, self.heads)
+        return pair_keys(low, high, n_nodes)
+
 
 class Joined(NamedTuple):
     rows: Floats  # (nodes, dimensions)
@@ -49,7 +60,7 @@ class Joined(NamedTuple):
 
 
 class _Touches(NamedTuple):
-    """Dead ends, each with a step of a way that it lies on."""
+    """Dangles, each with a step of a way that it lies on."""
 
     ends: Ints  # vertices
     steps: Ints  # the vertex at which the step starts
@@ -58,12 +69,12 @@ class _Touches(NamedTuple):
     rows: Floats  # where the two meet
 
 
-def join(space: Coordinates, ways: Ways, tolerance: float, check: Callable[[], None]) -> Joined:
+def join(space: Coordinates, ways: Ways, tolerance: float, check: Check) -> Joined:
     """The ways as segments between nodes. What lies within `tolerance` of each other meets."""
     way = np.repeat(np.arange(len(ways.counts)), ways.counts)
-    nodes = Coordinates(ways.vertices).client_stacks()
+    nodes = equal_rows(ways.vertices)
     rows = ways.vertices[firsts(nodes)]
-    nodes = _leaders(rows, tolerance, check)[nodes]
+    nodes = _cluster_leaders(rows, tolerance, check)[nodes]
     steps = _steps(way, nodes)
     if len(steps) == 0:
         raise InputError(
@@ -73,7 +84,7 @@ def join(space: Coordinates, ways: Ways, tolerance: float, check: Callable[[], N
     links = Edges(nodes[steps], nodes[steps + 1], np.zeros(len(steps)), len(rows))
     links = links.two_way().simple()
     degrees = np.bincount(links.tails, minlength=len(rows))
-    neighbours = np.full(len(rows), -1)  # of the dead ends
+    neighbours = np.full(len(rows), -1)  # of the dangles
     neighbours[links.tails] = np.where(degrees[links.tails] == 1, links.heads, -1)
 
     reach = max(tolerance, ways.precision, TIE)
@@ -82,7 +93,7 @@ def join(space: Coordinates, ways: Ways, tolerance: float, check: Callable[[], N
     rows[met] = touches.rows
     loose = np.zeros(len(ways.counts), dtype=bool)
     loose[way[touches.ends[touches.gaps <= max(ways.precision, TIE)]]] = True
-    # The road that a dead end touches gets it as one more vertex.
+    # The road that a dangle touches gets it as one more vertex.
     way = np.insert(way, touches.steps + 1, way[touches.steps])
     nodes = np.insert(nodes, touches.steps + 1, met)
 
@@ -107,9 +118,9 @@ def _touches(
     nodes: Ints,
     neighbours: Ints,
     reach: float,
-    check: Callable[[], None],
+    check: Check,
 ) -> _Touches:
-    """Each dead end's nearest road within `reach`, in the order in which the ways pass them."""
+    """Each dangle's nearest road within `reach`, in the order in which the ways pass them."""
     vertices, onward = ways.vertices, way[1:] == way[:-1]
     is_end = ~(np.append(onward, False) & np.append(False, onward))
     ends = np.flatnonzero(is_end & (neighbours[nodes] >= 0))
@@ -137,7 +148,7 @@ def _candidates(
     ends: Ints,
     steps: Ints,
     reach: float,
-    check: Callable[[], None],
+    check: Check,
 ) -> Iterator[tuple[Ints, Ints]]:
     """Batches of an end and a step, among them all that are within `reach` of each other."""
     if len(ends) == 0:
@@ -165,17 +176,19 @@ def _measured(space: Coordinates, ways: Ways, ends: Ints, steps: Ints, reach: fl
     return _Touches._make(column[gaps <= reach] for column in (ends, steps, shares, gaps, rows))
 
 
-def _leaders(rows: Floats, tolerance: float, check: Callable[[], None]) -> Ints:
-    """For each row, the first row within `tolerance` that is not itself led by another."""
+def _cluster_leaders(rows: Floats, tolerance: float, check: Check) -> Ints:
+    """Leader clustering: for each row, the first row within `tolerance` that no other leads."""
     leaders = np.arange(len(rows))
     if tolerance <= 0 or len(rows) < 2:
         return leaders
     tree = cKDTree(rows, balanced_tree=False)
     free = np.zeros(len(rows), dtype=bool)
-    for start in range(0, len(rows), PAIRS):
+    for start in range(0, len(rows), tuning.SNAP_PAIRS):
         check()
-        gaps = tree.query(rows[start : start + PAIRS], 2, distance_upper_bound=2 * tolerance)[0]
-        free[start : start + PAIRS] = gaps[:, 1] <= tolerance
+        gaps = tree.query(
+            rows[start : start + tuning.SNAP_PAIRS], 2, distance_upper_bound=2 * tolerance
+        )[0]
+        free[start : start + tuning.SNAP_PAIRS] = gaps[:, 1] <= tolerance
     for row in np.flatnonzero(free).tolist():
         if free[row]:
             check()

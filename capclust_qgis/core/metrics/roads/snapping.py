@@ -1,18 +1,21 @@
-"""Searches among many segments: the nearest spot on any, and what lies near each."""
+"""Snapping: the nearest spot on any of many segments, and what lies near each.
+
+scipy's k-d tree holds only points, so it is given the middles of short pieces of the segments.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ..base.arrays import Floats, Ints, ranges, stretch_starts
-from .coordinates import Coordinates
-
-PAIRS = 1 << 17  # of a point and a segment, measured at once
+from ...base.arrays import Floats, Ints, least_in_group, ranges, stretch_starts
+from ...base.waiting import Check
+from ...tuning import metrics as tuning
+from ..coordinates import Coordinates
 
 
 class Snaps(NamedTuple):
@@ -57,15 +60,15 @@ def search_tree(rows: Floats) -> cKDTree:
 
 
 def pairs_within(
-    rows: Floats, radii: Floats, tree: cKDTree, check: Callable[[], None]
+    rows: Floats, radii: Floats, tree: cKDTree, check: Check
 ) -> Iterator[tuple[Ints, Ints]]:
     """In batches, the positions of each row and of each of the tree's within its radius."""
-    for first in range(0, len(rows), PAIRS):
+    for first in range(0, len(rows), tuning.SNAP_PAIRS):
         check()
-        block = slice(first, first + PAIRS)
+        block = slice(first, first + tuning.SNAP_PAIRS)
         counts = tree.query_ball_point(rows[block], radii[block], return_length=True)
         some, counts = first + np.flatnonzero(counts), counts[counts > 0]
-        cuts = [*stretch_starts(np.cumsum(counts, dtype=np.int64) // PAIRS), len(some)]
+        cuts = [*stretch_starts(np.cumsum(counts, dtype=np.int64) // tuning.SNAP_PAIRS), len(some)]
         for start, stop in zip(cuts, cuts[1:]):
             check()
             batch = some[start:stop]
@@ -73,30 +76,20 @@ def pairs_within(
             yield np.repeat(batch, counts[start:stop]), np.fromiter(chain(*near), np.intp)
 
 
-def snap(
-    space: Coordinates, points: Floats, starts: Floats, ends: Floats, check: Callable[[], None]
-) -> Snaps:
+def snap(space: Coordinates, points: Floats, starts: Floats, ends: Floats, check: Check) -> Snaps:
     """Each point's nearest spot on the segments from `starts` to `ends`, none of length 0."""
     owners, middles, lengths = cut_into_pieces(space, starts, ends)
-    tree, piece = cKDTree(middles, balanced_tree=False), lengths.max()
-
+    tree = cKDTree(middles, balanced_tree=False)
     snaps = Snaps(np.zeros(len(points), np.intp), np.zeros(len(points)), np.zeros(len(points)))
-    unsure, tried = np.arange(len(points)), 8
-    while len(unsure):
-        tried = min(tried, len(owners))
-        step, left = max(1, PAIRS // tried), []
-        for first in range(0, len(unsure), step):
-            check()
-            some = unsure[first : first + step]
-            apart, pieces = (a.reshape(len(some), tried) for a in tree.query(points[some], tried))
-            near = owners[pieces]
-            shares, feet, chords = nearest_spots(
-                space, points[some, None], starts[near], ends[near]
-            )
-            best = np.arange(len(some)), chords.argmin(axis=1)
+    for first in range(0, len(points), tuning.SNAP_PAIRS):
+        block = points[first : first + tuning.SNAP_PAIRS]
+        # The nearest spot is as near as the nearest middle, and within half a piece of its own.
+        radii = tree.query(block)[0] + 0.51 * lengths.max()
+        for point, piece in pairs_within(block, radii, tree, check):
+            near = owners[piece]
+            shares, feet, chords = nearest_spots(space, block[point], starts[near], ends[near])
+            best = least_in_group(point, chords)
+            some = first + point[best]
             snaps.segments[some], snaps.shares[some] = near[best], shares[best]
             snaps.gaps[some] = space.measure_pairs(points[some], feet[best])
-            left.append(some[apart[:, -1] - 0.51 * piece < chords[best]])
-        unsure = np.concatenate(left) if tried < len(owners) else unsure[:0]
-        tried *= 4
     return snaps
