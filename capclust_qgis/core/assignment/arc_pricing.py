@@ -120,7 +120,7 @@ class ArcPricing:
         """The flow on the lists, what each piece pays, and whether a price was held back."""
         problem, k, demand = self.problem, self.k, self.problem.demand
         center, cost, _ = self.choice
-        fresh = joined(self.near, self._near_borders(misplaced))
+        fresh = joined(self.near, self._near_borders(misplaced), self._of_large_clients())
         active = np.zeros(problem.n, dtype=bool)
         active[fresh.client] = active[self.arcs.client] = True
         moving, fixed = np.flatnonzero(active), np.flatnonzero(~active)
@@ -160,6 +160,8 @@ class ArcPricing:
     def _restride(self, shift: Floats, growth: int) -> bool:
         """A price that runs on may go `growth` times as far, and one that swings half as far."""
         turned = (np.sign(shift) * self.shift < 0) & (np.abs(shift) > 0.9 * self.stride)
+        if self.shift.any():  # prices that keep rising in one region pull the others along
+            self.least_stride = np.maximum(self.least_stride, 2 * np.quantile(np.abs(shift), 0.9))
         shorter = np.maximum(self.stride / 2, self.least_stride / 16)
         self.stride = np.where(
             turned, shorter, np.maximum(growth * np.abs(shift), self.least_stride)
@@ -176,3 +178,16 @@ class ArcPricing:
         reach = np.append(self.stride * self.own, 0.0) * part
         found = np.flatnonzero(slack <= reach[center, None] + reach[options.center])
         return Arcs(found // slack.shape[1], options.center.take(found), options.cost.take(found))
+
+    def _of_large_clients(self) -> Arcs:
+        """More arcs for the clients that fill several centers."""
+        problem, (centers, _, high), few = self.problem, self.bins, tuning.CANDIDATES
+        large = np.flatnonzero(problem.demand > max(1.0, float(np.median(high))) * few / 2)
+        found = [NO_ARCS]
+        for client in large[np.argsort(-problem.demand[large])[:1000]]:
+            cost = problem.pairs.between(np.array([client]), centers)[0]
+            order = np.argsort(cost + self.prices)
+            needed = np.searchsorted(np.cumsum(high[order]), problem.demand[client]) + few
+            order = order[:needed][cost[order[:needed]] < np.inf]
+            found.append(Arcs(np.full(len(order), client), order, cost[order]))
+        return joined(*found)

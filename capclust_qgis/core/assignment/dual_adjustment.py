@@ -2,6 +2,7 @@
 
 It is the price rise of the relaxation method (Bertsekas and Tseng, 1988). An island shares no
 client with the rest, so Newton's method cannot see how far its prices are from the nearest bridge.
+The same holds for a center that has moved, and brought a price from elsewhere.
 """
 
 from __future__ import annotations

@@ -54,6 +54,8 @@ class _Descent:
         self._scan_anew()
         if self.k == 1 or self._is_near():
             return self._as_it_is()
+        if self.prices.any():
+            self._reprice_moved()
         self.temperature = tuning.HEAT * self._spread()
         # Wide borders cost a lazy metric long searches.
         way = self._way() / tuning.WAY / (4 if self.problem.metric.lazy else 1)
@@ -65,15 +67,17 @@ class _Descent:
                 return Start(self.prices, self.options, arcs, 5 * self.temperature, failed)
             self._refine(dual.links()[1])
 
+    def _excess(self) -> Floats:
+        loads = totals(self.options.center[:, 0], self.problem.demand, self.k + 1)[:-1]
+        return self.bins.excess(loads, self.prices)
+
     def _is_near(self) -> bool:
         """Whether shortest paths can finish in a few passes."""
-        problem = self.problem
-        loads = totals(self.options.center[:, 0], problem.demand, self.k + 1)[:-1]
-        wrong = np.abs(self.bins.excess(loads, self.prices)) * problem.n / max(problem.total, 1.0)
+        wrong = np.abs(self._excess()) * self.problem.n / max(self.problem.total, 1.0)
         if self.finer:
             return not wrong.any()
         crowd = max(wrong.mean(), wrong.max() / 4) * max(self.k, 30) ** 0.5
-        return problem.n < 200 or crowd <= tuning.FEW_PASSES
+        return self.problem.n < 200 or crowd <= tuning.FEW_PASSES
 
     def _as_it_is(self) -> Start:
         if self.finer:
@@ -93,6 +97,20 @@ class _Descent:
         listed = self.problem.metric.nearest(self.bins.centers, min(2, self.k))
         self._scan(None if listed is None else measure(self.problem, self.bins.centers, listed))
 
+    def _reprice_moved(self) -> None:
+        """A center that has moved brings a price from elsewhere, and takes everyone or no one."""
+        problem, k = self.problem, self.k
+        for swamped in (True, False):
+            center, excess = self.options.center, self._excess()
+            if swamped:
+                excess *= excess > 1.5 * self.bins.high + 4 * problem.total / problem.n
+            else:
+                excess *= np.bincount(center[:, :2].ravel(), None, k + 1)[:k] == 0
+            if excess.any():
+                alone = center[:, 0], np.arange(k), excess, np.zeros(problem.n)
+                self.prices = adjusted_prices(problem, self.bins, self.prices, *alone, self.control)
+                self._scan(self.options)
+
     def _spread(self) -> Floats:
         """(clients,) by how much the best few options differ, around each client."""
         (center, cost), k = self.options, self.k
@@ -109,7 +127,7 @@ class _Descent:
         """About how many clusters load must cross: a region's excess, spread along its border."""
         problem, k, home = self.problem, self.k, self.options.center[:, 0]
         (_, low, high), loads = self.bins, totals(home, problem.demand, k + 1)[:k]
-        excess = self.bins.excess(loads, self.prices) * k / problem.total
+        excess = self._excess() * k / problem.total
         # Room nearby takes an excess, but where nearly all of it is needed, prices rise there too.
         roomy = np.clip(10 * (high.sum() / problem.total - 1), 0, 1)
         free = (self.prices == 0) * roomy * k / problem.total

@@ -175,7 +175,7 @@ def test_one_large_client_fills_many_centers_in_a_few_passes():
     assert control.work < 10 * 4 * k * k  # a pass goes through the k² edges, at 4 each
 
 
-def test_a_finish_that_strays_starts_again_and_ends_at_the_same_optimum(monkeypatch):
+def test_arc_pricing_that_diverges_starts_again_and_ends_at_the_optimum(monkeypatch):
     """With no misplaced client allowed, every descent but the last is thrown away."""
     points = np.random.default_rng(0).random((800, 2)) ** 2
     hubs, descents, near_prices = (

@@ -1,5 +1,6 @@
 """No cluster gets cheaper at another site that is unused and keeps its limits."""
 
+from dataclasses import replace
 from itertools import permutations
 
 import numpy as np
@@ -13,8 +14,11 @@ from scipy.spatial import Delaunay
 from capclust_qgis.core import solve
 from capclust_qgis.core.assignment.single_source import whole_solution
 from capclust_qgis.core.heuristics.one_median import with_best_centers
+from capclust_qgis.core.heuristics.recentering import best_centers
 from capclust_qgis.core.metrics import graph
 from capclust_qgis.core.metrics.edges import Edges
+from capclust_qgis.core.model.pairs import Pairs
+from capclust_qgis.core.model.sites import site_pool
 
 
 def cheaper_elsewhere(distance, sites, shares, capacity, options, own):
@@ -147,3 +151,29 @@ def test_the_bounds_spare_no_better_site(space, power):
     shares = np.arange(n), labels, np.ones(n)
     assert len(set(found.centers)) == 4 and problem.metric.lazy == (space == "network")
     assert not list(cheaper_elsewhere(distance, found.centers, shares, n, {"power": power}, False))
+
+
+class Barring(Pairs):
+    """Client 12, which is not the farthest from them, may not go to the sites 9 to 11."""
+
+    complete = False
+
+    def paired(self, clients, centers):
+        barred = (clients == 12) & (np.abs(centers - 10) <= 1)
+        return np.where(barred, np.inf, super().paired(clients, centers))
+
+    def between(self, clients, centers, limit=np.inf):
+        grid = np.meshgrid(clients, centers, indexing="ij")
+        return self.paired(*map(np.ravel, grid)).reshape(grid[0].shape)
+
+
+@pytest.mark.parametrize("table", [False, True])
+def test_the_problem_says_which_pairs_are_allowed(table):
+    points = line(*range(21))
+    problem = problem_of(
+        distances(points) if table else points, 1, 21, metric="precomputed" if table else 2
+    )
+    problem = replace(problem, pairs=Barring(problem.metric, np.ones(21)))
+    solution = whole_solution(problem, np.array([0]), np.zeros(1), np.zeros(21, dtype=int))
+    assert with_best_centers(solution).centers[0] in (8, 12)
+    assert best_centers(solution, site_pool(problem, np.random.default_rng(0)))[0] in (8, 12)
