@@ -25,10 +25,10 @@ from .tables import DynamicProgram, Entry
 CUTOFFS = 30  # each a fifth above the last
 
 
-def exact_centers(
+def exact_entry(
     solution: Solution, budgets: Budgets, rng: np.random.Generator, control: Control
-) -> Ints:
-    """The centers of the best valid solution on a fresh tree; L's own if it has no better."""
+) -> Entry | None:
+    """The root's entry for the best valid solution on a fresh tree; None if L is far better."""
     problem, n, sites = solution.problem, solution.problem.n, solution.problem.usable
     points = np.append(np.arange(n), n + sites)
     tree = decompose(problem.metric, points, np.ones(len(points)), 0, budgets.portals, rng)
@@ -51,10 +51,9 @@ def exact_centers(
     # admits a solution admits the best.
     for step in range(CUTOFFS, -2, -1):
         program.cutoff = solution.cost / 1.2**step
-        best = program.best_entry(tables, control)
-        if best is not None:
-            return np.concatenate(best.choices())
-    return solution.centers
+        if best := program.best_entry(tables, control):
+            return best
+    return None
 
 
 def _single_place(

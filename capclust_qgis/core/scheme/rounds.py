@@ -23,7 +23,7 @@ from ..tuning.scheme import HOPELESS, MOST_NET_FLOW, Budgets
 from .bad_cuts import bad_cuts
 from .boxes import Box, Tree
 from .decomposition import decompose
-from .exact_leaves import exact_centers
+from .exact_leaves import exact_entry
 from .leaf_tables import Choice, leaf_tables
 from .leaves.subproblem import Leaf, Leaves
 from .routing import Transit
@@ -36,7 +36,9 @@ def one_round(
     """The solution that the DP finds on a fresh tree. It may be no better than `solution`."""
     problem, n, k = solution.problem, solution.problem.n, len(solution.centers)
     if budgets.leaf_centers == 0:
-        return best_assignment(problem, exact_centers(solution, budgets, rng, control), control)
+        best = exact_entry(solution, budgets, rng, control)
+        centers = np.concatenate(best.choices()) if best else solution.centers
+        return best_assignment(problem, centers, control)
     if problem.multi_amount:  # L's prices do not tell what a flow of several amounts would cost
         budgets = replace(budgets, portal_flow=0.0)
     metric, center_sites = problem.placement.as_sites(problem.metric, solution.centers)

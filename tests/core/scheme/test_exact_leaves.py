@@ -12,7 +12,7 @@ from oracles import brute_force, distances, matching_cost
 from capclust_qgis.core.assignment.flow import optimal_flow
 from capclust_qgis.core.base.control import Control
 from capclust_qgis.core.model.sites import site_pool
-from capclust_qgis.core.scheme import exact_leaves, tables
+from capclust_qgis.core.scheme import exact_leaves
 from capclust_qgis.core.scheme.rounds import one_round
 from capclust_qgis.core.tuning.scheme import Budgets
 
@@ -61,19 +61,14 @@ def test_the_split_tree_dp_is_within_epsilon_of_brute_force_on_graphs(seed, powe
 
 
 @pytest.mark.parametrize("power", [1, 2])
-def test_the_dps_own_cost_is_that_of_its_solution(power, monkeypatch):
+def test_the_dps_own_cost_is_that_of_its_solution(power):
     """Detours through portals, and distance classes, must come to almost nothing."""
-    costs, best_entry = [], tables.DynamicProgram.best_entry
-
-    def spy(*arguments):
-        entry = best_entry(*arguments)
-        costs.extend([entry.cost] if entry else [])
-        return entry
-
-    monkeypatch.setattr(tables.DynamicProgram, "best_entry", spy)
-    points = np.random.default_rng(7).uniform(0, 100, (5, 2))
-    found = shifts(unit_problem(points, 2, 3, power), [0, 1], 0)
-    assert costs == pytest.approx([each.cost for each in found], rel=EPSILON / 2)
+    problem = unit_problem(np.random.default_rng(7).uniform(0, 100, (5, 2)), 2, 3, power)
+    start, rng = optimal_flow(problem, np.array([0, 1]), Control()), np.random.default_rng(0)
+    for _ in range(SHIFTS):
+        entry = exact_leaves.exact_entry(start, Budgets.lifted(EPSILON, 5, power), rng, Control())
+        found = optimal_flow(problem, np.concatenate(entry.choices()), Control())
+        assert entry.cost == pytest.approx(found.cost, rel=EPSILON / 2)
 
 
 def test_only_flow_through_a_portal_reaches_the_answer(monkeypatch):

@@ -22,20 +22,17 @@ from capclust_qgis.core.tuning.scheme import Budgets
 MANY = pytest.mark.parametrize("m", [3, 4])
 
 
-def drawn(n, k, m, band, seed=0, **options):
+def drawn(n, k, m, band, seed=0, copies=1, **options):
     """Each further amount lies towards another side of the square, so that all of them bind."""
     rng = np.random.default_rng(seed)
     points = rng.random((n, 2))
     sides = np.column_stack((np.full(n, 0.5), points, 1 - points.mean(axis=1)))
     amounts = np.ceil(rng.uniform(1, 20, (n, m)) * (0.3 + sides[:, :m]))
+    means = amounts.sum(axis=0) / k
+    points, amounts = np.tile(points, (copies, 1)), np.tile(amounts, (copies, 1))
     problem = problem_of(points, k, None, demand=amounts[:, 0], **options)
-    sites = problem.metric.n_sites
-    limits = [
-        Loads(
-            np.full(sites, np.floor((1 + band) * mean)), np.ceil((1 - band) * mean), name="a " * r
-        )
-        for r, mean in enumerate(amounts.sum(axis=0) / k)
-    ]
+    highs, lows = copies * np.floor((1 + band) * means), copies * np.ceil((1 - band) * means)
+    limits = [Loads(np.full(problem.metric.n_sites, high), low) for high, low in zip(highs, lows)]
     problem = replace(problem, openings=problem.openings._replace(fewest=k))
     return points, problem.with_amounts(amounts, limits)
 
@@ -81,16 +78,15 @@ def ascended(problem):
 
 @needs_milp
 @MANY
-@pytest.mark.parametrize("lists", [False, True])
-def test_the_assignment_comes_near_the_linear_program(m, lists, monkeypatch):
-    """With short lists of candidates, as on a layer that is too large for this oracle."""
-    if lists:
-        monkeypatch.setattr("capclust_qgis.core.tuning.amounts.COMPLETE_PAIRS", 0)
-    points, problem = drawn(500, 10, m, 0.05, candidates=np.random.default_rng(1).random((10, 2)))
-    distance = distances(points, problem.metric.sites)
-    least = linear_optimum(problem, distance)
-    fewer = problem.with_amounts(problem.amounts[:, :-1], problem.limits[:-1])
-    assert linear_optimum(fewer, distance) < 0.995 * least, "the last amount does not bind"
+@pytest.mark.parametrize("copies", [1, 31])
+def test_the_assignment_comes_near_the_linear_program(m, copies):
+    """Many copies of each client cost so many times as much, and need short lists of candidates."""
+    sites = np.random.default_rng(1).random((10, 2))
+    points, small = drawn(500, 10, m, 0.05, candidates=sites)
+    least = copies * linear_optimum(small, distances(points, sites))
+    fewer = small.with_amounts(small.amounts[:, :-1], small.limits[:-1])
+    assert copies * linear_optimum(fewer, distances(points, sites)) < 0.995 * least, "must bind"
+    problem = drawn(500, 10, m, 0.05, copies=copies, candidates=sites)[1]
     flow = optimal_flow(problem, np.arange(10), Control())
     assert 0.998 * least <= flow.cost <= least * (1 + 1e-9)
     assert flow.all_prices.shape == (10, m)

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.random import Generator
 from scipy.sparse import csr_matrix
 
-from ...base.arrays import NONE, Bools, Centers, Floats, Ints, firsts, pair_keys, ranges, totals
+from ...base.arrays import NONE, Bools, Centers, Floats, Ints, firsts, pair_keys, ranges
 from ...heuristics.recentering import step_inwards
 from ...metrics.coordinates import Coordinates
 from ...model.solution import Solution
@@ -95,32 +95,23 @@ class Trials:
         return changes[turn].T
 
     def _perturb(self, closing: Ints, opening: Ints) -> None:
-        """Closes centers that are easy to spare, and opens others where clients pay much."""
+        """Closes centers at random, dear ones sooner, and opens others where clients pay much."""
         trials, slots, trial, own = len(self.leaf), self.slots, self.trial, self.own
-        label, everyone = self.gathered("label"), np.arange(len(trial))
+        label = self.gathered("label")
         served = own & (label < self.open.sum(axis=1)[trial])
-        label = np.minimum(label, slots - 1)
-        price = self.prices[trial, label] * served
-        value = self.gathered("paid") + price
-        others = self.costs() + self.prices[trial]
-        others[everyone, label] = np.inf
-        second = np.minimum(others.min(axis=1), self.gathered("exit_cost"))
-        bulk = self.bulk[self.row]
-        loss = bulk * (second - value + price) * served
-        loss = totals(trial * slots + label, loss, self.open.size)
-        loss = np.log(np.maximum(loss, 1e-300)).reshape(trials, slots)
-        ease = self.rng.gumbel(size=loss.shape) - 2 * loss
+        price = self.prices[trial, np.minimum(label, slots - 1)] * served
+        ease = self.rng.gumbel(size=self.open.shape)
         if self.problem.openings.costs_vary:
             ease += 2 * np.log(self._before + 0.1 * self._before.mean() + 1e-300)
         ease[~self.open | self.fixed] = -np.inf
-        want = np.where(own, bulk * np.maximum(value, 0.0) + 1e-300, 0.0)
         for step in range(2):
             slot = ease.argmax(axis=1)
             chosen = np.flatnonzero((closing > step) & (ease.max(axis=1) > -np.inf))
             self.open[chosen, slot[chosen]] = False
             ease[chosen, slot[chosen]] = -np.inf
         self.kept = self.open.copy()  # (trials, slots) still L's center
-        first = np.searchsorted(trial, np.arange(trials))
+        first, value = np.searchsorted(trial, np.arange(trials)), self.gathered("paid") + price
+        want = np.where(own, self.bulk[self.row] * np.maximum(value, 0.0) + 1e-300, 0.0)
         for step in range(2):
             noise = want / self.rng.exponential(size=len(want))
             top = np.flatnonzero(noise == np.maximum.reduceat(noise, first)[trial])
