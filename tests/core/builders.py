@@ -5,7 +5,7 @@ from oracles import distances
 
 from capclust_qgis.core import solve
 from capclust_qgis.core.base.control import Control
-from capclust_qgis.core.bounds.aggregation_levels import Course
+from capclust_qgis.core.bounds.aggregation_levels import Multilevel
 from capclust_qgis.core.bounds.cooling import Cooling
 from capclust_qgis.core.jobs import posing
 from capclust_qgis.core.jobs.option_checks import checked
@@ -87,10 +87,10 @@ def problem_of(points, k, capacity, candidates=None, metric=2, **options):
 
 def climbed(start, epochs=14, cuts=True):
     """The ascent that the prover would make, and the highest bound on its way."""
-    course, cooling = Course(start.problem, start, Control(), np.zeros(0, int)), Cooling()
-    while not course.on_clients:
-        course.next_leg()
-    ascent = course.ascent
+    levels, cooling = Multilevel(start.problem, start, Control(), np.zeros(0, int)), Cooling()
+    while not levels.on_clients:
+        levels.next_level()
+    ascent = levels.ascent
     bounds = [ascent.evaluate(fully=True)]
     for _ in range(epochs):
         cooling.epoch(ascent, start.cost, cuts)

@@ -1,6 +1,6 @@
-"""How the clients lie around their place, so that a bound on the places holds for the clients.
+"""Bounds the error of aggregating clients into places, so that a bound on those holds for all.
 
-Give a place's clients one worth. A cost is convex in the client's position, so each gains at most
+A place's clients share a multiplier. A cost is convex in the position, so each gains at most
 g + e at a site: g is the gain at the clients' mean, and e follows the cost's tangent there. The e's
 have the mean 0 and lie within some ±w. The mean of max(0, g + e) is therefore max(0, g) outside ±w,
 is half the mean of |e| at 0, and is convex between. That tent is added to the place's gain. It is
@@ -13,18 +13,16 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
+from .. import margins
 from ..base.arrays import Floats, Ints, totals
 from ..metrics.coordinates import Coordinates
 from ..model.pairs import Pairs
 from ..model.places import Places, merge_by
 from ..model.problem import Problem
-
-NEGLIGIBLE = 1e-3  # of the weight: what may be lost by giving all clients the lowest rate
-TURNS = 2  # of Lloyd's method, which take a third off the tents
-BARRED = 0.03  # of the maximum distance: wider places would hide that limit
+from ..tuning import bounds as tuning
 
 
-class Scatter(NamedTuple):
+class Dispersion(NamedTuple):
     middle: Floats  # (places, dimensions) the mean of each place's demand
     radius: Floats  # (places,) no client is further from it
     slant: Floats  # (places,) of the tent's sides
@@ -55,24 +53,23 @@ class Scatter(NamedTuple):
 
 
 def tightened(problem: Problem, places: Places) -> Places:
-    """Each client moves to the nearest place, so that fewer places span a gap between towns."""
+    """Lloyd's method on the places, so that fewer places span a gap between towns."""
     metric = problem.metric
-    for _ in range(
-        TURNS if isinstance(metric, Coordinates) and metric.clients.shape[1] <= 3 else 0
-    ):
+    spatial = isinstance(metric, Coordinates) and metric.clients.shape[1] <= 3
+    for _ in range(tuning.LLOYD_TURNS if spatial else 0):
         middles = cast(Coordinates, places.problem.metric).clients
         nearest = metric.nearest(middles, 1)
         places = places if nearest is None else merge_by(problem, nearest[:, 0])
     return places
 
 
-def scatter_of(problem: Problem, labels: Ints) -> Scatter | None:
-    """For clients that are merged by `labels`. It needs coordinates, and clients that pay alike."""
+def dispersion_of(problem: Problem, labels: Ints) -> Dispersion | None:
+    """For clients that are aggregated by `labels`. It needs coordinates, and equal rates."""
     metric, demand, pairs = problem.metric, problem.demand, problem.pairs
     rate = float(pairs.rate[demand > 0].min(initial=np.inf)) if problem.total else 0.0
     if not isinstance(metric, Coordinates) or rate == 0:
         return None
-    if rate * problem.total < (1 - NEGLIGIBLE) * problem.weight.sum():
+    if rate * problem.total < (1 - tuning.UNEQUAL_RATES) * problem.weight.sum():
         return None
     count = int(labels.max()) + 1
     share = demand / np.maximum(totals(labels, demand, count), 1.0)[labels]
@@ -84,23 +81,12 @@ def scatter_of(problem: Problem, labels: Ints) -> Scatter | None:
     metric.check()
     away = Coordinates(offsets, q=metric.q).measure_pairs(offsets, np.zeros(offsets.shape[1]))
     radius, order = np.zeros(count), np.argsort(away)
-    radius[labels[order]] = away[order] * (1 + 1e-9)
-    if radius.max() > BARRED * pairs.max_distance:
+    radius[labels[order]] = away[order] * (1 + margins.DISTANCE)
+    if radius.max() > tuning.WIDEST_PLACE * pairs.max_distance:
         return None
-    deviation = totals(labels, share * away, count)
-    if metric.q == 2 and offsets.shape[1] <= 3:  # along any one direction it is smaller
-        deviation = np.minimum(deviation, _widest_deviation(labels, share, offsets, count))
-    missed = 4 * offsets.shape[1] * np.spacing(np.abs(metric.clients).max() + radius.max())
-    missed *= np.bincount(labels)[radius > 0].max(initial=0)
+    deviation = totals(labels, share * away, count) * (1 + margins.DISTANCE)
+    missed = margins.COORDINATE * np.spacing(np.abs(metric.clients).max() + radius.max())
+    missed *= offsets.shape[1] * np.bincount(labels)[radius > 0].max(initial=0)
     slope = rate * pairs.power * metric.extent() ** (pairs.power - 1)
-    slant = np.minimum(deviation * (1 + 1e-9) / np.maximum(2 * radius, 1e-300), 0.5)
-    return Scatter(middle, radius, slant, rate, float(2 * missed * slope * problem.total))
-
-
-def _widest_deviation(labels: Ints, share: Floats, offsets: Floats, count: int) -> Floats:
-    """Each place's standard deviation along its longest axis."""
-    dimensions = offsets.shape[1]
-    moments = np.zeros((count, dimensions, dimensions))
-    for a, b in zip(*np.tril_indices(dimensions)):
-        moments[:, a, b] = totals(labels, share * offsets[:, a] * offsets[:, b], count)
-    return np.sqrt(np.maximum(np.linalg.eigvalsh(moments)[:, -1], 0.0))
+    slant = np.minimum(deviation / np.maximum(2 * radius, 1e-300), 0.5)
+    return Dispersion(middle, radius, slant, rate, float(2 * missed * slope * problem.total))

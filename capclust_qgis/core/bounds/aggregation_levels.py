@@ -1,12 +1,12 @@
-"""The way of an ascent: from merged clients to ever finer places, and at last to the clients.
+"""The multilevel ascent: on aggregated clients, on ever finer places, and at last on the clients.
 
-Each leg starts from the worths of the last, at the softness that its places can resolve. On a large
-problem every leg ends with a proof, so a weak bound comes early and a better one later.
+Each level starts from the multipliers of the last, and cools as far as its places can resolve. On a
+large problem every level ends with a proof, so a weak bound comes early and a better one later.
 """
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -16,27 +16,16 @@ from ..model.places import Places, merge_stacks, merge_to
 from ..model.problem import Problem
 from ..model.solution import Solution
 from ..tuning import LARGE
-from .aggregation_error import scatter_of, tightened
-from .continuous_sites import AscentAnywhere
-from .cooling import GUIDING, Cooling
+from ..tuning import bounds as tuning
+from .aggregation_error import dispersion_of, tightened
+from .continuous_sites import ContinuousAscent
+from .cooling import Cooling
 from .dual_ascent import Ascent
 from .lagrangian import Relaxation, distinct_sites
-from .multiplier_reuse import Lesson, Tangent
-
-CLIMBABLE = 150_000  # clients: with more, their lists would take too much time and memory
-TAUGHT = 0.01  # the first softness after a lesson
-FEW = 16  # clients a center: with no more, the bound keeps them whole
+from .multiplier_reuse import SavedMultipliers, Tangent
 
 
-class Leg(NamedTuple):
-    places: int  # for each center
-    softness: float  # down to which they serve as well as the clients
-
-
-FIRST, MIDDLE, FINE = Leg(12, 0.02), Leg(48, 0.006), (Leg(96, GUIDING), Leg(192, GUIDING))
-
-
-class Course:
+class Multilevel:
     ascent: Ascent
 
     def __init__(
@@ -45,95 +34,119 @@ class Course:
         best: Solution,
         control: Control,
         known: Ints,
-        lesson: Lesson | None = None,
+        saved: SavedMultipliers | None = None,
     ) -> None:
-        """A `lesson` takes the place of the coarsest leg."""
-        self.control, self._known = control, known
-        self.cooling = Cooling(TAUGHT) if lesson else Cooling()
+        """`saved` multipliers take the place of the coarsest level."""
+        self.control, self._known, k = control, known, problem.likely_k
+        self.cooling = Cooling(tuning.WARM_START if saved else tuning.HOTTEST)
         self.tangent: Tangent | None = None  # of the highest proof
-        self._stacks = np.arange(problem.n)
-        self._listed, stacks = problem.at_sites, merge_stacks(problem.split)
+        self._stacks, stacks = np.arange(problem.n), merge_stacks(problem.split)
         # Equal clients would tie in every knapsack, so stacks are merged, and then may split.
-        few = problem.n <= FEW * problem.likely_k and stacks.problem.n > 0.9 * problem.n
-        if not (self._listed and few):
+        few = problem.n <= tuning.BINARY_CLIENTS * k and stacks.problem.n > 0.9 * problem.n
+        if not (problem.at_sites and few):
             problem, best = stacks.problem, best.merged(stacks.problem, stacks.labels)
             self._stacks = stacks.labels
-        self._problem, self._best = problem, best
-        self._sites = distinct_sites(problem.split)
-        self._large = problem.n > LARGE or problem.metric.lazy
-        legs = [FIRST] * self._large + [MIDDLE] + list(FINE) * (problem.n > CLIMBABLE)
-        legs = legs[1:] if lesson else legs
-        self._legs = [leg for leg in legs if 3 * leg.places * problem.likely_k < 1.06 * problem.n]
-        self._ends_on_clients = problem.n <= CLIMBABLE or MIDDLE not in self._legs
+        self._problem, self._best, self._sites = problem, best, distinct_sites(problem.split)
+        n, huge = problem.n, problem.n > tuning.MOST_CLIENTS
+        self._large = n > LARGE or problem.metric.lazy
+        levels = [tuning.COARSE] * self._large + [tuning.MIDDLE] + list(tuning.FINE) * huge
+        self._levels = [each for each in levels[bool(saved) :] if 3 * each[0] * k < 1.06 * n]
+        self._ends_on_clients = not (huge and tuning.MIDDLE in self._levels)
         self._epoch_seconds = self._proof_seconds = 0.0  # as the next are expected to take
-        self._labels: Ints | None = None  # each client's place in the present leg
-        self._softness, self.cooled = 0.0, False
-        self.next_leg(lesson)
+        self._labels: Ints | None = None  # each client's place at the present level
+        self._unreliable = not problem.at_sites  # the working set stands poorly for all sites
+        self.next_level(saved)
 
     @property
     def on_clients(self) -> bool:
         return self._labels is None
 
     @property
-    def on_last_leg(self) -> bool:
-        return self.on_clients or not (self._legs or self._ends_on_clients)
+    def _on_last_level(self) -> bool:
+        return self.on_clients or not (self._levels or self._ends_on_clients)
 
-    def next_leg(self, lesson: Lesson | None = None) -> None:
-        places, self.cooled = None, False
-        if self._legs:
-            count, self._softness = self._legs.pop(0)
-            places = merge_to(self._problem, count)
+    @property
+    def _is_late(self) -> bool:
+        """Whether one more epoch would leave no time for a proof."""
+        return self.control.remaining < 1.2 * (self._epoch_seconds + self._proof_seconds)
+
+    def next_level(self, saved: SavedMultipliers | None = None) -> None:
+        places, self._cooled = None, False
+        if self._levels:
+            self._level = self._levels.pop(0)
+            places = merge_to(self._problem, self._level[0])
             places = tightened(self._problem, places) if self._large else places
         ascent = self._ascent_on(places)
-        if lesson:
+        if saved:
             labels = places.labels[self._stacks] if places else self._stacks
-            lesson.teach(ascent, labels, self._best.cost)
+            saved.restore(ascent, labels, self._best.cost)
         ascent.evaluate(fully=False)
         if self._labels is not None:
-            growth = len(ascent.worth) / len(self.ascent.worth)
+            growth = len(ascent.multipliers) / len(self.ascent.multipliers)
             self._epoch_seconds *= growth**0.8
             self._proof_seconds *= growth**0.6
         self.ascent, self._labels = ascent, places.labels if places else None
 
-    def lesson(self, cost: float) -> Lesson:
+    def saved(self, cost: float) -> SavedMultipliers:
         labels = self._stacks if self._labels is None else self._labels[self._stacks]
-        return Lesson.of(self.ascent, labels, cost)
+        return SavedMultipliers.of(self.ascent, labels, cost)
 
-    @property
-    def is_late(self) -> bool:
-        """Whether one more epoch would leave no time for a proof."""
-        return self.control.remaining < 1.2 * (self._epoch_seconds + self._proof_seconds)
+    def proofs(self, cost: float, goal: float, settle: bool) -> Iterator[tuple[float, bool]]:
+        """Bounds until it stalls, and with each whether to end there if `goal` is proven.
 
-    def epoch(self, cost: float, cuts: bool) -> None:
-        started = self.control.elapsed
-        self.cooling.epoch(self.ascent, cost, cuts and self.on_clients)
-        self._epoch_seconds = self.control.elapsed - started
+        With `settle`, not before the openings have settled. It may be left after any of them.
+        """
 
-    def run_leg(self, cost: float) -> float:
-        """Climbs to the end of a leg before the last, and returns what it proves, if anything."""
-        cheap, first = self.ascent.relaxation.scatter, self._softness == FIRST.softness
-        self.cooled = False
-        while not self.cooled:
+        def settled() -> bool:
+            return self.cooling.temperature <= tuning.SETTLED or not settle
+
+        while not self._on_last_level:
+            if self._cooled:
+                self.next_level()
+            elif bound := self._run_level(cost):
+                yield bound, settled()
+        ascent, unproven, first, stalled = self.ascent, 0, self._problem.metric.lazy, False
+        while not stalled:
+            started = self.control.elapsed
+            # Cuts give free centers new ways out, so they wait until the known ones are closed.
+            cuts = self.on_clients and (ascent.is_listed or not self._unreliable)
+            self.cooling.epoch(ascent, cost, cuts)
+            self._epoch_seconds, estimate = self.control.elapsed - started, ascent.estimate
+            unproven, stalled = unproven + 1, self.cooling.stalled(cost)
+            # A proof comes when it costs nothing, is overdue or may be the last.
+            free = ascent.is_listed and self.on_clients and len(ascent.working) == len(ascent.sites)
+            overdue = self._is_late or unproven >= (2 if self._unreliable else tuning.ESTIMATES)
+            if free or overdue or stalled or (settled() and max(estimate, 0.0) >= goal):
+                bound = self._keep_tangent(ascent, estimate) if free else self._prove()
+                self._unreliable = bound < estimate - (0.02 if ascent.is_listed else 0.004) * cost
+                # A network's first proof finds most of its good sites, and the next one uses them.
+                yield bound, settled() and not (first and self._unreliable)
+                unproven, first = 0, False
+
+    def _run_level(self, cost: float) -> float:
+        """Cools to the end of a level before the last, and returns what it proves, if anything."""
+        cheap, first = self.ascent.relaxation.dispersion, self._level == tuning.COARSE
+        while not self._cooled:
             started = self.control.elapsed
             self.cooling.advance(self.ascent, cost, cuts=False)
             self._epoch_seconds = max(self._epoch_seconds, self.control.elapsed - started)
-            self.cooled = self.cooling.softness <= self._softness or (self._large and self.is_late)
-            if not (self.cooled and cheap):  # else the proof evaluates it
+            late = self._large and self._is_late
+            self._cooled = late or self.cooling.temperature <= self._level[1]
+            if not (self._cooled and cheap):  # else the proof evaluates it
                 self.ascent.evaluate(fully=False)
                 self._epoch_seconds = self.control.elapsed - started
-        # Without a scatter, a proof must go through the clients, so only the first leg pays that.
-        return self.prove() if self._large and (cheap or first or self.is_late) else 0.0
+        # Without a dispersion, a proof must go through the clients, so only the first level pays.
+        return self._prove() if self._large and (cheap or first or self._is_late) else 0.0
 
-    def prove(self) -> float:
-        """The bound at the present worths."""
-        started, holds = self.control.elapsed, self.on_clients or self.ascent.relaxation.scatter
+    def _prove(self) -> float:
+        """The bound at the present multipliers."""
+        started, holds = self.control.elapsed, self.on_clients or self.ascent.relaxation.dispersion
         ascent = self.ascent if holds else self._ascent_on(None)
-        bound = ascent.evaluate(fully=True) if holds else ascent.prove(not self.on_last_leg)
-        self.keep_tangent(ascent, bound)
+        bound = ascent.evaluate(fully=True) if holds else ascent.prove(not self._on_last_level)
         self._proof_seconds = self.control.elapsed - started
-        return bound
+        return self._keep_tangent(ascent, bound)
 
-    def keep_tangent(self, ascent: Ascent, bound: float) -> float:
+    def _keep_tangent(self, ascent: Ascent, bound: float) -> float:
         """Takes note of a bound that the ascent has just proven, and returns it."""
         if bound > (self.tangent.bound if self.tangent else 0.0):
             self.tangent = Tangent.of(ascent, bound) or self.tangent
@@ -147,11 +160,12 @@ class Course:
             relaxation, labels = Relaxation(problem, best, control, sites), np.arange(problem.n)
         else:
             labels = places.labels
-            scatter = scatter_of(problem, labels) if self._large else None
-            start, sites = best.merged(places.problem, labels), self._sites.on(labels)
-            relaxation = Relaxation(places.problem, start, control, sites, scatter)
-        anywhere = not self._listed and (places is None or relaxation.scatter)
-        ascent = (AscentAnywhere if anywhere else Ascent)(relaxation, self._known)
+            dispersion = dispersion_of(problem, labels) if self._large else None
+            sites = self._sites._replace(anchor=labels[self._sites.anchor])
+            start = best.merged(places.problem, labels)
+            relaxation = Relaxation(places.problem, start, control, sites, dispersion)
+        anywhere = not problem.at_sites and (places is None or relaxation.dispersion)
+        ascent = (ContinuousAscent if anywhere else Ascent)(relaxation, self._known)
         if self._labels is not None:
             within = np.empty(relaxation.problem.n, dtype=np.intp)
             within[labels] = self._labels

@@ -1,4 +1,4 @@
-"""Branch and bound on the Lagrangian bound, for inputs on which that bound alone stalls.
+"""Best-first branch and bound, for inputs on which the Lagrangian bound alone stalls.
 
 Branching on one site achieves little, since its neighbour takes over. So a branch is on the number
 of centers in a region: where the openings add up to 2.5, there are at most 2 or at least 3.
@@ -13,11 +13,8 @@ import math
 import numpy as np
 
 from ..base.arrays import Floats, firsts
+from ..tuning import bounds as tuning
 from .dual_ascent import Ascent
-
-SOFTEST, SOFT, HARD = 0.25, 0.008, 0.001  # where a node's softness may start, and where it ends
-STEPS = 20
-WIDEST = 64  # open sites that a region may hold
 
 
 class Branching:
@@ -43,15 +40,15 @@ class Branching:
             return False
         bound, _, node = self._nodes[0]
         region = _region(node)
-        if region is None:  # whole openings: only a longer climb can raise this node
+        if region is None:  # integer openings: only a longer ascent can raise this node
             halves = [node.copy()]
         else:
             count, halves = math.floor(region @ node.opening), [node.copy(), node.copy()]
-            halves[0].quotas = node.quotas.with_one_more(region, count)
-            halves[1].quotas = node.quotas.with_one_more(-region, -count - 1)
+            halves[0].choice = node.choice.constrained(region, count)
+            halves[1].choice = node.choice.constrained(-region, -count - 1)
         children = []
         for half in halves:
-            highest = max(bound, _climbed(half, goal, 1 if region is not None else 4))
+            highest = max(bound, _ascended(half, goal, 1 if region is not None else 4))
             if region is None and highest < bound + 1e-4 * best:
                 self._closed = min(self._closed, highest)
             else:
@@ -62,23 +59,23 @@ class Branching:
         return True
 
 
-def _climbed(node: Ascent, goal: float, effort: int) -> float:
+def _ascended(node: Ascent, goal: float, effort: int) -> float:
     """The highest bound that the node proves on its way towards `goal`.
 
-    The further off that is, the softer it starts, since soft openings allow long steps.
+    The further off that is, the hotter it starts, since smooth openings allow long steps.
     """
-    highest, softness = -math.inf, min(max(1 - node.estimate / goal, SOFT), SOFTEST)
-    while highest < goal and softness >= HARD:
-        node.advance(softness, STEPS * effort)
+    highest, temperature = -math.inf, float(np.clip(1 - node.estimate / goal, *tuning.BRANCH_START))
+    while highest < goal and temperature >= tuning.BRANCH_END:
+        node.advance(temperature, tuning.BRANCH_STEPS * effort)
         proven = node.evaluate(fully=True)
-        if highest == -math.inf or not proven >= max(highest, 0.0) + 2 * softness * goal:
-            softness /= 2
+        if highest == -math.inf or not proven >= max(highest, 0.0) + 2 * temperature * goal:
+            temperature /= 2
         highest = max(highest, proven)
     return highest
 
 
 def _region(node: Ascent) -> Floats | None:
-    """(sites,) 1 in a ball whose openings are far from a whole number, and hard to shift out."""
+    """(sites,) 1 in a ball whose openings are far from an integer, and hard to shift out."""
     problem = node.relaxation.problem
     if problem.openings.free and 0.1 < node.opening.sum() % 1 < 0.9:  # no ball is harder to leave
         return np.ones(len(node.opening))
@@ -93,7 +90,7 @@ def _region(node: Ascent) -> Floats | None:
     typical = np.sort(apart, axis=1)[:, min(len(support) - 1, 3)].mean() or 1.0
     leak = np.outer(share, share) / (0.05 + (apart / typical) ** 2)
     np.fill_diagonal(leak, 0.0)
-    balls = np.argsort(apart, axis=1, kind="stable")[:, : min(WIDEST, len(support) - 1)]
+    balls = np.argsort(apart, axis=1, kind="stable")[:, :-1][:, : tuning.REGION_SITES]
     within = np.tril(leak[balls[:, :, None], balls[:, None, :]]).sum(axis=2)
     across = np.cumsum(leak.sum(axis=1)[balls] - 2 * within, axis=1)
     part = np.cumsum(share[balls], axis=1) % 1

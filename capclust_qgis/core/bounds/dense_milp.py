@@ -12,12 +12,11 @@ from typing import Any
 import numpy as np
 from scipy.optimize import OptimizeResult
 
+from .. import margins
 from ..base.arrays import Floats
 from ..base.control import Control
+from ..tuning import bounds as tuning
 
-LARGEST = 1_500_000  # entries of a tableau
-WORK, PIVOT = 300_000_000, 40_000  # entries in all, and what a pivot costs besides its tableau's
-FEASIBLE, WHOLE, EQUAL = 1e-9, 1e-7, 1e-4  # tolerances: of a row, an integer and the objective
 OPTIMAL, UNFINISHED, INFEASIBLE = range(3)  # as in `milp`
 
 
@@ -25,23 +24,23 @@ def minimize(
     objective: Floats, gap: float, control: Control, constraints: Any, integrality: Any, bounds: Any
 ) -> OptimizeResult:
     """Takes and returns what `milp` does."""
-    if np.prod(constraints.A.shape, dtype=float) > LARGEST:
+    if np.prod(constraints.A.shape, dtype=float) > tuning.TABLEAU:
         return OptimizeResult(x=None, status=UNFINISHED)
     tableau, integral = _Tableau(objective, constraints, bounds, control), integrality > 0
-    whole_values = not (objective[~integral].any() or (objective % 1).any())
+    integer_values = not (objective[~integral].any() or (objective % 1).any())
     appeal = np.sqrt(abs(constraints.A).max(axis=0).toarray().ravel())  # sites, then large demands
     best, least, proven = None, np.inf, np.inf
     nodes = [(-np.inf, bounds.lb, bounds.ub)]
-    while nodes and tableau.work < WORK:
+    while nodes and tableau.work < tuning.DENSE_WORK:
         bound, low, high = nodes.pop()
-        cutoff = np.inf if best is None else least - max(gap * abs(least), EQUAL)
+        cutoff = np.inf if best is None else least - max(gap * abs(least), margins.OBJECTIVE)
         if bound < cutoff:
             values, found = tableau.solved(low, high)
-            bound = max(bound, np.ceil(found - EQUAL) if whole_values else found)
+            bound = max(bound, np.ceil(found - margins.OBJECTIVE) if integer_values else found)
         if bound < cutoff and values is not None:
             off = np.abs(values - np.round(values)) * integral
-            if off.max() > WHOLE:
-                at = np.arange(len(off)) == (off * appeal * (off > WHOLE)).argmax()
+            if off.max() > margins.INTEGER:
+                at = np.arange(len(off)) == (off * appeal * (off > margins.INTEGER)).argmax()
                 nodes.append((bound, low, np.where(at, np.floor(values), high)))
                 nodes.append((bound, np.where(at, np.ceil(values), low), high))
                 continue
@@ -51,7 +50,7 @@ def minimize(
     proven = min([proven, *(bound for bound, _, _ in nodes)])
     if best is None:
         return OptimizeResult(x=None, status=INFEASIBLE if proven == np.inf else UNFINISHED)
-    closed = proven >= least - max(gap * abs(least), EQUAL)
+    closed = proven >= least - max(gap * abs(least), margins.OBJECTIVE)
     return OptimizeResult(x=best, status=OPTIMAL if closed else UNFINISHED, mip_dual_bound=proven)
 
 
@@ -78,27 +77,30 @@ class _Tableau:
     def solved(self, low: Floats, high: Floats) -> tuple[Floats | None, float]:
         """The optimum within these bounds if it is found, and a lower bound on its value."""
         low, high = np.append(low, self.low), np.append(high, self.high)
-        if (low > high + FEASIBLE).any():
+        if (low > high + margins.ROW).any():
             return None, np.inf
         table, basic, other, count = self.table, self.basic, self.other, len(self.other)
         values = np.zeros(len(low))
         upper = table[-1] < 0
-        while self.work < WORK:
-            self.work += PIVOT + table.size
+        while self.work < tuning.DENSE_WORK:
+            self.work += tuning.PIVOT_WORK + table.size
             self.control.check()
             values[other] = np.where(upper, high[other], low[other])
             values[basic] = np.einsum("ij,j->i", table[:-1], values[other])
             excess = (values - np.clip(values, low, high))[basic]
             row = np.abs(excess).argmax()
-            if abs(excess[row]) <= FEASIBLE:
-                if np.abs(self.matrix @ values[:count] - values[count:]).max() > 100 * FEASIBLE:
+            if abs(excess[row]) <= margins.ROW:
+                if np.abs(self.matrix @ values[:count] - values[count:]).max() > 100 * margins.ROW:
                     break
                 return values[:count], self._least(self.objective, table[-1], low, high)
             side = np.sign(excess[row])
             helps = table[row] * side * np.where(upper, 1, -1) * (low < high)[other]
-            columns = np.flatnonzero(helps > FEASIBLE)
+            columns = np.flatnonzero(helps > margins.ROW)
             if len(columns) == 0:
-                if self._least(0.0, side * table[row], low, high, basic[row], -side) > FEASIBLE / 2:
+                if (
+                    self._least(0.0, side * table[row], low, high, basic[row], -side)
+                    > margins.ROW / 2
+                ):
                     return None, np.inf
                 break
             costs, helps = np.abs(table[-1, columns]), helps[columns]

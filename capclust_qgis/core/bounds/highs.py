@@ -9,10 +9,8 @@ import scipy.optimize
 
 from ..base.arrays import Floats
 from ..base.control import Control
+from ..tuning import bounds as tuning
 from . import dense_milp
-
-WORK = 100_000  # variables × nodes of its search
-PATIENCE = 2.0  # seconds before the first look at the cancel button
 
 
 def minimize(objective: Floats, gap: float, control: Control, **model: Any) -> Any:
@@ -23,13 +21,13 @@ def minimize(objective: Floats, gap: float, control: Control, **model: Any) -> A
     """
     if not hasattr(scipy.optimize, "milp"):
         result = dense_milp.minimize(objective, gap, control, **model)
-        control.spend(20 * WORK)
+        control.spend(20 * tuning.MIP_WORK)
         return result
-    seconds, threads = PATIENCE, {"threads": 1}
+    seconds, threads = tuning.MIP_SECONDS, {"threads": 1}
     while True:
         control.check()
         options = {
-            "node_limit": max(1, WORK // len(objective)),
+            "node_limit": max(1, tuning.MIP_WORK // len(objective)),
             "time_limit": max(0.05, min(seconds, control.remaining)) if control.timed else seconds,
             "mip_rel_gap": gap,
             "presolve": False,
@@ -42,5 +40,5 @@ def minimize(objective: Floats, gap: float, control: Control, **model: Any) -> A
         elif threads and "Status 0" in result.message:
             threads = {}  # other code has started HiGHS's threads, and their number is fixed
         else:
-            control.spend(20 * WORK)
+            control.spend(20 * tuning.MIP_WORK)
             return result

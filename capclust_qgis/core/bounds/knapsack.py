@@ -1,4 +1,4 @@
-"""Every site's fractional knapsack at once: which clients it would take, and its price."""
+"""Many continuous knapsacks at once, by Dantzig's rule: the clients that gain most come first."""
 
 from __future__ import annotations
 
@@ -9,8 +9,8 @@ import numpy as np
 from ..base.arrays import Bools, Floats, Ints, ranges, stretch_starts, sum_before
 
 
-class Lists(NamedTuple):
-    """The clients that each of some sites might take, site after site. No list is empty."""
+class Knapsacks(NamedTuple):
+    """The clients that each of some sites might take, site after site. None is empty."""
 
     sites: Ints  # (sites,)
     starts: Ints  # (sites,)
@@ -22,70 +22,73 @@ class Lists(NamedTuple):
     low: float
     high: Floats  # (sites,)
 
-    def of(self, which: Ints) -> tuple[Lists, Ints]:
-        """The lists at some positions, and where their pairs are."""
+    def of(self, which: Ints) -> tuple[Knapsacks, Ints]:
+        """The knapsacks at some positions, and where their pairs are."""
         counts = self.counts[which]
         at, owner = ranges(self.starts[which], counts), np.repeat(np.arange(len(which)), counts)
         pairs = self.client[at], self.cost[at], None if self.size is None else self.size[at]
         starts, limits = np.cumsum(counts) - counts, (self.low, self.high[which])
-        return Lists(self.sites[which], starts, counts, owner, *pairs, *limits), at
+        return Knapsacks(self.sites[which], starts, counts, owner, *pairs, *limits), at
 
 
-class Filled(NamedTuple):
+class Packing(NamedTuple):
     taken: Floats  # (pairs,) from 0 to 1
     price: Floats  # (sites,)
     value: Floats  # (sites,) never below the knapsack's best, and equal to it at the right price
 
 
-def fill(lists: Lists, worth: Floats, guess: Floats, band: Floats, floor: Floats) -> Filled:
-    """Each site's best price from `floor` up. It is quick within `band` of `guess`."""
-    bottom, top = np.maximum(guess - band, floor), np.maximum(guess, floor) + band
-    filled = _within(lists, worth, bottom, top)
-    below, above = (filled.price <= bottom) & (bottom > floor), filled.price >= top
+def solve_fractional(
+    sacks: Knapsacks, multipliers: Floats, guess: Floats, band: Floats, least: Floats
+) -> Packing:
+    """Each site's best price from `least` up. It is quick within `band` of `guess`."""
+    bottom, top = np.maximum(guess - band, least), np.maximum(guess, least) + band
+    taken, price, value = packing = _within(sacks, multipliers, bottom, top)
+    below, above = (price <= bottom) & (bottom > least), price >= top
     missed = np.flatnonzero(below | above)
     if len(missed):
-        some, at = lists.of(missed)
-        highest = np.maximum.reduceat(worth[some.client] - some.cost, some.starts)
+        some, at = sacks.of(missed)
+        highest = np.maximum.reduceat(multipliers[some.client] - some.cost, some.starts)
         highest = np.maximum(np.maximum(highest, 0.0), top[missed]) + band[missed]
-        ends = np.where(below[missed], (floor[missed], top[missed]), (bottom[missed], highest))
-        filled.taken[at], filled.price[missed], filled.value[missed] = _within(some, worth, *ends)
-    return filled
+        ends = np.where(below[missed], (least[missed], top[missed]), (bottom[missed], highest))
+        taken[at], price[missed], value[missed] = _within(some, multipliers, *ends)
+    return packing
 
 
-def _within(lists: Lists, worth: Floats, bottom: Floats, top: Floats) -> Filled:
+def _within(sacks: Knapsacks, multipliers: Floats, bottom: Floats, top: Floats) -> Packing:
     """Looks for each site's best price between `bottom` and `top`.
 
-    Only the clients whose gain lies in that band are sorted. At any price, the price of the load
-    plus what the clients gain beyond it bounds the knapsack from above.
+    Only the clients whose gain lies in that band are sorted. The value is the dual's at that price.
     """
-    count, size = len(lists.sites), lists.size
-    gain = worth.take(lists.client)
-    gain -= lists.cost
-    sure = gain > top.take(lists.owner)
-    band = np.flatnonzero((gain > bottom.take(lists.owner)) ^ sure)
+    count, size = len(sacks.sites), sacks.size
+    gain = multipliers.take(sacks.client)
+    gain -= sacks.cost
+    sure = gain > top.take(sacks.owner)
+    band = np.flatnonzero((gain > bottom.take(sacks.owner)) ^ sure)
     taken = sure.astype(float)
     sized = taken if size is None else taken * size
-    load = np.add.reduceat(sized, lists.starts)
-    owner, level = lists.owner[band], gain[band]
+    load = np.add.reduceat(sized, sacks.starts)
+    owner, margin = sacks.owner[band], gain[band]
     gain *= sized
-    value = np.add.reduceat(gain, lists.starts)
+    value = np.add.reduceat(gain, sacks.starts)
 
-    order = np.argsort(owner - (level - bottom[owner]) / (2 * (top - bottom)[owner]))
-    band, level = band[order], level[order]
+    order = np.argsort(owner - (margin - bottom[owner]) / (2 * (top - bottom)[owner]))
+    band, margin = band[order], margin[order]
     amount = np.ones(len(band)) if size is None else size[band]
     after = load[owner] + sum_before(owner, amount) + amount
-    limit = np.where(level > 0, lists.high[owner], lists.low)
+    limit = np.where(margin > 0, sacks.high[owner], sacks.low)
     taken[band] = np.clip((limit - after) / amount + 1, 0.0, 1.0)
 
     def crossing(reached: Bools, already: Bools) -> Floats:
         """The gain of each site's first client for which `reached` holds."""
         found, first = bottom.copy(), np.flatnonzero(reached)
         first = first[stretch_starts(owner[first])]
-        found[owner[first]] = level[first]
+        found[owner[first]] = margin[first]
         return np.where(already, top, found)
 
-    full = crossing(after > lists.high[owner], load > lists.high)
-    enough = crossing(after >= lists.low, load >= lists.low) if lists.low else top
+    full = crossing(after > sacks.high[owner], load > sacks.high)
+    enough = crossing(after >= sacks.low, load >= sacks.low) if sacks.low else top
     price = np.minimum(np.maximum(0.0, full), np.maximum(enough, full))
-    value += np.bincount(owner, amount * np.maximum(level - price[owner], 0.0), count)
-    return Filled(taken, price, value + price * (np.where(price > 0, lists.high, lists.low) - load))
+    value += np.bincount(owner, amount * np.maximum(margin - price[owner], 0.0), count)
+    return Packing(
+        taken, price, value + price * (np.where(price > 0, sacks.high, sacks.low) - load)
+    )

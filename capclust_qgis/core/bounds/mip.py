@@ -1,4 +1,9 @@
-"""The exact finish: the problem as a mixed-integer program, for inputs small enough."""
+"""The problem as a mixed-integer program (MIP), for inputs small enough.
+
+With x a pair's share, y a site's count of centers and u a client's unserved share: Σⱼ xᵢⱼ + uᵢ = 1,
+xᵢⱼ ≤ yⱼ, low yⱼ ≤ Σᵢ dᵢ xᵢⱼ ≤ highⱼ yⱼ for each amount, and Σ y ≤ k. It minimizes the unserved
+demand first, and then the cost. A rule on clusters, such as contiguity, adds rows lazily.
+"""
 
 from __future__ import annotations
 
@@ -8,6 +13,7 @@ import numpy as np
 from scipy.optimize import Bounds, LinearConstraint
 from scipy.sparse import coo_matrix, vstack
 
+from .. import margins
 from ..assignment.shortest_paths import Arcs
 from ..assignment.single_source import best_assignment, whole_solution
 from ..base.arrays import Floats, Ints, members
@@ -16,13 +22,11 @@ from ..model.loads import Loads
 from ..model.problem import Problem
 from ..model.service import ClusterRule
 from ..model.solution import Solution, best_of
+from ..tuning import bounds as tuning
 from . import highs
 from .lagrangian import distinct_sites
 
-PAIRS = 2_500  # the most client and site pairs that are worth a try
-WHOLE_PAIRS = 1_000  # with whole demands every pair is an integer, and the root alone takes long
-SMALL = 900  # pairs within reach: with so few, whether there is a fit is soon known
-TOLERANCE = 1e-5  # HiGHS's rows hold to 1e-6 only, so its bound is lowered by this part of the cost
+PAIRS, WHOLE_PAIRS = tuning.MIP_PAIRS, tuning.SINGLE_SOURCE_PAIRS
 
 
 class Verdict(NamedTuple):
@@ -41,7 +45,7 @@ class Choice(NamedTuple):
 
 
 class Model:
-    """Variables: each pair's share, each site's count of centers, each client's unserved share."""
+    """The variables are x, y and u, in that order."""
 
     def __init__(self, problem: Problem, choice: Choice) -> None:
         self.problem, self.twins, sites, arcs = problem, choice.twins, choice.sites, choice.arcs
@@ -140,7 +144,7 @@ class Model:
         return highs.minimize(objective, gap, control, **model)
 
     def labels(self, values: Floats, unserved: int) -> Ints:
-        """(clients,) each whole client's position in the choice's sites, or else `unserved`."""
+        """(clients,) each undivided client's position in the choice's sites, or else `unserved`."""
         labels, used = np.full(self.problem.n, unserved), values[: len(self.client)] > 0.5
         labels[self.client[used]] = self.column[used]
         return labels
@@ -211,15 +215,15 @@ def finish(best: Solution, choice: Choice, epsilon: float | None, control: Contr
     if found and found.valid and found.cost < best.cost / 10 and found.rank < best.rank:
         again = finish(found, choice, epsilon, control)  # the costs were scaled too coarsely
         return again._replace(solution=best_of(found, again.solution))
-    return Verdict(found, best.cost * (proven / 1000 - TOLERANCE), False, serves_most)
+    return Verdict(found, best.cost * (proven / 1000 - margins.MIP_BOUND), False, serves_most)
 
 
 def is_tiny(problem: Problem) -> bool:
-    """Whether the exact finish is quicker than a round. Contiguity makes it solve many times."""
+    """Whether the MIP is quicker than a round. Contiguity makes it solve many times."""
     return problem.n * len(problem.usable) <= (150 if problem.service.rule else 400)
 
 
 def is_small(problem: Problem) -> bool:
-    """Whether the exact finish can quickly tell if there is a fit."""
+    """Whether the MIP can quickly tell if there is a fit."""
     choice = choice_among(problem, problem.usable, True)
-    return choice is not None and len(choice.arcs.client) <= SMALL
+    return choice is not None and len(choice.arcs.client) <= tuning.FIT_PAIRS

@@ -1,4 +1,4 @@
-"""Steps with momentum for many variables, each of which finds its own length."""
+"""Nesterov's momentum, with a rate for each variable that adapts to its signs, as in Rprop."""
 
 from __future__ import annotations
 
@@ -7,30 +7,26 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..base.arrays import Bools, Floats
-
-MOMENTUM = 0.85
-GAINS = 0.3, 1e4  # the least and the most that a stride is multiplied by
+from ..tuning import bounds as tuning
 
 
 @dataclass
-class Pace:
+class Momentum:
     velocity: Floats
-    gain: Floats
+    rate: Floats
 
     def step(
-        self, push: Floats, stride: Floats, longest: Floats, calm: bool, held: Bools | bool = False
+        self, slope: Floats, safe: Floats, longest: Floats, calm: bool, held: Bools | bool = False
     ) -> Floats:
-        """The step for a `push` of about 1 at most. A `stride` is safe however the others move.
+        """The step for a `slope` of about 1 at most. One of length `safe` never overshoots.
 
-        A variable that keeps its direction, such as an outlier's worth, takes ever longer steps:
-        upwards only while all is `calm`. One that was `held` back keeps their length.
+        A variable that keeps its direction, such as an outlier's multiplier, takes ever longer
+        steps: upwards only while all is `calm`. One that was `held` back keeps their length.
         """
-        onward = np.where(calm | (self.gain < 1) | (push < 0), 1.15, 0.9)
-        gain = self.gain * np.where(push * self.velocity > 0, onward, np.where(held, 1.0, 0.75))
-        stride = np.minimum(stride, longest)
-        self.gain = np.clip(
-            gain, GAINS[0], longest / np.maximum(stride, longest / GAINS[1] + 1e-300)
-        )
-        push = push * stride * self.gain
-        self.velocity = MOMENTUM * self.velocity + push
-        return MOMENTUM * self.velocity + push
+        onward = np.where(calm | (self.rate < 1) | (slope < 0), 1.15, 0.9)
+        rate = self.rate * np.where(slope * self.velocity > 0, onward, np.where(held, 1.0, 0.75))
+        safe, (least, most) = np.minimum(safe, longest), tuning.RATES
+        self.rate = np.clip(rate, least, longest / np.maximum(safe, longest / most + 1e-300))
+        push = slope * safe * self.rate
+        self.velocity = tuning.MOMENTUM * self.velocity + push
+        return tuning.MOMENTUM * self.velocity + push

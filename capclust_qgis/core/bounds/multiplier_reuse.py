@@ -1,4 +1,4 @@
-"""What the climb for one number of centers is worth to another: a start, and a bound."""
+"""What the multipliers for one number of centers give to another: a warm start, and a bound."""
 
 from __future__ import annotations
 
@@ -6,14 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .. import margins
 from ..base.arrays import Floats, Ints, totals
+from ..tuning import bounds as tuning
 from .dual_ascent import Ascent
-
-NEAR = 1.5  # times as many or as few centers: from further off, a solution's own start is better
 
 
 class Tangent(NamedTuple):
-    """One set of worths bounds every larger k, if the centers' limits stay as they are.
+    """One set of multipliers bounds every larger k, if the centers' limits stay as they are.
 
     No further center gains more than the least valuable of those that open, which is the `slope`.
     """
@@ -37,28 +37,29 @@ class Tangent(NamedTuple):
         return cls(relaxation.problem.k, bound, max(0.0, float(slope)), relaxation.unserved)
 
     def at(self, k: int) -> float:
-        return (self.bound - max(0, k - self.k) * self.slope * (1 + 1e-9)) * (1 - 1e-9)
+        gained = max(0, k - self.k) * self.slope * (1 + margins.DISTANCE)
+        return (self.bound - gained) * (1 - margins.DISTANCE)
 
 
-class Lesson(NamedTuple):
-    """(clients,) arrays, as parts of the solution's cost. Worths shrink about as that does."""
+class SavedMultipliers(NamedTuple):
+    """(clients,) arrays, as parts of the solution's cost. Multipliers shrink about as that does."""
 
     k: int
-    field: Floats  # for a unit of the user's demand
-    gained: Floats  # at a rate of 1
+    local_price: Floats  # for a unit of the user's demand
+    reach: Floats  # at a rate of 1
 
     @classmethod
-    def of(cls, ascent: Ascent, labels: Ints, cost: float) -> Lesson:
+    def of(cls, ascent: Ascent, labels: Ints, cost: float) -> SavedMultipliers:
         """`labels` give each client's place in the ascent."""
-        problem, field = ascent.relaxation.problem, ascent.field
-        return cls(problem.k, field[labels] / (cost * problem.unit), ascent.gained[labels] / cost)
+        problem, price = ascent.relaxation.problem, ascent.local_price
+        return cls(problem.k, price[labels] / (cost * problem.unit), ascent.reach[labels] / cost)
 
     def suits(self, k: int) -> bool:
-        return self.k / NEAR <= k <= self.k * NEAR
+        return self.k / tuning.REUSE_WITHIN <= k <= self.k * tuning.REUSE_WITHIN
 
-    def teach(self, ascent: Ascent, labels: Ints, cost: float) -> None:
+    def restore(self, ascent: Ascent, labels: Ints, cost: float) -> None:
         problem = ascent.relaxation.problem
         scale = cost / np.maximum(np.bincount(labels, minlength=problem.n), 1)
-        field, gained = (totals(labels, each, problem.n) * scale for each in self[1:])
-        ascent.price = (field * problem.unit)[ascent.anchor]
-        ascent.start_at(field * problem.unit, gained)
+        price, reach = (totals(labels, each, problem.n) * scale for each in self[1:])
+        ascent.price = (price * problem.unit)[ascent.anchor]
+        ascent.start_at(price * problem.unit, reach)

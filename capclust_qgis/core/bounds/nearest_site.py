@@ -1,7 +1,7 @@
-"""A weak bound that needs no solution and no climb, for a run that is short of time.
+"""The nearest-site bound: weak, but it needs no ascent, so it serves a run that is short of time.
 
-A client pays at least the way to its second nearest site, unless the nearest opens. Only k can,
-and those that hold the demand must, whatever they cost.
+It is the Lagrangian bound with no capacities, and with each multiplier at the cost of the client's
+second nearest site. A client then gains only at its nearest, and only k of those can open.
 """
 
 from __future__ import annotations
@@ -9,18 +9,16 @@ from __future__ import annotations
 import numpy as np
 from scipy.spatial import cKDTree
 
+from .. import margins
 from ..base.arrays import Floats, Ints, firsts, smallest, totals
 from ..metrics.coordinates import Coordinates
 from ..metrics.graph import Graph
 from ..metrics.metric import Metric
 from ..model.problem import Problem
-
-AXES = 4  # the widest are kept: that shortens every distance, and a k-d tree stays quick
-CHUNK = 1 << 16
-ROUNDING = 1e-9
+from ..tuning import bounds as tuning
 
 
-def floor_bound(problem: Problem, unserved: float) -> float:
+def nearest_site_bound(problem: Problem, unserved: float) -> float:
     """No solution that leaves at most `unserved` units out costs less."""
     metric, pairs, demand = problem.metric, problem.pairs, problem.demand
     if isinstance(metric, (Coordinates, Graph)):
@@ -28,21 +26,21 @@ def floor_bound(problem: Problem, unserved: float) -> float:
         site, distances = _two_nearest_spots(space, not problem.at_sites)
     else:
         site, distances = _two_nearest(metric, problem.usable)
-    distances = np.maximum(distances - ROUNDING * metric.extent() * metric.lazy, 0.0)
+    distances = np.maximum(distances - margins.DISTANCE * metric.extent() * metric.lazy, 0.0)
     distances = np.minimum(distances, min(pairs.max_distance, metric.extent()))
     costs = pairs.rate[:, None] * distances**pairs.power
     ceiling = 0.0
-    if unserved:  # the dearest units would be left out or be centers, so none is worth more
+    if unserved:  # the dearest units would be left out or be centers, so none counts for more
         order, spared = np.argsort(-costs[:, 1]), unserved + problem.likely_k * demand.mean()
         ceiling = costs[order[np.searchsorted(np.cumsum(demand[order])[:-1], spared)], 1]
         costs = np.minimum(costs, ceiling)
-    worth = float((demand * costs[:, 1]).sum())
+    total = float((demand * costs[:, 1]).sum())
     values = np.sort(totals(site, demand * (costs[:, 1] - costs[:, 0]), problem.k))[-problem.k :]
     if cheapest := problem.openings.costs_at(problem.usable).min():
         needed = max(problem.centers_for(problem.total - unserved)[0], 1)
-        values -= cheapest * (1 - ROUNDING)
+        values -= cheapest * (1 - margins.DISTANCE)
         values[:-needed] = np.maximum(values[:-needed], 0.0)
-    return float(worth * (1 - ROUNDING) - values.sum() - ceiling * unserved)
+    return float(total * (1 - margins.DISTANCE) - values.sum() - ceiling * unserved)
 
 
 def _two_nearest_spots(space: Coordinates, anywhere: bool) -> tuple[Ints, Floats]:
@@ -50,13 +48,13 @@ def _two_nearest_spots(space: Coordinates, anywhere: bool) -> tuple[Ints, Floats
 
     A center that may stand anywhere is within half of that way from one spot at most.
     """
-    axes = np.argsort(-np.ptp(space.clients, axis=0))[:AXES]
+    axes = np.argsort(-np.ptp(space.clients, axis=0))[: tuning.TREE_AXES]
     clients, sites = space.clients[:, axes], space.sites[:, axes]
     spots = clients if anywhere else sites
     spots = spots[firsts(Coordinates(spots).client_stacks())]
     tree = cKDTree(spots, balanced_tree=False)
     spot, distances = np.empty(len(clients), dtype=np.intp), np.empty((len(clients), 2))
-    for part in np.array_split(np.argsort(space.groups(1)), 1 + len(clients) // CHUNK):
+    for part in np.array_split(np.argsort(space.groups(1)), 1 + len(clients) // tuning.TREE_CHUNK):
         space.check()
         distances[part], found = tree.query(clients[part], [1, 2], p=space.q)
         spot[part] = np.minimum(found[:, 0], len(spots) - 1)

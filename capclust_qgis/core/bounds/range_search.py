@@ -11,53 +11,52 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .. import margins
 from ..base.arrays import Floats, Ints, stable_order
 from ..metrics.coordinates import Coordinates
 from ..metrics.metric import Tile
 from ..model.pairs import Pairs
-
-TILE_PAIRS = 1 << 16  # halving a smaller block costs more than it saves...
-FEW_SITES = 12  # ...as does halving so few sites
+from ..tuning import bounds as tuning
 
 
-class Near(NamedTuple):
-    """A client gains where its cost and the price are less than its worth."""
+class Query(NamedTuple):
+    """A client gains where its cost and the site's price are less than its multiplier."""
 
     pairs: Pairs
-    worth: Floats  # (clients,)
+    multipliers: Floats  # (clients,)
+    price: Floats  # (sites,)
     radius: Floats  # (clients,) it may be this much nearer than it stands
+    site_radius: Floats  # (sites,) and so may a site
 
 
-def near_tiles(
-    metric: Coordinates, positions: Floats, rank: Ints, price: Floats, slop: Floats, near: Near
-) -> Iterator[Tile]:
-    """Blocks of distances that hold every pair that gains if the site is nearer by its `slop`.
+def near_tiles(metric: Coordinates, positions: Floats, rank: Ints, query: Query) -> Iterator[Tile]:
+    """Blocks of distances that hold every pair that gains.
 
-    `rank` numbers the positions in a k-d order: ranks that differ only in low bits are near.
+    `rank` numbers the positions in a k-d order: ranks that differ only in low bits are query.
     """
     order = stable_order(rank, int(rank.max(initial=0)) + 1)
     rank, positions = rank[order], positions[order]
-    # Each least value of a row is wanted: the box's two corners, the price and the slop.
-    sites, count = np.vstack((positions.T, -positions.T, price[order], -slop[order])), len(order)
-    table = np.vstack((metric.clients.T, near.worth, near.pairs.rate, near.radius))
+    # Each least value of a row is wanted: the box's two corners, the price and the radius.
+    sites = np.vstack((positions.T, -positions.T, query.price[order], -query.site_radius[order]))
+    table = np.vstack((metric.clients.T, query.multipliers, query.pairs.rate, query.radius))
     flat, dimensions = Coordinates(positions, q=metric.q), positions.shape[1]
-    stack = [(0, count, np.arange(metric.n_clients), table)] * (count > 0)
+    stack = [(0, len(order), np.arange(metric.n_clients), table)] * (len(order) > 0)
     while stack:
         metric.check()
         start, end, clients, table = stack.pop()
-        if len(clients) * (end - start) > TILE_PAIRS // 8:
+        if len(clients) * (end - start) > tuning.TILE_PAIRS // 8:
             least = sites[:, start:end].min(axis=1)[:, None]
-            axes, (worth, rate, radius) = table[:dimensions], table[dimensions:]
+            axes, (multipliers, rate, radius) = table[:dimensions], table[dimensions:]
             inside = np.minimum(np.maximum(axes, least[:dimensions]), -least[dimensions:-2])
-            away = flat.measure_pairs(axes.T, inside.T) * (1 - 1e-9) + least[-1] - radius
-            costs = near.pairs.costs(rate, np.maximum(away, 0.0))
-            kept = np.flatnonzero(costs + least[-2] <= worth)
+            away = flat.measure_pairs(axes.T, inside.T) * (1 - margins.DISTANCE)
+            costs = query.pairs.costs(rate, np.maximum(away + least[-1] - radius, 0.0))
+            kept = np.flatnonzero(costs + least[-2] <= multipliers)
             clients, table = clients.take(kept), table.take(kept, axis=1)
-        if len(clients) * (end - start) > TILE_PAIRS and end - start > FEW_SITES:
+        if len(clients) * (end - start) > tuning.TILE_PAIRS and end - start > tuning.TILE_SITES:
             middle = start + _halfway(rank[start:end])
             stack += [(middle, end, clients, table), (start, middle, clients, table)]
             continue
-        step = max(1, 2 * TILE_PAIRS // (end - start))
+        step = max(1, 2 * tuning.TILE_PAIRS // (end - start))
         for at in range(0, len(clients), step):
             distances = metric.measure(table[:dimensions, at : at + step].T, positions[start:end])
             yield Tile(clients[at : at + step], order[start:end], distances)

@@ -1,53 +1,55 @@
-"""Which sites open, given their values: the k best, softened, within quotas on regions."""
+"""The smoothed choice of sites: each opens by a logistic function of its value.
+
+That maximizes Σ vy plus τ times the entropy of y, where the openings y add up to k. A node of the
+branch and bound adds constraints `rows @ y <= limits`, each relaxed with a dual of its own.
+"""
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+import copy
 
 import numpy as np
 
+from .. import margins
 from ..base.arrays import Floats, Ints
 from .lagrangian import Relaxation
 
 
-@dataclass
-class Quotas:
-    """Constraints `rows @ opening <= limits`, each relaxed with a toll of its own."""
+class SoftOpening:
+    def __init__(self) -> None:
+        self.rows: Floats = np.zeros((0, 0))  # (constraints, sites): 1 or -1 in a region, else 0
+        self.limits = self.duals = np.zeros(0)
+        self.threshold = 0.0  # the value at which a site was last half open
 
-    rows: Floats  # (quotas, sites), of 1 or of -1 in the region and 0 elsewhere
-    limits: Floats = field(default_factory=lambda: np.zeros(0))
-    tolls: Floats = field(default_factory=lambda: np.zeros(0))
-    level: float = 0.0  # the value at which a site was last half open
-
-    def with_one_more(self, row: Floats, limit: float) -> Quotas:
-        rows, limits = np.vstack((self.rows, row)), np.append(self.limits, limit)
-        return Quotas(rows, limits, np.append(self.tolls, 0.0), self.level)
+    def constrained(self, row: Floats, limit: float) -> SoftOpening:
+        other = copy.copy(self)
+        other.rows, other.limits = np.array([*self.rows, row]), np.append(self.limits, limit)
+        other.duals = np.append(self.duals, 0.0)
+        return other
 
     def net(self, sites: Ints, values: Floats) -> Floats:
-        """The sites' values after the tolls."""
-        return values - self.tolls @ self.rows[:, sites] if len(self.tolls) else values
+        """The sites' values, less the constraints' duals."""
+        return values - self.duals @ self.rows[:, sites] if len(self.duals) else values
 
-    def refund(self) -> float:
-        """What the tolls must give back for the bound to hold, with their rounding error."""
-        return float(self.tolls @ self.limits + 1e-12 * self.tolls.sum() * self.rows.shape[1])
+    def constant(self) -> float:
+        """What the relaxed constraints take off the bound, with its rounding error."""
+        return float(self.duals @ (self.limits + margins.SUM * self.rows.shape[1]))
 
     def openings(self, relaxation: Relaxation, sites: Ints, values: Floats, tau: float) -> Floats:
-        """Openings that rise with the value. The tolls move towards the quotas."""
-        opening = self._shared(relaxation, sites, self.net(sites, values), tau)
-        if len(self.tolls):
-            rows = self.rows[:, sites]
-            for _ in range(2):
-                give = opening * (1 - opening / relaxation.useful[sites])
-                inside = np.abs(rows) @ give
-                # Where the number of centers is held, what one region loses the others must take.
-                held = self.level != 0 or not relaxation.problem.openings.free
-                ease = inside * (1 - held * inside / (give.sum() + 1e-9)) * len(rows) ** 0.5 + 1e-3
-                step = np.clip((rows @ opening - self.limits) / ease, -2, 2)
-                self.tolls = np.maximum(self.tolls + tau * step, 0.0)
-                opening = self._shared(relaxation, sites, values - self.tolls @ rows, tau)
+        """The openings, after two of Newton's steps on the constraints' duals."""
+        opening = self._logistic(relaxation, sites, self.net(sites, values), tau)
+        for _ in range(2 if len(self.duals) else 0):
+            rows, slopes = self.rows[:, sites], opening * (1 - opening / relaxation.useful[sites])
+            inside = np.abs(rows) @ slopes
+            # Where the number of centers is held, what one region loses the others must take.
+            held = self.threshold != 0 or not relaxation.problem.openings.free
+            curvature = inside * (1 - held * inside / (slopes.sum() + 1e-9)) * len(rows) ** 0.5
+            step = np.clip((rows @ opening - self.limits) / (curvature + 1e-3), -2, 2)
+            self.duals = np.maximum(self.duals + tau * step, 0.0)
+            opening = self._logistic(relaxation, sites, values - self.duals @ rows, tau)
         return opening
 
-    def _shared(self, relaxation: Relaxation, sites: Ints, values: Floats, tau: float) -> Floats:
+    def _logistic(self, relaxation: Relaxation, sites: Ints, values: Floats, tau: float) -> Floats:
         """Openings that add up to k, if that many sites gain or must open."""
         problem, required = relaxation.problem, relaxation.problem.is_required[sites]
         optional, copies = values[~required], relaxation.useful[sites[~required]]
@@ -55,28 +57,28 @@ class Quotas:
         if left == 0:
             return opening
 
-        def at(level: float) -> Floats:
-            return 0.5 + 0.5 * np.tanh((optional - level) / (2 * tau))
+        def at(threshold: float) -> Floats:
+            return 0.5 + 0.5 * np.tanh((optional - threshold) / (2 * tau))
 
-        level, binds = -np.inf, problem.openings.fewest == problem.k
+        threshold, binds = -np.inf, problem.openings.fewest == problem.k
         if problem.openings.free:  # the sites that gain open, unless they are too many or too few
             opening[~required] = copies * at(0.0)
             if relaxation.fewest <= opening.sum() <= problem.k:
-                self.level = 0.0
+                self.threshold = 0.0
                 return opening
             left -= (problem.k - relaxation.fewest) * (opening.sum() < relaxation.fewest)
             binds = True
-        if left < copies.sum():
+        if left < copies.sum():  # Newton's method, from the last threshold
             last = np.partition(np.repeat(optional, copies), -left)[-left]
-            level = min(max(self.level, last - 6 * tau), last + 12 * tau)
+            threshold = min(max(self.threshold, last - 6 * tau), last + 12 * tau)
             for _ in range(30):
-                shares = at(level)
-                excess, give = copies @ shares - left, copies @ (shares * (1 - shares))
-                level += tau * min(2.0, max(-2.0, excess / max(give, 1e-9)))
+                shares = at(threshold)
+                excess, slope = copies @ shares - left, copies @ (shares * (1 - shares))
+                threshold += tau * min(2.0, max(-2.0, excess / max(slope, 1e-9)))
                 if abs(excess) < 0.05:
                     break
-            self.level = level
-        binds |= level >= 0
-        shares = copies * at(level if binds else 0.0)
-        opening[~required] = shares * (left / shares.sum() if binds and level > -np.inf else 1.0)
+            self.threshold = threshold
+        binds |= threshold >= 0
+        shares = copies * at(threshold if binds else 0.0)
+        opening[~required] = shares * (left / shares.sum() if binds and threshold > -np.inf else 1)
         return opening

@@ -1,4 +1,4 @@
-"""A bound on merged clients must hold for the clients themselves, at any worths and prices."""
+"""A bound on merged clients must hold for the clients themselves, at any multipliers and prices."""
 
 import numpy as np
 import pytest
@@ -6,11 +6,12 @@ from builders import problem_of
 
 from capclust_qgis.core.assignment.flow import optimal_flow
 from capclust_qgis.core.base.control import Control
-from capclust_qgis.core.bounds.aggregation_error import scatter_of
+from capclust_qgis.core.bounds.aggregation_error import dispersion_of
 from capclust_qgis.core.bounds.lagrangian import Relaxation
 from capclust_qgis.core.bounds.residual_capacity import Cuts
-from capclust_qgis.core.bounds.site_cells import cell_values
+from capclust_qgis.core.bounds.site_cells import most_in_cells
 from capclust_qgis.core.model.places import merge_near
+from capclust_qgis.core.tuning import bounds as tuning
 
 N = 600
 KINDS = {
@@ -34,45 +35,62 @@ def merged(kind, size):
     problem = problem_of(points + 1e9 * kind.startswith("far"), 4, 10**6, **KINDS[kind])
     places = merge_near(problem, size)
     start = optimal_flow(places.problem, np.arange(4), Control())
-    scatter = scatter_of(problem, places.labels)
-    return problem, places.labels, Relaxation(places.problem, start, Control(), scatter=scatter)
+    dispersion = dispersion_of(problem, places.labels)
+    return (
+        problem,
+        places.labels,
+        Relaxation(places.problem, start, Control(), dispersion=dispersion),
+    )
 
 
 @pytest.mark.parametrize("size", [2, 16])
 @pytest.mark.parametrize("kind", KINDS)
 def test_places_gain_no_less_than_their_clients(kind, size, monkeypatch):
-    monkeypatch.setattr("capclust_qgis.core.bounds.range_search.TILE_PAIRS", 512)
-    monkeypatch.setattr("capclust_qgis.core.bounds.aggregation_error.BARRED", 1.0)
+    monkeypatch.setattr(tuning, "TILE_PAIRS", 512)
+    monkeypatch.setattr(tuning, "WIDEST_PLACE", 1.0)
     problem, labels, relaxation = merged(kind, size)
     rng, sites = np.random.default_rng(0), np.arange(N)
     costs = problem.pairs.between(sites, sites)
     paid = costs[(costs > 0) & (costs < np.inf)]
     scale = np.quantile(paid, 0.9 if kind == "maximum distance" else 0.2)
-    worth, price = rng.uniform(0.8, 1.6, labels.max() + 1) * scale, rng.uniform(0, 0.1, N) * scale
-    gains = np.maximum(worth[labels, None] - costs - price, 0)
-    true, cuts = problem.demand @ gains, Cuts.none(len(worth), N)
-    found = relaxation.survey(sites, worth, price, cuts)[0]
-    assert (found + relaxation.scatter.error >= true * (1 - 1e-12)).all()
+    multipliers, price = (
+        rng.uniform(0.8, 1.6, labels.max() + 1) * scale,
+        rng.uniform(0, 0.1, N) * scale,
+    )
+    gains = np.maximum(multipliers[labels, None] - costs - price, 0)
+    true, cuts = problem.demand @ gains, Cuts.none(len(multipliers), N)
+    found = relaxation.gains(sites, multipliers, price, cuts)[0]
+    assert (found + relaxation.dispersion.error >= true * (1 - 1e-12)).all()
     assert found.sum() <= true.sum() * (1.1 if size == 2 else 1.6)
 
     cells, alike = problem.metric.groups(8), np.full(N, price[0])
-    true = problem.demand @ np.maximum(worth[labels, None] - costs - alike, 0)
-    found = cell_values(relaxation, sites, cells, worth, alike, np.inf, 0.0, cuts)
-    assert (found + relaxation.scatter.error >= true + alike * relaxation.high * (1 - 1e-9)).all()
+    true = problem.demand @ np.maximum(multipliers[labels, None] - costs - alike, 0)
+    cells = np.unique(cells, return_inverse=True)[1]
+    rows = [problem.metric.sites[cells == cell] for cell in range(cells.max() + 1)]
+    low, high = (np.array([end(each, axis=0) for each in rows]) for end in (np.min, np.max))
+    boxes, some = (
+        ((low + high) / 2, (high - low) / 2 + 4 * np.spacing(abs(high))),
+        sites[: len(rows)],
+    )
+    limits = alike[some], relaxation.high[some]
+    found = most_in_cells(relaxation, *boxes, multipliers, cuts.at(some), *limits)[cells]
+    assert (
+        found + relaxation.dispersion.error >= true + alike * relaxation.high * (1 - 1e-9)
+    ).all()
 
 
 def test_without_the_tents_places_would_gain_too_little():
-    """Two clients 2 apart, worth 10, and a site 10 from their middle: the nearer gains 1."""
+    """Two clients 2 apart, with λ 10, and a site 10 from their middle: the nearer gains 1."""
     problem = problem_of(np.array([[9.0, 0], [11, 0]]), 1, 2, np.zeros((1, 2)))
     places = merge_near(problem, 2)
     start = optimal_flow(places.problem, np.arange(1), Control())
     arguments = np.arange(1), np.full(1, 10.0), np.zeros(1), Cuts.none(1, 1)
-    for scatter, gain in ((None, 0), (scatter_of(problem, places.labels), 1)):
-        relaxation = Relaxation(places.problem, start, Control(), scatter=scatter)
-        assert relaxation.survey(*arguments)[0] == pytest.approx(gain, abs=1e-6)
+    for dispersion, gain in ((None, 0), (dispersion_of(problem, places.labels), 1)):
+        relaxation = Relaxation(places.problem, start, Control(), dispersion=dispersion)
+        assert relaxation.gains(*arguments)[0] == pytest.approx(gain, abs=1e-6)
 
 
-def test_clients_that_pay_different_rates_have_no_scatter():
+def test_clients_that_pay_different_rates_have_no_dispersion():
     points = np.random.default_rng(0).random((64, 2))
     problem = problem_of(points, 2, 500, demand=np.arange(64) % 5 + 1, weight_by_demand=False)
-    assert scatter_of(problem, problem.metric.groups(4)) is None
+    assert dispersion_of(problem, problem.metric.groups(4)) is None

@@ -10,6 +10,7 @@ from scipy.sparse import csc_matrix
 from capclust_qgis.core import assign
 from capclust_qgis.core.base.control import Control
 from capclust_qgis.core.bounds import dense_milp
+from capclust_qgis.core.tuning import bounds as tuning
 
 EVERY = np.array(list(itertools.product(range(3), repeat=7)))
 
@@ -42,7 +43,7 @@ def test_it_finds_the_optimum_or_proves_that_there_is_none():
 
 
 def test_out_of_work_it_claims_no_more_than_it_knows(monkeypatch):
-    monkeypatch.setattr(dense_milp, "WORK", 20 * dense_milp.PIVOT)
+    monkeypatch.setattr(tuning, "DENSE_WORK", 20 * tuning.PIVOT_WORK)
     cases = [solved(seed) for seed in range(60)]
     for result, _, values in cases:
         assert result.status != 2 or len(values) == 0

@@ -9,7 +9,6 @@ from capclust_qgis.core import InfeasibleError, solve
 from capclust_qgis.core.assignment.flow import optimal_flow
 from capclust_qgis.core.assignment.single_source import best_assignment
 from capclust_qgis.core.base.control import Control
-from capclust_qgis.core.bounds import aggregation_levels
 
 
 def solved(points, k, capacity, **options):
@@ -19,8 +18,7 @@ def solved(points, k, capacity, **options):
 
 
 @needs_milp
-def test_no_mix_of_options_lifts_the_bound_above_the_optimum(monkeypatch):
-    monkeypatch.setattr("capclust_qgis.core.bounds.cooling.STEPS", 16)
+def test_no_mix_of_options_lifts_the_bound_above_the_optimum():
     ratios, with_cuts, whole = [], 0, 0
     for seed in range(2000, 2070):
         points, distance, k, capacity, options, own = draw(seed, 14)
@@ -35,7 +33,10 @@ def test_no_mix_of_options_lifts_the_bound_above_the_optimum(monkeypatch):
         if most and alike and optimum > 1e-6:
             ascent, bound = climbed(start, 12)
             ratios.append(bound / optimum)
-            with_cuts, whole = with_cuts + ascent.cuts.tolls.any(), whole + ascent.relaxation.whole
+            with_cuts, whole = (
+                with_cuts + ascent.cuts.duals.any(),
+                whole + ascent.relaxation.single_source,
+            )
     assert max(ratios) <= 1 + 1e-7
     assert np.median(ratios) > 0.99
     assert min(len(ratios) / 8, with_cuts, whole) >= 3, "too few cases to mean anything"
@@ -55,15 +56,15 @@ def test_cuts_count_the_centers_that_stacks_need(seed):
 
 
 @needs_milp
-def test_whole_clients_raise_the_bound_where_a_center_has_three(monkeypatch):
+def test_whole_clients_raise_the_bound_where_a_center_has_three():
     rng = np.random.default_rng(0)
     points, demand = rng.random((24, 2)), rng.integers(30, 70, 24)
     options = {"demand": demand, "weight_by_demand": False}
     optimum = milp_optimum(distances(points), 10, 140, options, True)[1]
     start = solved(points, 10, 140, **options)
     whole = climbed(start, cuts=False)[1]
-    monkeypatch.setattr(aggregation_levels, "FEW", 0)
-    assert optimum - whole < (optimum - climbed(start, cuts=False)[1]) / 2
+    split = optimal_flow(start.problem.split, start.centers, Control())
+    assert optimum - whole < (optimum - climbed(split, cuts=False)[1]) / 2
     assert whole <= optimum
 
 

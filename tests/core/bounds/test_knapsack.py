@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 from scipy.optimize import linprog
 
-from capclust_qgis.core.bounds.binary_knapsack import make_whole
-from capclust_qgis.core.bounds.knapsack import Lists, fill
+from capclust_qgis.core.bounds.binary_knapsack import solve_binary
+from capclust_qgis.core.bounds.knapsack import Knapsacks, solve_fractional
 
 SITES, CLIENTS = 8, 9
 CHOICES = np.array(list(itertools.product((0, 1), repeat=CLIENTS)))
@@ -20,17 +20,17 @@ def drawn(seed):
 
 
 def listed(gain, size, low, high, floor):
-    """Lists of the pairs above the floor, and one that keeps them from being empty."""
+    """Knapsacks of the pairs above the floor, and one that keeps them from being empty."""
     owner, client = np.nonzero((gain > floor[:, None]) | (np.arange(CLIENTS) == 0))
     counts = np.bincount(owner)
     pairs = client, -gain[owner, client], size[client]
-    return Lists(np.arange(SITES), np.cumsum(counts) - counts, counts, owner, *pairs, low, high)
+    return Knapsacks(np.arange(SITES), np.cumsum(counts) - counts, counts, owner, *pairs, low, high)
 
 
 def filled(lists, floor):
     """From a guess that is far off, so that the band is missed on either side."""
     guess = np.random.default_rng(0).normal(0, 3, SITES)
-    return fill(lists, np.zeros(CLIENTS), guess, np.full(SITES, 0.1), floor)
+    return solve_fractional(lists, np.zeros(CLIENTS), guess, np.full(SITES, 0.1), floor)
 
 
 def best_whole(gain, size, low, high):
@@ -56,7 +56,7 @@ def test_with_every_client_tried_the_whole_value_is_the_best_choice(seed):
     floor = np.full(SITES, -50.0 if low else 0.0)
     lists = listed(gain, size, low, high, floor)
     found = filled(lists, floor)
-    make_whole(lists, np.zeros(CLIENTS), found, floor, np.arange(SITES), CLIENTS)
+    solve_binary(lists, np.zeros(CLIENTS), found, floor, np.arange(SITES), CLIENTS)
     assert found.value == pytest.approx(best_whole(gain, size, low, high))
     gained = np.bincount(lists.owner, -lists.cost * lists.size * found.taken)
     assert set(found.taken) <= {0, 1}
@@ -71,6 +71,6 @@ def test_short_lists_and_few_tries_never_undervalue_a_site(seed, width):
     lists = listed(gain, size, low, high, floor)
     found = filled(lists, floor)
     fractional = found.value.copy()
-    make_whole(lists, np.zeros(CLIENTS), found, floor, np.arange(SITES), width)
+    solve_binary(lists, np.zeros(CLIENTS), found, floor, np.arange(SITES), width)
     assert (best_whole(gain, size, low, high) - 1e-9 <= found.value).all()
     assert (found.value <= fractional + 1e-9).all()

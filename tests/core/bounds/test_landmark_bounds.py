@@ -10,7 +10,7 @@ from builders import problem_of
 from capclust_qgis.core import solve
 from capclust_qgis.core.assignment.flow import optimal_flow
 from capclust_qgis.core.base.control import Control
-from capclust_qgis.core.bounds.aggregation_levels import Course
+from capclust_qgis.core.bounds.aggregation_levels import Multilevel
 from capclust_qgis.core.bounds.lagrangian import Relaxation
 from capclust_qgis.core.bounds.prover import Prover
 from capclust_qgis.core.bounds.residual_capacity import Cuts
@@ -68,30 +68,32 @@ def test_no_distance_is_overstated_and_a_search_makes_them_true(seed):
 
 @pytest.mark.parametrize("power", [1, 2])
 @pytest.mark.parametrize("seed", range(3))
-def test_no_site_gains_more_than_the_net_says(seed, power):
+def test_no_site_gains_more_than_the_landmarks_say(seed, power):
     (metric, truth), rng = network(seed), np.random.default_rng(seed)
     problem = problem_of(metric, 6, N, metric="euclidean", power=power, allow_unassigned=True)
     start = optimal_flow(problem, np.arange(6), Control())
     relaxation, cuts = Relaxation(problem, start, Control()), Cuts.none(N, N)
-    worth, price = rng.uniform(15, 40, N) ** power, rng.uniform(0, 8, N) ** power
-    true = np.maximum(worth[:, None] - truth**power - price, 0).sum(axis=0)
+    multipliers, price = rng.uniform(15, 40, N) ** power, rng.uniform(0, 8, N) ** power
+    true = np.maximum(multipliers[:, None] - truth**power - price, 0).sum(axis=0)
     some = EVERY[::7]
-    relaxation.search(some, worth, price[some])
-    found = relaxation.survey(EVERY, worth, price, cuts)[0]
+    relaxation.search(some, multipliers, price[some])
+    found = relaxation.gains(EVERY, multipliers, price, cuts)[0]
     assert (found >= true * (1 - 1e-12)).all()
     assert found[some] == pytest.approx(true[some])
     assert found.sum() > true.sum() * 1.001  # the others were not searched
 
 
-def test_the_proof_by_a_net_is_as_good_as_that_on_the_table():
+def test_the_proof_by_landmarks_is_as_good_as_that_on_the_table():
     metric, truth = network(0)
-    by_net = solve(metric, 5, 85, 0.02, time_limit=None)
+    by_landmarks = solve(metric, 5, 85, 0.02, time_limit=None)
     by_table = solve(truth, 5, 85, 0.02, metric="precomputed", time_limit=None)
     assert metric.tabulated().lazy
-    assert by_net.cost == pytest.approx(truth[EVERY, by_net.center_indices[by_net.labels]].sum())
-    assert by_net.certified
-    assert by_net.lower_bound <= by_table.cost
-    assert by_table.lower_bound <= by_net.cost
+    assert by_landmarks.cost == pytest.approx(
+        truth[EVERY, by_landmarks.center_indices[by_landmarks.labels]].sum()
+    )
+    assert by_landmarks.certified
+    assert by_landmarks.lower_bound <= by_table.cost
+    assert by_table.lower_bound <= by_landmarks.cost
 
 
 def test_a_site_down_a_dead_end_is_more_secluded_than_the_junction():
@@ -115,7 +117,7 @@ def test_a_place_with_no_way_to_a_center_of_its_clients_still_gives_a_bound():
     problem = problem_of(metric, 3, n, metric="euclidean")
     start = optimal_flow(problem, np.array([30, 90, 0]), Control())
     prover = Prover(problem, 0.0, Control())
-    merged = Course(problem, start, Control(), np.zeros(0, int)).ascent.relaxation.start
+    merged = Multilevel(problem, start, Control(), np.zeros(0, int)).ascent.relaxation.start
     assert np.isinf(merged.distance).any()
     list(prover.raise_bound(start))
     assert 1100 < prover.bound <= 1181  # three centers on a line of 119 cost 1,180

@@ -7,7 +7,7 @@ from builders import line, problem_of
 from oracles import brute_force, distances
 
 from capclust_qgis.core import solve
-from capclust_qgis.core.bounds.nearest_site import floor_bound
+from capclust_qgis.core.bounds.nearest_site import nearest_site_bound
 
 
 @pytest.mark.parametrize("seed", range(8))
@@ -19,7 +19,7 @@ def test_it_is_never_above_the_optimum(kind, seed):
     sites = rng.uniform(0, 100, (6, 2)) if kind == "candidates" else None
     costs = distances(points) if sites is None else np.linalg.norm(points[:, None] - sites, axis=2)
     given = (costs, "precomputed") if kind == "matrix" else (points, 2)
-    bound = floor_bound(problem_of(given[0], 3, 4, sites, given[1], power=power), 0)
+    bound = nearest_site_bound(problem_of(given[0], 3, 4, sites, given[1], power=power), 0)
     assert bound <= brute_force(costs**power, 3, 4)
     assert bound > 0 or kind == "stacks"
 
@@ -27,10 +27,14 @@ def test_it_is_never_above_the_optimum(kind, seed):
 def test_pairs_of_points_show_each_form():
     """Three pairs, 2, 4 and 6 wide. A center between two free ones pays 1 + 1, 4 + 4 and 9 + 9."""
     points = line(0, 2, 100, 104, 200, 206)
-    assert floor_bound(problem_of(points, 3, 2), 0) == pytest.approx(2 + 2 + 4)
-    assert floor_bound(problem_of(points, 3, 2, power=2, free_centers=True), 0) == pytest.approx(6)
+    assert nearest_site_bound(problem_of(points, 3, 2), 0) == pytest.approx(2 + 2 + 4)
+    assert nearest_site_bound(
+        problem_of(points, 3, 2, power=2, free_centers=True), 0
+    ) == pytest.approx(6)
     # With two left out and two centers, the two least of the six ways are left.
-    assert floor_bound(problem_of(points, 2, 2, allow_unassigned=True), 2) == pytest.approx(4)
+    assert nearest_site_bound(problem_of(points, 2, 2, allow_unassigned=True), 2) == pytest.approx(
+        4
+    )
 
 
 @pytest.mark.parametrize("kind", ["plain", "free", "free in 5 dimensions", "equal", "network"])

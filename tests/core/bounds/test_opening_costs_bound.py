@@ -9,9 +9,10 @@ from oracles import distances, partitions
 
 from capclust_qgis.core.assignment.single_source import best_assignment
 from capclust_qgis.core.base.control import Control
-from capclust_qgis.core.bounds import aggregation_levels, site_values
+from capclust_qgis.core.bounds import aggregation_levels
 from capclust_qgis.core.bounds.lagrangian import Relaxation
 from capclust_qgis.core.bounds.prover import Prover
+from capclust_qgis.core.tuning import bounds as tuning
 
 
 def poor_start(points, count, **options):
@@ -39,11 +40,11 @@ def least_cost(costs, prices):
 @pytest.mark.parametrize("seed", range(3))
 def test_by_cells_of_sites_and_on_places(monkeypatch, seed, way):
     if way == "cells":
-        monkeypatch.setattr(site_values, "CROWDED", -1)
-        monkeypatch.setattr(site_values, "WATCHED", 2)
+        monkeypatch.setattr(tuning, "CROWDED", -1)
+        monkeypatch.setattr(tuning, "WORKING_SITES", 2)
     else:
         monkeypatch.setattr(aggregation_levels, "LARGE", 0)
-        monkeypatch.setattr(aggregation_levels, "CLIMBABLE", 0)
+        monkeypatch.setattr(tuning, "MOST_CLIENTS", 0)
     rng = np.random.default_rng(seed)
     points, sites, prices = rng.random((700, 2)), rng.random((11, 2)), rng.uniform(3, 40, 11)
     optimum = least_cost(distances(points, sites), prices)
@@ -53,8 +54,7 @@ def test_by_cells_of_sites_and_on_places(monkeypatch, seed, way):
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_by_branching(monkeypatch, seed):
-    monkeypatch.setattr("capclust_qgis.core.bounds.cooling.STEPS", 12)
+def test_by_branching(seed):
     rng = np.random.default_rng(seed)
     costs, prices = (
         rng.uniform(0, 10, (40, 11)) + 10 * (rng.random((40, 11)) < 0.6),
@@ -95,14 +95,14 @@ def test_with_a_second_amount(seed):
     assert least_cost(distance, prices) < proven(start, 30).bound <= optimum < start.cost
 
 
-def test_any_worths_prove_something_though_far_too_many_sites_gain():
+def test_any_multipliers_prove_something_though_far_too_many_sites_gain():
     rng = np.random.default_rng(0)
     points, prices = rng.random((12, 2)), rng.uniform(0.5, 1.5, 12)
     distance, start = distances(points), poor_start(points, 3, opening_cost=prices)
     relaxation, sites = Relaxation(start.problem, start, Control()), np.arange(12)
     for scale in (1, 2, 10):
-        worth = scale * rng.uniform(0.5, 1, 12)
-        gains = np.maximum(worth[:, None] - distance, 0).sum(axis=0) - prices
-        plain = relaxation.bound(worth, sites, gains, 0.0)
-        assert plain < 0 < prices.min() <= relaxation.eased(plain, sites, gains)
-        assert relaxation.eased(plain, sites, gains) <= least_cost(distance, prices)
+        multipliers = scale * rng.uniform(0.5, 1, 12)
+        gains = np.maximum(multipliers[:, None] - distance, 0).sum(axis=0) - prices
+        plain = relaxation.bound(multipliers, sites, gains, 0.0)
+        assert plain < 0 < prices.min() <= relaxation.scaled(plain, sites, gains)
+        assert relaxation.scaled(plain, sites, gains) <= least_cost(distance, prices)

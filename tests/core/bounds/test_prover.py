@@ -11,6 +11,7 @@ from capclust_qgis.core import solve
 from capclust_qgis.core.assignment.flow import optimal_flow
 from capclust_qgis.core.base.control import Control
 from capclust_qgis.core.bounds import aggregation_levels, prover
+from capclust_qgis.core.tuning import bounds as tuning
 
 KINDS = ["stacked", "ties", "far outliers", "large coordinates", "no spare capacity"]
 
@@ -71,7 +72,7 @@ def test_without_milp_the_gap_is_still_true(monkeypatch):
 
 def test_branching_closes_a_gap_that_the_bound_leaves(monkeypatch):
     """Six towns of ten, and five centers of twelve: the relaxation opens 5/6 of one in each."""
-    monkeypatch.setattr("capclust_qgis.core.bounds.cooling.CUTTING", 0)
+    monkeypatch.setattr(tuning, "CUTTING", 0)
     rng = np.random.default_rng(0)
     turn = np.repeat(np.arange(6), 10) * np.pi / 3
     points = 100 * np.column_stack((np.cos(turn), np.sin(turn))) + rng.normal(0, 8, (60, 2))
@@ -86,7 +87,7 @@ def test_branching_closes_a_gap_that_the_bound_leaves(monkeypatch):
 
 
 def test_large_inputs_are_bounded_from_merged_clients(monkeypatch):
-    monkeypatch.setattr(aggregation_levels, "CLIMBABLE", 100)
+    monkeypatch.setattr(tuning, "MOST_CLIENTS", 100)
     monkeypatch.setattr(aggregation_levels, "LARGE", 100)
     points = np.random.default_rng(3).random((2000, 2))
     result = solve(points, 4, 520, time_limit=None)

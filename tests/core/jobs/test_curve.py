@@ -9,7 +9,7 @@ from capclust_qgis.core import InfeasibleError, InputError, solve
 from capclust_qgis.core.api import curve
 from capclust_qgis.core.assignment.flow import optimal_flow
 from capclust_qgis.core.base.control import Control
-from capclust_qgis.core.bounds import aggregation_levels
+from capclust_qgis.core.bounds.aggregation_levels import Multilevel
 from capclust_qgis.core.bounds.prover import Prover
 from capclust_qgis.core.jobs import k_curve as curves
 from capclust_qgis.core.jobs.k_curve import Point
@@ -66,8 +66,8 @@ def test_warm_runs_agree_with_separate_ones(options):
 
 
 def test_one_climb_serves_its_neighbours(monkeypatch):
-    climbs, begin = [], aggregation_levels.Course.__init__
-    monkeypatch.setattr(aggregation_levels.Course, "__init__", lambda *a: climbs.append(begin(*a)))
+    climbs, begin = [], Multilevel.__init__
+    monkeypatch.setattr(Multilevel, "__init__", lambda *a: climbs.append(begin(*a)))
     found = curve(towns(300), range(20, 26), 40, time_limit=None)
     assert all(point.gap <= 0.05 for point in found)
     assert len(climbs) <= 3

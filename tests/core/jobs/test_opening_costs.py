@@ -11,7 +11,7 @@ from oracles import checked_cost, distances, milp_optimum, needs_milp, partition
 from capclust_qgis.core import InfeasibleError, InputError, NoFitError, solve
 from capclust_qgis.core.assignment.single_source import best_assignment
 from capclust_qgis.core.base.control import Control
-from capclust_qgis.core.bounds.nearest_site import floor_bound
+from capclust_qgis.core.bounds.nearest_site import nearest_site_bound
 
 
 @pytest.mark.parametrize(("price", "centers", "cost"), [(100, 2, 210), (2000, 1, 3000), (1, 3, 3)])
@@ -125,12 +125,13 @@ def bounds_over_optimum(seed):
     start = best_assignment(problem.with_k(limits[0]), centers, Control())
     if not (start.valid and start.loads.sum() * problem.unit == pytest.approx(served)):
         return None
-    return climbed(start, 12)[1] / optimum, floor_bound(start.problem, start.unserved) / optimum
+    return climbed(start, 12)[1] / optimum, nearest_site_bound(
+        start.problem, start.unserved
+    ) / optimum
 
 
 @needs_milp
-def test_the_bound_holds_over_every_number_of_centers(monkeypatch):
-    monkeypatch.setattr("capclust_qgis.core.bounds.cooling.STEPS", 16)
+def test_the_bound_holds_over_every_number_of_centers():
     ratios = np.array(list(filter(None, map(bounds_over_optimum, range(2000, 2032)))))
     assert len(ratios) >= 16
     assert ratios.max() <= 1 + 1e-7
