@@ -1,21 +1,14 @@
-"""Turns the README and the docs into the manual's HTML pages.
-
-It knows only the Markdown that they use, so that making the zip needs nothing but Python. A test
-holds it to a full parser, page by page.
-"""
+"""Turns the README and the docs into the manual's HTML pages."""
 
 import re
-from collections.abc import Iterator
 from html import escape
 from pathlib import Path
 
+from markdown_it import MarkdownIt
+
 ROOT = Path(__file__).resolve().parents[1]
-INLINE = re.compile(
-    r"\\(?P<plain>[*_`])|`(?P<code>[^`]+)`|(?P<image>!?)\[(?P<text>[^][]*)\]\((?P<target>[^()\s]+)\)"
-    r"|\*\*(?P<strong>.+?)\*\*|\*(?P<em>[^*\s][^*]*)\*",
-    re.DOTALL,
-)
-ITEM = re.compile(r"(-|\d+\.) ")
+# Without `html`, a placeholder such as <name> is shown as it is written.
+PARSER = MarkdownIt("commonmark", {"html": False}).enable("table")
 
 
 def pages() -> dict[str, str]:
@@ -42,77 +35,15 @@ def _page(name: str, text: str, contents: list[tuple[str, str]]) -> str:
 
 
 def to_html(text: str) -> str:
-    return "".join(f"{block}\n" for block in _blocks(text.splitlines()))
-
-
-def _blocks(lines: list[str]) -> Iterator[str]:
-    while lines:
-        first = lines[0]
-        if not first.strip():
-            end = 1
-        elif first.startswith("```"):
-            end = lines.index("```", 1) + 1
-            code = "".join(f"{line}\n" for line in lines[1 : end - 1])
-            yield f"<pre><code>{escape(code)}</code></pre>"
-        elif heading := re.match(r"(#+) (.*)", first):
-            end, tag = 1, f"h{len(heading[1])}"
-            anchor = re.sub(r"[^\w -]", "", heading[2].lower()).replace(" ", "-")
-            yield f'<{tag} id="{anchor}">{_inline(heading[2])}</{tag}>'
-        elif first.startswith("|"):
-            end = _run(lines, lambda line: line.startswith("|"))
-            yield _table(lines[:end])
-        elif ITEM.match(first):
-            end = _run(lines, lambda line: ITEM.match(line) or line[:1] in ("", " "))
-            yield _list(lines[:end])
-        else:
-            end = _run(lines, lambda line: line.strip() and not line.startswith(("- ", "```")))
-            yield "<p>" + _inline("\n".join(lines[:end])) + "</p>"
-        lines = lines[end:]
-
-
-def _run(lines: list[str], belongs) -> int:
-    return next((at for at, line in enumerate(lines) if not belongs(line)), len(lines))
-
-
-def _table(lines: list[str]) -> str:
-    def row(line: str, tag: str) -> str:
-        cells = (cell.strip().replace("\\|", "|") for cell in re.split(r"(?<!\\)\|", line)[1:-1])
-        return "<tr>" + "".join(f"<{tag}>{_inline(cell)}</{tag}>" for cell in cells) + "</tr>\n"
-
-    body = "".join(row(line, "td") for line in lines[2:])
-    return f"<table><thead>{row(lines[0], 'th')}</thead><tbody>{body}</tbody></table>"
-
-
-def _list(lines: list[str]) -> str:
-    items: list[list[str]] = []
-    for line in lines:
-        if marker := ITEM.match(line):
-            indent = marker.end()
-            items.append([])
-        items[-1].append(line[indent:])
-    tag, start = ("ul", "1") if lines[0][0] == "-" else ("ol", lines[0].split(".")[0])
-    inner = "".join(f"<li>{''.join(_blocks(item))}</li>\n" for item in items)
-    return f"<{tag}{f' start={start}' * (start != '1')}>{inner}</{tag}>"
-
-
-def _inline(text: str) -> str:
-    parts, done = [], 0
-    for found in INLINE.finditer(text):
-        parts += [escape(text[done : found.start()]), _marked(found)]
-        done = found.end()
-    return "".join(parts) + escape(text[done:])
-
-
-def _marked(found: re.Match) -> str:
-    if found["plain"]:
-        return found["plain"]
-    if found["code"]:
-        return f"<code>{escape(found['code'])}</code>"
-    if found["image"]:
-        return f'<img src="{escape(found["target"])}" alt="{escape(found["text"])}">'
-    if found["target"]:
-        return f'<a href="{escape(_linked(found["target"]))}">{_inline(found["text"])}</a>'
-    return f"<{found.lastgroup}>{_inline(found[found.lastgroup])}</{found.lastgroup}>"
+    """Headings get the anchors that GitHub gives them, and links lead to the HTML pages."""
+    tokens = PARSER.parse(text)
+    for before, token in zip(tokens, tokens[1:]):
+        if before.type == "heading_open":
+            before.attrs["id"] = re.sub(r"[^\w -]", "", token.content.lower()).replace(" ", "-")
+        for child in token.children or ():
+            if child.type == "link_open":
+                child.attrs["href"] = _linked(child.attrs["href"])
+    return PARSER.renderer.render(tokens, PARSER.options, {})
 
 
 def _linked(target: str) -> str:

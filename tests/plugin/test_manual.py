@@ -14,7 +14,7 @@ SOURCES = [ROOT / name.replace(".html", ".md") for name in MANUAL["pages"]()]
 
 
 class Page(HTMLParser):
-    """Tags and words in their order. A list's paragraphs differ by parser, so none count."""
+    """Tags and words in their order."""
 
     def __init__(self, markup):
         super().__init__()
@@ -26,14 +26,12 @@ class Page(HTMLParser):
         links = [given[key] for key in ("href", "src") if key in given]
         self.links += links
         self.anchors.add(given.get("id"))
-        if tag != "p":
-            self.parts.append(
-                (tag, given.get("start"), *(re.sub("[.](md|html)", "", x) for x in links))
-            )
+        self.parts.append(
+            (tag, given.get("start"), *(re.sub("[.](md|html)", "", x) for x in links))
+        )
 
     def handle_endtag(self, tag):
-        if tag not in ("p", "img"):
-            self.parts.append((f"/{tag}",))
+        self.parts.append((f"/{tag}",))
 
     def handle_data(self, data):
         self.parts += data.split()
@@ -41,9 +39,18 @@ class Page(HTMLParser):
 
 @pytest.mark.parametrize("source", SOURCES, ids=lambda path: path.stem)
 def test_a_page_reads_as_a_full_parser_reads_it(source):
+    """It fails on raw HTML, which the manual shows as text and a code host does not."""
     text = source.read_text(encoding="utf-8")
     expected = MarkdownIt("commonmark").enable("table").render(text)
     assert Page(MANUAL["to_html"](text)).parts == Page(expected).parts
+
+
+def test_headings_get_anchors_and_only_our_own_links_change():
+    text = "## The `K` field, again\n\n[a](b.md#c) [d](https://e.org/f.md) `g.md` <h>"
+    page = Page(MANUAL["to_html"](text))
+    assert "the-k-field-again" in page.anchors
+    assert page.links == ["b.html#c", "https://e.org/f.md"]
+    assert {"g.md", "<h>"} <= set(page.parts)
 
 
 def test_every_link_leads_somewhere_in_the_zip(archive):
