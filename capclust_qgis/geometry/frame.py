@@ -1,4 +1,4 @@
-"""A layer's coordinates laid flat: whole across the 180th meridian, and true in shape."""
+"""A layer's coordinates laid flat: whole across the antimeridian, and true in shape."""
 
 from __future__ import annotations
 
@@ -12,17 +12,18 @@ from qgis.core import (
     QgsCsException,
     QgsGeometry,
     QgsPointXY,
-    QgsRectangle,
 )
 
 from ..core.surface import Floats
-from .overlay import area_of, corners_of, multipolygon, polygons_in, rings_of, union
+from ..shared.wkb import multipolygon, rings_of
+from .overlay import area_of, collected, corners_of, parts_of, polygons_in, rectangle, union
 
 
 class Frame:
     """Where x runs round the globe, it is cut in the widest gap between the points.
 
-    Points west of that cut are moved one turn east, past the map's edge; `wrap` brings them back.
+    `unwrap` moves points west of that cut one turn east, past the map's edge, and `wrap` brings
+    them back. Flat coordinates are unwrapped and scaled: an equirectangular projection.
     """
 
     def __init__(self, crs: QgsCoordinateReferenceSystem, points: Floats) -> None:
@@ -60,41 +61,41 @@ class Frame:
         return self.unwrap(points) * self.scale
 
     def laid_out(self, shape: QgsGeometry) -> QgsGeometry:
-        """A flat MultiPolygon with each of its parts unwrapped."""
+        """A 2D MultiPolygon with each of its parts unwrapped."""
         corner = corners_of(shape)[:1]
         if shape.isEmpty() or (self.unwrap(corner) == corner).all():
             return shape
-        parts = []
-        for rings in rings_of(shape):
-            first = rings[0][:1]
-            parts.append([ring + (self.unwrap(first) - first) for ring in rings])
-        whole = multipolygon(parts)
-        # Parts that the 180th meridian kept apart now touch.
-        return (
-            whole if whole.isGeosValid() else union(area_of(multipolygon([each])) for each in parts)
-        )
+        parts = parts_of(shape)
+        for part in parts:
+            first = np.array([[part.vertexAt(0).x(), 0]])
+            part.translate(*(self.unwrap(first) - first)[0])
+        return collected(parts)  # parts that the antimeridian kept apart now touch
 
-    def on_globe(self, shape: QgsGeometry) -> QgsGeometry:
-        """The part of an unwrapped polygon that lies within one turn, and between the poles."""
-        if math.isinf(self.turn) or shape.isEmpty():
+    def flattened(self, shape: QgsGeometry) -> QgsGeometry:
+        """An unwrapped MultiPolygon in flat coordinates."""
+        parts = [[ring * self.scale for ring in rings] for rings in rings_of(shape)]
+        return area_of(multipolygon(parts))
+
+    def polygon(self, ring: Floats) -> QgsGeometry:
+        """A flat ring's ground, unwrapped: as much as is within one turn, and between the poles."""
+        shape = multipolygon([[ring / self.scale]])
+        if math.isinf(self.turn):
             return shape
         pole = 90.0 if self.degrees else 10 * self.turn
-        globe = QgsRectangle(self.cut, -pole, self.cut + self.turn, pole)
-        if globe.contains(shape.boundingBox()):
-            return shape
-        return polygons_in(shape.intersection(QgsGeometry.fromRect(globe)))
+        return _clipped(shape, self.cut, self.cut + self.turn, pole)
 
     def wrap(self, shape: QgsGeometry) -> QgsGeometry:
         """An unwrapped polygon, with what lies past the map's edge moved back."""
         if not self._crosses or shape.isEmpty() or shape.boundingBox().xMaximum() <= self.east:
             return shape
         far = 10 * self.turn
-        before, past = (
-            polygons_in(shape.intersection(QgsGeometry.fromRect(QgsRectangle(a, -far, b, far))))
-            for a, b in ((-far, self.east), (self.east, far))
-        )
+        past = _clipped(shape, self.east, far, far)
         past.translate(-self.turn, 0)
-        return union([before, area_of(past)])
+        return union([_clipped(shape, -far, self.east, far), area_of(past)])
+
+
+def _clipped(shape: QgsGeometry, west: float, east: float, north: float) -> QgsGeometry:
+    return polygons_in(shape.intersection(rectangle(west, -north, east, north)))
 
 
 def _turn_of_cylinder(crs: QgsCoordinateReferenceSystem) -> float:

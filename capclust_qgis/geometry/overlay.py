@@ -1,74 +1,59 @@
-"""QGIS geometries with arrays in and out. These cross as WKB, so no Python runs once a vertex."""
+"""What GEOS does for us: valid polygons, unions, prepared predicates, and the faces of linework."""
 
 from __future__ import annotations
 
-import struct
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator
+from typing import TypeVar
 
 import numpy as np
-from qgis.core import QgsGeometry, QgsSpatialIndex, QgsWkbTypes
+from qgis.core import QgsGeometry, QgsRectangle, QgsSpatialIndex, QgsWkbTypes
 
 from ..core.surface import Floats
+from ..shared import wkb
+from ..shared.cancellable import Check, awaited, started
 from ..shared.values import from_wkb
-from ..shared.wkb import HEADER, MULTIPOINT, MULTIPOLYGON, POINT, POLYGON
+
+T = TypeVar("T")
 
 
-def multipoint(points: Floats) -> QgsGeometry:
-    rows = np.empty(len(points), dtype=[("order", "u1"), ("type", "<u4"), ("xy", "<f8", 2)])
-    rows["order"], rows["type"], rows["xy"] = 1, POINT, points
-    return from_wkb(HEADER.pack(1, MULTIPOINT, len(points)) + rows.tobytes())
+def polled(items: Iterable[T], check: Check) -> Iterator[T]:
+    """The items, with a chance to cancel before each."""
+    for item in items:
+        check()
+        yield item
 
 
-def multipolygon(parts: Sequence[Sequence[Floats]]) -> QgsGeometry:
-    """Each part is its shell and then its holes; a ring does not repeat its first vertex."""
-    chunks = [HEADER.pack(1, MULTIPOLYGON, len(parts))]
-    for rings in parts:
-        chunks.append(HEADER.pack(1, POLYGON, len(rings)))
-        for ring in rings:
-            vertices = ring.astype("<f8", copy=False).tobytes()
-            chunks += [struct.pack("<I", len(ring) + 1), vertices, vertices[:16]]
-    return from_wkb(b"".join(chunks))
+def in_background(check: Check, work: Callable[..., T], *given: object) -> T:
+    """GEOS cannot be interrupted, so a long call runs on a thread that a cancel leaves behind."""
+    check()
+    return awaited(started(lambda: work(*given)), check)
 
 
-def rings_of(shape: QgsGeometry) -> list[list[Floats]]:
-    """The parts of a flat MultiPolygon, as `multipolygon` takes them."""
-    if shape.isEmpty():
-        return []
-    data = bytes(shape.asWkb())
-    at = HEADER.size
-    parts = []
-    for _ in range(HEADER.unpack_from(data)[2]):
-        count = HEADER.unpack_from(data, at)[2]
-        at += HEADER.size
-        rings = []
-        for _ in range(count):
-            (size,) = struct.unpack_from("<I", data, at)
-            rings.append(np.frombuffer(data, "<f8", 2 * size, at + 4).reshape(-1, 2)[:-1])
-            at += 4 + 16 * size
-        parts.append(rings)
-    return parts
+def multiline(ends: Floats) -> QgsGeometry:
+    """Of (n, 4) straight lines: x0, y0, x1, y1."""
+    return from_wkb(wkb.HEADER.pack(1, wkb.MULTILINE, len(ends)) + b"".join(wkb.segments(ends)))
+
+
+def rectangle(*sides: float) -> QgsGeometry:
+    """West, south, east and north."""
+    return QgsGeometry.fromRect(QgsRectangle(*sides))
 
 
 def area_of(shape: QgsGeometry) -> QgsGeometry:
-    """The ground that a geometry covers, as a valid flat MultiPolygon; null if it covers none."""
+    """The ground that a geometry covers, as a valid 2D MultiPolygon; null if it covers none."""
     if shape.isEmpty():
         return QgsGeometry()
-    shape = QgsGeometry(shape)
-    kind = shape.wkbType()
-    if QgsWkbTypes.isCurvedType(kind):
-        shape.convertToStraightSegment()
-    if QgsWkbTypes.hasZ(kind) or QgsWkbTypes.hasM(kind):
-        shape.get().dropZValue()
-        shape.get().dropMValue()
+    shape = QgsGeometry(shape.constGet().segmentize())
+    shape.get().dropZValue()
+    shape.get().dropMValue()
     return polygons_in(shape if shape.isGeosValid() else shape.makeValid())
 
 
 def polygons_in(shape: QgsGeometry) -> QgsGeometry:
     """The result of an overlay as a MultiPolygon, without its lines and points."""
-    polygons = QgsWkbTypes.GeometryType.PolygonGeometry
     if QgsWkbTypes.flatType(shape.wkbType()) == QgsWkbTypes.Type.GeometryCollection:
         return union(polygons_in(part) for part in shape.asGeometryCollection())
-    if shape.isEmpty() or shape.type() != polygons:
+    if shape.isEmpty() or shape.type() != QgsWkbTypes.GeometryType.PolygonGeometry:
         return QgsGeometry()
     shape.convertToMultiType()
     return shape
@@ -82,21 +67,47 @@ def union(shapes: Iterable[QgsGeometry]) -> QgsGeometry:
     return polygons_in(QgsGeometry(kept[0]) if len(kept) == 1 else QgsGeometry.unaryUnion(kept))
 
 
-def scaled(shape: QgsGeometry, scale: Floats) -> QgsGeometry:
-    return multipolygon([[ring * scale for ring in rings] for rings in rings_of(shape)])
+def collected(parts: list[QgsGeometry]) -> QgsGeometry:
+    """As `union`, but quicker for polygons that seldom share a border."""
+    whole = polygons_in(QgsGeometry.collectGeometry(parts))
+    return whole if whole.isEmpty() or whole.isGeosValid() else union(map(area_of, parts))
+
+
+def parts_of(shape: QgsGeometry) -> list[QgsGeometry]:
+    return [] if shape.isEmpty() else list(shape.asGeometryCollection())
+
+
+def boundary_of(shape: QgsGeometry) -> QgsGeometry:
+    return QgsGeometry(shape.constGet().boundary())
+
+
+def faces_of(
+    lines: list[QgsGeometry], area: QgsGeometry | None, check: Check
+) -> list[tuple[QgsGeometry, QgsGeometry]]:
+    """The faces that the lines enclose, within any `area`, each with a point inside it.
+
+    All is noded at once, so two faces have the very same vertices along their border.
+    """
+    lines = lines if area is None else [*lines, boundary_of(area)]
+    whole = in_background(check, lambda: QgsGeometry.polygonize([QgsGeometry.unaryUnion(lines)]))
+    faces = [(face, face.pointOnSurface()) for face in polled(parts_of(whole), check)]
+    if area is None:
+        return faces
+    ground = Prepared(area)
+    return [(face, inside) for face, inside in polled(faces, check) if ground.intersects(inside)]
 
 
 def corners_of(shape: QgsGeometry) -> Floats:
-    """(2, 2) the lowest and the highest corner of its box."""
+    """(2, 2) the lowest and the highest corner of its bounding box."""
     box = shape.boundingBox()
     return np.array([[box.xMinimum(), box.yMinimum()], [box.xMaximum(), box.yMaximum()]])
 
 
-def index_of(polygons: list[QgsGeometry]) -> QgsSpatialIndex:
+def index_of(shapes: list[QgsGeometry]) -> QgsSpatialIndex:
     index = QgsSpatialIndex()
-    for position, polygon in enumerate(polygons):
-        if not polygon.isEmpty():
-            index.addFeature(position, polygon.boundingBox())
+    for position, shape in enumerate(shapes):
+        if not shape.isEmpty():
+            index.addFeature(position, shape.boundingBox())
     return index
 
 

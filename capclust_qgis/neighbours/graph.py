@@ -1,4 +1,4 @@
-"""Who neighbours whom: by a shared border, along a road, or where the nearest ground touches."""
+"""The adjacency graph: by shared borders, along roads, or by Voronoi cells; with islands linked."""
 
 from __future__ import annotations
 
@@ -6,15 +6,32 @@ from typing import NamedTuple
 
 import numpy as np
 from qgis.core import QgsGeometry
+from scipy.sparse import coo_matrix
+from scipy.sparse.csgraph import minimum_spanning_tree
+from scipy.spatial import cKDTree
 
-from ..core.surface import Floats, Ints, among_stacks, distinct_pairs, firsts
-from ..geometry.overlay import area_of, scaled
-from ..geometry.strokes import positions
-from .area import placed, within
-from .borders import nested
-from .cells import touching_cells
-from .islands import hangs_together, links, parts_of
-from .land import Land
+from ..core.surface import (
+    Floats,
+    Ints,
+    among_stacks,
+    distinct_pairs,
+    firsts,
+    least_in_group,
+    members,
+    pair_keys,
+    ranges,
+)
+from ..geometry.overlay import area_of, index_of, polled
+from ..geometry.segments import distinct
+from ..geometry.voronoi import delaunay_pairs
+from ..shared.cancellable import Check
+from ..shared.wkb import multipoint
+from .cells import adjacent_cells, adjacent_within, locate
+from .land import Land, components_of, has_mainland
+
+BATCH = 20_000  # queries between two chances to cancel
+# Points that tell which island is nearest to which: on each outline, and shared out by length.
+SAMPLES, SPARE_SAMPLES = 8, 5000
 
 
 class Neighbours(NamedTuple):
@@ -27,65 +44,112 @@ def neighbours(land: Land, groups: list[Ints]) -> list[Neighbours]:
     group_of, rank = np.full((2, len(land.clients)), -1)
     for number, rows in enumerate(groups):
         group_of[rows], rank[rows] = number, np.arange(len(rows))
-    every = _pairs(land)
-    owners = group_of[every]
-    inner = np.flatnonzero((owners[:, 0] == owners[:, 1]) & (owners[:, 0] >= 0))
-    inner = inner[np.argsort(owners[inner, 0], kind="stable")]
-    cuts = np.searchsorted(owners[inner, 0], np.arange(1, len(groups)))
-    own = np.split(rank[every[inner]], cuts)
-    return [_connected(land, rows, pairs) for rows, pairs in zip(groups, own)]
+    pairs = _pairs(land)
+    pairs = pairs[group_of[pairs[:, 0]] == group_of[pairs[:, 1]]]
+    by_group = polled(zip(groups, members(group_of[pairs[:, 0]], len(groups))), land.check)
+    return [_connected(land, rows, rank[pairs[own]]) for rows, own in by_group]
 
 
 def _pairs(land: Land) -> Ints:
     count, touching = len(land.clients), land.borders.pairs
     if land.joined:
         return _of_tiles(land) if land.polygonal else touching
-    if land.streets:
-        found = land.streets.pairs(np.arange(count))
-    elif land.shaped:
-        found = land.cells.pairs
-    else:
-        return _of_points(land, land.points, land.flat_area)
+    if not (land.streets or land.shaped):
+        return _of_points(land.points, land.flat_area, land.check)
+    found = land.streets.pairs(np.arange(count)) if land.streets else land.cells.rook
     return distinct_pairs(np.vstack((touching, found)), count)
 
 
-def _of_points(land: Land, points: Floats, area: QgsGeometry | None = None) -> Ints:
-    spots = positions(points)
-    sites = points[firsts(spots)]
-    pairs = touching_cells(sites, np.arange(len(sites)), sites, area, land.check).pairs
-    return among_stacks(pairs, spots)
+def _of_points(points: Floats, area: QgsGeometry | None, check: Check) -> Ints:
+    first, position = distinct(points)
+    cells = adjacent_cells(points[first], np.arange(len(first)), points[first], area, check)
+    return among_stacks(cells.rook, position)
 
 
 def _of_tiles(land: Land) -> Ints:
-    count, pairs = len(land.clients), land.borders.pairs
-    parts = parts_of(pairs, count)
-    if parts.any():
-        islands = np.delete(firsts(parts), np.bincount(parts).argmax())
-        inside = nested(land.shapes, land.clients.xy, islands, land.check)
-        pairs = distinct_pairs(np.vstack((pairs, inside)), count)
+    pairs = distinct_pairs(np.vstack((land.borders.pairs, _nested(land))), len(land.clients))
     if land.boundary is None:
         return pairs
 
     def shapes(chosen: Ints) -> list[QgsGeometry]:
         valid = (area_of(land.shapes[client]) for client in chosen.tolist())
-        return [area_of(scaled(land.frame.laid_out(shape), land.frame.scale)) for shape in valid]
+        return [land.frame.flattened(land.frame.laid_out(shape)) for shape in valid]
 
-    low, high = land.points.copy(), land.points.copy()
+    low, high, area = land.points.copy(), land.points.copy(), land.flat_area
     owners, starts = np.unique(land.strokes.owner, return_index=True)
     low[owners] = np.minimum.reduceat(land.strokes.a, starts)
     high[owners] = np.maximum.reduceat(land.strokes.a, starts)
-    places = placed(low, high, land.flat_area, land.check)
-    return within(land.flat_area, pairs, places, land.points, shapes, land.slivers, land.check)
+    locations = locate(low, high, area, land.check)
+    return adjacent_within(area, pairs, locations, land.points, shapes, land.slivers, land.check)
+
+
+def _nested(land: Land) -> Ints:
+    """Pairs of an island's first polygon and one that is drawn over its point."""
+    components = components_of(land.borders.pairs, len(land.clients))
+    islands = np.delete(firsts(components), np.bincount(components).argmax())
+    points = [multipoint(point[None]) for point in land.clients.xy[islands]]
+    index = index_of(points)
+    pairs = [
+        (islands[at], outer)
+        for outer, shape in polled(enumerate(land.shapes if points else ()), land.check)
+        for at in index.intersects(shape.boundingBox())
+        if shape.intersects(points[at])
+    ]
+    return np.array(pairs, dtype=np.intp).reshape(-1, 2)
 
 
 def _connected(land: Land, rows: Ints, pairs: Ints) -> Neighbours:
-    land.check()
-    parts = parts_of(pairs, len(rows))
-    if len(rows) < len(land.clients) and not hangs_together(parts):  # it mingles with others
-        own = land.streets.pairs(rows) if land.streets else _of_points(land, land.points[rows])
-        pairs = np.vstack((pairs, own[parts[own[:, 0]] != parts[own[:, 1]]]))
-        parts = parts_of(pairs, len(rows))
-    if not parts.any():
+    components = components_of(pairs, len(rows))
+    if len(rows) < len(land.clients) and not has_mainland(components):  # it mingles with others
+        streets = land.streets
+        own = streets.pairs(rows) if streets else _of_points(land.points[rows], None, land.check)
+        pairs = np.vstack((pairs, own[components[own[:, 0]] != components[own[:, 1]]]))
+        components = components_of(pairs, len(rows))
+    if not components.any():
         return Neighbours(pairs, 0)
-    added = links(parts, *land.samples(rows), land.check)
-    return Neighbours(np.vstack((pairs, added)), len(added))
+    links = _island_links(components, *_samples(land, rows), land.check)
+    return Neighbours(np.vstack((pairs, links)), len(links))
+
+
+def _samples(land: Land, rows: Ints) -> tuple[Floats, Ints]:
+    """Points spread along these clients' shapes, and their owners' positions in `rows`."""
+    first, last = (np.searchsorted(land.strokes.owner, each) for each in (rows, rows + 1))
+    sides, own = land.strokes.take(ranges(first, last - first)), np.arange(len(rows))
+    reached = np.append(0, np.cumsum(sides.lengths))  # the length of all the sides before each
+    ends = reached[np.cumsum(last - first)]
+    lengths = np.diff(ends, prepend=0)
+    spare = (SPARE_SAMPLES + len(rows)) * lengths / (lengths.sum() or 1)
+    counts = np.where(lengths > 0, SAMPLES + spare, 0).astype(np.intp)
+    of = np.repeat(own, counts)
+    along = ends[of] - lengths[of] * (ranges(0 * counts, counts) + 0.5) / counts[of]
+    at, share = np.divmod(np.interp(along, reached, np.arange(len(reached))), 1)
+    a, b, _ = sides.take(np.minimum(at.astype(np.intp), len(sides.a) - 1))
+    return np.vstack((land.points[rows], a + share[:, None] * (b - a))), np.append(own, of)
+
+
+def _island_links(components: Ints, points: Floats, owners: Ints, check: Check) -> Ints:
+    """Pairs of owners: a minimum spanning tree of the components, by their nearest `points`.
+
+    Its links are Delaunay edges. Of the largest component, only points that face another count.
+    """
+    count = int(components.max()) + 1
+    on_main = components[owners] == np.bincount(components[owners]).argmax()
+    main, others = np.flatnonzero(on_main), np.flatnonzero(~on_main)
+    tree = cKDTree(points[main], balanced_tree=False)
+    batches = polled(np.array_split(others, len(others) // BATCH + 1), check)
+    kept = np.unique(np.hstack([others, *(main[tree.query(points[some])[1]] for some in batches)]))
+    points, owners = points[kept], owners[kept]
+    edges = delaunay_pairs(points, check)
+    # A point that coincides with another, if only within rounding error, has no edge of its own.
+    meshed = np.unique(edges if edges.size else 0)
+    nearest = meshed[cKDTree(points[meshed]).query(points)[1]]
+    a, b = np.hstack((edges, [np.arange(len(points)), nearest]))
+    check()
+    low, high = np.sort((components[owners[a]], components[owners[b]]), axis=0)
+    lengths = np.hypot(*(points[a] - points[b]).T)
+    best = least_in_group(pair_keys(low, high, count), lengths)
+    best = best[low[best] != high[best]]
+    best = best[np.argsort(lengths[best], kind="stable")]
+    ranks = coo_matrix((np.arange(1.0, len(best) + 1), (low[best], high[best])), (count, count))
+    chosen = best[minimum_spanning_tree(ranks).data.astype(np.intp) - 1]
+    return np.column_stack((owners[a[chosen]], owners[b[chosen]]))

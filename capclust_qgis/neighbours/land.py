@@ -1,40 +1,121 @@
-"""The ground between the clients: the area to fill, and the sites whose cells share it out."""
+"""The clients' shapes and their study area, from which neighbours and territories come."""
 
 from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple, cast
+from typing import NamedTuple
 
 import numpy as np
-from qgis.core import QgsGeometry
+from qgis.core import QgsGeometry, QgsWkbTypes
 
-from ..core.surface import Floats, Ints
-from ..geometry.generators import sites_along, thinned
-from ..geometry.overlay import area_of, corners_of, multipolygon, scaled
-from ..geometry.regions import outline_round
-from ..geometry.strokes import Strokes
-from .area import OUTSIDE, placed
-from .cells import Cells, touching_cells
-from .outlines import Outlines
+from ..core.surface import Floats, Ints, pieces_of, totals
+from ..geometry.frame import Frame
+from ..geometry.generators import generators_along, thinned
+from ..geometry.overlay import corners_of, polled
+from ..geometry.segments import Segments, segments_of
+from ..geometry.tessellation import hull_around
+from ..reading.points import Points
+from ..reading.projection import metres_in_a_unit
+from ..shared.cancellable import Check
+from ..shared.values import from_wkb
+from .cells import OUTSIDE, Cells, adjacent_cells, locate
+from .rook import Borders, shared_borders, shared_vertices
 
-Ways = tuple[Floats, Floats, Ints]  # the ends of stretches in the layer's CRS, and who is nearest
+SLIVER, WIDEST_SLIVER = 0.03, 1.0  # of the side of a square as large as the polygon; and in metres
+SAME_VERTEX = 0.01  # metres, and at most a hundredth of the usual line
+METRES_A_DEGREE = 111_195
+MAINLAND = 0.4  # a component with this share of the clients is one...
+CITY_BLOCK = 100  # ...and so is one with more than a block's houses, and than there are components
 
 
 class Streets(NamedTuple):
     """What a road network says of its clients."""
 
     pairs: Callable[[Ints], Ints]  # the neighbours among some of them
-    ways: Callable[[], Ways]
+    # The ends of its stretches in the layer's CRS, and the client that is nearest to each.
+    ways: Callable[[], tuple[Floats, Floats, Ints]]
+
+
+def components_of(pairs: Ints, count: int) -> Ints:
+    """For each of `count` clients, the number of its connected component."""
+    return pieces_of(np.zeros(count, dtype=np.intp), pairs)
+
+
+def has_mainland(components: Ints) -> bool:
+    """Whether these are a mainland with islands, as districts are; and not scattered, as houses."""
+    sizes = np.bincount(components)
+    enough = min(max(2, MAINLAND * len(components)), max(CITY_BLOCK, len(sizes)))
+    return bool(len(sizes) == 1 or sizes.max() >= enough)
 
 
 @dataclass(frozen=True, eq=False)
-class Land(Outlines):
-    """The outlines within their area, and with their roads."""
+class Land:
+    """Everything is worked out when it is first needed, in the flat coordinates of `frame`."""
 
+    clients: Points
+    check: Check
     boundary: QgsGeometry | None = None  # a valid MultiPolygon in the clients' CRS
     streets: Streets | None = None
+
+    @property
+    def polygonal(self) -> bool:
+        kind = QgsWkbTypes.geometryType(self.clients.kind)
+        return bool(kind == QgsWkbTypes.GeometryType.PolygonGeometry)
+
+    @property
+    def shaped(self) -> bool:
+        """Whether the clients are polygons or lines."""
+        kind = QgsWkbTypes.geometryType(self.clients.kind)
+        return self.polygonal or kind == QgsWkbTypes.GeometryType.LineGeometry
+
+    @cached_property
+    def joined(self) -> bool:
+        """Whether the features themselves say who neighbours whom, and not the ground between."""
+        return self.shaped and has_mainland(components_of(self.borders.pairs, len(self.clients)))
+
+    @cached_property
+    def frame(self) -> Frame:
+        return Frame(self.clients.crs, self.clients.xy)
+
+    @cached_property
+    def points(self) -> Floats:
+        return self.frame.flat(self.clients.xy)
+
+    @cached_property
+    def shapes(self) -> list[QgsGeometry]:
+        """In the layer's CRS; none for points."""
+        records = self.clients.records(self.clients.rows) if self.shaped else ()
+        return [from_wkb(record[-1]) for record in polled(records, self.check)]
+
+    @cached_property
+    def strokes(self) -> Segments:
+        return segments_of(self.shapes, self.check, self.frame)
+
+    @cached_property
+    def slivers(self) -> Floats:
+        """For each polygon, the widest gap or overlap that is a fault of the drawing."""
+        areas = np.array([shape.constGet().area() for shape in self.shapes]) * self.frame.scale[0]
+        sides = np.sqrt(np.abs(np.nan_to_num(areas, posinf=0, neginf=0)))
+        return np.minimum(SLIVER * sides, WIDEST_SLIVER * self._metre)
+
+    @cached_property
+    def borders(self) -> Borders:
+        sides, count = self.strokes, len(self.clients)
+        if len(sides.a) == 0:
+            return Borders(np.zeros((0, 2), dtype=np.intp), np.zeros(0, dtype=bool))
+        if self.polygonal:
+            return shared_borders(sides, self.slivers, self.check)
+        usual = float(np.median(totals(sides.owner, sides.lengths, count)))
+        return shared_vertices(sides, count, SAME_VERTEX * min(self._metre, usual), self.check)
+
+    def cracks(self, labels: Ints, count: int) -> Floats:
+        """For each of `count` labels, the widest sliver among its clients, in layer units."""
+        a, b = labels[self.borders.loose].T
+        inner, widths = (a == b) & (a >= 0), np.zeros(count)
+        np.maximum.at(widths, a[inner], self.borders.cracks[inner] / self.frame.scale[0])
+        return widths
 
     @cached_property
     def area(self) -> QgsGeometry:
@@ -42,43 +123,50 @@ class Land(Outlines):
         if self.boundary is not None:
             return self.frame.laid_out(self.boundary)
         points = np.vstack((self.points, self.strokes.a, self.strokes.b))
-        ring = outline_round(points, self.frame) / self.frame.scale
-        return self.frame.on_globe(multipolygon([[ring]]))
+        return self.frame.polygon(hull_around(points, self.frame.degrees))
+
+    @cached_property
+    def flat_area(self) -> QgsGeometry:
+        return self.frame.flattened(self.area)
 
     def outsiders(self) -> Ints:
         """The clients that lie outside the area."""
         points = self.frame.unwrap(self.clients.xy)
-        return np.flatnonzero(placed(points, points, self.area, self.check) == OUTSIDE)
-
-    def sites(self, labels: Ints) -> tuple[Floats, Ints]:
-        """Points with a label each, whose cells give each client's label its nearest ground."""
-        if self.streets and not self.joined:
-            strokes = self.open_strokes.joined(self._ways_in_area)
-        elif self.joined:
-            strokes = self.open_strokes
-        else:
-            sites, owners = self._own_sites
-            needed = self.cells.at_borders(labels)[owners]
-            return sites[needed], labels[owners[needed]]
-        strokes = strokes._replace(owner=labels[strokes.owner])
-        return sites_along(thinned(strokes, self.check), self.check)
-
-    @cached_property
-    def flat_area(self) -> QgsGeometry:
-        return area_of(scaled(self.area, self.frame.scale))
-
-    @cached_property
-    def _own_sites(self) -> tuple[Floats, Ints]:
-        return sites_along(self.open_strokes, self.check)
+        return np.flatnonzero(locate(points, points, self.area, self.check) == OUTSIDE)
 
     @cached_property
     def cells(self) -> Cells:
-        return touching_cells(*self._own_sites, self.points, self.flat_area, self.check)
+        return adjacent_cells(*self._generators, self.points, self.flat_area, self.check)
+
+    def sites(self, labels: Ints) -> tuple[Floats, Ints]:
+        """Generators with a label each, whose cells give each client's label its nearest ground."""
+        if not (self.joined or self.streets):  # the very cells that made the clients neighbours
+            points, owners = self._generators
+            needed = self.cells.at_borders(labels)[owners]
+            return points[needed], labels[owners[needed]]
+        sides = self._open_sides
+        if self.streets and not self.joined:
+            a, b, owners = self.streets.ways()
+            a, b, (low, high) = self.frame.flat(a), self.frame.flat(b), corners_of(self.flat_area)
+            near = ((np.maximum(a, b) >= low) & (np.minimum(a, b) <= high)).all(axis=1)
+            sides = sides.joined(Segments(a, b, owners).take(near))
+        sides = sides._replace(owner=labels[sides.owner])
+        return generators_along(thinned(sides, self.check), self.check)
 
     @cached_property
-    def _ways_in_area(self) -> Strokes:
-        a, b, owners = cast(Streets, self.streets).ways()
-        ways = Strokes(self.frame.flat(a), self.frame.flat(b), owners)
-        low, high = corners_of(self.flat_area)
-        near = (np.maximum(*ways[:2]) >= low) & (np.minimum(*ways[:2]) <= high)
-        return ways.take(near.all(axis=1))
+    def _open_sides(self) -> Segments:
+        """The segments that face open ground, and a point for each client that has none."""
+        sides = self.strokes.take(self.borders.free)
+        bare = np.setdiff1d(np.arange(len(self.clients)), sides.owner)
+        return sides.joined(Segments(self.points[bare], self.points[bare], bare))
+
+    @cached_property
+    def _generators(self) -> tuple[Floats, Ints]:
+        return generators_along(self._open_sides, self.check)
+
+    @property
+    def _metre(self) -> float:
+        """In flat coordinates; inf where the layer does not say."""
+        if not self.clients.crs.isValid():
+            return np.inf
+        return 1 / (METRES_A_DEGREE if self.frame.degrees else metres_in_a_unit(self.clients.crs))

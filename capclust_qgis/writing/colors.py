@@ -1,4 +1,4 @@
-"""A color for each cluster that differs from its neighbours', the same in every output."""
+"""Graph coloring: a color for each cluster that differs from its neighbours', in every output."""
 
 from __future__ import annotations
 
@@ -6,9 +6,9 @@ import numpy as np
 from scipy.sparse import coo_matrix, csr_matrix
 from scipy.spatial import cKDTree
 
-from ..core.surface import Floats, Ints
-from ..geometry import voronoi
+from ..core.surface import Ints
 from ..geometry.frame import Frame
+from ..geometry.voronoi import delaunay_pairs
 from ..shared.cancellable import Check, carry_on
 from .plan import Plan
 
@@ -33,7 +33,7 @@ NEARBY = 10  # centers whose color is better avoided, although their clusters ma
 
 
 def cluster_colors(plan: Plan, check: Check = carry_on) -> Ints:
-    """(centers,) into PALETTE. Greedy, the most hemmed-in cluster first."""
+    """(centers,) into PALETTE. Greedy, by falling degree, as Welsh and Powell's."""
     count = len(plan.centers)
     if count == 0:
         return np.zeros(0, dtype=np.intp)
@@ -64,27 +64,16 @@ def _neighbours(plan: Plan, check: Check) -> csr_matrix:
     points = Frame(plan.crs, points).flat(points)
     lost = ~np.isfinite(points).all(axis=1)
     points[lost] = 0 if lost.all() else points[~lost][0]
-    centers, everyone = points[:count], np.arange(count)
-    pairs = [
-        _touching(centers, everyone, check),
-        _touching(points[count:], plan.labels[served], check),
-    ]
+    centers = points[:count]
     near = cKDTree(centers).query(centers, list(range(1, min(count, NEARBY + 1) + 1)))[1]
-    pairs.append(np.array([np.repeat(everyone, near.shape[1]), near.ravel()]))
+    pairs = [
+        delaunay_pairs(centers, check),
+        plan.labels[served][delaunay_pairs(points[count:], check)],
+        np.array([np.repeat(np.arange(count), near.shape[1]), near.ravel()]),
+    ]
     weights = np.repeat([1, 1, 1e-3], [pair.shape[1] for pair in pairs])
     a, b = np.hstack(pairs)
     links = coo_matrix((weights[a != b], (a[a != b], b[a != b])), shape=(count, count))
     links = (links + links.T).tocsr()
     links.data = np.log1p(links.data)
     return links
-
-
-def _touching(points: Floats, labels: Ints, check: Check) -> Ints:
-    """(2, pairs): the labels of the points whose Voronoi regions touch."""
-    if len(points) == 0:
-        return np.zeros((2, 0), dtype=np.intp)
-    distinct = np.unique(points[:, 0] + 1j * points[:, 1], return_index=True)[1]
-    points, labels = points[distinct], labels[distinct]
-    mesh = voronoi.triangulate(points, np.zeros(len(points)), points, check)
-    real = (mesh.a < mesh.b) & (mesh.b < len(points))
-    return np.array([labels[mesh.a[real]], labels[mesh.b[real]]])

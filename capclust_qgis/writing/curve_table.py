@@ -11,9 +11,8 @@ from qgis.core import QgsField
 from ..core.surface import Floats, Point, gap_in_words
 from ..shared.fields import INTEGER, REAL, TEXT
 from ..shared.text import tr
-from .figures import length, percent
 from .tables import NewField
-from .units import Objective
+from .units import Objective, length, percent
 
 
 class Comparison(NamedTuple):
@@ -48,7 +47,7 @@ class Comparison(NamedTuple):
             counts += tr(", with loads kept as equal as possible")
         said = [f"{counts}."]
         trips = [
-            _course(*(length(each, unit) for each in pair))
+            _trend(*(length(each, unit) for each in pair))
             for pair in zip(*((point.mean_distance, point.max_distance) for point in (few, many)))
             if None not in pair
         ]
@@ -57,7 +56,7 @@ class Comparison(NamedTuple):
         if all(point.served == 1 for point in solved):
             said.append(tr("All the demand is served."))
         else:
-            shares = _course(*(percent(point.served or 0.0, 1.0) for point in (few, many)))
+            shares = _trend(*(percent(point.served or 0.0, 1.0) for point in (few, many)))
             said.append(tr("The share of the demand that is served {0}.").format(shares))
         gaps = [point.gap for point in solved if point.gap is not None]
         proof = gap_in_words(max(gaps) if len(gaps) == len(solved) else None)
@@ -75,7 +74,7 @@ class Comparison(NamedTuple):
         return "certified" if proven else "not certified"
 
 
-def _course(first: str, last: str) -> str:
+def _trend(first: str, last: str) -> str:
     return (tr("is {0}") if first == last else tr("goes from {0} to {1}")).format(first, last)
 
 

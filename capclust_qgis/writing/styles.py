@@ -24,10 +24,10 @@ from qgis.PyQt.QtGui import QColor
 
 from ..core.surface import Ints
 from ..shared.text import tr
-from . import legend
+from . import symbology
 from .colors import PALETTE, cluster_colors
 from .plan import Plan
-from .symbols import add_border, cluster_symbol, unassigned_symbol
+from .symbology import add_border, cluster_symbol, unassigned_symbol
 
 STACK = ("TERRITORIES", "ASSIGNMENTS", "LINES", "CENTERS")  # from the bottom up
 KEYS = ("ASSIGNMENTS", "TERRITORIES", "LINES", "CENTERS")  # the first loaded lists the clusters
@@ -43,7 +43,7 @@ _waiting: list[_Styler] = []
 class _Look(NamedTuple):
     """What the outputs of one run share. It does not keep the run's arrays alive."""
 
-    words: legend.Words
+    words: symbology.Words
     colors: list[int]  # into PALETTE
     key: str  # the output whose legend lists the clusters, so that a printed one does so once
     clients: int
@@ -72,7 +72,7 @@ def style_on_load(
         return
     own = (cluster_colors(plan) if colors is None else colors).tolist()
     key, unassigned = min(loaded, key=KEYS.index), bool((plan.labels < 0).any())
-    look = _Look(legend.words_of(plan), own, key, len(plan.labels), unassigned, {})
+    look = _Look(symbology.words_of(plan), own, key, len(plan.labels), unassigned, {})
     for output in loaded:
         destination, names = outputs[output]
         styler = _Styler(output, names, look)
@@ -99,7 +99,7 @@ class _Styler(QgsProcessingLayerPostProcessorInterface):
             layer.setOpacity(POLYGON_OPACITY)
         if self.output == "CENTERS":
             cluster, load = self._field(layer, "CLUSTER_ID"), self._field(layer, "LOAD")
-            layer.setLabeling(legend.labeling(cluster, load, self.look.words))
+            layer.setLabeling(symbology.labeling(cluster, load, self.look.words))
             layer.setLabelsEnabled(True)
         layer.triggerRepaint()
         self.look.loaded[self.output] = layer.id()
@@ -123,7 +123,7 @@ class _Styler(QgsProcessingLayerPostProcessorInterface):
         look, ordered = self.look, self.look.clients <= ORDERED_UP_TO
         bordered = ordered and self._has_borders(layer)
         rows: list[tuple[int | str, QgsSymbol, str]] = []
-        for value, color, label in legend.rows(look.words, look.colors):
+        for value, color, label in symbology.legend_rows(look.words, look.colors):
             symbol = self._symbol(layer, PALETTE[color])
             if bordered:
                 add_border(symbol, QColor(PALETTE[color]), len(look.colors))
@@ -139,8 +139,10 @@ class _Styler(QgsProcessingLayerPostProcessorInterface):
         for turn, part in enumerate(parts):
             part.setRenderingPass(turn)
         field = self._field(layer, "CLUSTER_ID")
-        if len(look.colors) > legend.ROWS:  # QGIS would search a list of ids for each feature
-            field = legend.lookup(field, look.words.ids, look.colors)
+        if (
+            len(look.colors) > symbology.LEGEND_ROWS
+        ):  # QGIS would search a list of ids for each feature
+            field = symbology.lookup(field, look.words.ids, look.colors)
         renderer = QgsCategorizedSymbolRenderer(field, [QgsRendererCategory(*row) for row in rows])
         renderer.setUsingSymbolLevels(bordered or (marked and ordered))
         return renderer
@@ -149,7 +151,7 @@ class _Styler(QgsProcessingLayerPostProcessorInterface):
         """The clusters' colors come from an expression. "Classify" gives each a row again."""
         look, field = self.look, self._field(layer, "CLUSTER_ID")
         shades = [",".join(map(str, self._symbol(layer, c).color().getRgb())) for c in PALETTE]
-        shade = legend.lookup(field, look.words.ids, [shades[color] for color in look.colors])
+        shade = symbology.lookup(field, look.words.ids, [shades[color] for color in look.colors])
         symbol, keys = self._symbol(layer, NEUTRAL), QgsSymbolLayer.Property
         key = keys.PropertyStrokeColor if self.output == "LINES" else keys.PropertyFillColor
         symbol.symbolLayer(0).setDataDefinedProperty(key, QgsProperty.fromExpression(shade))

@@ -1,12 +1,63 @@
-"""The units in which the report and the log show distances, loads and costs."""
+"""Numbers, distances and costs as the report and the log show them, with their units."""
 
 from __future__ import annotations
 
 import math
 from typing import NamedTuple
 
+from ..core.surface import number
 from ..shared.text import tr
-from .figures import KILOMETRE, figure
+
+KILOMETRE = 999.5  # metres: from here on, three digits would make 1,000
+
+
+def figure(value: float, decimals: int | None = None) -> str:
+    """Unless `decimals` are given: whole numbers in full, others to four digits or to the unit."""
+    if not math.isfinite(value):
+        return "–"
+    if decimals is not None:
+        return f"{value:,.{decimals}f}"
+    if value == 0 or abs(value) >= 1000:
+        return f"{value:.4g}" if abs(value) >= 1e15 else f"{value + 0.0:,.0f}"
+    return number(float(f"{value:.4g}"))
+
+
+def figure_below(value: float) -> str:
+    """As `figure`, but rounded down, so that a bound never claims too much."""
+    if value <= 0:
+        return figure(value)
+    step = min(1.0, 10.0 ** (math.floor(math.log10(value)) - 3))
+    return figure(math.floor(value / step * (1 + 1e-12)) * step)
+
+
+def decimals_for(largest: float) -> int:
+    """For a column in which the largest value shows three digits."""
+    return min(max(2 - math.floor(math.log10(largest or 1)), 0), 9)
+
+
+def percent(part: float, whole: float) -> str:
+    """A share that says 0% or 100% only when it is."""
+    if not 0 < whole < math.inf:
+        return "–"
+    share = 100 * part / whole
+    if 0 < share < 100 - 1e-7:
+        share = min(max(share, 0.1), 99.9)
+    elif share > 100 + 1e-7:
+        share = max(share, 100.1)
+    return f"{number(round(share, 1))}%"
+
+
+def percent_above(fraction: float) -> str:
+    """Rounded up, for what is said to be at most this."""
+    digits = 2 if fraction < 0.01 else 1
+    return f"{number(max(0, math.ceil(fraction * 10 ** (digits + 2) - 1e-5)) / 10**digits)}%"
+
+
+def length(value: float, unit: str) -> str:
+    """One distance, to three digits or to the unit, with the unit that suits it."""
+    divisor, unit = distance_scale(value, unit)
+    value /= divisor
+    return f"{figure(value if value >= 1000 else float(f'{value:.3g}'))} {unit}".strip()
 
 
 class Scale(NamedTuple):

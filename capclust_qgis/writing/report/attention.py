@@ -2,30 +2,24 @@
 
 from __future__ import annotations
 
-from html import escape
-
 import numpy as np
 
 from ...core.surface import STATUSES
 from ...shared.text import tr
-from ..figures import figure, percent
 from ..plan import Plan
-from .page import attention_card, paragraph, quiet, table
+from ..units import figure, percent
+from .page import paragraph, quiet, table
 
 LISTED = 10  # centers that one item names
 
 
-def concerns_card(plan: Plan) -> str:
-    """Nothing, if all is well."""
-    return attention_card(_concerns(plan).values(), plan.warnings)
-
-
 def headlines(plan: Plan) -> list[str]:
-    """The same in a few words each, but for the warnings."""
-    return [words for words, markup in _concerns(plan).items() if markup]
+    """The concerns that the plan has, in a few words each."""
+    return [words for words, markup in concerns(plan).items() if markup]
 
 
-def _concerns(plan: Plan) -> dict[str, str]:
+def concerns(plan: Plan) -> dict[str, str]:
+    """Each headline with its markup, which is empty if all is well."""
     pieces = paragraph(_pieces(plan) if _pieces_matter(plan) else "")
     if pieces and plan.might_be_joined:
         pieces += quiet(tr('To prevent that, tick "Keep each in one piece".'))
@@ -90,13 +84,13 @@ def _unserved(plan: Plan) -> str:
     where = tr("{0} marks each of them in the assignments.").format(plan.field("STATUS"))
     if (plan.labels[plan.status != 0] >= 0).any():
         where = f"{tr('Some are served in part; only what they lack is counted.')} {where}"
-    return table(head, [map(escape, row) for row in rows]) + quiet(where if rows else "")
+    return table(head, rows) + quiet(where if rows else "")
 
 
 def _broken(plan: Plan) -> str:
     texts = plan.verdict.broken if plan.verdict else []
     broken = [at for at, text in enumerate(texts) if text]
-    rows = [map(escape, (plan.title(at), texts[at])) for at in broken[:LISTED]]
+    rows = [(plan.title(at), texts[at]) for at in broken[:LISTED]]
     markup = table([tr("Center"), tr("Broken limits")], rows, words=[1])
     if len(broken) > LISTED:
         message = tr("{0:,} centers break a limit. BROKEN has them all in the layer of centers.")

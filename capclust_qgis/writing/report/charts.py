@@ -3,17 +3,17 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
-from ...core.surface import Floats
+from ...core.surface import Floats, Shares
 from ...shared.text import tr
 from ..colors import INK, PALETTE, UNASSIGNED
 from ..plan import Plan
-from ..units import Scale, distance_scale
+from ..units import distance_scale
 from .page import card, quiet
 from .plot import Axis, Plot, height_for, round_step
-from .trips import reaches, weights
 
 BLUE, ORANGE = PALETTE[:2]
 NAMED, BARS = 25, 200  # centers
@@ -58,7 +58,7 @@ def _limits(plan: Plan) -> tuple[str, list[Floats]]:
 
 def trips_card(plan: Plan) -> str:
     trips = plan.journeys
-    end, (most,) = trips.distance.max(), reaches(trips, [0.99])
+    end, (most,) = trips.distance.max(), trip_quantiles(trips, [0.99])
     if end > FAR * most > 0:
         end = most
     scale = distance_scale(end, plan.unit)
@@ -66,7 +66,7 @@ def trips_card(plan: Plan) -> str:
     longest = float(end / scale.divisor) or 1.0
     step = round_step(longest / min(40, 5 + 2 * math.sqrt(len(distances))))
     edges = step * np.arange(math.floor(longest / step) + 2)
-    amounts = weights(trips)
+    amounts = _weights(trips)
     shares = 100 * np.histogram(distances, edges, weights=amounts)[0] / amounts.sum()
     whose = plan.demand_name if plan.demand_name and trips.amount.any() else tr("clients")
     x = Axis(scale.axis(tr("Trip to the center")), 0, edges[-1])
@@ -77,16 +77,29 @@ def trips_card(plan: Plan) -> str:
     return card(heading, plot.svg(heading) + quiet(caption))
 
 
+def _weights(shares: Shares) -> Floats:
+    """As in `mean_distance`: where no demand is served at all, each trip counts once."""
+    return shares.amount if shares.amount.any() else np.ones(len(shares.amount))
+
+
+def trip_quantiles(shares: Shares, parts: Sequence[float]) -> Floats:
+    """The shortest distances within which these parts of the served demand lie."""
+    order = np.argsort(shares.distance)
+    within = np.cumsum(_weights(shares)[order])
+    return shares.distance[order[within.searchsorted(np.multiply(parts, within[-1] * (1 - 1e-12)))]]
+
+
 def _height(plan: Plan) -> int:
     """Of the two charts that stand side by side."""
     return height_for(len(plan.centers) if len(plan.centers) <= NAMED else 0)
 
 
-def progress_card(plan: Plan, scale: Scale) -> str:
+def progress_card(plan: Plan) -> str:
     """Cost and bound over time; empty if there was no search, or no record of it."""
     seconds, costs, bounds = timeline(plan)
     if np.isfinite(costs).sum() < 2:
         return ""
+    scale = plan.objective.scale(plan.cost)
     costs, bounds = costs / scale.divisor, bounds / scale.divisor
     # A search that finds a way to serve more starts anew, at a cost that does not compare.
     costs[: np.flatnonzero(np.diff(costs) > 0).max(initial=-1) + 1] = np.nan

@@ -3,27 +3,23 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from html import escape
 
 import numpy as np
 
 from ...core.surface import Floats, Point
 from ...shared.text import tr
 from ..curve_table import Comparison
-from ..figures import decimals_for, figure, figure_below, percent, percent_above
-from ..units import Scale, distance_scale
-from .charts import BLUE, ORANGE
-from .page import (
-    attention_card,
-    card,
-    notes_card,
-    opening_card,
-    page,
-    quiet,
-    row,
-    settings_card,
-    table,
+from ..units import (
+    Scale,
+    decimals_for,
+    distance_scale,
+    figure,
+    figure_below,
+    percent,
+    percent_above,
 )
+from .charts import BLUE, ORANGE
+from .page import card, page, quiet, row, table
 from .plot import Axis, Plot
 
 
@@ -31,15 +27,9 @@ def curve_html(comparison: Comparison, title: str, settings: Sequence[tuple[str,
     """The page, to be saved as UTF-8. `settings` are (name, value) in plain text."""
     cost, longest = (np.nan_to_num(comparison.column(n)).max() for n in ("cost", "max_distance"))
     scales = comparison.objective.scale(cost), distance_scale(longest, comparison.objective.unit)
-    body = [
-        opening_card(comparison.sentences()),
-        attention_card([], comparison.warnings),
-        *_charts(comparison, *scales),
-        card(tr("Each number of centers"), _table(comparison, *scales)),
-        notes_card(comparison.notes, comparison.warnings),
-        settings_card(settings),
-    ]
-    return page(title, body)
+    listed = card(tr("Each number of centers"), _table(comparison, *scales))
+    body, notes = [*_charts(comparison, *scales), listed], comparison.notes
+    return page(title, comparison.sentences(), [], body, notes, comparison.warnings, settings)
 
 
 def _charts(comparison: Comparison, cost: Scale, distance: Scale) -> list[str]:
@@ -85,7 +75,7 @@ def _table(comparison: Comparison, cost: Scale, distance: Scale) -> str:
                 "–" if bound is None else figure_below(bound / cost.divisor),
                 "–" if gap is None else percent_above(gap),
             ]
-        return [f"{point.k:,}", *figures, escape(words.get(status, tr("No solution")))]
+        return [f"{point.k:,}", *figures, words.get(status, tr("No solution"))]
 
     mean = np.nan_to_num(comparison.column("mean_distance")).max()
     decimals = decimals_for(mean / distance.divisor)

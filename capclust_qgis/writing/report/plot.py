@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -67,36 +68,22 @@ class Plot:
 
     def bars(self, edges: Floats, values: Floats, color: str, name: str) -> None:
         """A value of NaN has no bar."""
-        edges, ends = self._placed(edges, np.append(values, 0))
         gap = 0.1 * (edges[1] - edges[0]) if len(values) <= 80 else 0
-        path = "".join(
-            self._through([(a + gap, ends[-1]), (a + gap, v), (b - gap, v), (b - gap, ends[-1])])
-            for a, b, v in zip(edges, edges[1:], ends)
-            if math.isfinite(v)
-        )
+        corners = np.column_stack((edges[:-1] + gap, edges[1:] - gap))[:, [0, 0, 1, 1, 1]]
+        path = self._path(corners.ravel(), np.outer(values, (0, 1, 1, 0, np.nan)).ravel())
         self._add(path and f'<path d="{path}" fill="{color}"/>', color, name)
 
     def steps(self, edges: Floats, values: Floats, color: str, name: str) -> None:
-        """A line that keeps each value from its edge to the next; it breaks where one is NaN."""
-        edges, values = self._placed(edges, values)
-        runs: list[list[tuple[float, float]]] = [[]]
-        for a, b, value in zip(edges, edges[1:], values):
-            if math.isfinite(value):
-                runs[-1] += [(a, value), (b, value)]
-            else:
-                runs.append([])
-        path = "".join(self._through(run) for run in runs if run)
+        """A line that keeps each value from its edge to the next."""
+        path = self._path(np.repeat(edges, 2)[1:-1], np.repeat(values, 2))
         self._add(path and stroke(path, color, 1.8, ROUND), color, name)
 
     def line(self, xs: Floats, values: Floats, color: str, name: str) -> None:
-        """Dots joined by a line, which breaks where a value is NaN."""
-        known = np.isfinite(values)
-        spots = [f"{x:.1f} {y:.1f}" for x, y in zip(self.x(xs[known]), self.y(values[known]))]
-        pens = np.where(np.append(False, known[:-1])[known], "L", "M")
-        if spots:
-            path = stroke("".join(map("".join, zip(pens, spots))), color, 2, ROUND)
-            dots = "".join(f"M{spot}h0.01" for spot in spots)
-            self._add(path + stroke(dots, color, 5 if len(xs) <= DOTS else 2, ROUND), color, name)
+        """Dots joined by a line."""
+        path = self._path(xs, values)
+        dots = "".join(f"M{point}h0.01" for point in re.findall(r"[\d.]+ [\d.]+", path))
+        marks = stroke(dots, color, 5 if len(xs) <= DOTS else 2, ROUND)
+        self._add(path and stroke(path, color, 2, ROUND) + marks, color, name)
 
     def svg(self, description: str) -> str:
         parts = [*self._axes(), *self._shapes, *self._legend()]
@@ -137,13 +124,12 @@ class Plot:
             parts += [stroke(f"M{x:.1f} 9h14", color, 5), text(x + 19, 13, name, "start")]
         return parts
 
-    def _placed(self, edges: Floats, values: Floats) -> tuple[Floats, Floats]:
-        return (self.y(edges), self.x(values)) if self._y.names else (self.x(edges), self.y(values))
-
-    def _through(self, points: Sequence[tuple[float, float]]) -> str:
-        """A path through placed pairs of an edge and a value."""
-        form = "{1:.1f} {0:.1f}" if self._y.names else "{0:.1f} {1:.1f}"
-        return "M" + " ".join(form.format(*point) for point in points)
+    def _path(self, along: Floats, values: Floats) -> str:
+        """A path through the points, which breaks where a value is NaN."""
+        known = np.isfinite(values)
+        x, y = (values, along) if self._y.names else (along, values)
+        pens = np.where(np.append(False, known[:-1]), " ", "M")[known]
+        return "".join(map("{}{:.1f} {:.1f}".format, pens, self.x(x[known]), self.y(y[known])))
 
     def _add(self, shape: str, color: str, name: str) -> None:
         if shape:

@@ -8,22 +8,22 @@ from typing import NamedTuple
 import numpy as np
 from qgis.core import QgsGeometry
 
-from ...core.surface import Floats, Ints, members
+from ...core.surface import Floats, Ints, members, stretch_starts
 from ...geometry.frame import Frame
+from ...geometry.segments import Segments, segments_of
 from ...shared.cancellable import Check
 from ...shared.text import tr
 from ..colors import INK, PALETTE, UNASSIGNED
-from ..figures import figure
 from ..plan import Plan
-from .labels import labels
-from .outlines import flat_rings, paths
+from ..units import figure
+from .annotations import labels, scale_bar
 from .page import card, quiet
-from .scale_bar import scale_bar
 from .svg import ROUND, picture, stroke
 
 WIDTH, TALLEST, PAD, FOOT = 820, 600, 22, 16
 GRAIN = 4  # positions are whole quarters of a pixel, which keeps the page small
 DOTS = SHAPES = 20_000
+VERTICES = 80_000
 CROSSES = 2_000
 LINES = 3_000
 CENTERS = 2_000
@@ -34,7 +34,7 @@ DOT = "h.1"
 class Areas(NamedTuple):
     """The territories if they were made, or else the shapes of clients that are polygons."""
 
-    shapes: Iterable[QgsGeometry]  # a flat MultiPolygon for each center, or for each client
+    shapes: Iterable[QgsGeometry]  # a 2D MultiPolygon for each center, or for each client
     of_centers: bool
     polygonal: bool  # the clients are polygons
 
@@ -45,8 +45,8 @@ class _Sheet:
     def __init__(self, plan: Plan, areas: Areas | None, check: Check) -> None:
         points = np.vstack([plan.clients, plan.centers])
         self._frame = Frame(plan.crs, points)
-        rings = flat_rings(areas.shapes if areas else (), self._frame, check)
-        flat = np.vstack([self._frame.flat(points), rings.points])
+        sides = segments_of(map(self._frame.laid_out, areas.shapes if areas else ()), check)
+        flat = np.vstack([self._frame.flat(points), sides.a * self._frame.scale])
         low, high = np.nanmin(flat, axis=0), np.nanmax(flat, axis=0)
         size = high - low
         zoom = 1 / (max(size[0] / (WIDTH - 2 * PAD), size[1] / (TALLEST - 2 * PAD)) or 1)
@@ -57,10 +57,31 @@ class _Sheet:
         pixels = np.nan_to_num(flat - self._middle) * self._zoom + self._center
         grains, ends = np.rint(GRAIN * pixels).astype(int), [len(plan.clients), len(points)]
         self.clients, self.centers, vertices = np.split(grains, ends)
-        self.outlines = paths(rings, vertices, GRAIN, check)
+        self.outlines = _outlines(sides, vertices, check)
 
     def to_layer(self, pixels: Floats) -> Floats:
         return ((pixels - self._center) / self._zoom + self._middle) / self._frame.scale
+
+
+def _outlines(sides: Segments, points: Ints, check: Check) -> dict[int, str]:
+    """A path for each owner that is large enough to see. The sides start at `points` on the page.
+
+    A vertex is kept where its ring enters another square of a grid, so the two sides of a border
+    stay together. The grid starts at a pixel and grows until few enough are left.
+    """
+    opens = (sides.a != np.roll(sides.b, 1, axis=0)).any(axis=1)
+    ring, owner, size = np.cumsum(opens) + sides.owner, sides.owner, GRAIN
+    while len(ring) and (size == GRAIN or len(ring) > VERTICES):
+        check()
+        enters = np.append(True, np.diff(points // size, axis=0).any(axis=1) | (np.diff(ring) > 0))
+        kept = enters & (np.bincount(ring[enters]) >= 3)[ring]
+        points, ring, owner, size = points[kept], ring[kept], owner[kept], size * 4 // 3
+    found: dict[int, list[str]] = {}
+    starts = stretch_starts(ring)
+    for own, vertices in zip(owner[starts].tolist(), np.split(points, starts[1:])):
+        steps = " ".join(map(str, np.diff(vertices, axis=0).ravel().tolist())).replace(" -", "-")
+        found.setdefault(own, []).append("M{} {}l{}z".format(*vertices[0], steps))
+    return {own: "".join(paths) for own, paths in found.items()}
 
 
 def map_card(plan: Plan, colors: Ints, areas: Areas | None, check: Check) -> str:

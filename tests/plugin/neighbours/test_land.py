@@ -12,7 +12,7 @@ from shape_helpers import areas, box, geometries, grid, houses, polygon, several
 
 from capclust_qgis.geometry.generators import thinned
 from capclust_qgis.geometry.overlay import area_of
-from capclust_qgis.geometry.strokes import Strokes
+from capclust_qgis.geometry.segments import Segments
 from capclust_qgis.neighbours.graph import neighbours
 from capclust_qgis.neighbours.land import Land
 from capclust_qgis.reading.points import read_points
@@ -194,13 +194,13 @@ def test_thinned_streets_still_run_through_their_own_ground():
     ends = starts + rng.normal(0, 1, starts.shape)
     owners = (np.hypot(*(starts - 500).T) > 300).astype(int)
     # One long street of the outer owner leads through the inner one's ground.
-    strokes = Strokes(starts, ends, owners).joined(
-        Strokes(np.array([[0.0, 500]]), np.array([[500.0, 500]]), np.array([1]))
+    segments = Segments(starts, ends, owners).joined(
+        Segments(np.array([[0.0, 500]]), np.array([[500.0, 500]]), np.array([1]))
     )
-    thin = thinned(strokes, lambda: None)
-    assert len(thin.a) < 0.6 * len(strokes.a)
+    thin = thinned(segments, lambda: None)
+    assert len(thin.a) < 0.6 * len(segments.a)
     nearest = []
-    for each in (strokes, thin):
+    for each in (segments, thin):
         fine = each.divided(np.ceil(each.lengths + 0.1).astype(int))[0]
         nearest.append(fine.owner[cKDTree(fine.a).query(ends)[1]])
     assert (nearest[0] == nearest[1]).all()

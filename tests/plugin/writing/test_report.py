@@ -10,12 +10,14 @@ import pytest
 from plan_helpers import made_plan, scattered
 
 from capclust_qgis.core.jobs.result import Shares
-from capclust_qgis.writing.figures import figure_below, percent
+from capclust_qgis.shared.cancellable import carry_on
+from capclust_qgis.writing.colors import cluster_colors
 from capclust_qgis.writing.plan import Band, Changes, Move, Second, Verdict
 from capclust_qgis.writing.report.charts import timeline
 from capclust_qgis.writing.report.layout import report_html
 from capclust_qgis.writing.report.svg import shortened
 from capclust_qgis.writing.summary import summary
+from capclust_qgis.writing.units import figure_below, percent
 
 ROW = [(0, 0), (3000, 4000), (20_000, 0), (20_000, 1000)]
 
@@ -24,7 +26,7 @@ class Page(HTMLParser):
     def __init__(self, plan, title="Towns", settings=()):
         super().__init__()
         self.tags, self.attributes, self.texts = [], set(), []
-        self.source = report_html(plan, title, settings)
+        self.source = report_html(plan, title, settings, carry_on, cluster_colors(plan), None)
         self.feed(self.source)
         self.text = "|".join(self.texts)
 

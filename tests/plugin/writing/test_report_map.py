@@ -18,11 +18,11 @@ from qgis.core import (
 from qgis.PyQt.QtGui import QFont, QFontMetricsF
 
 from capclust_qgis.core import Cancelled
-from capclust_qgis.geometry.overlay import multipolygon
 from capclust_qgis.shared.cancellable import carry_on
+from capclust_qgis.shared.wkb import multipolygon
 from capclust_qgis.writing.colors import INK
 from capclust_qgis.writing.plan import Changes
-from capclust_qgis.writing.report.labels import labels
+from capclust_qgis.writing.report.annotations import labels
 from capclust_qgis.writing.report.sketch import GRAIN, WIDTH, Areas, map_card
 
 

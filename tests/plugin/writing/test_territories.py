@@ -72,6 +72,17 @@ def test_clients_on_a_circle_whose_cells_meet_within_rounding_error(seed):
     checked(made_plan(points, np.arange(60) % 11))
 
 
+@pytest.mark.parametrize("seed", [245, 735, 1405, 1430])  # a face's inner point is in a twin's cell
+def test_clients_that_only_rounding_keeps_apart_take_no_ground_from_the_others(seed):
+    rng = np.random.default_rng(seed)
+    points = rng.random((14, 2)) * 1000
+    labels = np.append(points[:, 0] > np.median(points[:, 0]), [2] * 8)
+    points = np.vstack([points, points[:8] + rng.normal(0, 3e-10, (8, 2))]) + BERN
+    polygons, _ = territories(made_plan(points, labels), lambda: None)
+    for point, label in zip(points[8:14] + 0.01, labels[8:14]):  # past any square of its own
+        assert polygons[label].contains(QgsPointXY(*point))
+
+
 def test_a_large_run_is_thinned_and_still_holds_every_client():
     plan = scattered(25_000, 60)
     polygons, _ = checked(plan)
