@@ -14,11 +14,9 @@ from ..model.goal import Goal
 from ..scheme.counts import fewest_centers
 from ..search.search import Budget, Search, Step
 from ..search.steps import FITTING, IMPROVING
+from ..tuning import covering as tuning
 from .covering_dual import Wanted
-from .maximal_cover import fullest_sites
 from .set_cover import Covers
-
-HELD = 1.5  # times the opening costs that travel alone would pay for
 
 
 def cover(search: Search, budget: Budget) -> None:
@@ -36,12 +34,10 @@ def cover(search: Search, budget: Budget) -> None:
         _try(search, covers.centers(k))
     elif goal.everyone and budget.level == 0:
         search.prover.accept_fit(needs=covers.bound(Wanted(k + 1, np.inf), hurry))
-    elif not (goal.everyone or covers.filling.binding):
-        _try(search, covers.widest(k, hurry))
     elif not goal.everyone:
-        sites = fullest_sites(problem, improver.sites.pool, improver.rng, search.control, hurry)
-        if budget.thorough or search.control.remaining > 0:
-            _try(search, problem.placement.placed(problem.metric, sites))
+        centers = covers.fullest(k, hurry)
+        if budget.thorough or search.control.remaining > 0 or not covers.filling.binding:
+            _try(search, centers)
 
 
 def _try(search: Search, centers: Centers) -> None:
@@ -53,7 +49,7 @@ def _try(search: Search, centers: Centers) -> None:
 def _reach_sets_the_number(search: Search, budget: Budget) -> bool:
     """Whether centers are open that only barred pairs call for. Rounds are slow to close those."""
     best, pairs = search.best, search.problem.pairs
-    dear = best.cost - best.travel > HELD * pairs.power / 2 * best.travel
+    dear = best.cost - best.travel > tuning.HELD_OPEN * pairs.power / 2 * best.travel
     spare = len(best.centers) > fewest_centers(search.problem)
     return pairs.is_sparse and dear and search.chooses and spare
 

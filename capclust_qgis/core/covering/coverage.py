@@ -1,8 +1,10 @@
-"""Who is within reach of which site, as a sparse matrix of a size that fits in memory.
+"""The coverage matrix: 1 where a site may serve a client, at a size that fits in memory.
 
-A row is a place and a column a few twin sites. While the pairs are few, these are stacks, and the
-matrix is exact. Otherwise near clients and near sites are merged, the more so the denser they lie,
-and the first of each stands for the rest.
+A row is a place and a column a few twin sites. While the pairs are few, only coincident ones share
+a row or a column, and the matrix is exact. Otherwise near clients and near sites are aggregated,
+the more so the denser they lie, and the first of each stands for the rest.
+
+A cover is (columns,), the number of centers at each.
 """
 
 from __future__ import annotations
@@ -17,15 +19,11 @@ from scipy.sparse import csr_matrix, vstack
 from ..base.arrays import NONE, Bools, Floats, Ints, firsts, pair_keys, ranges, stretches, totals
 from ..model.places import groups_in_parts
 from ..model.problem import Problem
-
-PAIRS = 3_000_000  # in the matrix, about
-PROBES = 3_000_000  # pairs that are measured to tell how dense the sites lie
-FEWEST = 24  # sites stay in each client's reach, however many pairs that makes
-SEARCHED = 4000  # columns at most, where each costs a search of the network
+from ..tuning import covering as tuning
 
 
 @dataclass(frozen=True, eq=False)
-class Catchments:
+class CoverageMatrix:
     """Near rows have near numbers, and so have near columns."""
 
     problem: Problem  # with listed sites
@@ -67,26 +65,40 @@ class Catchments:
         of = self.row_of[counted]
         return np.column_stack([totals(of, each[counted], rows) for each in self.problem.amounts.T])
 
+    def capacity(self, cover: Ints, columns: int | slice = slice(None), amount: int = 0) -> Floats:
+        """That of one more center at each of the columns."""
+        twin = self.starts[columns] + np.minimum(cover[columns], self.sizes[columns] - 1)
+        return self.problem.limits[amount].high[self.twins[twin]]
+
+    def binding(self, spare: float) -> list[int]:
+        """The amounts of which some site reaches more than it holds.
+
+        Where `spare` demand may stay unserved, any part of the others may go with it.
+        """
+        in_reach = np.repeat(self.by_column @ self.amounts, self.sizes, axis=0)
+        limits = enumerate(self.problem.limits[: 1 if spare else None])
+        return [at for at, on in limits if (in_reach[:, at] > on.high[self.twins]).any()]
+
     def columns_of(self, sites: Ints) -> Ints:
         """Those of the sites that have one."""
         column = np.full(self.problem.metric.n_sites, -1)
         column[self.twins] = np.repeat(np.arange(len(self.starts)), self.sizes)
         return column[sites][column[sites] >= 0]
 
-    def opened(self, counts: Ints) -> Ints:
-        """The sites that open if each column has so many centers."""
+    def opened(self, cover: Ints) -> Ints:
+        """The sites of a cover."""
         if self.reusable:
-            return np.repeat(self.sites, counts)
-        return self.twins[ranges(self.starts, counts)]
+            return np.repeat(self.sites, cover)
+        return self.twins[ranges(self.starts, cover)]
 
-    def with_rows(self, clients: Ints) -> Catchments:
+    def with_rows(self, clients: Ints) -> CoverageMatrix:
         """These clients leave their places, and become the last rows."""
         row_of = self.row_of.copy()
         row_of[clients] = len(self.clients) + np.arange(len(clients))
         pairs = vstack((self.pairs, in_reach(self.problem, clients, self.sites)), format="csr")
         return replace(self, pairs=pairs, clients=np.append(self.clients, clients), row_of=row_of)
 
-    def with_columns(self, sites: Ints) -> Catchments:
+    def with_columns(self, sites: Ints) -> CoverageMatrix:
         """These sites leave their twins, and become the last columns. None may be a first one."""
         kept = ~np.isin(self.twins, sites)
         starts = np.append(np.cumsum(kept)[self.starts] - 1, kept.sum() + np.arange(len(sites)))
@@ -95,21 +107,17 @@ class Catchments:
         return replace(self, pairs=pairs, twins=np.append(self.twins[kept], sites), starts=starts)
 
 
-def catchments(
+def coverage_matrix(
     problem: Problem,
     counted: Bools,
     crowd: Floats,
     reusable: bool = False,
-    part: float = 1.0,
-    coarser: int = 1,
-) -> Catchments:
-    """For the clients that are `counted`, in a `part` of the usual number of pairs.
-
-    `crowd` is from `crowding`. If they must be merged, places are `coarser` than columns.
-    """
+    size: int = tuning.MATRIX_ENTRIES,
+) -> CoverageMatrix:
+    """For the clients that are `counted`, in about `size` entries. `crowd` is from `crowding`."""
     metric, pool = problem.metric, problem.usable
     stacks, site_stacks = metric.client_stacks(), metric.site_stacks(pool)
-    clients, sites = _merges(problem, crowd, int(part * PAIRS), coarser)
+    clients, sites = _aggregation(problem, crowd, size)
     exact = clients.max() < 2 and sites.max() < 2
     rank, anchors = metric.groups(1), metric.anchors()[pool]
     places = _cells(problem, clients)[firsts(stacks)][stacks]
@@ -129,7 +137,13 @@ def catchments(
     twins, starts = pool[order], stretches(group[order])[0]
     pairs = in_reach(problem, heads, twins[starts])
     row_of = np.where(counted, row_of[places], -1)
-    return Catchments(problem, pairs, heads, row_of, twins, starts, reusable, bool(exact))
+    return CoverageMatrix(problem, pairs, heads, row_of, twins, starts, reusable, bool(exact))
+
+
+def only_at(problem: Problem, sites: Ints) -> Problem:
+    """No other site has any capacity."""
+    kept = np.bincount(sites, minlength=problem.metric.n_sites) > 0
+    return problem.with_loads(replace(problem.loads, high=problem.loads.high * kept))
 
 
 def crowding(problem: Problem) -> Floats:
@@ -137,14 +151,22 @@ def crowding(problem: Problem) -> Floats:
     metric = problem.metric
     pool = problem.usable[firsts(metric.site_stacks(problem.usable))]
     pool = pool[np.argsort(metric.groups(1)[metric.anchors()[pool]], kind="stable")]
-    size = 1 << max(0, problem.n // 8000).bit_length()
+    size = 1 << max(0, problem.n // tuning.DENSITY_PLACES).bit_length()
     labels = groups_in_parts(metric, size)
     heads, crowd = firsts(labels), np.zeros(labels.max() + 1)
-    step = max(1, len(pool) // (SEARCHED // 4 if metric.lazy else max(1, PROBES // len(heads))))
+    step = max(
+        1,
+        len(pool)
+        // (
+            tuning.SEARCHED_COLUMNS // 4
+            if metric.lazy
+            else max(1, tuning.DENSITY_PROBES // len(heads))
+        ),
+    )
     while True:  # ever more sites, for as long as few of them are in reach
         for rows, _, near in blocks(problem, heads, pool[step // 2 :: step]):
             crowd[rows] = near.sum(axis=1) * step
-        if step == 1 or metric.lazy or crowd.sum() / step > PROBES / 8:
+        if step == 1 or metric.lazy or crowd.sum() / step > tuning.DENSITY_PROBES / 8:
             return np.maximum(crowd, 1.0)[labels]
         step = max(1, step // 8)
 
@@ -156,19 +178,19 @@ def likely_cover(problem: Problem) -> float:
     return float((1 / crowding(problem)[metric.anchors()[spots]]).sum())
 
 
-def _merges(problem: Problem, crowd: Floats, most: int, coarser: int) -> tuple[Floats, Floats]:
+def _aggregation(problem: Problem, crowd: Floats, most: int) -> tuple[Floats, Floats]:
     """(clients,) how many clients, and how many sites, should become one around each."""
     stacks = problem.metric.client_stacks()
     spots = problem.metric.site_stacks(problem.usable).max() + 1
     each, per_site = crowd[firsts(stacks)], (stacks.max() + 1) / spots
-    if each.sum() <= most:
-        coarser = 1
-    per_site *= coarser
-    most //= min(coarser, 2)
-    for kept in np.geomspace(max(crowd.max() * max(per_site, 1), FEWEST), FEWEST, 60):
+    for kept in np.geomspace(
+        max(crowd.max() * max(per_site, 1), tuning.LEAST_SITES_IN_REACH),
+        tuning.LEAST_SITES_IN_REACH,
+        60,
+    ):
         rows = 1 / np.maximum(each * per_site / kept, 1.0)  # what each adds to their number
         columns = np.minimum(kept / each, 1.0)
-        searched = problem.metric.lazy and columns.mean() * spots > SEARCHED
+        searched = problem.metric.lazy and columns.mean() * spots > tuning.SEARCHED_COLUMNS
         if rows @ (columns * each) <= most and not searched:
             break
     return crowd * per_site / kept, crowd / kept
@@ -182,8 +204,8 @@ def _cells(problem: Problem, sizes: Floats) -> Ints:
     while size <= wish.max():
         problem.metric.check()
         groups = groups_in_parts(problem.metric, size)
-        whole = totals(groups, (wish < size) | (sizes < 1.4), problem.n) == 0
-        labels = np.where(whole[groups], labels.max() + 1 + groups, labels)
+        merged = totals(groups, (wish < size) | (sizes < 1.4), problem.n) == 0
+        labels = np.where(merged[groups], labels.max() + 1 + groups, labels)
         size *= 2
     return labels if sizes.max() >= 2 else stacks
 

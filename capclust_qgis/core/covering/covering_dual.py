@@ -1,9 +1,11 @@
-"""What worths prove about the number of centers: the dual of the covering LP, with capacities.
+"""The dual of the covering LP, with capacities: a lower bound on the number of centers.
 
-Give each client a worth. A center collects at most its site's *gain*: the worth in reach, or the
-part of it that fits its capacity. A solution must collect the worth of all that it serves. So it
+    minimise Σ y[j],  where Σ_j x[i, j] ≥ 1,  x[i, j] ≤ y[j]  and  Σ_i d[i] x[i, j] ≤ c[j] y[j].
+
+Give each client's row a multiplier. A center collects at most its site's *gain*: the multipliers in
+reach, or a fractional knapsack of them. A solution must collect those of all that it serves. So it
 has at least as many centers as it takes of the largest gains to add up to that. This holds for any
-worths.
+multipliers that are not negative.
 """
 
 from __future__ import annotations
@@ -18,7 +20,7 @@ from ..base.arrays import Bools, Floats, Ints, sum_before, totals
 from ..base.control import Control
 from .coverage import largest
 
-SAFETY = 1e-9  # of the worth, for rounding error
+SAFETY = 1e-9  # of the multipliers' sum, for rounding error
 
 
 class Wanted(NamedTuple):
@@ -28,7 +30,7 @@ class Wanted(NamedTuple):
     most: float = np.inf
 
 
-class Market(NamedTuple):
+class CoveringLP(NamedTuple):
     """Rows with demands, and columns that may open."""
 
     pairs: csr_matrix
@@ -38,20 +40,20 @@ class Market(NamedTuple):
     most: Floats
     spare: float  # the demand that may stay unserved
 
-    def part(self, rows: Ints, columns: Ints) -> Market:
+    def part(self, rows: Ints, columns: Ints) -> CoveringLP:
         """A column may then stand in for those that are left out."""
         high = None if self.high is None else self.high[columns]
         least = self.least[columns]
         most = np.where(least > 0, least, np.inf)
-        return Market(
+        return CoveringLP(
             self.pairs[rows][:, columns], self.demand[rows], high, least, most, self.spare
         )
 
-    def taken(self, worth: Floats) -> csr_matrix:
+    def knapsacks(self, multipliers: Floats) -> csr_matrix:
         """(rows, columns) the part of each row that a center takes, to collect the most."""
         if self.high is None:
             return self.pairs
-        order = np.argsort(-worth / np.maximum(self.demand, 1e-100), kind="stable")
+        order = np.argsort(-multipliers / np.maximum(self.demand, 1e-100), kind="stable")
         ranked = self.pairs[order].tocsc()  # a stable sort: each column's best rows come first
         rows = order[ranked.indices]
         demand = self.demand[rows]
@@ -62,50 +64,50 @@ class Market(NamedTuple):
         return csr_matrix((parts, rows, ranked.indptr), self.pairs.shape[::-1]).T
 
 
-def proven(market: Market, worth: Floats, control: Control) -> int:
-    """The market must have every site. A row without any counts for nothing."""
-    worth = worth * (np.diff(market.pairs.indptr) > 0)
-    pairs, part = market.pairs, None
-    if not market.spare:  # each separate part needs a whole number of centers
+def dual_bound(lp: CoveringLP, multipliers: Floats, control: Control) -> int:
+    """The lp must have every site. A row without any counts for nothing."""
+    multipliers = multipliers * (np.diff(lp.pairs.indptr) > 0)
+    pairs, part = lp.pairs, None
+    if not lp.spare:  # each separate part needs a whole number of centers
         part = connected_components(bmat([[None, pairs], [pairs.T, None]]), directed=False)[1]
-    return scaled(market, worth, 4, control, part)
+    return rescaled_bound(lp, multipliers, 4, control, part)
 
 
-def scaled(
-    market: Market, worth: Floats, turns: int, control: Control, part: Ints | None = None
+def rescaled_bound(
+    lp: CoveringLP, multipliers: Floats, turns: int, control: Control, part: Ints | None = None
 ) -> int:
-    """The best bound from these worths, also once each is divided by the best gain in reach.
+    """The best bound from these multipliers, also once each is divided by the best gain in reach.
 
     `part` labels the rows and then the columns.
     """
-    pairs, required, bound = market.pairs, market.least > 0, 0
+    pairs, required, bound = lp.pairs, lp.least > 0, 0
     part = np.zeros(sum(pairs.shape), dtype=np.intp) if part is None else part
-    of_row, of_column = part[: len(worth)], part[len(worth) :]
+    of_row, of_column = part[: len(multipliers)], part[len(multipliers) :]
     for _ in range(turns):
         control.spend(20 * pairs.nnz)
-        gains = market.taken(worth).T @ worth
-        needs = totals(of_row, collected(worth, market.demand, market.spare), part.max() + 1)
-        bound = max(bound, centers_for(needs, of_column, gains, required, market.most))
-        worth = worth / np.maximum(largest(pairs, gains * ~required), 0.5)
+        gains = lp.knapsacks(multipliers).T @ multipliers
+        needs = totals(of_row, collected(multipliers, lp.demand, lp.spare), part.max() + 1)
+        bound = max(bound, centers_for(needs, of_column, gains, required, lp.most))
+        multipliers = multipliers / np.maximum(largest(pairs, gains * ~required), 0.5)
     return bound
 
 
-def marginal(market: Market, worth: Floats) -> Floats:
-    """(columns,) the worth of a unit of the best demand that finds no room."""
-    refused = market.taken(worth).T.tocsr()
+def capacity_prices(lp: CoveringLP, multipliers: Floats) -> Floats:
+    """(columns,) the multiplier of a unit of the best demand that finds no room."""
+    refused = lp.knapsacks(multipliers).T.tocsr()
     refused.data = 1 - refused.data
     refused.eliminate_zeros()
-    return largest(refused, worth / np.maximum(market.demand, 1.0))
+    return largest(refused, multipliers / np.maximum(lp.demand, 1.0))
 
 
-def collected(worth: Floats, demand: Floats, spare: float) -> Floats:
+def collected(multipliers: Floats, demand: Floats, spare: float) -> Floats:
     """(rows,) what a solution collects of each, if it leaves out the dearest that it may."""
     if not spare:
-        return worth
-    order = np.argsort(-worth / np.maximum(demand, 1e-100))
-    kept = np.empty(len(worth))
+        return multipliers
+    order = np.argsort(-multipliers / np.maximum(demand, 1e-100))
+    kept = np.empty(len(multipliers))
     kept[order] = np.clip((np.cumsum(demand[order]) - spare) / np.maximum(demand[order], 1), 0, 1)
-    return worth * kept * (demand > 0)
+    return multipliers * kept * (demand > 0)
 
 
 def centers_for(needs: Floats, part: Ints, gains: Floats, required: Bools, most: Floats) -> int:

@@ -1,7 +1,7 @@
-"""The rows and columns that a smallest cover depends on.
+"""Dominance: the rows and columns that a smallest cover depends on (Toregas and ReVelle 1973).
 
-A site is needless if another reaches all that it does, and a client if whatever reaches some other
-client reaches it too. Only neighbours in the matrix are compared, by dense products.
+A column is dominated if another covers all that it does, and a row if whatever covers some other
+row covers it too. Only neighbours in the matrix are compared, by dense products.
 """
 
 from __future__ import annotations
@@ -11,34 +11,31 @@ from scipy.sparse import csr_matrix
 
 from ..base.arrays import Bools, Ints
 from ..base.control import Control
-
-RUN = 192  # rows that are compared with each other
-PASSES = 12
-LITTLE = 0.02  # a pass that drops less than this part of the pairs is the last
+from ..tuning import covering as tuning
 
 
-def essentials(pairs: csr_matrix, control: Control, rows_too: bool = True) -> tuple[Ints, Ints]:
+def undominated(pairs: csr_matrix, control: Control, rows_too: bool = True) -> tuple[Ints, Ints]:
     """Rows and columns of `pairs`. A smallest cover of these by those is one of the whole."""
     rows, columns = np.arange(pairs.shape[0]), np.arange(pairs.shape[1])
-    for turn in range(PASSES):
-        before, shift = pairs.nnz, RUN // 2 * (turn % 2)
+    for turn in range(tuning.DOMINANCE_PASSES):
+        before, shift = pairs.nnz, tuning.DOMINANCE_BLOCK // 2 * (turn % 2)
         by_column = pairs.T.tocsr()
-        kept = (np.diff(by_column.indptr) > 0) & ~_needless(by_column, shift, True, control)
+        kept = (np.diff(by_column.indptr) > 0) & ~_dominated(by_column, shift, True, control)
         columns, pairs = columns[kept], by_column[kept].T.tocsr()
         if rows_too:
-            kept = ~_needless(pairs, shift, False, control)
+            kept = ~_dominated(pairs, shift, False, control)
             rows, pairs = rows[kept], pairs[kept]
-        if pairs.nnz >= (1 - LITTLE) * before:
+        if pairs.nnz >= (1 - tuning.DOMINANCE_GAIN) * before:
             break
     return rows, columns
 
 
-def _needless(sets: csr_matrix, shift: int, smaller: bool, control: Control) -> Bools:
+def _dominated(sets: csr_matrix, shift: int, smaller: bool, control: Control) -> Bools:
     """(rows,) those that lie within another, or else those that hold one. Of equals, one stays."""
-    count, sizes = sets.shape[0], np.diff(sets.indptr)
+    count, sizes, block = sets.shape[0], np.diff(sets.indptr), tuning.DOMINANCE_BLOCK
     found, position = np.zeros(count, dtype=bool), np.zeros(sets.shape[1], dtype=np.intp)
-    for start in range(-shift * (count > RUN), count, RUN):
-        first, last = max(start, 0), min(start + RUN, count)
+    for start in range(-shift * (count > block), count, block):
+        first, last = max(start, 0), min(start + block, count)
         members, size = sets.indices[sets.indptr[first] : sets.indptr[last]], sizes[first:last]
         position[members] = np.arange(len(members))
         used = members[position[members] == np.arange(len(members))]

@@ -11,28 +11,31 @@ import numpy as np
 from ..base.arrays import Floats, firsts
 from ..metrics.coordinates import Coordinates
 from ..model.problem import Problem
-from .coverage import PAIRS, catchments, crowding
-
-POSITIONS = 5000, 40_000  # tried for a cover, besides the clients' own: at least, and at most
-CELLS = 400_000  # of a grid, at most
-FINEST, COARSEST = 30, 4  # cells across the maximum distance
+from ..tuning import covering as tuning
+from .coverage import coverage_matrix, crowding
 
 
 def likely_sites(problem: Problem, known: Floats, rng: np.random.Generator) -> Problem:
     """Sites at the `known` positions, at the clients, and with two clients at the edge of reach.
 
-    In the Euclidean plane, some smallest cover has all its centers at such places.
+    In the Euclidean plane, some smallest cover has all its centers at such places: the circle
+    intersection points of Church (1984).
     """
     metric, far = cast(Coordinates, problem.metric), problem.pairs.max_distance
     spots = metric.clients[firsts(metric.client_stacks())]
     wide = problem.on_sites_of(metric.with_sites(spots)).with_pairs(max_distance=2 * far)
-    area = catchments(wide, np.ones(problem.n, dtype=bool), crowding(wide), part=1 / 3)
-    near, count = area.pairs.tocoo(), int(np.clip(8 * len(area.clients), *POSITIONS))
+    matrix = coverage_matrix(
+        wide, np.ones(problem.n, dtype=bool), crowding(wide), size=tuning.MATRIX_ENTRIES // 3
+    )
+    near, count = (
+        matrix.pairs.tocoo(),
+        int(np.clip(8 * len(matrix.clients), *tuning.FREE_POSITIONS)),
+    )
     chosen = np.arange(near.nnz)
     if near.nnz > count:  # as many for each stretch of land, however crowded
-        odds = 1.0 / np.diff(area.pairs.indptr)[near.row] ** 1.5
+        odds = 1.0 / np.diff(matrix.pairs.indptr)[near.row] ** 1.5
         chosen = rng.choice(near.nnz, count, p=odds / odds.sum())
-    a, b = metric.clients[area.clients[near.row[chosen]]], spots[area.sites[near.col[chosen]]]
+    a, b = metric.clients[matrix.clients[near.row[chosen]]], spots[matrix.sites[near.col[chosen]]]
     sites = np.concatenate((known, spots, _at_the_edge(metric, a, b, far, rng)))
     return problem.on_sites_of(metric.with_sites(sites))
 
@@ -86,13 +89,15 @@ def _grid(metric: Coordinates, far: float, n: int) -> tuple[Coordinates, float] 
         return np.stack(np.meshgrid(*[steps] * axes), axis=-1).reshape(-1, axes)
 
     squares = np.unique(np.floor(rows / reach), axis=0)
-    if len(squares) * COARSEST**axes > CELLS:
+    if len(squares) * tuning.COARSEST_GRID**axes > tuning.GRID_CELLS:
         return None
     squares = np.unique((squares[:, None] + lattice(np.arange(-1.0, 2))).reshape(-1, axes), axis=0)
-    across = min(FINEST, int((CELLS / len(squares)) ** (1 / axes)))
-    if across < COARSEST:
+    across = min(tuning.FINEST_GRID, int((tuning.GRID_CELLS / len(squares)) ** (1 / axes)))
+    if across < tuning.COARSEST_GRID:
         return None
-    across = min(across, max(FINEST // 3, int(math.sqrt(PAIRS / math.pi / n))))
+    across = min(
+        across, max(tuning.FINEST_GRID // 3, int(math.sqrt(tuning.MATRIX_ENTRIES / math.pi / n)))
+    )
     middles = (squares[:, None] + lattice((np.arange(across) + 0.5) / across)).reshape(-1, axes)
     plane = Coordinates(rows, middles * reach, metric.q)
     plane.check = metric.check

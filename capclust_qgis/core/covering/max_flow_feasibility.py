@@ -1,11 +1,11 @@
-"""Whether open columns hold the demand, by a maximum flow; and more of them where they do not.
+"""Whether a cover holds the demand, by a maximum flow; and more centers where it does not.
 
-Demands are split here. With two amounts, each must fit by itself.
+Demands are split here, and each amount must fit by itself. The source side of the minimum cut falls
+into connected components, the *bottlenecks*: rows that fill every center in their reach.
 """
 
 from __future__ import annotations
 
-import itertools
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -13,162 +13,106 @@ import numpy as np
 from scipy.sparse import coo_matrix, csr_matrix
 from scipy.sparse.csgraph import breadth_first_order, connected_components, maximum_flow
 
-from ..base.arrays import Bools, Floats, Ints, least_in_group, members, totals
+from ..base.arrays import Bools, Floats, Ints, rank_in_group, totals
 from ..base.control import Control
-from .coverage import PAIRS, Catchments, entries, in_reach, largest
+from ..tuning import covering as tuning
+from .coverage import CoverageMatrix, largest
+from .greedy import greedy
 
 LARGEST = 2.0**30  # scipy's flow counts in 32 bits
-REAL_FLOWS = 12
 
 
 class Shortage(NamedTuple):
-    """What a maximum flow leaves. A jam is a set of rows that fill every center in their reach."""
+    """What a maximum flow leaves."""
 
     amount: int
     waiting: Floats  # (rows,)
-    jam: Ints  # (rows,) labels from 0, or -1
+    bottleneck: Ints  # (rows,) labels from 0, or -1
 
 
 class Filling:
-    """A plan is the number of centers at each column."""
-
-    def __init__(self, area: Catchments, spare: float, control: Control) -> None:
-        """`spare` is the demand that may stay unserved; the second amount then does not count."""
-        self.area, self.spare, self.control = area, spare, control
-        self.highs = [loads.high[area.twins] for loads in area.problem.limits]
-        self._in_reach = (area.by_column @ area.amounts).T
-        self.binding = [
-            amount
-            for amount, high in enumerate(self.highs[: 1 if spare else None])
-            if (np.repeat(self._in_reach[amount], area.sizes) > high).any()
-        ]
-        self.floors = [at for at, loads in enumerate(area.problem.limits) if loads.low]
+    def __init__(self, matrix: CoverageMatrix, spare: float, control: Control) -> None:
+        """`spare` is the demand that may stay unserved; further amounts then do not count."""
+        self.matrix, self.spare, self.control = matrix, spare, control
+        self.binding = matrix.binding(spare)
+        self.floors = [at for at, loads in enumerate(matrix.problem.limits) if loads.low]
 
     @property
     def matters(self) -> bool:
-        """Whether a plan that reaches everyone could fail to fit."""
+        """Whether a cover that reaches everyone could fail to fit."""
         return bool(self.binding or self.floors)
 
-    def shortages(self, counts: Ints) -> Iterator[Shortage]:
+    def shortages(self, cover: Ints) -> Iterator[Shortage]:
         """One for each amount that does not fit."""
         for amount in self.binding:
-            opened, high = np.flatnonzero(counts), self.area.problem.limits[amount].high
-            seats = np.repeat(np.arange(len(opened)), counts[opened])
-            room = totals(seats, high[self.area.opened(counts)], len(opened))
-            links, demand = self.area.by_column[opened].T.tocsr(), self.area.amounts[:, amount]
-            waiting, jam, _ = _stuck(links, demand, room, self.control)
+            opened, high = np.flatnonzero(cover), self.matrix.problem.limits[amount].high
+            center_of = np.repeat(np.arange(len(opened)), cover[opened])
+            room = totals(center_of, high[self.matrix.opened(cover)], len(opened))
+            links, demand = self.matrix.by_column[opened].T.tocsr(), self.matrix.amounts[:, amount]
+            waiting, bottleneck, _ = _min_cut(links, demand, room, self.control)
             if waiting.sum() > self.spare + 0.5:
-                yield Shortage(amount, waiting, jam)
+                yield Shortage(amount, waiting, bottleneck)
 
-    def real_shortages(self, counts: Ints) -> Iterator[Shortage]:
-        """The same for the real clients and sites of a sample, unless their pairs are too many."""
-        area, problem, rows = self.area, self.area.problem, len(self.area.clients)
-        clients, sites = np.flatnonzero(area.row_of >= 0), area.opened(counts)
-        row = area.row_of[clients]
-        if area.exact or not self.binding or (area.pairs @ counts)[row].sum() > 3 * PAIRS:
-            return
-        links = in_reach(problem, clients, sites)
-        for amount in self.binding:
-            demand = problem.amounts[clients, amount]
-            room = problem.limits[amount].high[sites]
-            waiting, jam, _ = _stuck(links, demand, room, self.control)
-            if waiting.sum() > self.spare + 0.5:
-                first = least_in_group(row, -waiting - 1e-9 * (jam >= 0))
-                jams = np.full(rows, -1)
-                jams[row[first]] = jam[first]
-                yield Shortage(amount, totals(row, waiting, rows), jams)
+    def cuts(self, cover: Ints) -> Iterator[tuple[Floats, float]]:
+        """Constraints that this cover violates and no fit does: each column's part, and the lack.
 
-    def cuts(self, counts: Ints) -> Iterator[tuple[Floats, float]]:
-        """Rules that every fit keeps and this plan breaks: what each column adds, and the lack.
-
-        A jam needs room for its demand. Centers that starve share too little demand, and any
+        A bottleneck needs room for its demand. Centers that starve share too little demand, and any
         center takes from that what it cannot find elsewhere.
         """
-        area, opened = self.area, np.flatnonzero(counts)
-        for amount, waiting, jam in self.shortages(counts):
-            high, demand = self.highs[amount][area.starts], area.amounts[:, amount]
-            for at, lack in enumerate(totals(jam + 1, waiting, 1)[1:]):
-                yield (
-                    np.minimum(self._near(jam == at, demand), high) / high.max(),
-                    lack / high.max(),
-                )
+        matrix, opened = self.matrix, np.flatnonzero(cover)
+        for amount, waiting, bottleneck in self.shortages(cover):
+            high = matrix.problem.limits[amount].high[matrix.sites]
+            for at, lack in enumerate(totals(bottleneck + 1, waiting, 1)[1:]):
+                adds = np.minimum(self._near(bottleneck == at, amount), high)
+                yield adds / high.max(), lack / high.max()
         for amount in self.floors:
-            low, demand = area.problem.limits[amount].low, area.amounts[:, amount]
-            links = area.by_column[opened].T.tocsr()
-            short, drained, jam = _stuck(links, demand, low * counts[opened], self.control, True)
-            for at, lack in enumerate(totals(jam + 1, short, 1)[1:]):
-                elsewhere = self._in_reach[amount] - self._near(drained == at, demand)
+            low, demand = matrix.problem.limits[amount].low, matrix.amounts[:, amount]
+            links, near = matrix.by_column[opened].T.tocsr(), matrix.by_column @ demand
+            short, drained, label = _min_cut(links, demand, low * cover[opened], self.control, True)
+            for at, lack in enumerate(totals(label + 1, short, 1)[1:]):
+                elsewhere = near - self._near(drained == at, amount)
                 yield np.minimum(elsewhere / low - 1, 0.0), lack / low
 
-    def _near(self, marked: Bools, demand: Floats) -> Floats:
-        """(columns,) the demand of the marked rows that each has in reach."""
+    def _near(self, marked: Bools, amount: int) -> Floats:
+        """(columns,) the amount of the marked rows that each has in reach."""
         rows = np.flatnonzero(marked)
-        self.control.spend(self.area.pairs.nnz * len(rows) // max(1, len(marked)))
-        return self.area.pairs[rows].T @ demand[rows]
+        self.control.spend(self.matrix.pairs.nnz * len(rows) // max(1, len(marked)))
+        return self.matrix.pairs[rows].T @ self.matrix.amounts[rows, amount]
 
-    def filled(self, counts: Ints, really: bool = False) -> Ints | None:
-        """With centers added until the demand fits; None if it never does.
+    def filled(self, cover: Ints) -> Ints | None:
+        """With centers added until the demand fits; None if it never does."""
+        while (shortage := next(self.shortages(cover), None)) is not None:
+            if not len(more := self._relief(cover, shortage)):
+                return None
+            cover = cover + np.bincount(more, minlength=len(cover))
+        return cover
 
-        The demand is that of the rows, or `really` that of the clients, as far as a few flows go.
-        """
-        counts, shortages = counts.copy(), self.real_shortages if really else self.shortages
-        for _ in range(REAL_FLOWS) if really else itertools.count():
-            shortage = next(shortages(counts), None)
-            if shortage is None:
-                break
-            if not self._relieve(counts, shortage):
-                return counts if really else None
-        return counts
-
-    def _relieve(self, counts: Ints, shortage: Shortage) -> bool:
-        """Gives each jam half of the centers that it lacks, where the most demand waits."""
-        area, (amount, waiting, jam) = self.area, shortage
-        highs, crowd, before = self.highs[amount], np.diff(area.pairs.indptr), counts.sum()
-        lacking = totals(jam + 1, waiting, jam.max() + 2)
-        quota, order = np.ceil(lacking / max(1.0, highs.max()) / 2), np.argsort(lacking)
-        rank = np.argsort(order)[jam + 1] * (jam >= 0)
-        home = order[largest(area.by_column, 1.0 * rank).astype(np.intp)]  # the worst jam in reach
-        near, at_home = area.by_column @ waiting, members(home, len(quota))
-        jammed = area.by_column @ (area.amounts[:, amount] * (jam >= 0))
-
-        def room(at: Ints) -> Floats:
-            high = highs[area.starts[at] + np.minimum(counts[at], area.sizes[at] - 1)]
-            return high * ((counts[at] < area.copies[at]) & (quota[home[at]] > 0))
-
-        def merits(at: Ints) -> Floats:
-            return np.minimum(near[at], high := room(at)) + 0.3 * np.minimum(jammed[at], high)
-
-        merit, waiting, left = merits(np.arange(len(counts))), waiting.copy(), waiting.sum()
-        # With a spare, a jam that gains little may never need relief.
-        least = merit.max() / 2 if self.spare else 0.0
-        while left > self.spare + 0.25 and merit[(at := np.array([merit.argmax()]))] > least:
-            rows = entries(area.by_column, at)[0]
-            rows = rows[waiting[rows] > 0]
-            rows = rows[np.argsort(crowd[rows], kind="stable")]  # the hardest to reach come first
-            taken = np.clip(room(at) - np.cumsum(waiting[rows]) + waiting[rows], 0, waiting[rows])
-            waiting[rows] -= taken
-            left -= taken.sum()
-            counts[at] += 1
-            quota[home[at]] -= 1
-            others, sizes = entries(area.pairs, rows[taken > 0])
-            np.subtract.at(near, others, np.repeat(taken[taken > 0], sizes))
-            others = np.append(others, at_home[home[at][0]] if quota[home[at]] == 0 else at)
-            merit[others] = merits(others)
-            self.control.spend(len(merit) + 40 * len(others))
-        return bool(counts.sum() > before)
+    def _relief(self, cover: Ints, shortage: Shortage) -> Ints:
+        """Greedy columns: for each bottleneck half of what it lacks, as the flow will shift."""
+        matrix, (amount, waiting, bottleneck) = self.matrix, shortage
+        capacity, copies = matrix.capacity(cover, amount=amount), matrix.copies - cover
+        lacking = totals(bottleneck + 1, waiting, bottleneck.max() + 2)
+        quota, order = np.ceil(lacking / max(1.0, capacity.max()) / 2), np.argsort(lacking)
+        bonus = tuning.FULL_CENTER_BONUS * np.minimum(self._near(bottleneck >= 0, amount), capacity)
+        more = greedy(matrix.pairs, waiting, self.control, self.spare, capacity, copies, bonus)
+        rank = np.argsort(order)[bottleneck + 1] * (bottleneck >= 0)
+        # A column counts towards the worst bottleneck in its reach.
+        worst = order[largest(matrix.by_column[more], 1.0 * rank).astype(np.intp)]
+        grouped = np.argsort(worst, kind="stable")
+        return more[grouped][rank_in_group(worst[grouped]) < quota[worst[grouped]]]
 
 
-def _stuck(
-    links: csr_matrix, demand: Floats, room: Floats, control: Control, pulled: bool = False
+def _min_cut(
+    links: csr_matrix, demand: Floats, room: Floats, control: Control, minimum: bool = False
 ) -> tuple[Floats, Ints, Ints]:
-    """What a maximum flow leaves at each row, and the jam of each row and of each column.
+    """What a maximum flow leaves at each row, and the bottleneck of each row and of each column.
 
-    If the columns have `pulled`, it is what each of them lacks, and a jam is a set that starves.
+    If `room` is a `minimum`, it is what each column lacks, and a bottleneck is a set that starves.
     """
     marks = np.random.default_rng(0).random(links.shape[1])
     _, heads, kind = np.unique(links @ marks, True, True)  # rows with the same columns act as one
     some, wanted = links[heads].tocoo(), totals(kind, demand, len(heads))
-    if pulled:
+    if minimum:
         lack, of_column, of_row = _flow(some.T, room, wanted, control)
         return lack, of_row[kind], of_column
     waiting, of_row, of_column = _flow(some, wanted, room, control)
@@ -191,12 +135,11 @@ def _flow(
     free, used = sent < limits, sent > 0
     ends = np.append(tails[free], tips[used]), np.append(tips[free], tails[used])
     residual = csr_matrix((np.ones(len(ends[0])), ends), graph.shape)
-    stuck, jam = np.zeros(sink + 1, dtype=bool), np.full(n + k, -1)
+    stuck, bottleneck = np.zeros(sink + 1, dtype=bool), np.full(n + k, -1)
     stuck[breadth_first_order(residual, source, return_predecessors=False)] = True
     inner, stuck = stuck[links.row], stuck[: n + k]
-    joined = csr_matrix(
-        (np.ones(inner.sum()), (links.row[inner], n + links.col[inner])), graph.shape
-    )
+    ends = links.row[inner], n + links.col[inner]
+    joined = csr_matrix((np.ones(inner.sum()), ends), graph.shape)
     part = connected_components(joined, directed=False)[1][: n + k]
-    jam[stuck] = np.unique(part[stuck], return_inverse=True)[1]
-    return unit * (supply - sent[:n]), jam[:n], jam[n:]
+    bottleneck[stuck] = np.unique(part[stuck], return_inverse=True)[1]
+    return unit * (supply - sent[:n]), bottleneck[:n], bottleneck[n:]

@@ -1,24 +1,24 @@
-"""k centers that are as full as can be, where capacities bind and not all clients can be served.
+"""Maximal covering (MCLP; Church and ReVelle 1974) with capacities, by simulated annealing.
 
-Each center in turn gives up its clients, and moves to a site with much unserved demand in reach: by
-chance at first, and at last to the best. Costs play no part. `swapping.py` asks only who is within
-reach, and so would leave a town to one center that cannot hold it.
+    maximise Σ x[i, j]  over the pairs in reach, with k centers y,
+    where Σ_j x[i, j] ≤ demand[i] and Σ_i x[i, j] ≤ capacity[j] y[j].
+
+Each center in turn gives up its clients, and moves to a column with much unserved demand in reach:
+by chance at first, and at last to the best.
 """
 
 from __future__ import annotations
 
 import numpy as np
-from scipy.sparse import csr_matrix
 
 from ..base.arrays import NONE, Floats, Ints, totals
 from ..base.control import Control, Hurry
 from ..model.problem import Problem
-from .coverage import entries
+from ..tuning import covering as tuning
+from .coverage import CoverageMatrix, coverage_matrix, crowding, entries, only_at
+from .greedy import greedy, padded
 
-PAIRS = 10_000_000  # within reach: with more it is not tried
-SWEEPS = 120  # of all centers, or as many as `MOVES` allows
-MOVES = 6000
-HOT, COLD = 0.05, 0.003  # temperatures, as parts of a center's load
+TIE = 1e-6  # of the demand in reach: between columns that would be full, the one with more wins
 
 
 def fullest_sites(
@@ -28,86 +28,99 @@ def fullest_sites(
     control: Control,
     hurry: Hurry = lambda: False,
 ) -> Ints:
-    """k sites of `pool`, the required ones among them; none if there are too many pairs."""
-    pool = np.union1d(pool, problem.openings.required)
-    reach = _reach(problem, pool)
-    if reach is None or len(pool) <= problem.k:
+    """k sites of `pool`, the required ones among them; none if there is no choice."""
+    problem = only_at(problem, np.union1d(pool, problem.openings.required))
+    if len(problem.usable) <= problem.k:
         return NONE
-    state, fixed = _Holdings(problem, pool, reach), np.flatnonzero(problem.is_required[pool])
-    for site in fixed.tolist():
-        state.open(site)
-    while len(state.members) < problem.k:
-        state.open(int(state.worth().argmax()))
-    best, most, load = list(state.members), state.served, state.served / problem.k
-    for heat in np.geomspace(HOT, COLD, max(2, min(SWEEPS, MOVES // problem.k))) * load:
+    matrix = coverage_matrix(problem, ~problem.oversized, crowding(problem))
+    return matrix.opened(maximal_cover(matrix, problem.k, rng, control, hurry))
+
+
+def maximal_cover(
+    matrix: CoverageMatrix, k: int, rng: np.random.Generator, control: Control, hurry: Hurry
+) -> Ints:
+    """A cover of k centers."""
+    state, count = _Allocation(matrix), len(matrix.starts)
+    for column in np.flatnonzero(matrix.required).tolist():
+        state.open(column)
+    capacity, copies = state.next_capacity, matrix.copies - state.cover
+    bonus, free = TIE * state.near, k - state.cover.sum()
+    start = greedy(matrix.pairs, state.waiting, control, 0.0, capacity, copies, bonus, free)
+    cover = padded(matrix, state.cover + np.bincount(start, minlength=count), k, rng, control)
+    movable = np.repeat(np.arange(count), cover - state.cover)
+    for column in movable.tolist():
+        state.open(column)
+    best, most = state.cover.copy(), state.served
+    sweeps = max(2, min(tuning.RELOCATION_SWEEPS, tuning.RELOCATIONS // k))
+    for temperature in np.geomspace(*tuning.RELOCATION_TEMPERATURES, sweeps) * most / k:
         if hurry():
             break
-        luck = heat * rng.gumbel(size=2 * len(pool))
-        for site in rng.permutation(np.setdiff1d(list(state.members), fixed)).tolist():
-            control.spend(len(pool) + 20 * len(state.members[site]))
-            state.close(site)
-            state.open((state.worth() + luck[rng.integers(len(pool)) :][: len(pool)]).argmax())
+        noise = temperature * rng.gumbel(size=2 * count)
+        for at in rng.permutation(len(movable)).tolist():
+            control.spend(count + 20 * np.count_nonzero(state.held[movable[at]]))
+            state.close(movable[at])
+            merits = state.merits() + noise[rng.integers(count) :][:count]
+            movable[at] = merits.argmax()
+            state.open(movable[at])
             if state.served > most:
-                best, most = list(state.members), state.served
-    return pool[best]
+                best, most = state.cover.copy(), state.served
+    return best
 
 
-def _reach(problem: Problem, pool: Ints) -> csr_matrix | None:
-    """(sites, clients) each site's clients within reach, the nearest first."""
-    far, found, count = problem.pairs.max_distance, [(NONE, NONE, problem.demand[:0])], 0
-    for clients, columns, distances in problem.metric.tiles_within(pool, far):
-        row, column = np.nonzero(problem.pairs.allows(distances))
-        found.append((columns[column], clients[row], distances[row, column]))
-        if (count := count + len(row)) > PAIRS:
-            return None
-    site, client, distance = map(np.concatenate, zip(*found))
-    ends = np.append(0, np.cumsum(np.bincount(site, minlength=len(pool))))
-    client = client[np.lexsort((distance, site))]
-    return csr_matrix((np.ones(count), client, ends), (len(pool), problem.n))
+class _Allocation:
+    """Demand at open columns. Each takes first the rows that the fewest columns reach."""
 
+    def __init__(self, matrix: CoverageMatrix) -> None:
+        order = np.argsort(np.diff(matrix.pairs.indptr), kind="stable")
+        self.matrix, self.reach = matrix, matrix.pairs[order].T.tocsr()
+        self.reach.indices = order[self.reach.indices].astype(self.reach.indices.dtype)
+        self.cover = np.zeros(len(matrix.starts), dtype=np.intp)
+        self.waiting = matrix.amounts[:, 0].copy()  # (rows,) unserved
+        self.near = self.reach @ self.waiting  # (columns,) how much of that each has in reach
+        self.next_capacity = matrix.capacity(self.cover)
+        self.room, self.served = np.zeros(len(self.cover)), 0.0
+        self.held: dict[int, Floats] = {}  # what each open column has of each row in its reach
 
-class _Holdings:
-    """An open site holds whole clients, the nearest first. One may be too large, and fill it."""
+    def merits(self) -> Floats:
+        """(columns,) what one more center would serve; -inf where there may be none."""
+        gains = np.minimum(self.near, self.next_capacity) + TIE * self.near
+        return np.where(self.cover < self.matrix.copies, gains, -np.inf)
 
-    def __init__(self, problem: Problem, pool: Ints, reach: csr_matrix) -> None:
-        self.reach, self.reached_from = reach, reach.T.tocsr()
-        self.demand, self.high = problem.bulk, problem.loads.high[pool]
-        self.waiting, self.near = np.ones(problem.n, dtype=bool), reach @ self.demand
-        self.members: dict[int, Ints] = {}  # of each open site
-        self.room, self.shut = np.zeros(len(pool)), np.zeros(len(pool))  # shut: inf where open
-        self.served = 0.0
+    def open(self, column: int) -> None:
+        self.room[column] += self.next_capacity[column]
+        self._count(column, 1)
+        self._fill(column)
 
-    def worth(self) -> Floats:
-        """(sites,) what each would serve if it opened; a tie goes to the one with more in reach."""
-        return np.minimum(self.near, self.high) + 1e-6 * self.near - self.shut
-
-    def open(self, site: int) -> None:
-        self.members[site], self.room[site], self.shut[site] = NONE, self.high[site], np.inf
-        self._fill(site)
-
-    def close(self, site: int) -> None:
-        """Its neighbours take what they can of its clients."""
-        self.served -= self.high[site] - self.room[site]
-        self.room[site] = self.shut[site] = 0.0
-        change = self._mark(self.members.pop(site), True)
-        for other in np.flatnonzero((change > 0) & (self.room > 0)).tolist():
+    def close(self, column: int) -> None:
+        """Closes one center. The others take what they can of its demand."""
+        change = self._serve(column, -self.held.pop(column))
+        self._count(column, -1)
+        self.room[column] -= self.next_capacity[column]
+        for other in np.flatnonzero((change < 0) & (self.room > 0)).tolist():
             self._fill(other)
+        if self.cover[column]:
+            self._fill(column)
 
-    def _fill(self, site: int) -> None:
-        clients = self.reach.indices[self.reach.indptr[site] : self.reach.indptr[site + 1]]
-        clients = clients[self.waiting[clients]]
-        demand = self.demand[clients]
-        clients = clients[np.cumsum(demand) - demand < self.room[site]]
-        taken = min(self.room[site], self.demand[clients].sum())
-        self.members[site] = np.append(self.members[site], clients)
-        self.room[site] -= taken
-        self.served += taken
-        self._mark(clients, False)
+    def _count(self, column: int, sign: int) -> None:
+        self.cover[column] += sign
+        self.next_capacity[column] = self.matrix.capacity(self.cover, column)
 
-    def _mark(self, clients: Ints, waiting: bool) -> Floats:
-        """Returns how much of the clients' demand each site has in reach."""
-        sites, counts = entries(self.reached_from, clients)
-        change = totals(sites, np.repeat(self.demand[clients], counts), len(self.near))
-        self.waiting[clients] = waiting
-        self.near += change if waiting else -change
+    def _fill(self, column: int) -> None:
+        waiting = self.waiting[self._rows(column)]
+        taken = np.clip(self.room[column] - np.cumsum(waiting) + waiting, 0.0, waiting)
+        self.held[column] = self.held.get(column, 0.0) + taken
+        self._serve(column, taken)
+
+    def _serve(self, column: int, amounts: Floats) -> Floats:
+        """Adds to what the column holds. Returns how much of that each column has in reach."""
+        rows, amounts = self._rows(column)[amounts != 0], amounts[amounts != 0]
+        columns, counts = entries(self.matrix.pairs, rows)
+        change = totals(columns, np.repeat(amounts, counts), len(self.near))
+        self.waiting[rows] -= amounts
+        self.near -= change
+        self.room[column] -= amounts.sum()
+        self.served += amounts.sum()
         return change
+
+    def _rows(self, column: int) -> Ints:
+        return self.reach.indices[self.reach.indptr[column] : self.reach.indptr[column + 1]]

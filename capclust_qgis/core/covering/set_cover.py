@@ -1,4 +1,10 @@
-"""Centers that reach and hold the demand, whatever that costs: the search for few of them."""
+"""Set covering (LSCP; Toregas, Swain, ReVelle and Bergman 1971), with capacities.
+
+    minimise Σ y[j],  where every client, or all but a spare demand, is served within reach.
+
+Covers start greedy and shrink by row weighting. On an aggregated matrix, the clients that a cover
+misses become rows of their own (row generation).
+"""
 
 from __future__ import annotations
 
@@ -7,32 +13,28 @@ from typing import cast
 
 import numpy as np
 
-from ..base.arrays import NONE, Bools, Centers, Ints, least_in_group
+from ..base.arrays import NONE, Bools, Centers, Floats, Ints, least_in_group, totals
 from ..base.control import Control, Hurry
 from ..metrics.coordinates import Coordinates
 from ..model.goal import Goal
 from ..model.problem import Problem
 from ..model.solution import Solution
+from ..tuning import covering as tuning
 from . import free_positions
 from .count_bound import centers_needed, evenly_needed, needed_anywhere
 from .coverage import in_reach
 from .covering_dual import Wanted
-from .dominance import essentials
+from .dominance import undominated
+from .greedy import greedy, padded
 from .max_flow_feasibility import Filling
-from .min_cut_constraints import LoadedSwaps
-from .padding import padded
-from .reached import Reached, reachable
-from .row_weighting import Swaps, greedy
-
-STINT = 1000  # swaps between two plans, at most
-PATIENCE = 300, 300, 20_000  # swaps that gain nothing: for each center, at least, and at most
-ANNEALED = 60, 500, 40_000  # the same for one annealing
-MISSED = 200  # if a cover of the sample misses so few clients, all become rows
-STRIDE = 0.15  # the part of its centers that a cover of the sample sheds at first, at a time
+from .maximal_cover import maximal_cover
+from .min_cut_constraints import CapacitatedRowWeighting
+from .row_weighting import RowWeighting
+from .sampling import CoverageCheck, coverable
 
 
 class Covers:
-    """Plans count the centers at each column. They split demands, and ignore contiguity."""
+    """The smallest cover that has been found for one goal, and the search for smaller ones."""
 
     def __init__(
         self,
@@ -42,6 +44,7 @@ class Covers:
         control: Control,
         known: Centers = NONE,
         hard: Ints = NONE,
+        size: int = tuning.MATRIX_ENTRIES,
     ) -> None:
         """`known` centers are for `fit` to start from. `hard` clients are rows of any sample."""
         self.problem, self.rng, self.control = problem, rng, control
@@ -50,7 +53,7 @@ class Covers:
             rows = cast(Coordinates, problem.metric).positions(known)
             listed, known = free_positions.likely_sites(problem, rows, rng), np.arange(len(known))
         counted = ~problem.oversized & goal.counted(problem)
-        self.area = reachable(listed, counted, self._free, not goal.unserved)
+        self.area = coverable(listed, counted, self._free, size)
         self._known, self._counted = known, self.area.row_of >= 0
         self._sampled = len(self.area.clients)
         if not self.area.exact:
@@ -63,14 +66,13 @@ class Covers:
         stranded = goal.everyone and not self._counted[problem.counted].all()
         self.possible = goal.unserved >= self.lost and not stranded
         self.filling = Filling(self.area, self.spare, control)
-        self._reached = Reached(self.area.problem, self._counted)
-        self._filled_up = False  # a plan has been made from the capacities first
+        self._check = CoverageCheck(self.area.problem, self._counted)
         self.best: Ints | None = None
-        self._starves = True  # the best plan leaves centers short of their minimum load
+        self._underloaded = True  # the best cover leaves centers short of their minimum load
 
     @property
     def count(self) -> float:
-        """Of the best plan's centers."""
+        """Of the best cover's centers."""
         return np.inf if self.best is None else int(self.best.sum())
 
     @property
@@ -80,13 +82,13 @@ class Covers:
 
     @property
     def decides(self) -> bool:
-        """Whether plans know all that could keep a solution from fitting, and search for it."""
+        """Whether covers know all that could keep a solution from fitting, and search for it."""
         problem, loaded = self.problem, self.filling.matters
         lumpy = loaded and (not problem.is_flow or self.spare > 0 or not self.area.exact)
         return not (lumpy or problem.service.rule or problem.loads.floating)
 
     def fits(self, k: int) -> bool:
-        return self.count <= k and not self._starves
+        return self.count <= k and not self._underloaded
 
     def bound(self, wanted: Wanted, hurry: Hurry) -> float:
         """No solution that meets the goal has fewer centers."""
@@ -103,27 +105,26 @@ class Covers:
         return evenly_needed(self.area, self.spare, self.control) if not self._free else 0
 
     def start(self) -> None:
-        """A first plan, if there is any."""
+        """A first cover, if there is any."""
         self._offer(self._greedy)
 
     def shrink(self, fewest: float, effort: float, hurry: Hurry) -> None:
-        """Looks for smaller plans, down to `fewest` centers. An `effort` of 1 takes seconds."""
+        """Looks for smaller covers, down to `fewest` centers. An `effort` of 1 takes seconds."""
         if self.best is None or self.fits(int(fewest)):
             return
         if not self.filling.matters:
             self._search(self._columns(self.best), False, fewest, effort, hurry)
             return
-        if self.filling.binding and not (self._filled_up or hurry()):
-            self._filled_up, filled = True, self.filling.filled(self._plan(NONE))
-            self._offer(self._greedy if filled is None else self._columns(filled))
         self._search(self._greedy, False, fewest, effort / 8, hurry)
         if not self.spare:
             self._search(self._columns(self.best), True, fewest, effort, hurry)
 
     def fit(self, k: int, effort: float, hurry: Hurry) -> bool:
-        """Looks for a plan of k centers: near the known ones, and then anywhere."""
+        """Looks for a cover of k centers: near the known ones, and then anywhere."""
         loaded = self.filling.matters and not self.spare
-        start = self._columns(self._padded(self._known_plan(), k * self._wants_all))
+        known = self.area.columns_of(self._known)
+        cover = self._cover(known[~self.area.required[known]])
+        start = self._columns(self._padded(cover, k * self._wants_all))
         self._search(start, loaded, k, effort / 2, hurry)
         if not (self.fits(k) or hurry()) and self.best is None:
             self.start()
@@ -131,14 +132,12 @@ class Covers:
                 self.shrink(k, effort, hurry)
         return self.fits(k)
 
-    def widest(self, k: int, hurry: Hurry) -> Centers:
-        """k centers that reach the most demand, from the known ones."""
-        swaps = Swaps(np.inf, self.rng, self.control)
-        self._resume(swaps, self._columns(self._padded(self._known_plan(), k)))
-        return self._placed(self._plan(swaps.widen(_steps(ANNEALED, k, 1), hurry)))
+    def fullest(self, k: int, hurry: Hurry) -> Centers:
+        """k centers that serve the most demand."""
+        return self._placed(maximal_cover(self.area, k, self.rng, self.control, hurry))
 
     def centers(self, k: int, failed: Solution | None = None) -> Centers:
-        """The best plan's, and more up to k: where a solution `failed`, or else anywhere."""
+        """The best cover's, and more up to k: where a solution `failed`, or else anywhere."""
         k *= bool(failed) or self._wants_all
         return self._placed(self._padded(cast(Ints, self.best), k, failed))
 
@@ -154,60 +153,61 @@ class Covers:
 
     @cached_property
     def _greedy(self) -> Ints:
-        return self._more(self._plan(NONE))
+        return self._more(self._cover(NONE))
 
     def _search(
         self, start: Ints, loaded: bool, fewest: float, effort: float, hurry: Hurry
     ) -> None:
         """Swaps until they have gained nothing for a while.
 
-        On a sample they shed a few centers at a time, and then learn whom they miss.
+        On a sample they shed a few centers at a time, and then the real clients are checked.
         """
-        area, rng, control = self.area, self.rng, self.control
+        matrix, rng, control = self.area, self.rng, self.control
         if self.best is not None and hurry():
             return
-        swaps = (
-            LoadedSwaps(self.filling, rng, control) if loaded else Swaps(self.spare, rng, control)
-        )
+        swaps = RowWeighting(self.spare, rng, control)
+        if loaded:
+            swaps = CapacitatedRowWeighting(self.filling, rng, control)
         useful = None
-        if area.exact and not loaded:
-            useful = np.bincount(start, minlength=len(area.starts)) > 0
-            useful[essentials(area.pairs, control, rows_too=False)[1]] = True
+        if matrix.exact and not loaded:
+            useful = np.bincount(start, minlength=len(matrix.starts)) > 0
+            useful[undominated(matrix.pairs, control, rows_too=False)[1]] = True
         self._resume(swaps, start, useful)
-        patience, idle, done = _steps(PATIENCE, len(start), effort), 0, 0
-        stint = _steps(ANNEALED, len(start), effort) if self.spare else min(STINT, patience)
-        forced = int(area.required.sum())
+        patience, idle, done = _steps(tuning.SWAP_PATIENCE, len(start), effort), 0, 0
+        annealing = _steps(tuning.ANNEALED_SWAPS, len(start), effort)
+        batch = annealing if self.spare else min(tuning.SWAPS_A_BATCH, patience)
+        forced = int(matrix.required.sum())
         least, fewest = len(start) + 1, int(np.clip(fewest - forced, 0, len(start)))
-        learns = not (area.exact or self.spare)
-        stride = int(STRIDE * len(start)) + 1 if learns else len(start)
+        sampled = not (matrix.exact or self.spare)
+        stride = int(tuning.FIRST_STRIDE * len(start)) + 1 if sampled else len(start)
         while idle < max(patience, min(done, 4 * patience) // 2) and least > fewest:
             control.check()
             before = swaps.steps
-            found = swaps.shrink(stint, max(fewest, least - 1 - stride), hurry)
+            found = swaps.shrink(batch, max(fewest, least - 1 - stride), hurry)
             taken = swaps.steps - before  # none, if no column is open
-            idle, done = idle + max(1, taken + stint // 20), done + taken
-            if found is None and learns and stride and idle > patience / 16:
+            idle, done = idle + max(1, taken + batch // 20), done + taken
+            if found is None and sampled and stride and idle > patience / 16:
                 stride, idle = stride // 3, 0
-                more = self._padded(self._plan(swaps.columns), least - 1 - stride + forced)
+                more = self._padded(self._cover(swaps.columns), least - 1 - stride + forced)
                 self._resume(swaps, self._columns(more), useful)
-            elif found is not None and self._learns(self._plan(found)) and not hurry():
+            elif found is not None and self._generates_rows(self._cover(found)) and not hurry():
                 self._resume(swaps, found, useful)
             elif found is not None:
-                whole = self._offer(found)
-                if len(whole) < least:
-                    least, idle = len(whole), 0
-                if len(whole) > len(found):  # the sample left out more than it showed
+                completed = self._offer(found)
+                if len(completed) < least:
+                    least, idle = len(completed), 0
+                if len(completed) > len(found):  # the sample left out more than it showed
                     swaps.spare *= 0.97
-                    self._resume(swaps, whole, useful)
+                    self._resume(swaps, completed, useful)
             if hurry():
                 break
 
-    def _resume(self, swaps: Swaps, start: Ints, useful: Bools | None = None) -> None:
+    def _resume(self, swaps: RowWeighting, start: Ints, useful: Bools | None = None) -> None:
         """The rows that required sites reach are left out."""
-        area = self.area
-        pairs, demand = area.pairs, area.amounts[:, 0]
-        if area.required.any():
-            rows = np.flatnonzero(pairs @ area.required == 0)
+        matrix = self.area
+        pairs, demand = matrix.pairs, matrix.amounts[:, 0]
+        if matrix.required.any():
+            rows = np.flatnonzero(pairs @ matrix.required == 0)
             pairs, demand = pairs[rows], demand[rows]
         if useful is not None:
             pairs = pairs.copy()
@@ -216,67 +216,71 @@ class Covers:
         swaps.resume(pairs, demand, start)
 
     def _offer(self, columns: Ints) -> Ints:
-        """Makes a plan of these columns. Returns them with those that reach who was missed."""
-        plan = self._plan(columns)
-        while len(more := self._more(plan)) or self._learns(plan) or len(more := self._rest(plan)):
-            plan += np.bincount(more, minlength=len(plan))
-        filled = self.filling.filled(self._padded(plan, 1))
-        if filled is not None and (self._starves or filled.sum() < self.count):
-            filled = self.filling.filled(filled, really=True)
+        """Makes a cover of these columns. Returns them with those that reach who was missed."""
+        cover = self._cover(columns)
+        while (
+            len(more := self._more(cover))
+            or self._generates_rows(cover)
+            or len(more := self._rest(cover))
+        ):
+            cover += np.bincount(more, minlength=len(cover))
+        filled = self.filling.filled(self._padded(cover, 1))
         if filled is not None:
-            starves = bool(self.filling.floors) and any(True for _ in self.filling.cuts(filled))
-            if (starves, filled.sum()) < (self._starves, self.count):
-                self.best, self._starves = filled, starves
-        return self._columns(plan)
+            underloaded = bool(self.filling.floors) and any(True for _ in self.filling.cuts(filled))
+            if (underloaded, filled.sum()) < (self._underloaded, self.count):
+                self.best, self._underloaded = filled, underloaded
+        return self._columns(cover)
 
-    def _more(self, plan: Ints) -> Ints:
-        """Columns for the rows that the plan leaves out."""
-        area = self.area
-        rows = np.flatnonzero(area.pairs @ plan == 0)
-        weights = area.amounts[rows, 0] if self.spare else np.ones(len(rows))
-        return greedy(area.pairs[rows], weights, self.spare, self.control)
+    def _more(self, cover: Ints) -> Ints:
+        """Columns for the rows that the cover leaves out."""
+        matrix = self.area
+        rows = np.flatnonzero(matrix.pairs @ cover == 0)
+        weights = matrix.amounts[rows, 0] if self.spare else np.ones(len(rows))
+        return greedy(matrix.pairs[rows], weights, self.control, self.spare)
 
-    def _learns(self, plan: Ints) -> bool:
-        """Whether a plan that should reach everyone does not. Each place's farthest become rows."""
+    def _generates_rows(self, cover: Ints) -> bool:
+        """Whether a cover that should reach everyone does not. Some that it misses become rows."""
         if self.area.exact or self.spare:
             return False
-        missed, distance = self._reached.missed(self.area.sites[plan > 0])
+        missed, distance = self._check.missed(self.area.sites[cover > 0])
         new = ~np.isin(missed, self.area.clients)  # a row at the very edge is a matter of rounding
         missed, distance = missed[new], distance[new]
-        if len(missed) > MISSED:
+        if len(missed) > tuning.GENERATED_ROWS:
             missed = missed[least_in_group(self.area.row_of[missed], -distance)]
         if len(missed):
-            self.area = self.filling.area = self.area.with_rows(missed)
+            self.area = self.filling.matrix = self.area.with_rows(missed)
         return len(missed) > 0
 
-    def _rest(self, plan: Ints) -> Ints:
-        """Columns for the real demand that a plan for the sample leaves out beyond the spare."""
-        area, demand = self.area, self.problem.demand
-        if area.exact or not self.spare:
+    def _rest(self, cover: Ints) -> Ints:
+        """Columns for the real demand that a cover for the sample leaves out beyond the spare."""
+        matrix, demand = self.area, self.problem.demand
+        if matrix.exact or not self.spare:
             return NONE
-        missed = self._reached.missed(area.sites[plan > 0])[0]
+        missed = self._check.missed(matrix.sites[cover > 0])[0]
         if (lack := demand[missed].sum()) <= self.spare:
             return NONE
-        some = np.sort(self.rng.permutation(missed)[: max(10 * MISSED, 4 * plan.sum())])
-        pairs, weights = in_reach(area.problem, some, area.sites), demand[some]
-        return greedy(pairs, weights * lack / weights.sum(), self.spare, self.control)
+        count = max(10 * tuning.GENERATED_ROWS, 4 * cover.sum())
+        some = np.sort(self.rng.permutation(missed)[:count])
+        pairs, weights = in_reach(matrix.problem, some, matrix.sites), demand[some]
+        return greedy(pairs, weights * lack / weights.sum(), self.control, self.spare)
 
-    def _plan(self, columns: Ints) -> Ints:
+    def _cover(self, columns: Ints) -> Ints:
         """These, and the required ones."""
         return self.area.required + np.bincount(columns, minlength=len(self.area.starts))
 
-    def _columns(self, plan: Ints) -> Ints:
-        return np.repeat(np.arange(len(plan)), plan - self.area.required)
+    def _columns(self, cover: Ints) -> Ints:
+        return np.repeat(np.arange(len(cover)), cover - self.area.required)
 
-    def _known_plan(self) -> Ints:
-        columns = self.area.columns_of(self._known)
-        return self._plan(columns[~self.area.required[columns]])
+    def _padded(self, cover: Ints, k: int, failed: Solution | None = None) -> Ints:
+        """New centers go first to clients that `failed` leaves out, or that overload a cluster."""
+        odds: Floats | float = 1.0
+        if failed:
+            trouble = np.append(failed.overloads.any(axis=1), True)[failed.labels]
+            odds = totals(self.area.row_of + 1, 1 + 1e6 * trouble, len(self.area.clients) + 1)[1:]
+        return padded(self.area, cover, k, self.rng, self.control, odds + 1e-9)
 
-    def _padded(self, plan: Ints, k: int, failed: Solution | None = None) -> Ints:
-        return padded(self.area, plan, k, failed, self.rng, self.control)
-
-    def _placed(self, plan: Ints) -> Centers:
-        return self.problem.placement.placed(self.area.problem.metric, self.area.opened(plan))
+    def _placed(self, cover: Ints) -> Centers:
+        return self.problem.placement.placed(self.area.problem.metric, self.area.opened(cover))
 
 
 def _steps(budget: tuple[int, int, int], centers: int, effort: float) -> int:

@@ -1,4 +1,4 @@
-"""The bound on the number of centers, without the exact finish, against enumeration and a MILP."""
+"""The bound on the number of centers, without the MIP, against enumeration and a MILP."""
 
 import itertools
 
@@ -9,7 +9,6 @@ from builders import draw, problem_of
 from oracles import distances, least_cover, milp_optimum
 
 from capclust_qgis.core.base.control import Control
-from capclust_qgis.core.covering import coverage
 from capclust_qgis.core.covering.covering_dual import Wanted
 from capclust_qgis.core.covering.set_cover import Covers
 from capclust_qgis.core.jobs.sizes import Goal
@@ -69,12 +68,14 @@ def test_it_holds_wherever_free_centers_stand(seed):
 
 
 @pytest.mark.parametrize(("capacity", "spare"), [(400, 0), (45, 0), (400, 60)])
-def test_a_sample_of_the_pairs_proves_no_more_than_is_true(monkeypatch, capacity, spare):
+def test_a_sample_of_the_pairs_proves_no_more_than_is_true(capacity, spare):
     points = np.random.default_rng(2).random((400, 2)) ** 1.5
     problem = problem_of(points, 400, capacity, max_distance=0.25, allow_unassigned=spare > 0)
 
-    def count_and_bound():
-        covers = Covers(problem, Goal(spare, not spare), np.random.default_rng(0), Control())
+    def count_and_bound(**size):
+        covers = Covers(
+            problem, Goal(spare, not spare), np.random.default_rng(0), Control(), **size
+        )
         covers.start()
         covers.shrink(0, 0.1, lambda: False)
         reached = distances(points, points[covers.centers(covers.count)]).min(axis=1) <= 0.25
@@ -82,7 +83,6 @@ def test_a_sample_of_the_pairs_proves_no_more_than_is_true(monkeypatch, capacity
         return covers.area.exact, covers.count, covers.bound(Wanted(), lambda: False)
 
     exact, count, bound = count_and_bound()
-    monkeypatch.setattr(coverage, "PAIRS", 5000)
-    whole, rough_count, rough_bound = count_and_bound()
+    whole, rough_count, rough_bound = count_and_bound(size=5000)
     assert (exact, whole) == (True, False)
     assert 0.7 * bound <= rough_bound <= count <= rough_count + 1 <= 1.3 * count + 2
