@@ -1,6 +1,8 @@
-"""Clusters that are each in one piece, and the moves across their borders that keep them so.
+"""The state of a local search over contiguous clusters, and the boundary flips that keep them so.
 
-Cluster k holds the unserved clients. It has no limits, and may be in any number of pieces.
+A flip moves one client into a cluster beside it. Its cost is the change in travel, and a price on
+each cut edge: a link between two clusters. Cluster k holds the unserved clients. It has no limits,
+and may have any number of components.
 """
 
 from __future__ import annotations
@@ -14,27 +16,19 @@ import numpy as np
 from ..base.arrays import NONE, Bools, Centers, Floats, Ints, pair_keys, stretches, totals
 from ..base.control import Control
 from ..model.problem import Problem
+from ..tuning import contiguity as tuning
 from .neighbours import Neighbours, neighbours_of
 
-FAINT = 0.05  # a client that costs nothing counts with this part of the mean weight, for the shape
-TENSION = 0.2  # what a link across a border counts for, as a part of a step's cost
-FEW, MANY = 25, 100  # clients a cluster: between these, the length of borders comes to count
-FRAYING = 14.0  # at the most `fraying`, a step counts for this many times more
-SIGHT = 300  # clients that a search for another way round may visit
-TABLE = 50_000  # up to this many pairs, all costs are kept
-DOORS = 4  # clients that may start an empty cluster
-PYTHON = 100  # array entries that take as long as one step of a loop in Python
 
-
-class Moves(NamedTuple):
+class Flips(NamedTuple):
     client: Ints
     source: Ints
     target: Ints
     extra: Floats  # cost
-    longer: Floats  # how many more links then cross a border
+    cut_edges: Floats  # how many more links then cross a border
 
-    def where(self, kept: Ints | Bools) -> Moves:
-        return Moves._make(column[kept] for column in self)
+    def where(self, kept: Ints | Bools) -> Flips:
+        return Flips._make(column[kept] for column in self)
 
 
 class Borders:
@@ -49,11 +43,11 @@ class Borders:
         self.sizes = problem.amounts
         self.prices = np.zeros((self.k + 1, self.sizes.shape[1]))
         self.smoothness = smoothness(problem, self.k) * smooth
-        self.fraying = self.smoothness * _mismatch(problem)
+        self.mismatch = self.smoothness * _mismatch(problem)
         weight = problem.weight
-        faint = FAINT * (weight.mean() or 1.0) * max(self.smoothness, 1e-6)
+        faint = tuning.LEAST_WEIGHT * (weight.mean() or 1.0) * max(self.smoothness, 1e-6)
         self.pairs = replace(problem.pairs, rate=np.maximum(weight, faint))
-        self.shadows = _shadows(problem, self.neighbours) * faint / (weight.mean() or 1.0)
+        self.faint_sizes = _faint_sizes(problem, self.neighbours) * faint / (weight.mean() or 1.0)
         self.barred_until = np.zeros(problem.n, dtype=np.int64)  # a turn, for clients that cut
         self.turn = 0
         self.groups, self.home = np.zeros(self.k, dtype=np.intp), np.zeros(problem.n, dtype=np.intp)
@@ -63,12 +57,12 @@ class Borders:
         """Sets the centers, each of which must be in its cluster if it is a client."""
         problem, k = self.problem, self.k
         self.centers, self._table = centers, None
-        self._doors: dict[int, Ints] = {}
+        self._seeds: dict[int, Ints] = {}
         low, high = problem.bands(centers)
         self.low, self.high = np.vstack((low, 0 * low[0])), np.vstack((high, high[0] + np.inf))
         self.own = centers if problem.service.own_client else NONE
         self.root = self.own.tolist() or [-1] * k
-        if problem.n * k <= TABLE:
+        if problem.n * k <= tuning.COST_TABLE:
             costs = self.pairs.between(np.arange(problem.n), centers)
             self._table = np.column_stack((costs, problem.penalty * problem.bulk))
 
@@ -92,12 +86,12 @@ class Borders:
         """(k + 1, amounts)"""
         return np.column_stack([totals(self.labels, size, self.k + 1) for size in self.sizes.T])
 
-    def breach(self, loads: Floats, cluster: int | Ints | slice = slice(None)) -> Floats:
+    def violation(self, loads: Floats, cluster: int | Ints | slice = slice(None)) -> Floats:
         """The load out of bounds, in units of demand. The last axis is that of the amounts."""
         out = np.maximum(np.maximum(loads - self.high[cluster], self.low[cluster] - loads), 0.0)
         return out @ self.problem.exchange
 
-    def gauge(self) -> None:
+    def measure(self) -> None:
         """Measures each cluster: what a step across its border costs, and its mean client."""
         problem, k, labels = self.problem, self.k, self.labels
         self.control.spend(4 * problem.n)
@@ -106,15 +100,15 @@ class Borders:
         cost[k], count[k] = 0.0, count[:k].mean()
         typical = np.median(cost[:k]) or cost.sum() / k or problem.stand_in_cost(k)
         self.step = (cost + typical / 2) * problem.pairs.power * 2 / count**1.5
-        self.step *= 1 + FRAYING * self.fraying
+        self.step *= 1 + tuning.MISMATCH_STEP * self.mismatch
         loads = self.loads()
         loads[k] = loads[:k].mean(axis=0)
         self.grain = np.maximum((loads + self.sizes.mean(axis=0)) / count[:, None], 1e-3)
         self.width = 3 * np.sqrt(count)  # about how many clients are on its border
         links = max(len(self.neighbours.heads) / problem.n, 2.0)
-        self.tension = TENSION * self.smoothness * self.step * 6 / links
+        self.edge_cost = tuning.CUT_EDGE_COST * self.smoothness * self.step * 6 / links
 
-    def moves(self) -> Moves:
+    def flips(self) -> Flips:
         """Every client that may cross to a cluster beside it, unless that cuts its own."""
         near, labels, k, n = self.neighbours, self.labels, self.k, self.problem.n
         self.turn += 1
@@ -136,11 +130,11 @@ class Borders:
         client, target, links = client[free], target[free], links[free]
         source = labels[client]
         extra = self.costs(client, target) - self.costs(client, source)
-        longer = near.degree[client] - np.bincount(tails, None, n)[client] - links
-        longer = np.where((source < k) & (target < k), longer, 0)
+        cut_edges = near.degree[client] - np.bincount(tails, None, n)[client] - links
+        cut_edges = np.where((source < k) & (target < k), cut_edges, 0)
         self.control.spend(len(across) + 20 * len(client))
-        moves = Moves(client, source, target, extra, longer.astype(float))
-        return moves if self.pairs.complete else moves.where(extra < np.inf)
+        flips = Flips(client, source, target, extra, cut_edges.astype(float))
+        return flips if self.pairs.complete else flips.where(extra < np.inf)
 
     def _open_to_all(self) -> list[tuple[int, Ints]]:
         """The clusters that a client need not be beside, each with the clients to try."""
@@ -148,17 +142,18 @@ class Borders:
         found = [(k, np.flatnonzero(self.labels < k))] if problem.service.partial else []
         if not problem.service.own_client:
             for empty in np.flatnonzero(np.bincount(self.labels, None, k + 1)[:k] == 0).tolist():
-                if empty not in self._doors:
+                if empty not in self._seeds:
                     away = problem.metric.between(np.arange(problem.n), self.centers[[empty]])
-                    self._doors[empty] = np.argsort(away[:, 0], kind="stable")[:DOORS]
-                found.append((empty, self._doors[empty]))
+                    order = np.argsort(away[:, 0], kind="stable")
+                    self._seeds[empty] = order[: tuning.SEED_CLIENTS]
+                found.append((empty, self._seeds[empty]))
         return found
 
     def may_enter(self, client: int, cluster: int) -> bool:
         label = self.label
         if cluster == self.k or any(label[u] == cluster for u in self.neighbours.around[client]):
             return True
-        return cluster in self._doors and cluster not in self.labels
+        return cluster in self._seeds and cluster not in self.labels
 
     def cut_off(self, client: int) -> list[int] | None:
         """Those that must go too if `client` leaves its cluster; None if it has to stay."""
@@ -168,13 +163,13 @@ class Borders:
         if cluster == self.k or len(waiting) < 2:
             return []
         search = {client: -1}  # for each client that was seen, which search saw it
-        pieces: list[list[int]] = []
-        endless = -1  # the search that gave up, and so is in the cluster's main piece
+        closed: list[list[int]] = []
+        endless = -1  # the search that gave up, and so is in the cluster's main component
         while waiting:
             start, number = min(waiting), len(search)
             waiting.remove(start)
-            search[start], queue, piece, joined = number, deque([start]), [start], False
-            while queue and not joined and len(piece) < SIGHT:
+            search[start], queue, component, joined = number, deque([start]), [start], False
+            while queue and not joined and len(component) < tuning.SEARCHED_CLIENTS:
                 for u in around[queue.popleft()]:
                     if label[u] != cluster:
                         continue
@@ -182,31 +177,31 @@ class Borders:
                         joined = joined or -1 != search[u] != number
                         continue
                     search[u] = number
-                    piece.append(u)
+                    component.append(u)
                     if u in waiting:
                         waiting.remove(u)
                         queue.appendleft(u)
                     else:
                         queue.append(u)
-                if not (waiting or pieces) and endless < 0:
-                    self.control.work += PYTHON * len(search)
+                if not (waiting or closed) and endless < 0:
+                    self.control.work += tuning.PYTHON_STEP * len(search)
                     return []
             if queue and not joined and endless >= 0:
                 return self._barred(client, len(search), None)
             if queue and not joined:
                 endless = number
             elif not joined:
-                pieces.append(piece)
-        rooted = [piece for piece in pieces if self.root[cluster] in piece]
+                closed.append(component)
+        rooted = [component for component in closed if self.root[cluster] in component]
         if endless < 0:
-            pieces.remove(rooted[0] if rooted else max(pieces, key=len))
+            closed.remove(rooted[0] if rooted else max(closed, key=len))
         elif rooted:
             return self._barred(client, len(search), None)
-        return self._barred(client, len(search), [u for piece in pieces for u in piece])
+        return self._barred(client, len(search), [u for component in closed for u in component])
 
     def _barred(self, client: int, seen: int, found: list[int] | None) -> list[int] | None:
         """A long search is not made again for some turns."""
-        self.control.work += PYTHON * seen
+        self.control.work += tuning.PYTHON_STEP * seen
         if found != []:
             self.barred_until[client] = self.turn + seen // 30
         return found
@@ -214,7 +209,7 @@ class Borders:
 
 def smoothness(problem: Problem, k: int) -> float:
     """From 0 to 1: how much short borders count. With few clients, the cost alone decides."""
-    return float(np.interp(problem.n / k, (FEW, MANY), (0.0, 1.0)))
+    return float(np.interp(problem.n / k, tuning.SMOOTH_SIZES, (0.0, 1.0)))
 
 
 def _mismatch(problem: Problem) -> float:
@@ -227,7 +222,7 @@ def _mismatch(problem: Problem) -> float:
     return min(1.0, float(np.abs(shares - weights[:, None]).sum(axis=0).max()))
 
 
-def _shadows(problem: Problem, near: Neighbours) -> Floats:
+def _faint_sizes(problem: Problem, near: Neighbours) -> Floats:
     """(clients, amounts) a mean client's, for those with no load that are beside one with some.
 
     They feel prices as if they had a faint part of it. Else they would creep in among the others.

@@ -1,4 +1,4 @@
-"""The search's own step for clusters that must be in one piece."""
+"""The steps of the schedule for contiguous clusters."""
 
 from __future__ import annotations
 
@@ -16,20 +16,12 @@ from ..model.solution import Solution
 from ..search.improver import Improver
 from ..search.search import Budget, Search, Step
 from ..search.steps import FITTING, IMPROVING
+from ..tuning import contiguity as tuning
 from ..tuning.search import STEP_WORK
 from .borders import smoothness
-from .group_annealing import Course, Reshaper
-from .neighbours import neighbours_of
-from .reconnection import in_one_piece
-from .separators import QUICK
-
-GROUP = 8  # clusters that are annealed together, at most
-PATIENCE = 3  # annealings in a row that gain nothing, at level 0; each level doubles it...
-LUMPY_PATIENCE = 12  # ...and this many where clients are few and large, so that luck counts more
-GAIN = 1e-4  # of the cost
-OVERTIME = 2e8  # work for a fit, past the time limit
-EXACTING = 0.005  # short borders may cost this part, so a smaller ε lets the cost alone decide
-WINDING = 0.03  # if contiguity adds this part to the cost, the centers may be wrong for the shape
+from .group_annealing import Cooling, GroupAnnealing
+from .neighbours import clusters_per_part, neighbours_of
+from .reconnection import made_contiguous
 
 
 def _reshape(search: Search, budget: Budget) -> None:
@@ -42,8 +34,8 @@ def _reshape(search: Search, budget: Budget) -> None:
         start = _along_neighbours(search, budget)
         search.offer(start)
         _anneal(search, budget, start)
-    exacting = search.terms.epsilon < EXACTING and smoothness(search.problem, search.problem.k)
-    if exacting and search.best.valid:
+    exact = search.terms.epsilon < tuning.EXACT_EPSILON
+    if exact and smoothness(search.problem, search.problem.k) and search.best.valid:
         _anneal(search, budget, search.best, smoothly=False)
 
 
@@ -51,28 +43,23 @@ def _parts_cannot_fit(problem: Problem) -> bool:
     """Whether it is proven by counting: each separate part has whole clusters of its own."""
     if problem.service.partial:
         return False
-    part = neighbours_of(problem).parts
-    needs, most = np.sign(totals(part, problem.counted, 0)), np.full(part.max() + 1, np.inf)
-    for amount, loads in zip(problem.amounts.T, problem.limits):
-        held = totals(part, amount, 0)
-        needs = np.maximum(needs, np.ceil(held / max(loads.high.max(), 1.0)))
-        if loads.low:
-            most = np.minimum(most, held // loads.low)
+    needs, most = clusters_per_part(problem, np.array([on.high.max() for on in problem.limits]))
+    needs = np.maximum(needs, totals(neighbours_of(problem).parts, problem.counted, 0) > 0)
     fewest = max(problem.openings.fewest, len(problem.openings.required))
     return bool((needs > most).any() or needs.sum() > problem.k or most.sum() < fewest)
 
 
 def _anneal(search: Search, budget: Budget, start: Solution, smoothly: bool = True) -> None:
     improver = search.improver
-    reshaper = Reshaper(start, improver.sites, improver.rng, search.control, smoothly)
-    smooth = reshaper.borders.smoothness
-    patience = np.interp(smooth, (0, 1), (LUMPY_PATIENCE, PATIENCE)) * 2 ** min(budget.level, 4)
+    annealing = GroupAnnealing(start, improver.sites, improver.rng, search.control, smoothly)
+    smooth = annealing.borders.smoothness
+    patience = np.interp(smooth, (0, 1), tuning.PATIENCE) * 2 ** min(budget.level, 4)
     best, idle, started = None, 0, search.control.work
     while idle < patience and not budget.enough(search.best):
-        if search.control.remaining <= 0 and search.control.work - started > OVERTIME:
+        if search.control.remaining <= 0 and search.control.work - started > tuning.OVERTIME_WORK:
             break
-        reshaper.anneal(_course(improver.rng, smooth, len(start.centers)))
-        search.offer(found := reshaper.solution)
+        annealing.anneal(_cooling(improver.rng, smooth, len(start.centers)))
+        search.offer(found := annealing.solution)
         idle += 1
         if best is None or _clearly_better(found, best):
             best, idle = found, 0
@@ -81,19 +68,20 @@ def _anneal(search: Search, budget: Budget, start: Solution, smoothly: bool = Tr
 def _clearly_better(found: Solution, best: Solution) -> bool:
     if found.rank.breach and best.rank.breach:
         return found.rank.breach < 0.9 * best.rank.breach
-    return found.gain_over(best) > GAIN
+    return found.gain_over(best) > tuning.LEAST_GAIN
 
 
-def _course(rng: np.random.Generator, smooth: float, k: int) -> Course:
-    """No one course suits every input, so each is drawn anew."""
-    heat = float(np.exp(rng.uniform(np.log(0.3), np.log(4.0))))
-    group = int(rng.integers(2, GROUP + 1))
+def _cooling(rng: np.random.Generator, smooth: float, k: int) -> Cooling:
+    """No one schedule suits every input, so each is drawn anew."""
+    temperature = float(np.exp(rng.uniform(np.log(0.3), np.log(4.0))))
+    group = int(rng.integers(2, tuning.GROUP_SIZE + 1))
     if rng.random() < smooth:
-        return Course(heat / 2, 0.02, 10.0, 100, k if rng.random() < 0.3 else group + 2)
-    lenience = min(1.0, GROUP / k) * (1 - smooth)  # of many groups, some would always be worse
+        return Cooling(temperature / 2, 0.02, 10.0, 100, k if rng.random() < 0.3 else group + 2)
+    # Of many groups, some would always end worse.
+    tolerance = min(1.0, tuning.GROUP_SIZE / k) * (1 - smooth)
     if rng.random() < 0.5:
-        return Course(heat, heat / 2, 300 * heat, 40, group, lenience)
-    return Course(heat, min(heat / 4, 0.3), 100.0, 30, group, lenience)
+        return Cooling(temperature, temperature / 2, 300 * temperature, 40, group, tolerance)
+    return Cooling(temperature, min(temperature / 4, 0.3), 100.0, 30, group, tolerance)
 
 
 def _shape_matters(search: Search) -> bool:
@@ -101,11 +89,11 @@ def _shape_matters(search: Search) -> bool:
     if not best.valid:
         return True
     flow = optimal_flow(search.problem.split, best.centers, search.control, best.prices)
-    return flow.gain_over(best) > WINDING
+    return flow.gain_over(best) > tuning.RESTART_COST
 
 
 def _along_neighbours(search: Search, budget: Budget) -> Solution:
-    """The scheme's solution for distances along the links between neighbours, mended.
+    """The scheme's solution for distances along the links between neighbours, repaired.
 
     With those, and a power of 1, a client's way to its center lies in its own cluster. So the
     clusters follow bays and corridors, and each separate part gets centers of its own.
@@ -129,7 +117,7 @@ def _along_neighbours(search: Search, budget: Budget) -> Solution:
     centers = problem.placement.placed(listed.metric, sites)
     served = np.flatnonzero(labels < len(sites))  # the links know nothing of barred pairs
     labels[served[problem.pairs.paired(served, centers[labels[served]]) == np.inf]] = len(sites)
-    return in_one_piece(whole_solution(problem, centers, np.zeros(len(sites)), labels), control)
+    return made_contiguous(whole_solution(problem, centers, np.zeros(len(sites)), labels), control)
 
 
 def _linked(problem: Problem, rng: np.random.Generator) -> Metric:
@@ -147,12 +135,14 @@ def _linked(problem: Problem, rng: np.random.Generator) -> Metric:
 
 
 def _clients(search: Search) -> int:
-    """0 where clusters need not be in one piece."""
+    """0 where clusters need not be contiguous."""
     return search.problem.n if search.problem.service.rule else 0
 
 
-ANNEALING_BEFORE_MIP = Step(FITTING, lambda s, b: _clients(s) > QUICK, _reshape)
-ANNEALING_AFTER_MIP = Step(FITTING, lambda s, b: 0 < _clients(s) <= QUICK, _reshape)
+ANNEALING_BEFORE_MIP = Step(FITTING, lambda s, b: _clients(s) > tuning.MIP_FIRST_CLIENTS, _reshape)
+ANNEALING_AFTER_MIP = Step(
+    FITTING, lambda s, b: 0 < _clients(s) <= tuning.MIP_FIRST_CLIENTS, _reshape
+)
 ANNEALING = Step(
     IMPROVING, lambda s, b: _clients(s) and (b.level or not s.chooses), _reshape, 2 * STEP_WORK
 )

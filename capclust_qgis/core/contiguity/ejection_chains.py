@@ -1,4 +1,4 @@
-"""Brings loads within their bounds by chains of moves, each across one border.
+"""Ejection chains (Glover 1996) of boundary flips, which bring loads within their bounds.
 
 A chain starts at a cluster that is out of bounds. Each cluster on the way gains a client and loses
 one, and none ends further out of bounds. It ends where there is room, or back at its start.
@@ -12,21 +12,18 @@ from itertools import count
 import numpy as np
 
 from ..base.arrays import Floats, Ints, members
-from .borders import PYTHON, Borders
-
-VISITS = 6  # to one cluster in one search, each with another amount
-BRANCHES = 12  # moves out of a cluster that a visit tries, the cheapest first
-RETRIES = 3  # searches in a row whose chain would have cut a cluster
+from ..tuning import contiguity as tuning
+from .borders import Borders
 
 
-def balance(borders: Borders, passes: int = 50) -> None:
-    """Mends the loads as far as chains can. Then it serves those of the unserved that fit."""
+def rebalance(borders: Borders) -> None:
+    """Repairs the loads as far as chains can. Then it serves those of the unserved that fit."""
     for serving in (False, True):
-        for _ in range(passes):
+        for _ in range(tuning.CHAIN_PASSES):
             loads = borders.loads()
-            if not (loads[-1, 0] if serving else borders.breach(loads).any()):
+            if not (loads[-1, 0] if serving else borders.violation(loads).any()):
                 break
-            if not _Chains(borders, serving).mend():
+            if not _Chains(borders, serving).repair():
                 break
 
 
@@ -36,35 +33,35 @@ class _Chains:
     def __init__(self, borders: Borders, serving: bool) -> None:
         self.borders, self.serving, self.loads = borders, serving, borders.loads()
         borders.barred_until[:] = 0
-        moves = borders.moves()
-        moves = moves.where(borders.sizes[moves.client].sum(axis=1) > 0)
-        gradient = borders.prices[moves.target] - borders.prices[moves.source]
-        value = moves.extra + moves.longer * borders.tension[moves.source]
-        value += (gradient * borders.sizes[moves.client]).sum(axis=1)
+        flips = borders.flips()
+        flips = flips.where(borders.sizes[flips.client].sum(axis=1) > 0)
+        gradient = borders.prices[flips.target] - borders.prices[flips.source]
+        value = flips.extra + flips.cut_edges * borders.edge_cost[flips.source]
+        value += (gradient * borders.sizes[flips.client]).sum(axis=1)
         order = np.argsort(value, kind="stable")
-        self.moves = moves = moves.where(order)
-        self.value = np.maximum(value[order], 0.0) + 0.01 * borders.step[moves.source]
-        self.sizes, self.alive = borders.sizes[moves.client], np.ones(len(order), dtype=bool)
-        # By direction: the moves that lead on from each cluster, and the cluster that each reaches.
+        self.flips = flips = flips.where(order)
+        self.value = np.maximum(value[order], 0.0) + 0.01 * borders.step[flips.source]
+        self.sizes, self.alive = borders.sizes[flips.client], np.ones(len(order), dtype=bool)
+        # By direction: the flips that lead on from each cluster, and the cluster that each reaches.
         self.ways = {
-            1: (members(moves.source, borders.k + 1), moves.target),
-            -1: (members(moves.target, borders.k + 1), moves.source),
+            1: (members(flips.source, borders.k + 1), flips.target),
+            -1: (members(flips.target, borders.k + 1), flips.source),
         }
 
-    def _breach(self, loads: Floats, cluster: int | Ints) -> Floats:
-        """While `serving`, unserved demand is a breach too."""
-        breach = self.borders.breach(loads, cluster)
-        return breach + (cluster == self.borders.k) * loads[..., 0] if self.serving else breach
+    def _violation(self, loads: Floats, cluster: int | Ints) -> Floats:
+        """While `serving`, unserved demand is a violation too."""
+        out = self.borders.violation(loads, cluster)
+        return out + (cluster == self.borders.k) * loads[..., 0] if self.serving else out
 
-    def mend(self) -> int:
+    def repair(self) -> int:
         borders, made = self.borders, 0
-        self.out = self._breach(self.loads, np.arange(borders.k + 1))
+        self.out = self._violation(self.loads, np.arange(borders.k + 1))
         starts = [borders.k] if self.serving else np.flatnonzero(self.out).tolist()
         for start in starts:
             failed = 0
             # A pass takes part of a border only, since the clients behind may be cheaper.
             for _ in range(int(borders.width[start]) * (borders.k if self.serving else 1)):
-                if not self.out[start] or failed == RETRIES:
+                if not self.out[start] or failed == tuning.CHAIN_RETRIES:
                     break
                 load, exchange = self.loads[start], borders.problem.exchange
                 over, under = load - borders.high[start], borders.low[start] - load
@@ -77,7 +74,7 @@ class _Chains:
 
     def _search(self, start: int, sign: int) -> list[int]:
         """Dijkstra's search for a chain that pushes load away (sign 1) or pulls it in (-1)."""
-        borders, loads, out, client = self.borders, self.loads, self.out, self.moves.client
+        borders, loads, out, client = self.borders, self.loads, self.out, self.flips.client
         leading, reached = self.ways[sign]
         order, seen = count(), dict[int, set[bytes]]()
         heap: list[tuple[float, int, bool, list[int]]] = [(0.0, next(order), False, [])]
@@ -86,7 +83,7 @@ class _Chains:
             here = int(reached[chain[-1]]) if chain else start
             brought = sign * self.sizes[chain[-1]] if chain else 0 * loads[start]
             known = seen.setdefault(here, set())
-            if not complete and (len(known) == VISITS or brought.tobytes() in known):
+            if not complete and (len(known) == tuning.CHAIN_VISITS or brought.tobytes() in known):
                 continue
             if chain and not self._possible(chain[-1]):
                 continue
@@ -95,17 +92,17 @@ class _Chains:
             known.add(brought.tobytes())
             ways = leading[here][self.alive[leading[here]]]
             borders.control.spend(10 * len(ways))
-            after = self._breach(loads[here] + brought - sign * self.sizes[ways], here)
+            after = self._violation(loads[here] + brought - sign * self.sizes[ways], here)
             fits = after <= out[here] if chain else np.ones(len(ways), dtype=bool)
-            for move in chain[:-1] + chain[-1:] * (here != start):
-                fits &= (reached[ways] != reached[move]) & (client[ways] != client[move])
+            for flip in chain[:-1] + chain[-1:] * (here != start):
+                fits &= (reached[ways] != reached[flip]) & (client[ways] != client[flip])
             ways, after = ways[fits], after[fits]
             there, taken = reached[ways], sign * self.sizes[ways]
-            ends = self._breach(loads[there] + taken, there) <= out[there]
+            ends = self._violation(loads[there] + taken, there) <= out[there]
             if chain:
                 left, back = loads[start] - sign * self.sizes[chain[0]], there == start
-                ends &= self._breach(left, start) < out[start]
-                ends[back] = self._breach(left + taken[back], start) < out[start]
+                ends &= self._violation(left, start) < out[start]
+                ends[back] = self._violation(left + taken[back], start) < out[start]
                 onward = np.flatnonzero(~back)
             else:
                 ends &= after < out[here]
@@ -113,39 +110,39 @@ class _Chains:
             costs = cost + self.value[ways]
             # A cluster at its minimum is paid to take load, and gets none of that for more.
             final = costs + np.maximum(-(borders.prices[there] * taken).sum(axis=1), 0.0)
-            if not chain:  # what does more of the job is worth more
+            if not chain:  # what does more of the job is preferred
                 final = final / np.maximum((out[here] - after) / borders.grain[here, 0], 0.05)
             done = np.flatnonzero(ends)
-            for at in done[np.argsort(final[done], kind="stable")][:BRANCHES].tolist():
+            for at in done[np.argsort(final[done], kind="stable")][: tuning.CHAIN_ENDS].tolist():
                 heapq.heappush(heap, (final[at], next(order), True, [*chain, ways[at]]))
             for at in _spread(onward, there):
                 heapq.heappush(heap, (costs[at], next(order), False, [*chain, ways[at]]))
-            borders.control.work += 3 * PYTHON * BRANCHES
+            borders.control.work += 3 * tuning.PYTHON_STEP * tuning.CHAIN_ENDS
         return []
 
-    def _possible(self, move: int) -> bool:
-        borders, moves = self.borders, self.moves
-        client = int(moves.client[move])
-        self.alive[move] = (
-            self.alive[move]
-            and borders.label[client] == moves.source[move]
-            and borders.may_enter(client, int(moves.target[move]))
+    def _possible(self, flip: int) -> bool:
+        borders, flips = self.borders, self.flips
+        client = int(flips.client[flip])
+        self.alive[flip] = (
+            self.alive[flip]
+            and borders.label[client] == flips.source[flip]
+            and borders.may_enter(client, int(flips.target[flip]))
             and borders.cut_off(client) == []
         )
-        return bool(self.alive[move])
+        return bool(self.alive[flip])
 
     def _made(self, chain: list[int]) -> bool:
-        """Makes all of the moves, or none."""
-        borders, (client, source, target) = self.borders, self.moves[:3]
-        for at, move in enumerate(chain):
-            if not self._possible(move):
+        """Makes all of the flips, or none."""
+        borders, (client, source, target) = self.borders, self.flips[:3]
+        for at, flip in enumerate(chain):
+            if not self._possible(flip):
                 borders.labels[client[chain[:at]]] = source[chain[:at]]
                 return False
-            borders.labels[client[move]] = target[move]
+            borders.labels[client[flip]] = target[flip]
         self.loads[source[chain]] -= self.sizes[chain]
         self.loads[target[chain]] += self.sizes[chain]
         self.alive[chain] = False
-        self.out[:] = self._breach(self.loads, np.arange(borders.k + 1))
+        self.out[:] = self._violation(self.loads, np.arange(borders.k + 1))
         return True
 
 
@@ -155,6 +152,6 @@ def _spread(ways: Ints, clusters: Ints) -> list[int]:
     found = []
     for way, cluster in zip(ways.tolist(), clusters[ways].tolist()):
         taken[cluster] = taken.get(cluster, 0) + 1
-        if taken[cluster] <= VISITS:
+        if taken[cluster] <= tuning.CHAIN_VISITS:
             found.append(way)
     return found

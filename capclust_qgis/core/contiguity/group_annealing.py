@@ -1,4 +1,4 @@
-"""Local search for clusters in one piece: heats their borders, and moves the centers as they cool.
+"""Simulated annealing of contiguous clusters, whose centers move as their borders cool.
 
 Groups of a few neighbouring clusters are annealed side by side. Each keeps the best state that it
 passes through.
@@ -16,25 +16,24 @@ from ..base.control import Control
 from ..heuristics.recentering import best_centers
 from ..model.sites import Sites
 from ..model.solution import Solution
-from .boundary_flips import quench, stiffness, sweep
-from .ejection_chains import balance
-from .reconnection import borders_of, join_strays, solution_of
+from ..tuning import contiguity as tuning
+from .boundary_flips import descend, stiffness, sweep
+from .ejection_chains import rebalance
+from .reconnection import borders_of, reconnect, solution_of
 
-RECENTER = 12  # sweeps between two moves of the centers
 
-
-class Course(NamedTuple):
-    """One annealing. Heat and stiffness are in the cost of a step across a border."""
+class Cooling(NamedTuple):
+    """A schedule. Temperatures and stiffness are in the cost of a step across a border."""
 
     hot: float = 0.1
     cold: float = 0.02
-    firm: float = 10.0  # the last stiffness
+    last_stiffness: float = 10.0
     sweeps: int = 60
     group: int = 1 << 30  # clusters
-    lenience: float = 0.0  # by how many steps' cost a group may end worse than it began
+    tolerance: float = 0.0  # by how many steps' cost a group may end worse than it began
 
 
-class Reshaper:
+class GroupAnnealing:
     def __init__(
         self,
         start: Solution,
@@ -46,31 +45,32 @@ class Reshaper:
         self.start, self.sites, self.rng = start, sites, rng
         self.borders = borders = borders_of(start, control, smooth)
         self.weighed = start.problem.with_pairs(rate=borders.pairs.rate / start.problem.bulk)
-        join_strays(borders)
+        reconnect(borders)
 
     @property
     def solution(self) -> Solution:
         return solution_of(self.borders, self.start)
 
-    def anneal(self, course: Course) -> None:
+    def anneal(self, cooling: Cooling) -> None:
         borders = self.borders
-        borders.gauge()
-        borders.confine(self._groups(course.group))
+        borders.measure()
+        borders.confine(self._groups(cooling.group))
         self._kept = borders.labels.copy(), borders.centers.copy(), borders.prices.copy()
         self._best = self._scores()
-        self._best[:, 0] *= 1 + course.lenience
-        self._best[:, 2] += course.lenience * borders.step.mean()
-        for at, part in enumerate(np.linspace(0, 1, course.sweeps)):
-            if at % RECENTER == 0:
+        self._best[:, 0] *= 1 + cooling.tolerance
+        self._best[:, 2] += cooling.tolerance * borders.step.mean()
+        for at, part in enumerate(np.linspace(0, 1, cooling.sweeps)):
+            if at % tuning.SWEEPS_A_RECENTERING == 0:
                 self._recenter()
-            heat = course.hot ** (1 - part) * course.cold**part
-            sweep(borders, stiffness(borders, part**2, course.firm), heat, self.rng)
+            temperature = cooling.hot ** (1 - part) * cooling.cold**part
+            stiff = stiffness(borders, part**2, cooling.last_stiffness)
+            sweep(borders, stiff, temperature, self.rng)
             # Few large clients fit only now and then. Many small ones are ragged while hot.
-            if not borders.smoothness and not self._breaches().all():
+            if not borders.smoothness and not self._violations().all():
                 self._keep()
-        balance(borders)
+        rebalance(borders)
         self._recenter()
-        quench(borders)
+        descend(borders)
         self._recenter()
         self._keep()
         borders.labels[:], centers, borders.prices[:] = self._kept
@@ -90,24 +90,24 @@ class Reshaper:
             labels[clients], prices[clusters] = borders.labels[clients], borders.prices[clusters]
             self._kept, self._best[better] = (labels, centers, prices), scores[better]
 
-    def _breaches(self) -> Floats:
+    def _violations(self) -> Floats:
         borders = self.borders
-        return totals(borders.groups, borders.breach(borders.loads())[:-1], 0)
+        return totals(borders.groups, borders.violation(borders.loads())[:-1], 0)
 
     def _scores(self) -> Floats:
-        """(groups, 3) the breach, the demand unserved, and the cost with that of the borders."""
+        """(groups, 3) the violation, the demand unserved, and the cost with that of the borders."""
         borders, problem = self.borders, self.borders.problem
         labels, near, left = borders.labels, borders.neighbours, borders.labels == borders.k
         cost = np.where(left, 0.0, borders.costs(np.arange(problem.n), labels))
         if borders.smoothness:
             a, b = labels[near.tails], labels[near.heads]
             across = totals(near.tails, (a != b) & (np.maximum(a, b) < borders.k), problem.n)
-            cost += borders.tension[labels] * across / 2
+            cost += borders.edge_cost[labels] * across / 2
         borders.control.spend(4 * problem.n + len(near.tails))
-        breach = self._breaches()
+        violation = self._violations()
         unserved = left * np.where(problem.demand > 0, problem.demand, 2.0**-24)
         return np.column_stack(
-            [breach, *(totals(borders.home, each, len(breach)) for each in (unserved, cost))]
+            [violation, *(totals(borders.home, each, len(violation)) for each in (unserved, cost))]
         )
 
     def _recenter(self) -> None:

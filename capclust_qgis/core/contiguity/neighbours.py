@@ -1,4 +1,4 @@
-"""Who neighbours whom, and the connected pieces that clusters fall into."""
+"""Who neighbours whom, and the connected components that clusters fall into."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ import numpy as np
 from scipy.sparse import coo_matrix
 from scipy.sparse.csgraph import connected_components
 
-from ..base.arrays import Ints, firsts, ranges
+from ..base.arrays import Floats, Ints, firsts, ranges, totals
 from ..model.problem import Problem
 
 
@@ -51,6 +51,15 @@ def neighbours_of(problem: Problem) -> Neighbours:
     return cast(Any, problem.service.rule).neighbours
 
 
+def clusters_per_part(problem: Problem, high: Floats) -> tuple[Floats, Floats]:
+    """(parts,) the fewest and the most clusters of each, if none holds more than `high`."""
+    parts = neighbours_of(problem).parts
+    held = np.column_stack([totals(parts, of, 0) for of in problem.amounts.T])
+    low = np.array([loads.low for loads in problem.limits])
+    most = np.where(low > 0, held // np.maximum(low, 1.0), np.inf)
+    return np.ceil(held / np.maximum(high, 1.0)).max(axis=1), most.min(axis=1)
+
+
 def pieces_of(labels: Ints, pairs: Ints) -> Ints:
     """(clients,) numbers from 0, shared by clients that are connected within their cluster."""
     a, b = pairs[labels[pairs[:, 0]] == labels[pairs[:, 1]]].T
@@ -59,7 +68,7 @@ def pieces_of(labels: Ints, pairs: Ints) -> Ints:
 
 
 def count_pieces(labels: Ints, pairs: Ints, count: int) -> Ints:
-    """(count,) how many pieces each cluster has. Other labels, such as -1, are in no cluster."""
+    """(count,) each cluster's number of components. Other labels, such as -1, are in none."""
     labels = np.asarray(labels)
     owners = labels[firsts(pieces_of(labels, np.asarray(pairs, dtype=np.intp).reshape(-1, 2)))]
     return np.bincount(owners[(owners >= 0) & (owners < count)], minlength=count)

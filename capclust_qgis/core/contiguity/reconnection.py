@@ -1,7 +1,7 @@
-"""Mends an assignment so that each cluster is one piece.
+"""Repairs an assignment so that each cluster is one connected component.
 
-Each cluster keeps one piece, and the strays join a cluster beside them. That upsets the loads, so
-borders then shift, and chains of moves do the rest.
+Each cluster keeps one component, and the strays join a cluster beside them. That upsets the loads,
+so boundary flips then shift the borders, and ejection chains do the rest.
 """
 
 from __future__ import annotations
@@ -14,35 +14,32 @@ import numpy as np
 from ..base.arrays import Bools, Floats, Ints, firsts, least_in_group, pair_keys, totals
 from ..base.control import Control
 from ..model.solution import Solution
+from ..tuning import contiguity as tuning
 from .borders import Borders
-from .boundary_flips import quench, stiffness, sweep
-from .ejection_chains import balance
-from .neighbours import pieces_of
-
-SWEEPS = 40  # at each try
-TRIES = 3
-FIRM = 10.0  # the last stiffness of the first try
-LAST_WORK = 4e7  # for clients with no load, once the run can no longer be cancelled
-HOT = 0.7  # where borders fray, this heat lets their threads draw back
+from .boundary_flips import descend, stiffness, sweep
+from .ejection_chains import rebalance
+from .neighbours import clusters_per_part, pieces_of
 
 
-def in_one_piece(solution: Solution, control: Control) -> Solution:
+def made_contiguous(solution: Solution, control: Control) -> Solution:
     """With the same centers. Where it finds no way, loads are out of bounds or clients unserved."""
     borders = borders_of(solution, control)
     if borders.smoothness:
         _follow_loads(borders)
     elif solution.valid:
         return solution
-    join_strays(borders)
-    borders.gauge()
+    reconnect(borders)
+    borders.measure()
     rng, best = np.random.default_rng(0), None
-    for attempt in range(TRIES):
-        hot, firm = HOT * borders.fraying, FIRM * 4 ** (attempt + borders.fraying)
-        for part in np.linspace(0, 1, int(SWEEPS * 2 ** (attempt + 2 * borders.fraying))):
-            heat = 0.02 * attempt + hot * (1 - part)
-            sweep(borders, stiffness(borders, part**2, firm), heat, rng)
-        balance(borders)
-        quench(borders)
+    for attempt in range(tuning.REPAIR_TRIES):
+        hot = tuning.REPAIR_TEMPERATURE * borders.mismatch
+        last_stiffness = tuning.REPAIR_STIFFNESS * 4 ** (attempt + borders.mismatch)
+        sweeps = int(tuning.REPAIR_SWEEPS * 2 ** (attempt + 2 * borders.mismatch))
+        for part in np.linspace(0, 1, sweeps):
+            temperature = 0.02 * attempt + hot * (1 - part)
+            sweep(borders, stiffness(borders, part**2, last_stiffness), temperature, rng)
+        rebalance(borders)
+        descend(borders)
         found = solution_of(borders, solution)
         if best is not None and found.rank.breach > best.rank.breach / 2:
             return min(best, found, key=lambda each: each.rank)
@@ -68,47 +65,8 @@ def solution_of(borders: Borders, start: Solution) -> Solution:
     return replace(start, centers=centers, center=labels, prices=first, further_prices=further)
 
 
-def _follow_loads(borders: Borders) -> None:
-    """Clients with no load pay no price, so the flow strews them among other clusters' clients.
-
-    Layer by layer, each joins the cluster that most of its neighbours are in.
-    """
-    waiting = borders.sizes.sum(axis=1) == 0
-    waiting[borders.own] = False
-
-    def by_vote(clients: Ints, clusters: Ints) -> tuple[Ints, Ints, Floats]:
-        keys, votes = np.unique(pair_keys(clients, clusters, borders.k), return_counts=True)
-        clients, clusters = np.divmod(keys, borders.k)
-        return (
-            clients,
-            clusters,
-            np.where(borders.costs(clients, clusters) < np.inf, -votes, np.inf),
-        )
-
-    _join_in_layers(borders, waiting, by_vote)
-
-
-def _join_in_layers(
-    borders: Borders, waiting: Bools, valued: Callable[[Ints, Ints], tuple[Ints, Ints, Floats]]
-) -> None:
-    """Each client that is `waiting` joins the cluster beside it of the least finite value."""
-    near, labels = borders.neighbours, borders.labels
-    clients = np.flatnonzero(waiting)
-    while len(clients):
-        links = near.links_of(clients)
-        borders.control.spend(5 * len(links))
-        links = links[~waiting[near.heads[links]] & (labels[near.heads[links]] < borders.k)]
-        clients, clusters, value = valued(near.tails[links], labels[near.heads[links]])
-        best = least_in_group(clients, value)
-        best = best[value[best] < np.inf]
-        clients = clients[best]
-        labels[clients], waiting[clients] = clusters[best], False
-        clients = np.unique(near.heads[near.links_of(clients)])
-        clients = clients[waiting[clients]]
-
-
 def empty_ones_nearer(solution: Solution) -> Ints:
-    """Labels in which clients with no load are at nearer centers, where clusters stay whole.
+    """Labels in which clients with no load are at nearer centers, where clusters stay connected.
 
     Where short borders count, no border grows for that: it would fray into threads.
     """
@@ -117,12 +75,12 @@ def empty_ones_nearer(solution: Solution) -> Ints:
         return solution.labels
     borders = borders_of(solution, Control())
     changed = True
-    while changed and borders.control.work < LAST_WORK:
+    while changed and borders.control.work < tuning.SETTLING_WORK:
         borders.barred_until[:], changed = 0, False
-        moves = borders.moves()
-        moves = moves.where(empty[moves.client] & (moves.extra < 0))
-        moves = moves.where(np.argsort(moves.extra, kind="stable"))
-        for client, source, target in zip(*(column.tolist() for column in moves[:3])):
+        flips = borders.flips()
+        flips = flips.where(empty[flips.client] & (flips.extra < 0))
+        flips = flips.where(np.argsort(flips.extra, kind="stable"))
+        for client, source, target in zip(*(column.tolist() for column in flips[:3])):
             beside = [borders.label[u] for u in borders.neighbours.around[client]]
             frays = source < borders.k and beside.count(source) > beside.count(target)
             if borders.label[client] != source or (borders.smoothness and frays):
@@ -132,8 +90,8 @@ def empty_ones_nearer(solution: Solution) -> Ints:
     return borders.labels.astype(np.intp)
 
 
-def join_strays(borders: Borders) -> None:
-    """Leaves each cluster one piece, which the strays then join layer by layer."""
+def reconnect(borders: Borders) -> None:
+    """Leaves each cluster one component. Layer by layer, strays join the cheapest beside them."""
     problem, labels, near, k = borders.problem, borders.labels, borders.neighbours, borders.k
     waiting = (labels < k) | (not problem.service.partial)
     if not problem.pairs.complete:
@@ -145,28 +103,62 @@ def join_strays(borders: Borders) -> None:
                 break
             _drop_strays(borders)
 
-    def by_cost(clients: Ints, clusters: Ints) -> tuple[Ints, Ints, Floats]:
+    def by_cost(clients: Ints, clusters: Ints) -> Floats:
         price = (borders.prices[clusters] * borders.sizes[clients]).sum(axis=1)
-        return clients, clusters, borders.costs(clients, clusters) + price
+        return borders.costs(clients, clusters) + price
 
     _join_in_layers(borders, waiting & (labels == k), by_cost)
 
 
+def _follow_loads(borders: Borders) -> None:
+    """Clients with no load pay no price, so the flow strews them among other clusters' clients.
+
+    Layer by layer, each joins the cluster that most of its neighbours are in.
+    """
+    waiting = borders.sizes.sum(axis=1) == 0
+    waiting[borders.own] = False
+
+    def by_vote(clients: Ints, clusters: Ints) -> Floats:
+        keys = pair_keys(clients, clusters, borders.k)
+        _, pair, votes = np.unique(keys, return_inverse=True, return_counts=True)
+        votes = votes[pair] * borders.k - clusters  # a tie goes to the first cluster
+        return np.where(borders.costs(clients, clusters) < np.inf, -votes, np.inf)
+
+    _join_in_layers(borders, waiting, by_vote)
+
+
+def _join_in_layers(
+    borders: Borders, waiting: Bools, value: Callable[[Ints, Ints], Floats]
+) -> None:
+    """Each client that is `waiting` joins the cluster beside it of the least finite `value`."""
+    near, labels = borders.neighbours, borders.labels
+    clients = np.flatnonzero(waiting)
+    while len(clients):
+        links = near.links_of(clients)
+        borders.control.spend(5 * len(links))
+        links = links[~waiting[near.heads[links]] & (labels[near.heads[links]] < borders.k)]
+        clients, clusters = near.tails[links], labels[near.heads[links]]
+        best = least_in_group(clients, values := value(clients, clusters))
+        best = best[values[best] < np.inf]
+        labels[clients[best]], waiting[clients[best]] = clusters[best], False
+        clients = np.unique(near.heads[near.links_of(clients[best])])
+        clients = clients[waiting[clients]]
+
+
 def _drop_strays(borders: Borders) -> None:
-    """A cluster keeps its center's piece, or else its largest."""
-    labels, piece = borders.labels, pieces_of(borders.labels, borders.neighbours.pairs)
-    size = totals(piece, borders.problem.bulk, 0)
-    size[piece[borders.own]] = np.inf
-    labels[~np.isin(piece, least_in_group(labels[firsts(piece)], -size))] = borders.k
+    """A cluster keeps its center's component, or else its largest."""
+    labels, component = borders.labels, pieces_of(borders.labels, borders.neighbours.pairs)
+    size = totals(component, borders.problem.bulk, 0)
+    size[component[borders.own]] = np.inf
+    labels[~np.isin(component, least_in_group(labels[firsts(component)], -size))] = borders.k
 
 
 def _move_to_other_part(borders: Borders) -> bool:
     """Where links leave separate parts, starts a spare cluster anew in one that lacks some."""
     labels, part, k = borders.labels, borders.neighbours.parts, borders.k
-    held = np.column_stack([totals(part, size, 0) for size in borders.sizes.T])
-    needs = np.ceil(held / np.maximum(borders.high[:k].max(axis=0), 1.0)).max(axis=1).clip(1)
-    most = np.where(borders.low[0] > 0, held // np.maximum(borders.low[0], 1.0), k).min(axis=1)
-    needs, home = np.minimum(needs, most), np.full(k + 1, -1)
+    held = totals(part, borders.problem.demand, 0)
+    needs, most = clusters_per_part(borders.problem, borders.high[:k].max(axis=0))
+    needs, home = np.minimum(needs.clip(1), most), np.full(k + 1, -1)
     home[labels] = part
     home, idle = home[:k], home[:k] < 0
     has = np.bincount(home[~idle], None, len(held))
@@ -174,14 +166,13 @@ def _move_to_other_part(borders: Borders) -> bool:
     lacking = has < (needs if (has < needs).any() or not crowded.any() else most)
     spare = np.flatnonzero(crowded if crowded.any() else idle | (has > needs)[home])
     alone = (np.bincount(labels)[labels] == 1) & (labels < k)
-    for neediest in np.flatnonzero(lacking)[np.argsort(-held[lacking, 0], kind="stable")][:k]:
+    for neediest in np.flatnonzero(lacking)[np.argsort(-held[lacking], kind="stable")][:k]:
         clients = np.flatnonzero((part == neediest) & ~alone)
         costs = borders.pairs.between(clients, borders.centers[spare]) if len(spare) else None
         borders.control.spend(len(part) + len(clients) * len(spare))
         if costs is not None and (costs < np.inf).any():
-            row, column = divmod(
-                int((costs / borders.pairs.rate[clients, None]).argmin()), len(spare)
-            )
+            nearest = (costs / borders.pairs.rate[clients, None]).argmin()
+            row, column = divmod(int(nearest), len(spare))
             labels[labels == spare[column]] = k
             labels[clients[row]] = spare[column]
             return True

@@ -11,17 +11,22 @@ from ..base.errors import Limit
 from ..model.service import ClusterRule, Row
 from ..model.sites import Sites
 from ..model.solution import Solution
+from ..tuning import contiguity as tuning
 from . import separators
-from .borders import FAINT
-from .group_annealing import Course, Reshaper
+from .group_annealing import Cooling, GroupAnnealing
 from .neighbours import Neighbours, count_pieces, pieces_of
-from .reconnection import empty_ones_nearer, in_one_piece
+from .reconnection import empty_ones_nearer, made_contiguous
 
-COURSES = Course(firm=30.0), Course(0.5, 0.02, 100.0, 120), Course(1.0, 0.1, 300.0, 240)
+# Each longer, hotter and stiffer than the last.
+COOLINGS = (
+    Cooling(last_stiffness=30.0),
+    Cooling(0.5, 0.02, 100.0, 120),
+    Cooling(1.0, 0.1, 300.0, 240),
+)
 
 
 class Contiguity(ClusterRule):
-    least_weight = FAINT
+    least_weight = tuning.LEAST_WEIGHT
 
     def __init__(self, neighbours: Neighbours) -> None:
         self.neighbours = neighbours
@@ -37,26 +42,26 @@ class Contiguity(ClusterRule):
         return int(np.maximum(count_pieces(labels, self.neighbours.pairs, k) - 1, 0).sum())
 
     def offenders(self, labels: Ints, k: int) -> Ints:
-        piece = pieces_of(labels, self.neighbours.pairs)
-        heads, size = firsts(piece), np.bincount(piece)
+        component = pieces_of(labels, self.neighbours.pairs)
+        heads, size = firsts(component), np.bincount(component)
         heads = np.delete(heads, least_in_group(labels[heads], -1.0 * size))
         return heads[labels[heads] < k]
 
     def repaired(self, solution: Solution, control: Control) -> Solution:
-        return in_one_piece(solution, control)
+        return made_contiguous(solution, control)
 
     def improved(
         self, solution: Solution, sites: Sites, rng: Generator, control: Control
     ) -> Solution:
-        reshaper = Reshaper(solution, sites, rng, control)
-        reshaper.anneal(Course())
-        return reshaper.solution
+        annealing = GroupAnnealing(solution, sites, rng, control)
+        annealing.anneal(Cooling())
+        return annealing.solution
 
     def fitted(self, solution: Solution, rng: Generator, control: Control) -> Solution:
-        reshaper = Reshaper(solution, Sites(NONE, NONE), rng, control)
-        for course in COURSES:
-            reshaper.anneal(course)
-            if (found := reshaper.solution).valid:
+        annealing = GroupAnnealing(solution, Sites(NONE, NONE), rng, control)
+        for cooling in COOLINGS:
+            annealing.anneal(cooling)
+            if (found := annealing.solution).valid:
                 break
         return found
 
@@ -64,8 +69,9 @@ class Contiguity(ClusterRule):
         return empty_ones_nearer(solution)
 
     def cuts(self, variable: Ints, labels: Ints, own: Ints | None) -> list[Row]:
-        return list(separators.broken_rows(self.neighbours, variable, labels, own))
+        return list(separators.violated_rows(self.neighbours, variable, labels, own))
 
     def cut_rounds(self, pairs: int, late: bool) -> int:
         clients = self.neighbours.n
-        return 0 if late and clients > separators.QUICK else separators.most_rounds(clients, pairs)
+        hopeful = clients <= (tuning.MIP_FIRST_CLIENTS if late else tuning.MIP_CLIENTS)
+        return tuning.SEPARATION_WORK // max(pairs, 50) if hopeful else 0

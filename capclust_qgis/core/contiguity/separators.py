@@ -1,4 +1,4 @@
-"""Rows that keep the exact finish's clusters in one piece, added as its solutions break them.
+"""Separator inequalities: lazy constraints that keep the MIP's clusters connected.
 
 If two clients share a center, so does one of any set of clients that separates them (Validi,
 Buchanan and Lykhovyd, Operations Research 2022). With only some of these rows, the program is a
@@ -14,31 +14,25 @@ import numpy as np
 
 from ..base.arrays import Bools, Ints, firsts
 from ..model.service import Row
+from ..tuning import contiguity as tuning
 from .neighbours import Neighbours, pieces_of
 
-ENDS = 2  # clients of a piece that get rows
-ROUNDS = 15_000  # of new rows, times the program's pairs
-# With more clients it is hopeless, and large stacks have only some of their links.
-CLIENTS = 400
-QUICK = 20  # with up to this many clients, the program finds a fit sooner than annealing does
 
-
-def most_rounds(clients: int, pairs: int) -> int:
-    return ROUNDS // max(pairs, 50) if clients <= CLIENTS else 0
-
-
-def broken_rows(
+def violated_rows(
     neighbours: Neighbours, variable: Ints, labels: Ints, own: Ints | None
 ) -> Iterator[Row]:
     """`variable` is (clients, sites), with -1 for a barred pair. `own` is each site's client."""
-    piece = pieces_of(labels, neighbours.pairs)
-    heads = firsts(piece)
+    component = pieces_of(labels, neighbours.pairs)
+    heads = firsts(component)
     for site in np.unique(labels[labels >= 0]):
-        for here, there in permutations(piece[heads[labels[heads] == site]], 2):
-            if own is not None and piece[own[site]] != there:
+        for here, there in permutations(component[heads[labels[heads] == site]], 2):
+            if own is not None and component[own[site]] != there:
                 continue
-            ends = [np.flatnonzero(piece == each)[:ENDS] for each in (here, there)]
-            wall, beyond = _separator(neighbours, piece == here, ends[1][0])
+            ends = [
+                np.flatnonzero(component == each)[: tuning.SEPARATED_CLIENTS]
+                for each in (here, there)
+            ]
+            wall, beyond = _separator(neighbours, component == here, ends[1][0])
             if own is None:
                 cases = product(product(*ends), range(variable.shape[1]))
             else:

@@ -42,12 +42,10 @@ class CoveringLP(NamedTuple):
 
     def part(self, rows: Ints, columns: Ints) -> CoveringLP:
         """A column may then stand in for those that are left out."""
+        pairs, least = self.pairs[rows][:, columns], self.least[columns]
         high = None if self.high is None else self.high[columns]
-        least = self.least[columns]
         most = np.where(least > 0, least, np.inf)
-        return CoveringLP(
-            self.pairs[rows][:, columns], self.demand[rows], high, least, most, self.spare
-        )
+        return CoveringLP(pairs, self.demand[rows], high, least, most, self.spare)
 
     def knapsacks(self, multipliers: Floats) -> csr_matrix:
         """(rows, columns) the part of each row that a center takes, to collect the most."""
@@ -65,7 +63,7 @@ class CoveringLP(NamedTuple):
 
 
 def dual_bound(lp: CoveringLP, multipliers: Floats, control: Control) -> int:
-    """The lp must have every site. A row without any counts for nothing."""
+    """The LP must have every site. A row without any counts for nothing."""
     multipliers = multipliers * (np.diff(lp.pairs.indptr) > 0)
     pairs, part = lp.pairs, None
     if not lp.spare:  # each separate part needs a whole number of centers

@@ -57,7 +57,7 @@ def maximal_cover(
             break
         noise = temperature * rng.gumbel(size=2 * count)
         for at in rng.permutation(len(movable)).tolist():
-            control.spend(count + 20 * np.count_nonzero(state.held[movable[at]]))
+            control.spend(count + 20 * int(np.count_nonzero(state.held[movable[at]])))
             state.close(movable[at])
             merits = state.merits() + noise[rng.integers(count) :][:count]
             movable[at] = merits.argmax()

@@ -22,12 +22,10 @@ def best_multipliers(
     """(rows,) from a dual ascent on the rows and columns that are not dominated."""
     pairs, alone = lp.pairs, lp.high is None and not lp.spare
     rows = np.flatnonzero((np.diff(pairs.indptr) > 0) & ~(alone & (pairs @ lp.least > 0)))
-    multipliers, some = (
-        np.zeros(pairs.shape[0]),
-        lp._replace(pairs=pairs[rows], demand=lp.demand[rows]),
-    )
+    multipliers = np.zeros(pairs.shape[0])
     if not len(rows):
         return multipliers
+    some = lp._replace(pairs=pairs[rows], demand=lp.demand[rows])
     if lp.high is None or not np.ptp(lp.high):
         kept, columns = undominated(some.pairs, control, rows_too=alone)
         rows, some = rows[kept], some.part(kept, np.union1d(columns, np.flatnonzero(lp.least)))
@@ -44,9 +42,8 @@ def _ascent(lp: CoveringLP, wanted: Wanted, share: float, control: Control, hurr
     pairs, demand, spare, high = lp.pairs, lp.demand, lp.spare, lp.high
     effort = pairs.nnz * (1 if high is None else tuning.KNAPSACK_WORK)
     (least, most), (blunt, sharp) = tuning.ASCENT_STEPS, tuning.KNAPSACK_SHARPNESS
-    steps = int(
-        np.clip(share * tuning.ASCENT_WORK / max(1, effort), least, min(share * most, 200 + effort))
-    )
+    limit = min(share * most, 200 + effort)
+    steps = int(np.clip(share * tuning.ASCENT_WORK / max(1, effort), least, limit))
     bulk = np.ones(len(demand)) if high is None and not spare else np.maximum(demand, 1.0)
     held = np.maximum(np.minimum(pairs.T @ bulk, np.inf if high is None else high), 1.0)
     mean = multipliers = bulk / np.maximum(largest(pairs, held), 1.0)

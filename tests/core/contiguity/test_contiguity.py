@@ -3,12 +3,15 @@
 import networkx as nx
 import numpy as np
 import pytest
-from builders import line
+from builders import line, problem_of
 from scipy.sparse import coo_matrix
 from scipy.spatial import Delaunay
 from scipy.spatial.distance import cdist
 
 from capclust_qgis.core import Cancelled, InfeasibleError, InputError, NoFitError, assign, solve
+from capclust_qgis.core.assignment.single_source import whole_solution
+from capclust_qgis.core.base.control import Control
+from capclust_qgis.core.model.loads import Loads
 
 
 def tiles(width, height, kept=lambda x, y: True):
@@ -189,3 +192,33 @@ def test_a_cancel_leaves_a_valid_plan_or_none(polls, monkeypatch):
         assert result.stop_reason == "cancelled"
         assert pieces(result, graph) == [1] * 3
     assert len(seen) <= polls + 1
+
+
+def test_the_repair_keeps_three_amounts_within_their_limits():
+    rng = np.random.default_rng(0)
+    points, graph = tiles(12, 12)
+    amounts = np.column_stack((np.ones(144), *rng.integers(1, 9, (2, 144))))
+    amounts[:, 2] += points[:, 0] // 3  # the east holds more of the third
+    high = np.ceil(1.05 * amounts.sum(axis=0) / 4)
+    problem = problem_of(points, 4, high[0], contiguous=graph)
+    problem = problem.with_amounts(amounts, [Loads(np.full(144, each)) for each in high])
+    centers = np.array([39, 45, 99, 105])
+    labels = cdist(points, points[centers]).argmin(axis=1)
+    start = whole_solution(problem, centers, np.zeros(4), labels)
+    assert np.bincount(labels, amounts[:, 2]).max() > high[2]
+    result = problem.service.rule.repaired(start, Control())
+    assert pieces(result, graph) == [1] * 4
+    assert (high >= np.array([np.bincount(result.labels, of) for of in amounts.T]).T).all()
+
+
+@pytest.mark.parametrize("seed", [0, 3])
+def test_hubs_are_shared_out_among_separate_parts(seed):
+    """The parts wind, so that a hub's nearest clients may lie in one that has hubs enough."""
+    rng = np.random.default_rng(seed)
+    points = rng.random((300, 2))
+    x, y = points.T
+    graph, part = triangulated(points), (x > 0.5 + 0.3 * np.sin(9 * y + seed)) + 2 * (y > 0.8)
+    graph.remove_edges_from([(a, b) for a, b in graph.edges if part[a] != part[b]])
+    result = assign(points, rng.random((8, 2)), 70, epsilon=1, contiguous=graph, time_limit=None)
+    assert set(pieces(result, graph)) == {1}
+    assert np.bincount(result.labels).max() <= 70

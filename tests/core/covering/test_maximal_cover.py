@@ -22,3 +22,10 @@ def test_it_serves_as_much_as_a_milp_with_a_required_site(seed):
     assert (len(set(centers)), seed in centers) == (4, True)
     most = milp_optimum(distances(points, sites), 4, 14, options, False)[0]
     assert optimal_flow(problem, centers, Control()).loads.sum() == most
+
+
+def test_a_stack_that_is_too_large_for_one_center_gets_several():
+    points = np.repeat([[0.0, 0], [10, 0], [20, 0]], [25, 4, 3], axis=0)
+    problem = problem_of(points, 4, 10, max_distance=1, allow_unassigned=True)
+    centers = fullest_sites(problem, problem.usable, np.random.default_rng(0), Control())
+    assert (len(set(centers)), sorted(points[centers, 0])) == (4, [0, 0, 0, 10])
