@@ -78,5 +78,7 @@ def padded(
     copies = matrix.copies - cover
     more = greedy(matrix.pairs[rows], np.ones(len(rows)), control, 0.0, 1.0, copies, large)
     cover = cover + np.bincount(more, minlength=len(cover))
+    if cover.sum() == k:
+        return cover
     unused = np.repeat(np.arange(len(cover)), np.minimum(matrix.copies - cover, k).astype(np.intp))
     return cover + np.bincount(rng.permutation(unused)[: k - cover.sum()], minlength=len(cover))

@@ -51,12 +51,13 @@ def maximal_cover(
     for column in movable.tolist():
         state.open(column)
     best, most = state.cover.copy(), state.served
-    sweeps = max(2, min(tuning.RELOCATION_SWEEPS, tuning.RELOCATIONS // k))
+    each, least, limit = tuning.RELOCATIONS
+    sweeps = int(np.clip(np.clip(each * k, least, limit) // k, 2, tuning.RELOCATION_SWEEPS))
     for temperature in np.geomspace(*tuning.RELOCATION_TEMPERATURES, sweeps) * most / k:
-        if hurry():
-            break
         noise = temperature * rng.gumbel(size=2 * count)
         for at in rng.permutation(len(movable)).tolist():
+            if hurry():
+                return best
             control.spend(count + 20 * int(np.count_nonzero(state.held[movable[at]])))
             state.close(movable[at])
             merits = state.merits() + noise[rng.integers(count) :][:count]

@@ -34,7 +34,8 @@ CUT_FIXED_PENALTY = 0.3  # of a center, for violating a cut at all: a slight lac
 CUT_SLOTS = 12  # centers that a swap tries to close for the cuts' sake
 
 # Maximal covering.
-RELOCATION_SWEEPS, RELOCATIONS = 120, 6000  # of all centers, and of one: the lesser effort counts
+RELOCATIONS = 12, 6000, 24_000  # in one annealing: for each center, at least, and at most
+RELOCATION_SWEEPS = 120  # of all centers, at most: a few centers settle sooner
 RELOCATION_TEMPERATURES = 0.05, 0.003  # first and last, as parts of a center's load
 
 # The bound.
