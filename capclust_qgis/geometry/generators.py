@@ -7,8 +7,16 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ..core.surface import Bools, Floats, Ints, firsts, least_in_group, pair_keys, rank_in_group
-from ..shared.cancellable import Check
+from ..core.surface import (
+    Bools,
+    Check,
+    Floats,
+    Ints,
+    firsts,
+    least_in_group,
+    pair_keys,
+    rank_in_group,
+)
 from .overlay import polled
 from .segments import Segments, distinct
 

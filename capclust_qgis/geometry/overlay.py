@@ -8,9 +8,8 @@ from typing import TypeVar
 import numpy as np
 from qgis.core import QgsGeometry, QgsRectangle, QgsSpatialIndex, QgsWkbTypes
 
-from ..core.surface import Floats
+from ..core.surface import Check, Floats, result_of, started
 from ..shared import wkb
-from ..shared.cancellable import Check, awaited, started
 from ..shared.values import from_wkb
 
 T = TypeVar("T")
@@ -26,7 +25,7 @@ def polled(items: Iterable[T], check: Check) -> Iterator[T]:
 def in_background(check: Check, work: Callable[..., T], *given: object) -> T:
     """GEOS cannot be interrupted, so a long call runs on a thread that a cancel leaves behind."""
     check()
-    return awaited(started(lambda: work(*given)), check)
+    return result_of(started(lambda: work(*given)), check)
 
 
 def multiline(ends: Floats) -> QgsGeometry:

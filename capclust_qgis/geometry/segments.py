@@ -8,9 +8,8 @@ from typing import NamedTuple
 import numpy as np
 from qgis.core import QgsGeometry
 
-from ..core.surface import Bools, Floats, Ints, among_stacks, pair_keys, ranges
+from ..core.surface import Bools, Check, Floats, Ints, among_stacks, pair_keys, ranges
 from ..shared import wkb
-from ..shared.cancellable import Check
 from .frame import Frame
 from .overlay import polled
 

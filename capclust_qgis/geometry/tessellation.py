@@ -7,14 +7,13 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from qgis.core import QgsGeometry
 
-from ..core.surface import Bools, Floats, Ints, least_in_group, members, pair_keys, totals
-from ..shared.cancellable import Check
+from ..core.surface import Bools, Check, Floats, Ints, least_in_group, members, pair_keys, totals
 from ..shared.wkb import multipoint, multipolygon
-from .coverage import Claim, overlay
 from .frame import Frame
 from .generators import Positions, condensed, displaced
 from .overlay import Prepared, corners_of, parts_of, polled, union
 from .segments import segments_of
+from .topology import Claim, overlay
 from .voronoi import diagram_of
 
 MARGIN = 0.03  # of the extent: how far the territories reach past the outermost clients

@@ -14,8 +14,7 @@ import numpy as np
 from qgis.core import QgsGeometry
 from scipy.spatial import ConvexHull, cKDTree
 
-from ..core.surface import Floats, Ints, firsts, members, pieces_of
-from ..shared.cancellable import Check, awaited, started
+from ..core.surface import Check, Floats, Ints, awaited, firsts, members, pieces_of
 from .overlay import collected, faces_of, multiline, polled
 from .segments import distinct
 
@@ -101,7 +100,7 @@ def _triangulated(generators: Floats, prices: Floats, check: Check) -> tuple[Flo
         plane = np.vstack([moved, GUARDS])
         lifted = np.column_stack([plane, (plane**2).sum(axis=1) + prices])
         # Qhull cannot be interrupted, so it runs on a thread that a cancel leaves to end alone.
-        return plane, *_underside(awaited(started(lambda: ConvexHull(lifted), daemon=True), check))
+        return plane, *_underside(awaited(lambda: ConvexHull(lifted), check))
 
     for by in (0, 1e-9, 1e-7, 1e-5):
         with suppress(RuntimeError):  # Qhull's own error is one too

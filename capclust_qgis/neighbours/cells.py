@@ -8,11 +8,19 @@ from typing import NamedTuple
 import numpy as np
 from qgis.core import QgsGeometry
 
-from ..core.surface import Bools, Floats, Ints, distinct_pairs, least_in_group, pair_keys, totals
+from ..core.surface import (
+    Bools,
+    Check,
+    Floats,
+    Ints,
+    distinct_pairs,
+    least_in_group,
+    pair_keys,
+    totals,
+)
 from ..geometry.overlay import Prepared, corners_of, polled, polygons_in, rectangle
 from ..geometry.segments import segments_of
 from ..geometry.voronoi import GUARDS, diagram_of
-from ..shared.cancellable import Check
 from ..shared.wkb import multipoint
 from .rook import shared_borders
 

@@ -11,6 +11,7 @@ from scipy.sparse.csgraph import minimum_spanning_tree
 from scipy.spatial import cKDTree
 
 from ..core.surface import (
+    Check,
     Floats,
     Ints,
     among_stacks,
@@ -24,7 +25,6 @@ from ..core.surface import (
 from ..geometry.overlay import area_of, index_of, polled
 from ..geometry.segments import distinct
 from ..geometry.voronoi import delaunay_pairs
-from ..shared.cancellable import Check
 from ..shared.wkb import multipoint
 from .cells import adjacent_cells, adjacent_within, locate
 from .land import Land, components_of, has_mainland

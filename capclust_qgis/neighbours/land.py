@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from qgis.core import QgsGeometry, QgsWkbTypes
 
-from ..core.surface import Floats, Ints, pieces_of, totals
+from ..core.surface import Check, Floats, Ints, pieces_of, totals
 from ..geometry.frame import Frame
 from ..geometry.generators import generators_along, thinned
 from ..geometry.overlay import corners_of, polled
@@ -18,7 +18,6 @@ from ..geometry.segments import Segments, segments_of
 from ..geometry.tessellation import hull_around
 from ..reading.points import Points
 from ..reading.projection import metres_in_a_unit
-from ..shared.cancellable import Check
 from ..shared.values import from_wkb
 from .cells import OUTSIDE, Cells, adjacent_cells, locate
 from .rook import Borders, shared_borders, shared_vertices

@@ -15,6 +15,7 @@ from scipy.spatial import cKDTree
 
 from ..core.surface import (
     Bools,
+    Check,
     Floats,
     Ints,
     among_stacks,
@@ -26,7 +27,6 @@ from ..core.surface import (
 )
 from ..geometry.overlay import polled
 from ..geometry.segments import Segments, distinct
-from ..shared.cancellable import Check
 
 CORNER = 4  # polygons that run together for no more than this many slivers meet at a corner
 SLANT = 10  # and so do those whose gap is more than a tenth of that run: they form a wedge

@@ -6,10 +6,9 @@ import numpy as np
 from scipy.sparse import coo_matrix, csr_matrix
 from scipy.spatial import cKDTree
 
-from ..core.surface import Ints
+from ..core.surface import Check, Ints, carry_on
 from ..geometry.frame import Frame
 from ..geometry.voronoi import delaunay_pairs
-from ..shared.cancellable import Check, carry_on
 from .plan import Plan
 
 # Red is kept for unassigned clients.

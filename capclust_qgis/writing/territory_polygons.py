@@ -8,13 +8,12 @@ from typing import NamedTuple
 import numpy as np
 from qgis.core import QgsGeometry
 
-from ..core.surface import Floats, Ints, members
-from ..geometry.coverage import Claim, close_slivers, hold_clients, remove_overlaps
+from ..core.surface import Check, Floats, Ints, members
 from ..geometry.frame import Frame
 from ..geometry.generators import Positions, displaced, positions_of
 from ..geometry.overlay import area_of, corners_of, in_background, parts_of, polled, union
 from ..geometry.tessellation import MARGIN, filled, power_cells, voronoi_regions
-from ..shared.cancellable import Check
+from ..geometry.topology import Claim, close_slivers, hold_clients, remove_overlaps
 from ..shared.text import tr
 from .plan import Plan
 

@@ -6,8 +6,7 @@ import math
 from collections.abc import Sequence
 from html import escape
 
-from ...core.surface import Floats, Ints
-from ...shared.cancellable import Check
+from ...core.surface import Check, Floats, Ints
 from ...shared.text import tr
 from ..plan import Plan
 from ..summary import sentences

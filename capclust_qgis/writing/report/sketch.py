@@ -8,10 +8,9 @@ from typing import NamedTuple
 import numpy as np
 from qgis.core import QgsGeometry
 
-from ...core.surface import Floats, Ints, members, stretch_starts
+from ...core.surface import Check, Floats, Ints, members, stretch_starts
 from ...geometry.frame import Frame
 from ...geometry.segments import Segments, segments_of
-from ...shared.cancellable import Check
 from ...shared.text import tr
 from ..colors import INK, PALETTE, UNASSIGNED
 from ..plan import Plan

@@ -10,7 +10,7 @@ import pytest
 from plan_helpers import made_plan, scattered
 
 from capclust_qgis.core.jobs.result import Shares
-from capclust_qgis.shared.cancellable import carry_on
+from capclust_qgis.core.surface import carry_on
 from capclust_qgis.writing.colors import cluster_colors
 from capclust_qgis.writing.plan import Band, Changes, Move, Second, Verdict
 from capclust_qgis.writing.report.charts import timeline

@@ -18,7 +18,7 @@ from qgis.core import (
 from qgis.PyQt.QtGui import QFont, QFontMetricsF
 
 from capclust_qgis.core import Cancelled
-from capclust_qgis.shared.cancellable import carry_on
+from capclust_qgis.core.surface import carry_on
 from capclust_qgis.shared.wkb import multipolygon
 from capclust_qgis.writing.colors import INK
 from capclust_qgis.writing.plan import Changes

@@ -6,8 +6,7 @@ import numpy as np
 from qgis.core import Qgis, QgsGeometry
 from scipy.spatial import cKDTree
 
-from ..core.surface import Floats, Ints, members
-from ..shared.cancellable import Check
+from ..core.surface import Check, Floats, Ints, members
 from ..shared.wkb import multipoint
 from .generators import Positions
 from .overlay import (
