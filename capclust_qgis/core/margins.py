@@ -3,13 +3,13 @@
 A float rounds by a part in 10¹⁶. Each margin is applied in the direction that weakens a bound.
 """
 
-# Of the sum of its terms' sizes. Sums of a million terms lose some hundred roundings in practice.
+# Of the sum of its terms' sizes. Roundings partly cancel: a million terms lose about a thousand.
 SUM = 1e-12
 ONE_ADDITION = 1e-15  # a cost plus a price is rounded once
 # Of a distance or of what is derived from many, since roots, powers and long paths lose more.
 DISTANCE = 1e-9
 COORDINATE = 4  # spacings of a float: a midpoint and an offset from it are each rounded twice
-CUT = 1e-11  # of a cut's size, for each site: its term is in every value, beside others' `SUM`
+CUT = 1e-11  # of a cut's size, for each site: its term is in many values, and `SUM` omits it
 # The size of a client without demand in a knapsack, in units. Capacities grow by as much for each.
 NO_DEMAND = 1e-6
 

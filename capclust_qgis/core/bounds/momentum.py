@@ -18,7 +18,7 @@ class Momentum:
     def step(
         self, slope: Floats, safe: Floats, longest: Floats, calm: bool, held: Bools | bool = False
     ) -> Floats:
-        """The step for a `slope` of about 1 at most. One of length `safe` never overshoots.
+        """The step for a `slope` of about 1 at most. `safe` is a length that all may take.
 
         A variable that keeps its direction, such as an outlier's multiplier, takes ever longer
         steps: upwards only while all is `calm`. One that was `held` back keeps their length.
