@@ -92,8 +92,8 @@ bench: $(VENV)/installed .venv-bench/installed
 	.venv-bench/bin/python -m pip install --quiet -r benchmarks/requirements.txt
 	touch $@
 
-package:
-	$(PYTHON) tools/package.py dist
+package: $(VENV)/installed
+	$(VENV)/bin/python tools/package.py dist
 
 wheel: $(VENV)/installed
 	rm -rf build/lib dist/capclust-*.whl

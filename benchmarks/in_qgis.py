@@ -19,7 +19,7 @@ from common import peak_megabytes
 from qgis.core import QgsApplication, QgsProcessingContext, QgsProcessingFeedback
 
 from capclust_qgis.provider import CapClustProvider
-from capclust_qgis.run.groups import BAR_END, BAR_START
+from capclust_qgis.run.log import BAR_END, BAR_START
 
 
 @cache

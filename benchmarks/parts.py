@@ -13,7 +13,7 @@ from common import REFERENCE, header, main, percent, places, row, score
 from capclust_qgis.core.assignment.flow import optimal_flow
 from capclust_qgis.core.base.control import Control
 from capclust_qgis.core.heuristics.alternation import alternate
-from capclust_qgis.core.heuristics.deterministic_annealing import Start, drifted
+from capclust_qgis.core.heuristics.deterministic_annealing import Start, annealed
 from capclust_qgis.core.metrics.coordinates import Coordinates
 from capclust_qgis.core.model.loads import Loads
 from capclust_qgis.core.model.openings import Openings
@@ -21,9 +21,9 @@ from capclust_qgis.core.model.pairs import Pairs
 from capclust_qgis.core.model.places import merge_to
 from capclust_qgis.core.model.problem import Problem
 from capclust_qgis.core.model.sites import site_pool
-from capclust_qgis.core.scheme.budgets import Budgets
 from capclust_qgis.core.scheme.first_solution import first_centers
 from capclust_qgis.core.scheme.rounds import one_round
+from capclust_qgis.core.tuning.scheme import Budgets
 
 SECONDS, SEEDS = 2, 2  # with more than 100 centers, so many seconds for each 100
 FULL = Budgets.at_level(1)
@@ -50,8 +50,8 @@ def _cost(
     while best is None or time.process_time() < end:
         if best is None or budgets is None:
             centers = first_centers(merged.problem, near, FULL, rng, control)
-            annealed = anneal and drifted(merged.problem, centers, near.pool, control)
-            start = annealed or Start(centers)
+            found = anneal and annealed(merged.problem, centers, near.pool, control)
+            start = found or Start(centers)
             found = optimal_flow(merged.problem, start.centers, control, start.prices)
             found = alternate(found, near, 8, control)
         else:

@@ -8,6 +8,10 @@ SUM = 1e-12
 ONE_ADDITION = 1e-15  # a cost plus a price is rounded once
 # Of a distance or of what is derived from many, since roots, powers and long paths lose more.
 DISTANCE = 1e-9
+REMEASURED = 1e-12  # two ways to measure one distance may differ by this part
+REACH = 1e-6  # of a radius that is derived from prices or from a construction
+TIE = 1e-12  # of the prices: costs this close are equal
+COVERING_DUAL = 1e-9  # of the multipliers' sum
 COORDINATE = 4  # spacings of a float: a midpoint and an offset from it are each rounded twice
 CUT = 1e-11  # of a cut's size, for each site: its term is in many values, and `SUM` omits it
 # The size of a client without demand in a knapsack, in units. Capacities grow by as much for each.

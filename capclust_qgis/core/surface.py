@@ -19,7 +19,7 @@ from .base.control import POLL_SECONDS, TIME_UP, Progress
 from .base.errors import CLUSTER, EXAMPLES, Cancelled, InputError, first_few, number, rounded_up
 from .base.waiting import Check, awaited, carry_on, result_of, started
 from .contiguity.adjacency import neighbour_pairs
-from .contiguity.neighbours import count_pieces, pieces_of
+from .contiguity.neighbours import components_of, count_components
 from .jobs.k_curve import Point
 from .jobs.options import Wish
 from .jobs.result import STATUSES, Shares, gap_in_words, mean_distance
@@ -30,7 +30,7 @@ from .metrics.roads.junctions import Ways
 from .metrics.roads.network import FAR, Roads, pace
 from .metrics.sphere import EQUATORIAL, Sphere, from_degrees, to_degrees
 from .metrics.table import Table, from_keys
-from .metrics.touching import among_stacks, distinct_pairs
+from .metrics.voronoi_neighbours import distinct_pairs, expand_coincident
 from .model.present import Present
 from .model.solution import gap_of
 from .replanning.outcome import Change

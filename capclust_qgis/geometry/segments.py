@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from qgis.core import QgsGeometry
 
-from ..core.surface import Bools, Check, Floats, Ints, among_stacks, pair_keys, ranges
+from ..core.surface import Bools, Check, Floats, Ints, expand_coincident, pair_keys, ranges
 from ..shared import wkb
 from .frame import Frame
 from .overlay import polled
@@ -40,7 +40,7 @@ class Segments(NamedTuple):
         keys = pair_keys(ends.min(axis=0), ends.max(axis=0), ends.size)
         numbers = np.unique(keys, return_inverse=True)[1]
         check()
-        return among_stacks(np.zeros((0, 2), dtype=np.intp), numbers)
+        return expand_coincident(np.zeros((0, 2), dtype=np.intp), numbers)
 
     def divided(self, counts: Ints) -> tuple[Segments, Ints]:
         """Each segment in so many equal parts, and the segment that each part is of."""

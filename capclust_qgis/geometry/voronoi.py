@@ -14,7 +14,7 @@ import numpy as np
 from qgis.core import QgsGeometry
 from scipy.spatial import ConvexHull, cKDTree
 
-from ..core.surface import Check, Floats, Ints, awaited, firsts, members, pieces_of
+from ..core.surface import Check, Floats, Ints, awaited, components_of, firsts, members
 from .overlay import collected, faces_of, multiline, polled
 from .segments import distinct
 
@@ -74,7 +74,7 @@ def diagram_of(
     check()
     tolerance = max(SAME_VERTEX, 64 * np.spacing(np.abs(middle).max()) / radius)
     short = (np.abs(vertices[left] - vertices[right]) < tolerance).all(axis=1)
-    same = pieces_of(np.zeros(len(vertices), np.intp), np.column_stack((left, right))[short])
+    same = components_of(np.zeros(len(vertices), np.intp), np.column_stack((left, right))[short])
     vertices = vertices[firsts(same)[same]] * radius + middle
     lifted = np.column_stack((plane * radius + middle, np.sqrt(prices) * radius))
     return Diagram(a, b, vertices[left], vertices[right], lifted)

@@ -18,8 +18,8 @@ from ..core.surface import (
     Check,
     Floats,
     Ints,
-    among_stacks,
     distinct_pairs,
+    expand_coincident,
     members,
     pair_keys,
     stretch_starts,
@@ -40,7 +40,7 @@ class Borders(NamedTuple):
     free: Bools  # (segments,) those that are on no border
     # The pairs whose border is not drawn through the same vertices, and how wide a gap it may have.
     loose: Ints = np.zeros((0, 2), dtype=np.intp)
-    cracks: Floats = np.zeros(0)
+    gaps: Floats = np.zeros(0)
 
 
 def shared_borders(segments: Segments, slivers: Floats, check: Check) -> Borders:
@@ -63,7 +63,7 @@ def shared_vertices(segments: Segments, count: int, tolerance: float, check: Che
     near = cKDTree(ends[first], balanced_tree=False).query_pairs(tolerance, output_type="ndarray")
     check()
     _, once = np.unique(pair_keys(vertex, owners, count), return_index=True)
-    pairs = distinct_pairs(owners[once][among_stacks(near, vertex[once])], count)
+    pairs = distinct_pairs(owners[once][expand_coincident(near, vertex[once])], count)
     return Borders(pairs, np.ones(len(segments.a), dtype=bool))
 
 

@@ -198,9 +198,9 @@ def _advice(roads: Roads) -> str:
 
 
 def _describe(roads: Roads, log: Messages) -> None:
-    if roads.dead_ends:
+    if roads.dangles:
         message = tr("Dead ends that lie on another road between its vertices, and join it: {0:,}.")
-        log.note(message.format(roads.dead_ends))
+        log.note(message.format(roads.dangles))
     message = tr(
         "The way from a point to its road counts: {0:,.0f} m at the median, {1:,.0f} m at most."
     )

@@ -56,7 +56,7 @@ class _Bulk:
         if not self.degrees:
             return np.hypot(*(xy - row).T)
         globe = Sphere(row)
-        to = globe.settle(row)
+        to = globe.project(row)
         return in_chunks(lambda some: globe.measure(from_degrees(some), to)[:, 0], xy, self.check)
 
     def at_zero(self, xy: Floats, near: float) -> Bools:

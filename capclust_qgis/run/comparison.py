@@ -12,9 +12,9 @@ from ..shared.text import tr
 from ..writing import tables
 from ..writing.curve_table import Comparison, curve_fields
 from ..writing.destinations import Destinations
+from ..writing.formatting import Objective
 from ..writing.output import Rows
 from ..writing.report.curve_page import curve_html
-from ..writing.units import Objective
 from .log import BAR_END, BAR_START
 from .solver_call import in_users_words, posed
 from .task import Group, Task

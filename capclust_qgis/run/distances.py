@@ -19,7 +19,7 @@ from ..core.surface import (
     from_degrees,
     members,
 )
-from ..neighbours.land import Streets
+from ..neighbours.study_area import Streets
 from ..reading.cost_table import read_cost_table
 from ..reading.ground import Ground, choose_ground
 from ..reading.network import read_network

@@ -6,7 +6,7 @@ the reading took, against the same kind of sum, says how slow this machine is.
 
 from __future__ import annotations
 
-from ..neighbours.land import Land
+from ..neighbours.study_area import StudyArea
 from ..shared.text import tr
 from ..writing.targets import written_by
 from .settings import Settings
@@ -34,7 +34,7 @@ def writing_seconds(task: Task) -> float:
     lines, drawn = (settings.raw(name) is not None for name in ("LINES", "TERRITORIES"))
     reading = READ_START + rows * (READ_ROW + READ_FIELD * fields)
     if land.shaped and (drawn or settings["CONTIGUOUS"]):
-        reading += len(land.strokes.a) * (READ_VERTEX if land.joined else READ_LONE_VERTEX)
+        reading += len(land.segments.a) * (READ_VERTEX if land.joined else READ_LONE_VERTEX)
     writing = rows * (fields + OWN_FIELDS) / 8 * sum(_rate(settings, name) for name in LAYERS)
     writing += SAMPLED * min(rows, SAMPLE) * (1 + drawn) + (_drawing(land) if drawn else 0)
     pace = min(max(log.elapsed / (1e-6 * reading), 1.0), SLOWEST)
@@ -57,8 +57,8 @@ def _rate(settings: Settings, output: str) -> float:
     return ROW["server"] if target.path is None else ROW.get(target.driver, ROW["file"])
 
 
-def _drawing(land: Land) -> float:
+def _drawing(land: StudyArea) -> float:
     """The neighbours of shapes have been found by now, so these counts cost nothing."""
-    cracks = len(land.borders.cracks) if land.polygonal else 0
-    vertices = len(land.strokes.a)
-    return DRAWN_POINT * len(land.clients) + DRAWN_VERTEX * vertices + DRAWN_CRACK * cracks
+    gaps = len(land.borders.gaps) if land.polygonal else 0
+    vertices = len(land.segments.a)
+    return DRAWN_POINT * len(land.clients) + DRAWN_VERTEX * vertices + DRAWN_CRACK * gaps

@@ -7,9 +7,9 @@ from dataclasses import replace
 import numpy as np
 from qgis.core import QgsGeometry
 
-from ..core.surface import Ints, count_pieces, first_few
-from ..neighbours.graph import neighbours
-from ..neighbours.land import Land
+from ..core.surface import Ints, count_components, first_few
+from ..neighbours.adjacency_graph import neighbours
+from ..neighbours.study_area import StudyArea
 from ..shared.text import tr
 from ..writing.plan import Plan
 from ..writing.territory_polygons import parts_of_each, pieces_on_the_map
@@ -54,7 +54,7 @@ def pieces_by_neighbours(plan: Plan, task: Task, groups: list[Group]) -> Ints | 
     pairs = [group.clients[group.neighbours] for group in groups if group.neighbours is not None]
     if not pairs:
         return None
-    return count_pieces(plan.labels[task.clients.rows], np.vstack(pairs), len(plan.centers))
+    return count_components(plan.labels[task.clients.rows], np.vstack(pairs), len(plan.centers))
 
 
 def with_pieces(plan: Plan, task: Task, groups: list[Group]) -> Plan:
@@ -104,7 +104,7 @@ def _counted_on_the_map(task: Task) -> bool:
     return not (land.shaped or land.boundary is not None or land.streets or settings["GROUP_FIELD"])
 
 
-def _rule(land: Land) -> str:
+def _rule(land: StudyArea) -> str:
     if land.joined and land.polygonal:
         return tr("Clients are neighbours where they share a border.")
     if land.joined:

@@ -21,7 +21,7 @@ from .pieces import counts_by_neighbours, with_neighbours, with_pieces
 from .present.clusters import with_clusters
 from .running import RUNNING, Run, how_to_stop
 from .settings import Settings
-from .shared_sites.search import share_sites, solve_sharing
+from .shared_sites.branch_and_bound import share_sites, solve_sharing
 from .task import Group, Task
 from .task_reading import read_task
 from .writer import Writer

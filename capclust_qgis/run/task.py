@@ -10,7 +10,7 @@ import numpy as np
 
 from ..core import Result
 from ..core.surface import Bools, Ints
-from ..neighbours.land import Land
+from ..neighbours.study_area import StudyArea
 from ..reading.points import Points
 from .distances import LookedUp, Straight
 from .log import Log
@@ -27,7 +27,7 @@ class Task:
     arrays: dict[str, Any]  # by field parameter, its value for each of the clients or the sites
     in_shares: bool  # some of the clients are the shares of one, from a split result
     distances: Straight | LookedUp
-    land: Land
+    land: StudyArea
 
     def amounts(self, name: str = "DEMAND_FIELD") -> Any:
         """(clients,) the values of a field parameter; 1 each if that is empty."""

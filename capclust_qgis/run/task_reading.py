@@ -9,7 +9,7 @@ from qgis.core import QgsExpression, QgsRectangle
 
 from ..core.surface import Bools, Floats, InputError, first_few
 from ..geometry.overlay import area_of, union
-from ..neighbours.land import Land
+from ..neighbours.study_area import StudyArea
 from ..reading.boundary import read_boundary
 from ..reading.columns import Column, amounts, truths
 from ..reading.crs import doubt_of_mixture
@@ -119,17 +119,19 @@ def _stand_in(settings: Settings, name: str, column: Column, blank: list[int], l
     raise column.refuse(blank, tr("empty"), way_out)
 
 
-def _land(settings: Settings, clients: Points, distances: Straight | LookedUp, log: Log) -> Land:
+def _land(
+    settings: Settings, clients: Points, distances: Straight | LookedUp, log: Log
+) -> StudyArea:
     streets = distances.streets if isinstance(distances, LookedUp) else None
     if settings["BOUNDARY"] is None:
-        return Land(clients, log.check, None, streets)
+        return StudyArea(clients, log.check, None, streets)
     log.step(tr("Reading the boundary"), 10, 10)
     label, context = settings.label("BOUNDARY"), settings.context.transformContext()
     boundary = union(map(area_of, read_boundary(settings["BOUNDARY"], clients, context, log)))
     if boundary.isEmpty():
         message = tr("{0} has no polygon. Choose a layer of polygons, or leave it empty.")
         raise InputError(message.format(label))
-    land = Land(clients, log.check, boundary, streets)
+    land = StudyArea(clients, log.check, boundary, streets)
     outside = land.outsiders().tolist()
     if len(outside) == len(clients):
         message = tr(

@@ -13,6 +13,7 @@ from qgis.core import QgsFields, QgsGeometry, QgsWkbTypes
 from ..core.surface import Ints, mean_distance
 from ..geometry.overlay import area_of
 from ..reading.points import Points
+from ..shared import wkb
 from ..shared.text import tr
 from ..shared.values import from_wkb
 from ..writing import tables
@@ -23,7 +24,7 @@ from ..writing.output import Output, Rows
 from ..writing.plan import Plan
 from ..writing.report.attention import headlines
 from ..writing.report.layout import report_html
-from ..writing.report.sketch import SHAPES, Areas
+from ..writing.report.overview_map import SHAPES, Areas
 from ..writing.styles import style_on_load
 from ..writing.territory_polygons import Filling, territories
 from .distances import LookedUp
@@ -149,7 +150,7 @@ class Writer:
         kind, geometries = clients.kind, None
         mixed = QgsWkbTypes.geometryType(kind) == QgsWkbTypes.GeometryType.UnknownGeometry
         if mixed and not output.holds_mixed_geometries:
-            kind, geometries = QgsWkbTypes.Type.Point, tables.points(self.plan.clients[rows])
+            kind, geometries = QgsWkbTypes.Type.Point, wkb.points(self.plan.clients[rows])
             message = tr(
                 "{0} mixes kinds of geometry, which {1} cannot hold, so each feature is there as "
                 "the point from which it was measured. A GeoPackage keeps them as they are."
@@ -162,7 +163,7 @@ class Writer:
         sites, rows, broken = self.task.sites, self.plan.site_rows, tables.broken(self.plan)
         table = self._cluster_table(QgsFields() if rows is None else self._site_fields, *broken)
         records = None if rows is None else sites.records(rows)
-        batches = table.batches(records, tables.points(self.plan.centers))
+        batches = table.batches(records, wkb.points(self.plan.centers))
         self._layer("CENTERS", table, QgsWkbTypes.Type.Point, batches)
 
     def _lines(self) -> None:
@@ -179,11 +180,11 @@ class Writer:
     def _territories(self) -> None:
         clients, land, plan = self.task.clients, self.task.land, self.plan
         shapes = self._shapes() if land.polygonal else None
-        filling = cracks = None
+        filling = slivers = None
         if self.settings.follows_shapes:
             filling = self._filling()
-            cracks = land.cracks(plan.labels[clients.rows], len(plan.centers))
-        polygons, notes = territories(plan, self.log.check, shapes, filling, cracks)
+            slivers = land.sliver_widths(plan.labels[clients.rows], len(plan.centers))
+        polygons, notes = territories(plan, self.log.check, shapes, filling, slivers)
         for note in notes:
             self.log.note(note)
         self.plan = as_drawn(self.plan, polygons, self.task)

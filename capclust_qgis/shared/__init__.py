@@ -1,1 +1,1 @@
-"""What several of the plugin's layers need. Only `wkb` and `cancellable` import numpy."""
+"""What several of the plugin's layers need. Only `wkb` imports numpy."""

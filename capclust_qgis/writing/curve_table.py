@@ -11,8 +11,8 @@ from qgis.core import QgsField
 from ..core.surface import Floats, Point, gap_in_words
 from ..shared.fields import INTEGER, REAL, TEXT
 from ..shared.text import tr
+from .formatting import Objective, length, percent
 from .tables import NewField
-from .units import Objective, length, percent
 
 
 class Comparison(NamedTuple):

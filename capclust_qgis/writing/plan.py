@@ -12,7 +12,7 @@ from qgis.core import QgsCoordinateReferenceSystem
 from ..core.surface import Bools, Floats, Ints, Shares, totals
 from ..shared.text import tr
 from ..shared.values import as_text
-from .units import Objective
+from .formatting import Objective
 
 
 class PowerDiagram(NamedTuple):

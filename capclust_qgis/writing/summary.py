@@ -9,8 +9,8 @@ import numpy as np
 from ..core.surface import first_few, gap_in_words, mean_distance
 from ..shared.text import tr
 from ..shared.values import as_text
+from .formatting import figure, length, percent, percent_above
 from .plan import Plan
-from .units import figure, length, percent, percent_above
 
 WORTH_SAYING = 0.005  # of the demand that is served
 

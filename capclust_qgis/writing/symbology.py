@@ -27,8 +27,8 @@ from qgis.PyQt.QtGui import QColor
 
 from ..shared.text import tr
 from .colors import INK, UNASSIGNED
+from .formatting import decimals_for
 from .plan import Plan
-from .units import decimals_for
 
 LEGEND_ROWS = 60  # about a page's height. More clusters get a row for each color
 LABELS = 150  # drawn at a time; zooming in shows the others

@@ -20,7 +20,6 @@ from qgis.core import (
 from ..core.surface import STATUSES, Check, Floats, Ints
 from ..shared.fields import INTEGER, JSON, POSTGRES, REAL, TEXT, UNSET, writable
 from ..shared.values import Record, as_text, from_wkb, is_null
-from ..shared.wkb import points as points
 from .plan import Plan
 
 TYPED = POSTGRES.keys() - {JSON}  # the fields whose values are never text

@@ -40,11 +40,11 @@ def territories(
     check: Check,
     shapes: Iterable[QgsGeometry] | None = None,
     filling: Filling | None = None,
-    cracks: Floats | None = None,
+    slivers: Floats | None = None,
 ) -> Territories:
     """`shapes` are a polygon input's geometries, one for each client.
 
-    `cracks` are the widths of the slivers between them that are to be closed, for each center.
+    `slivers` are the widths of the slivers between them that are to be closed, for each center.
     """
     count = len(plan.centers)
     if not (plan.labels >= 0).any():
@@ -68,8 +68,8 @@ def territories(
                 "{0:,}."
             )
             notes.append(message.format(losers))
-        if cracks is not None:
-            close_slivers(polygons, cracks, check)
+        if slivers is not None:
+            close_slivers(polygons, slivers, check)
         hold_clients(polygons, served, patch, np.inf, check)
         held = list(enumerate(polygons))
     if filling:

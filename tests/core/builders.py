@@ -85,7 +85,7 @@ def problem_of(points, k, capacity, candidates=None, metric=2, **options):
     return posing.problem_of(checked(Options.among(given), space), space)
 
 
-def climbed(start, epochs=14, cuts=True):
+def ascended(start, epochs=14, cuts=True):
     """The ascent that the prover would make, and the highest bound on its way."""
     levels, cooling = Multilevel(start.problem, start, Control(), np.zeros(0, int)), Cooling()
     while not levels.on_clients:

@@ -15,7 +15,13 @@ def counting_clock(monkeypatch):
 
 
 @pytest.fixture
-def no_exact_finish(monkeypatch):
+def searched_networks(monkeypatch):
+    """Every network is too large for a table of its distances."""
+    monkeypatch.setattr("capclust_qgis.core.tuning.metrics.TABLE_PAIRS", 0)
+
+
+@pytest.fixture
+def no_mip(monkeypatch):
     """Every problem is too large for a mixed-integer program."""
     monkeypatch.setattr("capclust_qgis.core.bounds.mip.choice_among", lambda *_: None)
     monkeypatch.setattr("capclust_qgis.core.jobs.partial_balance.is_tiny", lambda _: False)

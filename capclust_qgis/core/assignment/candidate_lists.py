@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .. import margins
 from ..base.arrays import Bools, Centers, Floats, Ints, smallest
 from ..base.control import Control
 from ..metrics.metric import Tile
@@ -86,7 +87,7 @@ def scan_within(
         ceiling = np.minimum(ceiling, np.where(second < problem.penalty, second, best))
         if margin is not None:
             ceiling = np.maximum(ceiling, np.minimum(best, problem.penalty) + margin)
-    ceiling = ceiling + 1e-12 * (np.abs(ceiling) + np.abs(prices).max())
+    ceiling = ceiling + margins.TIE * (np.abs(ceiling) + np.abs(prices).max())
     rate, plain = problem.pairs.rate, loaded.all()
     paying = replace(problem.pairs, rate=np.where(rate > 0, rate, rate.max() or 1.0))
 

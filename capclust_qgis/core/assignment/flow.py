@@ -19,7 +19,7 @@ from ..model.solution import Solution
 from ..tuning import assignment as tuning
 from .arc_pricing import ArcPricing, Flow
 from .candidate_lists import Bins
-from .multi_transport import two_price_flow
+from .multi_transport import multi_transport
 from .multiscale import near_prices
 
 
@@ -36,7 +36,7 @@ def optimal_flow(
     answer only nearly right.
     """
     if problem.multi_amount:
-        flow: Solution = two_price_flow(problem, centers, control, prices)
+        flow: Solution = multi_transport(problem, centers, control, prices)
     else:
         flow = _min_cost_flow(problem, centers, control, prices, reserved)
     if problem.pairs.exempt is None:
@@ -56,7 +56,7 @@ def _min_cost_flow(
     high = problem.capacity_of(centers) - reserved
     low = np.clip(problem.loads.low - reserved, 0.0, high)
     # Centers on one spot, like clients on one spot, would tie without end: they act as one.
-    spot = problem.metric.site_stacks(centers)
+    spot = problem.metric.coincident_sites(centers)
     heads = firsts(spot)
     count = len(heads)
     bins = Bins(centers[heads], totals(spot, low, count), totals(spot, high, count))

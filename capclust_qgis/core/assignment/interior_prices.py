@@ -13,7 +13,7 @@ from ..tuning import assignment as tuning
 from .candidate_lists import measure
 
 
-def centered_prices(solution: Solution) -> Floats:
+def interior_prices(solution: Solution) -> Floats:
     """Prices at which each client prefers its own center by a margin, or else the flow's own."""
     problem, k, prices = solution.problem, len(solution.centers), solution.prices
     if len(solution.client) > problem.n or not solution.serves_all or solution.travel == 0:

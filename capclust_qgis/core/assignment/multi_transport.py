@@ -15,6 +15,7 @@ from functools import cached_property
 
 import numpy as np
 
+from .. import margins
 from ..base.arrays import Centers, Floats, Ints, smallest, totals
 from ..base.control import Control
 from ..metrics.metric import Tile
@@ -28,7 +29,7 @@ GOLDEN = (5**0.5 - 1) / 2
 
 
 @dataclass(frozen=True, eq=False)
-class Priced(Solution):
+class DualSolution(Solution):
     """It is judged by its dual value, as if its borders were split to keep the bands."""
 
     value: float = 0.0  # the travel, with the penalties for what cannot be kept or served
@@ -95,7 +96,7 @@ def priced_tiles(problem: Problem, sites: Centers, prices: Floats, most: Floats)
         left = (most[clients] - (ours * usual).sum(axis=0)).max()
         ends = ours.min(axis=1, keepdims=True), ours.max(axis=1, keepdims=True)
         left = left - np.minimum(*(end * (here - usual) for end in ends)).sum(axis=0)
-        far = np.maximum(left, 0.0) ** (1 / problem.pairs.power) * (1 + 1e-6)
+        far = np.maximum(left, 0.0) ** (1 / problem.pairs.power) * (1 + margins.REACH)
         return np.minimum(far, problem.pairs.max_distance)  # only to end the search there
 
     for clients, columns, costs in problem.pairs.tiles(sites, reach):
@@ -103,15 +104,15 @@ def priced_tiles(problem: Problem, sites: Centers, prices: Floats, most: Floats)
         yield Tile(clients, columns, costs)
 
 
-def two_price_flow(
+def multi_transport(
     problem: Problem, centers: Centers, control: Control, prices: Floats | None = None
-) -> Priced:
+) -> DualSolution:
     """`prices` are of use as a start only if they are (centers, amounts)."""
     k, unit, single_source = len(centers), mean_loads(problem), problem.service.whole
     start = prices if prices is not None and prices.ndim == 2 else None
     temperatures = tuning.TEMPERATURES[start is not None : None if single_source else -1]
     if problem.n > 4 * tuning.PLACES * k and single_source:
-        merged = two_price_flow(
+        merged = multi_transport(
             merge_kinds(problem, tuning.PLACES).problem, centers, control, start
         )
         start, temperatures = merged.all_prices, tuning.TEMPERATURES[-2:]
@@ -133,7 +134,7 @@ def two_price_flow(
     left = lists.amounts[0] @ (pieces[1] == k) * (not problem.service.partial)
     hopeless = bool(dual.value[0] > lists.columns.limit / 2 or left > 0.1 + grain * k)
     value = max(float(dual.bounds()[0]), 0.0)
-    return Priced(problem, centers, found[:, 0], *pieces, found[:, 1:], value, hopeless)
+    return DualSolution(problem, centers, found[:, 0], *pieces, found[:, 1:], value, hopeless)
 
 
 def _converged(dual: SmoothedDual, lists: Candidates, temperature: float, tolerance: float) -> bool:

@@ -14,7 +14,7 @@ from ..model.problem import Problem
 from ..model.solution import Solution
 from ..tuning import assignment as tuning
 from .candidate_lists import CandidateLists
-from .multi_transport import Priced
+from .multi_transport import DualSolution
 
 
 class Repair:
@@ -22,7 +22,7 @@ class Repair:
         self, problem: Problem, flow: Solution, options: CandidateLists, own: Ints, control: Control
     ) -> None:
         self.problem, self.control, self.k = problem, control, len(flow.centers)
-        hopeless = isinstance(flow, Priced) and flow.hopeless
+        hopeless = isinstance(flow, DualSolution) and flow.hopeless
         self.steps = tuning.HOPELESS_STEPS if hopeless else tuning.REPAIR_STEPS
         low, high = problem.bands(flow.centers)
         if not problem.service.partial:  # a center must take what the others cannot

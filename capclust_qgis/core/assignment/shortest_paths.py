@@ -32,9 +32,8 @@ from ..base.arrays import (
     totals,
 )
 from ..base.control import Control
+from ..margins import TIE
 from ..tuning import assignment as tuning
-
-TIE = 1e-12  # relative to the prices: costs this close are equal
 
 
 class Arcs(NamedTuple):

@@ -38,12 +38,12 @@ def best_assignment(
     labels[own] = np.arange(len(own))
     if problem.service.whole:
         labels = _repaired(problem, flow, labels, own, control)
-    found = whole_solution(problem, centers, flow.prices, labels, flow.options)
+    found = single_source_solution(problem, centers, flow.prices, labels, flow.options)
     found = replace(found, further_prices=flow.further_prices)
     return rule.repaired(found, control) if (rule := problem.service.rule) else found
 
 
-def whole_solution(
+def single_source_solution(
     problem: Problem, centers: Centers, prices: Floats, labels: Ints, options: Ints | None = None
 ) -> Solution:
     listed = labels[:, None] if options is None else options
@@ -61,7 +61,7 @@ def _repaired(problem: Problem, flow: Solution, labels: Ints, own: Ints, control
             labels = packed(problem, centers, labels, own, attempt == 2, control)
         options = measure(problem, centers, np.column_stack((listed, labels)))
         labels = Repair(problem, flow, options, own, control).run(labels, firm=attempt > 0)
-        found.append(whole_solution(problem, centers, flow.prices, labels))
+        found.append(single_source_solution(problem, centers, flow.prices, labels))
         best = best_of(*found)
         if not best.excess and (best.unserved <= flow.unserved or problem.n * k > 1e9):
             break

@@ -79,7 +79,7 @@ def _region(node: Ascent) -> Floats | None:
     problem = node.relaxation.problem
     if problem.openings.free and 0.1 < node.opening.sum() % 1 < 0.9:  # no ball is harder to leave
         return np.ones(len(node.opening))
-    spot = problem.metric.site_stacks(node.sites)
+    spot = problem.metric.coincident_sites(node.sites)
     heads, share = firsts(spot), np.bincount(spot, node.opening[node.sites])
     support = np.flatnonzero(share > 0.02)
     if len(support) < 2:

@@ -91,7 +91,7 @@ class ContinuousAscent(Ascent):
         best = least_in_group(near, -value)
         best = best[np.argsort(-value[best])[: tuning.NEW_SITES * old.likely_k]]
         count = metric.n_sites
-        metric = metric.with_sites(np.vstack((metric.sites, metric.settle(positions[best]))))
+        metric = metric.with_sites(np.vstack((metric.sites, metric.project(positions[best]))))
         loads = replace(problem.loads, high=np.full(metric.n_sites, problem.loads.high[0]))
         problem = problem.with_loads(loads).with_pairs(metric=metric)
         self.relaxation = Relaxation(problem, old.start, old.control, dispersion=old.dispersion)

@@ -243,13 +243,13 @@ def distinct_sites(problem: Problem) -> Distinct:
     if problem.openings.costs_vary:
         price = np.unique(problem.openings.costs_at(usable), return_inverse=True)[1]
         kind = np.unique(pair_keys(kind, price, len(usable)), return_inverse=True)[1]
-    keys = pair_keys(problem.metric.site_stacks(usable), kind, len(usable))
+    keys = pair_keys(problem.metric.coincident_sites(usable), kind, len(usable))
     first, label = np.unique(keys, return_index=True, return_inverse=True)[1:]
     head = np.arange(count)
     head[usable] = usable[first][label]
     copies = np.bincount(head[usable], minlength=count) * min(problem.placement.copies, problem.k)
     copies = np.minimum(copies, problem.k)
-    return Distinct(np.sort(usable[first]), head, copies, problem.metric.anchors())
+    return Distinct(np.sort(usable[first]), head, copies, problem.metric.nearest_clients())
 
 
 def flow_bound(flow: Solution) -> float:

@@ -1,8 +1,7 @@
 """Bounds the values of sites on a network without a shortest-path search from each.
 
-Each site that was searched is a landmark: by the triangle inequality it bounds every other site's
-distances from below, and so its value from above. Only a site that then seems to beat the best is
-searched, and becomes a landmark too.
+Landmark (ALT) bounds hold for every site: they bound its distances from below, and so its value
+from above. Only a site that then seems to beat the best is searched.
 """
 
 from __future__ import annotations
@@ -23,14 +22,14 @@ def network_tiles(
     graph: Graph, sites: Ints, rank: Ints, query: Query
 ) -> Iterator[tuple[Tile, Floats]]:
     """Blocks of lower bounds with every pair that gains, and how far each pair would."""
-    chart, pairs = graph.chart(), query.pairs
+    embedding, pairs = graph.embedding(), query.pairs
     query = query._replace(site_radius=np.full(len(sites), margins.DISTANCE * graph.extent()))
-    for clients, columns, _ in near_tiles(chart, chart.sites[sites], rank, query):
+    for clients, columns, _ in near_tiles(embedding, embedding.sites[sites], rank, query):
         rate = np.maximum(pairs.rate[clients, None], 1e-100)
         left = (query.multipliers[clients, None] - query.price[columns]) / rate
         reach = np.minimum(np.maximum(left, 0.0) ** (1 / pairs.power), pairs.max_distance)
         reach[left < 0] = -np.inf
-        yield Tile(clients, columns, graph.at_least(clients, sites[columns], reach)), reach
+        yield Tile(clients, columns, graph.lower_bounds(clients, sites[columns], reach)), reach
 
 
 def search_from(graph: Graph, sites: Ints, rank: Ints, query: Query) -> int:

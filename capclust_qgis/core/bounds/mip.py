@@ -15,7 +15,7 @@ from scipy.sparse import coo_matrix, vstack
 
 from .. import margins
 from ..assignment.shortest_paths import Arcs
-from ..assignment.single_source import best_assignment, whole_solution
+from ..assignment.single_source import best_assignment, single_source_solution
 from ..base.arrays import Floats, Ints, members
 from ..base.control import Control
 from ..model.loads import Loads
@@ -25,8 +25,6 @@ from ..model.solution import Solution, best_of
 from ..tuning import bounds as tuning
 from . import highs
 from .lagrangian import distinct_sites
-
-PAIRS, WHOLE_PAIRS = tuning.MIP_PAIRS, tuning.SINGLE_SOURCE_PAIRS
 
 
 class Verdict(NamedTuple):
@@ -155,7 +153,9 @@ class Model:
         found, opened = best_assignment(problem, centers, control), np.flatnonzero(counts)
         if problem.service.whole:
             labels = np.searchsorted(opened, self.labels(values, len(counts)))
-            rounded = whole_solution(problem, found.centers, found.prices, labels, found.options)
+            rounded = single_source_solution(
+                problem, found.centers, found.prices, labels, found.options
+            )
             return best_of(rounded, found)
         return found
 
@@ -167,7 +167,7 @@ def choice_among(problem: Problem, allowed: Ints, solved: bool) -> Choice | None
     """
     heads = distinct_sites(problem)[1][allowed] if problem.is_flow else allowed
     sites, labels = np.unique(heads, return_inverse=True)
-    most = WHOLE_PAIRS if problem.service.whole else PAIRS
+    most = tuning.SINGLE_SOURCE_PAIRS if problem.service.whole else tuning.MIP_PAIRS
     if not (solved or problem.service.rule):  # finding any fit is easier than the best
         most *= 4
     if problem.n * len(sites) > (most if problem.pairs.complete else 20 * most):

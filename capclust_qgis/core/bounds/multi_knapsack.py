@@ -15,6 +15,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_matrix
 
+from .. import margins
 from ..assignment.multi_transport import priced_tiles, scaled_amounts, scaled_bands
 from ..base.arrays import NONE, Floats, Ints, stable_order
 from ..base.control import Control
@@ -27,7 +28,7 @@ def site_values(
 ) -> Floats:
     """(sites,) never below what they gain, whatever the (amounts, sites) prices are."""
     values = scaled_bands(problem, sites).support(prices)
-    values += 1e-12 * problem.k * np.abs(prices).sum(axis=0)  # far more than floats can lose
+    values += margins.SUM * problem.k * np.abs(prices).sum(axis=0)
     terms = np.vstack((multipliers, scaled_amounts(problem))).T
     rates = np.vstack((np.ones(len(sites)), -prices))
     for clients, columns, costs in priced_tiles(problem, sites, prices, multipliers):

@@ -13,7 +13,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import expit
 
-from ..assignment.multi_transport import Candidates, mean_loads, two_price_flow
+from .. import margins
+from ..assignment.multi_transport import Candidates, mean_loads, multi_transport
 from ..base.arrays import Bools, Floats, Ints, least_in_group
 from ..base.bisection import bisect
 from ..base.conjugate_gradient import solved
@@ -24,7 +25,7 @@ from ..tuning import amounts as tuning
 from .multi_knapsack import Iterate, Knapsacks, TrustRegion, site_values
 
 
-def can_price_both(problem: Problem, best: Solution) -> bool:
+def can_price_amounts(problem: Problem, best: Solution) -> bool:
     """The bound is for listed sites, and for solutions that serve everyone."""
     pairs = problem.n * len(problem.usable) / problem.likely_k
     small = problem.n <= tuning.MOST_CLIENTS and pairs <= tuning.MOST_PAIRS
@@ -42,17 +43,20 @@ class Evaluation(NamedTuple):
     sites: Iterate
 
 
-class TwoAmounts:
+class MultiAscent:
     """The ascent. `prices` is (amounts, sites), and `opening` tells how far each site is open."""
 
     def __init__(self, problem: Problem, best: Solution, control: Control) -> None:
         self.problem, self.control, self.sites = problem, control, problem.usable
         self.likely_k = k = len(best.centers) if problem.openings.free else problem.k
         self.cost, self.cluster_cost = best.cost, best.cost / k
-        self.anchor, self.opening = problem.metric.anchors(), np.zeros(problem.metric.n_sites)
+        self.anchor, self.opening = (
+            problem.metric.nearest_clients(),
+            np.zeros(problem.metric.n_sites),
+        )
         self.temperature, self.radius = tuning.HOTTEST, 0.5
-        self.bound, self.guides, self.stalled = -np.inf, False, False
-        self._start(two_price_flow(problem, best.centers, control, best.all_prices))
+        self.bound, self.settled, self.stalled = -np.inf, False, False
+        self._start(multi_transport(problem, best.centers, control, best.all_prices))
         # Sites join the working set one from each compact cell, since near ones are much alike.
         size, self.cell = round(problem.n / (tuning.WORKING_SITES * k)), np.arange(len(self.anchor))
         if size >= 2 and len(self.sites) > 1.5 * tuning.WORKING_SITES * k:
@@ -88,7 +92,7 @@ class TwoAmounts:
             converged = self._epoch()
         bound, missed = self._proven()
         rise, self.bound = (bound - self.bound) / self.cost, max(self.bound, bound)
-        self.guides |= rise < tuning.SLOW
+        self.settled |= rise < tuning.SLOW
         if self.temperature <= tuning.COLDEST:
             self.stalled = not rise > tuning.STALLED
         else:
@@ -234,7 +238,7 @@ class TwoAmounts:
                 working, new[np.argsort(-values[new])][: tuning.NEW_SITES * k]
             )
         chosen = self._chosen(self.sites, values)
-        gained = values[chosen].sum() + 1e-11 * problem.openings.costs_at(chosen).sum()
-        rounding = 1e-11 * max(k, len(chosen)) * np.abs(multipliers).sum()
+        gained = values[chosen].sum() + margins.CUT * problem.openings.costs_at(chosen).sum()
+        rounding = margins.CUT * max(k, len(chosen)) * np.abs(multipliers).sum()
         missed = (gained - values[known].sum()) / self.cost
         return float(multipliers.sum() - gained - rounding), float(missed)

@@ -22,7 +22,7 @@ def nearest_site_bound(problem: Problem, unserved: float) -> float:
     """No solution that leaves at most `unserved` units out costs less."""
     metric, pairs, demand = problem.metric, problem.pairs, problem.demand
     if isinstance(metric, (Coordinates, Graph)):
-        space = metric.chart() if isinstance(metric, Graph) else metric
+        space = metric.embedding() if isinstance(metric, Graph) else metric
         site, distances = _two_nearest_spots(space, not problem.at_sites)
     else:
         site, distances = _two_nearest(metric, problem.usable)
@@ -51,7 +51,7 @@ def _two_nearest_spots(space: Coordinates, anywhere: bool) -> tuple[Ints, Floats
     axes = np.argsort(-np.ptp(space.clients, axis=0))[: tuning.TREE_AXES]
     clients, sites = space.clients[:, axes], space.sites[:, axes]
     spots = clients if anywhere else sites
-    spots = spots[firsts(Coordinates(spots).client_stacks())]
+    spots = spots[firsts(Coordinates(spots).coincident_clients())]
     tree = cKDTree(spots, balanced_tree=False)
     spot, distances = np.empty(len(clients), dtype=np.intp), np.empty((len(clients), 2))
     for part in np.array_split(np.argsort(space.groups(1)), 1 + len(clients) // tuning.TREE_CHUNK):

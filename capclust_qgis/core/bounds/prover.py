@@ -21,7 +21,7 @@ from .branching import Branching
 from .cooling import Cooling
 from .dual_ascent import Ascent
 from .lagrangian import flow_bound
-from .multi_lagrangian import TwoAmounts, can_price_both
+from .multi_lagrangian import MultiAscent, can_price_amounts
 from .multiplier_reuse import SavedMultipliers, Tangent
 from .nearest_site import nearest_site_bound
 from .site_cells import can_use_cells
@@ -67,7 +67,7 @@ class Prover:
         """`known` holds the sites whose distances the scheme will have paid for already."""
         self.problem, self.epsilon, self.control = problem, epsilon, control
         self.proven = Bound()
-        self.floor = -np.inf  # the nearest-site bound, if it was needed
+        self.nearest_site = -np.inf  # the nearest-site bound, if it was needed
         self.impossible = False  # proven: no solution is valid
         self.serves_most = False  # proven: no solution serves more than the best
         self.needs = 0.0  # proven: no fewer centers serve everyone
@@ -76,7 +76,7 @@ class Prover:
         self.promising: Ints = problem.usable  # no better solution opens any other site
         self._saved, self._tangent = warm
         self._levels: Multilevel | None = None
-        self._both: TwoAmounts | None = None
+        self._both: MultiAscent | None = None
         self._branching: Branching | None = None
         self._known = known
         self._tried: tuple[float, ...] = ()
@@ -130,13 +130,13 @@ class Prover:
         if flow.valid:
             self._prove(flow_bound(flow), flow)
 
-    def accept_floor(self, best: Solution) -> None:
+    def accept_nearest_site(self, best: Solution) -> None:
         """Takes the bound that needs no ascent. It says little, unless clusters are tiny."""
-        self.floor = nearest_site_bound(self.problem, best.unserved)
-        self._prove(self.floor, best)
+        self.nearest_site = nearest_site_bound(self.problem, best.unserved)
+        self._prove(self.nearest_site, best)
 
-    def raise_bound(self, best: Solution, gap: float = 0.0, guides: bool = True) -> Iterator[None]:
-        """Ascends until `gap` is proven and the openings are fit as `guides`, or it stalls.
+    def raise_bound(self, best: Solution, gap: float = 0.0, settle: bool = True) -> Iterator[None]:
+        """Ascends until `gap` is proven and, if asked, the openings `settle`; or it stalls.
 
         It yields after each proof, and may be left there.
         """
@@ -148,29 +148,31 @@ class Prover:
             yield
             if self.bound >= goal:
                 return
-        if can_price_both(self.problem, best):
+        if can_price_amounts(self.problem, best):
             if self._both is None:  # the bound on the demand alone is quicker, and comes first
-                yield from self._raise_on_demand(best, np.inf, guides)
-                self._both = TwoAmounts(self.problem, best, self.control)
+                yield from self._raise_on_demand(best, np.inf, settle)
+                self._both = MultiAscent(self.problem, best, self.control)
             yield from self._raise_on_both(self._both, best, goal)
             # Cuts and branches on the demand alone may be too far behind to be of use.
             alone = self._levels.ascent.estimate if self._levels else 0.0
             if self.bound >= goal or self._both.bound > tuning.SECOND_BINDS * alone > 0:
                 return
-        yield from self._raise_on_demand(best, gap, guides)
+        yield from self._raise_on_demand(best, gap, settle)
 
-    def _raise_on_both(self, both: TwoAmounts, best: Solution, goal: float) -> Iterator[None]:
-        while not both.stalled and (self.bound < goal or not (both.guides or self.certifies(best))):
+    def _raise_on_both(self, both: MultiAscent, best: Solution, goal: float) -> Iterator[None]:
+        while not both.stalled and (
+            self.bound < goal or not (both.settled or self.certifies(best))
+        ):
             self._prove(both.advance(), best)
             opened = np.flatnonzero(both.opening > 1e-4)
             self.fractions = Fractions(opened, both.opening[opened])
             yield
 
-    def _raise_on_demand(self, best: Solution, gap: float, guides: bool) -> Iterator[None]:
+    def _raise_on_demand(self, best: Solution, gap: float, settle: bool) -> Iterator[None]:
         levels, goal = self._resumed(best), best.cost / (1 + gap)
         if levels is None:
             return
-        for bound, may_end in levels.proofs(best.cost, goal, guides):
+        for bound, may_end in levels.proofs(best.cost, goal, settle):
             self._prove(bound, best)
             self.fractions = Fractions.of(levels.ascent)
             if levels.on_clients:

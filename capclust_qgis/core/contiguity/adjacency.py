@@ -13,7 +13,7 @@ from ..base.errors import InputError, first_few
 from ..metrics.choose import choose
 from ..metrics.metric import Metric
 from ..metrics.networkx_graph import is_graph, node_array
-from ..metrics.touching import Check, among_stacks, distinct_pairs, touching
+from ..metrics.voronoi_neighbours import Check, distinct_pairs, expand_coincident, touching
 
 
 def neighbour_pairs(points: Any, metric: Any = "euclidean", check: Check = lambda: None) -> Ints:
@@ -86,4 +86,4 @@ def _of_graph(graph: Any, n: int, nodes: Any) -> Ints:
             "With a graph as the metric, both graphs name the clients alike."
         )
     pairs = [(spot[a], spot[b]) for a, b in graph.edges() if a in spot and b in spot]
-    return among_stacks(np.array(pairs, dtype=np.intp).reshape(-1, 2), spots)
+    return expand_coincident(np.array(pairs, dtype=np.intp).reshape(-1, 2), spots)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..assignment.flow import optimal_flow
-from ..assignment.single_source import whole_solution
+from ..assignment.single_source import single_source_solution
 from ..base.arrays import Floats, totals
 from ..metrics.coordinates import Coordinates
 from ..metrics.edges import Edges
@@ -66,8 +66,8 @@ def _anneal(search: Search, budget: Budget, start: Solution, smoothly: bool = Tr
 
 
 def _clearly_better(found: Solution, best: Solution) -> bool:
-    if found.rank.breach and best.rank.breach:
-        return found.rank.breach < 0.9 * best.rank.breach
+    if found.rank.violation and best.rank.violation:
+        return found.rank.violation < 0.9 * best.rank.violation
     return found.gain_over(best) > tuning.LEAST_GAIN
 
 
@@ -117,7 +117,9 @@ def _along_neighbours(search: Search, budget: Budget) -> Solution:
     centers = problem.placement.placed(listed.metric, sites)
     served = np.flatnonzero(labels < len(sites))  # the links know nothing of barred pairs
     labels[served[problem.pairs.paired(served, centers[labels[served]]) == np.inf]] = len(sites)
-    return made_contiguous(whole_solution(problem, centers, np.zeros(len(sites)), labels), control)
+    return made_contiguous(
+        single_source_solution(problem, centers, np.zeros(len(sites)), labels), control
+    )
 
 
 def _linked(problem: Problem, rng: np.random.Generator) -> Metric:
@@ -129,8 +131,11 @@ def _linked(problem: Problem, rng: np.random.Generator) -> Metric:
         lengths = metric.measure_pairs(metric.clients[a], metric.clients[b])
         lengths += lengths.mean() / 100 or 1.0
     edges = Edges(a, b, lengths * rng.uniform(0.8, 1.2, len(a)), n).two_way()
-    clients, anchors = Ends(np.arange(n), np.zeros(n), np.arange(n)), metric.anchors()
-    sites = None if metric.sites_are_clients else clients.pick(anchors)
+    clients, nearest_clients = (
+        Ends(np.arange(n), np.zeros(n), np.arange(n)),
+        metric.nearest_clients(),
+    )
+    sites = None if metric.sites_are_clients else clients.pick(nearest_clients)
     return attach(edges, clients, sites, metric.check).tabulated()
 
 

@@ -43,7 +43,7 @@ class Neighbours:
     @cached_property
     def parts(self) -> Ints:
         """(clients,) the connected part of the whole graph that each is in."""
-        return pieces_of(np.zeros(self.n, dtype=np.intp), self.pairs)
+        return components_of(np.zeros(self.n, dtype=np.intp), self.pairs)
 
 
 def neighbours_of(problem: Problem) -> Neighbours:
@@ -60,15 +60,15 @@ def clusters_per_part(problem: Problem, high: Floats) -> tuple[Floats, Floats]:
     return np.ceil(held / np.maximum(high, 1.0)).max(axis=1), most.min(axis=1)
 
 
-def pieces_of(labels: Ints, pairs: Ints) -> Ints:
+def components_of(labels: Ints, pairs: Ints) -> Ints:
     """(clients,) numbers from 0, shared by clients that are connected within their cluster."""
     a, b = pairs[labels[pairs[:, 0]] == labels[pairs[:, 1]]].T
     links = coo_matrix((np.ones(len(a), dtype=bool), (a, b)), shape=(len(labels),) * 2)
     return connected_components(links, directed=False)[1].astype(np.intp)
 
 
-def count_pieces(labels: Ints, pairs: Ints, count: int) -> Ints:
+def count_components(labels: Ints, pairs: Ints, count: int) -> Ints:
     """(count,) each cluster's number of components. Other labels, such as -1, are in none."""
     labels = np.asarray(labels)
-    owners = labels[firsts(pieces_of(labels, np.asarray(pairs, dtype=np.intp).reshape(-1, 2)))]
+    owners = labels[firsts(components_of(labels, np.asarray(pairs, dtype=np.intp).reshape(-1, 2)))]
     return np.bincount(owners[(owners >= 0) & (owners < count)], minlength=count)

@@ -18,7 +18,7 @@ from ..tuning import contiguity as tuning
 from .borders import Borders
 from .boundary_flips import descend, stiffness, sweep
 from .ejection_chains import rebalance
-from .neighbours import clusters_per_part, pieces_of
+from .neighbours import clusters_per_part, components_of
 
 
 def made_contiguous(solution: Solution, control: Control) -> Solution:
@@ -41,10 +41,10 @@ def made_contiguous(solution: Solution, control: Control) -> Solution:
         rebalance(borders)
         descend(borders)
         found = solution_of(borders, solution)
-        if best is not None and found.rank.breach > best.rank.breach / 2:
+        if best is not None and found.rank.violation > best.rank.violation / 2:
             return min(best, found, key=lambda each: each.rank)
         best = found
-        if not found.rank.breach:
+        if not found.rank.violation:
             break
     return found
 
@@ -147,7 +147,7 @@ def _join_in_layers(
 
 def _drop_strays(borders: Borders) -> None:
     """A cluster keeps its center's component, or else its largest."""
-    labels, component = borders.labels, pieces_of(borders.labels, borders.neighbours.pairs)
+    labels, component = borders.labels, components_of(borders.labels, borders.neighbours.pairs)
     size = totals(component, borders.problem.bulk, 0)
     size[component[borders.own]] = np.inf
     labels[~np.isin(component, least_in_group(labels[firsts(component)], -size))] = borders.k

@@ -14,7 +14,7 @@ from ..model.solution import Solution
 from ..tuning import contiguity as tuning
 from . import separators
 from .group_annealing import Cooling, GroupAnnealing
-from .neighbours import Neighbours, count_pieces, pieces_of
+from .neighbours import Neighbours, components_of, count_components
 from .reconnection import empty_ones_nearer, made_contiguous
 
 # Each longer, hotter and stiffer than the last.
@@ -39,10 +39,10 @@ class Contiguity(ClusterRule):
         return Limit(name, "link the parts, drop contiguity")
 
     def violations(self, labels: Ints, k: int) -> int:
-        return int(np.maximum(count_pieces(labels, self.neighbours.pairs, k) - 1, 0).sum())
+        return int(np.maximum(count_components(labels, self.neighbours.pairs, k) - 1, 0).sum())
 
     def offenders(self, labels: Ints, k: int) -> Ints:
-        component = pieces_of(labels, self.neighbours.pairs)
+        component = components_of(labels, self.neighbours.pairs)
         heads, size = firsts(component), np.bincount(component)
         heads = np.delete(heads, least_in_group(labels[heads], -1.0 * size))
         return heads[labels[heads] < k]

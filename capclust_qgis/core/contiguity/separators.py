@@ -15,14 +15,14 @@ import numpy as np
 from ..base.arrays import Bools, Ints, firsts
 from ..model.service import Row
 from ..tuning import contiguity as tuning
-from .neighbours import Neighbours, pieces_of
+from .neighbours import Neighbours, components_of
 
 
 def violated_rows(
     neighbours: Neighbours, variable: Ints, labels: Ints, own: Ints | None
 ) -> Iterator[Row]:
     """`variable` is (clients, sites), with -1 for a barred pair. `own` is each site's client."""
-    component = pieces_of(labels, neighbours.pairs)
+    component = components_of(labels, neighbours.pairs)
     heads = firsts(component)
     for site in np.unique(labels[labels >= 0]):
         for here, there in permutations(component[heads[labels[heads] == site]], 2):
@@ -47,6 +47,6 @@ def _separator(neighbours: Neighbours, inside: Bools, other: int) -> tuple[Ints,
     """Clients around `inside` that part it from `other`, none needless; and all on that side."""
     tails, heads = neighbours.tails, neighbours.heads
     rim = (np.bincount(heads[inside[tails]], None, len(inside)) > 0) & ~inside
-    side = pieces_of(rim.astype(np.intp), neighbours.pairs)
+    side = components_of(rim.astype(np.intp), neighbours.pairs)
     beyond = side == side[other]
     return np.unique(heads[beyond[tails] & rim[heads]]), beyond

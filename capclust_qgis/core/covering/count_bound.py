@@ -14,12 +14,19 @@ from ..model.problem import Problem
 from ..tuning import covering as tuning
 from . import free_positions
 from .coverage import CoverageMatrix, blocks, coverage_matrix, crowding, in_reach, largest
-from .covering_dual import CoveringLP, Wanted, capacity_prices, centers_for, collected, dual_bound
+from .covering_dual import (
+    BoundRange,
+    CoveringLP,
+    capacity_prices,
+    centers_for,
+    collected,
+    dual_bound,
+)
 from .multiplicative_weights import TINY, best_multipliers
 
 
 def centers_needed(
-    matrix: CoverageMatrix, spare: float, wanted: Wanted, control: Control, hurry: Hurry
+    matrix: CoverageMatrix, spare: float, wanted: BoundRange, control: Control, hurry: Hurry
 ) -> int:
     """No fewer centers leave at most `spare` of the counted demand out."""
     if not matrix.pairs.nnz:
@@ -50,7 +57,12 @@ def centers_needed(
 
 
 def needed_anywhere(
-    problem: Problem, counted: Bools, spare: float, wanted: Wanted, control: Control, hurry: Hurry
+    problem: Problem,
+    counted: Bools,
+    spare: float,
+    wanted: BoundRange,
+    control: Control,
+    hurry: Hurry,
 ) -> int:
     """The same for free centers."""
     bound = 0

@@ -15,7 +15,7 @@ from ..scheme.counts import fewest_centers
 from ..search.search import Budget, Search, Step
 from ..search.steps import FITTING, IMPROVING
 from ..tuning import covering as tuning
-from .covering_dual import Wanted
+from .covering_dual import BoundRange
 from .set_cover import Covers
 
 
@@ -29,14 +29,14 @@ def cover(search: Search, budget: Budget) -> None:
     def hurry() -> bool:
         return budget.enough(search.best)
 
-    hopeful = (covers.possible or not goal.everyone) and covers.rough_count <= 1.5 * k
+    hopeful = (covers.possible or not goal.everyone) and covers.greedy_count <= 1.5 * k
     if hopeful and covers.fit(k, effort, hurry):
         _try(search, covers.centers(k))
     elif goal.everyone and budget.level == 0:
-        search.prover.accept_fit(needs=covers.bound(Wanted(k + 1, np.inf), hurry))
+        search.prover.accept_fit(needs=covers.bound(BoundRange(k + 1, np.inf), hurry))
     elif not goal.everyone:
         centers = covers.fullest(k, hurry)
-        if budget.thorough or search.control.remaining > 0 or not covers.filling.binding:
+        if budget.thorough or search.control.remaining > 0 or not covers.flows.binding:
             _try(search, centers)
 
 

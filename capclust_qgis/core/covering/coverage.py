@@ -116,10 +116,10 @@ def coverage_matrix(
 ) -> CoverageMatrix:
     """For the clients that are `counted`, in about `size` entries. `crowd` is from `crowding`."""
     metric, pool = problem.metric, problem.usable
-    stacks, site_stacks = metric.client_stacks(), metric.site_stacks(pool)
+    stacks, coincident_sites = metric.coincident_clients(), metric.coincident_sites(pool)
     clients, sites = _aggregation(problem, crowd, size)
     exact = clients.max() < 2 and sites.max() < 2
-    rank, anchors = metric.groups(1), metric.anchors()[pool]
+    rank, nearest_clients = metric.groups(1), metric.nearest_clients()[pool]
     places = _cells(problem, clients)[firsts(stacks)][stacks]
     counting = np.flatnonzero(counted)
     heads = counting[firsts(places[counting])]
@@ -127,12 +127,12 @@ def coverage_matrix(
     row_of = np.full(places.max() + 1, -1)
     row_of[places[heads]] = np.arange(len(heads))
 
-    group = _site_groups(problem, sites, site_stacks, anchors)
+    group = _site_groups(problem, sites, coincident_sites, nearest_clients)
     group = np.where(problem.is_required[pool], group.max() + 1 + np.arange(len(pool)), group)
     _, first, group = np.unique(group, return_index=True, return_inverse=True)
-    seclusion, own = metric.seclusion()[pool], problem.least_load[pool]
+    remoteness, own = metric.remoteness()[pool], problem.least_load[pool]
     order = np.lexsort(
-        (own, seclusion, -problem.loads.high[pool], group, rank[anchors[first]][group])
+        (own, remoteness, -problem.loads.high[pool], group, rank[nearest_clients[first]][group])
     )
     twins, starts = pool[order], stretches(group[order])[0]
     pairs = in_reach(problem, heads, twins[starts])
@@ -149,8 +149,8 @@ def only_at(problem: Problem, sites: Ints) -> Problem:
 def crowding(problem: Problem) -> Floats:
     """(clients,) about how many stacks of sites each has within reach."""
     metric = problem.metric
-    pool = problem.usable[firsts(metric.site_stacks(problem.usable))]
-    pool = pool[np.argsort(metric.groups(1)[metric.anchors()[pool]], kind="stable")]
+    pool = problem.usable[firsts(metric.coincident_sites(problem.usable))]
+    pool = pool[np.argsort(metric.groups(1)[metric.nearest_clients()[pool]], kind="stable")]
     size = 1 << max(0, problem.n // tuning.DENSITY_PLACES).bit_length()
     labels = groups_in_parts(metric, size)
     heads, crowd = firsts(labels), np.zeros(labels.max() + 1)
@@ -174,14 +174,14 @@ def crowding(problem: Problem) -> Floats:
 def likely_cover(problem: Problem) -> float:
     """About how many centers would reach everyone if their reaches did not overlap."""
     metric, pool = problem.metric, problem.usable
-    spots = pool[firsts(metric.site_stacks(pool))]
-    return float((1 / crowding(problem)[metric.anchors()[spots]]).sum())
+    spots = pool[firsts(metric.coincident_sites(pool))]
+    return float((1 / crowding(problem)[metric.nearest_clients()[spots]]).sum())
 
 
 def _aggregation(problem: Problem, crowd: Floats, most: int) -> tuple[Floats, Floats]:
     """(clients,) how many clients, and how many sites, should become one around each."""
-    stacks = problem.metric.client_stacks()
-    spots = problem.metric.site_stacks(problem.usable).max() + 1
+    stacks = problem.metric.coincident_clients()
+    spots = problem.metric.coincident_sites(problem.usable).max() + 1
     each, per_site = crowd[firsts(stacks)], (stacks.max() + 1) / spots
     for kept in np.geomspace(
         max(crowd.max() * max(per_site, 1), tuning.LEAST_SITES_IN_REACH),
@@ -198,7 +198,7 @@ def _aggregation(problem: Problem, crowd: Floats, most: int) -> tuple[Floats, Fl
 
 def _cells(problem: Problem, sizes: Floats) -> Ints:
     """(clients,) labels of compact groups, each of about the size that its members wish for."""
-    stacks = problem.metric.client_stacks()
+    stacks = problem.metric.coincident_clients()
     labels, height, size = stacks.astype(np.int64), np.bincount(stacks)[stacks], 2
     wish = sizes * height * 1.4  # sizes are powers of 2: the nearest, not the next below
     while size <= wish.max():
@@ -210,14 +210,14 @@ def _cells(problem: Problem, sizes: Floats) -> Ints:
     return labels if sizes.max() >= 2 else stacks
 
 
-def _site_groups(problem: Problem, sizes: Floats, stacks: Ints, anchors: Ints) -> Ints:
+def _site_groups(problem: Problem, sizes: Floats, stacks: Ints, nearest_clients: Ints) -> Ints:
     """(usable sites,) labels. Those that share one are twins."""
     if sizes.max() < 2:
         return stacks
     heads = firsts(stacks)
-    level = np.round(np.log2(np.maximum(sizes[anchors[heads]], 1.0))).astype(np.intp)
+    level = np.round(np.log2(np.maximum(sizes[nearest_clients[heads]], 1.0))).astype(np.intp)
     metric = problem.metric
-    order = np.lexsort((metric.groups(1)[anchors[heads]], level))
+    order = np.lexsort((metric.groups(1)[nearest_clients[heads]], level))
     position = np.empty(len(heads), dtype=np.intp)
     position[order] = np.arange(len(heads))
     return pair_keys(position >> level, level, 64)[stacks]

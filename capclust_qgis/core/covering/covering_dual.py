@@ -16,14 +16,13 @@ import numpy as np
 from scipy.sparse import bmat, csr_matrix
 from scipy.sparse.csgraph import connected_components
 
+from .. import margins
 from ..base.arrays import Bools, Floats, Ints, sum_before, totals
 from ..base.control import Control
 from .coverage import largest
 
-SAFETY = 1e-9  # of the multipliers' sum, for rounding error
 
-
-class Wanted(NamedTuple):
+class BoundRange(NamedTuple):
     """A bound below the least is of no use, and one above the most of no more use."""
 
     least: float = 1
@@ -110,11 +109,13 @@ def collected(multipliers: Floats, demand: Floats, spare: float) -> Floats:
 
 def centers_for(needs: Floats, part: Ints, gains: Floats, required: Bools, most: Floats) -> int:
     """The centers that it takes for each part's gains to meet its need, the required ones first."""
-    needs = needs * (1 - SAFETY) - totals(part[required], gains[required], len(needs))
+    needs = needs * (1 - margins.COVERING_DUAL) - totals(
+        part[required], gains[required], len(needs)
+    )
     order = np.flatnonzero(~required & (gains > 0))
     order = order[np.lexsort((-gains[order], part[order]))]
     part, gains = part[order], gains[order]
     most = np.minimum(most[order], np.ceil(np.maximum(needs[part], 0.0) / gains))
     offered = np.minimum(gains * most, np.maximum(needs[part], 0.0))
-    missing = needs[part] - sum_before(part, offered) - SAFETY * offered.sum()
+    missing = needs[part] - sum_before(part, offered) - margins.COVERING_DUAL * offered.sum()
     return int(required.sum() + min(np.clip(np.ceil(missing / gains), 0, most).sum(), 1e15))

@@ -8,6 +8,7 @@ from typing import cast
 
 import numpy as np
 
+from .. import margins
 from ..base.arrays import Floats, firsts
 from ..metrics.coordinates import Coordinates
 from ..model.problem import Problem
@@ -22,7 +23,7 @@ def likely_sites(problem: Problem, known: Floats, rng: np.random.Generator) -> P
     intersection points of Church (1984).
     """
     metric, far = cast(Coordinates, problem.metric), problem.pairs.max_distance
-    spots = metric.clients[firsts(metric.client_stacks())]
+    spots = metric.clients[firsts(metric.coincident_clients())]
     wide = problem.on_sites_of(metric.with_sites(spots)).with_pairs(max_distance=2 * far)
     matrix = coverage_matrix(
         wide, np.ones(problem.n, dtype=bool), crowding(wide), size=tuning.MATRIX_ENTRIES // 3
@@ -44,21 +45,21 @@ def _at_the_edge(
     metric: Coordinates, a: Floats, b: Floats, far: float, rng: np.random.Generator
 ) -> Floats:
     """Positions as far to the side of each pair's middle as keeps both within reach."""
-    middle, along = metric.settle((a + b) / 2), b - a
+    middle, along = metric.project((a + b) / 2), b - a
     along /= np.maximum(np.linalg.norm(along, axis=1, keepdims=True), 1e-300)
     if along.shape[1] == 2:
         aside = along[:, ::-1] * (1, -1)
     else:
-        aside = metric.settle(middle + rng.normal(0, far / 100, along.shape)) - middle
+        aside = metric.project(middle + rng.normal(0, far / 100, along.shape)) - middle
         aside -= along * (aside * along).sum(axis=1, keepdims=True)
         aside /= np.maximum(np.linalg.norm(aside, axis=1, keepdims=True), 1e-300)
     way = np.zeros(len(a))
     for step in far * 0.5 ** np.arange(32):
         metric.check()
-        there = metric.settle(middle + (way + step)[:, None] * aside)
+        there = metric.project(middle + (way + step)[:, None] * aside)
         away = np.maximum(metric.measure_pairs(a, there), metric.measure_pairs(b, there))
-        way += step * (away <= far * (1 - 1e-12))
-    return metric.settle(middle + way[:, None] * aside)
+        way += step * (away <= far * (1 - margins.REMEASURED))
+    return metric.project(middle + way[:, None] * aside)
 
 
 def relaxations(problem: Problem) -> Iterator[Problem]:
@@ -70,7 +71,7 @@ def relaxations(problem: Problem) -> Iterator[Problem]:
     metric, far = cast(Coordinates, problem.metric), problem.pairs.max_distance
     flat, grid = metric.flat(), _grid(metric, far, problem.n)
     if grid is None or metric.clients.shape[1] > 2:
-        yield problem.on_sites_of(flat).with_pairs(max_distance=2 * far * (1 + 1e-9))
+        yield problem.on_sites_of(flat).with_pairs(max_distance=2 * far * (1 + margins.DISTANCE))
     if grid is not None:
         yield problem.on_sites_of(grid[0]).with_pairs(max_distance=grid[1])
 
@@ -83,7 +84,7 @@ def _grid(metric: Coordinates, far: float, n: int) -> tuple[Coordinates, float] 
     if metric.q == 2 and rows.shape[1] > 2:
         rows = rows @ np.linalg.eigh(rows.T @ rows)[1][:, -2:]
     rows = rows[:, np.argsort(-rows.std(axis=0))[:2]]
-    reach, axes = far * (1 + 1e-6), rows.shape[1]
+    reach, axes = far * (1 + margins.REACH), rows.shape[1]
 
     def lattice(steps: Floats) -> Floats:
         return np.stack(np.meshgrid(*[steps] * axes), axis=-1).reshape(-1, axes)

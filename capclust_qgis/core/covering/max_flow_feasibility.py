@@ -30,7 +30,7 @@ class Shortage(NamedTuple):
     bottleneck: Ints  # (rows,) labels from 0, or -1
 
 
-class Filling:
+class MaxFlowFeasibility:
     def __init__(self, matrix: CoverageMatrix, spare: float, control: Control) -> None:
         """`spare` is the demand that may stay unserved; further amounts then do not count."""
         self.matrix, self.spare, self.control = matrix, spare, control

@@ -21,7 +21,7 @@ from .greedy import greedy, padded
 TIE = 1e-6  # of the demand in reach: between columns that would be full, the one with more wins
 
 
-def fullest_sites(
+def maximal_cover_sites(
     problem: Problem,
     pool: Ints,
     rng: np.random.Generator,

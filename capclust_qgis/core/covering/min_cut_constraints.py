@@ -15,23 +15,25 @@ from scipy.sparse import csr_matrix
 from ..base.arrays import Bools, Floats, Ints
 from ..base.control import Control
 from ..tuning import covering as tuning
-from .max_flow_feasibility import Filling
+from .max_flow_feasibility import MaxFlowFeasibility
 from .row_weighting import RowWeighting
 
 
 class CapacitatedRowWeighting(RowWeighting):
-    def __init__(self, filling: Filling, rng: np.random.Generator, control: Control) -> None:
+    def __init__(
+        self, flows: MaxFlowFeasibility, rng: np.random.Generator, control: Control
+    ) -> None:
         super().__init__(0.0, rng, control)
-        self.filling, columns = filling, len(filling.matrix.starts)
+        self.flows, columns = flows, len(flows.matrix.starts)
         count = int(np.clip(tuning.CUT_ENTRIES // columns, 16, tuning.CUTS_KEPT))
         self._coefficients = np.zeros((columns, count))  # of a center at each column
         self._slack = np.full(count, np.inf)  # below 0 where violated
         self._cut_weights, self._violated_at = np.zeros(count), np.full(count, -1)
-        self._cover = filling.matrix.required.astype(np.intp)
+        self._cover = flows.matrix.required.astype(np.intp)
 
     def resume(self, pairs: csr_matrix, demand: Floats, start: Ints) -> None:
         super().resume(pairs, demand, start)
-        cover = self.filling.matrix.required + np.bincount(start, minlength=len(self._cover))
+        cover = self.flows.matrix.required + np.bincount(start, minlength=len(self._cover))
         self._slack += (cover - self._cover) @ self._coefficients
         self._cover = cover
 
@@ -39,7 +41,7 @@ class CapacitatedRowWeighting(RowWeighting):
         if self.uncovered or self._slack.min() < 0:
             return False
         weight, fits = tuning.CUT_WEIGHT * (self.weights.mean() if len(self.weights) else 1.0), True
-        for adds, lack in islice(self.filling.cuts(self._cover), len(self._slack) // 2):
+        for adds, lack in islice(self.flows.cuts(self._cover), len(self._slack) // 2):
             cut, fits = self._violated_at.argmin(), False
             self._coefficients[:, cut], self._slack[cut] = adds, -lack * (1 - 1e-6)
             self._cut_weights[cut], self._violated_at[cut] = weight, self.steps
@@ -59,7 +61,7 @@ class CapacitatedRowWeighting(RowWeighting):
             adds = self._coefficients[:, violated[int(rng.random() * len(violated))]]
             helps = adds > 0 if adds.max() > 0 else adds > adds[self.columns].min()
             columns = self._some(helps.nonzero()[0])
-        return columns[self._cover[columns] < self.filling.matrix.copies[columns]]
+        return columns[self._cover[columns] < self.flows.matrix.copies[columns]]
 
     def _losses(self) -> Floats:
         cuts = (self._slack < 1).nonzero()[0]

@@ -9,7 +9,7 @@ from ..base.arrays import Floats
 from ..base.control import Control, Hurry
 from ..tuning import covering as tuning
 from .coverage import largest
-from .covering_dual import CoveringLP, Wanted, capacity_prices, rescaled_bound
+from .covering_dual import BoundRange, CoveringLP, capacity_prices, rescaled_bound
 from .dominance import undominated
 
 PRICES = 1e-3, 1e6  # the range in which their powers neither vanish nor overflow
@@ -17,7 +17,7 @@ TINY = 1e-9  # no multiplier or opening falls so low that it could not come back
 
 
 def best_multipliers(
-    lp: CoveringLP, wanted: Wanted, effort: float, control: Control, hurry: Hurry
+    lp: CoveringLP, wanted: BoundRange, effort: float, control: Control, hurry: Hurry
 ) -> Floats:
     """(rows,) from a dual ascent on the rows and columns that are not dominated."""
     pairs, alone = lp.pairs, lp.high is None and not lp.spare
@@ -33,7 +33,9 @@ def best_multipliers(
     return multipliers
 
 
-def _ascent(lp: CoveringLP, wanted: Wanted, share: float, control: Control, hurry: Hurry) -> Floats:
+def _ascent(
+    lp: CoveringLP, wanted: BoundRange, share: float, control: Control, hurry: Hurry
+) -> Floats:
     """A multiplier rises while its row is served less than once, an opening while it gains over 1.
 
     The multipliers look ahead by the openings' last change, which damps the circling of the two.

@@ -23,10 +23,10 @@ from ..tuning import covering as tuning
 from . import free_positions
 from .count_bound import centers_needed, evenly_needed, needed_anywhere
 from .coverage import in_reach
-from .covering_dual import Wanted
+from .covering_dual import BoundRange
 from .dominance import undominated
 from .greedy import greedy, padded
-from .max_flow_feasibility import Filling
+from .max_flow_feasibility import MaxFlowFeasibility
 from .maximal_cover import maximal_cover
 from .min_cut_constraints import CapacitatedRowWeighting
 from .row_weighting import RowWeighting
@@ -43,30 +43,32 @@ class Covers:
         rng: np.random.Generator,
         control: Control,
         known: Centers = NONE,
-        hard: Ints = NONE,
+        generated_rows: Ints = NONE,
         size: int = tuning.MATRIX_ENTRIES,
     ) -> None:
-        """`known` centers are for `fit` to start from. `hard` clients are rows of any sample."""
+        """`known` centers are for `fit` to start from. `generated_rows` join any sample."""
         self.problem, self.rng, self.control = problem, rng, control
         self._free, listed = not problem.at_sites, problem
         if self._free:
             rows = cast(Coordinates, problem.metric).positions(known)
             listed, known = free_positions.likely_sites(problem, rows, rng), np.arange(len(known))
         counted = ~problem.oversized & goal.counted(problem)
-        self.area = coverable(listed, counted, self._free, size)
-        self._known, self._counted = known, self.area.row_of >= 0
-        self._sampled = len(self.area.clients)
-        if not self.area.exact:
-            hard = np.setdiff1d(hard[self._counted[hard]], self.area.clients)
-            apart = np.intersect1d(known, np.setdiff1d(self.area.twins, self.area.sites))
-            self.area = self.area.with_rows(hard).with_columns(apart)
+        self.coverage = coverable(listed, counted, self._free, size)
+        self._known, self._counted = known, self.coverage.row_of >= 0
+        self._sampled = len(self.coverage.clients)
+        if not self.coverage.exact:
+            generated_rows = np.setdiff1d(
+                generated_rows[self._counted[generated_rows]], self.coverage.clients
+            )
+            apart = np.intersect1d(known, np.setdiff1d(self.coverage.twins, self.coverage.sites))
+            self.coverage = self.coverage.with_rows(generated_rows).with_columns(apart)
         self.lost = float(problem.demand[~self._counted].sum())  # no solution serves this
         self.spare = max(goal.unserved - self.lost, 0.0)
         self.unreached = counted & ~self._counted
         stranded = goal.everyone and not self._counted[problem.counted].all()
         self.possible = goal.unserved >= self.lost and not stranded
-        self.filling = Filling(self.area, self.spare, control)
-        self._check = CoverageCheck(self.area.problem, self._counted)
+        self.flows = MaxFlowFeasibility(self.coverage, self.spare, control)
+        self._check = CoverageCheck(self.coverage.problem, self._counted)
         self.best: Ints | None = None
         self._underloaded = True  # the best cover leaves centers short of their minimum load
 
@@ -76,33 +78,33 @@ class Covers:
         return np.inf if self.best is None else int(self.best.sum())
 
     @property
-    def hard(self) -> Ints:
+    def generated_rows(self) -> Ints:
         """The clients that covers of the sample have missed, the latest ones."""
-        return self.area.clients[self._sampled :][-self._sampled :]
+        return self.coverage.clients[self._sampled :][-self._sampled :]
 
     @property
     def decides(self) -> bool:
         """Whether covers know all that could keep a solution from fitting, and search for it."""
-        problem, loaded = self.problem, self.filling.matters
-        lumpy = loaded and (not problem.is_flow or self.spare > 0 or not self.area.exact)
+        problem, loaded = self.problem, self.flows.matters
+        lumpy = loaded and (not problem.is_flow or self.spare > 0 or not self.coverage.exact)
         return not (lumpy or problem.service.rule or problem.loads.floating)
 
     def fits(self, k: int) -> bool:
         return self.count <= k and not self._underloaded
 
-    def bound(self, wanted: Wanted, hurry: Hurry) -> float:
+    def bound(self, wanted: BoundRange, hurry: Hurry) -> float:
         """No solution that meets the goal has fewer centers."""
         if not self.possible:
             return np.inf
         asked = self.spare, wanted, self.control, hurry
         if self._free and self._counted.any():
             return needed_anywhere(self.problem, self._counted, *asked)
-        return centers_needed(self.area, *asked)
+        return centers_needed(self.coverage, *asked)
 
     @property
     def quick_bound(self) -> int:
         """A weak one, for when time runs out."""
-        return evenly_needed(self.area, self.spare, self.control) if not self._free else 0
+        return evenly_needed(self.coverage, self.spare, self.control) if not self._free else 0
 
     def start(self) -> None:
         """A first cover, if there is any."""
@@ -112,7 +114,7 @@ class Covers:
         """Looks for smaller covers, down to `fewest` centers. An `effort` of 1 takes seconds."""
         if self.best is None or self.fits(int(fewest)):
             return
-        if not self.filling.matters:
+        if not self.flows.matters:
             self._search(self._columns(self.best), False, fewest, effort, hurry)
             return
         self._search(self._greedy, False, fewest, effort / 8, hurry)
@@ -121,9 +123,9 @@ class Covers:
 
     def fit(self, k: int, effort: float, hurry: Hurry) -> bool:
         """Looks for a cover of k centers: near the known ones, and then anywhere."""
-        loaded = self.filling.matters and not self.spare
-        known = self.area.columns_of(self._known)
-        cover = self._cover(known[~self.area.required[known]])
+        loaded = self.flows.matters and not self.spare
+        known = self.coverage.columns_of(self._known)
+        cover = self._cover(known[~self.coverage.required[known]])
         start = self._columns(self._padded(cover, k * self._wants_all))
         self._search(start, loaded, k, effort / 2, hurry)
         if not (self.fits(k) or hurry()) and self.best is None:
@@ -134,7 +136,7 @@ class Covers:
 
     def fullest(self, k: int, hurry: Hurry) -> Centers:
         """k centers that serve the most demand."""
-        return self._placed(maximal_cover(self.area, k, self.rng, self.control, hurry))
+        return self._placed(maximal_cover(self.coverage, k, self.rng, self.control, hurry))
 
     def centers(self, k: int, failed: Solution | None = None) -> Centers:
         """The best cover's, and more up to k: where a solution `failed`, or else anywhere."""
@@ -147,9 +149,9 @@ class Covers:
         return not self.problem.closing_pays or self.problem.openings.fewest > 0
 
     @property
-    def rough_count(self) -> int:
+    def greedy_count(self) -> int:
         """The centers of a greedy cover, which has seldom a third too many."""
-        return len(self._greedy) + int(self.area.required.sum())
+        return len(self._greedy) + int(self.coverage.required.sum())
 
     @cached_property
     def _greedy(self) -> Ints:
@@ -162,12 +164,12 @@ class Covers:
 
         On a sample they shed a few centers at a time, and then the real clients are checked.
         """
-        matrix, rng, control = self.area, self.rng, self.control
+        matrix, rng, control = self.coverage, self.rng, self.control
         if self.best is not None and hurry():
             return
         swaps = RowWeighting(self.spare, rng, control)
         if loaded:
-            swaps = CapacitatedRowWeighting(self.filling, rng, control)
+            swaps = CapacitatedRowWeighting(self.flows, rng, control)
         useful = None
         if matrix.exact and not loaded:
             useful = np.bincount(start, minlength=len(matrix.starts)) > 0
@@ -204,7 +206,7 @@ class Covers:
 
     def _resume(self, swaps: RowWeighting, start: Ints, useful: Bools | None = None) -> None:
         """The rows that required sites reach are left out."""
-        matrix = self.area
+        matrix = self.coverage
         pairs, demand = matrix.pairs, matrix.amounts[:, 0]
         if matrix.required.any():
             rows = np.flatnonzero(pairs @ matrix.required == 0)
@@ -224,36 +226,38 @@ class Covers:
             or len(more := self._rest(cover))
         ):
             cover += np.bincount(more, minlength=len(cover))
-        filled = self.filling.filled(self._padded(cover, 1))
+        filled = self.flows.filled(self._padded(cover, 1))
         if filled is not None:
-            underloaded = bool(self.filling.floors) and any(True for _ in self.filling.cuts(filled))
+            underloaded = bool(self.flows.floors) and any(True for _ in self.flows.cuts(filled))
             if (underloaded, filled.sum()) < (self._underloaded, self.count):
                 self.best, self._underloaded = filled, underloaded
         return self._columns(cover)
 
     def _more(self, cover: Ints) -> Ints:
         """Columns for the rows that the cover leaves out."""
-        matrix = self.area
+        matrix = self.coverage
         rows = np.flatnonzero(matrix.pairs @ cover == 0)
         weights = matrix.amounts[rows, 0] if self.spare else np.ones(len(rows))
         return greedy(matrix.pairs[rows], weights, self.control, self.spare)
 
     def _generates_rows(self, cover: Ints) -> bool:
         """Whether a cover that should reach everyone does not. Some that it misses become rows."""
-        if self.area.exact or self.spare:
+        if self.coverage.exact or self.spare:
             return False
-        missed, distance = self._check.missed(self.area.sites[cover > 0])
-        new = ~np.isin(missed, self.area.clients)  # a row at the very edge is a matter of rounding
+        missed, distance = self._check.missed(self.coverage.sites[cover > 0])
+        new = ~np.isin(
+            missed, self.coverage.clients
+        )  # a row at the very edge is a matter of rounding
         missed, distance = missed[new], distance[new]
         if len(missed) > tuning.GENERATED_ROWS:
-            missed = missed[least_in_group(self.area.row_of[missed], -distance)]
+            missed = missed[least_in_group(self.coverage.row_of[missed], -distance)]
         if len(missed):
-            self.area = self.filling.matrix = self.area.with_rows(missed)
+            self.coverage = self.flows.matrix = self.coverage.with_rows(missed)
         return len(missed) > 0
 
     def _rest(self, cover: Ints) -> Ints:
         """Columns for the real demand that a cover for the sample leaves out beyond the spare."""
-        matrix, demand = self.area, self.problem.demand
+        matrix, demand = self.coverage, self.problem.demand
         if matrix.exact or not self.spare:
             return NONE
         missed = self._check.missed(matrix.sites[cover > 0])[0]
@@ -266,21 +270,25 @@ class Covers:
 
     def _cover(self, columns: Ints) -> Ints:
         """These, and the required ones."""
-        return self.area.required + np.bincount(columns, minlength=len(self.area.starts))
+        return self.coverage.required + np.bincount(columns, minlength=len(self.coverage.starts))
 
     def _columns(self, cover: Ints) -> Ints:
-        return np.repeat(np.arange(len(cover)), cover - self.area.required)
+        return np.repeat(np.arange(len(cover)), cover - self.coverage.required)
 
     def _padded(self, cover: Ints, k: int, failed: Solution | None = None) -> Ints:
         """New centers go first to clients that `failed` leaves out, or that overload a cluster."""
         odds: Floats | float = 1.0
         if failed:
             trouble = np.append(failed.overloads.any(axis=1), True)[failed.labels]
-            odds = totals(self.area.row_of + 1, 1 + 1e6 * trouble, len(self.area.clients) + 1)[1:]
-        return padded(self.area, cover, k, self.rng, self.control, odds + 1e-9)
+            odds = totals(
+                self.coverage.row_of + 1, 1 + 1e6 * trouble, len(self.coverage.clients) + 1
+            )[1:]
+        return padded(self.coverage, cover, k, self.rng, self.control, odds + 1e-9)
 
     def _placed(self, cover: Ints) -> Centers:
-        return self.problem.placement.placed(self.area.problem.metric, self.area.opened(cover))
+        return self.problem.placement.placed(
+            self.coverage.problem.metric, self.coverage.opened(cover)
+        )
 
 
 def _steps(budget: tuple[int, int, int], centers: int, effort: float) -> int:

@@ -14,8 +14,6 @@ from ..model.solution import Solution
 from ..tuning import heuristics as tuning
 from .recentering import best_centers
 
-ENOUGH = tuning.ALTERNATION_GAIN
-
 
 def alternate(
     solution: Solution,
@@ -23,7 +21,7 @@ def alternate(
     turns: int,
     control: Control,
     keep: Callable[[Solution], None] = lambda solution: None,
-    enough: float = ENOUGH,
+    enough: float = tuning.ALTERNATION_GAIN,
 ) -> Solution:
     """Goes on while that pays. `keep` sees each better solution."""
     assigned = best_assignment if solution.problem.multi_amount else optimal_flow

@@ -40,7 +40,7 @@ class Cells(NamedTuple):
         return tree.query(np.column_stack((points, apart * self.of_point)), count)
 
 
-def can_drift(problem: Problem, pool: Ints) -> bool:
+def can_anneal(problem: Problem, pool: Ints) -> bool:
     """Whether a center could stand almost anywhere, at a site of `pool`, and serve anyone."""
     high, metric, k = problem.loads.high[pool], problem.metric, problem.likely_k
     if not (isinstance(metric, Coordinates) and problem.pairs.complete and k > 1):
@@ -55,7 +55,7 @@ def can_drift(problem: Problem, pool: Ints) -> bool:
     return roomy and high.min() == high.max() and 0 < problem.total <= problem.k * high[0]
 
 
-def drifted(problem: Problem, centers: Centers, pool: Ints, control: Control) -> Start | None:
+def annealed(problem: Problem, centers: Centers, pool: Ints, control: Control) -> Start | None:
     """Better centers, from `pool` unless they are free, and their prices; or None if it fails."""
     k, high = len(centers), float(problem.loads.high[pool[0]])
     offsets = cast(Coordinates, problem.metric).clients.size * tuning.SHARING_CENTERS
@@ -104,7 +104,7 @@ def nearest_sites(
         return positions
     metric, fixed = cast(Coordinates, problem.metric), problem.is_required[centers]
     pool = pool[~problem.is_required[pool]]
-    pool = pool[firsts(metric.site_stacks(pool))]  # a k-d tree degenerates on a pile
+    pool = pool[firsts(metric.coincident_sites(pool))]  # a k-d tree degenerates on a pile
     if len(pool) < max(2, len(centers)):
         return None
     away, near = cKDTree(metric.sites[pool]).query(positions, min(tuning.SNAP_SITES, len(pool)))
@@ -188,7 +188,7 @@ class _State:
         self.prices, self.speed = prices, np.where((prices - ahead) * speed < 0, 0.0, speed)
 
     def positions(self) -> Floats:
-        return self.metric.settle(self.at.T * self.extent + self.origin)
+        return self.metric.project(self.at.T * self.extent + self.origin)
 
     def misplaced(self) -> float:
         wrong = np.abs(self.loads - np.clip(self.loads, self.low, self.high))

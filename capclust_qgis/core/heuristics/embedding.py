@@ -19,10 +19,10 @@ from ..model.pairs import Pairs
 from ..model.parts import Parts
 from ..model.problem import Problem
 from ..tuning import heuristics as tuning
-from .deterministic_annealing import can_drift, drifted
+from .deterministic_annealing import annealed, can_anneal
 
 
-def sketched(problem: Problem, centers: Centers, control: Control) -> Centers:
+def annealed_on_embedding(problem: Problem, centers: Centers, control: Control) -> Centers:
     """The same number of centers in each part, annealed where that applies."""
     metric = problem.metric
     if not (isinstance(metric, Listed) and metric.lazy) or problem.pairs.is_sparse:
@@ -33,19 +33,21 @@ def sketched(problem: Problem, centers: Centers, control: Control) -> Centers:
         if len(own) < tuning.SHARING_CENTERS:
             continue
         pool, everywhere = usable[sites], np.arange(len(sites))
-        flat = _embedded(problem, metric.chart(), clients, pool, len(own))
+        flat = _embedded(problem, metric.embedding(), clients, pool, len(own))
         start = np.searchsorted(pool, centers[own])
-        if can_drift(flat, everywhere) and (found := drifted(flat, start, everywhere, control)):
+        if can_anneal(flat, everywhere) and (found := annealed(flat, start, everywhere, control)):
             centers[own] = pool[found.centers]
     return centers
 
 
-def _embedded(problem: Problem, chart: Coordinates, clients: Ints, sites: Ints, k: int) -> Problem:
+def _embedded(
+    problem: Problem, embedding: Coordinates, clients: Ints, sites: Ints, k: int
+) -> Problem:
     """The problem of some clients and sites, with straight distances on their embedding."""
-    middle = chart.clients[clients].mean(axis=0)
-    rows = chart.clients[clients] - middle
+    middle = embedding.clients[clients].mean(axis=0)
+    rows = embedding.clients[clients] - middle
     axes = np.linalg.eigh(rows.T @ rows)[1][:, -tuning.EMBEDDING_AXES :]
-    space = Coordinates(rows @ axes, (chart.sites[sites] - middle) @ axes)
+    space = Coordinates(rows @ axes, (embedding.sites[sites] - middle) @ axes)
     openings = problem.openings
     costs = openings.costs_at(sites) if openings.costs_vary else openings.cost
     return Problem(

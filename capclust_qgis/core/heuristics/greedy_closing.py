@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..assignment.single_source import best_assignment, whole_solution
+from ..assignment.single_source import best_assignment, single_source_solution
 from ..base.control import Control
 from ..model.solution import Solution
 
@@ -22,7 +22,9 @@ def without_short(solution: Solution, control: Control) -> Solution:
         if count <= 0:
             break
         if count == len(centers):
-            found = whole_solution(problem, centers, np.zeros(1), np.ones(problem.n, dtype=np.intp))
+            found = single_source_solution(
+                problem, centers, np.zeros(1), np.ones(problem.n, dtype=np.intp)
+            )
             break
         kept = np.delete(np.arange(len(centers)), short[np.argsort(loads[short])[:count]])
         found = best_assignment(problem, centers[kept], control)

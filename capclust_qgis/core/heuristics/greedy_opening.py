@@ -97,7 +97,7 @@ def _for_misfits(solution: Solution, least: int, rng: np.random.Generator) -> Ce
     if solution.rule_violations and (rule := problem.service.rule):
         misfit[rule.offenders(labels, k)] = True
     full = np.append(solution.prices > problem.penalty / 2, False) | problem.service.whole
-    sites = Sites(closed, problem.metric.anchors()[closed])
+    sites = Sites(closed, problem.metric.nearest_clients()[closed])
     for clients, most in ((misfit, problem.k), (full[labels] & (solution.unserved > 0), least)):
         if not (len(closed) and clients.any()):
             continue

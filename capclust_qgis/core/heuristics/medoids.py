@@ -10,7 +10,7 @@ import math
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from ..assignment.single_source import whole_solution
+from ..assignment.single_source import single_source_solution
 from ..base.arrays import Centers, Ints, members
 from ..metrics.listed import Listed
 from ..metrics.metric import BLOCK
@@ -23,7 +23,7 @@ from ..tuning import heuristics as tuning
 from .one_median import with_best_centers
 
 
-def best_own(
+def plan_centers(
     problem: Problem, labels: Ints, longest: bool = False, pairs: int = tuning.CENTER_PAIRS
 ) -> Centers:
     """Each cluster's best own client, or site, or position, whatever the limits. -1 is no cluster.
@@ -50,7 +50,7 @@ def best_own(
         return centers
     reached = (labels >= 0) & (metric.paired(np.arange(problem.n), centers[labels]) < np.inf)
     labels = np.where(reached, labels, count)
-    plan = whole_solution(_unlimited(problem), centers, np.zeros(count), labels)
+    plan = single_source_solution(_unlimited(problem), centers, np.zeros(count), labels)
     return with_best_centers(plan).centers
 
 
@@ -66,7 +66,7 @@ def _unlimited(problem: Problem) -> Problem:
 def _sites_near(problem: Problem, labels: Ints, clusters: list[Ints]) -> list[Ints]:
     """For each cluster, the sites among its clients and those that are nearest to any of them."""
     metric, sites = problem.metric, problem.usable
-    home, nearest = labels[metric.anchors()[sites]], sites[metric.nearest_of(sites)[0]]
+    home, nearest = labels[metric.nearest_clients()[sites]], sites[metric.nearest_of(sites)[0]]
     inside = members(np.where(home < 0, len(clusters), home), len(clusters))
     return [np.union1d(sites[own], nearest[rows]) for own, rows in zip(inside, clusters)]
 
@@ -75,9 +75,9 @@ def _best(problem: Problem, clients: Ints, sites: Ints, longest: bool, pairs: in
     metric, budget = problem.metric, pairs * len(clients) / problem.n
     rng = np.random.default_rng(clients[:1])
     if isinstance(metric, Listed) and metric.lazy and len(sites) > tuning.FINALISTS:
-        chart, some = metric.chart(), rng.permutation(clients)[: tuning.FINALISTS]
-        guess = cdist(chart.clients[some], chart.sites[sites], "chebyshev").mean(axis=0)
-        sites = sites[np.argsort(guess + metric.seclusion()[sites] / 2)[: tuning.FINALISTS]]
+        embedding, some = metric.embedding(), rng.permutation(clients)[: tuning.FINALISTS]
+        guess = cdist(embedding.clients[some], embedding.sites[sites], "chebyshev").mean(axis=0)
+        sites = sites[np.argsort(guess + metric.remoteness()[sites] / 2)[: tuning.FINALISTS]]
     while len(sites) > tuning.FINALISTS and len(sites) * len(clients) > budget:
         some = rng.permutation(clients)[: math.ceil(budget / len(sites) / 3)]
         sites = _in_order(problem, some, sites, longest)[: max(tuning.FINALISTS, len(sites) // 4)]

@@ -30,7 +30,7 @@ from ..metrics.graph import Graph
 from ..metrics.sphere import EQUATORIAL, Sphere
 from ..model.solution import Solution
 from ..tuning import heuristics as tuning
-from .recentering import Clusters, step_inwards
+from .recentering import Clusters, weiszfeld_step
 
 Kind = TypeVar("Kind", bound=Solution)
 
@@ -54,7 +54,7 @@ def _stepped(solution: Kind) -> Kind:
     size = cast(Coordinates, pairs.metric).clients.size
     for _ in range(min(tuning.WEISZFELD_STEPS, 2 + tuning.MEDIAN_ENTRIES // (5 * size))):
         pairs.metric.check()
-        moved = replace(solution, centers=step_inwards(pairs, *pieces, solution.centers))
+        moved = replace(solution, centers=weiszfeld_step(pairs, *pieces, solution.centers))
         if moved.gain_over(solution) <= tuning.CENTER_GAIN / len(solution.centers):
             break
         solution = moved
@@ -137,7 +137,7 @@ class _Medians(Clusters):
             site = np.flatnonzero(free & (self.labels < len(self.centers)))
             site = site[self._allowed(self.labels[site], site)]
             return self.labels[site], site
-        space = metric.chart() if isinstance(metric, Graph) else cast(Coordinates, metric)
+        space = metric.embedding() if isinstance(metric, Graph) else cast(Coordinates, metric)
         among = space.flat() if metric.sites_are_clients else Coordinates(space.sites, q=space.q)
 
         def radius(cluster: Ints, opening: Floats | float) -> Floats:
@@ -215,10 +215,10 @@ class _Medians(Clusters):
     def _by_routes(self, cluster: Ints, site: Ints) -> bool:
         """Best bounds first, and each search raises the others. Says whether no site was cut."""
         graph, pairs = cast(Graph, self.problem.metric), self.problem.pairs
-        spots = graph.chart().sites
+        spots = graph.embedding().sites
         most = max(tuning.FINALISTS, tuning.BOUNDED_PAIRS // self.problem.n)
         away = np.abs(spots[site] - spots[self.centers[cluster]]).max(axis=1)
-        order = np.lexsort((away + graph.seclusion()[site] / 2, cluster))
+        order = np.lexsort((away + graph.remoteness()[site] / 2, cluster))
         order = order[rank_in_group(cluster[order]) < most]
         every, cluster, site = len(order) == len(site), cluster[order], site[order]
         while len(site):
@@ -227,7 +227,9 @@ class _Medians(Clusters):
                 graph.check()
                 own, its = slice(start, start + count), self.rows(cluster[start])
                 if self.sizes[cluster[start]] > tuning.SEARCH_BATCH:
-                    ways = graph.at_least(self.client[its], site[own], np.full((1, count), np.inf))
+                    ways = graph.lower_bounds(
+                        self.client[its], site[own], np.full((1, count), np.inf)
+                    )
                     paid = pairs.costs(pairs.rate[self.client[its], None], ways)
                     bound[own] += np.einsum("i,ij->j", self.bulk[its], paid)
             order = np.lexsort((bound, cluster))

@@ -22,7 +22,7 @@ from ..model.problem import Problem
 from ..model.sites import Sites
 from ..model.solution import Solution
 from ..tuning import heuristics as tuning
-from .deterministic_annealing import Cells, annealed_in, can_drift, nearest_sites
+from .deterministic_annealing import Cells, annealed_in, can_anneal, nearest_sites
 from .recentering import best_centers
 
 
@@ -38,7 +38,7 @@ def suits(problem: Problem, pool: Ints) -> bool:
         return False
     nearly = (1 - tuning.POPMUSIC_SPARE) * problem.loads.high[pool[0]]
     full = total >= k * max(1.0, problem.loads.low, nearly)
-    return bool(full and problem.demand.min() > 0 and can_drift(problem, pool))
+    return bool(full and problem.demand.min() > 0 and can_anneal(problem, pool))
 
 
 def started(

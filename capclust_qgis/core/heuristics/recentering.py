@@ -83,7 +83,7 @@ def best_centers(solution: Solution, sites: Sites) -> Centers:
     pairs, centers = solution.problem.pairs, solution.centers
     for _ in range(1 if (pairs.power, cast(Coordinates, pairs.metric).q) == (2, 2) else 4):
         pairs.metric.check()
-        centers = step_inwards(pairs, *solution.served_pieces(), centers)
+        centers = weiszfeld_step(pairs, *solution.served_pieces(), centers)
     return centers
 
 
@@ -112,7 +112,7 @@ def _best_of_sample(solution: Solution, sites: Sites) -> Centers:
     return clusters.best
 
 
-def step_inwards(
+def weiszfeld_step(
     pairs: Pairs, client: Ints, center: Ints, weight: Floats, centers: Floats
 ) -> Floats:
     """One step towards each cluster's mean or geometric median. No cluster's cost rises.
@@ -132,7 +132,7 @@ def step_inwards(
         return np.column_stack(shift)
 
     if power == q == 2 and pairs.complete:
-        return metric.settle(centers + mean(weight[:, None]))
+        return metric.project(centers + mean(weight[:, None]))
     distances = metric.measure_pairs(points, here)
     scale = totals(center, distances, k) / np.maximum(np.bincount(center, None, k), 1)
     scale = scale[center] + 1e-300
@@ -146,7 +146,7 @@ def step_inwards(
         tries.append(centers.copy())
         tries[-1][center[nearest]] = points[nearest]
     best, least = centers.copy(), totals(center, pairs.costs(weight, distances), k)
-    for positions in map(metric.settle, tries):
+    for positions in map(metric.project, tries):
         distances = metric.measure_pairs(points, positions.take(center, axis=0))
         costs = totals(center, pairs.costs(weight, distances), k)
         better = costs < least

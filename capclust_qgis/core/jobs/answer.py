@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..assignment.interior_prices import centered_prices
+from ..assignment.interior_prices import interior_prices
 from ..base.arrays import Floats, Ints, totals
 from ..metrics.choose import NameSites
 from ..model.problem import Problem
@@ -56,7 +56,7 @@ def result_of(fit: Fit, ending: Ending, name_sites: NameSites) -> Result:
     in_cells = problem.pairs.power == 2 and problem.pairs.complete and (problem.demand == 1).all()
     in_cells = in_cells and not (problem.service.rule or problem.multi_amount or problem.present)
     cells = as_assigned(solution, search)
-    prices = centered_prices(cells) if in_cells else solution.prices
+    prices = interior_prices(cells) if in_cells else solution.prices
     cost, bound = solution.cost, search.prover.bound_for(solution)
     if longest is not None:
         cost = float(solution.distance.max(initial=0.0))
@@ -134,7 +134,7 @@ def _notes(solution: Solution, fit: Fit, ending: Ending, bound: float | None) ->
         yield "No solution with fewer centers was found, but it is not proven that none exists."
     if bound is None:
         yield f"No lower bound is given: {_why_no_close_bound(search, reason)}."
-    elif bound == search.prover.floor and not search.prover.certifies(solution):
+    elif bound == search.prover.nearest_site and not search.prover.certifies(solution):
         why = _why_no_close_bound(search, reason)
         yield f"The gap says little, since there is no close lower bound: {why}."
     servable = min(problem.room(problem.loads.high), problem.demand[~lost].sum())

@@ -12,10 +12,10 @@ from ..model.parts import Parts
 from ..model.places import merge_kinds
 from ..model.problem import Problem
 from ..model.sites import site_pool
-from ..scheme.budgets import Budgets
 from ..scheme.counts import fewest_centers
-from ..scheme.first_solution import worthwhile_centers
+from ..scheme.first_solution import economic_centers
 from ..tuning import jobs as tuning
+from ..tuning.scheme import Budgets
 
 
 def with_likely_count(problem: Problem, seed: int, control: Control) -> Problem:
@@ -34,7 +34,7 @@ def with_likely_count(problem: Problem, seed: int, control: Control) -> Problem:
         version = with_likely(problem, count)
         places = merge_kinds(version, Budgets.places)
         sites = site_pool(version, rng).on(places.labels)
-        found = worthwhile_centers(places.problem, sites, rng, control)
+        found = economic_centers(places.problem, sites, rng, control)
         before, count = count, max(fewest, min(round(found), most))
         if before / tuning.SAME_ESTIMATE < count < before * tuning.SAME_ESTIMATE:
             break

@@ -13,7 +13,7 @@ from ..base.control import Control
 from ..base.errors import InfeasibleError, NoFitError, number, percent
 from ..bounds.mip import is_small
 from ..covering.coverage import likely_cover
-from ..covering.covering_dual import Wanted
+from ..covering.covering_dual import BoundRange
 from ..covering.set_cover import Covers
 from ..model.goal import Goal
 from ..model.problem import Problem
@@ -110,11 +110,11 @@ class _Count:
         self._best.record()
         reserve = min(1.5 * seconds, control.remaining / 2)
         with control.holding_back(reserve), control.until_deadline():
-            if not (covers.filling.binding or covers.spare):  # the bound gains from what it learns
+            if not (covers.flows.binding or covers.spare):  # the bound gains from what it learns
                 covers.shrink(self.bound, 0.15, control.hurry(0.15))
             if self.bound < (enough := min(covers.count, self._size)):
                 control.enter("Proving how many centers are needed")
-                proven = covers.bound(Wanted(self.bound + 1, enough), control.hurry(0.15))
+                proven = covers.bound(BoundRange(self.bound + 1, enough), control.hurry(0.15))
                 self._least = int(max(self.bound, proven))
             control.enter("Looking for fewer centers")
             covers.shrink(self.bound, 1.0, control.hurry(0.55))
@@ -123,7 +123,7 @@ class _Count:
             found = self._from_cover(covers, first, self._size - 1, False)
             self._best = self._better(found, self._best)
         small = is_small(self.problem)
-        if small or covers.filling.matters or not covers.decides:
+        if small or covers.flows.matters or not covers.decides:
             at, last = sizes.more_centers(self.problem, self.bound, self._size)
             attempt = self._warm(covers, lambda k: _fullest(self._best.best, k))
             rungs = Rungs(self._best, -1, last, self.goal.unserved)
@@ -154,9 +154,9 @@ class _Count:
 
         def attempt(version: Problem) -> Search:
             centers = start(version.k)
-            own = bool(covers.spare and covers.filling.binding)  # else it needs no other covers
+            own = bool(covers.spare and covers.flows.binding)  # else it needs no other covers
             search = self._cold(version, centers, covers=own)
-            cheap = self.control.timed or covers.area.exact
+            cheap = self.control.timed or covers.coverage.exact
             if (
                 centers is not None
                 and cheap

@@ -103,7 +103,7 @@ def no_fit(best: Solution, stated: Floats, proven: bool) -> InfeasibleError:
     text += "" if proven else "; one may exist"
     left = _listed(list(_faults(best)) or ["leaves clients unserved"])
     way = ", ".join(ways[:-1]) + ", or " + ways[-1] if len(ways) > 1 else ways[0]
-    clients = () if best.rank.breach else np.unique(best.client[best.left_out])
+    clients = () if best.rank.violation else np.unique(best.client[best.left_out])
     kind = InfeasibleError if proven else NoFitError
     return kind(f"{text}. The best attempt {left}. {way[0].upper()}{way[1:]}.", clients)
 
@@ -114,12 +114,12 @@ def _listed(parts: list[str]) -> str:
 
 def _faults(best: Solution) -> Iterator[str]:
     problem, over = best.problem, best.overloads.sum(axis=0)
-    for loads, excess, breach in zip(problem.limits, over, best.breaches):
+    for loads, excess, violation in zip(problem.limits, over, best.violations):
         name, unit = loads.name, loads.unit
         if excess:
             yield f"has {number(excess * unit)} too much {name}load"
-        if breach > excess:
-            short, load = number((breach - excess) * unit), f" {name}load" if name else ""
+        if violation > excess:
+            short, load = number((violation - excess) * unit), f" {name}load" if name else ""
             yield f"leaves the centers {short} short of their minimum{load}"
     if best.rule_violations:
         yield f"has {len(best.centers) + best.rule_violations:,} pieces"

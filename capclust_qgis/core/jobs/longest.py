@@ -11,10 +11,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from .. import margins
 from ..base.arrays import NONE
 from ..base.bisection import Bracket, Verdict
 from ..bounds.mip import is_small, is_tiny
-from ..covering.covering_dual import Wanted
+from ..covering.covering_dual import BoundRange
 from ..covering.set_cover import Covers
 from ..model.goal import Goal
 from ..model.problem import Problem
@@ -23,8 +24,6 @@ from ..replanning.replanner import Replanner
 from ..search.levels import make_valid, optimise
 from ..search.search import Attempt, Search
 from ..tuning import jobs as tuning
-
-ROUNDING = 1e-12  # two ways to measure one distance may differ by this part
 
 
 class Longest:
@@ -123,7 +122,7 @@ class Longest:
 
         def pick(distances: Bracket) -> float | None:
             self.control.enter("Shortening the longest distance")
-            cost, below = self.cost, self.cost * (1 - ROUNDING)
+            cost, below = self.cost, self.cost * (1 - margins.REMEASURED)
             if distances.low >= cost:  # a solution has beaten a distance that failed
                 distances.low = self.bound
             late = hurry() or self._hurry() or next(probes, None) is None
@@ -145,10 +144,10 @@ class Longest:
             if not covers.possible:
                 return self._rule_out(distance)
             fits = covers.fit(problem.k, effort, self.control.hurry(tuning.PROBE_SHARE))
-            self._hard = covers.hard
+            self._hard = covers.generated_rows
             if fits:
                 start = covers.centers(problem.k)
-            elif covers.decides and not covers.filling.matters:
+            elif covers.decides and not covers.flows.matters:
                 return Verdict.UNKNOWN
         own_covers = thorough or not self._goal.everyone or bool(problem.present)
         search = self.attempt(problem, None if problem.present else start, covers=own_covers)
@@ -173,7 +172,7 @@ class Longest:
 
     def _rule_out(self, distance: float) -> Verdict:
         """Every solution has a longer one, or one as long if that is the cost."""
-        reached = distance if distance < self.cost * (1 - ROUNDING) else self.cost
+        reached = distance if distance < self.cost * (1 - margins.REMEASURED) else self.cost
         self._relaxed.low = max(self._relaxed.low, reached)
         self._record()
         return Verdict.IMPOSSIBLE
@@ -193,15 +192,15 @@ class Longest:
 
         def test(distance: float) -> Verdict:
             problem, hurry = self._within(distance), self.control.hurry(tuning.PROBE_SHARE)
-            covers = Covers(problem, self._goal, self.rng, self.control, hard=self._hard)
-            too_few = covers.bound(Wanted(k + 1, k + 1), hurry) > k
+            covers = Covers(problem, self._goal, self.rng, self.control, generated_rows=self._hard)
+            too_few = covers.bound(BoundRange(k + 1, k + 1), hurry) > k
             return self._rule_out(distance) if too_few else Verdict.FITS
 
         self._relaxed.narrow(test, pick)
 
     def _lower_the_total(self) -> str:
         """With a search that may not lengthen the longest distance again."""
-        best, longest = self.search.best, self.cost * (1 + ROUNDING)
+        best, longest = self.search.best, self.cost * (1 + margins.REMEASURED)
         problem = self._within(min(longest, self.problem.pairs.max_distance))
         self.search = self.attempt(problem, best)
         self.search.prover.accept_fit(serves_most=self._first.prover.serves_most)

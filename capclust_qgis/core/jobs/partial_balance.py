@@ -17,7 +17,7 @@ from ..base.arrays import Bools, Floats
 from ..base.bisection import Bracket, Verdict, bisect
 from ..base.errors import InfeasibleError, percent
 from ..bounds.mip import is_tiny
-from ..covering.maximal_cover import fullest_sites
+from ..covering.maximal_cover import maximal_cover_sites
 from ..model.loads import Loads
 from ..model.places import merge_kinds
 from ..model.problem import Problem
@@ -101,7 +101,7 @@ def _covered(problem: Problem, search: Search) -> Solution | None:
         : max(tuning.COVER_SITES, tuning.COVER_SITES_EACH * problem.k)
     ]
     merged = merge_kinds(search.problem, tuning.COVER_PLACES).problem
-    sites = fullest_sites(merged.with_loads(problem.loads), pool, improver.rng, control)
+    sites = maximal_cover_sites(merged.with_loads(problem.loads), pool, improver.rng, control)
     if len(sites) == 0:
         return None
     return best_assignment(problem, problem.placement.placed(problem.metric, sites), control)

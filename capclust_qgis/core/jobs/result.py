@@ -44,10 +44,6 @@ class Trace(NamedTuple):
     nearest: float | None = None  # ...and at their nearest existing centers, this is the mean trip
     if_split: float = 0.0  # at least so much more demand would be served if it could be split
 
-    @property
-    def band(self) -> tuple[tuple[float, ...], ...]:
-        return self.scope.low, self.scope.high
-
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Result:

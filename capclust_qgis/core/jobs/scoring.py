@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..base.arrays import Ints, totals
-from ..heuristics.medoids import best_own
+from ..heuristics.medoids import plan_centers
 from ..metrics.choose import NameSites
 from ..metrics.metric import Metric
 from ..model.units import tidied
@@ -18,7 +18,9 @@ def scored(metric: Metric, options: Options, labels: Ints, name_sites: NameSites
     """A client with no way to its center is unassigned, as is one whose label is -1."""
     problem, demand = problem_of(options, metric), options.demands(metric)
     longest, client = options.by_longest, np.flatnonzero(labels >= 0)
-    sites = np.arange(metric.n_sites) if options.existing else best_own(problem, labels, longest)
+    sites = (
+        np.arange(metric.n_sites) if options.existing else plan_centers(problem, labels, longest)
+    )
     distance = metric.paired(client, sites[labels[client]])
     status = np.where(labels < 0, STATUSES.index("no cluster"), 0).astype(np.int8)
     kept = (distance < np.inf) | ~problem.counted[client]

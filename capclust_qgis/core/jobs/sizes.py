@@ -12,10 +12,10 @@ from dataclasses import replace
 import numpy as np
 
 from ..base.arrays import Bools
+from ..margins import DECIMAL_INPUT
 from ..model.goal import Goal
 from ..model.parts import Parts
 from ..model.problem import Problem
-from ..model.units import NOISE
 from ..tuning import jobs as tuning
 
 Ladder = tuple[Callable[[int], Problem], int]  # the problem at each step, and the last step
@@ -29,7 +29,11 @@ def most_centers(problem: Problem) -> int:
 
 def spare_of(problem: Problem, share: float) -> float:
     """The demand that may go unserved, if this share of it must be served."""
-    return 0.0 if share == 1 else problem.total - math.ceil(share * problem.total * (1 - NOISE))
+    return (
+        0.0
+        if share == 1
+        else problem.total - math.ceil(share * problem.total * (1 - DECIMAL_INPUT))
+    )
 
 
 def least_centers(problem: Problem, hopeless: Bools, goal: Goal) -> int:

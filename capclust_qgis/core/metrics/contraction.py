@@ -14,7 +14,6 @@ import numpy as np
 from ..base.arrays import Bools, Ints, pair_keys, ranges
 from ..base.waiting import Check
 from ..tuning import metrics as tuning
-from ..tuning.metrics import CORE
 from .edges import Edges
 
 
@@ -46,7 +45,7 @@ def hierarchy(edges: Edges, check: Check) -> tuple[Edges, Ints]:
     """
     edges, rng, n_nodes = edges.simple(), np.random.default_rng(0), edges.n_nodes
     left, levels, kept = np.arange(n_nodes), np.zeros(n_nodes, dtype=np.intp), []
-    while len(left) > CORE:
+    while len(left) > tuning.CORE:
         check()
         added = _edge_difference(edges)
         gone = _independent_set(

@@ -10,9 +10,9 @@ import numpy as np
 from scipy.spatial import cKDTree
 from scipy.spatial.distance import cdist
 
+from .. import margins
 from ..base.arrays import Centers, Floats, Ints, equal_rows, firsts, totals
 from ..tuning import metrics as tuning
-from ..tuning.metrics import TILE_PAIRS
 from .metric import BLOCK, Metric, Reach, Tile
 
 
@@ -21,7 +21,7 @@ class Coordinates(Metric):
 
     Wherever sites are asked for, a (s, dimensions) array of positions will do in place of their
     numbers: that is how free centers are measured. A subclass may override `measure`,
-    `measure_pairs` and `settle`, if its distances are never below the rows' ℓq distances.
+    `measure_pairs` and `project`, if its distances are never below the rows' ℓq distances.
     """
 
     complete = True
@@ -42,7 +42,7 @@ class Coordinates(Metric):
         """Distances between rows in the same position; leading axes broadcast."""
         return self._norm(a - b)
 
-    def settle(self, rows: Floats) -> Floats:
+    def project(self, rows: Floats) -> Floats:
         """The nearest valid positions to `rows`, which are averages of valid ones."""
         return rows
 
@@ -89,7 +89,7 @@ class Coordinates(Metric):
         return self.measure(self.point_positions(sources), self.point_positions(targets))
 
     def nearest(self, sites: Centers, count: int) -> Ints | None:
-        if self.n_clients * len(sites) <= 16 * TILE_PAIRS:
+        if self.n_clients * len(sites) <= 16 * tuning.TILE_PAIRS:
             return None
         near = np.empty((self.n_clients, count), dtype=np.intp)  # k-d order suits the caches
         near[self._order] = self._query(self.positions(sites), self._cells[0], count)
@@ -97,16 +97,16 @@ class Coordinates(Metric):
 
     def _query(self, among: Floats, rows: Floats, count: int) -> Ints:
         tree, found = cKDTree(among), []
-        for start in range(0, len(rows), TILE_PAIRS):
+        for start in range(0, len(rows), tuning.TILE_PAIRS):
             self.check()
-            found.append(tree.query(rows[start : start + TILE_PAIRS], count, p=self.q)[1])
+            found.append(tree.query(rows[start : start + tuning.TILE_PAIRS], count, p=self.q)[1])
         return np.concatenate(found).reshape(-1, count)
 
-    def anchors(self) -> Ints:
+    def nearest_clients(self) -> Ints:
         if self.sites_are_clients:
             return np.arange(self.n_sites)
         # A k-d tree degenerates on a pile of equal points, so it holds one of each.
-        heads = firsts(self.client_stacks())
+        heads = firsts(self.coincident_clients())
         return heads[self._query(self.clients[heads], self.sites, 1)[:, 0]]
 
     def extent(self) -> float:
@@ -117,10 +117,10 @@ class Coordinates(Metric):
         spans = [np.ptp(np.append(a, b)) for a, b in zip(self.clients.T, self.sites.T)]
         return float(self._norm(np.array(spans)))
 
-    def client_stacks(self) -> Ints:
+    def coincident_clients(self) -> Ints:
         return self._stacks
 
-    def site_stacks(self, sites: Centers) -> Ints:
+    def coincident_sites(self, sites: Centers) -> Ints:
         return equal_rows(self.positions(sites))
 
     @cached_property
@@ -164,7 +164,7 @@ class Coordinates(Metric):
         shift = np.column_stack([totals(labels, axis, len(heads)) / mass for axis in offsets.T])
         rows = self.clients[heads]
         moved = shift.any(axis=1)
-        rows[moved] = self.settle(rows[moved] + shift[moved])
+        rows[moved] = self.project(rows[moved] + shift[moved])
         other = self.with_sites(self.sites)
         other.clients, other.n_clients = rows, len(rows)
         for cached in ("_order", "_stacks", "_cells"):
@@ -174,7 +174,7 @@ class Coordinates(Metric):
     def tiles(self, sites: Centers, reach: Reach) -> Iterator[Tile]:
         """Walks down the k-d cells, and drops the sites that a cell's box puts out of reach."""
         positions = self.positions(sites)
-        if self.n_clients * len(positions) <= 4 * TILE_PAIRS:
+        if self.n_clients * len(positions) <= 4 * tuning.TILE_PAIRS:
             everyone = np.arange(self.n_clients)
             yield Tile(everyone, np.arange(len(positions)), self.measure(self.clients, positions))
             return
@@ -192,8 +192,10 @@ class Coordinates(Metric):
                 near, span = positions.take(columns, axis=0), slice(first, first + width)
                 inside = np.maximum(near, lows[span].min(axis=0))
                 inside = np.minimum(inside, highs[span].max(axis=0))
-                columns = columns[self._norm(near - inside) * (1 - 1e-9) <= reach(clients, columns)]
-            if width > 1 and len(clients) * len(columns) > TILE_PAIRS:
+                columns = columns[
+                    self._norm(near - inside) * (1 - margins.DISTANCE) <= reach(clients, columns)
+                ]
+            if width > 1 and len(clients) * len(columns) > tuning.TILE_PAIRS:
                 stack += [(first + width // 2, width // 2, columns), (first, width // 2, columns)]
             elif len(columns):
                 step, near = max(1, BLOCK // len(columns)), positions.take(columns, axis=0)

@@ -15,10 +15,10 @@ import numpy as np
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial.distance import cdist
 
+from .. import margins
 from ..base.arrays import Bools, Floats, Ints, equal_rows, least_in_group
 from ..base.waiting import Check
 from ..tuning import metrics as tuning
-from ..tuning.metrics import TABLE_PAIRS
 from .contraction import contract
 from .coordinates import Coordinates
 from .edges import Edges, from_nearest, voronoi
@@ -48,10 +48,10 @@ class _Reduced:
 
     def __init__(self, edges: Edges, terminals: Ints, check: Check) -> None:
         edges, count = contract(edges, terminals, check), len(terminals)
-        chart = Coordinates(landmark_rows(edges, check)[:count])
-        chart.check = check
-        self.numbers = chart.groups(1)  # of the terminals, in k-d order
-        self.rows = chart.clients[np.argsort(self.numbers)]
+        embedding = Coordinates(landmark_rows(edges, check)[:count])
+        embedding.check = check
+        self.numbers = embedding.groups(1)  # of the terminals, in k-d order
+        self.rows = embedding.clients[np.argsort(self.numbers)]
         numbers = np.concatenate((self.numbers, np.arange(count, edges.n_nodes)))
         self.edges = edges = edges.renumbered(numbers, edges.n_nodes)
         near = edges.two_way()
@@ -99,7 +99,7 @@ class Graph(Listed):
         searches = self._reduced.routes
         nodes, labels = np.unique(self.sites.nodes, return_inverse=True)
         work = len(nodes) * (len(searches.edges.tails) + searches.edges.n_nodes)
-        if self.n_clients * self.n_sites > TABLE_PAIRS or work > tuning.TABLE_WORK:
+        if self.n_clients * self.n_sites > tuning.TABLE_PAIRS or work > tuning.TABLE_WORK:
             return self
         costs = np.empty((self.n_clients, self.n_sites))
         clients, order = np.arange(self.n_clients), np.argsort(labels, kind="stable")
@@ -117,10 +117,10 @@ class Graph(Listed):
     def between(self, clients: Ints, sites: Ints, limit: float = np.inf) -> Floats:
         return self._routes(clients[:, None], sites, limit)
 
-    def at_least(self, clients: Ints, sites: Ints, limits: Floats) -> Floats:
+    def lower_bounds(self, clients: Ints, sites: Ints, limits: Floats) -> Floats:
         """(clients, sites) lower bounds: true as far as was searched, and then by landmarks."""
         starts, ends = self.sites.pick(sites), self.clients.pick(clients[:, None])
-        found = self._reduced.routes.at_least(starts.nodes, ends.nodes[:, 0], limits.T)
+        found = self._reduced.routes.lower_bounds(starts.nodes, ends.nodes[:, 0], limits.T)
         return _with_walks(np.ascontiguousarray(found.T), starts, ends)
 
     def search(self, sites: Ints, radii: Floats) -> int:
@@ -146,7 +146,7 @@ class Graph(Listed):
         return _with_walks(found, starts, ends)
 
     def nearest(self, sites: Ints, count: int) -> Ints | None:
-        near = self.chart().nearest(sites, count)
+        near = self.embedding().nearest(sites, count)
         if near is None:  # few pairs, but even then a guess saves searching the whole graph
             apart = cdist(self._chart.clients, self._chart.sites[sites])
             near = np.argpartition(apart, count - 1, axis=1)[:, :count]
@@ -159,9 +159,11 @@ class Graph(Listed):
 
     def tiles(self, sites: Ints, reach: Reach) -> Iterator[Tile]:
         """Landmarks rule out most pairs, so a site is searched only as far as its tiles need."""
-        slack = 1e-9 * self._reduced.extent  # for rounding in the landmarks' distances
+        slack = margins.DISTANCE * self._reduced.extent  # for rounding in the landmarks' distances
         radii, cells = np.full(len(sites), -np.inf), []
-        for clients, columns, _ in self.chart().tiles(sites, lambda *cell: reach(*cell) + slack):
+        for clients, columns, _ in self.embedding().tiles(
+            sites, lambda *cell: reach(*cell) + slack
+        ):
             radii[columns] = np.maximum(radii[columns], reach(clients, columns))
             cells.append((clients, columns))
         searches, nodes = self._reduced.routes, self.sites.nodes[sites]
@@ -175,7 +177,7 @@ class Graph(Listed):
             if reached.any():
                 yield Tile(clients, columns[reached], distances[:, reached])
 
-    def anchors(self) -> Ints:
+    def nearest_clients(self) -> Ints:
         if self.sites_are_clients:
             return np.arange(self.n_sites)
         clients = self.clients
@@ -189,14 +191,14 @@ class Graph(Listed):
     def extent(self) -> float:
         return float(self._reduced.extent + self.clients.walks.max() + self.sites.walks.max())
 
-    def seclusion(self) -> Floats:
+    def remoteness(self) -> Floats:
         """A long walk or a dangle adds to the way from every landmark."""
         return self.sites.walks + self._reduced.rows[self.sites.nodes, 1:].mean(axis=1)
 
-    def client_stacks(self) -> Ints:
+    def coincident_clients(self) -> Ints:
         return equal_rows(self.clients.spots[:, None])
 
-    def site_stacks(self, sites: Ints) -> Ints:
+    def coincident_sites(self, sites: Ints) -> Ints:
         return equal_rows(self.sites.spots[sites, None])
 
     def _components(self) -> tuple[Ints, Ints]:

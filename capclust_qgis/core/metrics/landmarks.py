@@ -10,6 +10,7 @@ import numpy as np
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial.distance import cdist
 
+from .. import margins
 from ..base.arrays import Floats, Ints, firsts, least_in_group, maxima, totals
 from ..base.waiting import Check
 from ..tuning import metrics as tuning
@@ -52,4 +53,4 @@ def diameter_bound(edges: Edges, strong: Ints) -> float:
     for direction in (edges.where(inside), edges.where(inside).flipped()):
         crossing += maxima(strong, from_nearest(direction.adjacency(), roots), len(roots))
     n_parts, parts = connected_components(edges.adjacency(), directed=False)
-    return float(totals(parts[roots], crossing, n_parts).max() * (1 + 1e-9))
+    return float(totals(parts[roots], crossing, n_parts).max() * (1 + margins.DISTANCE))

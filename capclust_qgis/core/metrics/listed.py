@@ -63,9 +63,9 @@ class Listed(Metric):
         return self
 
     def groups(self, size: int) -> Ints:
-        return self.chart().groups(size)
+        return self.embedding().groups(size)
 
-    def chart(self) -> Coordinates:
+    def embedding(self) -> Coordinates:
         """The landmark embedding: coordinates in which near clients are near.
 
         On a graph, their ℓ∞ distances are never above the true ones.

@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .. import margins
 from ..base.arrays import Centers, Floats, Ints
 from ..base.waiting import Check
 from .edges import Edges
@@ -69,7 +70,7 @@ class Metric(ABC):
         return self.merged(np.zeros(n, dtype=np.intp), clients, np.zeros(n))
 
     @abstractmethod
-    def anchors(self) -> Ints:
+    def nearest_clients(self) -> Ints:
         """(sites,) a client that is nearest to each site; any client if none reaches it."""
 
     @abstractmethod
@@ -87,16 +88,16 @@ class Metric(ABC):
         """As `parts`, but with known sinks set apart: what a way may enter, but none leaves."""
         return self.parts()
 
-    def seclusion(self) -> Floats:
+    def remoteness(self) -> Floats:
         """(sites,) a guess. Of two near sites, trips to the more secluded are that much longer."""
         return np.zeros(self.n_sites)
 
-    def client_stacks(self) -> Ints:
+    def coincident_clients(self) -> Ints:
         """(clients,) labels from 0, none skipped. Coincident clients share one."""
         return np.arange(self.n_clients)
 
-    def site_stacks(self, sites: Centers) -> Ints:
-        """As `client_stacks`, for the given sites, numbered in the order of first appearance."""
+    def coincident_sites(self, sites: Centers) -> Ints:
+        """As `coincident_clients`, for these sites, numbered in order of first appearance."""
         return np.arange(len(sites))
 
     def nearest(self, sites: Centers, count: int) -> Ints | None:
@@ -108,7 +109,9 @@ class Metric(ABC):
         n, guess = self.n_clients, self.nearest(sites, 1)
         which, nearest, reach = np.zeros(n, dtype=np.intp), np.full(n, np.inf), np.full(n, limit)
         if guess is not None:
-            reach = np.minimum(reach, self.paired(np.arange(n), sites[guess[:, 0]]) * (1 + 1e-9))
+            reach = np.minimum(
+                reach, self.paired(np.arange(n), sites[guess[:, 0]]) * (1 + margins.DISTANCE)
+            )
         for clients, columns, distances in self.tiles(
             sites, lambda clients, columns: np.full(len(columns), reach[clients].max())
         ):

@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from .. import margins
 from ..base.arrays import Floats, Ints, maxima, members, stretch_starts
 from ..base.waiting import Check
 from ..tuning import metrics as tuning
@@ -61,13 +62,13 @@ class SearchCache:
             )
         return found
 
-    def at_least(self, sources: Ints, targets: Ints, limits: Floats) -> Floats:
+    def lower_bounds(self, sources: Ints, targets: Ints, limits: Floats) -> Floats:
         """(sources, targets) lower bounds, with no new search. Those past `limits` may be weak."""
         radius = np.maximum(self._radius[sources, None], 0.0)
         found = np.minimum(self._read(sources[:, None], targets), radius)
         unsure = ((found <= limits) & (found >= radius)).any(axis=1)
         bounds = landmark_bounds(self.rows[sources[unsure]], self.rows[targets])
-        found[unsure] = np.maximum(found[unsure], bounds - 1e-9 * self.extent)
+        found[unsure] = np.maximum(found[unsure], bounds - margins.DISTANCE * self.extent)
         return found
 
     def prepare(self, sources: Ints, radii: Floats, check: Check) -> int:
@@ -105,13 +106,13 @@ class SearchCache:
     def _find(self, sources: Ints, targets: Ints, limits: Floats, check: Check) -> Floats:
         """Widens the searches until each pair is found or is known to lie past its limit."""
         found = np.full(len(sources), np.inf)
-        at_least = np.zeros(len(sources))
+        lower_bounds = np.zeros(len(sources))
         for axis in self.rows.T[1:]:
-            np.maximum(at_least, np.abs(axis[sources] - axis[targets]), out=at_least)
+            np.maximum(lower_bounds, np.abs(axis[sources] - axis[targets]), out=lower_bounds)
         joined = self.rows[sources, 0] == self.rows[targets, 0]
-        pairs = np.flatnonzero(joined & (at_least - 1e-9 * self.extent <= limits))
+        pairs = np.flatnonzero(joined & (lower_bounds - margins.DISTANCE * self.extent <= limits))
         while len(pairs):
-            radii = np.maximum(at_least[pairs], tuning.DETOUR * self._radius[sources[pairs]])
+            radii = np.maximum(lower_bounds[pairs], tuning.DETOUR * self._radius[sources[pairs]])
             radii = np.minimum(tuning.DETOUR * np.maximum(radii, self._least_radius), limits[pairs])
             self.prepare(sources[pairs], radii, check)
             found[pairs] = self._read(sources[pairs], targets[pairs])

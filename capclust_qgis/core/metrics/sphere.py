@@ -49,7 +49,7 @@ class Sphere(Coordinates):
         sines = self._norm(a * TO_HALF_SPHERE - b * TO_HALF_SPHERE)
         return self._norm(a - b) * _stretch(sines)
 
-    def settle(self, rows: Floats) -> Floats:
+    def project(self, rows: Floats) -> Floats:
         height = self._norm(rows / RADII)[..., None]
         # The earth's center, which is the mean of antipodes, is as near to one spot as to another.
         return np.where(height > 1e-12, rows / np.maximum(height, 1e-12), (EQUATORIAL, 0.0, 0.0))

@@ -82,7 +82,7 @@ class Table(Listed):
             part = connected_components(links, directed=False)[1][part]
         return np.where(home.cost < np.inf, part[home.partner], -1), part
 
-    def anchors(self) -> Ints:
+    def nearest_clients(self) -> Ints:
         return self._nearest[1].partner.copy()
 
     def spacing(self, sources: Ints, targets: Ints, limit: float = np.inf) -> Floats:

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..base.arrays import Floats, Ints
 from ..base.errors import Limit, number, percent
-from .units import NOISE
+from ..margins import DECIMAL_INPUT
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +37,7 @@ class Loads:
 
     def around(self, mean: float, imbalance: float) -> tuple[float, float]:
         """The least and the largest whole load within `imbalance` of `mean`."""
-        reach = mean * (imbalance + NOISE * (1 + imbalance)) + self.slack * (1 + imbalance)
+        reach = mean * (imbalance + DECIMAL_INPUT * (1 + imbalance)) + self.slack * (1 + imbalance)
         return float(max(0, math.ceil(mean - reach))), float(math.floor(mean + reach))
 
     def shortfall(self, loads: Floats) -> float:
@@ -46,13 +46,13 @@ class Loads:
     def excess(self, loads: Floats, sites: Ints) -> float:
         return float(np.maximum(loads - self.high[sites], 0.0).sum())
 
-    def breach(self, loads: Floats, sites: Ints) -> float:
+    def violation(self, loads: Floats, sites: Ints) -> float:
         """How far the loads of the centers at `sites` are out of bounds, in all."""
-        breach = self.excess(loads, sites) + self.shortfall(loads)
+        violation = self.excess(loads, sites) + self.shortfall(loads)
         if self.floating and self.imbalance is not None and len(loads):
             low, high = self.around(float(loads.mean()), self.imbalance)
-            breach += float(np.maximum(np.maximum(loads - high, low - loads), 0.0).sum())
-        return breach
+            violation += float(np.maximum(np.maximum(loads - high, low - loads), 0.0).sum())
+        return violation
 
     def binding(self, high: Floats, price: Floats) -> Floats:
         """The load that a price holds a center to."""

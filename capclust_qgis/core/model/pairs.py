@@ -78,14 +78,14 @@ class Pairs:
         for clients, columns, distances in self.metric.tiles(centers, reach):
             yield Tile(clients, columns, self.costs(self.rate[clients, None], distances))
 
-    def reach(self, clients: Ints, worth: Floats, prices: Floats) -> Floats:
-        """For each of `prices`, a distance past which no client pays less than its `worth`.
+    def reach(self, clients: Ints, multipliers: Floats, prices: Floats) -> Floats:
+        """For each of `prices`, a distance past which no client pays less than its `multipliers`.
 
         A client pays its cost and the price. The distance is negative if none ever does.
         """
         least = prices.min(initial=np.finfo(float).max)
         rate = np.maximum(self.rate[clients], 1e-100)
-        left = ((worth[clients] - least) / rate).max(initial=-np.inf)
+        left = ((multipliers[clients] - least) / rate).max(initial=-np.inf)
         left = left - (prices - least) / rate.max(initial=1e-100)
         far = np.maximum(left, 0.0) ** (1 / self.power) * (1 + 1e-9)
         return np.where(left < 0, -1.0, np.minimum(far, self.max_distance))

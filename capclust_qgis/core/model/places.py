@@ -9,9 +9,8 @@ import numpy as np
 from ..base.arrays import Floats, Ints, pair_keys, totals
 from ..metrics.coordinates import Coordinates
 from ..metrics.metric import Metric
+from ..tuning.model import MIXES
 from .problem import Problem
-
-MIXES = np.array([1 / 8, 1 / 2, 2, 8])  # of a further amount to the demand, with equal totals
 
 
 class Places(NamedTuple):
@@ -35,7 +34,7 @@ def merge_near(problem: Problem, size: int) -> Places:
 
 
 def _stacks(problem: Problem) -> Places:
-    labels = problem.metric.client_stacks()
+    labels = problem.metric.coincident_clients()
     if labels.max() + 1 < problem.n:
         rates = np.where(problem.demand > 0, problem.pairs.rate, -1.0 - problem.counted)
         kinds, kind = np.unique(rates, return_inverse=True)

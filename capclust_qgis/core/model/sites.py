@@ -7,13 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ..base.arrays import Bools, Centers, Ints, least_in_group, rank_in_group
+from ..tuning import model as tuning
 from .parts import Parts
 from .places import groups_in_parts
 from .problem import Problem
-
-PER_PLACE = 8  # sites
-LAZY_POOL = 1000  # where each site costs a search, the scheme keeps to this many...
-LAZY_SHARE = 16  # ...or this many for each center
 
 
 class Sites(NamedTuple):
@@ -35,13 +32,16 @@ class Sites(NamedTuple):
 
     def thinned(self, problem: Problem, rng: np.random.Generator) -> Sites:
         """A sample that is as fine as the places of `problem` can tell apart."""
-        capacity, share = problem.loads.high[self.pool], PER_PLACE * problem.n / len(self.pool)
+        capacity, share = (
+            problem.loads.high[self.pool],
+            tuning.PER_PLACE * problem.n / len(self.pool),
+        )
         if share >= 1 or capacity.min() < capacity.max():
             return self
         parts, centers = Parts(problem, traps=True), np.array([problem.likely_k])
         if not parts.is_one:
             centers = np.maximum(parts.count_in(parts.chosen(self.pool, parts.demand)), 1)
-        enough = PER_PLACE * 24 * centers / np.maximum(parts.count_in(self.pool), 1)
+        enough = tuning.PER_PLACE * 24 * centers / np.maximum(parts.count_in(self.pool), 1)
         shares = np.maximum(share, enough)[parts.of_site[self.pool]]
         kept = (rng.random(len(self.pool)) < shares) | problem.is_required[self.pool]
         if problem.openings.costs_vary:
@@ -50,15 +50,15 @@ class Sites(NamedTuple):
 
 
 def site_pool(problem: Problem, rng: np.random.Generator) -> Sites:
-    pool, anchors = problem.usable, problem.metric.anchors()
-    most = max(LAZY_POOL, LAZY_SHARE * problem.likely_k)
+    pool, nearest_clients = problem.usable, problem.metric.nearest_clients()
+    most = max(tuning.LAZY_POOL, tuning.LAZY_SHARE * problem.likely_k)
     if problem.metric.lazy and len(pool) > most:
         # Spread evenly over the clients' groups, the largest, cheapest and least secluded first.
-        groups = groups_in_parts(problem.metric, max(1, problem.n // most))[anchors[pool]]
-        ties = rng.random(len(pool)), problem.metric.seclusion()[pool]
+        groups = groups_in_parts(problem.metric, max(1, problem.n // most))[nearest_clients[pool]]
+        ties = rng.random(len(pool)), problem.metric.remoteness()[pool]
         merits = problem.openings.costs_at(pool), -problem.loads.high[pool]
         order = np.lexsort((*ties, *merits, groups))
         rank, parts = rank_in_group(groups[order]), Parts.to_start(problem)
         spread = pool[order[np.argsort(rank, kind="stable")[: max(most, int((rank == 0).sum()))]]]
         pool = np.union1d(spread, parts.chosen(rng.permutation(pool), parts.demand))
-    return Sites(pool, anchors[pool])
+    return Sites(pool, nearest_clients[pool])

@@ -15,14 +15,14 @@ from .problem import Problem
 class Rank(NamedTuple):
     """Less is better, in this order."""
 
-    breach: float  # load out of bounds, violations of the rule on clusters, and barred pairs
+    violation: float  # load out of bounds, violations of the rule on clusters, and barred pairs
     unserved: float  # demand
     stranded: int  # unserved clients without demand
     cost: float
 
     @property
     def faults(self) -> tuple[float, float, int]:
-        return self.breach, self.unserved, self.stranded
+        return self.violation, self.unserved, self.stranded
 
 
 @dataclass(frozen=True, eq=False)
@@ -121,13 +121,13 @@ class Solution:
         )
 
     @cached_property
-    def breaches(self) -> Floats:
+    def violations(self) -> Floats:
         """(amounts,) the load out of bounds, each in its own units."""
         problem = self.problem
         if self._closed:
             return np.zeros(len(problem.limits))
         sites, columns = problem.placement.sites_of(self.centers), self.amount_loads.T
-        return np.array([on.breach(held, sites) for on, held in zip(problem.limits, columns)])
+        return np.array([on.violation(held, sites) for on, held in zip(problem.limits, columns)])
 
     @cached_property
     def labels(self) -> Ints:
@@ -163,9 +163,11 @@ class Solution:
         return self.limits_rank()
 
     def limits_rank(self) -> Rank:
-        breach = float(self.breaches @ self.problem.exchange) + self.rule_violations + self.barred
+        violation = (
+            float(self.violations @ self.problem.exchange) + self.rule_violations + self.barred
+        )
         left = self.amount[self.left_out]
-        return Rank(breach, float(left.sum()), int((left == 0).sum()), self.cost)
+        return Rank(violation, float(left.sum()), int((left == 0).sum()), self.cost)
 
     @property
     def unserved(self) -> float:
@@ -177,7 +179,7 @@ class Solution:
 
     @property
     def valid(self) -> bool:
-        return not self.rank.breach and (self.serves_all or self.problem.service.partial)
+        return not self.rank.violation and (self.serves_all or self.problem.service.partial)
 
     def merged(self, problem: Problem, labels: Ints) -> Solution:
         """The same solution for `problem`, in which clients of one stack are one client."""

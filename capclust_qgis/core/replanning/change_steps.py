@@ -59,7 +59,7 @@ def _fit_nearby(planner: Replanner, budget: Budget) -> None:
     # Then the flow has the fewest moves, wherever the centers stand.
     at_fewest = plain and planner.best.surplus and planner.plan.sites is None
     if not (search.prover.impossible or at_fewest):
-        _fit_moves(planner, budget, planner.settle(planner.best, tuning.TURNS))
+        _fit_moves(planner, budget, planner.alternate(planner.best, tuning.TURNS))
 
 
 def _fit_elsewhere(planner: Replanner, budget: Budget) -> None:
@@ -78,7 +78,7 @@ def _fit_elsewhere(planner: Replanner, budget: Budget) -> None:
 
 
 def _fit_moves(planner: Replanner, budget: Budget, solution: Changed) -> None:
-    if planner.capped and not (budget.enough(planner.best) or solution.uncapped.breach):
+    if planner.capped and not (budget.enough(planner.best) or solution.uncapped.violation):
         meet_cap(planner, budget, solution, tuning.TRIAL_TURNS)
     if not budget.enough(planner.best):
         planner.solve_mip()
@@ -105,7 +105,7 @@ def _improve(planner: Replanner, budget: Budget) -> None:
     for_the_bound = (1 - tuning.SEARCH_SHARE) * max(control.remaining, 0.0)
     with control.holding_back(np.nan_to_num(for_the_bound, posinf=0.0)), control.until_deadline():
         if planner.search.terms.tells and planner.problem.n > LARGE:
-            planner.settle(planner.best, 1)
+            planner.alternate(planner.best, 1)
             _prove_once(planner)
             control.enter(IMPROVING)
         (_improve_within_cap if planner.capped else _improve_at_a_price)(planner)
@@ -122,19 +122,19 @@ def _improve(planner: Replanner, budget: Budget) -> None:
 
 def _improve_at_a_price(planner: Replanner) -> None:
     """The price falls with what an average client costs."""
-    _elsewhere(planner, planner.settle(planner.best, tuning.TURNS))
+    _elsewhere(planner, planner.alternate(planner.best, tuning.TURNS))
     while (best := planner.best).moves or not planner.plan.known.all():
         average = best.travel / max(1, len(best.served))
         if not 0 < average < planner.price * (1 - 1e-9):
             break
         planner.price = tuning.FALLEN_PRICE * average
-        solution = planner.settle(planner.assign(best.layout, best), tuning.TURNS)
+        solution = planner.alternate(planner.assign(best.layout, best), tuning.TURNS)
         if not _is_near_enough(planner):
             relocate(planner, WHOLE, solution)
 
 
 def _improve_within_cap(planner: Replanner) -> None:
-    solution = planner.settle(planner.best, 1)
+    solution = planner.alternate(planner.best, 1)
     solution = planner.assign(solution.layout, solution)
     spend_moves(planner, planner.best, solution)  # a quick gain, in case time is short
     meet_cap(planner, WHOLE, solution, tuning.TRIAL_TURNS)
@@ -174,7 +174,7 @@ def _prove_once(planner: Replanner) -> None:
     if prover.applies and prover.bound_for(best) is None:
         alike = flow.problem is search.problem and flow.rank.faults == best.rank.faults
         start = flow if alike else replace(best, prices=flow.prices)
-        search.prove(prover.raise_bound(start, np.inf, guides=False))
+        search.prove(prover.raise_bound(start, np.inf, settle=False))
 
 
 def _bound(planner: Replanner, budget: Budget) -> None:
@@ -219,7 +219,7 @@ def _step(
 START = _step("Changing the plan", _start, lambda p, b: not p.search.resumes)
 FIT_NEARBY = _step(FITTING, _fit_nearby)
 FIT_SINGLE_SOURCE = _step(
-    FITTING, _fit_single_source, lambda p, b: p.problem.service.whole and p.best.uncapped.breach
+    FITTING, _fit_single_source, lambda p, b: p.problem.service.whole and p.best.uncapped.violation
 )
 FIT_ELSEWHERE = _step(FITTING, _fit_elsewhere, _centers_decide)
 IMPROVEMENT = _step(IMPROVING, _improve)

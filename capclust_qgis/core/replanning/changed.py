@@ -83,11 +83,11 @@ class Changed(Solution):
         missing = max(0, problem.openings.fewest - len(self.centers))
         extra = max(0, len(self.centers) - problem.k)
         return rank._replace(
-            breach=rank.breach + float(broken + missing + extra * problem.bulk.sum())
+            violation=rank.violation + float(broken + missing + extra * problem.bulk.sum())
         )
 
     @cached_property
     def rank(self) -> Rank:
         """Moves past the cap come to less than any other breach, so the fewest needed are seen."""
         over = self.surplus / (self.problem.n + 1) * min(1.0, float(self.problem.exchange.min()))
-        return self.uncapped._replace(breach=self.uncapped.breach + over)
+        return self.uncapped._replace(violation=self.uncapped.violation + over)

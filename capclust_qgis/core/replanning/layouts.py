@@ -21,7 +21,7 @@ from ..base.arrays import (
 )
 from ..base.control import Control
 from ..heuristics.greedy_opening import GreedyOpening
-from ..heuristics.medoids import best_own
+from ..heuristics.medoids import plan_centers
 from ..heuristics.recentering import best_centers
 from ..metrics.coordinates import Coordinates
 from ..metrics.metric import BLOCK
@@ -37,7 +37,7 @@ def present_centers(problem: Problem, plan: PresentPlan, longest: bool) -> Cente
     """The sites that name the present clusters, or else each one's best center."""
     if plan.sites is not None:
         return plan.sites
-    centers = best_own(problem, plan.labels, longest)
+    centers = plan_centers(problem, plan.labels, longest)
     if longest and not problem.at_sites:
         return _enclosing(problem, plan, centers)
     return centers
@@ -95,7 +95,7 @@ def _enclosing(problem: Problem, plan: PresentPlan, centers: Floats) -> Floats:
         farthest = least_in_group(labels, -distances)
         better = distances[farthest] < least
         best[better], least[better] = centers[better], distances[farthest][better]
-        centers = metric.settle(centers + (points[farthest] - centers) / (step + 2))
+        centers = metric.project(centers + (points[farthest] - centers) / (step + 2))
     return best
 
 
@@ -128,7 +128,7 @@ def _suited(problem: Problem, plan: PresentPlan, layout: Layout, required: Ints)
         return layout
     pool, clusters = usable, members(np.where(plan.known, plan.labels, plan.count), plan.count)
     if metric.lazy or problem.n * len(usable) > tuning.MATCHED_PAIRS:
-        home = plan.labels[metric.anchors()]
+        home = plan.labels[metric.nearest_clients()]
         unfit[home[missing][home[missing] >= 0]] = True
         pool = np.setdiff1d(usable[np.append(unfit, False)[home[usable]]], centers[~unfit])
         most = (

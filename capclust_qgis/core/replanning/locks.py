@@ -60,7 +60,7 @@ def blaming_the_plan(error: InputError, search: Search) -> tuple[InputError, boo
     best, plan = planner.best, planner.plan
     if (
         best.surplus
-        and not best.uncapped.breach
+        and not best.uncapped.violation
         and (best.serves_all or search.problem.service.partial)
     ):
         cap = f"at most {plan.max_moves:,.0f} move{'s' * (plan.max_moves != 1)}"

@@ -27,7 +27,7 @@ def meet_cap(planner: Replanner, budget: Budget, solution: Changed, turns: int) 
     def test(price: float) -> Verdict:
         planner.price, start = price, (within or beyond)[-1]
         found = planner.assign(start.layout, start)
-        return judged(planner.settle(found, turns * (problem.n <= LARGE)))
+        return judged(planner.alternate(found, turns * (problem.n <= LARGE)))
 
     def pick(prices: Bracket) -> float | None:
         low, high = prices.low, prices.high

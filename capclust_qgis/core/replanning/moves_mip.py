@@ -1,4 +1,4 @@
-"""The exact finish for a change to a plan: the centers are fixed, and moves are counted."""
+"""The MIP for a change to a plan: the centers are fixed, and moves are counted."""
 
 from __future__ import annotations
 
@@ -10,7 +10,8 @@ import numpy as np
 from ..assignment.shortest_paths import Arcs
 from ..base.arrays import Ints
 from ..base.control import Control
-from ..bounds.mip import PAIRS, WHOLE_PAIRS, Choice, Model
+from ..bounds.mip import Choice, Model
+from ..tuning.bounds import MIP_PAIRS, SINGLE_SOURCE_PAIRS
 from .changed import Changed
 from .priced_moves import at_centers
 
@@ -23,7 +24,7 @@ class Verdict(NamedTuple):
 def best_change(start: Changed, price: float, gap: float, control: Control) -> Verdict:
     """Serves the most demand, at the least cost with `price` for each move, if that is small."""
     plan, k, fixed = start.plan, len(start.centers), at_centers(start.problem, start.centers)
-    most = WHOLE_PAIRS if fixed.service.whole else PAIRS
+    most = SINGLE_SOURCE_PAIRS if fixed.service.whole else MIP_PAIRS
     if fixed.n * k > 20 * most:
         return Verdict()
     problem = replace(fixed, service=fixed.service._replace(whole=True))

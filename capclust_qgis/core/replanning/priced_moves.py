@@ -11,7 +11,7 @@ from typing import cast
 import numpy as np
 
 from ..assignment.flow import optimal_flow
-from ..assignment.single_source import best_assignment, whole_solution
+from ..assignment.single_source import best_assignment, single_source_solution
 from ..base.arrays import Bools, Centers, Ints, totals
 from ..base.control import Control
 from ..model.loads import Loads
@@ -83,7 +83,7 @@ class PricedMoves:
         labels, prices = labels.copy(), np.zeros(self.k) if start is None else start.prices
         if self.problem.service.own_client:
             labels[self.sites] = np.arange(self.k)
-        return whole_solution(self.tolled, self.sites, prices, labels)
+        return single_source_solution(self.tolled, self.sites, prices, labels)
 
     def as_it_stands(self) -> Solution:
         """Nobody moves who need not, and those without a cluster go to the nearest center."""

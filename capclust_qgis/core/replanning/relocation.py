@@ -78,11 +78,11 @@ def best_among(
     best = solution
     for layout in others:
         if _allowed(planner, layout := layouts.inherited(planner.plan, layout)):
-            found = planner.settle(planner.assign(layout), tuning.TRIAL_TURNS)
+            found = planner.alternate(planner.assign(layout), tuning.TRIAL_TURNS)
             best = min(best, found, key=planner.value)
         if budget.enough(planner.best):
             break
-    return best if best is solution else planner.settle(best, tuning.TURNS)
+    return best if best is solution else planner.alternate(best, tuning.TURNS)
 
 
 def relocate(planner: Replanner, budget: Budget, solution: Changed) -> Changed:

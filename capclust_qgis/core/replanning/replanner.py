@@ -111,7 +111,7 @@ class Replanner:
         priced = PricedMoves(other, self.best.layout, self.price)
         return priced.changed(priced.assigned(self.control))
 
-    def settle(self, solution: Changed, turns: int) -> Changed:
+    def alternate(self, solution: Changed, turns: int) -> Changed:
         """Re-centers and assigns in turn, whatever the cap."""
         for _ in range(turns * self.search.chooses):
             layout = layouts.recentered(solution, self.search.improver.sites, self.price)

@@ -74,8 +74,8 @@ class Tolled(Metric):
     def groups(self, size: int) -> Ints:
         return self._parted(self.base.groups(size))
 
-    def client_stacks(self) -> Ints:
-        stacks = self.base.client_stacks()
+    def coincident_clients(self) -> Ints:
+        stacks = self.base.coincident_clients()
         if stacks.max() + 1 == self.n_clients:
             return stacks
         tolls, toll = np.unique(self.toll, return_inverse=True)
@@ -89,8 +89,8 @@ class Tolled(Metric):
         exempt = totals(labels, ~self.exempt, len(heads)) == 0
         return Tolled(base, self.home[heads], toll, self.power, self.longest, exempt)
 
-    def anchors(self) -> Ints:
-        return self.base.anchors()
+    def nearest_clients(self) -> Ints:
+        return self.base.nearest_clients()
 
     def extent(self) -> float:
         toll = self.toll.max(initial=0.0, where=self.toll < np.inf)

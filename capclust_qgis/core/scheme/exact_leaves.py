@@ -19,8 +19,8 @@ from ..tuning.scheme import Budgets
 from .bad_cuts import bad_cuts
 from .boxes import Box, Tree
 from .decomposition import decompose
+from .dynamic_program import DynamicProgram, Entry
 from .routing import Flow, Transit
-from .tables import DynamicProgram, Entry
 
 CUTOFFS = 30  # each a fifth above the last
 

@@ -21,8 +21,8 @@ from ..tuning import scheme as tuning
 from ..tuning.scheme import Budgets
 from .counts import economic_count, fewest_centers
 from .decomposition import decompose
+from .dynamic_program import DynamicProgram, Entry
 from .routing import Flow, Transit
-from .tables import DynamicProgram, Entry
 
 
 def first_centers(
@@ -45,7 +45,7 @@ def first_centers(
     return np.concatenate([*found, chosen[parts.of_site[chosen] == parts.count]])
 
 
-def worthwhile_centers(
+def economic_centers(
     problem: Problem, sites: Sites, rng: np.random.Generator, control: Control
 ) -> float:
     """About how many centers the least cost takes, as the leaves of a fresh tree tell."""

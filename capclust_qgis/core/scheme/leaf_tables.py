@@ -16,13 +16,13 @@ from ..base.control import Control
 from ..model.solution import Solution
 from ..tuning.scheme import BATCH_ROWS, Budgets
 from .boxes import Box, Tree
+from .dynamic_program import Entry
 from .leaves.annealing import anneal
 from .leaves.flow_search import solve_flows
 from .leaves.price_search import solve_prices
 from .leaves.subproblem import Leaf
 from .leaves.trials import Findings, FreeTrials, Trials
 from .routing import Flow, Transit
-from .tables import Entry
 
 
 class Choice(NamedTuple):

@@ -13,7 +13,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..assignment.single_source import best_assignment, whole_solution
+from ..assignment.single_source import best_assignment, single_source_solution
 from ..base.control import Control
 from ..heuristics.alternation import alternate
 from ..model.problem import Problem
@@ -23,11 +23,11 @@ from ..tuning.scheme import HOPELESS, MOST_NET_FLOW, Budgets
 from .bad_cuts import bad_cuts
 from .boxes import Box, Tree
 from .decomposition import decompose
+from .dynamic_program import DynamicProgram, Entry
 from .exact_leaves import exact_entry
 from .leaf_tables import Choice, leaf_tables
 from .leaves.subproblem import Leaf, Leaves
 from .routing import Transit
-from .tables import DynamicProgram, Entry
 
 
 def one_round(
@@ -138,4 +138,4 @@ def _assembled(problem: Problem, choices: list[Choice], control: Control) -> Sol
         served = np.asarray(choice.labels)
         labels[choice.pieces] = np.where(served < 0, len(centers), first + served)
         first += len(choice.centers)
-    return whole_solution(problem, centers, prices, labels)
+    return single_source_solution(problem, centers, prices, labels)

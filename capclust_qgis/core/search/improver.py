@@ -17,7 +17,7 @@ from ..assignment.single_source import best_assignment
 from ..base.arrays import Centers, Ints
 from ..base.control import Control
 from ..heuristics import popmusic
-from ..heuristics.alternation import ENOUGH, alternate
+from ..heuristics.alternation import alternate
 from ..heuristics.deterministic_annealing import Start
 from ..heuristics.greedy_opening import with_enough
 from ..metrics.coordinates import Coordinates
@@ -25,10 +25,11 @@ from ..model.places import merge_kinds
 from ..model.problem import Problem
 from ..model.sites import Sites, site_pool
 from ..model.solution import Solution, best_of
-from ..scheme.budgets import Budgets
 from ..scheme.rounds import one_round
 from ..tuning import LARGE
 from ..tuning import search as tuning
+from ..tuning.heuristics import ALTERNATION_GAIN
+from ..tuning.scheme import Budgets
 from .stage import Stage
 
 Enough = Callable[[Solution], bool]
@@ -104,7 +105,7 @@ class Improver:
         # Where no limit binds, annealing from a settled solution is no more than re-centering.
         if self._annealing_pays and solution.prices.any() and not (starts or enough(solution)):
             self._keep(solution)
-            start = stage.drifted(solution.centers)
+            start = stage.annealed(solution.centers)
             found = solution if start.prices is None else stage.settled(start)
             self._annealing_pays = found.gain_over(solution) > tuning.WORTHWHILE
             solution, most = (
@@ -126,7 +127,7 @@ class Improver:
 
     def _best_start(self, stage: Stage, starts: list[Centers]) -> Solution:
         """Only one is annealed: the others would end near it, and a start may be right as it is."""
-        first = stage.drifted(starts[0])
+        first = stage.annealed(starts[0])
         plain = starts if len(starts) > 1 and first.prices is not None else starts[1:]
         return best_of(*(stage.settled(start, self._keep) for start in (first, *map(Start, plain))))
 
@@ -174,7 +175,7 @@ class Improver:
         """Goes on until the centers are the best for their own clusters."""
         self._alternate(self.best, 20, 1e-9)
 
-    def _alternate(self, solution: Solution, turns: int, enough: float = ENOUGH) -> None:
+    def _alternate(self, solution: Solution, turns: int, enough: float = ALTERNATION_GAIN) -> None:
         if rule := self.problem.service.rule:
             self.offer(
                 rule.improved(solution, self.sites, self.rng, self.control) if turns else None

@@ -94,5 +94,5 @@ def _ensure_bound(search: Search) -> None:
     """The nearest-site bound takes a small part of the first solution's time."""
     if search.prover.bound_for(search.best) is None and not search.control.cancelled:
         with search.control.until_deadline(False):
-            search.prover.accept_floor(search.best)
+            search.prover.accept_nearest_site(search.best)
             search.record()

@@ -11,14 +11,14 @@ from ..assignment.flow import optimal_flow
 from ..base.arrays import Centers
 from ..base.control import Control
 from ..heuristics.alternation import alternate
-from ..heuristics.deterministic_annealing import Start, can_drift, drifted
-from ..heuristics.embedding import sketched
+from ..heuristics.deterministic_annealing import Start, annealed, can_anneal
+from ..heuristics.embedding import annealed_on_embedding
 from ..model.problem import Problem
 from ..model.sites import Sites, site_pool
 from ..model.solution import Solution
-from ..scheme.budgets import Budgets
 from ..scheme.first_solution import first_centers
 from ..tuning import search as tuning
+from ..tuning.scheme import Budgets
 
 
 @dataclass(frozen=True)
@@ -29,7 +29,9 @@ class Stage:
     control: Control
 
     def first(self) -> Start:
-        return self.drifted(sketched(self.problem, self.first_centers(), self.control))
+        return self.annealed(
+            annealed_on_embedding(self.problem, self.first_centers(), self.control)
+        )
 
     def first_centers(self) -> Centers:
         """The DP's first solution on a fresh tree."""
@@ -41,7 +43,7 @@ class Stage:
     def best_first(self, most: int) -> Start | None:
         """The best of as many as are cheap. With few centers they gain more than rounds do."""
         control, started, starts = self.control, self.control.elapsed, []
-        for _ in range(min(most, tuning.RESTART_PLACES // self.problem.n) * self.drifts):
+        for _ in range(min(most, tuning.RESTART_PLACES // self.problem.n) * self.anneals):
             starts.append(self.first())
             each = (control.elapsed - started) / len(starts)
             if starts[-1].prices is None or control.remaining < 2 * each:
@@ -49,12 +51,12 @@ class Stage:
         return min(starts, key=lambda start: start.estimate, default=None)
 
     @property
-    def drifts(self) -> bool:
-        return can_drift(self.problem, self.sites.pool)
+    def anneals(self) -> bool:
+        return can_anneal(self.problem, self.sites.pool)
 
-    def drifted(self, centers: Centers) -> Start:
+    def annealed(self, centers: Centers) -> Start:
         """Where they cannot drift, the same centers with no prices."""
-        found = self.drifts and drifted(self.problem, centers, self.sites.pool, self.control)
+        found = self.anneals and annealed(self.problem, centers, self.sites.pool, self.control)
         return found or Start(centers)
 
     def flow(self, start: Start) -> Solution:

@@ -17,7 +17,7 @@ from qgis.core import (
 from ...core.surface import Floats
 from ...shared.text import tr
 from ..colors import INK
-from ..units import length
+from ..formatting import length
 from .plot import round_step
 from .svg import FONT, shortened, stroke, text, width_of
 

@@ -6,8 +6,8 @@ import numpy as np
 
 from ...core.surface import STATUSES
 from ...shared.text import tr
+from ..formatting import figure, percent
 from ..plan import Plan
-from ..units import figure, percent
 from .page import paragraph, quiet, table
 
 LISTED = 10  # centers that one item names

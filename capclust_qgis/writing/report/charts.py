@@ -10,8 +10,8 @@ import numpy as np
 from ...core.surface import Floats, Shares
 from ...shared.text import tr
 from ..colors import INK, PALETTE, UNASSIGNED
+from ..formatting import distance_scale
 from ..plan import Plan
-from ..units import distance_scale
 from .page import card, quiet
 from .plot import Axis, Plot, height_for, round_step
 

@@ -9,7 +9,7 @@ import numpy as np
 from ...core.surface import Floats, Point
 from ...shared.text import tr
 from ..curve_table import Comparison
-from ..units import (
+from ..formatting import (
     Scale,
     decimals_for,
     distance_scale,

@@ -8,13 +8,13 @@ from html import escape
 
 from ...core.surface import Check, Floats, Ints
 from ...shared.text import tr
+from ..formatting import figure, length, percent
 from ..plan import Plan
 from ..summary import sentences
-from ..units import figure, length, percent
 from .attention import concerns, minor_concern
 from .charts import loads_card, progress_card, trip_quantiles, trips_card
+from .overview_map import Areas, map_card
 from .page import card, page, quiet, row
-from .sketch import Areas, map_card
 from .table_cards import centers_card, changes_card, cost_card, moves_card, second_name
 
 

@@ -9,8 +9,8 @@ import numpy as np
 from ...core.surface import Floats, Ints, gap_in_words, totals
 from ...shared.text import tr
 from ...shared.values import as_text
+from ..formatting import decimals_for, distance_scale, figure, figure_below, percent
 from ..plan import Plan, Second
-from ..units import decimals_for, distance_scale, figure, figure_below, percent
 from .page import card, paragraph, quiet, table
 
 ROWS = 2_000  # of the table of centers

@@ -61,7 +61,7 @@ def shapes(name, rng, n):
 @pytest.mark.parametrize("spare", [0, 2])
 @pytest.mark.parametrize("name", ["towns", "line", "half on one spot", "far outliers", "space"])
 def test_merged_clients_and_pruned_scans_lose_nothing(name, spare, monkeypatch):
-    monkeypatch.setattr("capclust_qgis.core.metrics.coordinates.TILE_PAIRS", 256)
+    monkeypatch.setattr("capclust_qgis.core.tuning.metrics.TILE_PAIRS", 256)
     rng = np.random.default_rng(len(name))
     points = shapes(name, rng, 800)
     centers, capacity = rng.choice(points, 20, replace=False), 40 + spare

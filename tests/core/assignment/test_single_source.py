@@ -11,7 +11,7 @@ from capclust_qgis.core import assign
 from capclust_qgis.core.assignment.bin_packing import packed
 from capclust_qgis.core.assignment.candidate_lists import measure
 from capclust_qgis.core.assignment.repair import Repair
-from capclust_qgis.core.assignment.single_source import whole_solution
+from capclust_qgis.core.assignment.single_source import single_source_solution
 from capclust_qgis.core.base.arrays import NONE
 from capclust_qgis.core.base.control import Control
 from capclust_qgis.core.model.loads import Loads
@@ -36,7 +36,7 @@ def test_the_repair_and_the_packing_keep_any_number_of_amounts(count):
     limits = [Loads(np.full(900, each)) for each in high]
     problem = unit_problem(points, 4, 900).with_amounts(amounts, limits)
     nearest = distances(points)[:, centers].argmin(axis=1)
-    start = whole_solution(problem, centers, np.zeros(4), nearest)
+    start = single_source_solution(problem, centers, np.zeros(4), nearest)
     start = replace(start, further_prices=np.zeros((4, count - 1)))
     options = measure(problem, centers, np.tile(centers, (900, 1)))
     repaired = Repair(problem, start, options, NONE, Control()).run(nearest, firm=False)

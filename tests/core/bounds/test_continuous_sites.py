@@ -4,7 +4,7 @@ import itertools
 
 import numpy as np
 import pytest
-from builders import climbed, problem_of
+from builders import ascended, problem_of
 from oracles import distances, milp_optimum, needs_milp
 from scipy.optimize import minimize
 
@@ -18,7 +18,7 @@ def uncapped(points, k, capacity, **options):
     centers = solve(points, k, capacity, 1.0, free_centers=True, **options).centers
     problem = problem_of(points, k, capacity, free_centers=True, **options)
     start = optimal_flow(problem, centers, Control())
-    return climbed(start, 16)[1], start
+    return ascended(start, 16)[1], start
 
 
 def best_halves(points, cost_of):

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from builders import climbed, draw, problem_of
+from builders import ascended, draw, problem_of
 from oracles import distances, milp_optimum, needs_milp
 
 from capclust_qgis.core import InfeasibleError, solve
@@ -31,7 +31,7 @@ def test_no_mix_of_options_lifts_the_bound_above_the_optimum():
         # The MILP may leave out a client without demand to save its cost; the solver serves it.
         alike = not (options["allow_unassigned"] and 0 in options.get("demand", [1]))
         if most and alike and optimum > 1e-6:
-            ascent, bound = climbed(start, 12)
+            ascent, bound = ascended(start, 12)
             ratios.append(bound / optimum)
             with_cuts, whole = (
                 with_cuts + ascent.cuts.duals.any(),
@@ -51,8 +51,8 @@ def test_cuts_count_the_centers_that_stacks_need(seed):
     sites = distances(spots, np.repeat(spots, 4, axis=0))
     optimum = milp_optimum(sites, k, 10, {"demand": demand, "split_demand": True}, False)[1]
     start = solved(points, k, 10)
-    assert climbed(start, cuts=False)[1] < 0.1 * optimum  # 1.3 centers on each stack cost nothing
-    assert 0.7 * optimum <= climbed(start, 150)[1] <= optimum
+    assert ascended(start, cuts=False)[1] < 0.1 * optimum  # 1.3 centers on each stack cost nothing
+    assert 0.7 * optimum <= ascended(start, 150)[1] <= optimum
 
 
 @needs_milp
@@ -62,9 +62,9 @@ def test_whole_clients_raise_the_bound_where_a_center_has_three():
     options = {"demand": demand, "weight_by_demand": False}
     optimum = milp_optimum(distances(points), 10, 140, options, True)[1]
     start = solved(points, 10, 140, **options)
-    whole = climbed(start, cuts=False)[1]
+    whole = ascended(start, cuts=False)[1]
     split = optimal_flow(start.problem.split, start.centers, Control())
-    assert optimum - whole < (optimum - climbed(split, cuts=False)[1]) / 2
+    assert optimum - whole < (optimum - ascended(split, cuts=False)[1]) / 2
     assert whole <= optimum
 
 
@@ -76,7 +76,7 @@ def test_it_converges_with_no_spare_room_from_centers_whose_prices_slope(k, capa
     centers = np.random.default_rng(1).choice(
         600, k, False, points[:, 0] ** 0.3 / (points[:, 0] ** 0.3).sum()
     )
-    bound = climbed(optimal_flow(problem, centers, Control()), 16)[1]
+    bound = ascended(optimal_flow(problem, centers, Control()), 16)[1]
     found = solve(points, k, capacity, 0.04, min_load=least, time_limit=None)
     assert 0.955 * found.cost <= bound <= found.cost
 
@@ -98,7 +98,7 @@ def test_clients_without_demand_do_not_lift_it_through_rounding(kind, seed):
     capacity = np.ceil(demand.sum() / 2 * (1.2 if own else 1))
     short = options | {"demand": demand.round(4)}  # the oracle adds up no more digits
     optimum = milp_optimum(distances(points, options["candidates"]), 2, capacity, short, own)[1]
-    bound = climbed(solved(points, 2, capacity, **options), 12)[1]
+    bound = ascended(solved(points, 2, capacity, **options), 12)[1]
     assert 0.6 * optimum <= bound <= optimum * (1 + 1e-9)
 
 
@@ -106,5 +106,5 @@ def test_a_site_that_cannot_reach_the_minimum_load_does_not_drag_it_down():
     rng = np.random.default_rng(0)
     points, sites = rng.uniform(0, 100, (300, 2)), rng.uniform(0, 100, (60, 2))
     options = {"candidates": np.vstack((sites, [[-38, 50]])), "min_load": 40, "max_distance": 45}
-    ascent, highest = climbed(solved(points, 6, 55, **options), 40)
+    ascent, highest = ascended(solved(points, 6, 55, **options), 40)
     assert ascent.estimate > 0.99 * highest > 0

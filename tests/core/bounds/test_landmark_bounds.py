@@ -14,7 +14,6 @@ from capclust_qgis.core.bounds.aggregation_levels import Multilevel
 from capclust_qgis.core.bounds.lagrangian import Relaxation
 from capclust_qgis.core.bounds.prover import Prover
 from capclust_qgis.core.bounds.residual_capacity import Cuts
-from capclust_qgis.core.metrics import contraction, graph
 from capclust_qgis.core.metrics.edges import Edges
 from capclust_qgis.core.metrics.graph import Ends, attach
 
@@ -23,9 +22,8 @@ EVERY = np.arange(N)
 
 
 @pytest.fixture(autouse=True)
-def never_a_table(monkeypatch):
-    monkeypatch.setattr(graph, "TABLE_PAIRS", 0)
-    monkeypatch.setattr(contraction, "CORE", 20)
+def never_a_table(searched_networks, monkeypatch):
+    monkeypatch.setattr("capclust_qgis.core.tuning.metrics.CORE", 20)
 
 
 @cache
@@ -58,7 +56,7 @@ def test_no_distance_is_overstated_and_a_search_makes_them_true(seed):
         searched = rng.choice(N, count, replace=False)
         radii = rng.uniform(10, 90, count)
         metric.search(searched, radii)
-        found = metric.at_least(EVERY, EVERY, limits)
+        found = metric.lower_bounds(EVERY, EVERY, limits)
         assert (found <= truth * (1 + 1e-12)).all()
         within = truth[:, searched] <= radii
         assert found[:, searched][within] == pytest.approx(truth[:, searched][within])
@@ -101,9 +99,9 @@ def test_a_site_down_a_dead_end_is_more_secluded_than_the_junction():
     tails, heads = np.append(np.arange(40), 0), np.append((np.arange(40) + 1) % 40, 40)
     edges = Edges(tails, heads, np.append(np.full(40, 10.0), 3.0), 41).two_way()
     ends = Ends(np.append(np.arange(41), 0), np.append(np.zeros(41), 2.0), np.arange(42))
-    seclusion = attach(edges, ends, None, lambda: None).seclusion()
-    assert seclusion[41] - seclusion[0] == pytest.approx(2)
-    assert 2 < seclusion[40] - seclusion[0] <= 3 + 1e-9
+    remoteness = attach(edges, ends, None, lambda: None).remoteness()
+    assert remoteness[41] - remoteness[0] == pytest.approx(2)
+    assert 2 < remoteness[40] - remoteness[0] <= 3 + 1e-9
 
 
 def test_a_place_with_no_way_to_a_center_of_its_clients_still_gives_a_bound():

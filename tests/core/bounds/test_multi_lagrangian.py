@@ -13,7 +13,7 @@ from capclust_qgis.core.assignment.multi_transport import mean_loads
 from capclust_qgis.core.assignment.single_source import best_assignment
 from capclust_qgis.core.base.control import Control
 from capclust_qgis.core.bounds.multi_knapsack import site_values
-from capclust_qgis.core.bounds.multi_lagrangian import TwoAmounts, can_price_both
+from capclust_qgis.core.bounds.multi_lagrangian import MultiAscent, can_price_amounts
 from capclust_qgis.core.jobs import bands
 
 
@@ -24,8 +24,8 @@ def banded(points, k, capacity, **options):
     return bands.within(problem, options["imbalance"], problem.amounts.sum(axis=0))
 
 
-def climbed(start):
-    climb = TwoAmounts(start.problem, start, Control())
+def ascended(start):
+    climb = MultiAscent(start.problem, start, Control())
     while not climb.stalled:
         climb.advance()
     return climb.bound
@@ -42,7 +42,7 @@ def tiny_bound(seed):
         return None
     centers = problem.usable[np.argsort(~problem.is_required[problem.usable], kind="stable")[:k]]
     start = best_assignment(problem, centers, Control())
-    return (climbed(start), best[2]) if can_price_both(problem, start) else None
+    return (ascended(start), best[2]) if can_price_amounts(problem, start) else None
 
 
 def test_the_bound_is_never_above_the_optimum():
@@ -74,7 +74,7 @@ def test_it_comes_near_the_linear_program(power):
     limits = vstack(rows), np.zeros(n * n + 4 * n), sums, np.append(np.ones(n), k)
     least = linprog(costs, *limits, bounds=(0, 1)).fun
     start = best_assignment(problem, np.arange(k), Control())
-    assert 0.98 * least <= climbed(start) <= least * (1 + 1e-6)
+    assert 0.98 * least <= ascended(start) <= least * (1 + 1e-6)
 
 
 @pytest.mark.parametrize("reach", [None, 0.3])

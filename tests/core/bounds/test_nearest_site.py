@@ -38,11 +38,11 @@ def test_pairs_of_points_show_each_form():
 
 
 @pytest.mark.parametrize("kind", ["plain", "free", "free in 5 dimensions", "equal", "network"])
-def test_a_run_with_no_time_has_a_bound_and_says_that_it_is_weak(kind, monkeypatch):
+def test_a_run_with_no_time_has_a_bound_and_says_that_it_is_weak(kind, request):
     points = np.random.default_rng(0).random((400, 5 if "5" in kind else 2))
     options = {"capacity": None if kind == "equal" else 45, "free_centers": "free" in kind}
     if kind == "network":
-        monkeypatch.setattr("capclust_qgis.core.metrics.graph.TABLE_PAIRS", 0)
+        request.getfixturevalue("searched_networks")
         options["metric"] = nx.grid_2d_graph(20, 20)
         nx.set_edge_attributes(options["metric"], 1, "weight")
         points = list(options["metric"])

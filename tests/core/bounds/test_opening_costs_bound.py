@@ -65,9 +65,9 @@ def test_by_branching(seed):
         poor_start(costs, 11, metric="precomputed", opening_cost=30),
     )
     prover = proven(start, 100)
-    climbed = prover.bound
+    ascended = prover.bound
     list(itertools.islice(prover.branch(start), 5))
-    assert climbed < prover.bound <= optimum < start.cost
+    assert ascended < prover.bound <= optimum < start.cost
 
 
 @pytest.mark.parametrize("seed", range(3))

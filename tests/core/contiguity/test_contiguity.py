@@ -9,7 +9,7 @@ from scipy.spatial import Delaunay
 from scipy.spatial.distance import cdist
 
 from capclust_qgis.core import Cancelled, InfeasibleError, InputError, NoFitError, assign, solve
-from capclust_qgis.core.assignment.single_source import whole_solution
+from capclust_qgis.core.assignment.single_source import single_source_solution
 from capclust_qgis.core.base.control import Control
 from capclust_qgis.core.model.loads import Loads
 
@@ -204,7 +204,7 @@ def test_the_repair_keeps_three_amounts_within_their_limits():
     problem = problem.with_amounts(amounts, [Loads(np.full(144, each)) for each in high])
     centers = np.array([39, 45, 99, 105])
     labels = cdist(points, points[centers]).argmin(axis=1)
-    start = whole_solution(problem, centers, np.zeros(4), labels)
+    start = single_source_solution(problem, centers, np.zeros(4), labels)
     assert np.bincount(labels, amounts[:, 2]).max() > high[2]
     result = problem.service.rule.repaired(start, Control())
     assert pieces(result, graph) == [1] * 4

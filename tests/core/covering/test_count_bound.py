@@ -9,7 +9,7 @@ from builders import draw, problem_of
 from oracles import distances, least_cover, milp_optimum
 
 from capclust_qgis.core.base.control import Control
-from capclust_qgis.core.covering.covering_dual import Wanted
+from capclust_qgis.core.covering.covering_dual import BoundRange
 from capclust_qgis.core.covering.set_cover import Covers
 from capclust_qgis.core.jobs.sizes import Goal
 
@@ -17,7 +17,9 @@ pytestmark = pytest.mark.skipif(not hasattr(scipy.optimize, "milp"), reason="the
 
 
 def bound_of(problem, goal):
-    return Covers(problem, goal, np.random.default_rng(0), Control()).bound(Wanted(), lambda: False)
+    return Covers(problem, goal, np.random.default_rng(0), Control()).bound(
+        BoundRange(), lambda: False
+    )
 
 
 def check_against_milp(seed):
@@ -64,7 +66,7 @@ def test_it_holds_wherever_free_centers_stand(seed):
     covers = Covers(problem, Goal(0, True), rng, Control())
     covers.start()
     covers.shrink(fewest, 1, lambda: False)
-    assert fewest - 1 <= covers.bound(Wanted(), lambda: False) <= fewest == covers.count
+    assert fewest - 1 <= covers.bound(BoundRange(), lambda: False) <= fewest == covers.count
 
 
 @pytest.mark.parametrize(("capacity", "spare"), [(400, 0), (45, 0), (400, 60)])
@@ -80,9 +82,9 @@ def test_a_sample_of_the_pairs_proves_no_more_than_is_true(capacity, spare):
         covers.shrink(0, 0.1, lambda: False)
         reached = distances(points, points[covers.centers(covers.count)]).min(axis=1) <= 0.25
         assert (~reached).sum() <= spare
-        return covers.area.exact, covers.count, covers.bound(Wanted(), lambda: False)
+        return covers.coverage.exact, covers.count, covers.bound(BoundRange(), lambda: False)
 
     exact, count, bound = count_and_bound()
-    whole, rough_count, rough_bound = count_and_bound(size=5000)
+    whole, greedy_count, rough_bound = count_and_bound(size=5000)
     assert (exact, whole) == (True, False)
-    assert 0.7 * bound <= rough_bound <= count <= rough_count + 1 <= 1.3 * count + 2
+    assert 0.7 * bound <= rough_bound <= count <= greedy_count + 1 <= 1.3 * count + 2

@@ -12,7 +12,7 @@ from scipy.sparse.csgraph import dijkstra
 from scipy.spatial import Delaunay
 
 from capclust_qgis.core import solve
-from capclust_qgis.core.assignment.single_source import whole_solution
+from capclust_qgis.core.assignment.single_source import single_source_solution
 from capclust_qgis.core.heuristics.one_median import with_best_centers
 from capclust_qgis.core.heuristics.recentering import best_centers
 from capclust_qgis.core.metrics import graph
@@ -40,7 +40,7 @@ def cheaper_elsewhere(distance, sites, shares, capacity, options, own):
 
 
 def mix(seed):
-    """Too large for the exact finish, and with more sites than the search tries for a center."""
+    """Too large for the MIP, and with more sites than the search tries for a center."""
     rng = np.random.default_rng(seed)
     n, k = int(rng.integers(40, 250)), int(rng.integers(2, 7))
     points, kind = rng.random((n, 2)) ** 2 * 100, seed % 6
@@ -147,7 +147,7 @@ def test_the_bounds_spare_no_better_site(space, power):
     problem = problem_of(given, 4, n, metric="geodesic" if space == "globe" else 2, power=power)
     if space != "network":
         distance = problem.metric.between(np.arange(n), np.arange(n))
-    found = with_best_centers(whole_solution(problem, np.arange(4), np.zeros(4), labels))
+    found = with_best_centers(single_source_solution(problem, np.arange(4), np.zeros(4), labels))
     shares = np.arange(n), labels, np.ones(n)
     assert len(set(found.centers)) == 4 and problem.metric.lazy == (space == "network")
     assert not list(cheaper_elsewhere(distance, found.centers, shares, n, {"power": power}, False))
@@ -174,6 +174,6 @@ def test_the_problem_says_which_pairs_are_allowed(table):
         distances(points) if table else points, 1, 21, metric="precomputed" if table else 2
     )
     problem = replace(problem, pairs=Barring(problem.metric, np.ones(21)))
-    solution = whole_solution(problem, np.array([0]), np.zeros(1), np.zeros(21, dtype=int))
+    solution = single_source_solution(problem, np.array([0]), np.zeros(1), np.zeros(21, dtype=int))
     assert with_best_centers(solution).centers[0] in (8, 12)
     assert best_centers(solution, site_pool(problem, np.random.default_rng(0)))[0] in (8, 12)

@@ -62,7 +62,7 @@ def test_any_mix_is_valid_optimal_and_proven(seed):
 
 
 @pytest.mark.parametrize("seed", range(104, 110))
-@pytest.mark.usefixtures("no_exact_finish")
+@pytest.mark.usefixtures("no_mip")
 def test_any_mix_is_valid_and_bounded_without_the_exact_finish(seed):
     assert 1 - 1e-9 <= compare(seed, exactly=False) <= 1.2
 

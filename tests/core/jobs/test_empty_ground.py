@@ -9,7 +9,7 @@ from builders import line
 from oracles import distances, partitions
 
 from capclust_qgis.core import InfeasibleError, assign, solve
-from capclust_qgis.core.surface import count_pieces
+from capclust_qgis.core.surface import count_components
 
 POINTS, DEMAND = line(0, 500, 50_000), [100, 100, 0]
 ASSIGNED, TOO_FAR, UNREACHABLE = 0, 1, 2
@@ -128,7 +128,7 @@ def test_the_fewest_clusters_in_one_piece_against_enumeration(seed):
     pairs = list(graph.edges)
     result = solve(points, demand=demand, max_distance=reach, contiguous=pairs, time_limit=None)
     assert (result.labels >= 0).all()
-    assert (count_pieces(result.labels, pairs, len(result.centers)) == 1).all()
+    assert (count_components(result.labels, pairs, len(result.centers)) == 1).all()
     assert result.k_bound <= count == len(result.centers)
     assert (result.lower_bound or 0) <= least * (1 + 1e-9) <= result.cost * (1 + 2e-9)
     assert result.cost <= 1.05 * least

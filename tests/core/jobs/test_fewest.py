@@ -161,9 +161,9 @@ def test_contiguity_and_a_second_amount(seed):
 
 @needs_milp
 @pytest.mark.parametrize("lazy", [False, True])
-def test_by_road(monkeypatch, lazy):
+def test_by_road(request, lazy):
     if lazy:
-        monkeypatch.setattr("capclust_qgis.core.metrics.graph.TABLE_PAIRS", 0)
+        request.getfixturevalue("searched_networks")
     roads = nx.convert_node_labels_to_integers(nx.grid_2d_graph(7, 7))
     nx.set_edge_attributes(roads, 1, "weight")
     result = solve(list(roads), metric=roads, max_distance=1, epsilon=1)

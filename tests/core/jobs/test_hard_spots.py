@@ -53,7 +53,7 @@ def test_minimum_loads_never_stop_a_run_that_may_leave_clients_out(seed, exact_f
         options |= {"demand": rng.integers(1, 4, 12), "min_load": 2 * low}
     served = (milp_optimum(distances(points), k, 13, options, seed % 2) or [0])[0]
     if not exact_finish:
-        request.getfixturevalue("no_exact_finish")
+        request.getfixturevalue("no_mip")
     result = solve(points, k, 13, **options)
     checked_cost(result, distances(points), k, 13, options)
     assert (1 if exact_finish else 0.7) * served <= result.loads.sum() <= served

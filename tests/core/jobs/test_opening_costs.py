@@ -5,7 +5,7 @@ import itertools
 import networkx as nx
 import numpy as np
 import pytest
-from builders import climbed, draw, line, problem_of
+from builders import ascended, draw, line, problem_of
 from oracles import checked_cost, distances, milp_optimum, needs_milp, partitions
 
 from capclust_qgis.core import InfeasibleError, InputError, NoFitError, solve
@@ -107,7 +107,7 @@ def test_any_combination_is_feasible_optimal_and_proven(seed):
 
 
 @needs_milp
-@pytest.mark.usefixtures("no_exact_finish")
+@pytest.mark.usefixtures("no_mip")
 def test_the_scheme_chooses_the_number_without_the_exact_finish():
     ratios = [compare(seed, 14, exactly=False) for seed in range(1004, 1024)]
     assert sum(ratio is None or ratio > 1.05 for ratio in ratios) <= 1
@@ -125,7 +125,7 @@ def bounds_over_optimum(seed):
     start = best_assignment(problem.with_k(limits[0]), centers, Control())
     if not (start.valid and start.loads.sum() * problem.unit == pytest.approx(served)):
         return None
-    return climbed(start, 12)[1] / optimum, nearest_site_bound(
+    return ascended(start, 12)[1] / optimum, nearest_site_bound(
         start.problem, start.unserved
     ) / optimum
 
@@ -189,7 +189,7 @@ def test_on_a_network_against_every_set_of_sites():
     assert result.lower_bound <= optimum <= result.cost * (1 + 1e-12) <= 1.01 * optimum
 
 
-@pytest.mark.usefixtures("no_exact_finish")
+@pytest.mark.usefixtures("no_mip")
 def test_dear_centers_are_as_few_as_reach_everyone():
     """A center reaches five points of the row, so 40 need 8."""
     result = solve(line(*range(40)), epsilon=0.1, opening_cost=1e4, max_distance=2)

@@ -48,7 +48,7 @@ def test_any_combination_is_feasible_optimal_and_proven(seed):
     assert compare(seed, 9, exactly=True) <= 1.01 + 1e-6
 
 
-@pytest.mark.usefixtures("no_exact_finish")
+@pytest.mark.usefixtures("no_mip")
 def test_the_scheme_and_the_bound_hold_without_the_exact_finish():
     ratios = [compare(seed, 14, exactly=False) for seed in range(1000, 1040)]
     assert sum(ratio is None or ratio > 1.05 for ratio in ratios) <= 2

@@ -7,7 +7,6 @@ from builders import problem_of, search_on
 
 from capclust_qgis.core import InfeasibleError, solve
 from capclust_qgis.core.bounds.prover import Fractions
-from capclust_qgis.core.metrics import graph
 from capclust_qgis.core.metrics.choose import choose
 from capclust_qgis.core.model.places import merge_near
 from capclust_qgis.core.search.lp_rounding import rounded
@@ -66,8 +65,7 @@ def test_the_first_solution_gives_each_part_what_it_needs(sizes):
     assert np.bincount(town[best.centers]).tolist() == needs.tolist()
 
 
-def test_so_does_that_of_a_network_too_large_for_a_table(monkeypatch):
-    monkeypatch.setattr(graph, "TABLE_PAIRS", 0)
+def test_so_does_that_of_a_network_too_large_for_a_table(searched_networks):
     roads, town = streets(2790, 40, 5, 1)
     problem = problem_of(list(roads), 13, 280, metric=roads)
     assert problem.metric.lazy
@@ -79,9 +77,10 @@ def test_so_does_that_of_a_network_too_large_for_a_table(monkeypatch):
         solve(list(roads), 12, 280, metric=roads)
 
 
-@pytest.mark.parametrize("pairs", [0, graph.TABLE_PAIRS], ids=["searched", "tabulated"])
-def test_each_one_way_trap_gets_a_center(monkeypatch, pairs):
-    monkeypatch.setattr(graph, "TABLE_PAIRS", pairs)
+@pytest.mark.parametrize("searched", [True, False], ids=["searched", "tabulated"])
+def test_each_one_way_trap_gets_a_center(request, searched):
+    if searched:
+        request.getfixturevalue("searched_networks")
     roads, town = streets(2000, *[2] * 10)
     roads = roads.to_directed()
     roads.add_edges_from(((150 * trap, 2000 + 2 * trap) for trap in range(10)), weight=1)

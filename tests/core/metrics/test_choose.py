@@ -42,7 +42,7 @@ def test_centers_are_named_as_they_were_given():
 
 def test_the_mean_of_antipodes_is_on_the_globe():
     globe, name = choose([[0, 90], [0, -90]], None, "geodesic")
-    middle = globe.settle(globe.clients.mean(axis=0, keepdims=True))
+    middle = globe.project(globe.clients.mean(axis=0, keepdims=True))
     assert name(middle)[0, 1] == 0
     assert globe.measure(globe.clients, middle) == pytest.approx(10_001_966, rel=0.002)
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from scipy.spatial.distance import cdist
 
-from capclust_qgis.core.metrics import contraction, coordinates, table
+from capclust_qgis.core.metrics import table
 from capclust_qgis.core.metrics.coordinates import Coordinates
 from capclust_qgis.core.metrics.edges import Edges
 from capclust_qgis.core.metrics.graph import Ends, attach
@@ -132,9 +132,8 @@ def case(request, own, rng, monkeypatch):
     small |= {"DENSE_PAIRS": 0, "CORE": 4}
     if "little memory" in request.param:
         small["CACHE_BYTES"] = 8000
-    for module in (tuning, coordinates, contraction):
-        for name in small.keys() & vars(module):
-            monkeypatch.setattr(module, name, small[name])
+    for name, value in small.items():
+        monkeypatch.setattr(tuning, name, value)
     return KINDS[request.param](rng, own)
 
 
@@ -231,7 +230,7 @@ def test_groups_are_compact(case):
 
 def test_stacks_have_equal_distances_and_survive_merging(case):
     metric, truth = case
-    labels = metric.client_stacks()
+    labels = metric.coincident_clients()
     distinct, heads = np.unique(labels, return_index=True)
     assert distinct.tolist() == list(range(len(heads)))
     agree(truth[heads][labels], truth)
@@ -240,7 +239,7 @@ def test_stacks_have_equal_distances_and_survive_merging(case):
     agree(merged.between(np.arange(merged.n_clients), sites), truth[heads])
     assert len(merged.groups(4)) == len(heads)
 
-    labels = metric.site_stacks(sites[::-1])
+    labels = metric.coincident_sites(sites[::-1])
     heads = np.unique(labels, return_index=True)[1]
     agree(truth[:, ::-1][:, heads[labels]], truth[:, ::-1])
     assert (np.diff(heads) > 0).all()  # the assignment counts on labels in order of appearance
@@ -250,7 +249,7 @@ def test_anchors_are_nearest_clients(case):
     metric, truth = case
     # On the globe they are nearest by chord, which may differ in the last digits.
     np.testing.assert_allclose(
-        truth[metric.anchors(), np.arange(metric.n_sites)], truth.min(axis=0), 1e-4, 1e-9
+        truth[metric.nearest_clients(), np.arange(metric.n_sites)], truth.min(axis=0), 1e-4, 1e-9
     )
 
 

@@ -207,7 +207,7 @@ def test_a_dead_end_joins_the_road_that_it_lies_on(step, gap, tolerance, cost):
     side = [(1000, y) for y in np.linspace(700, gap, int(700 / step) + 1)]
     roads = build([MAIN, side], [(1000, 700), (1000, 600)], [(0, 0)], tolerance=tolerance)
     assert costs(roads)[0] == [cost]
-    assert roads.dead_ends == np.isfinite(cost)
+    assert roads.dangles == np.isfinite(cost)
 
 
 def test_dead_ends_join_in_their_order_along_a_one_way_road():

@@ -12,7 +12,7 @@ from scipy.sparse import eye, hstack, kron, vstack
 from capclust_qgis.core.assignment.flow import optimal_flow
 from capclust_qgis.core.assignment.single_source import best_assignment
 from capclust_qgis.core.base.control import Control
-from capclust_qgis.core.bounds.multi_lagrangian import TwoAmounts
+from capclust_qgis.core.bounds.multi_lagrangian import MultiAscent
 from capclust_qgis.core.model.loads import Loads
 from capclust_qgis.core.model.sites import site_pool
 from capclust_qgis.core.scheme.rounds import one_round
@@ -70,7 +70,7 @@ def worst_load(solution):
 
 def ascended(problem):
     start = best_assignment(problem, np.arange(problem.k), Control())
-    ascent = TwoAmounts(problem, start, Control())
+    ascent = MultiAscent(problem, start, Control())
     while not ascent.stalled:
         ascent.advance()
     return ascent.bound

@@ -13,15 +13,15 @@ from shape_helpers import areas, box, geometries, grid, houses, polygon, several
 from capclust_qgis.geometry.generators import thinned
 from capclust_qgis.geometry.overlay import area_of
 from capclust_qgis.geometry.segments import Segments
-from capclust_qgis.neighbours.graph import neighbours
-from capclust_qgis.neighbours.land import Land
+from capclust_qgis.neighbours.adjacency_graph import neighbours
+from capclust_qgis.neighbours.study_area import StudyArea
 from capclust_qgis.reading.points import read_points
 
 
 def land_of(source, boundary=None, check=lambda: None):
     features = QgsProcessingFeatureSource(source, QgsProcessingContext())
     clients = read_points(features, [], False, lambda _: None)
-    return Land(clients, check, boundary and area_of(QgsGeometry.fromWkt(boundary)))
+    return StudyArea(clients, check, boundary and area_of(QgsGeometry.fromWkt(boundary)))
 
 
 def found(source, boundary=None):

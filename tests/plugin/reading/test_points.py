@@ -21,7 +21,7 @@ from saved import save
 
 from capclust_qgis.reading.points import read_points
 from capclust_qgis.reading.spool import Spool
-from capclust_qgis.run.groups import BAR_START
+from capclust_qgis.run.log import BAR_START
 
 XS = [0, 1, 2, 50, 51, 52]
 

@@ -12,12 +12,12 @@ from plan_helpers import made_plan, scattered
 from capclust_qgis.core.jobs.result import Shares
 from capclust_qgis.core.surface import carry_on
 from capclust_qgis.writing.colors import cluster_colors
+from capclust_qgis.writing.formatting import figure_below, percent
 from capclust_qgis.writing.plan import Band, Changes, Move, Second, Verdict
 from capclust_qgis.writing.report.charts import timeline
 from capclust_qgis.writing.report.layout import report_html
 from capclust_qgis.writing.report.svg import shortened
 from capclust_qgis.writing.summary import summary
-from capclust_qgis.writing.units import figure_below, percent
 
 ROW = [(0, 0), (3000, 4000), (20_000, 0), (20_000, 1000)]
 

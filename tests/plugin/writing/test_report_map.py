@@ -23,7 +23,7 @@ from capclust_qgis.shared.wkb import multipolygon
 from capclust_qgis.writing.colors import INK
 from capclust_qgis.writing.plan import Changes
 from capclust_qgis.writing.report.annotations import labels
-from capclust_qgis.writing.report.sketch import GRAIN, WIDTH, Areas, map_card
+from capclust_qgis.writing.report.overview_map import GRAIN, WIDTH, Areas, map_card
 
 
 class Map:

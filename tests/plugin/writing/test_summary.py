@@ -5,9 +5,9 @@ import pytest
 from plan_helpers import made_plan
 
 from capclust_qgis.core.jobs.result import Shares
+from capclust_qgis.writing.formatting import length, percent_above
 from capclust_qgis.writing.plan import Band, Changes, Verdict
 from capclust_qgis.writing.summary import summary
-from capclust_qgis.writing.units import length, percent_above
 
 ROW = [(0, 0), (600, 0), (10_000, 0), (12_400, 0), (10_000, 1000)]
 LABELS = [0, 0, 1, 1, 1]

@@ -55,7 +55,7 @@ class Joined(NamedTuple):
     rows: Floats  # (nodes, dimensions)
     segments: Segments
     forks: Ints  # the shared vertices from which three or more roads lead
-    dead_ends: int  # those that were joined to a road
+    dangles: int  # those that were joined to a road
     loose: Bools  # (segments,) of a way that was drawn to end between another's vertices
 
 

@@ -12,12 +12,13 @@ from functools import cached_property
 import numpy as np
 from scipy.sparse.csgraph import connected_components, dijkstra
 
+from ... import margins
 from ...base.arrays import Bools, Floats, Ints, equal_rows, firsts, members, ranges, totals
 from ...base.waiting import Check
 from ..coordinates import Coordinates
 from ..edges import Adjacency, from_nearest, voronoi
 from ..graph import Ends, attach
-from ..touching import on_roads
+from ..voronoi_neighbours import on_roads
 from .crossings import missed_junctions
 from .junctions import Segments, Ways, join
 from .snapping import Snaps, snap, spots_along
@@ -59,7 +60,7 @@ class Roads:
         self.space, self.check = space, check
         self.notes: list[str] = []
         joined = join(space, ways, tolerance, check)
-        self._rows, self._segments, self.dead_ends = joined.rows, joined.segments, joined.dead_ends
+        self._rows, self._segments, self.dangles = joined.rows, joined.segments, joined.dangles
         points = space.clients
         if not space.sites_are_clients:
             points = np.concatenate((points, space.sites))
@@ -86,7 +87,10 @@ class Roads:
         for site, pairs in zip(distinct, members(labels, len(distinct))):
             self.check()
             pairs = pairs[np.isfinite(costs[pairs])]
-            goal, limit = self._sites.nodes[site], costs[pairs].max(initial=0) * (1 + 1e-9)
+            goal, limit = (
+                self._sites.nodes[site],
+                costs[pairs].max(initial=0) * (1 + margins.DISTANCE),
+            )
             onward = dijkstra(self._backwards, indices=goal, limit=limit, return_predecessors=True)
             for pair, client in zip(pairs.tolist(), clients[pairs].tolist()):
                 self.check()

@@ -31,7 +31,7 @@ class Pieces(NamedTuple):
 
 
 def spots_along(space: Coordinates, starts: Floats, ends: Floats, shares: Floats) -> Floats:
-    return space.settle(starts + shares[..., None] * (ends - starts))
+    return space.project(starts + shares[..., None] * (ends - starts))
 
 
 def nearest_spots(

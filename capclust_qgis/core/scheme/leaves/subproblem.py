@@ -98,7 +98,7 @@ class Leaves:
             ),
             slack_cost=np.append(np.full(len(own), slack), entry_slack),
             spare=self.spare[neighbours[1:]],
-            shortfall=min(float(self.short[centers].sum()), solution.rank.breach),
+            shortfall=min(float(self.short[centers].sum()), solution.rank.violation),
             scale=float(self.scale[index]),
             sites=np.concatenate((solution.centers[centers], self._sites(index, own, frozen))),
             reach=2 * solution.distance[own].max(initial=0.0) if served else np.inf,

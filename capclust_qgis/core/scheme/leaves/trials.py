@@ -13,7 +13,7 @@ from numpy.random import Generator
 from scipy.sparse import csr_matrix
 
 from ...base.arrays import NONE, Bools, Centers, Floats, Ints, firsts, pair_keys, ranges
-from ...heuristics.recentering import step_inwards
+from ...heuristics.recentering import weiszfeld_step
 from ...metrics.coordinates import Coordinates
 from ...model.solution import Solution
 from ...tuning.scheme import PERTURBATIONS, Budgets
@@ -229,5 +229,5 @@ class FreeTrials(Trials):
         pairs, client = self.problem.pairs, self.client[self.row[rows]]
         cluster, centers = self.trial[rows] * self.slots + slot, self.centers
         flat = centers.reshape(self.open.size, -1)
-        moved = step_inwards(pairs, client, cluster, bulk * pairs.rate[client], flat)
+        moved = weiszfeld_step(pairs, client, cluster, bulk * pairs.rate[client], flat)
         centers[~self.fixed] = moved.reshape(centers.shape)[~self.fixed]

@@ -340,7 +340,8 @@ def _same_scope(result: Result, relaxed: Result) -> bool:
     """Whether both answer one question: a bound is for a demand served, a band and a count."""
     if relaxed.k_bound is not None and len(result.loads) != len(relaxed.loads):
         return False
-    return relaxed._trace.band == result._trace.band and _serve_alike(result, relaxed)
+    one, other = result._trace.scope, relaxed._trace.scope
+    return (one.low, one.high) == (other.low, other.high) and _serve_alike(result, relaxed)
 
 
 def _serve_alike(one: Result, other: Result) -> bool:

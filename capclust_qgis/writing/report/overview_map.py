@@ -13,8 +13,8 @@ from ...geometry.frame import Frame
 from ...geometry.segments import Segments, segments_of
 from ...shared.text import tr
 from ..colors import INK, PALETTE, UNASSIGNED
+from ..formatting import figure
 from ..plan import Plan
-from ..units import figure
 from .annotations import labels, scale_bar
 from .page import card, quiet
 from .svg import ROUND, picture, stroke

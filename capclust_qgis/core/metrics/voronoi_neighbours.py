@@ -30,10 +30,10 @@ WAY_OUT = "Give contiguous the pairs of neighbours instead of True."
 def touching(metric: Metric, check: Check) -> Ints:
     """(pairs, 2) clients that are neighbours, each pair once and the lower first."""
     if isinstance(metric, Coordinates):
-        spots = metric.client_stacks()
+        spots = metric.coincident_clients()
         rows = metric.clients[firsts(spots)]
         pairs, same = (_on_the_globe if isinstance(metric, Sphere) else _in_space)(rows, check)
-        return among_stacks(same[pairs], same[spots])
+        return expand_coincident(same[pairs], same[spots])
     if metric.network is None:
         raise InputError(f"A table of costs does not say which clients are neighbours. {WAY_OUT}")
     return on_roads(*metric.network, check)
@@ -42,7 +42,7 @@ def touching(metric: Metric, check: Check) -> Ints:
 def on_roads(edges: Edges, nodes: Ints, check: Check) -> Ints:
     """The same for clients that stand at these `nodes`. One-way roads count both ways."""
     stops, spots = np.unique(nodes, return_inverse=True)
-    return among_stacks(_along_roads(edges.two_way().simple(), stops, check), spots)
+    return expand_coincident(_along_roads(edges.two_way().simple(), stops, check), spots)
 
 
 def distinct_pairs(pairs: Ints, count: int) -> Ints:
@@ -52,7 +52,7 @@ def distinct_pairs(pairs: Ints, count: int) -> Ints:
     return np.column_stack(np.divmod(keys, count)).astype(np.intp)
 
 
-def among_stacks(pairs: Ints, spots: Ints) -> Ints:
+def expand_coincident(pairs: Ints, spots: Ints) -> Ints:
     """The pairs of clients, given those of their `spots`."""
     sizes = np.bincount(spots, minlength=pairs.max(initial=0) + 1)
     order, starts = np.argsort(spots, kind="stable"), np.cumsum(sizes) - sizes
@@ -174,4 +174,4 @@ def _along_roads(edges: Edges, stops: Ints, check: Check) -> Ints:
     junction = np.unique(edges.heads[tied], return_inverse=True)[1]
     if not tied.any():
         return pairs
-    return np.vstack((pairs, pairs[tied, 0][among_stacks(pairs[:0], junction)]))
+    return np.vstack((pairs, pairs[tied, 0][expand_coincident(pairs[:0], junction)]))

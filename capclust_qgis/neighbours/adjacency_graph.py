@@ -14,8 +14,8 @@ from ..core.surface import (
     Check,
     Floats,
     Ints,
-    among_stacks,
     distinct_pairs,
+    expand_coincident,
     firsts,
     least_in_group,
     members,
@@ -27,7 +27,7 @@ from ..geometry.segments import distinct
 from ..geometry.voronoi import delaunay_pairs
 from ..shared.wkb import multipoint
 from .cells import adjacent_cells, adjacent_within, locate
-from .land import Land, components_of, has_mainland
+from .study_area import StudyArea, components_among, has_mainland
 
 BATCH = 20_000  # queries between two chances to cancel
 # Points that tell which island is nearest to which: on each outline, and shared out by length.
@@ -39,7 +39,7 @@ class Neighbours(NamedTuple):
     links: int  # how many of them join an island to what is nearest
 
 
-def neighbours(land: Land, groups: list[Ints]) -> list[Neighbours]:
+def neighbours(land: StudyArea, groups: list[Ints]) -> list[Neighbours]:
     """For each group of clients, a connected graph."""
     group_of, rank = np.full((2, len(land.clients)), -1)
     for number, rows in enumerate(groups):
@@ -50,7 +50,7 @@ def neighbours(land: Land, groups: list[Ints]) -> list[Neighbours]:
     return [_connected(land, rows, rank[pairs[own]]) for rows, own in by_group]
 
 
-def _pairs(land: Land) -> Ints:
+def _pairs(land: StudyArea) -> Ints:
     count, touching = len(land.clients), land.borders.pairs
     if land.joined:
         return _of_tiles(land) if land.polygonal else touching
@@ -63,10 +63,10 @@ def _pairs(land: Land) -> Ints:
 def _of_points(points: Floats, area: QgsGeometry | None, check: Check) -> Ints:
     first, position = distinct(points)
     cells = adjacent_cells(points[first], np.arange(len(first)), points[first], area, check)
-    return among_stacks(cells.rook, position)
+    return expand_coincident(cells.rook, position)
 
 
-def _of_tiles(land: Land) -> Ints:
+def _of_tiles(land: StudyArea) -> Ints:
     pairs = distinct_pairs(np.vstack((land.borders.pairs, _nested(land))), len(land.clients))
     if land.boundary is None:
         return pairs
@@ -76,16 +76,16 @@ def _of_tiles(land: Land) -> Ints:
         return [land.frame.flattened(land.frame.laid_out(shape)) for shape in valid]
 
     low, high, area = land.points.copy(), land.points.copy(), land.flat_area
-    owners, starts = np.unique(land.strokes.owner, return_index=True)
-    low[owners] = np.minimum.reduceat(land.strokes.a, starts)
-    high[owners] = np.maximum.reduceat(land.strokes.a, starts)
+    owners, starts = np.unique(land.segments.owner, return_index=True)
+    low[owners] = np.minimum.reduceat(land.segments.a, starts)
+    high[owners] = np.maximum.reduceat(land.segments.a, starts)
     locations = locate(low, high, area, land.check)
     return adjacent_within(area, pairs, locations, land.points, shapes, land.slivers, land.check)
 
 
-def _nested(land: Land) -> Ints:
+def _nested(land: StudyArea) -> Ints:
     """Pairs of an island's first polygon and one that is drawn over its point."""
-    components = components_of(land.borders.pairs, len(land.clients))
+    components = components_among(land.borders.pairs, len(land.clients))
     islands = np.delete(firsts(components), np.bincount(components).argmax())
     points = [multipoint(point[None]) for point in land.clients.xy[islands]]
     index = index_of(points)
@@ -98,23 +98,23 @@ def _nested(land: Land) -> Ints:
     return np.array(pairs, dtype=np.intp).reshape(-1, 2)
 
 
-def _connected(land: Land, rows: Ints, pairs: Ints) -> Neighbours:
-    components = components_of(pairs, len(rows))
+def _connected(land: StudyArea, rows: Ints, pairs: Ints) -> Neighbours:
+    components = components_among(pairs, len(rows))
     if len(rows) < len(land.clients) and not has_mainland(components):  # it mingles with others
         streets = land.streets
         own = streets.pairs(rows) if streets else _of_points(land.points[rows], None, land.check)
         pairs = np.vstack((pairs, own[components[own[:, 0]] != components[own[:, 1]]]))
-        components = components_of(pairs, len(rows))
+        components = components_among(pairs, len(rows))
     if not components.any():
         return Neighbours(pairs, 0)
     links = _island_links(components, *_samples(land, rows), land.check)
     return Neighbours(np.vstack((pairs, links)), len(links))
 
 
-def _samples(land: Land, rows: Ints) -> tuple[Floats, Ints]:
+def _samples(land: StudyArea, rows: Ints) -> tuple[Floats, Ints]:
     """Points spread along these clients' shapes, and their owners' positions in `rows`."""
-    first, last = (np.searchsorted(land.strokes.owner, each) for each in (rows, rows + 1))
-    sides, own = land.strokes.take(ranges(first, last - first)), np.arange(len(rows))
+    first, last = (np.searchsorted(land.segments.owner, each) for each in (rows, rows + 1))
+    sides, own = land.segments.take(ranges(first, last - first)), np.arange(len(rows))
     reached = np.append(0, np.cumsum(sides.lengths))  # the length of all the sides before each
     ends = reached[np.cumsum(last - first)]
     lengths = np.diff(ends, prepend=0)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from qgis.core import QgsGeometry, QgsWkbTypes
 
-from ..core.surface import Check, Floats, Ints, pieces_of, totals
+from ..core.surface import Check, Floats, Ints, components_of, totals
 from ..geometry.frame import Frame
 from ..geometry.generators import generators_along, thinned
 from ..geometry.overlay import corners_of, polled
@@ -37,9 +37,9 @@ class Streets(NamedTuple):
     ways: Callable[[], tuple[Floats, Floats, Ints]]
 
 
-def components_of(pairs: Ints, count: int) -> Ints:
+def components_among(pairs: Ints, count: int) -> Ints:
     """For each of `count` clients, the number of its connected component."""
-    return pieces_of(np.zeros(count, dtype=np.intp), pairs)
+    return components_of(np.zeros(count, dtype=np.intp), pairs)
 
 
 def has_mainland(components: Ints) -> bool:
@@ -50,7 +50,7 @@ def has_mainland(components: Ints) -> bool:
 
 
 @dataclass(frozen=True, eq=False)
-class Land:
+class StudyArea:
     """Everything is worked out when it is first needed, in the flat coordinates of `frame`."""
 
     clients: Points
@@ -72,7 +72,7 @@ class Land:
     @cached_property
     def joined(self) -> bool:
         """Whether the features themselves say who neighbours whom, and not the ground between."""
-        return self.shaped and has_mainland(components_of(self.borders.pairs, len(self.clients)))
+        return self.shaped and has_mainland(components_among(self.borders.pairs, len(self.clients)))
 
     @cached_property
     def frame(self) -> Frame:
@@ -89,7 +89,7 @@ class Land:
         return [from_wkb(record[-1]) for record in polled(records, self.check)]
 
     @cached_property
-    def strokes(self) -> Segments:
+    def segments(self) -> Segments:
         return segments_of(self.shapes, self.check, self.frame)
 
     @cached_property
@@ -101,7 +101,7 @@ class Land:
 
     @cached_property
     def borders(self) -> Borders:
-        sides, count = self.strokes, len(self.clients)
+        sides, count = self.segments, len(self.clients)
         if len(sides.a) == 0:
             return Borders(np.zeros((0, 2), dtype=np.intp), np.zeros(0, dtype=bool))
         if self.polygonal:
@@ -109,11 +109,11 @@ class Land:
         usual = float(np.median(totals(sides.owner, sides.lengths, count)))
         return shared_vertices(sides, count, SAME_VERTEX * min(self._metre, usual), self.check)
 
-    def cracks(self, labels: Ints, count: int) -> Floats:
+    def sliver_widths(self, labels: Ints, count: int) -> Floats:
         """For each of `count` labels, the widest sliver among its clients, in layer units."""
         a, b = labels[self.borders.loose].T
         inner, widths = (a == b) & (a >= 0), np.zeros(count)
-        np.maximum.at(widths, a[inner], self.borders.cracks[inner] / self.frame.scale[0])
+        np.maximum.at(widths, a[inner], self.borders.gaps[inner] / self.frame.scale[0])
         return widths
 
     @cached_property
@@ -121,7 +121,7 @@ class Land:
         """The unwrapped ground to fill: the boundary, or a margin round the clients."""
         if self.boundary is not None:
             return self.frame.laid_out(self.boundary)
-        points = np.vstack((self.points, self.strokes.a, self.strokes.b))
+        points = np.vstack((self.points, self.segments.a, self.segments.b))
         return self.frame.polygon(hull_around(points, self.frame.degrees))
 
     @cached_property
@@ -155,7 +155,7 @@ class Land:
     @cached_property
     def _open_sides(self) -> Segments:
         """The segments that face open ground, and a point for each client that has none."""
-        sides = self.strokes.take(self.borders.free)
+        sides = self.segments.take(self.borders.free)
         bare = np.setdiff1d(np.arange(len(self.clients)), sides.owner)
         return sides.joined(Segments(self.points[bare], self.points[bare], bare))
 
