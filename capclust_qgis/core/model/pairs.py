@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .. import margins
 from ..base.arrays import Bools, Centers, Floats, Ints
 from ..base.errors import Limit, length
 from ..metrics.metric import Metric, Reach, Tile
@@ -79,7 +80,7 @@ class Pairs:
             yield Tile(clients, columns, self.costs(self.rate[clients, None], distances))
 
     def reach(self, clients: Ints, multipliers: Floats, prices: Floats) -> Floats:
-        """For each of `prices`, a distance past which no client pays less than its `multipliers`.
+        """For each of `prices`, a distance past which no client pays less than its multiplier.
 
         A client pays its cost and the price. The distance is negative if none ever does.
         """
@@ -87,7 +88,7 @@ class Pairs:
         rate = np.maximum(self.rate[clients], 1e-100)
         left = ((multipliers[clients] - least) / rate).max(initial=-np.inf)
         left = left - (prices - least) / rate.max(initial=1e-100)
-        far = np.maximum(left, 0.0) ** (1 / self.power) * (1 + 1e-9)
+        far = np.maximum(left, 0.0) ** (1 / self.power) * (1 + margins.DISTANCE)
         return np.where(left < 0, -1.0, np.minimum(far, self.max_distance))
 
     def within(self) -> str:

@@ -201,7 +201,9 @@ SINGLE_SOURCE_ROUNDS = Step(
 RESTART = Step(IMPROVING, _may_restart, _restart_once)
 RESTARTS_AMONG_PRICED_SITES = Step(IMPROVING, _has_priced_sites, _restart_often)
 
-NEAREST_SITE_BOUND = Step(BOUNDING, _is_mostly_centers, lambda s, b: s.prover.accept_nearest_site(s.best))
+NEAREST_SITE_BOUND = Step(
+    BOUNDING, _is_mostly_centers, lambda s, b: s.prover.accept_nearest_site(s.best)
+)
 FIRST_NETWORK_BOUND = Step(  # it finds the good sites, which the rounds then use
     BOUNDING, lambda s, b: s.problem.metric.lazy and not b.level and _ascends_alone(s, b),
     lambda s, b: s.prove(s.prover.raise_bound(s.best, np.inf, s.terms.polishes), 0))
