@@ -77,3 +77,12 @@ def test_the_side_bar_lists_each_page_once():
     bar = Page(MANUAL["pages"]()["README.html"].partition("</nav>")[0])
     docs = [f"docs/{path.stem}.html" for path in ROOT.glob("docs/*.md")]
     assert sorted(bar.links) == sorted(["README.html", "CHANGELOG.html", *docs])
+
+
+def test_the_modules_that_the_docs_name_exist():
+    named = {
+        name for path in SOURCES for name in re.findall(r"`(\w+/[\w/]+\.py)`", path.read_text())
+    }
+    assert len(named) > 20
+    folders = ROOT, ROOT / "capclust_qgis"
+    assert [name for name in named if not any((f / name).exists() for f in folders)] == []
