@@ -9,7 +9,9 @@ from typing import Any
 import numpy as np
 from common import addresses, check_pieces, columns, header, main, percent, row, solve, timed
 
-from capclust_qgis.core.surface import Wish, neighbour_pairs
+from capclust_qgis.core.metrics.choose import choose
+from capclust_qgis.core.metrics.voronoi_neighbours import touching
+from capclust_qgis.core.surface import Wish
 
 Job = dict[str, Any]
 MOST = 50_000  # people that a town counts as
@@ -72,7 +74,7 @@ def _checked(result: Any, job: Job) -> tuple[float, float]:
     if reached > job["imbalance"] + 1e-12 and not isinstance(job["imbalance"], Wish):
         raise SystemExit("A plan breaks the band.")
     if job.get("contiguous"):
-        check_pieces(labels, k, neighbour_pairs(points))
+        check_pieces(labels, k, touching(choose(points, None, "euclidean")[0], lambda: None))
     distance = np.linalg.norm(points - result.centers[labels], axis=1)
     cost = float(demand @ distance ** job.get("power", 1))
     if (result.lower_bound or 0) > cost * (1 + 1e-12):

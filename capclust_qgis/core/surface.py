@@ -18,7 +18,6 @@ from .base.arrays import (
 from .base.control import POLL_SECONDS, TIME_UP, Progress
 from .base.errors import CLUSTER, EXAMPLES, Cancelled, InputError, first_few, number, rounded_up
 from .base.waiting import Check, awaited, carry_on, result_of, started
-from .contiguity.adjacency import neighbour_pairs
 from .contiguity.neighbours import components_of, count_components
 from .jobs.k_curve import Point
 from .jobs.options import Wish

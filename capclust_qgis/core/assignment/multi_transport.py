@@ -108,7 +108,7 @@ def multi_transport(
     problem: Problem, centers: Centers, control: Control, prices: Floats | None = None
 ) -> DualSolution:
     """`prices` are of use as a start only if they are (centers, amounts)."""
-    k, unit, single_source = len(centers), mean_loads(problem), problem.service.whole
+    k, unit, single_source = len(centers), mean_loads(problem), problem.service.single_source
     start = prices if prices is not None and prices.ndim == 2 else None
     temperatures = tuning.TEMPERATURES[start is not None : None if single_source else -1]
     if problem.n > 4 * tuning.PLACES * k and single_source:

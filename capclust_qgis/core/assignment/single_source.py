@@ -36,7 +36,7 @@ def best_assignment(
         return flow
     labels = flow.labels.copy()
     labels[own] = np.arange(len(own))
-    if problem.service.whole:
+    if problem.service.single_source:
         labels = _repaired(problem, flow, labels, own, control)
     found = single_source_solution(problem, centers, flow.prices, labels, flow.options)
     found = replace(found, further_prices=flow.further_prices)

@@ -13,7 +13,7 @@ from collections.abc import Callable, Iterator
 from .control import POLL_SECONDS, Control, Stop
 
 
-class Lane:
+class Worker:
     """Made by `beside`."""
 
     def __init__(self, control: Control, task: Callable[[], None]) -> None:
@@ -44,25 +44,25 @@ class Lane:
 
 
 @contextlib.contextmanager
-def beside(control: Control, task: Callable[[], None]) -> Iterator[Lane]:
+def beside(control: Control, task: Callable[[], None]) -> Iterator[Worker]:
     """Runs `task` beside the block, and adds its work to the count. No thread outlives this."""
-    lane, work = Lane(control, task), control.work
-    thread = threading.Thread(target=lane.run, name="capclust", daemon=True)
-    control.beside = lane.hear
+    worker, work = Worker(control, task), control.work
+    thread = threading.Thread(target=worker.run, name="capclust", daemon=True)
+    control.beside = worker.hear
     try:
         try:
             thread.start()
         except RuntimeError:  # the system has no thread to spare
             control.work = 0
-            lane.run()
+            worker.run()
             control.work = work
-        yield lane
-        lane.ends_within(float("inf"))
+        yield worker
+        worker.ends_within(float("inf"))
     finally:
-        lane.dropped = True
+        worker.dropped = True
         if thread.ident is not None:
             thread.join()
         control.beside = None
-        control.work += lane.work
-    if lane.failure:
-        raise lane.failure
+        control.work += worker.work
+    if worker.failure:
+        raise worker.failure

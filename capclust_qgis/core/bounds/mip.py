@@ -68,7 +68,7 @@ class Model:
         self.upper[y] = list(map(len, self.twins))
         if problem.service.own_client:
             self.upper[y] = np.bincount(column[own], None, m)
-        self.integral = np.full(self.size, int(problem.service.whole))
+        self.integral = np.full(self.size, int(problem.service.single_source))
         self.integral[y] = 1
 
     def _limit(self, amounts: Floats, loads: Loads, sites: Ints) -> None:
@@ -79,7 +79,7 @@ class Model:
         self.add(m, [load, (each, self.y, -loads.high[sites] / unit)], -np.inf, 0.0)
         if loads.low:
             self.add(m, [load, (each, self.y, -loads.low / unit)], 0.0, np.inf)
-        if loads.floating and loads.imbalance is not None and self.problem.service.whole:
+        if loads.floating and loads.imbalance is not None and self.problem.service.single_source:
             # The mean load is the total, less what goes unserved, over k.
             row, left = np.divmod(np.arange(m * len(self.u)), len(self.u))
             least, most = (amounts / k * (1 + side * loads.imbalance) for side in (-1, 1))
@@ -151,7 +151,7 @@ class Model:
         problem, counts = self.problem, np.round(values[self.y]).astype(int)
         centers = np.concatenate([twins[:count] for twins, count in zip(self.twins, counts)])
         found, opened = best_assignment(problem, centers, control), np.flatnonzero(counts)
-        if problem.service.whole:
+        if problem.service.single_source:
             labels = np.searchsorted(opened, self.labels(values, len(counts)))
             rounded = single_source_solution(
                 problem, found.centers, found.prices, labels, found.options
@@ -167,7 +167,7 @@ def choice_among(problem: Problem, allowed: Ints, solved: bool) -> Choice | None
     """
     heads = distinct_sites(problem)[1][allowed] if problem.is_flow else allowed
     sites, labels = np.unique(heads, return_inverse=True)
-    most = tuning.SINGLE_SOURCE_PAIRS if problem.service.whole else tuning.MIP_PAIRS
+    most = tuning.SINGLE_SOURCE_PAIRS if problem.service.single_source else tuning.MIP_PAIRS
     if not (solved or problem.service.rule):  # finding any fit is easier than the best
         most *= 4
     if problem.n * len(sites) > (most if problem.pairs.complete else 20 * most):

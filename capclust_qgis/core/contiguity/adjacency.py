@@ -10,15 +10,9 @@ from scipy.sparse import issparse
 
 from ..base.arrays import Ints
 from ..base.errors import InputError, first_few
-from ..metrics.choose import choose
 from ..metrics.metric import Metric
 from ..metrics.networkx_graph import is_graph, node_array
-from ..metrics.voronoi_neighbours import Check, distinct_pairs, expand_coincident, touching
-
-
-def neighbour_pairs(points: Any, metric: Any = "euclidean", check: Check = lambda: None) -> Ints:
-    """(pairs, 2) the neighbours that `contiguous=True` stands for, with these `solve` arguments."""
-    return touching(choose(points, None, metric, check)[0], check)
+from ..metrics.voronoi_neighbours import distinct_pairs, expand_coincident, touching
 
 
 def is_off(contiguous: Any) -> bool:

@@ -96,7 +96,7 @@ def _for_misfits(solution: Solution, least: int, rng: np.random.Generator) -> Ce
     misfit[largest[np.append(solution.overloads.any(axis=1), False)[labels[largest]]]] = True
     if solution.rule_violations and (rule := problem.service.rule):
         misfit[rule.offenders(labels, k)] = True
-    full = np.append(solution.prices > problem.penalty / 2, False) | problem.service.whole
+    full = np.append(solution.prices > problem.penalty / 2, False) | problem.service.single_source
     sites = Sites(closed, problem.metric.nearest_clients()[closed])
     for clients, most in ((misfit, problem.k), (full[labels] & (solution.unserved > 0), least)):
         if not (len(closed) and clients.any()):

@@ -14,7 +14,7 @@ from ..model.parts import Parts
 from ..model.problem import Problem
 from ..model.solution import Solution
 from ..tuning import jobs as tuning
-from .sizes import Ladder
+from .sizes import Relaxations
 
 
 def servable(problem: Problem, lost: Bools) -> Floats:
@@ -50,7 +50,7 @@ def within(problem: Problem, imbalance: float, served: Floats) -> Problem:
     return rebanded(problem, banded)
 
 
-def wider_bands(problem: Problem, imbalance: float, lost: Bools) -> Ladder:
+def wider_bands(problem: Problem, imbalance: float, lost: Bools) -> Relaxations:
     """Ever wider bands than that of `imbalance`, but for those that the totals alone rule out.
 
     A giant, which is too large for a band, has a center to itself. So has an island, which is a
@@ -89,7 +89,7 @@ def wider_bands(problem: Problem, imbalance: float, lost: Bools) -> Ladder:
                 giants[giant] = True
             return replace(loads, high=np.minimum(loads.high, highs), low=low, imbalance=width)
 
-        found = islands.ballasted(rebanded(problem, banded))
+        found = islands.with_dummy_demand(rebanded(problem, banded))
         required = np.union1d(problem.openings.required, np.flatnonzero(giants))
         if len(required) > problem.k:
             return found
@@ -135,19 +135,19 @@ class _Islands:
         sites = members(parts.of_site, len(own))
         self.sites = [sites[at] for at in chosen]
 
-    def ballasted(self, problem: Problem) -> Problem:
+    def with_dummy_demand(self, problem: Problem) -> Problem:
         """The islands' amounts are raised to the least load, at no change in what a client pays."""
         if not self.rows:
             return problem
         amounts = problem.amounts.T.copy()
         lacks = np.maximum([loads.low for loads in problem.limits] - self.amounts, 0.0)
-        ballast = np.zeros((len(amounts), problem.metric.n_sites))
+        dummy = np.zeros((len(amounts), problem.metric.n_sites))
         for rows, sites, lack in zip(self.rows, self.sites, lacks[:, :, None]):
             amounts[:, rows] += (lack + np.arange(len(rows))) // len(rows)
-            ballast[:, sites] = lack
+            dummy[:, sites] = lack
         rate = problem.pairs.rate * (problem.bulk / np.maximum(amounts[0], 1.0))
         problem = problem.with_amounts(amounts.T).with_pairs(rate=rate)
-        return rebanded(problem, lambda column, loads: replace(loads, ballast=ballast[column]))
+        return rebanded(problem, lambda column, loads: replace(loads, dummy_demand=dummy[column]))
 
 
 def _is_balanced(loads: Loads) -> bool:
@@ -158,8 +158,8 @@ def imbalance_of(solution: Solution, asked: float = 0.0) -> float:
     """The least imbalance, to three digits, that the solution keeps; or `asked` if that holds."""
     worst = 0.0
     for loads, held in zip(solution.problem.limits, solution.amount_loads.T):
-        if loads.ballast is not None:
-            held = held - loads.ballast[solution.centers]
+        if loads.dummy_demand is not None:
+            held = held - loads.dummy_demand[solution.centers]
         if _is_balanced(loads) and held.any():
             away = np.abs(held - held.mean()).max() - loads.slack
             worst = max(worst, away / held.mean() * (1 - 1e-14))
@@ -171,12 +171,12 @@ def band_note(problem: Problem, imbalance: float | None) -> str:
         low, high = number(loads.low * loads.unit), number(loads.high.max() * loads.unit)
         return f"at {low}" if low == high else f"between {low} and {high}"
 
-    if problem.loads.ballast is not None:  # the one that was reached is the islands' own
+    if problem.loads.dummy_demand is not None:  # the one that was reached is the islands' own
         imbalance = problem.loads.imbalance and rounded_up(problem.loads.imbalance)
     cause = "no capacity given" if imbalance is None else f"an imbalance of {percent(imbalance)}"
     note = f"With {cause}, loads are kept {span(problem.loads)}"
     for loads in filter(_is_balanced, problem.limits[1:]):
         note += f", and {loads.name}loads {span(loads)}"
-    if problem.loads.ballast is not None:
+    if problem.loads.dummy_demand is not None:
         note += ", except on separate parts that are too small for that, which have a center each"
     return note + "."

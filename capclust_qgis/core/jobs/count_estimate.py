@@ -48,7 +48,7 @@ def _fed_with_ease(problem: Problem) -> int:
     """With more centers, their minimum load must come from afar, along chains of clusters."""
     low = problem.loads.low
     # A whole client above the minimum load feeds only one center.
-    feeds = np.minimum(problem.demand, low if problem.service.whole else np.inf)
+    feeds = np.minimum(problem.demand, low if problem.service.single_source else np.inf)
     grain = feeds @ np.minimum(problem.grain, low) / max(feeds.sum(), 1.0)
     return round(feeds.sum() / (low + tuning.SPARE_CLIENTS * np.sqrt(low * grain)))
 

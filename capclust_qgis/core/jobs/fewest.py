@@ -22,9 +22,9 @@ from ..search.levels import make_valid
 from ..search.search import Attempt, Search
 from ..tuning import jobs as tuning
 from . import sizes
-from .ladders import Rungs, Sized, first_that_fits, galloped
 from .options import Options
 from .refusals import ALLOW, check_reach
+from .relaxations import Sized, StepBracket, first_that_fits, galloped
 
 
 def fewest(
@@ -82,8 +82,8 @@ class _Count:
         """One that meets the goal, or else the best attempt. A `known` one meets it."""
         problem, unserved = self.problem, self.goal.unserved
         if problem.pairs.complete:
-            ladder = sizes.more_centers(problem, self.bound, problem.k)
-            return self._better(first_that_fits(ladder, self._cold, unserved).search, known)
+            relaxations = sizes.more_centers(problem, self.bound, problem.k)
+            return self._better(first_that_fits(relaxations, self._cold, unserved).search, known)
         if tuning.SLACK_REACH * likely_cover(problem) < self.bound:
             search = self._cold(problem.with_k(self.bound))
             if make_valid(search, unserved, thorough=False, share=4 * tuning.FIRST_COVER_SHARE):
@@ -126,8 +126,8 @@ class _Count:
         if small or covers.flows.matters or not covers.decides:
             at, last = sizes.more_centers(self.problem, self.bound, self._size)
             attempt = self._warm(covers, lambda k: _fullest(self._best.best, k))
-            rungs = Rungs(self._best, -1, last, self.goal.unserved)
-            self._best = rungs.lowest(lambda step: attempt(at(step)), small).search
+            steps = StepBracket(self._best, -1, last, self.goal.unserved)
+            self._best = steps.lowest(lambda step: attempt(at(step)), small).search
 
     @property
     def _size(self) -> int:
@@ -140,12 +140,12 @@ class _Count:
             failed = self._last.best if self._last else None
             return covers.centers(k, failed) if covers.count <= k else None
 
-        ladder = sizes.more_centers(self.problem, min(first, last), last)
+        relaxations = sizes.more_centers(self.problem, min(first, last), last)
         attempt, share = (
             self._warm(covers, start),
             tuning.FIRST_COVER_SHARE if is_first else tuning.FIT_SHARE,
         )
-        return galloped(ladder, attempt, self.goal.unserved, -1, is_first, share).search
+        return galloped(relaxations, attempt, self.goal.unserved, -1, is_first, share).search
 
     def _warm(
         self, covers: Covers, start: Callable[[int], Centers | None]

@@ -18,9 +18,9 @@ from ..search.search import Attempt, Search
 from ..tuning import jobs as tuning
 from . import bands, infeasibility, refusals, sizes
 from .fewest import fewest
-from .ladders import Sized, first_that_fits, most_equal
 from .options import Options, Wider, Wish
 from .partial_balance import most_served
+from .relaxations import Sized, first_that_fits, most_equal
 
 
 class Fit(NamedTuple):
@@ -134,8 +134,8 @@ def _in_a_band(problem: Problem, imbalance: float, lost: Bools, attempt: Attempt
         except InfeasibleError:
             if not wish:
                 raise
-    ladder = bands.wider_bands(problem, imbalance, lost)
-    return first_that_fits(ladder, attempt, problem.demand[lost].sum())
+    relaxations = bands.wider_bands(problem, imbalance, lost)
+    return first_that_fits(relaxations, attempt, problem.demand[lost].sum())
 
 
 def _as_asked(

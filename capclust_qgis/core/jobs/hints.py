@@ -29,7 +29,7 @@ def more_if_split(solution: Solution, options: Options) -> float:
     """How much of the whole demands that are left out would fit into the room that is left."""
     problem, centers = solution.problem, solution.centers
     could_split = options.current is options.contiguous is options.second_demand is None
-    if not (problem.service.whole and could_split and solution.unserved and len(centers)):
+    if not (problem.service.single_source and could_split and solution.unserved and len(centers)):
         return 0.0
     if options.capacity is None or options.serve_share < 1:
         return 0.0

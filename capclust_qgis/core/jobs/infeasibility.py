@@ -72,7 +72,7 @@ def check_band(problem: Problem) -> None:
                 f"The network or the cost table falls into separate parts. One has a {name}demand "
                 f"of only {number(island * unit)}, which is too small to keep within {mean}."
             )
-        if len(large) and problem.service.whole:
+        if len(large) and problem.service.single_source:
             raise InfeasibleError(
                 f"{len(large):,} of {problem.n:,} clients have a {name}demand of more than "
                 f"{number(high * unit)}, which is too large to keep within {mean}.",
@@ -93,7 +93,11 @@ def no_fit(best: Solution, stated: Floats, proven: bool) -> InfeasibleError:
     ways += [ALLOW] * (not service.partial)
     room = problem.room(stated)
     into, total = f"into {problem.k:,} centers", problem.total * problem.unit
-    if service.whole and not (service.rule or problem.multi_amount) and total <= room < np.inf:
+    if (
+        service.single_source
+        and not (service.rule or problem.multi_amount)
+        and total <= room < np.inf
+    ):
         text = "Whole demands do not fit" if proven else "No fit was found for the whole demands"
         text += f" {into}" + "".join(f" with {limit}" for limit in limits[1:])
         text += f", although the total of {number(total)} is within their {number(room)} places"

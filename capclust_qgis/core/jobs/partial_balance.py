@@ -27,7 +27,7 @@ from ..search.levels import make_valid
 from ..search.search import Attempt, Search
 from ..tuning import jobs as tuning
 from .bands import rebanded, servable, within
-from .ladders import Sized
+from .relaxations import Sized
 
 
 def most_served(problem: Problem, imbalance: float, lost: Bools, attempt: Attempt) -> Sized:
@@ -49,14 +49,14 @@ def most_served(problem: Problem, imbalance: float, lost: Bools, attempt: Attemp
     if hopeful and make_valid(search, problem.total - served[0], False, tuning.SERVE_ALL_SHARE):
         return Sized(search)
     best = _trimmed(search.best, problem, _reassigned(search))
-    whole = max(served[0], 1.0)
-    guess = [problem.demand[problem.present.known].sum() / whole] if problem.present else []
+    total = max(served[0], 1.0)
+    guess = [problem.demand[problem.present.known].sum() / total] if problem.present else []
     halvings = iter(range(tuning.HALVINGS))
 
     def pick(left: Bracket) -> float | None:
         """The part of the demand that is left out."""
         if best.valid:
-            left.high = min(left.high, 1 - best.loads.sum() / whole)
+            left.high = min(left.high, 1 - best.loads.sum() / total)
             if left.high - left.low < tuning.NARROW or control.remaining < control.elapsed:
                 return None
         inside = [1 - part for part in guess if left.low < 1 - part < left.high]
@@ -121,7 +121,7 @@ def _exactly(problem: Problem, banded: Problem, attempt: Attempt) -> Search:
     """The MIP knows the rule itself, so its band holds the loads of every solution."""
     least = [loads.low for loads in problem.limits]
     wide = rebanded(_floating(banded), lambda column, loads: replace(loads, low=least[column]))
-    search = attempt(replace(wide, service=wide.service._replace(whole=True)))
+    search = attempt(replace(wide, service=wide.service._replace(single_source=True)))
     make_valid(search, 0.0)
     return search
 

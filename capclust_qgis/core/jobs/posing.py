@@ -45,7 +45,7 @@ def problem_of(options: Options, metric: Metric) -> Problem:
         _openings(options),
         Anywhere() if options.free_centers else Placement(),
         Service(
-            whole=unsplit and bool(units.demand.max() > 1 or further or options.contiguous),
+            single_source=unsplit and bool(units.demand.max() > 1 or further or options.contiguous),
             own_client=unsplit and at_clients,
             partial=bool(options.allow_unassigned) or options.serve_share < 1,
             rule=options.contiguous,

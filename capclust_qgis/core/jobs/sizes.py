@@ -1,6 +1,6 @@
 """What an empty k or capacity means: the fewest centers, or loads as equal as possible.
 
-Either is a ladder of problems, each easier than the last. The first that has a solution is solved.
+Either is a sequence of problems, each a relaxation of the last. The first feasible one is solved.
 """
 
 from __future__ import annotations
@@ -18,7 +18,7 @@ from ..model.parts import Parts
 from ..model.problem import Problem
 from ..tuning import jobs as tuning
 
-Ladder = tuple[Callable[[int], Problem], int]  # the problem at each step, and the last step
+Relaxations = tuple[Callable[[int], Problem], int]  # the problem at each step, and the last step
 
 
 def most_centers(problem: Problem) -> int:
@@ -47,11 +47,11 @@ def least_centers(problem: Problem, hopeless: Bools, goal: Goal) -> int:
     return max(*needs, len(problem.openings.required), 1)
 
 
-def more_centers(problem: Problem, first: int, last: int) -> Ladder:
+def more_centers(problem: Problem, first: int, last: int) -> Relaxations:
     return (lambda step: problem.with_k(first + step)), last - first
 
 
-def equal_loads(problem: Problem, lost: Bools) -> Ladder:
+def equal_loads(problem: Problem, lost: Bools) -> Relaxations:
     """From loads that differ by a unit at most, to ever wider bands around the mean."""
     k, grain, total = problem.k, problem.grain[~lost], float(problem.demand[~lost].sum())
     mean, largest = total / k, grain.max(initial=1.0)

@@ -22,7 +22,7 @@ class Loads:
     imbalance: float | None = None  # if the band stands for one: this part of the mean load
     floating: bool = False  # the mean is that of a solution's own loads, since some may go unserved
     slack: float = 0.0  # what a sum of amounts may have lost in being rounded to units
-    ballast: Floats | None = None  # (sites,) what was added to the load of an island's one center
+    dummy_demand: Floats | None = None  # (sites,) what is added to an island's one center
     unit: float = 1.0  # in the user's own
     name: str = ""  # what stands before "demand" or "load" in a message, such as "second "
 

@@ -32,7 +32,7 @@ class Problem:
     """Amounts and loads are whole numbers of their units, so that limits are checked exactly."""
 
     pairs: Pairs
-    amounts: Floats  # (clients, amounts) the demand first. The others need whole demands
+    amounts: Floats  # (clients, amounts) the demand first. The others need single-sourcing
     limits: tuple[Loads, ...]  # on each amount
     openings: Openings
     placement: Placement = field(default_factory=Placement)
@@ -103,7 +103,7 @@ class Problem:
     @cached_property
     def grain(self) -> Floats:
         """(clients,) the smallest part of its demand that a center may take."""
-        return self.demand if self.service.whole else np.minimum(self.demand, 1.0)
+        return self.demand if self.service.single_source else np.minimum(self.demand, 1.0)
 
     @cached_property
     def penalty(self) -> float:

@@ -65,13 +65,13 @@ class ClusterRule(ABC):
 
 
 class Service(NamedTuple):
-    whole: bool = False  # single-source: a client's demand goes to one center
+    single_source: bool = False  # a client's demand goes to one center
     own_client: bool = False  # the center at site i serves client i
     partial: bool = False  # demand may stay unserved
-    rule: ClusterRule | None = None  # it needs whole demands
+    rule: ClusterRule | None = None  # it needs single-sourcing
 
     def obstacles(self) -> Iterator[Limit]:
         if self.rule:
             yield self.rule.obstacle
-        elif self.whole:
+        elif self.single_source:
             yield Limit("whole demands", "split demand")

@@ -25,7 +25,7 @@ from .relocation import adopt, best_among, like, relocate
 from .replanner import Replanner
 
 IMPROVING = "Improving the changed plan"
-WHOLE = Budget()  # for work that only the deadline ends
+UNBUDGETED = Budget()  # for work that only the deadline ends
 
 
 def _start(planner: Replanner, budget: Budget) -> None:
@@ -55,7 +55,7 @@ def _fit_nearby(planner: Replanner, budget: Budget) -> None:
     if not search.chooses:
         flow = optimal_flow(problem.split, search.best.centers, search.control)
         search.prover.accept_fit(impossible=not (flow.valid or problem.loads.floating))
-    plain = problem.pairs.complete and problem.loads.alike and not problem.service.whole
+    plain = problem.pairs.complete and problem.loads.alike and not problem.service.single_source
     # Then the flow has the fewest moves, wherever the centers stand.
     at_fewest = plain and planner.best.surplus and planner.plan.sites is None
     if not (search.prover.impossible or at_fewest):
@@ -88,9 +88,9 @@ def _fit_single_source(planner: Replanner, budget: Budget) -> None:
     """The usual search for a fit, with the price of a move in its distances."""
     search = planner.search
     priced = PricedMoves(planner.problem, planner.best.layout, planner.price)
-    tolled = search.aside(priced.tolled, seed=search.terms.seed + budget.level)
-    make_valid(tolled, thorough=False)
-    planner.offer(priced.changed(tolled.best))
+    penalized = search.aside(priced.penalized, seed=search.terms.seed + budget.level)
+    make_valid(penalized, thorough=False)
+    planner.offer(priced.changed(penalized.best))
 
 
 def _centers_decide(planner: Replanner, budget: Budget) -> bool:
@@ -109,7 +109,7 @@ def _improve(planner: Replanner, budget: Budget) -> None:
             _prove_once(planner)
             control.enter(IMPROVING)
         (_improve_within_cap if planner.capped else _improve_at_a_price)(planner)
-        if planner.capped or planner.problem.service.whole:
+        if planner.capped or planner.problem.service.single_source:
             planner.solve_mip()
         for _ in range(3 * tuning.TURNS * planner.search.chooses):
             best = planner.best
@@ -130,20 +130,20 @@ def _improve_at_a_price(planner: Replanner) -> None:
         planner.price = tuning.FALLEN_PRICE * average
         solution = planner.alternate(planner.assign(best.layout, best), tuning.TURNS)
         if not _is_near_enough(planner):
-            relocate(planner, WHOLE, solution)
+            relocate(planner, UNBUDGETED, solution)
 
 
 def _improve_within_cap(planner: Replanner) -> None:
     solution = planner.alternate(planner.best, 1)
     solution = planner.assign(solution.layout, solution)
     spend_moves(planner, planner.best, solution)  # a quick gain, in case time is short
-    meet_cap(planner, WHOLE, solution, tuning.TRIAL_TURNS)
+    meet_cap(planner, UNBUDGETED, solution, tuning.TRIAL_TURNS)
     before = planner.value(planner.best)
     frozen = planner.plan.max_moves == 0 and planner.plan.known.all()
     if not frozen and planner.gains(solution := _elsewhere(planner, planner.best), before):
-        meet_cap(planner, WHOLE, solution, tuning.TRIAL_TURNS)
+        meet_cap(planner, UNBUDGETED, solution, tuning.TRIAL_TURNS)
     if planner.search.chooses:
-        meet_cap(planner, WHOLE, planner.assign(planner.best.layout, planner.best), 0)
+        meet_cap(planner, UNBUDGETED, planner.assign(planner.best.layout, planner.best), 0)
 
 
 def _elsewhere(planner: Replanner, solution: Changed) -> Changed:
@@ -152,9 +152,9 @@ def _elsewhere(planner: Replanner, solution: Changed) -> Changed:
         return solution
     fresh = planner.afresh
     if planner.price < tuning.LOOSE_PRICE * planner.plan.price:
-        fresh.improver.improve([], 0, 6, WHOLE.enough)
-    solution = best_among(planner, WHOLE, solution, like(planner, fresh.best, solution))
-    return relocate(planner, WHOLE, solution)
+        fresh.improver.improve([], 0, 6, UNBUDGETED.enough)
+    solution = best_among(planner, UNBUDGETED, solution, like(planner, fresh.best, solution))
+    return relocate(planner, UNBUDGETED, solution)
 
 
 def _is_near_enough(planner: Replanner) -> bool:
@@ -188,7 +188,7 @@ def _bound(planner: Replanner, budget: Budget) -> None:
 def _finish(planner: Replanner, budget: Budget) -> None:
     """A plan that stands is not changed for a gain by luck. Then each cluster gets its center."""
     search, best, plan = planner.search, planner.best, planner.plan
-    by_luck = planner.problem.service.whole and best.moves and not planner.capped
+    by_luck = planner.problem.service.single_source and best.moves and not planner.capped
     if by_luck and (standing := planner.standing) and len(standing.centers) == len(best.centers):
         fees = planner.price * best.moves
         needed = min(tuning.PLAIN_GAIN * fees, tuning.LUCK * standing.cost + fees)
@@ -219,7 +219,9 @@ def _step(
 START = _step("Changing the plan", _start, lambda p, b: not p.search.resumes)
 FIT_NEARBY = _step(FITTING, _fit_nearby)
 FIT_SINGLE_SOURCE = _step(
-    FITTING, _fit_single_source, lambda p, b: p.problem.service.whole and p.best.uncapped.violation
+    FITTING,
+    _fit_single_source,
+    lambda p, b: p.problem.service.single_source and p.best.uncapped.violation,
 )
 FIT_ELSEWHERE = _step(FITTING, _fit_elsewhere, _centers_decide)
 IMPROVEMENT = _step(IMPROVING, _improve)

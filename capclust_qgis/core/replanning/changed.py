@@ -88,6 +88,6 @@ class Changed(Solution):
 
     @cached_property
     def rank(self) -> Rank:
-        """Moves past the cap come to less than any other breach, so the fewest needed are seen."""
+        """Moves past the cap count less than any other violation, so the fewest needed are seen."""
         over = self.surplus / (self.problem.n + 1) * min(1.0, float(self.problem.exchange.min()))
         return self.uncapped._replace(violation=self.uncapped.violation + over)

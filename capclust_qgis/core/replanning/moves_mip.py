@@ -24,10 +24,10 @@ class Verdict(NamedTuple):
 def best_change(start: Changed, price: float, gap: float, control: Control) -> Verdict:
     """Serves the most demand, at the least cost with `price` for each move, if that is small."""
     plan, k, fixed = start.plan, len(start.centers), at_centers(start.problem, start.centers)
-    most = SINGLE_SOURCE_PAIRS if fixed.service.whole else MIP_PAIRS
+    most = SINGLE_SOURCE_PAIRS if fixed.service.single_source else MIP_PAIRS
     if fixed.n * k > 20 * most:
         return Verdict()
-    problem = replace(fixed, service=fixed.service._replace(whole=True))
+    problem = replace(fixed, service=fixed.service._replace(single_source=True))
     sites, homes = problem.openings.required, start.layout.homes(plan)
     costs = problem.pairs.between(np.arange(problem.n), sites) * problem.bulk[:, None]
     client, column = np.nonzero(

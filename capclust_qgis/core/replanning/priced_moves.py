@@ -1,6 +1,6 @@
 """Assignment to fixed centers where a move from the present plan has a price.
 
-The price and the locks are tolls in a derived metric, on which the usual assignment runs.
+The price and the locks are surcharges in a derived metric, on which the usual assignment runs.
 """
 
 from __future__ import annotations
@@ -22,7 +22,7 @@ from ..model.service import ClusterRule
 from ..model.solution import Solution
 from ..tuning import replanning as tuning
 from .changed import Changed, Layout, positions_in
-from .tolled import Tolled
+from .penalized import Penalized
 
 
 def at_centers(problem: Problem, centers: Centers) -> Problem:
@@ -46,30 +46,34 @@ class PricedMoves:
         pairs, rule = problem.pairs, problem.service.rule
         least = (rule.least_weight if rule else tuning.LIGHTEST) * (problem.weight.mean() or 1.0)
         weight = np.maximum(problem.weight, least)
-        toll = price / weight
+        surcharge = price / weight
         if not rule:  # no move of theirs saves anything
-            toll[problem.weight == 0] += (
+            surcharge[problem.weight == 0] += (
                 min(pairs.metric.extent(), pairs.max_distance) ** pairs.power
             )
         # Where some go unserved, a new client must not take a present one's place for nothing.
         if not problem.service.partial:
-            toll[self.homes < 0] = 0.0
-        toll[self.held] = np.inf
+            surcharge[self.homes < 0] = 0.0
+        surcharge[self.held] = np.inf
         home = np.append(self.sites, -1)[self.homes]
-        metric = Tolled(fixed.metric, home, toll, pairs.power, pairs.max_distance, ~problem.counted)
+        metric = Penalized(
+            fixed.metric, home, surcharge, pairs.power, pairs.max_distance, ~problem.counted
+        )
         rate = np.where(problem.weight < least, least / problem.bulk, pairs.rate)
         exempt = None if rule else pairs.exempt  # `changed` leaves those where they are
-        self.tolled = fixed.with_pairs(metric=metric, rate=rate, max_distance=np.inf, exempt=exempt)
+        self.penalized = fixed.with_pairs(
+            metric=metric, rate=rate, max_distance=np.inf, exempt=exempt
+        )
 
     def changed(self, found: Solution) -> Changed:
-        """A solution of `tolled`, as one of the problem itself."""
+        """A solution of `penalized`, as one of the problem itself."""
         position = np.append(positions_in(self.sites, found.centers), self.k)
         prices, further = np.zeros(self.k), None
         prices[position[:-1]] = found.prices
         if found.further_prices is not None and np.array_equal(found.centers, self.sites):
             further = found.further_prices
         labels, problem = position[found.labels], self.problem
-        if (exempt := self.tolled.pairs.exempt) is not None:
+        if (exempt := self.penalized.pairs.exempt) is not None:
             stays = exempt & (self.homes >= 0)
             if problem.service.own_client:
                 stays[self.sites] = False
@@ -79,24 +83,24 @@ class PricedMoves:
         return Changed(problem, centers, prices, *pieces, further, origins)
 
     def with_labels(self, labels: Ints, start: Solution | None = None) -> Solution:
-        """A solution of `tolled` with these labels, but for the centers' own clients."""
+        """A solution of `penalized` with these labels, but for the centers' own clients."""
         labels, prices = labels.copy(), np.zeros(self.k) if start is None else start.prices
         if self.problem.service.own_client:
             labels[self.sites] = np.arange(self.k)
-        return single_source_solution(self.tolled, self.sites, prices, labels)
+        return single_source_solution(self.penalized, self.sites, prices, labels)
 
     def as_it_stands(self) -> Solution:
         """Nobody moves who need not, and those without a cluster go to the nearest center."""
         labels = self.homes
         if (labels < 0).any():
-            which, distance = self.tolled.metric.nearest_of(self.sites)
+            which, distance = self.penalized.metric.nearest_of(self.sites)
             labels = np.where(labels < 0, np.where(distance < np.inf, which, self.k), labels)
         return self.with_labels(labels)
 
     def assigned(self, control: Control, start: Solution | None = None) -> Solution:
         """The best assignment that is found from the flow. `start` lends its prices."""
         prices = None if start is None else start.all_prices
-        found = best_assignment(self.tolled, self.sites, control, prices)
+        found = best_assignment(self.penalized, self.sites, control, prices)
         bound, pinned = self.held & (self.homes >= 0), np.zeros(self.k + 1, dtype=bool)
         while self.problem.service.partial:
             dropped = self.homes[bound & (found.labels == self.k)]
@@ -108,7 +112,7 @@ class PricedMoves:
 
     def _with_room_for(self, clients: Bools, control: Control) -> Solution:
         """Their load is taken off the capacities, so that serving others cannot push them out."""
-        problem, home = self.tolled, self.sites[self.homes[clients]]
+        problem, home = self.penalized, self.sites[self.homes[clients]]
 
         def less(loads: Loads, column: int) -> Loads:
             taken = totals(home, problem.amounts[clients, column], len(loads.high))
@@ -123,6 +127,6 @@ class PricedMoves:
     def shifted(self, start: Solution, rng: np.random.Generator, control: Control) -> Solution:
         """For clusters in one piece: anneals the borders of `start`, hotter while nothing fits."""
         if not start.valid and not start.prices.any():
-            flow = optimal_flow(self.tolled.split, self.sites, control)
+            flow = optimal_flow(self.penalized.split, self.sites, control)
             start = replace(start, prices=np.where(flow.valid, flow.prices, 0.0))
         return cast(ClusterRule, self.problem.service.rule).fitted(start, rng, control)

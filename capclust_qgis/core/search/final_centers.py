@@ -30,7 +30,7 @@ class _Recentering:
             while moved := _centered(search.best):
                 self.assigned = search.best
                 search.offer(moved)
-                if search.best is not moved or moved.problem.service.whole:
+                if search.best is not moved or moved.problem.service.single_source:
                     break
                 control.spend(50 * moved.problem.n)
                 most = max(tuning.REASSIGN_WORK, tuning.REASSIGN_SHARE * started)

@@ -30,7 +30,7 @@ from ..tuning import LARGE
 from ..tuning import search as tuning
 from ..tuning.heuristics import ALTERNATION_GAIN
 from ..tuning.scheme import Budgets
-from .stage import Stage
+from .aggregate import Aggregate
 
 Enough = Callable[[Solution], bool]
 
@@ -48,7 +48,7 @@ class Improver:
     ) -> None:
         """`seen` is called after each solution that is offered."""
         self.problem, self.rng, self.control, self._seen = problem, rng, control, seen
-        self.rounding_loss = 0.0  # the part of the cost that comes from keeping demands whole
+        self.rounding_loss = 0.0  # the part of the cost that comes from single-sourcing
         self.in_cells = False  # the best assignment is optimal only cell by cell
         self._pending: Solution | None = None  # on merged clients, and not yet tried on all
         self._finishing = 0.0  # seconds that the last such try took
@@ -67,14 +67,14 @@ class Improver:
             self.best = with_enough(best_assignment(problem, centers, control), rng, control)
             return
         if popmusic.suits(problem, sites.pool):
-            centers = Stage(problem, sites, rng, control).first_centers()
+            centers = Aggregate(problem, sites, rng, control).first_centers()
             self.best, self.in_cells = popmusic.started(problem, centers, sites, rng, control), True
             return
-        stage = self._stage(0)
-        if stage.problem is self.problem:
-            solution = stage.flow(stage.first())
+        coarse = self._aggregate(0)
+        if coarse.problem is self.problem:
+            solution = coarse.flow(coarse.first())
         else:  # re-centering is cheap beside the flow that must follow
-            self._pending = solution = stage.settled(stage.first())
+            self._pending = solution = coarse.settled(coarse.first())
         self.best = self.on_all(solution)
 
     def keep_sites(self, sites: Ints) -> None:
@@ -97,23 +97,23 @@ class Improver:
         if self.in_cells:
             self._finish_cells()
             return
-        stage = self._stage(level)
-        self._hold_back(stage)
-        solution = self._best_start(stage, starts) if starts else self._resumed(stage, level)
+        coarse = self._aggregate(level)
+        self._hold_back(coarse)
+        solution = self._best_start(coarse, starts) if starts else self._resumed(coarse, level)
         if self._restarts and not (starts or enough(self.best)):
-            solution = self._restart(stage, solution)
+            solution = self._restart(coarse, solution)
         # Where no limit binds, annealing from a settled solution is no more than re-centering.
         if self._annealing_pays and solution.prices.any() and not (starts or enough(solution)):
             self._keep(solution)
-            start = stage.annealed(solution.centers)
-            found = solution if start.prices is None else stage.settled(start)
+            start = coarse.annealed(solution.centers)
+            found = solution if start.prices is None else coarse.settled(start)
             self._annealing_pays = found.gain_over(solution) > tuning.WORTHWHILE
             solution, most = (
                 best_of(solution, found),
                 most - self._annealing_pays,
             )  # in a round's place
-        self._pending = self._rounds(solution, stage.sites, Budgets.at_level(level), most, enough)
-        self.finish_pending(2 if level and stage.problem.n < self.problem.n else 0)
+        self._pending = self._rounds(solution, coarse.sites, Budgets.at_level(level), most, enough)
+        self.finish_pending(2 if level and coarse.problem.n < self.problem.n else 0)
 
     def _finish_cells(self) -> None:
         """Turns in cells, and the optimal flow. Other starts would not come near it."""
@@ -122,37 +122,39 @@ class Improver:
         self.in_cells, self._restarts, self._annealing_pays = False, 0, False
         self._seen()
 
-    def _hold_back(self, stage: Stage) -> None:
-        self.control.reserve = 0.0 if stage.problem is self.problem else 1.5 * self._finishing
+    def _hold_back(self, coarse: Aggregate) -> None:
+        self.control.reserve = 0.0 if coarse.problem is self.problem else 1.5 * self._finishing
 
-    def _best_start(self, stage: Stage, starts: list[Centers]) -> Solution:
+    def _best_start(self, coarse: Aggregate, starts: list[Centers]) -> Solution:
         """Only one is annealed: the others would end near it, and a start may be right as it is."""
-        first = stage.annealed(starts[0])
+        first = coarse.annealed(starts[0])
         plain = starts if len(starts) > 1 and first.prices is not None else starts[1:]
-        return best_of(*(stage.settled(start, self._keep) for start in (first, *map(Start, plain))))
+        return best_of(
+            *(coarse.settled(start, self._keep) for start in (first, *map(Start, plain)))
+        )
 
-    def _resumed(self, stage: Stage, level: int) -> Solution:
-        """The best solution, on the stage's places."""
+    def _resumed(self, coarse: Aggregate, level: int) -> Solution:
+        """The best solution, on the aggregated clients."""
         pending, best = self._pending, self.best
-        if pending and pending.problem is stage.problem and pending.centers is best.centers:
+        if pending and pending.problem is coarse.problem and pending.centers is best.centers:
             return pending
-        if stage.problem is self.problem:
+        if coarse.problem is self.problem:
             return alternate(
-                best, stage.sites, 0 if level else tuning.TURNS, self.control, self._keep
+                best, coarse.sites, 0 if level else tuning.TURNS, self.control, self._keep
             )
-        return stage.settled(Start(best.centers, best.all_prices), self._keep)
+        return coarse.settled(Start(best.centers, best.all_prices), self._keep)
 
-    def _restart(self, stage: Stage, solution: Solution) -> Solution:
+    def _restart(self, coarse: Aggregate, solution: Solution) -> Solution:
         """Tries other first solutions, and finishes the best at once in case time is short."""
         most, self._restarts = self._restarts, 0
-        if start := self._stage(0).best_first(most):
-            self._pending = solution = best_of(solution, stage.settled(start))
+        if start := self._aggregate(0).best_first(most):
+            self._pending = solution = best_of(solution, coarse.settled(start))
             self.finish_pending()
-            self._hold_back(stage)
+            self._hold_back(coarse)
         return solution
 
-    def improve_whole(self, level: int, most: int, enough: Enough) -> None:
-        """The same on the real clients, with their demands kept whole."""
+    def improve_single_source(self, level: int, most: int, enough: Enough) -> None:
+        """The same on the real clients, each served by a single center."""
         self._rounds(self.best, self.sites, Budgets.at_level(level).annealed(), most, enough)
 
     def finish_pending(self, turns: int = 0) -> None:
@@ -180,12 +182,14 @@ class Improver:
             self.offer(
                 rule.improved(solution, self.sites, self.rng, self.control) if turns else None
             )
-        elif self.problem.multi_amount or not self.problem.service.whole:  # a flow would split them
+        elif (
+            self.problem.multi_amount or not self.problem.service.single_source
+        ):  # a flow would split them
             alternate(solution, self.sites, turns, self.control, self.offer, enough)
 
-    def _stage(self, level: int) -> Stage:
+    def _aggregate(self, level: int) -> Aggregate:
         problem, count = self.problem, Budgets.at_level(level).places
-        # In a table one client stands for its place, which blurs what a center is worth.
+        # In a table one client stands for its place, which hides what a center saves.
         table = not isinstance(problem.metric, Coordinates) and not problem.metric.lazy
         if (
             problem.openings.free
@@ -195,7 +199,7 @@ class Improver:
             count = problem.n
         places = merge_kinds(problem, count)
         sites = self.sites.on(places.labels).thinned(places.problem, self.rng)
-        return Stage(places.problem, sites, self.rng, self.control)
+        return Aggregate(places.problem, sites, self.rng, self.control)
 
     def on_all(self, solution: Solution) -> Solution:
         """The best assignment of the real clients to the same centers."""
@@ -205,7 +209,7 @@ class Improver:
         found = best_assignment(problem, solution.centers, self.control, solution.all_prices)
         found = with_enough(found, self.rng, self.control)
         self._finishing = self.control.elapsed - started
-        if problem.service.whole and solution.problem.n > problem.n / 1.5:
+        if problem.service.single_source and solution.problem.n > problem.n / 1.5:
             self.rounding_loss = solution.gain_over(found)
         return found
 

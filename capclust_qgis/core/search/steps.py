@@ -37,8 +37,8 @@ def _flows_guide(s: Search, b: Budget) -> bool:
     return s.chooses and s.improver.rounding_loss < (4 if b.level else 12) * tuning.ROUNDING_LOSS
 
 
-def _is_lumpy(s: Search) -> bool:
-    """Whether single-sourcing needs rounds of its own. Those know no rule on clusters."""
+def _needs_single_source_rounds(s: Search) -> bool:
+    """Whether rounding the flow loses much. Such rounds know no rule on clusters."""
     loses = s.improver.rounding_loss > tuning.ROUNDING_LOSS if s.chooses else not s.problem.is_flow
     return loses and not s.problem.service.rule
 
@@ -152,7 +152,7 @@ def _may_restart(s: Search, b: Budget) -> bool:
 
 
 def _restart_once(s: Search, b: Budget) -> None:
-    rounds = (3 if _is_lumpy(s) else UNLIMITED) * _flows_guide(s, b)
+    rounds = (3 if _needs_single_source_rounds(s) else UNLIMITED) * _flows_guide(s, b)
     _restart(s, b, tuning.ROUNDINGS if _is_cheap(s) else 1, rounds)
 
 
@@ -186,8 +186,8 @@ ROUNDS_TO_FIT = Step(
     FITTING, lambda s, b: s.chooses,
     lambda s, b: s.improver.improve([], b.level, tuning.FIT_ROUNDS << b.level, b.enough))
 SINGLE_SOURCE_TO_FIT = Step(
-    FITTING, lambda s, b: s.problem.service.whole and not s.problem.service.rule,
-    lambda s, b: s.improver.improve_whole(b.level, tuning.FIT_ROUNDS << b.level, b.enough))
+    FITTING, lambda s, b: s.problem.service.single_source and not s.problem.service.rule,
+    lambda s, b: s.improver.improve_single_source(b.level, tuning.FIT_ROUNDS << b.level, b.enough))
 
 FIRST_ROUNDS = Step(
     IMPROVING, lambda s, b: _flows_guide(s, b) and not b.level,
@@ -196,8 +196,9 @@ ROUNDS = Step(
     IMPROVING, lambda s, b: _flows_guide(s, b) and b.level,
     lambda s, b: s.improver.improve([], b.level, UNLIMITED, b.enough))
 SINGLE_SOURCE_ROUNDS = Step(
-    IMPROVING, lambda s, b: _is_lumpy(s) and (b.level or not s.chooses),
-    lambda s, b: s.improver.improve_whole(b.level, UNLIMITED, b.enough), 2 * tuning.STEP_WORK)
+    IMPROVING, lambda s, b: _needs_single_source_rounds(s) and (b.level or not s.chooses),
+    lambda s, b: s.improver.improve_single_source(b.level, UNLIMITED, b.enough),
+    2 * tuning.STEP_WORK)
 RESTART = Step(IMPROVING, _may_restart, _restart_once)
 RESTARTS_AMONG_PRICED_SITES = Step(IMPROVING, _has_priced_sites, _restart_often)
 

@@ -10,7 +10,7 @@ LOOSE_PRICE = 0.1  # below it, a cap leaves room for the scheme's rounds
 FALLEN_PRICE = 0.9  # once the cost has fallen, so that the result is stable when it is fed back
 PRICE_STRIDE = 4.0  # from one price to the next, until the cap lies between two
 SAME_PRICE = 1.03  # a ratio of two prices that need not be told apart
-LIGHTEST = 1e-3  # of the mean weight: a toll is the price over the weight, and must stay finite
+LIGHTEST = 1e-3  # of the mean weight: keeps a surcharge, the price over the weight, finite
 # With single-sourcing, luck alone finds small gains. So a feasible plan changes only for this part
 # of its cost beyond the moves' price, or for so many prices a move.
 LUCK, PLAIN_GAIN = 0.01, 3.0

@@ -62,9 +62,9 @@ def test_progress_is_heard_in_the_callers_thread_and_a_cancel_ends_both():
 
 def test_the_tasks_work_is_counted_once_it_ends():
     control = Control()
-    with beside(control, lambda: control.spend(5)) as lane:
+    with beside(control, lambda: control.spend(5)) as worker:
         control.spend(1)
-        assert (lane.ends_within(OVERHEAD + 4), lane.ends_within(OVERHEAD + 5)) == (False, True)
+        assert (worker.ends_within(OVERHEAD + 4), worker.ends_within(OVERHEAD + 5)) == (False, True)
         assert control.work == OVERHEAD + 1
     assert control.work == 2 * OVERHEAD + 6
 
@@ -78,6 +78,6 @@ def test_a_failure_on_either_side_is_raised_and_ends_the_other():
         while True:
             control.spend(1)
 
-    with pytest.raises(KeyError), beside(control, endless) as lane:
+    with pytest.raises(KeyError), beside(control, endless) as worker:
         raise KeyError
-    assert isinstance(lane.failure, Stop)
+    assert isinstance(worker.failure, Stop)

@@ -238,6 +238,6 @@ def test_no_far_client_fills_a_center_that_is_short():
     problem = problem_of(points, 3, None, imbalance=0.1, second_demand=second, max_distance=5)
     problem = bands.within(problem, 0.1, problem.amounts.sum(axis=0))
     search = search_on(problem)
-    search.improver.improve_whole(0, 2, lambda _: False)
+    search.improver.improve_single_source(0, 2, lambda _: False)
     assert search.best.distance.max() <= 5
     assert not search.best.valid

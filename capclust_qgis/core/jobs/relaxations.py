@@ -1,4 +1,4 @@
-"""Finds the first problem that has a solution, on a ladder of ever easier ones."""
+"""Finds the first problem that has a solution, in a sequence of ever looser ones."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ from ..model.problem import Problem
 from ..search.levels import make_valid
 from ..search.search import Attempt, Search
 from ..tuning import jobs as tuning
-from .sizes import Ladder, equal_loads
+from .sizes import Relaxations, equal_loads
 
 
 class Sized(NamedTuple):
@@ -26,8 +26,8 @@ class Sized(NamedTuple):
     k_bound: int | None = None  # if the fewest centers were asked for: no fewer can do
 
 
-class Rungs(Bracket):
-    """A bracket over a ladder's steps. One fits if it leaves at most `unserved` units out."""
+class StepBracket(Bracket):
+    """A bracket over the relaxations. One fits if it leaves at most `unserved` units out."""
 
     def __init__(self, search: Search, failed: int, fits: int, unserved: float) -> None:
         """`search` is for the step that `fits`."""
@@ -64,28 +64,31 @@ class Rungs(Bracket):
 
 
 def first_that_fits(
-    ladder: Ladder, attempt: Callable[[Problem], Search], unserved: float, failed: int = -1
+    relaxations: Relaxations,
+    attempt: Callable[[Problem], Search],
+    unserved: float,
+    failed: int = -1,
 ) -> Sized:
     """Gallops up from the step that has `failed`, then narrows down while time allows."""
-    rungs = galloped(ladder, attempt, unserved, failed)
-    if not rungs.search.meets(unserved):
-        return Sized(rungs.search)
-    return rungs.lowest(lambda step: attempt(ladder[0](step)), True, int(rungs.high))
+    steps = galloped(relaxations, attempt, unserved, failed)
+    if not steps.search.meets(unserved):
+        return Sized(steps.search)
+    return steps.lowest(lambda step: attempt(relaxations[0](step)), True, int(steps.high))
 
 
 def galloped(
-    ladder: Ladder,
+    relaxations: Relaxations,
     attempt: Callable[[Problem], Search],
     unserved: float,
     failed: int,
     thorough: bool = True,
     share: float = 1.0,
-) -> Rungs:
+) -> StepBracket:
     """By doubling strides, up to a step that fits. If none does, the search is the best attempt.
 
     Past a `share` of the time limit, a step gets no more than its first solution.
     """
-    (at, last), stride, fallback, proven = ladder, 1, None, failed < 0
+    (at, last), stride, fallback, proven = relaxations, 1, None, failed < 0
     while True:
         step = min(failed + stride, last)
         search = attempt(at(step))
@@ -94,9 +97,9 @@ def galloped(
             fallback = search
         if fits or step == last:
             found = search if fits or not fallback.best.valid else fallback
-            rungs = Rungs(found, failed, step, unserved)
-            rungs.proven = proven
-            return rungs
+            steps = StepBracket(found, failed, step, unserved)
+            steps.proven = proven
+            return steps
         failed, stride, proven = step, stride * 2 if step else 1, search.prover.no_better_fit
 
 
@@ -113,14 +116,14 @@ def most_equal(problem: Problem, lost: Bools, attempt: Attempt) -> Sized:
         return Sized(loose, doubt=True)
     left = (loose.best.labels == len(loose.best.centers)) & problem.counted
     unserved, failed = loose.best.unserved, 0 if np.array_equal(left, lost) else -1
-    ladder = at, last = equal_loads(problem, left)
+    relaxations = at, last = equal_loads(problem, left)
     if not loose.was_helped_by(cover):
-        found = first_that_fits(ladder, attempt, unserved, failed)
+        found = first_that_fits(relaxations, attempt, unserved, failed)
         return found if found.search.meets(unserved) else Sized(loose, doubt=True)
     # Centers that were hard to find stay for a bisection, and move only for the steps below it.
-    kept = Rungs(loose, failed, last + 1, unserved)
+    kept = StepBracket(loose, failed, last + 1, unserved)
     kept.descend(lambda step: attempt(at(step), kept.search.best.centers), last + 2, 0.0)
     near = partial(attempt, start=kept.search.best.centers)
-    rungs = Rungs(kept.search, failed, int(kept.high), unserved)
-    rungs.proven = kept.high == 0
-    return rungs.lowest(lambda step: near(at(step)), False)
+    steps = StepBracket(kept.search, failed, int(kept.high), unserved)
+    steps.proven = kept.high == 0
+    return steps.lowest(lambda step: near(at(step)), False)

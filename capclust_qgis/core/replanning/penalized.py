@@ -1,4 +1,4 @@
-"""Distances with a toll for every site but a client's own. It is how a move gets its price."""
+"""Distances with a surcharge for every site but a client's own: the price of a move."""
 
 from __future__ import annotations
 
@@ -10,21 +10,33 @@ from ..base.arrays import Bools, Floats, Ints, pair_keys, totals
 from ..metrics.metric import Metric, Reach, Tile
 
 
-class Tolled(Metric):
-    """Away from `home`, a distance's `power` is larger by the toll. No distance gets shorter.
+class Penalized(Metric):
+    """Away from `home`, a distance's `power` is larger by the surcharge. No distance gets shorter.
 
-    A client with an infinite toll has no other site. Pairs past `longest` are barred, except for
-    the `exempt` clients.
+    A client with an infinite surcharge has no other site. Pairs past `longest` are barred, except
+    for the `exempt` clients.
     """
 
     def __init__(
-        self, base: Metric, home: Ints, toll: Floats, power: float, longest: float, exempt: Bools
+        self,
+        base: Metric,
+        home: Ints,
+        surcharge: Floats,
+        power: float,
+        longest: float,
+        exempt: Bools,
     ) -> None:
         self.exempt = exempt
-        self.base, self.home, self.toll, self.power, self.longest = base, home, toll, power, longest
+        self.base, self.home, self.surcharge, self.power, self.longest = (
+            base,
+            home,
+            surcharge,
+            power,
+            longest,
+        )
         self.n_clients, self.n_sites = base.n_clients, base.n_sites
         self.sites_are_clients, self.lazy = base.sites_are_clients, base.lazy
-        self.complete = base.complete and longest == np.inf and bool((toll < np.inf).all())
+        self.complete = base.complete and longest == np.inf and bool((surcharge < np.inf).all())
         self.check = base.check
 
     def _charged(self, clients: Ints, sites: Ints, distances: Floats) -> Floats:
@@ -33,10 +45,10 @@ class Tolled(Metric):
             distances = np.where(self.exempt[clients], within, distances)
         if self.longest < np.inf:
             distances = np.where(distances <= self.longest, distances, np.inf)
-        toll = np.where(self.home[clients] == sites, 0.0, self.toll[clients])
+        surcharge = np.where(self.home[clients] == sites, 0.0, self.surcharge[clients])
         if self.power == 1:
-            return distances + toll
-        return (distances**self.power + toll) ** (1 / self.power)
+            return distances + surcharge
+        return (distances**self.power + surcharge) ** (1 / self.power)
 
     def between(self, clients: Ints, sites: Ints, limit: float = np.inf) -> Floats:
         distances = self.base.between(clients, sites, min(limit, self.longest))
@@ -68,7 +80,7 @@ class Tolled(Metric):
 
     def _parted(self, labels: Ints) -> Ints:
         """Clients stay together only with the same home, and if all or none of them are held."""
-        kinds = 2 * (self.home + 1) + (self.toll == np.inf)
+        kinds = 2 * (self.home + 1) + (self.surcharge == np.inf)
         return np.unique(pair_keys(labels, kinds, 2 * self.n_sites + 2), return_inverse=True)[1]
 
     def groups(self, size: int) -> Ints:
@@ -78,24 +90,26 @@ class Tolled(Metric):
         stacks = self.base.coincident_clients()
         if stacks.max() + 1 == self.n_clients:
             return stacks
-        tolls, toll = np.unique(self.toll, return_inverse=True)
-        return np.unique(pair_keys(self._parted(stacks), toll, len(tolls)), return_inverse=True)[1]
+        surcharges, surcharge = np.unique(self.surcharge, return_inverse=True)
+        return np.unique(
+            pair_keys(self._parted(stacks), surcharge, len(surcharges)), return_inverse=True
+        )[1]
 
     def merged(self, labels: Ints, heads: Ints, weights: Floats) -> Metric:
         shares = np.maximum(weights, 1e-100)
         shares = shares / totals(labels, shares, len(heads))[labels]
-        toll = totals(labels, shares * self.toll, len(heads))
+        surcharge = totals(labels, shares * self.surcharge, len(heads))
         base = self.base.merged(labels, heads, weights)
         exempt = totals(labels, ~self.exempt, len(heads)) == 0
-        return Tolled(base, self.home[heads], toll, self.power, self.longest, exempt)
+        return Penalized(base, self.home[heads], surcharge, self.power, self.longest, exempt)
 
     def nearest_clients(self) -> Ints:
         return self.base.nearest_clients()
 
     def extent(self) -> float:
-        toll = self.toll.max(initial=0.0, where=self.toll < np.inf)
+        surcharge = self.surcharge.max(initial=0.0, where=self.surcharge < np.inf)
         return float(
-            (min(self.base.extent(), self.longest) ** self.power + toll) ** (1 / self.power)
+            (min(self.base.extent(), self.longest) ** self.power + surcharge) ** (1 / self.power)
         )
 
     def parts(self) -> tuple[Ints, Ints]:

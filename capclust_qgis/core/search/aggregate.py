@@ -22,7 +22,7 @@ from ..tuning.scheme import Budgets
 
 
 @dataclass(frozen=True)
-class Stage:
+class Aggregate:
     problem: Problem
     sites: Sites
     rng: np.random.Generator
@@ -55,7 +55,7 @@ class Stage:
         return can_anneal(self.problem, self.sites.pool)
 
     def annealed(self, centers: Centers) -> Start:
-        """Where they cannot drift, the same centers with no prices."""
+        """Where annealing does not apply, the same centers with no prices."""
         found = self.anneals and annealed(self.problem, centers, self.sites.pool, self.control)
         return found or Start(centers)
 
