@@ -13,9 +13,16 @@ from ..run.settings import Settings
 from ..shared.fields import REAL, writable
 from ..shared.passwords import has_password
 from ..shared.text import tr
-from ..writing import postgis
-from ..writing.obstacles import misfit, threat_to_others
-from ..writing.targets import POSTGIS, Target, files_behind, is_special, sources_of, written_by
+from ..writing.saving import postgis
+from ..writing.saving.obstacles import misfit, threat_to_others
+from ..writing.saving.targets import (
+    POSTGIS,
+    Target,
+    files_behind,
+    is_special,
+    sources_of,
+    written_by,
+)
 
 KINDS = {
     "CENTERS": QgsWkbTypes.Type.Point,

@@ -30,8 +30,8 @@ from ..shared.text import tr
 from ..shared.values import as_text, shown
 from .batches import POLL
 from .columns import PLAIN, Column, amounts
-from .header import Row
 from .polling import Messages, field_index, polled
+from .sheets import Row
 
 NUMERIC = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d{1,3})?")
 NO_COST = {"", "null", "none", "nan", "na", "n/a", "inf", "infinity"}

@@ -11,10 +11,10 @@ from ..core.surface import curve, first_few
 from ..shared.text import tr
 from ..writing import tables
 from ..writing.curve_table import Comparison, curve_fields
-from ..writing.destinations import Destinations
 from ..writing.formatting import Objective
-from ..writing.output import Rows
 from ..writing.report.curve_page import curve_html
+from ..writing.saving.destinations import Destinations
+from ..writing.saving.output import Rows
 from .log import BAR_END, BAR_START
 from .solver_call import in_users_words, posed
 from .task import Group, Task

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from ..neighbours.study_area import StudyArea
 from ..shared.text import tr
-from ..writing.targets import written_by
+from ..writing.saving.targets import written_by
 from .settings import Settings
 from .task import Task
 

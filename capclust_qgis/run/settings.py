@@ -25,9 +25,7 @@ from qgis.core import (
 )
 from qgis.PyQt.QtCore import QSignalBlocker
 
-from ..reading.csv_file import CsvFile, file_of
-from ..reading.header import SheetError
-from ..reading.sheet import Part, Sheet, open_sheet, unloaded_layer
+from ..reading.sheets import CsvFile, Part, Sheet, SheetError, file_of, open_sheet, unloaded_layer
 from ..shared.passwords import has_password, hidden
 from ..shared.text import tr
 from ..shared.values import is_null
@@ -152,13 +150,16 @@ class Settings(dict[str, Any]):
             layer = unloaded_layer(text) if layer is None else layer
         if not isinstance(layer, QgsVectorLayer):
             return
-        file, sheet = self._file(layer, text), None
+        is_own = self.context.temporaryLayerStore().mapLayer(layer.id()) is not None
+        by_path = is_own and layer.providerType() == "ogr" and text not in (layer, layer.id())
+        encoding = (self["ENCODING"] or "").strip()
+        file, sheet = file_of(layer, encoding, self.label("ENCODING"), by_path), None
         fields = [self[each] for each in COST_FIELDS] if name == "COST_TABLE" else []
         if name in ("INPUT", self.sites, "COST_TABLE") and all(fields):
             table = layer if self[name] is None else self[name]
             sheet = open_sheet(layer, table, self.part(name), file, fields, self.context)
         if file and not (sheet and sheet.file):
-            self.left_to_qgis[name] = file if self._is_path(layer, text) else file_of(layer) or file
+            self.left_to_qgis[name] = file if by_path else file_of(layer) or file
         if sheet is None:
             return
         if self[name] is None:  # QGIS accepts an expression without trying to load it
@@ -167,20 +168,6 @@ class Settings(dict[str, Any]):
         self.use(name, sheet.empty_layer())
         for each in self.fields_of(name):
             self[each] = sheet.field_name(self[each])
-
-    def _is_path(self, layer: QgsVectorLayer, given: Any) -> bool:
-        """Whether the layer was loaded for this run, so that its encoding is the run's to set."""
-        is_own = self.context.temporaryLayerStore().mapLayer(layer.id()) is not None
-        return is_own and layer.providerType() == "ogr" and given not in (layer, layer.id())
-
-    def _file(self, layer: QgsVectorLayer, given: Any) -> CsvFile | None:
-        """Its text file. QGIS is told the encoding too, for the forms that it alone reads."""
-        encoding = (self["ENCODING"] or "").strip()
-        file = file_of(layer, encoding, self.label("ENCODING"))
-        if file is None or not self._is_path(layer, given):
-            return file
-        layer.setProviderEncoding((file.unicode_form() == "utf-8" and encoding) or "UTF-8")
-        return CsvFile(file.path, encoding, self.label("ENCODING"))
 
     def use(self, name: str, source: Any) -> None:
         """Let a source, or a layer that holds a spreadsheet's fields, stand for an input."""

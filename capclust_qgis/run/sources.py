@@ -14,12 +14,10 @@ from ..reading import geopackage
 from ..reading.batches import Shortcut, Unusual
 from ..reading.cost_table import CostRows, table_rows
 from ..reading.crs import doubt_of_degrees
-from ..reading.header import Row, SheetError, quoted
-from ..reading.losses import refuse_losses
 from ..reading.points import Advance, Points, read_points
 from ..reading.polling import polled
-from ..reading.sheet import Part, Sheet
-from ..reading.sheet_points import SheetReader
+from ..reading.sheets import Part, Row, Sheet, SheetError
+from ..reading.sheets.reader import SheetReader, refuse_losses
 from ..shared.text import tr
 from ..shared.values import from_wkb
 from .log import Log
@@ -45,8 +43,8 @@ class Source:
             records = points.records(np.arange(len(points.ids)))
             self._check_degrees(from_wkb(record[-1]) for record in records)
         if self.sheet:
-            columns = quoted(self.sheet.header.names[at] for at in self.sheet.header.columns)
-            self.log.note(tr("The coordinates of {0} are {1}.").format(points.title, columns))
+            message = tr("The coordinates of {0} are {1}.")
+            self.log.note(message.format(points.title, self.sheet.sought))
         return points
 
     def check_shapes(self) -> None:
@@ -59,8 +57,7 @@ class Source:
         fields, sheet = [self.settings[name] for name in COST_FIELDS], self.sheet
         if sheet is None:
             return CostRows(table_rows(self.settings[self.name], fields, self.log), fields)
-        commas = sheet.file is not None and sheet.file.separator == ","
-        return CostRows(self._cost_rows(sheet, fields), fields, self.mark, commas)
+        return CostRows(self._cost_rows(sheet, fields), fields, self.mark, sheet.commas)
 
     def _cost_rows(self, sheet: Sheet, fields: list[str]) -> Iterator[Row]:
         """A whole table is never held in memory, since it may be far larger than the clients."""

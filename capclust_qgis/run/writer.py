@@ -18,13 +18,13 @@ from ..shared.text import tr
 from ..shared.values import from_wkb
 from ..writing import tables
 from ..writing.colors import cluster_colors
-from ..writing.destinations import Destinations
 from ..writing.lines import line_type, straight_lines
-from ..writing.output import Output, Rows
 from ..writing.plan import Plan
 from ..writing.report.attention import headlines
 from ..writing.report.layout import report_html
 from ..writing.report.overview_map import SHAPES, Areas
+from ..writing.saving.destinations import Destinations
+from ..writing.saving.output import Batch, Output, Rows
 from ..writing.styles import style_on_load
 from ..writing.territory_polygons import Filling, territories
 from .distances import LookedUp
@@ -124,7 +124,7 @@ class Writer:
         name: str,
         table: tables.Table,
         kind: QgsWkbTypes.Type,
-        batches: Iterable[tables.Batch],
+        batches: Iterable[Batch],
         mixed: bool = False,
     ) -> None:
         self.own[name] = table.own

@@ -6,11 +6,10 @@ import json
 import math
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import islice
-from typing import Any, NamedTuple, Union
+from typing import Any, Union
 
 import numpy as np
 from qgis.core import (
-    QgsFeature,
     QgsField,
     QgsFields,
     QgsGeometry,
@@ -19,8 +18,9 @@ from qgis.core import (
 
 from ..core.surface import STATUSES, Check, Floats, Ints
 from ..shared.fields import INTEGER, JSON, POSTGRES, REAL, TEXT, UNSET, writable
-from ..shared.values import Record, as_text, from_wkb, is_null
+from ..shared.values import Record, as_text, is_null
 from .plan import Plan
+from .saving.output import Batch
 
 TYPED = POSTGRES.keys() - {JSON}  # the fields whose values are never text
 CHUNK = 2048  # rows that are Python objects at a time
@@ -28,22 +28,6 @@ CHUNK = 2048  # rows that are Python objects at a time
 # A new field, and its value for each row. NaN stands for NULL.
 NewField = tuple[QgsField, Any]
 Shape = Union[QgsGeometry, bytes]  # or its WKB
-
-
-class Batch(NamedTuple):
-    """Some rows of an output. A numpy scalar among the values would make QGIS drop its row."""
-
-    columns: list[Sequence[Any]]
-    wkbs: list[bytes]  # empty for no geometry
-
-
-def features(fields: QgsFields, batches: Iterable[Batch]) -> Iterator[QgsFeature]:
-    for columns, wkbs in batches:
-        for values, wkb in zip(zip(*columns), wkbs):
-            feature = QgsFeature(fields)
-            feature.setAttributes(list(values))
-            feature.setGeometry(from_wkb(wkb))
-            yield feature
 
 
 class Table:

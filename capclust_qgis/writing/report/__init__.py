@@ -1,1 +1,1 @@
-"""The HTML reports: `layout` is the page on a plan, and `curve` the one on a comparison."""
+"""The HTML reports: `layout` is the page on a plan, and `curve_page` the one on a comparison."""

@@ -191,7 +191,7 @@ def test_a_table_may_join_an_output_that_is_given_as_a_file(cluster, whole):
 
 
 def test_names_that_differ_by_case_alone(cluster, monkeypatch):
-    from capclust_qgis.writing import targets
+    from capclust_qgis.writing.saving import targets
 
     source = save(line(XS), "towns.gpkg")
     if not os.path.exists("TOWNS.gpkg"):
@@ -203,7 +203,7 @@ def test_names_that_differ_by_case_alone(cluster, monkeypatch):
 
 
 def test_a_disk_that_ignores_case_is_recognised(tmp_path):
-    from capclust_qgis.writing.targets import ignores_case
+    from capclust_qgis.writing.saving.targets import ignores_case
 
     os.mkdir("disk")
     if not os.path.exists("DISK"):

@@ -18,8 +18,8 @@ from qgis.PyQt.QtCore import QDate
 
 from capclust_qgis.algorithms.inputs import ENCODINGS
 from capclust_qgis.reading.batches import POLL
-from capclust_qgis.reading.csv_file import CsvFile
-from capclust_qgis.reading.sheet import field_of
+from capclust_qgis.reading.sheets.csv_file import CsvFile
+from capclust_qgis.reading.sheets.sheet import field_of
 
 HEADER = ["id", "name", "lon", "lat", "demand"]
 ROWS = [

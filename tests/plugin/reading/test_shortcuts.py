@@ -16,7 +16,7 @@ from qgis.core import (
 from saved import contents, save
 
 from capclust_qgis.reading import geopackage, points
-from capclust_qgis.reading.sheet import field_of
+from capclust_qgis.reading.sheets.sheet import field_of
 from capclust_qgis.reading.spool import Spool
 
 XS = [0, 1, None, 2, 50, 51]

@@ -12,7 +12,7 @@ from shape_helpers import grid, squares
 
 from capclust_qgis.run import conclusion, forecast, groups
 from capclust_qgis.run.running import RUNNING
-from capclust_qgis.writing import destinations
+from capclust_qgis.writing.saving import destinations
 
 
 @pytest.fixture(autouse=True)

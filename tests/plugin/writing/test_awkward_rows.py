@@ -9,7 +9,7 @@ from plugin_helpers import ORIGIN, line
 from qgis.core import QgsGeometry, QgsVectorLayer, QgsVectorLayerUtils
 from saved import contents, refusal, save, tables
 
-from capclust_qgis.writing import destinations
+from capclust_qgis.writing.saving import destinations
 
 OUTPUTS = ["memory:", "a.gpkg", "large.gpkg", "a.shp", "a.geojson", "a.csv", "a.sqlite", "a.tab"]
 

@@ -17,8 +17,8 @@ from qgis.core import (
 )
 from saved import appending, at_step, contents, ogr_table, save, tables
 
-from capclust_qgis.writing import copying, datasets, destinations, sinks
-from capclust_qgis.writing.datasets import count_rows
+from capclust_qgis.writing.saving import copying, datasets, destinations, sinks
+from capclust_qgis.writing.saving.datasets import count_rows
 
 XS = [0, 1, 2, 50, 51]
 FORMATS = ["gpkg", "shp", "csv", "geojson", "tab", "mif", "gml", "fgb", "sqlite", "xlsx", "json"]

@@ -19,8 +19,8 @@ from qgis.PyQt.QtCore import QDate, QDateTime, QTime
 from saved import contents, ogr_table, save, tables
 
 from capclust_qgis.shared.sql import sql
-from capclust_qgis.writing import copying, destinations, geopackage, rtree
 from capclust_qgis.writing import tables as outputs
+from capclust_qgis.writing.saving import copying, destinations, geopackage, rtree
 
 LAYERS = ("ASSIGNMENTS", "CENTERS", "LINES", "TERRITORIES")
 QUICK = {"K": 2, "EPSILON": 0.5}

@@ -20,7 +20,7 @@ from qgis.core import (
 )
 from saved import appending, at_step, contents, refusal
 
-from capclust_qgis.writing import server
+from capclust_qgis.writing.saving import server
 
 XS = [0, 1, 2, 50, 51]
 TOWNS = """CREATE TABLE towns (id serial PRIMARY KEY, d int, geom geometry(Point, 2056));

@@ -13,8 +13,8 @@ from qgis.core import QgsVectorLayer
 from qgis.PyQt.QtCore import QLockFile
 from saved import at_step, contents, ogr_table, refusal, save, tables
 
-from capclust_qgis.writing import destinations
-from capclust_qgis.writing.datasets import layer_names
+from capclust_qgis.writing.saving import destinations
+from capclust_qgis.writing.saving.datasets import layer_names
 
 XS = [0, 1, 2, 50, 51]
 WRITE = "Writing the centers"

@@ -13,7 +13,7 @@ from urllib.parse import unquote
 
 from qgis.core import QgsProviderRegistry, QgsVectorLayer
 
-from ..shared.text import tr
+from ...shared.text import tr
 from .header import TOP, Header, Row, SheetError, find_header
 
 SEPARATORS = ",;\t|"
@@ -105,20 +105,29 @@ class CsvFile:
                 raise SheetError(message.format(line))
 
 
-def file_of(layer: QgsVectorLayer, encoding: str = "", setting: str = "") -> CsvFile | None:
-    """The text file behind a layer, in `encoding` unless the layer has been given its own."""
+def file_of(
+    layer: QgsVectorLayer, encoding: str = "", setting: str = "", by_path: bool = False
+) -> CsvFile | None:
+    """The text file behind a layer, in `encoding` unless the layer has been given its own.
+
+    One that was loaded `by_path` for this run is told the encoding, for the forms that QGIS reads.
+    """
     path, options = path_of(layer), options_of(layer)
     is_text = options or not layer.isValid() or layer.storageType() == "CSV"
     packed = layer.source().startswith("/vsi") or path.lower().endswith((".gz", ".zip"))
     if packed or not (is_text and os.path.isfile(path)):
         return None
+    file = CsvFile(path, encoding, setting)
+    if by_path:
+        layer.setProviderEncoding((file.unicode_form() == "utf-8" and encoding) or "UTF-8")
+        return file
     own = options.get("encoding", "")
     if layer.isValid() and not options:
         own = layer.dataProvider().encoding()
     own = "" if own.lower() in ("utf-8", "system") else own  # which QGIS sets unasked
     if own or not setting:
         return CsvFile(path, own, tr("the layer's properties, under Source"))
-    return CsvFile(path, encoding, setting)
+    return file
 
 
 def path_of(layer: QgsVectorLayer) -> str:

@@ -23,7 +23,7 @@ from qgis.core import (
 )
 from qgis.PyQt import sip
 
-from ..shared.text import tr
+from ...shared.text import tr
 from .datasets import layer_names
 from .formats import layer_options, renamed
 from .targets import DATABASES, WORKBOOKS, Target

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import sqlite3
 import struct
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager
 from functools import cache
 from pathlib import Path
@@ -18,13 +18,13 @@ import numpy as np
 from qgis.core import QgsField, QgsFields, QgsWkbTypes
 from qgis.PyQt.QtCore import Qt
 
-from ..core.surface import Check, Floats, Ints
-from ..shared.fields import DATE, PLAIN
-from ..shared.sql import sql
-from ..shared.values import from_wkb, is_null
-from ..shared.wkb import EMPTY, LITTLE_ENDIAN, MAGIC, WITH_BOX, WITH_HEIGHTS
+from ...core.surface import Check, Floats, Ints
+from ...shared.fields import DATE, PLAIN
+from ...shared.sql import sql
+from ...shared.values import from_wkb, is_null
+from ...shared.wkb import EMPTY, LITTLE_ENDIAN, MAGIC, WITH_BOX, WITH_HEIGHTS
 from . import datasets, rtree
-from .tables import Batch
+from .output import Batch, Rows, Tick
 
 VARIABLES = 999  # the most that one statement takes before SQLite 3.32
 CHUNK = 65_536  # rows of the index between two looks at the cancel button
@@ -64,13 +64,7 @@ def blank(fields: QgsFields) -> list[Batch]:
     return [Batch([[None]] * len(fields), [b""])]
 
 
-def fill(
-    path: Path,
-    fields: QgsFields,
-    kind: QgsWkbTypes.Type,
-    batches: Iterable[Batch],
-    tick: Callable[[int], None],
-) -> int:
+def fill(path: Path, rows: Rows, tick: Tick) -> int:
     """Puts the rows into the file's only table, which has no index yet. Returns how many.
 
     The table holds `blank`, which shows how this version of QGIS stores a missing geometry.
@@ -85,10 +79,10 @@ def fill(
         database.execute(sql("DELETE FROM {}", layer.table))
         database.execute("DELETE FROM sqlite_sequence WHERE name = ?", [layer.table])
         into = sql("INSERT INTO {} ({})", layer.table, [layer.geometry, *layer.columns])
-        for columns, wkbs in batches:
+        for columns, wkbs in rows.batches:
             tick(sent)
-            values = map(_stored, fields, columns)
-            _insert(database, into, [_blobs(wkbs, kind, layer.crs, missing), *values])
+            values = map(_stored, rows.fields, columns)
+            _insert(database, into, [_blobs(wkbs, rows.kind, layer.crs, missing), *values])
             sent += len(wkbs)
             if sent - saved >= UNSAVED:
                 database.commit()

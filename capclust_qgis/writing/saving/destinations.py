@@ -20,9 +20,9 @@ from qgis.core import (
     QgsWkbTypes,
 )
 
-from ..core.surface import Check, carry_on, result_of, started
-from ..shared.passwords import has_password, hidden_in_page
-from ..shared.text import tr
+from ...core.surface import Check, carry_on, result_of, started
+from ...shared.passwords import has_password, hidden_in_page
+from ...shared.text import tr
 from . import geopackage
 from .datasets import count_rows, delete_rows, is_readable, layer_names, row_ids
 from .formats import layer_options
@@ -134,7 +134,7 @@ class Destinations:
         name, *layer = self.written[output.name][len(str(file.parent)) + 1 :].split("|")
         file = file.with_name(name)
         if direct:
-            sent = geopackage.fill(file, rows.fields, rows.kind, rows.batches, tick)
+            sent = geopackage.fill(file, rows, tick)
         if indexed:
             geopackage.add_index(file, self.check)
         if target.table:

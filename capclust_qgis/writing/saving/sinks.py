@@ -19,8 +19,7 @@ from qgis.core import (
 )
 from qgis.PyQt import sip
 
-from ..shared.text import tr
-from . import tables
+from ...shared.text import tr
 from .formats import CUTTING, FORMULA, TEXT_BYTES, defused, renamed, screened
 from .output import Output, Rows, Tick, failure
 from .targets import DATABASES
@@ -51,7 +50,7 @@ class Sinks:
     ) -> tuple[int, int]:
         """Returns how many features were sent, and how many of them a format may have left out."""
         fields, kind, crs = rows.fields, rows.kind, rows.crs
-        features, changed = tables.features(fields, rows.batches), Counter[str]()
+        features, changed = rows.features(), Counter[str]()
         if driver in ("CSV", *CUTTING):
             features = screened(features, fields, driver, changed)
         if driver == "CSV":

@@ -10,8 +10,8 @@ from typing import Any
 
 from osgeo import gdal
 
-from ..core.surface import Cancelled, Check
-from ..shared.sql import sql
+from ...core.surface import Cancelled, Check
+from ...shared.sql import sql
 from .datasets import checked, count_rows, execute, index_parts, succeed
 
 CHUNK = 65_536  # rows that SQLite copies between two looks at the cancel button

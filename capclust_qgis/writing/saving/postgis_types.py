@@ -8,9 +8,9 @@ from typing import Any
 from qgis.core import QgsFeature, QgsField, QgsWkbTypes
 from qgis.PyQt.QtCore import QByteArray, QDate, QDateTime, Qt, QTime
 
-from ..shared.fields import LISTS, POSTGRES
-from ..shared.sql import quoted
-from ..shared.values import as_text, is_null
+from ...shared.fields import LISTS, POSTGRES
+from ...shared.sql import quoted
+from ...shared.values import as_text, is_null
 
 SYSTEM_COLUMNS = ("tableoid", "xmin", "cmin", "xmax", "cmax", "ctid")  # every table has them
 NULLABLE = (QByteArray, QDate, QDateTime, QTime)  # QGIS may give an empty one for NULL

@@ -20,8 +20,8 @@ from qgis.core import (
 )
 from qgis.PyQt.QtCore import Qt
 
-from ..shared.sql import Raw, sql
-from ..shared.text import tr
+from ...shared.sql import Raw, sql
+from ...shared.text import tr
 from . import datasets
 from .targets import OGR_POSTGRES, Target
 

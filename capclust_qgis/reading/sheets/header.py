@@ -9,7 +9,7 @@ from collections.abc import Iterable, Sequence
 from itertools import islice, product
 from typing import Any, NamedTuple
 
-from ..shared.text import tr
+from ...shared.text import tr
 
 Row = tuple[int, Sequence[Any]]  # a line's number, and its values
 

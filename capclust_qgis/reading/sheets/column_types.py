@@ -12,10 +12,10 @@ import numpy as np
 from qgis.core import QgsField
 from qgis.PyQt.QtCore import QDate, QDateTime, Qt, QTime
 
-from ..core.surface import Check, Floats
-from ..shared.fields import fit_an_integer
-from ..shared.values import as_text
-from .columns import FALSE, TRUE, Column, as_numbers, decimal_marks, in_turn, readings
+from ...core.surface import Check, Floats
+from ...shared.fields import fit_an_integer
+from ...shared.values import as_text
+from ..columns import FALSE, TRUE, Column, as_numbers, decimal_marks, in_turn, readings
 from .sheet import field_of
 
 WHOLE = re.compile(r"0|-?[1-9]\d{0,17}", re.ASCII)

@@ -22,10 +22,10 @@ from qgis.core import (
 )
 from qgis.PyQt import sip
 
-from ..shared.sql import Raw, sql
-from ..shared.text import tr
-from ..shared.values import is_null
-from . import postgis_types, tables
+from ...shared.sql import Raw, sql
+from ...shared.text import tr
+from ...shared.values import is_null
+from . import postgis_types
 from .formats import unused
 from .output import Output, Rows, Tick
 from .postgis import NAME_BYTES, Place, ask, place_of, srid
@@ -186,8 +186,7 @@ class Servers:
         declared = ", ".join(sql("{} {}", column, Raw(kind)) for column, kind in types.items())
         transaction = self._open[place.session]
         transaction.run("CREATE TABLE {} ({} serial PRIMARY KEY, {})", name, key, Raw(declared))
-        features = tables.features(rows.fields, rows.batches)
-        spelled = (postgis_types.row(each, kinds, rows.kind, number) for each in features)
+        spelled = (postgis_types.row(each, kinds, rows.kind, number) for each in rows.features())
         sent = transaction.insert(name, list(types), spelled, tick)
         self._waiting.append(_Waiting(output, place, name, key, geometry, types, sent))
 
@@ -208,7 +207,7 @@ class Servers:
         remapper.setExpressionContext(scope)
         remapper.setTransformContext(self.context.transformContext())
         kinds, number = list(map(postgis_types.column_type, fields)), srid(place.uri, crs)
-        features = map(remapper.remapFeature, tables.features(rows.fields, rows.batches))
+        features = map(remapper.remapFeature, rows.features())
         spelled = (postgis_types.row(f, kinds, kind, number) for f in chain.from_iterable(features))
         geometry = [place.uri.geometryColumn()] if kind != QgsWkbTypes.Type.NoGeometry else []
         self._open[place.session].insert(place.name, [*fields.names(), *geometry], spelled, tick)

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 
 from qgis.PyQt.QtCore import QLockFile
 
-from ..core.surface import Check
+from ...core.surface import Check
 from . import copying, datasets
 from .obstacles import has_content, other_layers, threat_to_others
 from .targets import DATABASES, WORKBOOKS, Target

@@ -23,9 +23,9 @@ from qgis.core import (
     QgsVectorLayer,
 )
 
-from ..shared.fields import added_fields
-from ..shared.text import tr
-from ..shared.values import as_text
+from ...shared.fields import added_fields
+from ...shared.text import tr
+from ...shared.values import as_text
 from .csv_file import CsvFile, options_of, path_of
 from .header import TOP, Header, Row, SheetError, find_header, plain, quoted
 
@@ -61,6 +61,16 @@ class Sheet:
     @property
     def options(self) -> dict[str, str]:
         return options_of(self.layer)
+
+    @property
+    def commas(self) -> bool:
+        """Whether commas part its values."""
+        return self.file is not None and self.file.separator == ","
+
+    @property
+    def sought(self) -> str:
+        """The names of `header.columns`, for a message."""
+        return quoted(self.header.names[at] for at in self.header.columns)
 
     @property
     def crs(self) -> QgsCoordinateReferenceSystem:

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 from qgis.core import (
     QgsCoordinateReferenceSystem,
+    QgsFeature,
     QgsFields,
     QgsProcessingException,
     QgsProcessingOutputLayerDefinition,
@@ -14,8 +15,8 @@ from qgis.core import (
     QgsWkbTypes,
 )
 
-from ..shared.text import tr
-from . import tables
+from ...shared.text import tr
+from ...shared.values import from_wkb
 from .targets import written_by
 
 Tick = Callable[[int], None]  # is told how many features are written so far; raises on a cancel
@@ -45,15 +46,30 @@ class Output(NamedTuple):
         return target is not None and target.path is not None and target.driver not in plain
 
 
+class Batch(NamedTuple):
+    """Some rows of an output. A numpy scalar among the values would make QGIS drop its row."""
+
+    columns: list[Sequence[Any]]
+    wkbs: list[bytes]  # empty for no geometry
+
+
 class Rows(NamedTuple):
     """What goes into a layer."""
 
     fields: QgsFields
     kind: QgsWkbTypes.Type
     crs: QgsCoordinateReferenceSystem
-    batches: Iterable[tables.Batch]
+    batches: Iterable[Batch]
     length: int
     mixed: bool = False  # some geometries are neither of `kind` nor one part of such
+
+    def features(self) -> Iterator[QgsFeature]:
+        for columns, wkbs in self.batches:
+            for values, wkb in zip(zip(*columns), wkbs):
+                feature = QgsFeature(self.fields)
+                feature.setAttributes(list(values))
+                feature.setGeometry(from_wkb(wkb))
+                yield feature
 
 
 def failure(output: Output, cause: object) -> QgsProcessingException:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import re
 from collections.abc import Callable, Collection, Iterator, Sequence
 from functools import partial
 from itertools import islice
@@ -18,21 +19,24 @@ from qgis.core import (
     QgsFeatureRequest,
     QgsField,
     QgsPoint,
+    QgsVectorDataProvider,
     QgsVectorLayer,
 )
 
-from ..core.surface import Floats, Ints, check_count, first_few
-from ..shared import wkb
-from ..shared.text import tr
-from ..shared.values import shown
-from .batches import POLL, Batch, Shortcut
-from .columns import Column, in_turn, numbers_of
+from ...core.surface import Check, Floats, Ints, check_count, first_few, result_of, started
+from ...shared import wkb
+from ...shared.text import tr
+from ...shared.values import shown
+from ..batches import POLL, Batch, Shortcut
+from ..columns import Column, in_turn, numbers_of
+from ..projection import on_the_globe
+from .column_types import angles, mark_of, totals_row, typed
+from .csv_file import CsvFile, options_of
 from .header import SheetError, quoted
-from .projection import on_the_globe
 from .sheet import Sheet
-from .sheet_columns import angles, mark_of, totals_row, typed
 
 PARSED = 0.5  # of the work
+GEOMETRY_OPTIONS = re.compile(r"(?<=[?&])(xField|yField|wktField|geomType)=[^&]*")
 
 
 class SheetReader:
@@ -90,8 +94,7 @@ class SheetReader:
 
     def _positions(self, axes: Sequence[Column], degrees: bool) -> Floats:
         """(rows, 2), with NaN for a row that has none."""
-        (x, y), file, check = axes, self.sheet.file, self.check
-        commas = file is not None and file.separator == ","
+        (x, y), commas, check = axes, self.sheet.commas, self.check
         mark = self.mark or mark_of([*x.values[:POLL], *y.values[:POLL]], degrees, commas)
         if commas or mark == ",":  # beside semicolons, points are often pasted in as text
             self.mark = mark
@@ -197,7 +200,7 @@ class SheetReader:
 
     def _report(self, xy: Floats, rows: Ints, axes: Sequence[Column], by_name: bool) -> None:
         """Points at the rows with no position, or with one that their columns' names rule out."""
-        names = quoted(axis.field for axis in axes)
+        names = self.sheet.sought
 
         def examples(chosen: Ints) -> str:
             return first_few(
@@ -218,3 +221,31 @@ class SheetReader:
                 'or a lost decimal mark. If these are not degrees, name the columns "x" and "y".'
             )
             raise SheetError(message.format(names, len(beyond), examples(beyond)))
+
+
+def refuse_losses(layer: QgsVectorLayer, file: CsvFile, check: Check) -> None:
+    """For a text layer that is left to QGIS, if QGIS would garble its letters or skip its rows."""
+    for count, _ in enumerate(file.lines()):
+        if not count % POLL:
+            check()
+    if file.encoding and file.unicode_form() == "utf-8":
+        known = map(str.lower, QgsVectorDataProvider.availableEncodings())
+        if file.encoding.lower() not in known:
+            message = tr('QGIS does not know the encoding "{0}". Choose one of those in {1}.')
+            raise SheetError(message.format(file.encoding, file.setting))
+    if not (options_of(layer) and layer.isSpatial()):
+        return
+    source, shown = GEOMETRY_OPTIONS.sub("", layer.source()), layer.featureCount()
+
+    def all_rows() -> list[int]:
+        table = QgsVectorLayer(f"{source}&geomType=none", "", "delimitedtext")
+        return list(table.allFeatureIds()) if table.featureCount() > shown else []
+
+    if rows := result_of(started(all_rows), check):
+        lost = set(rows).difference(layer.allFeatureIds())
+        message = tr(
+            "QGIS skips {0:,} rows, first line {1:,}, since it cannot read their geometry. Correct "
+            'them; or, if they have decimal commas, add the file again with "Decimal separator is '
+            'comma" ticked. To go without them, export the layer and choose the copy.'
+        )
+        raise SheetError(message.format(len(lost), min(lost)))

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..core.surface import Check, Floats, Ints
+from ...core.surface import Check, Floats, Ints
 
 CELL = np.dtype([("id", ">i8"), ("box", ">f4", 4)])  # a row's id in a leaf, else a node's number
 HEAD = 4  # bytes before a node's cells
