@@ -80,7 +80,7 @@ class ContinuousAscent(Ascent):
         found = best_prices(relaxation, middle, multipliers, cuts, start, cutoff, self.slack / 2)
         half = np.broadcast_to(half, middle.shape)
         upper = most_in_cells(relaxation, middle, half, multipliers, cuts, found.price, room)
-        return found.price, found.value + bonus, upper - relaxation.problem.openings.cost
+        return found.price, found.value + bonus, upper - relaxation.problem.openings.costs_at(near)
 
     def _add_sites(self, positions: Floats, near: Ints, price: Floats, value: Floats) -> None:
         """The best of each neighbourhood become sites, the most valuable first."""

@@ -26,7 +26,15 @@ import numpy as np
 
 from .. import margins
 from ..assignment.candidate_lists import measure
-from ..base.arrays import Centers, Floats, Ints, pair_keys, stable_order, stretches
+from ..base.arrays import (
+    Centers,
+    Floats,
+    Ints,
+    equal_rows,
+    firsts,
+    stable_order,
+    stretches,
+)
 from ..base.bisection import bisect
 from ..base.control import Control
 from ..metrics.coordinates import Coordinates
@@ -241,18 +249,14 @@ class Relaxation:
 def distinct_sites(problem: Problem) -> Distinct:
     usable, count = problem.usable, problem.metric.n_sites
     apart = problem.is_required[usable] | problem.service.own_client
-    kinds = np.where(apart, -1.0 - usable, problem.loads.high[usable])
-    kind = np.unique(kinds, return_inverse=True)[1]
-    if problem.openings.costs_vary:
-        price = np.unique(problem.openings.costs_at(usable), return_inverse=True)[1]
-        kind = np.unique(pair_keys(kind, price, len(usable)), return_inverse=True)[1]
-    keys = pair_keys(problem.metric.coincident_sites(usable), kind, len(usable))
-    first, label = np.unique(keys, return_index=True, return_inverse=True)[1:]
-    head = np.arange(count)
-    head[usable] = usable[first][label]
+    kind = np.where(apart, -1.0 - usable, problem.loads.high[usable])
+    spot, cost = problem.metric.coincident_sites(usable), problem.openings.costs_at(usable)
+    label, head = equal_rows(np.column_stack((spot, kind, cost))), np.arange(count)
+    sites = usable[firsts(label)]
+    head[usable] = sites[label]
     copies = np.bincount(head[usable], minlength=count) * min(problem.placement.copies, problem.k)
     copies = np.minimum(copies, problem.k)
-    return Distinct(np.sort(usable[first]), head, copies, problem.metric.nearest_clients())
+    return Distinct(sites, head, copies, problem.metric.nearest_clients())
 
 
 def flow_bound(flow: Solution) -> float:

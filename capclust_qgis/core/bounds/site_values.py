@@ -41,9 +41,9 @@ class Subproblems:
         self._length = 2.0 * problem.n / k  # of a knapsack, at least
         self._cells: dict[int, Ints] = {}
         cells = self._cell_of(sites, tuning.WORKING_SITES * k / (4 if problem.metric.lazy else 1))
-        order = -relaxation.high[sites]
-        if problem.openings.costs_vary:
-            order = (problem.openings.costs_at(sites) + initial.cluster_cost) / (1 - order)
+        # Each cell's working site is the one whose room costs least.
+        order = problem.openings.costs_at(sites) + initial.cluster_cost
+        order /= 1 + relaxation.high[sites]
         heads = least_in_group(cells, np.where(np.isin(sites, known), -np.inf, order))
         self.proxy = np.arange(count)  # (sites,) the working site whose price it starts from
         self.proxy[sites] = sites[heads][np.searchsorted(cells[heads], cells)]

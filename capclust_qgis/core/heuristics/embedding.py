@@ -48,11 +48,10 @@ def _embedded(
     rows = embedding.clients[clients] - middle
     axes = np.linalg.eigh(rows.T @ rows)[1][:, -tuning.EMBEDDING_AXES :]
     space = Coordinates(rows @ axes, (embedding.sites[sites] - middle) @ axes)
-    openings = problem.openings
-    costs = openings.costs_at(sites) if openings.costs_vary else openings.cost
+    required = np.flatnonzero(problem.is_required[sites])
     return Problem(
         Pairs(space, problem.pairs.rate[clients], problem.pairs.power),
         problem.demand[clients, None],
         (replace(problem.loads, high=problem.loads.high[sites]),),
-        Openings(k, required=np.flatnonzero(problem.is_required[sites]), cost=costs),
+        Openings(k, required=required, cost=problem.openings.costs_at(sites)),
     )

@@ -154,9 +154,8 @@ class _Medians(Clusters):
             row, column = np.nonzero((distances <= radii[columns]) & free[rows, None])
             cluster, site = open_[columns[column]], rows[row]
             kept = self._allowed(cluster, site)
-            if self.problem.openings.costs_vary:
-                kept &= distances[row, column] <= radius(cluster, self.opening[site])
-                kept &= self.opening[site] < self.cost[cluster]
+            kept &= distances[row, column] <= radius(cluster, self.opening[site])
+            kept &= self.opening[site] < self.cost[cluster]
             clusters.append(cluster[kept])
             sites.append(site[kept])
         return np.concatenate(clusters), np.concatenate(sites)

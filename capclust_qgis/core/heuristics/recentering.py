@@ -29,8 +29,7 @@ class Clusters:
         self.client, self.bulk = solution.client[trips], np.maximum(solution.amount[trips], 1.0)
         self.sizes = np.bincount(solution.center[trips], minlength=k)
         self.starts = np.cumsum(self.sizes) - self.sizes
-        self.opening = problem.openings.costs_at(np.arange(problem.metric.n_sites))
-        self.opening = self.opening - float(self.opening.min())
+        self.opening = problem.openings.premium_at(np.arange(problem.metric.n_sites))
         paid = solution.weight * solution.distance**problem.pairs.power
         self.best = solution.centers.copy()
         self.least = totals(solution.center, paid, k + 1)[:k] + self.opening[self.best]

@@ -13,19 +13,23 @@ class Openings(NamedTuple):
     most: int
     fewest: int = 0
     required: Ints = NONE
-    cost: Floats | float = 0.0  # of an open center; (sites,) only if they differ
+    cost: Floats | float = 0.0  # of an open center: one for all sites, or (sites,)
     free: bool = False  # the least cost decides the number, which may be far below `most`
     likely: int = 0  # then about that number. It sets scales, and limits nothing
 
     @property
     def costs_vary(self) -> bool:
-        return isinstance(self.cost, np.ndarray)
+        return bool(np.ptp(self.cost))
 
     def costs_at(self, sites: Ints) -> Floats:
         """In the shape of `sites`."""
         if isinstance(self.cost, np.ndarray):
             return self.cost[sites]
         return np.full(sites.shape, self.cost)
+
+    def premium_at(self, sites: Ints) -> Floats:
+        """The cost above the cheapest site's: all that counts when a center moves."""
+        return self.costs_at(sites) - np.min(self.cost)
 
     def cheap_first(self, sites: Ints, count: int, rng: np.random.Generator) -> Ints:
         """A sample of `count` sites, in which the cheapest are likely and none is ruled out."""

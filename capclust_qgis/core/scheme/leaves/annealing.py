@@ -173,10 +173,9 @@ class _State:
         costs = trials.cluster_costs(served, label[served], self.bulk[served])
         trial, site = np.nonzero((trials.sites[trials.leaf] >= 0) & (label[self.site_row] < slots))
         cluster = trial * slots + label[self.site_row[trial, site]]
-        over = loads.ravel()[cluster] - trials.site_high[0, trials.leaf[trial], site]
+        over = loads.ravel()[cluster] - trials.site_high[trials.leaf[trial], site]
         value = costs[cluster, site] + np.maximum(over, 0.0) * price_cap[trial]
-        if self.problem.openings.costs_vary:
-            value += self.problem.openings.costs_at(trials.sites[trials.leaf[trial], site])
+        value += trials.premium[trials.leaf[trial], site]
         value -= temperature * self.heat[trial] * trials.rng.gumbel(size=len(site))
         order, chosen = np.argsort(-value), trials.centers.ravel().copy()
         chosen[cluster[order]] = site[order]  # the last write, of the least value, stays

@@ -72,10 +72,7 @@ class Trials:
 
     def _opening_costs(self) -> Floats:
         """(trials, slots) 0 for a slot that is not open."""
-        openings = self.problem.openings
-        if not openings.costs_vary:
-            return self.open * openings.cost
-        return self.open * openings.costs_at(self.sites[self.leaf[:, None], self.centers])
+        return self.open * self.problem.openings.costs_at(self._slot_sites())
 
     def added_opening_cost(self) -> Floats:
         """(trials,) what the centers cost to open, less what L's do."""
@@ -101,8 +98,7 @@ class Trials:
         served = own & (label < self.open.sum(axis=1)[trial])
         price = self.prices[trial, np.minimum(label, slots - 1)] * served
         ease = self.rng.gumbel(size=self.open.shape)
-        if self.problem.openings.costs_vary:
-            ease += 2 * np.log(self._before + 0.1 * self._before.mean() + 1e-300)
+        ease += 2 * np.log(self._before + 0.1 * self._before.mean() + 1e-300)
         ease[~self.open | self.fixed] = -np.inf
         for step in range(2):
             slot = ease.argmax(axis=1)
@@ -134,8 +130,9 @@ class Trials:
             costs = problem.pairs.between(self.client[rows], leaf.sites, leaf.reach)
             self.table[rows, : len(leaf.sites)] = np.minimum(costs, self.barred)
             self.sites[index, : len(leaf.sites)] = leaf.sites
-        highs = np.array([loads.high[self.sites] for loads in problem.limits])
-        self.site_high = np.where(self.sites < 0, -1.0, highs)  # (amounts, leaves, sites)
+        high = problem.loads.high[self.sites]
+        self.site_high = np.where(self.sites < 0, -1.0, high)  # (leaves, sites)
+        self.premium = problem.openings.premium_at(self.sites)  # (leaves, sites)
         return np.tile(np.arange(self.slots), (len(self.leaf), 1))
 
     def _near(self, trials: Ints, rows: Ints) -> tuple[Ints, Centers]:
@@ -158,7 +155,12 @@ class Trials:
 
     def limits(self) -> Floats:
         """(amounts, trials, slots) the capacities."""
-        return np.where(self.open, self.site_high[:, self.leaf[:, None], self.centers], 0.0)
+        sites = self._slot_sites()
+        return np.where(self.open, [loads.high[sites] for loads in self.problem.limits], 0.0)
+
+    def _slot_sites(self) -> Ints:
+        """(trials, slots) the sites whose limits and opening costs hold."""
+        return self.sites[self.leaf[:, None], self.centers]
 
     def chosen(self, trial: int) -> Centers:
         """The trial's centers, as the problem names them."""
@@ -183,10 +185,9 @@ class Trials:
         costs = self.cluster_costs(*map(np.append, (rows, slot, bulk), more))
         costs = costs.reshape(*self.open.shape, -1)
         if not self.problem.loads.alike:
-            over = loads[:, :, None] - self.site_high[0, self.leaf][:, None, :]
+            over = loads[:, :, None] - self.site_high[self.leaf][:, None, :]
             costs += np.maximum(over, 0.0) * cap[:, None, None]
-        if self.problem.openings.costs_vary:
-            costs += self.problem.openings.costs_at(self.sites)[self.leaf][:, None, :]
+        costs += self.premium[self.leaf][:, None, :]
         present = np.take_along_axis(costs, self.centers[:, :, None], axis=2)[:, :, 0]
         costs += np.where(self._taken(), np.inf, 0.0)[:, None, :]
         best, better = costs.argmin(axis=2), costs.min(axis=2) < present * (1 - 1e-12)
@@ -217,8 +218,8 @@ class FreeTrials(Trials):
         shut = np.where(self.open, 0.0, np.inf).take(self.trial, axis=0)
         return np.minimum(costs, self.barred) + shut
 
-    def limits(self) -> Floats:
-        return np.array([self.open * loads.high[0] for loads in self.problem.limits])
+    def _slot_sites(self) -> Ints:
+        return np.zeros(self.open.shape, dtype=np.intp)
 
     def chosen(self, trial: int) -> Floats:
         return self.centers[trial, self.open[trial]]
