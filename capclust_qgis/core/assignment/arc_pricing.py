@@ -163,9 +163,8 @@ class ArcPricing:
         if self.shift.any():  # prices that keep rising in one region pull the others along
             self.least_stride = np.maximum(self.least_stride, 2 * np.quantile(np.abs(shift), 0.9))
         shorter = np.maximum(self.stride / 2, self.least_stride / 16)
-        self.stride = np.where(
-            turned, shorter, np.maximum(growth * np.abs(shift), self.least_stride)
-        )
+        longer = np.maximum(growth * np.abs(shift), self.least_stride)
+        self.stride = np.where(turned, shorter, longer)
         self.shift = shift
         return bool(turned.any())
 

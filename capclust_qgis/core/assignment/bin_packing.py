@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..base.arrays import Centers, Ints, members, totals
+from ..base.arrays import Centers, Ints, column_totals, members
 from ..base.control import Control
 from ..model.problem import Problem
 
@@ -24,7 +24,7 @@ def packed(
     if afresh:
         labels[movable] = k
     room = problem.bands(centers)[1]
-    room -= np.column_stack([totals(labels, amount, k + 1)[:k] for amount in amounts.T])
+    room -= column_totals(labels, amounts, k + 1)[:k]
     for center, clients in enumerate(members(np.where(movable, labels, k), k)):
         for column, amount in enumerate(amounts.T):
             if room[center, column] < 0:

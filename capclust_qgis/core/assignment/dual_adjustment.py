@@ -34,9 +34,8 @@ def adjusted_prices(
     demand, prices, floor = problem.demand, prices.copy(), bins.floor(problem)
     paid = measure(problem, bins.centers, home[:, None]).cost[:, 0] + np.append(prices, 0.0)[home]
     group_of = np.append(groups, -1)[home]
-    for group in np.argsort(-np.abs(excess))[
-        : min(tuning.ADJUSTED_GROUPS, int(np.count_nonzero(excess)))
-    ]:
+    count = min(tuning.ADJUSTED_GROUPS, int(np.count_nonzero(excess)))
+    for group in np.argsort(-np.abs(excess))[:count]:
         sheds, own, inside = excess[group] > 0, group_of == group, groups == group
         clients = np.flatnonzero((own == sheds) & (demand > 0))
         columns = np.flatnonzero(inside != sheds)

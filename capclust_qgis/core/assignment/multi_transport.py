@@ -112,9 +112,8 @@ def multi_transport(
     start = prices if prices is not None and prices.ndim == 2 else None
     temperatures = tuning.TEMPERATURES[start is not None : None if single_source else -1]
     if problem.n > 4 * tuning.PLACES * k and single_source:
-        merged = multi_transport(
-            merge_kinds(problem, tuning.PLACES).problem, centers, control, start
-        )
+        places = merge_kinds(problem, tuning.PLACES)
+        merged = multi_transport(places.problem, centers, control, start)
         start, temperatures = merged.all_prices, tuning.TEMPERATURES[-2:]
     lists = Candidates(_with_least_weight(problem) if single_source else problem, centers, control)
     found = np.zeros((len(unit), k)) if start is None else start.T * unit

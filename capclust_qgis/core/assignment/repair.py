@@ -95,9 +95,8 @@ class Repair:
         net = amounts[:, 0::2, :, None] - amounts[:, 1::2, None, :]
         change = extras[0::2, :, None] + extras[1::2, None, :]
         for node, shift in ((a[:, None, None], -net), (b[:, None, None], net)):
-            violation = self._violation(node, loads[:, node] + shift) - self._violation(
-                node, loads[:, node]
-            )
+            load = loads[:, node]
+            violation = self._violation(node, load + shift) - self._violation(node, load)
             for part in penalty[:, node] * violation:
                 change += part
         borders = np.arange(len(a))

@@ -223,9 +223,8 @@ class _Augmenter:
         shut = self.closed[moves.source[picks]]
         cheapest = moves.extra[picks] + shut <= (least[edges] + self.tie)[edge]
         if moves.rough:
-            batch = (tuning.ROUGH_SHARE * np.abs(self.surplus).max(axis=1))[
-                child // self.surplus.shape[1]
-            ][edge]
+            row = child // self.surplus.shape[1]
+            batch = (tuning.ROUGH_SHARE * np.abs(self.surplus).max(axis=1))[row][edge]
             ahead = np.cumsum(np.minimum(self.flow[moves.source[picks]], batch))
             ahead -= np.append(0.0, ahead)[np.cumsum(counts) - counts][edge]
             cheapest |= (ahead < batch) & (shut == 0)

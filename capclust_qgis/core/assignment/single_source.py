@@ -24,9 +24,7 @@ def best_assignment(
     k = len(centers)
     own = centers if problem.service.own_client else NONE
     rest, reserved = problem, totals(np.arange(len(own)), problem.demand[own], k)
-    if (
-        len(own) and not problem.multi_amount
-    ):  # the prices of several amounts allow for them already
+    if len(own) and not problem.multi_amount:  # several amounts' prices allow for them already
         demand = problem.demand.copy()
         demand[own] = 0.0
         rate = problem.pairs.rate * (demand == problem.demand)

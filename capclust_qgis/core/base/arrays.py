@@ -5,6 +5,8 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from scipy.sparse import coo_matrix
+from scipy.sparse.csgraph import connected_components
 
 if TYPE_CHECKING:  # numpy.typing is missing from the oldest numpy that QGIS ships
     from numpy.typing import NDArray
@@ -116,6 +118,28 @@ def smallest(values: Floats, count: int) -> tuple[Ints, Floats]:
 def totals(groups: Ints, values: Floats | Bools, count: int) -> Floats:
     """The sum of `values` in each of `count` groups."""
     return np.bincount(groups, values, count).astype(float, copy=False)
+
+
+def column_totals(groups: Ints, values: Floats, count: int) -> Floats:
+    """(groups, columns) the `totals` of each column of `values`."""
+    return np.column_stack([totals(groups, column, count) for column in values.T])
+
+
+def marked(positions: Ints, count: int) -> Bools:
+    """(count,) True at these positions."""
+    return np.bincount(positions, minlength=count) > 0
+
+
+def look_up(keys: Ints, wanted: Ints) -> tuple[Ints, Bools]:
+    """Positions in the sorted `keys`, and whether each of the `wanted` is there."""
+    at = np.minimum(np.searchsorted(keys, wanted), len(keys) - 1)
+    return at, keys[at] == wanted
+
+
+def components(tails: Ints, heads: Ints, count: int) -> Ints:
+    """(count,) the connected component of each node, given the edges' ends."""
+    links = coo_matrix((np.ones(len(tails), dtype=bool), (tails, heads)), (count, count))
+    return connected_components(links, directed=False)[1].astype(np.intp)
 
 
 def maxima(groups: Ints, values: Floats, count: int) -> Floats:

@@ -14,7 +14,7 @@ from typing import NamedTuple, cast
 import numpy as np
 
 from .. import margins
-from ..base.arrays import Floats, Ints, totals
+from ..base.arrays import Floats, Ints, column_totals, totals
 from ..metrics.coordinates import Coordinates
 from ..model.pairs import Pairs
 from ..model.places import Places, merge_by
@@ -76,7 +76,7 @@ def dispersion_of(problem: Problem, labels: Ints) -> Dispersion | None:
     middle = np.empty((count, metric.clients.shape[1]))
     middle[labels] = metric.clients  # offsets from a member keep a stack exactly where it is
     offsets = metric.clients - middle[labels]
-    middle += np.column_stack([totals(labels, share * axis, count) for axis in offsets.T])
+    middle += column_totals(labels, share[:, None] * offsets, count)
     offsets = (metric.clients - middle[labels]) * (demand > 0)[:, None]
     metric.check()
     away = Coordinates(offsets, q=metric.q).measure_pairs(offsets, np.zeros(offsets.shape[1]))

@@ -97,10 +97,8 @@ class _Tableau:
             helps = table[row] * side * np.where(upper, 1, -1) * (low < high)[other]
             columns = np.flatnonzero(helps > margins.ROW)
             if len(columns) == 0:
-                if (
-                    self._least(0.0, side * table[row], low, high, basic[row], -side)
-                    > margins.ROW / 2
-                ):
+                least = self._least(0.0, side * table[row], low, high, basic[row], -side)
+                if least > margins.ROW / 2:
                     return None, np.inf
                 break
             costs, helps = np.abs(table[-1, columns]), helps[columns]

@@ -89,6 +89,5 @@ def _within(sacks: Knapsacks, multipliers: Floats, bottom: Floats, top: Floats) 
     enough = crossing(after >= sacks.low, load >= sacks.low) if sacks.low else top
     price = np.minimum(np.maximum(0.0, full), np.maximum(enough, full))
     value += np.bincount(owner, amount * np.maximum(margin - price[owner], 0.0), count)
-    return Packing(
-        taken, price, value + price * (np.where(price > 0, sacks.high, sacks.low) - load)
-    )
+    binding = np.where(price > 0, sacks.high, sacks.low)
+    return Packing(taken, price, value + price * (binding - load))

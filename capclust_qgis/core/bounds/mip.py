@@ -153,9 +153,7 @@ class Model:
         found, opened = best_assignment(problem, centers, control), np.flatnonzero(counts)
         if problem.service.single_source:
             labels = np.searchsorted(opened, self.labels(values, len(counts)))
-            rounded = single_source_solution(
-                problem, found.centers, found.prices, labels, found.options
-            )
+            rounded = single_source_solution(problem, centers, found.prices, labels, found.options)
             return best_of(rounded, found)
         return found
 

@@ -50,10 +50,8 @@ class MultiAscent:
         self.problem, self.control, self.sites = problem, control, problem.usable
         self.likely_k = k = len(best.centers) if problem.openings.free else problem.k
         self.cost, self.cluster_cost = best.cost, best.cost / k
-        self.anchor, self.opening = (
-            problem.metric.nearest_clients(),
-            np.zeros(problem.metric.n_sites),
-        )
+        self.anchor = problem.metric.nearest_clients()
+        self.opening = np.zeros(problem.metric.n_sites)
         self.temperature, self.radius = tuning.HOTTEST, 0.5
         self.bound, self.settled, self.stalled = -np.inf, False, False
         self._start(multi_transport(problem, best.centers, control, best.all_prices))
@@ -134,10 +132,8 @@ class MultiAscent:
                 lists = self._knapsacks(sites[some], multipliers, prices[:, some], radius[some])
                 found = lists.minimised(3)
                 moved = np.abs(found.prices - prices[:, some]).max(axis=0)
-                prices[:, some], radius[some] = (
-                    found.prices,
-                    np.maximum(3 * moved, radius[some] / 4),
-                )
+                prices[:, some] = found.prices
+                radius[some] = np.maximum(3 * moved, radius[some] / 4)
                 value = found.value - self.problem.openings.costs_at(sites[some])
                 going.append(some[(found.decrement > self._tau / 8) & (value > low)])
             left = np.concatenate(going)
@@ -167,9 +163,8 @@ class MultiAscent:
         problem, tau, free = self.problem, self._tau, values[~required]
         low, high = free.min(initial=0.0) - 20 * tau, free.max(initial=0.0) + 30 * tau
         low, left = low if problem.openings.fewest == problem.k else 0.0, problem.k - required.sum()
-        return bisect(
-            lambda at: expit((free - at) / tau).sum() > left, high, low, (high - low) / 1e12
-        )
+        within = (high - low) / 1e12
+        return bisect(lambda at: expit((free - at) / tau).sum() > left, high, low, within)
 
     def _step(self, now: Evaluation) -> Evaluation:
         """Newton's step for the multipliers. The Hessian lets each site's prices follow them."""
@@ -234,9 +229,8 @@ class MultiAscent:
                 self.prices[:, high] = self._searched(high, multipliers, self.prices[:, high], low)
                 lower(high)
             new = self._best_in_cells(others, values)
-            self.working = np.union1d(
-                working, new[np.argsort(-values[new])][: tuning.NEW_SITES * k]
-            )
+            new = new[np.argsort(-values[new])][: tuning.NEW_SITES * k]
+            self.working = np.union1d(working, new)
         chosen = self._chosen(self.sites, values)
         gained = values[chosen].sum() + margins.CUT * problem.openings.costs_at(chosen).sum()
         rounding = margins.CUT * max(k, len(chosen)) * np.abs(multipliers).sum()

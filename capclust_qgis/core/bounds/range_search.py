@@ -32,7 +32,7 @@ class Query(NamedTuple):
 def near_tiles(metric: Coordinates, positions: Floats, rank: Ints, query: Query) -> Iterator[Tile]:
     """Blocks of distances that hold every pair that gains.
 
-    `rank` numbers the positions in a k-d order: ranks that differ only in low bits are query.
+    `rank` numbers the positions in a k-d order: ranks that differ only in low bits are near.
     """
     order = stable_order(rank, int(rank.max(initial=0)) + 1)
     rank, positions = rank[order], positions[order]

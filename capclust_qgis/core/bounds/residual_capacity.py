@@ -15,7 +15,7 @@ import numpy as np
 from scipy.sparse import csr_matrix, diags
 
 from .. import margins
-from ..base.arrays import Bools, Floats, Ints, least_in_group, maxima, totals
+from ..base.arrays import Bools, Floats, Ints, least_in_group, marked, maxima, totals
 from ..model.problem import Problem
 from ..tuning import bounds as tuning
 from .knapsack import Knapsacks
@@ -96,9 +96,8 @@ class CutSteps:
         follow = 1 - cuts.rest / cuts.room
         slope = self.of_pairs @ served - cuts.rest * (self.of_sites @ opening) - cuts.limit
         slope += follow * (self.of_clients @ (self.size * gradient))
-        longest = np.maximum(
-            tuning.LONGEST_CUT_STEP * np.maximum(self.scale, cuts.duals), self.safe
-        )
+        scale = np.maximum(self.scale, cuts.duals)
+        longest = np.maximum(tuning.LONGEST_CUT_STEP * scale, self.safe)
         step = self.momentum.step(np.clip(slope / self.unit, -1, 1), self.safe, longest, calm)
         before, cuts.duals = cuts.duals, np.maximum(cuts.duals + step, 0.0)
         self.momentum.velocity *= cuts.duals > 0
@@ -156,7 +155,7 @@ def _as_cuts(found: list[Any], demand: Floats, high: Floats, anchor: Ints) -> Cu
         full, rest = divmod(total, room)
         if rest and full and (total, members.min()) not in seen:
             seen.add((total, members.min()))
-            clients.append(np.bincount(members, minlength=len(demand)) > 0)
+            clients.append(marked(members, len(demand)))
             sites.append(clients[-1][anchor] & (high <= room))
             sites[-1][open_sites] = True
             numbers.append((rest, room, full * (room - rest), 0.0, 0.0, 1.0))

@@ -13,7 +13,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..base.arrays import NONE, Bools, Centers, Floats, Ints, pair_keys, stretches, totals
+from ..base.arrays import (
+    NONE,
+    Bools,
+    Centers,
+    Floats,
+    Ints,
+    column_totals,
+    pair_keys,
+    stretches,
+    totals,
+)
 from ..base.control import Control
 from ..model.problem import Problem
 from ..tuning import contiguity as tuning
@@ -84,7 +94,7 @@ class Borders:
 
     def loads(self) -> Floats:
         """(k + 1, amounts)"""
-        return np.column_stack([totals(self.labels, size, self.k + 1) for size in self.sizes.T])
+        return column_totals(self.labels, self.sizes, self.k + 1)
 
     def violation(self, loads: Floats, cluster: int | Ints | slice = slice(None)) -> Floats:
         """The load out of bounds, in units of demand. The last axis is that of the amounts."""

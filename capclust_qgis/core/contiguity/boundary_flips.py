@@ -89,9 +89,8 @@ class _Penalty:
         tried = rng.permutation(tried) if rng else tried[np.argsort(-gain[tried], kind="stable")]
         columns = (client, source, target, spare, edge_cost, cut_edges, sizes)
         made = 0
-        for at, (v, a, b, left, each_edge, links, size) in enumerate(
-            zip(*(column[tried].tolist() for column in columns))
-        ):
+        rows_tried = zip(*(column[tried].tolist() for column in columns))
+        for at, (v, a, b, left, each_edge, links, size) in enumerate(rows_tried):
             if at % 256 == 255:
                 borders.control.check()
             if label[v] != a:

@@ -117,9 +117,8 @@ def _along_neighbours(search: Search, budget: Budget) -> Solution:
     centers = problem.placement.placed(listed.metric, sites)
     served = np.flatnonzero(labels < len(sites))  # the links know nothing of barred pairs
     labels[served[problem.pairs.paired(served, centers[labels[served]]) == np.inf]] = len(sites)
-    return made_contiguous(
-        single_source_solution(problem, centers, np.zeros(len(sites)), labels), control
-    )
+    start = single_source_solution(problem, centers, np.zeros(len(sites)), labels)
+    return made_contiguous(start, control)
 
 
 def _linked(problem: Problem, rng: np.random.Generator) -> Metric:
@@ -131,11 +130,8 @@ def _linked(problem: Problem, rng: np.random.Generator) -> Metric:
         lengths = metric.measure_pairs(metric.clients[a], metric.clients[b])
         lengths += lengths.mean() / 100 or 1.0
     edges = Edges(a, b, lengths * rng.uniform(0.8, 1.2, len(a)), n).two_way()
-    clients, nearest_clients = (
-        Ends(np.arange(n), np.zeros(n), np.arange(n)),
-        metric.nearest_clients(),
-    )
-    sites = None if metric.sites_are_clients else clients.pick(nearest_clients)
+    clients = Ends(np.arange(n), np.zeros(n), np.arange(n))
+    sites = None if metric.sites_are_clients else clients.pick(metric.nearest_clients())
     return attach(edges, clients, sites, metric.check).tabulated()
 
 

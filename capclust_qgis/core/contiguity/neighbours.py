@@ -6,10 +6,8 @@ from functools import cached_property
 from typing import Any, cast
 
 import numpy as np
-from scipy.sparse import coo_matrix
-from scipy.sparse.csgraph import connected_components
 
-from ..base.arrays import Floats, Ints, firsts, ranges, totals
+from ..base.arrays import Floats, Ints, column_totals, components, firsts, ranges
 from ..model.problem import Problem
 
 
@@ -54,7 +52,7 @@ def neighbours_of(problem: Problem) -> Neighbours:
 def clusters_per_part(problem: Problem, high: Floats) -> tuple[Floats, Floats]:
     """(parts,) the fewest and the most clusters of each, if none holds more than `high`."""
     parts = neighbours_of(problem).parts
-    held = np.column_stack([totals(parts, of, 0) for of in problem.amounts.T])
+    held = column_totals(parts, problem.amounts, 0)
     low = np.array([loads.low for loads in problem.limits])
     most = np.where(low > 0, held // np.maximum(low, 1.0), np.inf)
     return np.ceil(held / np.maximum(high, 1.0)).max(axis=1), most.min(axis=1)
@@ -63,8 +61,7 @@ def clusters_per_part(problem: Problem, high: Floats) -> tuple[Floats, Floats]:
 def components_of(labels: Ints, pairs: Ints) -> Ints:
     """(clients,) numbers from 0, shared by clients that are connected within their cluster."""
     a, b = pairs[labels[pairs[:, 0]] == labels[pairs[:, 1]]].T
-    links = coo_matrix((np.ones(len(a), dtype=bool), (a, b)), shape=(len(labels),) * 2)
-    return connected_components(links, directed=False)[1].astype(np.intp)
+    return components(a, b, len(labels))
 
 
 def count_components(labels: Ints, pairs: Ints, count: int) -> Ints:

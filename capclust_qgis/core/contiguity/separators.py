@@ -12,7 +12,7 @@ from itertools import permutations, product
 
 import numpy as np
 
-from ..base.arrays import Bools, Ints, firsts
+from ..base.arrays import Bools, Ints, firsts, marked
 from ..model.service import Row
 from ..tuning import contiguity as tuning
 from .neighbours import Neighbours, components_of
@@ -28,10 +28,8 @@ def violated_rows(
         for here, there in permutations(component[heads[labels[heads] == site]], 2):
             if own is not None and component[own[site]] != there:
                 continue
-            ends = [
-                np.flatnonzero(component == each)[: tuning.SEPARATED_CLIENTS]
-                for each in (here, there)
-            ]
+            count = tuning.SEPARATED_CLIENTS
+            ends = [np.flatnonzero(component == each)[:count] for each in (here, there)]
             wall, beyond = _separator(neighbours, component == here, ends[1][0])
             if own is None:
                 cases = product(product(*ends), range(variable.shape[1]))
@@ -46,7 +44,7 @@ def violated_rows(
 def _separator(neighbours: Neighbours, inside: Bools, other: int) -> tuple[Ints, Bools]:
     """Clients around `inside` that part it from `other`, none needless; and all on that side."""
     tails, heads = neighbours.tails, neighbours.heads
-    rim = (np.bincount(heads[inside[tails]], None, len(inside)) > 0) & ~inside
+    rim = marked(heads[inside[tails]], len(inside)) & ~inside
     side = components_of(rim.astype(np.intp), neighbours.pairs)
     beyond = side == side[other]
     return np.unique(heads[beyond[tails] & rim[heads]]), beyond

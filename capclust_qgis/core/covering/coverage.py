@@ -16,7 +16,19 @@ from functools import cached_property
 import numpy as np
 from scipy.sparse import csr_matrix, vstack
 
-from ..base.arrays import NONE, Bools, Floats, Ints, firsts, pair_keys, ranges, stretches, totals
+from ..base.arrays import (
+    NONE,
+    Bools,
+    Floats,
+    Ints,
+    column_totals,
+    firsts,
+    marked,
+    pair_keys,
+    ranges,
+    stretches,
+    totals,
+)
 from ..model.places import groups_in_parts
 from ..model.problem import Problem
 from ..tuning import covering as tuning
@@ -61,9 +73,7 @@ class CoverageMatrix:
     @cached_property
     def amounts(self) -> Floats:
         """(rows, amounts)"""
-        counted, rows = self.row_of >= 0, len(self.clients)
-        of = self.row_of[counted]
-        return np.column_stack([totals(of, each[counted], rows) for each in self.problem.amounts.T])
+        return column_totals(self.row_of + 1, self.problem.amounts, len(self.clients) + 1)[1:]
 
     def capacity(self, cover: Ints, columns: int | slice = slice(None), amount: int = 0) -> Floats:
         """That of one more center at each of the columns."""
@@ -131,9 +141,8 @@ def coverage_matrix(
     group = np.where(problem.is_required[pool], group.max() + 1 + np.arange(len(pool)), group)
     _, first, group = np.unique(group, return_index=True, return_inverse=True)
     remoteness, own = metric.remoteness()[pool], problem.least_load[pool]
-    order = np.lexsort(
-        (own, remoteness, -problem.loads.high[pool], group, rank[nearest_clients[first]][group])
-    )
+    position = rank[nearest_clients[first]][group]
+    order = np.lexsort((own, remoteness, -problem.loads.high[pool], group, position))
     twins, starts = pool[order], stretches(group[order])[0]
     pairs = in_reach(problem, heads, twins[starts])
     row_of = np.where(counted, row_of[places], -1)
@@ -142,7 +151,7 @@ def coverage_matrix(
 
 def only_at(problem: Problem, sites: Ints) -> Problem:
     """No other site has any capacity."""
-    kept = np.bincount(sites, minlength=problem.metric.n_sites) > 0
+    kept = marked(sites, problem.metric.n_sites)
     return problem.with_loads(replace(problem.loads, high=problem.loads.high * kept))
 
 
@@ -154,15 +163,8 @@ def crowding(problem: Problem) -> Floats:
     size = 1 << max(0, problem.n // tuning.DENSITY_PLACES).bit_length()
     labels = groups_in_parts(metric, size)
     heads, crowd = firsts(labels), np.zeros(labels.max() + 1)
-    step = max(
-        1,
-        len(pool)
-        // (
-            tuning.SEARCHED_COLUMNS // 4
-            if metric.lazy
-            else max(1, tuning.DENSITY_PROBES // len(heads))
-        ),
-    )
+    probes = tuning.SEARCHED_COLUMNS // 4 if metric.lazy else tuning.DENSITY_PROBES // len(heads)
+    step = max(1, len(pool) // max(1, probes))
     while True:  # ever more sites, for as long as few of them are in reach
         for rows, _, near in blocks(problem, heads, pool[step // 2 :: step]):
             crowd[rows] = near.sum(axis=1) * step
@@ -183,11 +185,8 @@ def _aggregation(problem: Problem, crowd: Floats, most: int) -> tuple[Floats, Fl
     stacks = problem.metric.coincident_clients()
     spots = problem.metric.coincident_sites(problem.usable).max() + 1
     each, per_site = crowd[firsts(stacks)], (stacks.max() + 1) / spots
-    for kept in np.geomspace(
-        max(crowd.max() * max(per_site, 1), tuning.LEAST_SITES_IN_REACH),
-        tuning.LEAST_SITES_IN_REACH,
-        60,
-    ):
+    least = tuning.LEAST_SITES_IN_REACH
+    for kept in np.geomspace(max(crowd.max() * max(per_site, 1), least), least, 60):
         rows = 1 / np.maximum(each * per_site / kept, 1.0)  # what each adds to their number
         columns = np.minimum(kept / each, 1.0)
         searched = problem.metric.lazy and columns.mean() * spots > tuning.SEARCHED_COLUMNS

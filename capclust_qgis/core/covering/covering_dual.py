@@ -109,9 +109,8 @@ def collected(multipliers: Floats, demand: Floats, spare: float) -> Floats:
 
 def centers_for(needs: Floats, part: Ints, gains: Floats, required: Bools, most: Floats) -> int:
     """The centers that it takes for each part's gains to meet its need, the required ones first."""
-    needs = needs * (1 - margins.COVERING_DUAL) - totals(
-        part[required], gains[required], len(needs)
-    )
+    met = totals(part[required], gains[required], len(needs))
+    needs = needs * (1 - margins.COVERING_DUAL) - met
     order = np.flatnonzero(~required & (gains > 0))
     order = order[np.lexsort((-gains[order], part[order]))]
     part, gains = part[order], gains[order]

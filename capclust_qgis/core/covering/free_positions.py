@@ -25,13 +25,10 @@ def likely_sites(problem: Problem, known: Floats, rng: np.random.Generator) -> P
     metric, far = cast(Coordinates, problem.metric), problem.pairs.max_distance
     spots = metric.clients[firsts(metric.coincident_clients())]
     wide = problem.on_sites_of(metric.with_sites(spots)).with_pairs(max_distance=2 * far)
-    matrix = coverage_matrix(
-        wide, np.ones(problem.n, dtype=bool), crowding(wide), size=tuning.MATRIX_ENTRIES // 3
-    )
-    near, count = (
-        matrix.pairs.tocoo(),
-        int(np.clip(8 * len(matrix.clients), *tuning.FREE_POSITIONS)),
-    )
+    everyone = np.ones(problem.n, dtype=bool)
+    matrix = coverage_matrix(wide, everyone, crowding(wide), size=tuning.MATRIX_ENTRIES // 3)
+    near = matrix.pairs.tocoo()
+    count = int(np.clip(8 * len(matrix.clients), *tuning.FREE_POSITIONS))
     chosen = np.arange(near.nnz)
     if near.nnz > count:  # as many for each stretch of land, however crowded
         odds = 1.0 / np.diff(matrix.pairs.indptr)[near.row] ** 1.5
@@ -96,9 +93,8 @@ def _grid(metric: Coordinates, far: float, n: int) -> tuple[Coordinates, float] 
     across = min(tuning.FINEST_GRID, int((tuning.GRID_CELLS / len(squares)) ** (1 / axes)))
     if across < tuning.COARSEST_GRID:
         return None
-    across = min(
-        across, max(tuning.FINEST_GRID // 3, int(math.sqrt(tuning.MATRIX_ENTRIES / math.pi / n)))
-    )
+    affordable = int(math.sqrt(tuning.MATRIX_ENTRIES / math.pi / n))
+    across = min(across, max(tuning.FINEST_GRID // 3, affordable))
     middles = (squares[:, None] + lattice((np.arange(across) + 0.5) / across)).reshape(-1, axes)
     plane = Coordinates(rows, middles * reach, metric.q)
     plane.check = metric.check

@@ -11,9 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import coo_matrix, csr_matrix
-from scipy.sparse.csgraph import breadth_first_order, connected_components, maximum_flow
+from scipy.sparse.csgraph import breadth_first_order, maximum_flow
 
-from ..base.arrays import Bools, Floats, Ints, rank_in_group, totals
+from ..base.arrays import Bools, Floats, Ints, components, rank_in_group, totals
 from ..base.control import Control
 from ..tuning import covering as tuning
 from .coverage import CoverageMatrix, largest
@@ -138,8 +138,6 @@ def _flow(
     stuck, bottleneck = np.zeros(sink + 1, dtype=bool), np.full(n + k, -1)
     stuck[breadth_first_order(residual, source, return_predecessors=False)] = True
     inner, stuck = stuck[links.row], stuck[: n + k]
-    ends = links.row[inner], n + links.col[inner]
-    joined = csr_matrix((np.ones(inner.sum()), ends), graph.shape)
-    part = connected_components(joined, directed=False)[1][: n + k]
+    part = components(links.row[inner], n + links.col[inner], n + k)
     bottleneck[stuck] = np.unique(part[stuck], return_inverse=True)[1]
     return unit * (supply - sent[:n]), bottleneck[:n], bottleneck[n:]

@@ -22,18 +22,14 @@ TIE = 1e-6  # of the demand in reach: between columns that would be full, the on
 
 
 def maximal_cover_sites(
-    problem: Problem,
-    pool: Ints,
-    rng: np.random.Generator,
-    control: Control,
-    hurry: Hurry = lambda: False,
+    problem: Problem, pool: Ints, rng: np.random.Generator, control: Control
 ) -> Ints:
     """k sites of `pool`, the required ones among them; none if there is no choice."""
     problem = only_at(problem, np.union1d(pool, problem.openings.required))
     if len(problem.usable) <= problem.k:
         return NONE
     matrix = coverage_matrix(problem, ~problem.oversized, crowding(problem))
-    return matrix.opened(maximal_cover(matrix, problem.k, rng, control, hurry))
+    return matrix.opened(maximal_cover(matrix, problem.k, rng, control, lambda: False))
 
 
 def maximal_cover(

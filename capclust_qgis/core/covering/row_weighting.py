@@ -36,9 +36,8 @@ class RowWeighting:
         self.pairs, self.slots = pairs, start.copy()
         self._members = by_column.indices.astype(np.intp)
         self._ends = by_column.indptr.astype(np.intp)
-        self._tried = int(
-            np.clip(tuning.SWAP_ENTRIES * pairs.shape[1] / max(1, pairs.nnz), *tuning.SWAP_COLUMNS)
-        )
+        affordable = tuning.SWAP_ENTRIES * pairs.shape[1] / max(1, pairs.nnz)
+        self._tried = int(np.clip(affordable, *tuning.SWAP_COLUMNS))
         self._nobody = len(start)
         rows, counts = entries(by_column, start)
         self._count = np.bincount(rows, minlength=count)

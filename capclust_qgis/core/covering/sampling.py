@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..base.arrays import NONE, Bools, Floats, Ints
+from ..base.arrays import NONE, Bools, Floats, Ints, marked
 from ..model.problem import Problem
 from .coverage import CoverageMatrix, coverage_matrix, crowding, only_at
 
@@ -19,7 +19,7 @@ class CoverageCheck:
     def missed(self, sites: Ints) -> tuple[Ints, Floats]:
         """The clients that count and are out of reach, and how far they are, or inf."""
         metric, pairs = self.problem.metric, self.problem.pairs
-        is_open = np.bincount(sites, minlength=metric.n_sites + 1) > 0
+        is_open = marked(sites, metric.n_sites + 1)
         unsure = np.flatnonzero(self.counted & ~is_open[self._site])
         if not (len(unsure) and len(sites)):
             return unsure, np.full(len(unsure), np.inf)
@@ -46,9 +46,9 @@ def coverable(problem: Problem, counted: Bools, reusable: bool, size: int) -> Co
     if not matrix.exact:
         check = CoverageCheck(problem, counted)
         remote = check.missed(matrix.sites)[0]
-        check.counted = np.isin(np.arange(problem.n), remote)
+        check.counted = marked(remote, problem.n)
         lost, sites = check.missed(problem.usable)[0], check.serving(remote)
     if len(lost):
-        counted = counted & ~np.isin(np.arange(problem.n), lost)
+        counted = counted & ~marked(lost, problem.n)
         matrix = coverage_matrix(problem, counted, crowd, reusable, size)
     return matrix.with_columns(np.setdiff1d(sites, matrix.sites)) if len(sites) else matrix

@@ -13,7 +13,7 @@ from typing import cast
 
 import numpy as np
 
-from ..base.arrays import NONE, Bools, Centers, Floats, Ints, least_in_group, totals
+from ..base.arrays import NONE, Bools, Centers, Floats, Ints, least_in_group, marked, totals
 from ..base.control import Control, Hurry
 from ..metrics.coordinates import Coordinates
 from ..model.goal import Goal
@@ -57,11 +57,10 @@ class Covers:
         self._known, self._counted = known, self.coverage.row_of >= 0
         self._sampled = len(self.coverage.clients)
         if not self.coverage.exact:
-            generated_rows = np.setdiff1d(
-                generated_rows[self._counted[generated_rows]], self.coverage.clients
-            )
+            rows = generated_rows[self._counted[generated_rows]]
+            rows = np.setdiff1d(rows, self.coverage.clients)
             apart = np.intersect1d(known, np.setdiff1d(self.coverage.twins, self.coverage.sites))
-            self.coverage = self.coverage.with_rows(generated_rows).with_columns(apart)
+            self.coverage = self.coverage.with_rows(rows).with_columns(apart)
         self.lost = float(problem.demand[~self._counted].sum())  # no solution serves this
         self.spare = max(goal.unserved - self.lost, 0.0)
         self.unreached = counted & ~self._counted
@@ -172,7 +171,7 @@ class Covers:
             swaps = CapacitatedRowWeighting(self.flows, rng, control)
         useful = None
         if matrix.exact and not loaded:
-            useful = np.bincount(start, minlength=len(matrix.starts)) > 0
+            useful = marked(start, len(matrix.starts))
             useful[undominated(matrix.pairs, control, rows_too=False)[1]] = True
         self._resume(swaps, start, useful)
         patience, idle, done = _steps(tuning.SWAP_PATIENCE, len(start), effort), 0, 0
@@ -245,9 +244,8 @@ class Covers:
         if self.coverage.exact or self.spare:
             return False
         missed, distance = self._check.missed(self.coverage.sites[cover > 0])
-        new = ~np.isin(
-            missed, self.coverage.clients
-        )  # a row at the very edge is a matter of rounding
+        # A row at the very edge is a matter of rounding.
+        new = ~np.isin(missed, self.coverage.clients)
         missed, distance = missed[new], distance[new]
         if len(missed) > tuning.GENERATED_ROWS:
             missed = missed[least_in_group(self.coverage.row_of[missed], -distance)]
@@ -280,15 +278,13 @@ class Covers:
         odds: Floats | float = 1.0
         if failed:
             trouble = np.append(failed.overloads.any(axis=1), True)[failed.labels]
-            odds = totals(
-                self.coverage.row_of + 1, 1 + 1e6 * trouble, len(self.coverage.clients) + 1
-            )[1:]
+            rows = len(self.coverage.clients)
+            odds = totals(self.coverage.row_of + 1, 1 + 1e6 * trouble, rows + 1)[1:]
         return padded(self.coverage, cover, k, self.rng, self.control, odds + 1e-9)
 
     def _placed(self, cover: Ints) -> Centers:
-        return self.problem.placement.placed(
-            self.coverage.problem.metric, self.coverage.opened(cover)
-        )
+        sites = self.coverage.opened(cover)
+        return self.problem.placement.placed(self.coverage.problem.metric, sites)
 
 
 def _steps(budget: tuple[int, int, int], centers: int, effort: float) -> int:

@@ -61,11 +61,8 @@ def annealed(problem: Problem, centers: Centers, pool: Ints, control: Control) -
     offsets = cast(Coordinates, problem.metric).clients.size * tuning.SHARING_CENTERS
     wanted = np.clip(15 * np.sqrt(k), *tuning.ANNEALING_STEPS)
     steps = int(min(wanted, tuning.ANNEALING_WORK / offsets))
-    if (
-        steps < 3 * tuning.RELISTING
-        or k < 2
-        or not k * problem.loads.low <= problem.total <= k * high
-    ):
+    fits = k * problem.loads.low <= problem.total <= k * high
+    if steps < 3 * tuning.RELISTING or k < 2 or not fits:
         return None
     state, started = _State(problem, centers, high), control.elapsed
     for step, temperature in enumerate(np.geomspace(tuning.HOT, tuning.COLD, steps)):
@@ -86,9 +83,8 @@ def annealed_in(cells: Cells, solution: Solution, control: Control) -> tuple[Flo
     """The positions and prices after a short annealing, in which no load leaves its cell."""
     problem, centers = solution.problem, solution.centers
     state = _State(problem, centers, float(problem.capacity_of(centers)[0]))
-    for step, temperature in enumerate(
-        np.geomspace(tuning.CELL_HOT, tuning.COLD, tuning.CELL_STEPS)
-    ):
+    temperatures = np.geomspace(tuning.CELL_HOT, tuning.COLD, tuning.CELL_STEPS)
+    for step, temperature in enumerate(temperatures):
         if step % (tuning.CELL_STEPS // 2) == 0 and not state.relist(cells):
             break
         control.spend(state.points.size * tuning.SHARING_CENTERS)
@@ -136,13 +132,11 @@ class _State:
 
     def relist(self, cells: Cells | None = None) -> bool:
         """Finds each client's near centers, and the scale of costs there. False if it is 0."""
-        k, demand = self.k, self.demand
+        k, demand, count = self.k, self.demand, tuning.SHARING_CENTERS
         if cells is None:
-            distances, near = cKDTree(self.at.T).query(
-                self.points.T, min(tuning.SHARING_CENTERS, k)
-            )
+            distances, near = cKDTree(self.at.T).query(self.points.T, min(count, k))
         else:
-            distances, near = cells.nearest(self.points.T, self.at.T, tuning.SHARING_CENTERS)
+            distances, near = cells.nearest(self.points.T, self.at.T, count)
         self.near = np.ascontiguousarray(near.T)
         two, reach = self.near[:2].ravel(), (distances[:, :2] ** self.power).mean(axis=1)
         paid, mass = np.tile(reach * self.rate * demand, 2), np.tile(demand, 2)

@@ -22,9 +22,8 @@ def without_short(solution: Solution, control: Control) -> Solution:
         if count <= 0:
             break
         if count == len(centers):
-            found = single_source_solution(
-                problem, centers, np.zeros(1), np.ones(problem.n, dtype=np.intp)
-            )
+            nobody = np.ones(problem.n, dtype=np.intp)
+            found = single_source_solution(problem, centers, np.zeros(1), nobody)
             break
         kept = np.delete(np.arange(len(centers)), short[np.argsort(loads[short])[:count]])
         found = best_assignment(problem, centers[kept], control)

@@ -9,7 +9,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..assignment.single_source import best_assignment
-from ..base.arrays import NONE, Centers, Floats, Ints, least_in_group, totals
+from ..base.arrays import NONE, Centers, Floats, Ints, least_in_group, marked
 from ..base.control import Control
 from ..model.problem import Problem
 from ..model.sites import Sites
@@ -36,18 +36,14 @@ class GreedyOpening:
         order = np.argsort(rng.standard_exponential(len(appeal)) / appeal)
         self.problem, self.pool = problem, np.union1d(sites.pool[order[:size]], also)
         payers = np.flatnonzero(paid > 0)
-        rows = np.sort(
-            rng.permutation(payers)[: max(200, tuning.PAIRS // max(size, len(self.pool)))]
-        )
+        judges = max(200, tuning.PAIRS // max(size, len(self.pool)))
+        rows = np.sort(rng.permutation(payers)[:judges])
         centers = problem.placement.placed(problem.metric, self.pool)
         costs, high = problem.pairs.between(rows, centers), problem.loads.high[self.pool]
         costs[problem.grain[rows, None] > high] = np.inf
-        self._savings = np.maximum(
-            paid[rows, None] / problem.bulk[rows, None] - costs, 0.0
-        )  # a unit
-        self._left = (
-            problem.bulk[rows] * len(payers) / max(1, len(rows))
-        )  # the demand not yet taken
+        bulk = problem.bulk[rows]
+        self._savings = np.maximum((paid[rows] / bulk)[:, None] - costs, 0.0)  # for a unit
+        self._left = bulk * len(payers) / max(1, len(rows))  # the demand not yet taken
         self._opening, self._room = problem.openings.costs_at(self.pool), np.maximum(high, 1.0)
 
     def best(self, count: int, saving: bool = False) -> Centers:
@@ -89,9 +85,7 @@ def _for_misfits(solution: Solution, least: int, rng: np.random.Generator) -> Ce
     """Centers for the clients that do not fit, or else for those in their way. At least `least`."""
     problem, labels, k = solution.problem, solution.labels, len(solution.centers)
     closed = np.setdiff1d(problem.usable, solution.centers) if problem.at_sites else problem.usable
-    misfit = (
-        totals(solution.client[solution.left_out], np.ones(len(solution.left_out)), problem.n) > 0
-    )
+    misfit = marked(solution.client[solution.left_out], problem.n)
     largest = least_in_group(labels, -problem.amounts @ problem.exchange)
     misfit[largest[np.append(solution.overloads.any(axis=1), False)[labels[largest]]]] = True
     if solution.rule_violations and (rule := problem.service.rule):
@@ -103,9 +97,8 @@ def _for_misfits(solution: Solution, least: int, rng: np.random.Generator) -> Ce
             continue
         some = rng.permutation(np.flatnonzero(clients))[: tuning.SITES]
         near = closed[problem.metric.only(some).nearest_of(closed, problem.pairs.max_distance)[0]]
-        opening = GreedyOpening(
-            problem, sites, problem.penalty * problem.bulk * clients, 1, rng, near
-        )
+        paid = problem.penalty * problem.bulk * clients
+        opening = GreedyOpening(problem, sites, paid, 1, rng, near)
         if len(more := opening.best(most, saving=True)):
             return np.concatenate((more, opening.best(least - len(more))))[: problem.k - k]
     return solution.centers[:0]

@@ -20,7 +20,9 @@ from ..base.arrays import (
     Bools,
     Floats,
     Ints,
+    column_totals,
     least_in_group,
+    marked,
     rank_in_group,
     stretches,
     totals,
@@ -107,7 +109,7 @@ class _Medians(Clusters):
         return True
 
     def _used(self) -> Bools:
-        return np.bincount(self.centers, minlength=len(self.opening)) > 0
+        return marked(self.centers, len(self.opening))
 
     def _search(self, sites: Bools) -> bool:
         """Finds each cluster's `best` of these sites and its own. Says whether all counted."""
@@ -183,10 +185,9 @@ class _Medians(Clusters):
             kept = self.beats(cluster, bound + self.opening[site]) & (site != trial[cluster])
             cluster, site, spots = cluster[kept], site[kept], spots.compress(kept, axis=0)
             count = np.maximum(np.bincount(cluster, minlength=k), 1)
-            away = sum(
-                (axis - (totals(cluster, axis, k) / count)[cluster]) ** 2 for axis in spots.T
-            )
-            amid = least_in_group(cluster, cast(Floats, away))
+            middles = column_totals(cluster, spots, k) / count[:, None]
+            away = ((spots - middles[cluster]) ** 2).sum(axis=1)
+            amid = least_in_group(cluster, away)
             trial[cluster[amid]] = site[amid]
 
     def _measured(self, clusters: Ints, sites: Ints) -> tuple[Floats, Floats, Ints | None]:
@@ -203,13 +204,13 @@ class _Medians(Clusters):
         cost, pull = totals(of, pull * distance, count), pull * pairs.power
         if isinstance(metric, Sphere):  # an arc grows faster than its chord
             pull /= np.maximum(np.cos(distance / (2 * EQUATORIAL)), 1e-3)
-        slope = [totals(of, pull * axis, count) for axis in _norm_slopes(offsets, metric.q).T]
+        slope = column_totals(of, pull[:, None] * _norm_slopes(offsets, metric.q), count)
         if pairs.complete:
-            return cost, np.column_stack(slope), None
+            return cost, slope, None
         order = np.where(pairs.paired(clients, sites[of]) < np.inf, 1 / (1 + distance), -distance)
         witness = np.full(count, -1)  # an empty cluster has none
         witness[self.sizes[clusters] > 0] = clients[least_in_group(of, order)]
-        return cost, np.column_stack(slope), witness
+        return cost, slope, witness
 
     def _by_routes(self, cluster: Ints, site: Ints) -> bool:
         """Best bounds first, and each search raises the others. Says whether no site was cut."""
@@ -226,9 +227,8 @@ class _Medians(Clusters):
                 graph.check()
                 own, its = slice(start, start + count), self.rows(cluster[start])
                 if self.sizes[cluster[start]] > tuning.SEARCH_BATCH:
-                    ways = graph.lower_bounds(
-                        self.client[its], site[own], np.full((1, count), np.inf)
-                    )
+                    limits = np.full((1, count), np.inf)
+                    ways = graph.lower_bounds(self.client[its], site[own], limits)
                     paid = pairs.costs(pairs.rate[self.client[its], None], ways)
                     bound[own] += np.einsum("i,ij->j", self.bulk[its], paid)
             order = np.lexsort((bound, cluster))

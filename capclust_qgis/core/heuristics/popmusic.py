@@ -30,11 +30,8 @@ def suits(problem: Problem, pool: Ints) -> bool:
     k, total = problem.likely_k, problem.total
     if problem.openings.costs_vary:  # a cell's result is judged by its travel
         return False
-    if (
-        k < tuning.POPMUSIC_CENTERS
-        or problem.n > tuning.POPMUSIC_CLIENTS * k
-        or not problem.is_flow
-    ):
+    many = k >= tuning.POPMUSIC_CENTERS and problem.n <= tuning.POPMUSIC_CLIENTS * k
+    if not (many and problem.is_flow):
         return False
     nearly = (1 - tuning.POPMUSIC_SPARE) * problem.loads.high[pool[0]]
     full = total >= k * max(1.0, problem.loads.low, nearly)

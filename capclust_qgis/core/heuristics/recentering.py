@@ -10,7 +10,17 @@ from typing import cast
 
 import numpy as np
 
-from ..base.arrays import Bools, Centers, Floats, Ints, least_in_group, members, ranges, totals
+from ..base.arrays import (
+    Bools,
+    Centers,
+    Floats,
+    Ints,
+    column_totals,
+    least_in_group,
+    members,
+    ranges,
+    totals,
+)
 from ..metrics.coordinates import Coordinates
 from ..metrics.metric import BLOCK
 from ..model.pairs import Pairs
@@ -124,11 +134,8 @@ def weiszfeld_step(
     offsets = points - here
 
     def mean(pull: Floats) -> Floats:
-        shift = [
-            totals(center, part * offset, k) / np.maximum(totals(center, part, k), 1e-300)
-            for part, offset in zip(np.broadcast_to(pull, offsets.shape).T, offsets.T)
-        ]
-        return np.column_stack(shift)
+        mass = np.maximum(column_totals(center, pull, k), 1e-300)
+        return column_totals(center, pull * offsets, k) / mass
 
     if power == q == 2 and pairs.complete:
         return metric.project(centers + mean(weight[:, None]))

@@ -11,7 +11,7 @@ from functools import reduce
 
 import numpy as np
 
-from ..base.arrays import Bools, Ints, pair_keys, ranges
+from ..base.arrays import Bools, Ints, look_up, pair_keys, ranges
 from ..base.waiting import Check
 from ..tuning import metrics as tuning
 from .edges import Edges
@@ -30,9 +30,8 @@ def contract(edges: Edges, kept: Ints, check: Check) -> Edges:
     while True:
         check()
         before, added = edges.n_nodes, _edge_difference(edges)
-        gone = _independent_set(
-            edges, added, (added <= tuning.EXTRA_EDGES) & (np.arange(before) >= len(kept)), rng
-        )
+        free = (added <= tuning.EXTRA_EDGES) & (np.arange(before) >= len(kept))
+        gone = _independent_set(edges, added, free, rng)
         edges = _contracted(edges, gone, check)
         if before - edges.n_nodes <= tuning.LEAST_SHARE * before:
             return edges
@@ -48,9 +47,8 @@ def hierarchy(edges: Edges, check: Check) -> tuple[Edges, Ints]:
     while len(left) > tuning.CORE:
         check()
         added = _edge_difference(edges)
-        gone = _independent_set(
-            edges, added, added <= min(tuning.CORE_EDGES, np.quantile(added, tuning.CHEAPEST)), rng
-        )
+        free = added <= min(tuning.CORE_EDGES, np.quantile(added, tuning.CHEAPEST))
+        gone = _independent_set(edges, added, free, rng)
         if gone.sum() <= tuning.LEAST_SHARE * len(left):
             break
         kept.append(edges.where(gone[edges.tails] | gone[edges.heads]).renumbered(left, n_nodes))
@@ -63,7 +61,7 @@ def _edge_difference(edges: Edges) -> Ints:
     """For each node, how many more edges there are once it is contracted, at most."""
     tails, heads, _, n_nodes = edges
     ins, outs = np.bincount(heads, minlength=n_nodes), np.bincount(tails, minlength=n_nodes)
-    two_way = _look_up(edges.keys(), edges.flipped().keys())[1]
+    two_way = look_up(edges.keys(), edges.flipped().keys())[1]
     return ins * outs - np.bincount(tails[two_way], minlength=n_nodes) - ins - outs
 
 
@@ -109,11 +107,6 @@ def _unwitnessed(edges: Edges, check: Check) -> Edges:
         both = np.repeat(lengths[first], counts) + lengths[second]
         short = np.flatnonzero(both < np.repeat(longest[tails[first]], counts))
         wanted = pair_keys(np.repeat(tails[first], counts)[short], heads[second[short]], n_nodes)
-        at, found = _look_up(keys, wanted)
+        at, found = look_up(keys, wanted)
         needed[at[found & (both[short] < lengths[at])]] = False
     return edges.where(needed)
-
-
-def _look_up(keys: Ints, wanted: Ints) -> tuple[Ints, Bools]:
-    at = np.minimum(np.searchsorted(keys, wanted), len(keys) - 1)
-    return at, keys[at] == wanted

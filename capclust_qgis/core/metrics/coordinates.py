@@ -11,7 +11,7 @@ from scipy.spatial import cKDTree
 from scipy.spatial.distance import cdist
 
 from .. import margins
-from ..base.arrays import Centers, Floats, Ints, equal_rows, firsts, totals
+from ..base.arrays import Centers, Floats, Ints, column_totals, equal_rows, firsts, totals
 from ..tuning import metrics as tuning
 from .metric import BLOCK, Metric, Reach, Tile
 
@@ -161,7 +161,7 @@ class Coordinates(Metric):
         # Offsets from the head keep a stack exactly where it was.
         offsets = (self.clients - self.clients[heads][labels]) * weights[:, None]
         mass = np.maximum(totals(labels, weights, len(heads)), 1e-300)
-        shift = np.column_stack([totals(labels, axis, len(heads)) / mass for axis in offsets.T])
+        shift = column_totals(labels, offsets, len(heads)) / mass[:, None]
         rows = self.clients[heads]
         moved = shift.any(axis=1)
         rows[moved] = self.project(rows[moved] + shift[moved])
@@ -192,9 +192,8 @@ class Coordinates(Metric):
                 near, span = positions.take(columns, axis=0), slice(first, first + width)
                 inside = np.maximum(near, lows[span].min(axis=0))
                 inside = np.minimum(inside, highs[span].max(axis=0))
-                columns = columns[
-                    self._norm(near - inside) * (1 - margins.DISTANCE) <= reach(clients, columns)
-                ]
+                away = self._norm(near - inside) * (1 - margins.DISTANCE)
+                columns = columns[away <= reach(clients, columns)]
             if width > 1 and len(clients) * len(columns) > tuning.TILE_PAIRS:
                 stack += [(first + width // 2, width // 2, columns), (first, width // 2, columns)]
             elif len(columns):

@@ -161,9 +161,8 @@ class Graph(Listed):
         """Landmarks rule out most pairs, so a site is searched only as far as its tiles need."""
         slack = margins.DISTANCE * self._reduced.extent  # for rounding in the landmarks' distances
         radii, cells = np.full(len(sites), -np.inf), []
-        for clients, columns, _ in self.embedding().tiles(
-            sites, lambda *cell: reach(*cell) + slack
-        ):
+        tiles = self.embedding().tiles(sites, lambda *cell: reach(*cell) + slack)
+        for clients, columns, _ in tiles:
             radii[columns] = np.maximum(radii[columns], reach(clients, columns))
             cells.append((clients, columns))
         searches, nodes = self._reduced.routes, self.sites.nodes[sites]

@@ -109,12 +109,10 @@ class Metric(ABC):
         n, guess = self.n_clients, self.nearest(sites, 1)
         which, nearest, reach = np.zeros(n, dtype=np.intp), np.full(n, np.inf), np.full(n, limit)
         if guess is not None:
-            reach = np.minimum(
-                reach, self.paired(np.arange(n), sites[guess[:, 0]]) * (1 + margins.DISTANCE)
-            )
-        for clients, columns, distances in self.tiles(
-            sites, lambda clients, columns: np.full(len(columns), reach[clients].max())
-        ):
+            guessed = self.paired(np.arange(n), sites[guess[:, 0]])
+            reach = np.minimum(reach, guessed * (1 + margins.DISTANCE))
+        tiles = self.tiles(sites, lambda rows, columns: np.full(len(columns), reach[rows].max()))
+        for clients, columns, distances in tiles:
             if len(columns):
                 which[clients] = columns[distances.argmin(axis=1)]
                 nearest[clients] = distances.min(axis=1)

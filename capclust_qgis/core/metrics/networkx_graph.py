@@ -57,9 +57,8 @@ def _edges(graph: Any, position: dict[Any, int], check: Check) -> Edges:
     for count, (tail, head, weight) in enumerate(graph.edges(data="weight")):
         if count % 20_000 == 0:
             check()
-        if not isinstance(weight, numbers.Real) or not (
-            0 <= float(weight) <= MAX_VALUE or weight == np.inf
-        ):
+        real = isinstance(weight, numbers.Real)
+        if not (real and (0 <= float(weight) <= MAX_VALUE or weight == np.inf)):
             faulty.append((tail, head, weight))
         elif weight != np.inf:
             tails.append(position[tail])

@@ -74,20 +74,14 @@ class Phast:
             return
         rows = np.where(inside, np.cumsum(inside) - 1, len(nodes))  # the last row stays inf
         upward = self._upward[above][:, above]
-        step = max(
-            1,
-            min(
-                tuning.SWEEP_ENTRIES // len(nodes),
-                tuning.DIJKSTRA_EDGES // (upward.nnz + len(above)),
-            ),
-        )
+        by_dijkstra = tuning.DIJKSTRA_EDGES // (upward.nnz + len(above))
+        step = max(1, min(tuning.SWEEP_ENTRIES // len(nodes), by_dijkstra))
         for first in range(0, len(sources), step):
             check()
             some = slice(first, first + step)
             found = np.full((len(nodes) + 1, len(starts[some])), np.inf)
-            found[rows[above]] = dijkstra(
-                upward, indices=np.searchsorted(above, starts[some]), limit=radius
-            ).T
+            indices = np.searchsorted(above, starts[some])
+            found[rows[above]] = dijkstra(upward, indices=indices, limit=radius).T
             self._sweep(found, nodes, rows)
             yield some, terminals, found.take(rows[self._terminals[terminals]], axis=0)
 

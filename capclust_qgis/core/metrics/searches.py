@@ -80,9 +80,8 @@ class SearchCache:
         short = self._radius[sources] < radii
         sources, labels = np.unique(sources[short], return_inverse=True)
         radii = maxima(labels, radii[short], len(sources))
-        radii = np.maximum(
-            np.maximum(radii, tuning.DETOUR * self._radius[sources]), self._least_radius
-        )
+        radii = np.maximum(radii, tuning.DETOUR * self._radius[sources])
+        radii = np.maximum(radii, self._least_radius)
         radii[radii >= self.extent] = np.inf
         # A batch goes as far as its widest search, so it takes sources whose radii are alike.
         sizes = np.floor(np.log2(radii))

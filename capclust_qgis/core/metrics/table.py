@@ -12,9 +12,17 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import coo_matrix, csc_matrix
-from scipy.sparse.csgraph import connected_components
 
-from ..base.arrays import Floats, Ints, least_in_group, pair_keys, ranges, totals
+from ..base.arrays import (
+    Floats,
+    Ints,
+    components,
+    least_in_group,
+    look_up,
+    pair_keys,
+    ranges,
+    totals,
+)
 from ..tuning import metrics as tuning
 from .coordinates import Coordinates
 from .edges import Edges
@@ -78,8 +86,7 @@ class Table(Listed):
         for clients, sites, _ in self._entries():
             ours, theirs = part[home.partner][clients], part[sites]
             new = ours != theirs
-            links = coo_matrix((new[new], (ours[new], theirs[new])), (self.n_sites,) * 2)
-            part = connected_components(links, directed=False)[1][part]
+            part = components(ours[new], theirs[new], self.n_sites)[part]
         return np.where(home.cost < np.inf, part[home.partner], -1), part
 
     def nearest_clients(self) -> Ints:
@@ -196,8 +203,8 @@ class SparseTable(Table):
         wanted = pair_keys(sites, clients, self.n_clients)
         if len(self.keys) == 0:
             return np.full(wanted.shape, np.inf)
-        at = np.minimum(np.searchsorted(self.keys, wanted), len(self.keys) - 1)
-        return np.where(self.keys[at] == wanted, self.costs[at], np.inf)
+        at, found = look_up(self.keys, wanted)
+        return np.where(found, self.costs[at], np.inf)
 
     def between(self, clients: Ints, sites: Ints, limit: float = np.inf) -> Floats:
         if len(sites) > self.n_sites:

@@ -158,9 +158,8 @@ def _corners(plane: Floats, pairs: Ints) -> Ints:
     order = np.lexsort((bearing, tails))
     tails, bearing = tails[order], bearing[order]
     last = np.append(tails[1:] != tails[:-1], True)
-    following = np.where(
-        last, bearing[np.searchsorted(tails, tails)] + 2 * np.pi, np.roll(bearing, -1)
-    )
+    first = bearing[np.searchsorted(tails, tails)]
+    following = np.where(last, first + 2 * np.pi, np.roll(bearing, -1))
     return tails[following - bearing > np.pi + ANGLE]
 
 

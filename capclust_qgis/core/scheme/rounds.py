@@ -80,9 +80,8 @@ def _proposals(
     program = DynamicProgram(tree, budgets, transit, counts, fewest, problem.k)
     tried = [{id(table[0].choice) for table in tables}]
     for factor in budgets.penalty_factors if budgets.portal_flow else (1.0,):
-        program.net_flow_cost = _net_flow_cost(
-            solution, tree, leaves, budgets.net_flow_cost * factor
-        )
+        part = budgets.net_flow_cost * factor
+        program.net_flow_cost = _net_flow_cost(solution, tree, leaves, part)
         scaled = [[_penalised(entry, factor, budgets) for entry in table] for table in tables]
         best = program.best_entry(scaled, control)
         choices = best.choices() if best else []
@@ -120,9 +119,9 @@ def _net_flow_cost(
     def cost(box: Box, net: float) -> float:
         room, scale, count = sums[box]
         beyond = max(abs(net) - room, 0.0)
-        return (
-            part * scale / count / load * beyond**2 if beyond <= MOST_NET_FLOW * load else math.inf
-        )
+        if beyond > MOST_NET_FLOW * load:
+            return math.inf
+        return part * scale / count / load * beyond**2
 
     return cost
 

@@ -8,12 +8,10 @@ and where both roads also end on others between their vertices.
 from __future__ import annotations
 
 import numpy as np
-from scipy.sparse.csgraph import connected_components
 
-from ...base.arrays import Bools, Floats, Ints, firsts, pair_keys
+from ...base.arrays import Bools, Floats, Ints, components, firsts, pair_keys
 from ...base.waiting import Check
 from ..coordinates import Coordinates
-from ..edges import Edges
 from .junctions import TIE, Joined
 from .snapping import cut_into_pieces, pairs_within, search_tree
 
@@ -52,10 +50,10 @@ def _parting(pairs: Ints, settled: Ints, forked: Ints, count: int) -> Bools:
 
     A clipped network has real bridges between its parts, but on one side at least it has forks.
     """
-    links = Edges(pairs[:, 0], pairs[:, 1], np.ones(len(pairs)), count)
-    groups = connected_components(links.adjacency(), directed=False)[1]
+    tails, heads = pairs.T
+    groups = components(tails, heads, count)
     unites = np.bincount(groups[settled], minlength=count) > 1
-    group, between = groups[links.tails], links.tails != links.heads
+    group, between = groups[tails], tails != heads
     bare = between & ~np.isin(pairs, forked).any(axis=1)
     return between & unites[group] & np.isin(group, group[bare])
 

@@ -143,12 +143,7 @@ def _touches(
 
 
 def _candidates(
-    space: Coordinates,
-    rows: Floats,
-    ends: Ints,
-    steps: Ints,
-    reach: float,
-    check: Check,
+    space: Coordinates, rows: Floats, ends: Ints, steps: Ints, reach: float, check: Check
 ) -> Iterator[tuple[Ints, Ints]]:
     """Batches of an end and a step, among them all that are within `reach` of each other."""
     if len(ends) == 0:
@@ -185,10 +180,9 @@ def _cluster_leaders(rows: Floats, tolerance: float, check: Check) -> Ints:
     free = np.zeros(len(rows), dtype=bool)
     for start in range(0, len(rows), tuning.SNAP_PAIRS):
         check()
-        gaps = tree.query(
-            rows[start : start + tuning.SNAP_PAIRS], 2, distance_upper_bound=2 * tolerance
-        )[0]
-        free[start : start + tuning.SNAP_PAIRS] = gaps[:, 1] <= tolerance
+        block = slice(start, start + tuning.SNAP_PAIRS)
+        gaps = tree.query(rows[block], 2, distance_upper_bound=2 * tolerance)[0]
+        free[block] = gaps[:, 1] <= tolerance
     for row in np.flatnonzero(free).tolist():
         if free[row]:
             check()

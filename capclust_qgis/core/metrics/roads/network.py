@@ -87,10 +87,8 @@ class Roads:
         for site, pairs in zip(distinct, members(labels, len(distinct))):
             self.check()
             pairs = pairs[np.isfinite(costs[pairs])]
-            goal, limit = (
-                self._sites.nodes[site],
-                costs[pairs].max(initial=0) * (1 + margins.DISTANCE),
-            )
+            goal = self._sites.nodes[site]
+            limit = costs[pairs].max(initial=0) * (1 + margins.DISTANCE)
             onward = dijkstra(self._backwards, indices=goal, limit=limit, return_predecessors=True)
             for pair, client in zip(pairs.tolist(), clients[pairs].tolist()):
                 self.check()
@@ -185,9 +183,8 @@ class Roads:
         tails, heads, lengths = self._segments[:3]
         strong = connected_components(graph, connection="strong")[1]
         between = len(self._rows)  # the label of segments that lead from one component to another
-        sizes, spots = self._sizes(
-            np.where(strong[tails] == strong[heads], strong[tails], between), snaps
-        )
+        labels = np.where(strong[tails] == strong[heads], strong[tails], between)
+        sizes, spots = self._sizes(labels, snaps)
         whole = totals(parts[tails], lengths, between)[parts]
         core = (sizes[strong] >= MINOR_SHARE * whole) | (spots[strong] >= MINOR_SPOTS)
         covered = totals(parts[tails], lengths * (core[tails] & core[heads]), between)[parts]

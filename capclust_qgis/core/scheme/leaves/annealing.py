@@ -19,11 +19,8 @@ def anneal(trials: Trials, sweeps: int, control: Control) -> Findings:
     state = _State(trials)
     best = np.full(len(trials.leaf), np.inf)
     labels, centers = state.label.copy(), trials.centers.copy()
-    temperatures = [
-        *np.geomspace(tuning.HOT, tuning.COLD, sweeps - tuning.QUENCH),
-        *[0.0] * tuning.QUENCH,
-    ]
-    for temperature in (*temperatures, None):
+    cooling = np.geomspace(tuning.HOT, tuning.COLD, sweeps - tuning.QUENCH)
+    for temperature in (*cooling, *[0.0] * tuning.QUENCH, None):
         control.spend(tuning.SWEEP_STEPS * 2 * len(labels))
         cost = state.evaluate() + trials.added_opening_cost()
         better = cost < best

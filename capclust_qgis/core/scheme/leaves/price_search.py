@@ -50,9 +50,8 @@ def solve_prices(trials: Trials, turns: int, control: Control) -> Findings:
         dual = posed(dual.prices)
     dual.maximise(last, 8, 0.003)
     trials.prices = (dual.prices / unit).T.reshape(count, slots, -1)
-    return Findings(
-        before - dual.bounds() - trials.added_opening_cost(), feasible, NONE, np.zeros(0)
-    )
+    saving = before - dual.bounds() - trials.added_opening_cost()
+    return Findings(saving, feasible, NONE, np.zeros(0))
 
 
 def _present(trials: Trials, held: Floats) -> tuple[Floats, Floats, Floats, Floats]:
