@@ -16,7 +16,7 @@ from ..base.arrays import NONE, Bools, Floats, Ints, firsts, pair_keys, totals
 from ..base.control import Control
 from ..model.problem import Problem
 from ..tuning import assignment as tuning
-from .candidate_lists import Bins, scan_within
+from .candidate_lists import Bins, scan
 from .multiscale import Start
 from .shortest_paths import NO_ARCS, TIE, Arcs, Limits, joined, transport
 
@@ -66,10 +66,8 @@ class ArcPricing:
         while (misplaced := self._misplaced()).max() <= most:
             before = self.prices
             flow, paid, held = self._restricted(misplaced, control)
-            known = self.prices, self.options, self.margin
-            self.options, near = scan_within(
-                self.problem, self.bins.centers, *known, tuning.TIED_ARCS, control
-            )
+            known = self.problem, self.bins.centers, self.prices, self.options
+            self.options, near = scan(*known, control, self.margin, tuning.TIED_ARCS)
             self.choice = self._choose()
             overpaid = self._overpaid(flow, paid)
             # These join the next problem even if they are near no border.

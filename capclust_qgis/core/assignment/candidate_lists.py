@@ -57,26 +57,14 @@ def scan(
     prices: Floats,
     known: CandidateLists | None,
     control: Control,
-) -> CandidateLists:
+    margin: Floats | None = None,
+    ties: int = 0,
+) -> tuple[CandidateLists, Arcs]:
     """The best options at these prices, best first. The first is the best of all centers.
 
     The options that are `known` put most centers out of reach, and those are never measured.
-    """
-    return scan_within(problem, centers, prices, known, None, 0, control)[0]
-
-
-def scan_within(
-    problem: Problem,
-    centers: Centers,
-    prices: Floats,
-    known: CandidateLists | None,
-    margin: Floats | None,
-    ties: int,
-    control: Control,
-) -> tuple[CandidateLists, Arcs]:
-    """As `scan`, with the arcs of every client that has a choice within `margin` of its best.
-
-    Where a client has more than `ties` of them for each center that it fills, they are a sample.
+    The arcs are those of every client that has a choice within `margin` of its best. Where a client
+    has more than `ties` of them for each center that it fills, they are a sample.
     """
     k, loaded = len(centers), problem.demand > 0
     priced = np.append(prices, 0.0)

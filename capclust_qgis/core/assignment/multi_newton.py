@@ -59,7 +59,7 @@ class Columns(NamedTuple):
     limit: float  # no price is larger in size, even if the bands cannot be kept
 
 
-class SmoothedDual:
+class MultiDual:
     """`prices` is (amounts, centers). `maximise` sets each block's `value`, and the `shares`."""
 
     def __init__(self, rows: Rows, columns: Columns, prices: Floats, control: Control) -> None:

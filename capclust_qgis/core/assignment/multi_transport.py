@@ -23,7 +23,7 @@ from ..model.places import merge_kinds
 from ..model.problem import Problem
 from ..model.solution import Rank, Solution
 from ..tuning import amounts as tuning
-from .multi_newton import Bands, Columns, Rows, SmoothedDual
+from .multi_newton import Bands, Columns, MultiDual, Rows
 
 GOLDEN = (5**0.5 - 1) / 2
 
@@ -117,7 +117,7 @@ def multi_transport(
         start, temperatures = merged.all_prices, tuning.TEMPERATURES[-2:]
     lists = Candidates(_with_least_weight(problem) if single_source else problem, centers, control)
     found = np.zeros((len(unit), k)) if start is None else start.T * unit
-    dual = SmoothedDual(lists.at(found), lists.columns, found, control)
+    dual = MultiDual(lists.at(found), lists.columns, found, control)
     grain = float((lists.amounts**2).sum(axis=1).max()) / k  # a typical client's amount
     for temperature in temperatures:
         tolerance = max(0.1 * temperature**1.3, min(tuning.LOAD_TOLERANCE * grain, 0.005), 2e-4)
@@ -136,7 +136,7 @@ def multi_transport(
     return DualSolution(problem, centers, found[:, 0], *pieces, found[:, 1:], value, hopeless)
 
 
-def _converged(dual: SmoothedDual, lists: Candidates, temperature: float, tolerance: float) -> bool:
+def _converged(dual: MultiDual, lists: Candidates, temperature: float, tolerance: float) -> bool:
     """Steps on the present lists, and then new lists. Steps that these belie are taken back."""
     if lists.complete:
         return dual.maximise(temperature, tuning.STEPS_ON_LISTS, tolerance)
@@ -171,7 +171,7 @@ class Candidates:
         limit, block = 4 * problem.penalty * problem.bulk.sum(), np.zeros(k, dtype=np.intp)
         self.columns = Columns(scaled_bands(problem, centers), scale, block, limit)
 
-    def at(self, prices: Floats, known: SmoothedDual | None = None) -> Rows:
+    def at(self, prices: Floats, known: MultiDual | None = None) -> Rows:
         problem, k = self.problem, len(self.centers)
         same = self.complete or not prices.any()
         center, cost = self.nearest if same else self._scanned(prices, known)
@@ -182,7 +182,7 @@ class Candidates:
             cost[0, self.centers] = 0.0
         return Rows(center, cost, self.amounts, self.scale, np.zeros(problem.n, dtype=np.intp))
 
-    def _scanned(self, prices: Floats, known: SmoothedDual | None) -> tuple[Ints, Floats]:
+    def _scanned(self, prices: Floats, known: MultiDual | None) -> tuple[Ints, Floats]:
         """(candidates, clients) centers and costs. `known` lists put most centers out of reach."""
         problem, k, n = self.problem, len(self.centers), self.problem.n
         most = known.paid(prices)[:-1].max(axis=0) if known else np.full(n, np.inf)

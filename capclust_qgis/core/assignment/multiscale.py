@@ -16,7 +16,7 @@ from ..base.control import Control
 from ..model.places import merge_near
 from ..model.problem import Problem
 from ..tuning import assignment as tuning
-from .candidate_lists import Bins, CandidateLists, measure, scan, scan_within
+from .candidate_lists import Bins, CandidateLists, measure, scan
 from .dual_adjustment import adjusted_prices
 from .shortest_paths import NO_ARCS, Arcs
 from .smoothing import SmoothedDual
@@ -91,7 +91,7 @@ class _Descent:
         return Start(self.prices, self.options, NO_ARCS, None)
 
     def _scan(self, known: CandidateLists | None) -> None:
-        self.options = scan(self.problem, self.bins.centers, self.prices, known, self.control)
+        self.options = scan(self.problem, self.bins.centers, self.prices, known, self.control)[0]
 
     def _scan_anew(self) -> None:
         listed = self.problem.metric.nearest(self.bins.centers, min(2, self.k))
@@ -178,9 +178,8 @@ class _Descent:
     def _smoothed(self, margin: Floats) -> SmoothedDual:
         problem, prices, control = self.problem, self.prices, self.control
         ties = int(np.clip(tuning.MOST_ARCS / problem.n, 16, 256))
-        self.options, arcs = scan_within(
-            problem, self.bins.centers, prices, self.options, margin, ties, control
-        )
+        centers, known = self.bins.centers, self.options
+        self.options, arcs = scan(problem, centers, prices, known, control, margin, ties)
         home = self.options.center[:, 0]
         return SmoothedDual(problem, self.bins, prices, home, arcs, margin, control)
 

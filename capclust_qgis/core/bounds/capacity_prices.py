@@ -16,7 +16,7 @@ from .lagrangian import Relaxation
 from .residual_capacity import Cuts
 
 
-class DualSolution(NamedTuple):
+class PriceSearch(NamedTuple):
     value: Floats  # (sites,) the least that was seen, and never below the knapsack's optimum
     price: Floats  # at which it was
     guess: Floats  # the next to try
@@ -30,13 +30,13 @@ def best_prices(
     start: tuple[Floats, Floats, Floats],
     cutoff: Floats,
     slack: float,
-) -> DualSolution:
+) -> PriceSearch:
     """Values each site, and goes on while it is above its `cutoff` and may fall by `slack`.
 
     `start` has each one's capacity, its first price, and about what its best client gains beyond.
     """
     loads, (capacity, first, scale), at = relaxation.problem.loads, start, np.arange(len(sites))
-    least, best, guess = found = DualSolution(np.full(len(at), np.inf), first.copy(), first.copy())
+    least, best, guess = found = PriceSearch(np.full(len(at), np.inf), first.copy(), first.copy())
     tangents = np.full((2, 3, len(at)), np.nan)  # falling, rising: price, value, slope
     for turn in range(tuning.PRICE_TRIES):
         price, high, low = guess[at], capacity[at], loads.low

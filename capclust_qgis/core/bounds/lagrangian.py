@@ -196,16 +196,7 @@ class Relaxation:
         return Knapsacks(sites, starts, counts, owner, client, cost, size, low, high), excess
 
     def chosen(self, sites: Ints, values: Floats) -> Ints:
-        """Positions of the most valuable sites that may open, each as often as it does."""
-        required, k = self.problem.is_required[sites], self.problem.k
-        keys = np.where(required, -np.inf, -values)
-        order = np.argpartition(keys, min(k, len(keys)) - 1)[:k]
-        order = order[np.argsort(keys[order])]
-        counts = np.diff(np.minimum(np.cumsum(self.copies[sites[order]]), k), prepend=0)
-        order = np.repeat(order, counts)
-        wanted = required[order] | (values[order] > 0)
-        wanted[: self.fewest] = True
-        return order[wanted]
+        return most_valuable(self.problem, sites, values, self.copies, self.fewest)
 
     def bound(self, multipliers: Floats, sites: Ints, values: Floats, dearest: float) -> float:
         """L, if `values` are those of all sites that could open, at prices up to ±`dearest`."""
@@ -244,6 +235,19 @@ class Relaxation:
         chosen = self.chosen(sites, values)
         last = float(values[chosen[-1]]) if len(chosen) else 0.0
         return last if len(chosen) == self.problem.k else min(last, 0.0)
+
+
+def most_valuable(problem: Problem, sites: Ints, values: Floats, copies: Ints, fewest: int) -> Ints:
+    """Positions of the most valuable sites that may open, each up to its number of `copies`."""
+    required, k = problem.is_required[sites], problem.k
+    keys = np.where(required, -np.inf, -values)
+    order = np.argpartition(keys, min(k, len(keys)) - 1)[:k]
+    order = order[np.argsort(keys[order])]
+    counts = np.diff(np.minimum(np.cumsum(copies[sites[order]]), k), prepend=0)
+    order = np.repeat(order, counts)
+    wanted = required[order] | (values[order] > 0)
+    wanted[:fewest] = True
+    return order[wanted]
 
 
 def distinct_sites(problem: Problem) -> Distinct:

@@ -4,8 +4,8 @@ With multipliers λ for the clients, and any prices u for its amounts, site j ga
 
     Σ_i max(0, λ_i - c_ij - Σ_r u_r a_ir) + Σ_r max(u_r low_jr, u_r high_jr).
 
-`site_values` works that out over all clients, and alone proves anything. `Knapsacks` looks for good
-prices by Newton's method on short lists, with max(0, ·) smoothed to a parabola around 0.
+`site_values` works that out over all clients, and alone proves anything. `MultiKnapsacks` looks for
+good prices by Newton's method on short lists, with max(0, ·) smoothed to a parabola around 0.
 """
 
 from __future__ import annotations
@@ -56,7 +56,7 @@ class TrustRegion(NamedTuple):
     scale: Floats  # (sites,) what a cluster costs nearby
 
 
-class Knapsacks:
+class MultiKnapsacks:
     """The clients that sites take at any prices in `region`: by degrees, over their `width`."""
 
     def __init__(

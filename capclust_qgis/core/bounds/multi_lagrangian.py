@@ -22,7 +22,8 @@ from ..base.control import Control
 from ..model.problem import Problem
 from ..model.solution import Solution
 from ..tuning import amounts as tuning
-from .multi_knapsack import Iterate, Knapsacks, TrustRegion, site_values
+from .lagrangian import most_valuable
+from .multi_knapsack import Iterate, MultiKnapsacks, TrustRegion, site_values
 
 
 def can_price_amounts(problem: Problem, best: Solution) -> bool:
@@ -39,7 +40,7 @@ class Evaluation(NamedTuple):
     bound: float
     threshold: float  # the value at which a site is half open
     opening: Floats
-    knapsacks: Knapsacks
+    knapsacks: MultiKnapsacks
     sites: Iterate
 
 
@@ -115,10 +116,10 @@ class MultiAscent:
 
     def _knapsacks(
         self, sites: Ints, multipliers: Floats, prices: Floats, radius: Floats
-    ) -> Knapsacks:
+    ) -> MultiKnapsacks:
         width = self.width * min(1.0, 3 * self.temperature**0.5)
         region = TrustRegion(sites, prices, radius, self.scale[sites])
-        return Knapsacks(self.problem, region, multipliers, width, self.control)
+        return MultiKnapsacks(self.problem, region, multipliers, width, self.control)
 
     def _searched(self, sites: Ints, multipliers: Floats, prices: Floats, low: float) -> Floats:
         """Better prices, in region after region, until a site's value is known or below `low`."""
@@ -200,11 +201,8 @@ class MultiAscent:
 
     def _chosen(self, sites: Ints, values: Floats) -> Ints:
         """The most valuable of `sites` that may open together."""
-        required = self.problem.is_required[sites]
-        order = np.argsort(np.where(required, -np.inf, -values[sites]))[: self.problem.k]
-        wanted = required[order] | (values[sites[order]] > 0)
-        wanted[: self.problem.openings.fewest] = True
-        return sites[order[wanted]]
+        once, fewest = np.ones(len(values), dtype=np.intp), self.problem.openings.fewest
+        return sites[most_valuable(self.problem, sites, values[sites], once, fewest)]
 
     def _proven(self) -> tuple[float, float]:
         """The bound over all sites, and the part of the cost that the working set alone missed.

@@ -76,7 +76,7 @@ class Prover:
         self.promising: Ints = problem.usable  # no better solution opens any other site
         self._saved, self._tangent = warm
         self._levels: Multilevel | None = None
-        self._both: MultiAscent | None = None
+        self._multi: MultiAscent | None = None
         self._branching: Branching | None = None
         self._known = known
         self._tried: tuple[float, ...] = ()
@@ -149,23 +149,23 @@ class Prover:
             if self.bound >= goal:
                 return
         if can_price_amounts(self.problem, best):
-            if self._both is None:  # the bound on the demand alone is quicker, and comes first
+            if self._multi is None:  # the bound on the demand alone is quicker, and comes first
                 yield from self._raise_on_demand(best, np.inf, settle)
-                self._both = MultiAscent(self.problem, best, self.control)
-            yield from self._raise_on_both(self._both, best, goal)
+                self._multi = MultiAscent(self.problem, best, self.control)
+            yield from self._raise_on_amounts(self._multi, best, goal)
             # Cuts and branches on the demand alone may be too far behind to be of use.
             alone = self._levels.ascent.estimate if self._levels else 0.0
-            if self.bound >= goal or self._both.bound > tuning.SECOND_BINDS * alone > 0:
+            if self.bound >= goal or self._multi.bound > tuning.SECOND_BINDS * alone > 0:
                 return
         yield from self._raise_on_demand(best, gap, settle)
 
-    def _raise_on_both(self, both: MultiAscent, best: Solution, goal: float) -> Iterator[None]:
-        while not both.stalled and (
-            self.bound < goal or not (both.settled or self.certifies(best))
+    def _raise_on_amounts(self, multi: MultiAscent, best: Solution, goal: float) -> Iterator[None]:
+        while not multi.stalled and (
+            self.bound < goal or not (multi.settled or self.certifies(best))
         ):
-            self._prove(both.advance(), best)
-            opened = np.flatnonzero(both.opening > 1e-4)
-            self.fractions = Fractions(opened, both.opening[opened])
+            self._prove(multi.advance(), best)
+            opened = np.flatnonzero(multi.opening > 1e-4)
+            self.fractions = Fractions(opened, multi.opening[opened])
             yield
 
     def _raise_on_demand(self, best: Solution, gap: float, settle: bool) -> Iterator[None]:

@@ -43,7 +43,7 @@ def _ascent(
     """
     pairs, demand, spare, high = lp.pairs, lp.demand, lp.spare, lp.high
     effort = pairs.nnz * (1 if high is None else tuning.KNAPSACK_WORK)
-    (least, most), (blunt, sharp) = tuning.ASCENT_STEPS, tuning.KNAPSACK_SHARPNESS
+    (least, most), (smoothest, sharpest) = tuning.ASCENT_STEPS, tuning.KNAPSACK_SHARPNESS
     limit = min(share * most, 200 + effort)
     steps = int(np.clip(share * tuning.ASCENT_WORK / max(1, effort), least, limit))
     bulk = np.ones(len(demand)) if high is None and not spare else np.maximum(demand, 1.0)
@@ -58,7 +58,7 @@ def _ascent(
     for step in range(steps):
         rate, taken = tuning.ASCENT_RATE, pairs
         if smooth:
-            sharpness = blunt * (sharp / blunt) ** (step / steps)
+            sharpness = smoothest * (sharpest / smoothest) ** (step / steps)
             rate, (taken, fill) = 1 / sharpness, smooth.knapsacks(multipliers, sharpness)
         growth = np.exp(np.minimum(taken.T @ multipliers / fill - 1, 1))
         opening = np.clip(np.clip(opening * growth, TINY, 1 / TINY), lp.least, lp.most)

@@ -57,10 +57,10 @@ class Covers:
         self._known, self._counted = known, self.coverage.row_of >= 0
         self._sampled = len(self.coverage.clients)
         if not self.coverage.exact:
-            rows = generated_rows[self._counted[generated_rows]]
-            rows = np.setdiff1d(rows, self.coverage.clients)
+            extra = generated_rows[self._counted[generated_rows]]
+            extra = np.setdiff1d(extra, self.coverage.clients)
             apart = np.intersect1d(known, np.setdiff1d(self.coverage.twins, self.coverage.sites))
-            self.coverage = self.coverage.with_rows(rows).with_columns(apart)
+            self.coverage = self.coverage.with_rows(extra).with_columns(apart)
         self.lost = float(problem.demand[~self._counted].sum())  # no solution serves this
         self.spare = max(goal.unserved - self.lost, 0.0)
         self.unreached = counted & ~self._counted

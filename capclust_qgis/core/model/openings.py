@@ -13,13 +13,13 @@ class Openings(NamedTuple):
     most: int
     fewest: int = 0
     required: Ints = NONE
-    cost: Floats | float = 0.0  # of an open center: one for all sites, or (sites,)
+    cost: Floats | float = 0.0  # of an open center; (sites,) where they may differ
     free: bool = False  # the least cost decides the number, which may be far below `most`
     likely: int = 0  # then about that number. It sets scales, and limits nothing
 
     @property
     def costs_vary(self) -> bool:
-        return bool(np.ptp(self.cost))
+        return isinstance(self.cost, np.ndarray)
 
     def costs_at(self, sites: Ints) -> Floats:
         """In the shape of `sites`."""

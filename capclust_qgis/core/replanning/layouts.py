@@ -205,7 +205,7 @@ def dispensable(solution: Changed, price: float, control: Control) -> Ints:
     problem, plan, k = solution.problem, solution.plan, len(solution.centers)
     near = problem.metric.nearest(solution.centers, min(2, k))
     known = None if near is None else measure(problem, solution.centers, near)
-    options = scan(problem, solution.centers, np.zeros(k), known, control)
+    options = scan(problem, solution.centers, np.zeros(k), known, control)[0]
     other = np.where(options.center == solution.center[:, None], np.inf, options.cost).min(axis=1)
     loss = (np.minimum(other, problem.penalty) - solution.paid) * problem.bulk
     loss += price * (plan.known & ~solution.moved)

@@ -17,14 +17,14 @@ from ..tuning.scheme import Budgets
 from .boxes import Tree
 
 
-class Cuts(NamedTuple):
+class BadCuts(NamedTuple):
     home: Ints  # (pieces,) the leaf in which each piece of L stands, after the moves
     forced: Bools  # (centers,) badly cut, so forced open
     center_home: Ints  # (centers,) each one's leaf
     leaves: int
 
 
-def bad_cuts(tree: Tree, solution: Solution, center_at: Ints, budgets: Budgets) -> Cuts:
+def bad_cuts(tree: Tree, solution: Solution, center_at: Ints, budgets: Budgets) -> BadCuts:
     """The tree's points begin with the clients; `center_at` gives the centers' positions."""
     served = solution.served
     center = solution.center[served]
@@ -35,7 +35,7 @@ def bad_cuts(tree: Tree, solution: Solution, center_at: Ints, budgets: Budgets) 
     moved = (size > budgets.client_cut * distance) | forced[center]
     home = tree.leaf_of[solution.client]
     home[served[moved]] = tree.leaf_of[own_center_at[moved]]
-    return Cuts(home, forced, tree.leaf_of[center_at], len(tree.leaves))
+    return BadCuts(home, forced, tree.leaf_of[center_at], len(tree.leaves))
 
 
 def _parting_size(tree: Tree, a: Ints, b: Ints) -> Floats:

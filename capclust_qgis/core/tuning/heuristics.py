@@ -14,6 +14,11 @@ SEARCH_BATCH = 8  # of its sites are searched before the others' bounds are rene
 CENTER_PAIRS = 200_000_000  # of a client and a site, in a matching or for first sites: seconds
 MATCHING_PAIRS = 4_000_000  # of a cluster and a site, which the matching holds at once
 
+# The greedy ADD heuristic
+ADD_SITES, ADD_SEARCHED_SITES = 300, 48  # that are judged; the second where each costs a search
+ADD_PAIRS = 900_000  # of those sites and the sample of clients that judges them
+ADD_PATIENCE = 3  # choices in a row that repair nothing
+
 # Deterministic annealing
 SHARING_CENTERS = 6  # for each client: the others' shares are negligible
 HOT, COLD = 0.6, 0.15  # temperatures, as a part of what it costs to reach the nearest two centers

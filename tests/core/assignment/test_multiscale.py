@@ -8,7 +8,7 @@ from oracles import distances, matching_cost
 
 from capclust_qgis.core import assign
 from capclust_qgis.core.assignment import multiscale
-from capclust_qgis.core.assignment.candidate_lists import Bins, scan_within
+from capclust_qgis.core.assignment.candidate_lists import Bins, scan
 from capclust_qgis.core.assignment.dual_adjustment import adjusted_prices
 from capclust_qgis.core.assignment.flow import optimal_flow
 from capclust_qgis.core.assignment.newton_system import newton_step
@@ -132,8 +132,8 @@ def test_a_scan_finds_every_arc_within_the_margin():
     points, hubs = crowded(7000, 8)
     problem, prices = problem_of(Coordinates(points, hubs), 11), hubs[:, 0] / 2
     margin = np.random.default_rng(0).uniform(0, 0.2, 7000)
-    known = scan_within(problem, np.arange(64), prices, None, None, 0, Control())[0]
-    arcs = scan_within(problem, np.arange(64), prices, known, margin, 64, Control())[1]
+    known = scan(problem, np.arange(64), prices, None, Control())[0]
+    arcs = scan(problem, np.arange(64), prices, known, Control(), margin, 64)[1]
     values = distances(points, hubs) + prices
     near = values <= (values.min(axis=1) + margin)[:, None]
     near[near.sum(axis=1) == 1] = False

@@ -1,13 +1,13 @@
 """A leaf's search with several amounts: smoothed assignment and re-centering in turn.
 
-All trials are blocks of one `SmoothedDual`, whose temperature falls as the centers move.
+All trials are blocks of one `MultiDual`, whose temperature falls as the centers move.
 """
 
 from __future__ import annotations
 
 import numpy as np
 
-from ...assignment.multi_newton import Bands, Columns, Rows, SmoothedDual
+from ...assignment.multi_newton import Bands, Columns, MultiDual, Rows
 from ...assignment.multi_transport import mean_loads, scaled_amounts, sizes
 from ...base.arrays import NONE, Floats, totals
 from ...base.control import Control
@@ -32,13 +32,13 @@ def solve_prices(trials: Trials, turns: int, control: Control) -> Findings:
     scale, block = trials.of_leaf("scale") * unit[0], np.repeat(np.arange(count), slots)
     limit, size = 4 * problem.penalty * problem.bulk.sum(), sizes(problem)[client]
 
-    def posed(prices: Floats) -> SmoothedDual:
+    def posed(prices: Floats) -> MultiDual:
         cost = np.vstack((trials.costs().T * bulk, problem.penalty * bulk))
         cost[:-1, ~feasible[trial]] = np.inf
         rows = Rows(center, cost, amounts, scale[trial] * size, trial)
         high = (trials.limits() * stretch * feasible[:, None]).reshape(len(unit), -1)
         bands = Bands.between(np.minimum(low[:, block], high), high)
-        return SmoothedDual(rows, Columns(bands, scale[block], block, limit), prices, control)
+        return MultiDual(rows, Columns(bands, scale[block], block, limit), prices, control)
 
     dual, (first, last) = posed(prices), tuning.LEAF_TEMPERATURES
     for turn, temperature in enumerate(np.geomspace(first, last, 3 * turns)):

@@ -18,7 +18,7 @@ from ...base.arrays import NONE, Bools, Centers, Floats, Ints, members, totals
 from ...model.sites import Sites
 from ...model.solution import Solution
 from ...tuning.scheme import Budgets
-from ..bad_cuts import Cuts
+from ..bad_cuts import BadCuts
 
 NO_EXIT = -1
 
@@ -48,7 +48,7 @@ class Leaves:
     """Cuts L into `all` the leaves of a tree."""
 
     def __init__(
-        self, solution: Solution, sites: Sites, cuts: Cuts, budgets: Budgets, rng: Generator
+        self, solution: Solution, sites: Sites, cuts: BadCuts, budgets: Budgets, rng: Generator
     ) -> None:
         self.solution, self.budgets, self.rng = solution, budgets, rng
         problem, centers = solution.problem, solution.centers
@@ -115,7 +115,7 @@ class Leaves:
         return problem.placement.placed(problem.metric, pool)
 
 
-def _mean_costs(solution: Solution, cuts: Cuts) -> Floats:
+def _mean_costs(solution: Solution, cuts: BadCuts) -> Floats:
     """(leaves,) what a unit pays on average; never 0."""
     served, bulk = solution.served, np.maximum(solution.amount, 1.0)
     home, paid = cuts.home[served], (solution.paid * bulk)[served]
@@ -124,7 +124,9 @@ def _mean_costs(solution: Solution, cuts: Cuts) -> Floats:
     return np.where(scale > 0, scale, solution.problem.stand_in_cost(len(solution.centers)))
 
 
-def _borders(solution: Solution, cuts: Cuts, budgets: Budgets) -> tuple[Ints, Floats, list[Ints]]:
+def _borders(
+    solution: Solution, cuts: BadCuts, budgets: Budgets
+) -> tuple[Ints, Floats, list[Ints]]:
     """Each piece's best center outside its leaf, its cost there, and who may enter each leaf."""
     home, count, k = cuts.home, len(cuts.home), len(solution.centers)
     room = np.ceil(budgets.portal_flow * solution.loads.mean())
