@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import os
-import uuid
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -14,7 +12,7 @@ from ..shared.fields import REAL, writable
 from ..shared.passwords import has_password
 from ..shared.text import tr
 from ..writing.saving import postgis
-from ..writing.saving.obstacles import misfit, threat_to_others
+from ..writing.saving.obstacles import barred, misfit, threat_to_others
 from ..writing.saving.targets import (
     POSTGIS,
     Target,
@@ -69,7 +67,7 @@ def _in_files(settings: Settings, outputs: dict[str, Target]) -> Iterator[str]:
             message = tr("{0} is an address with a password, which is no name for a file.")
             yield message.format(label) + " " + tr("Choose a file, or a table in PostGIS.")
             continue
-        reasons = list(_obstacles(label, path))
+        reasons = list(barred(label, path))
         met = dict.fromkeys(other for other, its in taken if target.meets(its))
         reasons += [_overwrite(settings, name, other, path) for other in met]
         taken.append((name, target))
@@ -142,28 +140,3 @@ def _overwrite(settings: Settings, name: str, other: str, place: object) -> str:
 
 def _unwritable(label: str, place: object, cause: str) -> str:
     return tr("{0} could not be written to {1}: {2}.").format(label, place, cause.rstrip("."))
-
-
-def _obstacles(label: str, path: Path) -> Iterator[str]:
-    if not os.path.isdir(path.parent):
-        yield tr("{0} goes to the folder {1}, which does not exist.").format(label, path.parent)
-    elif os.path.isdir(path) and path.suffix.lower() != ".gdb":
-        message = tr("{0} could not be written to {1}, which is a folder. Choose a file.")
-        yield message.format(label, path)
-    for each in (path, path.parent):
-        if os.path.exists(each) and not _is_writable(each):
-            message = tr("{0} could not be written, since {1} is read-only. Choose another place.")
-            yield message.format(label, each)
-
-
-def _is_writable(path: Path) -> bool:
-    """A folder is tried, since `os.access` knows nothing of Windows's rights."""
-    if not os.path.isdir(path):
-        return os.access(path, os.W_OK)
-    trial = path / f"capclust-{uuid.uuid4().hex[:8]}"
-    try:
-        trial.mkdir()
-        trial.rmdir()
-    except OSError:
-        return False
-    return True

@@ -17,7 +17,7 @@ from ..core.surface import (
     pair_keys,
     rank_in_group,
 )
-from .overlay import polled
+from ..shared.polling import polled
 from .segments import Segments, distinct
 
 BATCH = 50_000  # queries between two chances to cancel

@@ -2,35 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator
-from typing import TypeVar
+from collections.abc import Iterable
 
 import numpy as np
 from qgis.core import QgsGeometry, QgsRectangle, QgsSpatialIndex, QgsWkbTypes
 
-from ..core.surface import Check, Floats, result_of, started
-from ..shared import wkb
-from ..shared.values import from_wkb
-
-T = TypeVar("T")
-
-
-def polled(items: Iterable[T], check: Check) -> Iterator[T]:
-    """The items, with a chance to cancel before each."""
-    for item in items:
-        check()
-        yield item
-
-
-def in_background(check: Check, work: Callable[..., T], *given: object) -> T:
-    """GEOS cannot be interrupted, so a long call runs on a thread that a cancel leaves behind."""
-    check()
-    return result_of(started(lambda: work(*given)), check)
-
-
-def multiline(ends: Floats) -> QgsGeometry:
-    """Of (n, 4) straight lines: x0, y0, x1, y1."""
-    return from_wkb(wkb.HEADER.pack(1, wkb.MULTILINE, len(ends)) + b"".join(wkb.segments(ends)))
+from ..core.surface import Check, Floats
+from ..shared.polling import in_background, polled
 
 
 def rectangle(*sides: float) -> QgsGeometry:

@@ -10,8 +10,8 @@ from qgis.core import QgsGeometry
 
 from ..core.surface import Bools, Check, Floats, Ints, expand_coincident, pair_keys, ranges
 from ..shared import wkb
+from ..shared.polling import polled
 from .frame import Frame
-from .overlay import polled
 
 
 class Segments(NamedTuple):

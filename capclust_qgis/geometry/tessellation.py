@@ -8,10 +8,11 @@ import numpy as np
 from qgis.core import QgsGeometry
 
 from ..core.surface import Bools, Check, Floats, Ints, least_in_group, members, pair_keys, totals
+from ..shared.polling import polled
 from ..shared.wkb import multipoint, multipolygon
 from .frame import Frame
 from .generators import Positions, condensed, displaced
-from .overlay import Prepared, corners_of, parts_of, polled, union
+from .overlay import Prepared, corners_of, parts_of, union
 from .segments import segments_of
 from .topology import Claim, overlay
 from .voronoi import diagram_of

@@ -7,6 +7,7 @@ from qgis.core import Qgis, QgsGeometry
 from scipy.spatial import cKDTree
 
 from ..core.surface import Check, Floats, Ints, members
+from ..shared.polling import in_background, polled
 from ..shared.wkb import multipoint
 from .generators import Positions
 from .overlay import (
@@ -14,9 +15,7 @@ from .overlay import (
     area_of,
     boundary_of,
     faces_of,
-    in_background,
     index_of,
-    polled,
     polygons_in,
     rectangle,
     union,

@@ -15,7 +15,9 @@ from qgis.core import QgsGeometry
 from scipy.spatial import ConvexHull, cKDTree
 
 from ..core.surface import Check, Floats, Ints, awaited, components_of, firsts, members
-from .overlay import collected, faces_of, multiline, polled
+from ..shared.polling import polled
+from ..shared.wkb import multiline
+from .overlay import collected, faces_of
 from .segments import distinct
 
 # Four far generators close every cell, and make a single one or a row of them an ordinary case.

@@ -22,9 +22,10 @@ from ..core.surface import (
     pair_keys,
     ranges,
 )
-from ..geometry.overlay import area_of, index_of, polled
+from ..geometry.overlay import area_of, index_of
 from ..geometry.segments import distinct
 from ..geometry.voronoi import delaunay_pairs
+from ..shared.polling import polled
 from ..shared.wkb import multipoint
 from .cells import adjacent_cells, adjacent_within, locate
 from .study_area import StudyArea, components_among, has_mainland
@@ -56,7 +57,7 @@ def _pairs(land: StudyArea) -> Ints:
         return _of_tiles(land) if land.polygonal else touching
     if not (land.streets or land.shaped):
         return _of_points(land.points, land.flat_area, land.check)
-    found = land.streets.pairs(np.arange(count)) if land.streets else land.cells.rook
+    found = land.streets.neighbours(np.arange(count)) if land.streets else land.cells.rook
     return distinct_pairs(np.vstack((touching, found)), count)
 
 
@@ -102,7 +103,9 @@ def _connected(land: StudyArea, rows: Ints, pairs: Ints) -> Neighbours:
     components = components_among(pairs, len(rows))
     if len(rows) < len(land.clients) and not has_mainland(components):  # it mingles with others
         streets = land.streets
-        own = streets.pairs(rows) if streets else _of_points(land.points[rows], None, land.check)
+        own = (
+            streets.neighbours(rows) if streets else _of_points(land.points[rows], None, land.check)
+        )
         pairs = np.vstack((pairs, own[components[own[:, 0]] != components[own[:, 1]]]))
         components = components_among(pairs, len(rows))
     if not components.any():

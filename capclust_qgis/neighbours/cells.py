@@ -18,9 +18,10 @@ from ..core.surface import (
     pair_keys,
     totals,
 )
-from ..geometry.overlay import Prepared, corners_of, polled, polygons_in, rectangle
+from ..geometry.overlay import Prepared, corners_of, polygons_in, rectangle
 from ..geometry.segments import segments_of
 from ..geometry.voronoi import GUARDS, diagram_of
+from ..shared.polling import polled
 from ..shared.wkb import multipoint
 from .rook import shared_borders
 

@@ -25,8 +25,8 @@ from ..core.surface import (
     stretch_starts,
     totals,
 )
-from ..geometry.overlay import polled
 from ..geometry.segments import Segments, distinct
+from ..shared.polling import polled
 
 CORNER = 4  # polygons that run together for no more than this many slivers meet at a corner
 SLANT = 10  # and so do those whose gap is more than a tenth of that run: they form a wedge

@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 from qgis.core import QgsGeometry, QgsWkbTypes
@@ -13,12 +11,13 @@ from qgis.core import QgsGeometry, QgsWkbTypes
 from ..core.surface import Check, Floats, Ints, components_of, totals
 from ..geometry.frame import Frame
 from ..geometry.generators import generators_along, thinned
-from ..geometry.overlay import corners_of, polled
+from ..geometry.overlay import corners_of
 from ..geometry.segments import Segments, segments_of
 from ..geometry.tessellation import hull_around
+from ..reading.network import Network
 from ..reading.points import Points
 from ..reading.projection import metres_in_a_unit
-from ..shared.values import from_wkb
+from ..shared.polling import polled
 from .cells import OUTSIDE, Cells, adjacent_cells, locate
 from .rook import Borders, shared_borders, shared_vertices
 
@@ -27,14 +26,6 @@ SAME_VERTEX = 0.01  # metres, and at most a hundredth of the usual line
 METRES_A_DEGREE = 111_195
 MAINLAND = 0.4  # a component with this share of the clients is one...
 CITY_BLOCK = 100  # ...and so is one with more than a block's houses, and than there are components
-
-
-class Streets(NamedTuple):
-    """What a road network says of its clients."""
-
-    pairs: Callable[[Ints], Ints]  # the neighbours among some of them
-    # The ends of its stretches in the layer's CRS, and the client that is nearest to each.
-    ways: Callable[[], tuple[Floats, Floats, Ints]]
 
 
 def components_among(pairs: Ints, count: int) -> Ints:
@@ -56,7 +47,7 @@ class StudyArea:
     clients: Points
     check: Check
     boundary: QgsGeometry | None = None  # a valid MultiPolygon in the clients' CRS
-    streets: Streets | None = None
+    streets: Network | None = None
 
     @property
     def polygonal(self) -> bool:
@@ -85,8 +76,9 @@ class StudyArea:
     @cached_property
     def shapes(self) -> list[QgsGeometry]:
         """In the layer's CRS; none for points."""
-        records = self.clients.records(self.clients.rows) if self.shaped else ()
-        return [from_wkb(record[-1]) for record in polled(records, self.check)]
+        return (
+            list(polled(self.clients.shapes(self.clients.rows), self.check)) if self.shaped else []
+        )
 
     @cached_property
     def segments(self) -> Segments:
@@ -145,7 +137,7 @@ class StudyArea:
             return points[needed], labels[owners[needed]]
         sides = self._open_sides
         if self.streets and not self.joined:
-            a, b, owners = self.streets.ways()
+            a, b, owners = self.streets.catchments()
             a, b, (low, high) = self.frame.flat(a), self.frame.flat(b), corners_of(self.flat_area)
             near = ((np.maximum(a, b) >= low) & (np.minimum(a, b) <= high)).all(axis=1)
             sides = sides.joined(Segments(a, b, owners).take(near))

@@ -14,8 +14,8 @@ from qgis.core import (
 
 from ..core.surface import InputError
 from ..shared.text import tr
+from .features import Messages, features_of
 from .points import Points
-from .polling import Messages, polled
 
 STEPS = 256  # a side that spans the whole boundary is bent in so many on its way to another CRS
 
@@ -27,7 +27,7 @@ def read_boundary(
     log: Messages,
 ) -> list[QgsGeometry]:
     """Its features' geometries, in the clients' CRS."""
-    shapes = [feature.geometry() for feature in polled(source, [], True, log)]
+    shapes = [feature.geometry() for feature in features_of(source, [], True, log.check)]
     shapes = [shape for shape in shapes if not shape.isEmpty()]
     own, title = source.sourceCrs(), f'"{source.sourceName()}"'
     if own == clients.crs or not (own.isValid() and clients.crs.isValid() and shapes):

@@ -3,19 +3,21 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..core.surface import EXAMPLES, Bools, Check, Floats, InputError, carry_on
+from ..shared.polling import polled
 from ..shared.text import tr
 from ..shared.values import as_text, shown
 
 TRUE = {"1", "true", "t", "yes", "y", "x"}
 FALSE = {"0", "false", "f", "no", "n", ""}
 
-POLL = 16384  # texts between two looks at the cancel button
+in_turn = partial(polled, every=16384)  # through a column's values
 LOOKALIKES = str.maketrans("−–－＋．，", "---+.,")
 # A number with no thousands separator, whose mark could not be one.
 PLAIN = re.compile(r"-?(?![1-9]\d{0,2}[.,]\d{3}$)\d+(?:([.,])\d+)?")
@@ -50,13 +52,6 @@ class Column(NamedTuple):
             self.field, problem, len(rows), self.total or len(self.values), examples
         )
         return InputError(f"{message} {way_out}")
-
-
-def in_turn(values: Sequence[Any], check: Check) -> Iterator[Any]:
-    """The values, with a look at the cancel button now and then."""
-    for start in range(0, len(values), POLL):
-        check()
-        yield from values[start : start + POLL]
 
 
 def amounts(column: Column, mark: str = "", check: Check = carry_on) -> Floats:

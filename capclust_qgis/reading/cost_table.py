@@ -28,9 +28,8 @@ from ..core.surface import (
 )
 from ..shared.text import tr
 from ..shared.values import as_text, shown
-from .batches import POLL
 from .columns import PLAIN, Column, amounts
-from .polling import Messages, field_index, polled
+from .features import POLL, Messages, features_of
 from .sheets import Row
 
 NUMERIC = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d{1,3})?")
@@ -42,9 +41,11 @@ def table_rows(
 ) -> Iterator[Row]:
     """Those of a table that QGIS reads, as `read_cost_table` takes them."""
     check_costs(source.featureCount())
-    columns = [field_index(source, field) for field in fields]
+    columns = [source.fields().lookupField(field) for field in fields]
     pick = itemgetter(*columns)
-    return enumerate((pick(each.attributes()) for each in polled(source, columns, False, log)), 1)
+    return enumerate(
+        (pick(each.attributes()) for each in features_of(source, columns, False, log.check)), 1
+    )
 
 
 class CostRows(NamedTuple):

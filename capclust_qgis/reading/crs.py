@@ -10,6 +10,7 @@ from qgis.core import QgsCoordinateReferenceSystem as Crs
 from qgis.core import QgsGeometry, QgsRectangle
 
 from ..core.surface import Check, InputError
+from ..shared.polling import polled
 from ..shared.text import tr
 from .projection import FLOOR_PLAN
 
@@ -21,8 +22,7 @@ NEAR = 50_000  # metres or feet. Another zone or grid is hundreds of kilometres 
 def degrees_box(shapes: Iterable[QgsGeometry], check: Check) -> QgsRectangle | None:
     """Their extent, if all coordinates fit ±180 by ±90, and not all are whole numbers."""
     fractions, box = False, None
-    for shape in (each for each in shapes if not each.isEmpty()):
-        check()
+    for shape in polled((each for each in shapes if not each.isEmpty()), check):
         if not DEGREES.contains(own := shape.boundingBox()):
             return None
         box = own if box is None else box

@@ -10,7 +10,7 @@ from ..core.surface import Bools, InputError, Ints
 from ..shared.text import tr
 from ..shared.values import as_text
 from . import osm
-from .polling import Messages
+from .features import Messages
 from .road_lines import Lines, tally
 
 FORWARD, BACKWARD, BOTH = range(3)  # the order of QGIS's network tools

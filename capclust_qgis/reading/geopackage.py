@@ -20,7 +20,7 @@ from qgis.PyQt.QtCore import QDate, Qt
 from ..shared.fields import PLAIN, added_fields, fit_an_integer
 from ..shared.sql import sql
 from ..shared.wkb import EMPTY, LITTLE_ENDIAN, MAGIC, TYPE
-from .batches import POLL, Batch, Unusual
+from .features import POLL, Batch, Unusual
 
 LARGE = 5000  # features, below which QGIS is quick enough
 HEADER = 8  # bytes before a point's WKB

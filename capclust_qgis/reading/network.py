@@ -32,8 +32,8 @@ from ..core.surface import (
 )
 from ..shared.text import tr
 from .directions import read_directions
+from .features import Messages
 from .points import Points
-from .polling import Messages
 from .projection import is_floor_plan, metres_in_a_unit, on_the_globe, reproject
 from .road_lines import read_lines
 from .speeds import read_speeds

@@ -24,10 +24,11 @@ from qgis.core import (
 from ..core.surface import Check, Floats, InputError, Ints, carry_on, check_count
 from ..shared import wkb
 from ..shared.fields import TEXT
+from ..shared.polling import polled
 from ..shared.text import tr
-from ..shared.values import Record, as_text, from_wkb, shown
-from .batches import Shortcut, from_qgis
+from ..shared.values import Record, as_text, shown
 from .columns import Column, amounts
+from .features import Shortcut, from_qgis
 from .names import name_field
 from .projection import on_the_globe, reproject
 from .spool import Spool
@@ -35,6 +36,7 @@ from .spool import Spool
 # Takes the share of a step that is done, from 0 to 1. It raises on a cancel.
 Advance = Callable[[float], None]
 NAME_SAMPLE = 200  # features that show whether a field's values differ
+EVERY = slice(None)
 
 
 @dataclass(frozen=True, eq=False)
@@ -134,9 +136,12 @@ class Points:
         own = self.crs.userFriendlyIdentifier()
         raise InputError(message.format(self.title, self.name(point), *self.xy[point], asked, own))
 
-    def records(self, rows: Ints) -> Iterator[Record]:
+    def records(self, rows: Ints | slice = EVERY) -> Iterator[Record]:
         """The features at these positions of `ids`, as they were read."""
         return self.spool.records(self.spooled[rows].data)
+
+    def shapes(self, rows: Ints | slice = EVERY) -> Iterator[QgsGeometry]:
+        return (wkb.from_wkb(record[-1]) for record in self.records(rows))
 
     def amounts_without_geometry(self, field: str) -> Any:
         """A field's, in the features that are no point. Those are never refused, but read NaN."""
@@ -200,8 +205,9 @@ def _positions(wkbs: list[str], kinds: set[QgsWkbTypes.Type], check: Check) -> F
         kinds.update(points[1])
         return points[0]
     positions = []
-    for geometry in map(from_wkb, wkbs):
-        check()  # one polygon may have a million vertices
+    for geometry in polled(
+        map(wkb.from_wkb, wkbs), check
+    ):  # one polygon may have a million vertices
         if not geometry.isNull():
             kinds.add(geometry.wkbType())
         at = _point_on(geometry)

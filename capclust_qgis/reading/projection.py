@@ -15,6 +15,7 @@ from qgis.core import (
 
 from ..core.surface import Bools, Check, Floats, carry_on
 from ..shared import wkb
+from ..shared.polling import polled
 
 CHUNK = 100_000  # points between two looks at the cancel button
 FLOOR_PLAN, FLOOR_SIZE = "EPSG:3857", 10_000  # metres about its origin, which is open sea
@@ -54,11 +55,8 @@ def reproject(
 
 def in_chunks(function: Callable[[Floats], Floats], rows: Floats, check: Check) -> Floats:
     """For a function of each row that takes seconds over millions of them."""
-    parts = []
-    for start in range(0, max(1, len(rows)), CHUNK):
-        check()
-        parts.append(function(rows[start : start + CHUNK]))
-    return np.concatenate(parts)
+    starts = polled(range(0, max(1, len(rows)), CHUNK), check)
+    return np.concatenate([function(rows[start : start + CHUNK]) for start in starts])
 
 
 def _moved(xy: Floats, transform: QgsCoordinateTransform) -> Floats:

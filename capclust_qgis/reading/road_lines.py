@@ -15,7 +15,7 @@ from ..shared.text import tr
 from ..shared.values import as_text, shown
 from . import osm
 from .columns import Column
-from .polling import Messages, field_index, polled
+from .features import Messages, features_of
 
 
 class Lines(NamedTuple):
@@ -56,11 +56,11 @@ def tally(values: Iterable[str]) -> str:
 def read_lines(source: QgsProcessingFeatureSource, fields: Iterable[str], log: Messages) -> Lines:
     present = [name for name in source.fields().names() if name.lower() in osm.FIELDS]
     chosen = filter(None, (*fields, *present))
-    columns = {field.lower(): field_index(source, field) for field in chosen}
+    columns = {field.lower(): source.fields().lookupField(field) for field in chosen}
     values: dict[str, list[Any]] = {field: [] for field in columns}
     paths, features, skipped = [], [], 0
     ids: list[int] = []
-    for feature in polled(source, list(set(columns.values())), True, log):
+    for feature in features_of(source, list(set(columns.values())), True, log.check):
         shape = feature.geometry()
         if shape.isEmpty() or shape.type() != QgsWkbTypes.GeometryType.LineGeometry:
             skipped += 1

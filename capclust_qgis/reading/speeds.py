@@ -11,7 +11,7 @@ from ..core.surface import Floats
 from ..shared.text import tr
 from ..shared.values import as_text
 from . import osm
-from .polling import Messages
+from .features import Messages
 from .road_lines import Lines, tally
 
 MILE, NAUTICAL_MILE = 1.609344, 1.852  # in km

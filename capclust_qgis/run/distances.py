@@ -7,7 +7,6 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from qgis.core import QgsGeometry
 
 from ..core.surface import (
     Coordinates,
@@ -19,10 +18,9 @@ from ..core.surface import (
     from_degrees,
     members,
 )
-from ..neighbours.study_area import Streets
 from ..reading.cost_table import read_cost_table
 from ..reading.ground import Ground, choose_ground
-from ..reading.network import read_network
+from ..reading.network import Network, read_network
 from ..reading.points import Points
 from ..shared.text import tr
 from .log import Log
@@ -42,7 +40,7 @@ class Straight:
     sites: Floats | None  # None where the clients are the sites
     metric: str
     unit: str
-    advice: str = ""
+    network: None = None
 
     def between(self, clients: Ints, sites: Ints) -> Arguments:
         chosen = None if self.sites is None else self.sites[sites]
@@ -62,9 +60,7 @@ class Straight:
 class LookedUp:
     subset: Callable[[Ints, Ints], Metric]  # of some clients and sites, from a network or a table
     unit: str
-    advice: str = ""  # a likely cause, for a run that finds no solution
-    routes: Callable[[Ints, Ints], list[QgsGeometry]] | None = None
-    streets: Streets | None = None
+    network: Network | None = None
 
     def between(self, clients: Ints, sites: Ints) -> Arguments:
         return self.subset(clients, sites), None, "euclidean"
@@ -130,5 +126,4 @@ def _by_road(settings: Settings, clients: Points, sites: Points | None, log: Log
     options = {name: settings.get(name, "") for name in names}
     context = settings.context.transformContext()
     network = read_network(settings["NETWORK"], options, clients, sites, context, log)
-    streets = Streets(network.neighbours, network.catchments)
-    return LookedUp(network.metric, network.unit, network.advice, network.routes, streets)
+    return LookedUp(network.metric, network.unit, network)

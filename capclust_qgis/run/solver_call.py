@@ -50,8 +50,9 @@ def in_users_words(error: InputError, task: Task, group: Group) -> InputError:
         return shown(own.value_of(label) if own else label)
 
     message = error.describe(client_name, site_name, task.distances.unit, cluster_name)
-    if isinstance(error, InfeasibleError) and task.distances.advice:
-        message += " " + task.distances.advice
+    network = task.distances.network
+    if isinstance(error, InfeasibleError) and network and network.advice:
+        message += " " + network.advice
     if group.name is not None:
         message = tr("In the group {0}: {1}").format(group.title, message)
     return InputError(message)

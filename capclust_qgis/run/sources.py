@@ -6,20 +6,17 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from operator import itemgetter
 
-import numpy as np
 from qgis.core import QgsGeometry
 
 from ..core.surface import InputError
 from ..reading import geopackage
-from ..reading.batches import Shortcut, Unusual
 from ..reading.cost_table import CostRows, table_rows
 from ..reading.crs import doubt_of_degrees
+from ..reading.features import Shortcut, Unusual, features_of
 from ..reading.points import Advance, Points, read_points
-from ..reading.polling import polled
 from ..reading.sheets import Part, Row, Sheet, SheetError
 from ..reading.sheets.reader import SheetReader, refuse_losses
 from ..shared.text import tr
-from ..shared.values import from_wkb
 from .log import Log
 from .settings import COST_FIELDS, Settings
 
@@ -40,8 +37,7 @@ class Source:
     def points(self, phase: str) -> Points:
         with self._blamed():
             points = self._points(phase)
-            records = points.records(np.arange(len(points.ids)))
-            self._check_degrees(from_wkb(record[-1]) for record in records)
+            self._check_degrees(points.shapes())
         if self.sheet:
             message = tr("The coordinates of {0} are {1}.")
             self.log.note(message.format(points.title, self.sheet.sought))
@@ -50,7 +46,7 @@ class Source:
     def check_shapes(self) -> None:
         """For lines or polygons, which are then read from the settings."""
         with self._blamed():
-            features = polled(self.settings[self.name], [], True, self.log)
+            features = features_of(self.settings[self.name], [], True, self.log.check)
             self._check_degrees(feature.geometry() for feature in features)
 
     def costs(self) -> CostRows:

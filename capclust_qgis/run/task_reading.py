@@ -13,9 +13,10 @@ from ..neighbours.study_area import StudyArea
 from ..reading.boundary import read_boundary
 from ..reading.columns import Column, amounts, truths
 from ..reading.crs import doubt_of_mixture
+from ..reading.network import Network
 from ..reading.points import Points
 from ..shared.text import tr
-from .distances import LookedUp, Straight, read_distances
+from .distances import read_distances
 from .input_warnings import inspected
 from .log import Log
 from .present.split_rows import shares_of_amounts
@@ -44,7 +45,7 @@ def read_task(settings: Settings, log: Log) -> Task:
             arrays[name] = _array(settings, name, points, sources[settings.owner(name)].mark, log)
     shares = shares_of_amounts(clients, arrays, settings, log)
     distances = read_distances(settings, clients, None if sites is clients else sites, log)
-    land = _land(settings, clients, distances, log)
+    land = _land(settings, clients, distances.network, log)
     arrays |= shares
     return Task(settings, log, in_words, clients, sites, arrays, bool(shares), distances, land)
 
@@ -119,10 +120,7 @@ def _stand_in(settings: Settings, name: str, column: Column, blank: list[int], l
     raise column.refuse(blank, tr("empty"), way_out)
 
 
-def _land(
-    settings: Settings, clients: Points, distances: Straight | LookedUp, log: Log
-) -> StudyArea:
-    streets = distances.streets if isinstance(distances, LookedUp) else None
+def _land(settings: Settings, clients: Points, streets: Network | None, log: Log) -> StudyArea:
     if settings["BOUNDARY"] is None:
         return StudyArea(clients, log.check, None, streets)
     log.step(tr("Reading the boundary"), 10, 10)

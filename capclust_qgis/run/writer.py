@@ -2,20 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
-import numpy as np
-from qgis.core import QgsFields, QgsGeometry, QgsWkbTypes
+from qgis.core import QgsFields, QgsWkbTypes
 
 from ..core.surface import Ints, mean_distance
 from ..geometry.overlay import area_of
 from ..reading.points import Points
 from ..shared import wkb
 from ..shared.text import tr
-from ..shared.values import from_wkb
 from ..writing import tables
 from ..writing.colors import cluster_colors
 from ..writing.lines import line_type, straight_lines
@@ -27,7 +25,6 @@ from ..writing.saving.destinations import Destinations
 from ..writing.saving.output import Batch, Output, Rows
 from ..writing.styles import style_on_load
 from ..writing.territory_polygons import Filling, territories
-from .distances import LookedUp
 from .log import BAR_END
 from .pieces import as_drawn
 from .settings import Settings
@@ -112,8 +109,7 @@ class Writer:
         return self._client_fields if sites is self.task.clients else self._fields(sites)
 
     def _fields(self, points: Points) -> QgsFields:
-        records = points.records(np.arange(len(points.ids)))
-        return tables.widened(points.fields, records, self.log.check)
+        return tables.widened(points.fields, points.records(), self.log.check)
 
     @cached_property
     def _colors(self) -> Ints:
@@ -167,19 +163,19 @@ class Writer:
         self._layer("CENTERS", table, QgsWkbTypes.Type.Point, batches)
 
     def _lines(self) -> None:
-        plan, task, distances = self.plan, self.task, self.task.distances
+        plan, task, network = self.plan, self.task, self.task.distances.network
         kind, geometries = line_type(plan), straight_lines(plan)
-        if isinstance(distances, LookedUp) and distances.routes and plan.site_rows is not None:
+        if network and plan.site_rows is not None:
             clients = task.clients.rows.searchsorted(plan.shares.client)
             sites = task.sites.rows.searchsorted(plan.site_rows)[plan.shares.center]
-            kind, geometries = QgsWkbTypes.Type.LineString, iter(distances.routes(clients, sites))
+            kind, geometries = QgsWkbTypes.Type.LineString, iter(network.routes(clients, sites))
         table = tables.lines(plan, self._client_fields, self.hub_id)
         batches = table.batches(task.clients.records(plan.shares.client), geometries)
         self._layer("LINES", table, kind, batches)
 
     def _territories(self) -> None:
         clients, land, plan = self.task.clients, self.task.land, self.plan
-        shapes = self._shapes() if land.polygonal else None
+        shapes = clients.shapes() if land.polygonal else None
         filling = slivers = None
         if self.settings.follows_shapes:
             filling = self._filling()
@@ -192,10 +188,6 @@ class Writer:
         table = self._cluster_table(QgsFields(), *tables.pieces(self.plan))
         batches = table.batches(None, polygons)
         self._layer("TERRITORIES", table, QgsWkbTypes.Type.MultiPolygon, batches)
-
-    def _shapes(self) -> Iterator[QgsGeometry]:
-        clients = self.task.clients
-        return (from_wkb(each[-1]) for each in clients.records(np.arange(len(clients.ids))))
 
     def _filling(self) -> Filling | None:
         """Polygons that tile the ground are their own territories, unless a boundary is to fill."""
@@ -210,7 +202,7 @@ class Writer:
         areas, log = self.areas, self.log
         plan = replace(self.plan, notes=log.notes, warnings=log.warnings)
         if areas is None and self.task.land.polygonal and len(plan.labels) <= SHAPES:
-            areas = Areas(map(area_of, self._shapes()), False, True)
+            areas = Areas(map(area_of, self.task.clients.shapes()), False, True)
         title = report_title(self.task)
         page = report_html(plan, title, self.task.in_words, log.check, self._colors, areas)
         self.destinations.write_text(output_of(self.settings, "REPORT"), page)

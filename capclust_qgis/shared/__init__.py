@@ -1,1 +1,1 @@
-"""What several of the plugin's layers need. Only `wkb` imports numpy."""
+"""What several of the plugin's layers need. Only `polling` and `wkb` import numpy."""

@@ -1,11 +1,11 @@
-"""A feature's attributes and geometry, in the forms that pass from reading to writing."""
+"""A feature's attributes, in the forms that pass from reading to writing."""
 
 from __future__ import annotations
 
 import unicodedata
 from typing import Any
 
-from qgis.core import NULL, QgsGeometry
+from qgis.core import NULL
 from qgis.PyQt.QtCore import QDate, QDateTime, Qt, QTime
 
 # A feature's attributes, and after them its geometry's WKB in hexadecimal.
@@ -32,11 +32,3 @@ def shown(value: Any) -> str:
     if is_null(value):
         return "NULL"
     return f'"{value}"' if isinstance(value, str) else as_text(value)
-
-
-def from_wkb(wkb: str | bytes) -> QgsGeometry:
-    """From bytes, or from the hexadecimal of a `Record`."""
-    geometry = QgsGeometry()
-    if wkb:
-        geometry.fromWkb(bytes.fromhex(wkb) if isinstance(wkb, str) else wkb)
-    return geometry

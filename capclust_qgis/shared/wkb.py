@@ -12,7 +12,6 @@ import numpy as np
 from qgis.core import QgsGeometry, QgsWkbTypes
 
 from ..core.surface import Floats
-from .values import from_wkb
 
 POINT, LINE, POLYGON, MULTIPOINT, MULTILINE, MULTIPOLYGON = range(1, 7)
 TYPE = struct.Struct("<BI")  # the mark of little-endian, and the type
@@ -27,6 +26,14 @@ POINT_KINDS = {
 
 MAGIC = b"GP\0"  # a GeoPackage's geometry starts with these bytes, and then has these flags
 LITTLE_ENDIAN, WITH_BOX, WITH_HEIGHTS, EMPTY = 0b1, 0b10, 0b100, 0b10000
+
+
+def from_wkb(wkb: str | bytes) -> QgsGeometry:
+    """From bytes, or from the hexadecimal of a `Record`."""
+    geometry = QgsGeometry()
+    if wkb:
+        geometry.fromWkb(bytes.fromhex(wkb) if isinstance(wkb, str) else wkb)
+    return geometry
 
 
 def points(xy: Floats) -> list[bytes]:
@@ -55,6 +62,11 @@ def segments(ends: Floats) -> list[bytes]:
 
 def line(xy: Floats) -> QgsGeometry:
     return from_wkb(HEADER.pack(1, LINE, len(xy)) + xy.astype("<f8").tobytes())
+
+
+def multiline(ends: Floats) -> QgsGeometry:
+    """Of (n, 4) straight lines, as `segments` takes them."""
+    return from_wkb(HEADER.pack(1, MULTILINE, len(ends)) + b"".join(segments(ends)))
 
 
 def multipoint(xy: Floats) -> QgsGeometry:

@@ -9,8 +9,7 @@ import numpy as np
 from qgis.core import QgsGeometry, QgsWkbTypes
 
 from ..geometry.frame import Frame
-from ..geometry.overlay import multiline
-from ..shared import wkb
+from ..shared.wkb import multiline, segments
 from .plan import Plan
 from .tables import Shape
 
@@ -26,7 +25,7 @@ def straight_lines(plan: Plan) -> Iterator[Shape]:
     """A line of `line_type` for each row of `plan.shares`, from the client to the center."""
     ends = np.hstack([plan.clients[plan.shares.client], plan.centers[plan.shares.center]])
     if line_type(plan) == QgsWkbTypes.Type.LineString:
-        yield from wkb.segments(ends)
+        yield from segments(ends)
     else:
         frame = Frame(plan.crs, np.vstack([plan.clients, plan.centers]))
         yield from (_the_short_way(frame, *line.tolist()) for line in ends)

@@ -11,18 +11,14 @@ from qgis.core import QgsGeometry
 from ..core.surface import Check, Floats, Ints, members
 from ..geometry.frame import Frame
 from ..geometry.generators import Positions, displaced, positions_of
-from ..geometry.overlay import area_of, corners_of, in_background, parts_of, polled, union
+from ..geometry.overlay import area_of, corners_of, parts_of, union
 from ..geometry.tessellation import MARGIN, filled, power_cells, voronoi_regions
 from ..geometry.topology import Claim, close_slivers, hold_clients, remove_overlaps
+from ..shared.polling import in_background, polled
 from ..shared.text import tr
 from .plan import Plan
 
 PATCH = 1e-6  # of the extent: the square that a client on a border takes from the neighbour
-
-
-class Territories(NamedTuple):
-    polygons: list[QgsGeometry]  # a MultiPolygon for each center; null if it has no ground
-    notes: list[str]  # what the user should know, for the log and the report
 
 
 class Filling(NamedTuple):
@@ -41,14 +37,15 @@ def territories(
     shapes: Iterable[QgsGeometry] | None = None,
     filling: Filling | None = None,
     slivers: Floats | None = None,
-) -> Territories:
-    """`shapes` are a polygon input's geometries, one for each client.
+) -> tuple[list[QgsGeometry], list[str]]:
+    """A MultiPolygon for each center, null if it has no ground; and notes for the user.
 
-    `slivers` are the widths of the slivers between them that are to be closed, for each center.
+    `shapes` are a polygon input's geometries, one for each client. `slivers` are the widths of the
+    slivers between them that are to be closed, for each center.
     """
     count = len(plan.centers)
     if not (plan.labels >= 0).any():
-        return Territories([QgsGeometry() for _ in range(count)], [])
+        return [QgsGeometry() for _ in range(count)], []
     clients = positions_of(plan.clients[plan.located], plan.labels[plan.located])
     check()
     served = clients.take(clients.labels >= 0)
@@ -92,12 +89,12 @@ def territories(
     if bare := sum(polygon.isEmpty() for polygon in polygons):
         message = tr("Centers with no ground of their own, whose territory has no geometry: {0:,}.")
         notes.append(message.format(bare))
-    return Territories(polygons, notes)
+    return polygons, notes
 
 
 def pieces_on_the_map(plan: Plan, check: Check) -> Ints:
     """How many parts each territory of points would have."""
-    return parts_of_each(territories(plan, check).polygons, plan)
+    return parts_of_each(territories(plan, check)[0], plan)
 
 
 def parts_of_each(polygons: list[QgsGeometry], plan: Plan) -> Ints:

@@ -23,12 +23,13 @@ from qgis.core import (
     QgsVectorLayer,
 )
 
-from ...core.surface import Check, Floats, Ints, check_count, first_few, result_of, started
+from ...core.surface import Check, Floats, Ints, check_count, first_few
 from ...shared import wkb
+from ...shared.polling import in_background, polled
 from ...shared.text import tr
 from ...shared.values import shown
-from ..batches import POLL, Batch, Shortcut
 from ..columns import Column, in_turn, numbers_of
+from ..features import POLL, Batch, Shortcut
 from ..projection import on_the_globe
 from .column_types import angles, mark_of, totals_row, typed
 from .csv_file import CsvFile, options_of
@@ -157,9 +158,7 @@ class SheetReader:
         """The rows that a delimited-text layer lists. The fields that it adds join the columns."""
         rows, listed = {line: row for row, line in enumerate(self.lines)}, []
         added: dict[str, list[Any]] = {each.name(): [None] * len(rows) for each in self.sheet.added}
-        for count, feature in enumerate(self.sheet.table.getFeatures(QgsFeatureRequest())):
-            if not count % POLL:
-                self.check()
+        for feature in polled(self.sheet.table.getFeatures(QgsFeatureRequest()), self.check, POLL):
             row = rows.get(feature.id())  # such a layer's ids are lines
             if feature.hasGeometry() and (
                 row is None or abs(feature.geometry().vertexAt(0).x() - xy[row, 0]) > 1e-6
@@ -225,9 +224,8 @@ class SheetReader:
 
 def refuse_losses(layer: QgsVectorLayer, file: CsvFile, check: Check) -> None:
     """For a text layer that is left to QGIS, if QGIS would garble its letters or skip its rows."""
-    for count, _ in enumerate(file.lines()):
-        if not count % POLL:
-            check()
+    for _ in polled(file.lines(), check, POLL):
+        pass  # a line that cannot be decoded raises
     if file.encoding and file.unicode_form() == "utf-8":
         known = map(str.lower, QgsVectorDataProvider.availableEncodings())
         if file.encoding.lower() not in known:
@@ -241,7 +239,7 @@ def refuse_losses(layer: QgsVectorLayer, file: CsvFile, check: Check) -> None:
         table = QgsVectorLayer(f"{source}&geomType=none", "", "delimitedtext")
         return list(table.allFeatureIds()) if table.featureCount() > shown else []
 
-    if rows := result_of(started(all_rows), check):
+    if rows := in_background(check, all_rows):
         lost = set(rows).difference(layer.allFeatureIds())
         message = tr(
             "QGIS skips {0:,} rows, first line {1:,}, since it cannot read their geometry. Correct "

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...core.surface import Bools, Floats, InputError, Ints, first_few, totals
+from ...geometry.segments import distinct
 from ...reading.points import Points
 from ...shared.text import tr
 from ...shared.values import as_text
@@ -110,7 +111,7 @@ def _split(clients: Points, added: Added, demand: Floats) -> Split | None:
 
 def _alike(clients: Points, fields: list[int]) -> tuple[Ints, Ints]:
     """The rows that have another's position and values, and a number for each such set."""
-    place = np.unique(clients.xy[:, 0] + 1j * clients.xy[:, 1], return_inverse=True)[1]
+    place = distinct(clients.xy)[1]
     rows = np.flatnonzero(np.bincount(place)[place] > 1)
     texts = (map(as_text, column) for column in columns(clients, fields, rows))
     numbers: dict[tuple[object, ...], int] = {}

@@ -21,8 +21,8 @@ from qgis.PyQt.QtCore import Qt
 from ...core.surface import Check, Floats, Ints
 from ...shared.fields import DATE, PLAIN
 from ...shared.sql import sql
-from ...shared.values import from_wkb, is_null
-from ...shared.wkb import EMPTY, LITTLE_ENDIAN, MAGIC, WITH_BOX, WITH_HEIGHTS
+from ...shared.values import is_null
+from ...shared.wkb import EMPTY, LITTLE_ENDIAN, MAGIC, WITH_BOX, WITH_HEIGHTS, from_wkb
 from . import datasets, rtree
 from .output import Batch, Rows, Tick
 

@@ -8,8 +8,9 @@ from __future__ import annotations
 import os
 import re
 import tempfile
+import uuid
 import zipfile
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from qgis.core import (
@@ -47,6 +48,32 @@ def has_content(path: Path) -> bool:
 def other_layers(path: Path, own: Iterable[str]) -> list[str]:
     replaced = {name.casefold() for name in own}
     return [name for name in layer_names(path) if name.casefold() not in replaced]
+
+
+def barred(label: str, path: Path) -> Iterator[str]:
+    """A whole message for each thing that keeps any file from that place."""
+    if not os.path.isdir(path.parent):
+        yield tr("{0} goes to the folder {1}, which does not exist.").format(label, path.parent)
+    elif os.path.isdir(path) and path.suffix.lower() != ".gdb":
+        message = tr("{0} could not be written to {1}, which is a folder. Choose a file.")
+        yield message.format(label, path)
+    for each in (path, path.parent):
+        if os.path.exists(each) and not _is_writable(each):
+            message = tr("{0} could not be written, since {1} is read-only. Choose another place.")
+            yield message.format(label, each)
+
+
+def _is_writable(path: Path) -> bool:
+    """A folder is tried, since `os.access` knows nothing of Windows's rights."""
+    if not os.path.isdir(path):
+        return os.access(path, os.W_OK)
+    trial = path / f"capclust-{uuid.uuid4().hex[:8]}"
+    try:
+        trial.mkdir()
+        trial.rmdir()
+    except OSError:
+        return False
+    return True
 
 
 def threat_to_others(target: Target, replaced: Iterable[str]) -> str:

@@ -16,7 +16,7 @@ from qgis.core import (
 )
 
 from ...shared.text import tr
-from ...shared.values import from_wkb
+from ...shared.wkb import from_wkb
 from .targets import written_by
 
 Tick = Callable[[int], None]  # is told how many features are written so far; raises on a cancel

@@ -17,7 +17,7 @@ from qgis.core import (
 from qgis.PyQt.QtCore import QDate
 
 from capclust_qgis.algorithms.inputs import ENCODINGS
-from capclust_qgis.reading.batches import POLL
+from capclust_qgis.reading.features import POLL
 from capclust_qgis.reading.sheets.csv_file import CsvFile
 from capclust_qgis.reading.sheets.sheet import field_of
 

@@ -50,12 +50,11 @@ def test_without_contiguity_the_tips_share_a_cluster_and_the_user_is_told(
         assert pieces(run)[labels[5]] == 2 and pieces(run) == parts(run)
 
 
-def test_pieces_that_no_output_needs_do_not_take_a_short_runs_time(cluster, monkeypatch):
-    monkeypatch.setattr("capclust_qgis.run.pieces.SECONDS_AN_OUTLINE", 0.1)
-    clients, step = areas(*houses(10)), "Finding the neighbours"
+def test_pieces_that_no_output_needs_do_not_take_a_short_runs_time(cluster):
+    clients, step = areas(*houses(1700, side=42)), "Finding the neighbours"
     assert step in cluster(clients, K=1, TIME_LIMIT=60).log.lines
-    assert step not in cluster(clients, K=1, TIME_LIMIT=6).log.lines
-    assert step in cluster(clients, K=1, TIME_LIMIT=6, **MAP).log.lines
+    assert step not in cluster(clients, K=1, TIME_LIMIT=5).log.lines
+    assert step in cluster(clients, K=1, TIME_LIMIT=5, **MAP).log.lines
 
 
 def test_diagonal_squares_are_never_one_cluster(cluster):

@@ -74,11 +74,10 @@ def test_older_files_stay_until_the_new_ones_are_whole(cluster, suffix):
 
 
 @pytest.mark.parametrize("suffix", ["tab", "gml"])
-def test_a_cancel_in_the_middle_of_a_file(cluster, monkeypatch, suffix):
-    monkeypatch.setattr(sinks, "BATCH", 2)
+def test_a_cancel_in_the_middle_of_a_file(cluster, suffix):
     log = Log()
     log.progressChanged.connect(lambda _: any(Path().glob("*/*")) and log.cancel())
-    assert cluster(line(XS), K=2, log=log, **files(suffix)) == {}
+    assert cluster(line(range(2 * sinks.BATCH + 1)), K=1, log=log, **files(suffix)) == {}
     assert "Writing the centers" not in log.text
     assert contents() == {}
 

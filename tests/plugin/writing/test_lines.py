@@ -5,7 +5,7 @@ from plan_helpers import made_plan
 from qgis.core import QgsWkbTypes
 
 from capclust_qgis.core.jobs.result import Shares
-from capclust_qgis.shared.values import from_wkb
+from capclust_qgis.shared.wkb import from_wkb
 from capclust_qgis.writing.lines import line_type, straight_lines
 
 

@@ -93,7 +93,7 @@ def label_texts(styled):
 def test_territories_that_touch_differ_in_color(count):
     plan = scattered(3000, count)
     colors = cluster_colors(plan)
-    pairs = touching(territories(plan, lambda: None).polygons)
+    pairs = touching(territories(plan, lambda: None)[0])
     assert pairs
     assert all(colors[a] != colors[b] for a, b in pairs)
 

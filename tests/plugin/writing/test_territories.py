@@ -7,7 +7,9 @@ import numpy as np
 import pytest
 from plan_helpers import check_territories, made_plan, scattered
 from qgis.core import QgsGeometry, QgsPointXY, QgsWkbTypes
+from scipy.spatial import cKDTree
 
+from capclust_qgis.geometry.generators import ALL_POINTS, condensed
 from capclust_qgis.writing.plan import PowerDiagram
 from capclust_qgis.writing.territory_polygons import territories
 
@@ -185,3 +187,11 @@ def test_a_cancel_gets_through():
 
     with pytest.raises(KeyboardInterrupt):
         territories(scattered(500, 20), cancel)
+
+
+def test_the_clients_that_a_large_diagram_leaves_out_are_nearest_to_their_own_cluster():
+    plan = scattered(3 * ALL_POINTS, 10)
+    kept = condensed(plan.clients, plan.labels, lambda: None)
+    nearest = kept[cKDTree(plan.clients[kept]).query(plan.clients)[1]]
+    assert len(kept) < len(plan.clients) / 2
+    assert (plan.labels[nearest] == plan.labels).all()

@@ -1,16 +1,29 @@
-"""A layer's features, a batch at a time: from QGIS, or by a quicker route that gives the same."""
+"""A layer's features: from QGIS, or a batch at a time by a quicker route that gives the same."""
 
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import islice
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
-from qgis.core import QgsFeatureRequest, QgsProcessingFeatureSource
+from qgis.core import QgsFeature, QgsFeatureRequest, QgsProcessingFeatureSource
+
+from ..core.surface import Check
+from ..shared.polling import polled
 
 POLL = 2048  # features between two looks at the cancel button
 # An invalid polygon still has a position, whatever Processing is set to do with it.
 AS_THEY_ARE = QgsProcessingFeatureSource.Flag.FlagSkipGeometryValidityChecks
+
+
+class Messages(Protocol):
+    """The run's log. `check` raises once the user has cancelled."""
+
+    def check(self) -> None: ...
+
+    def note(self, text: str) -> None: ...
+
+    def warn(self, text: str) -> None: ...
 
 
 class Batch(NamedTuple):
@@ -41,3 +54,13 @@ def from_qgis(source: QgsProcessingFeatureSource) -> Iterator[Batch]:
         if not ids:
             return
         yield Batch(ids, records)
+
+
+def features_of(
+    source: QgsProcessingFeatureSource, fields: Sequence[int], geometry: bool, check: Check
+) -> Iterator[QgsFeature]:
+    """With those attributes alone."""
+    request = QgsFeatureRequest().setSubsetOfAttributes(list(fields))
+    if not geometry:
+        request.setFlags(request.flags() | QgsFeatureRequest.Flag.NoGeometry)
+    return polled(source.getFeatures(request, AS_THEY_ARE), check, POLL)
