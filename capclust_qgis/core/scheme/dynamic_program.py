@@ -29,7 +29,7 @@ class Entry(NamedTuple):
     net: float = 0.0  # the demand that leaves the box, less what enters, matched or not
 
     @property
-    def rank(self) -> float:
+    def penalised_cost(self) -> float:
         return self.cost + sum(abs(flow.amount) * flow.slack_cost for flow in self.flows)
 
     @property
@@ -82,23 +82,25 @@ class DynamicProgram:
                 merged = self._merged(box, a, b, counts, control)
                 tables[box] = (self._kept(box, merged), expected, leaves)
         counts = range(self.fewest, self.most + 1)
-        final = [e for e in tables[root][0] if e.centers in counts and e.rank < math.inf]
-        return min(final, key=lambda entry: (entry.rank, -entry.centers), default=None)
+        final = [e for e in tables[root][0] if e.centers in counts and e.penalised_cost < math.inf]
+        return min(final, key=lambda entry: (entry.penalised_cost, -entry.centers), default=None)
 
     def _merged(
         self, box: Box, first: list[Entry], second: list[Entry], counts: range, control: Control
     ) -> Iterator[Entry]:
         """The entries of `box` from its children's. Only the most promising pairs are routed."""
         pairs, is_root = defaultdict(list), box is self.tree.root
-        others = [(entry.rank, entry.hard_flow, entry) for entry in second]
+        others = [(entry.penalised_cost, entry.hard_flow, entry) for entry in second]
         for a in first:
             control.check()
-            rank, hard_flow = a.rank, a.hard_flow
+            penalised_cost, hard_flow = a.penalised_cost, a.hard_flow
             for other_rank, other_flow, b in others:
                 fits = a.centers + b.centers in counts and a.cost + b.cost <= self.cutoff
                 extra = self.net_flow_cost(box, a.net + b.net) if fits else math.inf
                 if extra < math.inf and not (is_root and hard_flow + other_flow):
-                    pairs[a.centers + b.centers].append((rank + other_rank + extra, extra, a, b))
+                    pairs[a.centers + b.centers].append(
+                        (penalised_cost + other_rank + extra, extra, a, b)
+                    )
         router = None
         for count, same in pairs.items():
             same.sort(key=lambda pair: pair[0])
@@ -128,6 +130,6 @@ class DynamicProgram:
             if key not in best or entry.cost < best[key].cost:
                 best[key] = entry
         by_count = defaultdict(list)
-        for entry in sorted(best.values(), key=lambda entry: entry.rank):
+        for entry in sorted(best.values(), key=lambda entry: entry.penalised_cost):
             by_count[entry.centers].append(entry)
         return [entry for same in by_count.values() for entry in same[: self.budgets.entries]]

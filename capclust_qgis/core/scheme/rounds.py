@@ -51,7 +51,7 @@ def one_round(
     frozen = np.concatenate([leaf.frozen for leaf in leaves])
     theirs = np.flatnonzero(np.isin(solution.center, frozen))
     kept, found = Choice.as_in(solution, frozen, theirs, budgets.sweeps > 0), solution
-    for choices in _proposals(solution, tree, leaves, tables, budgets, control):
+    for choices in _dp_proposals(solution, tree, leaves, tables, budgets, control):
         found = _assembled(problem, [*choices, kept], control)
         # The clusters that pass a flow on are judged only once their centers have followed it.
         if not budgets.sweeps and problem.is_flow and found.gain_over(solution) > -HOPELESS:
@@ -61,7 +61,7 @@ def one_round(
     return found
 
 
-def _proposals(
+def _dp_proposals(
     solution: Solution,
     tree: Tree,
     leaves: list[Leaf],
@@ -93,7 +93,9 @@ def _proposals(
 def _penalised(entry: Entry, factor: float, budgets: Budgets) -> Entry:
     flows = tuple(flow._replace(slack_cost=flow.slack_cost * factor) for flow in entry.flows)
     entry = entry._replace(flows=flows)
-    return entry if budgets.routings else entry._replace(cost=entry.rank, flows=(), net=0.0)
+    return (
+        entry if budgets.routings else entry._replace(cost=entry.penalised_cost, flows=(), net=0.0)
+    )
 
 
 def _net_flow_cost(
