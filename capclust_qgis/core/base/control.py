@@ -50,7 +50,7 @@ class Control:
         self.cancelled = False
         self.done = 0.0  # the part of the work that is known to be
         self.interruptions = 0  # blocks that a `Stop` has ended
-        self._timed = False
+        self.timed = False  # the deadline binds. It does not until there is a solution to keep
         self.beside: Callable[[int], None] | None = None  # a second thread tells this its work
         self.history: list[tuple[float, float | None, float | None]] = []
         self._callback = callback
@@ -84,21 +84,16 @@ class Control:
     def remaining(self) -> float:
         return self.limit - self.reserve - self.elapsed
 
-    @property
-    def timed(self) -> bool:
-        """Whether the deadline binds. It does not until there is a solution to fall back on."""
-        return self._timed
-
     @contextmanager
     def until_deadline(self, binds: bool = True) -> Iterator[None]:
         """For work that may be cut short. The deadline, or a cancel, ends only the block."""
-        timed, self._timed = self._timed, binds
+        timed, self.timed = self.timed, binds
         try:
             yield
         except Stop:
             self.interruptions += 1
         finally:
-            self._timed = timed
+            self.timed = timed
 
     @contextmanager
     def holding_back(self, seconds: float) -> Iterator[None]:

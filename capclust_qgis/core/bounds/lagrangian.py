@@ -92,10 +92,8 @@ class Relaxation:
         # More centers on one spot than this would hardly be of use.
         crowd = np.ceil(problem.demand[self.anchor] / np.maximum(self.high, 1.0))
         self.useful = np.minimum(self.copies, 1 + 2 * np.maximum(crowd, 1)).astype(np.intp)
-        self.least_price, self.single_source = (
-            problem.loads.least_price,
-            problem.service.single_source,
-        )
+        self.least_price = problem.loads.least_price
+        self.single_source = problem.service.single_source
         self.fewest, self.likely_k = problem.openings.fewest, problem.k
         self.least_threshold = self.least_price  # of the value at which a site opens
         if problem.openings.free:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import NamedTuple
 
 import numpy as np
 
@@ -21,20 +20,15 @@ from ..search.search import Search
 from ..search.ties import settle_ties
 from . import hints
 from .bands import band_note, imbalance_of
+from .fewest import spare_of
 from .fitting import Fit
 from .options import Options, Wish
 from .result import STATUSES, Result, Shares, Trace
-from .sizes import spare_of
 
 
-class Ending(NamedTuple):
-    search: Search  # the last
-    reason: str  # why it stopped
-    longest: Bound | None = None  # a bound on the longest distance, if that is the cost
-
-
-def result_of(fit: Fit, ending: Ending, name_sites: NameSites) -> Result:
-    (search, reason, longest), options = ending, fit.options
+def result_of(fit: Fit, reason: str, longest: Bound | None, name_sites: NameSites) -> Result:
+    """`reason` is why the search stopped. If the cost is the `longest` distance, that bounds it."""
+    search, options = fit.search, fit.options
     solution, change = search.best, None
     if isinstance(solution, Changed):
         solution = with_empty_ground(numbered(solution, options.existing), options.max_distance)
@@ -75,7 +69,7 @@ def result_of(fit: Fit, ending: Ending, name_sites: NameSites) -> Result:
         stop_reason=reason,
         shares=Shares(client, center, amount, _distances(solution)[served]),
         status=_status(solution, options.max_distance),
-        notes=list(_notes(solution, fit, ending, bound))
+        notes=list(_notes(solution, fit, reason, bound))
         + [_stability(fit)] * bool(problem.present and gap is not None and gap > 1e-8),
         _trace=Trace(
             capacities,
@@ -113,8 +107,8 @@ def _missed(solution: Solution, options: Options) -> float | None:
     return reached if reached > options.imbalance else None
 
 
-def _notes(solution: Solution, fit: Fit, ending: Ending, bound: float | None) -> Iterator[str]:
-    search, reason, options, lost = ending.search, ending.reason, fit.options, fit.lost
+def _notes(solution: Solution, fit: Fit, reason: str, bound: float | None) -> Iterator[str]:
+    search, options, lost = fit.search, fit.options, fit.lost
     problem, opened = solution.problem, len(solution.centers)
     if options.cost_decides:
         if opened == options.k and opened < len(problem.usable):

@@ -14,7 +14,7 @@ from ..model.parts import Parts
 from ..model.problem import Problem
 from ..model.solution import Solution
 from ..tuning import jobs as tuning
-from .sizes import Relaxations
+from .relaxations import Relaxations
 
 
 def servable(problem: Problem, lost: Bools) -> Floats:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -15,16 +16,17 @@ from ..bounds.mip import is_small
 from ..covering.coverage import likely_cover
 from ..covering.covering_dual import BoundRange
 from ..covering.set_cover import Covers
+from ..margins import DECIMAL_INPUT
 from ..model.goal import Goal
+from ..model.parts import Parts
 from ..model.problem import Problem
 from ..model.solution import Solution
 from ..search.levels import make_valid
 from ..search.search import Attempt, Search
 from ..tuning import jobs as tuning
-from . import sizes
 from .options import Options
 from .refusals import ALLOW, check_reach
-from .relaxations import Sized, StepBracket, first_that_fits, galloped
+from .relaxations import Begin, Bisection, Sized
 
 
 def fewest(
@@ -32,7 +34,7 @@ def fewest(
 ) -> Sized:
     """Where some may go unserved, it serves the share, or else the most that it can."""
     hopeless = lost | problem.oversized
-    spare = sizes.spare_of(problem, options.serve_share)
+    spare = spare_of(problem, options.serve_share)
     goal = Goal(max(spare, problem.demand[hopeless].sum()), not problem.service.partial)
     if goal.unserved > spare and options.needs_share:
         raise _out_of_share(problem, goal.unserved, options, True)
@@ -48,6 +50,23 @@ def fewest(
         # The cost must not open the others again.
         search = attempt(problem.with_k(len(search.best.centers)), search.best)
     return Sized(search, k_bound=min(count.bound, len(search.best.centers)))
+
+
+def spare_of(problem: Problem, share: float) -> float:
+    """The demand that may go unserved, if this share of it must be served."""
+    needed = math.ceil(share * problem.total * (1 - DECIMAL_INPUT))
+    return 0.0 if share == 1 else problem.total - needed
+
+
+def _least_centers(problem: Problem, hopeless: Bools, goal: Goal) -> int:
+    """How many centers the sizes alone call for. No solution serves a `hopeless` client."""
+    counted = ~hopeless & goal.counted(problem)
+    needs = [problem.centers_for(problem.total - goal.unserved)[0]]
+    if goal.unserved <= problem.demand[hopeless].sum():
+        large = problem.grain[counted] > problem.loads.high.max() / 2  # no two share a center
+        needs += [int(large.sum()), int(Parts(problem, counted).needs().sum())]
+        needs += problem.centers_for_further(counted)
+    return max(*needs, len(problem.openings.required), 1)
 
 
 class _Count:
@@ -68,7 +87,7 @@ class _Count:
 
     def _aim_at(self, goal: Goal, hopeless: Bools) -> None:
         self.goal, self._hopeless = goal, hopeless
-        self._least = min(sizes.least_centers(self.problem, hopeless, goal), self.problem.k)
+        self._least = min(_least_centers(self.problem, hopeless, goal), self.problem.k)
         self._last: Search | None = None  # its proof, if it gets one, comes after it is made
 
     @property
@@ -82,8 +101,8 @@ class _Count:
         """One that meets the goal, or else the best attempt. A `known` one meets it."""
         problem, unserved = self.problem, self.goal.unserved
         if problem.pairs.complete:
-            relaxations = sizes.more_centers(problem, self.bound, problem.k)
-            return self._better(first_that_fits(relaxations, self._cold, unserved).search, known)
+            found = self._between(self.bound, problem.k).first_that_fits(self._cold)
+            return self._better(found.search, known)
         if tuning.SLACK_REACH * likely_cover(problem) < self.bound:
             search = self._cold(problem.with_k(self.bound))
             if make_valid(search, unserved, thorough=False, share=4 * tuning.FIRST_COVER_SHARE):
@@ -97,8 +116,7 @@ class _Count:
         covers.start()
         self._least = min(max(self.bound, covers.quick_bound), problem.k)
         started = self.control.elapsed
-        first = int(min(max(covers.count, self.bound), problem.k))
-        self._best = self._better(self._from_cover(covers, first, problem.k, True), known)
+        self._best = self._better(self._from_cover(covers, problem.k, True), known)
         if self._best.meets(self.goal.unserved):
             with self.control.until_deadline():
                 self._improve(covers, self.control.elapsed - started)
@@ -119,37 +137,33 @@ class _Count:
             control.enter("Looking for fewer centers")
             covers.shrink(self.bound, 1.0, control.hurry(0.55))
         if covers.count < min(before, self._size):
-            first = int(min(max(covers.count, self.bound), self._size))
-            found = self._from_cover(covers, first, self._size - 1, False)
-            self._best = self._better(found, self._best)
+            self._best = self._better(self._from_cover(covers, self._size - 1, False), self._best)
         small = is_small(self.problem)
         if small or covers.flows.matters or not covers.decides:
-            at, last = sizes.more_centers(self.problem, self.bound, self._size)
+            steps = self._between(self.bound, self._size)
             attempt = self._warm(covers, lambda k: _fullest(self._best.best, k))
-            steps = StepBracket(self._best, -1, last, self.goal.unserved)
-            self._best = steps.lowest(lambda step: attempt(at(step)), small).search
+            self._best = steps.lowest(self._best, attempt, small).search
+
+    def _between(self, first: int, last: int) -> Bisection:
+        counts = (lambda step: self.problem.with_k(first + step)), last - first
+        return Bisection(counts, self.goal.unserved)
 
     @property
     def _size(self) -> int:
         return len(self._best.best.centers)
 
-    def _from_cover(self, covers: Covers, first: int, last: int, is_first: bool) -> Search:
+    def _from_cover(self, covers: Covers, last: int, is_first: bool) -> Search:
         """Gallops from the cover, with more centers where the last attempt failed."""
 
         def start(k: int) -> Centers | None:
             failed = self._last.best if self._last else None
             return covers.centers(k, failed) if covers.count <= k else None
 
-        relaxations = sizes.more_centers(self.problem, min(first, last), last)
-        attempt, share = (
-            self._warm(covers, start),
-            tuning.FIRST_COVER_SHARE if is_first else tuning.FIT_SHARE,
-        )
-        return galloped(relaxations, attempt, self.goal.unserved, -1, is_first, share).search
+        share = tuning.FIRST_COVER_SHARE if is_first else tuning.FIT_SHARE
+        steps = self._between(int(min(max(covers.count, self.bound), last)), last)
+        return steps.gallop(self._warm(covers, start), is_first, share)
 
-    def _warm(
-        self, covers: Covers, start: Callable[[int], Centers | None]
-    ) -> Callable[[Problem], Search]:
+    def _warm(self, covers: Covers, start: Callable[[int], Centers | None]) -> Begin:
         """From the `start` for each k, unless the scheme's first solution is nearer to a fit."""
 
         def attempt(version: Problem) -> Search:
@@ -157,12 +171,8 @@ class _Count:
             own = bool(covers.spare and covers.flows.binding)  # else it needs no other covers
             search = self._cold(version, centers, covers=own)
             cheap = self.control.timed or covers.coverage.exact
-            if (
-                centers is not None
-                and cheap
-                and search.chooses
-                and not search.meets(self.goal.unserved)
-            ):
+            failed = centers is not None and not search.meets(self.goal.unserved)
+            if failed and cheap and search.chooses:
                 other = self._cold(version, covers=own)
                 search = self._last = min(search, other, key=lambda each: each.best.rank.faults)
             return search

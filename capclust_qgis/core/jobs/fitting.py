@@ -16,11 +16,11 @@ from ..replanning.locks import check_locks
 from ..search.levels import make_valid
 from ..search.search import Attempt, Search
 from ..tuning import jobs as tuning
-from . import bands, infeasibility, refusals, sizes
+from . import bands, infeasibility, refusals
 from .fewest import fewest
 from .options import Options, Wider, Wish
 from .partial_balance import most_served
-from .relaxations import Sized, first_that_fits, most_equal
+from .relaxations import Bisection, Sized, most_equal
 
 
 class Fit(NamedTuple):
@@ -33,9 +33,15 @@ class Fit(NamedTuple):
     lost: Bools  # (clients,) no site can reach these
 
 
+def _most_centers(problem: Problem) -> int:
+    """How many centers can open at all, whatever k is."""
+    most, low = problem.most_centers, problem.loads.low
+    return max(1, min(most, int(problem.total // low)) if low else most)
+
+
 def check_present(problem: Problem, options: Options) -> None:
     """Refuses locks that alone break a limit."""
-    most = sizes.most_centers(problem)
+    most = _most_centers(problem)
     check_locks(problem := problem.with_k(min(options.k or most, most)), options.current)
     if options.imbalance is not None and not isinstance(options.imbalance, Wish):
         totals = problem.amounts.sum(axis=0)
@@ -70,8 +76,8 @@ def fitted(
 
 
 def _fitted(problem: Problem, options: Options, attempt: Attempt, control: Control) -> Fit:
-    stated, most = options.capacities(problem.metric), sizes.most_centers(problem)
-    infeasibility.check_further(problem, options.k)
+    stated, most = options.capacities(problem.metric), _most_centers(problem)
+    refusals.check_further(problem, options.k)
     refusals.check_sizes(problem.with_k(options.k or most), stated)
     problem = problem.with_k(min(options.k or most, most))
     refusals.check_centers(problem)
@@ -95,13 +101,12 @@ def _sized(
         sized = fewest(problem, lost, options, attempt, control)
         return _evened(sized, lost, attempt) if options.equal_loads else sized
     if options.k and options.imbalance is not None:
-        infeasibility.check_count(problem, options.k)
+        refusals.check_all_open(problem, options.k)
         return _in_a_band(problem, options.imbalance, lost, attempt)
     if options.equal_loads:
         return most_equal(problem, lost, attempt)
-    make_valid(
-        search := attempt(problem), share=tuning.FIT_SHARE if options.has_side_limits else 1.0
-    )
+    search = attempt(problem)
+    make_valid(search, share=tuning.FIT_SHARE if options.has_side_limits else 1.0)
     return Sized(search)
 
 
@@ -126,24 +131,21 @@ def _in_a_band(problem: Problem, imbalance: float, lost: Bools, attempt: Attempt
     wish = isinstance(imbalance, Wish)
     if not isinstance(imbalance, Wider):
         try:
-            sized = _as_asked(
-                problem, imbalance, lost, attempt, tuning.WISH_SHARE if wish else tuning.FIT_SHARE
-            )
+            sized = _as_asked(problem, imbalance, lost, attempt)
             if sized.search.best.valid or not wish:
                 return sized
         except InfeasibleError:
             if not wish:
                 raise
     relaxations = bands.wider_bands(problem, imbalance, lost)
-    return first_that_fits(relaxations, attempt, problem.demand[lost].sum())
+    return Bisection(relaxations, problem.demand[lost].sum()).first_that_fits(attempt)
 
 
-def _as_asked(
-    problem: Problem, imbalance: float, lost: Bools, attempt: Attempt, share: float
-) -> Sized:
+def _as_asked(problem: Problem, imbalance: float, lost: Bools, attempt: Attempt) -> Sized:
     if problem.service.partial:
         return most_served(problem, imbalance, lost, attempt)
     banded = bands.within(problem, imbalance, bands.servable(problem, lost))
-    infeasibility.check_band(banded)
+    refusals.check_band(banded)
+    share = tuning.WISH_SHARE if isinstance(imbalance, Wish) else tuning.FIT_SHARE
     make_valid(search := attempt(banded), share=share)
     return Sized(search)

@@ -1,83 +1,27 @@
-"""Refusals for loads that do not fit a band or a second capacity, and after a fruitless search."""
+"""Explains a fruitless search: what its best attempt breaks, and which limit is in the way.
+
+Each limit is lifted in turn, to see if the rest then fit.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 
 from ..base.arrays import Floats
-from ..base.errors import InfeasibleError, NoFitError, number, percent
+from ..base.control import Control
+from ..base.errors import InfeasibleError, NoFitError, length, number, percent, rounded_up
 from ..model.problem import Problem
 from ..model.solution import Solution
-from .bands import part_totals
+from ..search.search import Search
+from .bands import imbalance_of
+from .options import Options, Wider, Wish
 from .refusals import ALLOW, is_assignment
 
-
-def check_further(problem: Problem, k: int | None) -> None:
-    """Refuses a further amount's capacity that is too small for a client, or for k centers."""
-    k = min(k or problem.n, problem.most_centers)
-    for amount, loads in problem.further:
-        if loads.imbalance is not None:
-            continue
-        high, total, unit, name = loads.high.max(), amount.sum(), loads.unit, loads.name
-        large = np.flatnonzero(amount > high)
-        stuck = problem.service.own_client and problem.is_required[large].any()
-        helpless = stuck or len(problem.usable) == 0
-        if len(large) and (helpless or not problem.service.partial):
-            raise InfeasibleError(
-                f"{len(large):,} of {problem.n:,} clients have a {name}demand above the {name}"
-                f"capacity. Raise that to {number(amount.max() * unit)}"
-                + ("." if helpless else f", or {ALLOW}."),
-                large,
-            )
-        if k * high < total and k and not problem.service.partial:
-            more = "" if is_assignment(problem) else f"{int(-(-total // high)):,} centers or "
-            raise InfeasibleError(
-                f"The {name}demand is {number(total * unit)} in all, but {k:,} centers hold only "
-                f"{number(k * high * unit)} of it. Use {more}a {name}capacity of at least "
-                f"{number(-(-total // k) * unit)}, or {ALLOW}."
-            )
-
-
-def check_count(problem: Problem, k: int) -> None:
-    """With an imbalance, all k centers open."""
-    if problem.k >= k:
-        return
-    cause = f"there are only {problem.k:,} places where one can stand. Use"
-    if problem.k < problem.most_centers:
-        cause = f"the demand gives only {problem.k:,} their minimum load. Lower that, or use"
-    raise InfeasibleError(
-        f"With an imbalance all {k:,} centers must open, but {cause} {problem.k:,} centers."
-    )
-
-
-def check_band(problem: Problem) -> None:
-    """Refuses the band of an imbalance, if the amounts are too few or too large for it."""
-    least = part_totals(problem, ~problem.counted).min(axis=0)
-    for amounts, loads, island in zip(problem.amounts.T, problem.limits, least):
-        name, unit = loads.name, loads.unit
-        if loads.imbalance is None:
-            continue
-        k, total, high = problem.k, amounts.sum(), loads.high.max()
-        mean = f"{percent(loads.imbalance)} of the mean {name}load, {number(total / k * unit)}"
-        large = np.flatnonzero(amounts > high)
-        if not k * loads.low <= total <= k * high:
-            raise InfeasibleError(
-                f"A {name}demand of {number(total * unit)}, in whole steps of {number(unit)}, "
-                f"cannot be shared among {k:,} centers to within {mean}."
-            )
-        if island < loads.low:
-            raise InfeasibleError(
-                f"The network or the cost table falls into separate parts. One has a {name}demand "
-                f"of only {number(island * unit)}, which is too small to keep within {mean}."
-            )
-        if len(large) and problem.service.single_source:
-            raise InfeasibleError(
-                f"{len(large):,} of {problem.n:,} clients have a {name}demand of more than "
-                f"{number(high * unit)}, which is too large to keep within {mean}.",
-                large,
-            )
+Lifted = tuple[Options, Callable[[Solution], str]]  # other options, and what their solution tells
 
 
 def no_fit(best: Solution, stated: Floats, proven: bool) -> InfeasibleError:
@@ -93,11 +37,8 @@ def no_fit(best: Solution, stated: Floats, proven: bool) -> InfeasibleError:
     ways += [ALLOW] * (not service.partial)
     room = problem.room(stated)
     into, total = f"into {problem.k:,} centers", problem.total * problem.unit
-    if (
-        service.single_source
-        and not (service.rule or problem.multi_amount)
-        and total <= room < np.inf
-    ):
+    bin_packing = service.single_source and not (service.rule or problem.multi_amount)
+    if bin_packing and total <= room < np.inf:
         text = "Whole demands do not fit" if proven else "No fit was found for the whole demands"
         text += f" {into}" + "".join(f" with {limit}" for limit in limits[1:])
         text += f", although the total of {number(total)} is within their {number(room)} places"
@@ -129,3 +70,57 @@ def _faults(best: Solution) -> Iterator[str]:
         yield f"has {len(best.centers) + best.rule_violations:,} pieces"
     if best.unserved:
         yield f"leaves a demand of {number(best.unserved * problem.unit)} unserved"
+
+
+def what_would_do(
+    options: Options, problem: Problem, fit: Callable[[Options], Search], control: Control
+) -> str:
+    """Sentences for the end of the message. `fit` finds a valid solution, or refuses."""
+    found: list[str] = []
+    for turn, (other, tell) in enumerate(_lifted(options, problem)):
+        with suppress(InfeasibleError), control.until_deadline(turn > 0):  # the first may go past
+            found += filter(None, [tell(fit(other).best)])
+        control.check()
+    return "".join(f" {sentence}" for sentence in found)
+
+
+def _lifted(options: Options, problem: Problem) -> Iterator[Lifted]:
+    if options.contiguous:
+        loose = replace(options, contiguous=None, demand=options.demands(problem.metric))
+        yield loose, lambda _: "Contiguity is what cannot be kept: without it, the clients fit."
+    if options.max_distance < np.inf:
+        yield replace(options, max_distance=np.inf), lambda plan: _distance(plan, options)
+    if problem.multi_amount:
+        zeros = np.zeros(problem.n)  # no limit binds, and each center keeps its own client
+        plain = replace(options, second_demand=zeros, second_capacity=None)
+        yield plain, lambda plan: _second(plan, options)
+    given = options.capacity is not None  # with none, the widest band has been tried
+    balanced = options.imbalance is not None or (options.has_side_limits and options.k and given)
+    if balanced and not isinstance(options.imbalance, Wish):
+        wider = replace(options, capacity=None, imbalance=Wider(options.imbalance or 0.0))
+        yield wider, lambda plan: _imbalance(plan, options)
+
+
+def _distance(plan: Solution, options: Options) -> str:
+    longest = plan.distance.max()
+    if longest <= options.max_distance:
+        return ""
+    return f"A maximum distance of {length(rounded_up(longest))} would do."
+
+
+def _second(plan: Solution, options: Options) -> str:
+    if options.second_capacity is None:
+        return "The second demand is in the way: the first alone can be balanced."
+    most = np.bincount(plan.labels, options.second_demand)[: len(plan.centers)].max()
+    if most <= options.second_capacity:
+        return ""
+    return f"The second capacity is in the way: one of {number(rounded_up(most))} would do."
+
+
+def _imbalance(plan: Solution, options: Options) -> str:
+    reached = imbalance_of(plan, options.imbalance or 0.0)
+    if options.imbalance is None:
+        return f"In place of the capacity, an imbalance of {percent(reached)} would do."
+    if reached <= options.imbalance:  # by luck: it was looked for in a wider band
+        reached = rounded_up(plan.problem.loads.imbalance or 1.0)
+    return f"An imbalance of {percent(reached)} would do."

@@ -17,10 +17,10 @@ from ..replanning.locks import blaming_the_plan
 from ..search.levels import optimise
 from ..search.search import Search, Terms
 from ..tuning import jobs as tuning
-from .advice import what_would_do
-from .answer import Ending, result_of
+from .answer import result_of
 from .count_estimate import with_likely_count
 from .fitting import Fit, check_present, fitted
+from .infeasibility import what_would_do
 from .longest import Longest
 from .options import Options
 from .posing import problem_of
@@ -54,13 +54,13 @@ class Job:
         if self.options.by_longest:
             longest = Longest(fit.search, self.attempt, self.options.epsilon)
             reason = longest.run()
-            ending = Ending(longest.search, reason, longest.proven)
+            fit, bound = fit._replace(search=longest.search), longest.proven
         else:
-            ending = Ending(fit.search, optimise(fit.search))
+            reason, bound = optimise(fit.search), None
         if self._warm:
-            self._warm.take_from(ending.search)
+            self._warm.take_from(fit.search)
         self.metric.check = lambda: None  # what is left is short, and must end
-        return result_of(fit, ending, name_sites)
+        return result_of(fit, reason, bound, name_sites)
 
     def attempt(
         self, version: Problem, start: Centers | Solution | None = None, **terms: Any

@@ -135,20 +135,7 @@ def _trimmed(
     for trim in range(tuning.TRIMS):
         if solution.valid:
             break
-
-        def lowered(
-            column: int,
-            loads: Loads,
-            held: Floats = solution.amount_loads,
-            trim: int = trim,
-            absorbed: bool = absorbed,
-        ) -> Loads:
-            cap = np.floor(_even_cap(loads, held[:, column]) * (1 - 1e-4 * (2**trim - 1)))
-            kept = np.minimum(held[:, column], np.inf if absorbed else cap)
-            low = loads.around(kept.mean(), loads.imbalance or 0.0)[0]
-            low = max(min(low, cap), problem.limits[column].low)
-            return replace(loads, high=np.full(len(loads.high), max(cap, low, 1.0)), low=low)
-
+        lowered = partial(_lowered, problem, solution.amount_loads, trim, absorbed)
         if not _can_open(lower := rebanded(solution.problem, lowered)):
             break
         before, solution = solution, reassigned(lower)
@@ -156,6 +143,16 @@ def _trimmed(
             break
         absorbed = not absorbed and solution.unserved <= before.unserved
     return solution
+
+
+def _lowered(
+    problem: Problem, held: Floats, trim: int, absorbed: bool, column: int, loads: Loads
+) -> Loads:
+    cap = np.floor(_even_cap(loads, held[:, column]) * (1 - 1e-4 * (2**trim - 1)))
+    kept = np.minimum(held[:, column], np.inf if absorbed else cap)
+    low = loads.around(kept.mean(), loads.imbalance or 0.0)[0]
+    low = max(min(low, cap), problem.limits[column].low)
+    return replace(loads, high=np.full(len(loads.high), max(cap, low, 1.0)), low=low)
 
 
 def _even_cap(loads: Loads, held: Floats) -> float:

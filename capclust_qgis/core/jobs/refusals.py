@@ -9,9 +9,10 @@ from scipy.sparse import coo_matrix
 from scipy.sparse.csgraph import connected_components
 
 from ..base.arrays import Bools, Floats
-from ..base.errors import InfeasibleError, InputError, number
+from ..base.errors import InfeasibleError, InputError, number, percent
 from ..model.parts import Parts
 from ..model.problem import Problem
+from .bands import part_totals
 
 ALLOW = "allow unassigned clients"
 MOST_STACKED = 20_000  # free centers beyond one for each client
@@ -196,3 +197,69 @@ def check_parts(problem: Problem) -> None:
             f"{within}. These need at least {needed:,} centers, but k is {problem.k:,}. Use k "
             f"{needed:,} or more, {way}, or {ALLOW}."
         )
+
+
+def check_further(problem: Problem, k: int | None) -> None:
+    """Refuses a further amount's capacity that is too small for a client, or for k centers."""
+    k = min(k or problem.n, problem.most_centers)
+    for amount, loads in problem.further:
+        if loads.imbalance is not None:
+            continue
+        high, total, unit, name = loads.high.max(), amount.sum(), loads.unit, loads.name
+        large = np.flatnonzero(amount > high)
+        stuck = problem.service.own_client and problem.is_required[large].any()
+        helpless = stuck or len(problem.usable) == 0
+        if len(large) and (helpless or not problem.service.partial):
+            raise InfeasibleError(
+                f"{len(large):,} of {problem.n:,} clients have a {name}demand above the {name}"
+                f"capacity. Raise that to {number(amount.max() * unit)}"
+                + ("." if helpless else f", or {ALLOW}."),
+                large,
+            )
+        if k * high < total and k and not problem.service.partial:
+            more = "" if is_assignment(problem) else f"{int(-(-total // high)):,} centers or "
+            raise InfeasibleError(
+                f"The {name}demand is {number(total * unit)} in all, but {k:,} centers hold only "
+                f"{number(k * high * unit)} of it. Use {more}a {name}capacity of at least "
+                f"{number(-(-total // k) * unit)}, or {ALLOW}."
+            )
+
+
+def check_all_open(problem: Problem, k: int) -> None:
+    """With an imbalance, all k centers open."""
+    if problem.k >= k:
+        return
+    cause = f"there are only {problem.k:,} places where one can stand. Use"
+    if problem.k < problem.most_centers:
+        cause = f"the demand gives only {problem.k:,} their minimum load. Lower that, or use"
+    raise InfeasibleError(
+        f"With an imbalance all {k:,} centers must open, but {cause} {problem.k:,} centers."
+    )
+
+
+def check_band(problem: Problem) -> None:
+    """Refuses the band of an imbalance, if the amounts are too few or too large for it."""
+    least = part_totals(problem, ~problem.counted).min(axis=0)
+    for amounts, loads, island in zip(problem.amounts.T, problem.limits, least):
+        name, unit = loads.name, loads.unit
+        if loads.imbalance is None:
+            continue
+        k, total, high = problem.k, amounts.sum(), loads.high.max()
+        mean = f"{percent(loads.imbalance)} of the mean {name}load, {number(total / k * unit)}"
+        large = np.flatnonzero(amounts > high)
+        if not k * loads.low <= total <= k * high:
+            raise InfeasibleError(
+                f"A {name}demand of {number(total * unit)}, in whole steps of {number(unit)}, "
+                f"cannot be shared among {k:,} centers to within {mean}."
+            )
+        if island < loads.low:
+            raise InfeasibleError(
+                f"The network or the cost table falls into separate parts. One has a {name}demand "
+                f"of only {number(island * unit)}, which is too small to keep within {mean}."
+            )
+        if len(large) and problem.service.single_source:
+            raise InfeasibleError(
+                f"{len(large):,} of {problem.n:,} clients have a {name}demand of more than "
+                f"{number(high * unit)}, which is too large to keep within {mean}.",
+                large,
+            )

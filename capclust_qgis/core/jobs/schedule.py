@@ -55,5 +55,6 @@ SCHEDULE = Schedule(
             steps.RESTARTS_AMONG_PRICED_SITES,
         ),
     ),
+    to_settle=_afresh(steps.SETTLE_FREE_CENTERS),
     to_finish=(replanning.FINISH, *_afresh(BEST_CENTERS)),
 )

@@ -43,12 +43,9 @@ class Loads:
     def shortfall(self, loads: Floats) -> float:
         return float(np.maximum(self.low - loads, 0.0).sum())
 
-    def excess(self, loads: Floats, sites: Ints) -> float:
-        return float(np.maximum(loads - self.high[sites], 0.0).sum())
-
     def violation(self, loads: Floats, sites: Ints) -> float:
         """How far the loads of the centers at `sites` are out of bounds, in all."""
-        violation = self.excess(loads, sites) + self.shortfall(loads)
+        violation = float(np.maximum(loads - self.high[sites], 0.0).sum()) + self.shortfall(loads)
         if self.floating and self.imbalance is not None and len(loads):
             low, high = self.around(float(loads.mean()), self.imbalance)
             violation += float(np.maximum(np.maximum(loads - high, low - loads), 0.0).sum())

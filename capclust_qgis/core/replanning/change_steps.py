@@ -112,11 +112,8 @@ def _improve(planner: Replanner, budget: Budget) -> None:
         if planner.capped or planner.problem.service.single_source:
             planner.solve_mip()
         for _ in range(3 * tuning.TURNS * planner.search.chooses):
-            best = planner.best
-            centers, origins = layouts.recentered(
-                best, planner.search.improver.sites, planner.price
-            )
-            if planner.offer(replace(best, centers=centers, origins=origins)) is not planner.best:
+            found = layouts.recentered(planner.best, planner.search.improver.sites, planner.price)
+            if planner.offer(found) is not planner.best:
                 break
 
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple, cast
 
@@ -58,6 +58,11 @@ class Changed(Solution):
     def layout(self) -> Layout:
         return Layout(self.centers, self.origins)
 
+    def at(self, centers: Centers) -> Changed:
+        """The same clusters, with these centers."""
+        origins = Layout(centers, self.origins).named(self.plan).origins
+        return replace(self, centers=centers, origins=origins)
+
     @cached_property
     def moved(self) -> Bools:
         """(clients,) An exempt client that is left with no center has not moved."""
@@ -77,14 +82,12 @@ class Changed(Solution):
     def uncapped(self) -> Rank:
         """The rank if there were no cap."""
         rank, problem = self.limits_rank(), self.problem
-        broken = (self.moved & self.plan.locked).sum() + (
-            ~problem.pairs.allows(self.distance)
-        ).sum()
+        barred = (~problem.pairs.allows(self.distance)).sum()
+        broken = (self.moved & self.plan.locked).sum() + barred
         missing = max(0, problem.openings.fewest - len(self.centers))
         extra = max(0, len(self.centers) - problem.k)
-        return rank._replace(
-            violation=rank.violation + float(broken + missing + extra * problem.bulk.sum())
-        )
+        more = float(broken + missing + extra * problem.bulk.sum())
+        return rank._replace(violation=rank.violation + more)
 
     @cached_property
     def rank(self) -> Rank:

@@ -184,7 +184,7 @@ def inherited(plan: PresentPlan, layout: Layout) -> Layout:
     return Layout(layout.centers, origins)
 
 
-def recentered(solution: Changed, sites: Sites, price: float) -> Layout:
+def recentered(solution: Changed, sites: Sites, price: float) -> Changed:
     """Better centers for the same clusters. One that is a site moves only if all its moves pay."""
     problem, plan, k = solution.problem, solution.plan, len(solution.centers)
     centers = best_centers(solution, sites)
@@ -197,7 +197,7 @@ def recentered(solution: Changed, sites: Sites, price: float) -> Layout:
         stayers = totals(center, (plan.known & ~solution.moved)[client], k)
         stays = (saving <= price * stayers) | plan.anchored[solution.origins]
         centers = np.where(stays, solution.centers, centers)
-    return Layout(centers, solution.origins).named(plan)
+    return solution.at(centers)
 
 
 def dispensable(solution: Changed, price: float, control: Control) -> Ints:

@@ -58,11 +58,8 @@ def blaming_the_plan(error: InputError, search: Search) -> tuple[InputError, boo
     """What the locks and the cap add to the refusal of a search, and whether that is all of it."""
     planner = search.helper(Replanner)
     best, plan = planner.best, planner.plan
-    if (
-        best.surplus
-        and not best.uncapped.violation
-        and (best.serves_all or search.problem.service.partial)
-    ):
+    serves_enough = best.serves_all or search.problem.service.partial
+    if best.surplus and serves_enough and not best.uncapped.violation:
         cap = f"at most {plan.max_moves:,.0f} move{'s' * (plan.max_moves != 1)}"
         cause = f"No plan {'was found that ' * (not planner.stuck)}keeps the limits with {cap}"
         return (InfeasibleError if planner.stuck else NoFitError)(

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
@@ -16,17 +15,17 @@ from .changed import Changed
 from .priced_moves import at_centers
 
 
-class Verdict(NamedTuple):
-    labels: Ints | None = None
-    impossible: bool = False  # proven, for these centers
+def best_change(
+    start: Changed, price: float, gap: float, control: Control
+) -> tuple[Ints | None, bool]:
+    """Serves the most demand, at the least cost with `price` for each move, if that is small.
 
-
-def best_change(start: Changed, price: float, gap: float, control: Control) -> Verdict:
-    """Serves the most demand, at the least cost with `price` for each move, if that is small."""
+    Returns the labels, or else whether it is proven that these centers have none.
+    """
     plan, k, fixed = start.plan, len(start.centers), at_centers(start.problem, start.centers)
     most = SINGLE_SOURCE_PAIRS if fixed.service.single_source else MIP_PAIRS
     if fixed.n * k > 20 * most:
-        return Verdict()
+        return None, False
     problem = replace(fixed, service=fixed.service._replace(single_source=True))
     sites, homes = problem.openings.required, start.layout.homes(plan)
     costs = problem.pairs.between(np.arange(problem.n), sites) * problem.bulk[:, None]
@@ -34,7 +33,7 @@ def best_change(start: Changed, price: float, gap: float, control: Control) -> V
         (costs < np.inf) & (~plan.locked[:, None] | (homes[:, None] == np.arange(k)))
     )
     if not 0 < len(client) <= most:
-        return Verdict()
+        return None, False
     arcs = Arcs(client, column, costs[client, column])
     model = Model(problem, Choice(sites, list(sites[:, None]), arcs))
     model.upper[model.u[plan.locked | (plan.known & ~problem.counted & (homes >= 0))]] = 0
@@ -47,7 +46,7 @@ def best_change(start: Changed, price: float, gap: float, control: Control) -> V
     if problem.service.partial:
         result = model.serve_most(control)
         if (values := result.x) is None:
-            return Verdict(impossible=result.status == 2)
+            return None, result.status == 2
         left = np.round(values[model.u])
         model.leave_at_most(left @ problem.demand, left @ model.weightless)
     objective = np.zeros(model.size)
@@ -56,5 +55,5 @@ def best_change(start: Changed, price: float, gap: float, control: Control) -> V
     scale = start.travel + price * start.moves if start.valid else objective.max()
     result = model.minimize(objective / (scale or 1.0) * 1000, gap, control)
     if (values := values if result.x is None else result.x) is None:
-        return Verdict(impossible=result.status == 2)
-    return Verdict(model.labels(values, k))
+        return None, result.status == 2
+    return model.labels(values, k), False

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from ..base.arrays import Bools, Floats, Ints, pair_keys, totals
 from ..metrics.metric import Metric, Reach, Tile
 
 
+@dataclass(eq=False, repr=False)
 class Penalized(Metric):
     """Away from `home`, a distance's `power` is larger by the surcharge. No distance gets shorter.
 
@@ -17,26 +19,18 @@ class Penalized(Metric):
     for the `exempt` clients.
     """
 
-    def __init__(
-        self,
-        base: Metric,
-        home: Ints,
-        surcharge: Floats,
-        power: float,
-        longest: float,
-        exempt: Bools,
-    ) -> None:
-        self.exempt = exempt
-        self.base, self.home, self.surcharge, self.power, self.longest = (
-            base,
-            home,
-            surcharge,
-            power,
-            longest,
-        )
+    base: Metric
+    home: Ints  # (clients,) a site, or -1
+    surcharge: Floats  # (clients,)
+    power: float
+    longest: float
+    exempt: Bools
+
+    def __post_init__(self) -> None:
+        base, unbarred = self.base, self.longest == np.inf and bool((self.surcharge < np.inf).all())
         self.n_clients, self.n_sites = base.n_clients, base.n_sites
         self.sites_are_clients, self.lazy = base.sites_are_clients, base.lazy
-        self.complete = base.complete and longest == np.inf and bool((surcharge < np.inf).all())
+        self.complete = base.complete and unbarred
         self.check = base.check
 
     def _charged(self, clients: Ints, sites: Ints, distances: Floats) -> Floats:
@@ -90,10 +84,8 @@ class Penalized(Metric):
         stacks = self.base.coincident_clients()
         if stacks.max() + 1 == self.n_clients:
             return stacks
-        surcharges, surcharge = np.unique(self.surcharge, return_inverse=True)
-        return np.unique(
-            pair_keys(self._parted(stacks), surcharge, len(surcharges)), return_inverse=True
-        )[1]
+        values, kind = np.unique(self.surcharge, return_inverse=True)
+        return np.unique(pair_keys(self._parted(stacks), kind, len(values)), return_inverse=True)[1]
 
     def merged(self, labels: Ints, heads: Ints, weights: Floats) -> Metric:
         shares = np.maximum(weights, 1e-100)

@@ -16,6 +16,7 @@ from ..base.arrays import Bools, Centers, Ints, totals
 from ..base.control import Control
 from ..model.loads import Loads
 from ..model.openings import Openings
+from ..model.pairs import Pairs
 from ..model.present import PresentPlan
 from ..model.problem import Problem
 from ..model.service import ClusterRule
@@ -56,14 +57,11 @@ class PricedMoves:
             surcharge[self.homes < 0] = 0.0
         surcharge[self.held] = np.inf
         home = np.append(self.sites, -1)[self.homes]
-        metric = Penalized(
-            fixed.metric, home, surcharge, pairs.power, pairs.max_distance, ~problem.counted
-        )
+        longest, empty = pairs.max_distance, ~problem.counted
+        metric = Penalized(fixed.metric, home, surcharge, pairs.power, longest, empty)
         rate = np.where(problem.weight < least, least / problem.bulk, pairs.rate)
         exempt = None if rule else pairs.exempt  # `changed` leaves those where they are
-        self.penalized = fixed.with_pairs(
-            metric=metric, rate=rate, max_distance=np.inf, exempt=exempt
-        )
+        self.penalized = replace(fixed, pairs=Pairs(metric, rate, pairs.power, exempt=exempt))
 
     def changed(self, found: Solution) -> Changed:
         """A solution of `penalized`, as one of the problem itself."""

@@ -15,27 +15,18 @@ from .changed import Changed, Layout
 from .replanner import Replanner
 
 
-def _tries(planner: Replanner) -> int:
-    return int(
-        np.clip(
-            tuning.TRIED_CLIENTS // planner.problem.n // (5 if planner.problem.service.rule else 1),
-            1,
-            tuning.TRIES,
-        )
-    )
-
-
 def _others(planner: Replanner, solution: Changed, stride: int) -> Iterator[Layout]:
     """Layouts with `stride` centers more or fewer, or with one of them elsewhere."""
-    (fewest, most), count, tries = planner.counts, len(solution.centers), _tries(planner)
-    short = (solution.loads < planner.problem.loads.low).any()
+    (fewest, most), count = planner.counts, len(solution.centers)
+    problem, search = planner.problem, planner.search
+    affordable = tuning.TRIED_CLIENTS // problem.n // (5 if problem.service.rule else 1)
+    tries = min(max(affordable, 1), tuning.TRIES)
+    short = (solution.loads < problem.loads.low).any()
     if count < most:
         yield from islice(planner.resized(solution, min(most, count + stride)), tries)
-    if count > fewest and (planner.problem.closing_pays or short):
+    if count > fewest and (problem.closing_pays or short):
         yield from islice(planner.resized(solution, max(fewest, count - stride)), tries)
-    new = layouts.newcomers(
-        solution, planner.search.improver.sites, planner.price, 1, planner.search.rng
-    )
+    new = layouts.newcomers(solution, search.improver.sites, planner.price, 1, search.rng)
     order = layouts.dispensable(solution, planner.price, planner.control)
     added = order[solution.origins[order] < 0]
     closed = np.setdiff1d(np.arange(planner.plan.count), solution.origins)
@@ -46,7 +37,7 @@ def _others(planner: Replanner, solution: Changed, stride: int) -> Iterator[Layo
     if len(closed) and not len(added):  # another might have closed instead
         back = planner.first_layouts[-1]
         back = back.where(np.isin(back.origins, closed))
-        back = back.where(planner.search.rng.permutation(len(back.centers))[:1])
+        back = back.where(search.rng.permutation(len(back.centers))[:1])
         for at in order[:tries] if len(back.centers) else ():
             rest = solution.layout.where(np.arange(count) != at)
             yield Layout(*map(np.concatenate, zip(rest, back)))
@@ -55,10 +46,9 @@ def _others(planner: Replanner, solution: Changed, stride: int) -> Iterator[Layo
 def like(planner: Replanner, other: Solution, solution: Changed) -> Iterator[Layout]:
     """The centers of `other`; and those of `solution`, but added and closed as in `other`."""
     fresh = layouts.matched(planner.plan, other)
-    yield layouts.inherited(planner.plan, fresh)
+    yield fresh
     kept = solution.layout.where(np.isin(solution.origins, fresh.origins[fresh.origins >= 0]))
-    mixed = kept.plus(fresh.centers[~np.isin(fresh.origins, kept.origins)])
-    yield layouts.inherited(planner.plan, mixed)
+    yield kept.plus(fresh.centers[~np.isin(fresh.origins, kept.origins)])
 
 
 def _allowed(planner: Replanner, layout: Layout) -> bool:
@@ -67,9 +57,8 @@ def _allowed(planner: Replanner, layout: Layout) -> bool:
     distinct = problem.placement.distinct(layout.centers)
     required = np.isin(problem.openings.required, sites).all()
     anchored = np.isin(np.flatnonzero(planner.plan.anchored), layout.origins).all()
-    return bool(
-        distinct and required and anchored and planner.counts[0] <= count <= planner.counts[1]
-    )
+    fewest, most = planner.counts
+    return bool(distinct and required and anchored and fewest <= count <= most)
 
 
 def best_among(
@@ -87,10 +76,8 @@ def best_among(
 
 def relocate(planner: Replanner, budget: Budget, solution: Changed) -> Changed:
     """Tries other layouts for as long as one gains."""
-    stride = 1
-    for _ in range(
-        tuning.ROUNDS * (4 if planner.problem.openings.free else 1) * planner.search.chooses
-    ):
+    stride, rounds = 1, tuning.ROUNDS * (4 if planner.problem.openings.free else 1)
+    for _ in range(rounds * planner.search.chooses):
         before, count = planner.value(solution), len(solution.centers)
         solution = best_among(planner, budget, solution, _others(planner, solution, stride))
         if budget.enough(planner.best) or not (planner.gains(solution, before) or stride > 1):

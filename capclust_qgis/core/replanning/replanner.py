@@ -114,11 +114,11 @@ class Replanner:
     def alternate(self, solution: Changed, turns: int) -> Changed:
         """Re-centers and assigns in turn, whatever the cap."""
         for _ in range(turns * self.search.chooses):
-            layout = layouts.recentered(solution, self.search.improver.sites, self.price)
-            if np.array_equal(layout.centers, solution.centers):
+            same = layouts.recentered(solution, self.search.improver.sites, self.price)
+            if np.array_equal(same.centers, solution.centers):
                 break
-            same = self.offer(replace(solution, centers=layout.centers, origins=layout.origins))
-            found, before = self.assign(layout, solution), self.value(solution)
+            self.offer(same)
+            found, before = self.assign(same.layout, solution), self.value(solution)
             solution = min(solution, same, found, key=self.value)
             if not self.gains(solution, before):
                 break
@@ -139,7 +139,7 @@ class Replanner:
 
     def solve_mip(self) -> None:
         best, gap = self.best, min(self.search.terms.epsilon / 4, 1e-4)
-        verdict = best_change(best, self.fee, gap, self.control)
-        self.stuck = verdict.impossible and not self.search.chooses
-        if verdict.labels is not None:
-            self.offer_labels(best.layout, verdict.labels)
+        labels, impossible = best_change(best, self.fee, gap, self.control)
+        self.stuck = impossible and not self.search.chooses
+        if labels is not None:
+            self.offer_labels(best.layout, labels)

@@ -13,44 +13,37 @@ from ..base.control import Stop
 from ..heuristics.one_median import with_best_centers
 from ..model.solution import Solution
 from ..tuning import search as tuning
-from .search import Search, Step
+from .search import Budget, Search, Step
 from .ties import settle_ties
 
 
-class _Recentering:
+def _recenter(search: Search, budget: Budget) -> None:
     """While that is cheap, the clients then get their best assignment, and it starts over."""
-
-    def __init__(self, search: Search) -> None:
-        self.search = search
-        self.assigned: Solution | None = None  # the incumbent, before its centers last moved
-
-    def run(self) -> None:
-        search, control, started = self.search, self.search.control, self.search.control.work
-        with past_the_deadline(search):
-            while moved := _centered(search.best):
-                self.assigned = search.best
-                search.offer(moved)
-                if search.best is not moved or moved.problem.service.single_source:
-                    break
-                control.spend(50 * moved.problem.n)
-                most = max(tuning.REASSIGN_WORK, tuning.REASSIGN_SHARE * started)
-                if control.work - started > (
-                    most if control.remaining > 0 else tuning.LATE_REASSIGN_WORK
-                ):
-                    break
-                found = best_assignment(moved.problem, moved.centers, control, moved.prices)
-                if found.gain_over(moved) < -1e-12:
-                    break
-                search.settle_on(found)
-                self.assigned = None
+    control, started = search.control, search.control.work
+    most = max(tuning.REASSIGN_WORK, tuning.REASSIGN_SHARE * started)
+    with past_the_deadline(search):
+        while moved := _centered(search.best):
+            search.assigned = search.best
+            search.offer(moved)
+            if search.best is not moved or moved.problem.service.single_source:
+                break
+            control.spend(50 * moved.problem.n)
+            allowed = most if control.remaining > 0 else tuning.LATE_REASSIGN_WORK
+            if control.work - started > allowed:
+                break
+            found = best_assignment(moved.problem, moved.centers, control, moved.prices)
+            if found.gain_over(moved) < -1e-12:
+                break
+            search.settle_on(found)
+            search.assigned = None
 
 
-BEST_CENTERS = Step("", lambda s, b: s.chooses, lambda s, b: s.helper(_Recentering).run())
+BEST_CENTERS = Step("", lambda s, b: s.chooses, _recenter)
 
 
 def as_assigned(solution: Solution, search: Search) -> Solution:
     """The search's result with the centers that its prices are for, which generate its cells."""
-    if (before := search.helper(_Recentering).assigned) is None:
+    if (before := search.assigned) is None:
         return solution
     client, center, _ = solution.served_pieces()
     centers, known = solution.centers.copy(), before.labels[client] < len(before.centers)

@@ -108,10 +108,8 @@ class Improver:
             start = coarse.annealed(solution.centers)
             found = solution if start.prices is None else coarse.settled(start)
             self._annealing_pays = found.gain_over(solution) > tuning.WORTHWHILE
-            solution, most = (
-                best_of(solution, found),
-                most - self._annealing_pays,
-            )  # in a round's place
+            solution = best_of(solution, found)
+            most -= self._annealing_pays  # in a round's place
         self._pending = self._rounds(solution, coarse.sites, Budgets.at_level(level), most, enough)
         self.finish_pending(2 if level and coarse.problem.n < self.problem.n else 0)
 
@@ -178,24 +176,19 @@ class Improver:
         self._alternate(self.best, 20, 1e-9)
 
     def _alternate(self, solution: Solution, turns: int, enough: float = ALTERNATION_GAIN) -> None:
-        if rule := self.problem.service.rule:
-            self.offer(
-                rule.improved(solution, self.sites, self.rng, self.control) if turns else None
-            )
-        elif (
-            self.problem.multi_amount or not self.problem.service.single_source
-        ):  # a flow would split them
+        problem, rule = self.problem, self.problem.service.rule
+        if rule:
+            found = rule.improved(solution, self.sites, self.rng, self.control) if turns else None
+            self.offer(found)
+        elif problem.multi_amount or not problem.service.single_source:  # a flow splits demands
             alternate(solution, self.sites, turns, self.control, self.offer, enough)
 
     def _aggregate(self, level: int) -> Aggregate:
         problem, count = self.problem, Budgets.at_level(level).places
         # In a table one client stands for its place, which hides what a center saves.
         table = not isinstance(problem.metric, Coordinates) and not problem.metric.lazy
-        if (
-            problem.openings.free
-            and table
-            and problem.n * len(problem.usable) <= tuning.UNMERGED_PAIRS
-        ):
+        small = table and problem.n * len(problem.usable) <= tuning.UNMERGED_PAIRS
+        if problem.openings.free and small:
             count = problem.n
         places = merge_kinds(problem, count)
         sites = self.sites.on(places.labels).thinned(places.problem, self.rng)

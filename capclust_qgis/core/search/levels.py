@@ -55,9 +55,7 @@ def optimise(search: Search) -> str:
         if control.interruptions > interruptions:
             with control.until_deadline():
                 search.improver.finish_pending()
-    for step in search.terms.schedule.to_finish:
-        if step.applies(search, Budget()):
-            step.take(search, Budget())
+    search.take_all(search.terms.schedule.to_finish)
     _ensure_bound(search)
     search.record()
     if control.cancelled or late:
@@ -86,8 +84,7 @@ def _raise_levels(search: Search) -> None:
                 else:
                     rested[step] = 2 * control.work - started
         level += 1
-    if not search.problem.at_sites and search.problem.present is None:
-        search.improver.settle_centers()
+    search.take_all(search.terms.schedule.to_settle)
 
 
 def _ensure_bound(search: Search) -> None:

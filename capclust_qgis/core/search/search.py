@@ -47,6 +47,7 @@ class Schedule(NamedTuple):
     to_start: tuple[Step, ...]
     to_fit: tuple[Step, ...]  # towards a feasible solution
     to_optimise: tuple[Step, ...]
+    to_settle: tuple[Step, ...]  # after the last level, unless time is up
     to_finish: tuple[Step, ...]  # however the search has ended
 
 
@@ -84,6 +85,7 @@ class Search:
         known = self.improver.sites.pool if problem.metric.lazy else NONE
         self.prover = Prover(problem, terms.epsilon, self.control, known, terms.warm)
         self.bound_work = 0  # the part of the work that went into the bound
+        self.assigned: Solution | None = None  # the incumbent, before its centers last moved
         self._helpers: dict[object, Any] = {}
         self._helped: set[object] = set()
         self.resumes = isinstance(start, Solution)  # it needs no first solution of its own
@@ -91,10 +93,7 @@ class Search:
         if isinstance(start, Solution):
             self.offer(replace(start, problem=problem))
         with self.control.until_deadline() if self.resumes else nullcontext():
-            for step in terms.schedule.to_start:
-                if step.applies(self, Budget()):
-                    self.control.enter(step.phase)
-                    step.take(self, Budget())
+            self.take_all(terms.schedule.to_start)
 
     @property
     def best(self) -> Solution:
@@ -118,6 +117,14 @@ class Search:
             self._helped.add(step.take)
         cheaper = self.best.gain_over(before) > tuning.WORTHWHILE / 3
         return cheaper or self.prover.bound > bound * (1 + tuning.WORTHWHILE)
+
+    def take_all(self, steps: Iterable[Step]) -> None:
+        """Those that apply, with no limit on their work."""
+        for step in steps:
+            if step.applies(self, Budget()):
+                if step.phase:
+                    self.control.enter(step.phase)
+                step.take(self, Budget())
 
     def was_helped_by(self, take: Callable[[Search, Budget], None]) -> bool:
         return take in self._helped

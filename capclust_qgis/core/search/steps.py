@@ -201,6 +201,8 @@ SINGLE_SOURCE_ROUNDS = Step(
     2 * tuning.STEP_WORK)
 RESTART = Step(IMPROVING, _may_restart, _restart_once)
 RESTARTS_AMONG_PRICED_SITES = Step(IMPROVING, _has_priced_sites, _restart_often)
+SETTLE_FREE_CENTERS = Step(
+    "", lambda s, b: not s.problem.at_sites, lambda s, b: s.improver.settle_centers())
 
 NEAREST_SITE_BOUND = Step(
     BOUNDING, _is_mostly_centers, lambda s, b: s.prover.accept_nearest_site(s.best)

@@ -7,7 +7,6 @@ from dataclasses import replace
 import numpy as np
 
 from ..base.arrays import Bools, Centers, Ints, members
-from ..model.placement import Anywhere, Placement
 from ..model.problem import Problem
 from ..model.solution import Solution
 
@@ -24,7 +23,10 @@ def settle_ties(solution: Solution, reach: float = np.inf) -> Solution:
     if not problem.service.rule:
         weightless = ~problem.amounts.any(axis=1) & problem.counted
         to_nearest(solution, center, weightless[solution.client], problem.pairs.max_distance)
-        centers, order = FINISHES[type(problem.placement)](solution, center)
+        if not problem.at_sites:
+            centers = _use_every_center(solution, center)
+        elif problem.metric.sites_are_clients and not problem.multi_amount:
+            _serve_own_points(solution, center)
     solution = _in_use(replace(solution, centers=centers, center=center), order)
     if len(solution.centers) == 0:
         return solution
@@ -67,7 +69,7 @@ def to_nearest(solution: Solution, center: Ints, pieces: Bools, reach: float) ->
         center[pieces] = np.where(pairs.allows(distance[clients]), which[clients], len(centers))
 
 
-def _use_every_center(solution: Solution, center: Ints) -> tuple[Centers, Ints]:
+def _use_every_center(solution: Solution, center: Ints) -> Centers:
     """An idle free center moves onto the farthest client that has company, if that is free."""
     problem, k, centers = solution.problem, len(solution.centers), solution.centers.copy()
     counted = problem.counted[solution.client]
@@ -79,13 +81,7 @@ def _use_every_center(solution: Solution, center: Ints) -> tuple[Centers, Ints]:
             counts[center[piece]] -= 1
             center[piece] = idle.pop()
             centers[center[piece]] = points[solution.client[piece]]
-    return centers, np.arange(k)
-
-
-def _at_sites(solution: Solution, center: Ints) -> tuple[Centers, Ints]:
-    if solution.problem.metric.sites_are_clients and not solution.problem.multi_amount:
-        _serve_own_points(solution, center)
-    return solution.centers, np.argsort(solution.centers)
+    return centers
 
 
 def _serve_own_points(solution: Solution, center: Ints) -> None:
@@ -120,7 +116,3 @@ def _serve_own_points(solution: Solution, center: Ints) -> None:
                 center[others[extra.argmin()]] = there
                 pieces[there] = np.append(pieces[there], others[extra.argmin()])
             center[piece], changed = here, True
-
-
-# By placement. Each may change the pieces' centers, and returns the centers and their order.
-FINISHES = {Placement: _at_sites, Anywhere: _use_every_center}

@@ -11,10 +11,8 @@ PASS_SHARE, PROBE_SHARE = 0.45, 0.12  # of what is left: for one of its bisectio
 # Bands
 EQUAL = 0.001  # of the mean load: whole demands count as equal within it
 WIDER = 1.1  # each band than the last
-HALVINGS, NARROW = (
-    8,
-    0.005,
-)  # of the range of the part that is served evenly, unless it is so narrow
+HALVINGS = 8  # of the range of the part that is served evenly...
+NARROW = 0.005  # ...unless it is so narrow
 TRIMS = 12  # of the fullest centers, to bring the loads near their mean
 NEARLY_ALL = 0.97  # of the demand: if a cover serves less, the rounds will not serve it all
 COVER_SITES, COVER_SITES_EACH = 400, 20  # that cover chooses among: at least, and for each center

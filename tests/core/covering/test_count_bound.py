@@ -11,7 +11,7 @@ from oracles import distances, least_cover, milp_optimum
 from capclust_qgis.core.base.control import Control
 from capclust_qgis.core.covering.covering_dual import BoundRange
 from capclust_qgis.core.covering.set_cover import Covers
-from capclust_qgis.core.jobs.sizes import Goal
+from capclust_qgis.core.model.goal import Goal
 
 pytestmark = pytest.mark.skipif(not hasattr(scipy.optimize, "milp"), reason="the oracle needs milp")
 
