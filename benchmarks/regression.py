@@ -2,7 +2,7 @@
 
 Each job runs with no time limit, so its cost, gap and counted work are the same on every run. Their
 means over three seeds are compared with regression.json. A change that only takes other random
-turns moves them less than another seed does; one that goes further is a loss.
+turns can look like a loss on three, so such a job gets six more. What is still worse is a loss.
 """
 
 from __future__ import annotations
@@ -23,11 +23,12 @@ from capclust_qgis.core.surface import curve
 
 HERE = Path(__file__).parent
 RECORD = HERE / "regression.json"
-SEEDS = 0, 1, 2
-# A loss lies above the recorded mean by the seeds' own range, and by this part besides.
+# Present plans, a digit for each client. They are stored, so that no solver changes the input.
+PLANS = HERE / "regression_plans.json"
+FIRST, SEEDS = 3, 9  # a job that seems to lose on the first seeds is judged on all
+# A loss lies above the recorded mean by the first seeds' own range, and by this part besides.
 NOISE = {"unserved": 0.01, "centers": 0.0, "cost": 0.002, "gap": 0.15, "moves": 0.15, "work": 0.25}
 SMALL_GAP = 0.005  # narrower ones are not told apart
-ROUGH = {"epsilon": 1, "time_limit": None}
 
 Figures = dict[str, float]
 
@@ -78,8 +79,7 @@ def jobs() -> dict[str, partial[Any]]:
     table = cdist(village, sites) * rng.uniform(1, 1.4, (1500, 200))
     table[table > np.sort(table)[:, [30]]] = np.inf
     (small, stops), (large, homes) = streets(40, 600), streets(110, 4500)
-    plan = solve(third, 8, time_limit=None).labels
-    district = solve(blocks, 5, demand=residents, imbalance=0.05, contiguous=True, **ROUGH).labels
+    plan, district = (np.array(list(text), int) for text in json.loads(PLANS.read_text()).values())
     more = np.vstack((third, third[:25] + 500)), np.append(plan, [-1] * 25)
     tenth = rng.random(len(third)) < 0.1
     pieces = {"contiguous": True, "power": 2, "imbalance": 0.05}
@@ -173,7 +173,7 @@ def mean(seeds: list[Figures], name: str) -> float:
 
 def losses(now: list[Figures], before: list[Figures]) -> list[str]:
     def limit(name: str) -> float:
-        spread = np.ptp([figures[name] for figures in before])
+        spread = np.ptp([figures[name] for figures in before[:FIRST]])
         return (mean(before, name) + spread) * (1 + NOISE[name])
 
     return [name for name in now[0] if mean(now, name) > limit(name)]
@@ -189,10 +189,12 @@ def main() -> None:
     for name, job in jobs().items():
         if given.words and not any(word in name for word in given.words):
             continue
-        started, now = time.process_time(), [measured(job, seed) for seed in SEEDS]
+        started, now = time.process_time(), [measured(job, seed) for seed in range(FIRST)]
+        if given.record or losses(now, record[name][:FIRST]):
+            now += [measured(job, seed) for seed in range(FIRST, SEEDS)]
         if given.record:
             record[name] = now
-        seconds, before = time.process_time() - started, record[name]
+        seconds, before = time.process_time() - started, record[name][: len(now)]
         ratios.append([mean(now, key) / mean(before, key) for key in ("cost", "work")])
         same = all(np.isclose(mean(now, key), mean(before, key), 1e-9, 0) for key in now[0])
         worse = losses(now, before)
