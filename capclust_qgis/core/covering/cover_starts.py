@@ -5,6 +5,8 @@ Rounds see only the clients that a center has, and are slow to find those that n
 
 from __future__ import annotations
 
+from functools import partial
+
 import numpy as np
 
 from ..assignment.single_source import best_assignment
@@ -19,8 +21,12 @@ from .covering_dual import BoundRange
 from .set_cover import Covers
 
 
-def cover(search: Search, budget: Budget) -> None:
-    """A new start from centers that serve everyone, or else the most, whatever that costs."""
+def cover(search: Search, budget: Budget, fitting: bool = True) -> None:
+    """A new start from centers that serve everyone, or else the most, whatever that costs.
+
+    While it is `fitting`, the time limit cannot end it. The flow to centers that are all full is
+    slow, so on more pairs than an exact matrix holds they wait, unless they are the last hope.
+    """
     problem, improver, k = search.problem, search.improver, search.problem.k
     goal = Goal(0.0, not problem.service.partial)
     covers = Covers(problem, goal, improver.rng, search.control, search.best.centers)
@@ -35,6 +41,8 @@ def cover(search: Search, budget: Budget) -> None:
     elif goal.everyone and budget.level == 0:
         search.prover.accept_fit(needs=covers.bound(BoundRange(k + 1, np.inf), hurry))
     elif not goal.everyone:
+        if fitting and covers.flows.binding and not (covers.coverage.exact or budget.thorough):
+            return
         centers = covers.fullest(k, hurry)
         if budget.thorough or search.control.remaining > 0 or not covers.flows.binding:
             _try(search, centers)
@@ -82,5 +90,5 @@ def _may_fit(search: Search) -> bool:
 
 COVER_BEFORE_MIP = Step(FITTING, lambda s, b: _may_fit(s) and not is_small(s.problem), cover)
 COVER_AFTER_MIP = Step(FITTING, lambda s, b: _may_fit(s) and is_small(s.problem), cover)
-SERVE_MORE = Step(IMPROVING, _may_serve_more, cover)
+SERVE_MORE = Step(IMPROVING, _may_serve_more, partial(cover, fitting=False))
 FEWER_CENTERS = Step(IMPROVING, _reach_sets_the_number, _start_from_a_cover)
