@@ -25,7 +25,7 @@ def cover(search: Search, budget: Budget, fitting: bool = True) -> None:
     """A new start from centers that serve everyone, or else the most, whatever that costs.
 
     While it is `fitting`, the time limit cannot end it. The flow to centers that are all full is
-    slow, so on more pairs than an exact matrix holds they wait, unless they are the last hope.
+    slow, so on more pairs than an exact matrix holds they wait until a level has failed.
     """
     problem, improver, k = search.problem, search.improver, search.problem.k
     goal = Goal(0.0, not problem.service.partial)
@@ -41,7 +41,7 @@ def cover(search: Search, budget: Budget, fitting: bool = True) -> None:
     elif goal.everyone and budget.level == 0:
         search.prover.accept_fit(needs=covers.bound(BoundRange(k + 1, np.inf), hurry))
     elif not goal.everyone:
-        if fitting and covers.flows.binding and not (covers.coverage.exact or budget.thorough):
+        if fitting and covers.flows.binding and not (covers.coverage.exact or budget.level):
             return
         centers = covers.fullest(k, hurry)
         if budget.thorough or search.control.remaining > 0 or not covers.flows.binding:
