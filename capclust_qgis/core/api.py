@@ -113,7 +113,8 @@ def curve(
     options = Options.among(given, k=counts[-1])
     sites, metric = given["candidates"], given["metric"]
     with _posed(points, sites, metric, options, given["time_limit"], given["progress"]) as posed:
-        return solve_curve(*posed[:3], counts)
+        distances, options, control, _ = posed
+        return solve_curve(distances, options, control, counts)
 
 
 def score(points: Any, centers: Any, existing: bool, progress: Any, **given: Any) -> Result:
@@ -122,14 +123,16 @@ def score(points: Any, centers: Any, existing: bool, progress: Any, **given: Any
     plain = {"current": None, "imbalance": None, "min_load": 0, "k": int(labels.max()) + 1}
     options = Options.among(given | plain, existing=existing)
     with _posed(points, centers, given["metric"], options, None, progress) as posed:
-        return scored(posed[0], posed[1], labels, posed[3])
+        distances, options, _, name_sites = posed
+        return scored(distances, options, labels, name_sites)
 
 
 def _solved(
     points: Any, sites: Any, metric: Any, options: Options, seconds: float | None, progress: Any
 ) -> Result:
     with _posed(points, sites, metric, options, seconds, progress) as posed:
-        return Job(*posed[:3]).result(posed[3])
+        distances, options, control, name_sites = posed
+        return Job(distances, options, control).result(name_sites)
 
 
 @contextmanager

@@ -6,6 +6,7 @@ from .base.arrays import (
     Bools,
     Floats,
     Ints,
+    components,
     firsts,
     least_in_group,
     members,
@@ -18,7 +19,7 @@ from .base.arrays import (
 from .base.control import POLL_SECONDS, TIME_UP, Progress
 from .base.errors import CLUSTER, EXAMPLES, Cancelled, InputError, first_few, number, rounded_up
 from .base.waiting import Check, awaited, carry_on, result_of, started
-from .contiguity.neighbours import components_of, count_components
+from .contiguity.neighbours import count_components
 from .jobs.k_curve import Point
 from .jobs.options import Wish
 from .jobs.result import STATUSES, Shares, gap_in_words, mean_distance

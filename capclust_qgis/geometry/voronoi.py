@@ -14,7 +14,7 @@ import numpy as np
 from qgis.core import QgsGeometry
 from scipy.spatial import ConvexHull, cKDTree
 
-from ..core.surface import Check, Floats, Ints, awaited, components_of, firsts, members
+from ..core.surface import Check, Floats, Ints, awaited, components, firsts, members
 from ..shared.polling import polled
 from ..shared.wkb import multiline
 from .overlay import collected, faces_of
@@ -76,7 +76,7 @@ def diagram_of(
     check()
     tolerance = max(SAME_VERTEX, 64 * np.spacing(np.abs(middle).max()) / radius)
     short = (np.abs(vertices[left] - vertices[right]) < tolerance).all(axis=1)
-    same = components_of(np.zeros(len(vertices), np.intp), np.column_stack((left, right))[short])
+    same = components(left[short], right[short], len(vertices))
     vertices = vertices[firsts(same)[same]] * radius + middle
     lifted = np.column_stack((plane * radius + middle, np.sqrt(prices) * radius))
     return Diagram(a, b, vertices[left], vertices[right], lifted)

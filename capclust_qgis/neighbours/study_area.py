@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 from qgis.core import QgsGeometry, QgsWkbTypes
 
-from ..core.surface import Check, Floats, Ints, components_of, totals
+from ..core.surface import Check, Floats, Ints, components, totals
 from ..geometry.frame import Frame
 from ..geometry.generators import generators_along, thinned
 from ..geometry.overlay import corners_of
@@ -30,7 +30,7 @@ CITY_BLOCK = 100  # ...and so is one with more than a block's houses, and than t
 
 def components_among(pairs: Ints, count: int) -> Ints:
     """For each of `count` clients, the number of its connected component."""
-    return components_of(np.zeros(count, dtype=np.intp), pairs)
+    return components(pairs[:, 0], pairs[:, 1], count)
 
 
 def has_mainland(components: Ints) -> bool:

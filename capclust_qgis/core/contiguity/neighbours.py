@@ -41,7 +41,7 @@ class Neighbours:
     @cached_property
     def parts(self) -> Ints:
         """(clients,) the connected part of the whole graph that each is in."""
-        return components_of(np.zeros(self.n, dtype=np.intp), self.pairs)
+        return components(self.pairs[:, 0], self.pairs[:, 1], self.n)
 
 
 def neighbours_of(problem: Problem) -> Neighbours:

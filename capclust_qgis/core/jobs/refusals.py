@@ -5,10 +5,8 @@ from __future__ import annotations
 import math
 
 import numpy as np
-from scipy.sparse import coo_matrix
-from scipy.sparse.csgraph import connected_components
 
-from ..base.arrays import Bools, Floats
+from ..base.arrays import Bools, Floats, components
 from ..base.errors import InfeasibleError, InputError, number, percent
 from ..model.parts import Parts
 from ..model.problem import Problem
@@ -145,9 +143,7 @@ def _parts_within_reach(problem: Problem) -> tuple[int, int]:
     for clients, columns, distances in problem.metric.tiles_within(sites, far):
         row, column = np.nonzero((distances <= far) & problem.counted[clients, None])
         reached[clients[row]] = True
-        ends = (part[clients[row]], part[n + columns[column]])
-        links = coo_matrix((np.ones(len(row)), ends), shape=(len(part), len(part)))
-        part = connected_components(links, directed=False)[1][part]
+        part = components(part[clients[row]], part[n + columns[column]], len(part))[part]
     labels = np.unique(part[:n][reached], return_inverse=True)[1]
     demands = np.bincount(labels, problem.demand[reached])
     needs = np.ceil(demands / problem.loads.high.max(initial=1.0))
