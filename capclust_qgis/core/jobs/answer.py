@@ -87,6 +87,9 @@ def result_of(fit: Fit, reason: str, longest: Bound | None, name_sites: NameSite
         ),
         moves=None if change is None else int(change.moved.sum()),
         k_bound=None if fit.k_bound is None else min(fit.k_bound, k),
+        served_bound=float(options.demands(problem.metric).sum())
+        if problem.service.partial
+        else None,
     )
 
 

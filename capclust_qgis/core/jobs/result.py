@@ -64,6 +64,7 @@ class Result:
     _trace: Trace = field(repr=False)
     k_bound: int | None = None  # if the fewest centers were asked for: no fewer can do
     moves: int | None = None  # with a present plan: the clients that changed cluster
+    served_bound: float | None = None  # where clients may go unserved: no plan serves more demand
 
     @property
     def _trips(self) -> Shares:

@@ -9,6 +9,13 @@ import numpy as np
 from ..base.arrays import NONE, Floats, Ints
 
 
+class Quota(NamedTuple):
+    """Exactly `kept` of the first `existing` sites open. The other centers stand at later ones."""
+
+    existing: int
+    kept: int
+
+
 class Openings(NamedTuple):
     most: int
     fewest: int = 0
@@ -16,6 +23,7 @@ class Openings(NamedTuple):
     cost: Floats | float = 0.0  # of an open center; (sites,) where they may differ
     free: bool = False  # the least cost decides the number, which may be far below `most`
     likely: int = 0  # then about that number. It sets scales, and limits nothing
+    quota: Quota | None = None
 
     @property
     def costs_vary(self) -> bool:

@@ -69,6 +69,7 @@ class Service(NamedTuple):
     own_client: bool = False  # the center at site i serves client i
     partial: bool = False  # demand may stay unserved
     rule: ClusterRule | None = None  # it needs single-sourcing
+    reached_by: int = 1  # a client is served only if so many centers are within its reach
 
     def obstacles(self) -> Iterator[Limit]:
         if self.rule:
