@@ -10,6 +10,7 @@ import numpy as np
 
 from ..base.arrays import Floats
 from ..metrics.metric import Metric
+from ..model.openings import Quota
 
 
 class Wish(float):
@@ -49,6 +50,9 @@ class Options:
     max_moves: Any = None
     equal_loads: bool | None = None  # once checked: whether they are to be as equal as possible
     keeps_count: bool = False  # k is the present number of clusters
+    served_first: bool = False  # ε is about the demand that is served, and not about the cost
+    quota: Quota | None = None
+    reached_by: int = 1
 
     @classmethod
     def among(cls, arguments: dict[str, Any], **more: Any) -> Options:

@@ -49,6 +49,7 @@ def problem_of(options: Options, metric: Metric) -> Problem:
             own_client=unsplit and at_clients,
             partial=bool(options.allow_unassigned) or options.serve_share < 1,
             rule=options.contiguous,
+            reached_by=options.reached_by,
         ),
     )
 
@@ -63,7 +64,8 @@ def _empty_ground(options: Options, weight: Floats, amounts: Floats) -> Bools | 
 def _openings(options: Options) -> Openings:
     cost = 0.0 if options.opening_cost is None else options.opening_cost
     cost = cost if np.ptp(cost) else float(np.max(cost))
-    return Openings(options.k or 0, required=options.required, cost=cost, free=options.cost_decides)
+    free, quota = options.cost_decides, options.quota
+    return Openings(options.k or 0, required=options.required, cost=cost, free=free, quota=quota)
 
 
 def _shares(options: Options) -> Floats:
