@@ -9,6 +9,7 @@ from .algorithms.assign import Assign
 from .algorithms.cluster import Cluster
 from .algorithms.curve import Curve
 from .algorithms.evaluate import Evaluate
+from .algorithms.population import Population
 from .algorithms.territories import Territories
 from .shared.shipped import ICON
 
@@ -32,3 +33,4 @@ class CapClustProvider(QgsProcessingProvider):
         self.addAlgorithm(Territories())
         self.addAlgorithm(Curve())
         self.addAlgorithm(Evaluate())
+        self.addAlgorithm(Population())

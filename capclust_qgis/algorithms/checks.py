@@ -83,6 +83,14 @@ def _layers(settings: Settings) -> Iterator[str]:
         message = tr('{0} is "{1}", which is no CRS. Give one such as EPSG:4326.')
         if isinstance(text := settings.raw("TABLE_CRS"), str):  # the dialog gives an empty CRS
             yield message.format(settings.label("TABLE_CRS"), text)
+    for name in filter(settings.raw, settings.names("raster")):
+        raster, label = settings[name], settings.label(name)
+        if raster is None or not raster.isValid():
+            source = settings.raw(name) if raster is None else raster.source()
+            yield tr("{0} could not be loaded from {1}.").format(label, source)
+        elif raster.providerType() != "gdal":
+            message = tr("{0} is not a file. Save it as a GeoTIFF with Export → Save As.")
+            yield message.format(label)
     for name in settings.names("source"):
         source, layer, label = settings[name], settings.layer(name), settings.label(name)
         if name in settings.faults:
@@ -106,7 +114,8 @@ def _layers(settings: Settings) -> Iterator[str]:
 
 
 def _required(settings: Settings) -> Iterator[str]:
-    ways_out = {"source": tr("Choose a layer."), "field": tr("Choose a field.")}
+    ways_out = dict.fromkeys(("source", "raster"), tr("Choose a layer."))
+    ways_out["field"] = tr("Choose a field.")
     for name, each in settings.inputs.items():
         optional = each.definition.flags() & QgsProcessingParameterDefinition.Flag.FlagOptional
         if not optional and settings[name] is None:

@@ -23,6 +23,7 @@ from ..writing.saving.targets import (
 )
 
 KINDS = {
+    "OUTPUT": QgsWkbTypes.Type.Point,
     "CENTERS": QgsWkbTypes.Type.Point,
     "LINES": QgsWkbTypes.Type.LineString,
     "TERRITORIES": QgsWkbTypes.Type.MultiPolygon,
@@ -54,6 +55,9 @@ def _sources(settings: Settings) -> Iterator[tuple[str, tuple[str, str]]]:
     for name in settings.names("source"):
         if (layer := settings.layer(name)) is not None:
             yield from ((name, each) for each in sources_of(layer, settings.context.project()))
+    for name in settings.names("raster"):
+        if (raster := settings[name]) is not None:
+            yield name, (raster.providerType(), raster.source())
 
 
 def _in_files(settings: Settings, outputs: dict[str, Target]) -> Iterator[str]:
@@ -95,7 +99,7 @@ def _unfit(settings: Settings, name: str, outputs: dict[str, Target]) -> str:
     fields.append(QgsField("CLUSTER_ID", REAL))
     if not target.waits_as_is:
         target = Target(Path("waiting.gpkg"), driver="GPKG")
-    return misfit(target, fields, KINDS.get(name, clients.wkbType()))
+    return misfit(target, fields, KINDS[name] if name in KINDS else clients.wkbType())
 
 
 def _on_servers(settings: Settings, outputs: dict[str, Target]) -> Iterator[str]:
@@ -123,7 +127,8 @@ def _on_servers(settings: Settings, outputs: dict[str, Target]) -> Iterator[str]
             if not met and (cause := postgis.obstacle(place, _appends(settings, name))):
                 raise OSError(cause)
             if name != "TABLE":
-                postgis.srid(place.uri, settings["INPUT"].sourceCrs())
+                read = settings["INPUT"]
+                postgis.srid(place.uri, read.crs() if name == "OUTPUT" else read.sourceCrs())
         except OSError as error:
             yield _unwritable(label, f'"{target.table}"', str(error))
 

@@ -32,12 +32,14 @@ from ..shared.values import is_null
 
 COST_FIELDS = ("COST_FROM_FIELD", "COST_TO_FIELD", "COST_FIELD")
 READERS = {
+    "band": QgsProcessingParameters.parameterAsInts,
     "boolean": QgsProcessingParameters.parameterAsBoolean,
     "crs": QgsProcessingParameters.parameterAsCrs,
     "distance": QgsProcessingParameters.parameterAsDouble,
     "enum": QgsProcessingParameters.parameterAsEnum,
     "field": QgsProcessingParameters.parameterAsString,
     "number": QgsProcessingParameters.parameterAsDouble,
+    "raster": QgsProcessingParameters.parameterAsRasterLayer,
     "source": QgsProcessingParameters.parameterAsSource,
     "string": QgsProcessingParameters.parameterAsString,
 }
@@ -148,7 +150,7 @@ class Settings(dict[str, Any]):
             project = self.context.project()
             layer = project.mapLayer(text) if project else None
             layer = unloaded_layer(text) if layer is None else layer
-        if not isinstance(layer, QgsVectorLayer):
+        if not isinstance(layer, QgsVectorLayer) or "ENCODING" not in self.inputs:
             return
         is_own = self.context.temporaryLayerStore().mapLayer(layer.id()) is not None
         by_path = is_own and layer.providerType() == "ogr" and text not in (layer, layer.id())

@@ -45,6 +45,15 @@ def _closing(dataset: Any) -> Iterator[Any]:
                 type(dataset).__swig_destroy__(dataset)
 
 
+def rasters(path: Path) -> list[str]:
+    """The tables of a GeoPackage that hold one."""
+    with _closing(gdal.OpenEx(str(path), gdal.OF_RASTER)) as dataset:
+        rows = dataset.ExecuteSQL("SELECT table_name FROM gpkg_tile_matrix_set")
+        names = [row[0] for row in rows]
+        dataset.ReleaseResultSet(rows)
+        return names
+
+
 def count_rows(path: Path) -> int | None:
     """In all of the file's layers; None if it cannot be read."""
     with opened(path) as dataset:

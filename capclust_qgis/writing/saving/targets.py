@@ -23,7 +23,7 @@ from qgis.core import (
 from qgis.PyQt.QtCore import QUrl, QUrlQuery
 from qgis.PyQt.QtXml import QDomDocument
 
-from .datasets import opened
+from .datasets import opened, rasters
 
 PROVIDER = re.compile(r"([A-Za-z]{3,}):(?://)?(.*)", re.DOTALL)  # "postgres:", but no drive letter
 OGR_POSTGRES = re.compile(r"PG:|postgresql://", re.IGNORECASE)
@@ -195,6 +195,9 @@ def files_behind(provider: str, source: str) -> Iterator[Target]:
     if not os.path.exists(path):
         return
     driver = "SQLite" if provider == "spatialite" else _driver(path)
+    if provider == "gdal" and driver == "GPKG":
+        yield from (Target(path, name, driver) for name in ([table] if table else rasters(path)))
+        return
     if driver in DATABASES:  # any other file is written anew for a new table, and may lose by it
         for name in _tables(path, table, parts.get("layerId") or 0, parts.get("subset") or ""):
             yield Target(path, name, driver)
