@@ -11,8 +11,8 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
+from qgis.core import QgsCoordinateReferenceSystem as Crs
 from qgis.core import (
-    QgsCoordinateReferenceSystem,
     QgsGeometry,
     QgsProcessingFeatureSource,
     QgsRectangle,
@@ -30,6 +30,8 @@ Polygon = list[Floats]  # its closed rings, the shell first
 
 STEPS = 1024  # a side that spans its whole polygon is bent in so many on its way to degrees
 STEP = 0.02  # degrees; a side of that length bends by about 10 cm in a projection
+SHORT = 100  # metres or feet; a side of that length needs no bending
+FAR = 1000  # degrees; more are metres in a layer that is marked with the wrong CRS
 SEAM = 180 - 1e-7  # degrees from a projection's central meridian, on this side of its seam
 PROBES, MARGIN = 11, 0.15  # to find a raster's extent in degrees; wider than the probes' spacing
 DECIMALS = 6  # of a pixel; an edge through the middles is there, whatever the rounding
@@ -98,40 +100,42 @@ def _scanned(polygons: list[Polygon], raster: Georeference) -> Mask:
 
 def _reprojected(
     polygons: list[Polygon],
-    own: QgsCoordinateReferenceSystem,
+    own: Crs,
     title: str,
     raster: Georeference,
     check: Check,
 ) -> list[Polygon]:
     """By way of degrees, where they are cut at the projection's seam and to the raster's region."""
     flat = not raster.crs.isGeographic()
-    globe = QgsCoordinateReferenceSystem("EPSG:4326") if flat else raster.crs
+    globe = Crs("EPSG:4326") if flat else raster.crs
+
+    def moved(ring: Floats, step: float, source: Crs, target: Crs) -> Floats:
+        bent = wkb.vertices(wkb.paths_of(wkb.line(ring).densifyByDistance(step)))
+        there = reproject(bent, source, target, raster.context)
+        if (np.abs(there) < (FAR if target.isGeographic() else np.inf)).all():
+            return there
+        message = tr(
+            "The boundary {0} has no place in {1}, the raster's CRS. Its own CRS is probably "
+            'wrong. Set the right one with "Assign projection".'
+        )
+        raise InputError(message.format(title, raster.crs.userFriendlyIdentifier()))
+
     copies: list[Polygon] = []
     for polygon in polled(polygons, check):
-        step = max(np.ptp(polygon[0], axis=0).max() / STEPS, STEP if own.isGeographic() else 100)
-        rings = [reproject(_bent(ring, step), own, globe, raster.context) for ring in polygon]
-        if not all((np.abs(ring) < 1000).all() for ring in rings):
-            message = tr(
-                "The boundary {0} has no place on the earth in {1}, so that CRS is probably wrong. "
-                'Set the right one with "Assign projection".'
-            )
-            raise InputError(message.format(title, own.userFriendlyIdentifier()))
+        step = max(np.ptp(polygon[0], axis=0).max() / STEPS, STEP if own.isGeographic() else SHORT)
+        rings = [moved(ring, step, own, globe) for ring in polygon]
         copies += _round_the_world(_in_one_piece(rings))
     if not flat:
         return copies
     region = _region(raster)
     return [
         [
-            reproject(_bent(piece, STEP), globe, raster.crs, raster.context)
+            moved(piece, STEP, globe, raster.crs)
             for ring in polygon
             for piece in _clipped(ring, region, check)
         ]
         for polygon in polled(copies, check)
     ]
-
-
-def _bent(ring: Floats, step: float) -> Floats:
-    return wkb.vertices(wkb.paths_of(wkb.line(ring).densifyByDistance(step)))
 
 
 def _in_one_piece(rings: Polygon) -> Polygon:
@@ -156,11 +160,11 @@ def _round_the_world(polygon: Polygon) -> Iterator[Polygon]:
 
 def _region(raster: Georeference) -> QgsRectangle:
     """Degrees that hold a projected raster."""
-    named = re.search(r"\+lon_0=(\S+)", raster.crs.toProj())
-    meridian = np.array([float(named[1]) if named else 0, 0])
     low, high = np.array([-SEAM, -90]), np.array([SEAM, 90])
     size = np.array([raster.width, raster.height], float)
     probes = raster.degrees(lattice(0 * size, size, PROBES))
+    named = re.search(r"\+lon_0=(\S+)", raster.crs.toProj())  # a UTM zone names none
+    meridian = np.array([float(named[1]) if named else np.nan_to_num(probes[0, 0]), 0])
     if on_the_globe(probes).all():
         probes[:, 0] = (probes[:, 0] - meridian[0] + 180) % 360 - 180
         margin = MARGIN * np.ptp(probes, axis=0)

@@ -170,7 +170,10 @@ class Raster:
         scale, offset = band.GetScale() or 1, band.GetOffset() or 0
         if (scale, offset) != (1, 0):
             values = values * scale + offset
-        if band.GetMaskFlags() != gdal.GMF_ALL_VALID and (values > 0).any():
+        # The mask costs a second reading, and adds nothing where NoData is not above 0.
+        flags = band.GetMaskFlags()
+        plain = flags == gdal.GMF_NODATA and not band.GetNoDataValue() * scale + offset > 0
+        if not plain and flags != gdal.GMF_ALL_VALID and (values > 0).any():
             valid = self._checked(band.GetMaskBand().ReadRaster, *window, buf_type=gdal.GDT_Byte)
             values = np.where(np.frombuffer(valid, np.uint8) > 0, values, 0)
         for span in user_no_data:

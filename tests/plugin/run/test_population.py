@@ -185,6 +185,15 @@ def test_the_layers_own_crs_and_no_data_count(population, tif):
     assert (done["TOTAL"], done.layer("OUTPUT").crs().authid()) == (3, SWISS)
 
 
+def test_a_mask_hides_pixels(population, tif):
+    path = tif([[1.0, 2, 4]])
+    masked = gdal.Open(path, gdal.GA_Update)
+    masked.CreateMaskBand(gdal.GMF_PER_DATASET)
+    masked.GetRasterBand(1).GetMaskBand().WriteArray(np.uint8([[255, 0, 255]]))
+    del masked
+    assert population(path)["TOTAL"] == 5
+
+
 def test_bands_are_chosen_and_added_up(population, tif):
     path = tif([[[1, np.nan]], [[-9, 20]], [[300, 400]]])
     with refused("BANDS", "1, 2, 3"):
@@ -309,6 +318,8 @@ def test_a_boundary_of_the_whole_world_or_round_the_pole(population, tif):
     globe = tif(np.ones((18, 36)), (-180, 10, 0, 90, 0, -10), DEGREES, name="globe.tif")
     assert population(globe, BOUNDARY=world)["TOTAL"] == 18 * 36
     assert population(tif(np.ones((9, 9))), BOUNDARY=world)["TOTAL"] == 81
+    crs, at = around(179.9, -17, "EPSG:32760", 5000)
+    assert population(tif(np.ones((9, 9)), at, crs, name="fiji.tif"), BOUNDARY=world)["TOTAL"] == 81
     arctic = QgsGeometry.fromWkt("Point(0 0)").buffer(2.2e6, 16).asWkt()  # to 70° N
     assert population(globe, BOUNDARY=area(arctic, crs="EPSG:3413"))["TOTAL"] == 2 * 36
 
