@@ -214,7 +214,7 @@ def around(longitude, latitude, crs, pixel, turn=0.0, up=-1):
     [
         (*around(7, 47, SWISS, 100, turn=0.5), 1000),
         (*around(7, 47, SWISS, 100, up=1), 1000),
-        (*around(-74, 40.7, "EPSG:2263", 300), 1000),  # feet
+        (*around(-81, 28, "EPSG:32667", 300), 1000),  # feet
         (*around(25, 60, "EPSG:3857", 200), 1000),
         (*around(25, 60, DEGREES, 1 / 1200), 750),
         (*around(25, 70, DEGREES, 0.2), 150_000),
@@ -303,11 +303,12 @@ def test_neighbours_share_out_the_pixels_on_their_border(population, tif):
     ],
 )
 def test_a_boundary_across_the_antimeridian(population, tif, crs, at, shape):
-    degrees = moved(middles(shape, at), crs, DEGREES)
-    values = np.isfinite(degrees[:, 0]).reshape(shape) * 1.0
+    xy = middles(shape, at)
+    on_map = np.hypot(*(xy / (18_040_095, 9_020_047)).T) < 1  # Mollweide's ellipse
+    values = on_map.reshape(shape) * 1.0
     corners = [(3e6, -2.5e6), (4e6, -2.5e6), (4e6, -1.5e6), (3e6, -1.5e6), (3e6, -2.5e6)]
     fiji = area(f"Polygon(({', '.join(f'{x} {y}' for x, y in corners)}))", crs="EPSG:3832")
-    x, y = moved(degrees[values.ravel() > 0], DEGREES, "EPSG:3832").T
+    x, y = moved(xy[on_map], crs, "EPSG:3832").T
     expected = ((abs(x - 3.5e6) < 5e5) & (abs(y + 2e6) < 5e5)).sum()
     assert expected > 50
     assert population(tif(values, at, crs), BOUNDARY=fiji, CELL_SIZE=3e5)["TOTAL"] == expected
