@@ -112,7 +112,9 @@ class Algorithm(QgsProcessingAlgorithm):
         settings = Settings(self, parameters, context)
         if reason := refusal(settings):  # a model's steps have not been through the check above
             raise QgsProcessingException(hidden(reason))
+        return self.carry_out(settings, feedback)
 
+    def carry_out(self, settings: Settings, feedback: QgsProcessingFeedback) -> dict[str, Any]:
         from ..run.pipeline import run  # it needs numpy, which is now known to be there
 
         return run(settings, feedback)

@@ -5,8 +5,6 @@ from __future__ import annotations
 from typing import Any
 
 from qgis.core import (
-    QgsProcessingContext,
-    QgsProcessingException,
     QgsProcessingFeedback,
     QgsProcessingOutputNumber,
     QgsProcessingParameterBand,
@@ -15,10 +13,8 @@ from qgis.core import (
 )
 
 from ..run.settings import Input, Settings
-from ..shared.passwords import hidden
 from ..shared.text import tr
 from .algorithm import Algorithm, Description
-from .checks import refusal
 from .inputs import Source, layer, number
 
 
@@ -54,16 +50,7 @@ class Population(Algorithm):
         self.addOutput(QgsProcessingOutputNumber("COUNT", tr("Number of points")))
         self.addOutput(QgsProcessingOutputNumber("CELL_SIZE_USED", tr("Cell size (metres)")))
 
-    def processAlgorithm(
-        self,
-        parameters: dict[str, Any],
-        context: QgsProcessingContext,
-        feedback: QgsProcessingFeedback,
-    ) -> dict[str, Any]:
-        settings = Settings(self, parameters, context)
-        if reason := refusal(settings):
-            raise QgsProcessingException(hidden(reason))
-
+    def carry_out(self, settings: Settings, feedback: QgsProcessingFeedback) -> dict[str, Any]:
         from ..run.population import run  # it needs numpy, which is now known to be there
 
         return run(settings, feedback)
