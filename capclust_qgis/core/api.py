@@ -9,6 +9,7 @@ from typing import Any
 from .base.control import Control, Progress, Stop
 from .base.errors import Cancelled, InputError, clash
 from .jobs.arguments import real
+from .jobs.facilities import Facilities, Siting, asked_for
 from .jobs.job import Job
 from .jobs.k_curve import Point, solve_curve
 from .jobs.option_checks import checked
@@ -125,6 +126,30 @@ def score(points: Any, centers: Any, existing: bool, progress: Any, **given: Any
     with _posed(points, centers, given["metric"], options, None, progress) as posed:
         distances, options, _, name_sites = posed
         return scored(distances, options, labels, name_sites)
+
+
+def facilities(
+    points: Any,
+    sites: Any,
+    existing: int,
+    add: int = 1,
+    close: int = 0,
+    explained: bool = True,
+    **more: Any,
+) -> Siting:
+    """Adds at most `add` centers to the first `existing` sites, and closes `close` of those.
+
+    It takes `reached_by` and some of the keywords of `solve`. It is not public.
+    """
+    given = (solve.__kwdefaults__ or {}) | {"capacity": None, "epsilon": 0.005} | more
+    count = (
+        points.n_sites if isinstance(points, Metric) else len(points if sites is None else sites)
+    )
+    options = asked_for(Options.among(given), count, existing, add, close)
+    metric, seconds = given["metric"], given["time_limit"]
+    with _posed(points, sites, metric, options, seconds, given["progress"]) as posed:
+        distances, options, control, name_sites = posed
+        return Facilities(distances, options, existing, control, name_sites).solve(explained)
 
 
 def _solved(

@@ -39,6 +39,12 @@ def optimal_flow(
         flow: Solution = multi_transport(problem, centers, control, prices)
     else:
         flow = _min_cost_flow(problem, centers, control, prices, reserved)
+    if problem.service.reached_by > 1:  # there are no capacities, so nobody takes their place
+        backed, none = problem.is_backed(centers), len(centers)
+        options = np.where(backed[:, None], flow.options, none)
+        flow = replace(
+            flow, center=np.where(backed[flow.client], flow.center, none), options=options
+        )
     if problem.pairs.exempt is None:
         return flow
     # Any center will do for these. Unserved, they would draw the local searches to them.

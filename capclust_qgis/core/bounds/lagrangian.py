@@ -253,7 +253,8 @@ def distinct_sites(problem: Problem) -> Distinct:
     apart = problem.is_required[usable] | problem.service.own_client
     kind = np.where(apart, -1.0 - usable, problem.loads.high[usable])
     spot, cost = problem.metric.coincident_sites(usable), problem.openings.costs_at(usable)
-    label, head = equal_rows(np.column_stack((spot, kind, cost))), np.arange(count)
+    traits = spot, kind, cost, problem.openings.is_existing(usable)
+    label, head = equal_rows(np.column_stack(traits)), np.arange(count)
     sites = usable[firsts(label)]
     head[usable] = sites[label]
     copies = np.bincount(head[usable], minlength=count) * min(problem.placement.copies, problem.k)

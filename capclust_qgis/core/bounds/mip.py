@@ -2,7 +2,8 @@
 
 With x a pair's share, y a site's count of centers and u a client's unserved share: Σⱼ xᵢⱼ + uᵢ = 1,
 xᵢⱼ ≤ yⱼ, low yⱼ ≤ Σᵢ dᵢ xᵢⱼ ≤ highⱼ yⱼ for each amount, and Σ y ≤ k. It minimizes the unserved
-demand first, and then the cost. A rule on clusters, such as contiguity, adds rows lazily.
+demand first, and then the cost. A quota limits Σ y of each kind. A client that r centers must reach
+has Σ y ≥ r (1 − uᵢ) over those sites. A rule on clusters, such as contiguity, adds rows lazily.
 """
 
 from __future__ import annotations
@@ -61,6 +62,8 @@ class Model:
         for amounts, loads in zip(problem.amounts.T, problem.limits):
             self._limit(amounts, loads, sites)
         self.add(1, [(0 * y, y, 1.0)], max(1, problem.openings.fewest), problem.k)
+        for of_kind, seats in problem.openings.by_kind(sites):
+            self.add(1, [(0 * y, y, 1.0 * of_kind)], -np.inf, seats)
         self.lower, self.upper = np.zeros(self.size), np.ones(self.size)
         self.lower[y] = problem.is_required[sites]
         self.upper[u] = problem.service.partial | ~problem.counted
@@ -70,6 +73,9 @@ class Model:
             self.upper[y] = np.bincount(column[own], None, m)
         self.integral = np.full(self.size, int(problem.service.single_source))
         self.integral[y] = 1
+        if (times := problem.service.reached_by) > 1:
+            self.add(n, [(client, y[column], 1.0), (np.arange(n), u, times)], times, np.inf)
+            self.integral[u] = 1
 
     def _limit(self, amounts: Floats, loads: Loads, sites: Ints) -> None:
         """The rows that keep one amount within its limits."""

@@ -34,7 +34,7 @@ class Subproblems:
         self.price, self.scale = initial.local_price[self.anchor], initial.site_cost[self.anchor]
         self.value: Floats = np.zeros(count)
         self.opening: Floats = np.zeros(count)
-        self.choice, self.cuts = SoftOpening(), Cuts.none(problem.n, count)
+        self.choice, self.cuts = SoftOpening(problem), Cuts.none(problem.n, count)
         self.estimate = self._unscaled = -np.inf  # the bound, if no site was left out
         # A value need only be known to within `slack`, and not at all below `cutoff`.
         self.cutoff, self.slack = -np.inf, 0.02 * initial.cluster_cost

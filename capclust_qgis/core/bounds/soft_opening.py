@@ -1,7 +1,7 @@
 """The smoothed choice of sites: each opens by a logistic function of its value.
 
-That maximizes Σ vy plus τ times the entropy of y, where the openings y add up to k. A node of the
-branch and bound adds constraints `rows @ y <= limits`, each relaxed with a dual of its own.
+That maximizes Σ vy plus τ times the entropy of y, where the openings y add up to k. A quota, and
+each node of the branch and bound, add constraints `rows @ y <= limits`. Each has its dual.
 """
 
 from __future__ import annotations
@@ -12,13 +12,17 @@ import numpy as np
 
 from .. import margins
 from ..base.arrays import Floats, Ints
+from ..model.problem import Problem
 from .lagrangian import Relaxation
 
 
 class SoftOpening:
-    def __init__(self) -> None:
-        self.rows: Floats = np.zeros((0, 0))  # (constraints, sites): 1 or -1 in a region, else 0
-        self.limits = self.duals = np.zeros(0)
+    def __init__(self, problem: Problem) -> None:
+        kinds = problem.openings.by_kind(np.arange(problem.metric.n_sites)) * problem.quota_binds
+        # (constraints, sites): 1 or -1 in a region, else 0
+        self.rows: Floats = np.array([own for own, _ in kinds], dtype=float)
+        self.limits: Floats = np.array([seats for _, seats in kinds], dtype=float)
+        self.duals: Floats = np.zeros(len(kinds))
         self.threshold = 0.0  # the value at which a site was last half open
 
     def constrained(self, row: Floats, limit: float) -> SoftOpening:
@@ -33,7 +37,7 @@ class SoftOpening:
 
     def constant(self) -> float:
         """What the relaxed constraints take off the bound, with its rounding error."""
-        return float(self.duals @ (self.limits + margins.SUM * self.rows.shape[1]))
+        return float(self.duals @ (self.limits + margins.SUM * self.rows.shape[-1]))
 
     def openings(self, relaxation: Relaxation, sites: Ints, values: Floats, tau: float) -> Floats:
         """The openings, after two of Newton's steps on the constraints' duals."""

@@ -128,6 +128,8 @@ class _Medians(Clusters):
         allowed = np.broadcast_to(self.movable[cluster], site.shape).copy()
         for column, loads in enumerate(self.problem.limits):
             allowed &= loads.high[site] >= self.loads[cluster, column]
+        kind = self.problem.openings.is_existing
+        allowed &= kind(site) == kind(self.centers)[cluster]
         if self.problem.service.own_client:
             allowed &= self.labels[site] == cluster
         return allowed

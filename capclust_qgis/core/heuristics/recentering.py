@@ -104,6 +104,8 @@ def _best_of_sample(solution: Solution, sites: Sites) -> Centers:
     away[solution.client] = solution.distance
     movable = np.append((clusters.sizes > 0) & ~problem.is_required[solution.centers], False)
     fit = movable[home] & (problem.loads.high[pool] >= np.append(solution.loads, 0.0)[home])
+    kind = problem.openings.is_existing
+    fit &= kind(pool) == np.append(kind(solution.centers), False)[home]
     pool, place, home = pool[fit], place[fit], home[fit]
     tried, counts = tuning.SAMPLED_SITES // (8 if lazy else 1), np.bincount(home)[home]
     small = (counts <= tried) & (counts * clusters.sizes[home] <= tuning.FEW_PAIRS) & (not lazy)

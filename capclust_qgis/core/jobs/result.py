@@ -12,8 +12,9 @@ from ..base.errors import number
 from ..model.scope import Scope
 from ..replanning.outcome import Change
 
-# `Result.status` holds positions in this tuple. Only a plan that is scored has the last.
-STATUSES = ("assigned", "too far", "unreachable", "no capacity", "no cluster")
+# `Result.status` holds positions in this tuple. Only a plan that is scored has "no cluster", and
+# only one in which several centers must reach a client has the last.
+STATUSES = ("assigned", "too far", "unreachable", "no capacity", "no cluster", "too few centers")
 
 
 class Shares(NamedTuple):

@@ -6,11 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..base.arrays import NONE, Floats, Ints
+from ..base.arrays import NONE, Bools, Floats, Ints
 
 
 class Quota(NamedTuple):
-    """Exactly `kept` of the first `existing` sites open. The other centers stand at later ones."""
+    """`kept` of the centers stand at the first `existing` sites, and the others at later ones.
+
+    A solution may have fewer of either kind, since a center that is added costs nothing.
+    """
 
     existing: int
     kept: int
@@ -28,6 +31,20 @@ class Openings(NamedTuple):
     @property
     def costs_vary(self) -> bool:
         return isinstance(self.cost, np.ndarray)
+
+    def is_existing(self, sites: Ints) -> Bools:
+        """In the shape of `sites`. Without a quota, all are of the other kind."""
+        return sites < (self.quota.existing if self.quota else 0)
+
+    def by_kind(self, sites: Ints) -> list[tuple[Bools, int]]:
+        """For each kind of the quota: which of `sites` are of it, and how many such may open."""
+        if self.quota is None:
+            return []
+        existing, kept = self.is_existing(sites), self.quota.kept
+        return [(existing, kept), (~existing, self.most - kept)]
+
+    def over_quota(self, centers: Ints) -> int:
+        return sum(max(0, int(own.sum()) - seats) for own, seats in self.by_kind(centers))
 
     def costs_at(self, sites: Ints) -> Floats:
         """In the shape of `sites`."""

@@ -79,6 +79,13 @@ class Pairs:
         for clients, columns, distances in self.metric.tiles(centers, reach):
             yield Tile(clients, columns, self.costs(self.rate[clients, None], distances))
 
+    def count_in_reach(self, centers: Centers) -> Ints:
+        """(clients,) how many of the centers may serve each."""
+        counts = np.zeros(len(self.rate), dtype=np.intp)
+        for clients, _, distances in self.metric.tiles_within(centers, self.max_distance):
+            counts[clients] = self.allows(distances).sum(axis=1)
+        return counts
+
     def reach(self, clients: Ints, multipliers: Floats, prices: Floats) -> Floats:
         """For each of `prices`, a distance past which no client pays less than its multiplier.
 

@@ -131,7 +131,23 @@ class Problem:
         fits = self.loads.high >= np.maximum(self.least_load, min(1.0, self.demand.min()))
         for amount, loads in self.further if self.service.own_client else ():
             fits &= loads.high >= amount
+        every = np.arange(len(fits))
+        fits |= self.openings.is_existing(every)  # it may stay open with no room at all
+        for own, seats in self.openings.by_kind(every):
+            fits[own] &= self.is_required[own].sum() < seats
         return np.flatnonzero(fits | self.is_required)
+
+    @cached_property
+    def quota_binds(self) -> bool:
+        """Whether some choice of k usable sites would break the quota."""
+        optional = self.usable[~self.is_required[self.usable]]
+        return sum(bool(own.any()) for own, _ in self.openings.by_kind(optional)) > 1
+
+    def is_backed(self, centers: Centers) -> Bools:
+        """(clients,) those that enough of the centers reach. If one is enough, `pairs` decide."""
+        if self.service.reached_by == 1:
+            return np.ones(self.n, dtype=bool)
+        return self.pairs.count_in_reach(centers) >= self.service.reached_by
 
     @property
     def further(self) -> list[tuple[Floats, Loads]]:
@@ -157,7 +173,7 @@ class Problem:
         if len(self.openings.required) == self.k:
             return self.openings.required
         every = self.at_sites and not self.closing_pays and len(self.usable) == self.k
-        return self.usable if every else None
+        return self.usable if every and not self.openings.over_quota(self.usable) else None
 
     @property
     def at_sites(self) -> bool:
@@ -172,7 +188,8 @@ class Problem:
     @cached_property
     def split(self) -> Problem:
         """The same problem, but any demand may be split, and there is no other amount."""
-        if (service := Service(partial=self.service.partial)) == self.service:
+        service = Service(partial=self.service.partial, reached_by=self.service.reached_by)
+        if service == self.service:
             return self
         return replace(self, amounts=self.demand[:, None], limits=self.limits[:1], service=service)
 

@@ -44,6 +44,7 @@ class Sites(NamedTuple):
         enough = tuning.PER_PLACE * 24 * centers / np.maximum(parts.count_in(self.pool), 1)
         shares = np.maximum(share, enough)[parts.of_site[self.pool]]
         kept = (rng.random(len(self.pool)) < shares) | problem.is_required[self.pool]
+        kept |= problem.openings.is_existing(self.pool)
         if problem.openings.costs_vary:
             kept[least_in_group(self.place, problem.openings.costs_at(self.pool))] = True
         return self.where(kept)
@@ -51,6 +52,7 @@ class Sites(NamedTuple):
 
 def site_pool(problem: Problem, rng: np.random.Generator) -> Sites:
     pool, nearest_clients = problem.usable, problem.metric.nearest_clients()
+    existing = pool[problem.openings.is_existing(pool)]
     most = max(tuning.LAZY_POOL, tuning.LAZY_SHARE * problem.likely_k)
     if problem.metric.lazy and len(pool) > most:
         # Spread evenly over the clients' groups, the largest, cheapest and least secluded first.
@@ -61,4 +63,5 @@ def site_pool(problem: Problem, rng: np.random.Generator) -> Sites:
         rank, parts = rank_in_group(groups[order]), Parts.to_start(problem)
         spread = pool[order[np.argsort(rank, kind="stable")[: max(most, int((rank == 0).sum()))]]]
         pool = np.union1d(spread, parts.chosen(rng.permutation(pool), parts.demand))
+        pool = np.union1d(pool, existing)
     return Sites(pool, nearest_clients[pool])

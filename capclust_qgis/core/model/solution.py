@@ -15,7 +15,9 @@ from .problem import Problem
 class Rank(NamedTuple):
     """Less is better, in this order."""
 
-    violation: float  # load out of bounds, violations of the rule on clusters, and barred pairs
+    violation: (
+        float  # load out of bounds, broken rules on clusters, barred pairs, and over the quota
+    )
     unserved: float  # demand
     stranded: int  # unserved clients without demand
     cost: float
@@ -154,18 +156,19 @@ class Solution:
 
     @cached_property
     def barred(self) -> int:
-        """How many pieces use a pair that is barred by more than a rounding error."""
-        pairs = self.problem.pairs
-        return 0 if pairs.complete else int((~pairs.allows(self.distance * (1 - 1e-9))).sum())
+        """The pieces on a pair barred by more than a rounding error, or with too few in reach."""
+        if (pairs := self.problem.pairs).complete:
+            return 0
+        unbacked = ~self.problem.is_backed(self.centers)[self.client[self.trips]]
+        return int((~pairs.allows(self.distance * (1 - 1e-9))).sum() + unbacked.sum())
 
     @cached_property
     def rank(self) -> Rank:
         return self.limits_rank()
 
     def limits_rank(self) -> Rank:
-        violation = (
-            float(self.violations @ self.problem.exchange) + self.rule_violations + self.barred
-        )
+        violation = float(self.violations @ self.problem.exchange) + self.rule_violations
+        violation += self.barred + self.problem.openings.over_quota(self.centers)
         left = self.amount[self.left_out]
         return Rank(violation, float(left.sum()), int((left == 0).sum()), self.cost)
 

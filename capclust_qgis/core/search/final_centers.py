@@ -10,6 +10,7 @@ import numpy as np
 
 from ..assignment.single_source import best_assignment
 from ..base.control import Stop
+from ..heuristics.backup_coverage import recentered
 from ..heuristics.one_median import with_best_centers
 from ..model.solution import Solution
 from ..tuning import search as tuning
@@ -22,7 +23,7 @@ def _recenter(search: Search, budget: Budget) -> None:
     control, started = search.control, search.control.work
     most = max(tuning.REASSIGN_WORK, tuning.REASSIGN_SHARE * started)
     with past_the_deadline(search):
-        while moved := _centered(search.best):
+        while moved := _centered(search):
             search.assigned = search.best
             search.offer(moved)
             if search.best is not moved or moved.problem.service.single_source:
@@ -72,11 +73,12 @@ def past_the_deadline(search: Search) -> Iterator[None]:
         metric.check = check
 
 
-def _centered(solution: Solution) -> Solution | None:
+def _centered(search: Search) -> Solution | None:
     """In the form in which it will be reported. None if every center is right already."""
-    tied, found = settle_ties(solution), None
+    tied, found = settle_ties(search.best), None
+    backed = tied.problem.service.reached_by > 1
     for _ in range(tuning.TIE_TURNS):
-        moved = with_best_centers(tied)
+        moved = recentered(tied, search.improver.sites.pool) if backed else with_best_centers(tied)
         if moved.centers is tied.centers:
             break
         found = tied = settle_ties(moved)

@@ -6,21 +6,23 @@ Rounds work on aggregated clients with split demands. What they find is then tri
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cached_property
 from operator import attrgetter
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from ..assignment.flow import optimal_flow
 from ..assignment.single_source import best_assignment
-from ..base.arrays import Centers, Ints
+from ..base.arrays import NONE, Centers, Ints
 from ..base.control import Control
 from ..heuristics import popmusic
 from ..heuristics.alternation import alternate
 from ..heuristics.deterministic_annealing import Start
 from ..heuristics.greedy_opening import with_enough
 from ..metrics.coordinates import Coordinates
+from ..model.openings import Quota
 from ..model.places import merge_kinds
 from ..model.problem import Problem
 from ..model.sites import Sites, site_pool
@@ -63,6 +65,8 @@ class Improver:
     def start(self, centers: Centers | None = None) -> None:
         """Finds the first solution, at exactly these centers if any are given."""
         problem, sites, rng, control = self.problem, self.sites, self.rng, self.control
+        if centers is None and problem.quota_binds:
+            centers = self._first_by_kind()
         if centers is not None:
             self.best = with_enough(best_assignment(problem, centers, control), rng, control)
             return
@@ -97,6 +101,9 @@ class Improver:
         if self.in_cells:
             self._finish_cells()
             return
+        if self.problem.quota_binds:
+            self._improve_by_kind(starts, level, most, enough)
+            return
         coarse = self._aggregate(level)
         self._hold_back(coarse)
         solution = self._best_start(coarse, starts) if starts else self._resumed(coarse, level)
@@ -112,6 +119,47 @@ class Improver:
             most -= self._annealing_pays  # in a round's place
         self._pending = self._rounds(solution, coarse.sites, Budgets.at_level(level), most, enough)
         self.finish_pending(2 if level and coarse.problem.n < self.problem.n else 0)
+
+    def _moving(self, existing: bool, centers: Ints) -> Improver:
+        """For the centers of one kind of the quota. Those of the other are held where they are."""
+        openings = self.problem.openings
+        quota, held = (
+            cast(Quota, openings.quota),
+            centers[openings.is_existing(centers) != existing],
+        )
+        seats = quota.kept if existing else openings.most - quota.kept
+        quota = quota if existing else quota._replace(kept=len(held))
+        openings = openings._replace(most=len(held) + seats, required=held, quota=quota)
+        part = Improver(
+            replace(self.problem, openings=openings), self.rng, self.control, restarts=0
+        )
+        pool = np.union1d(np.intersect1d(self.sites.pool, part.problem.usable), held)
+        part.sites = Sites(pool, self._nearest_clients[pool])
+        return part
+
+    @cached_property
+    def _nearest_clients(self) -> Ints:
+        return self.problem.metric.nearest_clients()
+
+    def _first_by_kind(self) -> Centers:
+        """The existing sites that would be best alone, and then the best new ones beside them."""
+        kept = self._moving(True, NONE)._aggregate(0).first().centers
+        return self._moving(False, kept)._aggregate(0).first().centers
+
+    def _improve_by_kind(
+        self, starts: list[Centers], level: int, most: int, enough: Enough
+    ) -> None:
+        """Rounds know no quota. So they move the new centers, and then choose among the others."""
+        flows = (best_assignment(self.problem, start, self.control) for start in starts)
+        self.offer(solution := best_of(*flows) if starts else self.best)
+        for existing in (False, True):
+            part = self._moving(existing, solution.centers)
+            part.best = replace(solution, problem=part.problem)
+            try:
+                part.improve([], level, most, enough)
+            finally:  # the time limit loses nothing
+                solution, self._pending = replace(part.best, problem=self.problem), part._pending
+                self.offer(solution)
 
     def _finish_cells(self) -> None:
         """Turns in cells, and the optimal flow. Other starts would not come near it."""

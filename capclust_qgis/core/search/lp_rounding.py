@@ -20,6 +20,10 @@ def rounded(problem: Problem, fractions: Fractions, rng: np.random.Generator) ->
     k = problem.k
     if problem.openings.free:
         k = min(max(int(fractions.shares.sum() + rng.random()), fewest_centers(problem)), k)
+    if problem.quota_binds:  # then no site is required
+        kinds = problem.openings.by_kind(fractions.centers)
+        apart = [(Fractions(*(each[own] for each in fractions)), seats) for own, seats in kinds]
+        return np.concatenate([_rounded(problem, some, NONE, seats, rng) for some, seats in apart])
     if parts.is_one:
         centers = _rounded(problem, fractions, problem.openings.required, k, rng)
         return with_room(problem, centers, pool, problem.total)

@@ -51,7 +51,8 @@ def stay_open(problem: Problem, centers: Centers, center: Ints) -> Bools:
     """(centers,) given each piece's `center`."""
     k = len(centers)
     used = np.bincount(center, None, k + 1)[:k] > 0
-    return used | problem.must_stay(centers) | (problem.openings.fewest >= k)
+    every = problem.openings.fewest >= k or problem.service.reached_by > 1  # a backup is idle
+    return used | problem.must_stay(centers) | every
 
 
 def positions(order: Ints, count: int) -> Ints:
@@ -66,7 +67,8 @@ def to_nearest(solution: Solution, center: Ints, pieces: Bools, reach: float) ->
     if pieces.any():
         which, distance = pairs.metric.nearest_of(centers, reach)
         clients = solution.client[pieces]
-        center[pieces] = np.where(pairs.allows(distance[clients]), which[clients], len(centers))
+        reached = pairs.allows(distance) & solution.problem.is_backed(centers)
+        center[pieces] = np.where(reached[clients], which[clients], len(centers))
 
 
 def _use_every_center(solution: Solution, center: Ints) -> Centers:

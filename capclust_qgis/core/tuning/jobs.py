@@ -6,6 +6,7 @@ WISH_SHARE = 0.4  # for a band that may give way to a wider one
 SERVE_ALL_SHARE = 0.3  # for serving everyone evenly, where some may go unserved
 FIRST_COVER_SHARE = 0.05  # after that any solution will do as the first, however many centers
 LONGEST_SHARE = 0.8  # for the longest distance. The rest is for the total
+WORTH_SHARE = 0.15  # for the flows that tell the travel which each new or closed facility is worth
 PASS_SHARE, PROBE_SHARE = 0.45, 0.12  # of what is left: for one of its bisections, and one step
 
 # Bands
