@@ -9,6 +9,7 @@ from .algorithms.assign import Assign
 from .algorithms.cluster import Cluster
 from .algorithms.curve import Curve
 from .algorithms.evaluate import Evaluate
+from .algorithms.facilities import Facilities
 from .algorithms.population import Population
 from .algorithms.territories import Territories
 from .shared.shipped import ICON
@@ -30,6 +31,7 @@ class CapClustProvider(QgsProcessingProvider):
     def loadAlgorithms(self) -> None:
         self.addAlgorithm(Cluster())
         self.addAlgorithm(Assign())
+        self.addAlgorithm(Facilities())
         self.addAlgorithm(Territories())
         self.addAlgorithm(Curve())
         self.addAlgorithm(Evaluate())

@@ -32,17 +32,22 @@ class Description(NamedTuple):
 
 
 class Algorithm(QgsProcessingAlgorithm):
-    job: ClassVar[str] = "solve"  # or "evaluate" a plan, or "compare" numbers of centers
+    job: ClassVar[str] = "solve"  # or "site" facilities, "evaluate" a plan or "compare" numbers
     sites: ClassVar[str] = "CANDIDATES"  # the parameter that holds the layer of sites
     page: ClassVar[str] = "examples"  # of the manual, for the Help button
     first_screen: ClassVar[frozenset[str]]  # the other inputs go under Advanced
     left_out: ClassVar[frozenset[str]]  # the inputs that only the other algorithms have
+    implied: ClassVar[frozenset[str]] = frozenset()  # switches that are left out, and always on
     leading: ClassVar[tuple[str, ...]] = ()  # inputs that come first, out of the usual order
     usual_outputs: ClassVar[tuple[str, ...]] = ("ASSIGNMENTS", "CENTERS")  # made by default
     lenient: ClassVar[bool] = False  # an imbalance that cannot be kept gives way
 
     def describe(self) -> Description:
         raise NotImplementedError
+
+    def own_inputs(self) -> dict[str, list[Input]]:
+        """Those that no other algorithm has, by topic."""
+        return {}
 
     def adapt(self, inputs: dict[str, Input]) -> None:
         """Changes the words, defaults and rules that differ from the usual ones."""
@@ -76,7 +81,7 @@ class Algorithm(QgsProcessingAlgorithm):
 
     def initAlgorithm(self, config: dict[str, Any] | None = None) -> None:
         advanced = QgsProcessingParameterDefinition.Flag.FlagAdvanced
-        offered = {each.definition.name(): each for each in inputs(self.sites)}
+        offered = {each.definition.name(): each for each in inputs(self.sites, self.own_inputs())}
         offered = {name: offered[name] for name in self.leading} | offered
         self.inputs = {name: each for name, each in offered.items() if name not in self.left_out}
         self.adapt(self.inputs)

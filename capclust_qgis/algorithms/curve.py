@@ -11,7 +11,7 @@ class Curve(Algorithm):
     job = "compare"
     page = "how-many"
     first_screen = FIRST_SCREEN | COUNTS | {"LOADS", "CANDIDATES"}
-    left_out = DECIDERS | PRESENT | {"K", "HUBS", "GROUP_FIELD"}
+    left_out = DECIDERS | PRESENT | {"K", "HUBS", "GROUP_FIELD", "REPORT_FIELD"}
     usual_outputs = ("TABLE", "REPORT")
 
     def describe(self) -> Description:

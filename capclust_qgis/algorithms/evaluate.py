@@ -26,8 +26,8 @@ class Evaluate(Algorithm):
 
     def adapt(self, inputs: dict[str, Input]) -> None:
         optional = QgsProcessingParameterDefinition.Flag.FlagOptional
-        hubs, plan = inputs["HUBS"].definition, inputs["CURRENT_FIELD"].definition
-        hubs.setFlags(hubs.flags() | optional)
+        plan = inputs["CURRENT_FIELD"].definition
+        inputs["HUBS"].make_optional()
         plan.setFlags(plan.flags() & ~optional)
         inputs["CURRENT_FIELD"].reword(
             tr("Cluster field"),

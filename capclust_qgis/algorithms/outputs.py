@@ -39,7 +39,7 @@ def destinations(job: str) -> list[Definition]:
         _sink(
             "ASSIGNMENTS",
             tr("Assignments"),
-            tr("Every client, with its CLUSTER_ID, DISTANCE, SERVED, STATUS and UNSERVED."),
+            tr("Every client, with its CLUSTER_ID, DISTANCE, SERVED, STATUS and NEAR_DIST."),
             Source.TypeVectorAnyGeometry,
         ),
         _sink(
@@ -75,9 +75,14 @@ def figures(job: str) -> list[QgsProcessingOutputDefinition]:
         QgsProcessingOutputNumber("K_BOUND", tr("No fewer centers can do")),
         QgsProcessingOutputNumber("MEAN_DISTANCE", tr("Mean distance, weighted by demand")),
         QgsProcessingOutputNumber("MOVES", tr("Clients that changed cluster")),
+        QgsProcessingOutputNumber("SERVED", tr("Demand that is served")),
+        QgsProcessingOutputNumber("SERVED_BOUND", tr("No plan serves more")),
     ]
+    before = QgsProcessingOutputNumber("SERVED_BEFORE", tr("Demand that is served today"))
     verdict = [
         QgsProcessingOutputBoolean("VALID", tr("All given limits hold")),
         QgsProcessingOutputNumber("BEST_COST", tr("Cost of the best plan found")),
     ]
-    return {"solve": of_a_plan, "evaluate": of_a_plan + verdict, "compare": []}[job]
+    return (
+        [] if job == "compare" else of_a_plan + {"site": [before], "evaluate": verdict}.get(job, [])
+    )

@@ -15,8 +15,8 @@ DECIDERS = frozenset(["SERVE_PCT", "OPENING_COST", "OPENING_COST_FIELD"])  # ...
 PRESENT = frozenset(["CURRENT_FIELD", "LOCK_FIELD", "MAX_MOVES"])
 
 
-def inputs(sites: str) -> list[Input]:
-    """The inputs of all algorithms, in the order of a user's questions.
+def inputs(sites: str, own: dict[str, list[Input]]) -> list[Input]:
+    """The inputs of all algorithms and one's `own`, in the order of a user's questions.
 
     `sites` is CANDIDATES or HUBS.
     """
@@ -30,7 +30,11 @@ def inputs(sites: str) -> list[Input]:
         tr("Goal"): _goal(sites),
         tr("Search"): _search(),
     }
-    return [replace(each, topic=topic) for topic, own in topics.items() for each in own]
+    return [
+        replace(each, topic=topic)
+        for topic, usual in topics.items()
+        for each in usual + own.get(topic, [])
+    ]
 
 
 def _clients() -> list[Input]:
@@ -61,6 +65,12 @@ def _clients() -> list[Input]:
                 "group. A site serves one group: the one in its field of the same name, if it has "
                 "that."
             ),
+            "INPUT",
+        ),
+        field(
+            "REPORT_FIELD",
+            tr("Field to report by"),
+            tr("The report gives its figures for each value too, such as each district."),
             "INPUT",
         ),
         crs(

@@ -4,12 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import Any
+
+import numpy as np
 
 from .base.control import Control, Progress, Stop
 from .base.errors import Cancelled, InputError, clash
-from .jobs.arguments import real
-from .jobs.facilities import Facilities, Siting, asked_for
+from .base.waiting import Check
+from .jobs.arguments import real, whole_number
+from .jobs.facilities import Facilities, asked_for
 from .jobs.job import Job
 from .jobs.k_curve import Point, solve_curve
 from .jobs.option_checks import checked
@@ -136,7 +140,7 @@ def facilities(
     close: int = 0,
     explained: bool = True,
     **more: Any,
-) -> Siting:
+) -> Result:
     """Adds at most `add` centers to the first `existing` sites, and closes `close` of those.
 
     It takes `reached_by` and some of the keywords of `solve`. It is not public.
@@ -145,11 +149,29 @@ def facilities(
     count = (
         points.n_sites if isinstance(points, Metric) else len(points if sites is None else sites)
     )
-    options = asked_for(Options.among(given), count, existing, add, close)
+    given["reached_by"] = whole_number("reached_by", given.get("reached_by", 1), 1)
+    counts = whole_number("add", add, 0), whole_number("close", close, 0)
+    options = asked_for(Options.among(given), count, existing, *counts)
     metric, seconds = given["metric"], given["time_limit"]
     with _posed(points, sites, metric, options, seconds, given["progress"]) as posed:
         distances, options, control, name_sites = posed
         return Facilities(distances, options, existing, control, name_sites).solve(explained)
+
+
+def with_nearest(result: Result, points: Any, metric: Any, check: Check) -> Result:
+    """With each client's way to the nearest of its centers. It is not public."""
+    near, trace = np.full(len(result.labels), np.inf), result._trace
+    if len(result.loads):
+        ready = isinstance(points, Metric)
+        space = choose(points, None if ready else result.centers, metric, check)[0]
+        sites, space.check = result.centers if ready else np.arange(len(result.loads)), check
+        which, near = space.nearest_of(sites)
+        found = np.flatnonzero(near < np.inf)
+        near[found] = space.paired(found, sites[which[found]])  # to the last digit as a trip is
+    if (siting := trace.siting) and siting.before:
+        before = with_nearest(siting.before, points, metric, check)
+        trace = trace._replace(siting=siting._replace(before=before))
+    return replace(result, _trace=trace._replace(near=near))
 
 
 def _solved(

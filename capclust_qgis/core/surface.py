@@ -1,7 +1,7 @@
 """All that the plugin may take from the core, besides its public names. Not for scripts."""
 # ruff: noqa: F401
 
-from .api import curve, facilities, score
+from .api import curve, facilities, score, with_nearest
 from .base.arrays import (
     Bools,
     Floats,
@@ -20,10 +20,17 @@ from .base.control import POLL_SECONDS, TIME_UP, Progress
 from .base.errors import CLUSTER, EXAMPLES, Cancelled, InputError, first_few, number, rounded_up
 from .base.waiting import Check, awaited, carry_on, result_of, started
 from .contiguity.neighbours import count_components
-from .jobs.facilities import Siting
 from .jobs.k_curve import Point
 from .jobs.options import Wish
-from .jobs.result import STATUSES, Shares, gap_in_words, mean_distance
+from .jobs.result import (
+    STATUSES,
+    Shares,
+    Siting,
+    bound_above,
+    gap_in_words,
+    mean_distance,
+    served_gap,
+)
 from .metrics.coordinates import Coordinates
 from .metrics.limits import MAX_VALUE, check_costs, check_count
 from .metrics.metric import Metric

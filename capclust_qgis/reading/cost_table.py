@@ -56,9 +56,13 @@ class CostRows(NamedTuple):
 
 
 def read_cost_table(
-    table: CostRows, client_ids: Sequence[Any], site_ids: Sequence[Any] | None, log: Messages
+    table: CostRows,
+    client_ids: Sequence[Any],
+    site_ids: Sequence[Any] | None,
+    log: Messages,
+    at_clients: bool = False,
 ) -> Table:
-    """With no `site_ids`, clients are the sites.
+    """With no `site_ids`, clients are the sites. With `at_clients`, they are among the sites.
 
     Raises `InputError` for a table that cannot serve, and `Cancelled` on a cancel.
     """
@@ -80,14 +84,16 @@ def read_cost_table(
     del order
     keys, costs = _once_each(keys, costs, name, notes)
     at_home = False
-    if site_ids is None:
-        keys, costs, at_home = _with_diagonal(keys, costs, shape[0], notes)
+    if site_ids is None or at_clients:
+        homes = np.array([sites[own] for own in client_ids] if site_ids else range(shape[0]))
+        own = np.sort(pair_keys(homes, np.arange(shape[0]), shape[0])[homes >= 0])
+        keys, costs, at_home = _with_diagonal(keys, costs, own, notes)
     fact = tr("The cost table gives {0:,} of {1:,} pairs. A pair that it lacks is never used.")
     log.note(fact.format(len(keys), shape[0] * shape[1]))
     for note in notes:
         log.warn(note)
     log.check()
-    return from_keys(keys, costs, shape, at_home)
+    return from_keys(keys, costs, shape, at_home and site_ids is None)
 
 
 class _Ids(dict):
@@ -236,10 +242,9 @@ def _once_each(
 
 
 def _with_diagonal(
-    keys: Ints, costs: Floats, count: int, notes: list[str]
+    keys: Ints, costs: Floats, own: Ints, notes: list[str]
 ) -> tuple[Ints, Floats, bool]:
     """Gives 0 to a client at its own site, unless the table differs; and says if it never does."""
-    own = np.arange(count, dtype=np.int64) * (count + 1)
     at = np.searchsorted(keys, own)
     given = keys[np.minimum(at, len(keys) - 1)] == own
     free = not costs[at[given]].any()

@@ -9,6 +9,7 @@ import numpy as np
 from ..core import Cancelled, InputError, Result
 from ..core.surface import first_few, gap_in_words, number, rounded_up
 from ..shared.text import tr
+from ..writing.first_goal import reached
 from ..writing.plan import Plan
 from ..writing.summary import share_served, summary
 from .log import NO_TIME, Log
@@ -16,6 +17,7 @@ from .solver_call import solve_one
 from .task import Solved, Task
 
 NEARLY_NOBODY = 0.2  # as a share of the clients
+NOBODY = 0.01  # the same where facilities are sited, since a few may well reach few
 OVERTIME = 0.05  # of the time limit, or a second: how long a warning may hold up the outputs
 
 
@@ -25,9 +27,11 @@ def summarise(plan: Plan, log: Log) -> None:
         cost = tr("the longest distance is {0}").format(cost)
     elif plan.opening_cost:
         cost = tr("{0}, of which {1} for opening").format(cost, number(plan.opening_cost))
+    log.run.summary = summary(plan)
+    log.note(log.run.summary, for_report=False)
     log.note(tr("Cost: {0}.").format(cost), for_report=False)
     for message, loads in (
-        (tr("Loads are from {0} to {1}."), plan.loads),
+        (tr("Loads are from {0} to {1}."), plan.loads[plan.is_open]),
         (
             tr("Second loads are from {0} to {1}."),
             plan.second.loads if plan.second else plan.loads[:0],
@@ -35,23 +39,25 @@ def summarise(plan: Plan, log: Log) -> None:
     ):
         if len(loads):
             log.note(message.format(number(min(loads)), number(max(loads))), for_report=False)
-    log.run.summary = summary(plan)
-    log.note(log.run.summary, for_report=False)
 
 
 def conclude(plan: Plan, task: Task, out_of_time: bool) -> None:
     log, label = task.log, task.settings.label
+    summarise(plan, log)
     if changes := plan.changes:
         if changes.moves:
             names = first_few(move.client for move in changes.moves)
             log.note(tr("Moved: {0}").format(names), for_report=False)
         before = tr("Before, without any new clients: loads from {0} to {1}, and cost {2}.")
-        log.note(before.format(*map(number, (*changes.span, changes.cost))), for_report=False)
-    if plan.names and plan.hub_ids is None:
+        if plan.served_first:
+            before = tr("Before: a demand of {3} served, loads from {0} to {1}, and cost {2}.")
+        cost = tr("unknown") if math.isnan(changes.cost) else number(changes.cost)
+        served = number(changes.served)
+        log.note(before.format(*map(number, changes.span), cost, served), for_report=False)
+    if plan.names and plan.hub_ids is None and not task.hubs:
         field = label("CANDIDATE_ID_FIELD" if task.settings.names_sites else "INPUT_ID_FIELD")
         message = tr("To have the centers' names in the outputs, as HUB_ID, choose {0}.")
         log.note(message.format(field), for_report=False)
-    summarise(plan, log)
     if plan.band and plan.band.reached:
         message = tr(
             "{0} is {1:g}%, which could not be kept. This is the most even plan found: its "
@@ -59,7 +65,7 @@ def conclude(plan: Plan, task: Task, out_of_time: bool) -> None:
         )
         asked, reached = 100 * plan.band.asked, 100 * plan.band.reached
         log.warn(message.format(label("IMBALANCE"), asked, reached), for_report=False)
-    if short := int(((plan.status != 0) & plan.counted).sum()):
+    if short := int(plan.missed.sum()):
         message = tr("Clients not served, or only in part: {0:,}. {1} says why.")
         message = message.format(short, plan.field("STATUS"))
         if plan.demand.any():
@@ -69,8 +75,17 @@ def conclude(plan: Plan, task: Task, out_of_time: bool) -> None:
 
 
 def _warn_of_gap(plan: Plan, task: Task, out_of_time: bool) -> None:
-    if plan.certified or plan.changes or (plan.lower_bound is None and not out_of_time):
-        return  # the solver's notes say what a present plan's gap means, or why there is none
+    """About the first goal alone."""
+    if plan.changes:  # the solver's notes say what its gap means, or why there is none
+        return
+    has_gap = plan.lower_bound is not None or out_of_time
+    unproven = plan.served_gap is None or plan.served_gap > plan.epsilon
+    if plan.served_first and unproven:
+        doubt = reached(plan)[-1]
+    elif not plan.proof[1] and (plan.facilities or (plan.travel_first and has_gap)):
+        doubt = gap_in_words(plan.gap)
+    else:
+        return
     if task.log.run.stopped:
         way_out = tr("Let it run for longer to prove more.")
     elif out_of_time:
@@ -79,7 +94,7 @@ def _warn_of_gap(plan: Plan, task: Task, out_of_time: bool) -> None:
         way_out = tr("More time would not help: raise {0} to accept this gap.")
     way_out = way_out.format(task.settings.label("TIME_LIMIT" if out_of_time else "EPSILON"))
     message = tr("The result is valid, but ε = {0:g} was not proven. {1}. {2}")
-    task.log.warn(message.format(plan.epsilon, gap_in_words(plan.gap), way_out), for_report=False)
+    task.log.warn(message.format(plan.epsilon, doubt, way_out), for_report=False)
 
 
 def warn_of_short_reach(task: Task, solved: Solved) -> None:
@@ -93,7 +108,10 @@ def warn_of_short_reach(task: Task, solved: Solved) -> None:
         return
     empty, joined = task.empty_ground(), sum(_joined(result) for _, result in solved)
     count = sum(int((~empty[group.clients]).sum()) for group, _ in solved)
-    if not count or joined > NEARLY_NOBODY * count:
+    if (
+        not count
+        or joined > (NOBODY if settings.algorithm.job == "site" else NEARLY_NOBODY) * count
+    ):
         return
     try:
         freed = _without_max_distance(task, solved)

@@ -95,8 +95,9 @@ def read_distances(
     log.step(tr("Reading the cost table"), 10, 10)
     rows = Source(settings, "COST_TABLE", log, 10, 10).costs()
     client_ids = clients.values[settings["INPUT_ID_FIELD"]]
-    site_ids = None if sites is None else sites.values[settings["CANDIDATE_ID_FIELD"]]
-    table = read_cost_table(rows, client_ids, site_ids, log)
+    site_ids = None if sites is None else sites.values[sites.id_field]
+    at_clients = settings[settings.sites] is None and settings["ADD"] != 0
+    table = read_cost_table(rows, client_ids, site_ids, log, at_clients)
     return LookedUp(table.subset, "")
 
 

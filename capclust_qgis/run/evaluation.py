@@ -17,7 +17,7 @@ from .groups import pass_on_notes, solve_groups
 from .joining import join, number_centers, proof_of
 from .pieces import pieces_by_neighbours
 from .settings import Settings
-from .solver_call import in_users_words, posed
+from .solver_call import in_users_words, measured, posed
 from .task import Group, Solved, Task
 
 NOISE = 1e-9  # as a part of a limit: so much over it is a rounding error
@@ -48,11 +48,11 @@ def evaluated(task: Task, groups: list[Group]) -> Plan:
 def _scored(task: Task, group: Group) -> Result:
     points, sites, arguments = posed(task, group._replace(neighbours=None))
     try:
-        return score(
-            points, sites, task.settings.has_hubs, task.log.solver("", 15, 20), **arguments
-        )
+        progress = task.log.solver("", 15, 20)
+        result = score(points, sites, task.settings.has_hubs, progress, **arguments)
     except InputError as error:
         raise in_users_words(error, task, group) from None
+    return measured(task, result, points, arguments["metric"])
 
 
 def _keeps_own_range(settings: Settings) -> bool:

@@ -7,7 +7,7 @@ from itertools import chain
 
 import numpy as np
 
-from ..core.surface import Bools, Floats, first_few, number
+from ..core.surface import Bools, first_few, number
 from ..reading.ground import is_on_earth
 from ..reading.points import Points
 from ..reading.strays import Strays, find_strays
@@ -16,22 +16,20 @@ from .log import Log
 from .settings import Settings
 
 
-def inspected(
-    settings: Settings, log: Log, clients: Points, sites: Points
-) -> tuple[Points, Points]:
+def inspected(settings: Settings, log: Log, layers: dict[str, Points]) -> dict[str, Points]:
     """Warns of the slips that show before solving. Returns the layers without failed geocodes."""
-    for text in chain(_percent(settings), _one_layer(clients.xy, sites.xy, settings)):
+    clients, kept = layers["INPUT"], {}
+    for text in chain(_percent(settings), _one_layer(clients, layers.get("HUBS"), settings)):
         log.warn(text)
     if settings["COST_TABLE"] is not None:  # then no distance depends on a position
-        return clients, sites
-    layers = [clients] if sites is clients else [clients, sites]
-    found = find_strays(layers, settings.context.transformContext())
-    for at, (name, strays) in enumerate(zip(("INPUT", settings.sites), found)):
+        return layers
+    found = find_strays(list(layers.values()), settings.context.transformContext())
+    for (name, points), strays in zip(layers.items(), found):
         failed = strays.at_zero & (is_on_earth(clients.crs) and not strays.at_zero.all())
-        for text in _misplaced(layers[at], strays, name == "INPUT", bool(failed.any())):
+        for text in _misplaced(points, strays, name == "INPUT", bool(failed.any())):
             log.warn(f"{settings.label(name)}: {text}")
-        layers[at] = layers[at].without(failed)
-    return layers[0], layers[-1]
+        kept[name] = points.without(failed)
+    return kept
 
 
 def _percent(settings: Settings) -> Iterator[str]:
@@ -47,11 +45,12 @@ def _percent(settings: Settings) -> Iterator[str]:
             yield message.format(settings.label(name), settings[name], 100 * settings[name])
 
 
-def _one_layer(clients: Floats, hubs: Floats, settings: Settings) -> Iterator[str]:
+def _one_layer(clients: Points, hubs: Points | None, settings: Settings) -> Iterator[str]:
     """Told by the points, since a layer has many spellings, and a selection of it is no slip."""
-    if not settings.has_hubs or not 1 < len(clients) == len(hubs):
+    if hubs is None or not 1 < len(clients) == len(hubs):
         return
-    if (np.sort(clients[:, 0] + 1j * clients[:, 1]) == np.sort(hubs[:, 0] + 1j * hubs[:, 1])).all():
+    one, other = (np.sort(each.xy[:, 0] + 1j * each.xy[:, 1]) for each in (clients, hubs))
+    if (one == other).all():
         yield tr(
             "{0} and {1} are one layer, or copies of one, so every client has a center of its own. "
             'Choose the layer that holds the centers, or let "Capacitated clustering" pick them.'

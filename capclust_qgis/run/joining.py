@@ -8,12 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from ..core.surface import STATUSES, Ints, Shares, gap_of, totals
+from ..core.surface import STATUSES, Ints, Shares, gap_of, served_gap, totals
 from ..reading.names import are_their_own
 from ..shared.values import as_text
-from ..writing.plan import Band, Equal, Plan, PowerDiagram, Second
+from ..writing.formatting import in_order
+from ..writing.plan import Band, Equal, Plan, PowerDiagram, Regions, Second
 from ..writing.tables import names_after
 from .distances import Straight
+from .facilities.roles import listed, with_roles
 from .present.changes import with_present
 from .task import Solved, Task
 
@@ -32,7 +34,7 @@ def join(task: Task, solved: Solved, reason: str = "unreachable") -> Plan:
         unit=task.distances.unit,
         demand_name=settings["DEMAND_FIELD"] or "",
         weighted=bool(settings.weight_field),
-        limited=bool(settings["CAPACITY"] or settings["CAPACITY_FIELD"]),
+        limited=bool(settings["CAPACITY"] or "CAPACITY_FIELD" in task.arrays),
         contiguous=bool(settings["CONTIGUOUS"]),
         split=bool(settings["SPLIT_DEMAND"]),
         renamed=names_after(task.clients.fields),
@@ -45,14 +47,38 @@ def join(task: Task, solved: Solved, reason: str = "unreachable") -> Plan:
         if_split=sum(result._trace.if_split for _, result in solved),
         empty=task.clients.spread(task.empty_ground(), False),
         opening_cost=_opening_cost(task, solved),
+        regions=_regions(task),
         **_clients(task, solved, numbers, reason),
         **_centers(task, solved, numbers, site_rows),
         **proof_of(solved, settings["EPSILON"], power),
     )
-    plan = replace(plan, second=_second(task, plan))
+    plan = _with_served_bound(replace(plan, second=_second(task, plan)), task, solved)
+    if siting := solved and solved[0][1]._trace.siting:
+        plan = with_roles(plan, task, solved[0][1], siting)
     if settings["CURRENT_FIELD"]:
         plan = with_present(plan, task, solved, numbers)
     return replace(plan, names=_names(plan, task))
+
+
+def _with_served_bound(plan: Plan, task: Task, solved: Solved) -> Plan:
+    """Each group's bound is for all the sites that it might have had, so their sum is a proof."""
+    settings, bounds = task.settings, [result.served_bound for _, result in solved]
+    partial = settings["ALLOW_UNASSIGNED"] or settings.is_set("SERVE_PCT")
+    if None in bounds or not partial:
+        return plan
+    bound = max(float(sum(filter(None, bounds))), plan.total_served)
+    asked = plan.demand.sum() * settings.get("SERVE_PCT", 100) / 100
+    short = served_gap(plan.total_served, asked) != 0
+    return replace(plan, served_bound=bound, served_first=short)
+
+
+def _regions(task: Task) -> Regions | None:
+    if not (field := task.settings["REPORT_FIELD"]):
+        return None
+    texts = list(map(as_text, task.clients.values[field]))
+    names = {name: at for at, name in enumerate(sorted(set(texts), key=in_order))}
+    labels = np.array(list(map(names.__getitem__, texts)))
+    return Regions(field, list(names), task.clients.spread(labels, -1))
 
 
 def _band(solved: Solved, imbalance: float | None) -> Band | None:
@@ -84,10 +110,13 @@ def _clients(task: Task, solved: Solved, numbers: list[Ints], reason: str) -> di
     clients = task.clients
     labels = np.full(len(clients), -1)
     status = np.full(len(clients), STATUSES.index(reason))
+    near, measured = np.full(len(clients), np.inf), True
     parts = [Shares(np.zeros(0, int), np.zeros(0, int), np.zeros(0), np.zeros(0))]
     for (group, result), ids in zip(solved, numbers):
         labels[group.clients] = np.append(ids, -1)[result.labels]
         status[group.clients] = result.status
+        if measured := result._trace.near is not None:
+            near[group.clients] = result._trace.near
         client, center, amount, distance = result.shares
         distance = np.where(distance < np.inf, distance, np.nan)  # empty ground may have no way
         parts.append(Shares(clients.rows[group.clients[client]], ids[center], amount, distance))
@@ -99,6 +128,7 @@ def _clients(task: Task, solved: Solved, numbers: list[Ints], reason: str) -> di
         "labels": clients.spread(labels, -1),
         "status": clients.spread(status, 0),
         "shares": shares.where(order),
+        "near": clients.spread(near, np.inf) if measured else None,
     }
 
 
@@ -106,7 +136,8 @@ def _centers(
     task: Task, solved: Solved, numbers: list[Ints], site_rows: Ints | None
 ) -> dict[str, Any]:
     sites, settings = task.sites, task.settings
-    id_field, field = settings.site_id_field, settings["GROUP_FIELD"]
+    id_field = sites.id_field if task.hubs else settings.site_id_field
+    field = settings["GROUP_FIELD"]
     count, names = sum(map(len, numbers)) if site_rows is None else len(site_rows), None
     centers, capacities, loads = np.empty((count, 2)), np.empty(count), np.zeros(count)
     if site_rows is not None:
@@ -139,6 +170,9 @@ def number_centers(task: Task, solved: Solved) -> tuple[list[Ints], Any]:
     rows, settings = task.sites.rows, task.settings
     if settings.has_hubs:
         return [rows[group.sites] for group, _ in solved], np.arange(len(task.sites.ids))
+    if settings.algorithm.job == "site":
+        centers, site_rows = listed(task, solved[0][1])
+        return [centers], site_rows
     ends = np.cumsum([0, *(len(result.loads) for _, result in solved)])
     numbers = [np.arange(start, end) for start, end in zip(ends, ends[1:])]
     if settings["FREE_CENTERS"]:
@@ -193,7 +227,7 @@ def _names(plan: Plan, task: Task) -> list[str] | None:
     own, settings = [""] * len(ids), task.settings
     if plan.site_rows is not None and (settings.names_sites or not settings["CURRENT_FIELD"]):
         own = task.sites.names(plan.site_rows)
-        if not any(ids) and not are_their_own(own):
+        if not any(ids) and not are_their_own(own) and not plan.facilities:
             return None
     names = [_joined(name, given) for name, given in zip(own, ids)]
     if not any(names):

@@ -59,6 +59,9 @@ def _outputs(task: Task) -> dict[str, Any]:
     settings, groups = task.settings, split(task)
     if settings["CURRENT_FIELD"]:
         groups = with_clusters(task, groups)
+    if settings.algorithm.job == "site":  # whose catchments need not be in one piece
+        task.log.deadline -= writing_seconds(task)
+        return Writer(task, _solved(task, groups)).write()
     if settings["CONTIGUOUS"] or counts_by_neighbours(task, len(groups)):
         groups = with_neighbours(task, groups)  # before the solver, whose time is what this leaves
     if settings.algorithm.job == "compare":

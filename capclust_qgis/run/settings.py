@@ -30,6 +30,7 @@ from ..shared.passwords import has_password, hidden
 from ..shared.text import tr
 from ..shared.values import is_null
 
+SITES = ("HUBS", "CANDIDATES")
 COST_FIELDS = ("COST_FROM_FIELD", "COST_TO_FIELD", "COST_FIELD")
 READERS = {
     "band": QgsProcessingParameters.parameterAsInts,
@@ -83,6 +84,10 @@ class Input:
 
     def __post_init__(self) -> None:
         self.neutral = self.neutral or [self.definition.defaultValue()]
+
+    def make_optional(self) -> None:
+        optional = QgsProcessingParameterDefinition.Flag.FlagOptional
+        self.definition.setFlags(self.definition.flags() | optional)
 
     def reword(self, label: str, tooltip: str) -> None:
         self.definition.setDescription(label)
@@ -157,7 +162,7 @@ class Settings(dict[str, Any]):
         encoding = (self["ENCODING"] or "").strip()
         file, sheet = file_of(layer, encoding, self.label("ENCODING"), by_path), None
         fields = [self[each] for each in COST_FIELDS] if name == "COST_TABLE" else []
-        if name in ("INPUT", self.sites, "COST_TABLE") and all(fields):
+        if name in ("INPUT", *SITES, "COST_TABLE") and all(fields):
             table = layer if self[name] is None else self[name]
             sheet = open_sheet(layer, table, self.part(name), file, fields, self.context)
         if file and not (sheet and sheet.file):
@@ -180,8 +185,8 @@ class Settings(dict[str, Any]):
         """Not valid where it is empty."""
         return self.get("TABLE_CRS", QgsCoordinateReferenceSystem())
 
-    def __missing__(self, name: str) -> None:
-        return None
+    def __missing__(self, name: str) -> bool | None:
+        return name in self.algorithm.implied or None
 
     def is_set(self, name: str) -> bool:
         value = self[name]
@@ -236,6 +241,11 @@ class Settings(dict[str, Any]):
         parent = self.parent(field)
         return "INPUT" if parent == self.sites and self[parent] is None else parent
 
+    def id_field(self, layer: str) -> str:
+        """The field by which the user knows the features of an input, or none."""
+        own = {"INPUT": "INPUT_ID_FIELD", self.sites: "CANDIDATE_ID_FIELD"}
+        return str(self[own.get(layer, "HUB_ID_FIELD")] or "")
+
     def fields_of(self, layer: str) -> list[str]:
         """The field parameters that are set, and refer to this input."""
         return [name for name in self.names("field") if self[name] and self.owner(name) == layer]
@@ -251,7 +261,8 @@ class Settings(dict[str, Any]):
     @property
     def power(self) -> float:
         """Of the distances in the cost; infinite for the longest distance."""
-        return float(self.inputs["OBJECTIVE"].convert(self["OBJECTIVE"]))
+        objective = self.inputs.get("OBJECTIVE")
+        return float(objective.convert(self["OBJECTIVE"])) if objective else 1.0
 
     @property
     def weight_field(self) -> str:
@@ -261,8 +272,8 @@ class Settings(dict[str, Any]):
 
     @property
     def has_hubs(self) -> bool:
-        """Whether the centers exist already."""
-        return self["HUBS"] is not None
+        """Whether all the centers exist already."""
+        return self.sites == "HUBS" and self["HUBS"] is not None
 
     @property
     def names_sites(self) -> bool:

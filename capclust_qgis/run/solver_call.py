@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 from ..core import InfeasibleError, InputError, Result, assign, solve
-from ..core.surface import Present, Wish
+from ..core.surface import Present, Wish, facilities, with_nearest
 from ..shared.text import tr
 from ..shared.values import shown
 from .task import Group, Task
@@ -13,9 +13,24 @@ from .task import Group, Task
 
 def solve_one(task: Task, group: Group, **options: Any) -> Result:
     points, sites, arguments = posed(task, group)
-    if task.settings.has_hubs:
-        return assign(points, sites, **arguments | options)
-    return solve(points, candidates=sites, **arguments | options)
+    settings, arguments = task.settings, arguments | options
+    if settings.algorithm.job == "site":
+        existing, explained = len(task.hubs or ()), settings.raw("REPORT") is not None
+        result = facilities(points, sites, existing, explained=explained, **arguments)
+    elif settings.has_hubs:
+        result = assign(points, sites, **arguments)
+    else:
+        result = solve(points, candidates=sites, **arguments)
+    return result if group.arguments else measured(task, result, points, arguments["metric"])
+
+
+def measured(task: Task, result: Result, points: Any, metric: Any) -> Result:
+    """With each client's way to the nearest center, if an output needs that."""
+    settings = task.settings
+    reported = settings["REPORT_FIELD"] or settings.algorithm.job == "site"
+    if settings.raw("ASSIGNMENTS") is None and not reported:
+        return result
+    return with_nearest(result, points, metric, task.log.check)
 
 
 def posed(task: Task, group: Group) -> tuple[Any, Any, dict[str, Any]]:
@@ -40,7 +55,8 @@ def posed(task: Task, group: Group) -> tuple[Any, Any, dict[str, Any]]:
 
 def in_users_words(error: InputError, task: Task, group: Group) -> InputError:
     def site_name(site: int) -> str:
-        return tr("{0} of {1}").format(task.sites.name(group.sites[site]), task.sites.title)
+        name = task.sites.name(group.sites[site])
+        return name if task.hubs else tr("{0} of {1}").format(name, task.sites.title)
 
     def client_name(client: int) -> str:
         return task.clients.name(group.clients[client])

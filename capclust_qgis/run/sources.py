@@ -20,7 +20,8 @@ from ..shared.text import tr
 from .log import Log
 from .settings import COST_FIELDS, Settings
 
-ID_FIELDS = ("INPUT_ID_FIELD", "CANDIDATE_ID_FIELD", "COST_FROM_FIELD", "COST_TO_FIELD")
+ID_FIELDS = ("INPUT_ID_FIELD", "CANDIDATE_ID_FIELD", "HUB_ID_FIELD", *COST_FIELDS[:2])
+NAMING_FIELDS = (*ID_FIELDS, "GROUP_FIELD", "CURRENT_FIELD", "REPORT_FIELD")
 
 
 class Source:
@@ -81,7 +82,7 @@ class Source:
         settings, label = self.settings, self.settings.label(self.name)
         advance = self._step(tr('Reading "{0}"').format(settings[self.name].sourceName()), end)
         reader = SheetReader(sheet, advance, lambda text: self.log.warn(f"{label}: {text}"))
-        verbatim = [settings[field] for field in (*ID_FIELDS, "GROUP_FIELD", "CURRENT_FIELD")]
+        verbatim = [settings[field] for field in NAMING_FIELDS]
         layer, shortcut = reader.read(verbatim, settings.table_crs)
         settings.use(self.name, layer)
         self.mark, self.start = reader.mark, end
@@ -92,7 +93,7 @@ class Source:
         fields = [settings[field] for field in settings.fields_of(name)]
         if name != "INPUT" and settings.sites_are_grouped:
             fields.append(settings["GROUP_FIELD"])
-        id_field = settings["INPUT_ID_FIELD" if name == "INPUT" else "CANDIDATE_ID_FIELD"] or ""
+        id_field = settings.id_field(name)
         advance, selection = self._step(phase, self.end), settings.part(name).selection
         return read_points(
             settings[name], fields, selection, advance, id_field, self.log.check, shortcut

@@ -28,6 +28,7 @@ class Task:
     in_shares: bool  # some of the clients are the shares of one, from a split result
     distances: Straight | LookedUp
     land: StudyArea
+    hubs: Points | None = None  # existing facilities that candidates join. They lead the sites
 
     def amounts(self, name: str = "DEMAND_FIELD") -> Any:
         """(clients,) the values of a field parameter; 1 each if that is empty."""

@@ -17,37 +17,42 @@ from ..reading.network import Network
 from ..reading.points import Points
 from ..shared.text import tr
 from .distances import read_distances
+from .facilities.sites import with_existing
 from .input_warnings import inspected
 from .log import Log
 from .present.split_rows import shares_of_amounts
-from .settings import Settings
+from .settings import SITES, Settings
 from .sources import Source
 from .task import Task
 
 
 def read_task(settings: Settings, log: Log) -> Task:
     in_words = settings.in_words()  # now, since a source whose layer has been removed crashes QGIS
-    steps = (("INPUT", 0, 8), (settings.sites, 8, 10))
-    sources = {name: Source(settings, name, log, start, end) for name, start, end in steps}
-    clients = sites = _read(sources["INPUT"], tr("Reading the clients"))
-    if settings[settings.sites] is not None:
-        sites = _read(sources[settings.sites], tr("Reading the sites"))
-    _check_systems(settings, {"INPUT": clients, settings.sites: sites}, log)
-    if sites is not clients:
-        if settings.sheets and settings.sites_are_grouped:
-            _match_groups(*(points.values[settings["GROUP_FIELD"]] for points in (clients, sites)))
-        sites = sites.in_crs(clients.crs, settings.context.transformContext())
-    clients, sites = inspected(settings, log, clients, sites)
-    arrays = {}
+    of_sites = [name for name in SITES if settings[name] is not None]
+    sources = {"INPUT": Source(settings, "INPUT", log, 0, 8)}
+    sources |= {name: Source(settings, name, log, 8, 10) for name in of_sites}
+    layers = {name: _read(source) for name, source in sources.items()}
+    _check_systems(settings, layers, log)
+    if settings.sheets and settings.sites_are_grouped:
+        _match_groups(*(points.values[settings["GROUP_FIELD"]] for points in layers.values()))
+    for name in of_sites:
+        layers[name] = layers[name].in_crs(layers["INPUT"].crs, settings.context.transformContext())
+    layers, arrays = inspected(settings, log, layers), {}
     for name in settings.names("field"):
         if settings[name] and settings.inputs[name].argument:
-            points = clients if settings.parent(name) == "INPUT" else sites
-            arrays[name] = _array(settings, name, points, sources[settings.owner(name)].mark, log)
+            owner = settings.owner(name)
+            arrays[name] = _array(settings, name, layers[owner], sources[owner].mark, log)
+    clients, hubs = layers["INPUT"], None if settings.has_hubs else layers.get("HUBS")
+    sites = layers.get(settings.sites, clients)
+    if hubs is not None:
+        sites, arrays = with_existing(settings, layers, arrays)
     shares = shares_of_amounts(clients, arrays, settings, log)
     distances = read_distances(settings, clients, None if sites is clients else sites, log)
     land = _land(settings, clients, distances.network, log)
     arrays |= shares
-    return Task(settings, log, in_words, clients, sites, arrays, bool(shares), distances, land)
+    return Task(
+        settings, log, in_words, clients, sites, arrays, bool(shares), distances, land, hubs
+    )
 
 
 def _check_systems(settings: Settings, read: dict[str, Points], log: Log) -> None:
@@ -67,9 +72,11 @@ def _check_systems(settings: Settings, read: dict[str, Points], log: Log) -> Non
         log.warn(doubt)
 
 
-def _read(source: Source, phase: str) -> Points:
+def _read(source: Source) -> Points:
     settings, name, log = source.settings, source.name, source.log
-    points = source.points(phase)
+    points = source.points(
+        tr("Reading the clients") if name == "INPUT" else tr("Reading the sites")
+    )
     missing = len(points.ids) - len(points)
     if missing and name not in settings.sheets:  # whose own warning gives the lines
         message = (

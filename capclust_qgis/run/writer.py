@@ -51,7 +51,9 @@ class Writer:
         self.areas: Areas | None = None  # the territories, once they are drawn
         self.own: dict[str, list[str]] = {}  # the new fields of each layer that is written
         self.hub_id = []
-        if plan.hub_ids is not None:
+        if plan.hub_ids is not None and task.hubs:
+            self.hub_id = [tables.mixed_ids(plan.hub_ids)]
+        elif plan.hub_ids is not None:
             fields = self._site_fields if settings.site_id_field else self._client_fields
             field = settings.site_id_field or settings["CURRENT_FIELD"]
             self.hub_id = [tables.hub_ids(fields, field, plan)]
@@ -86,16 +88,20 @@ class Writer:
 
     def _figures(self) -> dict[str, Any]:
         plan, verdict = self.plan, self.plan.verdict
+        (gap, certified), own = plan.proof, plan.facilities
         return {
             "COST": plan.cost,
             "LOWER_BOUND": plan.lower_bound,
-            "GAP": plan.gap,
-            "CERTIFIED": plan.certified,
+            "GAP": gap,
+            "CERTIFIED": certified,
             "UNASSIGNED": int((plan.labels < 0).sum()),
-            "K_USED": len(plan.centers),
+            "K_USED": plan.open_count,
             "K_BOUND": plan.k_bound,
             "MEAN_DISTANCE": mean_distance(plan.journeys),
             "MOVES": int(plan.changes.moved.sum()) if plan.changes else None,
+            "SERVED": plan.total_served,
+            "SERVED_BOUND": plan.served_bound,
+            **({"SERVED_BEFORE": own.served_before} if own else {}),
             **({"VALID": verdict.valid, "BEST_COST": verdict.best_cost} if verdict else {}),
         }
 
@@ -156,8 +162,9 @@ class Writer:
         self._layer("ASSIGNMENTS", table, kind, batches, not clients.uniform)
 
     def _centers(self) -> None:
-        sites, rows, broken = self.task.sites, self.plan.site_rows, tables.broken(self.plan)
-        table = self._cluster_table(QgsFields() if rows is None else self._site_fields, *broken)
+        sites, rows = self.task.sites, self.plan.site_rows
+        last = tables.broken(self.plan) + tables.roles(self.plan)
+        table = self._cluster_table(QgsFields() if rows is None else self._site_fields, *last)
         records = None if rows is None else sites.records(rows)
         batches = table.batches(records, wkb.points(self.plan.centers))
         self._layer("CENTERS", table, QgsWkbTypes.Type.Point, batches)
@@ -199,7 +206,7 @@ class Writer:
         return Filling(land.area, land.frame, land.sites if shaped else None, tiled)
 
     def _report(self) -> None:
-        areas, log = self.areas, self.log
+        areas, log = None if self.plan.facilities else self.areas, self.log
         plan = replace(self.plan, notes=log.notes, warnings=log.warnings)
         if areas is None and self.task.land.polygonal and len(plan.labels) <= SHAPES:
             areas = Areas(map(area_of, self.task.clients.shapes()), False, True)

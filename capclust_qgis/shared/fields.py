@@ -26,7 +26,7 @@ if Qgis.QGIS_VERSION_INT >= 32800:
     from qgis.core import QgsUnsetAttributeValue
 
     UNSET = (QgsUnsetAttributeValue,)
-INTEGER, REAL = _TYPES.Int, _TYPES.Double
+INTEGER, LONG, REAL = _TYPES.Int, _TYPES.LongLong, _TYPES.Double
 
 # The types of field that all versions of QGIS and GDAL treat alike, and their values' in Python.
 # They differ on the time zone of a moment, on lists and on JSON.

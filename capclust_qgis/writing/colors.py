@@ -34,8 +34,8 @@ NEARBY = 10  # centers whose color is better avoided, although their clusters ma
 def cluster_colors(plan: Plan, check: Check = carry_on) -> Ints:
     """(centers,) into PALETTE. Greedy, by falling degree, as Welsh and Powell's."""
     count = len(plan.centers)
-    if count == 0:
-        return np.zeros(0, dtype=np.intp)
+    if count == 0 or plan.facilities:  # whose map colors the clients by their trips
+        return np.zeros(count, dtype=np.intp)
     rgb = np.array([list(bytes.fromhex(color[1:])) for color in PALETTE]) / 255
     alike = np.exp(-12 * ((rgb[:, None] - rgb) ** 2).sum(axis=2))
     # A neighbour's own color outweighs any number of similar ones. The last row is "none yet".

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
+import re
+from typing import Any, NamedTuple
 
 from ..core.surface import number
 from ..shared.text import tr
@@ -28,6 +29,12 @@ def figure_below(value: float) -> str:
         return figure(value)
     step = min(1.0, 10.0 ** (math.floor(math.log10(value)) - 3))
     return figure(math.floor(value / step * (1 + 1e-12)) * step)
+
+
+def round_step(least: float) -> float:
+    """The smallest 1, 2 or 5 times a power of ten that is at least `least`."""
+    decade = 10.0 ** math.floor(math.log10(least))
+    return next(m * decade for m in (1, 2, 5, 10) if m * decade >= least * (1 - 1e-9))
 
 
 def decimals_for(largest: float) -> int:
@@ -58,6 +65,12 @@ def length(value: float, unit: str) -> str:
     divisor, unit = distance_scale(value, unit)
     value /= divisor
     return f"{figure(value if value >= 1000 else float(f'{value:.3g}'))} {unit}".strip()
+
+
+def in_order(title: str) -> list[Any]:
+    """Route 9 comes before Route 10."""
+    parts = re.split(r"([0-9]+)", title.casefold())
+    return [(len(part), part) if at % 2 else part for at, part in enumerate(parts)]
 
 
 class Scale(NamedTuple):

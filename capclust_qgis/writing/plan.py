@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -9,9 +10,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from qgis.core import QgsCoordinateReferenceSystem
 
-from ..core.surface import Bools, Floats, Ints, Shares, totals
+from ..core.surface import STATUSES, Bools, Floats, Ints, Shares, served_gap, totals
 from ..shared.text import tr
 from ..shared.values import as_text
+from .access import Access
 from .formatting import Objective
 
 
@@ -46,15 +48,42 @@ class Move(NamedTuple):
 
 
 class Changes(NamedTuple):
-    """From the present plan. Its own figures are with today's demands, and no new clients."""
+    """From the present plan. Its own figures are with today's demands, for those it served."""
 
     moved: Bools  # (clients,)
     moves: Sequence[Move]  # the first ones
     new: int  # clients
     closed: Sequence[Any]  # the values of the clusters that are gone
-    cost: float
+    cost: float  # NaN if the way to a site that is gone is not known
     loads: Floats  # (centers,); NaN for an added one
     span: tuple[float, float]  # the least load and the largest
+    served: float = 0.0  # demand
+    waiting: int = 0  # clients that it left unserved...
+    gained: int = 0  # ...and those of them with a demand that are served now
+
+
+ROLES = EXISTING, NEW, CLOSED = "existing", "new", "closed"
+
+
+class Facilities(NamedTuple):
+    """What was added and closed. The plan's centers are the existing ones, and then the new."""
+
+    roles: Any  # (centers,) an array of ROLES
+    worth: Floats  # (centers,) the demand that is served only with it
+    saving: Floats  # (centers,) the travel that it saves, or would; NaN where that is not known
+    origins: Mapping[int, str]  # for the new and the closed, the feature that each is
+    before: Access | None  # at the existing ones
+    served_before: float
+    reach: float | None
+    reached_by: int
+
+
+class Regions(NamedTuple):
+    """The values of the field by which the report gives its figures."""
+
+    field: str
+    names: Sequence[str]
+    labels: Ints  # (clients,) into `names`; -1 for a feature with no geometry
 
 
 class Equal(NamedTuple):
@@ -119,11 +148,55 @@ class Plan:
     ids: Ints | None = None  # (centers,) the CLUSTER_IDs, where they are not the positions
     changes: Changes | None = None
     verdict: Verdict | None = None
+    served_bound: float | None = None  # where clients may go unserved, no plan serves more
+    served_first: bool = False  # the demand that is served is the first goal
+    near: Floats | None = None  # (clients,) to the nearest open center, if an output needs it
+    facilities: Facilities | None = None
+    regions: Regions | None = None
     renamed: Mapping[str, str] | None = None  # the assignments' fields, after any suffix
 
     @property
     def cluster_ids(self) -> Ints:
         return np.arange(len(self.centers)) if self.ids is None else self.ids
+
+    @property
+    def is_open(self) -> Bools:
+        """(centers,)"""
+        own = self.facilities
+        return own.roles != CLOSED if own else np.ones(len(self.centers), dtype=bool)
+
+    @property
+    def open_count(self) -> int:
+        return int(self.is_open.sum())
+
+    @property
+    def total_served(self) -> float:
+        return math.fsum(self.loads.tolist())
+
+    @property
+    def served_gap(self) -> float | None:
+        return (
+            0.0 if self.served_bound is None else served_gap(self.total_served, self.served_bound)
+        )
+
+    @property
+    def travel_first(self) -> bool:
+        """Whether neither the demand served nor the number of centers comes before the cost."""
+        return not self.served_first and self.k_bound is None
+
+    @property
+    def proof(self) -> tuple[float | None, bool]:
+        """GAP and CERTIFIED: about the cost, but where facilities are sited, the first goal."""
+        if self.facilities is None:
+            return self.gap, self.certified
+        gaps = [self.served_gap] + [self.gap] * (self.facilities.reach is None)
+        gap = max(math.inf if each is None else each for each in gaps)
+        return (gap if gap < math.inf else None), gap <= self.epsilon
+
+    @property
+    def access(self) -> Access:
+        near = np.full(len(self.demand), np.inf) if self.near is None else self.near
+        return Access.of(self.shares, self.demand, self.status, near)
 
     @property
     def objective(self) -> Objective:
@@ -157,6 +230,13 @@ class Plan:
     def counted(self) -> Bools:
         """(clients,) those that have a geometry, and are not empty ground."""
         return self.located if self.empty is None else self.located & ~self.empty
+
+    @property
+    def missed(self) -> Bools:
+        """(clients,) those not served in full. Where facilities are sited, reach is no fault."""
+        beyond = [STATUSES.index(each) for each in ("too far", "too few centers")]
+        expected = np.isin(self.status, beyond) & (self.facilities is not None)
+        return self.counted & (self.status != 0) & ~expected
 
     @property
     def journeys(self) -> Shares:

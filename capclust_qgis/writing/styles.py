@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from typing import NamedTuple
 
 from qgis.core import (
     QgsCategorizedSymbolRenderer,
+    QgsExpression,
+    QgsFeatureRenderer,
     QgsMapLayer,
     QgsProcessingContext,
     QgsProcessingFeedback,
@@ -14,6 +17,8 @@ from qgis.core import (
     QgsProject,
     QgsProperty,
     QgsRendererCategory,
+    QgsRuleBasedRenderer,
+    QgsSingleSymbolRenderer,
     QgsSymbol,
     QgsSymbolLayer,
     QgsVectorLayer,
@@ -26,6 +31,7 @@ from ..core.surface import Ints
 from ..shared.text import tr
 from . import symbology
 from .colors import PALETTE, cluster_colors
+from .facility_look import TripClass, role_names, trip_classes
 from .plan import Plan
 from .symbology import add_border, cluster_symbol, unassigned_symbol
 
@@ -48,6 +54,7 @@ class _Look(NamedTuple):
     key: str  # the output whose legend lists the clusters, so that a printed one does so once
     clients: int
     unassigned: bool
+    trips: list[TripClass]  # where facilities are sited; else none
     loaded: dict[str, str]  # the layer id of each output that is in the project so far
 
 
@@ -72,7 +79,9 @@ def style_on_load(
         return
     own = (cluster_colors(plan) if colors is None else colors).tolist()
     key, unassigned = min(loaded, key=KEYS.index), bool((plan.labels < 0).any())
-    look = _Look(symbology.words_of(plan), own, key, len(plan.labels), unassigned, {})
+    unassigned |= bool(plan.facilities and plan.status.any())  # the rest of a split demand
+    trips = trip_classes(plan) if plan.facilities else []
+    look = _Look(symbology.words_of(plan), own, key, len(plan.labels), unassigned, trips, {})
     for output in loaded:
         destination, names = outputs[output]
         styler = _Styler(output, names, look)
@@ -93,8 +102,11 @@ class _Styler(QgsProcessingLayerPostProcessorInterface):
     ) -> None:
         if not isinstance(layer, QgsVectorLayer) or not layer.isSpatial():
             return
-        listing = self.output == self.look.key
-        layer.setRenderer(self._listing(layer) if listing else self._one_row(layer))
+        if self.look.trips:
+            layer.setRenderer(self._of_facilities(layer))
+        else:
+            listing = self.output == self.look.key
+            layer.setRenderer(self._listing(layer) if listing else self._one_row(layer))
         if self._has_borders(layer):
             layer.setOpacity(POLYGON_OPACITY)
         if self.output == "CENTERS":
@@ -118,6 +130,29 @@ class _Styler(QgsProcessingLayerPostProcessorInterface):
     def _symbol(self, layer: QgsVectorLayer, color: str) -> QgsSymbol:
         look, kind = self.look, layer.geometryType()
         return cluster_symbol(self.output, kind, QColor(color), look.clients, len(look.colors))
+
+    def _of_facilities(self, layer: QgsVectorLayer) -> QgsFeatureRenderer:
+        """Centers by their role, and clients and lines by the length of the trip."""
+        look = self.look
+        if self.output == "TERRITORIES":
+            return QgsSingleSymbolRenderer(self._symbol(layer, NEUTRAL))
+        if self.output == "CENTERS":
+            roles = [
+                QgsRendererCategory(role, symbology.role_symbol(role, len(look.colors)), name)
+                for role, name in role_names().items()
+            ]
+            return QgsCategorizedSymbolRenderer(self._field(layer, "ROLE"), roles)
+        way = QgsExpression.quotedColumnRef(self._field(layer, "DISTANCE"))
+        root = QgsRuleBasedRenderer.Rule(None)
+        for color, label, above, upto in look.trips:
+            rule = f"{way} > {above!r}" + f" AND {way} <= {upto!r}" * (upto < math.inf)
+            symbol = self._symbol(layer, color)
+            root.appendChild(QgsRuleBasedRenderer.Rule(symbol, filterExp=rule, label=label))
+        if self.output == "ASSIGNMENTS" and look.unassigned:
+            symbol = symbology.unreached_symbol(layer.geometryType(), look.clients)
+            rule, label = f"{way} IS NULL", tr("Not served")
+            root.appendChild(QgsRuleBasedRenderer.Rule(symbol, filterExp=rule, label=label))
+        return QgsRuleBasedRenderer(root)
 
     def _listing(self, layer: QgsVectorLayer) -> QgsCategorizedSymbolRenderer:
         look, ordered = self.look, self.look.clients <= ORDERED_UP_TO
@@ -180,5 +215,6 @@ def _restack(project: QgsProject, look: _Look) -> None:
                 group.removeChildNode(node)
                 node = moved
         node.setExpanded(False)  # the panel follows only a change
-        node.setExpanded(output == look.key and len(look.colors) <= OPEN_ROWS)
+        short = output == look.key and len(look.colors) <= OPEN_ROWS
+        node.setExpanded(output in ("ASSIGNMENTS", "CENTERS") if look.trips else short)
         above = node

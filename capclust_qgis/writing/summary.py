@@ -9,6 +9,7 @@ import numpy as np
 from ..core.surface import first_few, gap_in_words, mean_distance
 from ..shared.text import tr
 from ..shared.values import as_text
+from .first_goal import mean_trip_changed, reached, sites_changed
 from .formatting import figure, length, percent, percent_above
 from .plan import Plan
 
@@ -21,11 +22,17 @@ def summary(plan: Plan) -> str:
 
 
 def sentences(plan: Plan) -> list[str]:
-    """The first says how many centers there are, and whether their loads were kept equal."""
+    """The first goal comes first: the demand served, then the number of centers, then travel."""
     served, loads = _served(plan), _loads(plan)
     service = tr("{0}, and {1}").format(served, loads) if loads else served
-    first = _count(plan) + _equal(plan)
-    said = [first, *_moves(plan), _trips(plan), service, _if_split(plan), *_proof(plan)]
+    said = [*reached(plan), _if_split(plan)] if plan.served_first else []
+    if plan.facilities is None:
+        said += [_count(plan) + _equal(plan), *_moves(plan), _trips(plan), service]
+        said += [_if_split(plan) * (not plan.served_first), *_proof(plan)]
+    elif plan.served_first:
+        said += [sites_changed(plan), _trips(plan), service]
+    else:
+        said += [mean_trip_changed(plan), *_proof(plan), sites_changed(plan), service]
     return [f"{each}." for each in said if each]
 
 
@@ -67,7 +74,7 @@ def _moves(plan: Plan) -> list[str]:
     changes = plan.changes
     if changes is None:
         return []
-    moved, known = int(changes.moved.sum()), int(plan.located.sum()) - changes.new
+    moved, known = int(changes.moved.sum()), int(plan.located.sum()) - changes.new - changes.waiting
     words = tr("{0:,} of {1:,} clients move").format(moved, known)
     if moved < 2:
         words = tr("1 client moves") if moved else tr("No client moves")
@@ -75,6 +82,9 @@ def _moves(plan: Plan) -> list[str]:
         message = tr("{0}, and 1 is new") if changes.new == 1 else tr("{0}, and {1:,} are new")
         words = message.format(words, changes.new)
     said = [words]
+    if gained := changes.gained:
+        message = tr("{0:,} clients are newly served")
+        said.append(tr("1 client is newly served") if gained == 1 else message.format(gained))
     if added := np.flatnonzero(np.isnan(changes.loads) & (plan.loads > 0)).tolist():
         said.append(tr("Added clusters: {0}").format(first_few(map(plan.title, added))))
     if changes.closed:
@@ -126,7 +136,8 @@ def share_served(plan: Plan) -> str:
 
 def _loads(plan: Plan) -> str:
     """How even or how full the centers are, as the end of a sentence."""
-    loads, alone = plan.loads, len(plan.loads) == 1
+    loads, capacities = plan.loads[plan.is_open], plan.capacities[plan.is_open]
+    alone = len(loads) == 1
     if not loads.any():
         return ""
     if plan.band and not alone:
@@ -137,9 +148,9 @@ def _loads(plan: Plan) -> str:
         if off > plan.band.asked + 1e-9:
             return tr("the most uneven load is {0} from {1}").format(percent_above(off), mean)
         return tr("every load is within {0} of {1}").format(percent_above(off), mean)
-    bounded, full = (plan.capacities > 0) & (plan.capacities < math.inf), []
+    bounded, full = (capacities > 0) & (capacities < math.inf), []
     if plan.limited and bounded.any():
-        full.append(((loads[bounded] / plan.capacities[bounded]).max(), tr("capacity")))
+        full.append(((loads[bounded] / capacities[bounded]).max(), tr("capacity")))
     if plan.second and plan.second.capacity:
         full.append((plan.second.loads.max() / plan.second.capacity, tr("second capacity")))
     if full:
@@ -161,8 +172,12 @@ def _proof(plan: Plan) -> list[str]:
     if plan.verdict:
         kept = tr("Every limit is kept") if plan.verdict.valid else tr("Not every limit is kept")
         return [kept, _verdict(plan)]
+    if not (plan.travel_first or plan.certified):
+        return []
     words = gap_in_words(plan.gap)
-    if plan.k_bound is not None and plan.gap is not None:  # or it would be read as the count's
+    if plan.served_first:  # or it would be read as the first goal's
+        words = tr("{0} cost for the demand that is served").format(words)
+    elif plan.k_bound is not None:
         words = tr("{0} cost with that many centers").format(words)
     elif plan.equal and len(plan.centers) > 1 and plan.gap is not None:
         words = tr("{0} with such loads").format(words)

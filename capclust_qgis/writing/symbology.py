@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 import math
-import re
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from qgis.core import (
@@ -27,7 +26,8 @@ from qgis.PyQt.QtGui import QColor
 
 from ..shared.text import tr
 from .colors import INK, UNASSIGNED
-from .formatting import decimals_for
+from .facility_look import MARKS, is_labelled
+from .formatting import decimals_for, in_order
 from .plan import Plan
 
 LEGEND_ROWS = 60  # about a page's height. More clusters get a row for each color
@@ -42,10 +42,12 @@ class Words(NamedTuple):
     titles: list[str]
     load_units: tuple[str, str]  # after 1, and after any other number
     decimals: int  # of the loads
+    with_loads: bool  # in the labels
 
 
 def words_of(plan: Plan) -> Words:
     numbered = tr("Territory {0}") if plan.territorial else tr("Cluster {0}")
+    numbered = tr("Facility {0}") if plan.facilities else numbered
     titles = list(map(plan.title, range(len(plan.centers))))
     if any(title.isdecimal() and title != str(own) for title, own in zip(titles, plan.cluster_ids)):
         numbered = tr("Center {0}")  # or its id would pass for its CLUSTER_ID
@@ -53,27 +55,23 @@ def words_of(plan: Plan) -> Words:
     if not (plan.demand_name or plan.territorial):
         one, many = tr("client"), tr("clients")
     whole = np.allclose(plan.loads, np.round(plan.loads), rtol=1e-9, atol=0)
+    titles = [numbered.format(title) if title.isdecimal() else title for title in titles]
     return Words(
         plan.cluster_ids.tolist(),
-        [numbered.format(title) if title.isdecimal() else title for title in titles],
+        [title * shown for title, shown in zip(titles, is_labelled(plan).tolist())],
         (one, many),
         0 if whole else decimals_for(plan.loads.max()),
+        len(titles) <= LOADS and not plan.facilities,
     )
 
 
 def legend_rows(words: Words, colors: Sequence[int]) -> list[tuple[int, int, str]]:
     """The value, the color and the label of each. Past LEGEND_ROWS, the value is the color."""
     if len(colors) <= LEGEND_ROWS:
-        return sorted(zip(words.ids, colors, words.titles), key=lambda row: _in_order(row[2]))
+        return sorted(zip(words.ids, colors, words.titles), key=lambda row: in_order(row[2]))
     lines = [tr("{0:,} clusters.").format(len(colors)), tr("Colors only tell"), tr("them apart.")]
     used = sorted(set(colors))
     return list(zip(used, used, lines + [" "] * len(used)))
-
-
-def _in_order(title: str) -> list[Any]:
-    """Route 9 comes before Route 10."""
-    parts = re.split(r"([0-9]+)", title.casefold())
-    return [(len(part), part) if at % 2 else part for at, part in enumerate(parts)]
 
 
 def lookup(field: str, ids: Sequence[int], values: Sequence[int | str]) -> str:
@@ -97,7 +95,7 @@ def labeling(cluster: str, load: str, words: Words) -> QgsVectorLayerSimpleLabel
     text.setBuffer(halo)
     settings = QgsPalLayerSettings()
     settings.fieldName = lookup(cluster, words.ids, words.titles)
-    if len(words.ids) <= LOADS:
+    if words.with_loads:
         load = QgsExpression.quotedColumnRef(load)
         one, many = (QgsExpression.quotedString(f" {unit}".rstrip()) for unit in words.load_units)
         amount = f"format_number({load}, {words.decimals}), if({load} = 1, {one}, {many})"
@@ -138,6 +136,20 @@ def cluster_symbol(
     if kind == QgsWkbTypes.GeometryType.LineGeometry:
         return _line(color, _between(clients, (200, 0.8), (100_000, 0.25)))
     return _marker("circle", _between(clients, (100, 2.2), (100_000, 0.6)), color)
+
+
+def role_symbol(role: str, centers: int) -> QgsSymbol:
+    shape, color, scale = MARKS[role]
+    size = scale * _between(centers, (30, 3.2), (20_000, 1.0))
+    return _marker(shape, size, QColor(color), QColor(INK), 0.4 if centers < 1000 else 0.15)
+
+
+def unreached_symbol(kind: QgsWkbTypes.GeometryType, clients: int) -> QgsSymbol:
+    """Quieter than `unassigned_symbol`, since half of the map may be out of reach."""
+    if kind != QgsWkbTypes.GeometryType.PointGeometry:
+        return unassigned_symbol(kind)
+    size, red = _between(clients, (100, 2.0), (100_000, 0.6)), QColor(UNASSIGNED)
+    return _marker("cross2", 0.85 * size, red, red, size / 5)
 
 
 def add_border(symbol: QgsSymbol, color: QColor, centers: int) -> None:

@@ -17,7 +17,7 @@ from qgis.core import (
 )
 
 from ..core.surface import STATUSES, Check, Floats, Ints
-from ..shared.fields import INTEGER, JSON, POSTGRES, REAL, TEXT, UNSET, writable
+from ..shared.fields import INTEGER, JSON, LONG, POSTGRES, REAL, TEXT, UNSET, writable
 from ..shared.values import Record, as_text, is_null
 from .plan import Plan
 from .saving.output import Batch
@@ -38,7 +38,7 @@ class Table:
         added = QgsFields()
         for field, _ in new:
             if not added.append(field):
-                added = _with(added, field)
+                added = with_field(added, field)
         kept = writable(copied)
         self._nested = [at for at, field in enumerate(copied) if field.type() != kept[at].type()]
         self.fields = QgsProcessingUtils.combineFields(kept, added)
@@ -63,7 +63,7 @@ class Table:
             yield Batch(columns, list(wkbs))
 
 
-def _with(fields: QgsFields, field: QgsField) -> QgsFields:
+def with_field(fields: QgsFields, field: QgsField) -> QgsFields:
     """And one more, with a suffix if its name is taken."""
     alone = QgsFields()
     alone.append(field)
@@ -73,7 +73,7 @@ def _with(fields: QgsFields, field: QgsField) -> QgsFields:
 def names_after(copied: QgsFields) -> dict[str, str]:
     """What the fields that messages speak of are called in a copy of a layer."""
     spoken_of = ("CLUSTER_ID", "STATUS", "MOVED")
-    return {name: _with(copied, QgsField(name, TEXT)).names()[-1] for name in spoken_of}
+    return {name: with_field(copied, QgsField(name, TEXT)).names()[-1] for name in spoken_of}
 
 
 def _as_json(value: Any) -> Any:
@@ -155,6 +155,9 @@ def assignments(
         *((field, _or_null(values)[center]) for field, values in per_center),
         (QgsField("UNSERVED", REAL), column(np.zeros(len(shares.client)), left)),
     ]
+    if plan.near is not None:
+        near = np.where(plan.near < np.inf, plan.near, np.nan)
+        new.append((QgsField("NEAR_DIST", REAL), near[client[order]]))
     if plan.changes:
         new.append((QgsField("MOVED", INTEGER), plan.changes.moved[client[order]].astype(int)))
     return Table(copied, new), client[order]
@@ -200,6 +203,13 @@ def second_loads(plan: Plan) -> list[NewField]:
     return [] if plan.second is None else [(QgsField("LOAD2", REAL), plan.second.loads)]
 
 
+def roles(plan: Plan) -> list[NewField]:
+    if (own := plan.facilities) is None:
+        return []
+    at_stake = np.where(plan.is_open, own.worth, np.nan)
+    return [(QgsField("ROLE", TEXT, len=16), own.roles), (QgsField("AT_STAKE", REAL), at_stake)]
+
+
 def pieces(plan: Plan) -> list[NewField]:
     return [] if plan.pieces is None else [(QgsField("PIECES", INTEGER), plan.pieces)]
 
@@ -216,6 +226,14 @@ def hub_ids(fields: QgsFields, field: str, plan: Plan) -> NewField:
     if longest and (model.type() != TEXT or 0 < model.length() < longest):
         return QgsField("HUB_ID", TEXT), _or_null(map(as_text, names))[:-1]
     return copied_field(fields, field, "HUB_ID", names)
+
+
+def mixed_ids(names: Sequence[Any]) -> NewField:
+    """HUB_ID from the fields of two layers: text, unless all are whole numbers."""
+    known = [None if is_null(name) else name for name in names]
+    if all(type(name) is int for name in known if name is not None):
+        return QgsField("HUB_ID", LONG), _or_null(known)[:-1]
+    return QgsField("HUB_ID", TEXT), _or_null(as_text(name) or None for name in known)[:-1]
 
 
 def copied_field(fields: QgsFields, field: str, name: str, values: Iterable[Any]) -> NewField:

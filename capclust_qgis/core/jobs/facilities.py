@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
-from typing import NamedTuple, cast
+from typing import cast
 
 import numpy as np
 
@@ -25,17 +25,7 @@ from . import worth
 from .job import Job
 from .options import Options
 from .posing import problem_of
-from .result import STATUSES, Result
-from .worth import Worth
-
-
-class Siting(NamedTuple):
-    """What adding and closing gives. Not part of the public interface."""
-
-    after: Result  # its centers are in the order of the sites
-    before: Result | None  # at the existing sites, if there are any
-    closed: Ints  # sites
-    worth: Worth
+from .result import STATUSES, Result, Siting, Worth
 
 
 def asked_for(options: Options, sites: int, existing: int, add: int, close: int) -> Options:
@@ -75,7 +65,7 @@ class Facilities:
         self.problem = self.problem.with_k(metric.n_sites)  # whose penalty suits any centers
         self.limited = bool((options.capacities(metric) < options.demands(metric).sum()).any())
 
-    def solve(self, explained: bool) -> Siting:
+    def solve(self, explained: bool) -> Result:
         """Only if it is to be `explained`, it finds the travel that sites with capacities save."""
         control, options = self.control, self.options
         before = self._at(self.existing) if len(self.existing) else None
@@ -89,9 +79,10 @@ class Facilities:
         centers = self._without_idle(self._with_all_kept(chosen))
         if not np.array_equal(centers, chosen):
             after = _with_proof_of(found, self._at(centers), options.epsilon)
-        after = replace(after, notes=[], _trace=after._trace._replace(history=history))
         closed = np.setdiff1d(self.existing, centers)
-        return Siting(after, before, closed, self._worth(after, centers, closed, by_flows))
+        siting = Siting(before, closed, self._worth(after, centers, closed, by_flows))
+        trace = after._trace._replace(history=history, siting=siting)
+        return replace(after, notes=[], _trace=trace)  # they speak of k, and of the cost's bound
 
     def _result(self, options: Options) -> Result:
         result = Job(self.metric, options, self.control).result(self.names)

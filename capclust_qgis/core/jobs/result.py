@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 
+from .. import margins
 from ..base.arrays import NONE, Bools, Centers, Floats, Ints
 from ..base.errors import number
 from ..model.scope import Scope
@@ -29,6 +31,21 @@ class Shares(NamedTuple):
         return Shares._make(column[rows] for column in self)
 
 
+class Worth(NamedTuple):
+    """(sites,) arrays for the open centers, and then for the closed sites."""
+
+    demand: Floats  # that is served only with it
+    travel: Floats  # that it saves those who are served either way; NaN where that is not known
+
+
+class Siting(NamedTuple):
+    """What adding and closing facilities changed. Not part of the public interface."""
+
+    before: Result | None  # at the existing sites, if there are any
+    closed: Ints  # sites
+    worth: Worth
+
+
 class Trace(NamedTuple):
     """What the plugin draws. Not part of the public interface."""
 
@@ -44,6 +61,8 @@ class Trace(NamedTuple):
     equal: bool = False  # the loads were kept as equal as possible...
     nearest: float | None = None  # ...and at their nearest existing centers, this is the mean trip
     if_split: float = 0.0  # at least so much more demand would be served if it could be split
+    siting: Siting | None = None
+    near: Floats | None = None  # (clients,) the way to the nearest center, once it is measured
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -77,16 +96,37 @@ class Result:
         unassigned = int((self.labels < 0).sum())
         lines = [
             f"{len(self.labels) - unassigned:,} clients at {len(self.loads):,} centers"
-            + (f", {unassigned:,} unassigned" if unassigned else ""),
-            f"Cost {number(self.cost)}. {gap_in_words(self.gap)} (stopped: {self.stop_reason})",
+            + (f", {unassigned:,} unassigned" if unassigned else "")
         ]
+        counted = slice(None) if self._trace.counted is None else self._trace.counted
+        if self.served_bound is not None and self.status[counted].any():
+            served, most = float(self.loads.sum()), number(bound_above(self.served_bound))
+            more = "more" if served_gap(served, self.served_bound) == 0 else f"more than {most}"
+            lines.insert(0, f"Serves a demand of {number(served)}. No plan serves {more}")
         if self.k_bound is not None:
             lines.append(f"No fewer than {self.k_bound:,} centers can do")
+        proof = gap_in_words(self.gap)
+        if len(lines) > 1 and not self.certified:  # a wide gap would pass for the first goal's
+            proof = "It came second, and is not proven to be near the least"
+        lines.append(f"Cost {number(self.cost)}. {proof} (stopped: {self.stop_reason})")
         if self.moves is not None:
             lines.append(f"Clients that changed cluster: {self.moves:,}")
         if len(self.loads):
             lines.append(f"Loads from {number(self.loads.min())} to {number(self.loads.max())}")
         return "\n".join(lines + self.notes)
+
+
+def served_gap(served: float, bound: float) -> float | None:
+    """The part by which some plan might serve more; None if this one serves nobody, and one may."""
+    if bound <= served * (1 + margins.DISTANCE):
+        return 0.0
+    return bound / served - 1 if served else None
+
+
+def bound_above(value: float) -> float:
+    """To four significant digits, and never less."""
+    step = 10.0 ** (math.floor(math.log10(value or 1)) - 3)
+    return float(f"{math.ceil(value / step * (1 - margins.SUM)) * step:.4g}")
 
 
 def gap_in_words(gap: float | None) -> str:

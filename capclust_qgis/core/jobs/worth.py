@@ -7,7 +7,7 @@ maximum flow in the residual graph of the plan's own flow, and the travel from a
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from scipy.sparse import csr_matrix
@@ -19,16 +19,9 @@ from ..base.control import Control
 from ..metrics.metric import Tile
 from ..model.problem import Problem
 from ..model.units import tidied
-from .result import Result
+from .result import Result, Worth
 
 LARGEST = 2**29  # scipy's flow counts in 32 bits, and adds the capacities of opposite arcs
-
-
-class Worth(NamedTuple):
-    """(sites,) arrays for the open centers, and then for the closed sites."""
-
-    demand: Floats  # that is served only with it
-    travel: Floats  # that it saves those who are served either way; NaN where that is not known
 
 
 def without_capacities(problem: Problem, centers: Ints, closed: Ints = NONE) -> Worth:

@@ -7,11 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from ...core.surface import Ints
+from ...core.surface import STATUSES, Bools, Ints, totals
 from ...shared.values import as_text
 from ...writing.plan import Changes, Move, Plan
 from ..task import Group, Solved, Task
 from .clusters import kept_ids, unused_values
+from .result_fields import ASSIGNMENTS, added_by_runs, columns, figures
 
 LISTED = 500  # moves that the report names
 
@@ -22,7 +23,8 @@ def with_present(plan: Plan, task: Task, solved: Solved, numbers: list[Ints]) ->
         plan = _named(plan, solved, numbers)
     if any(result._trace.change is None for _, result in solved):  # it was only scored
         return plan
-    return replace(plan, changes=_changes(plan, task, solved, numbers))
+    changes = _changes(plan, task, solved, numbers)
+    return replace(plan, changes=changes, served_first=plan.served_first or changes.gained > 0)
 
 
 def _origins(solved: Solved) -> list[Ints]:
@@ -49,7 +51,7 @@ def _named(plan: Plan, solved: Solved, numbers: list[Ints]) -> Plan:
 
 def _changes(plan: Plan, task: Task, solved: Solved, numbers: list[Ints]) -> Changes:
     clients, loads = task.clients, np.full(len(plan.centers), np.nan)
-    moved, new = np.zeros((2, len(clients)), dtype=bool)
+    moved, new, orphans = np.zeros((3, len(clients)), dtype=bool)
     costs, before, closed = [], [], []
     called: dict[str, Any] = {}
     for (group, result), centers in zip(solved, numbers):
@@ -58,6 +60,7 @@ def _changes(plan: Plan, task: Task, solved: Solved, numbers: list[Ints]) -> Cha
             continue
         called |= _site_names(task, group)
         moved[group.clients] = change.moved | present.orphans
+        orphans[group.clients] = present.orphans
         new[group.clients] = (present.labels < 0) & ~present.orphans
         kept = change.origins >= 0
         loads[centers[kept]] = change.loads[change.origins[kept]]
@@ -80,11 +83,48 @@ def _changes(plan: Plan, task: Task, solved: Solved, numbers: list[Ints]) -> Cha
         )
         for row in np.flatnonzero(moved)[:LISTED].tolist()
     ]
-    cost = max(costs, default=0.0) if plan.power == np.inf else sum(costs)
+    if homeless := [column[row] for row in np.flatnonzero(orphans).tolist()]:
+        _, heads, was = np.unique(list(map(as_text, homeless)), True, True)
+        before.append(totals(was, task.amounts()[orphans], len(heads)))
+        costs.append(_recorded_cost(plan, task, orphans))
+        closed += [homeless[head] for head in heads.tolist()]
+    cost = float(np.max(costs, initial=0.0) if plan.power == np.inf else sum(costs))
     all_loads = np.concatenate([*before, loads[loads >= 0]])
     span = (all_loads.min(), all_loads.max()) if len(all_loads) else (0.0, 0.0)
     closed = list(map(known_as, closed))
-    return Changes(clients.spread(moved, False), moves, int(new.sum()), closed, cost, loads, span)
+    waiting = new & _were_unserved(task)
+    gained = waiting & (labels >= 0) & (task.amounts() > 0)
+    service = float(task.amounts()[~new].sum()), int(waiting.sum()), int(gained.sum())
+    moved, count = clients.spread(moved, False), int((new & ~waiting).sum())
+    return Changes(moved, moves, count, closed, cost, loads, span, *service)
+
+
+def _recorded(task: Task, name: str) -> list[Any] | None:
+    """A field of the run whose CLUSTER_ID or HUB_ID is the present plan, if it is such a one."""
+    at = task.clients.fields.lookupField(task.settings["CURRENT_FIELD"])
+    for added in added_by_runs(task.clients, ASSIGNMENTS):
+        if name in added and at in added.values():
+            return columns(task.clients, [added[name]])[0]
+    return None
+
+
+def _were_unserved(task: Task) -> Bools | bool:
+    """Whether a client with no present cluster was left out, and is not new."""
+    if (statuses := _recorded(task, "STATUS")) is None:
+        return bool(task.settings["ALLOW_UNASSIGNED"])
+    return np.array([as_text(status) in STATUSES[1:] for status in statuses])
+
+
+def _recorded_cost(plan: Plan, task: Task, clients: Bools) -> float:
+    """Of their trips to a site that is gone. Only an earlier result knows them."""
+    written = _recorded(task, "DISTANCE")
+    if written is None or plan.opening_cost:
+        return np.nan
+    clients = clients & ~task.empty_ground()
+    ways = figures(written)[clients]
+    if plan.power == np.inf:
+        return float(ways.max(initial=0.0))
+    return float(np.sum(ways**plan.power * (task.amounts()[clients] if plan.weighted else 1)))
 
 
 def _site_names(task: Task, group: Group) -> dict[str, Any]:

@@ -308,11 +308,18 @@ class _Search:
                 certified=certified,
                 stop_reason=reason,
                 k_bound=self.relaxed[own][1].k_bound,
+                served_bound=self._served_bound(group, result, self.relaxed[own][1]),
                 notes=[note for note in result.notes if not note.startswith(ON_A_BOUND)],
                 _trace=result._trace._replace(history=[]),
             )
             solved.append((group, joint))
         return solved
+
+    def _served_bound(self, group: Group, result: Result, relaxed: Result) -> float | None:
+        """The one with every site open to the group, if that is for as many centers and loads."""
+        if relaxed.served_bound is None or _same_limits(result, relaxed):
+            return relaxed.served_bound
+        return float(self.task.amounts()[group.clients].sum())
 
     def _refusal(self, proven: bool) -> InputError:
         message = (
@@ -338,10 +345,14 @@ def _is_proof(run: object) -> bool:
 
 def _same_scope(result: Result, relaxed: Result) -> bool:
     """Whether both answer one question: a bound is for a demand served, a band and a count."""
-    if relaxed.k_bound is not None and len(result.loads) != len(relaxed.loads):
-        return False
+    same_count = relaxed.k_bound is None or len(result.loads) == len(relaxed.loads)
+    return same_count and _same_limits(result, relaxed) and _serve_alike(result, relaxed)
+
+
+def _same_limits(result: Result, relaxed: Result) -> bool:
     one, other = result._trace.scope, relaxed._trace.scope
-    return (one.low, one.high) == (other.low, other.high) and _serve_alike(result, relaxed)
+    fits = relaxed.k_bound is None or len(result.loads) <= len(relaxed.loads)
+    return fits and (one.low, one.high) == (other.low, other.high)
 
 
 def _serve_alike(one: Result, other: Result) -> bool:
@@ -351,6 +362,7 @@ def _serve_alike(one: Result, other: Result) -> bool:
 def _unserved(group: Group, result: Result) -> Result:
     """For a group that gets no site."""
     trace, change = result._trace, result._trace.change
+    near = None if trace.near is None else np.full(len(group.clients), np.inf)
     if change and group.present:
         change = change._replace(origins=change.origins[:0], moved=group.present.labels >= 0)
     return replace(
@@ -364,5 +376,5 @@ def _unserved(group: Group, result: Result) -> Result:
         status=np.where(result.status == 0, STATUSES.index("no capacity"), result.status),
         notes=[],
         moves=int(change.moved.sum()) if change else None,
-        _trace=trace._replace(capacities=trace.capacities[:0], change=change),
+        _trace=trace._replace(capacities=trace.capacities[:0], change=change, near=near),
     )

@@ -17,8 +17,7 @@ from qgis.core import (
 from ...core.surface import Floats
 from ...shared.text import tr
 from ..colors import INK
-from ..formatting import length
-from .plot import round_step
+from ..formatting import length, round_step
 from .svg import FONT, shortened, stroke, text, width_of
 
 ROOM = 170  # pixels, for one name

@@ -42,7 +42,7 @@ def _pieces_matter(plan: Plan) -> bool:
 
 def _pieces(plan: Plan) -> str:
     """Nothing where they are a broken limit, and so listed with those."""
-    if plan.pieces is None or (plan.verdict and plan.contiguous):
+    if plan.pieces is None or plan.facilities or (plan.verdict and plan.contiguous):
         return ""
     apart = np.argsort(-plan.pieces, kind="stable")[: (plan.pieces > 1).sum()].tolist()
     if not apart:
@@ -70,7 +70,7 @@ def _unserved(plan: Plan) -> str:
     }
     left, total, rows = np.maximum(0, plan.demand - plan.served), plan.demand.sum(), []
     for status, reason in reasons.items():
-        these = plan.counted & (plan.status == STATUSES.index(status))
+        these = plan.missed & (plan.status == STATUSES.index(status))
         if these.any():
             amount = left[these].sum()
             rows.append([reason, figure(these.sum()), figure(amount), percent(amount, total)])

@@ -9,11 +9,12 @@ import numpy as np
 
 from ...core.surface import Floats, Shares
 from ...shared.text import tr
+from ..access import quantiles
 from ..colors import INK, PALETTE, UNASSIGNED
-from ..formatting import distance_scale
+from ..formatting import distance_scale, round_step
 from ..plan import Plan
 from .page import card, quiet
-from .plot import Axis, Plot, height_for, round_step
+from .plot import Axis, Plot, height_for
 
 BLUE, ORANGE = PALETTE[:2]
 NAMED, BARS = 25, 200  # centers
@@ -22,8 +23,9 @@ FAR = 3  # times the reach of 99 trips in 100: an axis that long would squeeze t
 
 
 def loads_card(plan: Plan) -> str:
-    count, heading = len(plan.centers), tr("How the load is shared")
+    count, heading = plan.open_count, tr("How the load is shared")
     order = np.lexsort((-plan.capacities, -plan.loads))
+    order = order[plan.is_open[order]]
     if count > BARS:  # evenly spaced ranks keep the curve and both its ends
         order = order[np.linspace(0, count - 1, BARS).round().astype(int)]
     name, limits = _limits(plan)
@@ -84,20 +86,18 @@ def _weights(shares: Shares) -> Floats:
 
 def trip_quantiles(shares: Shares, parts: Sequence[float]) -> Floats:
     """The shortest distances within which these parts of the served demand lie."""
-    order = np.argsort(shares.distance)
-    within = np.cumsum(_weights(shares)[order])
-    return shares.distance[order[within.searchsorted(np.multiply(parts, within[-1] * (1 - 1e-12)))]]
+    return quantiles(shares.distance, _weights(shares), parts)
 
 
 def _height(plan: Plan) -> int:
     """Of the two charts that stand side by side."""
-    return height_for(len(plan.centers) if len(plan.centers) <= NAMED else 0)
+    return height_for(plan.open_count if plan.open_count <= NAMED else 0)
 
 
 def progress_card(plan: Plan) -> str:
-    """Cost and bound over time; empty if there was no search, or no record of it."""
+    """Cost and bound over time; empty if there was no search, no record of it, or another goal."""
     seconds, costs, bounds = timeline(plan)
-    if np.isfinite(costs).sum() < 2:
+    if np.isfinite(costs).sum() < 2 or plan.served_first:
         return ""
     scale = plan.objective.scale(plan.cost)
     costs, bounds = costs / scale.divisor, bounds / scale.divisor

@@ -11,6 +11,7 @@ from ...shared.text import tr
 from ..formatting import figure, length, percent
 from ..plan import Plan
 from ..summary import sentences
+from .access_cards import access_card, regions_card, sites_card
 from .attention import concerns, minor_concern
 from .charts import loads_card, progress_card, trip_quantiles, trips_card
 from .overview_map import Areas, map_card
@@ -31,8 +32,10 @@ def report_html(
     check()
     body = [
         drawing,
-        row(_facts(plan)) if served else "",
+        access_card(plan) if plan.facilities else row(_facts(plan)) if served else "",
+        sites_card(plan),
         changes_card(plan),
+        regions_card(plan),
         row([loads_card(plan), trips_card(plan)]) if served else "",
         row([cost_card(plan), progress_card(plan)]) if served else "",
         centers_card(plan, colors),

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -13,9 +13,11 @@ from ...geometry.frame import Frame
 from ...geometry.segments import Segments, segments_of
 from ...shared.text import tr
 from ..colors import INK, PALETTE, UNASSIGNED
+from ..facility_look import class_of_each, is_labelled, trip_classes
 from ..formatting import figure
-from ..plan import Plan
+from ..plan import EXISTING, Plan
 from .annotations import labels, scale_bar
+from .facility_marks import facility_marks, map_legend
 from .page import card, quiet
 from .svg import ROUND, picture, stroke
 
@@ -103,25 +105,41 @@ def map_card(plan: Plan, colors: Ints, areas: Areas | None, check: Check) -> str
     moved = np.flatnonzero((plan.changes.moved if plan.changes else False) & (plan.labels >= 0))
     specks, _ = _thinned(moved, clients, CROSSES)
     check()
-    ring = float(np.clip(110 / np.sqrt(len(hubs) + 1), 4, 13))
+    ring, legend = float(np.clip(110 / np.sqrt(len(hubs) + 1), 4, 13)), ""
+    first = sited[np.argsort(-plan.loads[sited], kind="stable")]
+    if own := plan.facilities:
+        classes = trip_classes(plan)
+        palette, hues = [each.color for each in classes], class_of_each(plan, classes)
+        marks = facility_marks(centers[hubs], own.roles[hubs], GRAIN * ring)
+        first = first[np.argsort(own.roles[first] == EXISTING, kind="stable")]
+        first, legend, caption = first[is_labelled(plan)[first]], map_legend(plan, classes), []
+    else:
+        palette, hues = list(PALETTE), np.append(colors, len(PALETTE))[plan.labels]
+        marks, caption = (
+            _rings(centers[hubs], colors[hubs], ring),
+            _key(areas, solid, len(missed) > 0),
+        )
+    if areas:
+        under = _areas(sheet, colors if areas.of_centers else hues, palette, areas, solid)
+    else:
+        of_lines = hues[plan.shares.client] if own else colors[plan.shares.center]
+        under = _lines(plan, sheet, of_lines, palette)
     layers = [
         f'<g transform="scale({1 / GRAIN})" {ROUND}>',
-        *(_areas(plan, sheet, colors, areas, solid) if areas else _lines(plan, sheet, colors)),
-        *_dots(clients[dots], colors[plan.labels[dots]], spacing, solid),
+        *under,
+        *_dots(clients[dots], hues[dots], palette, spacing, solid),
         _marks(clients[specks], DOT, INK, np.clip(40 / np.sqrt(len(specks) + 1), 2, 4)),
         *_crosses(clients[crosses]),
-        *_rings(centers[hubs], colors[hubs], ring),
+        *marks,
         "</g>",
     ]
-    caption = _key(areas, solid, len(missed) > 0)
     if len(moved):
         caption.append(tr("Black dots are clients that move."))
-    if len(sited) <= LABELS:
-        first = sited[np.argsort(-plan.loads[sited], kind="stable")]
+    if len(first) <= LABELS:
         titles = [plan.title(center) for center in first.tolist()]
         names, named = labels(centers[first] / GRAIN, titles, ring / 2, (WIDTH, sheet.height))
         layers.append(names)
-        if named < len(sited):
+        if named < len(first):
             caption.append(tr("Centers are labelled where there is room."))
     for drawn, total, message in (
         (len(dots), len(served), tr("{} of the {} assigned clients are drawn.")),
@@ -133,7 +151,7 @@ def map_card(plan: Plan, colors: Ints, areas: Areas | None, check: Check) -> str
             caption.append(message.format(figure(drawn), figure(total)))
     bar, caveat = scale_bar(plan.crs, sheet.to_layer, sheet.box, sheet.height + FOOT - 5)
     drawing = picture(WIDTH, sheet.height + FOOT, tr("Map of the clusters"), [*layers, bar])
-    return card(tr("Map"), drawing + quiet(" ".join([*caption, caveat]).strip()), "map")
+    return card(tr("Map"), drawing + legend + quiet(" ".join([*caption, caveat]).strip()), "map")
 
 
 def _key(areas: Areas | None, solid: bool, missed: bool) -> list[str]:
@@ -148,11 +166,13 @@ def _key(areas: Areas | None, solid: bool, missed: bool) -> list[str]:
     return [key, tr("Red crosses are not served.")] if missed else [key]
 
 
-def _areas(plan: Plan, sheet: _Sheet, colors: Ints, areas: Areas, solid: bool) -> Iterator[str]:
+def _areas(
+    sheet: _Sheet, hues: Ints, palette: Sequence[str], areas: Areas, solid: bool
+) -> Iterator[str]:
+    """Each area's hue is a position in the palette, or past it for a client that is not served."""
     owners = np.array(list(sheet.outlines), dtype=np.intp)
-    hues = np.append(colors, len(PALETTE))[owners if areas.of_centers else plan.labels[owners]]
     width = GRAIN * float(np.clip(10 / np.sqrt(len(owners) + 1), 0.35, 1.2))
-    for own, color in zip(members(hues, len(PALETTE) + 1), (*PALETTE, UNASSIGNED)):
+    for own, color in zip(members(hues[owners], len(palette) + 1), (*palette, UNASSIGNED)):
         opacity = 0.6 if solid and color != UNASSIGNED else 0.2
         yield (
             f'<g fill="{color}" fill-opacity="{opacity}" fill-rule="evenodd" '
@@ -163,20 +183,22 @@ def _areas(plan: Plan, sheet: _Sheet, colors: Ints, areas: Areas, solid: bool) -
         yield "</g>"
 
 
-def _lines(plan: Plan, sheet: _Sheet, colors: Ints) -> Iterator[str]:
+def _lines(plan: Plan, sheet: _Sheet, hues: Ints, palette: Sequence[str]) -> Iterator[str]:
     if len(plan.shares.client) <= LINES:
         ends = np.hstack([sheet.clients[plan.shares.client], sheet.centers[plan.shares.center]])
-        for own, color in zip(members(colors[plan.shares.center], len(PALETTE)), PALETTE):
+        for own, color in zip(members(hues, len(palette)), palette):
             path = "".join("M{} {}L{} {}".format(*line) for line in ends[own].tolist())
             yield stroke(path, color, GRAIN * 0.7, 'opacity=".4"')
 
 
-def _dots(points: Ints, colors: Ints, spacing: int, tiny: bool) -> list[str]:
+def _dots(
+    points: Ints, colors: Ints, palette: Sequence[str], spacing: int, tiny: bool
+) -> list[str]:
     """`tiny` dots stand for areas that are too small to see."""
     width = 2.2 if tiny else float(np.clip(170 / np.sqrt(len(points) + 1), 2.2, 7))
     if spacing:  # on a grid, large dots close up into areas
         points = points // spacing * spacing + spacing // 2
-    return _colored(points, colors, max(width, 1.35 * spacing / GRAIN))
+    return _colored(points, colors, palette, max(width, 1.35 * spacing / GRAIN))
 
 
 def _crosses(points: Ints) -> list[str]:
@@ -187,12 +209,12 @@ def _crosses(points: Ints) -> list[str]:
 
 
 def _rings(points: Ints, colors: Ints, width: float) -> list[str]:
-    inner = _colored(points, colors, width - min(4.5, 0.55 * width))
+    inner = _colored(points, colors, PALETTE, width - min(4.5, 0.55 * width))
     return [_marks(points, DOT, INK, width), *inner]
 
 
-def _colored(points: Ints, colors: Ints, width: float) -> list[str]:
-    by_color = zip(members(colors, len(PALETTE)), PALETTE)
+def _colored(points: Ints, colors: Ints, palette: Sequence[str], width: float) -> list[str]:
+    by_color = zip(members(colors, len(palette)), palette)
     return [_marks(points[own], DOT, color, width) for own, color in by_color]
 
 

@@ -11,6 +11,7 @@ import numpy as np
 
 from ...core.surface import Floats, number
 from ..colors import INK
+from ..formatting import round_step
 from .svg import GRID, MUTED, ROUND, picture, shortened, stroke, text, width_of
 
 WIDTH, HEIGHT = 400, 240
@@ -135,12 +136,6 @@ class Plot:
         if shape:
             self._shapes.append(shape)
             self._keys[name] = color
-
-
-def round_step(least: float) -> float:
-    """The smallest 1, 2 or 5 times a power of ten that is at least `least`."""
-    decade = 10.0 ** math.floor(math.log10(least))
-    return next(m * decade for m in (1, 2, 5, 10) if m * decade >= least * (1 - 1e-9))
 
 
 def _short(value: float, last: float) -> str:

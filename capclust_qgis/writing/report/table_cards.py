@@ -9,6 +9,7 @@ import numpy as np
 from ...core.surface import Floats, Ints, gap_in_words, totals
 from ...shared.text import tr
 from ...shared.values import as_text
+from ..facility_look import role_names
 from ..formatting import decimals_for, distance_scale, figure, figure_below, percent
 from ..plan import Plan, Second
 from .page import card, paragraph, quiet, table
@@ -23,7 +24,8 @@ def cost_card(plan: Plan) -> str:
     rows = [(tr("This plan"), scale.show(plan.cost))]
     if plan.verdict and plan.verdict.best_cost is not None:
         rows.append((tr("The best plan found"), scale.show(plan.verdict.best_cost)))
-    if plan.lower_bound is not None and not _is_best(plan):
+    telling = plan.travel_first or plan.certified
+    if plan.lower_bound is not None and telling and not _is_best(plan):
         bound = f"{figure_below(plan.lower_bound / scale.divisor)} {scale.unit}".strip()
         rows.append((tr("{0} costs less than").format(_no_plan(plan)), bound))
     lines = [objective.in_words()]
@@ -39,6 +41,8 @@ def cost_card(plan: Plan) -> str:
 
 def _no_plan(plan: Plan) -> str:
     """Of those that the bound is for."""
+    if plan.served_first:
+        return tr("No plan that serves as much")
     if plan.equal:
         return tr("No plan with loads as equal")
     return tr("No plan within the limits") if plan.verdict else tr("No plan")
@@ -54,6 +58,10 @@ def _proof(plan: Plan) -> str:
         return tr("{0} costs less.").format(_no_plan(plan))
     if plan.verdict or plan.changes:  # neither aims at ε
         return ""
+    if plan.served_first and not plan.certified:
+        return tr("The demand that is served comes first. The cost only decides among equals.")
+    if not (plan.travel_first or plan.certified):
+        return tr("The number of centers comes first. The cost only decides among equals.")
     message = tr("The result is valid, but the {} that was asked for is not proven.")
     if plan.certified:
         message = tr("The gap between them is within the {} that was asked for.")
@@ -71,9 +79,13 @@ def changes_card(plan: Plan) -> str:
         (plan.of_loads(tr("Largest load")), changes.span[1], after[1]),
         (scale.title(tr("Cost")), changes.cost / scale.divisor, plan.cost / scale.divisor),
     ]
+    note = tr("Before: with today's demands, and without the new clients.")
+    if plan.served_first:
+        figures.insert(0, (plan.of_loads(tr("Served")), changes.served, plan.total_served))
+        note += " " + tr("Each cost is for those who are served, so it rises with their number.")
     rows = [[name, figure(old), figure(new)] for name, old, new in figures]
     markup = table(["", tr("Before"), tr("After")], rows)
-    markup += quiet(tr("Before: with today's demands, and without the new clients."))
+    markup += quiet(note)
     return card(tr("What changed"), markup)
 
 
@@ -106,19 +118,24 @@ def centers_card(plan: Plan, colors: Ints) -> str:
         return ""
     kind = tr("Territory") if plan.territorial else tr("Center")
     texts = [(kind, [plan.title(center) for center in range(count)])]
+    if own := plan.facilities:
+        texts.append((tr("Role"), [role_names()[role] for role in own.roles[:count]]))
     if plan.center_groups:
         texts.append((tr("Group"), [as_text(group) for group in plan.center_groups[:count]]))
     numbers = list(map(str, plan.cluster_ids[:count]))
     ids = [] if numbers == texts[0][1] else [("ID", numbers)]
     head, columns = zip(*texts, *ids, *_amounts(plan, count), *_trips(plan, count))
     notes = [tr("ID is {0} in the assignments.").format(plan.field("CLUSTER_ID"))] if ids else []
+    if plan.facilities:
+        notes.append(tr("At stake: the demand that would go unserved if this one alone closed."))
     if plan.demand_name:
         message = tr("Averages are weighted by {0}; MEAN_DIST in the layers is not.")
         notes.append(message.format(plan.demand_name))
     if len(plan.centers) > ROWS:
         message = tr("The first {} of {} centers. The layer of centers has them all.")
         notes.append(message.format(figure(ROWS), figure(len(plan.centers))))
-    markup = quiet(" ".join(notes)) + table(head, list(zip(*columns)), range(len(texts)), colors)
+    keys = () if plan.facilities else colors
+    markup = quiet(" ".join(notes)) + table(head, list(zip(*columns)), range(len(texts)), keys)
     return card(tr("Territories") if plan.territorial else tr("Centers"), markup, "centers")
 
 
@@ -146,6 +163,9 @@ def _amounts(plan: Plan, count: int) -> list[Column]:
     if plan.changes:
         columns.append(shown(tr("Load before"), plan.changes.loads))
     columns.append(shown(load, plan.loads))
+    if plan.facilities:
+        at_stake = np.where(plan.is_open, plan.facilities.worth, np.nan)
+        columns.append(shown(tr("At stake"), at_stake))
     if plan.band:
         columns.append(off_mean(plan.loads))
     elif plan.limited:
@@ -156,7 +176,7 @@ def _amounts(plan: Plan, count: int) -> list[Column]:
             columns.append(used(second.loads, np.full(count, second.capacity)))
         elif plan.band:
             columns.append(off_mean(second.loads))
-    if plan.pieces is not None and (plan.pieces > 1).any():
+    if plan.pieces is not None and not plan.facilities and (plan.pieces > 1).any():
         columns.append(shown(tr("Pieces"), plan.pieces))
     return columns
 

@@ -71,8 +71,8 @@ def best_plan(job, distance, demand, rules):
 
 def checked(job, distance, demand, rules, **more):
     """Checks all that does not rest on the search. Returns the result, its figures and the best."""
-    siting = facilities(**job, demand=demand, **rules, **more)
-    result, existing = siting.after, job["existing"]
+    result = facilities(**job, demand=demand, **rules, **more)
+    siting, existing = result._trace.siting, job["existing"]
     centers = result.center_indices.tolist()
     assert sum(site < existing for site in centers) == existing - job["close"]
     assert sum(site >= existing for site in centers) <= job["add"]
@@ -134,21 +134,21 @@ def test_a_center_moves_only_where_it_still_backs_those_who_need_it():
 
 
 def test_a_client_with_one_center_in_reach_is_told_why_it_is_not_served():
-    found = facilities(line(0, 10, 99), line(0, 5), 2, add=0, max_distance=5, reached_by=2).after
+    found = facilities(line(0, 10, 99), line(0, 5), 2, add=0, max_distance=5, reached_by=2)
     assert [STATUSES[each] for each in found.status] == ["assigned", "too few centers", "too far"]
 
 
 def test_a_second_facility_on_one_spot_stays_shut_unless_it_is_a_backup():
     job = {"points": line(0, 0, 1), "sites": line(0, 0), "existing": 1, "max_distance": 3}
-    assert facilities(**job).after.loads.tolist() == [3]
-    assert facilities(**job, reached_by=2).after.center_indices.tolist() == [0, 1]
+    assert facilities(**job).loads.tolist() == [3]
+    assert facilities(**job, reached_by=2).center_indices.tolist() == [0, 1]
 
 
 def test_what_is_at_stake_is_exact_beyond_32_bits():
     """In thousandths, the demand is 1.5e10 units. Any two centers can be filled to the brim."""
     demand, room = np.array([5e6, 7e6 + 1e-3, 3e6]), np.array([5e6 + 0.25, 8e6, 3e6 + 1e-3])
     job = {"add": 0, "demand": demand, "capacity": room, "max_distance": 11}
-    worth = facilities(line(0, 10, 20), line(-1, 10, 21), 3, **job).worth
+    worth = facilities(line(0, 10, 20), line(-1, 10, 21), 3, **job)._trace.siting.worth
     assert worth.demand == pytest.approx(demand.sum() - (room.sum() - room), abs=1e-6)
 
 

@@ -8,7 +8,7 @@ from qgis.core import QgsProcessingParameterDefinition
 from qgis.gui import QgsProcessingLayerOutputDestinationWidget, QgsProcessingToolboxProxyModel
 from qgis.PyQt.QtCore import QModelIndex, QUrl
 
-ALGORITHMS = ["cluster", "assign", "territories", "curve", "evaluate"]
+ALGORITHMS = ["cluster", "assign", "facilities", "territories", "curve", "evaluate"]
 TOPICS = ["Clients", "Limits", "Centers", "Roads", "Own costs", "Present plan", "Goal", "Search"]
 UNITS = {
     "CAPACITY": "demand",
@@ -47,10 +47,10 @@ def found(words):
         ("territory", {"territories"}),
         ("districts", {"territories"}),
         ("catchments", {"assign"}),
-        ("location-allocation", {"cluster", "assign"}),
-        ("Location allocation", {"cluster", "assign"}),
-        ("coverage", {"cluster"}),
-        ("p-median", {"cluster"}),
+        ("location-allocation", {"cluster", "assign", "facilities"}),
+        ("Location allocation", {"cluster", "assign", "facilities"}),
+        ("coverage", {"cluster", "facilities"}),
+        ("p-median", {"cluster", "facilities"}),
         ("equal size", {"cluster", "territories"}),
     ],
 )

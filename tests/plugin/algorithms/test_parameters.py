@@ -21,7 +21,7 @@ SHARED = {
     **{"VALUE_BOTH": None, "DEFAULT_DIRECTION": 2},
     **dict.fromkeys(["IMBALANCE", "BOUNDARY", "SECOND_DEMAND_FIELD", "SECOND_CAPACITY"]),
     **dict.fromkeys(["CURRENT_FIELD", "LOCK_FIELD", "MAX_MOVES", "TABLE_CRS", "ENCODING"]),
-    "CONTIGUOUS": False,
+    **{"CONTIGUOUS": False, "REPORT_FIELD": None},
 }
 OWN = {
     "cluster": {
@@ -32,7 +32,7 @@ OWN = {
 }
 OUTPUTS = {"ASSIGNMENTS", "CENTERS", "LINES", "TERRITORIES", "REPORT"}
 FIGURES = {"COST", "LOWER_BOUND", "GAP", "CERTIFIED", "UNASSIGNED"}
-FIGURES |= {"K_USED", "K_BOUND", "MEAN_DISTANCE", "MOVES"}
+FIGURES |= {"K_USED", "K_BOUND", "MEAN_DISTANCE", "MOVES", "SERVED", "SERVED_BOUND"}
 
 
 @pytest.mark.parametrize("name", OWN)

@@ -32,7 +32,7 @@ def test_capacity_sends_a_client_to_the_far_center(cluster):
 def test_outputs_have_the_promised_fields(cluster):
     run = cluster(line([0, 1], name=["a", "b"]), K=1)
     assert run.layer("ASSIGNMENTS").fields().names() == (
-        ["name", "CLUSTER_ID", "DISTANCE", "SERVED", "STATUS", "UNSERVED"]
+        ["name", "CLUSTER_ID", "DISTANCE", "SERVED", "STATUS", "UNSERVED", "NEAR_DIST"]
     )
     assert run.layer("CENTERS").fields().names() == (
         ["name", "CLUSTER_ID", "CLIENTS", "LOAD", "CAPACITY", "USED_PCT", "MEAN_DIST", "MAX_DIST"]

@@ -100,7 +100,7 @@ def test_unserved_is_what_the_shares_leave(assign, demand, capacity, left):
         ALLOW_UNASSIGNED=True,
     )
     assert (run.column("SERVED"), run.column("UNSERVED")) == ([capacity, capacity, 0], [0, 0, left])
-    assert run["ASSIGNMENTS"].fields().names()[-3:] == ["STATUS", "HUB_ID", "UNSERVED"]
+    assert run["ASSIGNMENTS"].fields().names()[-4:] == ["STATUS", "HUB_ID", "UNSERVED", "NEAR_DIST"]
 
 
 @pytest.mark.parametrize(
