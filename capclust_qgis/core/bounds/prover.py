@@ -70,6 +70,7 @@ class Prover:
         self.nearest_site = -np.inf  # the nearest-site bound, if it was needed
         self.impossible = False  # proven: no solution is valid
         self.serves_most = False  # proven: no solution serves more than the best
+        self.servable = np.inf  # proven: no solution serves more demand
         self.needs = 0.0  # proven: no fewer centers serve everyone
         self.is_optimal_flow = False
         self.fractions = Fractions(NONE, np.zeros(0))  # the last that the bound opened
@@ -123,11 +124,20 @@ class Prover:
         self.impossible |= impossible or needs > self.problem.k
         self.serves_most |= serves_most
 
+    def accept_servable(self, most: float, best: Solution | None = None) -> None:
+        """Takes a bound on the demand served, and tells whether `best` meets the lowest."""
+        self.servable = min(self.servable, most)
+        if best and best.valid and not best.rank.stranded:
+            served = self.problem.total - best.unserved
+            self.serves_most |= served >= self.servable
+            self.servable = served if self.serves_most else self.servable
+
     def accept_flow(self, flow: Solution) -> None:
         """Takes note of the optimal split flow to centers that are all there is to choose."""
         self.is_optimal_flow = self.serves_most = flow.problem is self.problem
         self.impossible = not flow.valid
         if flow.valid:
+            self.accept_servable(self.problem.total - flow.unserved)
             self._prove(flow_bound(flow), flow)
 
     def accept_nearest_site(self, best: Solution) -> None:

@@ -1,59 +1,60 @@
 """A proven lower bound on the number of centers, from the dual of the covering LP.
 
-Where the coverage matrix is aggregated, the multipliers are evaluated on real clients and sites.
+A solution must collect the multipliers of all that it serves. So it has at least as many centers as
+it takes of the largest gains to add up to that. Any multipliers will do that are not negative.
 """
 
 from __future__ import annotations
 
-import numpy as np
-from scipy.sparse import identity
+from dataclasses import replace
+from typing import NamedTuple
 
-from ..base.arrays import Bools, Floats, totals
+import numpy as np
+
+from .. import margins
+from ..base.arrays import NONE, Bools, Floats, Ints, least_in_group, sum_before, totals
 from ..base.control import Control, Hurry
 from ..model.problem import Problem
 from ..tuning import covering as tuning
 from . import free_positions
-from .coverage import CoverageMatrix, blocks, coverage_matrix, crowding, in_reach, largest
-from .covering_dual import (
-    BoundRange,
-    CoveringLP,
-    capacity_prices,
-    centers_for,
-    collected,
-    dual_bound,
-)
-from .multiplicative_weights import TINY, best_multipliers
+from .coverage import CoverageMatrix, coverage_matrix, crowding, in_reach, largest
+from .covering_lp import Columns, CoveringLP
+from .dominance import undominated
+from .multiplicative_weights import TINY, Weights
+
+
+class BoundRange(NamedTuple):
+    """A bound below the least is of no use, and one above the most of no more use."""
+
+    least: float = 1
+    most: float = np.inf
+    effort: float = 1.0
+
+
+class Needed(NamedTuple):
+    centers: int = 0  # no fewer centers will do
+    core: Ints = NONE  # the sites that the LP favours, where they are a choice from many
 
 
 def centers_needed(
     matrix: CoverageMatrix, spare: float, wanted: BoundRange, control: Control, hurry: Hurry
-) -> int:
-    """No fewer centers leave at most `spare` of the counted demand out."""
+) -> Needed:
+    """To leave at most `spare` of the counted demand out: by reach, and with each capacity."""
     if not matrix.pairs.nnz:
-        return 0
-    plain, bound, limits = _by_reach(matrix, spare), 0, matrix.problem.limits
-    capacitated = [
-        (at, plain._replace(demand=matrix.amounts[:, at], high=limits[at].high[matrix.sites]))
-        for at in matrix.binding(spare)
-    ]
-    for amount, lp in [(0, plain), *capacitated]:
-        rough = not (matrix.exact or spare) and lp is plain
-        aim = wanted._replace(least=max(wanted.least, bound + 1))
-        effort = tuning.ROUGH_ASCENT if rough or (capacitated and lp is plain) else 1.0
-        multipliers = best_multipliers(lp, aim, effort, control, hurry)
-        if rough:
-            lp = _on_every_site(matrix, lp, multipliers)
-            bound = dual_bound(lp, multipliers, control)
-            if bound < wanted.most and not hurry():
-                multipliers = best_multipliers(lp, aim, 1.0, control, hurry)
-                bound = max(bound, dual_bound(lp, multipliers, control))
-        elif matrix.exact:
-            bound = max(bound, dual_bound(lp, multipliers, control))
-        else:
-            bound = max(bound, _bound_on_all(matrix, lp, amount, multipliers, control, hurry))
-        if bound >= wanted.most or (hurry() and lp.high is not None):
-            break
-    return bound
+        return Needed()
+    amounts = matrix.binding(spare) or [0] * bool(spare)
+    found = Needed()
+    for amount in amounts:
+        columns = Columns(matrix.problem, matrix.reusable, amount)
+        lp = columns.lp((matrix.row_of >= 0) * 1.0, tuning.LP_SIZE * matrix.size, control, hurry)
+        count, core, _ = _ascent(lp, spare, wanted, 1.0, control, hurry)
+        found = max(found, Needed(count * lp.complete, core), key=lambda each: each.centers)
+        found = found if len(found.core) else found._replace(core=core)
+        wanted = wanted._replace(least=max(wanted.least, found.centers + 1))
+    if spare or found.centers >= wanted.most or (amounts and hurry()):
+        return found
+    plain = _by_reach(matrix, wanted, tuning.ROUGH_ASCENT if amounts else 1.0, control, hurry)
+    return Needed(max(found.centers, plain.centers), found.core if amounts else plain.core)
 
 
 def needed_anywhere(
@@ -63,104 +64,140 @@ def needed_anywhere(
     wanted: BoundRange,
     control: Control,
     hurry: Hurry,
-) -> int:
+) -> Needed:
     """The same for free centers."""
     bound = 0
     for relaxed in free_positions.relaxations(problem):
         if bound < wanted.most and not hurry():
             matrix = coverage_matrix(relaxed, counted, crowding(relaxed), reusable=True)
-            bound = max(bound, centers_needed(matrix, spare, wanted, control, hurry))
-    return bound
+            bound = max(bound, centers_needed(matrix, spare, wanted, control, hurry).centers)
+    return Needed(bound)
 
 
 def evenly_needed(matrix: CoverageMatrix, spare: float, control: Control) -> int:
     """The bound with no ascent: a client's multiplier is its part of the fullest reach it is in."""
     if not (matrix.exact and matrix.pairs.nnz):
         return 0
-    lp = _by_reach(matrix, spare)
+    lp = _uncapacitated(matrix)
     bulk = np.maximum(lp.demand, 1.0) if spare else np.ones(len(lp.demand))
     fullest = np.maximum(largest(matrix.pairs, matrix.by_column @ bulk), 1)
-    return dual_bound(lp, bulk / fullest, control)
+    return _dual_bound(lp, bulk / fullest, spare, control)[0]
 
 
-def _by_reach(matrix: CoverageMatrix, spare: float) -> CoveringLP:
-    demand, least = matrix.amounts[:, 0], matrix.required * 1.0
-    return CoveringLP(matrix.pairs, demand, None, least, matrix.copies, spare)
+def _uncapacitated(matrix: CoverageMatrix) -> CoveringLP:
+    columns, demand = np.arange(len(matrix.starts)), matrix.amounts[:, 0]
+    limits = np.full(len(columns), np.inf), matrix.required * 1.0, matrix.copies
+    return CoveringLP(
+        matrix.by_column, demand, np.ones(len(demand)), *limits, columns, matrix.sites
+    )
 
 
-def _on_every_site(matrix: CoverageMatrix, lp: CoveringLP, multipliers: Floats) -> CoveringLP:
+def _by_reach(
+    matrix: CoverageMatrix, wanted: BoundRange, effort: float, control: Control, hurry: Hurry
+) -> Needed:
+    """Set covering's multipliers lie on a few outer clients, so a sample of rows loses little."""
+
+    def ascent(lp: CoveringLP, effort: float) -> tuple[int, Ints, Floats]:
+        """On the rows and columns that are not dominated."""
+        pairs, multipliers = lp.by_row, np.zeros(len(lp.demand))
+        rows = np.flatnonzero((np.diff(pairs.indptr) > 0) & (pairs @ lp.least == 0))
+        if not len(rows):
+            return int(lp.least.sum()), NONE, multipliers
+        kept, columns = undominated(pairs[rows], control)
+        some = lp.rows(rows[kept]).columns(np.union1d(columns, np.flatnonzero(lp.least)))
+        some = replace(some, most=np.where(some.least > 0, 1.0, np.inf))  # they stand in for others
+        bound, core, multipliers[rows[kept]] = _ascent(some, 0.0, wanted, effort, control, hurry)
+        return max(bound, _dual_bound(lp, multipliers, 0.0, control)[0]), core, multipliers
+
+    lp = _uncapacitated(matrix)
+    if matrix.exact:
+        return Needed(ascent(lp, effort)[0])
+    multipliers = ascent(lp, tuning.ROUGH_ASCENT)[2]
+    lp, rows = _on_every_site(matrix, lp, multipliers)
+    bound = _dual_bound(lp, multipliers[rows], 0.0, control)[0]
+    if bound >= wanted.most or hurry():
+        return Needed(bound)
+    return Needed(max(bound, ascent(lp, effort)[0]))
+
+
+def _on_every_site(
+    matrix: CoverageMatrix, lp: CoveringLP, multipliers: Floats
+) -> tuple[CoveringLP, Ints]:
     """The first clients of as many rows as fit in memory, the dearest, with every site."""
     rivals = np.maximum(largest(matrix.pairs, largest(matrix.by_column, multipliers)), TINY)
     order = np.argsort(-multipliers / rivals, kind="stable")
     order = order[multipliers[order] > 1e-4 * rivals[order]]
     sizes = (matrix.pairs @ matrix.sizes)[order]
     rows = np.sort(order[np.cumsum(sizes) - sizes < 2 * tuning.MATRIX_ENTRIES])
-    some = in_reach(matrix.problem, matrix.clients[rows], matrix.twins)
-    pairs = identity(len(multipliers), format="csr")[:, rows] @ some
-    most = np.full(len(matrix.twins), np.inf if matrix.reusable else 1.0)
-    return lp._replace(pairs=pairs, least=np.repeat(lp.least, matrix.sizes), most=most)
+    reach = in_reach(matrix.problem, matrix.clients[rows], matrix.twins).T.tocsr()
+    unlimited = np.full(len(matrix.twins), np.inf)
+    least, most = np.repeat(lp.least, matrix.sizes), unlimited if matrix.reusable else unlimited**0
+    columns = unlimited, least, most, np.arange(len(most)), matrix.twins
+    return CoveringLP(reach, lp.demand[rows], lp.need[rows], *columns), rows
 
 
-def _bound_on_all(
-    matrix: CoverageMatrix,
-    lp: CoveringLP,
-    amount: int,
-    multipliers: Floats,
-    control: Control,
-    hurry: Hurry,
-) -> int:
-    """The dual bound with every real site measured against each client that has a multiplier.
+def _ascent(
+    lp: CoveringLP, spare: float, wanted: BoundRange, effort: float, control: Control, hurry: Hurry
+) -> tuple[int, Ints, Floats]:
+    """The bound, the sites of the working set, and the multipliers."""
+    if not lp.reach.nnz:
+        return 0, NONE, np.zeros(len(lp.demand))
+    effort *= wanted.effort
+    weights, bound, end = Weights(lp, control, spare), 0, control.work + effort * tuning.ASCENT_WORK
+    best, most = weights.mean, -1.0
+    while weights.steps < effort * tuning.COUNT_STEPS:
+        weights.advance(tuning.STEPS_A_CHECK)
+        count, gains = _dual_bound(lp, weights.mean, spare, control, turns=2)
+        if count >= most:
+            best, most, bound = weights.mean, count, count
+        weights.renew(gains)
+        goal = min(np.ceil(weights.size * (1 + 2 / weights.steps)), wanted.most)
+        settled = bound >= wanted.most or weights.steps >= tuning.ASCENT_STEPS
+        if (settled and (goal < wanted.least or bound >= goal)) or control.work > end or hurry():
+            break
+    core = np.union1d(weights.columns, least_in_group(lp.group, -gains))
+    return bound, lp.sites[core], best
 
-    With any price on its capacity, a gain is at most that of the capacity, and what each client's
-    multiplier is above that of its demand.
+
+def _dual_bound(
+    lp: CoveringLP, multipliers: Floats, spare: float, control: Control, turns: int = 4
+) -> tuple[int, Floats]:
+    """The best from these multipliers, also once each is divided by the best gain in its reach.
+
+    A row without a column counts for nothing. The gains are those before any division.
     """
-    problem, sites = matrix.problem, matrix.twins
-    demand, high = problem.amounts[:, amount], problem.limits[amount].high[sites]
-    prices, values = np.zeros(len(sites)), _on_clients(matrix, lp, multipliers, demand)
-    counted = np.flatnonzero(matrix.row_of >= 0)
-    if lp.high is not None:
-        prices = np.repeat(capacity_prices(lp, multipliers), matrix.sizes)
-    clients, required = np.flatnonzero(values), problem.is_required[sites]
-    effort = (matrix.pairs @ matrix.sizes)[matrix.row_of[clients]].sum()
-    most, bound = np.full(len(sites), np.inf if matrix.reusable else 1.0), 0
-    for turn in range(2 * (effort <= tuning.STREAMED_PAIRS)):
-        gains = prices * high
-        for rows, columns, near in blocks(problem, clients, sites):
-            value = values[clients[rows]]
-            if lp.high is None:
-                gains[columns] += value @ near
-            else:
-                above = value[:, None] - demand[clients[rows], None] * prices[columns]
-                gains[columns] += (np.maximum(above, 0.0) * near).sum(axis=0)
-            control.spend(near.size)
-            if turn and hurry():
-                return bound
-        needs = collected(values[counted], demand[counted], lp.spare).sum(keepdims=True)
-        bound = max(bound, centers_for(needs, np.zeros(len(sites), np.intp), gains, required, most))
-        if turn == 0:
-            best = np.maximum.reduceat(gains * ~required, matrix.starts)
-            scale = np.maximum(largest(matrix.pairs, best), 0.5)
-            values[counted] /= scale[matrix.row_of[counted]]
-            if lp.high is not None:
-                prices = np.repeat(capacity_prices(lp, multipliers / scale), matrix.sizes)
-    return bound
+    required, bound, first = lp.least > 0, 0, None
+    multipliers = multipliers * (np.diff(lp.by_row.indptr) > 0)
+    part = np.zeros(sum(lp.reach.shape), dtype=np.intp) if spare else lp.parts
+    of_column, of_row = part[: len(required)], part[len(required) :]
+    for _ in range(turns):
+        control.spend(lp.reach.nnz * (3 if lp.binding.any() else 1) // 2)
+        gains = lp.gains(multipliers)
+        first = gains if first is None else first
+        needs = totals(of_row, _collected(multipliers, lp.demand, spare), part.max() + 1)
+        bound = max(bound, _centers_for(needs, of_column, gains, required, lp.most))
+        multipliers = multipliers / np.maximum(largest(lp.by_row, gains * ~required), 0.5)
+    return bound, gains if first is None else first
 
 
-def _on_clients(
-    matrix: CoverageMatrix, lp: CoveringLP, multipliers: Floats, demand: Floats
-) -> Floats:
-    """(clients,) each row's multiplier, on as few of its clients as will do.
+def _collected(multipliers: Floats, demand: Floats, spare: float) -> Floats:
+    """(rows,) what a solution collects of each, if it leaves out the dearest that it may."""
+    if not spare:
+        return multipliers
+    order = np.argsort(-multipliers / np.maximum(demand, 1e-100))
+    kept = np.empty(len(multipliers))
+    kept[order] = np.clip((np.cumsum(demand[order]) - spare) / np.maximum(demand[order], 1), 0, 1)
+    return multipliers * kept * (demand > 0)
 
-    With capacities that is all of them. With a spare, it is so many that none is dearer for
-    its demand than the dearest row, or else a solution would leave just those out.
-    """
-    values, row = np.zeros(len(demand)), matrix.row_of
-    part = np.ones(len(multipliers))
-    if lp.high is None:
-        part = multipliers / np.maximum(lp.demand, 1.0)
-        part = 2 * part / part.max(initial=TINY)
-    kept = (row >= 0) & (np.random.default_rng(0).random(len(row)) < part[row])
-    kept[matrix.clients] = True
-    held = np.maximum(totals(row[kept], demand[kept], len(multipliers)), 1.0)
-    values[kept] = (multipliers / held)[row[kept]] * demand[kept]
-    return values
+
+def _centers_for(needs: Floats, part: Ints, gains: Floats, required: Bools, most: Floats) -> int:
+    """The centers that it takes for each part's gains to meet its need, the required ones first."""
+    met = totals(part[required], gains[required], len(needs))
+    needs = needs * (1 - margins.COVERING_DUAL) - met
+    order = np.flatnonzero(~required & (gains > 0))
+    order = order[np.lexsort((-gains[order], part[order]))]
+    part, gains = part[order], gains[order]
+    most = np.minimum(most[order], np.ceil(np.maximum(needs[part], 0.0) / gains))
+    offered = np.minimum(gains * most, np.maximum(needs[part], 0.0))
+    missing = needs[part] - sum_before(part, offered) - margins.COVERING_DUAL * offered.sum()
+    return int(required.sum() + min(np.clip(np.ceil(missing / gains), 0, most).sum(), 1e15))

@@ -5,53 +5,124 @@ Rounds see only the clients that a center has, and are slow to find those that n
 
 from __future__ import annotations
 
-from functools import partial
-
 import numpy as np
 
+from ..assignment.flow import optimal_flow
 from ..assignment.single_source import best_assignment
 from ..base.arrays import Centers
+from ..base.control import Hurry
 from ..bounds.mip import is_small
+from ..heuristics.alternation import alternate
 from ..model.goal import Goal
 from ..scheme.counts import fewest_centers
+from ..search.lp_rounding import rounded
 from ..search.search import Budget, Search, Step
 from ..search.steps import FITTING, IMPROVING
 from ..tuning import covering as tuning
-from .covering_dual import BoundRange
+from .coverage import likely_cover, only_at
+from .most_served import MostServed
 from .set_cover import Covers
 
+REACHING = "Reaching the most demand"
 
-def cover(search: Search, budget: Budget, fitting: bool = True) -> None:
-    """A new start from centers that serve everyone, or else the most, whatever that costs.
 
-    While it is `fitting`, the time limit cannot end it. The flow to centers that are all full is
-    slow, so on more pairs than an exact matrix holds they wait until a level has failed.
-    """
-    problem, improver, k = search.problem, search.improver, search.problem.k
+def cover(search: Search, budget: Budget) -> None:
+    """A new start from centers that serve everyone, or else the most, whatever that costs."""
+    if search.problem.service.partial:
+        _serve_more(search, budget, lambda: budget.enough(search.best))
+    else:
+        _serve_all(search, budget, lambda: budget.enough(search.best))
+
+
+def _serve_all(search: Search, budget: Budget, hurry: Hurry) -> None:
+    problem, k = search.problem, search.problem.k
     goal = Goal(0.0, not problem.service.partial)
-    covers = Covers(problem, goal, improver.rng, search.control, search.best.centers)
+    covers = Covers(problem, goal, search.rng, search.control, search.best.centers)
     effort = 2 ** (budget.level / 2) / (2 if budget.thorough else 8)
+    if not goal.everyone:  # those that no site reaches stay out in any case
+        covers.possible = True
+    centers, needs = covers.settle(k, effort, hurry, np.inf if goal.everyone else k + 1)
+    search.prover.accept_fit(needs=needs * goal.everyone)
+    if centers is not None:
+        _try(search, centers)
 
-    def hurry() -> bool:
-        return budget.enough(search.best)
 
-    hopeful = (covers.possible or not goal.everyone) and covers.greedy_count <= 1.5 * k
-    if hopeful and covers.fit(k, effort, hurry):
-        _try(search, covers.centers(k))
-    elif goal.everyone and budget.level == 0:
-        search.prover.accept_fit(needs=covers.bound(BoundRange(k + 1, np.inf), hurry))
-    elif not goal.everyone:
-        if fitting and covers.flows.binding and not (covers.coverage.exact or budget.level):
+def _most_served(search: Search) -> MostServed:
+    return MostServed(search.problem, search.rng, search.control)
+
+
+def _aim(search: Search) -> float:
+    terms = search.terms
+    return terms.epsilon if terms.served_first else min(terms.epsilon, tuning.SERVED_GAP)
+
+
+def _start_at_a_maximal_cover(search: Search, budget: Budget) -> None:
+    """Unless many other centers would serve as much. The scheme's own start then travels less."""
+    most, control = search.helper(_most_served), search.control
+    most.improve(_aim(search), control.hurry(tuning.SERVED_SHARE))
+    search.prover.accept_servable(most.bound)
+    if most.is_contested or search.problem.service.reached_by > 1:
+        search.start, search.covering_decides, most.tried = most.centers, True, most.served
+
+
+def _serve_more(search: Search, budget: Budget, hurry: Hurry) -> None:
+    """Rounds of maximal covering, until their gap is proven or they stall."""
+    most, problem = search.helper(_most_served), search.problem
+
+    def settle() -> None:
+        search.prover.accept_servable(most.bound)
+        if most.served > max(search.best.loads.sum(), most.tried):
+            most.tried = most.served
+            _try(search, most.centers)
+        search.covering_decides = most.is_contested and search.best.valid
+
+    settle()
+    while most.is_worth_a_round(_aim(search)) and search.best.loads.sum() < most.bound:
+        most.improve(_aim(search), hurry)
+        settle()
+        if hurry():
             return
-        centers = covers.fullest(k, hurry)
-        if budget.thorough or search.control.remaining > 0 or not covers.flows.binding:
-            _try(search, centers)
+    plain = problem.openings.quota is None and problem.service.reached_by == 1
+    if plain and search.best.unserved > 0 and most.may_serve_all and budget.level <= 2:
+        _serve_all(search, budget, hurry)
 
 
 def _try(search: Search, centers: Centers) -> None:
-    if len(centers):
-        search.offer(best_assignment(search.problem, centers, search.control))
-        search.improver.settle_centers()
+    """A cover is far from compact, so it is re-centered first, with demands split."""
+    problem, control = search.problem, search.control
+    if not len(centers):
+        return
+    keep = search.offer if problem.is_flow else lambda _: None
+    keep(flow := optimal_flow(problem.split, centers, control))
+    with control.until_deadline(control.timed or search.best.valid):
+        flow = alternate(flow, search.improver.sites, tuning.COVER_TURNS, control, keep)
+    if not problem.is_flow and flow.rank < search.best.rank:
+        search.offer(best_assignment(problem, flow.centers, control, flow.prices))
+
+
+def _may_restart(search: Search, budget: Budget) -> bool:
+    known = search.covering_decides and len(search.prover.fractions.shares) > 0
+    listed = search.problem.at_sites and not search.problem.service.rule
+    return known and listed and search.chooses and not search.helper(_most_served).is_contested
+
+
+def _restart(search: Search, budget: Budget) -> None:
+    """Covers among the sites that the bound on the travel opens. Rounding alone would not cover."""
+    problem, best, fractions = search.problem, search.best, search.prover.fractions
+    sites = np.union1d(fractions.centers, best.centers)
+    goal, hurry = Goal(best.unserved, best.serves_all), lambda: budget.enough(search.best)
+    covers = Covers(only_at(problem, sites), goal, search.rng, search.control)
+    for _ in range(tuning.COVER_RESTARTS if budget.level else 1):
+        covers.forget(rounded(problem, fractions, search.rng))
+        if covers.fit(problem.k, tuning.RESTART_EFFORT * 1.5**budget.level, hurry):
+            _try(search, covers.centers(problem.k))
+        if hurry():
+            break
+
+
+def _is_far_from_compact(search: Search, budget: Budget) -> bool:
+    """Rounds on whole demands, or on aggregated clients, would take long to mend that."""
+    return search.covering_decides and search.chooses and not (budget.level or search.is_brief)
 
 
 def _reach_sets_the_number(search: Search, budget: Budget) -> bool:
@@ -78,6 +149,17 @@ def _has_all_its_centers(search: Search) -> bool:
     return len(search.best.centers) == search.problem.k or not search.problem.openings.free
 
 
+def _reach_is_short(search: Search, budget: Budget) -> bool:
+    """Whether k centers seem too few to reach everyone, so that the first goal is to reach most."""
+    problem = search.problem
+    afresh = search.terms.covers and search.chooses and search.start is None
+    if not (afresh and problem.service.partial and problem.pairs.is_sparse):
+        return False
+    if problem.loads.low or problem.service.rule or problem.openings.free:
+        return False
+    return search.terms.served_first or likely_cover(problem) > tuning.SHORT_REACH * problem.k
+
+
 def _may_serve_more(search: Search, budget: Budget) -> bool:
     barred = search.chooses and _has_all_its_centers(search) and not search.problem.pairs.complete
     return barred and search.best.unserved > 0 and not search.prover.serves_most
@@ -90,5 +172,10 @@ def _may_fit(search: Search) -> bool:
 
 COVER_BEFORE_MIP = Step(FITTING, lambda s, b: _may_fit(s) and not is_small(s.problem), cover)
 COVER_AFTER_MIP = Step(FITTING, lambda s, b: _may_fit(s) and is_small(s.problem), cover)
-SERVE_MORE = Step(IMPROVING, _may_serve_more, partial(cover, fitting=False))
+MAXIMAL_COVER = Step(REACHING, _reach_is_short, _start_at_a_maximal_cover)
+SERVE_MORE = Step(
+    REACHING, _may_serve_more, lambda s, b: _serve_more(s, b, s.control.hurry(tuning.SERVED_SHARE))
+)
 FEWER_CENTERS = Step(IMPROVING, _reach_sets_the_number, _start_from_a_cover)
+RECENTER = Step(IMPROVING, _is_far_from_compact, lambda s, b: _try(s, s.best.centers))
+RESTART = Step(IMPROVING, _may_restart, _restart)

@@ -46,6 +46,7 @@ class CoverageMatrix:
     starts: Ints  # (columns,) into `twins`
     reusable: bool  # any number of centers may stand at one site
     exact: bool
+    size: int  # the entries that it may have, about
 
     @property
     def sites(self) -> Ints:
@@ -130,14 +131,14 @@ def coverage_matrix(
     clients, sites = _aggregation(problem, crowd, size)
     exact = clients.max() < 2 and sites.max() < 2
     rank, nearest_clients = metric.groups(1), metric.nearest_clients()[pool]
-    places = _cells(problem, clients)[firsts(stacks)][stacks]
+    places = client_groups(problem, clients)[firsts(stacks)][stacks]
     counting = np.flatnonzero(counted)
     heads = counting[firsts(places[counting])]
     heads = heads[np.argsort(rank[heads], kind="stable")]
     row_of = np.full(places.max() + 1, -1)
     row_of[places[heads]] = np.arange(len(heads))
 
-    group = _site_groups(problem, sites, coincident_sites, nearest_clients)
+    group = site_groups(problem, sites, coincident_sites, nearest_clients)
     group = np.where(problem.is_required[pool], group.max() + 1 + np.arange(len(pool)), group)
     _, first, group = np.unique(group, return_index=True, return_inverse=True)
     remoteness, own = metric.remoteness()[pool], problem.least_load[pool]
@@ -146,7 +147,7 @@ def coverage_matrix(
     twins, starts = pool[order], stretches(group[order])[0]
     pairs = in_reach(problem, heads, twins[starts])
     row_of = np.where(counted, row_of[places], -1)
-    return CoverageMatrix(problem, pairs, heads, row_of, twins, starts, reusable, bool(exact))
+    return CoverageMatrix(problem, pairs, heads, row_of, twins, starts, reusable, bool(exact), size)
 
 
 def only_at(problem: Problem, sites: Ints) -> Problem:
@@ -195,7 +196,7 @@ def _aggregation(problem: Problem, crowd: Floats, most: int) -> tuple[Floats, Fl
     return crowd * per_site / kept, crowd / kept
 
 
-def _cells(problem: Problem, sizes: Floats) -> Ints:
+def client_groups(problem: Problem, sizes: Floats) -> Ints:
     """(clients,) labels of compact groups, each of about the size that its members wish for."""
     stacks = problem.metric.coincident_clients()
     labels, height, size = stacks.astype(np.int64), np.bincount(stacks)[stacks], 2
@@ -209,7 +210,7 @@ def _cells(problem: Problem, sizes: Floats) -> Ints:
     return labels if sizes.max() >= 2 else stacks
 
 
-def _site_groups(problem: Problem, sizes: Floats, stacks: Ints, nearest_clients: Ints) -> Ints:
+def site_groups(problem: Problem, sizes: Floats, stacks: Ints, nearest_clients: Ints) -> Ints:
     """(usable sites,) labels. Those that share one are twins."""
     if sizes.max() < 2:
         return stacks

@@ -49,7 +49,7 @@ class MaxFlowFeasibility:
             center_of = np.repeat(np.arange(len(opened)), cover[opened])
             room = totals(center_of, high[self.matrix.opened(cover)], len(opened))
             links, demand = self.matrix.by_column[opened].T.tocsr(), self.matrix.amounts[:, amount]
-            waiting, bottleneck, _ = _min_cut(links, demand, room, self.control)
+            waiting, bottleneck, _ = min_cut(links, demand, room, self.control)
             if waiting.sum() > self.spare + 0.5:
                 yield Shortage(amount, waiting, bottleneck)
 
@@ -68,7 +68,7 @@ class MaxFlowFeasibility:
         for amount in self.floors:
             low, demand = matrix.problem.limits[amount].low, matrix.amounts[:, amount]
             links, near = matrix.by_column[opened].T.tocsr(), matrix.by_column @ demand
-            short, drained, label = _min_cut(links, demand, low * cover[opened], self.control, True)
+            short, drained, label = min_cut(links, demand, low * cover[opened], self.control, True)
             for at, lack in enumerate(totals(label + 1, short, 1)[1:]):
                 elsewhere = near - self._near(drained == at, amount)
                 yield np.minimum(elsewhere / low - 1, 0.0), lack / low
@@ -102,7 +102,7 @@ class MaxFlowFeasibility:
         return more[grouped][rank_in_group(worst[grouped]) < quota[worst[grouped]]]
 
 
-def _min_cut(
+def min_cut(
     links: csr_matrix, demand: Floats, room: Floats, control: Control, minimum: bool = False
 ) -> tuple[Floats, Ints, Ints]:
     """What a maximum flow leaves at each row, and the bottleneck of each row and of each column.

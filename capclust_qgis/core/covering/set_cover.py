@@ -21,13 +21,11 @@ from ..model.problem import Problem
 from ..model.solution import Solution
 from ..tuning import covering as tuning
 from . import free_positions
-from .count_bound import centers_needed, evenly_needed, needed_anywhere
-from .coverage import in_reach
-from .covering_dual import BoundRange
+from .count_bound import BoundRange, centers_needed, evenly_needed, needed_anywhere
+from .coverage import in_reach, only_at
 from .dominance import undominated
 from .greedy import greedy, padded
 from .max_flow_feasibility import MaxFlowFeasibility
-from .maximal_cover import maximal_cover
 from .min_cut_constraints import CapacitatedRowWeighting
 from .row_weighting import RowWeighting
 from .sampling import CoverageCheck, coverable
@@ -48,6 +46,7 @@ class Covers:
     ) -> None:
         """`known` centers are for `fit` to start from. `generated_rows` join any sample."""
         self.problem, self.rng, self.control = problem, rng, control
+        self._goal, self._core = goal, NONE
         self._free, listed = not problem.at_sites, problem
         if self._free:
             rows = cast(Coordinates, problem.metric).positions(known)
@@ -82,11 +81,10 @@ class Covers:
         return self.coverage.clients[self._sampled :][-self._sampled :]
 
     @property
-    def decides(self) -> bool:
-        """Whether covers know all that could keep a solution from fitting, and search for it."""
-        problem, loaded = self.problem, self.flows.matters
-        lumpy = loaded and (not problem.is_flow or self.spare > 0 or not self.coverage.exact)
-        return not (lumpy or problem.service.rule or problem.loads.floating)
+    def is_blind(self) -> bool:
+        """Whether swaps miss so much that another search may fit where they find no cover."""
+        problem, partly = self.problem, bool(self.spare and self.flows.binding)
+        return bool(partly or self.flows.floors or problem.service.rule or problem.loads.floating)
 
     def fits(self, k: int) -> bool:
         return self.count <= k and not self._underloaded
@@ -97,8 +95,23 @@ class Covers:
             return np.inf
         asked = self.spare, wanted, self.control, hurry
         if self._free and self._counted.any():
-            return needed_anywhere(self.problem, self._counted, *asked)
-        return centers_needed(self.coverage, *asked)
+            return needed_anywhere(self.problem, self._counted, *asked).centers
+        count, self._core = centers_needed(self.coverage, *asked)
+        return count
+
+    def focused(self) -> Covers:
+        """On the sites that the last bound's LP favours, where swaps find more. It has no proof."""
+        if not len(self._core) or len(self._core) > 0.8 * len(self.problem.usable):
+            return self
+        known = self._known if self.best is None else self.coverage.opened(self.best)
+        sites = np.concatenate((self._core, known, self.problem.openings.required))
+        other = Covers(only_at(self.problem, sites), self._goal, self.rng, self.control, known)
+        if other.lost > self.lost or not other.possible:
+            return self
+        if self.best is not None:
+            columns = other.coverage.columns_of(known)
+            other._offer(columns[~other.coverage.required[columns]])
+        return other
 
     @property
     def quick_bound(self) -> int:
@@ -120,22 +133,39 @@ class Covers:
         if not self.spare:
             self._search(self._columns(self.best), True, fewest, effort, hurry)
 
-    def fit(self, k: int, effort: float, hurry: Hurry) -> bool:
-        """Looks for a cover of k centers: near the known ones, and then anywhere."""
+    def forget(self, known: Centers) -> None:
+        """For `fit` to begin anew, near these."""
+        self.best, self._underloaded, self._known = None, True, known
+
+    def fit(self, k: int, effort: float, hurry: Hurry, anywhere: bool = True) -> bool:
+        """Looks for a cover of k centers: near the known ones, and then `anywhere`."""
         loaded = self.flows.matters and not self.spare
         known = self.coverage.columns_of(self._known)
         cover = self._cover(known[~self.coverage.required[known]])
         start = self._columns(self._padded(cover, k * self._wants_all))
         self._search(start, loaded, k, effort / 2, hurry)
-        if not (self.fits(k) or hurry()) and self.best is None:
+        if anywhere and not (self.fits(k) or hurry()) and self.best is None:
             self.start()
             if not self.problem.openings.fewest:
                 self.shrink(k, effort, hurry)
         return self.fits(k)
 
-    def fullest(self, k: int, hurry: Hurry) -> Centers:
-        """k centers that serve the most demand."""
-        return self._placed(maximal_cover(self.coverage, k, self.rng, self.control, hurry))
+    def settle(
+        self, k: int, effort: float, hurry: Hurry, enough: float
+    ) -> tuple[Centers | None, float]:
+        """k centers that cover, if any are found; and how many are needed, proven up to `enough`.
+
+        Where a quick try fails, the LP rules k out, or shows the sites to try next.
+        """
+        hopeful = self.possible and self.greedy_count <= 1.5 * k
+        if hopeful and self.fit(k, min(effort, tuning.QUICK_FIT), hurry, anywhere=False):
+            return self.centers(k), 0
+        needs = self.bound(
+            BoundRange(k + 1, enough, min(tuning.ROUGH_ASCENT + effort / 2, 1.0)), hurry
+        )
+        if hopeful and needs <= k and (focused := self.focused()).fit(k, effort, hurry):
+            return focused.centers(k), needs
+        return None, needs
 
     def centers(self, k: int, failed: Solution | None = None) -> Centers:
         """The best cover's, and more up to k: where a solution `failed`, or else anywhere."""

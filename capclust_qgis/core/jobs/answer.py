@@ -26,8 +26,13 @@ from .options import Options, Wish
 from .result import STATUSES, Result, Shares, Trace
 
 
-def result_of(fit: Fit, reason: str, longest: Bound | None, name_sites: NameSites) -> Result:
-    """`reason` is why the search stopped. If the cost is the `longest` distance, that bounds it."""
+def result_of(
+    fit: Fit, reason: str, longest: Bound | None, most: float | None, name_sites: NameSites
+) -> Result:
+    """`reason` is why the search stopped. If the cost is the `longest` distance, that bounds it.
+
+    No plan serves more than `most` units.
+    """
     search, options = fit.search, fit.options
     solution, change = search.best, None
     if isinstance(solution, Changed):
@@ -56,12 +61,13 @@ def result_of(fit: Fit, reason: str, longest: Bound | None, name_sites: NameSite
         cost = float(solution.distance.max(initial=0.0))
         bound = longest.on(Scope.of_plan(solution), cost)
     gap = gap_of(cost, bound)
+    # A sum's rounding error is no load.
+    loads = np.minimum(tidied(totals(center, amount, k), problem.unit), capacities)
     return Result(
         centers=name_sites(solution.centers),
         center_indices=None if options.free_centers else solution.centers,
         labels=labels,
-        # A sum's rounding error is no load.
-        loads=np.minimum(tidied(totals(center, amount, k), problem.unit), capacities),
+        loads=loads,
         cost=cost,
         lower_bound=bound,
         gap=gap,
@@ -87,10 +93,17 @@ def result_of(fit: Fit, reason: str, longest: Bound | None, name_sites: NameSite
         ),
         moves=None if change is None else int(change.moved.sum()),
         k_bound=None if fit.k_bound is None else min(fit.k_bound, k),
-        served_bound=float(options.demands(problem.metric).sum())
-        if problem.service.partial
-        else None,
+        served_bound=None if most is None else _served_bound(solution, most, options, loads),
     )
+
+
+def _served_bound(solution: Solution, most: float, options: Options, loads: Floats) -> float:
+    """In the user's unit."""
+    problem, served = solution.problem, float(loads.sum())
+    if most <= solution.loads.sum():
+        return served
+    bound = tidied(np.array([(most + problem.loads.slack) * problem.unit]), problem.unit)
+    return max(served, float(min(bound[0], options.demands(problem.metric).sum())))
 
 
 def _distances(solution: Solution) -> Floats:

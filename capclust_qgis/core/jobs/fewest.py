@@ -13,8 +13,8 @@ from ..base.bisection import Verdict
 from ..base.control import Control
 from ..base.errors import InfeasibleError, NoFitError, number, percent
 from ..bounds.mip import is_small
+from ..covering.count_bound import BoundRange
 from ..covering.coverage import likely_cover
-from ..covering.covering_dual import BoundRange
 from ..covering.set_cover import Covers
 from ..margins import DECIMAL_INPUT
 from ..model.goal import Goal
@@ -49,6 +49,7 @@ def fewest(
     if search.best.valid and 0 < len(search.best.centers) < search.problem.k:
         # The cost must not open the others again.
         search = attempt(problem.with_k(len(search.best.centers)), search.best)
+    search.covering_decides = count.covered
     return Sized(search, k_bound=min(count.bound, len(search.best.centers)))
 
 
@@ -83,11 +84,13 @@ class _Count:
     ) -> None:
         self.problem, self.control = problem, control
         self._attempt, self._rng = attempt, np.random.default_rng(seed)
+        self.covered = False  # the number came from a cover
         self._aim_at(goal, hopeless)
 
     def _aim_at(self, goal: Goal, hopeless: Bools) -> None:
         self.goal, self._hopeless = goal, hopeless
         self._least = min(_least_centers(self.problem, hopeless, goal), self.problem.k)
+        self._by_sizes = self._least
         self._last: Search | None = None  # its proof, if it gets one, comes after it is made
 
     @property
@@ -108,7 +111,7 @@ class _Count:
             if make_valid(search, unserved, thorough=False, share=4 * tuning.FIRST_COVER_SHARE):
                 return search
         self.control.enter("Covering the clients")
-        covers = Covers(problem, self.goal, self._rng, self.control)
+        covers, self.covered = Covers(problem, self.goal, self._rng, self.control), True
         if not (covers.possible or problem.service.partial):
             _refuse(problem, covers.unreached)
         if covers.lost > unserved:  # what was proven of a goal out of reach says nothing
@@ -135,14 +138,16 @@ class _Count:
                 proven = covers.bound(BoundRange(self.bound + 1, enough), control.hurry(0.15))
                 self._least = int(max(self.bound, proven))
             control.enter("Looking for fewer centers")
+            covers = covers.focused()
             covers.shrink(self.bound, 1.0, control.hurry(0.55))
         if covers.count < min(before, self._size):
             self._best = self._better(self._from_cover(covers, self._size - 1, False), self._best)
         small = is_small(self.problem)
-        if small or covers.flows.matters or not covers.decides:
-            steps = self._between(self.bound, self._size)
-            attempt = self._warm(covers, lambda k: _fullest(self._best.best, k))
-            self._best = steps.lowest(self._best, attempt, small).search
+        # Swaps are weak where only the room counts, and they split demands.
+        weak = small or covers.is_blind or self.bound <= self._by_sizes > covers.greedy_count
+        first = self.bound if weak else int(max(self.bound, min(covers.count, self._size)))
+        attempt = self._warm(covers, lambda k: _fullest(self._best.best, k))
+        self._best = self._between(first, self._size).lowest(self._best, attempt, small).search
 
     def _between(self, first: int, last: int) -> Bisection:
         counts = (lambda step: self.problem.with_k(first + step)), last - first

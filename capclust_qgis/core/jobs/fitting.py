@@ -31,6 +31,7 @@ class Fit(NamedTuple):
     k_bound: int | None
     options: Options  # that it is for
     lost: Bools  # (clients,) no site can reach these
+    posed: Problem  # as the user did. The search's may have fewer centers, or narrower loads
 
 
 def _most_centers(problem: Problem) -> int:
@@ -87,7 +88,7 @@ def _fitted(problem: Problem, options: Options, attempt: Attempt, control: Contr
     sized = _sized(problem, options, lost, attempt, control)
     best, prover = sized.search.best, sized.search.prover
     if best.valid:
-        return Fit(*sized, options, lost)
+        return Fit(*sized, options, lost, problem)
     error = infeasibility.no_fit(best, stated, prover.impossible)
     if problem.k < prover.needs <= most and options.imbalance is None:
         raise error.extended(f" At least {prover.needs:,.0f} centers are needed.")

@@ -26,6 +26,7 @@ from .options import Options
 from .posing import problem_of
 from .result import Result
 from .schedule import SCHEDULE
+from .served_bound import served_bound
 from .warm_starts import WarmStarts
 
 
@@ -40,6 +41,7 @@ class Job:
             control.enter("Measuring the present plan")
             self.problem = with_present(self.problem, options.current, options.by_longest)
         self.terms = Terms(options.epsilon, options.seed, control, SCHEDULE, polishes=warm is None)
+        self.terms = self.terms._replace(served_first=options.served_first)
         self._warm = warm
         self._last: Search | None = None
         if options.by_longest:  # a search then works on the total, which comes second
@@ -51,16 +53,19 @@ class Job:
             fit = self._fit(self.options)
         except InfeasibleError as error:
             raise self._refusal(error) from None
+        first, most = fit.search, served_bound(fit) if self.problem.service.partial else None
         if self.options.by_longest:
             longest = Longest(fit.search, self.attempt, self.options.epsilon)
             reason = longest.run()
             fit, bound = fit._replace(search=longest.search), longest.proven
         else:
             reason, bound = optimise(fit.search), None
+        if most is not None and first.problem is fit.posed:
+            most = min(most, first.prover.servable)
         if self._warm:
             self._warm.take_from(fit.search)
         self.metric.check = lambda: None  # what is left is short, and must end
-        return result_of(fit, reason, bound, name_sites)
+        return result_of(fit, reason, bound, most, name_sites)
 
     def attempt(
         self, version: Problem, start: Centers | Solution | None = None, **terms: Any

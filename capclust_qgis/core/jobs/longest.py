@@ -15,7 +15,7 @@ from .. import margins
 from ..base.arrays import NONE
 from ..base.bisection import Bracket, Verdict
 from ..bounds.mip import is_small, is_tiny
-from ..covering.covering_dual import BoundRange
+from ..covering.count_bound import BoundRange
 from ..covering.set_cover import Covers
 from ..model.goal import Goal
 from ..model.problem import Problem
@@ -143,12 +143,14 @@ class Longest:
             covers = Covers(problem, self._goal, self.rng, self.control, start, self._hard)
             if not covers.possible:
                 return self._rule_out(distance)
-            fits = covers.fit(problem.k, effort, self.control.hurry(tuning.PROBE_SHARE))
+            hurry = self.control.hurry(2 * tuning.PROBE_SHARE)
+            found, needs = covers.settle(problem.k, effort, hurry, problem.k + 1)
             self._hard = covers.generated_rows
-            if fits:
-                start = covers.centers(problem.k)
-            elif covers.decides and not covers.flows.matters:
+            if needs > problem.k:
+                return self._rule_out(distance)
+            if found is None and not covers.is_blind:
                 return Verdict.UNKNOWN
+            start = start if found is None else found
         own_covers = thorough or not self._goal.everyone or bool(problem.present)
         search = self.attempt(problem, None if problem.present else start, covers=own_covers)
         if effort > tuning.PASSES[0][0] or thorough:
@@ -204,4 +206,5 @@ class Longest:
         problem = self._within(min(longest, self.problem.pairs.max_distance))
         self.search = self.attempt(problem, best)
         self.search.prover.accept_fit(serves_most=self._first.prover.serves_most)
+        self.search.covering_decides = True
         return optimise(self.search)

@@ -22,7 +22,10 @@ def _afresh(*own: Step) -> tuple[Step, ...]:
 IMPROVEMENTS = (steps.FIRST_ROUNDS, steps.ROUNDS, steps.SINGLE_SOURCE_ROUNDS, contiguity.ANNEALING)
 
 SCHEDULE = Schedule(
-    to_start=(replanning.START, *_afresh(steps.ASSIGNMENT, steps.FIRST_SOLUTION)),
+    to_start=(
+        replanning.START,
+        *_afresh(steps.ASSIGNMENT, covering.MAXIMAL_COVER, steps.FIRST_SOLUTION),
+    ),
     to_fit=(
         replanning.FIT_NEARBY,
         replanning.FIT_SINGLE_SOURCE,
@@ -43,12 +46,14 @@ SCHEDULE = Schedule(
         *_afresh(
             steps.TINY_MIP,
             covering.SERVE_MORE,
+            covering.RECENTER,
             covering.FEWER_CENTERS,
             steps.NEAREST_SITE_BOUND,
             steps.ascent_beside(IMPROVEMENTS),
             steps.FIRST_NETWORK_BOUND,
             *IMPROVEMENTS,
             steps.ASCENT,
+            covering.RESTART,
             steps.MIP,
             steps.BRANCHING,
             steps.RESTART,

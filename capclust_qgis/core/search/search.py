@@ -63,6 +63,7 @@ class Terms(NamedTuple):
     covers: bool = True  # it may look for a cover, since the caller has not done so
     restarts: int = tuning.RESTARTS
     warm: WarmStart = COLD
+    served_first: bool = False  # ε is about the demand that is served
 
 
 class Attempt(Protocol):
@@ -84,6 +85,7 @@ class Search:
         self.improver = Improver(problem, self.rng, self.control, self.record, terms.restarts)
         known = self.improver.sites.pool if problem.metric.lazy else NONE
         self.prover = Prover(problem, terms.epsilon, self.control, known, terms.warm)
+        self.covering_decides = False  # few other centers serve as much, so travel has little say
         self.bound_work = 0  # the part of the work that went into the bound
         self.assigned: Solution | None = None  # the incumbent, before its centers last moved
         self._helpers: dict[object, Any] = {}
@@ -94,10 +96,16 @@ class Search:
             self.offer(replace(start, problem=problem))
         with self.control.until_deadline() if self.resumes else nullcontext():
             self.take_all(terms.schedule.to_start)
+        self.prover.accept_servable(np.inf, self.best)
 
     @property
     def best(self) -> Solution:
         return self.improver.best
+
+    @property
+    def is_brief(self) -> bool:
+        """Whether only the demand served was asked about, and it leaves the travel little say."""
+        return self.terms.served_first and self.covering_decides
 
     def offer(self, solution: Solution | None, key: Callable[[Any], Any] | None = None) -> None:
         """It becomes the incumbent if its rank is less, or its `key`."""
@@ -113,6 +121,7 @@ class Search:
         if step.phase:
             self.control.enter(step.phase.format(budget.level + 1))
         step.take(self, budget)
+        self.prover.accept_servable(np.inf, self.best)
         if self.best is not before:
             self._helped.add(step.take)
         cheaper = self.best.gain_over(before) > tuning.WORTHWHILE / 3

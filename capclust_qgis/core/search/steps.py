@@ -58,7 +58,7 @@ def _aim(s: Search, b: Budget) -> float:
 def _is_short_of_aim(s: Search, b: Budget) -> bool:
     """Level 0 works on the bound in any case, since its openings guide the scheme."""
     reached = s.best.cost == 0 or (b.level and s.prover.certifies(s.best, _aim(s, b)))
-    return s.prover.applies and not reached
+    return s.prover.applies and not (reached or s.is_brief)
 
 
 def _is_unproven(s: Search, b: Budget) -> bool:
@@ -147,7 +147,7 @@ def _restart(s: Search, b: Budget, roundings: int, rounds: int) -> None:
 
 
 def _may_restart(s: Search, b: Budget) -> bool:
-    known = s.chooses and len(s.prover.fractions.shares) > 0
+    known = s.chooses and not s.covering_decides and len(s.prover.fractions.shares) > 0
     return known and _is_short_of_aim(s, b) and (_flows_guide(s, b) or not b.level)
 
 

@@ -28,7 +28,7 @@ SPARE_CLIENTS = 0.2  # beyond the minimum load, for the root of the number that 
 # The longest distance
 TOTAL_EPSILON = 0.2  # the gap on the total distance that ends the work on it
 # Each bisection's effort for a cover, its first stride, and the part within which it ends.
-PASSES = (0.04, 0.25, 0.02), (0.2, 0.01, 0.004), (1.0, 0.01, 0.004)
+PASSES = (0.04, 0.25, 0.02), (0.2, 0.01, 0.001), (1.0, 0.01, 0.002)
 REPLAN_PASS = 0.2, 0.5, 0.01  # short strides would not pay for their moves
 SAME_DISTANCE = 0.006  # the part within which the bisection for a bound ends
 PROBES, PROOFS = 60, 12  # of one bisection at most: for a solution, and for a bound

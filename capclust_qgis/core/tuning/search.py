@@ -24,6 +24,11 @@ POLISH_WORK = 4e8  # on the solution: some 12 seconds
 CLOSING = 0.05  # of the gap: while the last third of that work has closed so much, it goes on
 TIGHT_EPSILON = 0.01  # with it, a large problem goes on to finer places than those of level 1
 
+# Stopping with ε unproven: the level and the work from which the search may end, and how many more
+# doublings of the work, each closing as much of the gap as the last, would be worth waiting for
+FIRST_GOAL, LATER_GOAL = (3, 1e9, 10), (1, 2e8, 2)  # if that is what the travel is
+STALL_GAIN = 0.04  # of ε: a doubling that saves less of the cost has stalled
+
 # The last step, which gives each cluster its best center
 CANCEL_GRACE = 1.0  # seconds for which it goes on after a cancel
 REASSIGN_WORK, REASSIGN_SHARE = 5e7, 0.1  # for allocating anew: at least, and of the search's work

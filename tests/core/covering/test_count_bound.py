@@ -9,7 +9,7 @@ from builders import draw, problem_of
 from oracles import distances, least_cover, milp_optimum
 
 from capclust_qgis.core.base.control import Control
-from capclust_qgis.core.covering.covering_dual import BoundRange
+from capclust_qgis.core.covering.count_bound import BoundRange
 from capclust_qgis.core.covering.set_cover import Covers
 from capclust_qgis.core.model.goal import Goal
 
