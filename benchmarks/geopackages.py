@@ -33,17 +33,21 @@ def crs_of(epsg: int) -> Any:
     return crs
 
 
-def write_points(path: Path, points: Any, epsg: int) -> None:
-    """A layer with one text field. The input needs no spatial index, which is slow to build."""
+def write_points(path: Path, points: Any, epsg: int, people: Any = None) -> None:
+    """A layer with a text field, and any `population`. A spatial index would be slow to build."""
     source = ogr.GetDriverByName("GPKG").CreateDataSource(str(path))
     layer = source.CreateLayer("points", crs_of(epsg), ogr.wkbPoint, ["SPATIAL_INDEX=NO"])
     layer.CreateField(ogr.FieldDefn("name", ogr.OFTString))
+    if people is not None:
+        layer.CreateField(ogr.FieldDefn("population", ogr.OFTReal))
     feature, point = ogr.Feature(layer.GetLayerDefn()), ogr.Geometry(ogr.wkbPoint)
     layer.StartTransaction()
     for number, (x, y) in enumerate(points.tolist()):
         point.SetPoint_2D(0, x, y)
         feature.SetFID(number + 1)
         feature.SetField(0, f"address {number}")
+        if people is not None:
+            feature.SetField(1, float(people[number]))
         feature.SetGeometry(point)
         layer.CreateFeature(feature)
     layer.CommitTransaction()

@@ -28,7 +28,7 @@ from ..shared.text import tr
 from .colors import INK, UNASSIGNED
 from .facility_look import MARKS, is_labelled
 from .formatting import decimals_for, in_order
-from .plan import Plan
+from .plan import CLOSED, Plan
 
 LEGEND_ROWS = 60  # about a page's height. More clusters get a row for each color
 LABELS = 150  # drawn at a time; zooming in shows the others
@@ -141,7 +141,9 @@ def cluster_symbol(
 def role_symbol(role: str, centers: int) -> QgsSymbol:
     shape, color, scale = MARKS[role]
     size = scale * _between(centers, (30, 3.2), (20_000, 1.0))
-    return _marker(shape, size, QColor(color), QColor(INK), 0.4 if centers < 1000 else 0.15)
+    symbol = _marker(shape, size, QColor(color), QColor(INK), 0.4 if centers < 1000 else 0.15)
+    symbol.setAngle(45 * (role == CLOSED))  # upright, it would pass for a hospital's sign
+    return symbol
 
 
 def unreached_symbol(kind: QgsWkbTypes.GeometryType, clients: int) -> QgsSymbol:

@@ -90,12 +90,15 @@ def sites_card(plan: Plan) -> str:
         return ""
     order = np.lexsort((-np.nan_to_num(own.saving), -own.worth, own.roles != NEW))
     changed = order[own.roles[order] != EXISTING]
+    titles = list(map(plan.title, changed.tolist()))
     columns = [
-        (tr("Facility"), list(map(plan.title, changed.tolist()))),
+        (tr("Facility"), titles),
         (tr("Role"), [role_names()[role] for role in own.roles[changed]]),
-        (tr("Site"), [own.origins[center] for center in changed.tolist()]),
-        (plan.of_loads(tr("Serves")), list(map(figure, plan.loads[changed]))),
     ]
+    if any(map(str.isdecimal, titles)):  # a number does not say where it is
+        columns.append((tr("Site"), [own.origins[center] for center in changed.tolist()]))
+    words = range(len(columns))
+    columns.append((plan.of_loads(tr("Serves")), list(map(figure, plan.loads[changed]))))
     if own.reach is not None or own.worth[changed].any():
         columns.append((plan.of_loads(tr("Worth")), list(map(figure, own.worth[changed]))))
     notes = [
@@ -115,5 +118,5 @@ def sites_card(plan: Plan) -> str:
         if np.isnan(saving[own.worth[changed] == 0]).any():
             notes.append(tr("The time ran out before the travel was known for all."))
     head, cells = zip(*columns)
-    markup = table(head, list(zip(*cells)), range(3))
+    markup = table(head, list(zip(*cells)), words)
     return card(tr("New and closed facilities"), markup and markup + quiet(" ".join(notes)))
