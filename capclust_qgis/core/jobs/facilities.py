@@ -62,6 +62,9 @@ class Facilities:
         """The `options` are those of `asked_for`, checked."""
         self.metric, self.options, self.control, self.names = metric, options, control, names
         self.existing, self.problem = np.arange(existing), problem_of(options, metric)
+        if quota := options.quota:  # a candidate with no room would leave its seat to the others
+            most = quota.kept + int((self.problem.usable >= existing).sum())
+            self.options = replace(options, k=max(1, min(self.problem.k, most)))
         self.problem = self.problem.with_k(metric.n_sites)  # whose penalty suits any centers
         self.limited = bool((options.capacities(metric) < options.demands(metric).sum()).any())
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..assignment.single_source import best_assignment
 from ..base.control import Stop
-from ..heuristics.backup_coverage import recentered
+from ..heuristics.backup_coverage import substituted
 from ..heuristics.one_median import with_best_centers
 from ..model.solution import Solution
 from ..tuning import search as tuning
@@ -73,12 +73,17 @@ def past_the_deadline(search: Search) -> Iterator[None]:
         metric.check = check
 
 
+def _moved(solution: Solution, search: Search) -> Solution:
+    if solution.problem.service.reached_by > 1:
+        return substituted(solution, search.improver.sites.pool, search.rng, search.control)
+    return with_best_centers(solution)
+
+
 def _centered(search: Search) -> Solution | None:
     """In the form in which it will be reported. None if every center is right already."""
     tied, found = settle_ties(search.best), None
-    backed = tied.problem.service.reached_by > 1
     for _ in range(tuning.TIE_TURNS):
-        moved = recentered(tied, search.improver.sites.pool) if backed else with_best_centers(tied)
+        moved = _moved(tied, search)
         if moved.centers is tied.centers:
             break
         found = tied = settle_ties(moved)

@@ -13,6 +13,7 @@ FINALISTS = 64  # sites that a cluster keeps, however large the problem
 SEARCH_BATCH = 8  # of its sites are searched before the others' bounds are renewed
 CENTER_PAIRS = 200_000_000  # of a client and a site, in a matching or for first sites: seconds
 MATCHING_PAIRS = 4_000_000  # of a cluster and a site, which the matching holds at once
+SUBSTITUTION_PAIRS = 1_000_000  # of a client and a site, to move one center under backup coverage
 
 # The greedy ADD heuristic
 ADD_SITES, ADD_SEARCHED_SITES = 300, 48  # that are judged; the second where each costs a search

@@ -13,7 +13,7 @@ from capclust_qgis.core import InputError
 from capclust_qgis.core.api import facilities
 from capclust_qgis.core.assignment.flow import optimal_flow
 from capclust_qgis.core.base.control import Control
-from capclust_qgis.core.heuristics.backup_coverage import recentered
+from capclust_qgis.core.heuristics.backup_coverage import substituted
 from capclust_qgis.core.jobs.result import STATUSES
 
 
@@ -127,10 +127,19 @@ def test_a_center_moves_only_where_it_still_backs_those_who_need_it():
     """The center at 5 serves the client at 9 alone, but from there it would not reach -3."""
     rules = {"max_distance": 9, "reached_by": 2, "required": [0], "allow_unassigned": True}
     problem = problem_of(line(-3, 0, 9), 2, None, line(0, 5, 6, 9), **rules)
-    moved = recentered(optimal_flow(problem, np.array([0, 1]), Control()), np.arange(4))
+    start = optimal_flow(problem, np.array([0, 1]), Control())
+    moved = substituted(start, np.arange(4), np.random.default_rng(0), Control())
     assert moved.centers.tolist() == [0, 2]
     assert (moved.valid, moved.serves_all, moved.cost) == (True, True, 6)
     assert not replace(moved, centers=np.array([0, 3])).valid
+
+
+@pytest.mark.usefixtures("no_mip")
+@pytest.mark.parametrize("room", [[0, 0], [0, 5]])
+def test_a_candidate_with_no_room_leaves_no_seat_to_an_existing_one(room):
+    job = {"add": 2, "close": 1, "capacity": [1, 1, *room]}
+    result = facilities(line(0, 0, 10, 20), line(0, 9, 10, 20), 2, **job)
+    assert result.center_indices.tolist() == [0, 3][: 1 + any(room)]
 
 
 def test_a_client_with_one_center_in_reach_is_told_why_it_is_not_served():
