@@ -11,7 +11,7 @@ from ..core.surface import first_few, gap_in_words, number, rounded_up
 from ..shared.text import tr
 from ..writing.first_goal import reached
 from ..writing.plan import Plan
-from ..writing.summary import share_served, summary
+from ..writing.summary import sentences, share_served, summary
 from .log import NO_TIME, Log
 from .solver_call import solve_one
 from .task import Solved, Task
@@ -28,6 +28,7 @@ def summarise(plan: Plan, log: Log) -> None:
     elif plan.opening_cost:
         cost = tr("{0}, of which {1} for opening").format(cost, number(plan.opening_cost))
     log.run.summary = summary(plan)
+    log.run.headline = "" if plan.travel_first else sentences(plan)[0]
     log.note(log.run.summary, for_report=False)
     log.note(tr("Cost: {0}.").format(cost), for_report=False)
     for message, loads in (
@@ -67,6 +68,8 @@ def conclude(plan: Plan, task: Task, out_of_time: bool) -> None:
         log.warn(message.format(label("IMBALANCE"), asked, reached), for_report=False)
     if short := int(plan.missed.sum()):
         message = tr("Clients not served, or only in part: {0:,}. {1} says why.")
+        if plan.facilities:
+            message = tr("Clients with no route to a facility, or no room: {0:,}. {1} says which.")
         message = message.format(short, plan.field("STATUS"))
         if plan.demand.any():
             message += " " + tr("{0} is served.").format(share_served(plan))

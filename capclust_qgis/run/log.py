@@ -87,7 +87,7 @@ class Log:
                 self._named = now
                 text = prefix + progress.phase
                 if (gap := gap_of(progress.cost, progress.lower_bound)) is not None:
-                    text += tr(" (gap so far: {0:,.1%})").format(max(gap, 0.0))
+                    text += tr(" (the cost's gap so far: {0:,.1%})").format(max(gap, 0.0))
                 self.feedback.setProgressText(text)
             if self.feedback.isCanceled():
                 return True

@@ -16,6 +16,7 @@ class Run:
     algorithm: str  # its id
     stopped: bool = False  # the user wants the best result so far
     summary: str = ""
+    headline: str = ""  # the start of that, if it is to stand before any concern
     concerns: list[str] = field(default_factory=list)  # what needs attention, in a few words each
     report: str = ""  # its path
 

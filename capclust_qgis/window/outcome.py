@@ -36,8 +36,9 @@ class Outcomes(QObject):
     @pyqtSlot(object)
     def tell(self, run: Run) -> None:
         if run.concerns:
-            text = tr("Needs attention: {0}. {1}").format(", ".join(run.concerns), run.summary)
-            self.show(text, Qgis.MessageLevel.Warning)
+            rest = run.summary.removeprefix(run.headline).lstrip()
+            text = tr("Needs attention: {0}. {1}").format(", ".join(run.concerns), rest)
+            self.show(f"{run.headline} {text}".lstrip(), Qgis.MessageLevel.Warning)
         else:
             self.show(run.summary, Qgis.MessageLevel.Success)
         if run.report:

@@ -71,7 +71,8 @@ def sites_changed(plan: Plan) -> str:
     roles, parts = plan.facilities.roles if plan.facilities else np.zeros(0), []
     for role, message in ((NEW, tr("{0:,} new")), (CLOSED, tr("{0:,} closed"))):
         if own := np.flatnonzero(roles == role).tolist():
-            names = f" ({first_few(map(plan.title, own))})" if plan.names else ""
+            titles = list(map(plan.title, own))
+            names = "" if titles == list(map(str, own)) else f" ({first_few(titles)})"
             parts.append(message.format(len(own)) + names)
     if kept := int((roles == EXISTING).sum()):
         parts.append(tr("{0:,} kept").format(kept))

@@ -2,13 +2,18 @@
 
 import re
 from html import unescape
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from plugin_helpers import layer, line, near_bern, points, run, scatter
+from qgis.core import QgsProcessingOutputLayerDefinition, QgsProject
+from qgis.gui import QgsMessageBar
+from qgis.PyQt.QtWidgets import QLabel
 from scipy.spatial.distance import cdist
 
 from capclust_qgis.core import solve
+from capclust_qgis.window.outcome import Outcomes
 
 WITHIN = {"DEMAND_FIELD": "people", "MAX_DISTANCE": 2000, "ALLOW_UNASSIGNED": True}
 
@@ -45,6 +50,16 @@ def test_the_first_sentence_is_about_the_people(cluster, tmp_path):
     assert f"<b>Reaches {served} people.</b>" in page
     assert "not proven" not in page + "".join(done.log.warnings)
     assert done["CERTIFIED"] or "above the best possible" not in page + done.log.text
+
+
+def test_the_message_above_the_map_leads_with_the_people(capclust, qgis_app):
+    bar = QgsMessageBar()
+    outcomes = Outcomes(SimpleNamespace(messageBar=lambda: bar))
+    loaded = QgsProcessingOutputLayerDefinition("memory:", QgsProject.instance())
+    run("capclust:cluster", INPUT=villages(), K=1, ASSIGNMENTS=loaded, **WITHIN)
+    said = "".join(label.text() for label in outcomes.shown.findChildren(QLabel))
+    outcomes.remove()
+    assert said.startswith("Reaches 500 people. Needs attention: clients not served. No plan")
 
 
 def test_no_bound_unless_clients_may_go_unserved(cluster, assign):
