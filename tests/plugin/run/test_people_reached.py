@@ -56,10 +56,10 @@ def test_the_message_above_the_map_leads_with_the_people(capclust, qgis_app):
     bar = QgsMessageBar()
     outcomes = Outcomes(SimpleNamespace(messageBar=lambda: bar))
     loaded = QgsProcessingOutputLayerDefinition("memory:", QgsProject.instance())
-    run("capclust:cluster", INPUT=villages(), K=1, ASSIGNMENTS=loaded, **WITHIN)
+    run("capclust:cluster", INPUT=villages(), K=2, ASSIGNMENTS=loaded, **WITHIN)
     said = "".join(label.text() for label in outcomes.shown.findChildren(QLabel))
     outcomes.remove()
-    assert said.startswith("Reaches 500 people. Needs attention: clients not served. No plan")
+    assert said.startswith("Reaches 650 people. Needs attention: clients not served. No plan")
 
 
 def test_no_bound_unless_clients_may_go_unserved(cluster, assign):
