@@ -79,12 +79,12 @@ regression: $(VENV)/installed
 
 # One benchmark at a time, each under a cap on memory. BENCH picks some, by file name.
 BENCH ?= quality jobs balance parts peers scale roads layers territories territory_layers \
-	counts openings curve replans cities limits population release
+	counts openings curve replans cities limits population travel release
 bench: $(VENV)/installed .venv-bench/installed
 	@test -d "$(DATA)" || { echo "Name the data folder: make bench DATA=..."; exit 1; }
 	@for name in $(BENCH); do \
 		python=$(VENV)/bin/python; [ $$name != peers ] || python=.venv-bench/bin/python; \
-		(ulimit -v 8000000; $$python benchmarks/$$name.py "$(DATA)") || exit 1; \
+		(ulimit -v 8000000; PEER_PYTHON=.venv-bench/bin/python $$python benchmarks/$$name.py "$(DATA)") || exit 1; \
 	done
 
 .venv-bench/installed: benchmarks/requirements.txt | qgis

@@ -21,6 +21,7 @@ from .outputs import destinations, figures
 from .parameters import inputs
 
 FIRST_SCREEN = frozenset(["INPUT", "CAPACITY", "EPSILON", "OBJECTIVE", "DEMAND_FIELD", "NETWORK"])
+WITH_NETWORK = ("TRAVEL_MODE", "STRATEGY")  # on the first screen wherever that is
 
 
 class Description(NamedTuple):
@@ -88,9 +89,9 @@ class Algorithm(QgsProcessingAlgorithm):
         for name, each in self.inputs.items():
             definition, label = each.definition, each.definition.description()
             definition.setHelp(each.tooltip)
-            if name not in self.first_screen:
+            if ("NETWORK" if name in WITH_NETWORK else name) not in self.first_screen:
                 definition.setFlags(definition.flags() | advanced)
-                label = label.removeprefix(f"{each.topic}: ")
+                label = (each.brief or label).removeprefix(f"{each.topic}: ")
                 definition.setDescription(f"{each.topic}: {label[0].lower()}{label[1:]}")
             self.addParameter(definition)
         for definition in destinations(self.job):

@@ -25,6 +25,7 @@ def inputs(sites: str, own: dict[str, list[Input]]) -> list[Input]:
         tr("Limits"): _limits(sites),
         tr("Centers"): _centers(sites),
         tr("Roads"): [replace(each, part_of="NETWORK") for each in travel.roads()],
+        tr("Travel"): travel.any_way(),
         tr("Own costs"): travel.own_costs(),
         tr("Present plan"): _present_plan(),
         tr("Goal"): _goal(sites),
@@ -265,6 +266,7 @@ def _single_source() -> dict[str, str]:
 
 def _centers(sites: str) -> list[Input]:
     at_sites = ["CANDIDATES", "CAPACITY_FIELD", "REQUIRED_FIELD", "NETWORK", "COST_TABLE"]
+    at_sites += ["FRICTION", "BARRIERS"]
     anywhere = tr("free centers may stand anywhere, and are measured by their coordinates")
     against_costs = {
         "IMBALANCE": tr("that opens exactly k centers"),

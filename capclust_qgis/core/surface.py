@@ -31,11 +31,17 @@ from .jobs.result import (
     mean_distance,
     served_gap,
 )
+from .metrics.barriers.obstacles import Obstacles, Plane
+from .metrics.barriers.visibility import Detours
 from .metrics.coordinates import Coordinates
-from .metrics.limits import MAX_VALUE, check_costs, check_count
+from .metrics.limits import MAX_CELLS, MAX_VALUE, check_costs, check_count
 from .metrics.metric import Metric
-from .metrics.roads.junctions import Ways
+from .metrics.raster.grid import Grid
+from .metrics.raster.lattice import STEPS
+from .metrics.raster.overland import Overland
+from .metrics.roads.junctions import ALONG, DEAD_ENDS, NOWHERE, Ways, join
 from .metrics.roads.network import FAR, Roads, pace
+from .metrics.roads.snapping import snap, spots_along
 from .metrics.sphere import EQUATORIAL, Sphere, from_degrees, to_degrees
 from .metrics.table import Table, from_keys
 from .metrics.voronoi_neighbours import distinct_pairs, expand_coincident

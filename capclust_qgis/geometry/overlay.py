@@ -7,8 +7,11 @@ from collections.abc import Iterable
 import numpy as np
 from qgis.core import QgsGeometry, QgsRectangle, QgsSpatialIndex, QgsWkbTypes
 
-from ..core.surface import Check, Floats
+from ..core.surface import Check, Floats, Ints
 from ..shared.polling import in_background, polled
+from ..shared.wkb import multipoint
+
+OUTSIDE, ACROSS, INSIDE = range(3)
 
 
 def rectangle(*sides: float) -> QgsGeometry:
@@ -101,3 +104,34 @@ class Prepared:
 
     def intersects(self, other: QgsGeometry) -> bool:
         return bool(self._engine.intersects(other.constGet()))
+
+
+def locate(low: Floats, high: Floats, area: QgsGeometry, check: Check) -> Ints:
+    """Where each box, given by two corners, lies. A point on the edge is `ACROSS`."""
+    prepared, locations = Prepared(area), np.full(len(low), ACROSS)
+    pending = [np.arange(len(low))] if len(low) else []
+    while pending:
+        check()
+        some = pending.pop()
+        first, last = low[some].min(axis=0), high[some].max(axis=0)
+        box = box_of(first, last)
+        if not prepared.intersects(box):
+            locations[some] = OUTSIDE
+        elif prepared.contains(box):
+            locations[some] = INSIDE
+        elif len(some) > 1 and (first < last).any():
+            pending += halves(some, low, high)
+    return locations
+
+
+def halves(some: Ints, low: Floats, high: Floats) -> list[Ints]:
+    """The boxes split at the median of their longer axis, as in a k-d tree."""
+    middles, half = low[some] + high[some], len(some) // 2
+    order = some[np.argpartition(middles[:, np.ptp(middles, axis=0).argmax()], half)]
+    return [order[:half], order[half:]]
+
+
+def box_of(low: Floats, high: Floats) -> QgsGeometry:
+    if (low == high).all():
+        return multipoint(low[None])
+    return rectangle(*low.tolist(), *np.maximum(high, np.nextafter(low, np.inf)).tolist())

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +12,7 @@ from scipy.sparse.csgraph import minimum_spanning_tree
 from scipy.spatial import cKDTree
 
 from ..core.surface import (
+    Bools,
     Check,
     Floats,
     Ints,
@@ -22,17 +24,18 @@ from ..core.surface import (
     pair_keys,
     ranges,
 )
-from ..geometry.overlay import area_of, index_of
+from ..geometry.overlay import area_of, index_of, locate
 from ..geometry.segments import distinct
 from ..geometry.voronoi import delaunay_pairs
 from ..shared.polling import polled
 from ..shared.wkb import multipoint
-from .cells import adjacent_cells, adjacent_within, locate
+from .cells import adjacent_cells, adjacent_within
 from .study_area import StudyArea, components_among, has_mainland
 
 BATCH = 20_000  # queries between two chances to cancel
 # Points that tell which island is nearest to which: on each outline, and shared out by length.
 SAMPLES, SPARE_SAMPLES = 8, 5000
+TRIES = 24  # near points, of which one may be on the same side of the barriers
 
 
 class Neighbours(NamedTuple):
@@ -41,11 +44,11 @@ class Neighbours(NamedTuple):
 
 
 def neighbours(land: StudyArea, groups: list[Ints]) -> list[Neighbours]:
-    """For each group of clients, a connected graph."""
+    """For each group of clients, a graph that is connected unless barriers part it."""
     group_of, rank = np.full((2, len(land.clients)), -1)
     for number, rows in enumerate(groups):
         group_of[rows], rank[rows] = number, np.arange(len(rows))
-    pairs = _pairs(land)
+    pairs = _unparted(land, _pairs(land))
     pairs = pairs[group_of[pairs[:, 0]] == group_of[pairs[:, 1]]]
     by_group = polled(zip(groups, members(group_of[pairs[:, 0]], len(groups))), land.check)
     return [_connected(land, rows, rank[pairs[own]]) for rows, own in by_group]
@@ -59,6 +62,18 @@ def _pairs(land: StudyArea) -> Ints:
         return _of_points(land.points, land.flat_area, land.check)
     found = land.streets.neighbours(np.arange(count)) if land.streets else land.cells.rook
     return distinct_pairs(np.vstack((touching, found)), count)
+
+
+def _unparted(land: StudyArea, pairs: Ints) -> Ints:
+    """Those with no barrier between them, or with a road that crosses it."""
+    if land.barriers is None:
+        return pairs
+    kept, count = ~land.barriers.between(pairs), len(land.clients)
+    if land.streets and not kept.all():
+        both = pairs, land.streets.neighbours(np.arange(count))
+        keys, bridged = (pair_keys(each.min(axis=1), each.max(axis=1), count) for each in both)
+        kept |= np.isin(keys, bridged)
+    return pairs[kept]
 
 
 def _of_points(points: Floats, area: QgsGeometry | None, check: Check) -> Ints:
@@ -106,11 +121,14 @@ def _connected(land: StudyArea, rows: Ints, pairs: Ints) -> Neighbours:
         own = (
             streets.neighbours(rows) if streets else _of_points(land.points[rows], None, land.check)
         )
+        own = own if streets or not land.barriers else own[~land.barriers.between(rows[own])]
         pairs = np.vstack((pairs, own[components[own[:, 0]] != components[own[:, 1]]]))
         components = components_among(pairs, len(rows))
     if not components.any():
         return Neighbours(pairs, 0)
-    links = _island_links(components, *_samples(land, rows), land.check)
+    barriers = land.barriers
+    barred = (lambda links: barriers.between(rows[links])) if barriers else None
+    links = _island_links(components, *_samples(land, rows), barred, land.check)
     return Neighbours(np.vstack((pairs, links)), len(links))
 
 
@@ -130,23 +148,38 @@ def _samples(land: StudyArea, rows: Ints) -> tuple[Floats, Ints]:
     return np.vstack((land.points[rows], a + share[:, None] * (b - a))), np.append(own, of)
 
 
-def _island_links(components: Ints, points: Floats, owners: Ints, check: Check) -> Ints:
-    """Pairs of owners: a minimum spanning tree of the components, by their nearest `points`.
+def _island_links(
+    components: Ints,
+    points: Floats,
+    owners: Ints,
+    barred: Callable[[Ints], Bools] | None,
+    check: Check,
+) -> Ints:
+    """Pairs of owners: a minimum spanning forest of the components, by their nearest `points`.
 
     Its links are Delaunay edges. Of the largest component, only points that face another count.
+    Where some pairs of owners are `barred`, links to the next nearest points stand in for them.
     """
     count = int(components.max()) + 1
     on_main = components[owners] == np.bincount(components[owners]).argmax()
     main, others = np.flatnonzero(on_main), np.flatnonzero(~on_main)
     tree = cKDTree(points[main], balanced_tree=False)
     batches = polled(np.array_split(others, len(others) // BATCH + 1), check)
-    kept = np.unique(np.hstack([others, *(main[tree.query(points[some])[1]] for some in batches)]))
+    tries = min(TRIES if barred else 1, len(main))
+    facing = (main[tree.query(points[some], tries)[1]].ravel() for some in batches)
+    kept = np.unique(np.hstack([others, *facing]))
     points, owners = points[kept], owners[kept]
     edges = delaunay_pairs(points, check)
     # A point that coincides with another, if only within rounding error, has no edge of its own.
     meshed = np.unique(edges if edges.size else 0)
     nearest = meshed[cKDTree(points[meshed]).query(points)[1]]
     a, b = np.hstack((edges, [np.arange(len(points)), nearest]))
+    if barred:
+        near = cKDTree(points).query(points, min(TRIES, len(points)))[1]
+        a, b = np.append(a, np.indices(near.shape)[0]), np.append(b, near)
+        apart = np.flatnonzero(components[owners[a]] != components[owners[b]])
+        apart = apart[~barred(owners[np.column_stack((a, b))[apart]])]
+        a, b = a[apart], b[apart]
     check()
     low, high = np.sort((components[owners[a]], components[owners[b]]), axis=0)
     lengths = np.hypot(*(points[a] - points[b]).T)

@@ -18,14 +18,22 @@ from ..core.surface import (
     pair_keys,
     totals,
 )
-from ..geometry.overlay import Prepared, corners_of, polygons_in, rectangle
+from ..geometry.overlay import (
+    ACROSS,
+    INSIDE,
+    OUTSIDE,
+    box_of,
+    corners_of,
+    halves,
+    locate,
+    polygons_in,
+)
 from ..geometry.segments import segments_of
 from ..geometry.voronoi import GUARDS, diagram_of
 from ..shared.polling import polled
 from ..shared.wkb import multipoint
 from .rook import shared_borders
 
-OUTSIDE, ACROSS, INSIDE = range(3)
 CORNER = 1e-4  # of two generators' distance: cells with a shorter border meet at a corner
 SHAPES_A_CLIP = 16  # more than these are halved, and each half gets the area near it alone
 
@@ -74,24 +82,6 @@ def adjacent_cells(
     return Cells(adjacent_within(area, rook, locations, points, cells, rounding, check), queen)
 
 
-def locate(low: Floats, high: Floats, area: QgsGeometry, check: Check) -> Ints:
-    """Where each box, given by two corners, lies. A point on the edge is `ACROSS`."""
-    prepared, locations = Prepared(area), np.full(len(low), ACROSS)
-    pending = [np.arange(len(low))] if len(low) else []
-    while pending:
-        check()
-        some = pending.pop()
-        first, last = low[some].min(axis=0), high[some].max(axis=0)
-        box = _box(first, last)
-        if not prepared.intersects(box):
-            locations[some] = OUTSIDE
-        elif prepared.contains(box):
-            locations[some] = INSIDE
-        elif len(some) > 1 and (first < last).any():
-            pending += _halves(some, low, high)
-    return locations
-
-
 def adjacent_within(
     area: QgsGeometry,
     pairs: Ints,
@@ -135,22 +125,9 @@ def _clipped(
         some, near = pending.pop()
         first, last = low[some].min(axis=0), high[some].max(axis=0)
         margin = 0.01 * (last - first)
-        near = polygons_in(near.intersection(_box(first - margin, last + margin)))
+        near = polygons_in(near.intersection(box_of(first - margin, last + margin)))
         if len(some) > SHAPES_A_CLIP:
-            pending += [(half, near) for half in _halves(some, low, high)]
+            pending += [(half, near) for half in halves(some, low, high)]
             continue
         for at in polled(some.tolist(), check):
             yield at, polygons_in(shapes[at].intersection(near))
-
-
-def _halves(some: Ints, low: Floats, high: Floats) -> list[Ints]:
-    """The boxes split at the median of their longer axis, as in a k-d tree."""
-    middles, half = low[some] + high[some], len(some) // 2
-    order = some[np.argpartition(middles[:, np.ptp(middles, axis=0).argmax()], half)]
-    return [order[:half], order[half:]]
-
-
-def _box(low: Floats, high: Floats) -> QgsGeometry:
-    if (low == high).all():
-        return multipoint(low[None])
-    return rectangle(*low.tolist(), *np.maximum(high, np.nextafter(low, np.inf)).tolist())

@@ -11,14 +11,15 @@ from qgis.core import QgsGeometry, QgsWkbTypes
 from ..core.surface import Check, Floats, Ints, components, totals
 from ..geometry.frame import Frame
 from ..geometry.generators import generators_along, thinned
-from ..geometry.overlay import corners_of
+from ..geometry.overlay import OUTSIDE, corners_of, locate
 from ..geometry.segments import Segments, segments_of
 from ..geometry.tessellation import hull_around
+from ..reading.barriers import Barriers
 from ..reading.network import Network
 from ..reading.points import Points
 from ..reading.projection import metres_in_a_unit
 from ..shared.polling import polled
-from .cells import OUTSIDE, Cells, adjacent_cells, locate
+from .cells import Cells, adjacent_cells
 from .rook import Borders, shared_borders, shared_vertices
 
 SLIVER, WIDEST_SLIVER = 0.03, 1.0  # of the side of a square as large as the polygon; and in metres
@@ -48,6 +49,7 @@ class StudyArea:
     check: Check
     boundary: QgsGeometry | None = None  # a valid MultiPolygon in the clients' CRS
     streets: Network | None = None
+    barriers: Barriers | None = None
 
     @property
     def polygonal(self) -> bool:

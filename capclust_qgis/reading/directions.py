@@ -11,6 +11,7 @@ from ..shared.text import tr
 from ..shared.values import as_text
 from . import osm
 from .features import Messages
+from .profiles import implies_one_way
 from .road_lines import Lines, tally
 
 FORWARD, BACKWARD, BOTH = range(3)  # the order of QGIS's network tools
@@ -20,21 +21,28 @@ GEOFABRIK = (("f",), ("t",), ("b",))
 
 
 def read_directions(
-    lines: Lines, field: str, values: Sequence[str], default: int, log: Messages
-) -> tuple[Bools, Bools]:
-    """Whether each road may be travelled forwards, and backwards.
+    lines: Lines, field: str, values: Sequence[str], defaults: Ints, log: Messages
+) -> Ints:
+    """`values` are the user's for forward, backward and both; any may be empty.
 
-    `values` are the user's for forward, backward and both; any may be empty.
+    `defaults` has each road's direction where the field gives none.
     """
-    if field:
-        directions = _from_field(lines, field, _named(values), default, log)
-    else:
-        directions = np.full(len(lines.ids), default)
-        if default == BOTH:
-            _offer_field(lines, log)
-    message = tr("The network has {0:,} roads, {1:,} of them one-way.")
-    log.note(message.format(len(directions), (directions != BOTH).sum()))
-    return directions != BACKWARD, directions != FORWARD
+    return _from_field(lines, field, _named(values), defaults, log) if field else defaults
+
+
+def is_tag(lines: Lines, field: str, values: Sequence[str]) -> bool:
+    """Whether a field and the values for it say just what OpenStreetMap's `oneway` does."""
+    if field.lower() not in ("oneway", *osm.TAG_FIELDS):
+        return False
+    words = _convention(lines, lines.tag("oneway"))
+    return _named(values).items() <= _meanings(words).items()
+
+
+def from_tags(lines: Lines, texts: list[str], default: int) -> Ints:
+    """The directions that these values of `oneway` mean."""
+    meanings = _meanings(_convention(lines, lines.tag("oneway"))) | _meanings(OSM)
+    read = {text: meanings.get(_word(text), default) for text in set(texts)}
+    return np.array([read[text] for text in texts])
 
 
 def _word(value: str) -> str:
@@ -65,7 +73,7 @@ def _meanings(words: Sequence[Sequence[str]]) -> dict[str, int]:
 
 
 def _from_field(
-    lines: Lines, field: str, named: dict[str, int], default: int, log: Messages
+    lines: Lines, field: str, named: dict[str, int], defaults: Ints, log: Messages
 ) -> Ints:
     texts = list(map(as_text, lines.column(field, "oneway").values))
     words = _convention(lines, texts)
@@ -84,7 +92,8 @@ def _from_field(
         log.note(message.format(field, *(spelled(", ".join(same)) for same in words)))
 
     read = {text: meanings.get(_word(text)) for text in set(texts)}
-    directions = np.array([default if read[text] is None else read[text] for text in texts])
+    directions = np.array([-1 if read[text] is None else read[text] for text in texts])
+    directions = np.where(directions < 0, defaults, directions)
     added = [
         text for text in texts if read[text] in (FORWARD, BACKWARD) and _word(text) not in named
     ]
@@ -111,22 +120,5 @@ def _from_field(
 
 def _implied(lines: Lines, texts: list[str]) -> Bools:
     """The roads that are one-way by their kind, where no value says otherwise."""
-    kinds = map(osm.implies_one_way, lines.tag("highway"), lines.tag("junction"))
+    kinds = map(implies_one_way, lines.tag("highway"), lines.tag("junction"))
     return np.array([kind and not text for kind, text in zip(kinds, texts)])
-
-
-def _offer_field(lines: Lines, log: Messages) -> None:
-    """One-way streets do not bind those on foot, so they count only if the user asks."""
-    field = lines.holder("oneway")
-    if not field:
-        return
-    texts = lines.tag("oneway")
-    meanings = _meanings(_convention(lines, texts))
-    marked = np.array([meanings.get(_word(text), BOTH) != BOTH for text in texts])
-    count = (marked | _implied(lines, texts)).sum()
-    if count:
-        message = tr(
-            "{0:,} roads are one-way, but no direction field is chosen, so all go both ways, as "
-            'on foot. For driving, choose "{1}" as the direction field.'
-        )
-        log.warn(message.format(count, field))

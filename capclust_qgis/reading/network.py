@@ -3,164 +3,116 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from qgis.core import (
     QgsCoordinateReferenceSystem,
-    QgsCoordinateTransformContext,
-    QgsGeometry,
-    QgsLineString,
     QgsProcessingFeatureSource,
 )
 
 from ..core.surface import (
     FAR,
-    MAX_VALUE,
     Coordinates,
     Floats,
     InputError,
     Ints,
-    Metric,
+    Obstacles,
     Roads,
-    Sphere,
     Ways,
-    from_degrees,
     pace,
-    to_degrees,
+    totals,
 )
 from ..shared.text import tr
-from .directions import read_directions
+from .directions import BACKWARD, FORWARD
 from .features import Messages
-from .points import Points
-from .projection import is_floor_plan, metres_in_a_unit, on_the_globe, reproject
+from .placer import Placer
 from .road_lines import read_lines
-from .speeds import read_speeds
+from .road_rules import Rules, read_rules
+from .routes import FROM_CENTER, ROUND_TRIP, Routes
 
 ROUNDING = 1e-6  # vertices this near are one at any tolerance
 PRECISION = 0.01  # metres: what a file's rounded coordinates may move a dead end off its road
 ELSEWHERE = 50_000.0  # metres: a network that is this far from every point is not meant for them
 
 
-class _Placer:
-    """Rows on the globe; or plain coordinates, if the clients' CRS is tied to no spot on it."""
-
-    def __init__(self, clients: Points, context: QgsCoordinateTransformContext) -> None:
-        crs = clients.crs
-        self.crs, self.context = crs, context
-        self.on_globe = bool(crs.ellipsoidAcronym()) and not is_floor_plan(clients.xy, crs)
-        self.work = QgsCoordinateReferenceSystem("EPSG:4326") if self.on_globe else crs
-
-    def metres(self, crs: QgsCoordinateReferenceSystem) -> float:
-        """In a unit of `crs`."""
-        return metres_in_a_unit(crs) if self.crs.isValid() else 1.0
-
-    def rows(self, xy: Floats, crs: QgsCoordinateReferenceSystem, what: str) -> Floats:
-        moved = reproject(xy, crs, self.work, self.context)
-        valid = on_the_globe(moved) if self.on_globe else (np.abs(moved) <= MAX_VALUE).all(axis=1)
-        if not valid.all():
-            message = tr(
-                "There is a point at {1:.10g}, {2:.10g} in {0}, which is no position in {3}. The "
-                'layer\'s CRS is probably wrong. Set the right one with "Assign projection".'
-            )
-            raise InputError(
-                message.format(what, *xy[valid.argmin()], crs.userFriendlyIdentifier())
-            )
-        return from_degrees(moved) if self.on_globe else moved * self.metres(self.crs)
-
-    def positions(self, rows: Floats) -> Floats:
-        if not self.on_globe:
-            return rows / self.metres(self.crs)
-        return reproject(to_degrees(rows), self.work, self.crs, self.context)
-
-
-@dataclass(frozen=True, eq=False)
-class Network:
+class Network(Routes[Roads]):
     """Clients and sites on the roads."""
-
-    _roads: Roads
-    _placer: _Placer
-    _clients: Floats
-    _sites: Floats
-    unit: str
-    advice: str  # what is wrong with the drawing, for a run that finds no solution; or empty
-
-    def metric(self, clients: Ints, sites: Ints) -> Metric:
-        """Searches are shared between calls."""
-        return self._roads.graph.subset(clients, sites).tabulated()
 
     def neighbours(self, clients: Ints) -> Ints:
         """The pairs of positions in `clients` that follow each other along a road."""
-        return self._roads.neighbours(clients)
+        return self.router.neighbours(clients)
 
     def catchments(self) -> tuple[Floats, Floats, Ints]:
         """The two ends of each stretch of road or way to one, and the client nearest along them."""
-        starts, ends, owners = self._roads.catchments()
-        starts, ends = self._placer.positions(starts), self._placer.positions(ends)
-        starts[: len(self._clients)] = self._clients
+        starts, ends, owners = self.router.catchments()
+        starts, ends = self.placer.positions(starts), self.placer.positions(ends)
+        starts[: len(self.placer.clients)] = self.placer.clients
         sound = np.isfinite(starts + ends).all(axis=1)
         return starts[sound], ends[sound], owners[sound]
 
-    def routes(self, clients: Ints, sites: Ints) -> list[QgsGeometry]:
-        """The line from each client to the site in the same position; empty if there is none."""
-        if len(clients) == 0:
-            return []
-        routes = self._roads.routes(clients, sites)
-        lines = []
-        for start in range(0, len(routes), 1000):
-            self._roads.check()
-            some = routes[start : start + 1000]
-            ends = np.cumsum([len(route) for route in some])
-            pieces = np.split(self._placer.positions(np.concatenate(some)), ends[:-1])
-            for pair, xy in enumerate(pieces, start):
-                if len(xy):  # a trip through degrees must not move the ends off their points
-                    xy[0], xy[-1] = self._clients[clients[pair]], self._sites[sites[pair]]
-                lines.append(QgsGeometry(QgsLineString(*xy.T.tolist())))
-        return lines
+
+class RoadMap(NamedTuple):
+    """The roads that may be taken. A route on them runs from the client to the site."""
+
+    ways: Ways
+    tolerance: float  # in metres
+    walk_pace: float  # the cost of a metre between a point and its road
+    mode: int
 
 
-def read_network(
+def read_roads(
     source: QgsProcessingFeatureSource,
     options: Mapping[str, Any],
-    clients: Points,
-    sites: Points | None,
-    context: QgsCoordinateTransformContext,
+    fastest: bool,
+    placer: Placer,
+    space: Coordinates,
     log: Messages,
-) -> Network:
-    """`options` are the network's parameters by name. With no `sites`, clients are the sites.
+) -> RoadMap:
+    """`options` are the parameters of travel by name.
 
     Raises `InputError` for a layer that cannot serve, and `Cancelled` on a cancel.
     """
-    crs, fastest, speed = clients.crs, options["STRATEGY"] == 1, options["DEFAULT_SPEED"]
-    if fastest and not 0 < speed < np.inf:
-        message = tr("The default speed is {0:g} km/h. Fastest routes need one above 0.")
-        raise InputError(message.format(speed))
     lines = read_lines(source, (options["DIRECTION_FIELD"], options["SPEED_FIELD"]), log)
-    values = [options[name] for name in ("VALUE_FORWARD", "VALUE_BACKWARD", "VALUE_BOTH")]
-    field, default = options["DIRECTION_FIELD"], options["DEFAULT_DIRECTION"]
-    forward, backward = read_directions(lines, field, values, default, log)
-    paces: Floats = np.ones(len(lines.ids))
-    if fastest:
-        paces = pace(read_speeds(lines, options["SPEED_FIELD"], speed, log))
-
-    placer, own, of = _Placer(clients, context), source.sourceCrs(), lines.features
-    vertices = placer.rows(lines.xy, own if own.isValid() else crs, tr("the network"))
-    ways = Ways(vertices, lines.counts, forward[of], backward[of], paces[of])
+    rules, own = read_rules(lines, options, fastest, log), source.sourceCrs()
+    lines, of = rules.lines, rules.lines.features
+    vertices = placer.rows(lines.xy, own, tr("the network"))
+    _check_near(space, space.clients, vertices, tr("the clients"), own, placer.crs)
+    _check_near(space, space.sites, vertices, tr("the sites"), own, placer.crs)
+    paces = _paces(rules, space, vertices) if fastest else np.ones(len(lines.ids))
+    directions = rules.directions[of]
+    open_to = directions != BACKWARD, directions != FORWARD
+    ways = Ways(vertices, lines.counts, *open_to, paces[of], entry=rules.entry[of])
     if placer.on_globe:
         ways = ways._replace(drawn=lines.xy * placer.metres(own), precision=PRECISION)
-    space = (Sphere if placer.on_globe else Coordinates)(
-        placer.rows(clients.xy, crs, tr("the clients")),
-        None if sites is None else placer.rows(sites.xy, crs, tr("the sites")),
-    )
-    _check_near(space, space.clients, vertices, tr("the clients"), own, crs)
-    _check_near(space, space.sites, vertices, tr("the sites"), own, crs)
+    if options["TRAVEL_DIRECTION"] == FROM_CENTER:
+        ways = ways.reversed()
     tolerance = max(options["TOLERANCE"] * placer.metres(own), ROUNDING)
-    roads = Roads(space, ways, tolerance, float(pace(speed)) if fastest else 1.0, log.check)
+    return RoadMap(ways, tolerance, float(pace(rules.walk)) if fastest else 1.0, rules.mode)
+
+
+def _paces(rules: Rules, space: Coordinates, vertices: Floats) -> Floats:
+    """Each road's minutes a metre."""
+    paces, lines = pace(rules.speeds), rules.lines
+    if rules.minutes.any():
+        line = np.repeat(np.arange(len(lines.counts)), lines.counts)
+        steps = space.measure_pairs(vertices[1:], vertices[:-1]) * (line[1:] == line[:-1])
+        lengths = totals(lines.features[line[1:]], steps, len(paces))
+        np.divide(rules.minutes, lengths, out=paces, where=rules.minutes * lengths > 0)
+    return paces
+
+
+def on_the_roads(
+    road_map: RoadMap,
+    placer: Placer,
+    space: Coordinates,
+    obstacles: Obstacles | None,
+    direction: int,
+    log: Messages,
+) -> Network:
+    roads = Roads(space, *road_map[:3], log.check, obstacles, direction == ROUND_TRIP)
     _describe(roads, log)
-    unit = "min" if fastest else "m" if crs.isValid() else ""
-    ends = clients.xy, clients.xy if sites is None else sites.xy
-    return Network(roads, placer, *ends, unit, _advice(roads))
+    return Network(roads, placer, direction, _advice(roads))
 
 
 def _check_near(

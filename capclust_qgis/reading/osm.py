@@ -3,27 +3,33 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
 from typing import Any
 
+from .profiles import KEYS
+
 TAG_FIELDS = ("other_tags", "all_tags")  # GDAL packs the tags that have no field into one of these
-FIELDS = {*TAG_FIELDS, "osm_id", "highway", "fclass", "route", "junction", "oneway", "maxspeed"}
+NO_ROADS = ("waterway", "railway", "aerialway", "barrier", "man_made", "boundary", "power")
+READ = (*KEYS, *NO_ROADS, *TAG_FIELDS, "osm_id", "fclass", "maxspeed", "duration")
+# A field's name in lower case, and the key that it holds. A shapefile cuts names to ten letters,
+# and other tools write _ for a colon.
+FIELDS = {
+    name: key
+    for length in (10, None)
+    for key in reversed(READ)
+    for name in (key[:length], key[:length].replace(":", "_"))
+}
 NOT_BUILT = {"proposed", "planned", "construction", "abandoned", "razed", "no"}
-NOT_FOR_CARS = ("footway", "path", "steps", "cycleway", "bridleway", "pedestrian", "platform")
+PAIR = re.compile(r'"((?:[^"\\]|\\.)*)"\s*(?:=>|:)\s*"((?:[^"\\]|\\.)*)"')
+CLOCK = re.compile(r"(\d+):(\d\d?)(?::(\d\d?))?")
+ISO_TIME = re.compile(r"pt(?:(\d+)h)?(?:(\d+)m)?(?:(\d+)s)?")
 SHAPEFILE_TEXT = 254  # bytes
 
 
-def tag_values(values: Sequence[Any], key: str) -> list[str]:
-    """One tag of each cell, from `"key"=>"tag"` pairs or from JSON; empty where it is absent."""
-    pair = re.compile(rf'"{key}"\s*(?:=>|:)\s*"([^"]*)"')
-
-    def tag(value: Any) -> str:
-        if isinstance(value, dict):
-            return str(value.get(key, ""))
-        found = pair.search(value) if isinstance(value, str) else None
-        return found[1] if found else ""
-
-    return list(map(tag, values))
+def unpacked(value: Any) -> dict[str, str]:
+    """A cell's tags, from `"key"=>"value"` pairs or from JSON."""
+    if isinstance(value, dict):
+        return {key: str(own) for key, own in value.items()}
+    return dict(PAIR.findall(value)) if isinstance(value, str) else {}
 
 
 def is_cut_short(value: Any) -> bool:
@@ -37,5 +43,9 @@ def is_road(highway: str, route: str, osm_id: str) -> bool:
     return highway not in NOT_BUILT if highway else route == "ferry" or not osm_id
 
 
-def implies_one_way(highway: str, junction: str) -> bool:
-    return highway == "motorway" or junction in ("roundabout", "circular")
+def minutes(duration: str) -> float:
+    """From mm, hh:mm, hh:mm:ss or ISO 8601; 0 if it is none of them."""
+    if found := CLOCK.fullmatch(duration) or ISO_TIME.fullmatch(duration.lower()):
+        hours, whole, seconds = (float(part or 0) for part in found.groups())
+        return 60 * hours + whole + seconds / 60
+    return float(duration) if re.fullmatch(r"\d{1,6}(\.\d+)?", duration) else 0.0

@@ -9,13 +9,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from qgis.core import QgsProcessingFeatureSource, QgsWkbTypes
 
-from ..core.surface import Floats, InputError, Ints, first_few
+from ..core.surface import Bools, Floats, InputError, Ints, first_few
 from ..shared import wkb
+from ..shared.polling import polled
 from ..shared.text import tr
 from ..shared.values import as_text, shown
 from . import osm
 from .columns import Column
-from .features import Messages, features_of
+from .features import POLL, Messages, features_of
 
 
 class Lines(NamedTuple):
@@ -26,24 +27,33 @@ class Lines(NamedTuple):
     features: Ints  # (lines,) the road that each belongs to
     ids: list[int]  # of the roads
     values: dict[str, list[Any]]  # by the field's name in lower case
+    packed: list[dict[str, str]]  # each road's tags, if a field holds many; or an empty list
 
     def holder(self, key: str) -> str:
-        """The field that has, or may have, one of OpenStreetMap's tags; empty if none does."""
-        return next((field for field in (key, *osm.TAG_FIELDS) if field in self.values), "")
+        """The field of its own that one of OpenStreetMap's tags has; empty if it has none."""
+        return next((field for field in self.values if osm.FIELDS.get(field) == key), "")
 
     def column(self, field: str, key: str) -> Column:
         """A field's values. A field of many tags stands for the one with this `key`."""
-        name = self.holder(key) if field.lower() in osm.TAG_FIELDS else field.lower()
-        values = self.values.get(name, [None] * len(self.ids))
-        if name in osm.TAG_FIELDS:
-            values = osm.tag_values(values, key)
+        values = self.tag(key) if field.lower() in osm.TAG_FIELDS else self.values[field.lower()]
         return Column(field, values, lambda row: tr("road {0}").format(self.ids[row]))
 
     def tag(self, key: str) -> list[str]:
         """Each road's value for one of OpenStreetMap's tags, wherever the layer keeps it."""
-        if not self.holder(key):
-            return [""] * len(self.ids)
-        return list(map(as_text, self.column(self.holder(key), key).values))
+        if field := self.holder(key):
+            return list(map(as_text, self.values[field]))
+        return [tags.get(key, "") for tags in self.packed] or [""] * len(self.ids)
+
+    def where(self, kept: Bools) -> Lines:
+        parts, rows = kept[self.features], np.flatnonzero(kept).tolist()
+        return Lines(
+            self.xy[np.repeat(parts, self.counts)],
+            self.counts[parts],
+            (np.cumsum(kept) - 1)[self.features[parts]],
+            [self.ids[row] for row in rows],
+            {name: [values[row] for row in rows] for name, values in self.values.items()},
+            [self.packed[row] for row in rows if self.packed],
+        )
 
 
 def tally(values: Iterable[str]) -> str:
@@ -79,25 +89,29 @@ def read_lines(source: QgsProcessingFeatureSource, fields: Iterable[str], log: M
         message = tr("{0:,} features of the network have no line, and were left out.")
         log.warn(message.format(skipped))
     xy, counts = wkb.vertices(paths), np.array(list(map(len, paths))) // wkb.VERTEX
-    return _roads_alone(Lines(xy, counts, np.array(features), ids, values), log)
+    return Lines(xy, counts, np.array(features), ids, values, _unpacked(values, log))
 
 
 def _where_roads_are() -> str:
     return tr('The roads of an OpenStreetMap file are in its layer "lines".')
 
 
-def _roads_alone(lines: Lines, log: Messages) -> Lines:
-    """An OpenStreetMap file has rivers, railways and borders in one layer with its roads."""
-    field = next((field for field in osm.TAG_FIELDS if field in lines.values), "")
-    if not field:
-        return lines
-    cut = sum(map(osm.is_cut_short, lines.values[field]))
-    if cut:
+def _unpacked(values: dict[str, list[Any]], log: Messages) -> list[dict[str, str]]:
+    field = next((field for field in osm.TAG_FIELDS if field in values), "")
+    cells = values.get(field, [])
+    if cut := sum(map(osm.is_cut_short, cells)):
         message = tr(
             'The tags of {0:,} lines are cut short in field "{1}", as a shapefile does, so speeds '
             "and directions may be missing. Save the roads as a GeoPackage, from the original."
         )
         log.warn(message.format(cut, field))
+    return list(map(osm.unpacked, polled(cells, log.check, POLL)))
+
+
+def roads_alone(lines: Lines, log: Messages) -> Lines:
+    """An OpenStreetMap file has rivers, railways and borders in one layer with its roads."""
+    if not lines.packed:
+        return lines
     kinds = lines.tag("highway")
     if not any(kinds):  # railways or rivers alone may be meant as the network
         message = tr('No line of the network has a "highway" tag, and all are taken as roads. {0}')
@@ -110,12 +124,5 @@ def _roads_alone(lines: Lines, log: Messages) -> Lines:
         "{0:,} of OpenStreetMap's {1:,} lines are not roads, and were left out: rivers, railways, "
         'borders and all else with no "highway" tag but ferries, and roads that are not built.'
     )
-    log.warn(message.format((~kept).sum(), len(kept)))
-    parts, rows = kept[lines.features], np.flatnonzero(kept).tolist()
-    return Lines(
-        lines.xy[np.repeat(parts, lines.counts)],
-        lines.counts[parts],
-        (np.cumsum(kept) - 1)[lines.features[parts]],
-        [lines.ids[row] for row in rows],
-        {name: [values[row] for row in rows] for name, values in lines.values.items()},
-    )
+    log.note(message.format((~kept).sum(), len(kept)))
+    return lines.where(kept)

@@ -10,7 +10,6 @@ import numpy as np
 from ..core.surface import Floats
 from ..shared.text import tr
 from ..shared.values import as_text
-from . import osm
 from .features import Messages
 from .road_lines import Lines, tally
 
@@ -30,14 +29,13 @@ UNSTATED = re.compile(
 )
 
 
-def read_speeds(lines: Lines, field: str, default: float, log: Messages) -> Floats:
-    _warn_of_paths(lines, default, log)
+def read_speeds(lines: Lines, field: str, defaults: Floats, log: Messages) -> Floats:
+    """`defaults` has each road's speed where the field gives none."""
     if not field:
-        _offer_field(lines, default, log)
-        return np.full(len(lines.ids), float(default))
+        return defaults
     column = lines.column(field, "maxspeed")
     texts = list(map(as_text, column.values))
-    speeds = _speeds(texts)
+    speeds = stated_speeds(texts)
     unknown = np.flatnonzero(speeds == 0).tolist()
     if len(unknown) == len(texts):
         odd = [row for row in unknown if not UNSTATED.fullmatch(texts[row].lower())]
@@ -46,14 +44,16 @@ def read_speeds(lines: Lines, field: str, default: float, log: Messages) -> Floa
             raise column.refuse(odd, tr("not a speed"), way_out)
     if unknown:
         message = tr(
-            '{0:,} roads have no single speed in field "{1}", and get the default {2:g} km/h. '
-            "Their values: {3}."
+            '{0:,} roads have no single speed in field "{1}", and get {2}. Their values: {3}.'
         )
-        log.warn(message.format(len(unknown), field, default, tally(texts[row] for row in unknown)))
-    return np.where(speeds == 0, default, speeds)
+        got = tr("the default {0:g} km/h").format(defaults[0])
+        got = tr("the speeds of their tags") if np.ptp(defaults) else got
+        log.warn(message.format(len(unknown), field, got, tally(texts[row] for row in unknown)))
+    return np.where(speeds == 0, defaults, speeds)
 
 
-def _speeds(texts: list[str]) -> Floats:
+def stated_speeds(texts: list[str]) -> Floats:
+    """0 where a text states none."""
     read = {text: _speed(text.lower()) for text in set(texts)}
     return np.array([read[text] for text in texts])
 
@@ -66,25 +66,3 @@ def _speed(text: str) -> float:
     elif plain := SPEED.fullmatch(text):
         speed = float(plain[1].replace(",", ".")) * UNITS.get(plain[2], 0)
     return speed if math.isfinite(speed) else 0.0
-
-
-def _offer_field(lines: Lines, default: float, log: Messages) -> None:
-    count = np.count_nonzero(_speeds(lines.tag("maxspeed")))
-    if count:
-        message = tr(
-            "{0:,} roads have a speed limit, but no speed field is chosen, so all get the default "
-            '{1:g} km/h. For driving, choose "{2}" as the speed field.'
-        )
-        log.warn(message.format(count, default, lines.holder("maxspeed")))
-
-
-def _warn_of_paths(lines: Lines, default: float, log: Messages) -> None:
-    """Nothing says whether the clients walk or drive, so paths stay in the network."""
-    field = "fclass" if "fclass" in lines.values else "highway"
-    count = sum(kind in osm.NOT_FOR_CARS for kind in lines.tag(field))
-    if count:
-        message = tr(
-            "{0:,} roads are footways, paths, steps or the like. Routes take them as any road, at "
-            "{1:g} km/h where they have no speed. For driving, give the layer this filter: {2}"
-        )
-        log.warn(message.format(count, default, f'"{field}" NOT IN {osm.NOT_FOR_CARS}'))

@@ -35,7 +35,14 @@ def compare(task: Task, group: Group) -> dict[str, Any]:
     objective = Objective(task.distances.unit, settings.power, settings.weight_field)
     demand = settings["DEMAND_FIELD"] or ""
     comparison = Comparison(
-        found, reasons, settings["EPSILON"], objective, demand, log.notes, log.warnings
+        found,
+        reasons,
+        settings["EPSILON"],
+        objective,
+        demand,
+        log.notes,
+        log.warnings,
+        task.distances.travel,
     )
     _conclude(comparison, task)
     log.step(tr("Writing the outputs"), BAR_END, 100)

@@ -1,12 +1,13 @@
-"""The three ways to measure: by coordinates, along a network, or from a cost table."""
+"""The ways to measure: by coordinates, by road, across a raster, round barriers or from a table."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+from qgis.core import QgsCoordinateReferenceSystem
 
 from ..core.surface import (
     Coordinates,
@@ -14,15 +15,24 @@ from ..core.surface import (
     InputError,
     Ints,
     Metric,
+    Overland,
     Sphere,
     from_degrees,
+    join,
     members,
+    pace,
 )
+from ..reading.barriers import Barriers, read_barriers
 from ..reading.cost_table import read_cost_table
+from ..reading.friction import describe, read_grid
 from ..reading.ground import Ground, choose_ground
-from ..reading.network import Network, read_network
+from ..reading.network import RoadMap, on_the_roads, read_roads
+from ..reading.placer import Placer
 from ..reading.points import Points
+from ..reading.road_rules import in_words
+from ..reading.routes import ROUND_TRIP, Routes
 from ..shared.text import tr
+from .input_warnings import minutes_meant
 from .log import Log
 from .settings import Settings
 from .sources import Source
@@ -40,7 +50,9 @@ class Straight:
     sites: Floats | None  # None where the clients are the sites
     metric: str
     unit: str
+    travel: str  # how people travel, as the end of a sentence
     network: None = None
+    barriers: Barriers | None = None
 
     def between(self, clients: Ints, sites: Ints) -> Arguments:
         chosen = None if self.sites is None else self.sites[sites]
@@ -58,9 +70,11 @@ class Straight:
 
 @dataclass(frozen=True, eq=False)
 class LookedUp:
-    subset: Callable[[Ints, Ints], Metric]  # of some clients and sites, from a network or a table
+    subset: Callable[[Ints, Ints], Metric]  # of some clients and sites, from routes or a table
     unit: str
-    network: Network | None = None
+    travel: str
+    network: Routes[Any] | None = None
+    barriers: Barriers | None = None
 
     def between(self, clients: Ints, sites: Ints) -> Arguments:
         return self.subset(clients, sites), None, "euclidean"
@@ -88,17 +102,44 @@ def read_distances(
     settings: Settings, clients: Points, sites: Points | None, log: Log
 ) -> Straight | LookedUp:
     """`sites` are in the clients' CRS, or None where the clients are the sites."""
-    if settings["NETWORK"] is not None:
-        return _by_road(settings, clients, sites, log)
-    if settings["COST_TABLE"] is None:
-        return _straight(settings, clients, sites, log)
+    placer, barriers = Placer(clients, sites, settings.context.transformContext()), None
+    if settings["BARRIERS"] is not None:
+        log.step(tr("Reading the barriers"), 10, 10)
+        barriers = read_barriers(settings["BARRIERS"], placer, log)
+    measure: Straight | LookedUp
+    if settings["COST_TABLE"] is not None:
+        measure = _from_table(settings, clients, sites, log)
+    elif settings["FRICTION"] is not None:
+        measure = _overland(settings, placer, barriers, log)
+    elif settings["NETWORK"] is not None:
+        measure = _by_road(settings, placer, barriers, log)
+    elif barriers and not settings["CONTIGUOUS"]:
+        log.step(tr("Finding the ways round the barriers"), 10, 10)
+        routes = barriers.detours(settings["TRAVEL_DIRECTION"])
+        measure = LookedUp(routes.metric, _metres(placer.crs), tr("round the barriers"), routes)
+    else:
+        measure = _straight(settings, clients, sites, log)
+    directions = "", tr("from the center"), tr("there and back")
+    travel = ", ".join(
+        filter(None, (measure.travel, directions[settings["TRAVEL_DIRECTION"] or 0]))
+    )
+    return replace(measure, travel=travel, barriers=barriers)
+
+
+def _metres(crs: QgsCoordinateReferenceSystem) -> str:
+    return "m" if crs.isValid() else ""
+
+
+def _from_table(settings: Settings, clients: Points, sites: Points | None, log: Log) -> LookedUp:
     log.step(tr("Reading the cost table"), 10, 10)
     rows = Source(settings, "COST_TABLE", log, 10, 10).costs()
     client_ids = clients.values[settings["INPUT_ID_FIELD"]]
     site_ids = None if sites is None else sites.values[sites.id_field]
     at_clients = settings[settings.sites] is None and settings["ADD"] != 0
     table = read_cost_table(rows, client_ids, site_ids, log, at_clients)
-    return LookedUp(table.subset, "")
+    return LookedUp(
+        table.subset, " ".join((settings["COST_UNIT"] or "").split()), tr("by the cost table")
+    )
 
 
 def _straight(settings: Settings, clients: Points, sites: Points | None, log: Log) -> Straight:
@@ -111,20 +152,63 @@ def _straight(settings: Settings, clients: Points, sites: Points | None, log: Lo
             "be true. Set {1} to the straight line, or run one region at a time."
         )
         raise InputError(message.format(clients.title, settings.label("METRIC")))
+    if settings["TRAVEL_DIRECTION"] == ROUND_TRIP:
+        if not ground.flat:
+            message = tr(
+                "{0} is too wide for any flat map, and on the globe a straight way cannot be taken "
+                "there and back. Reset {1}, and halve any maximum distance: the plan is the same."
+            )
+            raise InputError(message.format(clients.title, settings.label("TRAVEL_DIRECTION")))
+        ground = replace(ground, metres=2 * ground.metres)
     (log.note if clients.crs.isValid() else log.warn)(ground.description)
     return Straight(
         ground,
         ground.from_layer(clients),
         None if sites is None else ground.from_layer(sites),
         "manhattan" if manhattan else "euclidean" if ground.flat else "geodesic",
-        "m" if clients.crs.isValid() else "",
+        _metres(clients.crs),
+        tr("by Manhattan distance") if manhattan else tr("in a straight line"),
     )
 
 
-def _by_road(settings: Settings, clients: Points, sites: Points | None, log: Log) -> LookedUp:
+def _roads(settings: Settings, placer: Placer, space: Coordinates, log: Log) -> RoadMap:
     log.step(tr("Reading the network"), 10, 10)
-    names = (name for name, each in settings.inputs.items() if each.part_of == "NETWORK")
-    options = {name: settings.get(name, "") for name in names}
-    context = settings.context.transformContext()
-    network = read_network(settings["NETWORK"], options, clients, sites, context, log)
-    return LookedUp(network.metric, network.unit, network)
+    options = {name: settings.get(name, "") for name in settings.inputs}
+    return read_roads(settings["NETWORK"], options, _in_minutes(settings), placer, space, log)
+
+
+def _in_minutes(settings: Settings) -> bool:
+    return settings["STRATEGY"] == 1 or settings["FRICTION"] is not None
+
+
+def _by_road(settings: Settings, placer: Placer, barriers: Barriers | None, log: Log) -> LookedUp:
+    space, obstacles = (barriers.space, barriers.obstacles) if barriers else (placer.space(), None)
+    road_map = _roads(settings, placer, space, log)
+    network = on_the_roads(road_map, placer, space, obstacles, settings["TRAVEL_DIRECTION"], log)
+    unit = "min" if _in_minutes(settings) else _metres(placer.crs)
+    if unit == "m" and placer.on_globe and (doubt := minutes_meant(settings)):
+        log.warn(doubt)
+        network = replace(network, advice=f"{doubt} {network.advice}".strip())
+    return LookedUp(network.metric, unit, in_words(road_map.mode), network)
+
+
+def _overland(settings: Settings, placer: Placer, barriers: Barriers | None, log: Log) -> LookedUp:
+    log.step(tr("Reading the friction"), 10, 10)
+    space, obstacles = (barriers.space, barriers.obstacles) if barriers else (placer.space(), None)
+    try:
+        grid, positions = read_grid(settings["FRICTION"], settings.table_crs, placer, log)
+    except InputError as error:
+        raise InputError(f"{settings.label('FRICTION')}: {error}") from None
+    roads, travel, direction = None, tr("across the terrain"), settings["TRAVEL_DIRECTION"]
+    if settings["NETWORK"] is not None:
+        road_map = _roads(settings, placer, space, log)
+        roads = join(space, road_map.ways, road_map.tolerance, log.check)
+        travel = tr("{0} and {1}").format(in_words(road_map.mode), travel)
+    log.step(tr("Preparing the travel times"), 10, 10)
+    walk = float(pace(settings["WALK_SPEED"]))
+    overland = Overland(
+        space, positions, grid, roads, obstacles, walk, direction == ROUND_TRIP, log.check
+    )
+    describe(overland, log)
+    routes = Routes(overland, placer, direction)
+    return LookedUp(routes.metric, "min", travel, routes)

@@ -15,6 +15,8 @@ from ..shared.text import tr
 from .log import Log
 from .settings import Settings
 
+LONG_TRIP = 120  # minutes. Up to this, a limit on a trip by road is seldom meant as metres
+
 
 def inspected(settings: Settings, log: Log, layers: dict[str, Points]) -> dict[str, Points]:
     """Warns of the slips that show before solving. Returns the layers without failed geocodes."""
@@ -30,6 +32,16 @@ def inspected(settings: Settings, log: Log, layers: dict[str, Points]) -> dict[s
             log.warn(f"{settings.label(name)}: {text}")
         kept[name] = points.without(failed)
     return kept
+
+
+def minutes_meant(settings: Settings) -> str:
+    """For roads that are measured in metres; empty unless the limit looks like minutes."""
+    if not 0 < (limit := settings["MAX_DISTANCE"] or 0) <= LONG_TRIP:
+        return ""
+    return tr(
+        "{0} is {1:g}, and shortest paths count it in metres. If you meant {1:g} minutes, set {2} "
+        'to "Fastest".'
+    ).format(settings.label("MAX_DISTANCE"), limit, settings.label("STRATEGY"))
 
 
 def _percent(settings: Settings) -> Iterator[str]:

@@ -32,6 +32,7 @@ def join(task: Task, solved: Solved, reason: str = "unreachable") -> Plan:
         epsilon=settings["EPSILON"],
         power=power,
         unit=task.distances.unit,
+        travel=task.distances.travel,
         demand_name=settings["DEMAND_FIELD"] or "",
         weighted=bool(settings.weight_field),
         limited=bool(settings["CAPACITY"] or "CAPACITY_FIELD" in task.arrays),

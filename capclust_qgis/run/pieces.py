@@ -39,7 +39,8 @@ def with_neighbours(task: Task, groups: list[Group]) -> list[Group]:
     task.log.step(tr("Finding the neighbours"), 12, 12)
     found = neighbours(task.land, [group.clients for group in groups])
     if task.settings["CONTIGUOUS"]:
-        task.log.note(_rule(task.land))
+        parted = tr("No barrier may lie between them.") if task.land.barriers else ""
+        task.log.note(f"{_rule(task.land)} {parted}".strip())
         if links := sum(each.links for each in found):
             message = tr(
                 "Links from an island to its nearest client, which count as neighbours too: {0:,}. "
@@ -101,7 +102,8 @@ def _listed(plan: Plan, centers: Ints) -> str:
 def _counted_on_the_map(task: Task) -> bool:
     """Plain points need no neighbours: their pieces are the parts of their territories."""
     land, settings = task.land, task.settings
-    return not (land.shaped or land.boundary is not None or land.streets or settings["GROUP_FIELD"])
+    parted = land.boundary is not None or land.streets or land.barriers
+    return not (land.shaped or parted or settings["GROUP_FIELD"])
 
 
 def _rule(land: StudyArea) -> str:

@@ -15,8 +15,8 @@ from qgis.core import (
 )
 
 from ..core.surface import Cancelled, InputError, number
+from ..reading.georeference import Georeference
 from ..reading.population.aggregation import Aggregate, aggregate
-from ..reading.population.georeference import Georeference
 from ..reading.population.grid import Grid
 from ..reading.population.raster import EVERYBODY, Raster
 from ..shared import wkb

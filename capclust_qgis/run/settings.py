@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import os
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -32,6 +33,7 @@ from ..shared.values import is_null
 
 SITES = ("HUBS", "CANDIDATES")
 COST_FIELDS = ("COST_FROM_FIELD", "COST_TO_FIELD", "COST_FIELD")
+OSM_FILES = (".osm", ".pbf")
 READERS = {
     "band": QgsProcessingParameters.parameterAsInts,
     "boolean": QgsProcessingParameters.parameterAsBoolean,
@@ -81,6 +83,7 @@ class Input:
     decides_k: bool = False  # with it, the number of centers may be left empty
     part_of: str = ""  # the input without which it has no part in a run
     topic: str = ""  # starts its label under Advanced
+    brief: str = ""  # its label there, if the usual one is too long for that
 
     def __post_init__(self) -> None:
         self.neutral = self.neutral or [self.definition.defaultValue()]
@@ -100,7 +103,7 @@ class Settings(dict[str, Any]):
     A spreadsheet is a source with its fields alone, until the run reads it and calls `use`.
     `parameters` is a copy, in which what QGIS's own check would refuse or print is replaced by its
     equal: a numpy number by Python's, the path of a CSV file that QGIS cannot load by an expression
-    for it, and an address with a password by its layer.
+    for it, an address with a password by its layer, and an OpenStreetMap file by its lines.
     """
 
     def __init__(
@@ -122,6 +125,8 @@ class Settings(dict[str, Any]):
                 self.parameters[name] = value.item()
             if definition.type() == "source" and isinstance(value, str) and has_password(value):
                 self._load(name, value)
+            elif definition.type() == "source" and str(value).lower().endswith(OSM_FILES):
+                self._choose_layer(name, value)
             if self.raw(name) is not None or definition.defaultValue() is not None:
                 given = {name: None if value is None else self.parameters[name]}
                 self[name] = READERS[definition.type()](definition, given, context)
@@ -137,6 +142,18 @@ class Settings(dict[str, Any]):
             return
         message = tr("It could not be loaded from {0}. Check the address and the table's name.")
         self.parameters[name], self.faults[name] = None, message.format(hidden(address))
+
+    def _choose_layer(self, name: str, path: Any) -> None:
+        """QGIS would take the first of an OpenStreetMap file's layers: every node with a tag."""
+        if not (isinstance(path, str) and os.path.isfile(path)):
+            return
+        self._replace_source(name, f"{path}|layername=lines")
+        if name != "NETWORK":
+            self.faults[name] = tr(
+                'An OpenStreetMap file has the layers "points", "lines", "multilinestrings", '
+                '"multipolygons" and "other_relations". Add one to the project and filter it, or '
+                'name it, as in "{0}|layername=multipolygons|subset=building IS NOT NULL".'
+            ).format(os.path.basename(path))
 
     def _replace_source(self, name: str, source: str | QgsProperty) -> None:
         """Keeps any selection, limit and filter."""
@@ -316,6 +333,8 @@ class Settings(dict[str, Any]):
                 continue
             if definition.type() == "source":
                 value = value.sourceName()
+            elif definition.type() == "raster":
+                value = value.name()
             elif definition.type() == "crs":
                 value = value.userFriendlyIdentifier() if value.isValid() else tr("none")
             elif definition.type() == "enum":

@@ -16,7 +16,7 @@ from ..reading.crs import doubt_of_mixture
 from ..reading.network import Network
 from ..reading.points import Points
 from ..shared.text import tr
-from .distances import read_distances
+from .distances import LookedUp, Straight, read_distances
 from .facilities.sites import with_existing
 from .input_warnings import inspected
 from .log import Log
@@ -48,7 +48,7 @@ def read_task(settings: Settings, log: Log) -> Task:
         sites, arrays = with_existing(settings, layers, arrays)
     shares = shares_of_amounts(clients, arrays, settings, log)
     distances = read_distances(settings, clients, None if sites is clients else sites, log)
-    land = _land(settings, clients, distances.network, log)
+    land = _land(settings, clients, distances, log)
     arrays |= shares
     return Task(
         settings, log, in_words, clients, sites, arrays, bool(shares), distances, land, hubs
@@ -127,16 +127,17 @@ def _stand_in(settings: Settings, name: str, column: Column, blank: list[int], l
     raise column.refuse(blank, tr("empty"), way_out)
 
 
-def _land(settings: Settings, clients: Points, streets: Network | None, log: Log) -> StudyArea:
+def _land(settings: Settings, clients: Points, measure: Straight | LookedUp, log: Log) -> StudyArea:
+    streets = measure.network if isinstance(measure.network, Network) else None
     if settings["BOUNDARY"] is None:
-        return StudyArea(clients, log.check, None, streets)
+        return StudyArea(clients, log.check, None, streets, measure.barriers)
     log.step(tr("Reading the boundary"), 10, 10)
     label, context = settings.label("BOUNDARY"), settings.context.transformContext()
     boundary = union(map(area_of, read_boundary(settings["BOUNDARY"], clients, context, log)))
     if boundary.isEmpty():
         message = tr("{0} has no polygon. Choose a layer of polygons, or leave it empty.")
         raise InputError(message.format(label))
-    land = StudyArea(clients, log.check, boundary, streets)
+    land = StudyArea(clients, log.check, boundary, streets, measure.barriers)
     outside = land.outsiders().tolist()
     if len(outside) == len(clients):
         message = tr(

@@ -23,6 +23,7 @@ class Comparison(NamedTuple):
     demand_name: str
     notes: Sequence[str]
     warnings: Sequence[str]  # those of the notes that need attention
+    travel: str  # how people travel
 
     def column(self, name: str) -> Floats:
         """A figure of each point; NaN where it has none."""
@@ -45,7 +46,7 @@ class Comparison(NamedTuple):
             counts = tr("1 center") if few.k == 1 else tr("{0:,} centers").format(few.k)
         if many.equal and many.k > 1:
             counts += tr(", with loads kept as equal as possible")
-        said = [f"{counts}."]
+        said = [tr("{0} (trips {1}).").format(counts, self.travel)]
         trips = [
             _trend(*(length(each, unit) for each in pair))
             for pair in zip(*((point.mean_distance, point.max_distance) for point in (few, many)))

@@ -120,7 +120,8 @@ class Plan:
     certified: bool
     epsilon: float
     power: float = 1.0  # the cost sums distance ** power; with inf, it is the longest distance
-    unit: str = "m"  # of distances: "m", "min", or "" when it is not known
+    unit: str = "m"  # of distances: "m", "min", a cost table's own, or "" when it is not known
+    travel: str = ""  # how people travel, such as "by car"
     notes: Sequence[str] = ()
     warnings: Sequence[str] = ()  # those of the notes that need attention
     # Each group's (seconds, cost, lower bound), in the order solved, each on its own clock.

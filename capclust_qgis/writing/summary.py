@@ -33,7 +33,10 @@ def sentences(plan: Plan) -> list[str]:
         said += [sites_changed(plan), _trips(plan), service]
     else:
         said += [mean_trip_changed(plan), *_proof(plan), sites_changed(plan), service]
-    return [f"{each}." for each in said if each]
+    said = list(filter(None, said))
+    if plan.travel:
+        said[0] = tr("{0} (trips {1})").format(said[0], plan.travel)
+    return [f"{each}." for each in said]
 
 
 def _count(plan: Plan) -> str:

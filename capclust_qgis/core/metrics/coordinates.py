@@ -59,6 +59,14 @@ class Coordinates(Metric):
     def positions(self, sites: Centers) -> Floats:
         return sites if sites.ndim == 2 else self.sites.take(sites, axis=0)
 
+    def points(self) -> Floats:
+        """The rows of the clients, and then of the sites unless they are the clients."""
+        return self.clients if self.sites_are_clients else np.vstack((self.clients, self.sites))
+
+    def of_each(self, values: Ints) -> tuple[Ints, Ints]:
+        """A value for each of `points` as those of the clients, and those of the sites."""
+        return values[: self.n_clients], values[len(values) - self.n_sites :]
+
     def point_positions(self, points: Ints) -> Floats:
         rows = self.clients[np.minimum(points, self.n_clients - 1)]
         is_site = points >= self.n_clients

@@ -96,3 +96,12 @@ def voronoi(edges: Edges, nodes: Ints, offsets: Floats, check: Check) -> tuple[I
     owner = np.full(count, -1)
     owner[nodes] = np.arange(len(nodes))
     return owner[root], away
+
+
+def path_from(onward: Ints, node: int) -> list[int]:
+    """The nodes from this one to the root of a tree of scipy's predecessors."""
+    path = []
+    while node >= 0:
+        path.append(node)
+        node = onward.item(node)
+    return path

@@ -7,26 +7,24 @@ have a client or a site are the *terminals*.
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse.csgraph import connected_components
 from scipy.spatial.distance import cdist
 
 from .. import margins
 from ..base.arrays import Bools, Floats, Ints, equal_rows, least_in_group
 from ..base.waiting import Check
 from ..tuning import metrics as tuning
-from .contraction import contract
 from .coordinates import Coordinates
-from .edges import Edges, from_nearest, voronoi
-from .landmarks import diameter_bound, landmark_bounds, landmark_rows
+from .edges import Edges
+from .landmarks import landmark_bounds
 from .listed import Listed, numbered
 from .metric import BLOCK, Metric, Reach, Tile
-from .searches import SearchCache
 from .table import Matrix
+from .terminals import Contracted, Terminals
 
 
 class Ends(NamedTuple):
@@ -39,66 +37,34 @@ class Ends(NamedTuple):
     def pick(self, which: Ints | Bools) -> Ends:
         return Ends(self.nodes[which], self.walks[which], self.spots[which])
 
+    def of_each(self, space: Coordinates) -> tuple[Ends, Ends | None]:
+        """Those of a space's `points` as the clients', and the sites' unless they are the same."""
+        clients, sites = map(self.pick, space.of_each(np.arange(len(self.nodes))))
+        return clients, None if space.sites_are_clients else sites
+
     def joined(self, other: Ends) -> Ends:
         return Ends(*(np.concatenate(pair) for pair in zip(self, other)))
 
 
-class _Reduced:
-    """The graph contracted to little more than its terminals, which all subsets share."""
-
-    def __init__(self, edges: Edges, terminals: Ints, check: Check) -> None:
-        edges, count = contract(edges, terminals, check), len(terminals)
-        embedding = Coordinates(landmark_rows(edges, check)[:count])
-        embedding.check = check
-        self.numbers = embedding.groups(1)  # of the terminals, in k-d order
-        self.rows = embedding.clients[np.argsort(self.numbers)]
-        numbers = np.concatenate((self.numbers, np.arange(count, edges.n_nodes)))
-        self.edges = edges = edges.renumbered(numbers, edges.n_nodes)
-        near = edges.two_way()
-        near, self.shortest_edge = near.where(near.tails < count), np.full(count, np.inf)
-        np.minimum.at(self.shortest_edge, near.tails, near.lengths)  # into or out of a terminal
-        check()
-        backwards = edges.flipped().adjacency()
-        strong = connected_components(backwards, connection="strong")[1]
-        self.extent = diameter_bound(edges, strong)
-        self.parts = np.unique(self.rows[:, 0], return_inverse=True)[1]
-        self.traps = _sinks_apart(edges, strong, self.parts)
-        check()
-        giant = np.flatnonzero(strong == np.bincount(strong[:count]).argmax())
-        self.to_giant = np.isfinite(from_nearest(backwards, giant))
-        self.from_giant = np.isfinite(from_nearest(edges.adjacency(), giant))
-        self.routes = SearchCache(edges.flipped(), self.rows, self.extent)
-
-
-def _sinks_apart(edges: Edges, strong: Ints, parts: Ints) -> Ints:
-    """The terminals' parts, less each strongly connected component that no edge leaves.
-
-    A part's largest component is never set apart.
-    """
-    tails, heads, own = strong[edges.tails], strong[edges.heads], strong[: len(parts)]
-    main = own[least_in_group(parts, -1.0 * np.bincount(own)[own])][parts]
-    return np.where(np.isin(own, tails[tails != heads]), main, own)
-
-
 class Graph(Listed):
-    """Made by `attach`."""
+    """Made by `on_terminals`."""
 
     lazy = True
 
-    def __init__(self, reduced: _Reduced, clients: Ends, sites: Ends | None) -> None:
-        self._reduced = reduced
+    def __init__(self, terminals: Terminals, clients: Ends, sites: Ends | None) -> None:
+        self._terminals = terminals
         self.clients, self.sites = clients, clients if sites is None else sites
         self.n_clients, self.n_sites = len(self.clients.nodes), len(self.sites.nodes)
         self.sites_are_clients = sites is None
         self._points = self.clients.joined(self.sites)
-        to_giant, from_giant = reduced.to_giant, reduced.from_giant
+        to_giant, from_giant = terminals.to_giant, terminals.from_giant
         self.complete = bool(to_giant[clients.nodes].all() and from_giant[self.sites.nodes].all())
 
     def tabulated(self) -> Metric:
         """The same distances as a matrix if that takes little time and memory, or else itself."""
-        searches = self._reduced.routes
+        searches = self._terminals.routes
         nodes, labels = np.unique(self.sites.nodes, return_inverse=True)
-        work = len(nodes) * (len(searches.edges.tails) + searches.edges.n_nodes)
+        work = len(nodes) * self._terminals.work
         if self.n_clients * self.n_sites > tuning.TABLE_PAIRS or work > tuning.TABLE_WORK:
             return self
         costs = np.empty((self.n_clients, self.n_sites))
@@ -120,12 +86,12 @@ class Graph(Listed):
     def lower_bounds(self, clients: Ints, sites: Ints, limits: Floats) -> Floats:
         """(clients, sites) lower bounds: true as far as was searched, and then by landmarks."""
         starts, ends = self.sites.pick(sites), self.clients.pick(clients[:, None])
-        found = self._reduced.routes.lower_bounds(starts.nodes, ends.nodes[:, 0], limits.T)
+        found = self._terminals.routes.lower_bounds(starts.nodes, ends.nodes[:, 0], limits.T)
         return _with_walks(np.ascontiguousarray(found.T), starts, ends)
 
     def search(self, sites: Ints, radii: Floats) -> int:
         """Searches each site at least to its radius, and returns how many searches that took."""
-        searches, nodes = self._reduced.routes, self.sites.nodes[sites]
+        searches, nodes = self._terminals.routes, self.sites.nodes[sites]
         radii = radii - self.sites.walks[sites]
         parts = (slice(at, at + searches.room) for at in range(0, len(sites), searches.room))
         return sum(searches.prepare(nodes[part], radii[part], self.check) for part in parts)
@@ -139,36 +105,44 @@ class Graph(Listed):
         Two nodes that no landmark tells apart still have an edge of each between them.
         """
         starts, ends = self._points.pick(sources[:, None]), self._points.pick(targets)
-        rows, edge = self._reduced.rows, self._reduced.shortest_edge
+        rows, edge = self._terminals.rows, self._terminals.shortest_edge
         found = np.maximum(edge[starts.nodes], edge[ends.nodes])
         found[starts.nodes == ends.nodes] = 0
         found = np.maximum(found, landmark_bounds(rows[starts.nodes[:, 0]], rows[ends.nodes]))
         return _with_walks(found, starts, ends)
 
     def nearest(self, sites: Ints, count: int) -> Ints | None:
-        near = self.embedding().nearest(sites, count)
+        chart = self._guide or self.embedding()
+        near = chart.nearest(sites, count)
         if near is None:  # few pairs, but even then a guess saves searching the whole graph
-            apart = cdist(self._chart.clients, self._chart.sites[sites])
+            apart = cdist(chart.clients, chart.sites[sites])
             near = np.argpartition(apart, count - 1, axis=1)[:, :count]
         return near
 
     def _routes(self, clients: Ints, sites: Ints, limit: float | Floats) -> Floats:
         starts, ends = self.sites.pick(sites), self.clients.pick(clients)
-        found = self._reduced.routes.distances(starts.nodes, ends.nodes, limit, self.check)
+        found = self._terminals.routes.distances(starts.nodes, ends.nodes, limit, self.check)
         return _with_walks(found, starts, ends)
 
-    def tiles(self, sites: Ints, reach: Reach) -> Iterator[Tile]:
+    def tiles_within(self, sites: Ints, distance: float) -> Iterator[Tile]:
+        """A limit does not creep, so the searches need go no farther."""
+        return self.tiles(
+            sites, lambda _, columns: np.full(len(columns), distance), 1 + 2 * margins.DISTANCE
+        )
+
+    def tiles(self, sites: Ints, reach: Reach, headroom: float = tuning.HEADROOM) -> Iterator[Tile]:
         """Landmarks rule out most pairs, so a site is searched only as far as its tiles need."""
-        slack = margins.DISTANCE * self._reduced.extent  # for rounding in the landmarks' distances
+        slack = (
+            margins.DISTANCE * self._terminals.extent
+        )  # for rounding in the landmarks' distances
         radii, cells = np.full(len(sites), -np.inf), []
         tiles = self.embedding().tiles(sites, lambda *cell: reach(*cell) + slack)
         for clients, columns, _ in tiles:
             radii[columns] = np.maximum(radii[columns], reach(clients, columns))
             cells.append((clients, columns))
-        searches, nodes = self._reduced.routes, self.sites.nodes[sites]
+        searches, nodes = self._terminals.routes, self.sites.nodes[sites]
         radii = np.where(radii < 0, -np.inf, radii)
-        if len(sites) <= searches.room:
-            searches.prepare(nodes, radii, self.check)
+        searches.prepare_what_fits(nodes, radii, self.check, headroom)
         for clients, columns in cells:
             self.check()
             distances = self._routes(clients[:, None], sites[columns], radii[columns])
@@ -176,23 +150,37 @@ class Graph(Listed):
             if reached.any():
                 yield Tile(clients, columns[reached], distances[:, reached])
 
+    def groups(self, size: int) -> Ints:
+        return (self._guide or self.embedding()).groups(size)
+
+    @cached_property
+    def _guide(self) -> Coordinates | None:
+        guide = self._terminals.guide
+        return (
+            None
+            if guide is None
+            else Coordinates(guide[self.clients.nodes], guide[self.sites.nodes])
+        )
+
     def nearest_clients(self) -> Ints:
         if self.sites_are_clients:
             return np.arange(self.n_sites)
         clients = self.clients
         own = least_in_group(clients.nodes, clients.walks)
-        owner = voronoi(self._reduced.edges, clients.nodes[own], clients.walks[own], self.check)[0]
+        owner = self._terminals.nearest(
+            clients.nodes[own], clients.walks[own], self.sites.nodes, self.check
+        )
         at_spot = np.full(self._points.spots.max() + 1, -1)
         at_spot[clients.spots] = np.arange(self.n_clients)
         same = at_spot[self.sites.spots]
-        return np.where(same >= 0, same, own[owner[self.sites.nodes]])
+        return np.where(same >= 0, same, own[owner])
 
     def extent(self) -> float:
-        return float(self._reduced.extent + self.clients.walks.max() + self.sites.walks.max())
+        return float(self._terminals.extent + self.clients.walks.max() + self.sites.walks.max())
 
     def remoteness(self) -> Floats:
         """A long walk or a dangle adds to the way from every landmark."""
-        return self.sites.walks + self._reduced.rows[self.sites.nodes, 1:].mean(axis=1)
+        return self.sites.walks + self._terminals.rows[self.sites.nodes, 1:].mean(axis=1)
 
     def coincident_clients(self) -> Ints:
         return equal_rows(self.clients.spots[:, None])
@@ -201,21 +189,21 @@ class Graph(Listed):
         return equal_rows(self.sites.spots[sites, None])
 
     def _components(self) -> tuple[Ints, Ints]:
-        return self._reduced.parts[self.clients.nodes], self._reduced.parts[self.sites.nodes]
+        return self._terminals.parts[self.clients.nodes], self._terminals.parts[self.sites.nodes]
 
     @cached_property
     def _traps(self) -> tuple[Ints, Ints]:
-        traps = self._reduced.traps
+        traps = self._terminals.traps
         ends = traps[self.clients.nodes], traps[self.sites.nodes]
         return self._parts if self.complete else numbered(*ends)
 
     def _make_chart(self) -> Coordinates:
-        rows = self._reduced.rows
+        rows = self._terminals.rows
         return _Chart(rows[self.clients.nodes], rows[self.sites.nodes], q=np.inf)
 
     def _pick(self, clients: Ints, sites: Ints, sites_are_clients: bool) -> Graph:
         ends = None if sites_are_clients else self.sites.pick(sites)
-        other = Graph(self._reduced, self.clients.pick(clients), ends)
+        other = Graph(self._terminals, self.clients.pick(clients), ends)
         other.check = self.check
         return other
 
@@ -234,14 +222,36 @@ def _with_walks(distances: Floats, starts: Ends, ends: Ends) -> Floats:
     return distances
 
 
-def attach(edges: Edges, clients: Ends, sites: Ends | None, check: Check) -> Graph:
-    """The metric of ends on a graph. `sites` is None if they are the clients."""
-    terminals = np.unique((clients if sites is None else clients.joined(sites)).nodes)
-    reduced = _Reduced(edges, terminals, check)
+def on_terminals(
+    make: Callable[[Ints], Terminals], clients: Ends, sites: Ends | None, check: Check
+) -> Graph:
+    """The metric of ends at some nodes, of which `make` gets the distinct ones in rising order.
+
+    `sites` is None if they are the clients.
+    """
+    nodes = np.unique((clients if sites is None else clients.joined(sites)).nodes)
+    terminals = make(nodes)
 
     def moved(ends: Ends) -> Ends:
-        return ends._replace(nodes=reduced.numbers[np.searchsorted(terminals, ends.nodes)])
+        numbers = terminals.numbers[np.searchsorted(nodes, ends.nodes)]
+        return Ends(numbers, terminals.legs * ends.walks, ends.spots)
 
-    graph = Graph(reduced, moved(clients), None if sites is None else moved(sites))
-    graph.check, graph.network = check, (edges, clients.nodes)
+    graph = Graph(terminals, moved(clients), None if sites is None else moved(sites))
+    graph.check = check
     return graph
+
+
+def attach(
+    edges: Edges, clients: Ends, sites: Ends | None, check: Check, round_trip: bool = False
+) -> Graph:
+    """The metric of ends on a graph."""
+    graph = on_terminals(lambda at: Contracted(edges, at, round_trip, check), clients, sites, check)
+    graph.network = edges, clients.nodes
+    return graph
+
+
+def trip(client: Floats, site: Floats, legs: list[Floats]) -> Floats:
+    """A route's rows, given those between its ends: of one leg or two, both from the client."""
+    return np.vstack(
+        [client, legs[0], site] + [row for leg in legs[1:] for row in (leg[::-1], client)]
+    )

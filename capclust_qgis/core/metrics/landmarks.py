@@ -6,6 +6,9 @@ So the distances from the landmarks are coordinates, whose ℓ∞ distance is a 
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from functools import partial
+
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial.distance import cdist
@@ -18,20 +21,27 @@ from .edges import Edges, from_nearest
 
 
 def landmark_rows(edges: Edges, check: Check) -> Floats:
-    """(nodes, 1 + landmarks) coordinates, with every edge taken both ways.
-
-    The first sets the connected components far apart. Each has landmarks of its own, chosen by
-    farthest-first traversal.
-    """
+    """The coordinates of `farthest_first` for every node, with every edge taken both ways."""
     graph = edges.two_way().adjacency()
     parts = connected_components(graph, directed=False)[1]
-    rows = np.empty((len(parts), 1 + tuning.LANDMARKS))
-    remoteness = from_nearest(graph, firsts(parts))
-    rows[:, 0] = parts * (4 * remoteness.max() + 1)
+    search = partial(from_nearest, graph)
+    return farthest_first(parts, search(firsts(parts)), search, tuning.LANDMARKS, check)
+
+
+def farthest_first(
+    parts: Ints, remoteness: Floats, search: Callable[[Ints], Floats], count: int, check: Check
+) -> Floats:
+    """(nodes, 1 + count) coordinates. `search` gives each node's distance from the nearest of some.
+
+    The first sets the connected `parts` far apart. Each has landmarks of its own: its most remote
+    node, and then always the one farthest from those before.
+    """
+    rows = np.empty((len(parts), 1 + count))
     for axis in range(1, rows.shape[1]):
         check()
-        rows[:, axis] = from_nearest(graph, least_in_group(parts, -remoteness))
+        rows[:, axis] = search(least_in_group(parts, -remoteness))
         remoteness = rows[:, 1 : axis + 1].min(axis=1)
+    rows[:, 0] = parts * (4 * rows[:, 1].max() + 1)
     return rows
 
 

@@ -7,24 +7,31 @@ reach all point at one page of inf, so any block of distances is read by two loo
 
 from __future__ import annotations
 
+from collections.abc import Callable, Iterator
+
 import numpy as np
 
 from .. import margins
 from ..base.arrays import Floats, Ints, maxima, members, stretch_starts
 from ..base.waiting import Check
 from ..tuning import metrics as tuning
-from .edges import Edges
 from .landmarks import landmark_bounds
-from .phast import Phast
+
+# search(sources, radius, check) yields some of the sources, the terminals near any of them in
+# rising order, and the (terminals, sources) distances, which may be too long above the radius.
+Found = Iterator[tuple[slice, Ints, Floats]]
+Search = Callable[[Ints, float, Check], Found]
 
 
 class SearchCache:
-    """Distances from terminals to terminals. `rows` are the terminals' `landmark_rows`."""
+    """Distances from terminals to terminals. `rows` are the terminals' `landmark_rows`.
 
-    def __init__(self, edges: Edges, rows: Floats, extent: float) -> None:
-        self.edges, self.rows, self.extent = edges, np.asfortranarray(rows), extent
+    No search stops short of `step`, the length of a usual edge.
+    """
+
+    def __init__(self, search: Search, rows: Floats, extent: float, step: float) -> None:
+        self._run, self.rows, self.extent = search, np.asfortranarray(rows), extent
         self.n_terminals = len(rows)
-        self._phast: Phast | None = None  # made for the first search
         self.page = max(32, -(-self.n_terminals // 1024))
         self.width = -(-self.n_terminals // self.page)  # pages that hold every terminal
         n_slots = min(self.n_terminals, tuning.INDEX_ENTRIES // self.width)
@@ -39,9 +46,8 @@ class SearchCache:
         self._slot = np.zeros(self.n_terminals, dtype=np.intp)
         self._radius = np.full(self.n_terminals, -np.inf)  # every terminal this near is stored
         self._used = np.zeros(self.n_terminals, dtype=np.int64)
-        self._clock = 0
-        usual = float(np.median(edges.lengths)) if len(edges.lengths) else 0.0
-        self._least_radius = max(usual, 1e-6 * extent)
+        self._clock = self._evicted = 0  # the latter is the latest use of any evicted source
+        self._least_radius = max(step, 1e-6 * extent)
 
     def distances(
         self, sources: Ints, targets: Ints, limit: float | Floats, check: Check
@@ -71,7 +77,9 @@ class SearchCache:
         found[unsure] = np.maximum(found[unsure], bounds - margins.DISTANCE * self.extent)
         return found
 
-    def prepare(self, sources: Ints, radii: Floats, check: Check) -> int:
+    def prepare(
+        self, sources: Ints, radii: Floats, check: Check, headroom: float = tuning.HEADROOM
+    ) -> int:
         """Search each source at least to its radius, and count the searches that this takes.
 
         At most `room` of the sources may be distinct.
@@ -89,8 +97,19 @@ class SearchCache:
         for alike in np.split(order, stretch_starts(sizes[order])[1:]):
             for start in range(0, len(alike), tuning.BATCH):
                 batch = alike[start : start + tuning.BATCH]
-                self._search(sources[batch], tuning.HEADROOM * radii[batch], check)
+                self._search(sources[batch], headroom * radii[batch], check)
         return len(sources)
+
+    def prepare_what_fits(
+        self, sources: Ints, radii: Floats, check: Check, headroom: float
+    ) -> None:
+        """As `prepare`, for any number of sources, until their searches would evict each other."""
+        order, since = np.argsort(sources, kind="stable"), self._clock
+        for start in range(0, len(order), self.room):
+            if self._evicted > since:
+                return
+            some = order[start : start + self.room]
+            self.prepare(sources[some], radii[some], check, headroom)
 
     def _touch(self, sources: Ints) -> None:
         self._clock += 1
@@ -120,8 +139,7 @@ class SearchCache:
 
     def _search(self, sources: Ints, radii: Floats, check: Check) -> None:
         check()
-        self._phast = self._phast or Phast(self.edges, self.n_terminals, check)
-        for some, terminals, found in self._phast.search(sources, float(radii.max()), check):
+        for some, terminals, found in self._run(sources, float(radii.max()), check):
             columns, labels = np.unique(terminals // self.page, return_inverse=True)
             found[found > radii[some]] = np.inf
             pages = np.full((len(columns), self.page, found.shape[1]), np.inf)
@@ -133,7 +151,9 @@ class SearchCache:
         reached, rows = np.nonzero(pages.min(axis=1) < np.inf)
         while self._free_pages.count < len(rows) or self._free_slots.count < len(sources):
             idle = np.flatnonzero((self._slot > 0) & (self._used < self._clock))
-            self._forget(idle[np.argsort(self._used[idle], kind="stable")[: 1 + len(idle) // 8]])
+            idle = idle[np.argsort(self._used[idle], kind="stable")[: 1 + len(idle) // 8]]
+            self._evicted = int(self._used[idle].max(initial=self._evicted))
+            self._forget(idle)
         slots, numbers = self._free_slots.take(len(sources)), self._free_pages.take(len(rows))
         self._pages[numbers] = pages[reached, :, rows]
         self._index[slots[rows], columns[reached]] = numbers

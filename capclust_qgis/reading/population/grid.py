@@ -12,8 +12,8 @@ import numpy as np
 
 from ...core.surface import Floats, InputError, Ints, from_degrees, stretch_starts
 from ...shared.text import tr
+from ..georeference import Georeference, lattice, unwrapped
 from ..projection import metres_in_a_unit, on_the_globe
-from .georeference import Georeference, lattice, unwrapped
 from .raster import Window
 
 TOLERANCE = 0.01  # of a cell's side

@@ -23,8 +23,8 @@ from ...shared import wkb
 from ...shared.polling import in_background, polled
 from ...shared.text import tr
 from ..features import features_of
+from ..georeference import Georeference, lattice, unwrapped
 from ..projection import on_the_globe, reproject
-from .georeference import Georeference, lattice, unwrapped
 
 Polygon = list[Floats]  # its closed rings, the shell first
 

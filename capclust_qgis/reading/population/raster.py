@@ -1,14 +1,10 @@
-"""A raster's inhabited pixels, a window at a time.
-
-GDAL reads them, since QGIS would resample a rotated grid, and so change its sum.
-"""
+"""A raster's inhabited pixels, a window at a time."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from contextlib import suppress
 from itertools import product
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from osgeo import gdal
@@ -20,7 +16,7 @@ from qgis.core import (
 
 from ...core.surface import Check, Floats, InputError, Ints, first_few
 from ...shared.text import tr
-from .georeference import Georeference
+from ..raster_file import RasterFile, Window
 from .mask import read_mask
 
 WINDOW, WIDE = 2**19, 1024  # pixels in a window, and in its rows unless the file's blocks are wider
@@ -30,19 +26,12 @@ EVERYBODY = 2e10  # a pixel with more holds a fill value that is not declared as
 Advance = Callable[[float], None]  # is told what share is done; raises on a cancel
 
 
-class Window(NamedTuple):
-    column: int
-    row: int
-    width: int
-    height: int
-
-
 class Pixels(NamedTuple):
     indices: Ints  # sorted
     people: Floats
 
 
-class Raster:
+class Raster(RasterFile):
     """The people of some bands together, inside a boundary if there is one."""
 
     def __init__(
@@ -54,21 +43,12 @@ class Raster:
         context: QgsCoordinateTransformContext,
         check: Check,
     ) -> None:
-        self.title = f'"{layer.name()}"'
-        self._dataset = self._checked(gdal.Open, layer.source())
-        self.where = self._georeference(layer, context)
-        self._bands = [
-            (self._dataset.GetRasterBand(band), layer.dataProvider().userNoDataValues(band))
-            for band in self._chosen(bands, bands_label)
-        ]
+        super().__init__(layer, context)
+        self._bands = self._chosen(bands, bands_label)
         self._mask = None if boundary is None else read_mask(boundary, self.where, check)
         self.extent = self._extent()
         self.overfull = 0  # pixels above EVERYBODY
         self._inhabited: list[tuple[Window, Pixels | None]] | None = None  # once all are read
-
-    def close(self) -> None:
-        """Windows cannot move or remove the file until then."""
-        self._bands, self._dataset = [], None
 
     def pixels(self, advance: Advance) -> Iterator[Pixels]:
         """Never an empty batch. Later passes skip the windows in which the first found nobody."""
@@ -86,32 +66,6 @@ class Raster:
                 inhabited.append((window, pixels if count <= KEPT else None))
                 yield pixels
         self._inhabited = inhabited
-
-    def _checked(self, call: Callable[..., Any], *given: Any, **options: Any) -> Any:
-        """Whether GDAL raises is a setting that any other plugin may change."""
-        gdal.ErrorReset()
-        with suppress(RuntimeError):
-            result = call(*given, **options)
-            if result is not None and gdal.GetLastErrorType() < gdal.CE_Failure:
-                return result
-        message = tr(
-            "{0} could not be read: {1}. If its download broke off, fetch it again. If it is a "
-            "mosaic, check that all its files are there."
-        )
-        raise InputError(message.format(self.title, gdal.GetLastErrorMsg().rstrip(". \n")))
-
-    def _georeference(
-        self, layer: QgsRasterLayer, context: QgsCoordinateTransformContext
-    ) -> Georeference:
-        terms = np.reshape(self._dataset.GetGeoTransform(can_return_null=True) or [0] * 6, (2, 3)).T
-        if not abs(np.linalg.det(terms[1:])) > 0:
-            message = tr(
-                "{0} does not say where its pixels lie. Put its world file beside it, or place it "
-                "with the Georeferencer."
-            )
-            raise InputError(message.format(self.title))
-        size = self._dataset.RasterXSize, self._dataset.RasterYSize
-        return Georeference(self.title, size[0], size[1], terms[0], terms[1:], layer.crs(), context)
 
     def _chosen(self, bands: list[int], label: str) -> list[int]:
         """Bands may be age groups, to add up, or years, not to. Only the user knows."""
@@ -137,7 +91,8 @@ class Raster:
 
     def _windows(self, advance: Advance) -> Iterator[Window]:
         """They follow the file's own blocks, so that each is unpacked once."""
-        extent, (block_width, block_height) = self.extent, self._bands[0][0].GetBlockSize()
+        extent = self.extent
+        block_width, block_height = self._dataset.GetRasterBand(self._bands[0]).GetBlockSize()
         width = max(block_width, WIDE - WIDE % block_width)
         height = max(1, WINDOW // min(width, extent.width))
         height -= height % block_height if height > block_height else 0
@@ -151,7 +106,7 @@ class Raster:
 
     def _read(self, window: Window) -> tuple[Pixels, int]:
         """And how many pixels were left out as overfull."""
-        people, *others = (self._values(window, *band) for band in self._bands)
+        people, *others = (self.values(window, band) for band in self._bands)
         for values in others:
             people = np.fmax(people, 0) + np.fmax(values, 0)
         found = np.flatnonzero(people > 0).astype(np.int64, copy=False)
@@ -163,22 +118,6 @@ class Raster:
         people = people[found]
         real = people <= EVERYBODY
         return Pixels(indices[real], people[real]), len(real) - int(np.count_nonzero(real))
-
-    def _values(self, window: Window, band: Any, user_no_data: list[Any]) -> Floats:
-        """Flat, and not above 0 where there is no data."""
-        values = np.frombuffer(self._checked(band.ReadRaster, *window, buf_type=gdal.GDT_Float64))
-        scale, offset = band.GetScale() or 1, band.GetOffset() or 0
-        if (scale, offset) != (1, 0):
-            values = values * scale + offset
-        # The mask costs a second reading, and adds nothing where NoData is not above 0.
-        flags = band.GetMaskFlags()
-        plain = flags == gdal.GMF_NODATA and not band.GetNoDataValue() * scale + offset > 0
-        if not plain and flags != gdal.GMF_ALL_VALID and (values > 0).any():
-            valid = self._checked(band.GetMaskBand().ReadRaster, *window, buf_type=gdal.GDT_Byte)
-            values = np.where(np.frombuffer(valid, np.uint8) > 0, values, 0)
-        for span in user_no_data:
-            values = np.where((values < span.min()) | (values > span.max()), values, 0)
-        return values
 
 
 def _cuts(start: int, length: int, step: int) -> list[tuple[int, int]]:

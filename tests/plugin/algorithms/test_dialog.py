@@ -9,7 +9,8 @@ from qgis.gui import QgsProcessingLayerOutputDestinationWidget, QgsProcessingToo
 from qgis.PyQt.QtCore import QModelIndex, QUrl
 
 ALGORITHMS = ["cluster", "assign", "facilities", "territories", "curve", "evaluate"]
-TOPICS = ["Clients", "Limits", "Centers", "Roads", "Own costs", "Present plan", "Goal", "Search"]
+TOPICS = ["Clients", "Limits", "Centers", "Roads", "Travel", "Own costs"]
+TOPICS += ["Present plan", "Goal", "Search"]
 UNITS = {
     "CAPACITY": "demand",
     "MIN_LOAD": "demand",
@@ -20,6 +21,7 @@ UNITS = {
     "SERVE_PCT": "%",
     "EPSILON": "%",
     "DEFAULT_SPEED": "km/h",
+    "WALK_SPEED": "km/h",
     "TIME_LIMIT": "seconds",
 }
 

@@ -22,6 +22,8 @@ SHARED = {
     **dict.fromkeys(["IMBALANCE", "BOUNDARY", "SECOND_DEMAND_FIELD", "SECOND_CAPACITY"]),
     **dict.fromkeys(["CURRENT_FIELD", "LOCK_FIELD", "MAX_MOVES", "TABLE_CRS", "ENCODING"]),
     **{"CONTIGUOUS": False, "REPORT_FIELD": None},
+    **{"TRAVEL_MODE": 0, "TRAVEL_DIRECTION": 0, "WALK_SPEED": 5},
+    **dict.fromkeys(["BARRIERS", "FRICTION", "COST_UNIT"]),
 }
 OWN = {
     "cluster": {
@@ -60,8 +62,8 @@ def test_the_first_screen_is_short(capclust):
     definitions = capclust.algorithm("cluster").parameterDefinitions()
     shown = [d.name() for d in definitions if not d.flags() & advanced and not d.isDestination()]
     assert " ".join(shown) == (
-        "INPUT K CAPACITY LOADS DEMAND_FIELD MAX_DISTANCE CANDIDATES NETWORK CURRENT_FIELD "
-        "OBJECTIVE EPSILON"
+        "INPUT K CAPACITY LOADS DEMAND_FIELD MAX_DISTANCE CANDIDATES NETWORK TRAVEL_MODE "
+        "STRATEGY CURRENT_FIELD OBJECTIVE EPSILON"
     )
 
 
@@ -84,6 +86,12 @@ def test_the_first_screen_is_short(capclust):
         ({"COST_TABLE": "points", "NETWORK": "roads"}, ["COST_TABLE", "contradicts", "NETWORK"]),
         ({"COST_TABLE": "points"}, ["COST_FIELD", "INPUT_ID_FIELD"]),
         ({"COST_FIELD": "d"}, ["COST_FIELD", "COST_TABLE"]),
+        ({"TRAVEL_MODE": 1}, ["TRAVEL_MODE", "NETWORK"]),
+        ({"WALK_SPEED": 0}, ["WALK_SPEED", "above 0"]),
+        ({"COST_UNIT": "minutes"}, ["COST_UNIT", "COST_TABLE"]),
+        ({"FREE_CENTERS": True, "BARRIERS": "roads"}, ["FREE_CENTERS", "BARRIERS"]),
+        ({"METRIC": 1, "BARRIERS": "roads"}, ["METRIC", "BARRIERS"]),
+        ({"FRICTION": "missing.tif"}, ["FRICTION", "missing.tif"]),
         ({"STRATEGY": 1}, ["STRATEGY", "NETWORK"]),
         ({"VALUE_FORWARD": "F", "NETWORK": "roads"}, ["VALUE_FORWARD", "DIRECTION_FIELD"]),
         ({"VALUE_BOTH": "B", "NETWORK": "roads"}, ["VALUE_BOTH", "DIRECTION_FIELD"]),

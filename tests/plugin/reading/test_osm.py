@@ -127,8 +127,9 @@ def test_geofabriks_letters_are_not_mixed_up_with_true_and_false(loop):
 )
 def test_motorways_and_roundabouts_are_one_way_unless_marked_otherwise(loop, columns):
     for value, distances in ((None, FORWARD), ("no", BOTH), ("-1", BACKWARD)):
-        assert loop(value, columns=columns).column("DISTANCE") == metres(distances)
-    assert loop(None, columns=columns, VALUE_FORWARD="FT").column("DISTANCE") == metres(BOTH)
+        assert loop(value, columns=columns, TRAVEL_MODE=4).column("DISTANCE") == metres(distances)
+    run = loop(None, columns=columns, VALUE_FORWARD="FT", TRAVEL_MODE=4)
+    assert run.column("DISTANCE") == metres(BOTH)
 
 
 @pytest.mark.parametrize("default", [0, 1, 2, None])
@@ -195,7 +196,7 @@ def trips(assign):
     return run
 
 
-BY_CAR = {"STRATEGY": 1, "DEFAULT_SPEED": 60}
+AS_THE_FIELDS_SAY = {"TRAVEL_MODE": 4, "STRATEGY": 1, "DEFAULT_SPEED": 60}
 FROM_TAGS = {"DIRECTION_FIELD": "other_tags", "SPEED_FIELD": "other_tags"}
 
 
@@ -203,26 +204,21 @@ FROM_TAGS = {"DIRECTION_FIELD": "other_tags", "SPEED_FIELD": "other_tags"}
 def test_a_downloaded_file_gives_its_roads_speeds_and_directions(download, trips, one_way):
     decoys = {"oneway:bicycle": "no", "source:maxspeed": "5", "maxspeed:hgv": "10"}
     network = download({"highway": "primary", **decoys, "maxspeed": "25 mph", **one_way})
-    there, back = trips(network, **BY_CAR, **FROM_TAGS)
-    assert [there["COST"], back["COST"]] == metres([STREET * 0.06 / 40.2336, WAY_ROUND / 1000])
-    assert warning(there, "not roads").startswith("4 of OpenStreetMap's 6 lines")
+    at_the_limit = STREET * 0.06 / 40.2336
+    there, back = trips(network, **AS_THE_FIELDS_SAY, **FROM_TAGS)
+    assert [there["COST"], back["COST"]] == metres([at_the_limit, WAY_ROUND / 1000])
+    assert "4 of OpenStreetMap's 6 lines are not roads" in there.log.text
+    for fields in ({}, FROM_TAGS):
+        there, back = trips(network, STRATEGY=1, **fields)
+        assert [there["COST"], back["COST"]] == metres([at_the_limit / 0.8, WAY_ROUND * 0.06 / 25])
+        assert there.log.warnings == []
 
 
-def test_with_no_field_chosen_the_log_says_what_the_file_holds(download, trips):
-    there, back = trips(
-        download({"highway": "primary", "oneway": "yes", "maxspeed": "30"}), **BY_CAR
+def test_every_line_counts_alike_where_no_field_says_otherwise(download, trips):
+    network = download({"highway": "steps", "oneway": "yes", "maxspeed": "30"})
+    assert [run["COST"] for run in trips(network, **AS_THE_FIELDS_SAY)] == metres(
+        [STREET / 1000] * 2
     )
-    assert [there["COST"], back["COST"]] == metres([STREET / 1000] * 2)
-    assert 'choose "other_tags" as the direction field' in warning(there, "1 roads are one-way")
-    assert 'choose "other_tags" as the speed field' in warning(there, "1 roads have a speed limit")
-
-
-def test_paths_stay_until_the_filter_in_the_warning_is_set(download, trips):
-    network = QgsVectorLayer(download({"highway": "steps"}), "lines", "ogr")
-    there, _ = trips(network, **BY_CAR)
-    assert there["COST"] == metres(STREET / 1000)
-    assert network.setSubsetString(warning(there, "footways").split("filter: ")[1])
-    assert trips(network, **BY_CAR)[0]["COST"] == metres(WAY_ROUND / 1000)
 
 
 def test_a_ferry_is_a_road_and_railways_alone_are_a_network(download, trips):
@@ -244,3 +240,10 @@ def test_tags_that_a_shapefile_cut_short_are_counted(download, trips, tmp_path):
     assert not any("cut short" in line for line in trips(network)[0].log.warnings)
     saved = native("savefeatures", network, str(tmp_path / "roads.shp"))
     assert "tags of 1 lines" in warning(trips(saved)[0], "cut short")
+
+
+def test_a_bare_file_serves_as_the_network_but_not_as_the_clients(download, trips, cluster):
+    path = download({"highway": "primary"}).removesuffix("|layername=lines")
+    assert trips(path)[0]["COST"] == metres(STREET)
+    with refused("(INPUT)", '"points"', '"multipolygons"', "town.osm|layername="):
+        cluster(path, K=1)

@@ -38,7 +38,8 @@ def test_a_row_for_each_number_and_the_reason_where_there_is_no_solution(by_road
     assert status[0] in result.log.warnings[0]
     page = report.read_text(encoding="utf-8")
     assert page.count("<svg") == 3
-    assert "<b>From 2 to 4 centers.</b> The average trip goes from 3.75 m to 0 m" in page
+    assert "<b>From 2 to 4 centers (trips " in page
+    assert ").</b> The average trip goes from 3.75 m to 0 m" in page
     assert page.index("Needs attention") < page.index(status[0]) < page.index("<svg")
     assert page.count(status[0]) == 1 and "Cost (m × people)" in page
 

@@ -67,7 +67,8 @@ def test_adding_reaches_the_most(site):
     assert done.column("NEAR_DIST") == pytest.approx([0, 1000, 0, 1000, 10_000, 0], abs=0.5)
     assert done.column("STATUS")[4] == "too far"
     opening = (
-        "Reaches 660 people, 500 more than today.</b> No plan reaches more. Facilities: 1 new (C)"
+        "Reaches 660 people, 500 more than today (trips in a straight line).</b> "
+        "No plan reaches more. Facilities: 1 new (C)"
     )
     assert opening in done.page
     assert (done.log.warnings, "Needs attention" in done.page) == ([], False)
@@ -87,7 +88,10 @@ def test_without_a_reach_it_travels_least(site):
     assert done["COST"] == pytest.approx(250_000, rel=1e-3)
     assert (done["SERVED"], done["SERVED_BEFORE"], done["CERTIFIED"]) == (700, 700, True)
     assert done.column("AT_STAKE", "CENTERS") == [0] * 4
-    assert "<b>The average trip is 357 m, 7.71 km less than today.</b>" in done.page
+    assert (
+        "<b>The average trip is 357 m, 7.71 km less than today (trips in a straight line).</b>"
+        in done.page
+    )
     assert ["E", "New", "40", "400", "571 m"] in done.rows
 
 
@@ -98,7 +102,7 @@ def test_closing_takes_the_least_missed(site):
         ("closed", 0, None),
     ]
     assert (done["SERVED"], done["SERVED_BEFORE"], done["K_USED"]) == (150, 160, 1)
-    assert "Reaches 150 people, 10 fewer than today." in done.page
+    assert "Reaches 150 people, 10 fewer than today (trips in a straight line)." in done.page
     assert ["Old East", "Closed", "0", "10"] in done.rows
     assert done.column("NEAR_DIST")[-1] == pytest.approx(30_000, rel=1e-3)
 
@@ -127,7 +131,7 @@ def test_with_nothing_existing(site):
     done = site(HUBS=None, ADD=2, MAX_DISTANCE=2000, INPUT_ID_FIELD="name")
     assert centers(done, "HUB_ID", "ROLE", "AT_STAKE") == [("A", "new", 150), ("C", "new", 500)]
     assert (done["SERVED"], done["SERVED_BEFORE"]) == (650, 0)
-    assert "<b>Reaches 650 people.</b>" in done.page
+    assert "<b>Reaches 650 people (trips in a straight line).</b>" in done.page
 
 
 def test_a_facility_that_adds_nothing_does_not_open(site):
@@ -251,7 +255,9 @@ def test_the_figures_agree_with_the_layers(site):
 def test_polygons_as_clients(site):
     done = site(squares([(x, 0) for x in range(9)]), ADD=2, MAX_DISTANCE=101, TERRITORIES="memory:")
     assert (done["SERVED"], done.log.warnings) == (6, [])
-    assert "Reaches 6 clients." in done.page and "pieces" not in done.page
+    assert (
+        "Reaches 6 clients (trips in a straight line)." in done.page and "pieces" not in done.page
+    )
 
 
 def test_the_first_screen_has_just_the_job(capclust):

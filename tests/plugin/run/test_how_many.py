@@ -38,7 +38,7 @@ def test_the_fewest_that_reach_everyone(on_a_line):
     assert (result["K_USED"], result["K_BOUND"], result["UNASSIGNED"]) == (4, 4, 0)
     assert max(result.column("DISTANCE")) <= 110
     assert result.column("CAPACITY", "CENTERS") == [None] * 4
-    assert "4 centers; no fewer than 4 can do." in result.log.text
+    assert "4 centers; no fewer than 4 can do (trips " in result.log.text
 
 
 def test_the_fewest_that_serve_a_share(on_a_line):
@@ -85,7 +85,9 @@ def test_groups_add_their_counts_and_share_their_longest_distance(cluster, tmp_p
     report = tmp_path / "report.html"
     fewest = cluster(clients, GROUP_FIELD="region", MAX_DISTANCE=110, REPORT=str(report))
     assert (fewest["K_USED"], fewest["K_BOUND"]) == (5, 5)
-    assert "5 centers; no fewer than 5 can do." in report.read_text(encoding="utf-8")
+    assert "5 centers; no fewer than 5 can do (trips in a straight line)." in report.read_text(
+        encoding="utf-8"
+    )
     longest = cluster(clients, GROUP_FIELD="region", K=1, OBJECTIVE=2, REPORT=str(report))
     assert longest["COST"] == 500
     assert 500 / 1.05 <= longest["LOWER_BOUND"] <= 500

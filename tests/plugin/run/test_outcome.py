@@ -54,7 +54,7 @@ def test_the_concerns_are_named(ended):
     run("capclust:cluster", INPUT=squares(U), K=2, EPSILON=0.01, ASSIGNMENTS=loaded)
     run("capclust:curve", INPUT=line([0, 1, 8, 9]), K_MAX=2, CAPACITY=2, TABLE=loaded)
     assert [told.concerns for told in ended] == [["clusters in pieces"], ["the log's warnings"]]
-    assert ended[1].summary.startswith("2 centers.")
+    assert ended[1].summary.startswith("2 centers (trips in a straight line).")
 
 
 def test_the_fuller_of_two_capacities_is_named(cluster):

@@ -40,14 +40,14 @@ def test_the_first_sentence_is_about_the_people(cluster, tmp_path):
     done = cluster(points(scatter(250), people=people), **given)
     opening = next(text for text in done.log.lines if "Reaches" in text)
     served, most = re.match(
-        r"Reaches ([\d,]+) people\. No plan reaches more(.*?)\.", opening
+        r"Reaches ([\d,]+) people \(trips [^.]*\. No plan reaches more(.*?)\.", opening
     ).groups()
     assert int(served.replace(",", "")) == done["SERVED"] == sum(done.column("SERVED"))
     assert done["SERVED"] <= done["SERVED_BOUND"] <= 1.05 * done["SERVED"]
     assert int(re.sub(r"\D", "", most) or done["SERVED"]) >= done["SERVED_BOUND"]
     assert done["CERTIFIED"] == (done["GAP"] is not None and done["GAP"] <= 0.05)
     page = report(tmp_path / "r.html")[0]
-    assert f"<b>Reaches {served} people.</b>" in page
+    assert f"<b>Reaches {served} people (trips in a straight line).</b>" in page
     assert "not proven" not in page + "".join(done.log.warnings)
     assert done["CERTIFIED"] or "above the best possible" not in page + done.log.text
 
@@ -119,7 +119,7 @@ def test_a_replan_with_more_centers_leads_with_the_demand(cluster, tmp_path):
     given = {"CURRENT_FIELD": "CLUSTER_ID", "REPORT": str(tmp_path / "r.html")}
     done = cluster(first, K=3, **WITHIN, **given)
     page, rows = report(tmp_path / "r.html")
-    assert "<b>Reaches 690 people, 190 more than today.</b>" in page
+    assert "<b>Reaches 690 people, 190 more than today (trips in a straight line).</b>" in page
     assert "No client moves. 3 clients are newly served." in page and "are new." not in page
     assert rows[rows.index(["Served (people)", "500", "690"]) + 1][0] == "Least load (people)"
     assert "Before: a demand of 500 served" in done.log.text
@@ -133,7 +133,10 @@ def test_before_is_the_plan_as_it_was_with_a_hub_that_is_gone(assign, tmp_path):
     given |= {"CURRENT_FIELD": "HUB_ID", "REPORT": str(tmp_path / "r.html")}
     assign(first["ASSIGNMENTS"], line(hubs.values(), name=list(hubs)), **given)
     page, rows = report(tmp_path / "r.html")
-    assert "Reaches 160 people, 500 fewer than today." in page and "Closed clusters: mid" in page
+    assert (
+        "Reaches 160 people, 500 fewer than today (trips in a straight line)." in page
+        and "Closed clusters: mid" in page
+    )
     assert ["Served (people)", "660", "160"] in rows
     assert ["Largest load (people)", "500", "150"] in rows
     assert ["Cost (km × people)", "250", "50"] in rows

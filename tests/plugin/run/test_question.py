@@ -17,7 +17,7 @@ def test_equal_loads_are_named_first_with_what_the_nearest_hubs_would_give(assig
     assert done["COST"] == pytest.approx(1960)
     assert opening(done)[0] == (
         "2 centers, with loads kept as equal as possible; to the nearest centers, the average trip "
-        "would be 10 m"
+        "would be 10 m (trips in a straight line)"
     )
     assert opening(done)[-1] == "This is the best possible with such loads."
     assert "No plan with loads as equal costs less" in (tmp_path / "a.html").read_text("utf-8")
@@ -25,7 +25,10 @@ def test_equal_loads_are_named_first_with_what_the_nearest_hubs_would_give(assig
 
 def test_no_limit_is_the_nearest_hub_and_the_dialog_starts_there(assign, capclust):
     done = assign(line(OUTLIER), line([20, 1000]), LOADS=2)
-    assert (done["COST"], opening(done)[0]) == (pytest.approx(60), "2 centers")
+    assert (done["COST"], opening(done)[0]) == (
+        pytest.approx(60),
+        "2 centers (trips in a straight line)",
+    )
     loads = capclust.algorithm("assign").parameterDefinition("LOADS")
     assert (loads.defaultValue(), loads.defaultValueForGui()) == (0, 2)
 

@@ -22,6 +22,7 @@ from ..sphere import EQUATORIAL
 from .snapping import cut_into_pieces, nearest_spots, pairs_within, search_tree
 
 TIE = 1e-6  # roads whose distances from a dangle differ by less are equally near
+NOWHERE, DEAD_ENDS, ALONG = range(3)  # where a person can step onto a way
 
 
 class Ways(NamedTuple):
@@ -32,6 +33,11 @@ class Ways(NamedTuple):
     paces: Floats  # (ways,) cost of a unit of length
     drawn: Floats | None = None  # (vertices, 2) on the flat map that they were drawn on, in metres
     precision: float = 0.0  # a dangle this near to a road was drawn onto it
+    entry: Ints | int = ALONG  # (ways,)
+
+    def reversed(self) -> Ways:
+        """A route on these is one in the other direction on the real ones."""
+        return self._replace(forward=self.backward, backward=self.forward)
 
 
 class Segments(NamedTuple):
@@ -40,6 +46,7 @@ class Segments(NamedTuple):
     lengths: Floats
     paces: Floats
     two_way: Bools
+    entry: Ints
 
     def edges(self, n_nodes: int) -> Edges:
         edges = Edges(self.tails, self.heads, self.lengths * self.paces, n_nodes)
@@ -101,7 +108,8 @@ def join(space: Coordinates, ways: Ways, tolerance: float, check: Check) -> Join
     forward, backward = ways.forward[way[steps]], ways.backward[way[steps]]
     tails, heads = nodes[steps + ~forward], nodes[steps + forward]
     lengths = space.measure_pairs(rows[tails], rows[heads])
-    segments = Segments(tails, heads, lengths, ways.paces[way[steps]], forward & backward)
+    entry = np.broadcast_to(ways.entry, len(ways.counts))[way[steps]]
+    segments = Segments(tails, heads, lengths, ways.paces[way[steps]], forward & backward, entry)
     forks = np.flatnonzero(degrees > 2)
     return Joined(rows, segments, forks, len(np.unique(met)), loose[way[steps]])
 

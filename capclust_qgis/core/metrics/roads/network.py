@@ -7,21 +7,23 @@ nearest sound one. docs/distances.md states the rules, whose values stand here.
 
 from __future__ import annotations
 
-from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy.sparse.csgraph import connected_components, dijkstra
 
 from ... import margins
-from ...base.arrays import Bools, Floats, Ints, equal_rows, firsts, members, ranges, totals
+from ...base.arrays import Bools, Floats, Ints, equal_rows, firsts, members, totals
 from ...base.waiting import Check
+from ..barriers.obstacles import Obstacles
 from ..coordinates import Coordinates
-from ..edges import Adjacency, from_nearest, voronoi
-from ..graph import Ends, attach
+from ..edges import Adjacency, from_nearest, path_from, voronoi
+from ..graph import Ends, attach, trip
 from ..voronoi_neighbours import on_roads
+from .boarding import board, cut_at
 from .crossings import missed_junctions
-from .junctions import Segments, Ways, join
-from .snapping import Snaps, snap, spots_along
+from .junctions import Ways, join
+from .snapping import Snaps
 
 # A part of the network is minor if it has less than this share of the longest part's length,
 MINOR_SHARE = 0.05
@@ -37,7 +39,7 @@ DRIVEWAY = 50.0
 CORE_SHARE = 0.8  # one-way traps are repaired where this much of a part is free of them
 
 
-def pace(speed: Floats) -> Floats:
+def pace(speed: Any) -> Any:
     """Minutes for a metre, at a speed in km/h."""
     return 60 / (1000 * speed)
 
@@ -46,7 +48,8 @@ class Roads:
     """`graph` is the metric of the clients and sites of `space`; `notes` say what was done.
 
     The ways' vertices are rows of the same kind as those of `space`. Vertices within `tolerance`
-    are one, and `walk_pace` is the cost of a unit of length off the road.
+    are one, and `walk_pace` is the cost of a unit of length off the road. A route runs from the
+    client to the site, and on a `round_trip` back again.
     """
 
     def __init__(
@@ -56,50 +59,54 @@ class Roads:
         tolerance: float = 0.0,
         walk_pace: float = 1.0,
         check: Check = lambda: None,
+        obstacles: Obstacles | None = None,
+        round_trip: bool = False,
     ) -> None:
         self.space, self.check = space, check
+        self._obstacles, self._round_trip = obstacles, round_trip
         self.notes: list[str] = []
         joined = join(space, ways, tolerance, check)
         self._rows, self._segments, self.dangles = joined.rows, joined.segments, joined.dangles
-        points = space.clients
-        if not space.sites_are_clients:
-            points = np.concatenate((points, space.sites))
+        points = space.points()
         self._is_client = np.arange(len(points)) < space.n_clients
         self._points, self._spots = points, equal_rows(points)
         snaps, parts = self._snap_soundly()
         beside = parts[self._segments.tails[snaps.segments]]
         self.missed_junctions = missed_junctions(space, joined, parts, np.unique(beside), check)
         self._note_islands(beside)
-        nodes = self._cut(snaps)
+        self._rows, pieces, nodes = cut_at(space, self._rows, self._segments, snaps)
+        self._strand(np.flatnonzero(snaps.barred), nodes, snaps.gaps)
+        self._edges = pieces.edges(len(self._rows))
         spots = equal_rows(np.column_stack((self._spots, nodes)))
-        ends = Ends(nodes, snaps.gaps * walk_pace, spots)
-        self._clients = ends.pick(self._is_client)
-        sites = None if space.sites_are_clients else ends.pick(~self._is_client)
+        self._clients, sites = Ends(nodes, snaps.gaps * walk_pace, spots).of_each(space)
         self._sites = self._clients if sites is None else sites
-        self.graph = attach(self._edges, self._clients, sites, check)
+        self.graph = attach(self._edges, self._clients, sites, check, round_trip)
         self.gaps = snaps.gaps  # from each client, and then each site, to its road
 
     def routes(self, clients: Ints, sites: Ints) -> list[Floats]:
         """For each pair the rows of its route, from client to site; none if there is no route."""
         costs = self.graph.paired(clients, sites)
         routes = [self._points[:0]] * len(clients)
+        legs = [
+            each.adjacency()
+            for each in (self._edges.flipped(), self._edges)[: 1 + self._round_trip]
+        ]
         distinct, labels = np.unique(sites, return_inverse=True)
         for site, pairs in zip(distinct, members(labels, len(distinct))):
             self.check()
             pairs = pairs[np.isfinite(costs[pairs])]
             goal = self._sites.nodes[site]
             limit = costs[pairs].max(initial=0) * (1 + margins.DISTANCE)
-            onward = dijkstra(self._backwards, indices=goal, limit=limit, return_predecessors=True)
+            trees = [
+                dijkstra(leg, indices=goal, limit=limit, return_predecessors=True)[1]
+                for leg in legs
+            ]
             for pair, client in zip(pairs.tolist(), clients[pairs].tolist()):
                 self.check()
-                path = []
-                if self._clients.spots[client] != self._sites.spots[site]:
-                    node = self._clients.nodes.item(client)
-                    while node >= 0:
-                        path.append(node)
-                        node = onward[1].item(node)
+                apart = self._clients.spots[client] != self._sites.spots[site]
+                node = self._clients.nodes.item(client) if apart else -1
                 ends = self.space.clients[client], self.space.sites[site]
-                routes[pair] = np.vstack((ends[0], self._rows[path], ends[1]))
+                routes[pair] = trip(*ends, [self._rows[path_from(tree, node)] for tree in trees])
         return routes
 
     def neighbours(self, clients: Ints) -> Ints:
@@ -128,15 +135,22 @@ class Roads:
             np.append(np.arange(len(nodes)), first[owner[tails]]),
         )
 
-    @cached_property
-    def _backwards(self) -> Adjacency:
-        return self._edges.flipped().adjacency()
-
     def _snap(self, points: Ints, usable: Bools) -> Snaps:
-        segments = np.flatnonzero(usable & (self._segments.lengths > 0))
-        starts, ends = (self._rows[nodes[segments]] for nodes in self._segments[:2])
-        snaps = snap(self.space, self._points[points], starts, ends, self.check)
-        return snaps._replace(segments=segments[snaps.segments])
+        roads = self._rows, self._segments, usable
+        return board(self.space, *roads, self._points[points], self._obstacles, self.check)
+
+    def _strand(self, points: Ints, nodes: Ints, gaps: Floats) -> None:
+        """Gives the points that barriers keep from every road a node each, which joins nothing."""
+        if len(points):
+            _, first, labels = np.unique(
+                self._spots[points], return_index=True, return_inverse=True
+            )
+            nodes[points], gaps[points] = len(self._rows) + labels, 0.0
+            self._rows = np.vstack((self._rows, self._points[points[first]]))
+            self.notes.append(
+                f"Barriers hide every road from {self._counted(points)}, where no route can start "
+                "or end. Add the missing roads or bridges, or leave a gap in the barriers."
+            )
 
     def _snap_soundly(self) -> tuple[Snaps, Ints]:
         """Each point's spot, and each node's connected part."""
@@ -153,6 +167,7 @@ class Roads:
         stubs = self._stubs(parts[tails], sound, snaps)
         on_stub = stubs[snaps.segments]
         trapped = ~np.where(self._is_client, leads_on[snaps.segments], reached[snaps.segments])
+        trapped |= self._round_trip & ~sound[snaps.segments]
         for lost, cause in (
             (on_stub, "a stub of road that joins nothing"),
             (trapped & ~on_stub, "a one-way road that leads nowhere or cannot be entered"),
@@ -160,9 +175,8 @@ class Roads:
             points = np.flatnonzero(lost)
             if len(points) == 0:
                 continue
-            before = snaps.gaps[points]
-            for column, values in zip(snaps, self._snap(points, sound & ~stubs)):
-                column[points] = values
+            before, others = snaps.gaps[points], self._snap(points, sound & ~stubs)
+            snaps.put(points[~others.barred], others.take(~others.barred))
             farther = snaps.gaps[points] - before
             moved = points[farther > 1e-6]
             if len(moved):
@@ -200,7 +214,8 @@ class Roads:
         beside = parts[snaps.segments]
         points = np.flatnonzero((minor & ~lone)[beside])
         if len(points):
-            farther = self._snap(points, sound & ~minor[parts]).gaps - snaps.gaps[points]
+            others = self._snap(points, sound & ~minor[parts])
+            farther = np.where(others.barred, np.inf, others.gaps - snaps.gaps[points])
             scrap = np.maximum(lengths / lengths.sum(), spots / spots.sum()) < SCRAP_SHARE
             minor[beside[points[farther > np.where(scrap, FAR, NEAR)[beside[points]]]]] = False
             own, is_client = beside[points], self._is_client[points]
@@ -226,42 +241,3 @@ class Roads:
         clients = int(self._is_client[points].sum())
         counts = (clients, "client"), (len(points) - clients, "site")
         return " and ".join(f"{n:,} {what}{'s' * (n > 1)}" for n, what in counts if n)
-
-    def _cut(self, snaps: Snaps) -> Ints:
-        """Gives each snapped spot a node, which it returns, and makes the `_edges`."""
-        tails, heads, lengths = (column[snaps.segments] for column in self._segments[:3])
-        # Roads drawn twice, as one for each direction, must both pass through the new node.
-        lines = self._segments.lines(len(self._rows))
-        on, low, high = lines[snaps.segments], np.minimum(tails, heads), np.maximum(tails, heads)
-        shares = np.where(tails > heads, 1 - snaps.shares, snaps.shares)  # from the lower node
-        # A spot within rounding of a junction is at it, and may leave by any of its roads.
-        slack = 1e-6 / np.maximum(lengths, 1e-3)
-        nodes = np.where(shares < 0.5, low, high)
-        inner = np.flatnonzero((shares > slack) & (shares < 1 - slack))
-        inner = inner[np.lexsort((shares[inner], on[inner]))]
-        new = np.diff(on[inner], prepend=-1) > 0
-        new[1:] |= np.diff(shares[inner]) > slack[inner[1:]]
-        nodes[inner] = len(self._rows) + np.cumsum(new) - 1
-        cuts = inner[new]
-        rows = spots_along(self.space, self._rows[low[cuts]], self._rows[high[cuts]], shares[cuts])
-        self._rows = np.concatenate((self._rows, rows))
-        pieces = _split(self._segments, lines, on[cuts], shares[cuts], nodes[cuts])
-        self._edges = pieces.edges(len(self._rows))
-        return nodes
-
-
-def _split(segments: Segments, lines: Ints, on: Ints, shares: Floats, nodes: Ints) -> Segments:
-    """Splits segments at `nodes`, which are sorted by the line that they are `on`, and by share."""
-    first = np.searchsorted(on, lines)
-    counts = np.searchsorted(on, lines, side="right") - first
-    at, cuts = np.repeat(np.arange(len(lines)), counts), ranges(first, counts)
-    against = (segments.tails > segments.heads)[at]  # such a segment passes its cuts backwards
-    cuts = np.where(against, (2 * first + counts - 1)[at] - cuts, cuts)
-    along = np.where(against, 1 - shares[cuts], shares[cuts])
-    whole = Segments._make(np.repeat(column, counts + 1) for column in segments)
-    share = np.insert(np.ones(len(lines)), at, along) - np.insert(0.0 * lines, at + 1, along)
-    return whole._replace(
-        tails=np.insert(segments.tails, at + 1, nodes[cuts]),
-        heads=np.insert(segments.heads, at, nodes[cuts]),
-        lengths=whole.lengths * share,
-    )

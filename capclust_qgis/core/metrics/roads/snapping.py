@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ...base.arrays import Floats, Ints, least_in_group, ranges, stretch_starts
+from ...base.arrays import Bools, Floats, Ints, least_in_group, ranges, stretch_starts
 from ...base.waiting import Check
 from ...tuning import metrics as tuning
 from ..coordinates import Coordinates
@@ -22,6 +22,14 @@ class Snaps(NamedTuple):
     segments: Ints
     shares: Floats  # how far along the segment, from 0 to 1
     gaps: Floats  # the distance from the point to that spot
+    barred: Bools  # a barrier is in the way
+
+    def take(self, which: Ints | Bools) -> Snaps:
+        return Snaps._make(column[which] for column in self)
+
+    def put(self, which: Ints, others: Snaps) -> None:
+        for column, values in zip(self, others):
+            column[which] = values
 
 
 class Pieces(NamedTuple):
@@ -39,15 +47,18 @@ def nearest_spots(
 ) -> tuple[Floats, Floats, Floats]:
     """For each point and its segment: the share along it, the spot, and the chord to that."""
     along = ends - starts
-    shares = np.clip(((points - starts) * along).sum(axis=-1) / (along**2).sum(axis=-1), 0, 1)
+    squares = np.maximum((along**2).sum(axis=-1), 1e-300)
+    shares = np.clip(((points - starts) * along).sum(axis=-1) / squares, 0, 1)
     feet = spots_along(space, starts, ends, shares)
     return shares, feet, np.linalg.norm(points - feet, axis=-1)
 
 
-def cut_into_pieces(space: Coordinates, starts: Floats, ends: Floats) -> Pieces:
-    """Segments in pieces no longer than their mean, so that a near piece has a near middle."""
+def cut_into_pieces(
+    space: Coordinates, starts: Floats, ends: Floats, longest: float = 0.0
+) -> Pieces:
+    """Segments in short pieces, so that a near piece has a near middle; by default, their mean."""
     lengths = space.measure_pairs(starts, ends)
-    counts = np.ceil(lengths / lengths.mean()).astype(np.intp)
+    counts = np.maximum(np.ceil(lengths / (longest or lengths.mean() or 1)), 1).astype(np.intp)
     owners = np.repeat(np.arange(len(counts)), counts)
     shares = (ranges(np.zeros_like(counts), counts) + 0.5) / counts[owners]
     middles = spots_along(space, starts[owners], ends[owners], shares)
@@ -77,10 +88,10 @@ def pairs_within(
 
 
 def snap(space: Coordinates, points: Floats, starts: Floats, ends: Floats, check: Check) -> Snaps:
-    """Each point's nearest spot on the segments from `starts` to `ends`, none of length 0."""
+    """Each point's nearest spot on the segments from `starts` to `ends`."""
     owners, middles, lengths = cut_into_pieces(space, starts, ends)
     tree = cKDTree(middles, balanced_tree=False)
-    snaps = Snaps(np.zeros(len(points), np.intp), np.zeros(len(points)), np.zeros(len(points)))
+    snaps = Snaps._make(np.zeros(len(points), kind) for kind in (np.intp, float, float, bool))
     for first in range(0, len(points), tuning.SNAP_PAIRS):
         block = points[first : first + tuning.SNAP_PAIRS]
         # The nearest spot is as near as the nearest middle, and within half a piece of its own.

@@ -10,10 +10,10 @@ from dataclasses import dataclass
 import numpy as np
 from qgis.core import QgsCoordinateReferenceSystem, QgsCoordinateTransformContext
 
-from ...core.surface import Floats, InputError, Ints
-from ...shared.text import tr
-from ..ground import is_on_earth
-from ..projection import on_the_globe, reproject
+from ..core.surface import Floats, InputError, Ints
+from ..shared.text import tr
+from .ground import is_on_earth
+from .projection import on_the_globe, reproject
 
 CORNERS = 0.499 * np.array([(-1, -1), (-1, 1), (1, -1), (1, 1)])  # from a pixel's middle
 

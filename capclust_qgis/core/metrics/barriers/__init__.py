@@ -1,0 +1,1 @@
+"""Barriers: what they hide, and the shortest ways round them."""

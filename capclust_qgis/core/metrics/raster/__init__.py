@@ -1,0 +1,1 @@
+"""Travel across a raster of friction, alone or under roads."""

@@ -1,0 +1,160 @@
+"""Routing profiles: who may take one of OpenStreetMap's ways, in which direction, and how fast.
+
+The defaults of each class, the order of the access keys and the implied one-way streets are those
+of its wiki: "OSM tags for routing/Access restrictions", Key:access and Key:oneway. The speeds are
+usual means with junctions and traffic lights, where the road is clear.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from ..core.surface import ALONG, DEAD_ENDS, NOWHERE
+
+AUTOMATIC, DRIVING, WALKING, CYCLING, ANY_LINE = range(5)  # the values of TRAVEL_MODE
+Tags = Mapping[str, str]
+
+FOOT = 5.0  # stands for the user's walking speed
+# km/h by car, on foot and by bicycle. A speed below 0 is that of a way that is closed unless a tag
+# opens it. A class that is not listed, such as a proposed road or a via ferrata, is no road.
+CLASSES: dict[str, tuple[float, float, float]] = {
+    "motorway": (90, -FOOT, -16),
+    "motorway_link": (45, -FOOT, -16),
+    "trunk": (80, FOOT, 16),
+    "trunk_link": (40, FOOT, 16),
+    "primary": (62, FOOT, 16),
+    "primary_link": (35, FOOT, 16),
+    "secondary": (53, FOOT, 16),
+    "secondary_link": (30, FOOT, 16),
+    "tertiary": (40, FOOT, 16),
+    "tertiary_link": (25, FOOT, 16),
+    "unclassified": (30, FOOT, 16),
+    "residential": (25, FOOT, 16),
+    "road": (25, FOOT, 16),
+    "unknown": (25, FOOT, 16),  # Geofabrik's word for "road"
+    "service": (15, FOOT, 16),
+    "living_street": (10, FOOT, 16),
+    "track": (-12, FOOT, 13),
+    "busway": (-25, -FOOT, -16),
+    "cycleway": (-10, FOOT, 16),
+    "path": (-10, FOOT, 13),
+    "bridleway": (-10, FOOT, -10),
+    "pedestrian": (-10, FOOT, -13),
+    "footway": (-10, FOOT, -13),
+    "platform": (0, FOOT, -FOOT),
+    "corridor": (0, FOOT, -FOOT),
+    "elevator": (0, FOOT, -FOOT),
+    "steps": (0, FOOT, -2),
+    "ferry": (10, 10, 10),  # where no duration is stated
+}
+# The most km/h on a surface, likewise.
+SURFACES: dict[str, tuple[float, float, float]] = {
+    **dict.fromkeys(("compacted", "fine_gravel"), (50, FOOT, 13)),
+    **dict.fromkeys(("unpaved", "gravel", "sett", "cobblestone", "pebblestone"), (35, FOOT, 10)),
+    **dict.fromkeys(("dirt", "earth", "ground", "grass"), (25, FOOT, 8)),
+    **dict.fromkeys(("sand", "mud"), (15, FOOT, 5)),
+}
+
+
+class Profile(NamedTuple):
+    access: tuple[str, ...]  # keys, from the most particular, which decides
+    one_way: tuple[str, ...]  # likewise. Where "oneway" counts, so does what implies it
+    of_limit: float  # the share of a speed limit that is made good; 0 if limits do not matter
+    unclassed: float | None  # km/h on a line with no class; None for the default speed
+
+
+PROFILES = {
+    DRIVING: Profile(
+        ("motorcar", "motor_vehicle", "vehicle", "access"),
+        ("oneway:motorcar", "oneway:motor_vehicle", "oneway"),
+        0.8,
+        None,
+    ),
+    WALKING: Profile(("foot", "access"), ("oneway:foot",), 0, FOOT),
+    CYCLING: Profile(("bicycle", "vehicle", "access"), ("oneway:bicycle", "oneway"), 0, 16),
+}
+OPEN = {"yes", "designated", "official", "permissive", "destination", "customers", "delivery"}
+CLOSED = {"no", "private", "permit", "agricultural", "forestry", "military", "emergency"}
+CLOSED |= {"psv", "bus", "use_sidepath"}
+MOTORWAYS = ("motorway", "motorway_link")
+CLIMBS = (
+    "demanding_mountain_hiking",
+    "alpine_hiking",
+    "demanding_alpine_hiking",
+    "difficult_alpine_hiking",
+)
+LANES = ("cycleway", "cycleway:left", "cycleway:right")
+KEYS = (
+    *dict.fromkeys(key for each in PROFILES.values() for key in each.access + each.one_way),
+    *("highway", "route", "junction", "motorroad", "tunnel", "bridge", "surface", "sac_scale"),
+    *LANES,
+)
+
+
+def class_of(tags: Tags) -> str:
+    """Geofabrik adds a track's grade to its class."""
+    kind = tags.get("highway", "").partition("_grade")[0]
+    return "ferry" if tags.get("route") == "ferry" and kind not in CLASSES else kind
+
+
+def is_open(tags: Tags, mode: int) -> bool:
+    kind, keys = class_of(tags), PROFILES[mode].access
+    speed = CLASSES.get(kind, (0, 0, 0))[mode - 1] if kind else 1
+    if speed == 0 or (mode != DRIVING and tags.get("sac_scale") in CLIMBS):
+        return False
+    usual = speed > 0 and (mode == DRIVING or tags.get("motorroad") != "yes")
+    for key in keys:
+        values = {value.strip() for value in tags.get(key, "").split(";")}
+        if values & OPEN:  # a general permission does not put cars on a footway
+            return usual or key != "access" or kind == "track"
+        if values & CLOSED:
+            return False
+        if "dismount" in values:
+            return mode == CYCLING
+    return usual
+
+
+def is_pushed(tags: Tags) -> bool:
+    """Whether a cyclist may get off and push, where no tag speaks of bicycles."""
+    on_foot = class_of(tags) in ("footway", "pedestrian") and is_open(tags, WALKING)
+    return on_foot and "bicycle" not in tags and not is_open(tags, CYCLING)
+
+
+def speed_of(tags: Tags, mode: int, limit: float, walk: float, default: float) -> float:
+    """In km/h. `limit` is the stated one, or 0."""
+    kind, profile = class_of(tags), PROFILES[mode]
+    if kind == "ferry":
+        return CLASSES[kind][mode - 1]
+    if mode == WALKING or (mode == CYCLING and tags.get("bicycle") == "dismount"):
+        return walk
+    usual = abs(CLASSES[kind][mode - 1]) if kind in CLASSES else profile.unclassed or default
+    speed = limit * profile.of_limit or usual
+    return min(speed, SURFACES.get(tags.get("surface", ""), (speed,) * 3)[mode - 1])
+
+
+def one_way(tags: Tags, mode: int) -> str:
+    """The value of `oneway` that holds for this mode, stated or implied; empty if none."""
+    contraflow = mode == CYCLING and any("opposite" in tags.get(lane, "") for lane in LANES)
+    for key in PROFILES[mode].one_way:
+        if key == "oneway" and contraflow:
+            return "no"
+        if key in tags:
+            return tags[key]
+    implied = implies_one_way(tags.get("highway", ""), tags.get("junction", ""))
+    return "no" if mode == WALKING else "yes" * implied
+
+
+def implies_one_way(highway: str, junction: str) -> bool:
+    return highway == "motorway" or junction in ("roundabout", "circular")
+
+
+def entry_of(tags: Tags, mode: int) -> int:
+    """Where a person can step onto the way. A cyclist starts on one that can be ridden."""
+    kind = class_of(tags)
+    if kind in MOTORWAYS or tags.get("motorroad") == "yes":
+        return NOWHERE
+    level = ("no", "f", "false", "0", "building_passage", "boardwalk")
+    apart = any(tags.get(key, "no") not in level for key in ("tunnel", "bridge"))
+    pushed = mode == CYCLING and tags.get("bicycle") == "dismount"
+    return DEAD_ENDS if apart or kind == "ferry" else NOWHERE if pushed else ALONG
