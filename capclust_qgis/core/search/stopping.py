@@ -58,7 +58,8 @@ class StoppingRule:
         levels, work, patience = tuning.LATER_GOAL if search.covering_decides else tuning.FIRST_GOAL
         if level < levels or now.work - first.work < work:
             return False
-        half = (first.work + now.work) / 2
+        bounded = next((state for state in self._states if state.bound), now)
+        half = max((first.work + now.work) / 2, bounded.work)  # a first bound shows no pace
         before = next(state for state in reversed(self._states) if state.work <= half)
         more = before.unserved - now.unserved > tuning.WORTHWHILE * search.problem.total
         cheaper = before.cost - now.cost > tuning.STALL_GAIN * min(epsilon, 0.1) * now.cost
