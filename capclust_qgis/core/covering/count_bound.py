@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .. import margins
-from ..base.arrays import NONE, Bools, Floats, Ints, least_in_group, sum_before, totals
+from ..base.arrays import NONE, Bools, Floats, Ints, sum_before, totals
 from ..base.control import Control, Hurry
 from ..model.problem import Problem
 from ..tuning import covering as tuning
@@ -54,7 +54,7 @@ def centers_needed(
     if spare or found.centers >= wanted.most or (amounts and hurry()):
         return found
     plain = _by_reach(matrix, wanted, tuning.ROUGH_ASCENT if amounts else 1.0, control, hurry)
-    return Needed(max(found.centers, plain.centers), found.core if amounts else plain.core)
+    return found._replace(centers=max(found.centers, plain))
 
 
 def needed_anywhere(
@@ -94,30 +94,30 @@ def _uncapacitated(matrix: CoverageMatrix) -> CoveringLP:
 
 def _by_reach(
     matrix: CoverageMatrix, wanted: BoundRange, effort: float, control: Control, hurry: Hurry
-) -> Needed:
+) -> int:
     """Set covering's multipliers lie on a few outer clients, so a sample of rows loses little."""
 
-    def ascent(lp: CoveringLP, effort: float) -> tuple[int, Ints, Floats]:
+    def ascent(lp: CoveringLP, effort: float) -> tuple[int, Floats]:
         """On the rows and columns that are not dominated."""
         pairs, multipliers = lp.by_row, np.zeros(len(lp.demand))
         rows = np.flatnonzero((np.diff(pairs.indptr) > 0) & (pairs @ lp.least == 0))
         if not len(rows):
-            return int(lp.least.sum()), NONE, multipliers
+            return int(lp.least.sum()), multipliers
         kept, columns = undominated(pairs[rows], control)
         some = lp.rows(rows[kept]).columns(np.union1d(columns, np.flatnonzero(lp.least)))
         some = replace(some, most=np.where(some.least > 0, 1.0, np.inf))  # they stand in for others
-        bound, core, multipliers[rows[kept]] = _ascent(some, 0.0, wanted, effort, control, hurry)
-        return max(bound, _dual_bound(lp, multipliers, 0.0, control)[0]), core, multipliers
+        bound, _, multipliers[rows[kept]] = _ascent(some, 0.0, wanted, effort, control, hurry)
+        return max(bound, _dual_bound(lp, multipliers, 0.0, control)[0]), multipliers
 
     lp = _uncapacitated(matrix)
     if matrix.exact:
-        return Needed(ascent(lp, effort)[0])
-    multipliers = ascent(lp, tuning.ROUGH_ASCENT)[2]
+        return ascent(lp, effort)[0]
+    multipliers = ascent(lp, tuning.ROUGH_ASCENT)[1]
     lp, rows = _on_every_site(matrix, lp, multipliers)
     bound = _dual_bound(lp, multipliers[rows], 0.0, control)[0]
     if bound >= wanted.most or hurry():
-        return Needed(bound)
-    return Needed(max(bound, ascent(lp, effort)[0]))
+        return bound
+    return max(bound, ascent(lp, effort)[0])
 
 
 def _on_every_site(
@@ -152,11 +152,11 @@ def _ascent(
             best, most, bound = weights.mean, count, count
         weights.renew(gains)
         goal = min(np.ceil(weights.size * (1 + 2 / weights.steps)), wanted.most)
+        goal -= np.floor(goal * tuning.COUNT_SLACK) * (wanted.least < wanted.most)
         settled = bound >= wanted.most or weights.steps >= tuning.ASCENT_STEPS
         if (settled and (goal < wanted.least or bound >= goal)) or control.work > end or hurry():
             break
-    core = np.union1d(weights.columns, least_in_group(lp.group, -gains))
-    return bound, lp.sites[core], best
+    return bound, lp.sites[weights.columns], best
 
 
 def _dual_bound(

@@ -14,6 +14,7 @@ from ..base.control import Hurry
 from ..bounds.mip import is_small
 from ..heuristics.alternation import alternate
 from ..model.goal import Goal
+from ..model.problem import Problem
 from ..scheme.counts import fewest_centers
 from ..search.lp_rounding import rounded
 from ..search.search import Budget, Search, Step
@@ -51,40 +52,47 @@ def _most_served(search: Search) -> MostServed:
     return MostServed(search.problem, search.rng, search.control)
 
 
-def _aim(search: Search) -> float:
-    terms = search.terms
-    return terms.epsilon if terms.served_first else min(terms.epsilon, tuning.SERVED_GAP)
-
-
 def _start_at_a_maximal_cover(search: Search, budget: Budget) -> None:
     """Unless many other centers would serve as much. The scheme's own start then travels less."""
     most, control = search.helper(_most_served), search.control
-    most.improve(_aim(search), control.hurry(tuning.SERVED_SHARE))
+    most.improve(search.terms.served_gap, control.hurry(tuning.SERVED_SHARE))
     search.prover.accept_servable(most.bound)
-    if most.is_contested or search.problem.service.reached_by > 1:
+    search.contested = most.is_contested(most.served)
+    if search.contested or search.problem.service.reached_by > 1:
         search.start, search.covering_decides, most.tried = most.centers, True, most.served
 
 
 def _serve_more(search: Search, budget: Budget, hurry: Hurry) -> None:
     """Rounds of maximal covering, until their gap is proven or they stall."""
-    most, problem = search.helper(_most_served), search.problem
+    most = search.helper(_most_served)
 
     def settle() -> None:
         search.prover.accept_servable(most.bound)
         if most.served > max(search.best.loads.sum(), most.tried):
             most.tried = most.served
             _try(search, most.centers)
-        search.covering_decides = most.is_contested and search.best.valid
+        search.contested = most.is_contested(max(most.served, search.best.loads.sum()))
+        search.covering_decides |= search.contested and search.best.valid
 
     settle()
-    while most.is_worth_a_round(_aim(search)) and search.best.loads.sum() < most.bound:
-        most.improve(_aim(search), hurry)
+    while most.is_worth_a_round(search.terms.served_gap) and search.best.loads.sum() < most.bound:
+        most.improve(search.terms.served_gap, hurry)
         settle()
         if hurry():
             return
-    plain = problem.openings.quota is None and problem.service.reached_by == 1
-    if plain and search.best.unserved > 0 and most.may_serve_all and budget.level <= 2:
+    if (
+        _is_plain(search.problem)
+        and search.best.unserved > 0
+        and most.may_serve_all
+        and budget.level <= 2
+    ):
         _serve_all(search, budget, hurry)
+        settle()
+
+
+def _is_plain(problem: Problem) -> bool:
+    """Set covering knows neither a quota nor backups."""
+    return problem.openings.quota is None and problem.service.reached_by == 1
 
 
 def _try(search: Search, centers: Centers) -> None:
@@ -102,8 +110,10 @@ def _try(search: Search, centers: Centers) -> None:
 
 def _may_restart(search: Search, budget: Budget) -> bool:
     known = search.covering_decides and len(search.prover.fractions.shares) > 0
-    listed = search.problem.at_sites and not search.problem.service.rule
-    return known and listed and search.chooses and not search.helper(_most_served).is_contested
+    listed = (
+        search.problem.at_sites and _is_plain(search.problem) and not search.problem.service.rule
+    )
+    return known and listed and search.chooses and not search.contested
 
 
 def _restart(search: Search, budget: Budget) -> None:

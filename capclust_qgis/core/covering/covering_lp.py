@@ -149,10 +149,17 @@ class Columns:
             return np.repeat(sites, counts)
         return self._twins[ranges(self._start[sites], counts)]
 
-    def lp(self, need: Floats, size: int, control: Control, hurry: Hurry) -> CoveringLP:
+    def lp(
+        self,
+        need: Floats,
+        size: int,
+        control: Control,
+        hurry: Hurry,
+        most: float = tuning.MOST_PAIRS,
+    ) -> CoveringLP:
         """For the clients with a `need`, in about `size` entries, or in fewer with capacities.
 
-        One site of each group comes first, and the others as long as time and effort allow.
+        One site of each group comes first. The others follow if they reach at `most` so many pairs.
         """
         problem, metric, near = self.problem, self.problem.metric, self._near[self._heads]
         stacks, around = metric.coincident_clients(), self._around
@@ -178,14 +185,14 @@ class Columns:
         batches = np.split(rest, stretch_starts((pairs / tuning.BATCH_PAIRS).astype(np.intp))[1:])
         rows = _Rows(problem, amounts, row, need)
         parts = [rows.reached(self.sites[sample], self._spent, control)]
-        for batch in batches if len(rest) and pairs[-1] <= tuning.MOST_PAIRS else ():
+        for batch in batches if len(rest) and pairs[-1] <= most else ():
             if hurry():
                 break
             parts.append(rows.reached(self.sites[batch], self._spent, control))
         reach = vstack(parts, format="csr")
         at = np.append(sample, rest)[: reach.shape[0]]
         least = required[at] * 1.0
-        most = np.where(self.reusable & ~required[at], np.inf, self._sizes[at])
+        copies = np.where(self.reusable & ~required[at], np.inf, self._sizes[at])
         exact, complete = (
             len(rows.demand) == len(np.unique(stacks[rows.clients])),
             len(at) == len(group),
@@ -196,7 +203,7 @@ class Columns:
             rows.need,
             high[at],
             least,
-            most,
+            copies,
             group[at],
             self.sites[at],
             exact,

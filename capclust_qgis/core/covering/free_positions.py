@@ -9,14 +9,14 @@ from typing import cast
 import numpy as np
 
 from .. import margins
-from ..base.arrays import Floats, firsts
+from ..base.arrays import NONE, Centers, Floats, firsts
 from ..metrics.coordinates import Coordinates
 from ..model.problem import Problem
 from ..tuning import covering as tuning
 from .coverage import coverage_matrix, crowding
 
 
-def likely_sites(problem: Problem, known: Floats, rng: np.random.Generator) -> Problem:
+def likely_sites(problem: Problem, rng: np.random.Generator, known: Centers = NONE) -> Problem:
     """Sites at the `known` positions, at the clients, and with two clients at the edge of reach.
 
     In the Euclidean plane, some smallest cover has all its centers at such places: the circle
@@ -34,7 +34,7 @@ def likely_sites(problem: Problem, known: Floats, rng: np.random.Generator) -> P
         odds = 1.0 / np.diff(matrix.pairs.indptr)[near.row] ** 1.5
         chosen = rng.choice(near.nnz, count, p=odds / odds.sum())
     a, b = metric.clients[matrix.clients[near.row[chosen]]], spots[matrix.sites[near.col[chosen]]]
-    sites = np.concatenate((known, spots, _at_the_edge(metric, a, b, far, rng)))
+    sites = np.concatenate((metric.positions(known), spots, _at_the_edge(metric, a, b, far, rng)))
     return problem.on_sites_of(metric.with_sites(sites))
 
 

@@ -15,7 +15,6 @@ import numpy as np
 
 from ..base.arrays import NONE, Bools, Centers, Floats, Ints, least_in_group, marked, totals
 from ..base.control import Control, Hurry
-from ..metrics.coordinates import Coordinates
 from ..model.goal import Goal
 from ..model.problem import Problem
 from ..model.solution import Solution
@@ -49,8 +48,7 @@ class Covers:
         self._goal, self._core = goal, NONE
         self._free, listed = not problem.at_sites, problem
         if self._free:
-            rows = cast(Coordinates, problem.metric).positions(known)
-            listed, known = free_positions.likely_sites(problem, rows, rng), np.arange(len(known))
+            listed, known = free_positions.likely_sites(problem, rng, known), np.arange(len(known))
         counted = ~problem.oversized & goal.counted(problem)
         self.coverage = coverable(listed, counted, self._free, size)
         self._known, self._counted = known, self.coverage.row_of >= 0

@@ -139,7 +139,7 @@ class _Count:
                 self._least = int(max(self.bound, proven))
             control.enter("Looking for fewer centers")
             covers = covers.focused()
-            covers.shrink(self.bound, 1.0, control.hurry(0.55))
+            covers.shrink(self.bound, tuning.COUNT_EFFORT, control.hurry(0.65))
         if covers.count < min(before, self._size):
             self._best = self._better(self._from_cover(covers, self._size - 1, False), self._best)
         small = is_small(self.problem)

@@ -17,6 +17,7 @@ from ..replanning.locks import blaming_the_plan
 from ..search.levels import optimise
 from ..search.search import Search, Terms
 from ..tuning import jobs as tuning
+from ..tuning.covering import SERVED_GAP
 from .answer import result_of
 from .count_estimate import with_likely_count
 from .fitting import Fit, check_present, fitted
@@ -30,6 +31,17 @@ from .served_bound import served_bound
 from .warm_starts import WarmStarts
 
 
+def _terms(options: Options, control: Control) -> Terms:
+    """A search works on the total. Where that comes second, it has a loose ε of its own."""
+    epsilon, served_gap = options.epsilon, min(options.epsilon, SERVED_GAP)
+    if options.served_first:
+        epsilon, served_gap = max(epsilon, tuning.TRAVEL_EPSILON), epsilon
+    if options.by_longest:
+        epsilon = tuning.TOTAL_EPSILON
+    terms = Terms(epsilon, options.seed, control, SCHEDULE, tells=not options.by_longest)
+    return terms._replace(served_gap=served_gap, served_first=options.served_first)
+
+
 class Job:
     def __init__(
         self, metric: Metric, options: Options, control: Control, warm: WarmStarts | None = None
@@ -40,13 +52,11 @@ class Job:
             check_present(self.problem, options)
             control.enter("Measuring the present plan")
             self.problem = with_present(self.problem, options.current, options.by_longest)
-        self.terms = Terms(options.epsilon, options.seed, control, SCHEDULE, polishes=warm is None)
-        self.terms = self.terms._replace(served_first=options.served_first)
+        self.terms = _terms(options, control)._replace(polishes=warm is None)
         self._warm = warm
         self._last: Search | None = None
-        if options.by_longest:  # a search then works on the total, which comes second
-            total = Terms(tuning.TOTAL_EPSILON, options.seed, control, SCHEDULE, tells=False)
-            self.terms, self._warm = total, None
+        if options.by_longest:
+            self.terms, self._warm = _terms(options, control), None
 
     def result(self, name_sites: NameSites) -> Result:
         try:

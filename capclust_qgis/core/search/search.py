@@ -20,6 +20,7 @@ from ..bounds.prover import COLD, Prover, WarmStart
 from ..model.problem import Problem
 from ..model.solution import Solution
 from ..tuning import search as tuning
+from ..tuning.covering import SERVED_GAP
 from .improver import Enough, Improver
 
 Helper = TypeVar("Helper")
@@ -63,7 +64,8 @@ class Terms(NamedTuple):
     covers: bool = True  # it may look for a cover, since the caller has not done so
     restarts: int = tuning.RESTARTS
     warm: WarmStart = COLD
-    served_first: bool = False  # ε is about the demand that is served
+    served_gap: float = SERVED_GAP  # to prove on the demand that is served
+    served_first: bool = False  # the user asked for no proof on the travel
 
 
 class Attempt(Protocol):
@@ -85,7 +87,8 @@ class Search:
         self.improver = Improver(problem, self.rng, self.control, self.record, terms.restarts)
         known = self.improver.sites.pool if problem.metric.lazy else NONE
         self.prover = Prover(problem, terms.epsilon, self.control, known, terms.warm)
-        self.covering_decides = False  # few other centers serve as much, so travel has little say
+        self.covering_decides = False  # the centers are a cover, and few others would do
+        self.contested = False  # they leave demand out that they have room for and others reach
         self.bound_work = 0  # the part of the work that went into the bound
         self.assigned: Solution | None = None  # the incumbent, before its centers last moved
         self._helpers: dict[object, Any] = {}
@@ -105,7 +108,7 @@ class Search:
     @property
     def is_brief(self) -> bool:
         """Whether only the demand served was asked about, and it leaves the travel little say."""
-        return self.terms.served_first and self.covering_decides
+        return self.terms.served_first and self.contested
 
     def offer(self, solution: Solution | None, key: Callable[[Any], Any] | None = None) -> None:
         """It becomes the incumbent if its rank is less, or its `key`."""

@@ -55,7 +55,8 @@ class StoppingRule:
     def _stalls(self, level: int, now: State) -> bool:
         """Whether the later half of the work gained little, and far too little to prove ε."""
         search, epsilon, first = self._search, self._search.terms.epsilon, self._states[0]
-        levels, work, patience = tuning.LATER_GOAL if search.covering_decides else tuning.FIRST_GOAL
+        later = search.covering_decides or search.terms.served_first
+        levels, work, patience = tuning.LATER_GOAL if later else tuning.FIRST_GOAL
         if level < levels or now.work - first.work < work:
             return False
         bounded = next((state for state in self._states if state.bound), now)

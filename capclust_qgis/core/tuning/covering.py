@@ -44,6 +44,7 @@ KNAPSACK_WORK = 12  # with capacities, pricing an entry takes so many times as l
 LEAST_ROWS_IN_REACH = 64  # stay for each site, however many entries that makes
 WORKING_SITES_IN_REACH = 20  # about so many groups of sites reach each client
 MOST_PAIRS = 2e9  # in reach, that may be measured for a proof: some ten seconds
+QUICK_PAIRS = 1e8  # and for a first plan
 BATCH_PAIRS = 5e7  # between two looks at the clock
 SEARCH_PAIRS = 8  # a search of a network costs as much as a pair for each so many clients
 MATRIX_SHARE = 0.4  # of the time that is left
@@ -58,6 +59,7 @@ ENTRY_GAIN = 1.003  # times its group's best in the working set, for a column to
 STEPS_A_CHECK = 100  # of the bound, on all columns
 ASCENT_STEPS = 300  # before the openings tell much
 COUNT_STEPS, ASCENT_WORK = 3000, 3e8  # at most, for the number of centers
+COUNT_SLACK = 0.01  # of the LP's value: a bound on many centers that is so near it will do
 ROUGH_ASCENT = 0.2  # of that, where a better ascent goes before or follows
 
 # Maximal covering.

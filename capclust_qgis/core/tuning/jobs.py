@@ -21,9 +21,12 @@ COVER_PLACES = 60  # for each center, since its time goes by sites and places
 
 # The number of centers
 SLACK_REACH = 3  # if loads call for so many times the centers that the reach does, it seldom binds
+COUNT_EFFORT = 2.0  # of the swaps that look for fewer centers
 ESTIMATES = 10  # trees at most, each with leaves that suit the number which the last gave
 SAME_ESTIMATE = 1.3  # a ratio of two such numbers
 SPARE_CLIENTS = 0.2  # beyond the minimum load, for the root of the number that make it up
+
+TRAVEL_EPSILON = 0.05  # where ε is about the demand served
 
 # The longest distance
 TOTAL_EPSILON = 0.2  # the gap on the total distance that ends the work on it
