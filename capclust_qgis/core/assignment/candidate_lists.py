@@ -101,7 +101,8 @@ def scan(
             limit = np.minimum(found[:, 0], problem.penalty) + margin[clients]
             limit[~loaded[clients]] = -np.inf
             kept = values <= limit[:, None]  # but for the best, which `smallest` has struck out
-            kept[np.arange(len(clients))[:, None], best] |= found <= limit[:, None]
+            rows, ranks = np.nonzero(found <= limit[:, None])
+            kept[rows, best[rows, ranks]] = True
             kept[~(found[:, 1:2] <= limit[:, None]).any(axis=1) & (limit < problem.penalty)] = False
             near.append(_arcs(problem, k, Tile(clients, columns, costs), kept, limit, ties))
         center[clients, :count] = columns.take(best)
