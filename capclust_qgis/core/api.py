@@ -167,7 +167,8 @@ def with_nearest(result: Result, points: Any, metric: Any, check: Check) -> Resu
         sites, space.check = result.centers if ready else np.arange(len(result.loads)), check
         which, near = space.nearest_of(sites)
         found = np.flatnonzero(near < np.inf)
-        near[found] = space.paired(found, sites[which[found]])  # to the last digit as a trip is
+        if not space.lazy:  # to the last digit as a trip is, which a search's distances are already
+            near[found] = space.paired(found, sites[which[found]])
     if (siting := trace.siting) and siting.before:
         before = with_nearest(siting.before, points, metric, check)
         trace = trace._replace(siting=siting._replace(before=before))

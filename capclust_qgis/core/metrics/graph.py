@@ -99,6 +99,26 @@ class Graph(Listed):
     def paired(self, clients: Ints, sites: Ints) -> Floats:
         return self._routes(clients, sites, np.inf)
 
+    def paired_within(self, clients: Ints, sites: Ints, limit: float) -> Floats:
+        return self._routes(clients, sites, limit)
+
+    def nearest_of(self, sites: Ints, limit: float = np.inf) -> tuple[Ints, Floats]:
+        starts, terminals, ends = self.sites.pick(sites), self._terminals, self.clients
+        own = least_in_group(starts.nodes, starts.walks)
+        known = terminals.routes.reaches(starts.nodes, limit)
+        found = (
+            None
+            if known
+            else terminals.voronoi(starts.nodes[own], starts.walks[own], limit, self.check)
+        )
+        if found is None:
+            return super().nearest_of(sites, limit)
+        which, ways = own[found[0][ends.nodes]], found[1][ends.nodes] + ends.walks
+        at_spot = np.full(self._points.spots.max() + 1, -1)
+        at_spot[starts.spots] = np.arange(len(sites))
+        same = at_spot[ends.spots]
+        return np.where(same >= 0, same, which), np.where(same >= 0, 0.0, ways)
+
     def spacing(self, sources: Ints, targets: Ints, limit: float = np.inf) -> Floats:
         """The landmark bound, with no search: the decomposition does as well on it.
 

@@ -109,7 +109,7 @@ class Metric(ABC):
         n, guess = self.n_clients, self.nearest(sites, 1)
         which, nearest, reach = np.zeros(n, dtype=np.intp), np.full(n, np.inf), np.full(n, limit)
         if guess is not None:
-            guessed = self.paired(np.arange(n), sites[guess[:, 0]])
+            guessed = self.paired_within(np.arange(n), sites[guess[:, 0]], limit)
             reach = np.minimum(reach, guessed * (1 + margins.DISTANCE))
         tiles = self.tiles(sites, lambda rows, columns: np.full(len(columns), reach[rows].max()))
         for clients, columns, distances in tiles:
@@ -121,6 +121,10 @@ class Metric(ABC):
     @abstractmethod
     def paired(self, clients: Ints, sites: Centers) -> Floats:
         """The true distance from each client to the site in the same position."""
+
+    def paired_within(self, clients: Ints, sites: Centers, limit: float) -> Floats:
+        """As `paired`, but those above `limit` may read inf."""
+        return self.paired(clients, sites)
 
     def tiles(self, sites: Centers, reach: Reach) -> Iterator[Tile]:
         """A range search: blocks of true distances that hold every pair within reach.

@@ -68,6 +68,10 @@ class SearchCache:
             )
         return found
 
+    def reaches(self, sources: Ints, limit: float) -> bool:
+        """Whether each has been searched so far."""
+        return bool((self._radius[sources] >= limit).all())
+
     def lower_bounds(self, sources: Ints, targets: Ints, limits: Floats) -> Floats:
         """(sources, targets) lower bounds, with no new search. Those past `limits` may be weak."""
         radius = np.maximum(self._radius[sources, None], 0.0)

@@ -68,6 +68,15 @@ class Terminals(ABC):
         rows = self.rows if self.guide is None else self.guide
         return Coordinates(rows[sources], rows[targets]).nearest_clients()
 
+    def voronoi(
+        self, sources: Ints, offsets: Floats, limit: float, check: Check
+    ) -> tuple[Ints, Floats] | None:
+        """Each terminal's nearest position in `sources` and its way there, with that one's offset.
+
+        None where the searches from each source, which are kept, serve better than one from all.
+        """
+        return None
+
     def _there_and_back(self, sources: Ints, radius: float, check: Check) -> Found:
         for some, near, there in self.search(False, sources, radius, check):
             first = some.indices(len(sources))[0]

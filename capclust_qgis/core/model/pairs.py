@@ -67,12 +67,12 @@ class Pairs:
 
     def between(self, clients: Ints, centers: Centers, limit: float = np.inf) -> Floats:
         """(clients, centers) costs. Past the distance `limit` they may read inf."""
-        distances = self.unbarred(clients[:, None], self.metric.between(clients, centers, limit))
-        return self.costs(self.rate[clients, None], distances)
+        distances = self.metric.between(clients, centers, min(limit, self.max_distance))
+        return self.costs(self.rate[clients, None], self.unbarred(clients[:, None], distances))
 
     def paired(self, clients: Ints, centers: Centers) -> Floats:
-        distances = self.unbarred(clients, self.metric.paired(clients, centers))
-        return self.costs(self.rate[clients], distances)
+        distances = self.metric.paired_within(clients, centers, self.max_distance)
+        return self.costs(self.rate[clients], self.unbarred(clients, distances))
 
     def tiles(self, centers: Centers, reach: Reach) -> Iterator[Tile]:
         """The metric's tiles, with costs for distances. They know nothing of exempt clients."""

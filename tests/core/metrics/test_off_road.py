@@ -136,6 +136,14 @@ def test_distances_parts_and_bounds(case, seed, monkeypatch):
         monkeypatch.setattr(tuning, "FRONT", 2)
     metric, truth = case(seed)
     clients, sites, finite = np.arange(CLIENTS), np.arange(SITES), np.isfinite(truth)
+    for some, limit in ((sites[:5], np.inf), (sites[2:], np.median(truth[finite]) * 0.51)):
+        (which, nearest), best = metric.nearest_of(some, limit), truth[:, some].min(axis=1)
+        near = best < limit
+        np.testing.assert_allclose(
+            [nearest[near], truth[clients, some[which]][near]], [best[near]] * 2, 1e-6
+        )
+        assert (nearest[~near] >= limit).all()
+    metric = case(seed)[0]
     reach, found = np.median(truth[finite]) * 0.77, np.full(truth.shape, np.inf)
     for rows, columns, distances in metric.tiles_within(sites, reach):
         found[np.ix_(rows, columns)] = distances

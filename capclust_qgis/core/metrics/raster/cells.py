@@ -54,6 +54,10 @@ class Cells(Terminals):
         check: Check,
     ) -> None:
         exits, _, edges = doors
+        self._has_roads = edges is not None
+        self._diagram: dict[
+            object, tuple[Ints, Floats]
+        ] = {}  # the last, which is often asked again
         self._legs = [doors.leg(costs, width, back) for back in (False, True)]
         self._either_way = either_way = Lattice(costs, width, edges and edges.two_way())
         self._away = np.full(either_way.n_nodes, np.inf)
@@ -96,6 +100,21 @@ class Cells(Terminals):
         found = self._away[ends]
         self._away[nodes] = np.inf
         return nodes, found
+
+    def voronoi(
+        self, sources: Ints, offsets: Floats, limit: float, check: Check
+    ) -> tuple[Ints, Floats] | None:
+        """With weak landmarks, each source would be searched as far as its most remote rival."""
+        (lattice, starts, ends), key = self._legs[0], (sources.tobytes(), offsets.tobytes(), limit)
+        if self.legs > 1 and self._has_roads:  # the nearest one way may not be so both ways
+            return None
+        if key not in self._diagram:
+            away, owners = np.full(len(self._away), np.inf), np.zeros(len(self._away), np.int32)
+            starts, ends = starts[self.given[sources]], ends[self.given]
+            away[starts], owners[starts] = offsets / self.legs, np.arange(len(starts))
+            lattice.spread(away, starts, limit / self.legs, check, owners=owners)
+            self._diagram = {key: (owners[ends].astype(np.intp), self.legs * away[ends])}
+        return self._diagram[key]
 
     def search(self, back: bool, sources: Ints, radius: float, check: Check) -> Found:
         lattice, starts, ends = self._legs[back]

@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...base.arrays import Floats, Ints, components, ranges
+from ...base.arrays import NONE, Floats, Ints, components, ranges
 from ...base.waiting import Check
 from ...tuning import metrics as tuning
 from ..edges import Adjacency, Edges
@@ -48,23 +48,39 @@ class Lattice:
         return components(tails, heads, int(runs[-1]) + 1)[runs[nodes]]
 
     def spread(
-        self, away: Floats, sources: Ints, radius: float, check: Check, ahead: Floats | None = None
+        self,
+        away: Floats,
+        sources: Ints,
+        radius: float,
+        check: Check,
+        ahead: Floats | None = None,
+        owners: Ints | None = None,
     ) -> Ints:
         """Lowers the entries of `away` to the distances from the nearest of `sources`.
 
         Returns the entries that it wrote to, some twice: those within the radius. `ahead` bounds
-        each one's way on to any that is wanted, and counts towards the radius.
+        each one's way on to any that is wanted, and counts towards the radius. With `owners`, the
+        sources start at what `away` holds, and each entry gets the owner of its source.
         """
-        away[sources] = 0
-        active, waiting, reached, horizon = sources, [sources[:0]], [sources], 0.0
+        if owners is None:
+            away[sources] = 0
+        active, waiting, reached, horizon = sources, [sources[:0]], [sources], -np.inf
         while len(active):
             check()
             for _ in range(tuning.HOPS):
-                heads, values = self._offers(away, active)
+                heads, values, tails = self._offers(away, active, owners is not None)
                 if radius < np.inf:
                     inside = (values if ahead is None else values + ahead.take(heads)) <= radius
-                    heads, values = heads[inside], values[inside]
-                heads, values = _lowered(away, heads, values)
+                    heads, values, tails = (
+                        heads[inside],
+                        values[inside],
+                        tails[inside[: len(tails)]],
+                    )
+                _lower(away, heads, values)
+                least = away.take(heads)
+                if owners is not None:
+                    owners[heads[values == least]] = owners[tails[values == least]]
+                heads, values = _distinct(away, heads, least)
                 near = values <= horizon
                 active = heads[near]
                 reached.append(active)
@@ -88,16 +104,18 @@ class Lattice:
         """Their nodes, and the (8, entries) entries that the steps lead to."""
         return entries, np.add.outer(self.offsets, entries)
 
-    def _offers(self, away: Floats, tails: Ints) -> tuple[Ints, Floats]:
-        """The entries that an edge out of `tails` would lower, and to what."""
+    def _offers(self, away: Floats, tails: Ints, traced: bool) -> tuple[Ints, Floats, Ints]:
+        """The entries that an edge out of `tails` would lower, to what, and if `traced` whence."""
         here, (nodes, heads) = away.take(tails), self._steps(tails)
         values = np.add(self.costs.take(nodes, axis=0, mode="clip").T, here, order="C")
+        starts = np.tile(tails, len(STEPS)) if traced else NONE
         if self._extra is not None:
             owners, more, lengths = self._edges_from(nodes)
             more = more + (tails - nodes)[owners]
             heads, values = np.append(heads, more), np.append(values, here[owners] + lengths)
+            starts = np.append(starts, tails[owners]) if traced else NONE
         better = np.flatnonzero(values < away.take(heads, mode="clip"))
-        return heads.take(better), values.take(better)
+        return heads.take(better), values.take(better), starts.take(better) if traced else NONE
 
     def _edges_from(self, nodes: Ints) -> tuple[Ints, Ints, Floats]:
         """Those of `extra`: positions in `nodes`, heads and lengths."""
@@ -144,14 +162,13 @@ class Window(Lattice):
         return edges.joined(Edges(*self._edges_from(np.arange(self.n_nodes)), self.n_nodes))
 
 
-def _lowered(away: Floats, heads: Ints, values: Floats) -> tuple[Ints, Floats]:
+def _lower(away: Floats, heads: Ints, values: Floats) -> None:
     """Writes each head's least value. numpy's minimum.at is many times slower before 1.25."""
     rivals, offers = heads, values
     while len(rivals):
         away[rivals] = offers
         beaten = np.flatnonzero(offers < away.take(rivals))
         rivals, offers = rivals.take(beaten), offers.take(beaten)
-    return _distinct(away, heads, away.take(heads))
 
 
 def _distinct(away: Floats, nodes: Ints, values: Floats) -> tuple[Ints, Floats]:
