@@ -153,7 +153,8 @@ def _ascent(
         weights.renew(gains)
         goal = min(np.ceil(weights.size * (1 + 2 / weights.steps)), wanted.most)
         goal -= np.floor(goal * tuning.COUNT_SLACK) * (wanted.least < wanted.most)
-        settled = bound >= wanted.most or weights.steps >= tuning.ASCENT_STEPS
+        early = weights.steps < tuning.ASCENT_STEPS and (spare or lp.binding.any())
+        settled = bound >= wanted.most or not early
         if (settled and (goal < wanted.least or bound >= goal)) or control.work > end or hurry():
             break
     return bound, lp.sites[weights.columns], best
