@@ -300,3 +300,39 @@ def test_the_map_tells_roles_and_trips_apart(capclust):
     assert list(drawn("LINES")) == ["Up to 500 m", "Up to 1 km"] * 2
     assert values(project.mapLayer(done["CENTERS"]), "name") == ["Old West", "Old East", "C"]
     assert ended[0].concerns == [] and ended[0].summary.startswith("Reaches 650 people, 490 more")
+
+
+@pytest.mark.parametrize("seed", range(16))
+def test_awkward_inputs_give_outputs_that_agree(site, tmp_path, seed):
+    """Few clients on few spots, with no demand or no position, and reaches that nobody is within."""
+    rng = np.random.default_rng(seed)
+
+    def spots(count):
+        return [int(rng.integers(4)) * 700, *rng.choice([0, 700, 5000, None], count - 1).tolist()]
+
+    n, existing = int(rng.integers(1, 7)), int(rng.integers(4))
+    people = (rng.choice([0, 0.1, 3], n) * (seed % 8 > 0)).tolist()
+    given = {"DEMAND_FIELD": "people", "REPORT_FIELD": "people", "ADD": int(rng.integers(1, 4))}
+    given |= {"MAX_DISTANCE": rng.choice([None, 0, 10, 800]), "CAPACITY": rng.choice([None, 0.25])}
+    if existing:
+        given |= {"HUBS": line(spots(existing)), "CLOSE": int(rng.integers(2))}
+    if rng.random() < 0.5:
+        given["CANDIDATES"] = line([350, 9000])
+    given |= {"CENTERS": str(tmp_path / "c.shp"), "LINES": "memory:", "TERRITORIES": "memory:"}
+    done = site(line(spots(n), people=people), **given)
+    roles = done.column("ROLE", "CENTERS")
+    assert (roles.count("closed"), len(roles) - roles.count("new")) == (given.get("CLOSE", 0), existing)
+    assert done["K_USED"] == len(roles) - roles.count("closed")
+    assert done["SERVED"] == pytest.approx(sum(done.column("SERVED")))
+    assert done["SERVED"] + sum(done.column("UNSERVED")) == pytest.approx(sum(people))
+    assert (done["SERVED_BOUND"], done["CERTIFIED"]) == (pytest.approx(done["SERVED"]), True)
+    assert not re.search(r"\b(nan|inf)\b", done.page + done.log.text)
+
+
+@pytest.mark.usefixtures("ticking_clock")
+@pytest.mark.parametrize("more", [{}, {"CAPACITY": 60}, {"MAX_DISTANCE": 2000, "REACHED_BY": 2}])
+def test_with_no_time_the_plan_still_keeps_its_numbers(site, more):
+    given = {"HUBS": points(scatter(8, 1)), "ADD": 2, "CLOSE": 3, "TIME_LIMIT": 0.001}
+    roles = site(points(scatter(300)), **given, **more).column("ROLE", "CENTERS")
+    assert (roles[:8].count("closed"), roles[:8].count("existing")) == (3, 5)
+    assert roles[8:] in (["new"], ["new"] * 2)
