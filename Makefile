@@ -79,7 +79,7 @@ regression: $(VENV)/installed
 
 # One benchmark at a time, each under a cap on memory. BENCH picks some, by file name.
 BENCH ?= quality jobs balance parts peers scale roads layers territories territory_layers \
-	counts openings curve replans cities limits population travel release
+	counts openings curve replans cities limits facility_layers population travel release
 bench: $(VENV)/installed .venv-bench/installed
 	@test -d "$(DATA)" || { echo "Name the data folder: make bench DATA=..."; exit 1; }
 	@for name in $(BENCH); do \

@@ -20,6 +20,8 @@ ROOT = Path(os.environ["QGIS_PLUGINPATH"])
 IMAGES, TOWNS = ROOT / "docs" / "images", str(ROOT / "resources" / "swiss_towns.geojson")
 DEPOTS = {"K": 12, "CAPACITY": 750_000, "DEMAND_FIELD": "population"}
 TERRITORIES = {"K": 8, "DEMAND_FIELD": "population", "IMBALANCE": 2}
+CLINICS = {"HUBS": str(ROOT / "resources" / "swiss_clinics.geojson"), "DEMAND_FIELD": "population"}
+CLINICS |= {"ADD": 5, "MAX_DISTANCE": 15_000, "REPORT_FIELD": "canton"}
 CURVE = {"K_MIN": 5, "K_MAX": 40}
 MEMORY = "TEMPORARY_OUTPUT"
 iface, project = qgis.utils.iface, QgsProject.instance()
@@ -93,6 +95,7 @@ def main() -> None:
         dialog()
         territories()
         report("report.png", "capclust:cluster", DEPOTS | {"TERRITORIES": MEMORY}, 1018)
+        report("facilities.png", "capclust:facilities", CLINICS, 1566)
         report("curve.png", "capclust:curve", CURVE, 486)
     except Exception:
         os.write(2, traceback.format_exc().encode())  # QGIS would show it in a dialog, and wait

@@ -304,7 +304,7 @@ def test_the_map_tells_roles_and_trips_apart(capclust):
 
 @pytest.mark.parametrize("seed", range(16))
 def test_awkward_inputs_give_outputs_that_agree(site, tmp_path, seed):
-    """Few clients on few spots, with no demand or no position, and reaches that nobody is within."""
+    """Few clients on few spots, with no demand or no position, and at times nobody in reach."""
     rng = np.random.default_rng(seed)
 
     def spots(count):
@@ -321,7 +321,10 @@ def test_awkward_inputs_give_outputs_that_agree(site, tmp_path, seed):
     given |= {"CENTERS": str(tmp_path / "c.shp"), "LINES": "memory:", "TERRITORIES": "memory:"}
     done = site(line(spots(n), people=people), **given)
     roles = done.column("ROLE", "CENTERS")
-    assert (roles.count("closed"), len(roles) - roles.count("new")) == (given.get("CLOSE", 0), existing)
+    assert (roles.count("closed"), len(roles) - roles.count("new")) == (
+        given.get("CLOSE", 0),
+        existing,
+    )
     assert done["K_USED"] == len(roles) - roles.count("closed")
     assert done["SERVED"] == pytest.approx(sum(done.column("SERVED")))
     assert done["SERVED"] + sum(done.column("UNSERVED")) == pytest.approx(sum(people))

@@ -59,7 +59,8 @@ def test_the_message_above_the_map_leads_with_the_people(capclust, qgis_app):
     run("capclust:cluster", INPUT=villages(), K=2, ASSIGNMENTS=loaded, **WITHIN)
     said = "".join(label.text() for label in outcomes.shown.findChildren(QLabel))
     outcomes.remove()
-    assert said.startswith("Reaches 650 people. Needs attention: clients not served. No plan")
+    opening = "Reaches 650 people (trips in a straight line)."
+    assert said.startswith(f"{opening} Needs attention: clients not served. No plan")
 
 
 def test_no_bound_unless_clients_may_go_unserved(cluster, assign):
