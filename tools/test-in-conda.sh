@@ -17,6 +17,7 @@ if ! ls "$prefix/conda-meta/qgis-$version".*.json >/dev/null 2>&1; then
     echo "$prefix has no QGIS $version. Name a prefix that has it, or one that is not there yet." >&2
     exit 1
 fi
+export PROJ_NETWORK=OFF  # conda-forge's PROJ would fetch datum grids
 python() { micromamba run --prefix "$prefix" python "$@"; }
 python -m pip install --quiet --constraint requirements-dev.txt pytest pytest-qgis markdown-it-py
 python -m pytest -q "$@"

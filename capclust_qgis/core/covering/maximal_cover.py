@@ -126,7 +126,7 @@ class MaximalCover:
         lp, gains = self.lp, self._gains
         opened = (self._largest(gains) > 0) & (lp.least == 0)
         last = [gains[opened & (self._kind == at)].min(initial=np.inf) for at in (0, 1)]
-        loss = np.maximum(np.array(last)[self._kind] - gains, 0.0) * (lp.least == 0)
+        loss = np.where(lp.least > 0, 0.0, np.maximum(np.array(last)[self._kind] - gains, 0.0))
         spared = self._served * (1 + gap) + gap * self._sure  # no more than this needs no proof
         core = np.flatnonzero((self._relaxed - loss > spared) | (self._cover > 0))
         most = tuning.MIP_ENTRIES if self._limit > spared else tuning.TINY_MIP_ENTRIES

@@ -31,7 +31,8 @@ def served_bound(fit: Fit) -> float:
     bound = min(by_totals(problem), problem.demand[~(fit.lost | problem.oversized)].sum())
     if search.problem is problem:
         bound = min(bound, search.prover.servable)
-    if bound > served and len(problem.usable) and not _is_bounded_by(search, problem):
+    asked = fit.options.serve_share == 1  # a share is met with fewer centers than could open
+    if asked and bound > served and len(problem.usable) and not _is_bounded_by(search, problem):
         with control.until_deadline():
             bound = min(bound, _proven(problem, served, control))
     return float(bound)
