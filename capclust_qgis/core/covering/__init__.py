@@ -8,7 +8,9 @@ column of the coverage matrix. It splits demands, and ignores contiguity.
   `free_positions` lists sites for free centers. `greedy` is the one way to add centers.
 - `set_cover` searches for small covers by `row_weighting`. With limits on loads,
   `max_flow_feasibility` tests each cover, and `min_cut_constraints` steers the search.
-- `maximal_cover` anneals k centers.
-- `count_bound` proves how many are needed, by the `covering_dual` and `multiplicative_weights`.
+- `covering_lp` is the relaxation of both problems, and `multiplicative_weights` solves it.
+- `count_bound` proves with it how many centers are needed.
+- `maximal_cover` proves with it how much k can serve, and finds them by `relocation` and the
+  `covering_mip`. `most_served` decides how long that goes on.
 - `cover_starts` has the steps that hand covers to the search for least travel.
 """

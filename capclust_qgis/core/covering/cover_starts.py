@@ -80,12 +80,8 @@ def _serve_more(search: Search, budget: Budget, hurry: Hurry) -> None:
         settle()
         if hurry():
             return
-    if (
-        _is_plain(search.problem)
-        and search.best.unserved > 0
-        and most.may_serve_all
-        and budget.level <= 2
-    ):
+    hopeful = most.may_serve_all and budget.level <= tuning.LAST_COVER_LEVEL
+    if hopeful and search.best.unserved > 0 and _is_plain(search.problem):
         _serve_all(search, budget, hurry)
         settle()
 

@@ -163,11 +163,10 @@ class Columns:
         """
         problem, metric, near = self.problem, self.problem.metric, self._near[self._heads]
         stacks, around = metric.coincident_clients(), self._around
-        amounts, high = (
-            problem.amounts[:, self.amount],
-            problem.limits[self.amount].high[self.sites],
-        )
-        if (around[near] * amounts.sum() / (stacks.max() + 1) > high / 2).mean() > 0.05:
+        amounts = problem.amounts[:, self.amount]
+        high = problem.limits[self.amount].high[self.sites]
+        in_reach = around[near] * amounts.sum() / (stacks.max() + 1)
+        if (in_reach > high / 2).mean() > 0.05:  # capacities seem to bind
             size //= tuning.KNAPSACK_WORK
         low, top = tuning.LEAST_ROWS_IN_REACH, int(around.max()) + 1
         kept = bisect(lambda rows: np.minimum(around[near], rows).sum() <= size, top + 1, low)
@@ -193,22 +192,9 @@ class Columns:
         at = np.append(sample, rest)[: reach.shape[0]]
         least = required[at] * 1.0
         copies = np.where(self.reusable & ~required[at], np.inf, self._sizes[at])
-        exact, complete = (
-            len(rows.demand) == len(np.unique(stacks[rows.clients])),
-            len(at) == len(group),
-        )
-        return CoveringLP(
-            reach,
-            rows.demand,
-            rows.need,
-            high[at],
-            least,
-            copies,
-            group[at],
-            self.sites[at],
-            exact,
-            complete,
-        )
+        exact = len(rows.demand) == len(np.unique(stacks[rows.clients]))
+        columns = high[at], least, copies, group[at], self.sites[at]
+        return CoveringLP(reach, rows.demand, rows.need, *columns, exact, len(at) == len(group))
 
     def exactly(self, lp: CoveringLP, need: Floats, control: Control) -> CoveringLP:
         """A few columns of an LP, with the real clients as their rows."""

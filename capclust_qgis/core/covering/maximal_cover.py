@@ -153,20 +153,13 @@ class MaximalCover:
         lp, weights, gains = self.lp, self._weights, self._gains
         first = marked(least_in_group(lp.group, -gains), len(gains))
         used = marked(weights.columns[weights.opening > tuning.IDLE_OPENING], len(gains))
-        good = np.flatnonzero(
-            used
-            | (gains >= tuning.CORE_GAIN * weights.threshold)
-            | (len(gains) < tuning.MIP_COLUMNS)
-        )
+        least = tuning.CORE_GAIN * weights.threshold * (len(gains) > tuning.MIP_COLUMNS)
+        good = np.flatnonzero(used | (gains >= least))
         good = good[np.lexsort((-gains[good], ~first[good], ~used[good]))]
         sizes = np.diff(lp.reach.indptr)[good] if lp.exact else self._columns.pairs[lp.sites[good]]
         most = tuning.CORE_ENTRIES // (tuning.FLOW_CORE if lp.binding.any() else 1)
-        return good[
-            : max(
-                int(np.searchsorted(np.cumsum(sizes), most)),
-                tuning.CORE_EACH * int(self._counts.sum()),
-            )
-        ]
+        count = int(np.searchsorted(np.cumsum(sizes), most))
+        return good[: max(count, tuning.CORE_EACH * int(self._counts.sum()))]
 
     def _largest(self, values: Floats) -> Ints:
         """The cover of the most valuable columns."""

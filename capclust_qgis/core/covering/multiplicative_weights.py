@@ -13,7 +13,7 @@ import copy
 
 import numpy as np
 
-from ..base.arrays import Floats, Ints, least_in_group, maxima, totals
+from ..base.arrays import Bools, Floats, Ints, least_in_group, maxima, totals
 from ..base.control import Control
 from ..tuning import covering as tuning
 from .coverage import largest
@@ -100,11 +100,8 @@ class Weights:
         demand, need = self.lp.demand, self.lp.need
         if self.counts is not None:  # the LP counts half of a need as half served; a plan does not
             power = 2 * convexity * (need - 1)
-            return (
-                demand
-                / need
-                * ((1 + power) * np.clip(1 - lack, 0.1, 1) ** power if power.any() else 1)
-            )
+            rise = (1 + power) * np.clip(1 - lack, 0.1, 1) ** power if power.any() else 1.0
+            return demand / need * rise
         if not self.spare:
             return 1e3
         dear = multipliers >= self._price * demand
@@ -121,7 +118,7 @@ class Weights:
         new = best[gains[best] > np.maximum(known * tuning.ENTRY_GAIN, tuning.IDLE_GAIN)]
         self._keep((self.opening > tuning.IDLE_OPENING) | (gains[columns] > tuning.IDLE_GAIN), new)
 
-    def _keep(self, kept: np.ndarray, new: Ints) -> None:
+    def _keep(self, kept: Bools, new: Ints) -> None:
         self.columns = np.append(self.columns[kept], new)
         self.opening = np.append(self.opening[kept], np.full(len(new), 2 * tuning.IDLE_OPENING))
         self._shares = _Shares(self.lp.columns(self.columns), self._shares.sums, self._shares.ranks)

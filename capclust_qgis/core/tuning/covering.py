@@ -70,6 +70,7 @@ FLOW_CENTERS = 5000  # for so many given centers at most, a flow tells exactly w
 COVER_ROUNDS = 5  # at most. Each doubles the effort
 IDLE_WORK = 3e8  # once the rounds have taken this, one that gains nothing is the last
 COVER_CLOSING = 0.25  # of the gap: a round that closes less gains nothing
+LAST_COVER_LEVEL = 2  # of the search, at which set covering tries to serve the last few
 ROUGH_COVER = 0.25  # the effort for a cover that is one of many
 DIVE_STEPS, REINFORCEMENT = 600, (0.02, 1.0)  # first and last, as parts of the threshold
 CORE_GAIN = 0.6  # of the threshold: a column that gains less is not annealed
