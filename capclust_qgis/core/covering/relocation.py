@@ -144,7 +144,8 @@ class _Flow:
         merits[(cover >= lp.most) | (served + most < self.served - loss)] = -np.inf
         merits[column] = -np.inf
         for _ in range(2):
-            if merits[other := int(merits.argmax())] == -np.inf:
+            other = int(merits.argmax())
+            if merits[other] == -np.inf:
                 break
             cover[other] += 1
             sure = direct[other] >= most[other]

@@ -29,7 +29,8 @@ def with_roles(plan: Plan, task: Task, result: Result, siting: Siting) -> Plan:
     settings, sites, (centers, site_rows) = task.settings, task.sites, listed(task, result)
     roles = np.full(len(site_rows), NEW, dtype=object)
     roles[: len(task.hubs.ids) if task.hubs else 0] = EXISTING
-    roles[closed := sites.rows[siting.closed]] = CLOSED
+    closed = sites.rows[siting.closed]
+    roles[closed] = CLOSED
     worth, saving = np.zeros((2, len(roles)))
     worth[np.append(centers, closed)], saving[np.append(centers, closed)] = siting.worth
     changed = np.flatnonzero(roles != EXISTING)
