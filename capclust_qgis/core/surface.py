@@ -7,6 +7,7 @@ from .base.arrays import (
     Floats,
     Ints,
     components,
+    equal_rows,
     firsts,
     least_in_group,
     members,

@@ -12,6 +12,7 @@ from ..core.surface import (
     Bools,
     Coordinates,
     Detours,
+    Floats,
     InputError,
     Ints,
     Obstacles,
@@ -37,8 +38,6 @@ STRAIGHT = 2000.0  # metres: over so long a side, a straight line on any map is 
 class Barriers:
     placer: Placer
     obstacles: Obstacles
-    blocked: QgsGeometry  # in the obstacles' plane: the ground that is on a barrier, or too near
-    clearance: float
     space: Coordinates  # the clients and the sites, each moved off that ground
 
     def between(self, pairs: Ints) -> Bools:
@@ -46,21 +45,7 @@ class Barriers:
         return self.obstacles.crossed(*self.space.clients[pairs.T])
 
     def detours(self, direction: int) -> Routes[Detours]:
-        """Only the barriers count that a way may come near: from the points' box outwards."""
-        xy, parts = self.obstacles.plane.flat(self.space.points()), parts_of(self.blocked)
-        lows, highs = np.array(list(map(corners_of, parts))).swapaxes(0, 1)
-        near = np.zeros(len(parts), dtype=bool)
-        while True:
-            box = np.vstack((xy.min(axis=0), xy.max(axis=0), lows[near], highs[near]))
-            wider = ((lows <= box.max(axis=0)) & (highs >= box.min(axis=0))).all(axis=1)
-            if wider.sum() == near.sum():
-                break
-            near = wider
-        chosen = [parts[at].forceRHR() for at in np.flatnonzero(near)]
-        rings = [ring[::-1] for part in chosen for ring in wkb.rings_of(part)[0]]
-        detours = Detours(
-            self.space, self.obstacles, rings, self.clearance, direction == ROUND_TRIP
-        )
+        detours = Detours(self.space, self.obstacles, direction == ROUND_TRIP)
         return Routes(detours, self.placer, direction)
 
 
@@ -106,9 +91,22 @@ def read_barriers(source: QgsProcessingFeatureSource, placer: Placer, log: Messa
             "beside it, by at most {1:,.1f} m."
         )
         log.warn(message.format(len(inside), snaps.gaps.max()))
-    return Barriers(
-        placer, Obstacles(plane, sides.a, sides.b, log.check), blocked, clearance, space
-    )
+    obstacles = Obstacles(plane, sides.a, sides.b, _outlines(blocked, xy), clearance, log.check)
+    return Barriers(placer, obstacles, space)
+
+
+def _outlines(blocked: QgsGeometry, xy: Floats) -> list[Floats]:
+    """Those that a way between the points may come near: from the points' box outwards."""
+    parts = parts_of(blocked)
+    lows, highs = np.array(list(map(corners_of, parts))).swapaxes(0, 1)
+    near = np.zeros(len(parts), dtype=bool)
+    while True:
+        box = np.vstack((xy.min(axis=0), xy.max(axis=0), lows[near], highs[near]))
+        wider = ((lows <= box.max(axis=0)) & (highs >= box.min(axis=0))).all(axis=1)
+        if wider.sum() == near.sum():
+            chosen = (parts[at].forceRHR() for at in np.flatnonzero(near))
+            return [ring[::-1] for part in chosen for ring in wkb.rings_of(part)[0]]
+        near = wider
 
 
 def _shapes(

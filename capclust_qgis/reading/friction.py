@@ -16,6 +16,7 @@ from ..core.surface import (
     Grid,
     InputError,
     Overland,
+    equal_rows,
     from_degrees,
     rounded_up,
 )
@@ -76,7 +77,12 @@ def describe(overland: Overland, log: Messages) -> None:
             "{1:,} of the sites. Each was moved to the nearest cell that can, by at most {2:,.0f} "
             "m."
         )
-        moved = (np.count_nonzero(own) for own in np.split(overland.moves, [count]))
+        # A site at a client, as a candidate may be, is no second point.
+        moves, spots = overland.moves, equal_rows(overland.space.points())
+        moved = (
+            np.count_nonzero(moves[:count]),
+            np.count_nonzero(moves[spots > spots[:count].max()]),
+        )
         log.warn(message.format(*moved, overland.moves.max()))
 
 

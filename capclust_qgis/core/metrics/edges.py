@@ -81,15 +81,21 @@ def from_nearest(graph: Adjacency, nodes: Ints, limit: float = np.inf) -> Floats
     return dijkstra(extended, indices=graph.shape[0], limit=limit)[:-1]
 
 
+def tree_from(graph: Adjacency, nodes: Ints, offsets: Floats) -> tuple[Floats, Ints]:
+    """The distances from the distinct `nodes`, and each node's predecessor; below 0 for none."""
+    count, extended = graph.shape[0], _with_super_source(graph, nodes, offsets)
+    away, before = dijkstra(extended, indices=count, return_predecessors=True)
+    return away[:-1], np.where(before == count, -1, before)[:-1]
+
+
 def voronoi(edges: Edges, nodes: Ints, offsets: Floats, check: Check) -> tuple[Ints, Floats]:
     """The network Voronoi diagram of the distinct `nodes`, whose distances start at `offsets`.
 
     For each node: the position in `nodes` of the nearest, or -1, and the distance from it.
     """
     check()
-    count, graph = edges.n_nodes, _with_super_source(edges.adjacency(), nodes, offsets)
-    away, root = (part[:-1] for part in dijkstra(graph, indices=count, return_predecessors=True))
-    root = np.where((root < 0) | (root == count), np.arange(count), root)
+    count, (away, root) = edges.n_nodes, tree_from(edges.adjacency(), nodes, offsets)
+    root = np.where(root < 0, np.arange(count), root)
     while (root[root] != root).any():  # pointer jumping, up the shortest-path forest
         check()
         root = root[root]

@@ -114,11 +114,14 @@ def barriers_case(seed):
     space = Coordinates(spots[:CLIENTS], spots[CLIENTS:])
     plane, (lakes, outlines) = Plane(space), (middles[:, None] + stars * s for s in (1, 1 + 1e-6))
     sides = (plane.flat(each.reshape(-1, 2)) for each in (lakes, np.roll(lakes, 1, axis=1)))
-    obstacles, nodes = Obstacles(plane, *sides, carry_on), np.vstack((spots, *outlines))
+    obstacles, nodes = (
+        Obstacles(plane, *sides, list(map(plane.flat, outlines)), 1e-6, carry_on),
+        np.vstack((spots, *outlines)),
+    )
     pairs, graph = np.array(list(combinations(range(len(nodes)), 2))), nx.Graph()
     for a, b in pairs[~obstacles.crossed(*nodes[pairs.T])]:
         graph.add_edge(a, b, weight=np.linalg.norm(nodes[a] - nodes[b]))
-    metric = Detours(space, obstacles, list(map(plane.flat, outlines)), 1e-6, False).graph
+    metric = Detours(space, obstacles, False).graph
     return metric, all_pairs(graph, range(CLIENTS), range(CLIENTS, len(spots)))
 
 
@@ -172,7 +175,7 @@ def test_to_touch_a_barrier_is_to_cross_it():
         rng.integers(-6, 7, (count, 2)).astype(float) for count in (5, 5, 300, 300)
     )
     plane = Plane(Coordinates(np.zeros((1, 2))))
-    obstacles = Obstacles(plane, starts, ends, carry_on)
+    obstacles = Obstacles(plane, starts, ends, [], 0, carry_on)
     truth = [any(meets(*way, *side) for side in zip(starts, ends)) for way in zip(a, b)]
     assert obstacles.crossed(a, b).tolist() == truth
     assert 30 < sum(truth) < 270

@@ -44,7 +44,20 @@ def test_a_home_behind_a_wall_joins_the_same_road_farther_on(assign):
     assert found == pytest.approx(math.hypot(100, 100) + 900, rel=0.02)
 
 
-def test_a_home_that_sees_no_road_is_unreachable(assign):
+def test_a_home_that_sees_no_road_walks_round_to_one(assign):
+    """Its yard opens away from the road."""
+    yard = roads([(-100, 300), (-100, 100), (100, 100), (100, 300)])
+    options = {"NETWORK": roads(RIVER), "BARRIERS": yard, "LINES": "memory:"}
+    done = assign(points([(50, 200)] * 2), line([1000]), **options)
+    expected = [math.hypot(50, 100) + 300 + 900] * 2
+    assert done.column("DISTANCE") == close(expected)
+    assert [each.geometry().length() for each in done.layer("LINES").getFeatures()] == close(
+        expected
+    )
+    assert done.log.warnings == []
+
+
+def test_a_home_that_is_cut_off_from_every_road_is_unreachable(assign):
     options = {"NETWORK": roads([(-500, 300), (500, 300)]), "ALLOW_UNASSIGNED": True}
     done = assign(
         points([(0, 0), (0, 250)]),
@@ -53,7 +66,7 @@ def test_a_home_that_sees_no_road_is_unreachable(assign):
         **options,
     )
     assert done.column("STATUS") == ["unreachable", "assigned"]
-    assert any("Barriers hide every road from 1 client" in text for text in done.log.warnings)
+    assert any("Barriers cut 1 client off from every road" in text for text in done.log.warnings)
 
 
 @pytest.mark.parametrize("direction", [0, 2])

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from ...base.arrays import Bools, Floats, ranges
@@ -51,9 +53,29 @@ class Plane:
 
 
 class Obstacles:
-    """Segments from `starts` to `ends` in the `plane`, under a bounding volume hierarchy."""
+    """Segments from `starts` to `ends` in the `plane`, under a bounding volume hierarchy.
 
-    def __init__(self, plane: Plane, starts: Floats, ends: Floats, check: Check) -> None:
+    `outlines` are rings that keep `clearance` from them, with the barred ground to their left.
+    Their convex `corners` are where a way may bend.
+    """
+
+    def __init__(
+        self,
+        plane: Plane,
+        starts: Floats,
+        ends: Floats,
+        outlines: Sequence[Floats],
+        clearance: float,
+        check: Check,
+    ) -> None:
+        corners, before, after = (
+            np.vstack([starts[:0], *(np.roll(ring, shift, axis=0) for ring in outlines)])
+            for shift in (0, 1, -1)
+        )
+        convex = cross(corners - before, after - corners) > 0
+        sides = np.stack((before - corners, after - corners))[:, convex]
+        self.sides = sides / np.linalg.norm(sides, axis=2, keepdims=True)  # (2, corners, 2)
+        self.corners, self.clearance = corners[convex], clearance
         order = np.argsort(Coordinates(starts + ends).groups(1))
         self.plane, self.check = plane, check
         self.starts, self.ends = starts[order], ends[order]

@@ -7,8 +7,6 @@ points are too many to list, so each search looks for them.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-
 import numpy as np
 from scipy.sparse.csgraph import dijkstra
 
@@ -19,7 +17,7 @@ from ...tuning import metrics as tuning
 from ..coordinates import Coordinates
 from ..edges import Edges, path_from
 from ..graph import Ends, on_terminals, trip
-from ..landmarks import farthest_first
+from ..landmarks import farthest_first, landmark_bounds
 from ..limits import MAX_SIGHTS
 from ..metric import BLOCK
 from ..searches import Found
@@ -31,23 +29,19 @@ COMPASS = np.arange(8) * np.pi / 8 + np.arange(8) % 2 * np.pi
 
 
 class Detours:
-    """`graph` is the metric of the clients and sites of `space`.
+    """`graph` is the metric of the clients and sites of `space`, which are on no barrier."""
 
-    `outlines` are rings in the plane, `clearance` away from the obstacles, which lie to their left.
-    No point is inside them.
-    """
-
-    def __init__(
-        self,
-        space: Coordinates,
-        obstacles: Obstacles,
-        outlines: Sequence[Floats],
-        clearance: float,
-        round_trip: bool,
-    ) -> None:
+    def __init__(self, space: Coordinates, obstacles: Obstacles, round_trip: bool) -> None:
         self.check, self._legs, points = obstacles.check, 1 + round_trip, space.points()
         spots = equal_rows(points)
-        self._sights = _Sights(space, points[firsts(spots)], obstacles, outlines, clearance)
+        count, corners = int(spots.max()) + 1, np.arange(len(obstacles.corners))
+        if len(corners) * (len(corners) + count) > MAX_SIGHTS:
+            raise InputError(
+                f"The barriers have {len(corners):,} corners, too many to find the ways of "
+                f'{count:,} points round them. Run "Simplify" on them, keep only those that '
+                "matter, or add roads or a friction raster."
+            )
+        self._sights = Sights(space, points[firsts(spots)], obstacles, corners)
         self._clients, self._sites = space.of_each(spots)
         ends = Ends(spots, np.zeros(len(spots)), spots).of_each(space)
         self.graph = on_terminals(lambda _: _Terminals(self._sights, round_trip), *ends, self.check)
@@ -69,34 +63,17 @@ class Detours:
         return routes
 
 
-class _Sights:
-    """The graph. Its nodes are the distinct points, and then the corners."""
+class Sights:
+    """The graph. Its nodes are the distinct `points`, and then the `chosen` corners."""
 
     def __init__(
-        self,
-        space: Coordinates,
-        points: Floats,
-        obstacles: Obstacles,
-        outlines: Sequence[Floats],
-        clearance: float,
+        self, space: Coordinates, points: Floats, obstacles: Obstacles, chosen: Ints
     ) -> None:
         self.space, self.obstacles, self.count = space, obstacles, len(points)
-        corners, before, after = (
-            np.vstack([np.zeros((0, 2)), *(np.roll(ring, shift, axis=0) for ring in outlines)])
-            for shift in (0, 1, -1)
-        )
-        convex = cross(corners - before, after - corners) > 0
-        sides = np.stack((before - corners, after - corners))[:, convex]
-        self._sides = sides / np.linalg.norm(sides, axis=2, keepdims=True)
-        self._slack, corners = clearance / 100, corners[convex]
+        corners, self._sides = obstacles.corners[chosen], obstacles.sides[:, chosen]
+        self._slack = obstacles.clearance / 100
         self.xy = np.vstack((obstacles.plane.flat(points), corners))
         self.rows = np.vstack((points, obstacles.plane.rows(corners)))
-        if len(corners) * len(self.xy) > MAX_SIGHTS:
-            raise InputError(
-                f"The barriers have {len(corners):,} corners, too many to find the ways of "
-                f'{len(points):,} points round them. Run "Simplify" on them, keep only those that '
-                "matter, or add roads or a friction raster."
-            )
         heads = [self._tangents(corner) for corner in range(len(corners))]
         tails = np.repeat(np.arange(self.count, len(self.xy)), list(map(len, heads)))
         ends = np.concatenate([tails[:0], *heads])
@@ -121,20 +98,27 @@ class _Sights:
     def sees(self, node: int, others: Ints) -> Bools:
         return ~self.obstacles.hidden(self.xy[node], self.xy.take(others, axis=0))
 
-    def distances(self, sources: Ints, radius: float) -> Floats:
-        """(sources, points); inf above the radius."""
+    def distances(self, sources: Ints, radius: float, landmarks: Floats | None = None) -> Floats:
+        """(sources, points); inf above the radius. The points' `landmark_rows` make it quicker."""
         found = dijkstra(self.graph, indices=sources, limit=radius)[:, : self.count]
         straight = self.space.measure(self.rows[sources], self.rows[: self.count])
         for source, own, direct in zip(sources.tolist(), found, straight):
             self.obstacles.check()
             near = np.flatnonzero(direct <= radius)
-            near = near[self.sees(source, near)]
-            own[near] = direct[near]
+            least = np.zeros(len(near))
+            if landmarks is not None:
+                least = landmark_bounds(landmarks[[source]], landmarks.take(near, axis=0))[0]
+            # Landmarks show that most of what is hidden is farther than it looks.
+            seen = near[least <= direct[near] + 10 * self.obstacles.clearance]
+            seen = seen[self.sees(source, seen)]
+            own[seen] = direct[seen]
+            # A way that grazes a corner may be micrometres below their bound, which must hold.
+            own[near] = np.maximum(own[near], least)
         return found
 
 
 class _Terminals(Terminals):
-    def __init__(self, sights: _Sights, round_trip: bool) -> None:
+    def __init__(self, sights: Sights, round_trip: bool) -> None:
         self._sights, check, parts = sights, sights.obstacles.check, np.full(sights.count, -1)
         self.work = sights.graph.nnz + tuning.SWEEP_WORK * len(sights.xy)
 
@@ -152,6 +136,7 @@ class _Terminals(Terminals):
         axes = np.column_stack((np.cos(COMPASS), np.sin(COMPASS))) @ plane.axes
         straight = (sights.rows[: sights.count] - plane.middle) @ axes.T
         rows = farthest_first(parts, straight[:, 0], from_nearest, tuning.LANDMARKS, check)
+        self._landmarks = rows
         extent = 2 * float(rows[:, 1:].max(axis=0).min())
         step = extent / np.sqrt(sights.count) / 4
         super().__init__(np.hstack((rows, straight)), extent, step, 1 + round_trip, check)
@@ -161,6 +146,6 @@ class _Terminals(Terminals):
         for first in range(0, len(sources), step):
             check()
             some = slice(first, first + step)
-            found = self._sights.distances(self.given[sources[some]], radius)
+            found = self._sights.distances(self.given[sources[some]], radius, self._landmarks)
             near = np.flatnonzero((found.min(axis=0) < np.inf)[self.given])
             yield some, near, found.T[self.given[near]]

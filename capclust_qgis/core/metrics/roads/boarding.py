@@ -2,18 +2,24 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
+from scipy.spatial import cKDTree
 
 from ...base.arrays import Bools, Floats, Ints, firsts, least_in_group, ranges
 from ...base.waiting import Check
 from ..barriers.obstacles import Obstacles
+from ..barriers.visibility import Sights
 from ..coordinates import Coordinates
+from ..edges import path_from, tree_from
 from .junctions import ALONG, DEAD_ENDS, Segments
 from .snapping import Snaps, nearest_spots, snap, spots_along
 
 # A point whose nearest road is behind a barrier looks in so many directions, and so many metres far
 # or four times as far as that road.
 BEARINGS, SIGHT = 48, 5000.0
+CORNERS = 4000  # round which such a point may walk if it sees none: a few seconds
 
 
 def board(
@@ -24,8 +30,12 @@ def board(
     points: Floats,
     obstacles: Obstacles | None,
     check: Check,
+    patient: bool = True,
 ) -> Snaps:
-    """Among the `usable` segments. If none of them has an entry, any will do."""
+    """Among the `usable` segments. If none of them has an entry, any will do.
+
+    Unless it is `patient`, a point whose nearest spot is hidden looks for no other.
+    """
     usable, nodes = usable & (segments.lengths > 0), np.stack(segments[:2])
     along = np.flatnonzero(usable & (segments.entry == ALONG))
     which = landings = np.flatnonzero(usable & (segments.entry == DEAD_ENDS))
@@ -38,9 +48,30 @@ def board(
     starts, ends = (rows[np.append(own[along], nodes[side, landings[which]])] for own in nodes)
     snaps = snap(space, points, starts, ends, check)
     if obstacles:
+        feet = spots_along(space, starts[snaps.segments], ends[snaps.segments], snaps.shares)
+        snaps.barred[:] = obstacles.crossed(points, feet)
+    if obstacles and patient:
         _look_around(space, points, starts, ends, snaps, obstacles)
     shares = snaps.shares + np.append(0 * along, side)[snaps.segments]
     return snaps._replace(segments=np.append(along, landings[which])[snaps.segments], shares=shares)
+
+
+def walks_round(
+    space: Coordinates, points: Floats, obstacles: Obstacles, board_at: Callable[[Floats], Snaps]
+) -> tuple[list[Floats], Snaps]:
+    """For points that see no road: the rows at which each one's way to one bends, and its end.
+
+    That is `barred` where there is no way. Only the corners nearest to the points are tried.
+    """
+    away = cKDTree(obstacles.plane.flat(points)).query(obstacles.corners)[0]
+    sights = Sights(
+        space, points, obstacles, np.argsort(away)[: min(CORNERS, (away < SIGHT).sum())]
+    )
+    snaps = board_at(sights.rows)
+    seeing = np.flatnonzero(~snaps.barred)
+    onward = tree_from(sights.graph, seeing, snaps.gaps[seeing])[1]
+    paths = [path_from(onward, point) for point in range(len(points))]
+    return [sights.rows[path] for path in paths], snaps.take(np.array([path[-1] for path in paths]))
 
 
 def _look_around(
@@ -58,7 +89,6 @@ def _look_around(
         gaps = space.measure_pairs(rows, feet)
         return Snaps(segments, shares, gaps, obstacles.crossed(rows, feet))
 
-    snaps.barred[:] = seen_from(points, *snaps[:2]).barred
     lost, plane = np.flatnonzero(snaps.barred), obstacles.plane
     angles = np.linspace(0, 2 * np.pi, BEARINGS, endpoint=False)
     circle = np.column_stack((np.cos(angles), np.sin(angles)))

@@ -7,6 +7,7 @@ nearest sound one. docs/distances.md states the rules, whose values stand here.
 
 from __future__ import annotations
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -17,10 +18,10 @@ from ...base.arrays import Bools, Floats, Ints, equal_rows, firsts, members, tot
 from ...base.waiting import Check
 from ..barriers.obstacles import Obstacles
 from ..coordinates import Coordinates
-from ..edges import Adjacency, from_nearest, path_from, voronoi
+from ..edges import Adjacency, Edges, from_nearest, path_from, voronoi
 from ..graph import Ends, attach, trip
 from ..voronoi_neighbours import on_roads
-from .boarding import board, cut_at
+from .boarding import board, cut_at, walks_round
 from .crossings import missed_junctions
 from .junctions import Ways, join
 from .snapping import Snaps
@@ -70,18 +71,21 @@ class Roads:
         points = space.points()
         self._is_client = np.arange(len(points)) < space.n_clients
         self._points, self._spots = points, equal_rows(points)
-        snaps, parts = self._snap_soundly()
+        snaps, parts, sound = self._snap_soundly()
+        lost, walks = self._walk_round(snaps, sound)
         beside = parts[self._segments.tails[snaps.segments]]
         self.missed_junctions = missed_junctions(space, joined, parts, np.unique(beside), check)
-        self._note_islands(beside)
+        self._note_islands(beside, ~snaps.barred)
         self._rows, pieces, nodes = cut_at(space, self._rows, self._segments, snaps)
-        self._strand(np.flatnonzero(snaps.barred), nodes, snaps.gaps)
-        self._edges = pieces.edges(len(self._rows))
+        self._edges, self.gaps = (
+            pieces.edges(len(self._rows)),
+            snaps.gaps.copy(),
+        )  # to each point's road
+        self._lay_paths(lost, walks, snaps, nodes, walk_pace)
         spots = equal_rows(np.column_stack((self._spots, nodes)))
         self._clients, sites = Ends(nodes, snaps.gaps * walk_pace, spots).of_each(space)
         self._sites = self._clients if sites is None else sites
         self.graph = attach(self._edges, self._clients, sites, check, round_trip)
-        self.gaps = snaps.gaps  # from each client, and then each site, to its road
 
     def routes(self, clients: Ints, sites: Ints) -> list[Floats]:
         """For each pair the rows of its route, from client to site; none if there is no route."""
@@ -139,21 +143,45 @@ class Roads:
         roads = self._rows, self._segments, usable
         return board(self.space, *roads, self._points[points], self._obstacles, self.check)
 
-    def _strand(self, points: Ints, nodes: Ints, gaps: Floats) -> None:
-        """Gives the points that barriers keep from every road a node each, which joins nothing."""
-        if len(points):
-            _, first, labels = np.unique(
-                self._spots[points], return_index=True, return_inverse=True
-            )
-            nodes[points], gaps[points] = len(self._rows) + labels, 0.0
-            self._rows = np.vstack((self._rows, self._points[points[first]]))
+    def _walk_round(self, snaps: Snaps, sound: Bools) -> tuple[list[Ints], list[Floats]]:
+        """Each stack of points that sees no road, and its way to where it is now snapped."""
+        lost = np.flatnonzero(snaps.barred)
+        if self._obstacles is None or len(lost) == 0:
+            return [], []
+        _, first, labels = np.unique(self._spots[lost], return_index=True, return_inverse=True)
+        roads = self.space, self._rows, self._segments, sound
+        board_at = partial(
+            board, *roads, obstacles=self._obstacles, check=self.check, patient=False
+        )
+        walks, ends = walks_round(self.space, self._points[lost[first]], self._obstacles, board_at)
+        snaps.put(lost, ends.take(labels))
+        if len(stranded := np.flatnonzero(snaps.barred)):
             self.notes.append(
-                f"Barriers hide every road from {self._counted(points)}, where no route can start "
-                "or end. Add the missing roads or bridges, or leave a gap in the barriers."
+                f"Barriers cut {self._counted(stranded)} off from every road, so no route starts "
+                "or ends there. Add the missing roads or bridges, or leave a gap in the barriers."
             )
+        return [lost[own] for own in members(labels, len(first))], walks
 
-    def _snap_soundly(self) -> tuple[Snaps, Ints]:
-        """Each point's spot, and each node's connected part."""
+    def _lay_paths(
+        self, lost: list[Ints], walks: list[Floats], snaps: Snaps, nodes: Ints, walk_pace: float
+    ) -> None:
+        """Makes each such way a dead end of the network, at whose tip its points stand."""
+        if not lost:
+            return
+        counts = np.array(list(map(len, walks)))
+        tails = len(self._rows) + np.arange(counts.sum())
+        heads, last, first = tails + 1, np.cumsum(counts) - 1, [own[0] for own in lost]
+        heads[last] = np.where(snaps.barred[first], tails[last], nodes[first])
+        self._rows = np.vstack((self._rows, *walks))
+        lengths = self.space.measure_pairs(self._rows[tails], self._rows[heads])
+        paths = Edges(tails, heads, lengths * walk_pace, len(self._rows)).two_way()
+        self._edges = self._edges._replace(n_nodes=len(self._rows)).joined(paths)
+        for own, end, count in zip(lost, last + 1, counts):
+            nodes[own], snaps.gaps[own] = tails[end - count], 0.0
+            self.gaps[own] = lengths[end - count : end].sum()
+
+    def _snap_soundly(self) -> tuple[Snaps, Ints, Bools]:
+        """Each point's spot, each node's connected part, and the segments that lead somewhere."""
         tails, heads = self._segments[:2]
         edges = self._segments.edges(len(self._rows))
         graph = edges.adjacency()
@@ -184,7 +212,7 @@ class Roads:
                     f"Beside {cause}: {self._counted(moved)}. Each was snapped to the nearest "
                     f"road that leads somewhere, at most {farther.max():,.0f} m farther away."
                 )
-        return snaps, parts
+        return snaps, parts, sound & ~stubs
 
     def _sizes(self, labels: Ints, snaps: Snaps) -> tuple[Floats, Ints]:
         """The length of road, and the distinct points beside it, for each label of segments."""
@@ -225,10 +253,10 @@ class Roads:
         empty = (spots == 0) & (np.arange(len(spots)) != lengths.argmax())
         return (minor | empty)[parts]
 
-    def _note_islands(self, parts: Ints) -> None:
-        used, counts = np.unique(parts, return_counts=True)
+    def _note_islands(self, parts: Ints, counted: Bools) -> None:
+        used, counts = np.unique(parts[counted], return_counts=True)
         if len(used) > 1:
-            apart = np.flatnonzero(parts != used[counts.argmax()])
+            apart = np.flatnonzero((parts != used[counts.argmax()]) & counted)
             self.notes.append(
                 f"The points lie on {len(used):,} parts of the network that no road joins, with "
                 f"{self._counted(apart)} outside the main part. Each part with clients needs its "
