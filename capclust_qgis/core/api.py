@@ -20,9 +20,11 @@ from .jobs.option_checks import checked
 from .jobs.options import Options
 from .jobs.result import Result
 from .jobs.scoring import scored
+from .jobs.together import Together
 from .metrics.choose import NameSites, choose
 from .metrics.metric import Metric
 from .metrics.networkx_graph import is_graph
+from .metrics.restricted import restricted
 
 
 def solve(
@@ -39,7 +41,7 @@ def solve(
     free_centers: bool = False,
     split_demand: bool = False,
     weight_by_demand: bool = True,
-    max_distance: float | None = None,
+    max_distance: Any = None,
     allow_unassigned: bool = False,
     seed: int = 0,
     time_limit: float | None = 60,
@@ -55,6 +57,9 @@ def solve(
     locked: Any = None,
     max_moves: int | None = None,
     equal_loads: bool | None = None,
+    allowed: Any = None,
+    min_part: float = 0,
+    together: Any = None,
 ) -> Result:
     """Chooses at most k centers, each serving at most `capacity`, at the least Σ distance^power.
 
@@ -82,7 +87,7 @@ def assign(
     min_load: float = 0,
     split_demand: bool = False,
     weight_by_demand: bool = True,
-    max_distance: float | None = None,
+    max_distance: Any = None,
     allow_unassigned: bool = False,
     seed: int = 0,
     time_limit: float | None = 60,
@@ -96,6 +101,9 @@ def assign(
     locked: Any = None,
     max_moves: int | None = None,
     equal_loads: bool | None = None,
+    allowed: Any = None,
+    min_part: float = 0,
+    together: Any = None,
 ) -> Result:
     """Assigns the points to centers that exist already, within `capacity`, at the least cost.
 
@@ -125,7 +133,13 @@ def curve(
 def score(points: Any, centers: Any, existing: bool, progress: Any, **given: Any) -> Result:
     """The figures of the plan in `current`, at the centers or its best own. It is not public."""
     labels, given = given["current"], (solve.__kwdefaults__ or {}) | {"capacity": None} | given
-    plain = {"current": None, "imbalance": None, "min_load": 0, "k": int(labels.max()) + 1}
+    plain = {
+        "current": None,
+        "imbalance": None,
+        "min_load": 0,
+        "min_part": 0,
+        "k": int(labels.max()) + 1,
+    }
     options = Options.among(given | plain, existing=existing)
     with _posed(points, centers, given["metric"], options, None, progress) as posed:
         distances, options, _, name_sites = posed
@@ -180,7 +194,8 @@ def _solved(
 ) -> Result:
     with _posed(points, sites, metric, options, seconds, progress) as posed:
         distances, options, control, name_sites = posed
-        return Job(distances, options, control).result(name_sites)
+        kind = Job if options.together is None else Together
+        return kind(distances, options, control).result(name_sites)
 
 
 @contextmanager
@@ -193,7 +208,7 @@ def _posed(
         distances.check = control.check
         try:
             options = checked(options, distances, points if is_graph(metric) else None)
-            yield distances, options, control, name_sites
+            yield restricted(distances, options.allowed), options, control, name_sites
         finally:
             distances.check = lambda: None
     except Stop:

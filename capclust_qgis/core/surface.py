@@ -43,6 +43,7 @@ from .metrics.raster.overland import Overland
 from .metrics.roads.junctions import ALONG, DEAD_ENDS, NOWHERE, Ways, join
 from .metrics.roads.network import FAR, Roads, pace
 from .metrics.roads.snapping import snap, spots_along
+from .metrics.rules import Compatible, Rule, SameGroup, SiteLists
 from .metrics.sphere import EQUATORIAL, Sphere, from_degrees, to_degrees
 from .metrics.table import Table, from_keys
 from .metrics.voronoi_neighbours import distinct_pairs, expand_coincident

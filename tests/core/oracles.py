@@ -52,6 +52,14 @@ def distances(points, sites=None, q=2):
     return cdist(points, points if sites is None else sites, **name)
 
 
+def _companions(options, weight):
+    """Each client that must stay with an earlier one, and that one. Empty ground is left out."""
+    first = {}
+    for client, value in enumerate(options.get("together", ())):
+        if weight[client] and first.setdefault(value, client) != client:
+            yield client, first[value]
+
+
 def milp_optimum(distance, k, capacity, options, own):
     """(served demand, cost) of the best solution, the most demand first; None if there is none."""
     n, m = distance.shape
@@ -75,8 +83,14 @@ def milp_optimum(distance, k, capacity, options, own):
         row(np.outer(demand, sites[j]), -room * sites[j], -np.inf, 0)
         row(np.outer(demand, sites[j]), -options.get("min_load", 0) * sites[j], 0, np.inf)
     row(np.zeros((n, m)), np.ones(m), 1, k)
+    for i, first in _companions(options, weight):
+        for j in range(m):
+            row(np.outer(clients[i] - clients[first], sites[j]), np.zeros(m), 0, 0)
     lower = np.append(np.zeros(n * m), np.isin(np.arange(m), options.get("required", [])))
     integrality = np.append(np.full(n * m, not options.get("split_demand")), np.ones(m))
+    if part := options.get("min_part"):  # HiGHS's own semi-continuous variables
+        lower[: n * m] = (allowed * np.minimum(part / demand, 1)[:, None]).ravel()
+        integrality[: n * m] = 2 * allowed.ravel()
 
     def least(objective, opening=0):
         matrix, low, high = (np.array(part, float) for part in zip(*rows))
@@ -122,11 +136,13 @@ def checked_cost(result, distance, k, capacity, options):
     if not options.get("allow_unassigned"):
         assert not result.status[weight > 0].any()
         reach = min(options.get("max_distance", np.inf), np.finfo(float).max)
-        assert not (distance[result.status > 0][:, opened] <= reach).any()
+        assert "together" in options or not (distance[result.status > 0][:, opened] <= reach).any()
     if not options.get("split_demand"):
         assert len(set(client.tolist())) == len(client)
         np.testing.assert_allclose(amount, demand[client])
         assert (result.labels[client] == center).all()
+    assert (amount >= np.minimum(demand[client], options.get("min_part", 0)) - 1e-9).all()
+    assert all(result.labels[a] == result.labels[b] for a, b in _companions(options, weight))
     share = np.divide(amount, demand[client], out=np.ones(len(client)), where=amount > 0)
     cost = (share * weight[client] * way ** options.get("power", 1)).sum()
     cost += np.broadcast_to(options.get("opening_cost", 0), distance.shape[1])[opened].sum()

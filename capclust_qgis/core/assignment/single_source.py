@@ -14,6 +14,7 @@ from ..tuning import assignment as tuning
 from .bin_packing import packed
 from .candidate_lists import measure
 from .flow import optimal_flow
+from .least_parts import with_least_parts
 from .repair import Repair
 
 
@@ -32,6 +33,8 @@ def best_assignment(
     flow = optimal_flow(rest, centers, control, prices, reserved)
     if problem.is_flow:
         return flow
+    if problem.service.min_part and not problem.service.single_source:
+        return with_least_parts(flow, control, best_assignment)
     labels = flow.labels.copy()
     labels[own] = np.arange(len(own))
     if problem.service.single_source:

@@ -40,6 +40,7 @@ from ..base.control import Control
 from ..metrics.coordinates import Coordinates
 from ..metrics.graph import Graph
 from ..metrics.metric import Metric, Tile
+from ..metrics.restricted import Restricted
 from ..metrics.sphere import Sphere
 from ..model.problem import Problem
 from ..model.solution import Solution
@@ -108,6 +109,8 @@ class Relaxation:
 
     def near(self, metric: Metric, sites: Centers, query: Query) -> Iterator[Tile]:
         """Blocks of clients, positions in `sites` and distances, with every pair that gains."""
+        if isinstance(metric, Restricted):
+            return metric.barring(sites, self.near(metric.base, sites, query))
         if isinstance(metric, Graph):
             return (tile for tile, _ in network_tiles(metric, sites, self._rank[sites], query))
         if not isinstance(metric, Coordinates):
@@ -119,7 +122,7 @@ class Relaxation:
 
     def search(self, sites: Ints, multipliers: Floats, price: Floats) -> None:
         """On a network, `near` has only lower bounds until this has searched from the sites."""
-        if isinstance(graph := self.pairs.metric, Graph):
+        if isinstance(graph := self.pairs.metric.unrestricted, Graph):
             query = self.query(multipliers, price)
             self.control.spend(search_from(graph, sites, self._rank[sites], query))
 

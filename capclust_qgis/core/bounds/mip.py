@@ -15,6 +15,7 @@ from scipy.optimize import Bounds, LinearConstraint
 from scipy.sparse import coo_matrix, vstack
 
 from .. import margins
+from ..assignment.least_parts import on_pairs
 from ..assignment.shortest_paths import Arcs
 from ..assignment.single_source import best_assignment, single_source_solution
 from ..base.arrays import Floats, Ints, members
@@ -44,13 +45,15 @@ class Choice(NamedTuple):
 
 
 class Model:
-    """The variables are x, y and u, in that order."""
+    """The variables are x, y, u and z, in that order. Only a least part needs z."""
 
     def __init__(self, problem: Problem, choice: Choice) -> None:
         self.problem, self.twins, sites, arcs = problem, choice.twins, choice.sites, choice.arcs
         self.client, self.column, self.cost = client, column, _ = arcs
         n, m, pairs = problem.n, len(sites), len(client)
-        self.size = pairs + m + n
+        semi = bool(problem.service.min_part) and not problem.service.single_source
+        self.z = z = pairs + m + n + np.arange(pairs * semi)  # whether each pair is used
+        self.size = pairs + m + n + len(z)
         x, y, u = np.arange(pairs), pairs + np.arange(m), pairs + m + np.arange(n)
         self.y, self.u = y, u
         own = problem.service.own_client & (client == sites[column])
@@ -72,7 +75,12 @@ class Model:
         if problem.service.own_client:
             self.upper[y] = np.bincount(column[own], None, m)
         self.integral = np.full(self.size, int(problem.service.single_source))
-        self.integral[y] = 1
+        self.integral[y] = self.integral[z] = 1
+        if semi:
+            self.add(pairs, [(x, x, 1.0), (x, z, -1.0)], -np.inf, 0.0)
+            least = (problem.grain / problem.bulk)[client]
+            self.add(pairs, [(x, x, 1.0), (x, z, -least)], 0.0, np.inf)
+            self.add(pairs, [(x, z, 1.0), (x, y[column], -1.0)], -np.inf, 0.0)
         if (times := problem.service.reached_by) > 1:
             self.add(n, [(client, y[column], 1.0), (np.arange(n), u, times)], times, np.inf)
             self.integral[u] = 1
@@ -161,6 +169,9 @@ class Model:
             labels = np.searchsorted(opened, self.labels(values, len(counts)))
             rounded = single_source_solution(problem, centers, found.prices, labels, found.options)
             return best_of(rounded, found)
+        if len(used := np.flatnonzero(values[self.z] > 0.5)):
+            pairs = self.client[used], np.searchsorted(opened, self.column[used])
+            return best_of(on_pairs(found, *pairs, control), found)
         return found
 
 
@@ -171,7 +182,8 @@ def choice_among(problem: Problem, allowed: Ints, solved: bool) -> Choice | None
     """
     heads = distinct_sites(problem)[1][allowed] if problem.is_flow else allowed
     sites, labels = np.unique(heads, return_inverse=True)
-    most = tuning.SINGLE_SOURCE_PAIRS if problem.service.single_source else tuning.MIP_PAIRS
+    binary = problem.service.single_source or problem.service.min_part
+    most = tuning.SINGLE_SOURCE_PAIRS if binary else tuning.MIP_PAIRS
     if not (solved or problem.service.rule):  # finding any fit is easier than the best
         most *= 4
     if problem.n * len(sites) > (most if problem.pairs.complete else 20 * most):

@@ -11,6 +11,7 @@ from scipy.spatial import cKDTree
 
 from .. import margins
 from ..base.arrays import Floats, Ints, firsts, smallest, totals
+from ..metrics.bundled import Bundled
 from ..metrics.coordinates import Coordinates
 from ..metrics.graph import Graph
 from ..metrics.metric import Metric
@@ -20,7 +21,12 @@ from ..tuning import bounds as tuning
 
 def nearest_site_bound(problem: Problem, unserved: float) -> float:
     """No solution that leaves at most `unserved` units out costs less."""
-    metric, pairs, demand = problem.metric, problem.pairs, problem.demand
+    metric, pairs, demand, rate = problem.metric, problem.pairs, problem.demand, problem.pairs.rate
+    if isinstance(metric, Bundled):  # its members would pay no more if they could part
+        demand, rate = demand[metric.bundle] * metric.shares, rate[metric.bundle]
+        metric = metric.base
+    if isinstance(metric.unrestricted, (Coordinates, Graph)):
+        metric = metric.unrestricted
     if isinstance(metric, (Coordinates, Graph)):
         space = metric.embedding() if isinstance(metric, Graph) else metric
         site, distances = _two_nearest_spots(space, not problem.at_sites)
@@ -28,7 +34,7 @@ def nearest_site_bound(problem: Problem, unserved: float) -> float:
         site, distances = _two_nearest(metric, problem.usable)
     distances = np.maximum(distances - margins.DISTANCE * metric.extent() * metric.lazy, 0.0)
     distances = np.minimum(distances, min(pairs.max_distance, metric.extent()))
-    costs = pairs.rate[:, None] * distances**pairs.power
+    costs = rate[:, None] * distances**pairs.power
     ceiling = 0.0
     if unserved:  # the dearest units would be left out or be centers, so none counts for more
         order, spared = np.argsort(-costs[:, 1]), unserved + problem.likely_k * demand.mean()

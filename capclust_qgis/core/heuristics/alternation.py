@@ -24,7 +24,8 @@ def alternate(
     enough: float = tuning.ALTERNATION_GAIN,
 ) -> Solution:
     """Goes on while that pays. `keep` sees each better solution."""
-    assigned = best_assignment if solution.problem.multi_amount else optimal_flow
+    no_flow = solution.problem.multi_amount or solution.problem.service.min_part
+    assigned = best_assignment if no_flow else optimal_flow
     for _ in range(turns):
         centers = best_centers(solution, sites)
         if np.array_equal(centers, solution.centers):

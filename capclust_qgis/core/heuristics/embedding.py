@@ -2,11 +2,13 @@
 
 The embedding is the principal components of the distances to the landmarks, so it bends around a
 river as the roads do. Only the centers are kept: the flow that follows measures by road.
+Groups that share the centers are annealed here too, each on its own coordinates.
 """
 
 from __future__ import annotations
 
 from dataclasses import replace
+from typing import cast
 
 import numpy as np
 
@@ -24,16 +26,18 @@ from .deterministic_annealing import annealed, can_anneal
 
 def annealed_on_embedding(problem: Problem, centers: Centers, control: Control) -> Centers:
     """The same number of centers in each part, annealed where that applies."""
-    metric = problem.metric
-    if not (isinstance(metric, Listed) and metric.lazy) or problem.pairs.is_sparse:
+    metric = problem.metric.unrestricted
+    in_groups = isinstance(metric, Coordinates) and metric is not problem.metric
+    if not (in_groups or (isinstance(metric, Listed) and metric.lazy)) or problem.pairs.is_sparse:
         return centers
+    embedding = metric.embedding() if isinstance(metric, Listed) else cast(Coordinates, metric)
     parts, usable, centers = Parts.to_start(problem), problem.usable, centers.copy()
     labels = parts.of_client, parts.of_site[usable], parts.of_site[centers]
     for clients, sites, own in zip(*(members(of, parts.count) for of in labels)):
         if len(own) < tuning.SHARING_CENTERS:
             continue
         pool, everywhere = usable[sites], np.arange(len(sites))
-        flat = _embedded(problem, metric.embedding(), clients, pool, len(own))
+        flat = _embedded(problem, embedding, clients, pool, len(own))
         start = np.searchsorted(pool, centers[own])
         if can_anneal(flat, everywhere) and (found := annealed(flat, start, everywhere, control)):
             centers[own] = pool[found.centers]

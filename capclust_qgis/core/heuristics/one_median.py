@@ -15,6 +15,7 @@ from typing import TypeVar, cast
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
+from ..assignment.single_source import single_source_solution
 from ..base.arrays import (
     NONE,
     Bools,
@@ -27,6 +28,7 @@ from ..base.arrays import (
     stretches,
     totals,
 )
+from ..metrics.bundled import Bundled
 from ..metrics.coordinates import Coordinates
 from ..metrics.graph import Graph
 from ..metrics.sphere import EQUATORIAL, Sphere
@@ -43,12 +45,27 @@ def with_best_centers(solution: Kind, fixed: Bools | None = None) -> Kind:
         return solution
     if not solution.problem.at_sites:
         return _stepped(solution)
-    clusters = _Medians(solution, fixed)
+    metric = solution.problem.metric
+    clusters = _Medians(
+        _of_members(solution, metric) if isinstance(metric, Bundled) else solution, fixed
+    )
     clusters.move()
     if clusters.match():
         clusters.move()
     same = np.array_equal(clusters.centers, solution.centers)
     return solution if same else replace(solution, centers=clusters.centers)
+
+
+def _of_members(solution: Solution, metric: Bundled) -> Solution:
+    """The same clusters of whole bundles, with a piece for each member. Heads carry the loads."""
+    problem, bundle = solution.problem, metric.bundle
+    amounts = problem.amounts[bundle] * marked(metric.heads, len(bundle))[:, None]
+    rate = problem.weight[bundle] * metric.shares / np.maximum(amounts[:, 0], 1.0)
+    exempt = None if problem.pairs.exempt is None else problem.pairs.exempt[bundle]
+    members = problem.with_amounts(amounts).with_pairs(metric=metric.base, rate=rate, exempt=exempt)
+    return single_source_solution(
+        members, solution.centers, solution.prices, solution.labels[bundle]
+    )
 
 
 def _stepped(solution: Kind) -> Kind:
@@ -68,6 +85,7 @@ class _Medians(Clusters):
 
     def __init__(self, solution: Solution, fixed: Bools | None) -> None:
         super().__init__(solution)
+        self.space = self.problem.metric.unrestricted  # for bounds; `pairs` tell what is barred
         self.centers, self.cost = self.best.copy(), self.least.copy()
         self.labels, self.loads = solution.labels, solution.amount_loads
         self.weight = self.bulk * self.problem.pairs.rate[self.client]
@@ -114,9 +132,9 @@ class _Medians(Clusters):
     def _search(self, sites: Bools) -> bool:
         """Finds each cluster's `best` of these sites and its own. Says whether all counted."""
         self.best, self.least = self.centers.copy(), self.cost.copy()
-        if isinstance(self.problem.metric, Graph):
+        if isinstance(self.space, Graph):
             return self._by_routes(*self._within_reach(sites))
-        if isinstance(self.problem.metric, Coordinates):
+        if isinstance(self.space, Coordinates):
             self._by_cuts(*self._within_reach(sites))
         else:
             listed = np.flatnonzero(sites)
@@ -136,7 +154,7 @@ class _Medians(Clusters):
 
     def _within_reach(self, free: Bools) -> tuple[Ints, Ints]:
         """Pairs of a cluster and a site, but none that the triangle inequality rules out."""
-        metric, pairs = self.problem.metric, self.problem.pairs
+        metric, pairs = self.space, self.problem.pairs
         if self.problem.service.own_client:
             site = np.flatnonzero(free & (self.labels < len(self.centers)))
             site = site[self._allowed(self.labels[site], site)]
@@ -166,7 +184,7 @@ class _Medians(Clusters):
 
     def _by_cuts(self, cluster: Ints, site: Ints) -> None:
         """Measures the site amid those that are left to a cluster, and drops what that excludes."""
-        metric, pairs = cast(Coordinates, self.problem.metric), self.problem.pairs
+        metric, pairs = cast(Coordinates, self.space), self.problem.pairs
         k = len(self.centers)
         spots = metric.sites[site]
         left = tuning.MEDIAN_ENTRIES + tuning.MEDIAN_PASSES * metric.clients.size
@@ -197,7 +215,7 @@ class _Medians(Clusters):
 
         That is the farthest of those that are barred there, or else the farthest of all.
         """
-        metric, pairs = cast(Coordinates, self.problem.metric), self.problem.pairs
+        metric, pairs = cast(Coordinates, self.space), self.problem.pairs
         (rows, of), count = self.pieces(clusters), len(clusters)
         clients, there = self.client[rows], metric.sites[sites].take(of, axis=0)
         points = metric.clients.take(clients, axis=0)
@@ -216,7 +234,7 @@ class _Medians(Clusters):
 
     def _by_routes(self, cluster: Ints, site: Ints) -> bool:
         """Best bounds first, and each search raises the others. Says whether no site was cut."""
-        graph, pairs = cast(Graph, self.problem.metric), self.problem.pairs
+        graph, pairs = cast(Graph, self.space), self.problem.pairs
         spots = graph.embedding().sites
         most = max(tuning.FINALISTS, tuning.BOUNDED_PAIRS // self.problem.n)
         away = np.abs(spots[site] - spots[self.centers[cluster]]).max(axis=1)

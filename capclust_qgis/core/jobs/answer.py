@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..assignment.interior_prices import interior_prices
-from ..base.arrays import Floats, Ints, totals
+from ..base.arrays import Floats, totals
 from ..metrics.choose import NameSites
 from ..model.problem import Problem
 from ..model.scope import Bound, Scope
@@ -23,7 +23,8 @@ from .bands import band_note, imbalance_of
 from .fewest import spare_of
 from .fitting import Fit
 from .options import Options, Wish
-from .result import STATUSES, Result, Shares, Trace
+from .result import Result, Shares, Trace
+from .statuses import statuses_of
 
 
 def result_of(
@@ -74,7 +75,7 @@ def result_of(
         certified=gap is not None and gap <= options.epsilon,
         stop_reason=reason,
         shares=Shares(client, center, amount, _distances(solution)[served]),
-        status=_status(solution, options.max_distance),
+        status=statuses_of(solution, options.max_distance),
         notes=list(_notes(solution, fit, reason, bound))
         + [_stability(fit)] * bool(problem.present and gap is not None and gap > 1e-8),
         _trace=Trace(
@@ -186,17 +187,3 @@ def _why_no_close_bound(search: Search, reason: str) -> str:
     if reason in ("time limit", "cancelled"):
         return "the run ended before one was proven"
     return "none was found"
-
-
-def _status(solution: Solution, reach: float) -> Ints:
-    problem = solution.problem
-    status = np.zeros(problem.n, dtype=np.int8)
-    left = solution.client[solution.center == len(solution.centers)]
-    status[left] = STATUSES.index("no capacity")
-    status[left[~problem.counted[left]]] = STATUSES.index("too far")
-    if len(left) and not problem.pairs.complete:
-        sites = solution.centers if len(solution.centers) else np.arange(problem.metric.n_sites)
-        distance = problem.metric.nearest_of(sites)[1][left]
-        status[left[distance > reach]] = STATUSES.index("too far")
-        status[left[distance == np.inf]] = STATUSES.index("unreachable")
-    return status

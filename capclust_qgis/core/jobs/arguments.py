@@ -63,7 +63,7 @@ def _numbers(name: str, values: Any) -> Floats:
         raise InputError(f"{name} must hold numbers: {error}.") from error
 
 
-def _amounts(name: str, values: Any, count: int, of: str) -> Floats:
+def amounts(name: str, values: Any, count: int, of: str) -> Floats:
     array = _numbers(name, values)
     if array.shape != (count,):
         raise InputError(
@@ -73,7 +73,7 @@ def _amounts(name: str, values: Any, count: int, of: str) -> Floats:
 
 
 def demands(demand: Any, n: int, name: str = "demand") -> Floats:
-    values, words = _amounts(name, demand, n, "clients"), name.replace("_", " ")
+    values, words = amounts(name, demand, n, "clients"), name.replace("_", " ")
     bad = np.flatnonzero(~((values >= 0) & (values < 1e100)))
     if len(bad):
         raise InputError(
@@ -87,7 +87,7 @@ def demands(demand: Any, n: int, name: str = "demand") -> Floats:
 def capacities(capacity: Any, sites: int) -> Floats:
     if np.ndim(capacity) == 0:
         return np.full(sites, real("capacity", np.asarray(capacity).item(), 0, True, finite=False))
-    values = _amounts("capacity", capacity, sites, "candidates")
+    values = amounts("capacity", capacity, sites, "candidates")
     bad = np.flatnonzero(~(values >= 0))
     if len(bad):
         raise InputError(
@@ -104,7 +104,7 @@ def opening_costs(cost: Any, sites: int) -> Floats | float | None:
     if np.ndim(cost) == 0:
         costs: Floats | float = real("opening_cost", np.asarray(cost).item(), 0)
     else:
-        costs = _amounts("opening_cost", cost, sites, "candidates")
+        costs = amounts("opening_cost", cost, sites, "candidates")
     bad = np.flatnonzero(~np.atleast_1d((costs >= 0) & np.less(costs, LARGEST_OPENING_COST)))
     if len(bad) and np.ndim(costs):
         raise InputError(

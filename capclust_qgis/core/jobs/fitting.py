@@ -16,7 +16,7 @@ from ..replanning.locks import check_locks
 from ..search.levels import make_valid
 from ..search.search import Attempt, Search
 from ..tuning import jobs as tuning
-from . import bands, infeasibility, refusals
+from . import bands, infeasibility, refusals, rule_refusals
 from .fewest import fewest
 from .options import Options, Wider, Wish
 from .partial_balance import most_served
@@ -83,12 +83,15 @@ def _fitted(problem: Problem, options: Options, attempt: Attempt, control: Contr
     problem = problem.with_k(min(options.k or most, most))
     refusals.check_centers(problem)
     lost = refusals.out_of_reach(problem)
+    rule_refusals.check_needs(problem)
+    rule_refusals.check_lost(problem, lost)
     refusals.check_reach(problem, lost)
     refusals.check_parts(problem)
     sized = _sized(problem, options, lost, attempt, control)
     best, prover = sized.search.best, sized.search.prover
     if best.valid:
         return Fit(*sized, options, lost, problem)
+    rule_refusals.check_bottleneck(problem, control)
     error = infeasibility.no_fit(best, stated, prover.impossible)
     if problem.k < prover.needs <= most and options.imbalance is None:
         raise error.extended(f" At least {prover.needs:,.0f} centers are needed.")

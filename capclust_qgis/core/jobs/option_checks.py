@@ -15,7 +15,7 @@ from ..contiguity.rule import Contiguity
 from ..metrics.coordinates import Coordinates
 from ..metrics.metric import Metric
 from ..model.present import Present
-from . import arguments
+from . import arguments, rule_arguments
 from .arguments import real, whole_number
 from .options import Options
 
@@ -58,7 +58,7 @@ def _wants_equal_loads(options: Options) -> bool:
 def _in_one_form(given: Options, metric: Metric) -> Options:
     n, sites, existing = metric.n_clients, metric.n_sites, given.existing
     k = sites if existing else given.k
-    reach = math.inf if given.max_distance is None else given.max_distance
+    reach, own_reach = rule_arguments.reach(given.max_distance, metric)
     second, most = given.second_demand, given.second_capacity
     if second is not None:
         second = arguments.demands(second, n, "second_demand")
@@ -76,7 +76,10 @@ def _in_one_form(given: Options, metric: Metric) -> Options:
         power=real("power", given.power, 1, finite=False),
         serve_share=arguments.share(given.serve_share),
         min_load=real("min_load", given.min_load or 0, 0),
-        max_distance=real("max_distance", reach, 0, finite=False),
+        max_distance=reach,
+        allowed=rule_arguments.allowed(given.allowed, metric) + own_reach,
+        min_part=real("min_part", given.min_part or 0, 0),
+        together=rule_arguments.bundles(given.together, n),
         demand=None if given.demand is None else arguments.demands(given.demand, n),
         capacity=None if given.capacity is None else arguments.capacities(given.capacity, sites),
         imbalance=arguments.imbalance(given.imbalance),
@@ -90,6 +93,8 @@ def _in_one_form(given: Options, metric: Metric) -> Options:
 
 def _check_split(given: Options) -> None:
     if not given.split_demand:
+        if given.min_part:
+            raise InputError("A least part needs split demand. Allow that, or drop the least part.")
         return
     if given.current is not None:
         other = "a present plan, since a client that is shared is in no one cluster"
@@ -99,6 +104,8 @@ def _check_split(given: Options) -> None:
         )
     elif not is_off(given.contiguous):
         other = "contiguity, since a client that is shared lies in no one cluster"
+    elif given.together is not None:
+        other = "clients that stay together, since they go whole to one center"
     else:
         return
     raise clash("Split demand", other)
@@ -117,6 +124,8 @@ def _check_free(given: Options, options: Options, metric: Metric) -> None:
         other = "a capacity for each candidate"
     elif np.ndim(options.opening_cost) > 0:
         other = "an opening cost for each candidate"
+    elif options.allowed or options.together is not None:
+        other = "rules on who may go where, which need listed sites"
     else:
         return
     raise clash("Free centers", other)
@@ -126,6 +135,8 @@ def check_together(options: Options) -> None:
     """Refuses options, each in its one form, that leave the number of centers or loads unclear."""
     if options.opening_cost is not None:
         _check_opening_cost(options)
+    if options.together is not None and options.max_moves is not None:
+        raise clash("A cap on moves", "clients that stay together, since they move as one")
     if options.imbalance is not None and options.capacity is not None:
         raise clash("An imbalance", "a capacity, since it sets the largest load itself")
     if options.imbalance is not None and options.k is None:

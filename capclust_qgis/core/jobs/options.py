@@ -53,6 +53,10 @@ class Options:
     served_first: bool = False  # ε is about the demand that is served, and not about the cost
     quota: Quota | None = None
     reached_by: int = 1
+    allowed: Any = None  # once checked: `Rule`s, with one for the clients' own maximum distances
+    min_part: float = 0.0
+    together: Any = None  # once checked: (clients,) each one's bundle, or None
+    weight: Any = None  # (clients,) where it does not follow from the demand
 
     @classmethod
     def among(cls, arguments: dict[str, Any], **more: Any) -> Options:
@@ -93,6 +97,12 @@ class Options:
 
     def demands(self, metric: Metric) -> Floats:
         return np.ones(metric.n_clients) if self.demand is None else self.demand
+
+    def weights(self, metric: Metric) -> Floats:
+        """(clients,) how many times each one's distance counts."""
+        if self.weight is not None:
+            return self.weight
+        return self.demands(metric) if self.weight_by_demand else np.ones(metric.n_clients)
 
     def capacities(self, metric: Metric) -> Floats:
         return np.full(metric.n_sites, np.inf) if self.capacity is None else self.capacity

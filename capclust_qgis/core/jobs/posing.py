@@ -8,6 +8,7 @@ import numpy as np
 
 from ..base.arrays import Bools, Floats
 from ..base.errors import InputError, number
+from ..margins import DECIMAL_INPUT
 from ..metrics.metric import Metric
 from ..model.loads import Loads
 from ..model.openings import Openings
@@ -24,10 +25,10 @@ LARGEST_COST = 1e200  # leaves room for the sums and penalties that are built on
 def problem_of(options: Options, metric: Metric) -> Problem:
     """No k gives k 0, and no capacity no limit. `bands.py` gives an imbalance its band later."""
     demands, capacities = options.demands(metric), options.capacities(metric)
-    weight = demands if options.weight_by_demand else np.ones(len(demands))
+    weight = options.weights(metric)
     power = 1.0 if options.by_longest else options.power  # `longest.py` does the rest
     _check_costs(metric.extent(), power, weight.max())
-    limits = np.append(capacities, options.min_load)
+    limits = np.append(capacities, (options.min_load, options.min_part))
     if options.split_demand and options.wants_even_loads:  # equal loads are then the total over k
         limits = np.append(limits, _shares(options) * demands.sum() / (options.k or 1))
     units = in_units(demands, limits, not options.split_demand)
@@ -38,6 +39,9 @@ def problem_of(options: Options, metric: Metric) -> Problem:
     amounts = np.column_stack([units.demand, *(amount for amount, _ in further)])
     at_clients = metric.sites_are_clients and not (options.existing or options.free_centers)
     rate, empty = weight / np.maximum(units.demand, 1.0), _empty_ground(options, weight, amounts)
+    partial = bool(options.allow_unassigned) or options.serve_share < 1
+    least = math.ceil(min(options.min_part / units.size * (1 - DECIMAL_INPUT), units.demand.max()))
+    indivisible = least > 1 and units.demand.max() < (least + 1 if partial else 2 * least)
     return Problem(
         Pairs(metric, rate, power, options.max_distance, empty),
         amounts,
@@ -45,11 +49,15 @@ def problem_of(options: Options, metric: Metric) -> Problem:
         _openings(options),
         Anywhere() if options.free_centers else Placement(),
         Service(
-            single_source=unsplit and bool(units.demand.max() > 1 or further or options.contiguous),
+            single_source=bool(
+                indivisible
+                or (unsplit and (units.demand.max() > 1 or further or options.contiguous))
+            ),
             own_client=unsplit and at_clients,
-            partial=bool(options.allow_unassigned) or options.serve_share < 1,
+            partial=partial,
             rule=options.contiguous,
             reached_by=options.reached_by,
+            min_part=float(least) if least > 1 else 0.0,
         ),
     )
 

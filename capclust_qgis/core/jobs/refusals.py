@@ -8,6 +8,7 @@ import numpy as np
 
 from ..base.arrays import Bools, Floats, components
 from ..base.errors import InfeasibleError, InputError, number, percent
+from ..metrics.rules import GROUPS
 from ..model.parts import Parts
 from ..model.problem import Problem
 from .bands import part_totals
@@ -29,10 +30,11 @@ def check_sizes(problem: Problem, stated: Floats) -> None:
     total, largest, low = problem.total, problem.loads.high.max(), problem.loads.low
     large = np.flatnonzero(problem.grain > max(1.0, largest))
     if len(large) and not problem.service.partial:
+        finer = "lower the least part" if problem.service.min_part else "split demand"
         raise InfeasibleError(
             f"{len(large):,} of {problem.n:,} clients have a demand above the largest capacity, "
-            f"{number(stated.max())}. Raise the capacity to {shown(problem.demand.max())}, split "
-            f"demand, or {ALLOW}.",
+            f"{number(stated.max())}. Raise the capacity to {shown(problem.demand.max())}, "
+            f"{finer}, or {ALLOW}.",
             large,
         )
     forced = problem.openings.required
@@ -150,6 +152,12 @@ def _parts_within_reach(problem: Problem) -> tuple[int, int]:
     return len(needs), int(np.maximum(needs, 1).sum())
 
 
+def _parted(problem: Problem) -> str:
+    if GROUPS in problem.metric.limits:
+        return "The groups are separate parts."
+    return "The network or the cost table falls into separate parts."
+
+
 def _check_each_part(parts: Parts) -> None:
     """Refuses a part whose own sites cannot take its demand, whatever k is."""
     problem, demand = parts.problem, parts.demand
@@ -169,7 +177,7 @@ def _check_each_part(parts: Parts) -> None:
             first = int(short.argmax())
             clients = np.flatnonzero(parts.of_client == first)
             raise InfeasibleError(
-                f"The network or the cost table falls into separate parts. One with "
+                f"{_parted(problem)} One with "
                 f"{len(clients):,} of the clients has a demand of "
                 f"{number(demand[first] * problem.unit)}, but "
                 f"{cause.format(number(limit[first] * problem.unit))}. {way}, join the parts, "
@@ -250,7 +258,7 @@ def check_band(problem: Problem) -> None:
             )
         if island < loads.low:
             raise InfeasibleError(
-                f"The network or the cost table falls into separate parts. One has a {name}demand "
+                f"{_parted(problem)} One has a {name}demand "
                 f"of only {number(island * unit)}, which is too small to keep within {mean}."
             )
         if len(large) and problem.service.single_source:

@@ -15,8 +15,11 @@ from ..model.scope import Scope
 from ..replanning.outcome import Change
 
 # `Result.status` holds positions in this tuple. Only a plan that is scored has "no cluster", and
-# only one in which several centers must reach a client has the last.
-STATUSES = ("assigned", "too far", "unreachable", "no capacity", "no cluster", "too few centers")
+# only one in which several centers must reach a client has "too few centers".
+STATUSES = (
+    *("assigned", "too far", "unreachable", "no capacity", "no cluster", "too few centers"),
+    *("not allowed", "kept together", "part too small"),
+)
 
 
 class Shares(NamedTuple):

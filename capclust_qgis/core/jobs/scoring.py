@@ -21,7 +21,7 @@ def scored(metric: Metric, options: Options, labels: Ints, name_sites: NameSites
     sites = (
         np.arange(metric.n_sites) if options.existing else plan_centers(problem, labels, longest)
     )
-    distance = metric.paired(client, sites[labels[client]])
+    distance = metric.unrestricted.paired(client, sites[labels[client]])
     status = np.where(labels < 0, STATUSES.index("no cluster"), 0).astype(np.int8)
     kept = (distance < np.inf) | ~problem.counted[client]
     status[client[~kept]] = STATUSES.index("unreachable")

@@ -14,6 +14,7 @@ import numpy as np
 
 from .. import margins
 from ..base.arrays import Centers, Floats, Ints
+from ..base.errors import Limit
 from ..base.waiting import Check
 from .edges import Edges
 
@@ -41,6 +42,17 @@ class Metric(ABC):
     network: tuple[Edges, Ints] | None = None  # on a graph: all its edges, and the clients' nodes
     # Called inside long loops; it raises to end them. The solver sets it for a run.
     check: Check = staticmethod(lambda: None)
+    limits: tuple[Limit, ...] = ()  # the rules that bar some pairs, as a refusal names them
+
+    @property
+    def unrestricted(self) -> Metric:
+        """The same clients and sites with no such rule. Its geometry bounds this one's."""
+        return self
+
+    @property
+    def is_sparse(self) -> bool:
+        """Whether many pairs may read inf. Those between the islands of a network do not count."""
+        return not (self.complete or self.lazy)
 
     @abstractmethod
     def between(self, clients: Ints, sites: Centers, limit: float = np.inf) -> Floats:

@@ -10,7 +10,9 @@ import numpy as np
 from .. import margins
 from ..base.arrays import Bools, Centers, Floats, Ints
 from ..base.errors import Limit, length
+from ..metrics.derived import underlying
 from ..metrics.metric import Metric, Reach, Tile
+from ..metrics.rules import OWN_REACH
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,7 +26,7 @@ class Pairs:
     metric: Metric
     rate: Floats  # (clients,)
     power: float = 1.0
-    max_distance: float = np.inf
+    max_distance: float = np.inf  # where clients have their own, the metric keeps to those
     exempt: Bools | None = None  # (clients,); None where there is none
 
     @property
@@ -34,8 +36,8 @@ class Pairs:
 
     @property
     def is_sparse(self) -> bool:
-        """Whether barred pairs may be many. Those between the islands of a network do not count."""
-        return self.max_distance < np.inf or not (self.complete or self.metric.lazy)
+        """Whether barred pairs may be many."""
+        return self.max_distance < np.inf or self.metric.is_sparse
 
     @property
     def dearest(self) -> float:
@@ -100,13 +102,16 @@ class Pairs:
 
     def within(self) -> str:
         """For a message on who reaches whom. It is empty where there is no maximum distance."""
+        if OWN_REACH in self.metric.limits:
+            return " within their own maximum distance"
         far = self.max_distance
         return f" within the maximum distance of {length(far)}" if far < np.inf else ""
 
     def obstacles(self) -> Iterator[Limit]:
-        if self.max_distance < np.inf:
+        yield from self.metric.limits
+        if self.max_distance < np.inf and OWN_REACH not in self.metric.limits:
             name = f"a maximum distance of {length(self.max_distance)}"
             yield Limit(name, "raise the maximum distance")
-        if not self.metric.complete:
+        if not underlying(self.metric).complete:
             name = "separate parts that cannot reach each other"
             yield Limit(name, "mend the network or the cost table")

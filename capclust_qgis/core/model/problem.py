@@ -103,7 +103,8 @@ class Problem:
     @cached_property
     def grain(self) -> Floats:
         """(clients,) the smallest part of its demand that a center may take."""
-        return self.demand if self.service.single_source else np.minimum(self.demand, 1.0)
+        least = np.inf if self.service.single_source else max(1.0, self.service.min_part)
+        return np.minimum(self.demand, least)
 
     @cached_property
     def penalty(self) -> float:

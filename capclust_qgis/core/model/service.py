@@ -70,9 +70,12 @@ class Service(NamedTuple):
     partial: bool = False  # demand may stay unserved
     rule: ClusterRule | None = None  # it needs single-sourcing
     reached_by: int = 1  # a client is served only if so many centers are within its reach
+    min_part: float = 0.0  # in units: a center takes none of a client, all of it, or at least this
 
     def obstacles(self) -> Iterator[Limit]:
-        if self.rule:
+        if self.min_part:
+            yield Limit("a least part of each split demand", "lower the least part")
+        elif self.rule:
             yield self.rule.obstacle
         elif self.single_source:
             yield Limit("whole demands", "split demand")

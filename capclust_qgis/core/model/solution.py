@@ -155,6 +155,13 @@ class Solution:
         return rule.violations(self.labels, len(self.centers)) if rule else 0
 
     @cached_property
+    def small_parts(self) -> Ints:
+        """The pieces that are served, and are below the least part."""
+        if not self.problem.service.min_part:
+            return self.client[:0]
+        return self.served[(self.amount < self.problem.grain[self.client])[self.served]]
+
+    @cached_property
     def barred(self) -> int:
         """The pieces on a pair barred by more than a rounding error, or with too few in reach."""
         if (pairs := self.problem.pairs).complete:
@@ -169,6 +176,7 @@ class Solution:
     def limits_rank(self) -> Rank:
         violation = float(self.violations @ self.problem.exchange) + self.rule_violations
         violation += self.barred + self.problem.openings.over_quota(self.centers)
+        violation += len(self.small_parts)
         left = self.amount[self.left_out]
         return Rank(violation, float(left.sum()), int((left == 0).sum()), self.cost)
 

@@ -40,7 +40,8 @@ def _flows_guide(s: Search, b: Budget) -> bool:
 def _needs_single_source_rounds(s: Search) -> bool:
     """Whether rounding the flow loses much. Such rounds know no rule on clusters."""
     loses = s.improver.rounding_loss > tuning.ROUNDING_LOSS if s.chooses else not s.problem.is_flow
-    return loses and not s.problem.service.rule
+    service = s.problem.service
+    return loses and not service.rule and (service.single_source or not service.min_part)
 
 
 def _is_cheap(s: Search) -> bool:

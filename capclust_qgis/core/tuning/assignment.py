@@ -48,3 +48,7 @@ BORDER_PASSES = 300  # of Bellman-Ford, before a margin counts as too wide
 ALL_PAIRS = 20_000  # up to this many, a client may move to any center
 SWAP_CLIENTS = 10  # on each side of a border, that a swap chooses from
 REPAIR_STEPS, HOPELESS_STEPS = 400, 16  # the latter where no repair can make the loads fit
+
+# The least part of a split demand
+DIVE_NODES = 40  # flows. Each rounds all small parts and leaves fewer, so ten are usually enough
+BORDER_CLIENTS = 4  # on each side of a border that a dive may move: of the small, and of the large

@@ -41,3 +41,7 @@ AHEAD = 1.5  # a run may take this many even shares of the time, since most end 
 OVERTIME = 0.03  # of the time limit: then a run is stopped even if it has no solution
 PROOF_TIME = 4.0  # times a first solution's: with less than that for each, some k are put off
 RESTARTS = 2  # fresh first solutions, which keep one run's bad luck from passing down the line
+
+# Refusals that name a rule
+CUT_SITES = 2000  # up to so many, a flow with every site open takes a few seconds at most
+BLAMED_PAIRS = 2_000_000  # on which the rules are tried, to see which of them bar any
