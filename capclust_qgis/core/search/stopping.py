@@ -35,8 +35,8 @@ class StoppingRule:
         serves_most = prover.serves_most or best.serves_all
         if prover.is_optimal_flow or (serves_most and prover.certifies(best, tuning.NO_GAIN_LEFT)):
             return True
-        if search.is_brief:
-            return level > 0
+        if search.terms.served_first:  # nobody asked for a proof on the travel
+            return level >= (1 if search.is_brief or search.problem.n > LARGE else 2)
         return self._is_polished(level, now) if prover.certifies(best) else self._stalls(level, now)
 
     def _is_polished(self, level: int, now: State) -> bool:
@@ -55,8 +55,7 @@ class StoppingRule:
     def _stalls(self, level: int, now: State) -> bool:
         """Whether the later half of the work gained little, and far too little to prove ε."""
         search, epsilon, first = self._search, self._search.terms.epsilon, self._states[0]
-        later = search.covering_decides or search.terms.served_first
-        levels, work, patience = tuning.LATER_GOAL if later else tuning.FIRST_GOAL
+        levels, work, patience = tuning.LATER_GOAL if search.covering_decides else tuning.FIRST_GOAL
         if level < levels or now.work - first.work < work:
             return False
         bounded = next((state for state in self._states if state.bound), now)
