@@ -36,10 +36,10 @@ DETOUR = 1.25  # how much a route is taken to exceed its lower bound, and a new 
 HEADROOM = 1.1  # the next request is often for a little more, as prices and multipliers creep
 
 # Searches of a raster
-FRONT, FRONT_SHARE = 256, 0.5  # of the waiting nodes are relaxed together; more are relaxed twice
+FRONT, FRONT_SHARE = 256, 0.4  # of the waiting nodes are relaxed together; more are relaxed twice
 HOPS = 16  # rounds between two looks at the waiting nodes, so that a search keeps up on a fast road
-BUSY = 0.25  # of a front: while more nodes are still being relaxed, the next front waits
+BUSY = 0.05  # of a front: while more nodes are still being relaxed, the next front waits
 WINDOW_ENTRIES = 1 << 23  # cells × the sources that share them, for its memory
 WINDOW_CELLS = 1_500_000  # in a larger search, each array operation is long enough as it is
-LANDMARK_CELLS, FEW_LANDMARKS = 10_000_000, 3  # cells that all landmarks search; the fewest
+LANDMARK_CELLS, FEW_LANDMARKS = 10_000_000, 2  # cells that all landmarks search; the fewest
 CELL_WORK, SWEEP_WORK = 8, 10  # as edges of a road network: of a cell, and of a point in a sweep

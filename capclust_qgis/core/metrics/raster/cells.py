@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -54,6 +53,7 @@ class Cells(Terminals):
         check: Check,
     ) -> None:
         exits, _, edges = doors
+        self._to_terminal, self._horizon = np.zeros(0, dtype=np.float32), -np.inf
         self._has_roads = edges is not None
         self._diagram: dict[
             object, tuple[Ints, Floats]
@@ -79,25 +79,29 @@ class Cells(Terminals):
         step = float(np.median(np.append(steps[steps < np.inf], 0)))
         super().__init__(rows, float(extent), step, 1 + round_trip, check, where)
 
-    @cached_property
-    def _ahead(self) -> Floats:
+    def _ahead(self, radius: float, check: Check) -> Floats:
         """A lower bound on each node's way to a terminal, which keeps searches off empty land."""
-        away = np.full(len(self._away), np.inf)
-        self._either_way.spread(away, self._legs[0].ends, np.inf, self._check)
-        return (away * ROUNDING).astype(np.float32)
+        if radius > self._horizon:
+            away = np.full(len(self._away), np.nextafter(2 * radius, np.inf))
+            self._either_way.spread(away, self._legs[0].ends, np.inf, check)
+            away *= ROUNDING
+            self._to_terminal, self._horizon = away.astype(np.float32), 2 * radius
+        return self._to_terminal
 
     def _spread(
         self, lattice: Lattice, starts: Ints, ends: Ints, radius: float, check: Check
     ) -> tuple[Ints, Floats]:
         """The nodes on the way from any start to an end in reach, and the distance of each end."""
-        self._check = check
-        ahead = self._ahead if radius < np.inf else None
+        ahead = self._ahead(radius, check) if radius < np.inf else None
         try:
             nodes = lattice.spread(self._away, starts, radius, check, ahead)
         except BaseException:  # the search may be asked for again, after a time limit
             self._away.fill(np.inf)
             raise
-        found = self._away[ends]
+        found, nodes = (
+            self._away[ends],
+            nodes if len(nodes) else np.flatnonzero(self._away < np.inf),
+        )
         self._away[nodes] = np.inf
         return nodes, found
 
@@ -148,7 +152,9 @@ class Cells(Terminals):
         """(ends, starts) distances. Each entry starts at the most that could still be of use."""
         most = np.nextafter(radius, np.inf)
         away = (
-            np.full(len(nodes), most) if most == np.inf else most - self._ahead[nodes].astype(float)
+            np.full(len(nodes), most)
+            if most == np.inf
+            else most - self._ahead(radius, check)[nodes].astype(float)
         )
         away = np.tile(away, len(starts))
         entries = np.searchsorted(nodes, starts) + len(nodes) * np.arange(len(starts))

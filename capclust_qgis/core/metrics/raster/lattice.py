@@ -58,15 +58,17 @@ class Lattice:
     ) -> Ints:
         """Lowers the entries of `away` to the distances from the nearest of `sources`.
 
-        Returns the entries that it wrote to, some twice: those within the radius. `ahead` bounds
-        each one's way on to any that is wanted, and counts towards the radius. With `owners`, the
-        sources start at what `away` holds, and each entry gets the owner of its source.
+        If the radius is finite, it returns the entries that it wrote to, some twice: those within
+        it. `ahead` bounds each one's way on to any that is wanted, and counts towards the radius.
+        With `owners`, sources start at what `away` holds, and each entry gets its source's owner.
         """
         if owners is None:
             away[sources] = 0
         active, waiting, reached, horizon = sources, [sources[:0]], [sources], -np.inf
         while len(active):
             check()
+            if radius == np.inf:
+                reached = [NONE]
             for _ in range(tuning.HOPS):
                 heads, values, tails = self._offers(away, active, owners is not None)
                 if radius < np.inf:
@@ -98,7 +100,7 @@ class Lattice:
             near = values <= horizon
             reached.append(nodes[near])
             active, waiting = np.append(active, reached[-1]), [nodes[~near]]
-        return np.concatenate(reached)
+        return np.concatenate(reached) if radius < np.inf else NONE
 
     def _steps(self, entries: Ints) -> tuple[Ints, Ints]:
         """Their nodes, and the (8, entries) entries that the steps lead to."""
