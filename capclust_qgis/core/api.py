@@ -60,6 +60,8 @@ def solve(
     allowed: Any = None,
     min_part: float = 0,
     together: Any = None,
+    balance: Any = None,
+    sizes: Any = None,
 ) -> Result:
     """Chooses at most k centers, each serving at most `capacity`, at the least Σ distance^power.
 
@@ -104,6 +106,8 @@ def assign(
     allowed: Any = None,
     min_part: float = 0,
     together: Any = None,
+    balance: Any = None,
+    sizes: Any = None,
 ) -> Result:
     """Assigns the points to centers that exist already, within `capacity`, at the least cost.
 
@@ -133,13 +137,8 @@ def curve(
 def score(points: Any, centers: Any, existing: bool, progress: Any, **given: Any) -> Result:
     """The figures of the plan in `current`, at the centers or its best own. It is not public."""
     labels, given = given["current"], (solve.__kwdefaults__ or {}) | {"capacity": None} | given
-    plain = {
-        "current": None,
-        "imbalance": None,
-        "min_load": 0,
-        "min_part": 0,
-        "k": int(labels.max()) + 1,
-    }
+    plain: dict[str, Any] = dict.fromkeys(("current", "imbalance", "balance", "sizes"))
+    plain |= {"min_load": 0, "min_part": 0, "k": int(labels.max()) + 1}
     options = Options.among(given | plain, existing=existing)
     with _posed(points, centers, given["metric"], options, None, progress) as posed:
         distances, options, _, name_sites = posed

@@ -27,6 +27,29 @@ def balanced_draw(seed, largest=7):
     return points, distance, k, capacity, options, whole and not listed
 
 
+def sized_draw(seed, largest=7):
+    """The same with unequal sizes, further amounts or both. Some have existing centers."""
+    points, distance, k, _, options, own = balanced_draw(seed, largest)
+    rng, (n, m) = np.random.default_rng([seed, 2]), distance.shape
+    options["imbalance"] = rng.choice([0.1, 0.25, 0.5, 0.8, 1.2])
+    if rng.random() < 0.4:
+        options["balance"] = rng.integers(1, 4, (n, rng.integers(1, 3))) / rng.choice([1, 4])
+    if "balance" not in options or rng.random() < 0.6:
+        options["sizes"] = rng.choice([0.6, 1, 1, 2], k)
+    whole = {"demand", "second_demand", "second_capacity", "contiguous", "balance"} & set(options)
+    own = bool(whole) and "candidates" not in options and options["metric"] != "precomputed"
+    if rng.random() < 0.3:
+        sites = np.sort(rng.choice(m, k, replace=False))
+        listed = (
+            sites
+            if options["metric"] == "precomputed"
+            else options.get("candidates", points)[sites]
+        )
+        options.pop("candidates", None), options.pop("required", None)
+        options["centers"], distance, own = listed, distance[:, sites], False
+    return points, distance, k, None, options, own
+
+
 def in_one_piece(member, options):
     """(plans,) from (plans, clients, centers) truths: each cluster's first client reaches all."""
     near = np.eye(member.shape[1])
@@ -38,14 +61,15 @@ def in_one_piece(member, options):
     return (reached == member).all(axis=(1, 2))
 
 
-def keeps_limits(first, second, high, options):
-    """(plans,) from (plans, centers) loads of both amounts."""
+def keeps_limits(first, second, high, options, further=()):
+    """(plans,) from (plans, centers) loads of each amount."""
     fits = (first <= high + 1e-9) & (first >= options.get("min_load", 0) - 1e-9)
     fits &= second <= options.get("second_capacity", np.inf) + 1e-9
     if "imbalance" in options:
         both = "second_demand" in options and "second_capacity" not in options
-        for loads in (first, second)[: 1 + both]:
-            mean = loads.mean(axis=1, keepdims=True)
+        sizes = options.get("sizes", np.ones(1))
+        for loads in (*(first, second)[: 1 + both], *further):
+            mean = loads.mean(axis=1, keepdims=True) * sizes / sizes.mean()
             fits &= np.abs(loads - mean) <= options["imbalance"] * mean + 1e-9
     return fits.all(axis=1)
 
@@ -64,12 +88,17 @@ def enumerated(distance, k, capacity, options, own):
         labels = np.array(list(itertools.product(range(slots), repeat=n)))
         member = labels[:, :, None] == np.arange(count)
         loads = [np.einsum("pic,i->pc", member, amount) for amount in (demand, second)]
+        further = np.einsum("pic,ia->apc", member, options.get("balance", np.zeros((n, 0))))
         left = labels == count
+        anywhere = "sizes" in options and "centers" not in options
+        choices = itertools.permutations if anywhere else itertools.combinations
         joined = in_one_piece(member, options) if "contiguous" in options else True
-        for sites in map(list, itertools.combinations(range(m), count)):
+        for sites in map(list, choices(range(m), count)):
             if set(options.get("required", [])) <= set(sites):
                 paid = cost[np.arange(n), np.append(sites, m)[labels]].sum(axis=1)
-                fits = keeps_limits(*loads, high[sites], options) & (paid < np.inf) & joined
+                fits = (
+                    keeps_limits(*loads, high[sites], options, further) & (paid < np.inf) & joined
+                )
                 if own:
                     fits &= (labels[:, sites] == np.arange(count)).all(axis=1)
                 ranks = (left @ demand)[fits], left[fits][:, demand == 0].sum(axis=1), paid[fits]

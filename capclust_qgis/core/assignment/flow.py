@@ -59,8 +59,8 @@ def _min_cost_flow(
     prices: Floats | None,
     reserved: Floats | float,
 ) -> Solution:
-    high = problem.capacity_of(centers) - reserved
-    low = np.clip(problem.loads.low - reserved, 0.0, high)
+    low, high = (limit[:, 0] - reserved for limit in problem.bands(centers))
+    low = np.clip(low, 0.0, high)
     # Centers on one spot, like clients on one spot, would tie without end: they act as one.
     spot = problem.metric.coincident_sites(centers)
     heads = firsts(spot)

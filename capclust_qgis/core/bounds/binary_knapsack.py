@@ -56,7 +56,7 @@ def _best_choice(
     waste = np.clip(price, 0.0, price - lowest)
     over = load > sacks.high * (1 + margins.SUM)  # clients without demand have fractional sizes
     loss += np.where(over, np.inf, waste * (sacks.high - load))
-    if sacks.low:
+    if sacks.low.any():
         short = sacks.low - load
         loss += np.maximum((price - lowest - waste) * short, np.minimum(price, 0.0) * short)
     best = loss.argmin(axis=0)

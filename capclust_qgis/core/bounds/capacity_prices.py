@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..base.arrays import Centers, Floats
+from ..model.loads import binding
 from ..tuning import bounds as tuning
 from .lagrangian import Relaxation
 from .residual_capacity import Cuts
@@ -38,10 +39,11 @@ def best_prices(
     loads, (capacity, first, scale), at = relaxation.problem.loads, start, np.arange(len(sites))
     least, best, guess = found = PriceSearch(np.full(len(at), np.inf), first.copy(), first.copy())
     tangents = np.full((2, 3, len(at)), np.nan)  # falling, rising: price, value, slope
+    floor = loads.low_at(sites) if sites.ndim == 1 else np.full(len(at), loads.least)
     for turn in range(tuning.PRICE_TRIES):
-        price, high, low = guess[at], capacity[at], loads.low
+        price, high, low = guess[at], capacity[at], floor[at]
         gained, load = relaxation.gains(sites[at], multipliers, price, cuts.at(at))
-        value = gained + price * loads.binding(high, price)
+        value = gained + price * binding(low, high, price)
         best[at] = np.where(value < least[at], price, best[at])
         least[at] = np.minimum(least[at], value)
         target = np.clip(load, np.where(price > 0, high, low), np.where(price < 0, low, high))

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..base.arrays import Bools, Floats, Ints, ranges, stretch_starts, sum_before
+from ..model.loads import binding
 
 
 class Knapsacks(NamedTuple):
@@ -19,7 +20,7 @@ class Knapsacks(NamedTuple):
     client: Ints  # (pairs,)
     cost: Floats  # (pairs,) for a unit
     size: Floats | None  # (pairs,) the client's demand; None if all are 1
-    low: float
+    low: Floats  # (sites,)
     high: Floats  # (sites,)
 
     def of(self, which: Ints) -> tuple[Knapsacks, Ints]:
@@ -27,7 +28,7 @@ class Knapsacks(NamedTuple):
         counts = self.counts[which]
         at, owner = ranges(self.starts[which], counts), np.repeat(np.arange(len(which)), counts)
         pairs = self.client[at], self.cost[at], None if self.size is None else self.size[at]
-        starts, limits = np.cumsum(counts) - counts, (self.low, self.high[which])
+        starts, limits = np.cumsum(counts) - counts, (self.low[which], self.high[which])
         return Knapsacks(self.sites[which], starts, counts, owner, *pairs, *limits), at
 
 
@@ -75,7 +76,7 @@ def _within(sacks: Knapsacks, multipliers: Floats, bottom: Floats, top: Floats) 
     band, margin = band[order], margin[order]
     amount = np.ones(len(band)) if size is None else size[band]
     after = load[owner] + sum_before(owner, amount) + amount
-    limit = np.where(margin > 0, sacks.high[owner], sacks.low)
+    limit = np.where(margin > 0, sacks.high[owner], sacks.low[owner])
     taken[band] = np.clip((limit - after) / amount + 1, 0.0, 1.0)
 
     def crossing(reached: Bools, already: Bools) -> Floats:
@@ -86,8 +87,7 @@ def _within(sacks: Knapsacks, multipliers: Floats, bottom: Floats, top: Floats) 
         return np.where(already, top, found)
 
     full = crossing(after > sacks.high[owner], load > sacks.high)
-    enough = crossing(after >= sacks.low, load >= sacks.low) if sacks.low else top
+    enough = crossing(after >= sacks.low[owner], load >= sacks.low) if sacks.low.any() else top
     price = np.minimum(np.maximum(0.0, full), np.maximum(enough, full))
     value += np.bincount(owner, amount * np.maximum(margin - price[owner], 0.0), count)
-    binding = np.where(price > 0, sacks.high, sacks.low)
-    return Packing(taken, price, value + price * (binding - load))
+    return Packing(taken, price, value + price * (binding(sacks.low, sacks.high, price) - load))

@@ -42,6 +42,7 @@ from ..metrics.graph import Graph
 from ..metrics.metric import Metric, Tile
 from ..metrics.restricted import Restricted
 from ..metrics.sphere import Sphere
+from ..model.loads import binding
 from ..model.problem import Problem
 from ..model.solution import Solution
 from ..tuning import LARGE
@@ -193,7 +194,7 @@ class Relaxation:
             cost[starts] = (cuts.clients[sites] & cuts.sites) @ cuts.duals - discount
             excess = discount * self.size[sites] * (1 - margins.SUM)
         size = None if (self.size == 1).all() else self.size[client]
-        low, high = self.problem.loads.low, self.high[sites]
+        low, high = self.problem.loads.low_at(sites), self.high[sites]
         return Knapsacks(sites, starts, counts, owner, client, cost, size, low, high), excess
 
     def chosen(self, sites: Ints, values: Floats) -> Ints:
@@ -272,7 +273,8 @@ def flow_bound(flow: Solution) -> float:
     best = measure(problem, flow.centers, flow.options[:, :1])
     moved = (prices[flow.center] - prices[best.center[client, 0]]) * loaded
     gap = np.maximum(flow.amount, 1.0) @ np.maximum(paid - best.cost[client, 0] + moved, 0.0)
-    limit = problem.loads.binding(problem.capacity_of(flow.centers), flow.prices)
+    low, high = problem.bands(flow.centers)
+    limit = binding(low[:, 0], high[:, 0], flow.prices)
     gap += np.abs(flow.prices * (limit - flow.loads)).sum()
     gap += margins.ONE_ADDITION * np.abs(flow.prices) @ flow.loads
     return float(flow.cost * (1 - margins.SUM) - gap)

@@ -4,6 +4,7 @@ With x a pair's share, y a site's count of centers and u a client's unserved sha
 xᵢⱼ ≤ yⱼ, low yⱼ ≤ Σᵢ dᵢ xᵢⱼ ≤ highⱼ yⱼ for each amount, and Σ y ≤ k. It minimizes the unserved
 demand first, and then the cost. A quota limits Σ y of each kind. A client that r centers must reach
 has Σ y ≥ r (1 − uᵢ) over those sites. A rule on clusters, such as contiguity, adds rows lazily.
+Where clusters have seats, a site is listed once for each size, and takes one of them at most.
 """
 
 from __future__ import annotations
@@ -18,7 +19,7 @@ from .. import margins
 from ..assignment.least_parts import on_pairs
 from ..assignment.shortest_paths import Arcs
 from ..assignment.single_source import best_assignment, single_source_solution
-from ..base.arrays import Floats, Ints, members
+from ..base.arrays import NONE, Floats, Ints, members
 from ..base.control import Control
 from ..model.loads import Loads
 from ..model.problem import Problem
@@ -42,6 +43,7 @@ class Choice(NamedTuple):
     sites: Ints
     twins: list[Ints]  # for each, the sites that it stands for
     arcs: Arcs  # client, position in `sites` and the whole client's cost
+    seats: Ints = NONE  # for each site, where there are seats: one that has the size it stands for
 
 
 class Model:
@@ -63,12 +65,18 @@ class Model:
         self.add(n, [(client, x, 1.0), (np.arange(n), u, 1.0)], 1.0, 1.0)
         self.add(pairs, [(x, x, 1.0), (x, y[column], -1.0)], np.where(own, 0.0, -np.inf), 0.0)
         for amounts, loads in zip(problem.amounts.T, problem.limits):
-            self._limit(amounts, loads, sites)
+            self._limit(amounts, loads, choice.seats if loads.seats else sites)
+        if problem.seated:
+            distinct, once = np.unique(sites, return_inverse=True)
+            sizes, self.kind = np.unique(problem.loads.dues[choice.seats], return_inverse=True)
+            counts = (problem.loads.dues == sizes[:, None]).sum(axis=1)
+            self.add(len(sizes), [(self.kind, y, 1.0)], counts, counts)
+            self.add(len(distinct), [(once, y, 1.0)], problem.is_required[distinct], 1.0)
         self.add(1, [(0 * y, y, 1.0)], max(1, problem.openings.fewest), problem.k)
         for of_kind, seats in problem.openings.by_kind(sites):
             self.add(1, [(0 * y, y, 1.0 * of_kind)], -np.inf, seats)
         self.lower, self.upper = np.zeros(self.size), np.ones(self.size)
-        self.lower[y] = problem.is_required[sites]
+        self.lower[y] = problem.is_required[sites] & (not problem.seated)
         self.upper[u] = problem.service.partial | ~problem.counted
         self.weightless = (problem.demand == 0) & problem.counted  # yet they need a center
         self.upper[y] = list(map(len, self.twins))
@@ -85,22 +93,27 @@ class Model:
             self.add(n, [(client, y[column], 1.0), (np.arange(n), u, times)], times, np.inf)
             self.integral[u] = 1
 
-    def _limit(self, amounts: Floats, loads: Loads, sites: Ints) -> None:
+    def _limit(self, amounts: Floats, loads: Loads, holders: Ints) -> None:
         """The rows that keep one amount within its limits."""
-        m, k, unit = len(sites), self.problem.k, max(1.0, loads.high[sites].max() / 1e4)
+        (low, high), dues = loads.band(holders), loads.dues_of(holders)
+        m, k, unit = len(holders), self.problem.k, max(1.0, high.max() / 1e4)
         each, amounts = np.arange(m), amounts / unit
         load = self.column, np.arange(len(self.client)), amounts[self.client]
-        self.add(m, [load, (each, self.y, -loads.high[sites] / unit)], -np.inf, 0.0)
-        if loads.low:
-            self.add(m, [load, (each, self.y, -loads.low / unit)], 0.0, np.inf)
+        self.add(m, [load, (each, self.y, -high / unit)], -np.inf, 0.0)
+        if low.any():
+            self.add(m, [load, (each, self.y, -low / unit)], 0.0, np.inf)
         if loads.floating and loads.imbalance is not None and self.problem.service.single_source:
             # The mean load is the total, less what goes unserved, over k.
             row, left = np.divmod(np.arange(m * len(self.u)), len(self.u))
             least, most = (amounts / k * (1 + side * loads.imbalance) for side in (-1, 1))
-            self.add(m, [load, (row, self.u[left], most[left])], -np.inf, most.sum())
-            opened = each, self.y, -least.sum()
+            self.add(
+                m, [load, (row, self.u[left], most[left] * dues[row])], -np.inf, most.sum() * dues
+            )
+            opened = each, self.y, -least.sum() * dues
             if loads.imbalance < 1:
-                self.add(m, [load, (row, self.u[left], least[left]), opened], 0.0, np.inf)
+                self.add(
+                    m, [load, (row, self.u[left], least[left] * dues[row]), opened], 0.0, np.inf
+                )
 
     def add(self, count: int, terms: list[tuple[Ints, Ints, Any]], low: Any, high: Any) -> None:
         parts = zip(*(np.broadcast_arrays(*term) for term in terms))
@@ -164,13 +177,18 @@ class Model:
     def solution(self, values: Floats, control: Control) -> Solution:
         problem, counts = self.problem, np.round(values[self.y]).astype(int)
         centers = np.concatenate([twins[:count] for twins, count in zip(self.twins, counts)])
-        found, opened = best_assignment(problem, centers, control), np.flatnonzero(counts)
+        opened, seat = np.flatnonzero(counts), np.arange(len(centers))
+        if problem.seated:
+            seat[np.argsort(self.kind[opened])] = np.argsort(problem.loads.dues)
+            centers = centers[np.argsort(seat)]
+        found = best_assignment(problem, centers, control)
         if problem.service.single_source:
             labels = np.searchsorted(opened, self.labels(values, len(counts)))
+            labels = np.append(seat, len(seat))[labels]
             rounded = single_source_solution(problem, centers, found.prices, labels, found.options)
             return best_of(rounded, found)
         if len(used := np.flatnonzero(values[self.z] > 0.5)):
-            pairs = self.client[used], np.searchsorted(opened, self.column[used])
+            pairs = self.client[used], seat[np.searchsorted(opened, self.column[used])]
             return best_of(on_pairs(found, *pairs, control), found)
         return found
 
@@ -180,19 +198,28 @@ def choice_among(problem: Problem, allowed: Ints, solved: bool) -> Choice | None
 
     Where demand may split, centers on one spot pool their room, and are counted together.
     """
-    heads = distinct_sites(problem)[1][allowed] if problem.is_flow else allowed
-    sites, labels = np.unique(heads, return_inverse=True)
     binary = problem.service.single_source or problem.service.min_part
     most = tuning.SINGLE_SOURCE_PAIRS if binary else tuning.MIP_PAIRS
+    pooled, seats = problem.is_flow and not problem.seated, NONE
+    heads = distinct_sites(problem)[1][allowed] if pooled else allowed
+    sites, labels = np.unique(heads, return_inverse=True)
+    distinct, kinds = len(sites), _kinds(problem)
+    if problem.seated:
+        sites, seats = np.tile(sites, len(kinds)), np.repeat(kinds, distinct)
     if not (solved or problem.service.rule):  # finding any fit is easier than the best
         most *= 4
     if problem.n * len(sites) > (most if problem.pairs.complete else 20 * most):
         return None
     costs = problem.pairs.between(np.arange(problem.n), sites) * problem.bulk[:, None]
     client, column = np.nonzero(costs < np.inf)
-    twins = [allowed[at] for at in members(labels, len(sites))]
+    twins = [allowed[at] for at in members(labels, distinct)] * len(kinds)
     arcs = Arcs(client, column, costs[client, column])
-    return Choice(sites, twins, arcs) if len(client) <= most else None
+    return Choice(sites, twins, arcs, seats) if len(client) <= most else None
+
+
+def _kinds(problem: Problem) -> Ints:
+    """A seat of each size; or just one, where there are no seats."""
+    return np.unique(problem.loads.dues if problem.seated else 1.0, return_index=True)[1]
 
 
 def finish(best: Solution, choice: Choice, epsilon: float | None, control: Control) -> Verdict:
@@ -236,7 +263,8 @@ def finish(best: Solution, choice: Choice, epsilon: float | None, control: Contr
 
 def is_tiny(problem: Problem) -> bool:
     """Whether the MIP is quicker than a round. Contiguity makes it solve many times."""
-    return problem.n * len(problem.usable) <= (150 if problem.service.rule else 400)
+    pairs = problem.n * len(problem.usable) * len(_kinds(problem))
+    return pairs <= (150 if problem.service.rule else 400)
 
 
 def is_small(problem: Problem) -> bool:

@@ -16,7 +16,8 @@ import numpy as np
 from scipy.sparse import csr_matrix
 
 from .. import margins
-from ..assignment.multi_transport import priced_tiles, scaled_amounts, scaled_bands
+from ..assignment.multi_newton import Bands
+from ..assignment.multi_transport import priced_tiles, scaled_amounts
 from ..base.arrays import NONE, Floats, Ints, stable_order
 from ..base.control import Control
 from ..model.problem import Problem
@@ -24,10 +25,15 @@ from ..tuning import amounts as tuning
 
 
 def site_values(
-    problem: Problem, sites: Ints, multipliers: Floats, prices: Floats, control: Control
+    problem: Problem,
+    sites: Ints,
+    bands: Bands,
+    multipliers: Floats,
+    prices: Floats,
+    control: Control,
 ) -> Floats:
     """(sites,) never below what they gain, whatever the (amounts, sites) prices are."""
-    values = scaled_bands(problem, sites).support(prices)
+    values = bands.support(prices)
     values += margins.SUM * problem.k * np.abs(prices).sum(axis=0)
     terms = np.vstack((multipliers, scaled_amounts(problem))).T
     rates = np.vstack((np.ones(len(sites)), -prices))
@@ -51,6 +57,7 @@ class TrustRegion(NamedTuple):
     """The prices for which the lists of some sites hold."""
 
     sites: Ints
+    bands: Bands
     prices: Floats  # (amounts, sites) in its middle
     radius: Floats  # (sites,)
     scale: Floats  # (sites,) what a cluster costs nearby
@@ -68,7 +75,7 @@ class MultiKnapsacks:
         control: Control,
     ) -> None:
         self.region, self.width, self.control, sites = region, width, control, region.sites
-        self.bands, self.amounts = scaled_bands(problem, sites), scaled_amounts(problem)
+        self.bands, self.amounts = region.bands, scaled_amounts(problem)
         self.kink = self.bands.kink(tuning.KNAPSACK_KINK * region.scale)
         self.terms = np.ascontiguousarray(self.amounts.T)
         self.products = (self.terms[:, :, None] * self.terms[:, None]).reshape(problem.n, -1)
@@ -99,7 +106,7 @@ class MultiKnapsacks:
         return self.matrix(((taken > 0) & (taken < 1)) / self.pair_width)
 
     def minimised(self, steps: int) -> Iterate:
-        _, middle, radius, _ = self.region
+        middle, radius = self.region.prices, self.region.radius
         best, length = self._at(middle), np.ones(len(radius))
         for _ in range(steps):
             prices = np.clip(best.prices + length * best.step, middle - radius, middle + radius)

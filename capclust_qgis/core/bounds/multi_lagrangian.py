@@ -1,9 +1,10 @@
-"""The Lagrangian bound with several amounts.
+"""The Lagrangian bound with several amounts, or with clusters of unequal sizes.
 
 As with one, each client's "served once" is relaxed with a multiplier λ_i. The bound is Σ λ_i less
 the k largest values of sites, and here a value is that of a knapsack with a band for each amount
 (multi_knapsack.py). The dual ascent is Newton-CG on a working set of sites, with both the knapsacks
-and the choice of k sites smoothed. Multipliers and costs are for whole clients.
+and the choice of k sites smoothed. Multipliers and costs are for whole clients. With unequal
+sizes, a site is listed once for each (multi_columns.py), and each size has its own threshold.
 """
 
 from __future__ import annotations
@@ -15,30 +16,31 @@ from scipy.special import expit
 
 from .. import margins
 from ..assignment.multi_transport import Candidates, mean_loads, multi_transport
-from ..base.arrays import Bools, Floats, Ints, least_in_group
+from ..base.arrays import Floats, Ints, least_in_group, pair_keys, totals
 from ..base.bisection import bisect
 from ..base.conjugate_gradient import solved
 from ..base.control import Control
 from ..model.problem import Problem
 from ..model.solution import Solution
 from ..tuning import amounts as tuning
-from .lagrangian import most_valuable
+from .multi_columns import SiteColumns
 from .multi_knapsack import Iterate, MultiKnapsacks, TrustRegion, site_values
 
 
 def can_price_amounts(problem: Problem, best: Solution) -> bool:
     """The bound is for listed sites, and for solutions that serve everyone."""
     pairs = problem.n * len(problem.usable) / problem.likely_k
+    wanted = problem.multi_amount or problem.seated
     small = problem.n <= tuning.MOST_CLIENTS and pairs <= tuning.MOST_PAIRS
     listed = problem.at_sites and not problem.metric.lazy
-    return problem.multi_amount and small and listed and best.serves_all and best.cost > 0
+    return wanted and small and listed and best.serves_all and best.cost > 0
 
 
 class Evaluation(NamedTuple):
     """The smoothed dual on the working sites. It proves nothing."""
 
     bound: float
-    threshold: float  # the value at which a site is half open
+    threshold: Floats  # (kinds,) the value at which a site is half open
     opening: Floats
     knapsacks: MultiKnapsacks
     sites: Iterate
@@ -48,21 +50,28 @@ class MultiAscent:
     """The ascent. `prices` is (amounts, sites), and `opening` tells how far each site is open."""
 
     def __init__(self, problem: Problem, best: Solution, control: Control) -> None:
-        self.problem, self.control, self.sites = problem, control, problem.usable
+        self.problem, self.control, self.columns = problem, control, SiteColumns(problem)
+        self.sites, site, kind = self.columns.usable, self.columns.site, self.columns.kind
         self.likely_k = k = len(best.centers) if problem.openings.free else problem.k
         self.cost, self.cluster_cost = best.cost, best.cost / k
-        self.anchor = problem.metric.nearest_clients()
-        self.opening = np.zeros(problem.metric.n_sites)
+        self.anchor = problem.metric.nearest_clients()[site]
+        self.opening = np.zeros(len(site))
         self.temperature, self.radius = tuning.HOTTEST, 0.5
         self.bound, self.settled, self.stalled = -np.inf, False, False
         self._start(multi_transport(problem, best.centers, control, best.all_prices))
         # Sites join the working set one from each compact cell, since near ones are much alike.
         size, self.cell = round(problem.n / (tuning.WORKING_SITES * k)), np.arange(len(self.anchor))
-        if size >= 2 and len(self.sites) > 1.5 * tuning.WORKING_SITES * k:
-            self.cell = problem.metric.groups(size)[self.anchor]
-        self.working = np.union1d(self._best_in_cells(self.sites, problem.loads.high), best.centers)
-        if len(self.working) < 2 * k:
+        if size >= 2 and len(problem.usable) > 1.5 * tuning.WORKING_SITES * k:
+            self.cell = pair_keys(kind, problem.metric.groups(size)[self.anchor], problem.n)
+        self.working = self._best_in_cells(self.sites, problem.loads.high[site])
+        self.working = np.union1d(self.working, self.columns.of_centers(best.centers))
+        if len(self.working) < 2 * k * len(self.columns.counts):
             self.working = self.sites
+
+    @property
+    def shares(self) -> Floats:
+        """(sites,) how far each is open, as whichever kind."""
+        return np.minimum(totals(self.columns.site, self.opening, 0), 1.0)
 
     def _best_in_cells(self, sites: Ints, values: Floats) -> Ints:
         return sites[least_in_group(self.cell[sites], -values[sites])]
@@ -118,11 +127,13 @@ class MultiAscent:
         self, sites: Ints, multipliers: Floats, prices: Floats, radius: Floats
     ) -> MultiKnapsacks:
         width = self.width * min(1.0, 3 * self.temperature**0.5)
-        region = TrustRegion(sites, prices, radius, self.scale[sites])
+        region = TrustRegion(
+            self.columns.site[sites], self.columns.bands(sites), prices, radius, self.scale[sites]
+        )
         return MultiKnapsacks(self.problem, region, multipliers, width, self.control)
 
-    def _searched(self, sites: Ints, multipliers: Floats, prices: Floats, low: float) -> Floats:
-        """Better prices, in region after region, until a site's value is known or below `low`."""
+    def _searched(self, sites: Ints, multipliers: Floats, prices: Floats, low: Floats) -> Floats:
+        """Better prices, in region after region, until a value is known or below its `low`."""
         prices, radius = prices.copy(), tuning.TRUST_RADIUS * self.scale[sites]
         left = np.argsort(self.cell[sites], kind="stable")
         for _ in range(tuning.TRUST_REGIONS):
@@ -135,35 +146,42 @@ class MultiAscent:
                 moved = np.abs(found.prices - prices[:, some]).max(axis=0)
                 prices[:, some] = found.prices
                 radius[some] = np.maximum(3 * moved, radius[some] / 4)
-                value = found.value - self.problem.openings.costs_at(sites[some])
-                going.append(some[(found.decrement > self._tau / 8) & (value > low)])
+                value = found.value - self.columns.opening_cost[sites[some]]
+                going.append(some[(found.decrement > self._tau / 8) & (value > low[some])])
             left = np.concatenate(going)
         return prices
 
     def _evaluated(self, multipliers: Floats, prices: Floats, search: bool = True) -> Evaluation:
         """With a search from these prices, for the sites that may open and are far from theirs."""
-        sites, tau, required = self.working, self._tau, self.problem.is_required[self.working]
+        sites, tau, required = self.working, self._tau, self.columns.required[self.working]
+        kind = self.columns.kind[sites]
         lists = self._knapsacks(sites, multipliers, prices, tuning.TRUST_RADIUS * self.scale[sites])
         found = lists.minimised(2)
         value = found.value - np.minimum(found.decrement, tau / 4)
-        value -= self.problem.openings.costs_at(sites)
+        value -= self.columns.opening_cost[sites]
         if search and (far := found.decrement > tau / 4).any():
-            low = self._threshold(np.where(far, value.min(), value), required) - tuning.CLOSED * tau
+            low = self._thresholds(np.where(far, value.min(), value))[kind] - tuning.CLOSED * tau
             if (far := far & (required | (value > low))).any():
-                prices, low = found.prices.copy(), -np.inf if required.any() else low
-                prices[:, far] = self._searched(sites[far], multipliers, prices[:, far], low)
+                prices, low = found.prices.copy(), np.where(required.any(), -np.inf, low)
+                prices[:, far] = self._searched(sites[far], multipliers, prices[:, far], low[far])
                 return self._evaluated(multipliers, prices, search=False)
-        threshold, left = self._threshold(value, required), self.problem.k - int(required.sum())
-        above = (value - threshold) / tau
-        gained = left * threshold + np.where(required, value, tau * np.logaddexp(0.0, above)).sum()
+        threshold, left = self._thresholds(value), self.columns.counts - required.sum()
+        above = (value - threshold[kind]) / tau
+        gained = left @ threshold + np.where(required, value, tau * np.logaddexp(0.0, above)).sum()
         opening = np.where(required, 1.0, expit(above))
         return Evaluation(float(multipliers.sum() - gained), threshold, opening, lists, found)
 
-    def _threshold(self, values: Floats, required: Bools) -> float:
-        """The value at which the smoothed openings add up to k; or 0, if fewer may open."""
-        problem, tau, free = self.problem, self._tau, values[~required]
+    def _thresholds(self, values: Floats) -> Floats:
+        """(kinds,) given the working sites' values."""
+        required, kind = self.columns.required[self.working], self.columns.kind[self.working]
+        left = enumerate(self.columns.counts - required.sum())
+        return np.array([self._threshold(values[~required & (kind == at)], n) for at, n in left])
+
+    def _threshold(self, free: Floats, left: int) -> float:
+        """The value at which the smoothed openings add up to `left`; or 0, if fewer may open."""
+        problem, tau = self.problem, self._tau
         low, high = free.min(initial=0.0) - 20 * tau, free.max(initial=0.0) + 30 * tau
-        low, left = low if problem.openings.fewest == problem.k else 0.0, problem.k - required.sum()
+        low = low if problem.openings.fewest == problem.k else 0.0
         within = (high - low) / 1e12
         return bisect(lambda at: expit((free - at) / tau).sum() > left, high, low, within)
 
@@ -180,13 +198,17 @@ class MultiAscent:
         by_client, slopes_by_client = taken.T, slopes.T
         damping = (np.abs(gradient) + 0.01) / (self.radius * self.stride)
         diagonal = slopes_by_client @ opening + damping
-        on_threshold = give / (give.sum() + 1e-300) * (now.threshold != 0)
+        kind, kinds = self.columns.kind[self.working[used]], len(now.threshold)
+        on_threshold = (
+            give / (totals(kind, give, kinds) + 1e-300)[kind] * (now.threshold != 0)[kind]
+        )
 
         def hessian(move: Floats) -> Floats:
             self.control.spend(taken.nnz + len(amounts) * slopes.nnz)
             rise = taken @ move
             follow = (inverse * (slopes @ (amounts * move).T).T).sum(axis=1) * opening
-            found = diagonal * move + by_client @ (give * (rise - on_threshold @ rise))
+            rise -= totals(kind, on_threshold * rise, kinds)[kind]
+            found = diagonal * move + by_client @ (give * rise)
             return found - ((slopes_by_client @ follow.T).T * amounts).sum(axis=0)
 
         scale = diagonal + by_client @ give
@@ -199,38 +221,39 @@ class MultiAscent:
         self.radius = max(self.radius / 8, 1e-3)
         return self._evaluated(self.multipliers, prices)
 
-    def _chosen(self, sites: Ints, values: Floats) -> Ints:
-        """The most valuable of `sites` that may open together."""
-        once, fewest = np.ones(len(values), dtype=np.intp), self.problem.openings.fewest
-        return sites[most_valuable(self.problem, sites, values[sites], once, fewest)]
-
     def _proven(self) -> tuple[float, float]:
         """The bound over all sites, and the part of the cost that the working set alone missed.
 
         The most valuable of the other sites join that set.
         """
-        problem, working, k = self.problem, self.working, self.likely_k
+        problem, working, k, columns = self.problem, self.working, self.likely_k, self.columns
         multipliers, values = self.multipliers, np.full(len(self.opening), np.inf)
 
         def lower(sites: Ints) -> None:
-            found = site_values(problem, sites, multipliers, self.prices[:, sites], self.control)
-            values[sites] = np.fmin(values[sites], found - problem.openings.costs_at(sites))
+            listed = columns.site[sites], columns.bands(sites)
+            found = site_values(problem, *listed, multipliers, self.prices[:, sites], self.control)
+            values[sites] = np.fmin(values[sites], found - columns.opening_cost[sites])
 
         lower(working)
-        known = self._chosen(working, values)
+        known = columns.chosen(working, values)
         if len(others := np.setdiff1d(self.sites, working)):
-            near = problem.metric.nearest_of(working)[0][self.anchor[others]]
-            self.prices[:, others] = self.prices[:, working[near]]
+            low = np.zeros(len(values))  # the value at which each would open
+            for kind in range(len(columns.counts)):
+                some, rest, last = (of[columns.kind[of] == kind] for of in (working, others, known))
+                near = problem.metric.nearest_of(columns.site[some])[0][self.anchor[rest]]
+                self.prices[:, rest] = self.prices[:, some[near]]
+                if len(known) == problem.k:
+                    low[rest] = values[last].min() if problem.seated else values[last[-1]]
             lower(others)
-            low = values[known[-1:]].max() if len(known) == problem.k else 0.0
-            if len(high := others[values[others] > low]):
-                self.prices[:, high] = self._searched(high, multipliers, self.prices[:, high], low)
+            if len(high := others[values[others] > low[others]]):
+                start = self.prices[:, high]
+                self.prices[:, high] = self._searched(high, multipliers, start, low[high])
                 lower(high)
             new = self._best_in_cells(others, values)
-            new = new[np.argsort(-values[new])][: tuning.NEW_SITES * k]
+            new = new[np.argsort(low[new] - values[new])][: tuning.NEW_SITES * k]
             self.working = np.union1d(working, new)
-        chosen = self._chosen(self.sites, values)
-        gained = values[chosen].sum() + margins.CUT * problem.openings.costs_at(chosen).sum()
+        chosen = columns.chosen(self.sites, values)
+        gained = values[chosen].sum() + margins.CUT * columns.opening_cost[chosen].sum()
         rounding = margins.CUT * max(k, len(chosen)) * np.abs(multipliers).sum()
-        missed = (gained - values[known].sum()) / self.cost
+        missed = max(gained - values[known].sum(), 0.0) / self.cost
         return float(multipliers.sum() - gained - rounding), float(missed)

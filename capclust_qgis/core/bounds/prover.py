@@ -174,8 +174,8 @@ class Prover:
             self.bound < goal or not (multi.settled or self.certifies(best))
         ):
             self._prove(multi.advance(), best)
-            opened = np.flatnonzero(multi.opening > 1e-4)
-            self.fractions = Fractions(opened, multi.opening[opened])
+            opened = np.flatnonzero(multi.shares > 1e-4)
+            self.fractions = Fractions(opened, multi.shares[opened])
             yield
 
     def _raise_on_demand(self, best: Solution, gap: float, settle: bool) -> Iterator[None]:

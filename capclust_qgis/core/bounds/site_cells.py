@@ -16,6 +16,7 @@ import numpy as np
 from .. import margins
 from ..base.arrays import Floats, Ints, stretches
 from ..metrics.coordinates import Coordinates
+from ..model.loads import binding
 from ..model.problem import Problem
 from ..tuning import bounds as tuning
 from .capacity_prices import best_prices
@@ -106,5 +107,5 @@ def most_in_cells(
             there = pairs.costs(rate, flat.measure(rows, corner[columns]))
             there += gain
             gains[at, columns] += relaxation.summed(clients, there, width)
-    held = relaxation.problem.loads.binding(capacity, price)
+    held = binding(relaxation.problem.loads.least, capacity, price)
     return gains.max(axis=0) * (1 + margins.SUM) + cuts.bonus() + price * held

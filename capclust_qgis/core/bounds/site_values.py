@@ -10,6 +10,7 @@ import numpy as np
 
 from .. import margins
 from ..base.arrays import Floats, Ints, least_in_group
+from ..model.loads import binding
 from ..tuning import bounds as tuning
 from .binary_knapsack import solve_binary
 from .capacity_prices import best_prices
@@ -106,7 +107,7 @@ class Subproblems:
         self.price[core] = packing.price
         if relaxation.dispersion:  # knapsacks know no tents, so the steps take them as they are now
             gained = relaxation.gains(core, multipliers, packing.price, cuts)[0]
-            held = relaxation.problem.loads.binding(relaxation.high[core], packing.price)
+            held = binding(self.core.low, self.core.high, packing.price)
             self.excess = packing.value - gained - packing.price * held
         exact = packing.value - self.excess + relaxation.bonus(core, cuts)
         self.value[core] = np.minimum(self.value[core], exact)

@@ -53,7 +53,7 @@ def clusters_per_part(problem: Problem, high: Floats) -> tuple[Floats, Floats]:
     """(parts,) the fewest and the most clusters of each, if none holds more than `high`."""
     parts = neighbours_of(problem).parts
     held = column_totals(parts, problem.amounts, 0)
-    low = np.array([loads.low for loads in problem.limits])
+    low = np.array([loads.least for loads in problem.limits])
     most = np.where(low > 0, held // np.maximum(low, 1.0), np.inf)
     return np.ceil(held / np.maximum(high, 1.0)).max(axis=1), most.min(axis=1)
 

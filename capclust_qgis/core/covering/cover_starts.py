@@ -13,6 +13,7 @@ from ..base.arrays import Centers
 from ..base.control import Hurry
 from ..bounds.mip import is_small
 from ..heuristics.alternation import alternate
+from ..heuristics.seating import seated
 from ..model.goal import Goal
 from ..model.problem import Problem
 from ..scheme.counts import fewest_centers
@@ -97,7 +98,7 @@ def _try(search: Search, centers: Centers) -> None:
     if not len(centers):
         return
     keep = search.offer if problem.is_flow else lambda _: None
-    keep(flow := optimal_flow(problem.split, centers, control))
+    keep(flow := optimal_flow(problem.split, seated(problem, centers), control))
     with control.until_deadline(control.timed or search.best.valid):
         flow = alternate(flow, search.improver.sites, tuning.COVER_TURNS, control, keep)
     if not problem.is_flow and flow.rank < search.best.rank:
@@ -161,7 +162,7 @@ def _reach_is_short(search: Search, budget: Budget) -> bool:
     afresh = search.terms.covers and search.chooses and search.start is None
     if not (afresh and problem.service.partial and problem.pairs.is_sparse):
         return False
-    if problem.loads.low or problem.service.rule or problem.openings.free:
+    if problem.loads.least or problem.service.rule or problem.openings.free:
         return False
     return search.terms.served_first or likely_cover(problem) > tuning.SHORT_REACH * problem.k
 

@@ -35,7 +35,7 @@ class MaxFlowFeasibility:
         """`spare` is the demand that may stay unserved; further amounts then do not count."""
         self.matrix, self.spare, self.control = matrix, spare, control
         self.binding = matrix.binding(spare)
-        self.floors = [at for at, loads in enumerate(matrix.problem.limits) if loads.low]
+        self.floors = [at for at, loads in enumerate(matrix.problem.limits) if loads.least]
 
     @property
     def matters(self) -> bool:
@@ -66,7 +66,7 @@ class MaxFlowFeasibility:
                 adds = np.minimum(self._near(bottleneck == at, amount), high)
                 yield adds / high.max(), lack / high.max()
         for amount in self.floors:
-            low, demand = matrix.problem.limits[amount].low, matrix.amounts[:, amount]
+            low, demand = matrix.problem.limits[amount].least, matrix.amounts[:, amount]
             links, near = matrix.by_column[opened].T.tocsr(), matrix.by_column @ demand
             short, drained, label = min_cut(links, demand, low * cover[opened], self.control, True)
             for at, lack in enumerate(totals(label + 1, short, 1)[1:]):

@@ -55,7 +55,7 @@ class MaximalCover:
         self._need, self._sure, roomy = _needs(problem)
         self._columns = Columns(problem, reusable, spent=roomy)
         lp = self._columns.lp(self._need, tuning.LP_SIZE * size, control, hurry, pairs)
-        fed = (lp.reach @ lp.demand + self._sure >= problem.loads.low - 0.5) | (lp.least > 0)
+        fed = (lp.reach @ lp.demand + self._sure >= problem.loads.least - 0.5) | (lp.least > 0)
         lp = lp.columns(np.flatnonzero(fed)) if fed.any() and not fed.all() else lp
         self._kind, quota = 1 * problem.openings.is_existing(lp.sites), problem.openings.quota
         counts = np.array([problem.k - quota.kept, quota.kept] if quota else [problem.k], float)

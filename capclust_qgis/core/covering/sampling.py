@@ -37,8 +37,8 @@ def coverable(problem: Problem, counted: Bools, reusable: bool, size: int) -> Co
     """A matrix in which each client that counts has a column. The others have no usable site."""
     crowd, sites = crowding(problem), NONE
     matrix = coverage_matrix(problem, counted, crowd, reusable, size)
-    if matrix.exact and problem.loads.low and not reusable:
-        fed = (matrix.by_column @ matrix.amounts[:, 0] >= problem.loads.low) | matrix.required
+    if matrix.exact and problem.loads.least and not reusable:
+        fed = (matrix.by_column @ matrix.amounts[:, 0] >= problem.loads.least) | matrix.required
         if fed.any() and not fed.all():
             problem = only_at(problem, matrix.twins[np.repeat(fed, matrix.sizes)])
             matrix = coverage_matrix(problem, counted, crowd, reusable, size)

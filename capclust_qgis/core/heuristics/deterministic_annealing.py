@@ -16,6 +16,7 @@ from scipy.spatial import cKDTree
 from ..base.arrays import Centers, Floats, Ints, firsts, totals
 from ..base.control import Control
 from ..metrics.coordinates import Coordinates
+from ..model.loads import binding
 from ..model.problem import Problem
 from ..model.solution import Solution
 from ..tuning import heuristics as tuning
@@ -57,14 +58,14 @@ def can_anneal(problem: Problem, pool: Ints) -> bool:
 
 def annealed(problem: Problem, centers: Centers, pool: Ints, control: Control) -> Start | None:
     """Better centers, from `pool` unless they are free, and their prices; or None if it fails."""
-    k, high = len(centers), float(problem.loads.high[pool[0]])
+    k, (low, high) = len(centers), problem.bands(centers)
     offsets = cast(Coordinates, problem.metric).clients.size * tuning.SHARING_CENTERS
     wanted = np.clip(15 * np.sqrt(k), *tuning.ANNEALING_STEPS)
     steps = int(min(wanted, tuning.ANNEALING_WORK / offsets))
-    fits = k * problem.loads.low <= problem.total <= k * high
+    fits = low.sum() <= problem.total <= high.sum()
     if steps < 3 * tuning.RELISTING or k < 2 or not fits:
         return None
-    state, started = _State(problem, centers, high), control.elapsed
+    state, started = _State(problem, centers), control.elapsed
     for step, temperature in enumerate(np.geomspace(tuning.HOT, tuning.COLD, steps)):
         if step % tuning.RELISTING == 0:
             if step >= 3 * tuning.RELISTING and control.remaining < control.elapsed - started:
@@ -82,7 +83,7 @@ def annealed(problem: Problem, centers: Centers, pool: Ints, control: Control) -
 def annealed_in(cells: Cells, solution: Solution, control: Control) -> tuple[Floats, Floats]:
     """The positions and prices after a short annealing, in which no load leaves its cell."""
     problem, centers = solution.problem, solution.centers
-    state = _State(problem, centers, float(problem.capacity_of(centers)[0]))
+    state = _State(problem, centers)
     temperatures = np.geomspace(tuning.CELL_HOT, tuning.COLD, tuning.CELL_STEPS)
     for step, temperature in enumerate(temperatures):
         if step % (tuning.CELL_STEPS // 2) == 0 and not state.relist(cells):
@@ -117,10 +118,10 @@ def nearest_sites(
 class _State:
     """Distances are straight, in parts of the map's extent. Arrays of pairs are (near, clients)."""
 
-    def __init__(self, problem: Problem, centers: Centers, high: float) -> None:
+    def __init__(self, problem: Problem, centers: Centers) -> None:
         self.metric = metric = cast(Coordinates, problem.metric)
         self.k, self.power, self.demand = len(centers), problem.pairs.power, problem.demand
-        self.low, self.high = problem.loads.low, high
+        self.low, self.high = (limit[:, 0] for limit in problem.bands(centers))
         self.origin, self.extent = metric.clients[0], metric.extent() or 1.0
         self.points = np.ascontiguousarray(((metric.clients - self.origin) / self.extent).T)
         self.at = np.ascontiguousarray(((metric.positions(centers) - self.origin) / self.extent).T)
@@ -172,11 +173,13 @@ class _State:
         """Sinkhorn's step, with inertia. A `stride` changes a load about e-fold."""
         ahead = self.prices + tuning.INERTIA * self.speed
 
-        def holding(load: float) -> Floats:
-            return ahead + stride * np.clip(np.log(self.loads / load), -1.0, 1.0)
+        def holding(load: Floats) -> Floats:
+            return ahead + stride * np.clip(
+                np.log(self.loads / np.maximum(load, 1e-100)), -1.0, 1.0
+            )
 
         prices = np.maximum(holding(self.high), 0.0)
-        if self.low:
+        if self.low.any():
             prices += np.minimum(holding(self.low), 0.0)
         speed = np.clip(prices - self.prices, -stride / 2, stride / 2)
         self.prices, self.speed = prices, np.where((prices - ahead) * speed < 0, 0.0, speed)
@@ -189,5 +192,5 @@ class _State:
         return float(wrong.sum() / self.demand.sum())
 
     def estimate(self) -> float:
-        held = np.where(self.prices > 0, self.high, self.low)
+        held = binding(self.low, self.high, self.prices)
         return float((self.least * self.demand).sum() - (self.prices * held).sum())

@@ -112,7 +112,7 @@ def _without_underloaded(solution: Solution, control: Control) -> Solution:
     while not found.valid and (problem.service.partial or found.serves_all):
         centers, loads = found.centers, found.loads
         required = problem.must_stay(centers)
-        short = np.flatnonzero((loads < problem.loads.low) & ~required)
+        short = np.flatnonzero((loads < problem.bands(centers)[0][:, 0]) & ~required)
         # Only the emptier half closes at once, since its clients may fill the other.
         count = min((len(short) + 1) // 2, len(centers) - fewest)
         if count <= 0:

@@ -31,10 +31,10 @@ def suits(problem: Problem, pool: Ints) -> bool:
     if problem.openings.costs_vary:  # a cell's result is judged by its travel
         return False
     many = k >= tuning.POPMUSIC_CENTERS and problem.n <= tuning.POPMUSIC_CLIENTS * k
-    if not (many and problem.is_flow):
+    if not (many and problem.is_flow) or problem.seated:
         return False
     nearly = (1 - tuning.POPMUSIC_SPARE) * problem.loads.high[pool[0]]
-    full = total >= k * max(1.0, problem.loads.low, nearly)
+    full = total >= k * max(1.0, problem.loads.least, nearly)
     return bool(full and problem.demand.min() > 0 and can_anneal(problem, pool))
 
 
@@ -138,7 +138,7 @@ def _flow(
     node = listed[piece, column]
     arcs = Arcs(piece, node, problem.pairs.paired(client[piece], positions[node]))
     high = problem.capacity_of(solution.centers)[None]
-    low, dear = np.full(high.shape, problem.loads.low), np.full(high.shape, problem.penalty)
+    low, dear = np.full(high.shape, problem.loads.least), np.full(high.shape, problem.penalty)
     # Ties are judged on this scale.
     dear = np.minimum(dear, tuning.CELL_CENTERS * arcs.cost.max() or np.inf)
     limits = Limits(low, high, -dear * (low > 0), dear)
@@ -155,7 +155,7 @@ def _better_cells(old: Solution, new: Solution, cell: Ints) -> Solution:
     costs = [totals(cell[of.center], of.paid * of.amount, count) for of in (new, old)]
     taken = costs[0] < costs[1]
     high = problem.capacity_of(new.centers)
-    taken[cell[(new.loads > high) | (new.loads < problem.loads.low)]] = False
+    taken[cell[(new.loads > high) | (new.loads < problem.loads.least)]] = False
     if problem.at_sites:  # a site that one cell keeps, no other may open
         while (clash := taken[cell] & np.isin(new.centers, old.centers[~taken[cell]])).any():
             taken[cell[clash]] = False

@@ -50,9 +50,9 @@ def result_of(
     labels = np.full(problem.n, -1)
     by_size = np.argsort(amount, kind="stable") if len(solution.client) > problem.n else slice(None)
     labels[client[by_size]] = center[by_size]
-    even = options.wants_even_loads
-    limits = problem.loads.high * problem.unit if even else options.capacities(problem.metric)
-    capacities = limits[problem.placement.sites_of(solution.centers)]
+    capacities = options.capacities(problem.metric)[problem.placement.sites_of(solution.centers)]
+    if options.wants_even_loads:
+        capacities = problem.capacity_of(solution.centers) * problem.unit
     in_cells = problem.pairs.power == 2 and problem.pairs.complete and (problem.demand == 1).all()
     in_cells = in_cells and not (problem.service.rule or problem.multi_amount or problem.present)
     cells = as_assigned(solution, search)

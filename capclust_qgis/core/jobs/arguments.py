@@ -15,6 +15,7 @@ from .options import Wish
 
 LARGEST_OPENING_COST = 1e100
 LARGEST_IMBALANCE = 1e9  # from k - 1 up, it limits nothing
+LARGEST_SIZE_RATIO = 1e6
 LARGEST_LABEL = 10_000_000
 
 
@@ -73,7 +74,7 @@ def amounts(name: str, values: Any, count: int, of: str) -> Floats:
 
 
 def demands(demand: Any, n: int, name: str = "demand") -> Floats:
-    values, words = amounts(name, demand, n, "clients"), name.replace("_", " ")
+    values, words = amounts(name, demand, n, "clients"), name.replace("second_", "second ")
     bad = np.flatnonzero(~((values >= 0) & (values < 1e100)))
     if len(bad):
         raise InputError(
@@ -82,6 +83,47 @@ def demands(demand: Any, n: int, name: str = "demand") -> Floats:
             bad,
         )
     return values
+
+
+def further_amounts(balance: Any, n: int) -> dict[str, Floats] | None:
+    """By their names in messages. `balance` has a column for each, or maps names to them."""
+    if balance is None:
+        return None
+    if hasattr(balance, "items") and np.ndim(balance) != 1:
+        columns = {f'"{name}"': values for name, values in balance.items()}
+    else:
+        table = _numbers("balance", balance)
+        if table.shape[:1] != (n,) or table.ndim > 2:
+            raise InputError(
+                f"balance needs a row for each of the {n:,} clients, and a column for each amount, "
+                f"but has shape {table.shape}."
+            )
+        columns = {f"balance[:, {at}]": own for at, own in enumerate(table.reshape(n, -1).T)}
+    return {name: demands(own, n, f"{name} demand") for name, own in columns.items()} or None
+
+
+def sizes(given: Any, k: int | None, existing: bool) -> Floats | None:
+    """With a mean of 1."""
+    if given is None:
+        return None
+    values = amounts("sizes", given, k or 0, "centers") if existing else _flat("sizes", given)
+    if len(values) == 0 or len(values) != (k or len(values)):
+        raise InputError(
+            f"sizes lists {len(values):,} clusters, but k is {k}. Give a size for each cluster."
+        )
+    bad = np.flatnonzero(~((values > 0) & (values < 1e100)))
+    if len(bad):
+        raise InputError(
+            f"{len(bad):,} of {len(values):,} sizes are 0, negative, missing or infinite. Give "
+            "each a size above 0, or leave out one that is to get nothing.",
+            sites=bad if existing else (),
+        )
+    if values.max() > LARGEST_SIZE_RATIO * values.min():
+        raise InputError(
+            f"The sizes are from {number(values.min())} to {number(values.max())}, but the largest "
+            f"may be at most {LARGEST_SIZE_RATIO:,.0f} times the smallest."
+        )
+    return values / values.mean()
 
 
 def capacities(capacity: Any, sites: int) -> Floats:

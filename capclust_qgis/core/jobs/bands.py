@@ -43,9 +43,10 @@ def within(problem: Problem, imbalance: float, served: Floats) -> Problem:
     """`problem`, which has no band yet, with one around the mean of `served`, for each amount."""
 
     def banded(column: int, loads: Loads) -> Loads:
-        low, high = loads.around(served[column] / problem.k, imbalance)
-        highs = np.minimum(loads.high, high if served[column] else 1.0)
-        return replace(loads, high=highs, low=max(loads.low, min(low, high)), imbalance=imbalance)
+        low, high = loads.around(served[column] / problem.k * loads.dues, imbalance)
+        highs = np.minimum(loads.ends[1], high if served[column] else 1.0)
+        lows = np.maximum(loads.least, np.minimum(low, high))
+        return replace(loads.between(lows, highs), imbalance=imbalance)
 
     return rebanded(problem, banded)
 
@@ -57,6 +58,8 @@ def wider_bands(problem: Problem, imbalance: float, lost: Bools) -> Relaxations:
     part too small for it. The others keep to the band around their own mean, so that one giant or
     island does not free them all.
     """
+    if problem.loads.sizes is not None:
+        return _wider_for_sizes(problem, imbalance, servable(problem, lost))
     islands = _Islands(problem, imbalance, lost)
     others, k = ~lost & ~islands.clients, problem.k - len(islands.amounts)
     served = servable(problem, ~others)
@@ -73,9 +76,9 @@ def wider_bands(problem: Problem, imbalance: float, lost: Bools) -> Relaxations:
             count += 1
         low, high = loads.around(means[count], width)
         if count == 0:
-            return max(loads.low, low), high, high
+            return max(loads.least, low), high, high
         low = max(low, min(np.floor(means[count]), np.ceil(2 * means[0] - sizes[0])))
-        return max(loads.low, low), high, np.floor(sizes[0] * (1 + width - imbalance))
+        return max(loads.least, low), high, np.floor(sizes[0] * (1 + width - imbalance))
 
     def at(step: int) -> Problem:
         width, giants = widths[step], np.zeros(problem.metric.n_sites, dtype=bool)
@@ -108,8 +111,20 @@ def wider_bands(problem: Problem, imbalance: float, lost: Bools) -> Relaxations:
         if width >= problem.k or (fits and bands not in seen):
             widths.append(width)
             seen.add(bands)
-        width = max(width * tuning.WIDER, width + tuning.EQUAL)
+        width = _wider(width)
     return at, len(widths) - 1
+
+
+def _wider_for_sizes(problem: Problem, imbalance: float, served: Floats) -> Relaxations:
+    """Which size a giant or an island should take is left to the search."""
+    widths = [_wider(imbalance)]
+    while widths[-1] * problem.loads.dues.min() < problem.k:
+        widths.append(_wider(widths[-1]))
+    return lambda step: within(problem, widths[step], served), len(widths) - 1
+
+
+def _wider(width: float) -> float:
+    return max(width * tuning.WIDER, width + tuning.EQUAL)
 
 
 class _Islands:
@@ -120,12 +135,12 @@ class _Islands:
         part = np.where(lost | ~problem.counted, parts.count + 1, parts.of_client)
         own = members(part, parts.count + 1)
         held = np.array([problem.amounts[rows].sum(axis=0) for rows in own])
-        able = np.array([len(rows) > 0 for rows in own]) & (held[:, 0] >= problem.loads.low)
+        able = np.array([len(rows) > 0 for rows in own]) & (held[:, 0] >= problem.loads.least)
         found = np.zeros(len(own), dtype=bool)
         while True:  # each island that is found raises the mean of the rest
             rest = problem.with_k(problem.k - int(found.sum()))
             banded = within(rest, imbalance, held[~found].sum(axis=0)).limits
-            small = found | (able & (held < [loads.low for loads in banded]).any(axis=1))
+            small = found | (able & (held < [loads.least for loads in banded]).any(axis=1))
             if small.sum() in (found.sum(), able.sum()) or small.sum() >= problem.k:
                 break
             found = small
@@ -140,7 +155,7 @@ class _Islands:
         if not self.rows:
             return problem
         amounts = problem.amounts.T.copy()
-        lacks = np.maximum([loads.low for loads in problem.limits] - self.amounts, 0.0)
+        lacks = np.maximum([loads.least for loads in problem.limits] - self.amounts, 0.0)
         dummy = np.zeros((len(amounts), problem.metric.n_sites))
         for rows, sites, lack in zip(self.rows, self.sites, lacks[:, :, None]):
             amounts[:, rows] += (lack + np.arange(len(rows))) // len(rows)
@@ -161,14 +176,15 @@ def imbalance_of(solution: Solution, asked: float = 0.0) -> float:
         if loads.dummy_demand is not None:
             held = held - loads.dummy_demand[solution.centers]
         if _is_balanced(loads) and held.any():
-            away = np.abs(held - held.mean()).max() - loads.slack
-            worst = max(worst, away / held.mean() * (1 - 1e-14))
+            sites = solution.problem.placement.sites_of(solution.centers)
+            due = held.mean() * loads.dues_of(loads.holders(sites))
+            worst = max(worst, ((np.abs(held - due) - loads.slack) / due).max() * (1 - 1e-14))
     return rounded_up(worst) if worst > asked else asked
 
 
 def band_note(problem: Problem, imbalance: float | None) -> str:
     def span(loads: Loads) -> str:
-        low, high = number(loads.low * loads.unit), number(loads.high.max() * loads.unit)
+        low, high = (number(float(np.max(end)) * loads.unit) for end in loads.ends)
         return f"at {low}" if low == high else f"between {low} and {high}"
 
     if problem.loads.dummy_demand is not None:  # the one that was reached is the islands' own
@@ -179,4 +195,6 @@ def band_note(problem: Problem, imbalance: float | None) -> str:
         note += f", and {loads.name}loads {span(loads)}"
     if problem.loads.dummy_demand is not None:
         note += ", except on separate parts that are too small for that, which have a center each"
+    if problem.loads.sizes is not None:
+        note += ", for the largest size, and in proportion for the others"
     return note + "."

@@ -24,7 +24,7 @@ def with_likely_count(problem: Problem, seed: int, control: Control) -> Problem:
     control.enter("Estimating the number of centers")
     rng = np.random.default_rng(seed)
     most, count = problem.k, least_count(problem)
-    if problem.loads.low:
+    if problem.loads.least:
         most = min(most, _fed_with_ease(problem))
     if problem.pairs.max_distance < np.inf:
         count = max(count, min(round(likely_cover(problem)), most))
@@ -46,7 +46,7 @@ def with_likely_count(problem: Problem, seed: int, control: Control) -> Problem:
 
 def _fed_with_ease(problem: Problem) -> int:
     """With more centers, their minimum load must come from afar, along chains of clusters."""
-    low = problem.loads.low
+    low = problem.loads.least
     # A whole client above the minimum load feeds only one center.
     feeds = np.minimum(problem.demand, low if problem.service.single_source else np.inf)
     grain = feeds @ np.minimum(problem.grain, low) / max(feeds.sum(), 1.0)

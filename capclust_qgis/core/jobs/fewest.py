@@ -202,12 +202,12 @@ def _fullest(solution: Solution, k: int) -> Centers:
 
 
 def _refuse(problem: Problem, unreached: Bools) -> None:
-    if not problem.loads.low:
+    if not problem.loads.least:
         check_reach(problem, unreached)
     within = problem.pairs.within()
     raise InfeasibleError(
         f"{unreached.sum():,} of {problem.n:,} clients have no site{within} that could gather the "
-        f"minimum load of {number(problem.loads.low * problem.unit)}. Lower the minimum load, "
+        f"minimum load of {number(problem.loads.least * problem.unit)}. Lower the minimum load, "
         f"{'raise the maximum distance, ' * bool(within)}or {ALLOW}.",
         np.flatnonzero(unreached),
     )

@@ -36,7 +36,7 @@ class Fit(NamedTuple):
 
 def _most_centers(problem: Problem) -> int:
     """How many centers can open at all, whatever k is."""
-    most, low = problem.most_centers, problem.loads.low
+    most, low = problem.most_centers, problem.loads.least
     return max(1, min(most, int(problem.total // low)) if low else most)
 
 
@@ -104,8 +104,9 @@ def _sized(
     if options.wants_fewest:
         sized = fewest(problem, lost, options, attempt, control)
         return _evened(sized, lost, attempt) if options.equal_loads else sized
-    if options.k and options.imbalance is not None:
+    if options.k and (options.imbalance is not None or options.sizes is not None):
         refusals.check_all_open(problem, options.k)
+    if options.k and options.imbalance is not None:
         return _in_a_band(problem, options.imbalance, lost, attempt)
     if options.equal_loads:
         return most_equal(problem, lost, attempt)

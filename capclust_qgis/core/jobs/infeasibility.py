@@ -92,7 +92,7 @@ def _lifted(options: Options, problem: Problem) -> Iterator[Lifted]:
         yield replace(options, max_distance=np.inf), lambda plan: _distance(plan, options)
     if problem.multi_amount:
         zeros = np.zeros(problem.n)  # no limit binds, and each center keeps its own client
-        plain = replace(options, second_demand=zeros, second_capacity=None)
+        plain = replace(options, second_demand=zeros, second_capacity=None, balance=None)
         yield plain, lambda plan: _second(plan, options)
     given = options.capacity is not None  # with none, the widest band has been tried
     balanced = options.imbalance is not None or (options.has_side_limits and options.k and given)
@@ -109,6 +109,8 @@ def _distance(plan: Solution, options: Options) -> str:
 
 
 def _second(plan: Solution, options: Options) -> str:
+    if options.balance:
+        return "The further amounts are in the way: the first alone can be balanced."
     if options.second_capacity is None:
         return "The second demand is in the way: the first alone can be balanced."
     most = np.bincount(plan.labels, options.second_demand)[: len(plan.centers)].max()

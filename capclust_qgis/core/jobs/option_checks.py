@@ -31,6 +31,8 @@ def checked(given: Options, metric: Metric, nodes: Any = None) -> Options:
         options = replace(options, k=count, keeps_count=True)
     options = replace(options, equal_loads=_wants_equal_loads(options))
     check_together(options)
+    if options.sizes is not None and not np.ptp(options.sizes):
+        options = replace(options, sizes=None)
     if is_off(given.contiguous):
         return options
     pairs = stated_pairs(given.contiguous, metric, nodes)  # the one check that may take long
@@ -50,6 +52,8 @@ def _wants_equal_loads(options: Options) -> bool:
         return False
     if options.equal_loads is not None:
         return options.equal_loads
+    if options.sizes is not None:
+        return True
     by_reach = options.max_distance < math.inf and (options.allow_unassigned or options.keeps_count)
     other_goal = by_reach or options.by_longest or options.opening_cost is not None
     return options.k is not None and not other_goal
@@ -57,8 +61,9 @@ def _wants_equal_loads(options: Options) -> bool:
 
 def _in_one_form(given: Options, metric: Metric) -> Options:
     n, sites, existing = metric.n_clients, metric.n_sites, given.existing
-    k = sites if existing else given.k
     reach, own_reach = rule_arguments.reach(given.max_distance, metric)
+    k = sites if existing else None if given.k is None else whole_number("k", given.k, 1)
+    sizes = arguments.sizes(given.sizes, k, existing)
     second, most = given.second_demand, given.second_capacity
     if second is not None:
         second = arguments.demands(second, n, "second_demand")
@@ -72,7 +77,9 @@ def _in_one_form(given: Options, metric: Metric) -> Options:
         current=plan,
         epsilon=real("epsilon", given.epsilon, 0),
         seed=whole_number("seed", given.seed, 0),
-        k=None if k is None else whole_number("k", k, 1),
+        k=k if sizes is None else len(sizes),
+        sizes=sizes,
+        balance=arguments.further_amounts(given.balance, n),
         power=real("power", given.power, 1, finite=False),
         serve_share=arguments.share(given.serve_share),
         min_load=real("min_load", given.min_load or 0, 0),
@@ -102,6 +109,8 @@ def _check_split(given: Options) -> None:
         other = (
             "a second demand or a second capacity, since a client brings its second amount whole"
         )
+    elif given.balance is not None:
+        other = "further amounts to balance, since a client brings those whole"
     elif not is_off(given.contiguous):
         other = "contiguity, since a client that is shared lies in no one cluster"
     elif given.together is not None:
@@ -137,6 +146,11 @@ def check_together(options: Options) -> None:
         _check_opening_cost(options)
     if options.together is not None and options.max_moves is not None:
         raise clash("A cap on moves", "clients that stay together, since they move as one")
+    if options.balance and options.imbalance is None:
+        raise InputError("Further amounts to balance need an imbalance, within which each is kept.")
+    if options.sizes is not None and not options.wants_even_loads:
+        other = "loads with no limit" if options.capacity is None else "a capacity"
+        raise clash("Relative sizes", f"{other}, since they scale equal loads or an imbalance")
     if options.imbalance is not None and options.capacity is not None:
         raise clash("An imbalance", "a capacity, since it sets the largest load itself")
     if options.imbalance is not None and options.k is None:
@@ -179,6 +193,8 @@ def _check_opening_cost(options: Options) -> None:
         raise clash(
             "An opening cost", other, ", or limit the loads with a capacity and a minimum load"
         )
+    if options.sizes is not None:
+        raise clash("An opening cost", "relative sizes, since they fix the number of centers")
     if options.equal_loads and options.k is None:
         raise clash("An opening cost", "equal loads while k is empty, since they need a number")
     if options.serve_share < 1:

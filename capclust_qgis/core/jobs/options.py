@@ -57,6 +57,8 @@ class Options:
     min_part: float = 0.0
     together: Any = None  # once checked: (clients,) each one's bundle, or None
     weight: Any = None  # (clients,) where it does not follow from the demand
+    balance: Any = None  # once checked: (clients,) amounts by their names in messages, or None
+    sizes: Any = None  # once checked: (k,) with a mean of 1, or None if they are all alike
 
     @classmethod
     def among(cls, arguments: dict[str, Any], **more: Any) -> Options:

@@ -119,8 +119,8 @@ def _floating(problem: Problem) -> Problem:
 
 def _exactly(problem: Problem, banded: Problem, attempt: Attempt) -> Search:
     """The MIP knows the rule itself, so its band holds the loads of every solution."""
-    least = [loads.low for loads in problem.limits]
-    wide = rebanded(_floating(banded), lambda column, loads: replace(loads, low=least[column]))
+    least = [loads.least for loads in problem.limits]
+    wide = rebanded(_floating(banded), lambda column, on: on.between(least[column], on.ends[1]))
     search = attempt(replace(wide, service=wide.service._replace(single_source=True)))
     make_valid(search, 0.0)
     return search
@@ -135,7 +135,7 @@ def _trimmed(
     for trim in range(tuning.TRIMS):
         if solution.valid:
             break
-        lowered = partial(_lowered, problem, solution.amount_loads, trim, absorbed)
+        lowered = partial(_lowered, problem, solution, trim, absorbed)
         if not _can_open(lower := rebanded(solution.problem, lowered)):
             break
         before, solution = solution, reassigned(lower)
@@ -146,21 +146,24 @@ def _trimmed(
 
 
 def _lowered(
-    problem: Problem, held: Floats, trim: int, absorbed: bool, column: int, loads: Loads
+    problem: Problem, solution: Solution, trim: int, absorbed: bool, column: int, loads: Loads
 ) -> Loads:
-    cap = np.floor(_even_cap(loads, held[:, column]) * (1 - 1e-4 * (2**trim - 1)))
-    kept = np.minimum(held[:, column], np.inf if absorbed else cap)
-    low = loads.around(kept.mean(), loads.imbalance or 0.0)[0]
-    low = max(min(low, cap), problem.limits[column].low)
-    return replace(loads, high=np.full(len(loads.high), max(cap, low, 1.0)), low=low)
+    held = solution.amount_loads[:, column]
+    dues = loads.dues_of(loads.holders(problem.placement.sites_of(solution.centers)))
+    level = _even_cap(loads, held, dues) * (1 - 1e-4 * (2**trim - 1))
+    kept = np.minimum(held, np.inf if absorbed else np.floor(level * dues))
+    cap = np.floor(level * loads.dues)
+    low = loads.around(kept.mean() * loads.dues, loads.imbalance or 0.0)[0]
+    low = np.maximum(np.minimum(low, cap), problem.limits[column].least)
+    return loads.between(low, np.maximum(np.maximum(cap, low), 1.0))
 
 
-def _even_cap(loads: Loads, held: Floats) -> float:
-    """The highest level at which the loads can be cut off, to leave them even enough."""
+def _even_cap(loads: Loads, held: Floats, dues: Floats) -> float:
+    """The highest level, for a size of 1, at which a cut leaves the loads even enough."""
 
     def is_even(level: float) -> bool:
-        cut = np.minimum(held, level)
-        least, most = loads.around(cut.mean(), loads.imbalance or 0.0)
-        return bool(least <= cut.min() and cut.max() <= most)
+        cut = np.minimum(held, np.floor(level * dues))
+        least, most = loads.around(cut.mean() * dues, loads.imbalance or 0.0)
+        return bool(((least <= cut) & (cut <= most)).all())
 
-    return bisect(is_even, float(held.max()) + 1, float(held.min()))
+    return bisect(is_even, float((held / dues).max()) + 1, float((held / dues).min()))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -30,11 +31,13 @@ def problem_of(options: Options, metric: Metric) -> Problem:
     _check_costs(metric.extent(), power, weight.max())
     limits = np.append(capacities, (options.min_load, options.min_part))
     if options.split_demand and options.wants_even_loads:  # equal loads are then the total over k
-        limits = np.append(limits, _shares(options) * demands.sum() / (options.k or 1))
+        shares = np.outer(_shares(options), 1.0 if options.sizes is None else options.sizes)
+        limits = np.append(limits, shares * demands.sum() / (options.k or 1))
     units = in_units(demands, limits, not options.split_demand)
     low = units.at_least(options.min_load)
     high = np.minimum(units.at_most(capacities), max(units.demand.sum(), low, 1.0))
     given = options.demand is not None or options.second_demand is not None or options.contiguous
+    given = given or options.balance
     unsplit, further = bool(given) and not options.split_demand, _further(options, metric)
     amounts = np.column_stack([units.demand, *(amount for amount, _ in further)])
     at_clients = metric.sites_are_clients and not (options.existing or options.free_centers)
@@ -42,10 +45,11 @@ def problem_of(options: Options, metric: Metric) -> Problem:
     partial = bool(options.allow_unassigned) or options.serve_share < 1
     least = math.ceil(min(options.min_part / units.size * (1 - DECIMAL_INPUT), units.demand.max()))
     indivisible = least > 1 and units.demand.max() < (least + 1 if partial else 2 * least)
+    first = Loads(high, low, slack=units.slack, unit=units.size)
     return Problem(
         Pairs(metric, rate, power, options.max_distance, empty),
         amounts,
-        (Loads(high, low, slack=units.slack, unit=units.size), *(loads for _, loads in further)),
+        (_sized(first, options), *(loads for _, loads in further)),
         _openings(options),
         Anywhere() if options.free_centers else Placement(),
         Service(
@@ -73,7 +77,9 @@ def _openings(options: Options) -> Openings:
     cost = 0.0 if options.opening_cost is None else options.opening_cost
     cost = cost if np.ptp(cost) else float(np.max(cost))
     free, quota = options.cost_decides, options.quota
-    return Openings(options.k or 0, required=options.required, cost=cost, free=free, quota=quota)
+    k = options.k or 0
+    fewest = 0 if options.sizes is None else k
+    return Openings(k, fewest, options.required, cost, free, quota=quota)
 
 
 def _shares(options: Options) -> Floats:
@@ -87,16 +93,28 @@ def _shares(options: Options) -> Floats:
 
 def _further(options: Options, metric: Metric) -> list[tuple[Floats, Loads]]:
     """The amounts besides the demand that something limits."""
-    amount, capacity = options.second_demand, options.second_capacity
-    if amount is None or not amount.any() or capacity is options.imbalance is None:
-        return []
-    units = in_units(amount, np.zeros(0), True)
-    high = np.minimum(
-        units.at_most(np.full(metric.n_sites, capacity or np.inf)), units.demand.sum()
-    )
-    imbalance = options.imbalance if capacity is None else None
-    loads = Loads(high, 0.0, imbalance, slack=units.slack, unit=units.size, name="second ")
-    return [(units.demand, loads)]
+    listed = [("second", options.second_demand, options.second_capacity)]
+    listed += [(name, amount, None) for name, amount in (options.balance or {}).items()]
+    found = []
+    for name, amount, capacity in listed:
+        if amount is None or not amount.any() or capacity is options.imbalance is None:
+            continue
+        units = in_units(amount, np.zeros(0), True)
+        high = units.at_most(np.full(metric.n_sites, capacity or np.inf))
+        high = np.minimum(high, units.demand.sum())
+        loads = Loads(high, slack=units.slack, unit=units.size, name=f"{name} ")
+        if capacity is None:
+            loads = _sized(replace(loads, imbalance=options.imbalance), options)
+        found.append((units.demand, loads))
+    return found
+
+
+def _sized(loads: Loads, options: Options) -> Loads:
+    """Sizes are those of the existing centers, or else of seats."""
+    if options.sizes is None or options.existing:
+        return replace(loads, sizes=options.sizes)
+    seats = np.full(options.k or 0, loads.low), np.full(options.k or 0, loads.high[0])
+    return replace(loads, sizes=options.sizes, seats=seats)
 
 
 def _check_costs(extent: float, power: float, weight: float) -> None:

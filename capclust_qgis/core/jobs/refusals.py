@@ -27,7 +27,7 @@ def check_sizes(problem: Problem, stated: Floats) -> None:
     def shown(units: float) -> str:
         return number(units * problem.unit)
 
-    total, largest, low = problem.total, problem.loads.high.max(), problem.loads.low
+    total, largest, low = problem.total, problem.loads.high.max(), problem.loads.least
     large = np.flatnonzero(problem.grain > max(1.0, largest))
     if len(large) and not problem.service.partial:
         finer = "lower the least part" if problem.service.min_part else "split demand"
@@ -72,7 +72,7 @@ def check_centers(problem: Problem) -> None:
 
 
 def _check_room(problem: Problem, stated: Floats) -> None:
-    total, unit, low = problem.total, problem.unit, problem.loads.low
+    total, unit, low = problem.total, problem.unit, problem.loads.least
     k = min(problem.k, problem.most_centers)
     room = problem.room(problem.loads.high)
     needed, can_open = problem.centers_for(total)
@@ -129,8 +129,8 @@ def _centers_for_parts(problem: Problem) -> tuple[int, int]:
     """Into how many parts the clients fall that share no site, and the centers that these need."""
     parts = Parts(problem)
     needs = parts.needs()
-    if problem.loads.low:
-        needs = np.minimum(needs, parts.demand // problem.loads.low)
+    if problem.loads.least:
+        needs = np.minimum(needs, parts.demand // problem.loads.least)
     found = int(parts.has_clients.sum()), int(needs.sum())
     return max(found, _parts_within_reach(problem), key=lambda counts: counts[::-1])
 
@@ -163,7 +163,7 @@ def _check_each_part(parts: Parts) -> None:
     problem, demand = parts.problem, parts.demand
     if parts.is_one:
         return
-    room, needs, low = parts.room(), parts.needs(), problem.loads.low
+    room, needs, low = parts.room(), parts.needs(), problem.loads.least
     for short, limit, cause, way in (
         (demand > room, room, "its sites hold only {}", "Raise the capacity, add sites there"),
         (
@@ -230,14 +230,15 @@ def check_further(problem: Problem, k: int | None) -> None:
 
 
 def check_all_open(problem: Problem, k: int) -> None:
-    """With an imbalance, all k centers open."""
+    """With an imbalance or with sizes, all k centers open."""
     if problem.k >= k:
         return
     cause = f"there are only {problem.k:,} places where one can stand. Use"
     if problem.k < problem.most_centers:
         cause = f"the demand gives only {problem.k:,} their minimum load. Lower that, or use"
+    rule = "an imbalance" if problem.loads.sizes is None else "relative sizes"
     raise InfeasibleError(
-        f"With an imbalance all {k:,} centers must open, but {cause} {problem.k:,} centers."
+        f"With {rule} all {k:,} centers must open, but {cause} {problem.k:,} centers."
     )
 
 
@@ -251,12 +252,16 @@ def check_band(problem: Problem) -> None:
         k, total, high = problem.k, amounts.sum(), loads.high.max()
         mean = f"{percent(loads.imbalance)} of the mean {name}load, {number(total / k * unit)}"
         large = np.flatnonzero(amounts > high)
-        if not k * loads.low <= total <= k * high:
+        ends = loads.band(loads.holders(np.arange(k))) if loads.sizes is not None else None
+        if ends:
+            mean += ", times each one's size over the mean size"
+        fewest, most = (end.sum() for end in ends) if ends else (k * loads.least, k * high)
+        if not fewest <= total <= most:
             raise InfeasibleError(
                 f"A {name}demand of {number(total * unit)}, in whole steps of {number(unit)}, "
                 f"cannot be shared among {k:,} centers to within {mean}."
             )
-        if island < loads.low:
+        if island < loads.least:
             raise InfeasibleError(
                 f"{_parted(problem)} One has a {name}demand "
                 f"of only {number(island * unit)}, which is too small to keep within {mean}."

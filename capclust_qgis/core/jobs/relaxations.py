@@ -13,9 +13,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..base.arrays import Bools
+from ..base.arrays import Bools, Floats
 from ..base.bisection import Bracket, Verdict
 from ..covering.cover_starts import cover
+from ..margins import DECIMAL_INPUT
 from ..model.parts import Parts
 from ..model.problem import Problem
 from ..search.levels import make_valid
@@ -127,22 +128,42 @@ def _equal_loads(problem: Problem, lost: Bools) -> Relaxations:
     k, grain, total = problem.k, problem.grain[~lost], float(problem.demand[~lost].sum())
     mean, largest = total / k, grain.max(initial=1.0)
     least = math.floor(tuning.EQUAL * mean) if largest > 1 else 0
+    if problem.loads.sizes is not None:
+        return _in_proportion(problem, total, least)
     high = max(math.ceil(mean) + least, largest)
     # A grain above the mean has a center to itself, and the others share the rest.
     ordered = -np.sort(-grain)[: k - 1]
     rests = (total - np.cumsum(ordered)) / (k - np.arange(1, len(ordered) + 1))
     low = math.floor(rests.min(initial=mean)) - least
     low, high = Parts(problem, ~lost).band(low, high)
-    step_size = max(1.0, least)
-    widths = np.unique(np.floor(step_size * (1.25 ** np.arange(200) - 1)))
-    widths = widths[: int(np.searchsorted(widths, total)) + 1]
+    widths = _widths(least, total)
 
     def at(step: int) -> Problem:
         width = float(widths[step])
         capacity = np.full(problem.metric.n_sites, min(high + width, max(total, 1.0)))
-        floor = max(problem.loads.low, low - width)
-        openings = problem.openings._replace(fewest=k if floor > problem.loads.low else 0)
+        floor = max(problem.loads.least, low - width)
+        openings = problem.openings._replace(fewest=k if floor > problem.loads.least else 0)
         loads = replace(problem.loads, high=np.maximum(capacity, floor), low=floor)
         return replace(problem.with_loads(loads), openings=openings)
 
     return at, len(widths) - 1
+
+
+def _in_proportion(problem: Problem, total: float, least: int) -> Relaxations:
+    """The same for unequal sizes. Which of them a giant or a part takes is left to the search."""
+    loads, sizes = problem.loads, problem.loads.dues
+    due, widths = total / problem.k * sizes, least + _widths(least, total / sizes.min())
+
+    def at(step: int) -> Problem:
+        reach = np.floor(widths[step] * sizes)
+        low = np.maximum(np.floor(due * (1 + DECIMAL_INPUT)) - reach, loads.least)
+        high = np.minimum(np.ceil(due * (1 - DECIMAL_INPUT)) + reach, total)
+        return problem.with_loads(loads.between(low, np.maximum(high, np.maximum(low, 1.0))))
+
+    return at, len(widths) - 1
+
+
+def _widths(least: int, last: float) -> Floats:
+    """Whole numbers from 0 to `last` or just beyond, ever farther apart."""
+    widths = np.unique(np.floor(max(1.0, least) * (1.25 ** np.arange(200) - 1)))
+    return widths[: int(np.searchsorted(widths, last)) + 1]

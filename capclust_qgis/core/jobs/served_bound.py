@@ -26,8 +26,8 @@ def served_bound(fit: Fit) -> float:
     search, problem, imbalance = fit.search, fit.posed, fit.options.imbalance
     served, control = float(search.best.loads.sum()), search.control
     if imbalance is not None and not isinstance(imbalance, Wish):
-        high = bands.within(problem, imbalance, bands.servable(problem, fit.lost)).loads.high
-        problem = problem.with_loads(replace(problem.loads, high=high))
+        high = bands.within(problem, imbalance, bands.servable(problem, fit.lost)).loads.ends[1]
+        problem = problem.with_loads(problem.loads.between(problem.loads.least, high))
     bound = min(by_totals(problem), problem.demand[~(fit.lost | problem.oversized)].sum())
     if search.problem is problem:
         bound = min(bound, search.prover.servable)

@@ -28,7 +28,7 @@ class Parts:
         if fine.count <= plain.count:
             return plain
         needs = fine.needs()
-        fits = (fine.room() >= fine.demand) & (needs * problem.loads.low <= fine.demand)
+        fits = (fine.room() >= fine.demand) & (needs * problem.loads.least <= fine.demand)
         return fine if fits.all() and needs.sum() <= problem.k else plain
 
     @property
@@ -60,7 +60,7 @@ class Parts:
         part = self.of_site[sites]
         seat = rank_in_group(part) + 1
         order = np.lexsort((seat, -wishes[part] / (seat - 0.5), -gain))
-        fed = (seat * problem.loads.low <= self.demand[part]) | problem.is_required[sites]
+        fed = (seat * problem.loads.least <= self.demand[part]) | problem.is_required[sites]
         return sites[order[fed[order]][: count or problem.likely_k] if fed.any() else order[:1]]
 
     def _in_opening_order(self, sites: Ints) -> tuple[Ints, Floats]:

@@ -122,10 +122,12 @@ def merge_kinds(problem: Problem, places: int) -> Places:
     if not problem.multi_amount:
         return near
     if (key := ("kinds", places)) not in problem.merges:
-        labels, (first, *further) = near.labels, (problem.amounts * problem.exchange).T
-        for amount in further:
-            kind = (amount[:, None] > MIXES * first[:, None]).sum(axis=1)
-            labels = pair_keys(labels, kind, len(MIXES) + 1)
+        first, *further = (problem.amounts * problem.exchange).T
+        mixes = np.array([(each[:, None] > MIXES * first[:, None]).sum(axis=1) for each in further])
+        # Only the amount that is most out of proportion counts, or the kinds would multiply.
+        oddest = np.abs(2 * mixes - len(MIXES)).argmax(axis=0)
+        kind = pair_keys(oddest, mixes[oddest, np.arange(problem.n)], len(MIXES) + 1)
+        labels = pair_keys(near.labels, kind, len(further) * (len(MIXES) + 1))
         merged, labels = merge_by(problem, labels)
         amounts = np.column_stack([totals(labels, each, merged.n) for each in problem.amounts.T])
         problem.merges[key] = Places(merged.with_amounts(amounts, problem.limits), labels)

@@ -59,6 +59,11 @@ class Problem:
         return len(self.limits) > 1
 
     @property
+    def seated(self) -> bool:
+        """Whether a center's limits follow from its position among the centers."""
+        return self.loads.seats is not None
+
+    @property
     def metric(self) -> Metric:
         return self.pairs.metric
 
@@ -171,6 +176,8 @@ class Problem:
     @cached_property
     def settled_centers(self) -> Ints | None:
         """The centers, if there is nothing to choose."""
+        if self.seated:
+            return None
         if len(self.openings.required) == self.k:
             return self.openings.required
         every = self.at_sites and not self.closing_pays and len(self.usable) == self.k
@@ -266,16 +273,16 @@ class Problem:
         return self.is_required[self.placement.sites_of(centers)]
 
     def capacity_of(self, centers: Centers) -> Floats:
-        return self.loads.high[self.placement.sites_of(centers)]
+        return self.loads.ends[1][self.loads.holders(self.placement.sites_of(centers))]
 
     def opening_costs(self, centers: Centers) -> Floats:
         return self.openings.costs_at(self.placement.sites_of(centers))
 
     def bands(self, centers: Centers) -> tuple[Floats, Floats]:
-        """(centers, amounts) the least and the most that each center may hold."""
+        """(centers, amounts) the least and the most that each of a solution's centers may hold."""
         sites = self.placement.sites_of(centers)
-        high = np.column_stack([loads.high[sites] for loads in self.limits])
-        return np.tile([loads.low for loads in self.limits], (len(sites), 1)), high
+        low, high = zip(*(loads.band(loads.holders(sites)) for loads in self.limits))
+        return np.column_stack(low), np.column_stack(high)
 
     def obstacles(self) -> list[Limit]:
         """What could be in a solution's way, besides the capacity."""

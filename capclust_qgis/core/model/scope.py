@@ -22,7 +22,7 @@ class Scope(NamedTuple):
 
     @classmethod
     def of_problem(cls, problem: Problem, unserved: float) -> Scope:
-        low = tuple(loads.low * loads.unit for loads in problem.limits)
+        low = tuple(loads.least * loads.unit for loads in problem.limits)
         high = tuple(float(loads.high.max()) * loads.unit for loads in problem.limits)
         return cls(problem.openings.fewest, problem.k, low, high, unserved * problem.unit)
 

@@ -44,6 +44,15 @@ def positions_in(values: Ints, wanted: Ints) -> Ints:
     return np.where(values[at] == wanted, at, -1)
 
 
+def by_number(names: Ints) -> Ints:
+    """An order in which each cluster stands at its name if it can. The last fill the gaps."""
+    stays = (names >= 0) & (names < len(names))
+    order, others = np.full(len(names), -1), np.flatnonzero(~stays)
+    order[names[stays]] = np.flatnonzero(stays)
+    order[order < 0] = others[np.lexsort((-names[others], names[others] < 0))]
+    return order
+
+
 @dataclass(frozen=True, eq=False)
 class Changed(Solution):
     """It has one piece a client. A broken lock, or a move past the cap, is a violation."""

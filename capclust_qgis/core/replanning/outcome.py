@@ -12,7 +12,7 @@ from ..model.present import PresentPlan
 from ..model.solution import Solution
 from ..model.units import tidied
 from ..search.ties import positions, stay_open, to_nearest
-from .changed import Changed
+from .changed import Changed, by_number
 
 
 class Change(NamedTuple):
@@ -39,10 +39,7 @@ def numbered(best: Changed, existing: bool) -> Changed:
     problem, plan = best.problem, best.plan
     kept = np.flatnonzero(stay_open(problem, best.centers, best.center))
     names = best.centers if existing else np.append(plan.names, -1)[best.origins]
-    stays = (names[kept] >= 0) & (names[kept] < len(kept))
-    order, others = np.full(len(kept), -1), kept[~stays]
-    order[names[kept[stays]]] = kept[stays]
-    order[order < 0] = others[np.lexsort((-names[others], names[others] < 0))]
+    order = kept if problem.seated else kept[by_number(names[kept])]
     centers, origins = best.layout.where(order)
     center, prices = positions(order, len(best.centers))[best.center], best.prices[order]
     pieces = best.client, center, best.amount, center[:, None]

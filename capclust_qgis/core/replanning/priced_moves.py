@@ -22,7 +22,7 @@ from ..model.problem import Problem
 from ..model.service import ClusterRule
 from ..model.solution import Solution
 from ..tuning import replanning as tuning
-from .changed import Changed, Layout, positions_in
+from .changed import Changed, Layout, by_number, positions_in
 from .penalized import Penalized
 
 
@@ -30,7 +30,8 @@ def at_centers(problem: Problem, centers: Centers) -> Problem:
     """The problem of assigning to these centers, which are its required sites, in this order."""
     metric, sites = problem.placement.as_sites(problem.metric, centers)
     openings = Openings(len(sites), len(sites), sites)
-    return replace(problem, openings=openings, present=None).on_sites_of(metric)
+    fixed = replace(problem, openings=openings, present=None).on_sites_of(metric)
+    return replace(fixed, limits=tuple(loads.at_seats(sites) for loads in fixed.limits))
 
 
 class PricedMoves:
@@ -40,7 +41,10 @@ class PricedMoves:
         self, problem: Problem, layout: Layout, price: float, held: Bools | None = None
     ) -> None:
         plan = cast(PresentPlan, problem.present)
-        self.problem, self.layout = problem, layout.named(plan)
+        layout = layout.named(plan)
+        if problem.seated:  # a cluster's size goes by its number
+            layout = layout.where(by_number(np.append(plan.names, -1)[layout.origins]))
+        self.problem, self.layout = problem, layout
         self.held = plan.locked if held is None else held | plan.locked
         fixed, self.k = at_centers(problem, layout.centers), len(layout.centers)
         self.sites, self.homes = fixed.openings.required, self.layout.homes(plan)
@@ -115,7 +119,7 @@ class PricedMoves:
         def less(loads: Loads, column: int) -> Loads:
             taken = totals(home, problem.amounts[clients, column], len(loads.high))
             high = np.maximum(loads.high - taken, 0.0)
-            return replace(loads, high=high, low=min(loads.low, float(high[self.sites].min())))
+            return loads.between(np.minimum(loads.low, high[self.sites].min()), high)
 
         limits = [less(loads, column) for column, loads in enumerate(problem.limits)]
         rest = problem.with_amounts(problem.amounts * ~clients[:, None], limits)

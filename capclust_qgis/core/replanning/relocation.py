@@ -21,7 +21,7 @@ def _others(planner: Replanner, solution: Changed, stride: int) -> Iterator[Layo
     problem, search = planner.problem, planner.search
     affordable = tuning.TRIED_CLIENTS // problem.n // (5 if problem.service.rule else 1)
     tries = min(max(affordable, 1), tuning.TRIES)
-    short = (solution.loads < problem.loads.low).any()
+    short = (solution.loads < problem.loads.least).any()
     if count < most:
         yield from islice(planner.resized(solution, min(most, count + stride)), tries)
     if count > fewest and (problem.closing_pays or short):

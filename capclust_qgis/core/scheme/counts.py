@@ -17,7 +17,7 @@ def economic_count(
     problem: Problem, clients: Ints, pool: Ints, spread: float, around: float
 ) -> float:
     """The number of centers in a leaf. Its S is `spread`, and `around` is its parent's size."""
-    power, low, demand = problem.pairs.power, problem.loads.low, problem.demand[clients].sum()
+    power, low, demand = problem.pairs.power, problem.loads.least, problem.demand[clients].sum()
     costs = problem.openings.costs_at(pool)
     order = np.argsort(costs, kind="stable")
     costs, rank = costs[order], np.arange(len(pool) + 1.0)

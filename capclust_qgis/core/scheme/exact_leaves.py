@@ -68,7 +68,7 @@ def _single_place(
         count, room = len(opened), int(problem.loads.high[opened].sum())
         cost = float(problem.openings.costs_at(opened).sum())
         for kept in range(held, min(demand, room) + 1):
-            least = max(0, int(count * problem.loads.low) - kept)
+            least = max(0, int(count * problem.loads.least) - kept)
             for taken in range(least, min(room - kept, int(problem.total) - demand) + 1):
                 if problem.pairs.power == 1 and taken and kept < demand:
                     continue  # the two flows would cancel, by the triangle inequality

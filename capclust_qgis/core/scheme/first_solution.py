@@ -106,7 +106,7 @@ class _Part:
     def centers(self, k: int, budgets: Budgets) -> Ints:
         """k of them; or, where their number is free, about so many."""
         problem, tree, pools, control = self.problem, self.tree, self.pools, self.control
-        free, low = problem.openings.free, problem.loads.low
+        free, low = problem.openings.free, problem.loads.least
         fewest = np.array([problem.is_required[pool].sum() for pool in pools])
         most = np.array([len(pool) for pool in pools])
         typical = max(1.0, float(problem.loads.high[self.pool].mean()))

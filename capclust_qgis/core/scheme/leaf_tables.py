@@ -32,16 +32,19 @@ class Choice(NamedTuple):
     prices: Floats
     pieces: Ints  # its pieces of L...
     labels: Ints | None  # ...and, if they were annealed, their positions in `centers` or -1
+    seats: Ints  # the positions in L of the centers that these replace
 
     @classmethod
     def as_in(cls, solution: Solution, centers: Ints, pieces: Ints, annealed: bool) -> Choice:
         """These of L's centers and pieces, unchanged."""
         if not annealed:
-            return cls(solution.centers[centers], solution.all_prices[centers], pieces, None)
+            return cls(
+                solution.centers[centers], solution.all_prices[centers], pieces, None, centers
+            )
         position = np.full(len(solution.centers) + 1, -1)
         position[centers] = np.arange(len(centers))
         labels = position[solution.center[pieces]]
-        return cls(solution.centers[centers], solution.prices[centers], pieces, labels)
+        return cls(solution.centers[centers], solution.prices[centers], pieces, labels, centers)
 
 
 def leaf_tables(
@@ -92,6 +95,8 @@ def _entries(
     """The entries of one leaf. A crossing pays its true distance; its nearest portal is its key."""
     solution, leaf, portal, distance = trials.solution, trials.leaves[index], None, 0.0
     useful = (trials.open.sum(axis=1) != len(leaf.centers)) | (found.saving > 1e-9 * leaf.scale)
+    if solution.problem.seated:
+        useful &= (trials.open == (np.arange(trials.slots) < len(leaf.centers))).all(axis=1)
     for trial in np.flatnonzero(useful & found.feasible & (trials.leaf == index)).tolist():
         first, last = np.searchsorted(trials.trial, [trial, trial + 1])
         crossed = slice(*np.searchsorted(found.crossing, [first, last]))
@@ -110,6 +115,6 @@ def _entries(
         if found.labels is not None:
             labels = np.append(np.cumsum(opened) - 1, -1)[found.labels[first:last]]
         prices, count = trials.prices[trial, opened], int(opened.sum()) + len(leaf.frozen)
-        choice = Choice(trials.chosen(trial), prices, leaf.pieces[: leaf.own], labels)
+        choice = Choice(trials.chosen(trial), prices, leaf.pieces[: leaf.own], labels, leaf.centers)
         cost = -found.saving[trial] - sum(abs(flow.amount) * flow.slack_cost for flow in flows)
         yield Entry(float(cost), count, flows, choice, (), float(amount.sum()))

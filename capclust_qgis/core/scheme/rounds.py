@@ -41,6 +41,8 @@ def one_round(
         return best_assignment(problem, centers, control)
     if problem.multi_amount:  # L's prices do not tell what a flow of several amounts would cost
         budgets = replace(budgets, portal_flow=0.0)
+    if problem.seated:  # a center that opens takes the seat of one that closes in its leaf
+        budgets = replace(budgets, trades=0)
     metric, center_sites = problem.placement.as_sites(problem.metric, solution.centers)
     points, is_center = np.append(np.arange(n), n + center_sites), np.repeat((0.0, 1.0), (n, k))
     portals = budgets.portals if budgets.portal_flow else 0
@@ -132,6 +134,10 @@ def _assembled(problem: Problem, choices: list[Choice], control: Control) -> Sol
     """The final flow for the chosen centers, or the leaves' own assignments if they have any."""
     centers = np.concatenate([choice.centers for choice in choices])
     prices = np.concatenate([choice.prices for choice in choices])
+    seats = np.arange(len(centers))
+    if problem.seated:
+        seats = np.concatenate([choice.seats for choice in choices])
+        centers, prices = centers[np.argsort(seats)], prices[np.argsort(seats)]
     if choices[0].labels is None:
         return best_assignment(problem, centers, control, prices)
     labels, first = np.full(problem.n, len(centers)), 0
@@ -139,4 +145,4 @@ def _assembled(problem: Problem, choices: list[Choice], control: Control) -> Sol
         served = np.asarray(choice.labels)
         labels[choice.pieces] = np.where(served < 0, len(centers), first + served)
         first += len(choice.centers)
-    return single_source_solution(problem, centers, prices, labels)
+    return single_source_solution(problem, centers, prices, np.append(seats, len(seats))[labels])

@@ -13,9 +13,10 @@ from ..base.control import Control
 from ..heuristics.alternation import alternate
 from ..heuristics.deterministic_annealing import Start, annealed, can_anneal
 from ..heuristics.embedding import annealed_on_embedding
+from ..heuristics.seating import exchanges, seated
 from ..model.problem import Problem
 from ..model.sites import Sites, site_pool
-from ..model.solution import Solution
+from ..model.solution import Solution, best_of
 from ..scheme.first_solution import first_centers
 from ..tuning import search as tuning
 from ..tuning.scheme import Budgets
@@ -38,7 +39,7 @@ class Aggregate:
         problem, listed = self.problem, self.problem.listed
         pool = self.sites if listed.metric is problem.metric else site_pool(listed, self.rng)
         centers = first_centers(listed, pool, Budgets.at_level(0), self.rng, self.control)
-        return problem.placement.placed(listed.metric, centers)
+        return seated(problem, problem.placement.placed(listed.metric, centers))
 
     def best_first(self, most: int) -> Start | None:
         """The best of as many as are cheap. With few centers they gain more than rounds do."""
@@ -58,6 +59,14 @@ class Aggregate:
         """Where annealing does not apply, the same centers with no prices."""
         found = self.anneals and annealed(self.problem, centers, self.sites.pool, self.control)
         return found or Start(centers)
+
+    def reseated(self, solution: Solution, enough: Callable[[Solution], bool]) -> Solution:
+        """After some exchanges of two clusters' sizes, each kept if it pays once all have moved."""
+        for order in exchanges(solution, self.rng) if self.problem.seated else ():
+            if enough(solution):
+                break
+            solution = best_of(solution, self.settled(self.annealed(solution.centers[order])))
+        return solution
 
     def flow(self, start: Start) -> Solution:
         return optimal_flow(self.problem, start.centers, self.control, start.prices)

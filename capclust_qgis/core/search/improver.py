@@ -21,6 +21,7 @@ from ..heuristics import popmusic
 from ..heuristics.alternation import alternate
 from ..heuristics.deterministic_annealing import Start
 from ..heuristics.greedy_opening import with_enough
+from ..heuristics.seating import seated
 from ..metrics.coordinates import Coordinates
 from ..model.openings import Quota
 from ..model.places import merge_kinds
@@ -117,6 +118,9 @@ class Improver:
             self._annealing_pays = found.gain_over(solution) > tuning.WORTHWHILE
             solution = best_of(solution, found)
             most -= self._annealing_pays  # in a round's place
+        if self.problem.seated:
+            self._keep(solution)
+            solution = coarse.reseated(solution, enough)
         self._pending = self._rounds(solution, coarse.sites, Budgets.at_level(level), most, enough)
         self.finish_pending(2 if level and coarse.problem.n < self.problem.n else 0)
 
@@ -173,6 +177,7 @@ class Improver:
 
     def _best_start(self, coarse: Aggregate, starts: list[Centers]) -> Solution:
         """Only one is annealed: the others would end near it, and a start may be right as it is."""
+        starts = [seated(coarse.problem, start) for start in starts]
         first = coarse.annealed(starts[0])
         plain = starts if len(starts) > 1 and first.prices is not None else starts[1:]
         return best_of(

@@ -19,7 +19,7 @@ def settle_ties(solution: Solution, reach: float = np.inf) -> Solution:
     """
     problem, k = solution.problem, len(solution.centers)
     center, centers = solution.center.copy(), solution.centers
-    order = np.argsort(centers) if problem.at_sites else np.arange(k)
+    order = np.argsort(centers) if problem.at_sites and not problem.seated else np.arange(k)
     if not problem.service.rule:
         weightless = ~problem.amounts.any(axis=1) & problem.counted
         to_nearest(solution, center, weightless[solution.client], problem.pairs.max_distance)
@@ -93,7 +93,8 @@ def _serve_own_points(solution: Solution, center: Ints) -> None:
     single = np.searchsorted(client, centers, "right") == own + 1
     if not (single & (center[own] != np.arange(k))).any():
         return
-    loads, high = np.append(solution.loads, 0.0), problem.loads.high[centers]
+    loads = np.append(solution.loads, 0.0)
+    low, high = (limit[:, 0] for limit in problem.bands(centers))
     pieces, is_own = members(center, k), np.isin(client, centers)
     changed = True
     while changed:
@@ -103,7 +104,7 @@ def _serve_own_points(solution: Solution, center: Ints) -> None:
             size = amount[piece]
             if there == here:
                 continue
-            if loads[here] + size <= high[here] and loads[there] - size >= problem.loads.low:
+            if loads[here] + size <= high[here] and loads[there] - size >= low[there]:
                 loads[here] += size
                 loads[there] -= size
             else:

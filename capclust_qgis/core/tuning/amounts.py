@@ -33,3 +33,4 @@ TRUST_RADIUS = 0.15  # of a site's prices at first, as a part of what a cluster 
 TRUST_REGIONS = 12  # in one search for a site's prices, at most
 CHUNK = 2_000_000  # pairs that such a search holds in memory
 MOST_CLIENTS, MOST_PAIRS = 150_000, 5e8  # with more, the first proof would take minutes
+MOST_SIZES = 6  # each costs a knapsack at every site, so more are merged into bands that hold them

@@ -42,3 +42,7 @@ TURNS_A_FLOW = 5  # an optimal flow takes as long as so many turns, or up to twi
 CELL_CENTERS = 180  # at most, so that a cell's flow is short
 CELL_CANDIDATES = 4  # centers that a client may move to
 CELL_HOT, CELL_STEPS = 0.4, 30  # a short annealing: a cell is small, and the turn is repeated
+
+# Clusters of unequal sizes. So many exchanges of two sizes are tried before a level's rounds...
+SEAT_EXCHANGES = 6
+SEAT_NOISE = 0.5  # ...ranked by prices that are blurred by this part of their spread

@@ -104,7 +104,9 @@ def test_every_limit_matches_a_linear_program(room, low, reach, giant):
     limits = np.ceil(room * mean), demand, np.floor(low * mean)
     problem = problem_of(Coordinates(points, hubs), *limits, max_distance=reach)
     flow = flow_of(problem)[0]
-    fines = problem.penalty * (flow.unserved + 2 * problem.loads.shortfall(flow.loads))
+    fines = problem.penalty * (
+        flow.unserved + 2 * np.maximum(problem.loads.low - flow.loads, 0).sum()
+    )
     optimum = least_paid(problem, np.where(distance <= reach, distance, np.inf))
     assert flow.excess == 0
     assert flow.cost == pytest.approx(optimum - fines, rel=1e-7)

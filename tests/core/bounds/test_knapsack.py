@@ -24,7 +24,9 @@ def listed(gain, size, low, high, floor):
     owner, client = np.nonzero((gain > floor[:, None]) | (np.arange(CLIENTS) == 0))
     counts = np.bincount(owner)
     pairs = client, -gain[owner, client], size[client]
-    return Knapsacks(np.arange(SITES), np.cumsum(counts) - counts, counts, owner, *pairs, low, high)
+    return Knapsacks(
+        np.arange(SITES), np.cumsum(counts) - counts, counts, owner, *pairs, 0 * high + low, high
+    )
 
 
 def filled(lists, floor):

@@ -2,14 +2,14 @@
 
 import numpy as np
 import pytest
-from balance import balanced_draw, enumerated
+from balance import balanced_draw, enumerated, sized_draw
 from builders import problem_of
 from oracles import distances
 from scipy.optimize import linprog
 from scipy.sparse import eye, hstack, kron, vstack
 
 from capclust_qgis.core import solve
-from capclust_qgis.core.assignment.multi_transport import mean_loads
+from capclust_qgis.core.assignment.multi_transport import mean_loads, scaled_bands
 from capclust_qgis.core.assignment.single_source import best_assignment
 from capclust_qgis.core.base.control import Control
 from capclust_qgis.core.bounds.multi_knapsack import site_values
@@ -31,9 +31,11 @@ def ascended(start):
     return climb.bound
 
 
-def tiny_bound(seed):
+def tiny_bound(seed, draw):
     """The bound from any centers and the optimum, or None where the bound does not apply."""
-    points, distance, k, capacity, options, own = balanced_draw(seed)
+    points, distance, k, capacity, options, own = draw(seed)
+    if "centers" in options:
+        return None
     options["allow_unassigned"] = False
     best, problem = enumerated(distance, k, capacity, options, own), None
     if best is not None:
@@ -45,8 +47,10 @@ def tiny_bound(seed):
     return (ascended(start), best[2]) if can_price_amounts(problem, start) else None
 
 
-def test_the_bound_is_never_above_the_optimum():
-    bounds, optima = np.transpose(list(filter(None, map(tiny_bound, range(60)))))
+@pytest.mark.parametrize("draw", [balanced_draw, sized_draw])
+def test_the_bound_is_never_above_the_optimum(draw):
+    found = (tiny_bound(seed, draw) for seed in range(60))
+    bounds, optima = np.transpose(list(filter(None, found)))
     assert len(bounds) >= 12
     assert (bounds <= optima + 1e-9).all()
     assert np.median(bounds / np.maximum(optima, 1e-9)) > 0.8
@@ -90,7 +94,7 @@ def test_a_survey_misses_no_client(reach):
     low, high = (limit.T / mean_loads(problem) for limit in problem.bands(sites))
     values = np.maximum(low * prices, high * prices).sum(axis=0)
     values += (np.maximum(gains, 0) * (distance <= (reach or np.inf))).sum(axis=0)
-    found = site_values(problem, sites, worth, prices, Control())
+    found = site_values(problem, sites, scaled_bands(problem, sites), worth, prices, Control())
     np.testing.assert_allclose(found, values, atol=1e-7)
 
 

@@ -53,8 +53,6 @@ class _State:
         violated = (totals(trial, unserved, count) > 0) | (shortfall > 0)
         self.penalty = np.repeat(np.where(violated, 4 * penalty, scale), self.width)
         self.least_penalty = self.penalty / 4
-        opened = np.column_stack((trials.open, np.zeros(count))).ravel()
-        self.low = np.outer([loads.low for loads in self.problem.limits], opened)
         self.site_row = self._site_rows() if self.problem.service.own_client else None
 
         # A row keeps its place in L, unless its center closed or a new one is nearer.
@@ -95,8 +93,9 @@ class _State:
             own = self.site_row[trial, trials.centers[trial, slot]]
             self.label[own], movable[own] = slot, False
         self.movers, self.cluster = np.flatnonzero(movable), self.first + self.label
-        high = np.pad(trials.limits(), ((0, 0), (0, 0), (0, 1)), constant_values=np.inf)
-        self.high = high.reshape(len(high), -1)
+        low, high = np.pad(trials.bands(), ((0, 0), (0, 0), (0, 0), (0, 1)))
+        high[:, :, -1] = np.inf
+        self.low, self.high = low.reshape(len(low), -1), high.reshape(len(high), -1)
         self.loads = np.array([totals(self.cluster, on, high[0].size) for on in self.amounts])
         short = self.problem.exchange @ np.maximum(self.low - self.loads, 0.0)
         paid = self.costs.take(self.row_at + self.label)

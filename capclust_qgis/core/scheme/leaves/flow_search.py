@@ -71,9 +71,10 @@ class _Network:
         trials, spare = self.trials, self.spare
         room = np.ceil(trials.budgets.portal_flow * trials.solution.loads.mean())
         self.rows, self.node, self.cost = rows, node, cost = self._arcs()
+        low, high = trials.bands()[:, 0]
         self.limits = limits = Limits(
-            np.hstack((trials.open * trials.problem.loads.low, spare)),
-            np.hstack((trials.limits()[0], spare + room)),
+            np.hstack((low, spare)),
+            np.hstack((high, spare + room)),
             np.hstack((np.tile(self.price_floor[:, None], trials.slots), 0 * spare - self.slack)),
             np.tile(self.price_cap[:, None], self.width - 1),
         )

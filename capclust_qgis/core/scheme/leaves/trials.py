@@ -52,12 +52,14 @@ class Trials:
         shape = (len(self.leaf), self.slots)
         self.open, self.fixed = np.zeros(shape, dtype=bool), np.zeros(shape, dtype=bool)
         self.prices: Floats = np.zeros(shape)
+        self.seats = np.zeros(shape, dtype=np.intp)  # the positions in L of the slots' centers
         self.barred = 4 * problem.penalty  # a finite stand-in for "may not"
         self.centers = self._prepare()
         for index, leaf in enumerate(leaves):
             problem.metric.check()
             count, trials = len(leaf.centers), slice(index * starts, (index + 1) * starts)
             self.open[trials, :count], self.fixed[trials, :count] = True, leaf.fixed
+            self.seats[trials, :count] = leaf.centers
             self.prices[trials, :count] = solution.prices[leaf.centers]
         self._before = self._opening_costs()
         self._perturb(*self._changes(starts, budgets.trades))
@@ -153,10 +155,11 @@ class Trials:
         at = self.centers.take(self.trial, axis=0) + (self.row * self.table.shape[1])[:, None]
         return self.table.take(at) + np.where(self.open, 0.0, np.inf).take(self.trial, axis=0)
 
-    def limits(self) -> Floats:
-        """(amounts, trials, slots) the capacities."""
+    def bands(self) -> Floats:
+        """(2, amounts, trials, slots) the least loads and the capacities."""
         sites = self._slot_sites()
-        return np.where(self.open, [loads.high[sites] for loads in self.problem.limits], 0.0)
+        bands = [on.band(self.seats if on.seats else sites) for on in self.problem.limits]
+        return np.where(self.open, np.swapaxes(bands, 0, 1), 0.0)
 
     def _slot_sites(self) -> Ints:
         """(trials, slots) the sites whose limits and opening costs hold."""
