@@ -29,6 +29,7 @@ from ..base.arrays import (
 )
 from ..base.control import Control
 from ..metrics.table import from_keys
+from ..model.loads import Loads
 from ..model.openings import Openings
 from ..model.pairs import Pairs
 from ..model.problem import Problem
@@ -155,7 +156,8 @@ def _tabulated(flow: Solution, arcs: Arcs, demand: Floats, whole: bool) -> Probl
     order = np.argsort(keys)
     table = from_keys(keys[order], arcs.cost[order], (n, k), False)
     table.check = problem.metric.check
-    loads = replace(problem.loads, high=problem.capacity_of(flow.centers), floating=False)
+    low, high = problem.bands(flow.centers)
+    loads = Loads(high[:, 0], low[:, 0], unit=problem.unit)
     openings = Openings(k, required=np.arange(k))
     service = Service(single_source=whole, partial=problem.service.partial)
     return Problem(Pairs(table, np.ones(n)), demand[:, None], (loads,), openings, service=service)

@@ -72,6 +72,7 @@ class Together:
             demand=self._summed(options.demands(metric)),
             weight=self._summed(options.weights(metric)),
             second_demand=None if second is None else self._summed(second),
+            balance={name: self._summed(of) for name, of in (options.balance or {}).items()},
             max_distance=options.max_distance * (1 + 10 * margins.REMEASURED),
             contiguous=rule,
             current=options.current and self._bundled_plan(options.current),

@@ -94,6 +94,25 @@ def test_a_changed_plan_keeps_each_size_with_its_number():
     assert result.moves == (result.labels != before).sum() <= 30
 
 
+def test_sizes_hold_with_least_parts():
+    result = assign(
+        line(0),
+        line(1, 2, 3),
+        demand=[100],
+        sizes=[1, 3, 6],
+        imbalance=0.5,
+        split_demand=True,
+        min_part=10,
+    )
+    assert result.loads.tolist() == [15, 45, 40]
+
+
+def test_clients_that_stay_together_bring_every_amount():
+    options = {"imbalance": 0, "balance": [2, 1, 1, 1, 1], "together": [0, 1, 1, 2, 3]}
+    labels = assign(line(0, 1, 2, 3, 4), line(0, 4), demand=[2, 1, 1, 1, 1], **options).labels
+    assert labels.tolist() == [0, 1, 1, 0, 1]
+
+
 def test_a_wish_gives_way():
     result = assign(line(0, 1, 2), line(0, 2), demand=[8, 1, 1], sizes=[2, 3], imbalance=Wish(0.05))
     assert (result.loads.tolist(), result._trace.imbalance) == ([2, 8], 0.5)
