@@ -62,6 +62,7 @@ def solve(
     together: Any = None,
     balance: Any = None,
     sizes: Any = None,
+    shape: str = "travel",
 ) -> Result:
     """Chooses at most k centers, each serving at most `capacity`, at the least Σ distance^power.
 
@@ -108,6 +109,7 @@ def assign(
     together: Any = None,
     balance: Any = None,
     sizes: Any = None,
+    shape: str = "travel",
 ) -> Result:
     """Assigns the points to centers that exist already, within `capacity`, at the least cost.
 
@@ -138,7 +140,7 @@ def score(points: Any, centers: Any, existing: bool, progress: Any, **given: Any
     """The figures of the plan in `current`, at the centers or its best own. It is not public."""
     labels, given = given["current"], (solve.__kwdefaults__ or {}) | {"capacity": None} | given
     plain: dict[str, Any] = dict.fromkeys(("current", "imbalance", "balance", "sizes"))
-    plain |= {"min_load": 0, "min_part": 0, "k": int(labels.max()) + 1}
+    plain |= {"min_load": 0, "min_part": 0, "shape": "travel", "k": int(labels.max()) + 1}
     options = Options.among(given | plain, existing=existing)
     with _posed(points, centers, given["metric"], options, None, progress) as posed:
         distances, options, _, name_sites = posed

@@ -1,8 +1,9 @@
 """The state of a local search over contiguous clusters, and the boundary flips that keep them so.
 
-A flip moves one client into a cluster beside it. Its cost is the change in travel, and a price on
-each cut edge: a link between two clusters. Cluster k holds the unserved clients. It has no limits,
-and may have any number of components.
+A flip moves one client into a cluster beside it. Its cost is the change in travel. While borders
+are hot they have a surface tension too, since on a frayed border most flips would cut a cluster.
+That only steers the search: the travel alone decides what is kept. Cluster k holds the unserved
+clients. It has no limits, and may have any number of components.
 """
 
 from __future__ import annotations
@@ -42,18 +43,14 @@ class Flips(NamedTuple):
 
 
 class Borders:
-    def __init__(
-        self, problem: Problem, centers: Centers, labels: Ints, control: Control, smooth: bool
-    ) -> None:
-        """Unless it is `smooth`, the length of borders counts for nothing."""
+    def __init__(self, problem: Problem, centers: Centers, labels: Ints, control: Control) -> None:
         self.problem, self.control, self.k = problem, control, len(centers)
         self.neighbours = neighbours_of(problem)
         self.labels = labels.astype(np.int64)
         self.label = self.labels.data  # the same, quicker for one client
         self.sizes = problem.amounts
         self.prices = np.zeros((self.k + 1, self.sizes.shape[1]))
-        self.smoothness = smoothness(problem, self.k) * smooth
-        self.mismatch = self.smoothness * _mismatch(problem)
+        self.smoothness = smoothness(problem, self.k)
         weight = problem.weight
         faint = tuning.LEAST_WEIGHT * (weight.mean() or 1.0) * max(self.smoothness, 1e-6)
         self.pairs = replace(problem.pairs, rate=np.maximum(weight, faint))
@@ -110,7 +107,6 @@ class Borders:
         cost[k], count[k] = 0.0, count[:k].mean()
         typical = np.median(cost[:k]) or cost.sum() / k or problem.stand_in_cost(k)
         self.step = (cost + typical / 2) * problem.pairs.power * 2 / count**1.5
-        self.step *= 1 + tuning.MISMATCH_STEP * self.mismatch
         loads = self.loads()
         loads[k] = loads[:k].mean(axis=0)
         self.grain = np.maximum((loads + self.sizes.mean(axis=0)) / count[:, None], 1e-3)
@@ -218,18 +214,8 @@ class Borders:
 
 
 def smoothness(problem: Problem, k: int) -> float:
-    """From 0 to 1: how much short borders count. With few clients, the cost alone decides."""
+    """From 0 to 1: how much surface tension borders have. With few clients, they have none."""
     return float(np.interp(problem.n / k, tuning.SMOOTH_SIZES, (0.0, 1.0)))
-
-
-def _mismatch(problem: Problem) -> float:
-    """From 0 to 1: how far the clients' amounts are from being in proportion to their weights.
-
-    Prices then pull large and small clients different ways, and would draw borders into threads.
-    """
-    shares = problem.amounts / np.maximum(problem.amounts.sum(axis=0), 1.0)
-    weights = problem.weight / (problem.weight.sum() or 1.0)
-    return min(1.0, float(np.abs(shares - weights[:, None]).sum(axis=0).max()))
 
 
 def _faint_sizes(problem: Problem, near: Neighbours) -> Floats:

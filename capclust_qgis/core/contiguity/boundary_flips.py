@@ -32,16 +32,17 @@ def sweep(
     stiff = (stiffness * borders.step)[:, None] / borders.grain**2
     shift = borders.prices / stiff
     low = np.where(borders.low > 0, borders.low, -np.inf)
-    penalty = _Penalty(borders, low - shift, borders.high - shift, stiff)
+    penalty = _Penalty(borders, low - shift, borders.high - shift, stiff, borders.edge_cost)
     penalty.cross(flips, threshold, rng)
     borders.prices += tuning.MULTIPLIER_RATE * (penalty.slopes() - borders.prices)
 
 
 def descend(borders: Borders) -> None:
-    """Makes the flips that pay, while no load goes further out of bounds."""
+    """Makes the flips that lower the cost itself, while no load goes further out of bounds."""
     problem = borders.problem
     hard = 4 * problem.penalty * problem.bulk.max() * np.maximum(problem.exchange, 1.0)
-    penalty = _Penalty(borders, borders.low, borders.high, np.tile(hard, (borders.k + 1, 1)))
+    stiff = np.tile(hard, (borders.k + 1, 1))
+    penalty = _Penalty(borders, borders.low, borders.high, stiff, np.zeros(borders.k + 1))
     for _ in range(tuning.DESCENT_SWEEPS):
         flips = borders.flips()
         if not penalty.cross(flips, np.zeros(len(flips.client))):
@@ -51,7 +52,10 @@ def descend(borders: Borders) -> None:
 class _Penalty:
     """Half of `stiff` times the square of a load's distance from low to high."""
 
-    def __init__(self, borders: Borders, low: Floats, high: Floats, stiff: Floats) -> None:
+    def __init__(
+        self, borders: Borders, low: Floats, high: Floats, stiff: Floats, tension: Floats
+    ) -> None:
+        self.tension = tension
         self.borders, self.low, self.high, self.stiff = borders, low, high, stiff
         self.loads = borders.loads().T.tolist()
         self.columns = list(zip(self.loads, *(each.T.tolist() for each in (low, high, stiff / 2))))
@@ -76,7 +80,7 @@ class _Penalty:
         borders, slopes = self.borders, self.slopes()
         label, around, k = borders.label, borders.neighbours.around, borders.k
         client, source, target, extra, cut_edges = flips
-        edge_cost = (borders.edge_cost[source] + borders.edge_cost[target]) / 2
+        edge_cost = (self.tension[source] + self.tension[target]) / 2
         sizes = borders.sizes[client]
         if borders.smoothness:
             dearer = (borders.prices[target] - borders.prices[source]) * borders.faint_sizes[client]

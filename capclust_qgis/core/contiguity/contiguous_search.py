@@ -18,7 +18,6 @@ from ..search.search import Budget, Search, Step
 from ..search.steps import FITTING, IMPROVING
 from ..tuning import contiguity as tuning
 from ..tuning.search import STEP_WORK
-from .borders import smoothness
 from .group_annealing import Cooling, GroupAnnealing
 from .neighbours import clusters_per_part, neighbours_of
 from .reconnection import made_contiguous
@@ -34,9 +33,6 @@ def _reshape(search: Search, budget: Budget) -> None:
         start = _along_neighbours(search, budget)
         search.offer(start)
         _anneal(search, budget, start)
-    exact = search.terms.epsilon < tuning.EXACT_EPSILON
-    if exact and smoothness(search.problem, search.problem.k) and search.best.valid:
-        _anneal(search, budget, search.best, smoothly=False)
 
 
 def _parts_cannot_fit(problem: Problem) -> bool:
@@ -49,9 +45,9 @@ def _parts_cannot_fit(problem: Problem) -> bool:
     return bool((needs > most).any() or needs.sum() > problem.k or most.sum() < fewest)
 
 
-def _anneal(search: Search, budget: Budget, start: Solution, smoothly: bool = True) -> None:
+def _anneal(search: Search, budget: Budget, start: Solution) -> None:
     improver = search.improver
-    annealing = GroupAnnealing(start, improver.sites, improver.rng, search.control, smoothly)
+    annealing = GroupAnnealing(start, improver.sites, improver.rng, search.control)
     smooth = annealing.borders.smoothness
     patience = np.interp(smooth, (0, 1), tuning.PATIENCE) * 2 ** min(budget.level, 4)
     best, idle, started = None, 0, search.control.work

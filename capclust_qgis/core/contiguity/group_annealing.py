@@ -40,10 +40,9 @@ class GroupAnnealing:
         sites: Sites,
         rng: np.random.Generator,
         control: Control,
-        smooth: bool = True,
     ) -> None:
         self.start, self.sites, self.rng = start, sites, rng
-        self.borders = borders = borders_of(start, control, smooth)
+        self.borders = borders = borders_of(start, control)
         self.weighed = start.problem.with_pairs(rate=borders.pairs.rate / start.problem.bulk)
         reconnect(borders)
 
@@ -95,15 +94,11 @@ class GroupAnnealing:
         return totals(borders.groups, borders.violation(borders.loads())[:-1], 0)
 
     def _scores(self) -> Floats:
-        """(groups, 3) the violation, the demand unserved, and the cost with that of the borders."""
+        """(groups, 3) the violation, the demand unserved, and the cost."""
         borders, problem = self.borders, self.borders.problem
-        labels, near, left = borders.labels, borders.neighbours, borders.labels == borders.k
+        labels, left = borders.labels, borders.labels == borders.k
         cost = np.where(left, 0.0, borders.costs(np.arange(problem.n), labels))
-        if borders.smoothness:
-            a, b = labels[near.tails], labels[near.heads]
-            across = totals(near.tails, (a != b) & (np.maximum(a, b) < borders.k), problem.n)
-            cost += borders.edge_cost[labels] * across / 2
-        borders.control.spend(4 * problem.n + len(near.tails))
+        borders.control.spend(4 * problem.n)
         violation = self._violations()
         unserved = left * np.where(problem.demand > 0, problem.demand, 2.0**-24)
         return np.column_stack(

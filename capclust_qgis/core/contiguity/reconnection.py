@@ -32,12 +32,10 @@ def made_contiguous(solution: Solution, control: Control) -> Solution:
     borders.measure()
     rng, best = np.random.default_rng(0), None
     for attempt in range(tuning.REPAIR_TRIES):
-        hot = tuning.REPAIR_TEMPERATURE * borders.mismatch
-        last_stiffness = tuning.REPAIR_STIFFNESS * 4 ** (attempt + borders.mismatch)
-        sweeps = int(tuning.REPAIR_SWEEPS * 2 ** (attempt + 2 * borders.mismatch))
+        last_stiffness = tuning.REPAIR_STIFFNESS * 4**attempt
+        sweeps = tuning.REPAIR_SWEEPS << attempt
         for part in np.linspace(0, 1, sweeps):
-            temperature = 0.02 * attempt + hot * (1 - part)
-            sweep(borders, stiffness(borders, part**2, last_stiffness), temperature, rng)
+            sweep(borders, stiffness(borders, part**2, last_stiffness), 0.02 * attempt, rng)
         rebalance(borders)
         descend(borders)
         found = solution_of(borders, solution)
@@ -49,8 +47,8 @@ def made_contiguous(solution: Solution, control: Control) -> Solution:
     return found
 
 
-def borders_of(solution: Solution, control: Control, smooth: bool = True) -> Borders:
-    borders = Borders(solution.problem, solution.centers, solution.labels, control, smooth)
+def borders_of(solution: Solution, control: Control) -> Borders:
+    borders = Borders(solution.problem, solution.centers, solution.labels, control)
     prices = solution.all_prices.reshape(borders.k, -1)
     borders.prices[:-1, : prices.shape[1]] = prices
     return borders
@@ -68,7 +66,7 @@ def solution_of(borders: Borders, start: Solution) -> Solution:
 def empty_ones_nearer(solution: Solution) -> Ints:
     """Labels in which clients with no load are at nearer centers, where clusters stay connected.
 
-    Where short borders count, no border grows for that: it would fray into threads.
+    In large clusters, no border grows for that: it would fray into threads.
     """
     empty = solution.problem.amounts.sum(axis=1) == 0
     if not empty.any():

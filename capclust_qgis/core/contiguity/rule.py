@@ -28,8 +28,9 @@ COOLINGS = (
 class Contiguity(ClusterRule):
     least_weight = tuning.LEAST_WEIGHT
 
-    def __init__(self, neighbours: Neighbours) -> None:
-        self.neighbours = neighbours
+    def __init__(self, neighbours: Neighbours, smooth: bool = False) -> None:
+        """If it is `smooth`, short borders are a goal."""
+        self.neighbours, self.smooth = neighbours, smooth
 
     @property
     def obstacle(self) -> Limit:
@@ -66,7 +67,7 @@ class Contiguity(ClusterRule):
         return found
 
     def settled(self, solution: Solution) -> Ints:
-        return empty_ones_nearer(solution)
+        return solution.labels if self.smooth else empty_ones_nearer(solution)
 
     def cuts(self, variable: Ints, labels: Ints, own: Ints | None) -> list[Row]:
         return list(separators.violated_rows(self.neighbours, variable, labels, own))

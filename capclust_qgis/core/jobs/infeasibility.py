@@ -30,6 +30,9 @@ def no_fit(best: Solution, stated: Floats, proven: bool) -> InfeasibleError:
     named = problem.obstacles()
     if problem.multi_amount and not service.rule:  # demand cannot be split then
         named = [limit for limit in named if limit not in list(service.obstacles())]
+    for loads, total in zip(problem.limits, problem.amounts.sum(axis=0)):
+        if np.max(loads.ends[0]) <= 0 and loads.ends[1].min() >= total:  # widened to no limit
+            named = [limit for limit in named if limit not in list(loads.obstacles())]
     limits, ways = ([limit[part] for limit in named] for part in (0, 1))
     if problem.loads.imbalance is None:
         ways += ["raise the capacity"] * bool(stated.min() < np.inf or not ways)
@@ -73,27 +76,41 @@ def _faults(best: Solution) -> Iterator[str]:
 
 
 def what_would_do(
-    options: Options, problem: Problem, fit: Callable[[Options], Search], control: Control
+    options: Options,
+    problem: Problem,
+    fit: Callable[[Options], Search],
+    control: Control,
+    proven: bool,
 ) -> str:
-    """Sentences for the end of the message. `fit` finds a valid solution, or refuses."""
+    """Sentences for the end of the message. `fit` finds a valid solution, or refuses.
+
+    A limit is blamed only if it is `proven` that nothing fits with it.
+    """
     found: list[str] = []
-    for turn, (other, tell) in enumerate(_lifted(options, problem)):
+    for turn, (other, tell) in enumerate(_lifted(options, problem, proven)):
         with suppress(InfeasibleError), control.until_deadline(turn > 0):  # the first may go past
             found += filter(None, [tell(fit(other).best)])
         control.check()
     return "".join(f" {sentence}" for sentence in found)
 
 
-def _lifted(options: Options, problem: Problem) -> Iterator[Lifted]:
+def _lifted(options: Options, problem: Problem, proven: bool) -> Iterator[Lifted]:
+    plan = problem.present
+    ties = ["the locks"] * bool(plan and plan.locked.any())
+    ties += ["the cap on moves"] * bool(plan and plan.max_moves < np.inf)
+    if ties:
+        fresh = replace(options, current=None, keeps_count=False)
+        yield fresh, lambda _: f"Without {_listed(ties)}, the clients fit."
     if options.contiguous:
         loose = replace(options, contiguous=None, demand=options.demands(problem.metric))
-        yield loose, lambda _: "Contiguity is what cannot be kept: without it, the clients fit."
+        cause = "Contiguity is what cannot be kept: without it" if proven else "Without contiguity"
+        yield loose, lambda _: f"{cause}, the clients fit."
     if options.max_distance < np.inf:
         yield replace(options, max_distance=np.inf), lambda plan: _distance(plan, options)
     if problem.multi_amount:
         zeros = np.zeros(problem.n)  # no limit binds, and each center keeps its own client
         plain = replace(options, second_demand=zeros, second_capacity=None, balance=None)
-        yield plain, lambda plan: _second(plan, options)
+        yield plain, lambda plan: _second(plan, options, proven)
     given = options.capacity is not None  # with none, the widest band has been tried
     balanced = options.imbalance is not None or (options.has_side_limits and options.k and given)
     if balanced and not isinstance(options.imbalance, Wish):
@@ -108,7 +125,9 @@ def _distance(plan: Solution, options: Options) -> str:
     return f"A maximum distance of {length(rounded_up(longest))} would do."
 
 
-def _second(plan: Solution, options: Options) -> str:
+def _second(plan: Solution, options: Options, proven: bool) -> str:
+    if not proven and (options.balance or options.second_capacity is None):
+        return "The first demand alone can be balanced."
     if options.balance:
         return "The further amounts are in the way: the first alone can be balanced."
     if options.second_capacity is None:
@@ -116,7 +135,8 @@ def _second(plan: Solution, options: Options) -> str:
     most = np.bincount(plan.labels, options.second_demand)[: len(plan.centers)].max()
     if most <= options.second_capacity:
         return ""
-    return f"The second capacity is in the way: one of {number(rounded_up(most))} would do."
+    which = "The second capacity is in the way: one" if proven else "A second capacity"
+    return f"{which} of {number(rounded_up(most))} would do."
 
 
 def _imbalance(plan: Solution, options: Options) -> str:

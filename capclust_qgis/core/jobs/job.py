@@ -7,13 +7,13 @@ from typing import Any
 
 from ..base.arrays import Centers
 from ..base.control import Control
-from ..base.errors import InfeasibleError, InputError
+from ..base.errors import InfeasibleError, InputError, NoFitError
 from ..metrics.choose import NameSites
 from ..metrics.metric import Metric
 from ..model.problem import Problem
 from ..model.solution import Solution
 from ..replanning.layouts import with_present
-from ..replanning.locks import blaming_the_plan
+from ..replanning.locks import blaming_the_cap
 from ..search.levels import optimise
 from ..search.search import Search, Terms
 from ..tuning import jobs as tuning
@@ -28,6 +28,7 @@ from .posing import problem_of
 from .result import Result
 from .schedule import SCHEDULE
 from .served_bound import served_bound
+from .shaping import seconds_to_smooth, smooth
 from .warm_starts import WarmStarts
 
 
@@ -53,6 +54,8 @@ class Job:
             control.enter("Measuring the present plan")
             self.problem = with_present(self.problem, options.current, options.by_longest)
         self.terms = _terms(options, control)._replace(polishes=warm is None)
+        if options.shape == "borders" or (options.shape == "both" and self.problem.multi_amount):
+            self.terms = self.terms._replace(only_a_start=True)
         self._warm = warm
         self._last: Search | None = None
         if options.by_longest:
@@ -64,18 +67,23 @@ class Job:
         except InfeasibleError as error:
             raise self._refusal(error) from None
         first, most = fit.search, served_bound(fit) if self.problem.service.partial else None
-        if self.options.by_longest:
-            longest = Longest(fit.search, self.attempt, self.options.epsilon)
-            reason = longest.run()
-            fit, bound = fit._replace(search=longest.search), longest.proven
-        else:
-            reason, bound = optimise(fit.search), None
+        with self.control.holding_back(seconds_to_smooth(first, self.options)):
+            if self.options.by_longest:
+                longest = Longest(fit.search, self.attempt, self.options.epsilon)
+                reason = longest.run()
+                fit, bound = fit._replace(search=longest.search), longest.proven
+            else:
+                reason, bound = optimise(fit.search), None
+        smoothing = None
+        if self.options.shape != "travel":
+            reason, smoothing = smooth(fit.search, self.options, reason)
         if most is not None and first.problem is fit.posed:
             most = min(most, first.prover.servable)
         if self._warm:
             self._warm.take_from(fit.search)
         self.metric.check = lambda: None  # what is left is short, and must end
-        return result_of(fit, reason, bound, most, name_sites)
+        result = result_of(fit, reason, bound, most, name_sites)
+        return replace(result, _trace=result._trace._replace(smoothing=smoothing))
 
     def attempt(
         self, version: Problem, start: Centers | Solution | None = None, **terms: Any
@@ -92,16 +100,18 @@ class Job:
         def posed(other: Options) -> Problem:
             if other is self.options:
                 return self.problem
-            return replace(problem_of(other, self.metric), present=self.problem.present)
+            return replace(
+                problem_of(other, self.metric), present=other.current and self.problem.present
+            )
 
         return fitted(posed, options, self.attempt, self.control)
 
     def _refusal(self, error: InputError) -> InputError:
-        if self.problem.present and self._last:
-            error, explained = blaming_the_plan(error, self._last)
-            if explained:
-                return error
-        return error.extended(what_would_do(self.options, self.problem, self._lifted, self.control))
+        if self.problem.present and self._last and (capped := blaming_the_cap(self._last)):
+            return capped
+        proven = not isinstance(error, NoFitError)
+        advice = what_would_do(self.options, self.problem, self._lifted, self.control, proven)
+        return error.extended(advice)
 
     def _lifted(self, other: Options) -> Search:
         """With a limit lifted, for advice. If that is the distance, it is kept short."""

@@ -9,8 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..base.errors import InputError, clash, number
-from ..contiguity.adjacency import is_off, stated_pairs
-from ..contiguity.neighbours import Neighbours
+from ..contiguity.adjacency import is_off, stated_neighbours
 from ..contiguity.rule import Contiguity
 from ..metrics.coordinates import Coordinates
 from ..metrics.metric import Metric
@@ -33,10 +32,13 @@ def checked(given: Options, metric: Metric, nodes: Any = None) -> Options:
     check_together(options)
     if options.sizes is not None and not np.ptp(options.sizes):
         options = replace(options, sizes=None)
+    if not (isinstance(given.shape, str) and given.shape in ("travel", "both", "borders")):
+        raise InputError(f'shape must be "travel", "both" or "borders", but it is {given.shape!r}.')
     if is_off(given.contiguous):
-        return options
-    pairs = stated_pairs(given.contiguous, metric, nodes)  # the one check that may take long
-    return replace(options, contiguous=Contiguity(Neighbours(pairs, metric.n_clients)))
+        return replace(options, shape="travel")
+    smooth = given.shape != "travel"
+    neighbours = stated_neighbours(given.contiguous, metric, nodes, smooth)  # it may take long
+    return replace(options, contiguous=Contiguity(neighbours, smooth))
 
 
 def _keeps_count(options: Options) -> bool:

@@ -39,6 +39,7 @@ class Options:
     second_demand: Any  # once checked: (clients,) or None
     second_capacity: float | None
     contiguous: Any  # once checked: a `Contiguity` or None
+    shape: str = "travel"  # once checked: that, unless clusters are contiguous
     k: int | None = None
     required: Any = None
     free_centers: bool = False

@@ -49,6 +49,15 @@ class Siting(NamedTuple):
     worth: Worth
 
 
+class Smoothing(NamedTuple):
+    """The length of the inner borders, beside the plan that was made for the least travel."""
+
+    border: float
+    border_before: float
+    cost_before: float
+    certified_before: bool
+
+
 class Trace(NamedTuple):
     """What the plugin draws. Not part of the public interface."""
 
@@ -65,6 +74,7 @@ class Trace(NamedTuple):
     nearest: float | None = None  # ...and at their nearest existing centers, this is the mean trip
     if_split: float = 0.0  # at least so much more demand would be served if it could be split
     siting: Siting | None = None
+    smoothing: Smoothing | None = None
     near: Floats | None = None  # (clients,) the way to the nearest center, once it is measured
 
 

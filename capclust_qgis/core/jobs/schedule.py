@@ -8,6 +8,7 @@ from ..replanning import change_steps as replanning
 from ..search import steps
 from ..search.final_centers import BEST_CENTERS
 from ..search.search import Schedule, Step
+from . import shaping
 
 
 def _afresh(*own: Step) -> tuple[Step, ...]:
@@ -28,10 +29,12 @@ SCHEDULE = Schedule(
     ),
     to_fit=(
         replanning.FIT_NEARBY,
+        shaping.REDRAWING_BEFORE_FLIPS,
         replanning.FIT_SINGLE_SOURCE,
         replanning.FIT_ELSEWHERE,
         *_afresh(
             contiguity.ANNEALING_BEFORE_MIP,
+            shaping.REDRAWING_AFTER_FLIPS,
             covering.COVER_BEFORE_MIP,
             steps.MIP_TO_FIT,
             covering.COVER_AFTER_MIP,

@@ -11,14 +11,13 @@ from .. import margins
 from ..base.arrays import Bools, Floats, Ints, firsts, least_in_group, pair_keys, totals
 from ..base.control import Control
 from ..base.errors import InfeasibleError, InputError, number
-from ..contiguity.neighbours import Neighbours, components_of
+from ..contiguity.neighbours import components_of
 from ..contiguity.rule import Contiguity
 from ..metrics.bundled import bundled
 from ..metrics.choose import NameSites
 from ..metrics.metric import Metric
 from ..metrics.restricted import restricted
 from ..metrics.rules import OwnReach
-from ..metrics.voronoi_neighbours import distinct_pairs
 from ..model.present import PresentPlan
 from ..model.units import tidied
 from ..replanning.layouts import with_present
@@ -65,8 +64,7 @@ class Together:
         options, metric = self.options, self.metric
         second, rule = options.second_demand, options.contiguous
         if rule:
-            pairs = distinct_pairs(self.bundle[rule.neighbours.pairs], len(self.sizes))
-            rule = Contiguity(Neighbours(pairs, len(self.sizes)))
+            rule = Contiguity(rule.neighbours.merged(self.bundle), rule.smooth)
         return replace(
             options,
             demand=self._summed(options.demands(metric)),

@@ -54,8 +54,8 @@ def check_locks(problem: Problem, plan: PresentPlan) -> None:
             )
 
 
-def blaming_the_plan(error: InputError, search: Search) -> tuple[InputError, bool]:
-    """What the locks and the cap add to the refusal of a search, and whether that is all of it."""
+def blaming_the_cap(search: Search) -> InputError | None:
+    """The refusal of a search whose best plan is valid but for its number of moves."""
     planner = search.helper(Replanner)
     best, plan = planner.best, planner.plan
     serves_enough = best.serves_all or search.problem.service.partial
@@ -65,7 +65,5 @@ def blaming_the_plan(error: InputError, search: Search) -> tuple[InputError, boo
         return (InfeasibleError if planner.stuck else NoFitError)(
             f"{cause}. One with {best.moves:,} does. Allow {best.moves:,} "
             f"move{'s' * (best.moves != 1)}, or loosen the limits."
-        ), True
-    if type(error) is NoFitError and (plan.locked.any() or planner.capped):
-        error = error.extended(" The locks or the cap on moves may be in the way.")
-    return error, False
+        )
+    return None

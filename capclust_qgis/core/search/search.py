@@ -65,6 +65,7 @@ class Terms(NamedTuple):
     restarts: int = tuning.RESTARTS
     warm: WarmStart = COLD
     served_gap: float = SERVED_GAP  # to prove on the demand that is served
+    only_a_start: bool = False  # for shorter borders, which may then take the cost out of ε
     served_first: bool = False  # the user asked for no proof on the travel
 
 

@@ -35,6 +35,8 @@ class StoppingRule:
         serves_most = prover.serves_most or best.serves_all
         if prover.is_optimal_flow or (serves_most and prover.certifies(best, tuning.NO_GAIN_LEFT)):
             return True
+        if search.terms.only_a_start:
+            return level > 0
         if search.terms.served_first:  # nobody asked for a proof on the travel
             return level >= (1 if search.is_brief or search.problem.n > LARGE else 2)
         return self._is_polished(level, now) if prover.certifies(best) else self._stalls(level, now)

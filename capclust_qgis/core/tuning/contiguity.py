@@ -1,11 +1,9 @@
 """Contiguity. Temperatures and stiffnesses are in the cost of a step across a border."""
 
-# The price of borders, which keeps clusters from hanging by threads.
+# Surface tension in the search for the least travel. Without it, that is up to 1.8 times slower.
 LEAST_WEIGHT = 0.05  # of the mean, for a client that costs nothing: it bears on the shape too
 CUT_EDGE_COST = 0.2  # as a part of a step's cost
-SMOOTH_SIZES = 25, 100  # clients a cluster: between these, the length of borders comes to count
-MISMATCH_STEP = 14.0  # a step counts up to this many times more where amounts and weights disagree
-EXACT_EPSILON = 0.005  # short borders may cost this part, so a smaller ε lets the cost alone decide
+SMOOTH_SIZES = 25, 100  # clients a cluster: between these, it sets in
 
 # Boundary flips.
 SEARCHED_CLIENTS = 300  # that a search for another way round a client may visit
@@ -24,7 +22,6 @@ CHAIN_PASSES = 50  # each on the borders as the last left them
 
 # The repair of an assignment. Each try is twice as long as the last, and four times as stiff.
 REPAIR_TRIES, REPAIR_SWEEPS, REPAIR_STIFFNESS = 3, 40, 10.0
-REPAIR_TEMPERATURE = 0.7  # where amounts and weights disagree, this lets threads draw back
 
 # Annealing.
 SWEEPS_A_RECENTERING = 12  # which costs several sweeps
@@ -40,3 +37,34 @@ SEPARATED_CLIENTS = 2  # of a component, that get rows
 SEPARATION_WORK = 15_000  # rounds of new rows, times the MIP's pairs
 MIP_CLIENTS = 400  # with more it is hopeless, and large stacks have only some of their links
 MIP_FIRST_CLIENTS = 20  # with up to this many, the MIP finds a fit sooner than annealing does
+
+# Annealing a region. Temperatures are in the length of a border between two nodes.
+COLD = 0.08  # at which it ends: hardly a border grows
+REFINING_HEAT = 0.4  # at most, on a finer level, which must not undo the coarser
+LOCAL_HEAT = 0.5  # how far a node's own borders set its temperature, and not the region's mean
+COARSEST = 60  # nodes a cluster, above which the region is contracted first
+FIRST_PENALTY = 0.3  # of a border, for a mean node's load out of bounds
+PENALTY_RISE, PENALTY_FALL = 1.15, 0.93  # each sweep, so a cluster is in bounds two times in three
+DETOUR_NODES = 30  # that a search for another way round a node may visit
+SHORTEST_BORDER = 1e-6  # of the mean, for neighbours that have none, as across water
+
+# Smoothing. A round starts a redrawing at each cluster, and a cycle of rounds cools once.
+REGION_SIZE, ANEW_SIZE = 4, 3  # clusters in a redrawing, at most; and in one that recombines
+RECOMBINED = 0.5  # the share of those
+HOT, REGION_SWEEPS = 0.5, 40  # of each level's annealing
+FIRST_ROUNDS, MOST_ROUNDS, GROWTH = 3, 48, 2  # of a cycle
+TOLERANCE = 0.1  # the temperature of a cycle, as a part of one cluster's share of the goal
+CYCLE_GAIN = 0.02
+CYCLES = {"both": 1, "borders": 4}  # in a row that gain less
+MOVE_WEIGHT = 0.8  # to move 1% of the clients must shorten the borders by this many percent
+LUCK = 0.03  # of the goal: a present plan that keeps the limits is not changed for less
+FAINT_TRAVEL = 0.02  # its weight beside the shortest borders, to keep clusters at fixed centers
+SMOOTHING_SHARE = {"travel": 0.0, "both": 0.25, "borders": 0.7}  # of the time that is left
+
+# Redrawings towards a fit.
+FIT_RECOMBINED, FIT_HEAT, FIT_SWEEPS = 0.7, 1.0, 20  # as in smoothing, but hotter and shorter
+FIT_TOLERANCE = 0.3  # the temperature, in the violation of a cluster that has one
+FIT_PATIENCE = 20  # redrawings a cluster that gain little, at level 0; each level doubles them
+CORRIDOR_TRIES = 8  # starts, where locked clients must be joined up
+COVERED = 0.2  # the share of exact covers among the redrawings of small clusters
+COVER_SETS, COVER_STEPS = 5000, 500  # sets of one size that are listed, and sets that are tried
