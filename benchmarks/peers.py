@@ -14,21 +14,20 @@ from scipy.spatial.distance import cdist
 SPOPT_LIMIT = 120
 
 
-def or_tools(points: Any, centers: Any, capacity: int) -> tuple[Any, float]:
+def or_tools(points: Any, centers: Any, capacity: int, allowed: Any = True) -> tuple[Any, float]:
     """The labels, and the seconds of its solver alone."""
     from ortools.graph.python.min_cost_flow import SimpleMinCostFlow
 
     n, k = len(points), len(centers)
     costs, flow = cdist(points, centers), SimpleMinCostFlow()
-    scaled = np.round(costs.ravel() * (1e9 / costs.max())).astype(np.int64)
+    client, center = np.nonzero(np.broadcast_to(allowed, costs.shape))
+    scaled = np.round(costs[client, center] * (1e9 / costs.max())).astype(np.int64)
     add = flow.add_arcs_with_capacity_and_unit_cost
-    arcs = add(
-        np.repeat(np.arange(n), k), np.tile(n + np.arange(k), n), np.ones(n * k, int), scaled
-    )
+    arcs = add(client, n + center, np.ones(len(client), int), scaled)
     add(n + np.arange(k), np.full(k, n + k), np.full(k, capacity), np.zeros(k, int))
     flow.set_nodes_supplies(np.arange(n + k + 1), np.array([1] * n + [0] * k + [-n]))
     seconds = timed(flow.solve)[1]
-    return flow.flows(arcs).reshape(n, k).argmax(axis=1), seconds
+    return center[flow.flows(arcs) > 0], seconds
 
 
 def _against_or_tools(cases: Iterable[tuple[str, Any, Any, int]], peer_runs: int) -> None:
