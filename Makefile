@@ -79,11 +79,11 @@ regression: $(VENV)/installed
 
 # One benchmark at a time, each under a cap on memory. BENCH picks some, by file name.
 BENCH ?= quality jobs balance parts peers scale roads layers territories territory_layers \
-	counts covering mixes openings curve replans cities limits facility_layers population travel release
+	counts covering rules mixes openings curve replans cities limits facility_layers population travel release
 bench: $(VENV)/installed .venv-bench/installed
 	@test -d "$(DATA)" || { echo "Name the data folder: make bench DATA=..."; exit 1; }
 	@for name in $(BENCH); do \
-		python=$(VENV)/bin/python; case $$name in peers|covering) python=.venv-bench/bin/python;; esac; \
+		python=$(VENV)/bin/python; case $$name in peers|covering|rules) python=.venv-bench/bin/python;; esac; \
 		(ulimit -v 8000000; PEER_PYTHON=.venv-bench/bin/python $$python benchmarks/$$name.py "$(DATA)") || exit 1; \
 	done
 

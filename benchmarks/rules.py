@@ -101,9 +101,18 @@ def others(data: Path) -> None:
     header("Rule", "Proven gap", "Seconds")
     for name, rule in (
         ("None", {}),
-        ("A tenth need what a fifth of 1,000 sites offer", {"candidates": sites, "allowed": allowed}),
+        (
+            "A tenth need what a fifth of 1,000 sites offer",
+            {"candidates": sites, "allowed": allowed},
+        ),
         ("Own reach of 100 or 200 km", {"max_distance": rng.choice([1e5, 2e5], n)}),
-        ("Together by squares of 10 km", {"together": np.unique(points // 1e4, axis=0, return_inverse=True)[1].ravel(), "capacity": 2 * room}),
+        (
+            "Together by squares of 10 km",
+            {
+                "together": np.unique(points // 1e4, axis=0, return_inverse=True)[1].ravel(),
+                "capacity": 2 * room,
+            },
+        ),
         ("Split, with a least part of 20", {"split_demand": True, "min_part": 20}),
     ):
         result, seconds = timed(solve, points, 50, demand=demand, **{"capacity": room} | rule)

@@ -18,7 +18,7 @@ MOST_COUNTS = 2000  # in one curve
 def refusal(settings: Settings) -> str:
     """Why the run cannot start, with the way out; empty if it can."""
     alone = (_packages, _numbers, _limits, _layers, _required)
-    for check in (*alone, _together, _number_of_centers, _fields, _groups, overwrites):
+    for check in (*alone, _together, _number_of_centers, _fields, _groups, _places, overwrites):
         if reasons := list(check(settings)):
             return "\n".join(reasons)
     return ""
@@ -105,12 +105,22 @@ def _layers(settings: Settings) -> Iterator[str]:
             # A layer that fails to load must not pass for one that was left empty.
             if settings.raw(name) is not None:
                 yield tr("{0} could not be loaded from {1}.").format(label, settings.raw(name))
-        elif name != "COST_TABLE" and source.wkbType() == QgsWkbTypes.Type.NoGeometry:
+        elif source.wkbType() == QgsWkbTypes.Type.NoGeometry and not settings.may_be_table(name):
             yield tr(
                 '{0} is a table with no geometry. Load a CSV file with "Add Delimited Text Layer", '
                 "and set its separator, encoding, X and Y fields, and decimal comma if any; or run "
                 '"Create points layer from table" first.'
             ).format(label)
+
+
+def _places(settings: Settings) -> Iterator[str]:
+    """A cost table gives the distances of clients that are nowhere, but not their ground."""
+    if settings["COST_TABLE"] is None or settings["INPUT"].wkbType() != QgsWkbTypes.Type.NoGeometry:
+        return
+    asked = [name for name in ("CONTIGUOUS", "BOUNDARY", "BARRIERS") if settings[name]]
+    for name in asked + ["TERRITORIES"] * (settings.raw("TERRITORIES") is not None):
+        message = tr("{0} has no coordinates, which {1} needs. Add them, or do without that.")
+        yield message.format(settings.label("INPUT"), settings.label(name))
 
 
 def _required(settings: Settings) -> Iterator[str]:
@@ -128,6 +138,7 @@ def _together(settings: Settings) -> Iterator[str]:
     label, chosen = settings.label, list(filter(settings.is_set, settings))
     # Without a layer of sites, the clients' ids serve for them.
     spared = ["CANDIDATE_ID_FIELD"] if settings[settings.sites] is None else []
+    spared += [settings.inputs[name].filled_by for name in chosen]  # its field stands for it
     for name in chosen:
         rules = settings.inputs[name]
         for other in filter(settings.is_set, rules.excludes):
@@ -178,6 +189,7 @@ def _groups(settings: Settings) -> Iterator[str]:
     if not settings["GROUP_FIELD"] or settings[settings.sites] is None:
         return
     own = [name for name in ("CAPACITY_FIELD", "REQUIRED_FIELD") if settings[name]]
+    own += ["K_SCOPE"] * settings.is_set("K_SCOPE")
     if (own or settings.has_hubs) and not settings.sites_are_grouped:
         yield tr(
             "{0} solves each group on its own, so with {1} each site must belong to one group. "

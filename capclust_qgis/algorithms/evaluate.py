@@ -39,6 +39,14 @@ class Evaluate(Algorithm):
         inputs["HUBS"].tooltip = tr(
             "Where the clusters' centers stand. None: each at its cluster's best client."
         )
+        inputs["MIN_PART"].needs, inputs["MIN_PART"].argument = (), ""
+        inputs["MIN_PART"].tooltip = tr(
+            "For a result with split demand: the least that a center should get of a client."
+        )
+        inputs["K_SCOPE"].reword(
+            tr("Number of centers is that of"),
+            tr("For all together, the plan for comparison may share its centers out otherwise."),
+        )
         inputs["CAPACITY"].tooltip = tr(
             "The most clients, or the most demand, that a center should serve."
         )

@@ -19,7 +19,7 @@ class Facilities(Algorithm):
     left_out = (COUNTS | DECIDERS | PRESENT).union(
         ["K", "LOADS", "IMBALANCE", "MIN_LOAD", "SECOND_DEMAND_FIELD", "SECOND_CAPACITY"],
         ["GROUP_FIELD", "CONTIGUOUS", "REQUIRED_FIELD", "FREE_CENTERS", "OBJECTIVE"],
-        ["ALLOW_UNASSIGNED", "SPLIT_DEMAND", "WEIGHT_BY_DEMAND"],
+        ["ALLOW_UNASSIGNED", "SPLIT_DEMAND", "WEIGHT_BY_DEMAND", "TOGETHER_FIELD", "K_SCOPE"],
     )
     implied = frozenset(["ALLOW_UNASSIGNED", "SPLIT_DEMAND", "WEIGHT_BY_DEMAND"])
 
@@ -119,6 +119,12 @@ class Facilities(Algorithm):
             ),
         ):
             inputs[name].reword(label, tooltip)
+        inputs["MIN_PART"].needs = ()
+        offers = inputs["OFFERS_FIELD"]
+        offers.definition.setParentLayerParameterName("HUBS")
+        offers.tooltip += " " + tr(
+            "Candidates with no field of this name offer all that is needed."
+        )
         reach = inputs["MAX_DISTANCE"]
         reach.tooltip += " " + tr(
             "With it, the goal is to reach the most. Empty: the least travel."

@@ -9,6 +9,7 @@ from ..run.settings import Input
 from ..shared.text import tr
 from . import travel_parameters as travel
 from .inputs import Source, choice, crs, encoding, field, layer, located, number, percentage, switch
+from .rule_parameters import rules
 
 COUNTS = frozenset(["K_MIN", "K_MAX", "K_STEP"])  # only `curve` has these...
 DECIDERS = frozenset(["SERVE_PCT", "OPENING_COST", "OPENING_COST_FIELD"])  # ...and `cluster` these
@@ -24,6 +25,7 @@ def inputs(sites: str, own: dict[str, list[Input]]) -> list[Input]:
         tr("Clients"): _clients(),
         tr("Limits"): _limits(sites),
         tr("Centers"): _centers(sites),
+        tr("Rules"): rules(sites),
         tr("Roads"): [replace(each, part_of="NETWORK") for each in travel.roads()],
         tr("Travel"): travel.any_way(),
         tr("Own costs"): travel.own_costs(),

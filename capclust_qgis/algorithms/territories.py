@@ -6,6 +6,7 @@ from ..run.settings import Input
 from ..shared.text import tr
 from .algorithm import Algorithm, Description
 from .parameters import COUNTS, DECIDERS
+from .rule_parameters import PAIR_RULES
 
 
 class Territories(Algorithm):
@@ -13,7 +14,7 @@ class Territories(Algorithm):
     first_screen = frozenset(
         ["INPUT", "K", "DEMAND_FIELD", "IMBALANCE", "CONTIGUOUS", "BOUNDARY", "CURRENT_FIELD"]
     )
-    left_out = (COUNTS | DECIDERS).union(
+    left_out = (COUNTS | DECIDERS | PAIR_RULES | {"MIN_PART"}).union(
         ["HUBS", "CAPACITY", "CAPACITY_FIELD", "MIN_LOAD", "SPLIT_DEMAND", "FREE_CENTERS", "LOADS"]
     )
     usual_outputs = ("ASSIGNMENTS", "CENTERS", "TERRITORIES")

@@ -14,8 +14,8 @@ from ..shared.polling import polled
 from ..shared.text import tr
 from ..shared.values import as_text, shown
 
-TRUE = {"1", "true", "t", "yes", "y", "x"}
-FALSE = {"0", "false", "f", "no", "n", ""}
+TRUE = {"1", "true", "t", "yes", "y", "x", "required"}
+FALSE = {"0", "false", "f", "no", "n", "", "candidate", "optional"}
 
 in_turn = partial(polled, every=16384)  # through a column's values
 LOOKALIKES = str.maketrans("−–－＋．，", "---+.,")

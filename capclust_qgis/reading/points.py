@@ -59,6 +59,7 @@ class Points:
     values: dict[str, list[Any]]  # for each field that was read, (points,) values
     id_field: str = ""  # the one of those fields by which the user knows a feature
     check: Check = carry_on  # raises on a cancel
+    placed: bool = True  # otherwise it is a table, and each row a point whose `xy` means nothing
     # `xy` in other systems, by their WKT. Several steps need degrees, and those take long.
     moved: dict[str, Floats] = dataclasses.field(default_factory=dict, init=False)
 
@@ -187,13 +188,14 @@ def read_points(
     order, found = np.arange(len(ids)), np.array(ids)
     if selection:
         order = np.lexsort((np.abs(found), found < 0))  # unsaved features count down from -1
-    xy = np.concatenate(parts)[order]
+    placed = source.wkbType() != QgsWkbTypes.Type.NoGeometry
+    xy = np.concatenate(parts)[order] if placed else np.zeros((len(order), 2))
     rows = np.flatnonzero(np.isfinite(xy).all(axis=1))
     kept = order[rows].tolist() if values else []
     values = {field: [column[row] for row in kept] for field, column in values.items()}
-    kind = _common_kind(source.wkbType(), kinds)
+    kind = _common_kind(source.wkbType(), kinds) if placed else source.wkbType()
     uniform = all(kind in (own, QgsWkbTypes.multiType(own)) for own in kinds)
-    located = (rows, xy[rows], crs, values, id_field, check)
+    located = (rows, xy[rows], crs, values, id_field, check, placed)
     points = Points(name, layout, kind, uniform, spool, order, found[order], *located)
     _check(points)
     return points

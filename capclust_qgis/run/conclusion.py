@@ -106,8 +106,7 @@ def warn_of_short_reach(task: Task, solved: Solved) -> None:
     Other limits can do that too, so it is not blamed if a solution without it does little better.
     """
     settings, log, unit = task.settings, task.log, task.distances.unit
-    limit = settings["MAX_DISTANCE"]
-    if limit is None:
+    if (limit := task.reach) is None:
         return
     empty, joined = task.empty_ground(), sum(_joined(result) for _, result in solved)
     count = sum(int((~empty[group.clients]).sum()) for group, _ in solved)
@@ -132,7 +131,9 @@ def warn_of_short_reach(task: Task, solved: Solved) -> None:
         advice += " " + tr("If you meant {0:g} km, type {1:.12g}.").format(limit, 1000 * limit)
     message = tr("{0} is {1}, which leaves {2:,} of {3:,} clients unassigned or alone. {4}")
     given = f"{number(limit)} {unit}".strip()
-    log.warn(message.format(settings.label("MAX_DISTANCE"), given, count - joined, count, advice))
+    name = "MAX_DISTANCE_FIELD" if "MAX_DISTANCE_FIELD" in task.arrays else "MAX_DISTANCE"
+    given = given if name == "MAX_DISTANCE" else tr("at most {0}").format(given)
+    log.warn(message.format(settings.label(name), given, count - joined, count, advice))
 
 
 def _without_max_distance(task: Task, solved: Solved) -> list[Result]:

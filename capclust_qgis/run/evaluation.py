@@ -9,18 +9,17 @@ from typing import Any
 import numpy as np
 
 from ..core import InputError, Result
-from ..core.surface import Bools, Floats, first_few, gap_of, number, score, totals
+from ..core.surface import Bools, Floats, first_few, gap_of, number, score
 from ..shared.text import tr
 from ..writing.plan import Plan, Verdict
+from .broken_rules import NOISE, linked, offenders
 from .conclusion import summarise
-from .groups import pass_on_notes, solve_groups
+from .groups import pass_on_notes, pooled, solve_groups
 from .joining import join, number_centers, proof_of
 from .pieces import pieces_by_neighbours
 from .settings import Settings
 from .solver_call import in_users_words, measured, posed
 from .task import Group, Solved, Task
-
-NOISE = 1e-9  # as a part of a limit: so much over it is a rounding error
 
 
 def evaluated(task: Task, groups: list[Group]) -> Plan:
@@ -32,9 +31,11 @@ def evaluated(task: Task, groups: list[Group]) -> Plan:
     broken = _broken(plan, task, scored)
     left_out = int((plan.labels[plan.counted] < 0).sum()) * (not settings["ALLOW_UNASSIGNED"])
     verdict = Verdict(not (left_out or any(broken)), broken, None, _keeps_own_range(settings))
+    if task.in_shares and settings["MIN_PART"]:
+        log.note(tr("The plan for comparison, and the bound, know no least part."))
     fresh = [_fresh_job(task, group, result) for group, result in scored]
     try:
-        solved = solve_groups(task, [g for g in fresh if len(g.clients)])
+        solved = solve_groups(task, _sharing_centers(task, [g for g in fresh if len(g.clients)]))
     except InputError as error:
         log.warn(tr("There is no plan to compare with. A new one is refused: {0}").format(error))
         plan = replace(plan, verdict=verdict)
@@ -76,6 +77,16 @@ def _fresh_job(task: Task, group: Group, result: Result) -> Group:
         pairs = (np.cumsum(served) - 1)[pairs[served[pairs].all(axis=1)]]
     sites = group.sites if settings.has_hubs else group.sites[served]
     return Group(group.name, group.clients[served], sites, pairs, None, arguments)
+
+
+def _sharing_centers(task: Task, fresh: list[Group]) -> list[Group]:
+    """If they do, one job with all their centers, and with loads in the range of them all."""
+    if (joint := pooled(task, fresh)) is fresh:
+        return fresh
+    own = [group.arguments or {} for group in fresh]
+    ways: dict[str, Any] = {"k": sum, "capacity": max, "min_load": min}
+    arguments = {key: way(each[key] for each in own) for key, way in ways.items() if key in own[0]}
+    return [joint[0]._replace(arguments=own[0] | arguments)]
 
 
 def _compared(plan: Plan, verdict: Verdict, solved: Solved) -> Plan:
@@ -121,16 +132,15 @@ def _violations(plan: Plan, task: Task, scored: Solved) -> Iterator[Any]:
         yield above(second.loads, second.capacity), message, second.loads, second.capacity
     elif second and plan.band:
         yield off_band(second.loads, tr("second imbalance: {}% from the mean"))
-    if settings["MAX_DISTANCE"] is not None:
-        trips = plan.journeys
-        counts = totals(trips.center, above(trips.distance, settings["MAX_DISTANCE"]), len(loads))
-        yield counts > 0, tr("clients beyond the maximum distance: {}"), counts
+    for words, centers in offenders(plan, task):
+        counts = np.bincount(centers, minlength=len(loads))
+        yield counts > 0, words.replace("{", "{{").replace("}", "}}") + ": {}", counts
     cut_off = np.zeros(len(loads), dtype=np.intp)
     for (group, result), centers in zip(scored, number_centers(task, scored)[0]):
         labels = group.present.labels if group.present else result.labels
         np.add.at(cut_off, centers[labels[(labels >= 0) & (result.labels < 0)]], 1)
     yield cut_off > 0, tr("clients with no way to it: {}"), cut_off
-    pieces = pieces_by_neighbours(plan, task, [group for group, _ in scored])
+    pieces = pieces_by_neighbours(plan, task, [linked(task, group) for group, _ in scored])
     if plan.contiguous and pieces is not None:
         yield pieces > 1, tr("in {} pieces"), pieces
 

@@ -3,16 +3,17 @@
 from __future__ import annotations
 
 from collections import defaultdict
+from collections.abc import Sequence, Sized
 from typing import Any
 
 import numpy as np
 
-from ..core.surface import InputError, Ints, first_few, members
+from ..core.surface import InputError, Ints, SameGroup, first_few, members
 from ..shared.text import tr
 from ..shared.values import as_text
 from .log import BAR_END, BAR_START, Log
 from .solver_call import in_users_words, solve_one
-from .task import Group, Solved, Task
+from .task import Clusters, Group, Solved, Task
 
 MOST_NOTES = 20
 
@@ -51,6 +52,57 @@ def split(task: Task) -> list[Group]:
             )
         )
     return [group for group in groups if len(group.sites)]
+
+
+def tell_the_total(task: Task, groups: list[Group]) -> None:
+    settings, k, count = task.settings, int(task.settings["K"]), len(groups)
+    if not settings.is_set("K_SCOPE"):
+        message = tr(
+            "k is {0:,} for each of the {1:,} groups: up to {2:,} centers in all. For {0:,} in "
+            "all, change {3}."
+        )
+        task.log.note(message.format(k, count, k * count, settings.label("K_SCOPE")))
+        return
+    empty = task.empty_ground()
+    peopled = sum(not empty[group.clients].all() for group in groups)
+    if k < peopled and not settings["ALLOW_UNASSIGNED"]:
+        message = tr(
+            "{0} is {1:,} for all groups together, but {2:,} groups need a center each. Raise it "
+            "to {2:,}, or tick {3}."
+        )
+        label = settings.label
+        raise InputError(message.format(label("K"), k, peopled, label("ALLOW_UNASSIGNED")))
+    task.log.note(tr("The {0:,} groups share {1:,} centers.").format(count, k))
+
+
+def pooled(task: Task, groups: list[Group]) -> list[Group]:
+    """Where they share a number of centers, one group in which no center serves two of them."""
+    if not task.settings.is_set("K_SCOPE") or task.settings.has_hubs or len(groups) < 2:
+        return groups
+    _, clients, sites, pairs, plans, *_ = zip(*groups)
+    of_client, of_site = (
+        np.repeat(np.arange(len(groups)), list(map(len, each))) for each in (clients, sites)
+    )
+    neighbours = None if pairs[0] is None else _renumbered(pairs, clients)
+    present = None if plans[0] is None else _joint_plan(plans, sites)
+    rows, rule = map(np.concatenate, (clients, sites)), SameGroup.of(of_client, of_site)
+    return [Group(None, next(rows), next(rows), neighbours, present, None, rule)]
+
+
+def _renumbered(positions: Sequence[Any], lists: Sequence[Sized]) -> Ints:
+    """Positions in each of the `lists` as positions in them all. -1 stays."""
+    starts = np.cumsum([0, *map(len, lists)])
+    return np.concatenate([np.where(own < 0, -1, own + at) for own, at in zip(positions, starts)])
+
+
+def _joint_plan(plans: Sequence[Clusters], sites: Sequence[Ints]) -> Clusters:
+    labels, values, named, orphans, *_ = zip(*plans)
+    return plans[0]._replace(
+        labels=_renumbered(labels, values),
+        values=[value for own in values for value in own],
+        sites=None if named[0] is None else _renumbered(named, sites),
+        orphans=np.concatenate(orphans),
+    )
 
 
 def solve_groups(

@@ -61,6 +61,8 @@ def _one_layer(clients: Points, hubs: Points | None, settings: Settings) -> Iter
     """Told by the points, since a layer has many spellings, and a selection of it is no slip."""
     if hubs is None or not 1 < len(clients) == len(hubs):
         return
+    if settings["BARRED_FIELD"] or not (clients.placed and hubs.placed):  # each may bar itself
+        return
     one, other = (np.sort(each.xy[:, 0] + 1j * each.xy[:, 1]) for each in (clients, hubs))
     if (one == other).all():
         yield tr(

@@ -49,6 +49,7 @@ def join(task: Task, solved: Solved, reason: str = "unreachable") -> Plan:
         empty=task.clients.spread(task.empty_ground(), False),
         opening_cost=_opening_cost(task, solved),
         regions=_regions(task),
+        pooled=settings.is_set("K_SCOPE") and not settings.has_hubs,
         **_clients(task, solved, numbers, reason),
         **_centers(task, solved, numbers, site_rows),
         **proof_of(solved, settings["EPSILON"], power),
@@ -154,8 +155,8 @@ def _centers(
         loads[ids], capacities[ids] = result.loads, result._trace.capacities
         if site_rows is None and isinstance(task.distances, Straight):
             centers[ids] = task.distances.ground.to_layer(result.centers)
-        for center in ids.tolist() if field else ():
-            groups[center] = task.clients.values[field][group.clients[0]]
+        for center, client in zip(ids.tolist(), group.samples(result).tolist()) if field else ():
+            groups[center] = task.clients.values[field][client]
     return {
         "centers": centers,
         "loads": loads,
@@ -211,7 +212,8 @@ def _diagram(task: Task, solved: Solved, count: int) -> PowerDiagram | None:
         return None
     if settings.power != 2 or settings["DEMAND_FIELD"] or len(solved) != 1:
         return None
-    if settings.ruling_out("SPLIT_DEMAND"):  # such rules bend the borders that prices draw
+    barred = task.rules or solved[0][0].pooled or "MAX_DISTANCE_FIELD" in task.arrays
+    if barred or settings.ruling_out("SPLIT_DEMAND"):  # such rules bend the borders of prices
         return None
     result, to_layer = solved[0][1], distances.ground.to_layer
     trace = result._trace

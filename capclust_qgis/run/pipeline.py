@@ -14,7 +14,7 @@ from .comparison import compare
 from .conclusion import conclude, warn_of_short_reach
 from .evaluation import evaluated
 from .forecast import writing_seconds
-from .groups import pass_on_notes, solve_groups, split
+from .groups import pass_on_notes, pooled, solve_groups, split, tell_the_total
 from .joining import join
 from .log import Log
 from .pieces import counts_by_neighbours, with_neighbours, with_pieces
@@ -62,7 +62,7 @@ def _outputs(task: Task) -> dict[str, Any]:
     if settings.algorithm.job == "site":  # whose catchments need not be in one piece
         task.log.deadline -= writing_seconds(task)
         return Writer(task, _solved(task, groups)).write()
-    if settings["CONTIGUOUS"] or counts_by_neighbours(task, len(groups)):
+    if settings["CONTIGUOUS"] or (task.clients.placed and counts_by_neighbours(task, len(groups))):
         groups = with_neighbours(task, groups)  # before the solver, whose time is what this leaves
     if settings.algorithm.job == "compare":
         return compare(task, *groups)
@@ -70,10 +70,13 @@ def _outputs(task: Task) -> dict[str, Any]:
     plan = (
         evaluated(task, groups) if settings.algorithm.job == "evaluate" else _solved(task, groups)
     )
-    return Writer(task, with_pieces(plan, task, groups)).write()
+    return Writer(task, with_pieces(plan, task, groups) if task.clients.placed else plan).write()
 
 
 def _solved(task: Task, groups: list[Group]) -> Plan:
+    if task.settings["K"] and len(groups) > 1:
+        tell_the_total(task, groups)
+        groups = pooled(task, groups)
     solved = solve_sharing(task, groups) if share_sites(groups) else solve_groups(task, groups)
     pass_on_notes(solved, task.log)
     warn_of_short_reach(task, solved)

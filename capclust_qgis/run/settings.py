@@ -6,6 +6,7 @@ import math
 import os
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 from qgis.core import (
@@ -73,6 +74,7 @@ class Input:
     truths: bool = False  # a field of true and false, not of amounts
     filled_by: str = ""  # the number that stands in for a field's NULLs
     null_is_zero: bool = False  # a field's NULLs count as 0, and are not refused
+    null_is_unlimited: bool = False  # those that nothing fills are no limit
     neutral: Sequence[Any] = ()  # the values with which it is not set; usually just its default
     needs: Sequence[str] = ()  # inputs that must be set if this one is
     excludes: Mapping[str, str] = field(default_factory=dict)  # inputs that must not, and why
@@ -181,7 +183,13 @@ class Settings(dict[str, Any]):
         fields = [self[each] for each in COST_FIELDS] if name == "COST_TABLE" else []
         if name in ("INPUT", *SITES, "COST_TABLE") and all(fields):
             table = layer if self[name] is None else self[name]
-            sheet = open_sheet(layer, table, self.part(name), file, fields, self.context)
+            opened = partial(open_sheet, layer, table, self.part(name), file, context=self.context)
+            try:
+                sheet = opened(fields)
+            except SheetError:
+                if fields or not (self.may_be_table(name) and self.id_field(name)):
+                    raise
+                sheet = opened([self.id_field(name)])
         if file and not (sheet and sheet.file):
             self.left_to_qgis[name] = file if by_path else file_of(layer) or file
         if sheet is None:
@@ -192,6 +200,10 @@ class Settings(dict[str, Any]):
         self.use(name, sheet.empty_layer())
         for each in self.fields_of(name):
             self[each] = sheet.field_name(self[each])
+
+    def may_be_table(self, name: str) -> bool:
+        """Whether an input needs no geometry, since a cost table gives every distance."""
+        return name in ("INPUT", *SITES, "COST_TABLE") and self.raw("COST_TABLE") is not None
 
     def use(self, name: str, source: Any) -> None:
         """Let a source, or a layer that holds a spreadsheet's fields, stand for an input."""
@@ -256,6 +268,9 @@ class Settings(dict[str, Any]):
     def owner(self, field: str) -> str:
         """The input that has the field. Without sites, the clients are the sites."""
         parent = self.parent(field)
+        if field == "OFFERS_FIELD" and parent != self.sites:  # either kind of facility may have it
+            own = self[parent] is not None and self[parent].fields().lookupField(self[field]) >= 0
+            parent = parent if own else self.sites
         return "INPUT" if parent == self.sites and self[parent] is None else parent
 
     def id_field(self, layer: str) -> str:

@@ -41,6 +41,10 @@ def posed(task: Task, group: Group) -> tuple[Any, Any, dict[str, Any]]:
     for name, array in task.arrays.items():
         rows = group.clients if settings.parent(name) == "INPUT" else group.sites
         arguments[settings.inputs[name].argument] = settings.inputs[name].convert(array[rows])
+    rules = [rule.among(group.clients, group.sites) for rule in task.rules]
+    arguments["allowed"] = (*rules, *filter(None, [group.pooled]))
+    if task.together is not None:
+        arguments["together"] = task.together[group.clients]
     if settings["CONTIGUOUS"] and group.neighbours is not None:
         arguments["contiguous"] = group.neighbours
     if settings.algorithm.lenient:

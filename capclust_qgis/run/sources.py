@@ -21,7 +21,8 @@ from .log import Log
 from .settings import COST_FIELDS, Settings
 
 ID_FIELDS = ("INPUT_ID_FIELD", "CANDIDATE_ID_FIELD", "HUB_ID_FIELD", *COST_FIELDS[:2])
-NAMING_FIELDS = (*ID_FIELDS, "GROUP_FIELD", "CURRENT_FIELD", "REPORT_FIELD")
+RULE_FIELDS = ("NEEDS_FIELD", "OFFERS_FIELD", "BARRED_FIELD", "TOGETHER_FIELD")
+NAMING_FIELDS = (*ID_FIELDS, *RULE_FIELDS, "GROUP_FIELD", "CURRENT_FIELD", "REPORT_FIELD")
 
 
 class Source:
@@ -39,7 +40,10 @@ class Source:
         with self._blamed():
             points = self._points(phase)
             self._check_degrees(points.shapes())
-        if self.sheet:
+        if not points.placed:
+            message = tr("{0} has no coordinates, so its rows are written with no geometry.")
+            self.log.note(message.format(points.title))
+        elif self.sheet:
             message = tr("The coordinates of {0} are {1}.")
             self.log.note(message.format(points.title, self.sheet.sought))
         return points

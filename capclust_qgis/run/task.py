@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..core import Result
-from ..core.surface import Bools, Ints
+from ..core.surface import Bools, Ints, Rule, SameGroup, firsts
 from ..neighbours.study_area import StudyArea
 from ..reading.points import Points
 from .distances import LookedUp, Straight
@@ -29,6 +29,20 @@ class Task:
     distances: Straight | LookedUp
     land: StudyArea
     hubs: Points | None = None  # existing facilities that candidates join. They lead the sites
+    rules: tuple[Rule, ...] = ()  # that bar pairs of these clients and sites
+    together: Ints | None = None  # (clients,) equal for those who must share a center
+
+    @property
+    def reach(self) -> float | None:
+        """The largest maximum distance that any client has."""
+        if (own := self.arrays.get("MAX_DISTANCE_FIELD")) is None:
+            return self.settings["MAX_DISTANCE"]
+        return float(own[own < np.inf].max())
+
+    @property
+    def placed(self) -> bool:
+        """Whether both the clients and the sites have coordinates."""
+        return self.clients.placed and self.sites.placed
 
     def amounts(self, name: str = "DEMAND_FIELD") -> Any:
         """(clients,) the values of a field parameter; 1 each if that is empty."""
@@ -82,6 +96,7 @@ class Group(NamedTuple):
     neighbours: Ints | None = None  # (pairs, 2) into `clients`, if they have been found
     present: Clusters | None = None
     arguments: dict[str, Any] | None = None  # for the solver, in place of the settings' own
+    pooled: SameGroup | None = None  # if it stands for several that share a number of centers
 
     @property
     def title(self) -> str:
@@ -90,6 +105,13 @@ class Group(NamedTuple):
     def opened(self, result: Result) -> Ints:
         """(centers,) into the task's sites."""
         return self.sites[result.center_indices]
+
+    def samples(self, result: Result) -> Ints:
+        """(centers,) one of the task's clients that is in the same group as each."""
+        if self.pooled is None:
+            return np.full(len(result.loads), self.clients[0])
+        heads = self.clients[firsts(self.pooled.of_client)]
+        return heads[self.pooled.of_site[result.center_indices]]
 
 
 Solved = list[tuple[Group, Result]]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -21,6 +22,7 @@ from .facilities.sites import with_existing
 from .input_warnings import inspected
 from .log import Log
 from .present.split_rows import shares_of_amounts
+from .rules import with_rules
 from .settings import SITES, Settings
 from .sources import Source
 from .task import Task
@@ -35,13 +37,14 @@ def read_task(settings: Settings, log: Log) -> Task:
     _check_systems(settings, layers, log)
     if settings.sheets and settings.sites_are_grouped:
         _match_groups(*(points.values[settings["GROUP_FIELD"]] for points in layers.values()))
-    for name in of_sites:
-        layers[name] = layers[name].in_crs(layers["INPUT"].crs, settings.context.transformContext())
+    layers = _in_one_system(layers, settings)
     layers, arrays = inspected(settings, log, layers), {}
     for name in settings.names("field"):
         if settings[name] and settings.inputs[name].argument:
             owner = settings.owner(name)
             arrays[name] = _array(settings, name, layers[owner], sources[owner].mark, log)
+    if np.isinf(arrays.get("MAX_DISTANCE_FIELD", 0)).all():
+        del arrays["MAX_DISTANCE_FIELD"]
     clients, hubs = layers["INPUT"], None if settings.has_hubs else layers.get("HUBS")
     sites = layers.get(settings.sites, clients)
     if hubs is not None:
@@ -50,9 +53,22 @@ def read_task(settings: Settings, log: Log) -> Task:
     distances = read_distances(settings, clients, None if sites is clients else sites, log)
     land = _land(settings, clients, distances, log)
     arrays |= shares
-    return Task(
+    task = Task(
         settings, log, in_words, clients, sites, arrays, bool(shares), distances, land, hubs
     )
+    return with_rules(task)
+
+
+def _in_one_system(layers: dict[str, Points], settings: Settings) -> dict[str, Points]:
+    """That of the first layer with coordinates. A table's rows stand at one of its points."""
+    first = next((points for points in layers.values() if points.placed), layers["INPUT"])
+
+    def moved(points: Points) -> Points:
+        if points.placed:
+            return points.in_crs(first.crs, settings.context.transformContext())
+        return replace(points, xy=np.tile(first.xy[0], (len(points), 1)), crs=first.crs)
+
+    return {name: each if each is first else moved(each) for name, each in layers.items()}
 
 
 def _check_systems(settings: Settings, read: dict[str, Points], log: Log) -> None:
@@ -62,6 +78,7 @@ def _check_systems(settings: Settings, read: dict[str, Points], log: Log) -> Non
         return settings[name].sourceExtent()
 
     names = [name for name in settings.names("source") if name != "COST_TABLE" and settings[name]]
+    names = [name for name in names if name not in read or read[name].placed]
     for name in names:
         if name not in read:
             Source(settings, name, log, 10, 10).check_shapes()
@@ -115,6 +132,12 @@ def _stand_in(settings: Settings, name: str, column: Column, blank: list[int], l
         message = tr('Field "{0}" is NULL in {1:,} features, which count as 0: {2}.')
         log.note(message.format(column.field, len(blank), first_few(map(column.name, blank))))
         return 0.0
+    if rules.null_is_unlimited:
+        if (limit := settings[rules.filled_by]) is not None:
+            return float(limit)
+        message = tr('Field "{0}" is NULL in {1:,} features, which have no limit: {2}.')
+        log.note(message.format(column.field, len(blank), first_few(map(column.name, blank))))
+        return np.inf
     way_out = tr("Fill them in. Where NULL means none, the Field Calculator does it with {0}.")
     way_out = way_out.format(f"coalesce({QgsExpression.quotedColumnRef(column.field)}, 0)")
     if filler := rules.filled_by:

@@ -5,8 +5,10 @@ from __future__ import annotations
 from collections.abc import Iterable
 from dataclasses import replace
 from functools import cached_property
+from itertools import repeat
 from typing import Any
 
+import numpy as np
 from qgis.core import QgsFields, QgsWkbTypes
 
 from ..core.surface import Ints, mean_distance
@@ -15,7 +17,7 @@ from ..reading.points import Points
 from ..shared import wkb
 from ..shared.text import tr
 from ..writing import tables
-from ..writing.colors import cluster_colors
+from ..writing.colors import PALETTE, cluster_colors
 from ..writing.lines import line_type, straight_lines
 from ..writing.plan import Plan
 from ..writing.report.attention import headlines
@@ -29,6 +31,8 @@ from .log import BAR_END
 from .pieces import as_drawn
 from .settings import Settings
 from .task import Task
+
+NOWHERE: Any = QgsWkbTypes.Type.NoGeometry, repeat(b"")  # the type and the shapes of a table's rows
 
 
 def output_of(settings: Settings, name: str) -> Output:
@@ -119,6 +123,8 @@ class Writer:
 
     @cached_property
     def _colors(self) -> Ints:
+        if not self.task.clients.placed:
+            return np.arange(len(self.plan.centers)) % len(PALETTE)
         return cluster_colors(self.plan, self.log.check)
 
     def _layer(
@@ -166,12 +172,14 @@ class Writer:
         last = tables.broken(self.plan) + tables.roles(self.plan)
         table = self._cluster_table(QgsFields() if rows is None else self._site_fields, *last)
         records = None if rows is None else sites.records(rows)
-        batches = table.batches(records, wkb.points(self.plan.centers))
-        self._layer("CENTERS", table, QgsWkbTypes.Type.Point, batches)
+        kind, shapes = (
+            (QgsWkbTypes.Type.Point, wkb.points(self.plan.centers)) if sites.placed else NOWHERE
+        )
+        self._layer("CENTERS", table, kind, table.batches(records, shapes))
 
     def _lines(self) -> None:
         plan, task, network = self.plan, self.task, self.task.distances.network
-        kind, geometries = line_type(plan), straight_lines(plan)
+        kind, geometries = (line_type(plan), straight_lines(plan)) if task.placed else NOWHERE
         if network and plan.site_rows is not None:
             clients = task.clients.rows.searchsorted(plan.shares.client)
             sites = task.sites.rows.searchsorted(plan.site_rows)[plan.shares.center]
@@ -211,5 +219,7 @@ class Writer:
         if areas is None and self.task.land.polygonal and len(plan.labels) <= SHAPES:
             areas = Areas(map(area_of, self.task.clients.shapes()), False, True)
         title = report_title(self.task)
-        page = report_html(plan, title, self.task.in_words, log.check, self._colors, areas)
+        page = report_html(
+            plan, title, self.task.in_words, log.check, self._colors, areas, self.task.placed
+        )
         self.destinations.write_text(output_of(self.settings, "REPORT"), page)

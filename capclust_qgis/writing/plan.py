@@ -137,6 +137,7 @@ class Plan:
     territorial: bool = False  # the clusters go by the name of territories
     as_areas: bool = False  # the clients are polygons, or the clusters get territories
     center_groups: Sequence[Any] | None = None  # (centers,) values of the group field
+    pooled: bool = False  # the groups share their number of centers, and one mean load
     diagram: PowerDiagram | None = None  # for one group of straight-line k-means, unit demands
     pieces: Ints | None = None  # (centers,) how many connected pieces each has, if that is known
     band: Band | None = None
@@ -252,7 +253,7 @@ class Plan:
     def mean_loads(self, loads: Floats) -> Floats:
         """(centers,) the mean of each one's group. A hub with no position is its own group."""
         numbers: dict[str, int] = {}
-        names = map(as_text, self.center_groups or [None] * len(loads))
+        names = map(as_text, (not self.pooled and self.center_groups) or [None] * len(loads))
         groups = np.array([numbers.setdefault(name, len(numbers)) for name in names], dtype=np.intp)
         nowhere = np.isnan(self.centers[:, 0])
         groups[nowhere] = len(numbers)  # their loads are all 0

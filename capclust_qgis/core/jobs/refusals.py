@@ -196,6 +196,7 @@ def check_parts(problem: Problem) -> None:
     if parts > 1 and needed > problem.k:
         within = problem.pairs.within()
         way = "raise the maximum distance" if within else "join the parts"
+        way = GROUPS.way_out if GROUPS in problem.metric.limits and not within else way
         raise InfeasibleError(
             f"The clients fall into {parts:,} separate parts that no center can serve together"
             f"{within}. These need at least {needed:,} centers, but k is {problem.k:,}. Use k "

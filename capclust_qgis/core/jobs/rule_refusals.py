@@ -14,6 +14,7 @@ from ..assignment.flow import optimal_flow
 from ..base.arrays import Bools, Ints, marked
 from ..base.control import Control
 from ..base.errors import InfeasibleError, Limit, number
+from ..metrics.bundled import Bundled
 from ..metrics.restricted import rules_of
 from ..metrics.rules import GROUPS, OWN_REACH, Compatible, Rule
 from ..model.problem import Problem
@@ -87,8 +88,10 @@ def check_bottleneck(problem: Problem, control: Control) -> None:
 def _in_the_way(problem: Problem, clients: Ints) -> list[Limit]:
     """The rules that bar some of these clients from a site within the maximum distance."""
     metric, sites = problem.metric, problem.usable
+    if isinstance(metric, Bundled):
+        metric, clients = metric.base, metric.members(clients)
     if not (rules := rules_of(metric)):
-        return list(metric.limits)
+        return []
     some = clients[:: 1 + len(clients) * len(sites) // tuning.BLAMED_PAIRS]
     distances = metric.unrestricted.between(some, sites, problem.pairs.max_distance)
     near = problem.pairs.allows(distances)

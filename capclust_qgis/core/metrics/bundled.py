@@ -76,7 +76,7 @@ class Bundled(Derived):
         away = space.measure_pairs(space.clients, space.clients[self.heads[self.bundle]])
         return totals(self.bundle, self.shares * away, self.n_clients) * (1 + margins.DISTANCE)
 
-    def _members(self, bundles: Ints) -> Ints:
+    def members(self, bundles: Ints) -> Ints:
         return ranges(self.heads[bundles], self.sizes[bundles])
 
     def _mean(self, bundles: Ints, members: Ints, distances: Floats) -> Floats:
@@ -101,7 +101,7 @@ class Bundled(Derived):
     def between(self, clients: Ints, sites: Ints, limit: float = np.inf) -> Floats:
         blocks, count = [], 1 + int(self.sizes[clients].sum()) * len(sites) // BLOCK
         for some in np.array_split(clients, 1 if self.lazy else count):
-            members = self._members(some)
+            members = self.members(some)
             distances = self.base.between(members, sites, self._widened(members, limit))
             blocks.append(self._mean(some, members, distances))
         return np.concatenate(blocks)
@@ -110,7 +110,7 @@ class Bundled(Derived):
         return self.paired_within(clients, sites, np.inf)
 
     def paired_within(self, clients: Ints, sites: Ints, limit: float) -> Floats:
-        members, sites = self._members(clients), np.repeat(sites, self.sizes[clients])
+        members, sites = self.members(clients), np.repeat(sites, self.sizes[clients])
         distances = self.base.paired_within(members, sites, self._widened(members, limit))
         return self._mean(clients, members, distances)
 
@@ -152,7 +152,7 @@ class Bundled(Derived):
         if mixed.any():
             each = weights[self.bundle] * self.shares
             return self.base.merged(labels[self.bundle], self.heads[heads], each)
-        members = self._members(heads)
+        members = self.members(heads)
         return _of(self.base.only(members), self.sizes[heads], self.shares[members], self.power)
 
     def nearest_clients(self) -> Ints:

@@ -164,7 +164,7 @@ def open_sheet(
         min(map(layer.fields().lookupField, fields)) >= 0 if fields else layer.isSpatial()
     )
     wanted = fields or [options[key] for key in ("xField", "yField") if options.get(key)]
-    if len(wanted) == 1 or (serves and not wanted):
+    if (len(wanted) == 1 and not fields) or (serves and not wanted):
         return None
     file = file if _follows_its_lines(layer, part.selection) else None
     if file:
@@ -249,5 +249,5 @@ def _no_header(layer: QgsVectorLayer, file: CsvFile | None, wanted: Sequence[str
     return tr(
         "The table has no geometry, and no row names its coordinate columns. It starts with {0}. "
         'Name them "lon" and "lat" for degrees, or "x" and "y"; or choose them with "Add Delimited '
-        'Text Layer" or "Create points layer from table".'
+        'Text Layer" or "Create points layer from table". With a cost table, ids will do.'
     ).format(start)

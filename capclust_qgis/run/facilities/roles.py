@@ -40,11 +40,12 @@ def with_roles(plan: Plan, task: Task, result: Result, siting: Siting) -> Plan:
         served = math.fsum(old.loads.tolist())
         before = Access.of(old.shares, task.amounts(), old.status, near)
         before = before._replace(client=task.clients.rows[before.client])
-    reach, times = settings["MAX_DISTANCE"], int(settings["REACHED_BY"])
+    reach, times = task.reach, int(settings["REACHED_BY"])
     origins = dict(zip(changed.tolist(), names))
     own = Facilities(roles, worth, saving, origins, before, served, reach, times)
     # Without a reach, the few whom no way leads from do not make it a question of coverage.
-    short = plan.served_gap != 0 or bool((plan.status == STATUSES.index("no capacity")).any())
+    crowded = [STATUSES.index(each) for each in ("no capacity", "not allowed", "part too small")]
+    short = plan.served_gap != 0 or bool(np.isin(plan.status, crowded).any())
     if (added := int((roles == NEW).sum())) < settings["ADD"]:
         message = tr("Only {0:,} of the {1:,.0f} new facilities open: no other site adds anything.")
         task.log.note(message.format(added, settings["ADD"]))

@@ -95,6 +95,7 @@ def _joined(parts: tuple[Points, ...], names: list[Any], named: bool) -> Joined:
     rows = np.concatenate([part.rows + at * len(hubs.ids) for at, part in enumerate(parts)])
     own: dict[str, Any] = {"ids": ids, "rows": rows, "xy": np.vstack([part.xy for part in parts])}
     own |= {"fields": fields, "values": {ID: names}, "id_field": ID * named}
+    own["placed"] = all(part.placed for part in parts)
     usual = {
         field.name: getattr(hubs, field.name) for field in dataclasses.fields(hubs) if field.init
     }
@@ -152,7 +153,12 @@ def _are_existing(
     twins = np.array([hub_of.get(as_text(name), -1) for name in ids[1]])
     candidates, near = layers.get("CANDIDATES", clients), SAME_PLACE * np.ptp(clients.xy, axis=0)
     apart = np.hypot(*(candidates.xy - hubs.xy[twins]).T) > np.hypot(*near)
-    if matter and (others := np.flatnonzero(apart & (twins >= 0)).tolist()):
+    if (
+        matter
+        and hubs.placed
+        and candidates.placed
+        and (others := np.flatnonzero(apart & (twins >= 0)).tolist())
+    ):
         message = tr(
             "{0} and {1} give the same ids to different places, which the cost table cannot tell "
             "apart: {2}. Give the existing facilities ids of their own, in the table too."

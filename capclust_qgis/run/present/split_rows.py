@@ -33,14 +33,17 @@ class Split(NamedTuple):
         return bool((values != values[first][self.client]).any() or _same(values, self.part).all())
 
 
+def split_of(clients: Points, demand: Floats) -> Split | None:
+    splits = (_split(clients, added, demand) for added in added_by_runs(clients, ASSIGNMENTS))
+    return next(filter(None, splits), None)
+
+
 def shares_of_amounts(
     clients: Points, arrays: dict[str, Any], settings: Settings, log: Log
 ) -> dict[str, Floats]:
     """The amounts that change if each row counts for its part of its client."""
     label, demand = settings.label, arrays.get("DEMAND_FIELD", np.ones(len(clients)))
-    splits = (_split(clients, added, demand) for added in added_by_runs(clients, ASSIGNMENTS))
-    split = next(filter(None, splits), None)
-    if split is None:
+    if (split := split_of(clients, demand)) is None:
         return {}
     firsts = split.rows[np.unique(split.client, return_index=True)[1]]
     found = tr("{0} is a result with split demand. Clients with several rows: {1:,}, such as {2}.")

@@ -195,7 +195,7 @@ class _Search:
         settings, lean, needed = self.settings, [], 0
         plain = {"k": None, "opening_cost": 0, "locked": None, "max_moves": None}
         plain["equal_loads"] = False
-        limited = settings["CAPACITY"] or settings["MAX_DISTANCE"] is not None
+        limited = settings["CAPACITY"] or self.task.reach is not None
         for group, result in self.relaxed:
             least = 1
             if settings["IMBALANCE"] is not None:

@@ -48,18 +48,26 @@ def _choices(
     weights = shares.amount if settings["WEIGHT_BY_DEMAND"] else np.ones(len(shares.amount))
     clients, centers = group.clients[shares.client[weights > 0]], shares.center[weights > 0]
     weights, sites = weights[weights > 0], np.arange(len(task.sites))
-    sums, reach = np.bincount(centers, weights), settings["MAX_DISTANCE"]
+    sums, limit = np.bincount(centers, weights), settings["MAX_DISTANCE"]
+    reach = task.arrays.get(
+        "MAX_DISTANCE_FIELD", np.full(len(task.clients), np.inf if limit is None else limit)
+    )
     claims = 1 - np.argsort(np.argsort(-loads)) / max(1, len(loads))
     if settings["ALLOW_UNASSIGNED"]:
         claims = loads / (task.amounts().sum() or 1)
     samples = sampled_distances(task.distances, clients, centers, sites, task.log)
     for center, rows, distances in samples:
-        costs = longest = distances.max(axis=0)
+        some = clients[rows, None]
+        allowed = [
+            distances <= reach[some],
+            *(rule.allows(some, sites, distances) for rule in task.rules),
+        ]
+        costs = distances.max(axis=0)
         if power < np.inf:
             costs = (weights[rows] * sums[center] / weights[rows].sum()) @ distances**power
         costs = costs + task.arrays.get("OPENING_COST_FIELD", 0)
         if group.present:
             costs[group.opened(result)[center]] *= STAYING
-        usable = np.flatnonzero(np.isfinite(costs) & (reach is None or longest <= reach))
+        usable = np.flatnonzero(np.isfinite(costs) & np.all(allowed, axis=(0, 1)))
         best = usable[np.argsort(costs[usable], kind="stable")[:count]]
         yield claims[center], best, costs[best]

@@ -66,6 +66,9 @@ def _unserved(plan: Plan) -> str:
         "too far": tr("Too far from the centers"),
         "unreachable": tr("No way leads to a center"),
         "no capacity": tr("No room at the centers"),
+        "not allowed": tr("A need or a bar keeps them out"),
+        "kept together": tr("No center takes all who stay together"),
+        "part too small": tr("Less than the least part is left"),
         "no cluster": tr("The plan gives them no center"),
     }
     left, total, rows = np.maximum(0, plan.demand - plan.served), plan.demand.sum(), []

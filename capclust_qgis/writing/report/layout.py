@@ -26,9 +26,11 @@ def report_html(
     check: Check,
     colors: Ints,
     areas: Areas | None,
+    mapped: bool = True,
 ) -> str:
     """The page, to be saved as UTF-8. `settings` are (name, value) in plain text."""
-    drawing, served = map_card(plan, colors, areas, check), len(plan.journeys.client) > 0
+    drawing = map_card(plan, colors, areas, check) if mapped else ""
+    served = len(plan.journeys.client) > 0
     check()
     body = [
         drawing,

@@ -8,7 +8,7 @@ from builders import draw
 from oracles import checked_cost, milp_optimum, needs_milp
 from scipy.sparse import csr_matrix
 
-from capclust_qgis.core import solve
+from capclust_qgis.core import InfeasibleError, solve
 
 
 def with_rules(seed, rule):

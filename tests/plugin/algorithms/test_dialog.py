@@ -9,11 +9,12 @@ from qgis.gui import QgsProcessingLayerOutputDestinationWidget, QgsProcessingToo
 from qgis.PyQt.QtCore import QModelIndex, QUrl
 
 ALGORITHMS = ["cluster", "assign", "facilities", "territories", "curve", "evaluate"]
-TOPICS = ["Clients", "Limits", "Centers", "Roads", "Travel", "Own costs"]
+TOPICS = ["Clients", "Limits", "Centers", "Rules", "Roads", "Travel", "Own costs"]
 TOPICS += ["Present plan", "Goal", "Search"]
 UNITS = {
     "CAPACITY": "demand",
     "MIN_LOAD": "demand",
+    "MIN_PART": "demand",
     "SECOND_CAPACITY": "demand",
     "MAX_DISTANCE": "metres",
     "OPENING_COST": "cost's unit",

@@ -24,11 +24,13 @@ SHARED = {
     **{"CONTIGUOUS": False, "REPORT_FIELD": None},
     **{"TRAVEL_MODE": 0, "TRAVEL_DIRECTION": 0, "WALK_SPEED": 5},
     **dict.fromkeys(["BARRIERS", "FRICTION", "COST_UNIT"]),
+    **dict.fromkeys(["NEEDS_FIELD", "OFFERS_FIELD", "BARRED_FIELD", "MAX_DISTANCE_FIELD"]),
+    **{"MIN_PART": 0, "TOGETHER_FIELD": None},
 }
 OWN = {
     "cluster": {
         **dict.fromkeys(["K", "CANDIDATES", "REQUIRED_FIELD", "OPENING_COST_FIELD"]),
-        **{"FREE_CENTERS": False, "SERVE_PCT": 100, "OPENING_COST": 0},
+        **{"FREE_CENTERS": False, "SERVE_PCT": 100, "OPENING_COST": 0, "K_SCOPE": 0},
     },
     "assign": {"HUBS": None},
 }
