@@ -60,8 +60,8 @@ class CoveringLP:
 
     @cached_property
     def binding(self) -> Bools:
-        """(columns,) those that reach more than they hold."""
-        return self.reach @ self.demand > self.capacity
+        """(columns,) those that reach more than they hold: by a unit, and not by rounding."""
+        return self.reach @ self.demand > self.capacity + 0.5
 
     @cached_property
     def parts(self) -> Ints:

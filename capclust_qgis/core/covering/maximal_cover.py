@@ -110,8 +110,10 @@ class MaximalCover:
         """Anneals from a new dive, and then from the best cover if that is another."""
         lp, weights, gains = self.lp, self._weights, self._gains
         starts = [self._cover]
-        if weights.steps and not hurry():
-            opening = weights.dive(int(tuning.DIVE_STEPS * effort**0.5), self.rng)
+        # The columns of the largest gains all reach the same crowd, so some dive must be made.
+        if weights.steps and (self._served < 0 or not hurry()):
+            steps = tuning.HURRIED_DIVE if hurry() else tuning.DIVE_STEPS * effort**0.5
+            opening = weights.dive(int(steps), self.rng)
             starts = [self._rounded(opening), *starts[: self._served > 0]]
         core = np.union1d(self._core(), np.flatnonzero(sum(starts) + self._cover))
         exact = self._columns.exactly(lp.columns(core), self._need, self.control)

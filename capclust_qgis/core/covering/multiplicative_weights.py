@@ -116,7 +116,11 @@ class Weights:
         best = least_in_group(group, -gains)
         known = maxima(group[columns], gains[columns], group.max() + 1)[group[best]]
         new = best[gains[best] > np.maximum(known * tuning.ENTRY_GAIN, tuning.IDLE_GAIN)]
-        self._keep((self.opening > tuning.IDLE_OPENING) | (gains[columns] > tuning.IDLE_GAIN), new)
+        self._keep(self._in_use(tuning.IDLE_OPENING) | (gains[columns] > tuning.IDLE_GAIN), new)
+
+    def _in_use(self, opening: float) -> Bools:
+        """Of the working set, those that are at least so far open, or else the most open."""
+        return self.opening >= min(self.opening.max(), opening)
 
     def _keep(self, kept: Bools, new: Ints) -> None:
         self.columns = np.append(self.columns[kept], new)
@@ -128,10 +132,7 @@ class Weights:
         other = copy.copy(self)
         other.opening = self.opening * rng.uniform(0.8, 1.25, len(self.opening))
         for reinforcement in np.geomspace(*tuning.REINFORCEMENT, 8):
-            other._keep(
-                other.opening >= min(other.opening.max(), 3 * tuning.LEAST_OPENING),
-                self.columns[:0],
-            )
+            other._keep(other._in_use(3 * tuning.LEAST_OPENING), self.columns[:0])
             other.advance(steps // 8, reinforcement)
         return totals(other.columns, other.opening, len(self.lp.sites))
 

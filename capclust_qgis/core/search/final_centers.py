@@ -19,24 +19,40 @@ from .ties import settle_ties
 
 
 def _recenter(search: Search, budget: Budget) -> None:
-    """While that is cheap, the clients then get their best assignment, and it starts over."""
+    """While that is cheap, the clients then get their best assignment, and it starts over.
+
+    Demand that has come within reach is served in any case, since that goal comes first.
+    """
     control, started = search.control, search.control.work
     most = max(tuning.REASSIGN_WORK, tuning.REASSIGN_SHARE * started)
     with past_the_deadline(search):
         while moved := _centered(search):
             search.assigned = search.best
             search.offer(moved)
-            if search.best is not moved or moved.problem.service.single_source:
+            if search.best is not moved:
                 break
             control.spend(50 * moved.problem.n)
             allowed = most if control.remaining > 0 else tuning.LATE_REASSIGN_WORK
-            if control.work - started > allowed:
+            last = moved.problem.service.single_source or control.work - started > allowed
+            if last and not _reaches_more(moved, search.assigned):
                 break
             found = best_assignment(moved.problem, moved.centers, control, moved.prices)
-            if found.gain_over(moved) < -1e-12:
+            if found.gain_over(moved) < -1e-12 or (last and found.unserved >= moved.unserved):
                 break
             search.settle_on(found)
             search.assigned = None
+            if last and control.work - started > allowed:
+                break
+
+
+def _reaches_more(moved: Solution, before: Solution) -> bool:
+    """Whether demand is left out that only the centers' new places reach."""
+    problem = moved.problem
+    if not moved.unserved or problem.pairs.complete:
+        return False
+    now, then = (problem.pairs.count_in_reach(each.centers) for each in (moved, before))
+    times = problem.service.reached_by
+    return bool(problem.demand[(now >= times) & (then < times)].any())
 
 
 BEST_CENTERS = Step("", lambda s, b: s.chooses, _recenter)

@@ -73,6 +73,7 @@ COVER_CLOSING = 0.25  # of the gap: a round that closes less gains nothing
 LAST_COVER_LEVEL = 2  # of the search, at which set covering tries to serve the last few
 ROUGH_COVER = 0.25  # the effort for a cover that is one of many
 DIVE_STEPS, REINFORCEMENT = 600, (0.02, 1.0)  # first and last, as parts of the threshold
+HURRIED_DIVE = 80  # steps, if time is up before there is a cover. It serves some 3% less
 CORE_GAIN = 0.6  # of the threshold: a column that gains less is not annealed
 CORE_ENTRIES, CORE_EACH = 2_000_000, 8  # at most, unless there are fewer columns for each center
 FLOW_CORE = 4  # with capacities each relocation reads them all, so they are that many times fewer

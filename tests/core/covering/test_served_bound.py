@@ -140,6 +140,36 @@ def test_without_every_site_it_proves_nothing():
     assert (cover.served > 500, cover.bound) == (True, np.inf)
 
 
+def test_with_no_time_the_centers_do_not_all_go_to_one_crowd():
+    points = np.random.default_rng(1).random((1500, 2)) ** 1.5
+    problem, found = problem_of(points, 10, 1500, max_distance=0.12, **UNASSIGNED), []
+    for hurry in (never, lambda: True):
+        cover = MaximalCover(problem, False, np.random.default_rng(0), Control(), never)
+        cover.prove(0, 0.005, hurry)
+        cover.improve(0.25, hurry)
+        found.append(cover.served)
+    assert found[1] >= 0.9 * found[0]
+
+
+@pytest.mark.parametrize("split", [False, True])
+def test_those_whom_the_last_move_brings_within_reach_are_served(split):
+    rng = np.random.default_rng(0)
+    points, demand = rng.random((25_000, 2)) ** 1.5, rng.integers(1, 9, 25_000)
+    job = {"demand": demand, "split_demand": split, "max_distance": 0.1, "time_limit": 1e-6}
+    result = solve(points, 8, **job, **UNASSIGNED)
+    assert result.loads.sum() == demand @ (distances(points, result.centers).min(axis=1) <= 0.1)
+
+
+def test_rounding_makes_no_capacity_bind():
+    """The first site reaches everyone, and the parts of its merged rows add up to a little more."""
+    for seed in range(8):
+        rng = np.random.default_rng(seed)
+        points, sites = rng.random((3000, 2)), np.vstack([[0.5, 0.5], rng.random((12, 2))])
+        job = {"demand": rng.integers(1, 100, 3000), "max_distance": 0.72, "split_demand": True}
+        problem = problem_of(points, 2, None, sites, **job, **UNASSIGNED)
+        assert not MaximalCover(problem, False, rng, Control(), never).lp.binding.any()
+
+
 @pytest.mark.parametrize("seed", range(3))
 def test_it_holds_wherever_free_centers_stand(seed):
     """Some best circle has two points on its edge, or one at its middle."""
