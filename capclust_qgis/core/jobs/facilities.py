@@ -13,9 +13,11 @@ from typing import cast
 
 import numpy as np
 
+from ..assignment.flow import optimal_flow
 from ..base.arrays import NONE, Bools, Ints
 from ..base.control import Control
 from ..base.errors import InputError, clash
+from ..margins import SUM
 from ..metrics.choose import NameSites
 from ..metrics.metric import Metric
 from ..model.openings import Quota
@@ -33,12 +35,12 @@ def asked_for(options: Options, sites: int, existing: int, add: int, close: int)
     kept = existing - close
     k = kept + min(add, sites - existing)
     if kept < 0:
-        raise InputError(
-            f"{close:,} facilities are to close, but only {existing:,} exist. Close fewer."
-        )
+        exist = f"{existing:,} exist{'s' * (existing == 1)} with a position"
+        raise InputError(f"{close:,} facilities are to close, but only {exist}. Close fewer.")
     if k < options.reached_by:
         need = f"{options.reached_by:,} must reach a client" if k else "nobody would be served"
-        raise InputError(f"With {k:,} facilities open, {need}. Add more, or close fewer.")
+        count = "1 facility" if k == 1 else f"{k:,} facilities"
+        raise InputError(f"With {count} open, {need}. Add more, or close fewer.")
     if options.reached_by > 1 and options.max_distance is None:
         raise InputError("To be reached by several facilities needs a maximum distance. Give one.")
     if options.reached_by > 1 and options.capacity is not None:
@@ -71,17 +73,18 @@ class Facilities:
     def solve(self, explained: bool) -> Result:
         """Only if it is to be `explained`, it finds the travel that sites with capacities save."""
         control, options = self.control, self.options
+        started = control.elapsed
         before = self._at(self.existing) if len(self.existing) else None
         by_flows = explained and self.limited and not options.served_first
         spare = tuning.WORTH_SHARE * control.limit if by_flows and control.limit < math.inf else 0.0
+        spare += min(control.elapsed - started, control.limit / 4)  # the last assignment is alike
         control.history = []
         with control.holding_back(spare):
             found = self._result(options)
         history, control.history = control.history, []
-        after, chosen = found, cast(Ints, found.center_indices)
-        centers = self._without_idle(self._with_all_kept(chosen))
-        if not np.array_equal(centers, chosen):
-            after = _with_proof_of(found, self._at(centers), options.epsilon)
+        centers = self._without_idle(self._with_all_kept(cast(Ints, found.center_indices)))
+        # A search may end with centers that have moved since the clients were assigned.
+        after = _with_proof_of(found, self._at(centers), options.epsilon) if len(centers) else found
         closed = np.setdiff1d(self.existing, centers)
         siting = Siting(before, closed, self._worth(after, centers, closed, by_flows))
         trace = after._trace._replace(history=history, siting=siting)
@@ -90,7 +93,7 @@ class Facilities:
     def _result(self, options: Options) -> Result:
         result = Job(self.metric, options, self.control).result(self.names)
         self.metric.check = self.control.check
-        if options.reached_by > 1:
+        if options.reached_by > 1 or not len(result.loads):
             result.status[result.status == STATUSES.index("no capacity")] = STATUSES.index(
                 "too few centers"
             )
@@ -112,12 +115,24 @@ class Facilities:
 
     def _without_idle(self, centers: Ints) -> Ints:
         """New ones that are worth nothing stay shut: a second on one spot, or a spare backup."""
-        while not self.limited and len(centers) > 1:
+        needed = self.existing
+        while len(centers) > 1:
             useful: Bools = np.any(worth.without_capacities(self.problem, centers), axis=0)
-            if not len(idle := np.flatnonzero(~useful & (centers >= len(self.existing)))):
+            if not len(idle := np.setdiff1d(centers[~useful], needed)):
                 break
-            centers = np.delete(centers, idle[-1])
+            if self.limited and not self._does_as_well(centers[centers != idle[-1]], centers):
+                needed = np.append(needed, idle[-1])
+            else:
+                centers = centers[centers != idle[-1]]
         return centers
+
+    def _does_as_well(self, fewer: Ints, centers: Ints) -> bool:
+        """Within the capacities, as far as the time allows to tell."""
+        with self.control.until_deadline():
+            flow = optimal_flow(self.problem, centers, self.control)
+            prices = flow.prices[np.isin(centers, fewer)]
+            return flow.gain_over(optimal_flow(self.problem, fewer, self.control, prices)) <= SUM
+        return False
 
     def _worth(self, result: Result, centers: Ints, closed: Ints, by_flows: bool) -> Worth:
         problem, sites = self.problem, np.append(centers, closed)

@@ -153,6 +153,34 @@ def test_a_second_facility_on_one_spot_stays_shut_unless_it_is_a_backup():
     assert facilities(**job, reached_by=2).center_indices.tolist() == [0, 1]
 
 
+@pytest.mark.parametrize(("capacity", "added"), [(600, 1), (300, 2), (100, 4)])
+def test_with_capacities_no_more_open_on_one_spot_than_are_of_use(capacity, added):
+    job = {"demand": [100, 50, 300, 200], "capacity": capacity, "max_distance": 2, "add": 4}
+    result = facilities(line(0, 1, 10, 11), line(0, 0, 0, 10, 10, 10, 10), 1, **job)
+    assert (len(result.loads) - 1, result.loads.sum()) == (added, min(650, 5 * capacity))
+
+
+def test_a_closed_facility_is_not_said_to_be_full():
+    found = facilities(line(0, 10), line(0, 50, 60), 1, close=1, max_distance=5)
+    assert STATUSES.index("no capacity") not in found.status
+    assert found.loads.sum() == 0
+
+
+def test_only_facilities_with_no_room_reach_anybody():
+    job = {"add": 1, "close": 1, "capacity": [0, 0, 0, 5, 5], "max_distance": 2}
+    result = facilities(line(0, 1), line(0, 1, 2, 50, 60), 3, **job)
+    assert (result.loads.sum(), result.served_bound) == (0, 0)
+
+
+@pytest.mark.parametrize("reach", [None, 0.1])
+def test_with_no_time_each_client_still_goes_to_its_nearest_facility(reach):
+    points = np.random.default_rng(0).random((25_000, 2)) ** 1.5
+    result = facilities(points, points, 0, 8, max_distance=reach, time_limit=1e-6)
+    near = distances(points, result.centers).min(axis=1)
+    near = near[near <= (reach or np.inf)]
+    assert (result.loads.sum(), result.cost) == pytest.approx((len(near), near.sum()), rel=1e-9)
+
+
 def test_what_is_at_stake_is_exact_beyond_32_bits():
     """In thousandths, the demand is 1.5e10 units. Any two centers can be filled to the brim."""
     demand, room = np.array([5e6, 7e6 + 1e-3, 3e6]), np.array([5e6 + 0.25, 8e6, 3e6 + 1e-3])
