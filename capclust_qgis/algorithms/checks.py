@@ -17,7 +17,7 @@ MOST_COUNTS = 2000  # in one curve
 
 def refusal(settings: Settings) -> str:
     """Why the run cannot start, with the way out; empty if it can."""
-    alone = (_packages, _numbers, _limits, _layers, _required)
+    alone = (_packages, _numbers, _lists, _limits, _layers, _required)
     for check in (*alone, _together, _number_of_centers, _fields, _groups, _places, overwrites):
         if reasons := list(check(settings)):
             return "\n".join(reasons)
@@ -54,6 +54,14 @@ def _numbers(settings: Settings) -> Iterator[str]:
                 else tr("{0} must be a number from {1:g} up, such as 2.5, but it is {2}.")
             )
             yield message.format(settings.label(name), definition.minimum(), settings.raw(name))
+
+
+def _lists(settings: Settings) -> Iterator[str]:
+    for name in filter(settings.is_set, settings.names("string")):
+        try:
+            settings.inputs[name].convert(settings[name])
+        except ValueError as way_out:
+            yield tr('{0} is "{1}". {2}').format(settings.label(name), settings[name], way_out)
 
 
 def _limits(settings: Settings) -> Iterator[str]:
@@ -137,20 +145,21 @@ def _together(settings: Settings) -> Iterator[str]:
     """What each input that is set excludes and needs."""
     label, chosen = settings.label, list(filter(settings.is_set, settings))
     # Without a layer of sites, the clients' ids serve for them.
-    spared = ["CANDIDATE_ID_FIELD"] if settings[settings.sites] is None else []
+    spared = [settings.site_id] if settings[settings.sites] is None else []
     spared += [settings.inputs[name].filled_by for name in chosen]  # its field stands for it
     for name in chosen:
         rules = settings.inputs[name]
         for other in filter(settings.is_set, rules.excludes):
             message = tr("{0} contradicts {1}: {2}. Reset one of them.")
             yield message.format(label(name), label(other), rules.excludes[other])
-        if missing := ", ".join(label(need) for need in rules.needs if need not in chosen + spared):
+        needs = (settings.site_id if need == "CANDIDATE_ID_FIELD" else need for need in rules.needs)
+        if missing := ", ".join(label(need) for need in needs if need not in chosen + spared):
             message = tr("{0} needs {1}. Fill that in, or reset {2}.")
             yield message.format(label(name), missing, name)
 
 
 def _number_of_centers(settings: Settings) -> Iterator[str]:
-    if "K" not in settings.inputs or settings["K"] or settings["CURRENT_FIELD"]:
+    if "K" not in settings.inputs or settings.k or settings["CURRENT_FIELD"] or settings.has_hubs:
         return
     label, rules = settings.label, [name for name, own in settings.inputs.items() if own.decides_k]
     if settings.is_set("IMBALANCE"):
@@ -167,19 +176,19 @@ def _number_of_centers(settings: Settings) -> Iterator[str]:
 
 def _fields(settings: Settings) -> Iterator[str]:
     for layer in settings.names("source"):
-        for name in settings.fields_of(layer):
+        for name, chosen in settings.fields_of(layer):
             fields = settings[layer].fields()
-            if fields.lookupField(settings[name]) >= 0:
+            if fields.lookupField(chosen) >= 0:
                 continue
             message = tr('{0} is "{1}", but {2} has no such field. It has: {3}.').format(
                 settings.label(name),
-                settings[name],
+                chosen,
                 settings.label(layer),
                 ", ".join(f'"{field}"' for field in fields.names()) or tr("none"),
             )
             if (parent := settings.parent(name)) != layer:
                 message += " " + tr("Choose the {0} that have it.").format(settings.label(parent))
-            elif any(settings[name] in field for field in fields.names()):
+            elif any(chosen in field for field in fields.names()):
                 message += " " + tr("For a CSV file, check the separator and the encoding.")
             yield message
 

@@ -9,7 +9,7 @@ from .parameters import COUNTS
 
 class Cluster(Algorithm):
     first_screen = FIRST_SCREEN | {"K", "LOADS", "MAX_DISTANCE", "CANDIDATES", "CURRENT_FIELD"}
-    left_out = COUNTS | {"HUBS"}
+    left_out = COUNTS | {"HUBS", "SIZE_FIELD"}
 
     def describe(self) -> Description:
         title = tr("Capacitated clustering")

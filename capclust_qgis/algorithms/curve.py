@@ -6,13 +6,14 @@ from ..shared.text import tr
 from .algorithm import FIRST_SCREEN, Algorithm, Description
 from .parameters import COUNTS, DECIDERS, PRESENT
 from .rule_parameters import RULES
+from .share_parameters import SHARES
 
 
 class Curve(Algorithm):
     job = "compare"
     page = "how-many"
     first_screen = FIRST_SCREEN | COUNTS | {"LOADS", "CANDIDATES"}
-    left_out = DECIDERS | PRESENT | RULES | {"K", "HUBS", "GROUP_FIELD", "REPORT_FIELD"}
+    left_out = DECIDERS | PRESENT | RULES | SHARES | {"K", "HUBS", "GROUP_FIELD", "REPORT_FIELD"}
     usual_outputs = ("TABLE", "REPORT")
 
     def describe(self) -> Description:

@@ -19,7 +19,7 @@ class Evaluate(Algorithm):
     ) | {"LOADS"}
     left_out = (COUNTS | DECIDERS).union(
         ["K", "CANDIDATES", "REQUIRED_FIELD", "FREE_CENTERS", "SPLIT_DEMAND"],
-        ["LOCK_FIELD", "MAX_MOVES"],
+        ["LOCK_FIELD", "MAX_MOVES", "SIZES"],
     )
     usual_outputs = ("ASSIGNMENTS", "CENTERS", "REPORT")
     leading = ("INPUT", "CURRENT_FIELD", "HUBS")

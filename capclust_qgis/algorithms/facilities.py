@@ -7,6 +7,7 @@ from ..shared.text import tr
 from .algorithm import FIRST_SCREEN, Algorithm, Description
 from .inputs import field, number
 from .parameters import COUNTS, DECIDERS, PRESENT
+from .share_parameters import SHARES
 
 CAPACITIES = ("CAPACITY", "CAPACITY_FIELD", "HUB_CAPACITY_FIELD")
 
@@ -16,7 +17,7 @@ class Facilities(Algorithm):
     page = "facilities"
     leading = ("INPUT", "DEMAND_FIELD", "HUBS", "CANDIDATES", "ADD", "CLOSE", "MAX_DISTANCE")
     first_screen = (FIRST_SCREEN - {"CAPACITY", "EPSILON"}).union(leading)
-    left_out = (COUNTS | DECIDERS | PRESENT).union(
+    left_out = (COUNTS | DECIDERS | PRESENT | SHARES).union(
         ["K", "LOADS", "IMBALANCE", "MIN_LOAD", "SECOND_DEMAND_FIELD", "SECOND_CAPACITY"],
         ["GROUP_FIELD", "CONTIGUOUS", "REQUIRED_FIELD", "FREE_CENTERS", "OBJECTIVE"],
         ["ALLOW_UNASSIGNED", "SPLIT_DEMAND", "WEIGHT_BY_DEMAND", "TOGETHER_FIELD", "K_SCOPE"],

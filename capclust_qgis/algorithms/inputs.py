@@ -48,6 +48,18 @@ def field(name: str, label: str, tooltip: str, parent: str, **rules: Any) -> Inp
     return Input(made, tooltip, needs=needs + rules.pop("needs", []), **rules)
 
 
+def fields(name: str, label: str, tooltip: str, parent: str, **rules: Any) -> Input:
+    """Any number of them."""
+    made = field(name, label, tooltip, parent, **rules)
+    made.definition.setAllowMultiple(True)
+    return made
+
+
+def text(name: str, label: str, tooltip: str, **rules: Any) -> Input:
+    """Its `convert` may raise a `ValueError` that gives the way out."""
+    return Input(QgsProcessingParameterString(name, label, optional=True), tooltip, **rules)
+
+
 def number(name: str, label: str, tooltip: str, default: float | None, **rules: Any) -> Input:
     """From 0 up; or, given `whole_from`, a whole number from that up."""
     kinds, least = QgsProcessingParameterNumber.Type, rules.pop("whole_from", None)

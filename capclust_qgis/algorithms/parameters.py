@@ -7,6 +7,7 @@ from dataclasses import replace
 
 from ..run.settings import Input
 from ..shared.text import tr
+from . import share_parameters as shares
 from . import travel_parameters as travel
 from .inputs import Source, choice, crs, encoding, field, layer, located, number, percentage, switch
 from .rule_parameters import rules
@@ -76,6 +77,7 @@ def _clients() -> list[Input]:
             tr("The report gives its figures for each value too, such as each district."),
             "INPUT",
         ),
+        shares.sums(),
         crs(
             "TABLE_CRS",
             tr("Coordinate system where none is set"),
@@ -199,6 +201,8 @@ def _limits(sites: str) -> list[Input]:
             positive=True,
             excludes=_single_source(),
         ),
+        shares.further_amounts(_single_source()),
+        *shares.sizes(),
         travel.max_distance(),
         switch(
             "CONTIGUOUS",

@@ -139,7 +139,9 @@ def curve(
 def score(points: Any, centers: Any, existing: bool, progress: Any, **given: Any) -> Result:
     """The figures of the plan in `current`, at the centers or its best own. It is not public."""
     labels, given = given["current"], (solve.__kwdefaults__ or {}) | {"capacity": None} | given
-    plain: dict[str, Any] = dict.fromkeys(("current", "imbalance", "balance", "sizes"))
+    plain: dict[str, Any] = dict.fromkeys(("current", "imbalance", "balance"))
+    if given["sizes"] is not None:  # they are checked, and limit nothing
+        plain["equal_loads"] = True
     plain |= {"min_load": 0, "min_part": 0, "shape": "travel", "k": int(labels.max()) + 1}
     options = Options.among(given | plain, existing=existing)
     with _posed(points, centers, given["metric"], options, None, progress) as posed:

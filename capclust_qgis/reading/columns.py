@@ -54,11 +54,17 @@ class Column(NamedTuple):
         return InputError(f"{message} {way_out}")
 
 
-def amounts(column: Column, mark: str = "", check: Check = carry_on) -> Floats:
-    """Finite numbers from 0 up. NULL and empty text read NaN."""
+def amounts(
+    column: Column, mark: str = "", check: Check = carry_on, signed: bool = False
+) -> Floats:
+    """Finite numbers, from 0 up unless they are `signed`. NULL and empty text read NaN."""
     numbers = numbers_of(column, mark, check)
-    odd = np.flatnonzero(~np.isfinite(numbers) | (np.nan_to_num(numbers) < 0)).tolist()
+    odd = np.flatnonzero(
+        ~np.isfinite(numbers) | ((np.nan_to_num(numbers) < 0) & (not signed))
+    ).tolist()
     if bad := [row for row in odd if as_text(column.values[row])]:
+        if signed:
+            raise column.refuse(bad, tr("not a number"), tr("Give each a number."))
         way_out = tr("Give each a number from 0 up.")
         raise column.refuse(bad, tr("negative or not a number"), way_out)
     return numbers

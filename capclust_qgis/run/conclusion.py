@@ -31,15 +31,14 @@ def summarise(plan: Plan, log: Log) -> None:
     log.run.headline = "" if plan.travel_first else sentences(plan)[0]
     log.note(log.run.summary, for_report=False)
     log.note(tr("Cost: {0}.").format(cost), for_report=False)
-    for message, loads in (
-        (tr("Loads are from {0} to {1}."), plan.loads[plan.is_open]),
-        (
-            tr("Second loads are from {0} to {1}."),
-            plan.second.loads if plan.second else plan.loads[:0],
-        ),
-    ):
+    spans = [(tr("Loads are from {0} to {1}."), plan.loads[plan.is_open], "")]
+    for each in plan.further:
+        second = tr("Second loads are from {0} to {1}.") * (each.field == "LOAD2")
+        spans.append((second or tr("{2} is from {0} to {1}."), each.loads, each.title))
+    for message, loads, title in spans:
         if len(loads):
-            log.note(message.format(number(min(loads)), number(max(loads))), for_report=False)
+            span = message.format(number(min(loads)), number(max(loads)), title)
+            log.note(span, for_report=False)
 
 
 def conclude(plan: Plan, task: Task, out_of_time: bool) -> None:
@@ -56,7 +55,7 @@ def conclude(plan: Plan, task: Task, out_of_time: bool) -> None:
         served = number(changes.served)
         log.note(before.format(*map(number, changes.span), cost, served), for_report=False)
     if plan.names and plan.hub_ids is None and not task.hubs:
-        field = label("CANDIDATE_ID_FIELD" if task.settings.names_sites else "INPUT_ID_FIELD")
+        field = label(task.settings.site_id if task.settings.names_sites else "INPUT_ID_FIELD")
         message = tr("To have the centers' names in the outputs, as HUB_ID, choose {0}.")
         log.note(message.format(field), for_report=False)
     if plan.band and plan.band.reached:

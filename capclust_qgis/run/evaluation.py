@@ -58,7 +58,9 @@ def _scored(task: Task, group: Group) -> Result:
 
 def _keeps_own_range(settings: Settings) -> bool:
     """Whether the plan is compared only with those whose loads lie within its own."""
-    limits = ("CAPACITY", "CAPACITY_FIELD", "MIN_LOAD", "IMBALANCE")
+    limits = ["CAPACITY", "CAPACITY_FIELD", "IMBALANCE"] + ["MIN_LOAD"] * (
+        not settings["SIZE_FIELD"]
+    )
     return not (any(map(settings.is_set, limits)) or settings["LOADS"] == 2)
 
 
@@ -70,8 +72,16 @@ def _fresh_job(task: Task, group: Group, result: Result) -> Group:
         arguments["split_demand"] = True
     if not settings.has_hubs:
         arguments["k"] = len(result.loads)
-    if _keeps_own_range(settings):
+    if _keeps_own_range(settings) and settings["SIZE_FIELD"]:
+        sizes = task.arrays["SIZE_FIELD"][group.sites]
+        due = (result.loads.sum() or 1.0) * sizes / sizes.sum()
+        arguments["imbalance"] = float(np.abs(result.loads / due - 1).max())
+        if settings["SECOND_DEMAND_FIELD"] and settings["SECOND_CAPACITY"] is None:
+            arguments["second_demand"] = np.zeros(served.sum())  # nothing limits it
+    elif _keeps_own_range(settings):
         arguments |= {"capacity": result.loads.max() or np.inf, "min_load": result.loads.min()}
+    elif not settings.is_set("IMBALANCE"):
+        arguments["sizes"] = None
     pairs = group.neighbours
     if pairs is not None:
         pairs = (np.cumsum(served) - 1)[pairs[served[pairs].all(axis=1)]]
@@ -122,16 +132,20 @@ def _violations(plan: Plan, task: Task, scored: Solved) -> Iterator[Any]:
         off = 100 * plan.off_mean(loads)
         return above(np.abs(off), settings["IMBALANCE"] + NOISE), message, off.round(2)
 
-    loads, second, least = plan.loads, plan.second, settings["MIN_LOAD"]
+    loads, least = plan.loads, settings["MIN_LOAD"]
     yield above(loads, plan.capacities), tr("over capacity: {} of {}"), loads, plan.capacities
     yield above(np.full(len(loads), least), loads), tr("under the minimum: {} of {}"), loads, least
     if plan.band:
         yield off_band(loads, tr("imbalance: {}% from the mean"))
-    if second and second.capacity is not None:
-        message = tr("over the second capacity: {} of {}")
-        yield above(second.loads, second.capacity), message, second.loads, second.capacity
-    elif second and plan.band:
-        yield off_band(second.loads, tr("second imbalance: {}% from the mean"))
+    for each in plan.further:
+        if each.capacity is not None:
+            message = tr("over the second capacity: {} of {}")
+            yield above(each.loads, each.capacity), message, each.loads, each.capacity
+        elif plan.band and each.field == "LOAD2":
+            yield off_band(each.loads, tr("second imbalance: {}% from the mean"))
+        elif plan.band:
+            message = tr("imbalance of {0}: {{}}% from the mean")
+            yield off_band(each.loads, message.format(each.field))
     for words, centers in offenders(plan, task):
         counts = np.bincount(centers, minlength=len(loads))
         yield counts > 0, words.replace("{", "{{").replace("}", "}}") + ": {}", counts

@@ -8,12 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from ..core.surface import STATUSES, Ints, Shares, gap_of, served_gap, totals
+from ..core.surface import STATUSES, Ints, Shares, gap_of, served_gap
 from ..reading.names import are_their_own
 from ..shared.values import as_text
 from ..writing.formatting import in_order
-from ..writing.plan import Band, Equal, Plan, PowerDiagram, Regions, Second
+from ..writing.plan import Band, Equal, Plan, PowerDiagram, Regions
 from ..writing.tables import names_after
+from .amounts import with_amounts
 from .distances import Straight
 from .facilities.roles import listed, with_roles
 from .present.changes import with_present
@@ -54,7 +55,7 @@ def join(task: Task, solved: Solved, reason: str = "unreachable") -> Plan:
         **_centers(task, solved, numbers, site_rows),
         **proof_of(solved, settings["EPSILON"], power),
     )
-    plan = _with_served_bound(replace(plan, second=_second(task, plan)), task, solved)
+    plan = _with_served_bound(with_amounts(plan, task, numbers), task, solved)
     if siting := solved and solved[0][1]._trace.siting:
         plan = with_roles(plan, task, solved[0][1], siting)
     if settings["CURRENT_FIELD"]:
@@ -96,16 +97,6 @@ def _equal(solved: Solved) -> Equal | None:
     trips = [(r._trace.nearest, r.loads.sum()) for _, r in solved if r._trace.nearest is not None]
     means, weights = np.reshape(trips, (-1, 2)).T
     return Equal(float(np.average(means, weights=weights)) if trips else None)
-
-
-def _second(task: Task, plan: Plan) -> Second | None:
-    field, capacity = task.settings["SECOND_DEMAND_FIELD"], task.settings["SECOND_CAPACITY"]
-    if not field and capacity is None:
-        return None
-    labels, amounts = plan.labels[task.clients.rows], task.amounts("SECOND_DEMAND_FIELD")
-    loads = totals(labels[labels >= 0], amounts[labels >= 0], len(plan.centers))
-    # Digits past the 12th are the noise of adding up decimals.
-    return Second(field or "", np.array([float(f"{load:.12g}") for load in loads]), capacity)
 
 
 def _clients(task: Task, solved: Solved, numbers: list[Ints], reason: str) -> dict[str, Any]:

@@ -10,6 +10,7 @@ from ..core.surface import Cancelled, InputError
 from ..shared.passwords import hidden
 from ..shared.text import tr
 from ..writing.plan import Plan
+from .amounts import check_divisible
 from .comparison import compare
 from .conclusion import conclude, warn_of_short_reach
 from .evaluation import evaluated
@@ -22,6 +23,7 @@ from .present.clusters import with_clusters
 from .running import RUNNING, Run, how_to_stop
 from .settings import Settings
 from .shared_sites.branch_and_bound import share_sites, solve_sharing
+from .strays import with_strays
 from .task import Group, Task
 from .task_reading import read_task
 from .writer import Writer
@@ -57,6 +59,7 @@ def run(settings: Settings, feedback: QgsProcessingFeedback) -> dict[str, Any]:
 
 def _outputs(task: Task) -> dict[str, Any]:
     settings, groups = task.settings, split(task)
+    check_divisible(task, groups)
     if settings["CURRENT_FIELD"]:
         groups = with_clusters(task, groups)
     if settings.algorithm.job == "site":  # whose catchments need not be in one piece
@@ -70,7 +73,9 @@ def _outputs(task: Task) -> dict[str, Any]:
     plan = (
         evaluated(task, groups) if settings.algorithm.job == "evaluate" else _solved(task, groups)
     )
-    return Writer(task, with_pieces(plan, task, groups) if task.clients.placed else plan).write()
+    if task.clients.placed:
+        plan = with_strays(with_pieces(plan, task, groups), task, groups)
+    return Writer(task, plan).write()
 
 
 def _solved(task: Task, groups: list[Group]) -> Plan:

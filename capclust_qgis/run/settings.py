@@ -48,6 +48,12 @@ READERS = {
     "string": QgsProcessingParameters.parameterAsString,
 }
 
+# QGIS 3.32 renamed it.
+READ_FIELDS = (
+    getattr(QgsProcessingParameters, "parameterAsStrings", None)
+    or QgsProcessingParameters.parameterAsFields
+)
+
 
 class Features:
     """An input's features, as a feature source: in `crs` where they have none of their own."""
@@ -75,6 +81,7 @@ class Input:
     filled_by: str = ""  # the number that stands in for a field's NULLs
     null_is_zero: bool = False  # a field's NULLs count as 0, and are not refused
     null_is_unlimited: bool = False  # those that nothing fills are no limit
+    signed: bool = False  # a field's values may be negative
     neutral: Sequence[Any] = ()  # the values with which it is not set; usually just its default
     needs: Sequence[str] = ()  # inputs that must be set if this one is
     excludes: Mapping[str, str] = field(default_factory=dict)  # inputs that must not, and why
@@ -89,6 +96,11 @@ class Input:
 
     def __post_init__(self) -> None:
         self.neutral = self.neutral or [self.definition.defaultValue()]
+
+    @property
+    def several(self) -> bool:
+        """Whether its value is a list of fields."""
+        return self.definition.type() == "field" and bool(self.definition.allowMultiple())
 
     def make_optional(self) -> None:
         optional = QgsProcessingParameterDefinition.Flag.FlagOptional
@@ -116,8 +128,15 @@ class Settings(dict[str, Any]):
     ) -> None:
         super().__init__()
         self.algorithm, self.parameters, self.context = algorithm, dict(parameters), context
-        self.sites: str = algorithm.sites
         self.inputs: dict[str, Input] = algorithm.inputs
+        self.sites: str = algorithm.sites
+        self.site_id = "CANDIDATE_ID_FIELD"  # the parameter for the field that names the sites
+        if (
+            algorithm.job == "solve"
+            and "HUB_ID_FIELD" in self.inputs
+            and self.raw("HUBS") is not None
+        ):
+            self.sites, self.site_id = "HUBS", "HUB_ID_FIELD"
         self.sheets: dict[str, Sheet] = {}  # the inputs that are spreadsheets
         self.left_to_qgis: dict[str, CsvFile] = {}  # the text files that QGIS is to read
         self.faults: dict[str, str] = {}  # why an input cannot be read as one
@@ -125,13 +144,20 @@ class Settings(dict[str, Any]):
             definition, value = each.definition, self.raw(name)
             if type(value).__module__ == "numpy" and getattr(value, "size", 0) == 1:
                 self.parameters[name] = value.item()
+            if definition.type() == "string" and isinstance(value, (list, tuple)):
+                self.parameters[name] = "; ".join(map(str, value))
             if definition.type() == "source" and isinstance(value, str) and has_password(value):
                 self._load(name, value)
             elif definition.type() == "source" and str(value).lower().endswith(OSM_FILES):
                 self._choose_layer(name, value)
             if self.raw(name) is not None or definition.defaultValue() is not None:
                 given = {name: None if value is None else self.parameters[name]}
-                self[name] = READERS[definition.type()](definition, given, context)
+                if each.several:
+                    self[name] = (
+                        list(dict.fromkeys(READ_FIELDS(definition, given, context))) or None
+                    )
+                else:
+                    self[name] = READERS[definition.type()](definition, given, context)
         for name in self.names("source"):
             try:
                 self._open(name)
@@ -198,8 +224,9 @@ class Settings(dict[str, Any]):
             self._replace_source(name, QgsProperty.fromExpression(QgsExpression.quotedString(text)))
         self.sheets[name] = sheet
         self.use(name, sheet.empty_layer())
-        for each in self.fields_of(name):
-            self[each] = sheet.field_name(self[each])
+        for each in dict(self.fields_of(name)):
+            found = list(map(sheet.field_name, self.listed(each)))
+            self[each] = found if self.inputs[each].several else found[0]
 
     def may_be_table(self, name: str) -> bool:
         """Whether an input needs no geometry, since a cost table gives every distance."""
@@ -275,12 +302,17 @@ class Settings(dict[str, Any]):
 
     def id_field(self, layer: str) -> str:
         """The field by which the user knows the features of an input, or none."""
-        own = {"INPUT": "INPUT_ID_FIELD", self.sites: "CANDIDATE_ID_FIELD"}
+        own = {"INPUT": "INPUT_ID_FIELD", self.sites: self.site_id}
         return str(self[own.get(layer, "HUB_ID_FIELD")] or "")
 
-    def fields_of(self, layer: str) -> list[str]:
-        """The field parameters that are set, and refer to this input."""
-        return [name for name in self.names("field") if self[name] and self.owner(name) == layer]
+    def listed(self, name: str) -> list[str]:
+        """The fields that a parameter holds, if it is set."""
+        return list(self[name]) if self.inputs[name].several else [self[name]]
+
+    def fields_of(self, layer: str) -> list[tuple[str, str]]:
+        """The chosen fields of this input, each after its parameter."""
+        own = (name for name in self.names("field") if self[name] and self.owner(name) == layer)
+        return [(name, chosen) for name in own for chosen in self.listed(name)]
 
     def arguments(self) -> dict[str, Any]:
         """What the numbers, switches and choices give to `solve` or `assign`."""
@@ -289,6 +321,11 @@ class Settings(dict[str, Any]):
             for name, each in self.inputs.items()
             if each.argument and name in self and each.definition.type() != "field"
         }
+
+    @property
+    def k(self) -> int | None:
+        """The number of centers, if it was typed or follows from a list of sizes."""
+        return int(self["K"] or len(self.arguments().get("sizes") or ())) or None
 
     @property
     def power(self) -> float:
@@ -317,7 +354,7 @@ class Settings(dict[str, Any]):
     def site_id_field(self) -> str:
         """The field that HUB_ID repeats, unless it holds a present plan's names; or none."""
         if self.names_sites:
-            return str(self["CANDIDATE_ID_FIELD"] or "")
+            return str(self[self.site_id] or "")
         among_clients = self[self.sites] is None and not self["FREE_CENTERS"]
         return str(self["INPUT_ID_FIELD"] or "") * (among_clients and not self["CURRENT_FIELD"])
 
@@ -354,6 +391,8 @@ class Settings(dict[str, Any]):
                 value = value.userFriendlyIdentifier() if value.isValid() else tr("none")
             elif definition.type() == "enum":
                 value = definition.options()[value]
+            elif each.several:
+                value = ", ".join(value or ())
             elif isinstance(value, bool):
                 value = tr("Yes") if value else tr("No")
             elif isinstance(value, float):

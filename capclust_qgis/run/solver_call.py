@@ -40,7 +40,9 @@ def posed(task: Task, group: Group) -> tuple[Any, Any, dict[str, Any]]:
     arguments = settings.arguments() | {"metric": metric}
     for name, array in task.arrays.items():
         rows = group.clients if settings.parent(name) == "INPUT" else group.sites
-        arguments[settings.inputs[name].argument] = settings.inputs[name].convert(array[rows])
+        if (each := settings.inputs[name]).argument:
+            values = dict(zip(settings[name], array[rows].T)) if each.several else array[rows]
+            arguments[each.argument] = each.convert(values)
     rules = [rule.among(group.clients, group.sites) for rule in task.rules]
     arguments["allowed"] = (*rules, *filter(None, [group.pooled]))
     if task.together is not None:

@@ -94,7 +94,7 @@ class Source:
 
     def _read(self, phase: str, shortcut: Shortcut | None) -> Points:
         settings, name = self.settings, self.name
-        fields = [settings[field] for field in settings.fields_of(name)]
+        fields = [field for _, field in settings.fields_of(name)]
         if name != "INPUT" and settings.sites_are_grouped:
             fields.append(settings["GROUP_FIELD"])
         id_field = settings.id_field(name)

@@ -55,6 +55,8 @@ class Task:
         balanced = settings["SECOND_DEMAND_FIELD"] and settings.is_set("IMBALANCE")
         if balanced or settings["SECOND_CAPACITY"]:
             empty &= self.amounts("SECOND_DEMAND_FIELD") == 0
+        if "BALANCE_FIELDS" in self.arrays:
+            empty &= ~self.arrays["BALANCE_FIELDS"].any(axis=1)
         return empty
 
 

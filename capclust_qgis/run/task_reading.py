@@ -40,9 +40,11 @@ def read_task(settings: Settings, log: Log) -> Task:
     layers = _in_one_system(layers, settings)
     layers, arrays = inspected(settings, log, layers), {}
     for name in settings.names("field"):
-        if settings[name] and settings.inputs[name].argument:
-            owner = settings.owner(name)
-            arrays[name] = _array(settings, name, layers[owner], sources[owner].mark, log)
+        rules, owner = settings.inputs[name], settings.owner(name)
+        if settings[name] and (rules.argument or rules.several):
+            columns = map(layers[owner].column, settings.listed(name))
+            read = [_array(settings, name, column, sources[owner].mark, log) for column in columns]
+            arrays[name] = np.column_stack(read) if rules.several else read[0]
     if np.isinf(arrays.get("MAX_DISTANCE_FIELD", 0)).all():
         del arrays["MAX_DISTANCE_FIELD"]
     clients, hubs = layers["INPUT"], None if settings.has_hubs else layers.get("HUBS")
@@ -114,12 +116,12 @@ def _match_groups(first: list[Any], second: list[Any]) -> None:
                 texts[at] = int(text)
 
 
-def _array(settings: Settings, name: str, points: Points, mark: str, log: Log) -> Floats | Bools:
+def _array(settings: Settings, name: str, column: Column, mark: str, log: Log) -> Floats | Bools:
     """The values of a field parameter, read as its `Input` says."""
-    rules, column = settings.inputs[name], points.column(settings[name])
+    rules = settings.inputs[name]
     if rules.truths:
         return truths(column)
-    values = amounts(column, mark, log.check)
+    values = amounts(column, mark, log.check, rules.signed)
     if blank := np.flatnonzero(np.isnan(values)).tolist():
         values[blank] = _stand_in(settings, name, column, blank, log)
     return values
@@ -140,6 +142,8 @@ def _stand_in(settings: Settings, name: str, column: Column, blank: list[int], l
         return np.inf
     way_out = tr("Fill them in. Where NULL means none, the Field Calculator does it with {0}.")
     way_out = way_out.format(f"coalesce({QgsExpression.quotedColumnRef(column.field)}, 0)")
+    if rules.argument == "sizes":
+        way_out = tr("Give each a size, such as 1 for full time.")
     if filler := rules.filled_by:
         if settings[filler] == 0:
             message = tr('Field "{0}" is empty for {1:,} sites. They count as 0, as {2} says.')

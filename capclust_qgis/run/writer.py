@@ -23,6 +23,7 @@ from ..writing.plan import Plan
 from ..writing.report.attention import headlines
 from ..writing.report.layout import report_html
 from ..writing.report.overview_map import SHAPES, Areas
+from ..writing.roundness import with_shapes
 from ..writing.saving.destinations import Destinations
 from ..writing.saving.output import Batch, Output, Rows
 from ..writing.styles import style_on_load
@@ -148,7 +149,7 @@ class Writer:
             # As a suffixed CLUSTER_ID, it would pass for the assignments' new field of that name.
             name = "GROUP_ID" if any(field == own.name() for own, _ in new) else field
             new.append(tables.copied_field(self._client_fields, field, name, values))
-        return tables.Table(copied, [*new, *tables.second_loads(self.plan), *last])
+        return tables.Table(copied, [*new, *tables.amounts(self.plan), *last])
 
     def _assignments(self) -> None:
         clients, output = self.task.clients, output_of(self.settings, "ASSIGNMENTS")
@@ -198,9 +199,11 @@ class Writer:
         polygons, notes = territories(plan, self.log.check, shapes, filling, slivers)
         for note in notes:
             self.log.note(note)
-        self.plan = as_drawn(self.plan, polygons, self.task)
+        self.plan = with_shapes(as_drawn(self.plan, polygons, self.task), polygons, self.log.check)
         self.areas = Areas(polygons, True, land.polygonal)
-        table = self._cluster_table(QgsFields(), *tables.pieces(self.plan))
+        table = self._cluster_table(
+            QgsFields(), *tables.pieces(self.plan), *tables.roundness(self.plan)
+        )
         batches = table.batches(None, polygons)
         self._layer("TERRITORIES", table, QgsWkbTypes.Type.MultiPolygon, batches)
 

@@ -33,12 +33,31 @@ class Band(NamedTuple):
     reached: float | None  # if it is more than was asked
 
 
-class Second(NamedTuple):
-    """The second amount."""
+class Amount(NamedTuple):
+    """What the clusters hold of something besides the demand."""
 
-    name: str  # its field; empty where it counts clients
+    field: str  # of the outputs
+    title: str
     loads: Floats  # (centers,)
-    capacity: float | None
+    capacity: float | None = None
+
+
+STRAYS = 500  # that a map marks
+
+
+class Strays(NamedTuple):
+    """The pieces of clusters, but for the largest of each."""
+
+    center: Ints  # (pieces,)
+    points: Floats  # (pieces, 2) one on each
+
+
+class Earlier(NamedTuple):
+    """The present plan's clusters, for their colors."""
+
+    labels: Ints  # (clients,) from 0, none skipped; -1 for a new client
+    origins: Ints  # (centers,) the one that each goes on with, or -1
+    colors: Ints  # (clusters,) into the palette, where the layer remembers; else -1
 
 
 class Move(NamedTuple):
@@ -60,6 +79,7 @@ class Changes(NamedTuple):
     served: float = 0.0  # demand
     waiting: int = 0  # clients that it left unserved...
     gained: int = 0  # ...and those of them with a demand that are served now
+    earlier: Earlier | None = None
 
 
 ROLES = EXISTING, NEW, CLOSED = "existing", "new", "closed"
@@ -144,7 +164,12 @@ class Plan:
     equal: Equal | None = None
     if_split: float = 0.0  # at least so much more demand would be served if it could be split
     empty: Bools | None = None  # (clients,) with no demand, and so with no bearing on the plan
-    second: Second | None = None
+    further: Sequence[Amount] = ()  # the second amount, and the others that are balanced
+    sums: Sequence[Amount] = ()  # those that are only reported
+    sizes: Floats | None = None  # (centers,) relative, as they were given
+    roundness: Floats | None = None  # (centers,) once the territories are drawn; NaN for none
+    thin: Sequence[int] = ()  # the centers whose territories are
+    strays: Strays | None = None
     k_bound: int | None = None  # where the fewest centers were asked for, no fewer can do
     opening_cost: float = 0.0  # the part of `cost` that the open centers make
     ids: Ints | None = None  # (centers,) the CLUSTER_IDs, where they are not the positions
@@ -224,6 +249,11 @@ class Plan:
         return not (self.contiguous or self.split or self.verdict)
 
     @property
+    def pieces_matter(self) -> bool:
+        """They do not where clusters are only sets of points."""
+        return self.territorial or self.as_areas
+
+    @property
     def located(self) -> Bools:
         """(clients,) those that have a geometry."""
         return ~np.isnan(self.clients[:, 0])
@@ -251,13 +281,17 @@ class Plan:
         return totals(self.shares.client, self.shares.amount, len(self.clients))
 
     def mean_loads(self, loads: Floats) -> Floats:
-        """(centers,) the mean of each one's group. A hub with no position is its own group."""
+        """(centers,) the mean of each one's group, times its size over their mean size.
+
+        A hub with no position is its own group.
+        """
         numbers: dict[str, int] = {}
         names = map(as_text, (not self.pooled and self.center_groups) or [None] * len(loads))
         groups = np.array([numbers.setdefault(name, len(numbers)) for name in names], dtype=np.intp)
         nowhere = np.isnan(self.centers[:, 0])
         groups[nowhere] = len(numbers)  # their loads are all 0
-        return totals(groups, loads, len(numbers) + 1)[groups] / np.bincount(groups)[groups]
+        sizes = np.ones(len(loads)) if self.sizes is None else np.where(nowhere, 1, self.sizes)
+        return totals(groups, loads, 0)[groups] * sizes / totals(groups, sizes, 0)[groups]
 
     def off_mean(self, loads: Floats) -> Floats:
         """(centers,) how far each load is above its group's mean, as a fraction of that."""

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import math
+from collections import defaultdict
 from collections.abc import Mapping
+from itertools import islice
 from typing import NamedTuple
 
 from qgis.core import (
@@ -29,10 +31,11 @@ from qgis.PyQt.QtGui import QColor
 
 from ..core.surface import Ints
 from ..shared.text import tr
+from ..shared.values import as_text
 from . import symbology
-from .colors import PALETTE, cluster_colors
+from .colors import PALETTE, cluster_colors, remember
 from .facility_look import TripClass, role_names, trip_classes
-from .plan import Plan
+from .plan import STRAYS, Plan
 from .symbology import add_border, cluster_symbol, unassigned_symbol
 
 STACK = ("TERRITORIES", "ASSIGNMENTS", "LINES", "CENTERS")  # from the bottom up
@@ -56,6 +59,8 @@ class _Look(NamedTuple):
     unassigned: bool
     trips: list[TripClass]  # where facilities are sited; else none
     loaded: dict[str, str]  # the layer id of each output that is in the project so far
+    strays: dict[str, dict[int, str]]  # for the output that marks them, their WKT by CLUSTER_ID
+    hub_ids: list[str]
 
 
 def style_on_load(
@@ -81,7 +86,9 @@ def style_on_load(
     key, unassigned = min(loaded, key=KEYS.index), bool((plan.labels < 0).any())
     unassigned |= bool(plan.facilities and plan.status.any())  # the rest of a split demand
     trips = trip_classes(plan) if plan.facilities else []
-    look = _Look(symbology.words_of(plan), own, key, len(plan.labels), unassigned, trips, {})
+    marking = [output for output in ("CENTERS", "TERRITORIES") if output in loaded and plan.strays]
+    more = {output: _strays(plan) for output in marking[:1]}, list(map(as_text, plan.hub_ids or ()))
+    look = _Look(symbology.words_of(plan), own, key, len(plan.labels), unassigned, trips, {}, *more)
     for output in loaded:
         destination, names = outputs[output]
         styler = _Styler(output, names, look)
@@ -90,6 +97,13 @@ def style_on_load(
         details.setPostProcessor(styler)
         if hasattr(details, "layerSortKey"):  # from QGIS 3.32
             details.layerSortKey = STACK.index(output)
+
+
+def _strays(plan: Plan) -> dict[int, str]:
+    points: dict[int, list[str]] = defaultdict(list)
+    for center, (x, y) in islice(zip(*(each.tolist() for each in plan.strays or ())), STRAYS):
+        points[int(plan.cluster_ids[center])].append(f"({x!r} {y!r})")
+    return {cluster: f"MultiPoint({', '.join(own)})" for cluster, own in points.items()}
 
 
 class _Styler(QgsProcessingLayerPostProcessorInterface):
@@ -107,6 +121,7 @@ class _Styler(QgsProcessingLayerPostProcessorInterface):
         else:
             listing = self.output == self.look.key
             layer.setRenderer(self._listing(layer) if listing else self._one_row(layer))
+            self._remember_colors(layer)
         if self._has_borders(layer):
             layer.setOpacity(POLYGON_OPACITY)
         if self.output == "CENTERS":
@@ -122,6 +137,18 @@ class _Styler(QgsProcessingLayerPostProcessorInterface):
         """What our field `name` is called in the layer, after a suffix or a format's limits."""
         # A format may shorten names and put its own key first, but it keeps the order.
         return str(layer.fields().names()[self.names.index(name) - len(self.names)])
+
+    def _remember_colors(self, layer: QgsVectorLayer) -> None:
+        look, ids = self.look, list(map(str, self.look.words.ids))
+        names = {"CLUSTER_ID": ids, "HUB_ID": look.hub_ids}
+        fields = {self._field(layer, name): names[name] for name in names if name in self.names}
+        remember(layer, fields, look.colors)
+
+    def _mark_strays(self, layer: QgsVectorLayer, symbol: QgsSymbol, cluster: int | None) -> None:
+        """Those of one cluster, or of all."""
+        strays = self.look.strays.get(self.output, {})
+        if own := {at: wkt for at, wkt in strays.items() if cluster in (None, at)}:
+            symbol.appendSymbolLayer(symbology.stray_marks(self._field(layer, "CLUSTER_ID"), own))
 
     def _has_borders(self, layer: QgsVectorLayer) -> bool:
         polygons = layer.geometryType() == QgsWkbTypes.GeometryType.PolygonGeometry
@@ -162,6 +189,8 @@ class _Styler(QgsProcessingLayerPostProcessorInterface):
             symbol = self._symbol(layer, PALETTE[color])
             if bordered:
                 add_border(symbol, QColor(PALETTE[color]), len(look.colors))
+            listed = len(look.colors) <= symbology.LEGEND_ROWS
+            self._mark_strays(layer, symbol, value if listed else None)
             rows.append((value, symbol, label))
         marked = self.output == "ASSIGNMENTS" and look.unassigned
         if marked:  # the empty value stands for all others, and so for NULL
@@ -190,6 +219,7 @@ class _Styler(QgsProcessingLayerPostProcessorInterface):
         symbol, keys = self._symbol(layer, NEUTRAL), QgsSymbolLayer.Property
         key = keys.PropertyStrokeColor if self.output == "LINES" else keys.PropertyFillColor
         symbol.symbolLayer(0).setDataDefinedProperty(key, QgsProperty.fromExpression(shade))
+        self._mark_strays(layer, symbol, None)
         label = {
             "CENTERS": tr("Center of a cluster"),
             "LINES": tr("From a client to its center"),

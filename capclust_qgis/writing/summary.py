@@ -59,6 +59,7 @@ def _equal(plan: Plan) -> str:
     if plan.equal is None or len(plan.centers) < 2 or not plan.loads.any():
         return ""
     words, nearest = tr(", with loads kept as equal as possible"), plan.equal.nearest
+    words = words if plan.sizes is None else tr(", with loads in proportion to their sizes")
     if nearest is None or length(nearest, plan.unit) == _mean_trip(plan):
         return words
     message = tr("{0}; to the nearest centers, the average trip would be {1}")
@@ -144,9 +145,11 @@ def _loads(plan: Plan) -> str:
     if not loads.any():
         return ""
     if plan.band and not alone:
-        off = float(np.abs(plan.off_mean(loads)).max())
+        balanced = [loads, *(each.loads for each in plan.further if each.capacity is None)]
+        off = max(float(np.abs(plan.off_mean(each)).max()) for each in balanced)
         mean = tr("its group's mean") if plan.center_groups else tr("the mean")
-        if off < 1e-12 and not plan.center_groups:
+        mean = mean if plan.sizes is None else tr("its share")
+        if off < 1e-12 and not plan.center_groups and plan.sizes is None:
             return tr("the loads are equal")
         if off > plan.band.asked + 1e-9:
             return tr("the most uneven load is {0} from {1}").format(percent_above(off), mean)
@@ -154,8 +157,9 @@ def _loads(plan: Plan) -> str:
     bounded, full = (capacities > 0) & (capacities < math.inf), []
     if plan.limited and bounded.any():
         full.append(((loads[bounded] / capacities[bounded]).max(), tr("capacity")))
-    if plan.second and plan.second.capacity:
-        full.append((plan.second.loads.max() / plan.second.capacity, tr("second capacity")))
+    for each in plan.further:
+        if each.capacity:
+            full.append((each.loads.max() / each.capacity, tr("second capacity")))
     if full:
         share, limit = max(full, key=lambda each: each[0])
         message = tr("the fullest center is at {0} of its {1}")

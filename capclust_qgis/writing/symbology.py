@@ -3,19 +3,21 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 from qgis.core import (
     QgsExpression,
     QgsFillSymbol,
+    QgsGeometryGeneratorSymbolLayer,
     QgsLinePatternFillSymbolLayer,
     QgsLineSymbol,
     QgsMarkerSymbol,
     QgsPalLayerSettings,
     QgsSimpleLineSymbolLayer,
     QgsSymbol,
+    QgsSymbolLayer,
     QgsTextBufferSettings,
     QgsTextFormat,
     QgsVectorLayerSimpleLabeling,
@@ -163,6 +165,18 @@ def add_border(symbol: QgsSymbol, color: QColor, centers: int) -> None:
     line = QgsSimpleLineSymbolLayer(color.darker(250), _between(centers, (30, 1.0), (3_000, 0.3)))
     line.setPenJoinStyle(Qt.PenJoinStyle.RoundJoin)
     symbol.insertSymbolLayer(0, line)
+
+
+def stray_marks(field: str, strays: Mapping[int, str]) -> QgsSymbolLayer:
+    """Red diamonds on a cluster's stray pieces. `strays` has their WKT for each CLUSTER_ID."""
+    marks = QgsGeometryGeneratorSymbolLayer.create({"SymbolType": "Marker"})
+    marks.setGeometryExpression(f"geom_from_wkt({lookup(field, *zip(*strays.items()))})")
+    clear = QColor(0, 0, 0, 0)
+    symbol = _marker("diamond", 5, clear, QColor("white"), 1.0)
+    top = _marker("diamond", 5, clear, QColor(UNASSIGNED), 0.5)
+    symbol.appendSymbolLayer(top.symbolLayer(0).clone())
+    marks.setSubSymbol(symbol)
+    return marks
 
 
 def unassigned_symbol(kind: QgsWkbTypes.GeometryType) -> QgsSymbol:

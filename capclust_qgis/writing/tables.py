@@ -199,8 +199,8 @@ def center_figures(plan: Plan) -> list[NewField]:
     ]
 
 
-def second_loads(plan: Plan) -> list[NewField]:
-    return [] if plan.second is None else [(QgsField("LOAD2", REAL), plan.second.loads)]
+def amounts(plan: Plan) -> list[NewField]:
+    return [(QgsField(each.field, REAL), each.loads) for each in (*plan.further, *plan.sums)]
 
 
 def roles(plan: Plan) -> list[NewField]:
@@ -212,6 +212,10 @@ def roles(plan: Plan) -> list[NewField]:
 
 def pieces(plan: Plan) -> list[NewField]:
     return [] if plan.pieces is None else [(QgsField("PIECES", INTEGER), plan.pieces)]
+
+
+def roundness(plan: Plan) -> list[NewField]:
+    return [] if plan.roundness is None else [(QgsField("ROUNDNESS", REAL), plan.roundness)]
 
 
 def broken(plan: Plan) -> list[NewField]:

@@ -9,7 +9,8 @@ import numpy as np
 
 from ...core.surface import STATUSES, Bools, Ints, totals
 from ...shared.values import as_text
-from ...writing.plan import Changes, Move, Plan
+from ...writing.colors import remembered
+from ...writing.plan import Changes, Earlier, Move, Plan
 from ..task import Group, Solved, Task
 from .clusters import kept_ids, unused_values
 from .result_fields import ASSIGNMENTS, added_by_runs, columns, figures
@@ -24,6 +25,7 @@ def with_present(plan: Plan, task: Task, solved: Solved, numbers: list[Ints]) ->
     if any(result._trace.change is None for _, result in solved):  # it was only scored
         return plan
     changes = _changes(plan, task, solved, numbers)
+    changes = changes._replace(earlier=_earlier(plan, task, solved, numbers))
     return replace(plan, changes=changes, served_first=plan.served_first or changes.gained > 0)
 
 
@@ -47,6 +49,24 @@ def _named(plan: Plan, solved: Solved, numbers: list[Ints]) -> Plan:
                 names[center] = own[label] if label >= 0 else next(added)
     hub_ids = names if plan.hub_ids is None else plan.hub_ids
     return replace(plan, hub_ids=hub_ids, ids=kept_ids(names, old))
+
+
+def _earlier(plan: Plan, task: Task, solved: Solved, numbers: list[Ints]) -> Earlier:
+    clients, field = task.clients, task.settings["CURRENT_FIELD"]
+    labels, origins = np.full(len(clients), -1), np.full(len(plan.centers), -1)
+    column = np.array(list(map(as_text, clients.values[field])))
+    values: list[str] = []
+    for (group, _), centers, own in zip(solved, numbers, _origins(solved)):
+        rows = group.clients[column[group.clients] != ""]
+        texts, which = np.unique(column[rows], return_inverse=True)
+        labels[rows] = len(values) + which
+        values += texts.tolist()
+        if present := group.present:
+            same = np.full(max(present.labels.max(), own.max(initial=0)) + 2, -1)
+            same[present.labels], same[-1] = labels[group.clients], -1
+            origins[centers] = same[own]
+    colors = remembered(task.settings.layer("INPUT"), field, values)
+    return Earlier(clients.spread(labels, -1), origins, colors)
 
 
 def _changes(plan: Plan, task: Task, solved: Solved, numbers: list[Ints]) -> Changes:
@@ -129,7 +149,7 @@ def _recorded_cost(plan: Plan, task: Task, clients: Bools) -> float:
 
 def _site_names(task: Task, group: Group) -> dict[str, Any]:
     """What the result calls the sites that an earlier one's CLUSTER_IDs stand for."""
-    present, field = group.present, task.settings["CANDIDATE_ID_FIELD"]
+    present, field = group.present, task.settings[task.settings.site_id]
     if present is None or present.sites is None or not present.numbered:
         return {}
     names = task.sites.values[field] if field else task.sites.rows.tolist()

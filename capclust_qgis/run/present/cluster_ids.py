@@ -45,7 +45,7 @@ def sites_of_clusters(task: Task, groups: list[Group]) -> Numbering | None:
         return None
     own = _of_centers(task)
     if added is None:
-        return None if settings["CANDIDATE_ID_FIELD"] else own
+        return None if settings[settings.site_id] else own
     ids = list(map(as_text, clients.values[field]))
     records = _by_name(task, groups, added, ids) or _by_distance(task, groups, added, ids)
     if not records:
@@ -58,7 +58,7 @@ def sites_of_clusters(task: Task, groups: list[Group]) -> Numbering | None:
             "{1} each one is. Choose that run's centers as {2}. Or copy each client's site to a "
             "field of your own, and choose that as {3}: its value of {4}, or else its position."
         )
-        names = (settings.sites, "CURRENT_FIELD", "CANDIDATE_ID_FIELD")
+        names = (settings.sites, "CURRENT_FIELD", settings.site_id)
         raise InputError(message.format(field, task.sites.title, *map(settings.label, names)))
     return found
 
@@ -107,7 +107,7 @@ def _positions(task: Task) -> Numbering:
 def _usual(task: Task) -> Iterator[Numbering]:
     """`assign` numbers by position, and a re-plan keeps ids that are whole numbers."""
     yield _positions(task)
-    if field := task.settings["CANDIDATE_ID_FIELD"]:
+    if field := task.settings[task.settings.site_id]:
         yield _firsts(task.sites.values[field])
 
 
@@ -117,7 +117,7 @@ def _firsts(values: Sequence[object]) -> Numbering:
 
 def _by_name(task: Task, groups: list[Group], added: Added, ids: list[str]) -> list[Record]:
     """Nothing, unless most of the HUB_IDs are values of the sites' id field."""
-    field = task.settings["CANDIDATE_ID_FIELD"]
+    field = task.settings[task.settings.site_id]
     if "HUB_ID" not in added or not field or plain_name(field) == "CLUSTER_ID":
         return []
     hubs = list(map(as_text, columns(task.clients, [added["HUB_ID"]])[0]))

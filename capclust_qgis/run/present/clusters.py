@@ -66,7 +66,7 @@ def _is_whole(text: str) -> bool:
 
 
 def _sites_by_name(task: Task, sites: Ints, wanted: dict[str, Any]) -> dict[str, int]:
-    field = task.settings["CANDIDATE_ID_FIELD"]
+    field = task.settings[task.settings.site_id]
     column = task.sites.values[field] if field else task.sites.rows.tolist()
     names = [as_text(column[site]) for site in sites.tolist()]
     if twice := [name for name, count in Counter(names).items() if count > 1 and name in wanted]:
@@ -82,11 +82,11 @@ def _check(task: Task, groups: Sequence[tuple[Ints, Clusters]]) -> None:
     orphans = np.concatenate([np.zeros(0, int), *(rows[own.orphans] for rows, own in groups)])
     column = task.clients.values[field]
     examples = first_few(dict.fromkeys(shown(column[row]) for row in orphans.tolist()))
-    id_field = settings["CANDIDATE_ID_FIELD"]
+    id_field = settings[settings.site_id]
     rule = tr('A present cluster is a site\'s "{0}".').format(id_field)
     if not id_field:
         rule = tr("Without {0}, a present cluster is a center's position in its layer, from 0.")
-        rule = rule.format(label("CANDIDATE_ID_FIELD"))
+        rule = rule.format(label(settings.site_id))
     if any(own.numbered for _, own in groups):
         rule = tr("A present cluster is the site that had its number in the earlier run.")
     if not any((own.labels >= 0).any() for _, own in groups):

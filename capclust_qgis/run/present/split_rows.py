@@ -16,6 +16,7 @@ from ..settings import Settings
 from .result_fields import ASSIGNMENTS, Added, added_by_runs, columns, figures, plain_name
 
 NOISE = 1e-6  # as a part of a demand; files round their numbers
+AMOUNTS = {"DEMAND_FIELD", "SECOND_DEMAND_FIELD", "BALANCE_FIELDS", "SUM_FIELDS"}
 SAMPLE = 200  # clients of one row, which show what field the demand came from
 
 
@@ -67,11 +68,12 @@ def shares_of_amounts(
         why = tr("Each row's distance would count as a whole client's. Tick {0}.")
         raise InputError(f"{found} {why.format(label('WEIGHT_BY_DEMAND'))}")
     amounts, shares = arrays | {"DEMAND_FIELD": demand}, {}
-    for name in amounts.keys() & {"DEMAND_FIELD", "SECOND_DEMAND_FIELD"}:
-        own = amounts[name][split.rows]
-        if not (settings[name] and split.is_by_row(own)):
-            shares[name] = amounts[name].copy()
-            shares[name][split.rows] = split.part * (own / split.whole)
+    for name in amounts.keys() & AMOUNTS:
+        shares[name] = amounts[name].copy()
+        for column in shares[name].reshape(len(clients), -1).T:
+            own = column[split.rows]
+            if not (settings[name] and split.is_by_row(own)):
+                column[split.rows] = split.part * (own / split.whole)
     log.note(f"{found} {tr('Each row counts for its own part of the demand.')}")
     return shares
 

@@ -123,7 +123,7 @@ class _Search:
             locked = locks is not None and locks[group.clients[leaving]].any()
             if locked or (most is not None and leaving.sum() > most):
                 raise InfeasibleError("Clients that must move may not.")
-            counted = settings["K"] or settings["OPENING_COST"] or settings["OPENING_COST_FIELD"]
+            counted = settings.k or settings["OPENING_COST"] or settings["OPENING_COST_FIELD"]
             if len(fewer.present.values) < len(present.values) and kept.any() and not counted:
                 # A cluster that loses its site gets another, unless the limits need more.
                 kind = {"k": len(relaxed.loads), "equal_loads": relaxed._trace.equal}
@@ -275,11 +275,11 @@ class _Search:
         """
         pairs = [(own, group, free) for (_, own), (group, free) in zip(self.best, self.relaxed)]
         more = max(0, sum(len(result.loads) - len(free.loads) for result, _, free in pairs))
-        options = {"imbalance": None, "equal_loads": False}
+        options = {"imbalance": None, "equal_loads": False, "sizes": None, "balance": None}
         bounds = []
         for result, group, free in pairs:
             if _serve_alike(result, free):
-                k = int(self.settings["K"] or max(len(free.loads) + more, len(result.loads), 1))
+                k = int(self.settings.k or max(len(free.loads) + more, len(result.loads), 1))
                 with suppress(InputError):
                     loose = self._solve(group, k=k, **options)
                     bounds += [loose.lower_bound or 0.0] * _serve_alike(result, loose)

@@ -20,7 +20,7 @@ def headlines(plan: Plan) -> list[str]:
 
 def concerns(plan: Plan) -> dict[str, str]:
     """Each headline with its markup, which is empty if all is well."""
-    pieces = paragraph(_pieces(plan) if _pieces_matter(plan) else "")
+    pieces = paragraph(_pieces(plan) if plan.pieces_matter else "")
     if pieces and plan.might_be_joined:
         pieces += quiet(tr('To prevent that, tick "Keep each in one piece".'))
     return {
@@ -28,16 +28,35 @@ def concerns(plan: Plan) -> dict[str, str]:
         tr("broken limits"): _broken(plan),
         tr("uneven loads"): _band(plan),
         tr("clusters in pieces"): pieces,
+        tr("thin territories"): _thin(plan),
     }
 
 
 def minor_concern(plan: Plan) -> str:
-    return "" if _pieces_matter(plan) else _pieces(plan)
+    return "" if plan.pieces_matter else _pieces(plan)
 
 
-def _pieces_matter(plan: Plan) -> bool:
-    """They do not where clusters are only sets of points."""
-    return plan.territorial or plan.as_areas
+def _thin(plan: Plan) -> str:
+    if (roundness := plan.roundness) is None or not plan.thin:
+        return ""
+    thin = sorted(plan.thin, key=roundness.__getitem__)
+    names = ", ".join(
+        tr("{0} (roundness {1:.2f})").format(_named(plan, at), roundness[at])
+        for at in thin[:LISTED]
+    )
+    if len(thin) > LISTED:
+        names = tr("{0}, and {1:,} more").format(names, len(thin) - LISTED)
+    advice = tr(
+        "A circle has 1, and a square 0.79. Unless the land itself is narrow there, a wider "
+        "imbalance or fewer fields to balance give rounder ones."
+    )
+    return paragraph(tr("Thin or winding territories: {0}.").format(names)) + quiet(advice)
+
+
+def _named(plan: Plan, center: int) -> str:
+    """Beside another figure, a bare number would not read as a name."""
+    name = plan.title(center)
+    return f"#{name}" if name.isdecimal() else name
 
 
 def _pieces(plan: Plan) -> str:
@@ -47,8 +66,7 @@ def _pieces(plan: Plan) -> str:
     apart = np.argsort(-plan.pieces, kind="stable")[: (plan.pieces > 1).sum()].tolist()
     if not apart:
         return ""
-    # Beside the number of its pieces, a bare number would not read as a name.
-    titles = [f"#{name}" if name.isdecimal() else name for name in map(plan.title, apart[:LISTED])]
+    titles = [_named(plan, center) for center in apart[:LISTED]]
     if len(apart) == 1:
         kind = tr("Territory") if plan.territorial else tr("Cluster")
         return tr("{0} {1} is in {2:,} pieces.").format(kind, titles[0], plan.pieces[apart[0]])

@@ -52,7 +52,8 @@ def _limits(plan: Plan) -> tuple[str, list[Floats]]:
     """What the user asked of each load, the upper limit first; NaN where there is none."""
     if plan.band:
         means, asked = plan.mean_loads(plan.loads), plan.band.asked
-        name = tr("Mean ± {0:g}%").format(100 * asked)
+        name = tr("Mean ± {0:g}%") if plan.sizes is None else tr("Its share ± {0:g}%")
+        name = name.format(100 * asked)
         return name, [means * (1 + asked), means * max(0, 1 - asked)]
     capacities = np.where(np.isfinite(plan.capacities), plan.capacities, np.nan)
     return tr("Capacity"), [capacities] if plan.limited else []

@@ -16,7 +16,7 @@ from .attention import concerns, minor_concern
 from .charts import loads_card, progress_card, trip_quantiles, trips_card
 from .overview_map import Areas, map_card
 from .page import card, page, quiet, row
-from .table_cards import centers_card, changes_card, cost_card, moves_card, second_name
+from .table_cards import centers_card, changes_card, cost_card, moves_card
 
 
 def report_html(
@@ -50,8 +50,7 @@ def report_html(
 def _facts(plan: Plan) -> list[str]:
     """What the opening leaves unsaid."""
     facts = [(plan.of_loads(tr("Loads")), _span(plan.loads))]
-    if plan.second:
-        facts.append((second_name(plan.second), _span(plan.second.loads)))
+    facts += [(each.title, _span(each.loads)) for each in plan.further]
     if plan.demand_name:
         facts.append((tr("Demand served"), figure(plan.loads.sum())))
     capacity = plan.capacities.sum()

@@ -15,7 +15,7 @@ from ...shared.text import tr
 from ..colors import INK, PALETTE, UNASSIGNED
 from ..facility_look import class_of_each, is_labelled, trip_classes
 from ..formatting import figure
-from ..plan import EXISTING, Plan
+from ..plan import EXISTING, STRAYS, Plan
 from .annotations import labels, scale_bar
 from .facility_marks import facility_marks, map_legend
 from .page import card, quiet
@@ -29,7 +29,7 @@ CROSSES = 2_000
 LINES = 3_000
 CENTERS = 2_000
 LABELS = 200  # among more centers, a name would not tell whose it is
-DOT = "h.1"
+DOT, DIAMOND = "h.1", "m0-32l32 32-32 32-32-32z"
 
 
 class Areas(NamedTuple):
@@ -44,7 +44,8 @@ class _Sheet:
     """Fits a plan and its areas on the page. Positions on it are in grains."""
 
     def __init__(self, plan: Plan, areas: Areas | None, check: Check) -> None:
-        points = np.vstack([plan.clients, plan.centers])
+        strays = plan.strays.points[:STRAYS] if plan.strays else plan.centers[:0]
+        points = np.vstack([plan.clients, plan.centers, strays])
         self._frame = Frame(plan.crs, points)
         sides = segments_of(map(self._frame.laid_out, areas.shapes if areas else ()), check)
         flat = np.vstack([self._frame.flat(points), sides.a * self._frame.scale])
@@ -56,8 +57,9 @@ class _Sheet:
         self._center = np.array([WIDTH, self.height]) / 2
         self.box = self._center + np.outer((-0.5, 0.5), size * zoom)  # in pixels
         pixels = np.nan_to_num(flat - self._middle) * self._zoom + self._center
-        grains, ends = np.rint(GRAIN * pixels).astype(int), [len(plan.clients), len(points)]
-        self.clients, self.centers, vertices = np.split(grains, ends)
+        grains = np.rint(GRAIN * pixels).astype(int)
+        ends = np.cumsum([len(plan.clients), len(plan.centers), len(strays)])
+        self.clients, self.centers, self.strays, vertices = np.split(grains, ends)
         self.outlines = _outlines(sides, vertices, check)
 
     def to_layer(self, pixels: Floats) -> Floats:
@@ -130,11 +132,15 @@ def map_card(plan: Plan, colors: Ints, areas: Areas | None, check: Check) -> str
         *_dots(clients[dots], hues[dots], palette, spacing, solid),
         _marks(clients[specks], DOT, INK, np.clip(40 / np.sqrt(len(specks) + 1), 2, 4)),
         *_crosses(clients[crosses]),
+        _marks(sheet.strays, DIAMOND, "#fff", 3.6),
+        _marks(sheet.strays, DIAMOND, UNASSIGNED, 1.8),
         *marks,
         "</g>",
     ]
     if len(moved):
         caption.append(tr("Black dots are clients that move."))
+    if plan.strays:
+        caption.append(tr("Red diamonds mark stray pieces."))
     if len(first) <= LABELS:
         titles = [plan.title(center) for center in first.tolist()]
         names, named = labels(centers[first] / GRAIN, titles, ring / 2, (WIDTH, sheet.height))
@@ -145,6 +151,11 @@ def map_card(plan: Plan, colors: Ints, areas: Areas | None, check: Check) -> str
         (len(dots), len(served), tr("{} of the {} assigned clients are drawn.")),
         (len(crosses), len(missed), tr("{} of the {} unassigned clients are drawn.")),
         (len(specks), len(moved), tr("{} of the {} moves are marked.")),
+        (
+            len(sheet.strays),
+            len(plan.strays.center) if plan.strays else 0,
+            tr("{} of the {} stray pieces are marked."),
+        ),
         (len(hubs), len(centers), tr("{} of the {} centers are drawn.")),
     ):
         if drawn < total:

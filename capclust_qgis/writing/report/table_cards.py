@@ -11,7 +11,7 @@ from ...shared.text import tr
 from ...shared.values import as_text
 from ..facility_look import role_names
 from ..formatting import decimals_for, distance_scale, figure, figure_below, percent
-from ..plan import Plan, Second
+from ..plan import Plan
 from .page import card, paragraph, quiet, table
 
 ROWS = 2_000  # of the table of centers
@@ -139,10 +139,6 @@ def centers_card(plan: Plan, colors: Ints) -> str:
     return card(tr("Territories") if plan.territorial else tr("Centers"), markup, "centers")
 
 
-def second_name(second: Second) -> str:
-    return tr("Second load ({0})").format(second.name or tr("clients"))
-
-
 def _amounts(plan: Plan, count: int) -> list[Column]:
     """Clients, loads, limits and pieces."""
 
@@ -151,7 +147,8 @@ def _amounts(plan: Plan, count: int) -> list[Column]:
 
     def off_mean(loads: Floats) -> Column:
         offs = plan.off_mean(loads)[:count].round(4) + 0.0
-        return tr("From the mean"), [f"{off:+.2%}" for off in offs]
+        name = tr("From the mean") if plan.sizes is None else tr("From its share")
+        return name, [f"{off:+.2%}" for off in offs]
 
     def used(loads: Floats, capacities: Floats) -> Column:
         return tr("Used"), list(map(percent, loads[:count], capacities))
@@ -160,6 +157,10 @@ def _amounts(plan: Plan, count: int) -> list[Column]:
     load = plan.of_loads(tr("Load"))
     if plan.demand_name or (clients != plan.loads).any():
         columns.append(shown(tr("Clients"), clients))
+    if plan.sizes is not None:
+        columns.append(
+            (tr("Size"), [f"{size:g}".replace("nan", "–") for size in plan.sizes[:count]])
+        )
     if plan.changes:
         columns.append(shown(tr("Load before"), plan.changes.loads))
     columns.append(shown(load, plan.loads))
@@ -170,12 +171,17 @@ def _amounts(plan: Plan, count: int) -> list[Column]:
         columns.append(off_mean(plan.loads))
     elif plan.limited:
         columns += [shown(tr("Capacity"), plan.capacities), used(plan.loads, plan.capacities)]
-    if second := plan.second:
-        columns.append(shown(second_name(second), second.loads))
-        if second.capacity is not None:
-            columns.append(used(second.loads, np.full(count, second.capacity)))
+    for each in plan.further:
+        columns.append(shown(each.title, each.loads))
+        if each.capacity is not None:
+            columns.append(used(each.loads, np.full(count, each.capacity)))
         elif plan.band:
-            columns.append(off_mean(second.loads))
+            columns.append(off_mean(each.loads))
+    columns += [shown(each.title, each.loads) for each in plan.sums]
+    if plan.roundness is not None and (plan.territorial or plan.contiguous):
+        columns.append(
+            (tr("Roundness"), [figure(each, 2) for each in plan.roundness[:count].tolist()])
+        )
     if plan.pieces is not None and not plan.facilities and (plan.pieces > 1).any():
         columns.append(shown(tr("Pieces"), plan.pieces))
     return columns

@@ -13,7 +13,7 @@ from capclust_qgis.core.jobs.result import Shares
 from capclust_qgis.core.surface import carry_on
 from capclust_qgis.writing.colors import cluster_colors
 from capclust_qgis.writing.formatting import figure_below, percent
-from capclust_qgis.writing.plan import Band, Changes, Move, Second, Verdict
+from capclust_qgis.writing.plan import Amount, Band, Changes, Move, Verdict
 from capclust_qgis.writing.report.charts import timeline
 from capclust_qgis.writing.report.layout import report_html
 from capclust_qgis.writing.report.svg import shortened
@@ -178,7 +178,7 @@ def test_users_text_is_shown_as_typed_and_nothing_is_fetched():
         "demand_name": name,
         "weighted": True,
         "pieces": np.array([2, 2]),
-        "second": Second(name, np.ones(2), None),
+        "further": [Amount("LOAD2", name, np.ones(2))],
         "changes": Changes(
             np.ones(4, bool), [Move(name, name, 0)], 0, [name], 0, np.ones(2), (1, 1)
         ),
