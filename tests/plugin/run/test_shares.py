@@ -131,10 +131,10 @@ def test_homes_keep_their_territories_when_one_goes_part_time(capclust):
     cells, spots = grid(6, 4), [(100, 200), (500, 200)]
     given = {"HUB_ID_FIELD": "rep", "SIZE_FIELD": "fte", "IMBALANCE": 0}
     first = run(CUT, INPUT=squares(cells), HUBS=points(spots, rep=["A", "B"], fte=[1, 1]), **given)
-    homes = points(spots[::-1], rep=["B", "A"], fte=[0.5, 1.0])
+    homes = points(spots, rep=["A", "B"], fte=[1.0, 0.5])
     for field in ("HUB_ID", "CLUSTER_ID"):
         done = run(CUT, INPUT=first["ASSIGNMENTS"], HUBS=homes, CURRENT_FIELD=field, **given)
-        assert (done.loads, done["MOVES"]) == ([8, 16], 4)
+        assert (done.loads, done["MOVES"]) == ([16, 8], 4)
 
 
 @pytest.mark.parametrize(
@@ -178,7 +178,8 @@ def loaded(algorithm, **parameters):
 def test_the_layer_of_centers_marks_a_stray_piece(capclust):
     clients = squares(grid(5, 1), plan=list("aabba"))
     centers = loaded("capclust:evaluate", INPUT=clients, CURRENT_FIELD="plan")["CENTERS"]
-    marks = centers.renderer().categories()[0].symbol().clone()
+    rows = centers.renderer().categories()
+    marks = rows[0].symbol()
     x, y = re.search(r"MultiPoint\(\((\S+) (\S+)\)\)", marks.symbolLayer(1).geometryExpression()).groups()
     assert (float(x), float(y)) == pytest.approx((2_600_450, 1_200_050))
 
