@@ -14,7 +14,9 @@ class Assign(Algorithm):
         ["HUBS", "CANDIDATE_ID_FIELD", "CAPACITY_FIELD", "MAX_DISTANCE", "ALLOW_UNASSIGNED"]
     ) | {"LOADS"}
     leading = ("INPUT", "HUBS", "CANDIDATE_ID_FIELD")
-    left_out = (COUNTS | DECIDERS).union(["K", "SIZES", "CANDIDATES", "REQUIRED_FIELD", "FREE_CENTERS", "K_SCOPE"])
+    left_out = (COUNTS | DECIDERS).union(
+        ["K", "SIZES", "CANDIDATES", "REQUIRED_FIELD", "FREE_CENTERS", "K_SCOPE"]
+    )
 
     def adapt(self, inputs: dict[str, Input]) -> None:
         inputs["LOADS"].definition.setGuiDefaultValueOverride(2)

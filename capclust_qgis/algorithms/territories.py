@@ -55,9 +55,7 @@ class Territories(Algorithm):
         )
         inputs["K"].reword(
             tr("Number of territories"),
-            tr(
-                "Exactly this many are made. Empty: one for each home, size or present territory."
-            ),
+            tr("Exactly this many are made. Empty: one for each home, size or present territory."),
         )
         inputs["DEMAND_FIELD"].reword(
             tr("Field to balance"),

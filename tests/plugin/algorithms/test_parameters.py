@@ -26,13 +26,14 @@ SHARED = {
     **dict.fromkeys(["BARRIERS", "FRICTION", "COST_UNIT"]),
     **dict.fromkeys(["NEEDS_FIELD", "OFFERS_FIELD", "BARRED_FIELD", "MAX_DISTANCE_FIELD"]),
     **{"MIN_PART": 0, "TOGETHER_FIELD": None},
+    **dict.fromkeys(["BALANCE_FIELDS", "SUM_FIELDS"]),
 }
 OWN = {
     "cluster": {
-        **dict.fromkeys(["K", "CANDIDATES", "REQUIRED_FIELD", "OPENING_COST_FIELD"]),
+        **dict.fromkeys(["K", "SIZES", "CANDIDATES", "REQUIRED_FIELD", "OPENING_COST_FIELD"]),
         **{"FREE_CENTERS": False, "SERVE_PCT": 100, "OPENING_COST": 0, "K_SCOPE": 0},
     },
-    "assign": {"HUBS": None},
+    "assign": {"HUBS": None, "SIZE_FIELD": None},
 }
 OUTPUTS = {"ASSIGNMENTS", "CENTERS", "LINES", "TERRITORIES", "REPORT"}
 FIGURES = {"COST", "LOWER_BOUND", "GAP", "CERTIFIED", "UNASSIGNED"}

@@ -40,7 +40,7 @@ def test_a_second_capacity_alone_counts_clients(cluster, tmp_path):
     options = {"K": 2, "CAPACITY": 6, "DEMAND_FIELD": "d", "TERRITORIES": "memory:"}
     done = cluster(clients, SECOND_CAPACITY=4, REPORT=str(tmp_path / "r.html"), **options)
     assert (done.clusters, done["COST"]) == ([[0, 1], [2, 3, 4, 5]], pytest.approx(14))
-    for output, last in (("CENTERS", ["LOAD2"]), ("TERRITORIES", ["LOAD2", "PIECES"])):
+    for output, last in (("CENTERS", ["LOAD2"]), ("TERRITORIES", ["LOAD2", "PIECES", "ROUNDNESS"])):
         assert sorted(done.column("LOAD2", output)) == [2, 4]
         assert done.layer(output).fields().names()[-len(last) :] == last
     assert "Second loads are from 2 to 4." in done.log.lines
@@ -115,7 +115,9 @@ def test_the_first_screen_and_the_defaults(capclust):
     algorithm = capclust.algorithm("territories")
     inputs = [each for each in algorithm.parameterDefinitions() if not each.isDestination()]
     shown = {each.name(): each.defaultValue() for each in inputs if not each.flags() & advanced}
-    assert " ".join(shown) == "INPUT K DEMAND_FIELD IMBALANCE CONTIGUOUS BOUNDARY CURRENT_FIELD"
+    assert " ".join(shown) == (
+        "INPUT K DEMAND_FIELD IMBALANCE BALANCE_FIELDS CONTIGUOUS BOUNDARY HUBS CURRENT_FIELD"
+    )
     assert (shown["IMBALANCE"], shown["CONTIGUOUS"]) == (5, True)
     assert algorithm.parameterDefinition("OBJECTIVE").defaultValue() == 1
     assert algorithm.parameterDefinition("TERRITORIES").createByDefault()

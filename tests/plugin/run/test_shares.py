@@ -6,7 +6,12 @@ import re
 import numpy as np
 import pytest
 from plugin_helpers import layer, line, points, refused, run, scatter
-from qgis.core import QgsProcessingOutputLayerDefinition, QgsProcessingContext, QgsProcessingFeedback, QgsProject
+from qgis.core import (
+    QgsProcessingContext,
+    QgsProcessingFeedback,
+    QgsProcessingOutputLayerDefinition,
+    QgsProject,
+)
 from shape_helpers import areas, box, grid, squares
 
 from capclust_qgis.algorithms.share_parameters import sizes_in
@@ -23,7 +28,9 @@ def reported(tmp_path, algorithm, **parameters):
 def test_three_amounts_around_homes_of_unequal_sizes(capclust, tmp_path):
     rng, cells = np.random.default_rng(0), grid(12, 12)
     amounts = {name: rng.integers(0, 9, 144).tolist() for name in ("sales", "visits", "people")}
-    homes = points([(1000, 1000), (200, 200), (200, 1000)], rep=["Ann", "Bo", "Cy"], fte=[0.6, 1, 1])
+    homes = points(
+        [(1000, 1000), (200, 200), (200, 1000)], rep=["Ann", "Bo", "Cy"], fte=[0.6, 1, 1]
+    )
     done, page = reported(
         tmp_path,
         CUT,
@@ -56,7 +63,9 @@ def test_cluster_i_has_the_ith_size(capclust, algorithm):
 def test_each_group_has_the_sizes(capclust):
     clients = line(range(0, 90, 10), zone=list("aaabbbbbb"))
     sites = line([0, 10, 20, 40, 80])
-    done = run("capclust:cluster", INPUT=clients, CANDIDATES=sites, GROUP_FIELD="zone", SIZES=[2, 1])
+    done = run(
+        "capclust:cluster", INPUT=clients, CANDIDATES=sites, GROUP_FIELD="zone", SIZES=[2, 1]
+    )
     assert done.loads == [2, 1, 4, 2]
 
 
@@ -110,9 +119,16 @@ def test_sums_follow_the_shares_and_may_be_negative(capclust):
 
 
 def test_amounts_from_a_csv_file(capclust, tmp_path):
-    rows = "x;y;a;b\n2600000;1200000;1,5;1\n2600010;1200000;1,5;1\n2600020;1200000;0,5;1\n2600030;1200000;0,5;1\n"
+    rows = "x;y;a;b\n" + "".join(f"260000{x};1200000;{int(x < 2)},5;1\n" for x in range(4))
     (path := tmp_path / "shops.csv").write_text(rows, encoding="utf-8")
-    done = run("capclust:cluster", INPUT=str(path), TABLE_CRS="EPSG:2056", K=2, IMBALANCE=0, BALANCE_FIELDS=["a", "b"])
+    done = run(
+        "capclust:cluster",
+        INPUT=str(path),
+        TABLE_CRS="EPSG:2056",
+        K=2,
+        IMBALANCE=0,
+        BALANCE_FIELDS=["a", "b"],
+    )
     assert done.column("LOAD3", "CENTERS") == done.column("LOAD4", "CENTERS") == [2, 2]
 
 
@@ -153,7 +169,9 @@ def test_roundness_is_measured_on_the_ground(capclust, crs, parts):
 
 def test_a_thin_territory_is_named_and_a_stray_piece_marked(capclust, tmp_path):
     cells = grid(30, 12)
-    plan = ["strip" if y == 0 else "west" if x < 15 or (x, y) == (25, 8) else "east" for x, y in cells]
+    plan = [
+        "strip" if y == 0 else "west" if x < 15 or (x, y) == (25, 8) else "east" for x, y in cells
+    ]
     given = {"INPUT": squares(cells, plan=plan), "CURRENT_FIELD": "plan", "CONTIGUOUS": True}
     _, page = reported(tmp_path, "capclust:evaluate", EPSILON=9, **given)
     assert "Thin or winding territories: strip (roundness 0.10)." in page
@@ -164,10 +182,18 @@ def loaded(algorithm, **parameters):
     """The outputs as QGIS styles them."""
     project, context = QgsProject.instance(), QgsProcessingContext()
     context.setProject(project)
-    outputs = {name: QgsProcessingOutputLayerDefinition("memory:", project) for name in ("ASSIGNMENTS", "CENTERS")}
+    outputs = {
+        name: QgsProcessingOutputLayerDefinition("memory:", project)
+        for name in ("ASSIGNMENTS", "CENTERS")
+    }
     import processing
 
-    done = processing.run(algorithm, parameters | outputs | {"TIME_LIMIT": 0}, context=context, is_child_algorithm=True)
+    done = processing.run(
+        algorithm,
+        parameters | outputs | {"TIME_LIMIT": 0},
+        context=context,
+        is_child_algorithm=True,
+    )
     layers = {name: context.getMapLayer(done[name]) for name in outputs}
     for name, made in layers.items():
         styler = context.layerToLoadOnCompletionDetails(done[name]).postProcessor()
@@ -180,7 +206,9 @@ def test_the_layer_of_centers_marks_a_stray_piece(capclust):
     centers = loaded("capclust:evaluate", INPUT=clients, CURRENT_FIELD="plan")["CENTERS"]
     rows = centers.renderer().categories()
     marks = rows[0].symbol()
-    x, y = re.search(r"MultiPoint\(\((\S+) (\S+)\)\)", marks.symbolLayer(1).geometryExpression()).groups()
+    x, y = re.search(
+        r"MultiPoint\(\((\S+) (\S+)\)\)", marks.symbolLayer(1).geometryExpression()
+    ).groups()
     assert (float(x), float(y)) == pytest.approx((2_600_450, 1_200_050))
 
 
