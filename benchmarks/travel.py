@@ -240,11 +240,10 @@ def barriers(data: Path) -> None:
         ("All streams", "waterway IS NOT NULL"),
     ):
         for roads in ({}, {"NETWORK": f"{source}lines"}):
-            options = {"INPUT": f"{source}multipolygons|subset=building IS NOT NULL", "K": 12}
+            options = {"INPUT": f"{source}multipolygons|subset=building IS NOT NULL", "K": 30}
             options |= {
                 "BARRIERS": f"{source}lines|subset={subset}",
                 "LOADS": 2,
-                "ALLOW_UNASSIGNED": True,
             }
             run = measured("capclust:cluster", options | roads | {"ASSIGNMENTS": "memory:"})
             times = (f"{run[key]:.1f}" for key in ("seconds", "reading"))

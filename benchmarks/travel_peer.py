@@ -17,6 +17,12 @@ class WithinReach(MCP_Geometric):
         return 2 if cost > reach else 0
 
 
-search, start = WithinReach(friction, sampling=cell), time.perf_counter()
-pairs = sum(int((search.find_costs([site])[0][clients] <= reach).sum()) for site in given["sites"])
-print(json.dumps({"scikit-image, stopped at the reach": (pairs, time.perf_counter() - start)}))
+def measured(search: MCP_Geometric) -> tuple[int, float]:
+    """The pairs within reach, and the seconds for them."""
+    start = time.perf_counter()
+    times = (search.find_costs([site])[0][clients] for site in given["sites"])
+    return sum(int((own <= reach).sum()) for own in times), time.perf_counter() - start
+
+
+kinds = {"scikit-image": MCP_Geometric, "A subclass of it that stops at the reach": WithinReach}
+print(json.dumps({name: measured(kind(friction, sampling=cell)) for name, kind in kinds.items()}))
