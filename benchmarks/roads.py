@@ -61,7 +61,7 @@ def porto_alegre(data: Path) -> Iterator[Case]:
         "K": 20,
         "CAPACITY": 45_000,
     }
-    yield "Porto Alegre, one-way streets", parameters, None
+    yield "Porto Alegre, by car", parameters, None
 
 
 def town(_: Path, side: int = 448, clients: int = 20_000) -> Iterator[Case]:

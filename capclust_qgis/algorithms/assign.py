@@ -35,7 +35,8 @@ class Assign(Algorithm):
             "choose between no limit, which is the nearest center, and equal loads.\n"
             "<b>More clients than places:</b> allow unassigned clients.\n"
             "<b>Catchments with no enclaves:</b> keep each in one piece, under Advanced.\n"
-            "<b>Travel by road:</b> choose a road network.\n"
+            "<b>Travel by road:</b> choose a road network, the way of travel, and "
+            '"Fastest" for minutes.\n'
             "With a demand field, each client goes whole to one center, and the run works until it "
             "has proven its cost to be within ε of the best possible (0.05 is 5%).\n"
             "CLUSTER_ID is the center's position in its layer, from 0. Distances are metres on the "

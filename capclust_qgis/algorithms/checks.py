@@ -149,6 +149,8 @@ def _together(settings: Settings) -> Iterator[str]:
     spared += [settings.inputs[name].filled_by for name in chosen]  # its field stands for it
     for name in chosen:
         rules = settings.inputs[name]
+        if name == "STRATEGY" and "FRICTION" in chosen:  # whose paths are the fastest anyway
+            continue
         for other in filter(settings.is_set, rules.excludes):
             message = tr("{0} contradicts {1}: {2}. Reset one of them.")
             yield message.format(label(name), label(other), rules.excludes[other])

@@ -32,7 +32,8 @@ class Cluster(Algorithm):
             "will move.\n"
             "<b>People or parcels in place of points:</b> choose a demand field.\n"
             "<b>Centers only at certain sites:</b> choose candidate sites.\n"
-            "<b>Travel by road:</b> choose a road network.\n"
+            "<b>Travel by road:</b> choose a road network, the way of travel, and "
+            '"Fastest" for minutes.\n'
             '<b>Loads within 5% of equal, or clusters in one piece:</b> use "Balanced '
             'territories".\n'
             "<b>As many centers as pay:</b> give an opening cost, under Advanced. To see what each "

@@ -145,7 +145,10 @@ class Facilities(Algorithm):
             "distance. Among plans that reach as many, travel decides.\n"
             "<b>The shortest trips:</b> leave the maximum distance empty.\n"
             "<b>Only close:</b> set the number to add to 0.\n"
-            "<b>Travel by road:</b> choose a road network.\n"
+            "<b>Travel by road:</b> choose a road network, the way of travel, and "
+            '"Fastest" for minutes.\n'
+            "<b>Travel across country:</b> choose a friction raster, under Advanced. The maximum "
+            "distance is then in minutes.\n"
             "<b>Capacities, a backup for each client, or figures for each district:</b> see under "
             "Advanced.\n"
             "The run works until it has proven its plan to be within ε (0.5%) of the best "

@@ -40,7 +40,7 @@ from .metrics.metric import Metric
 from .metrics.raster.grid import Grid
 from .metrics.raster.lattice import STEPS
 from .metrics.raster.overland import Overland
-from .metrics.roads.junctions import ALONG, DEAD_ENDS, NOWHERE, Ways, join
+from .metrics.roads.junctions import ALONG, DEAD_ENDS, NOWHERE, ON_IT, Ways, join
 from .metrics.roads.network import FAR, Roads, pace
 from .metrics.roads.snapping import snap, spots_along
 from .metrics.rules import Compatible, Rule, SameGroup, SiteLists

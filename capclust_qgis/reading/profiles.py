@@ -10,7 +10,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from ..core.surface import ALONG, DEAD_ENDS, NOWHERE
+from ..core.surface import ALONG, DEAD_ENDS, NOWHERE, ON_IT
 
 AUTOMATIC, DRIVING, WALKING, CYCLING, ANY_LINE = range(5)  # the values of TRAVEL_MODE
 Tags = Mapping[str, str]
@@ -19,29 +19,29 @@ FOOT = 5.0  # stands for the user's walking speed
 # km/h by car, on foot and by bicycle. A speed below 0 is that of a way that is closed unless a tag
 # opens it. A class that is not listed, such as a proposed road or a via ferrata, is no road.
 CLASSES: dict[str, tuple[float, float, float]] = {
-    "motorway": (90, -FOOT, -16),
-    "motorway_link": (45, -FOOT, -16),
-    "trunk": (80, FOOT, 16),
-    "trunk_link": (40, FOOT, 16),
-    "primary": (62, FOOT, 16),
-    "primary_link": (35, FOOT, 16),
-    "secondary": (53, FOOT, 16),
-    "secondary_link": (30, FOOT, 16),
-    "tertiary": (40, FOOT, 16),
-    "tertiary_link": (25, FOOT, 16),
-    "unclassified": (30, FOOT, 16),
-    "residential": (25, FOOT, 16),
-    "road": (25, FOOT, 16),
-    "unknown": (25, FOOT, 16),  # Geofabrik's word for "road"
-    "service": (15, FOOT, 16),
-    "living_street": (10, FOOT, 16),
-    "track": (-12, FOOT, 13),
-    "busway": (-25, -FOOT, -16),
-    "cycleway": (-10, FOOT, 16),
-    "path": (-10, FOOT, 13),
+    "motorway": (90, -FOOT, -15),
+    "motorway_link": (45, -FOOT, -15),
+    "trunk": (80, FOOT, 15),
+    "trunk_link": (40, FOOT, 15),
+    "primary": (62, FOOT, 15),
+    "primary_link": (35, FOOT, 15),
+    "secondary": (53, FOOT, 15),
+    "secondary_link": (30, FOOT, 15),
+    "tertiary": (40, FOOT, 15),
+    "tertiary_link": (25, FOOT, 15),
+    "unclassified": (30, FOOT, 15),
+    "residential": (25, FOOT, 15),
+    "road": (25, FOOT, 15),
+    "unknown": (25, FOOT, 15),  # Geofabrik's word for "road"
+    "service": (15, FOOT, 15),
+    "living_street": (10, FOOT, 15),
+    "track": (-12, FOOT, 12),
+    "busway": (-25, -FOOT, -15),
+    "cycleway": (-10, FOOT, 15),
+    "path": (-10, FOOT, 12),
     "bridleway": (-10, FOOT, -10),
-    "pedestrian": (-10, FOOT, -13),
-    "footway": (-10, FOOT, -13),
+    "pedestrian": (-10, FOOT, -12),
+    "footway": (-10, FOOT, -12),
     "platform": (0, FOOT, -FOOT),
     "corridor": (0, FOOT, -FOOT),
     "elevator": (0, FOOT, -FOOT),
@@ -50,7 +50,7 @@ CLASSES: dict[str, tuple[float, float, float]] = {
 }
 # The most km/h on a surface, likewise.
 SURFACES: dict[str, tuple[float, float, float]] = {
-    **dict.fromkeys(("compacted", "fine_gravel"), (50, FOOT, 13)),
+    **dict.fromkeys(("compacted", "fine_gravel"), (50, FOOT, 12)),
     **dict.fromkeys(("unpaved", "gravel", "sett", "cobblestone", "pebblestone"), (35, FOOT, 10)),
     **dict.fromkeys(("dirt", "earth", "ground", "grass"), (25, FOOT, 8)),
     **dict.fromkeys(("sand", "mud"), (15, FOOT, 5)),
@@ -72,7 +72,7 @@ PROFILES = {
         None,
     ),
     WALKING: Profile(("foot", "access"), ("oneway:foot",), 0, FOOT),
-    CYCLING: Profile(("bicycle", "vehicle", "access"), ("oneway:bicycle", "oneway"), 0, 16),
+    CYCLING: Profile(("bicycle", "vehicle", "access"), ("oneway:bicycle", "oneway"), 0, 15),
 }
 OPEN = {"yes", "designated", "official", "permissive", "destination", "customers", "delivery"}
 CLOSED = {"no", "private", "permit", "agricultural", "forestry", "military", "emergency"}
@@ -151,10 +151,9 @@ def implies_one_way(highway: str, junction: str) -> bool:
 
 def entry_of(tags: Tags, mode: int) -> int:
     """Where a person can step onto the way. A cyclist starts on one that can be ridden."""
-    kind = class_of(tags)
-    if kind in MOTORWAYS or tags.get("motorroad") == "yes":
-        return NOWHERE
-    level = ("no", "f", "false", "0", "building_passage", "boardwalk")
+    kind, level = class_of(tags), ("no", "f", "false", "0", "building_passage", "boardwalk")
     apart = any(tags.get(key, "no") not in level for key in ("tunnel", "bridge"))
     pushed = mode == CYCLING and tags.get("bicycle") == "dismount"
-    return DEAD_ENDS if apart or kind == "ferry" else NOWHERE if pushed else ALONG
+    if kind in MOTORWAYS or tags.get("motorroad") == "yes" or pushed:
+        return NOWHERE if apart else ON_IT
+    return DEAD_ENDS if apart or kind == "ferry" else ALONG

@@ -32,7 +32,7 @@ from ..reading.points import Points
 from ..reading.road_rules import in_words
 from ..reading.routes import ROUND_TRIP, Routes
 from ..shared.text import tr
-from .input_warnings import minutes_meant
+from .input_warnings import in_minutes, minutes_meant
 from .log import Log
 from .settings import Settings
 from .sources import Source
@@ -174,18 +174,14 @@ def _straight(settings: Settings, clients: Points, sites: Points | None, log: Lo
 def _roads(settings: Settings, placer: Placer, space: Coordinates, log: Log) -> RoadMap:
     log.step(tr("Reading the network"), 10, 10)
     options = {name: settings.get(name, "") for name in settings.inputs}
-    return read_roads(settings["NETWORK"], options, _in_minutes(settings), placer, space, log)
-
-
-def _in_minutes(settings: Settings) -> bool:
-    return settings["STRATEGY"] == 1 or settings["FRICTION"] is not None
+    return read_roads(settings["NETWORK"], options, in_minutes(settings), placer, space, log)
 
 
 def _by_road(settings: Settings, placer: Placer, barriers: Barriers | None, log: Log) -> LookedUp:
     space, obstacles = (barriers.space, barriers.obstacles) if barriers else (placer.space(), None)
     road_map = _roads(settings, placer, space, log)
     network = on_the_roads(road_map, placer, space, obstacles, settings["TRAVEL_DIRECTION"], log)
-    unit = "min" if _in_minutes(settings) else _metres(placer.crs)
+    unit = "min" if in_minutes(settings) else _metres(placer.crs)
     if unit == "m" and placer.on_globe and (doubt := minutes_meant(settings)):
         log.warn(doubt)
         network = replace(network, advice=f"{doubt} {network.advice}".strip())

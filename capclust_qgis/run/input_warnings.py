@@ -16,12 +16,17 @@ from .log import Log
 from .settings import Settings
 
 LONG_TRIP = 120  # minutes. Up to this, a limit on a trip by road is seldom meant as metres
+ENDLESS = 1000  # from this on, a limit is seldom meant as minutes
 
 
 def inspected(settings: Settings, log: Log, layers: dict[str, Points]) -> dict[str, Points]:
     """Warns of the slips that show before solving. Returns the layers without failed geocodes."""
     clients, kept = layers["INPUT"], {}
-    for text in chain(_percent(settings), _one_layer(clients, layers.get("HUBS"), settings)):
+    for text in chain(
+        _percent(settings),
+        _metres_meant(settings),
+        _one_layer(clients, layers.get("HUBS"), settings),
+    ):
         log.warn(text)
     if settings["COST_TABLE"] is not None:  # then no distance depends on a position
         return layers
@@ -34,6 +39,10 @@ def inspected(settings: Settings, log: Log, layers: dict[str, Points]) -> dict[s
     return kept
 
 
+def in_minutes(settings: Settings) -> bool:
+    return settings["STRATEGY"] == 1 or settings["FRICTION"] is not None
+
+
 def minutes_meant(settings: Settings) -> str:
     """For roads that are measured in metres; empty unless the limit looks like minutes."""
     if not 0 < (limit := settings["MAX_DISTANCE"] or 0) <= LONG_TRIP:
@@ -42,6 +51,14 @@ def minutes_meant(settings: Settings) -> str:
         "{0} is {1:g}, and shortest paths count it in metres. If you meant {1:g} minutes, set {2} "
         'to "Fastest".'
     ).format(settings.label("MAX_DISTANCE"), limit, settings.label("STRATEGY"))
+
+
+def _metres_meant(settings: Settings) -> Iterator[str]:
+    if in_minutes(settings) and (limit := settings["MAX_DISTANCE"] or 0) >= ENDLESS:
+        message = tr(
+            "{0} is {1:,g}, and here it counts minutes, not metres: that is {2:,.0f} hours."
+        )
+        yield message.format(settings.label("MAX_DISTANCE"), limit, limit / 60)
 
 
 def _percent(settings: Settings) -> Iterator[str]:

@@ -6,7 +6,7 @@ from ..base.errors import InputError
 
 MAX_CLIENTS = 5_000_000
 MAX_COSTS = 50_000_000
-MAX_CELLS = 25_000_000  # of a raster of friction: Brazil at 1 km. They take 50 bytes each
+MAX_CELLS = 25_000_000  # of a raster of friction: Brazil at 1 km. They take 70 bytes each
 MAX_SIGHTS = 4_000_000_000  # corners of barriers × those and the points: a few minutes
 MAX_VALUE = 1e100  # squares, and sums of millions of them, stay far from overflow
 

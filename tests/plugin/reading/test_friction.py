@@ -52,7 +52,8 @@ def test_a_walk_takes_its_minutes_and_a_limit_holds_to_the_cell(assign, raster):
     )
     assert done.column("STATUS") == ["assigned", "assigned", "too far", "assigned"]
     assert [done.column("DISTANCE")[at] for at in (0, 1, 3)] == metres([6, 3.6 * math.sqrt(2), 0])
-    assert "the longest 6 min" in done.log.text
+    assert "(trips across the terrain)" in done.log.text and "the longest 6 min" in done.log.text
+    assert assign(line([500]), line([0]), FRICTION=raster(plain()), STRATEGY=1)["COST"] == metres(6)
 
 
 @pytest.mark.parametrize("water", [NO_DATA, 0, -1, np.nan])
@@ -141,7 +142,7 @@ def test_one_way_roads_and_motorways_keep_their_rules_on_a_raster(assign, raster
     assert costs == metres([1, 12, 13])
     lines = [(0, 500), (0, 0)], [(0, 0), (1000, 0)], [(1000, 0), (1000, 500)]
     options["NETWORK"] = roads(*lines, highway=["primary", "motorway", "primary"])
-    assert assign(line([700]), line([1000]), **options)["COST"] == metres(3.6)
+    assert assign(points([(700, 10)]), line([1000]), **options)["COST"] == metres(3.6)
 
 
 def test_houses_beside_two_roads_are_no_short_cut_between_them(assign, raster):

@@ -13,12 +13,13 @@ from ..barriers.obstacles import Obstacles
 from ..barriers.visibility import Sights
 from ..coordinates import Coordinates
 from ..edges import path_from, tree_from
-from .junctions import ALONG, DEAD_ENDS, Segments
-from .snapping import Snaps, nearest_spots, snap, spots_along
+from .junctions import ALONG, DEAD_ENDS, ON_IT, Segments
+from .snapping import Snaps, cut_into_pieces, nearest_spots, search_tree, snap, spots_along
 
 # A point whose nearest road is behind a barrier looks in so many directions, and so many metres far
 # or four times as far as that road.
 BEARINGS, SIGHT = 48, 5000.0
+ON_THE_LINE = 0.5  # metres: a point so near to a road is on it, and no house
 CORNERS = 4000  # round which such a point may walk if it sees none: a few seconds
 
 
@@ -53,7 +54,20 @@ def board(
     if obstacles and patient:
         _look_around(space, points, starts, ends, snaps, obstacles)
     shares = snaps.shares + np.append(0 * along, side)[snaps.segments]
-    return snaps._replace(segments=np.append(along, landings[which])[snaps.segments], shares=shares)
+    snaps = snaps._replace(
+        segments=np.append(along, landings[which])[snaps.segments], shares=shares
+    )
+    if len(fenced := np.flatnonzero(usable & (segments.entry == ON_IT))):
+        starts, ends = rows[nodes[:, fenced]]
+        middles, lengths = cut_into_pieces(space, starts, ends)[1:]
+        away = search_tree(middles).query(points, distance_upper_bound=lengths.max() + ON_THE_LINE)[
+            0
+        ]
+        near = np.flatnonzero(away < np.inf)
+        own = snap(space, points[near], starts, ends, check)
+        on_it = own.gaps < np.minimum(snaps.gaps[near], ON_THE_LINE)
+        snaps.put(near[on_it], own._replace(segments=fenced[own.segments]).take(on_it))
+    return snaps
 
 
 def walks_round(

@@ -22,7 +22,8 @@ from ..sphere import EQUATORIAL
 from .snapping import cut_into_pieces, nearest_spots, pairs_within, search_tree
 
 TIE = 1e-6  # roads whose distances from a dangle differ by less are equally near
-NOWHERE, DEAD_ENDS, ALONG = range(3)  # where a person can step onto a way
+# Where a way can be joined. One that nobody may step onto can still be the scene of an accident.
+NOWHERE, ON_IT, DEAD_ENDS, ALONG = range(4)
 
 
 class Ways(NamedTuple):
