@@ -11,7 +11,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from ..assignment.single_source import single_source_solution
-from ..base.arrays import Centers, Ints, members
+from ..base.arrays import Bools, Centers, Ints, members
 from ..metrics.listed import Listed
 from ..metrics.metric import BLOCK
 from ..model.loads import Loads
@@ -52,6 +52,16 @@ def plan_centers(
     labels = np.where(reached, labels, count)
     plan = single_source_solution(_unlimited(problem), centers, np.zeros(count), labels)
     return with_best_centers(plan).centers
+
+
+def best_within_reach(problem: Problem, centers: Centers, labels: Ints, moving: Bools) -> Centers:
+    """The `moving` ones reach all their clients, and go to the best places that do so too."""
+    count, limited = len(centers), _unlimited(problem)
+    limited = limited.with_pairs(max_distance=problem.pairs.max_distance)
+    labels = np.where(np.append(moving, False)[labels], labels, count)
+    plan, found = single_source_solution(limited, centers, np.zeros(count), labels), centers.copy()
+    found[moving] = with_best_centers(plan, ~moving).centers[moving]
+    return found
 
 
 def _unlimited(problem: Problem) -> Problem:

@@ -21,7 +21,7 @@ from ..base.arrays import (
 )
 from ..base.control import Control
 from ..heuristics.greedy_opening import GreedyOpening
-from ..heuristics.medoids import plan_centers
+from ..heuristics.medoids import best_within_reach, plan_centers
 from ..heuristics.recentering import best_centers
 from ..metrics.coordinates import Coordinates
 from ..metrics.metric import BLOCK
@@ -45,13 +45,12 @@ def present_centers(problem: Problem, plan: PresentPlan, longest: bool) -> Cente
 
 def with_present(problem: Problem, plan: PresentPlan, longest: bool) -> Problem:
     """With the plan's centers and cost, and the price of a move."""
-    centers = present_centers(problem, plan, longest)
+    centers = _within_reach(problem, plan, present_centers(problem, plan, longest))
     distances = distances_to(problem, plan, centers)
     distances[distances == np.inf] = 0.0
     travel = float(problem.weight[plan.known] @ distances**problem.pairs.power)
     cost = distances.max() if longest else travel + problem.opening_costs(centers).sum()
     price = travel / len(distances) or 1e-6 * problem.pairs.dearest or 1.0
-    centers = _within_reach(problem, plan, centers)
     return replace(problem, present=replace(plan, centers=centers, price=price, cost=float(cost)))
 
 
@@ -73,7 +72,10 @@ def _stakes(plan: PresentPlan) -> Floats:
 
 
 def _within_reach(problem: Problem, plan: PresentPlan, centers: Centers) -> Centers:
-    """A center goes where its farthest client is nearest, if it then reaches more of them."""
+    """A center goes where its farthest client is nearest, if it then reaches more of them.
+
+    If it reaches all, it goes on to the best such place, where a plan that kept the reach had it.
+    """
     lost = _out_of_reach(problem, plan, centers)
     if plan.sites is not None or not lost.any():
         return centers
@@ -82,7 +84,8 @@ def _within_reach(problem: Problem, plan: PresentPlan, centers: Centers) -> Cent
     if problem.at_sites:
         better &= ~np.isin(others, centers)
     found[better] = others[better]
-    return found
+    whole = better & (_out_of_reach(problem, plan, found) == 0)
+    return best_within_reach(problem, found, plan.labels, whole)
 
 
 def _enclosing(problem: Problem, plan: PresentPlan, centers: Floats) -> Floats:

@@ -126,6 +126,16 @@ def test_a_replan_with_more_centers_leads_with_the_demand(cluster, tmp_path):
     assert "Before: a demand of 500 served" in done.log.text
 
 
+def test_before_has_the_centers_that_kept_the_reach(cluster, tmp_path):
+    """The best center would be at 0, and the most central at 1,500. The plan has it at 1,000."""
+    clients = line([0, 1000, 1500, 2900, 9000], people=[100, 1, 1, 1, 1])
+    first = cluster(clients, K=1, **WITHIN)
+    given = {"CURRENT_FIELD": "CLUSTER_ID", "REPORT": str(tmp_path / "r.html")}
+    cluster(first["ASSIGNMENTS"], K=2, **WITHIN, **given)
+    assert first["COST"] == pytest.approx(102_400, rel=1e-4)
+    assert ["Cost (km × people)", "102.4", "102.4"] in report(tmp_path / "r.html")[1]
+
+
 def test_before_is_the_plan_as_it_was_with_a_hub_that_is_gone(assign, tmp_path):
     hubs = {"west": 0, "mid": 10_000, "east": 30_000}
     given = WITHIN | {"CANDIDATE_ID_FIELD": "name", "LOADS": 2}
