@@ -114,17 +114,19 @@ def warn_of_short_reach(task: Task, solved: Solved) -> None:
         or joined > (NOBODY if settings.algorithm.job == "site" else NEARLY_NOBODY) * count
     ):
         return
+    advice = tr("Check its unit, and the other limits.")
     try:
         freed = _without_max_distance(task, solved)
     except (InputError, Cancelled):  # nothing else decides the number of centers, or time is up
         log.check()
-        advice, in_km = tr("Check its unit, and the other limits."), True
+        in_km = True
     else:
         longest = max(result._trips.distance.max(initial=0) for result in freed)
         if longest <= limit or sum(map(_joined, freed)) <= 2 * joined:
             return
         enough = f"{number(rounded_up(longest))} {unit}".strip()
-        advice = tr("A maximum distance of {0} would do.").format(enough)
+        if settings.get("REACHED_BY", 1) == 1:  # a backup may be farther off
+            advice = tr("A maximum distance of {0} would do.").format(enough)
         in_km = 100 * limit <= longest
     if in_km and unit == "m" and limit:
         advice += " " + tr("If you meant {0:g} km, type {1:.12g}.").format(limit, 1000 * limit)
@@ -144,6 +146,7 @@ def _without_max_distance(task: Task, solved: Solved) -> list[Result]:
         return bool(log.feedback.isCanceled() or log.elapsed > latest)
 
     options = {"max_distance": None, "time_limit": NO_TIME, "progress": stops}
+    options |= {"reached_by": 1} if "REACHED_BY" in task.settings.inputs else {}
     return [solve_one(task, group, **options) for group, _ in solved]
 
 

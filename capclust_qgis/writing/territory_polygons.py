@@ -86,7 +86,7 @@ def territories(
         polygons = voronoi_regions(clients, count, frame, check)
         hold_clients(polygons, served, patch, np.inf, check)
 
-    if bare := sum(polygon.isEmpty() for polygon in polygons):
+    if bare := sum(polygons[at].isEmpty() for at in np.flatnonzero(plan.is_open)):
         message = tr("Centers with no ground of their own, whose territory has no geometry: {0:,}.")
         notes.append(message.format(bare))
     return polygons, notes

@@ -47,6 +47,6 @@ def with_roles(plan: Plan, task: Task, result: Result, siting: Siting) -> Plan:
     crowded = [STATUSES.index(each) for each in ("no capacity", "not allowed", "part too small")]
     short = plan.served_gap != 0 or bool(np.isin(plan.status, crowded).any())
     if (added := int((roles == NEW).sum())) < settings["ADD"]:
-        message = tr("Only {0:,} of the {1:,.0f} new facilities open: no other site adds anything.")
+        message = tr("New facilities: {0:,} of {1:,.0f}. No other site was found to add anything.")
         task.log.note(message.format(added, settings["ADD"]))
     return replace(plan, facilities=own, served_first=reach is not None or short)

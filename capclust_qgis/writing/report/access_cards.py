@@ -107,13 +107,17 @@ def sites_card(plan: Plan) -> str:
             "be lost if a new one did not open, or won back if a closed one stayed."
         )
     ]
-    if own.reach is None:
-        saving = own.saving[changed]
-        scale = plan.objective.scale(float(np.nan_to_num(saving).max(initial=0.0)))
-        means = [_length(each / (plan.total_served or np.nan), plan) for each in saving]
+    saving = own.saving[changed]
+    most = float(np.nan_to_num(saving).max(initial=0.0))
+    if own.reach is None or most:
+        scale = plan.objective.scale(most)
         columns.append(
             (scale.title(tr("Worth in travel")), list(map(figure, saving / scale.divisor)))
         )
+    if own.reach is not None and most:
+        notes.append(tr("The travel is of those who are reached either way."))
+    if own.reach is None:
+        means = [_length(each / (plan.total_served or np.nan), plan) for each in saving]
         columns.append((tr("Off the average trip"), means))
         if np.isnan(saving[own.worth[changed] == 0]).any():
             notes.append(tr("The time ran out before the travel was known for all."))

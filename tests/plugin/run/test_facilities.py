@@ -104,7 +104,14 @@ def test_closing_takes_the_least_missed(site):
     assert (done["SERVED"], done["SERVED_BEFORE"], done["K_USED"]) == (150, 160, 1)
     assert "Reaches 150 people, 10 fewer than today (trips in a straight line)." in done.page
     assert ["Old East", "Closed", "0", "10"] in done.rows
+    assert "no ground" not in done.log.text
     assert done.column("NEAR_DIST")[-1] == pytest.approx(30_000, rel=1e-3)
+
+
+def test_a_site_that_only_shortens_trips_is_not_called_worthless(site):
+    done = site(HUBS=line([0, 1000], name=["P", "Q"]), ADD=0, CLOSE=1, MAX_DISTANCE=2000)
+    assert ["Q", "Closed", "0", "0", "50"] in done.rows
+    assert "Worth in travel (km × people)" in done.page
 
 
 def test_adding_and_closing_together(site):
@@ -138,7 +145,7 @@ def test_a_facility_that_adds_nothing_does_not_open(site):
     done = site(line([0, 5000]), HUBS=line([0]), ADD=3)
     assert done.column("ROLE", "CENTERS") == ["existing", "new"]
     assert ["1", "New", 'feature 2 of "layer"', "1", "5", "2.5 km"] in done.rows
-    assert "Only 1 of the 3 new facilities open" in done.log.text
+    assert "New facilities: 1 of 3. No other site" in done.log.text
 
 
 def test_capacities_of_both_layers(site):
@@ -236,6 +243,13 @@ def test_refusals(site, changes, words):
 def test_a_reach_in_kilometres_is_noticed(site):
     done = site(points(scatter(60)), ADD=3, MAX_DISTANCE=5)
     assert "If you meant 5 km, type 5000" in done.log.text
+
+
+@pytest.mark.parametrize(("reach", "in_km"), [(5, True), (900, False)])
+def test_a_reach_is_not_taken_for_kilometres_just_because_backups_are_lacking(site, reach, in_km):
+    sites = points([(0, 0), (9000, 9000)])
+    done = site(points(scatter(60)), CANDIDATES=sites, ADD=2, MAX_DISTANCE=reach, REACHED_BY=2)
+    assert ("If you meant" in done.log.text, "would do" in done.log.text) == (in_km, False)
 
 
 def test_the_figures_agree_with_the_layers(site):
