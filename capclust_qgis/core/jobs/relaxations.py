@@ -130,12 +130,13 @@ def _equal_loads(problem: Problem, lost: Bools) -> Relaxations:
     least = math.floor(tuning.EQUAL * mean) if largest > 1 else 0
     if problem.loads.sizes is not None:
         return _in_proportion(problem, total, least)
-    high = max(math.ceil(mean) + least, largest)
     # A grain above the mean has a center to itself, and the others share the rest.
     ordered = -np.sort(-grain)[: k - 1]
     rests = (total - np.cumsum(ordered)) / (k - np.arange(1, len(ordered) + 1))
-    low = math.floor(rests.min(initial=mean)) - least
-    low, high = Parts(problem, ~lost).band(low, high)
+    tight = max(math.ceil(mean), largest)
+    low, high = Parts(problem, ~lost).band(math.floor(rests.min(initial=mean)), tight)
+    # A part that sets the band needs the allowance for whole demands as much as the mean does.
+    low, high = low - least, high + least if high > tight else max(math.ceil(mean) + least, largest)
     widths = _widths(least, total)
 
     def at(step: int) -> Problem:
