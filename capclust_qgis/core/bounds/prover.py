@@ -132,6 +132,10 @@ class Prover:
             self.serves_most |= served >= self.servable
             self.servable = served if self.serves_most else self.servable
 
+    def accept_bound(self, bound: float, best: Solution) -> None:
+        """Takes one that others have proven for the solutions that serve as much as `best`."""
+        self._prove(bound, best)
+
     def accept_flow(self, flow: Solution) -> None:
         """Takes note of the optimal split flow to centers that are all there is to choose."""
         self.is_optimal_flow = self.serves_most = flow.problem is self.problem

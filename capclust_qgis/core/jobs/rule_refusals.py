@@ -89,7 +89,7 @@ def _in_the_way(problem: Problem, clients: Ints) -> list[Limit]:
     """The rules that bar some of these clients from a site within the maximum distance."""
     metric, sites = problem.metric, problem.usable
     if isinstance(metric, Bundled):
-        metric, clients = metric.base, metric.members(clients)
+        clients, metric = metric.members(clients), metric.base
     if not (rules := rules_of(metric)):
         return []
     some = clients[:: 1 + len(clients) * len(sites) // tuning.BLAMED_PAIRS]

@@ -9,6 +9,7 @@ from ..search import steps
 from ..search.final_centers import BEST_CENTERS
 from ..search.search import Schedule, Step
 from . import shaping
+from .group_counts import GROUP_COUNTS
 
 
 def _afresh(*own: Step) -> tuple[Step, ...]:
@@ -56,6 +57,7 @@ SCHEDULE = Schedule(
             steps.FIRST_NETWORK_BOUND,
             *IMPROVEMENTS,
             steps.ASCENT,
+            GROUP_COUNTS,
             covering.RESTART,
             steps.MIP,
             steps.BRANCHING,

@@ -7,6 +7,8 @@ and on counted work, never on the clock, until the time limit draws near.
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from ..model.solution import Solution
@@ -48,7 +50,9 @@ def optimise(search: Search) -> str:
     with control.holding_back(last_steps):
         interruptions = control.interruptions
         with control.until_deadline():
-            _raise_levels(search)
+            for _ in levels(search):
+                continue
+            search.take_all(search.terms.schedule.to_settle)
             near = control.remaining <= control.elapsed / 10  # rounds hold back there
             unproven = not search.prover.certifies(search.best)
             late = (near and unproven) or control.interruptions > interruptions
@@ -63,7 +67,8 @@ def optimise(search: Search) -> str:
     return "certified" if search.prover.certifies(search.best) else "stalled"
 
 
-def _raise_levels(search: Search) -> None:
+def levels(search: Search) -> Iterator[None]:
+    """Yields after each, until the search should stop."""
     control, steps, rule = search.control, search.terms.schedule.to_optimise, StoppingRule(search)
     level = idle = 0
     rested = dict.fromkeys(steps, 0)  # the count of work at which each may go again
@@ -84,7 +89,7 @@ def _raise_levels(search: Search) -> None:
                 else:
                     rested[step] = 2 * control.work - started
         level += 1
-    search.take_all(search.terms.schedule.to_settle)
+        yield
 
 
 def _ensure_bound(search: Search) -> None:

@@ -45,3 +45,7 @@ RESTARTS = 2  # fresh first solutions, which keep one run's bad luck from passin
 # Refusals that name a rule
 CUT_SITES = 2000  # up to so many, a flow with every site open takes a few seconds at most
 BLAMED_PAIRS = 2_000_000  # on which the rules are tried, to see which of them bar any
+
+# Groups that share the centers
+COUNTS_A_GROUP = 3  # with more choices than that, the band is wide, and the joint bound is close
+GROUP_SEARCHES = 300  # each takes a tenth of a second, however small
