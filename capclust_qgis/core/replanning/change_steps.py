@@ -11,7 +11,7 @@ from ..assignment.flow import optimal_flow
 from ..heuristics.one_median import with_best_centers
 from ..search.final_centers import past_the_deadline
 from ..search.levels import make_valid
-from ..search.search import Budget, Step
+from ..search.search import Budget, Search, Step
 from ..search.steps import BOUNDING, FITTING
 from ..tuning import LARGE
 from ..tuning import replanning as tuning
@@ -49,10 +49,15 @@ def _start(planner: Replanner, budget: Budget) -> None:
         planner.price = plan.price
 
 
+def _has_every_center(search: Search) -> bool:
+    """Then a flow to them proves something. A site that may open need not be in a present plan."""
+    return not search.chooses and len(search.best.centers) == search.problem.k
+
+
 def _fit_nearby(planner: Replanner, budget: Budget) -> None:
     """Moves the centers, and raises the price if there are too many moves."""
     problem, search = planner.problem, planner.search
-    if not search.chooses:
+    if _has_every_center(search):
         flow = optimal_flow(problem.split, search.best.centers, search.control)
         search.prover.accept_fit(impossible=not (flow.valid or problem.loads.floating))
     plain = problem.pairs.complete and problem.loads.alike and not problem.service.single_source
@@ -166,7 +171,7 @@ def _prove_once(planner: Replanner) -> None:
         return
     search.control.enter(BOUNDING)
     flow = optimal_flow(search.problem.split, best.centers, search.control)
-    if not search.chooses and flow.valid:
+    if _has_every_center(search) and flow.valid:
         prover.accept_flow(flow)
     if prover.applies and prover.bound_for(best) is None:
         alike = flow.problem is search.problem and flow.rank.faults == best.rank.faults

@@ -266,3 +266,11 @@ def test_the_history_of_a_longest_distance_holds_no_total():
     result = assign(LINE, HUBS, 4, current=PLAN, power=np.inf)
     costs = [cost for _, cost, _ in result._trace.history]
     assert (max(costs), costs[-1], result.cost) == (60, 40, 40)
+
+
+def test_the_bound_is_also_for_a_site_that_the_present_plan_leaves_shut():
+    points = np.array([[1, 2], [0, 0], [0, 0], [2, 1], [4, 4], [2, 0]])
+    given = {"candidates": [[4, 2], [3, 5], [2, 3]], "demand": [2, 2, 2, 2, 1, 1]}
+    present = Present(np.array([2, 0, 0, 0, 2, 2]), np.arange(3))
+    result = solve(points, 3, 8, current=present, locked=np.arange(6) < 2, **given)
+    assert result.lower_bound <= solve(points, 3, 8, **given).cost
