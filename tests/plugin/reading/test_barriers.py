@@ -135,3 +135,10 @@ def test_no_territory_crosses_a_river(capclust):
     done = run("capclust:territories", INPUT=homes, K=6, BARRIERS=roads(RIVER))
     assert all(len({row < 60 for row in rows}) == 1 for rows in done.clusters)
     assert done.loads == pytest.approx([20] * 6, abs=1)
+
+
+def test_a_barrier_on_the_180th_meridian(assign):
+    west, east = (layer([(x, 60)], "EPSG:4326") for x in (179.9, -179.9))
+    barrier = layer(["LineString(180 59.95, 180 60.2)"], "EPSG:4326", "LineString")
+    found = assign(west, east, BARRIERS=barrier)["COST"]
+    assert found == pytest.approx(2 * math.hypot(5580, 5571), rel=1e-3)

@@ -193,3 +193,15 @@ def test_a_raster_that_cannot_serve_is_refused_or_doubted(cluster, raster):
         cluster(line([50_000, 50_010]), K=1, FRICTION=raster(plain()))
     done = cluster(line([0, 100]), K=1, FRICTION=raster(5 + 0 * plain()))
     assert any("If it holds km/h" in text for text in done.log.warnings)
+
+
+def test_a_road_leads_to_a_site_beyond_the_raster_and_back(assign, raster):
+    options = {"NETWORK": roads([(0, 0), (5000, 0)]), "DEFAULT_SPEED": 60, "LINES": "memory:"}
+    done = assign(
+        line([0]), line([5000]), FRICTION=raster(plain(1, 1)), TRAVEL_DIRECTION=2, **options
+    )
+    assert done["COST"] == metres(10)
+    assert [each.geometry().length() for each in done.layer("LINES").getFeatures()] == metres(
+        [10_000]
+    )
+    assert done.log.warnings == []
