@@ -82,7 +82,9 @@ def read_roads(
     paces = _paces(rules, space, vertices) if fastest else np.ones(len(lines.ids))
     directions = rules.directions[of]
     open_to = directions != BACKWARD, directions != FORWARD
-    ways = Ways(vertices, lines.counts, *open_to, paces[of], entry=rules.entry[of])
+    ways = Ways(
+        vertices, lines.counts, *open_to, paces[of], entry=rules.entry[of], lands=rules.lands[of]
+    )
     if placer.on_globe:
         ways = ways._replace(drawn=lines.xy * placer.metres(own), precision=PRECISION)
     if options["TRAVEL_DIRECTION"] == FROM_CENTER:

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..core.surface import ALONG, Bools, Floats, InputError, Ints
+from ..core.surface import ALONG, Bools, Floats, InputError, Ints, components, equal_rows
 from ..shared.text import tr
 from . import osm, profiles
 from .directions import BOTH, from_tags, is_tag, read_directions
@@ -32,6 +32,7 @@ class Rules(NamedTuple):
     speeds: Floats  # km/h
     minutes: Floats  # for the whole of a ferry, in place of its speed; or 0
     entry: Ints  # where a person can step onto it
+    lands: Ints  # shared by the lines that any path joins, open or closed; -1 if it is not known
 
 
 def in_words(mode: int) -> str:
@@ -56,7 +57,7 @@ def read_rules(lines: Lines, options: Mapping[str, Any], fastest: bool, log: Mes
     if mode == ANY_LINE:
         lines = roads_alone(lines, log)
         count = len(lines.ids)
-        columns = (options["DEFAULT_DIRECTION"], float(default), 0.0, ALONG)
+        columns = (options["DEFAULT_DIRECTION"], float(default), 0.0, ALONG, -1)
         rules = Rules(lines, mode, walk, *(np.full(count, value) for value in columns))
     else:
         rules = _by_tags(lines, classes, mode, walk, options, fastest, log)
@@ -127,7 +128,16 @@ def _by_tags(
         )
     )
     minutes *= kinds[kept] == "ferry"
-    return Rules(lines.where(kept), mode, walk, directions, speeds, minutes, entry)
+    paths = kept | np.isin(kinds, list(profiles.CLASSES.keys() - {"ferry"}))
+    lands = _lands(lines.where(paths))[kept[paths]]
+    return Rules(lines.where(kept), mode, walk, directions, speeds, minutes, entry, lands)
+
+
+def _lands(lines: Lines) -> Ints:
+    """For each road, its connected component by shared vertices."""
+    vertices, count = equal_rows(lines.xy), len(lines.ids)
+    owners = np.repeat(lines.features, lines.counts)
+    return components(owners, count + vertices, count + len(vertices))[:count]
 
 
 def _describe(kinds: Any, kept: Bools, mode: int, log: Messages) -> None:

@@ -188,6 +188,16 @@ def test_a_house_joins_only_a_road_that_it_can_step_onto(assign, tags, beside):
     assert run["COST"] == metres(500 if accident else 300 - beside + 500 + 300)
 
 
+@pytest.mark.parametrize(("link", "status"), [("track", "assigned"), ("proposed", "unreachable")])
+def test_a_road_beyond_a_closed_track_is_no_island(assign, link, status):
+    lines = [(-20_000, 0), (0, 0)], [(0, 0), (0, 2000)], [(0, 2000), (600, 2000)]
+    network = roads(*lines, highway=["primary", link, "residential"])
+    huts = points([(20 * at, 2000) for at in range(25)])
+    run = assign(huts, line([-1000]), NETWORK=network, TRAVEL_MODE=DRIVING, ALLOW_UNASSIGNED=True)
+    assert set(run.column("STATUS")) == {status}
+    assert run.column("DISTANCE")[0] == (metres(3000) if link == "track" else None)
+
+
 def test_the_way_to_the_road_is_walked(assign):
     options = {"NETWORK": roads([(0, 0), (10_000, 0)]), "STRATEGY": 1, "DEFAULT_SPEED": 80}
     ends = points([(5000, 4000)]), line([0])

@@ -35,6 +35,7 @@ class Ways(NamedTuple):
     drawn: Floats | None = None  # (vertices, 2) on the flat map that they were drawn on, in metres
     precision: float = 0.0  # a dangle this near to a road was drawn onto it
     entry: Ints | int = ALONG  # (ways,)
+    lands: Ints | int = -1  # (ways,) shared by those that any path joins, if only a closed one
 
     def reversed(self) -> Ways:
         """A route on these is one in the other direction on the real ones."""
@@ -48,6 +49,7 @@ class Segments(NamedTuple):
     paces: Floats
     two_way: Bools
     entry: Ints
+    lands: Ints
 
     def edges(self, n_nodes: int) -> Edges:
         edges = Edges(self.tails, self.heads, self.lengths * self.paces, n_nodes)
@@ -109,8 +111,8 @@ def join(space: Coordinates, ways: Ways, tolerance: float, check: Check) -> Join
     forward, backward = ways.forward[way[steps]], ways.backward[way[steps]]
     tails, heads = nodes[steps + ~forward], nodes[steps + forward]
     lengths = space.measure_pairs(rows[tails], rows[heads])
-    entry = np.broadcast_to(ways.entry, len(ways.counts))[way[steps]]
-    segments = Segments(tails, heads, lengths, ways.paces[way[steps]], forward & backward, entry)
+    own = (np.broadcast_to(each, len(ways.counts))[way[steps]] for each in (ways.entry, ways.lands))
+    segments = Segments(tails, heads, lengths, ways.paces[way[steps]], forward & backward, *own)
     forks = np.flatnonzero(degrees > 2)
     return Joined(rows, segments, forks, len(np.unique(met)), loose[way[steps]])
 

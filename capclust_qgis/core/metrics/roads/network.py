@@ -14,7 +14,7 @@ import numpy as np
 from scipy.sparse.csgraph import connected_components, dijkstra
 
 from ... import margins
-from ...base.arrays import Bools, Floats, Ints, equal_rows, firsts, members, totals
+from ...base.arrays import Bools, Floats, Ints, equal_rows, firsts, maxima, members, totals
 from ...base.waiting import Check
 from ..barriers.obstacles import Obstacles
 from ..coordinates import Coordinates
@@ -239,13 +239,20 @@ class Roads:
         lone = (spots <= 1) & (lengths < NEAR)
         minor = lone | ((lengths < MINOR_SHARE * lengths.max()) & (spots < MINOR_SPOTS))
         minor[lengths.argmax()] = False
-        beside = parts[snaps.segments]
+        beside, land = parts[snaps.segments], np.full(len(lengths), -1)
+        land[parts] = self._segments.lands
+        # What closed tracks and paths join to far longer roads is no island, however remote.
+        ashore = (land >= 0) & (
+            lengths < MINOR_SHARE * maxima(land + 1, lengths, land.max() + 2)[land + 1]
+        )
+        minor |= ashore
         points = np.flatnonzero((minor & ~lone)[beside])
         if len(points):
             others = self._snap(points, sound & ~minor[parts])
             farther = np.where(others.barred, np.inf, others.gaps - snaps.gaps[points])
             scrap = np.maximum(lengths / lengths.sum(), spots / spots.sum()) < SCRAP_SHARE
-            minor[beside[points[farther > np.where(scrap, FAR, NEAR)[beside[points]]]]] = False
+            most = np.where(ashore, np.finfo(float).max, np.where(scrap, FAR, NEAR))
+            minor[beside[points[farther > most[beside[points]]]]] = False
             own, is_client = beside[points], self._is_client[points]
             served = np.intersect1d(own[is_client], own[~is_client])
             minor[np.setdiff1d(served, own[farther <= DRIVEWAY])] = False
