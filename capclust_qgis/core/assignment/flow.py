@@ -59,8 +59,8 @@ def _min_cost_flow(
     prices: Floats | None,
     reserved: Floats | float,
 ) -> Solution:
-    low, high = (limit[:, 0] - reserved for limit in problem.bands(centers))
-    low = np.clip(low, 0.0, high)
+    low, high = (np.maximum(limit[:, 0] - reserved, 0.0) for limit in problem.bands(centers))
+    low = np.minimum(low, high)
     # Centers on one spot, like clients on one spot, would tie without end: they act as one.
     spot = problem.metric.coincident_sites(centers)
     heads = firsts(spot)

@@ -139,7 +139,7 @@ class Prover:
     def accept_flow(self, flow: Solution) -> None:
         """Takes note of the optimal split flow to centers that are all there is to choose."""
         self.is_optimal_flow = self.serves_most = flow.problem is self.problem
-        self.impossible = not flow.valid
+        self.impossible = not (flow.valid or self.problem.loads.floating)  # no flow knows that rule
         if flow.valid:
             self.accept_servable(self.problem.total - flow.unserved)
             self._prove(flow_bound(flow), flow)

@@ -161,9 +161,11 @@ def _lowered(
 def _even_cap(loads: Loads, held: Floats, dues: Floats) -> float:
     """The highest level, for a size of 1, at which a cut leaves the loads even enough."""
 
-    def is_even(level: float) -> bool:
-        cut = np.minimum(held, np.floor(level * dues))
+    def is_even(largest: float) -> bool:
+        cut = np.minimum(held, np.floor(largest * parts))
         least, most = loads.around(cut.mean() * dues, loads.imbalance or 0.0)
         return bool(((least <= cut) & (cut <= most)).all())
 
-    return bisect(is_even, float((held / dues).max()) + 1, float((held / dues).min()))
+    parts = dues / dues.max()
+    ends = np.floor(held / parts)
+    return bisect(is_even, float(ends.max()) + 1, float(ends.min())) / float(dues.max())

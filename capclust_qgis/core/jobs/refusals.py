@@ -253,11 +253,11 @@ def check_band(problem: Problem) -> None:
         k, total, high = problem.k, amounts.sum(), loads.high.max()
         mean = f"{percent(loads.imbalance)} of the mean {name}load, {number(total / k * unit)}"
         large = np.flatnonzero(amounts > high)
-        ends = loads.band(loads.holders(np.arange(k))) if loads.sizes is not None else None
-        if ends:
-            mean += ", times each one's size over the mean size"
-        fewest, most = (end.sum() for end in ends) if ends else (k * loads.least, k * high)
-        if not fewest <= total <= most:
+        if loads.sizes is not None:
+            mean = f"{percent(loads.imbalance)} of the share that each size gives"
+        lows, highs = loads.around(np.full(k, total / k) * loads.dues, loads.imbalance)
+        lows = np.maximum(lows, loads.least)
+        if total and not (lows.sum() <= total <= highs.sum() and (lows <= highs).all()):
             raise InfeasibleError(
                 f"A {name}demand of {number(total * unit)}, in whole steps of {number(unit)}, "
                 f"cannot be shared among {k:,} centers to within {mean}."

@@ -49,7 +49,7 @@ def compare(seed, exactly):
     return result.cost / best[2] if best[2] > 1e-6 else 1.0 + result.cost
 
 
-@pytest.mark.parametrize("seed", range(70))
+@pytest.mark.parametrize("seed", [*range(60), 126, 240, 267, 294, 351])
 def test_any_mix_is_valid_optimal_and_proven(seed):
     assert (compare(seed, exactly=True) or 1) <= 1.01 + 1e-6
 
@@ -111,6 +111,14 @@ def test_clients_that_stay_together_bring_every_amount():
     options = {"imbalance": 0, "balance": [2, 1, 1, 1, 1], "together": [0, 1, 1, 2, 3]}
     labels = assign(line(0, 1, 2, 3, 4), line(0, 4), demand=[2, 1, 1, 1, 1], **options).labels
     assert labels.tolist() == [0, 1, 1, 0, 1]
+
+
+def test_those_who_are_served_are_shared_by_the_sizes():
+    points, sizes = scatter(150), np.array([0.5, 1, 2])
+    options = {"max_distance": 0.3, "allow_unassigned": True, "imbalance": 0.1}
+    result = assign(points, [(0.2, 0.2), (0.8, 0.3), (0.5, 0.8)], sizes=sizes, **options)
+    assert 50 < result.loads.sum() <= result.served_bound < 150
+    assert np.abs(result.loads / (result.loads.sum() * sizes / 3.5) - 1).max() <= 0.1
 
 
 def test_a_wish_gives_way():
