@@ -29,8 +29,10 @@ class SiteColumns:
         self.kind, self.site = np.divmod(np.arange(len(self.counts) * len(every)), len(every))
         self.usable = np.flatnonzero(np.isin(self.site, problem.usable))
         self.opening_cost = problem.openings.costs_at(self.site)
-        # A required site may be of any kind. Only `chosen` knows that it must be of one.
-        self.required = problem.is_required[self.site] & (len(self.counts) == 1)
+        must, kinds = problem.is_required[self.site], len(self.counts)
+        self.required = must & (kinds == 1)
+        # (kinds, required sites) the columns of which exactly one opens, where there are several
+        self.one_of = np.flatnonzero(must & (kinds > 1)).reshape(kinds, -1)
         ends, seats = [], members(self.of_seat, len(self.counts))
         for loads in problem.limits:
             low, high = loads.low_at(self.site), loads.high[self.site]

@@ -12,7 +12,7 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import expit
+from scipy.special import expit, logsumexp
 
 from .. import margins
 from ..assignment.multi_transport import Candidates, mean_loads, multi_transport
@@ -64,7 +64,8 @@ class MultiAscent:
         if size >= 2 and len(problem.usable) > 1.5 * tuning.WORKING_SITES * k:
             self.cell = pair_keys(kind, problem.metric.groups(size)[self.anchor], problem.n)
         self.working = self._best_in_cells(self.sites, problem.loads.high[site])
-        self.working = np.union1d(self.working, self.columns.of_centers(best.centers))
+        in_use = np.append(self.columns.of_centers(best.centers), self.columns.one_of)
+        self.working = np.union1d(self.working, in_use)
         if len(self.working) < 2 * k * len(self.columns.counts):
             self.working = self.sites
 
@@ -154,28 +155,42 @@ class MultiAscent:
     def _evaluated(self, multipliers: Floats, prices: Floats, search: bool = True) -> Evaluation:
         """With a search from these prices, for the sites that may open and are far from theirs."""
         sites, tau, required = self.working, self._tau, self.columns.required[self.working]
-        kind = self.columns.kind[sites]
+        kind, one_of = self.columns.kind[sites], np.searchsorted(sites, self.columns.one_of)
         lists = self._knapsacks(sites, multipliers, prices, tuning.TRUST_RADIUS * self.scale[sites])
         found = lists.minimised(2)
         value = found.value - np.minimum(found.decrement, tau / 4)
         value -= self.columns.opening_cost[sites]
         if search and (far := found.decrement > tau / 4).any():
             low = self._thresholds(np.where(far, value.min(), value))[kind] - tuning.CLOSED * tau
+            low[one_of] = -np.inf
             if (far := far & (required | (value > low))).any():
                 prices, low = found.prices.copy(), np.where(required.any(), -np.inf, low)
                 prices[:, far] = self._searched(sites[far], multipliers, prices[:, far], low[far])
                 return self._evaluated(multipliers, prices, search=False)
         threshold, left = self._thresholds(value), self.columns.counts - required.sum()
         above = (value - threshold[kind]) / tau
-        gained = left @ threshold + np.where(required, value, tau * np.logaddexp(0.0, above)).sum()
+        gains = np.where(required, value, tau * np.logaddexp(0.0, above))
         opening = np.where(required, 1.0, expit(above))
+        if one_of.size:  # a soft maximum over the kinds
+            most = logsumexp(above[one_of], axis=0)
+            gains[one_of], opening[one_of] = tau * most / len(one_of), np.exp(above[one_of] - most)
+        gained = left @ threshold + gains.sum()
         return Evaluation(float(multipliers.sum() - gained), threshold, opening, lists, found)
 
     def _thresholds(self, values: Floats) -> Floats:
         """(kinds,) given the working sites' values."""
         required, kind = self.columns.required[self.working], self.columns.kind[self.working]
-        left = enumerate(self.columns.counts - required.sum())
-        return np.array([self._threshold(values[~required & (kind == at)], n) for at, n in left])
+        one_of, counts = np.searchsorted(self.working, self.columns.one_of), self.columns.counts
+        thresholds, rivalled = np.zeros(len(counts)), values.copy()
+        for turn in range(tuning.THRESHOLD_TURNS if one_of.size else 1):
+            for at, left in enumerate(counts - required.sum()):
+                if turn:  # a required site opens as this kind as far as it beats its other kinds
+                    others = np.delete(values[one_of] - thresholds[:, None], at, axis=0) / self._tau
+                    rivalled[one_of[at]] = values[one_of[at]] - self._tau * logsumexp(
+                        others, axis=0
+                    )
+                thresholds[at] = self._threshold(rivalled[~required & (kind == at)], left)
+        return thresholds
 
     def _threshold(self, free: Floats, left: int) -> float:
         """The value at which the smoothed openings add up to `left`; or 0, if fewer may open."""

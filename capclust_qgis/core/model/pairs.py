@@ -35,6 +35,11 @@ class Pairs:
         return self.metric.complete and self.max_distance == np.inf
 
     @property
+    def _may_read_inf(self) -> bool:
+        """A search ends at its limit, even where there is a way to every site."""
+        return self.metric.lazy or not self.complete
+
+    @property
     def is_sparse(self) -> bool:
         """Whether barred pairs may be many."""
         return self.max_distance < np.inf or self.metric.is_sparse
@@ -49,7 +54,7 @@ class Pairs:
 
     def costs(self, rate: Floats | float, distances: Floats) -> Floats:
         """What a unit pays over `distances`, which are overwritten."""
-        barred = None if self.complete else ~self.allows(distances)
+        barred = ~self.allows(distances) if self._may_read_inf else None
         if barred is not None:
             distances[barred] = 0.0
         if self.power != 1:
@@ -62,7 +67,7 @@ class Pairs:
 
     def unbarred(self, clients: Ints, distances: Floats) -> Floats:
         """The `distances` of these clients, with those of the exempt ones cut to within reach."""
-        if self.exempt is None or self.complete:
+        if self.exempt is None or not self._may_read_inf:
             return distances
         longest = min(self.max_distance, self.metric.extent())
         return np.minimum(distances, np.where(self.exempt[clients], longest, np.inf))

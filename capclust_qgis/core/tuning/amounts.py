@@ -34,3 +34,4 @@ TRUST_REGIONS = 12  # in one search for a site's prices, at most
 CHUNK = 2_000_000  # pairs that such a search holds in memory
 MOST_CLIENTS, MOST_PAIRS = 150_000, 5e8  # with more, the first proof would take minutes
 MOST_SIZES = 6  # each costs a knapsack at every site, so more are merged into bands that hold them
+THRESHOLD_TURNS = 4  # of coordinate ascent on the sizes' thresholds, which required sites couple

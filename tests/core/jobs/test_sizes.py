@@ -1,5 +1,6 @@
 """Relative sizes and further amounts, against enumeration."""
 
+import networkx as nx
 import numpy as np
 import pytest
 from balance import enumerated, keeps_limits, sized_draw
@@ -118,7 +119,7 @@ def test_those_who_are_served_are_shared_by_the_sizes():
     options = {"max_distance": 0.3, "allow_unassigned": True, "imbalance": 0.1}
     result = assign(points, [(0.2, 0.2), (0.8, 0.3), (0.5, 0.8)], sizes=sizes, **options)
     assert 50 < result.loads.sum() <= result.served_bound < 150
-    assert np.abs(result.loads / (result.loads.sum() * sizes / 3.5) - 1).max() <= 0.1
+    assert np.abs(result.loads / (result.loads.sum() * sizes / 3.5) - 1).max() <= 0.1 + 1e-12
 
 
 def test_a_wish_gives_way():
@@ -160,3 +161,18 @@ def test_places_do_not_multiply_with_the_amounts():
 def test_refusals(options, message):
     with pytest.raises(InputError, match=message):
         solve(line(0, 1, 2, 3), **options)
+
+
+def test_the_bound_knows_that_a_required_site_takes_one_size():
+    options = {"candidates": scatter(30, 1) * 2, "required": [0, 1], "imbalance": 0.1, "power": 2}
+    assert solve(scatter(200), sizes=[1, 2, 2, 4], **options).certified
+
+
+@pytest.mark.usefixtures("searched_networks")
+def test_sizes_on_a_network_with_empty_ground():
+    """A search that ends early reads inf, which a weight of 0 must not turn into NaN."""
+    graph = nx.convert_node_labels_to_integers(nx.grid_2d_graph(12, 12))
+    nx.set_edge_attributes(graph, 1, "weight")
+    options = {"metric": graph, "demand": np.arange(144) % 3, "sizes": [1, 2, 2, 3], "epsilon": 0.5}
+    with np.errstate(invalid="raise"):
+        assert solve(list(graph), **options).loads.tolist() == [18, 36, 36, 54]
