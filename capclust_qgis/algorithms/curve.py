@@ -13,7 +13,9 @@ class Curve(Algorithm):
     job = "compare"
     page = "how-many"
     first_screen = FIRST_SCREEN | COUNTS | {"LOADS", "CANDIDATES"}
-    left_out = DECIDERS | PRESENT | RULES | SHARES | {"K", "HUBS", "GROUP_FIELD", "REPORT_FIELD"}
+    left_out = (
+        DECIDERS | PRESENT | RULES | SHARES | {"K", "HUBS", "GROUP_FIELD", "REPORT_FIELD", "SHAPE"}
+    )
     usual_outputs = ("TABLE", "REPORT")
 
     def describe(self) -> Description:

@@ -7,6 +7,7 @@ from dataclasses import replace
 
 from ..run.settings import Input
 from ..shared.text import tr
+from . import border_parameters as borders
 from . import share_parameters as shares
 from . import travel_parameters as travel
 from .inputs import Source, choice, crs, encoding, field, layer, located, number, percentage, switch
@@ -214,6 +215,7 @@ def _limits(sites: str) -> list[Input]:
             optional=True,
             excludes=_single_source(),
         ),
+        borders.max_gap(),
         layer(
             "BOUNDARY",
             tr("Boundary"),
@@ -396,6 +398,7 @@ def _goal(sites: str) -> list[Input]:
             convert=lambda option: (1, 2, math.inf)[option],
             neutral=(0, 1),  # both are sums, which nothing excludes
         ),
+        borders.shape(),
         switch(
             "WEIGHT_BY_DEMAND",
             tr("Weight distances by demand"),

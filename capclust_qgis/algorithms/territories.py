@@ -30,8 +30,9 @@ class Territories(Algorithm):
         return {tr("Centers"): [field("HUB_ID_FIELD", label, tooltip, "HUBS", needs=["HUBS"])]}
 
     def adapt(self, inputs: dict[str, Input]) -> None:
-        for name, value in (("IMBALANCE", 5), ("CONTIGUOUS", True), ("OBJECTIVE", 1)):
+        for name, value in (("IMBALANCE", 5), ("CONTIGUOUS", True), ("OBJECTIVE", 1), ("SHAPE", 1)):
             inputs[name].definition.setDefaultValue(value)
+        inputs["SHAPE"].neutral = (0, 1)  # neither is in the way if pieces are allowed
         # A join leaves NULL where a polygon has no customer, and it needs a territory all the same.
         for name in ("DEMAND_FIELD", "SECOND_DEMAND_FIELD", "BALANCE_FIELDS"):
             inputs[name].null_is_zero = True

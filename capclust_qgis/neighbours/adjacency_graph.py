@@ -25,33 +25,52 @@ from ..core.surface import (
     ranges,
 )
 from ..geometry.overlay import area_of, index_of, locate
-from ..geometry.segments import distinct
 from ..geometry.voronoi import delaunay_pairs
 from ..shared.polling import polled
 from ..shared.wkb import multipoint
-from .cells import adjacent_cells, adjacent_within
+from .cells import Cells, adjacent_within, cells_of_points
+from .lengths import gaps, metres
 from .study_area import StudyArea, components_among, has_mainland
 
 BATCH = 20_000  # queries between two chances to cancel
 # Points that tell which island is nearest to which: on each outline, and shared out by length.
 SAMPLES, SPARE_SAMPLES = 8, 5000
+SCALE_ERROR = 0.002  # a gap that is drawn as wide as the limit may be so much wider on the ground
 TRIES = 24  # near points, of which one may be on the same side of the barriers
 
 
+class Links(NamedTuple):
+    """The pairs of neighbours that join an island to what is nearest."""
+
+    pairs: Ints
+    gaps: Floats  # metres
+
+
 class Neighbours(NamedTuple):
-    pairs: Ints  # (pairs, 2) positions among the clients that were asked for
-    links: int  # how many of them join an island to what is nearest
+    pairs: Ints  # (pairs, 2) positions among the clients that were asked for. The links come last
+    links: Links
 
 
-def neighbours(land: StudyArea, groups: list[Ints]) -> list[Neighbours]:
-    """For each group of clients, a graph that is connected unless barriers part it."""
+def neighbours(land: StudyArea, groups: list[Ints], max_gap: float = np.inf) -> list[Neighbours]:
+    """For each group of clients, a graph that is connected unless barriers or gaps part it."""
     group_of, rank = np.full((2, len(land.clients)), -1)
     for number, rows in enumerate(groups):
         group_of[rows], rank[rows] = number, np.arange(len(rows))
     pairs = _unparted(land, _pairs(land))
     pairs = pairs[group_of[pairs[:, 0]] == group_of[pairs[:, 1]]]
+    if not (land.joined or land.streets):
+        pairs = pairs[_within(land, pairs, max_gap)]
     by_group = polled(zip(groups, members(group_of[pairs[:, 0]], len(groups))), land.check)
-    return [_connected(land, rows, rank[pairs[own]]) for rows, own in by_group]
+    return [_connected(land, rows, rank[pairs[own]], max_gap) for rows, own in by_group]
+
+
+def _within(land: StudyArea, pairs: Ints, max_gap: float) -> Bools:
+    """(pairs,) those whose gap is no wider."""
+    if max_gap == np.inf:
+        return np.ones(len(pairs), dtype=bool)
+    near = metres(land, *land.points[pairs.T]) <= max_gap * (1 + SCALE_ERROR)
+    near[~near] = gaps(land, pairs[~near]) <= max_gap * (1 + SCALE_ERROR)
+    return near
 
 
 def _pairs(land: StudyArea) -> Ints:
@@ -59,7 +78,7 @@ def _pairs(land: StudyArea) -> Ints:
     if land.joined:
         return _of_tiles(land) if land.polygonal else touching
     if not (land.streets or land.shaped):
-        return _of_points(land.points, land.flat_area, land.check)
+        return _of_points(*land.point_cells)
     found = land.streets.neighbours(np.arange(count)) if land.streets else land.cells.rook
     return distinct_pairs(np.vstack((touching, found)), count)
 
@@ -76,9 +95,7 @@ def _unparted(land: StudyArea, pairs: Ints) -> Ints:
     return pairs[kept]
 
 
-def _of_points(points: Floats, area: QgsGeometry | None, check: Check) -> Ints:
-    first, position = distinct(points)
-    cells = adjacent_cells(points[first], np.arange(len(first)), points[first], area, check)
+def _of_points(cells: Cells, position: Ints) -> Ints:
     return expand_coincident(cells.rook, position)
 
 
@@ -114,22 +131,24 @@ def _nested(land: StudyArea) -> Ints:
     return np.array(pairs, dtype=np.intp).reshape(-1, 2)
 
 
-def _connected(land: StudyArea, rows: Ints, pairs: Ints) -> Neighbours:
+def _connected(land: StudyArea, rows: Ints, pairs: Ints, max_gap: float) -> Neighbours:
     components = components_among(pairs, len(rows))
     if len(rows) < len(land.clients) and not has_mainland(components):  # it mingles with others
-        streets = land.streets
-        own = (
-            streets.neighbours(rows) if streets else _of_points(land.points[rows], None, land.check)
-        )
-        own = own if streets or not land.barriers else own[~land.barriers.between(rows[own])]
+        if land.streets:
+            own = land.streets.neighbours(rows)
+        else:
+            own = _of_points(*cells_of_points(land.points[rows], None, land.check))
+            own = own[_within(land, rows[own], max_gap)]
+            own = own[~land.barriers.between(rows[own])] if land.barriers else own
         pairs = np.vstack((pairs, own[components[own[:, 0]] != components[own[:, 1]]]))
         components = components_among(pairs, len(rows))
     if not components.any():
-        return Neighbours(pairs, 0)
+        return Neighbours(pairs, Links(pairs[:0], np.zeros(0)))
     barriers = land.barriers
     barred = (lambda links: barriers.between(rows[links])) if barriers else None
     links = _island_links(components, *_samples(land, rows), barred, land.check)
-    return Neighbours(np.vstack((pairs, links)), len(links))
+    links = links[_within(land, rows[links], max_gap)]
+    return Neighbours(np.vstack((pairs, links)), Links(links, gaps(land, rows[links])))
 
 
 def _samples(land: StudyArea, rows: Ints) -> tuple[Floats, Ints]:

@@ -28,7 +28,7 @@ from ..geometry.overlay import (
     locate,
     polygons_in,
 )
-from ..geometry.segments import segments_of
+from ..geometry.segments import Segments, distinct, segments_of
 from ..geometry.voronoi import GUARDS, diagram_of
 from ..shared.polling import polled
 from ..shared.wkb import multipoint
@@ -41,6 +41,8 @@ SHAPES_A_CLIP = 16  # more than these are halved, and each half gets the area ne
 class Cells(NamedTuple):
     rook: Ints  # (pairs, 2) the owners whose cells share a border in the area
     queen: Ints  # those whose cells meet at all, if only at a corner or outside the area
+    sides: Segments  # between the cells of two owners, uncut. Each one's `owner` is its row in...
+    between: Ints  # ...(sides, 2) those owners
 
     def at_borders(self, labels: Ints) -> Bools:
         """The owners that meet another label. Their cells alone give the labels the same ground."""
@@ -62,8 +64,11 @@ def adjacent_cells(
     real, apart = b < len(generators), np.hypot(*(diagram.lifted[a] - diagram.lifted[b]).T[:2])
     queen = distinct_pairs(between[real], count)
     rook = distinct_pairs(between[real & (np.hypot(*(start - end).T) > CORNER * apart)], count)
+    found = Cells(
+        rook, queen, Segments(start[real], end[real], np.arange(real.sum())), between[real]
+    )
     if area is None:
-        return Cells(rook, queen)
+        return found
 
     edges = np.repeat(locate(np.minimum(start, end), np.maximum(start, end), area, check), 2)
     leaves, enters = (
@@ -79,7 +84,17 @@ def adjacent_cells(
         return diagram.dissolved(labels[owners], len(chosen), check)
 
     rounding = np.full(count, 1e-10 * np.ptp(reach, axis=0).max())
-    return Cells(adjacent_within(area, rook, locations, points, cells, rounding, check), queen)
+    return found._replace(
+        rook=adjacent_within(area, rook, locations, points, cells, rounding, check)
+    )
+
+
+def cells_of_points(points: Floats, area: QgsGeometry | None, check: Check) -> tuple[Cells, Ints]:
+    """The cells of the distinct positions, and each point's position."""
+    first, position = distinct(points)
+    return adjacent_cells(
+        points[first], np.arange(len(first)), points[first], area, check
+    ), position
 
 
 def adjacent_within(

@@ -41,6 +41,8 @@ class Borders(NamedTuple):
     # The pairs whose border is not drawn through the same vertices, and how wide a gap it may have.
     loose: Ints = np.zeros((0, 2), dtype=np.intp)
     gaps: Floats = np.zeros(0)
+    runs: Floats = np.zeros(0)  # the lengths of those borders
+    twins: Ints = np.zeros((0, 2), dtype=np.intp)  # the segments of the other borders
 
 
 def shared_borders(segments: Segments, slivers: Floats, check: Check) -> Borders:
@@ -49,10 +51,11 @@ def shared_borders(segments: Segments, slivers: Floats, check: Check) -> Borders
     free[twins] = False
     exact = segments.owner[twins]
     if not free.any():
-        return Borders(distinct_pairs(exact, len(slivers)), free)
-    loose, gaps, covered = _alongside(segments.take(free), slivers, check)
+        return Borders(distinct_pairs(exact, len(slivers)), free, twins=twins)
+    loose, gaps, runs, covered = _alongside(segments.take(free), slivers, check)
     free[np.flatnonzero(free)[covered]] = False
-    return Borders(distinct_pairs(np.vstack((exact, loose)), len(slivers)), free, loose, gaps)
+    pairs = distinct_pairs(np.vstack((exact, loose)), len(slivers))
+    return Borders(pairs, free, loose, gaps, runs, twins)
 
 
 def shared_vertices(segments: Segments, count: int, tolerance: float, check: Check) -> Borders:
@@ -67,8 +70,10 @@ def shared_vertices(segments: Segments, count: int, tolerance: float, check: Che
     return Borders(pairs, np.ones(len(segments.a), dtype=bool))
 
 
-def _alongside(segments: Segments, slivers: Floats, check: Check) -> tuple[Ints, Floats, Bools]:
-    """The owners that run together or overlap, their gaps, and the segments on such borders."""
+def _alongside(
+    segments: Segments, slivers: Floats, check: Check
+) -> tuple[Ints, Floats, Floats, Bools]:
+    """The owners that run together or overlap, their gaps and lengths, and the segments there."""
     count, lengths = len(slivers), segments.lengths
     noise = ROUNDING * float(np.abs(segments.a).max())
     parts, of = segments.divided(np.ceil(lengths / (4 * lengths.mean())).astype(np.intp))
@@ -95,10 +100,17 @@ def _alongside(segments: Segments, slivers: Floats, check: Check) -> tuple[Ints,
     # Outlines that overlap by more than a sliver cross where the overlap begins and ends.
     pairs, starts, *axes = _by_pair(np.vstack(crossings), count)
     spans = (np.maximum.reduceat(x, starts) - np.minimum.reduceat(x, starts) for x in axes)
-    overlapping = pairs[np.hypot(*spans) > CORNER * slivers[pairs].min(axis=1) + 100 * noise]
+    span = np.hypot(*spans)
+    wide = span > CORNER * slivers[pairs].min(axis=1) + 100 * noise
+    overlapping = pairs[wide]
+    crossing_keys, keys = (
+        pair_keys(each[:, 0], each[:, 1], count) for each in (overlapping, found)
+    )
+    known = np.isin(crossing_keys, keys)
+    lengths_along = np.append(together[kept], span[wide] * ~known)
     gaps = np.append(gaps, np.zeros(len(overlapping))) + 1000 * noise
     throughout = totals(of, covered, len(lengths)) > COVERED * lengths
-    return np.vstack((found, overlapping)), gaps, throughout
+    return np.vstack((found, overlapping)), gaps, lengths_along, throughout
 
 
 def _by_pair(rows: Floats, count: int) -> tuple[Ints, Ints, Floats, Floats]:

@@ -19,7 +19,7 @@ from ..reading.network import Network
 from ..reading.points import Points
 from ..reading.projection import metres_in_a_unit
 from ..shared.polling import polled
-from .cells import Cells, adjacent_cells
+from .cells import Cells, adjacent_cells, cells_of_points
 from .rook import Borders, shared_borders, shared_vertices
 
 SLIVER, WIDEST_SLIVER = 0.03, 1.0  # of the side of a square as large as the polygon; and in metres
@@ -130,6 +130,10 @@ class StudyArea:
     @cached_property
     def cells(self) -> Cells:
         return adjacent_cells(*self._generators, self.points, self.flat_area, self.check)
+
+    @cached_property
+    def point_cells(self) -> tuple[Cells, Ints]:
+        return cells_of_points(self.points, self.flat_area, self.check)
 
     def sites(self, labels: Ints) -> tuple[Floats, Ints]:
         """Generators with a label each, whose cells give each client's label its nearest ground."""

@@ -80,6 +80,8 @@ def _warn_of_gap(plan: Plan, task: Task, out_of_time: bool) -> None:
     """About the first goal alone."""
     if plan.changes:  # the solver's notes say what its gap means, or why there is none
         return
+    if plan.borders and plan.borders.explains_gap and not plan.served_first:
+        return
     has_gap = plan.lower_bound is not None or out_of_time
     unproven = plan.served_gap is None or plan.served_gap > plan.epsilon
     if plan.served_first and unproven:

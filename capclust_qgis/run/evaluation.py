@@ -12,6 +12,7 @@ from ..core import InputError, Result
 from ..core.surface import Bools, Floats, first_few, gap_of, number, score
 from ..shared.text import tr
 from ..writing.plan import Plan, Verdict
+from .borders import inner_borders
 from .broken_rules import NOISE, linked, offenders
 from .conclusion import summarise
 from .groups import pass_on_notes, pooled, solve_groups
@@ -41,7 +42,9 @@ def evaluated(task: Task, groups: list[Group]) -> Plan:
         plan = replace(plan, verdict=verdict)
     else:
         pass_on_notes(solved, log)
-        plan = _compared(plan, verdict, solved)
+        plan = replace(
+            _compared(plan, verdict, solved), borders=inner_borders(task, solved, groups)
+        )
     _conclude(plan, left_out, task)
     return plan
 
@@ -82,11 +85,15 @@ def _fresh_job(task: Task, group: Group, result: Result) -> Group:
         arguments |= {"capacity": result.loads.max() or np.inf, "min_load": result.loads.min()}
     elif not settings.is_set("IMBALANCE"):
         arguments["sizes"] = None
-    pairs = group.neighbours
+    pairs, lengths = group.neighbours, group.lengths
     if pairs is not None:
-        pairs = (np.cumsum(served) - 1)[pairs[served[pairs].all(axis=1)]]
+        kept = served[pairs].all(axis=1)
+        pairs, lengths = (
+            (np.cumsum(served) - 1)[pairs[kept]],
+            None if lengths is None else lengths[kept],
+        )
     sites = group.sites if settings.has_hubs else group.sites[served]
-    return Group(group.name, group.clients[served], sites, pairs, None, arguments)
+    return Group(group.name, group.clients[served], sites, pairs, None, arguments, lengths=lengths)
 
 
 def _sharing_centers(task: Task, fresh: list[Group]) -> list[Group]:

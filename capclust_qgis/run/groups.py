@@ -86,7 +86,9 @@ def pooled(task: Task, groups: list[Group]) -> list[Group]:
     neighbours = None if pairs[0] is None else _renumbered(pairs, clients)
     present = None if plans[0] is None else _joint_plan(plans, sites)
     rows, rule = map(np.concatenate, (clients, sites)), SameGroup.of(of_client, of_site)
-    return [Group(None, next(rows), next(rows), neighbours, present, None, rule)]
+    known = [group.lengths for group in groups if group.lengths is not None]
+    lengths = np.concatenate(known) if known else None
+    return [Group(None, next(rows), next(rows), neighbours, present, None, rule, lengths)]
 
 
 def _renumbered(positions: Sequence[Any], lists: Sequence[Sized]) -> Ints:

@@ -15,6 +15,7 @@ from ..writing.formatting import in_order
 from ..writing.plan import Band, Equal, Plan, PowerDiagram, Regions
 from ..writing.tables import names_after
 from .amounts import with_amounts
+from .borders import inner_borders
 from .distances import Straight
 from .facilities.roles import listed, with_roles
 from .present.changes import with_present
@@ -50,6 +51,7 @@ def join(task: Task, solved: Solved, reason: str = "unreachable") -> Plan:
         empty=task.clients.spread(task.empty_ground(), False),
         opening_cost=_opening_cost(task, solved),
         regions=_regions(task),
+        borders=inner_borders(task, solved),
         pooled=settings.is_set("K_SCOPE") and not settings.has_hubs,
         **_clients(task, solved, numbers, reason),
         **_centers(task, solved, numbers, site_rows),

@@ -8,11 +8,13 @@ import numpy as np
 from qgis.core import QgsGeometry
 
 from ..core.surface import Ints, count_components, first_few
-from ..neighbours.adjacency_graph import neighbours
+from ..neighbours.adjacency_graph import Neighbours, neighbours
+from ..neighbours.lengths import border_lengths
 from ..neighbours.study_area import StudyArea
 from ..shared.text import tr
 from ..writing.plan import Plan
 from ..writing.territory_polygons import parts_of_each, pieces_on_the_map
+from .borders import tell_of_addresses, tell_of_links
 from .task import Group, Task
 
 # Pieces that no output needs are counted only where that takes no time to speak of.
@@ -37,17 +39,31 @@ def counts_by_neighbours(task: Task, groups: int) -> bool:
 
 def with_neighbours(task: Task, groups: list[Group]) -> list[Group]:
     task.log.step(tr("Finding the neighbours"), 12, 12)
-    found = neighbours(task.land, [group.clients for group in groups])
+    gap = np.inf if task.settings["MAX_GAP"] is None else task.settings["MAX_GAP"]
+    found = neighbours(task.land, [group.clients for group in groups], gap)
     if task.settings["CONTIGUOUS"]:
         parted = tr("No barrier may lie between them.") if task.land.barriers else ""
         task.log.note(f"{_rule(task.land)} {parted}".strip())
-        if links := sum(each.links for each in found):
+        if links := sum(len(each.links.pairs) for each in found):
             message = tr(
                 "Links from an island to its nearest client, which count as neighbours too: {0:,}. "
                 "An island is one or more clients that touch no other."
             )
             task.log.note(message.format(links))
-    return [group._replace(neighbours=each.pairs) for group, each in zip(groups, found)]
+    groups = [g._replace(neighbours=each.pairs, links=each.links) for g, each in zip(groups, found)]
+    return (
+        _with_lengths(task, groups, found)
+        if task.settings["CONTIGUOUS"] and task.settings["SHAPE"]
+        else groups
+    )
+
+
+def _with_lengths(task: Task, groups: list[Group], found: list[Neighbours]) -> list[Group]:
+    pairs = [group.clients[each.pairs] for group, each in zip(groups, found)]
+    lengths = np.split(
+        border_lengths(task.land, np.vstack(pairs)), np.cumsum(list(map(len, pairs)))
+    )
+    return [group._replace(lengths=own) for group, own in zip(groups, lengths)]
 
 
 def pieces_by_neighbours(plan: Plan, task: Task, groups: list[Group]) -> Ints | None:
@@ -65,6 +81,10 @@ def with_pieces(plan: Plan, task: Task, groups: list[Group]) -> Plan:
         spare = np.clip(task.log.deadline - task.log.elapsed, *LEFT_OVER_SECONDS)
         if plan.diagram is None and count <= round(spare / SECONDS_A_POINT):
             pieces = pieces_on_the_map(plan, task.log.check)
+    if plan.contiguous or plan.verdict:
+        tell_of_links(plan, task, groups)
+    if plan.contiguous and not plan.verdict:
+        tell_of_addresses(plan, task, groups)
     return plan if pieces is None else _told(plan, pieces, task)
 
 
@@ -103,7 +123,7 @@ def _counted_on_the_map(task: Task) -> bool:
     """Plain points need no neighbours: their pieces are the parts of their territories."""
     land, settings = task.land, task.settings
     parted = land.boundary is not None or land.streets or land.barriers
-    return not (land.shaped or parted or settings["GROUP_FIELD"])
+    return not (land.shaped or parted or settings["MAX_GAP"] is not None or settings["GROUP_FIELD"])
 
 
 def _rule(land: StudyArea) -> str:

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from typing import Any
 
+from scipy.sparse import coo_matrix
+
 from ..core import InfeasibleError, InputError, Result, assign, solve
 from ..core.surface import Present, Wish, facilities, with_nearest
 from ..shared.text import tr
@@ -49,6 +51,9 @@ def posed(task: Task, group: Group) -> tuple[Any, Any, dict[str, Any]]:
         arguments["together"] = task.together[group.clients]
     if settings["CONTIGUOUS"] and group.neighbours is not None:
         arguments["contiguous"] = group.neighbours
+        if group.lengths is not None:
+            size = len(group.clients)
+            arguments["contiguous"] = coo_matrix((group.lengths, group.neighbours.T), (size, size))
     if settings.algorithm.lenient:
         arguments["imbalance"] = Wish(arguments["imbalance"])
     if own := group.present:

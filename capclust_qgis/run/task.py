@@ -9,7 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..core import Result
-from ..core.surface import Bools, Ints, Rule, SameGroup, firsts
+from ..core.surface import Bools, Floats, Ints, Rule, SameGroup, firsts
+from ..neighbours.adjacency_graph import Links
 from ..neighbours.study_area import StudyArea
 from ..reading.points import Points
 from .distances import LookedUp, Straight
@@ -99,6 +100,8 @@ class Group(NamedTuple):
     present: Clusters | None = None
     arguments: dict[str, Any] | None = None  # for the solver, in place of the settings' own
     pooled: SameGroup | None = None  # if it stands for several that share a number of centers
+    lengths: Floats | None = None  # (pairs,) of the neighbours' borders, if those count
+    links: Links | None = None  # the neighbours that join an island
 
     @property
     def title(self) -> str:

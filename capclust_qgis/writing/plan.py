@@ -14,6 +14,7 @@ from ..core.surface import STATUSES, Bools, Floats, Ints, Shares, served_gap, to
 from ..shared.text import tr
 from ..shared.values import as_text
 from .access import Access
+from .borders import InnerBorders
 from .formatting import Objective
 
 
@@ -180,6 +181,7 @@ class Plan:
     near: Floats | None = None  # (clients,) to the nearest open center, if an output needs it
     facilities: Facilities | None = None
     regions: Regions | None = None
+    borders: InnerBorders | None = None  # where short ones were a goal
     renamed: Mapping[str, str] | None = None  # the assignments' fields, after any suffix
 
     @property

@@ -29,6 +29,7 @@ def sentences(plan: Plan) -> list[str]:
     if plan.facilities is None:
         said += [_count(plan) + _equal(plan), *_moves(plan), _trips(plan), service]
         said += [_if_split(plan) * (not plan.served_first), *_proof(plan)]
+        said += [plan.borders.in_words()] if plan.borders and plan.open_count > 1 else []
     elif plan.served_first:
         said += [sites_changed(plan), _trips(plan), service]
     else:

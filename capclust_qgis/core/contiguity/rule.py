@@ -75,4 +75,5 @@ class Contiguity(ClusterRule):
     def cut_rounds(self, pairs: int, late: bool) -> int:
         clients = self.neighbours.n
         hopeful = clients <= (tuning.MIP_FIRST_CLIENTS if late else tuning.MIP_CLIENTS)
-        return tuning.SEPARATION_WORK // max(pairs, 50) if hopeful else 0
+        rounds = tuning.SEPARATION_WORK // max(pairs, 50) * hopeful
+        return rounds if clients <= tuning.MIP_FIRST_CLIENTS else min(rounds, tuning.SEPARATIONS)

@@ -55,7 +55,7 @@ class Smoothing(NamedTuple):
     border: float
     border_before: float
     cost_before: float
-    certified_before: bool
+    explains_gap: bool  # ε was proven for that plan, or was not aimed at
 
 
 class Trace(NamedTuple):

@@ -29,8 +29,8 @@ SCHEDULE = Schedule(
         *_afresh(steps.ASSIGNMENT, covering.MAXIMAL_COVER, steps.FIRST_SOLUTION),
     ),
     to_fit=(
-        replanning.FIT_NEARBY,
         shaping.REDRAWING_BEFORE_FLIPS,
+        replanning.FIT_NEARBY,
         replanning.FIT_SINGLE_SOURCE,
         replanning.FIT_ELSEWHERE,
         *_afresh(

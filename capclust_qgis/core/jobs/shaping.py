@@ -119,7 +119,7 @@ def smooth(search: Search, options: Options, reason: str) -> tuple[str, Smoothin
     if reason == "certified" and certified and not search.prover.certifies(search.best):
         reason = "stalled"
     after = plan.graph.cut_length(search.best.labels, len(search.best.centers))
-    return reason, Smoothing(after, before, start.cost, certified)
+    return reason, Smoothing(after, before, start.cost, certified or search.terms.only_a_start)
 
 
 def _aim(search: Search, options: Options, plan: Partition) -> Aim:

@@ -35,6 +35,7 @@ RESTART_COST = 0.03  # if contiguity adds this part to the cost, the centers may
 # Separator inequalities.
 SEPARATED_CLIENTS = 2  # of a component, that get rows
 SEPARATION_WORK = 15_000  # rounds of new rows, times the MIP's pairs
+SEPARATIONS = 10  # at most, with more clients than the MIP is first for: each then takes long
 MIP_CLIENTS = 400  # with more it is hopeless, and large stacks have only some of their links
 MIP_FIRST_CLIENTS = 20  # with up to this many, the MIP finds a fit sooner than annealing does
 

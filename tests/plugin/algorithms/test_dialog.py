@@ -17,6 +17,7 @@ UNITS = {
     "MIN_PART": "demand",
     "SECOND_CAPACITY": "demand",
     "MAX_DISTANCE": "metres",
+    "MAX_GAP": "metres",
     "OPENING_COST": "cost's unit",
     "IMBALANCE": "%",
     "SERVE_PCT": "%",

@@ -21,7 +21,7 @@ SHARED = {
     **{"VALUE_BOTH": None, "DEFAULT_DIRECTION": 2},
     **dict.fromkeys(["IMBALANCE", "BOUNDARY", "SECOND_DEMAND_FIELD", "SECOND_CAPACITY"]),
     **dict.fromkeys(["CURRENT_FIELD", "LOCK_FIELD", "MAX_MOVES", "TABLE_CRS", "ENCODING"]),
-    **{"CONTIGUOUS": False, "REPORT_FIELD": None},
+    **{"CONTIGUOUS": False, "REPORT_FIELD": None, "SHAPE": 0, "MAX_GAP": None},
     **{"TRAVEL_MODE": 0, "TRAVEL_DIRECTION": 0, "WALK_SPEED": 5},
     **dict.fromkeys(["BARRIERS", "FRICTION", "COST_UNIT"]),
     **dict.fromkeys(["NEEDS_FIELD", "OFFERS_FIELD", "BARRED_FIELD", "MAX_DISTANCE_FIELD"]),

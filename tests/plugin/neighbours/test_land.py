@@ -28,7 +28,7 @@ def found(source, boundary=None):
     """The pairs, and how many of them link an island."""
     land = land_of(source, boundary)
     ((pairs, links),) = neighbours(land, [np.arange(len(land.clients))])
-    return {tuple(sorted(pair)) for pair in pairs.tolist()}, links
+    return {tuple(sorted(pair)) for pair in pairs.tolist()}, len(links.pairs)
 
 
 def bordering(shapes, least=1e-6):
