@@ -5,10 +5,11 @@ from __future__ import annotations
 import numpy as np
 
 from ..base.arrays import Ints, totals
-from ..heuristics.medoids import plan_centers
 from ..metrics.choose import NameSites
 from ..metrics.metric import Metric
+from ..model.present import PresentPlan
 from ..model.units import tidied
+from ..replanning.layouts import standing_centers
 from .options import Options
 from .posing import problem_of
 from .result import STATUSES, Result, Shares, Trace
@@ -18,9 +19,10 @@ def scored(metric: Metric, options: Options, labels: Ints, name_sites: NameSites
     """A client with no way to its center is unassigned, as is one whose label is -1."""
     problem, demand = problem_of(options, metric), options.demands(metric)
     longest, client = options.by_longest, np.flatnonzero(labels >= 0)
-    sites = (
-        np.arange(metric.n_sites) if options.existing else plan_centers(problem, labels, longest)
-    )
+    plan = PresentPlan(labels, np.arange(labels.max() + 1), None, np.zeros(len(labels), bool), 0)
+    sites = np.arange(metric.n_sites)
+    if not options.existing:
+        sites = standing_centers(problem, plan, longest)
     distance = metric.unrestricted.paired(client, sites[labels[client]])
     status = np.where(labels < 0, STATUSES.index("no cluster"), 0).astype(np.int8)
     kept = (distance < np.inf) | ~problem.counted[client]

@@ -43,9 +43,14 @@ def present_centers(problem: Problem, plan: PresentPlan, longest: bool) -> Cente
     return centers
 
 
+def standing_centers(problem: Problem, plan: PresentPlan, longest: bool) -> Centers:
+    """As `present_centers`, but where they keep the reach if they can."""
+    return _within_reach(problem, plan, present_centers(problem, plan, longest))
+
+
 def with_present(problem: Problem, plan: PresentPlan, longest: bool) -> Problem:
     """With the plan's centers and cost, and the price of a move."""
-    centers = _within_reach(problem, plan, present_centers(problem, plan, longest))
+    centers = standing_centers(problem, plan, longest)
     distances = distances_to(problem, plan, centers)
     distances[distances == np.inf] = 0.0
     travel = float(problem.weight[plan.known] @ distances**problem.pairs.power)

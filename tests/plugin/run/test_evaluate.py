@@ -139,3 +139,9 @@ def test_what_is_refused():
         at_hubs(list("AAABA"), CANDIDATE_ID_FIELD=None)
     with refused("the same", '"A"'):
         at_hubs(list("AAAAA"), HUBS=line([0, 100], name=["A", "A"]))
+
+
+def test_a_center_is_chosen_to_keep_the_maximum_distance():
+    """The median, at 2, is 18 from the last client."""
+    result = evaluate(line([0, 1, 2, 10, 20], plan=[1] * 5), MAX_DISTANCE=10)
+    assert (result["VALID"], result["COST"]) == (True, 37)
