@@ -92,6 +92,7 @@ def sizes(data: Path) -> None:
         ("switzerland", "2, 5, 3", np.array([2, 5, 3])),
         ("britain", "15 × 1, 5 × 0.6", np.repeat([1, 0.6], [15, 5])),
         ("britain", "1 to 12", np.arange(1, 13)),
+        ("europe", "40 × 1, 10 × 0.6", np.repeat([1, 0.6], [40, 10])),
     ):
         points = columns(data / "places" / f"{name}.csv")[0]
         result, seconds = timed(solve, points, sizes=listed, imbalance=0.05)

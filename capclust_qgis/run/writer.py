@@ -27,7 +27,7 @@ from ..writing.roundness import with_shapes
 from ..writing.saving.destinations import Destinations
 from ..writing.saving.output import Batch, Output, Rows
 from ..writing.styles import style_on_load
-from ..writing.territory_polygons import Filling, territories
+from ..writing.territory_polygons import Filling, homes_abroad, territories
 from .log import BAR_END
 from .pieces import as_drawn
 from .settings import Settings
@@ -197,6 +197,8 @@ class Writer:
             filling = self._filling()
             slivers = land.sliver_widths(plan.labels[clients.rows], len(plan.centers))
         polygons, notes = territories(plan, self.log.check, shapes, filling, slivers)
+        if plan.territorial and self.settings.has_hubs:
+            notes += homes_abroad(plan, polygons, self.log.check)
         for note in notes:
             self.log.note(note)
         self.plan = with_shapes(as_drawn(self.plan, polygons, self.task), polygons, self.log.check)

@@ -6,9 +6,9 @@ from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 import numpy as np
-from qgis.core import QgsGeometry
+from qgis.core import QgsGeometry, QgsPointXY
 
-from ..core.surface import Check, Floats, Ints, members
+from ..core.surface import Check, Floats, Ints, first_few, members
 from ..geometry.frame import Frame
 from ..geometry.generators import Positions, displaced, positions_of
 from ..geometry.overlay import area_of, corners_of, parts_of, union
@@ -90,6 +90,18 @@ def territories(
         message = tr("Centers with no ground of their own, whose territory has no geometry: {0:,}.")
         notes.append(message.format(bare))
     return polygons, notes
+
+
+def homes_abroad(plan: Plan, polygons: list[QgsGeometry], check: Check) -> list[str]:
+    """A note on the centers that stand in a territory, but not in their own."""
+    homes = [QgsGeometry.fromPointXY(QgsPointXY(*home)) for home in plan.centers.tolist()]
+    away = [
+        at
+        for at in polled(np.flatnonzero(np.isfinite(plan.centers[:, 0])).tolist(), check)
+        if not polygons[at].intersects(homes[at]) and any(map(homes[at].intersects, polygons))
+    ]
+    message = tr("Homes that lie in another's territory: {0:,} ({1}).")
+    return [message.format(len(away), first_few(map(plan.title, away)))] if away else []
 
 
 def pieces_on_the_map(plan: Plan, check: Check) -> Ints:

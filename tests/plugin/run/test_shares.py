@@ -97,6 +97,12 @@ def test_refusals(capclust, parameters, words):
         run(CUT, INPUT=line([0, 10, 20, 30], n=[1, 1, 1, 1]), **parameters)
 
 
+def test_a_home_in_another_territory_is_named(capclust):
+    homes = points([(50, 50), (150, 50)], name=["Ann", "Bo"])
+    done = run(CUT, INPUT=squares(grid(6, 1)), HUBS=homes, TERRITORIES="memory:")
+    assert "Homes that lie in another's territory: 1 (Bo)." in done.log.text
+
+
 def test_one_polygon_is_not_cut(capclust):
     with refused("features are not cut", "Create grid"):
         run(CUT, INPUT=areas(box(0, 0)), K=4)
