@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 from common import header, main, percent, places, row
-from geopackages import qgis_process, write_points
-from osgeo import ogr
+from geopackages import crs_of, qgis_process, write_points
+from osgeo import gdal, ogr
 
 
 def _features(path: Path) -> list[Any]:
@@ -52,6 +52,70 @@ def providence(data: Path) -> None:
     _compared(data / "census" / "providence_blocks.gpkg", 15, 1, "population", TIME_LIMIT=20)
 
 
+def _measured(files: dict[str, Path], fields: list[str]) -> tuple[float, float]:
+    """The kilometres of inner border and the least roundness, in UTM, of a plan within 5%."""
+    source = ogr.Open(str(files["TERRITORIES"]))
+    shapes = [each.GetGeometryRef().Clone() for each in source.GetLayer()]
+    whole = ogr.Geometry(ogr.wkbMultiPolygon)
+    for shape in shapes:
+        shape.TransformTo(crs_of(32619))
+        whole = whole.Union(shape)
+        if shape.GetGeometryCount() != 1:
+            raise SystemExit("A territory is in several pieces.")
+    blocks = _features(files["ASSIGNMENTS"])
+    for field in fields:
+        loads = np.bincount([b["CLUSTER_ID"] for b in blocks], [b[field] for b in blocks])
+        if np.abs(loads / loads.mean() - 1).max() > 0.05:
+            raise SystemExit("The territories are not balanced.")
+    areas, outlines = np.array([(s.GetArea(), s.Boundary().Length()) for s in shapes]).T
+    inner = (outlines.sum() - whole.Boundary().Length()) / 2
+    return inner / 1000, float((4 * np.pi * areas / outlines**2).min())
+
+
+def _sales(data: Path, path: Path) -> None:
+    """Writes Providence's blocks, with their revenue and visits."""
+    target = gdal.VectorTranslate(str(path), str(data / "census" / "providence_blocks.gpkg"))
+    layer = target.GetLayer()
+    table = np.loadtxt(data / "census" / "providence_sales.csv", delimiter=",", skiprows=1)
+    for name in ("revenue", "visits"):
+        layer.CreateField(ogr.FieldDefn(name, ogr.OFTReal))
+    layer.StartTransaction()
+    for block, values in zip(list(layer), table[:, 2:].tolist()):
+        block["revenue"], block["visits"] = values
+        layer.SetFeature(block)
+    layer.CommitTransaction()
+
+
+def _shapes(data: Path, jobs: dict[str, dict[str, Any]]) -> None:
+    """A job with a present plan gets the result of the one before it."""
+    header("Job", "Inner borders, km", "Least roundness", "Cost", "Gap", "Moves", "Seconds")
+    with tempfile.TemporaryDirectory() as folder:
+        _sales(data, blocks := Path(folder, "blocks.gpkg"))
+        files: dict[str, Path] = {}
+        for turn, (name, job) in enumerate(jobs.items()):
+            layer = files["ASSIGNMENTS"] if "CURRENT_FIELD" in job else blocks
+            files = {
+                key: Path(folder, f"{key}{turn}.gpkg") for key in ("ASSIGNMENTS", "TERRITORIES")
+            }
+            job = {"INPUT": layer, "K": 8, "DEMAND_FIELD": "revenue"} | job
+            results, seconds = qgis_process("capclust:territories", **job, **files)
+            fields = [job[key] for key in job if key.endswith("DEMAND_FIELD")]
+            inner, roundness = _measured(files, fields)
+            figures = f"{results['COST']:.4g}", percent(results["GAP"]), results.get("MOVES") or ""
+            row(name, f"{inner:.1f}", f"{roundness:.2f}", *figures, f"{seconds:.1f}")
+
+
+def revenue(data: Path) -> None:
+    """Providence in 8 territories within 5% of equal revenue, and that plan changed to 10."""
+    changed = {"K": 10, "CURRENT_FIELD": "CLUSTER_ID"}
+    _shapes(data, {"Least travel": {"SHAPE": 0}, "Default": {}, "Re-planned for 10": changed})
+
+
+def visits(data: Path) -> None:
+    """The same 8, with the visits within 5% too."""
+    _shapes(data, {"Revenue and visits": {"SECOND_DEMAND_FIELD": "visits"}})
+
+
 def europe(data: Path) -> None:
     """96,492 towns: 100 territories within 2% of equal count, in the default time limit."""
     with tempfile.TemporaryDirectory() as name:
@@ -60,4 +124,6 @@ def europe(data: Path) -> None:
 
 
 if __name__ == "__main__":
-    main(__doc__, {"providence": providence, "europe": europe})
+    main(
+        __doc__, {"providence": providence, "revenue": revenue, "visits": visits, "europe": europe}
+    )

@@ -14,13 +14,14 @@ import numpy as np
 
 from ..base.arrays import Bools, Centers, Floats, Ints, column_totals, least_in_group, members
 from ..base.control import Control
+from ..heuristics.one_median import with_best_centers
 from ..heuristics.recentering import best_centers
 from ..model.sites import Sites
 from ..model.solution import Solution
 from ..tuning import contiguity as tuning
 from .neighbours import Neighbours, neighbours_of
 from .region import Region
-from .region_annealing import annealed
+from .region_annealing import Heat, annealed
 
 Cut = Callable[[Region, np.random.Generator, Control], Optional[Ints]]
 
@@ -79,6 +80,7 @@ class Partition:
         self.labels, self.centers = solution.labels.copy(), solution.centers
         self.members = members(self.labels, self.k)
         self.loads = solution.amount_loads.copy()
+        self._width = 1.0
         self.low, self.high = self._bands()
         served = np.flatnonzero(self.labels < self.k)
         moves = (self.ties.homes[served] >= 0) & (self.ties.homes != self.labels)[served]
@@ -95,7 +97,18 @@ class Partition:
                 least, most = loads.around(dues, loads.imbalance)
                 low[:, column] = np.maximum(low[:, column], least)
                 high[:, column] = np.minimum(high[:, column], most)
-        return low, high
+        margin = np.where(low > 0, (high - low) * (1 - self._width) / 2, 0.0)
+        return low + margin, high - margin
+
+    def narrow(self, part: float) -> None:
+        """Until the next `reset`, each band is this part of itself."""
+        self._width = part
+        self.low, self.high = self._bands()
+        self.figures = self.figures._replace(violation=float(self.violations().sum()))
+
+    def centered(self) -> Solution:
+        """The `solution`, with each cluster's best center."""
+        return self.solution() if self.ties.centers_stay else with_best_centers(self.solution())
 
     def violations(self) -> Floats:
         """(clusters,)"""
@@ -124,7 +137,7 @@ class Partition:
         return np.array(group)
 
     def redrawn(
-        self, clusters: Ints, prices: Prices, cut: Cut | None, hot: float, sweeps: int
+        self, clusters: Ints, prices: Prices, cut: Cut | None, heat: Heat
     ) -> Redrawing | None:
         """Flips start from a new `cut`, if one is given. None where nothing changes."""
         if len(clusters) < 2:
@@ -154,10 +167,13 @@ class Partition:
             )
         if not blind:
             region = self._with_centers_held(region, centers[clusters], clients)
-        labels = self._refined(region, hot, sweeps) if sweeps else region.labels
+        labels = self._refined(region, heat) if heat.sweeps else region.labels
         if np.array_equal(labels, before):
             return None
-        if not (blind or self.ties.centers_stay or self.problem.metric.lazy):
+        slow = self.problem.metric.lazy or (
+            not cut and len(clients) < tuning.RECENTERED * len(self.labels)
+        )
+        if not (blind or slow or heat.penalty or self.ties.centers_stay):
             centers = self._recentered(clusters, clients, labels, centers)
             travel = self._travel(clients, centers[clusters], blind)
         new = self._figures(clusters, clients, graph, labels, travel)
@@ -223,13 +239,13 @@ class Partition:
             int(self._away(clusters, clients)[rows, labels].sum()),
         )
 
-    def _refined(self, region: Region, hot: float, sweeps: int) -> Ints:
+    def _refined(self, region: Region, heat: Heat) -> Ints:
         if region.graph.n > tuning.COARSEST * len(region.low):
             coarse, clump = region.contracted(self.rng)
             if coarse.graph.n < 0.9 * region.graph.n:
-                region = region._replace(labels=self._refined(coarse, hot, sweeps)[clump])
-                hot = min(hot, tuning.REFINING_HEAT)
-        return annealed(region, hot, sweeps, self.rng, self.control)
+                region = region._replace(labels=self._refined(coarse, heat)[clump])
+                heat = heat._replace(hot=min(heat.hot, tuning.REFINING_HEAT))
+        return annealed(region, heat, self.rng, self.control)
 
     def _seated(self, centers: Centers, clusters: Ints, clients: Ints, labels: Ints) -> Centers:
         """Each center that is a client and has left its cluster goes to a client of that."""
@@ -237,6 +253,8 @@ class Partition:
             return centers
         centers = centers.copy()
         own = np.append(centers[clusters], -1)[labels] == clients
+        if own.sum() == len(clusters):
+            return centers
         seats = least_in_group(labels, 1.0 - own)[: len(clusters)]
         centers[clusters] = clients[seats]
         return centers

@@ -15,6 +15,7 @@ from .exact_cover import MOST_NODES, covered
 from .neighbours import Neighbours, components_of
 from .partition import Partition, Prices
 from .recombination import recombined
+from .region_annealing import Heat
 
 
 def rebalanced(plan: Partition, patience: int, enough: Callable[[], bool]) -> Solution:
@@ -31,11 +32,11 @@ def rebalanced(plan: Partition, patience: int, enough: Callable[[], bool]) -> So
             cluster = int(plan.group_at(cluster, 2)[-1])
         if most > tuning.REGION_SIZE and rng.random() < tuning.COVERED:
             clusters = plan.group_at(cluster, int(rng.integers(most // 2, most + 1)))
-            found = plan.redrawn(clusters, prices, covered, 0.0, 0)
+            found = plan.redrawn(clusters, prices, covered, Heat(0.0, 0))
         else:
             clusters = plan.group_at(cluster, int(rng.integers(2, tuning.REGION_SIZE + 1)))
             cut = recombined if rng.random() < tuning.FIT_RECOMBINED else None
-            found = plan.redrawn(clusters, prices, cut, tuning.FIT_HEAT, tuning.FIT_SWEEPS)
+            found = plan.redrawn(clusters, prices, cut, Heat(tuning.FIT_HEAT, tuning.FIT_SWEEPS))
         violation, idle = plan.figures.violation, idle + 1
         slack = tuning.FIT_TOLERANCE * violation / len(out) * rng.exponential()
         if found and found.figures.violation <= violation + slack:

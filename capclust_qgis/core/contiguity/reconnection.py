@@ -63,12 +63,14 @@ def solution_of(borders: Borders, start: Solution) -> Solution:
     return replace(start, centers=centers, center=labels, prices=first, further_prices=further)
 
 
-def empty_ones_nearer(solution: Solution) -> Ints:
+def empty_ones_nearer(solution: Solution, only_unserved: bool) -> Ints:
     """Labels in which clients with no load are at nearer centers, where clusters stay connected.
 
     In large clusters, no border grows for that: it would fray into threads.
     """
     empty = solution.problem.amounts.sum(axis=1) == 0
+    if only_unserved:
+        empty &= solution.labels == len(solution.centers)
     if not empty.any():
         return solution.labels
     borders = borders_of(solution, Control())

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ..base.arrays import Ints, column_totals, pair_keys, totals
@@ -10,13 +12,16 @@ from ..tuning import contiguity as tuning
 from .region import Region
 
 
-def annealed(
-    region: Region, hot: float, sweeps: int, rng: np.random.Generator, control: Control
-) -> Ints:
-    """The labels of the least violation that it passes through, and among those the cheapest.
+class Heat(NamedTuple):
+    """A schedule. A sweep proposes each cut edge both ways."""
 
-    A sweep proposes each cut edge both ways. `hot` is in the mean length of a node's borders.
-    """
+    hot: float  # the first temperature, in the length of a border between two nodes
+    sweeps: int
+    penalty: float = 0.0  # for a mean client's load out of bounds. 0: whatever keeps the bounds
+
+
+def annealed(region: Region, schedule: Heat, rng: np.random.Generator, control: Control) -> Ints:
+    """The best labels that it passes through. With no fixed penalty, violation counts first."""
     graph, labels, count = region.graph, region.labels, len(region.low)
     cut = labels[graph.tails] != labels[graph.heads]
     if not cut.any():
@@ -34,17 +39,21 @@ def annealed(
         list(zip(low, high, (1 / region.grain).tolist()))
         for low, high in zip(region.low.tolist(), region.high.tolist())
     ]
-    price = [
-        tuning.FIRST_PENALTY * usual * graph.n / max(1.0, (held / region.grain).sum(axis=0).max())
-    ] * count
+    hot, sweeps, penalty = schedule
+    clump = max(1.0, (held / region.grain).sum(axis=0).max()) / graph.n  # a node, in mean clients
+    stiffer = tuning.STIFFER ** rng.random() if len(region.grain) > 1 else 1.0
+    price = [penalty or tuning.FIRST_PENALTY * stiffer * usual / clump] * count
     label, amounts, around, border = (
         labels.tolist(),
         region.amounts.tolist(),
         graph.around,
         graph.sides,
     )
-    cost, best, undo = 0.0, (round(sum(out), 9), 0.0), []
-    fines = [0.0] * count
+
+    def rank(cost: float) -> tuple[float, float]:
+        return (0.0, cost + penalty * sum(out)) if penalty else (round(sum(out), 9), cost)
+
+    cost, best, undo = 0.0, rank(0.0), []
 
     def beyond(cluster: int, sizes: list[float], sign: int) -> float:
         total = 0.0
@@ -86,12 +95,10 @@ def annealed(
                 elif side == b:
                     del front[v, w], front[w, v]
             undo.append((v, a))
-            if (now := (round(sum(out), 9), cost)) < best:
+            if (now := rank(cost)) < best:
                 best, undo = now, []
-        price = [
-            each * (tuning.PENALTY_RISE if off else tuning.PENALTY_FALL)
-            for each, off in zip(price, out)
-        ]
+        for cluster, off in enumerate(() if penalty else out):
+            price[cluster] *= tuning.PENALTY_RISE if off else tuning.PENALTY_FALL
         control.work += 30 * len(tried) + 2 * tuning.PYTHON_STEP * (steps + 5)
         control.check()
     for v, a in reversed(undo):

@@ -67,7 +67,7 @@ class Contiguity(ClusterRule):
         return found
 
     def settled(self, solution: Solution) -> Ints:
-        return solution.labels if self.smooth else empty_ones_nearer(solution)
+        return empty_ones_nearer(solution, only_unserved=self.smooth)
 
     def cuts(self, variable: Ints, labels: Ints, own: Ints | None) -> list[Row]:
         return list(separators.violated_rows(self.neighbours, variable, labels, own))

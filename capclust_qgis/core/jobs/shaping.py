@@ -14,7 +14,7 @@ from ..contiguity.borders import smoothness
 from ..contiguity.neighbours import neighbours_of
 from ..contiguity.partition import Partition, Ties
 from ..contiguity.rebalancing import rebalanced, with_corridors
-from ..contiguity.smoothing import Aim, smoother
+from ..contiguity.smoothing import Aim, Smoother
 from ..heuristics.one_median import with_best_centers
 from ..model.solution import Solution
 from ..replanning.changed import Changed
@@ -93,22 +93,24 @@ REDRAWING_AFTER_FLIPS = Step(FITTING, lambda s, b: _needs_fit(s) and _flips_firs
 
 def seconds_to_smooth(search: Search, options: Options) -> float:
     """What the search for the least travel must leave."""
-    left = search.control.remaining
-    return tuning.SMOOTHING_SHARE[options.shape] * left if 0 < left < math.inf else 0.0
+    left, share = search.control.remaining, tuning.SMOOTHING_SHARES[search.terms.only_a_start]
+    return share * left if options.shape != "travel" and 0 < left < math.inf else 0.0
 
 
 def smooth(search: Search, options: Options, reason: str) -> tuple[str, Smoothing]:
     """Shortens the incumbent's borders. Given why the search stopped, it says why the job did."""
     start, control = search.best, search.control
-    plan, best, interruptions = _partition(search, start), start, control.interruptions
+    plan, interruptions = _partition(search, start), control.interruptions
     aim, before = _aim(search, options, plan), plan.figures.border
+    smoother, effort = Smoother(plan, aim), tuning.QUICK
+    if search.terms.only_a_start:
+        effort = tuning.SHORTEST if options.shape == "borders" else tuning.SEVERAL_AMOUNTS
     certified = search.prover.certifies(start)
     with control.until_deadline():
         control.enter("Shortening the borders")
-        for found in smoother(plan, aim, tuning.CYCLES[options.shape]):
-            best = found
-    if best is not start:
-        search.settle_on(_centered(search, best))
+        smoother.run(effort)
+    if smoother.best is not start:
+        search.settle_on(_centered(search, smoother.best))
     if isinstance(start, Changed) and start.plan.max_moves == math.inf:
         _prefer_standing(search, aim)
     search.record()

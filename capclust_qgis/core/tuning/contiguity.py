@@ -1,5 +1,7 @@
 """Contiguity. Temperatures and stiffnesses are in the cost of a step across a border."""
 
+from typing import NamedTuple
+
 # Surface tension in the search for the least travel. Without it, that is up to 1.8 times slower.
 LEAST_WEIGHT = 0.05  # of the mean, for a client that costs nothing: it bears on the shape too
 CUT_EDGE_COST = 0.2  # as a part of a step's cost
@@ -45,6 +47,7 @@ REFINING_HEAT = 0.4  # at most, on a finer level, which must not undo the coarse
 LOCAL_HEAT = 0.5  # how far a node's own borders set its temperature, and not the region's mean
 COARSEST = 60  # nodes a cluster, above which the region is contracted first
 FIRST_PENALTY = 0.3  # of a border, for a mean node's load out of bounds
+STIFFER = 8.0  # up to so many times, by chance: with several amounts, the way back is long
 PENALTY_RISE, PENALTY_FALL = 1.15, 0.93  # each sweep, so a cluster is in bounds two times in three
 DETOUR_NODES = 30  # that a search for another way round a node may visit
 SHORTEST_BORDER = 1e-6  # of the mean, for neighbours that have none, as across water
@@ -53,14 +56,31 @@ SHORTEST_BORDER = 1e-6  # of the mean, for neighbours that have none, as across 
 REGION_SIZE, ANEW_SIZE = 4, 3  # clusters in a redrawing, at most; and in one that recombines
 RECOMBINED = 0.5  # the share of those
 HOT, REGION_SWEEPS = 0.5, 40  # of each level's annealing
-FIRST_ROUNDS, MOST_ROUNDS, GROWTH = 3, 48, 2  # of a cycle
+FIRST_ROUNDS, MOST_ROUNDS = 3, 96  # of a cycle
+RECENTERED = 0.01  # of the clients: flips among fewer do not pay for a pass over all to re-center
 TOLERANCE = 0.1  # the temperature of a cycle, as a part of one cluster's share of the goal
-CYCLE_GAIN = 0.02
-CYCLES = {"both": 1, "borders": 4}  # in a row that gain less
-MOVE_WEIGHT = 0.8  # to move 1% of the clients must shorten the borders by this many percent
+MOVE_WEIGHT = 1.2  # to move 1% of the clients must shorten the borders by this many percent
 LUCK = 0.03  # of the goal: a present plan that keeps the limits is not changed for less
 FAINT_TRAVEL = 0.02  # its weight beside the shortest borders, to keep clusters at fixed centers
-SMOOTHING_SHARE = {"travel": 0.0, "both": 0.25, "borders": 0.7}  # of the time that is left
+SMOOTHING_SHARES = 0.25, 0.75  # of the time that is left: if ε is to be proven, and if not
+
+
+class Effort(NamedTuple):
+    patience: int  # cycles in a row that...
+    gain: float  # ...lower the goal by less than this part of it
+    work: float  # no cycle starts that would go past it
+
+
+QUICK = Effort(1, 0.03, 1e9)  # one amount, and travel too: the third cycle seldom gains 1%
+SEVERAL_AMOUNTS = Effort(2, 0.005, 8e9)  # about 40 seconds
+SHORTEST = Effort(5, 0.001, 4e10)
+
+# Melting. Its penalty is the part of the goal that the whole load would cost out of bounds.
+MELT_ROUNDS, MELT_SWEEPS, MELT_RECOMBINED = 50, 10, 0.8  # many quick, large changes
+MELT_HEAT, MELT_PENALTY = (1.6, 0.4), (15.0, 30.0)  # first and last; the heat is as `TOLERANCE`
+MELTED_BAND = 0.6  # of its width. The rest is left for smoothing to use
+MELTED_ROUNDS = 10  # of that smoothing, after which plans are compared
+MELT_PATIENCE, MELT_GAIN = 3, 0.01  # melts in a row that lower the goal by less
 
 # Redrawings towards a fit.
 FIT_RECOMBINED, FIT_HEAT, FIT_SWEEPS = 0.7, 1.0, 20  # as in smoothing, but hotter and shorter

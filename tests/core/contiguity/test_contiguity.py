@@ -4,37 +4,14 @@ import networkx as nx
 import numpy as np
 import pytest
 from builders import line, problem_of
+from neighbour_graphs import cut, pieces, tiles, triangulated
 from scipy.sparse import coo_matrix
-from scipy.spatial import Delaunay
 from scipy.spatial.distance import cdist
 
 from capclust_qgis.core import Cancelled, InfeasibleError, InputError, NoFitError, assign, solve
 from capclust_qgis.core.assignment.single_source import single_source_solution
 from capclust_qgis.core.base.control import Control
 from capclust_qgis.core.model.loads import Loads
-
-
-def tiles(width, height, kept=lambda x, y: True):
-    """The middles of unit squares, and the graph of those that share a side."""
-    grid = nx.grid_2d_graph(width, height)
-    grid.remove_nodes_from([cell for cell in list(grid) if not kept(*cell)])
-    return np.array(grid.nodes, float), nx.convert_node_labels_to_integers(grid)
-
-
-def triangulated(points):
-    corners = Delaunay(points).simplices.tolist()
-    return nx.Graph(side for a, b, c in corners for side in ((a, b), (b, c), (a, c)))
-
-
-def pieces(result, graph):
-    """For each cluster that has clients."""
-    labels = result.labels
-    clusters = (np.flatnonzero(labels == label).tolist() for label in set(labels) - {-1})
-    return [nx.number_connected_components(graph.subgraph(each)) for each in clusters]
-
-
-def cut(result, graph):
-    return sum(result.labels[a] != result.labels[b] for a, b in graph.edges)
 
 
 def test_each_arm_of_a_u_is_one_cluster():

@@ -119,11 +119,12 @@ class Rules:
         return self.rank(np.flatnonzero(result.labels >= 0), sum(costs))
 
 
-def compared(seed):
+def compared(seed, shape="travel"):
     """Checks what must always hold, and returns whether the answer is the best one."""
     points, graph, sites, existing, k, capacity, options = drawn(seed)
     rules = Rules(points, graph, sites, k, capacity, options)
     best, more = rules.best(), options | {"contiguous": graph, "epsilon": 1e-4, "time_limit": None}
+    more["shape"] = shape
     try:
         if existing:
             more.pop("required")
@@ -136,9 +137,16 @@ def compared(seed):
     rank = rules.checked(result)
     if rank[0] == best[0] and rank[1] == best[1]:
         assert (result.lower_bound or 0) <= best[2] * (1 + 1e-9)
-    return rank == pytest.approx(best)
+    if shape == "borders" or (shape == "both" and "second_demand" in options):
+        return rank[:2] == best[:2]  # the travel then has no cap
+    return rank == pytest.approx(best, rel=1e-4 if shape == "both" else 1e-6)
 
 
 @pytest.mark.parametrize("seed", range(60))
 def test_a_tiny_input_gets_its_optimum(seed):
     assert compared(seed)
+
+
+@pytest.mark.parametrize("seed", range(60, 84))
+def test_short_borders_break_no_rule_and_no_proof(seed):
+    assert compared(seed, "both" if seed % 3 else "borders")
