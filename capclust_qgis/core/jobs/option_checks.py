@@ -152,7 +152,8 @@ def check_together(options: Options) -> None:
         raise InputError("Further amounts to balance need an imbalance, within which each is kept.")
     if options.sizes is not None and not options.wants_even_loads:
         other = "loads with no limit" if options.capacity is None else "a capacity"
-        raise clash("Relative sizes", f"{other}, since they scale equal loads or an imbalance")
+        way = ", or ask for loads as equal as possible" * (options.capacity is None)
+        raise clash("Relative sizes", f"{other}, since they scale equal loads or an imbalance", way)
     if options.imbalance is not None and options.capacity is not None:
         raise clash("An imbalance", "a capacity, since it sets the largest load itself")
     if options.imbalance is not None and options.k is None:
