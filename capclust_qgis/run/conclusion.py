@@ -145,7 +145,8 @@ def _without_max_distance(task: Task, solved: Solved) -> list[Result]:
     latest = log.elapsed + 1 if log.run.stopped else max(log.deadline, log.elapsed) + grace
 
     def stops(_: object) -> bool:
-        return bool(log.feedback.isCanceled() or log.elapsed > latest)
+        log.check()
+        return log.elapsed > latest
 
     options = {"max_distance": None, "time_limit": NO_TIME, "progress": stops}
     options |= {"reached_by": 1} if "REACHED_BY" in task.settings.inputs else {}

@@ -89,8 +89,7 @@ class Log:
                 if (gap := gap_of(progress.cost, progress.lower_bound)) is not None:
                     text += tr(" (the cost's gap so far: {0:,.1%})").format(max(gap, 0.0))
                 self.feedback.setProgressText(text)
-            if self.feedback.isCanceled():
-                return True
+            self.check()  # a cancel keeps nothing, so the solver need not finish its result
             if self.run.stopped and not self._stop_told:
                 self._stop_told = True
                 message = tr("Stopped on request after {0:,.0f} s, with the best result so far.")

@@ -125,6 +125,12 @@ class Control:
         self.check()
 
     def check(self) -> None:
+        self.poll()
+        if self.cancelled or (self.timed and self.remaining <= 0):
+            raise Stop
+
+    def poll(self) -> None:
+        """The check of work that a result needs. Only an error from the callback ends that."""
         now = self.elapsed
         if threading.get_ident() != self._thread:  # the callback hears only its caller's thread
             if self.beside:
@@ -141,5 +147,3 @@ class Control:
                 self.limit = min(self.limit, max(now, POLL_SECONDS) + min(self.reserve, GRACE))
             else:
                 self.cancelled |= bool(answer)
-        if self.cancelled or (self.timed and self.remaining <= 0):
-            raise Stop

@@ -81,7 +81,7 @@ class Job:
             most = min(most, first.prover.servable)
         if self._warm:
             self._warm.take_from(fit.search)
-        self.metric.check = lambda: None  # what is left is short, and must end
+        self.metric.check = self.control.poll
         result = result_of(fit, reason, bound, most, name_sites)
         return replace(result, _trace=result._trace._replace(smoothing=smoothing))
 

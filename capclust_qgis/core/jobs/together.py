@@ -54,7 +54,7 @@ class Together:
             found = job.result(name_sites)
         except InputError as error:
             raise self._about_members(error) from None
-        self.metric.check = lambda: None  # what is left is short, and must end
+        self.metric.check = self.control.poll
         return self._taken_apart(found)
 
     def _summed(self, values: Floats | Bools) -> Floats:
