@@ -15,6 +15,7 @@ from ..shared.text import tr
 from .outcome import Outcomes
 from .sample import Sample
 from .stopping import StopButtons
+from .units import UnitLabels
 
 if Qgis.QGIS_VERSION_INT >= 34400:
     from qgis.PyQt.QtGui import QAction  # where Qt 6 has it
@@ -33,6 +34,7 @@ class Menu:
         self._add(tr("Run the Sample"), self.sample.run).setIcon(QIcon(ICON))
         stop = self._add(tr("Stop and Keep the Best"), lambda: RUNNING.stop(RUNNING.going()))
         self.stop_buttons = StopButtons(stop)
+        self.unit_labels = UnitLabels()
         self._add(tr("Manual"), lambda: QDesktopServices.openUrl(QUrl(manual())))
         self._add(tr("Sample Files"), lambda: QDesktopServices.openUrl(QUrl(SAMPLES.as_uri())))
 
@@ -47,6 +49,7 @@ class Menu:
         self.sample.cancel()
         self.outcomes.remove()
         self.stop_buttons.remove()
+        self.unit_labels.remove()
         for action in self.actions:
             if hasattr(self.iface, "removePluginMenu"):  # pytest-qgis's window has none
                 self.iface.removePluginMenu(TITLE, action)

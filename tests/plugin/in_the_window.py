@@ -44,6 +44,26 @@ def visit():
     seen["buttons"] = list(buttons(iface.messageBar()))
     towns = project.takeMapLayer(project.mapLayersByName("Assignments")[0])
 
+    dialog = processing.createAlgorithmDialog("capclust:facilities")
+    dialog.show()
+    dialog.activateWindow()
+    yield dialog.isActiveWindow
+    seen["units"] = []
+    raster = os.path.abspath("friction.asc")
+    Path(raster).write_text("ncols 1\nnrows 1\nxllcorner 0\nyllcorner 0\ncellsize 9\n0.012\n")
+    table = project.addMapLayer(towns.clone())
+    for given in (
+        {},
+        {"STRATEGY": 1},
+        {"STRATEGY": 0},
+        {"FRICTION": raster},
+        {"COST_TABLE": table},
+    ):
+        dialog.setParameters(given)
+        labels = (each.text() for each in dialog.findChildren(QLabel))
+        seen["units"] += [text for text in labels if text.startswith("Maximum distance (")]
+    dialog.close()
+
     for name in (STOP, "Cancel"):
         project.clear()
         given = {"INPUT": project.addMapLayer(towns.clone()), "K": 150, "EPSILON": 0}

@@ -48,6 +48,11 @@ def test_the_sample_makes_a_map_and_says_what_it_shows(seen):
     assert "Open the Report" in seen["buttons"]
 
 
+def test_the_maximum_distance_says_the_unit_that_holds(seen):
+    units = "metres", "minutes", "metres", "minutes", "in the cost table's unit"
+    assert seen["units"] == [f"Maximum distance ({unit}) [optional]" for unit in units]
+
+
 def test_stop_keeps_the_result_and_the_log_says_how(seen):
     assert (seen[STOP]["offered"], seen[STOP]["layers"]) == (True, 2)
     assert f'press "{STOP}"' in seen[STOP]["log"]
