@@ -9,7 +9,7 @@ from .profiles import KEYS
 
 TAG_FIELDS = ("other_tags", "all_tags")  # GDAL packs the tags that have no field into one of these
 NO_ROADS = ("waterway", "railway", "aerialway", "barrier", "man_made", "boundary", "power")
-READ = (*KEYS, *NO_ROADS, *TAG_FIELDS, "osm_id", "fclass", "maxspeed", "duration")
+READ = (*KEYS, *NO_ROADS, *TAG_FIELDS, "osm_id", "fclass", "duration")
 # A field's name in lower case, and the key that it holds. A shapefile cuts names to ten letters,
 # and other tools write _ for a colon.
 FIELDS = {
@@ -21,7 +21,7 @@ FIELDS = {
 NOT_BUILT = {"proposed", "planned", "construction", "abandoned", "razed", "no"}
 PAIR = re.compile(r'"((?:[^"\\]|\\.)*)"\s*(?:=>|:)\s*"((?:[^"\\]|\\.)*)"')
 CLOCK = re.compile(r"(\d+):(\d\d?)(?::(\d\d?))?")
-ISO_TIME = re.compile(r"pt(?:(\d+)h)?(?:(\d+)m)?(?:(\d+)s)?")
+ISO_TIME = re.compile(r"p(?:(\d+)d)?(?:t(?:(\d+)h)?(?:(\d+)m)?(?:(\d+)s)?)?")
 SHAPEFILE_TEXT = 254  # bytes
 
 
@@ -46,6 +46,6 @@ def is_road(highway: str, route: str, osm_id: str) -> bool:
 def minutes(duration: str) -> float:
     """From mm, hh:mm, hh:mm:ss or ISO 8601; 0 if it is none of them."""
     if found := CLOCK.fullmatch(duration) or ISO_TIME.fullmatch(duration.lower()):
-        hours, whole, seconds = (float(part or 0) for part in found.groups())
-        return 60 * hours + whole + seconds / 60
+        *days, hours, whole, seconds = (float(part or 0) for part in found.groups())
+        return 60 * (24 * sum(days) + hours) + whole + seconds / 60
     return float(duration) if re.fullmatch(r"\d{1,6}(\.\d+)?", duration) else 0.0

@@ -84,17 +84,28 @@ CLIMBS = (
     "demanding_alpine_hiking",
     "difficult_alpine_hiking",
 )
-LANES = ("cycleway", "cycleway:left", "cycleway:right")
+LANES = ("cycleway", "cycleway:left", "cycleway:right", "cycleway:both")
+LIMITS = ("maxspeed", "maxspeed:forward", "maxspeed:backward")
+# The km/h that a limit's last word stands for in most countries, as in "RO:urban".
+IMPLIED_LIMITS = {"urban": 50, "living_street": 10, "walk": 10}
+BARRED_WAYS = {"backward": "yes", "forward": "-1"}  # "vehicle:backward=no" says "oneway=yes"
 KEYS = (
     *dict.fromkeys(key for each in PROFILES.values() for key in each.access + each.one_way),
     *("highway", "route", "junction", "motorroad", "tunnel", "bridge", "surface", "sac_scale"),
-    *LANES,
+    *("man_made", "railway", *LANES, *LIMITS),
+    *(
+        f"{key}:{way}"
+        for key in ("motorcar", "motor_vehicle", "vehicle", "bicycle")
+        for way in BARRED_WAYS
+    ),
 )
 
 
 def class_of(tags: Tags) -> str:
-    """Geofabrik adds a track's grade to its class."""
+    """Geofabrik adds a track's grade to its class. A pier is the way to many a ferry."""
     kind = tags.get("highway", "").partition("_grade")[0]
+    if not kind and (tags.get("man_made") == "pier" or tags.get("railway") == "platform"):
+        kind = "platform"
     return "ferry" if tags.get("route") == "ferry" and kind not in CLASSES else kind
 
 
@@ -117,7 +128,7 @@ def is_open(tags: Tags, mode: int) -> bool:
 
 def is_pushed(tags: Tags) -> bool:
     """Whether a cyclist may get off and push, where no tag speaks of bicycles."""
-    on_foot = class_of(tags) in ("footway", "pedestrian") and is_open(tags, WALKING)
+    on_foot = class_of(tags) in ("footway", "pedestrian", "platform") and is_open(tags, WALKING)
     return on_foot and "bicycle" not in tags and not is_open(tags, CYCLING)
 
 
@@ -129,7 +140,8 @@ def speed_of(tags: Tags, mode: int, limit: float, walk: float, default: float) -
     if mode == WALKING or (mode == CYCLING and tags.get("bicycle") == "dismount"):
         return walk
     usual = abs(CLASSES[kind][mode - 1]) if kind in CLASSES else profile.unclassed or default
-    speed = limit * profile.of_limit or usual
+    implied = IMPLIED_LIMITS.get(tags.get("maxspeed", "").rpartition(":")[2], 0)
+    speed = limit * profile.of_limit or min(usual, implied * profile.of_limit or usual)
     return min(speed, SURFACES.get(tags.get("surface", ""), (speed,) * 3)[mode - 1])
 
 
@@ -141,6 +153,11 @@ def one_way(tags: Tags, mode: int) -> str:
             return "no"
         if key in tags:
             return tags[key]
+    for way, value in BARRED_WAYS.items():
+        keys = (own for key in PROFILES[mode].access for own in (f"{key}:{way}", key))
+        key = next((key for key in keys if key in tags), "")
+        if ":" in key and tags[key] in CLOSED:
+            return value
     implied = implies_one_way(tags.get("highway", ""), tags.get("junction", ""))
     return "no" if mode == WALKING else "yes" * implied
 

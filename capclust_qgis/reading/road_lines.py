@@ -40,9 +40,10 @@ class Lines(NamedTuple):
 
     def tag(self, key: str) -> list[str]:
         """Each road's value for one of OpenStreetMap's tags, wherever the layer keeps it."""
-        if field := self.holder(key):
-            return list(map(as_text, self.values[field]))
-        return [tags.get(key, "") for tags in self.packed] or [""] * len(self.ids)
+        packed = [tags.get(key, "") for tags in self.packed] or [""] * len(self.ids)
+        if field := self.holder(key):  # merged downloads keep a tag in both places
+            return [as_text(own) or other for own, other in zip(self.values[field], packed)]
+        return packed
 
     def where(self, kept: Bools) -> Lines:
         parts, rows = kept[self.features], np.flatnonzero(kept).tolist()

@@ -95,7 +95,7 @@ def _by_tags(
     log: Messages,
 ) -> Rules:
     """Lines with the same tags are judged once."""
-    columns = {key: lines.tag(key) for key in (*profiles.KEYS, "maxspeed", "duration")}
+    columns = {key: lines.tag(key) for key in (*profiles.KEYS, "duration")}
     columns["highway"] = classes or [""] * len(lines.ids)
     columns = {key: texts for key, texts in columns.items() if any(texts) or key == "highway"}
     numbers: dict[tuple[str, ...], int] = {}
@@ -110,10 +110,7 @@ def _by_tags(
     if classes is not None:
         kept &= (kinds != "") | _drawn_by_hand(lines)
     _describe(kinds, kept, mode, log)
-    limits, default = (
-        stated_speeds([tags.get("maxspeed", "") for tags in sets]),
-        options["DEFAULT_SPEED"],
-    )
+    limits, default = _limits(sets), options["DEFAULT_SPEED"]
     one_ways = [profiles.one_way(tags, mode) for tags in sets]
     directions, speeds, minutes, entry = (
         np.array(each)[of[kept]]
@@ -131,6 +128,12 @@ def _by_tags(
     paths = kept | np.isin(kinds, list(profiles.CLASSES.keys() - {"ferry"}))
     lands = _lands(lines.where(paths))[kept[paths]]
     return Rules(lines.where(kept), mode, walk, directions, speeds, minutes, entry, lands)
+
+
+def _limits(sets: list[dict[str, str]]) -> Floats:
+    """In km/h, or 0. A way has one speed, so limits for each direction count by their mean."""
+    both, *each = (stated_speeds([tags.get(key, "") for tags in sets]) for key in profiles.LIMITS)
+    return np.where(both > 0, both, sum(each) / np.maximum(np.count_nonzero(each, axis=0), 1))
 
 
 def _lands(lines: Lines) -> Ints:

@@ -68,6 +68,15 @@ WAYS = [
     (street(oneway="-1", oneway__bicycle="no"), "wc"),
     (street(oneway="-1", cycleway="opposite_lane"), "wc"),
     (street(oneway__foot="-1"), "dc"),
+    (street(oneway="-1", cycleway__both="opposite"), "wc"),
+    (street(vehicle__forward="no"), "w"),
+    (street(vehicle__forward="no", bicycle="yes"), "wc"),
+    (street(vehicle__backward="no"), "dwc"),
+    (street(motorcar__forward="private"), "wc"),
+    ({"man_made": "pier"}, "w"),
+    ({"man_made": "pier", "access": "private"}, ""),
+    ({"railway": "platform"}, "w"),
+    ({"railway": "rail"}, ""),
 ]
 
 
@@ -110,7 +119,7 @@ def test_geofabriks_shapefile(assign, tmp_path):
     assert minutes(WALKING, fclass="track_grade2", oneway="T") == metres(12)
 
 
-@pytest.mark.parametrize("duration", ["00:20", "20", "0:20:00", "PT20M"])
+@pytest.mark.parametrize("duration", ["00:20", "20", "0:20:00", "PT20M", "P0DT20M"])
 def test_a_ferry_takes_its_duration(assign, duration):
     network = tagged(
         [SHORT, [(-500, 0), (0, 0)]], [{"route": "ferry", "duration": duration}, street()]
@@ -125,6 +134,27 @@ def test_a_motorway_with_no_number_has_the_speed_of_its_class(trip, limit, speed
     run = trip({"highway": "motorway", "maxspeed": limit}, STRATEGY=1)
     assert run["COST"] == metres(60 / speed)
     assert run.log.warnings == []
+
+
+@pytest.mark.parametrize(
+    ("tags", "speed"),
+    [
+        ({"maxspeed": "30 mph"}, 0.8 * 48.28032),
+        ({"maxspeed": "RO:urban"}, 40),
+        ({"maxspeed": "RO:urban", "highway": "residential"}, 25),
+        ({"maxspeed:forward": "30"}, 24),
+        ({"maxspeed:forward": "30", "maxspeed:backward": "50"}, 32),
+    ],
+    ids=str,
+)
+def test_a_limit_holds_however_it_is_stated(trip, tags, speed):
+    assert trip({"highway": "primary"} | tags, STRATEGY=1)["COST"] == metres(60 / speed)
+
+
+def test_merged_downloads_keep_their_tags_in_a_field_and_packed(assign):
+    tags = {"access": [None, "yes"], "other_tags": ['"access"=>"no"', None]}
+    network = roads(SHORT, LONG, highway=["residential", "primary"], **tags)
+    assert assign(line([0]), line([1000]), NETWORK=network)["COST"] == metres(5000)
 
 
 def test_the_speeds_on_foot_and_by_bicycle(trip):
