@@ -196,12 +196,13 @@ def _overland(settings: Settings, placer: Placer, barriers: Barriers | None, log
     except InputError as error:
         raise InputError(f"{settings.label('FRICTION')}: {error}") from None
     roads, travel, direction = None, tr("across the terrain"), settings["TRAVEL_DIRECTION"]
+    walk = float(pace(settings["WALK_SPEED"]))
     if settings["NETWORK"] is not None:
         road_map = _roads(settings, placer, space, log)
+        walk = road_map.walk_pace
         roads = join(space, road_map.ways, road_map.tolerance, log.check)
         travel = tr("{0} and {1}").format(in_words(road_map.mode), travel)
     log.step(tr("Preparing the travel times"), 10, 10)
-    walk = float(pace(settings["WALK_SPEED"]))
     overland = Overland(
         space, positions, grid, roads, obstacles, walk, direction == ROUND_TRIP, log.check
     )

@@ -28,7 +28,7 @@ from ..contraction import contract
 from ..coordinates import Coordinates
 from ..edges import Edges, path_from
 from ..graph import Ends, on_terminals, trip
-from ..roads.boarding import board, cut_at
+from ..roads.boarding import board, cut_at, landings
 from ..roads.junctions import ALONG, Joined
 from ..roads.snapping import Snaps, cut_into_pieces, nearest_spots
 from .cells import Cells, Doors, Leg
@@ -156,10 +156,16 @@ class Overland:
         usable = np.flatnonzero((segments.entry == ALONG) & (segments.lengths > 0))
         starts, ends = roads.rows[segments.tails[usable]], roads.rows[segments.heads[usable]]
         owners, middles, _ = cut_into_pieces(self.space, starts, ends, grid.sides.min() / 2)
+        landed, sides = landings(segments, segments.lengths > 0, len(roads.rows))
+        tips = roads.rows[np.stack(segments[:2])[sides, landed]]
+        starts, ends, middles = (np.vstack((own, tips)) for own in (starts, ends, middles))
+        owners = np.append(owners, len(usable) + np.arange(len(tips)))
+        usable, sides = np.append(usable, landed), np.append(0 * usable, sides)
         cells = grid.cells_at(grid.position_of(middles))
         owners, cells = owners[grid.is_open(cells)], cells[grid.is_open(cells)]
         centers = self._rows_of(cells)
         shares, feet, gaps = nearest_spots(self.space, centers, starts[owners], ends[owners])
+        shares = shares + sides[owners]
         barred = self._obstacles.crossed(centers, feet) if self._obstacles else gaps < 0
         parts = components(segments.tails, segments.heads, len(roads.rows))
         keys = pair_keys(cells, parts[segments.tails[usable[owners]]], len(parts))

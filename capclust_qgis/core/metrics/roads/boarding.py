@@ -39,14 +39,10 @@ def board(
     """
     usable, nodes = usable & (segments.lengths > 0), np.stack(segments[:2])
     along = np.flatnonzero(usable & (segments.entry == ALONG))
-    which = landings = np.flatnonzero(usable & (segments.entry == DEAD_ENDS))
-    side = landings
-    if len(landings):  # such as a ferry's, on an island with no road
-        degrees = np.bincount(nodes[:, firsts(segments.lines(len(rows)))].ravel())
-        side, which = np.nonzero(degrees[nodes[:, landings]] == 1)
-    if len(along) + len(which) == 0:
+    landed, side = landings(segments, usable, len(rows))
+    if len(along) + len(landed) == 0:
         along = np.flatnonzero(usable)
-    starts, ends = (rows[np.append(own[along], nodes[side, landings[which]])] for own in nodes)
+    starts, ends = (rows[np.append(own[along], nodes[side, landed])] for own in nodes)
     snaps = snap(space, points, starts, ends, check)
     if obstacles:
         feet = spots_along(space, starts[snaps.segments], ends[snaps.segments], snaps.shares)
@@ -54,9 +50,7 @@ def board(
     if obstacles and patient:
         _look_around(space, points, starts, ends, snaps, obstacles)
     shares = snaps.shares + np.append(0 * along, side)[snaps.segments]
-    snaps = snaps._replace(
-        segments=np.append(along, landings[which])[snaps.segments], shares=shares
-    )
+    snaps = snaps._replace(segments=np.append(along, landed)[snaps.segments], shares=shares)
     if len(fenced := np.flatnonzero(usable & (segments.entry == ON_IT))):
         starts, ends = rows[nodes[:, fenced]]
         middles, lengths = cut_into_pieces(space, starts, ends)[1:]
@@ -68,6 +62,20 @@ def board(
         on_it = own.gaps < np.minimum(snaps.gaps[near], ON_THE_LINE)
         snaps.put(near[on_it], own._replace(segments=fenced[own.segments]).take(on_it))
     return snaps
+
+
+def landings(segments: Segments, usable: Bools, n_nodes: int) -> tuple[Ints, Ints]:
+    """The dead ends that are a way's only entry, such as a ferry's on an island with no road.
+
+    Each is a segment, and 0 for its tail or 1 for its head.
+    """
+    own = np.flatnonzero(usable & (segments.entry == DEAD_ENDS))
+    if len(own) == 0:
+        return own, own
+    nodes = np.stack(segments[:2])
+    degrees = np.bincount(nodes[:, firsts(segments.lines(n_nodes))].ravel())
+    side, which = np.nonzero(degrees[nodes[:, own]] == 1)
+    return own[which], side
 
 
 def walks_round(
