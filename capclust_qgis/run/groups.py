@@ -55,7 +55,7 @@ def split(task: Task) -> list[Group]:
 
 
 def tell_the_total(task: Task, groups: list[Group]) -> None:
-    settings, k, count = task.settings, int(task.settings["K"]), len(groups)
+    settings, k, count = task.settings, int(task.settings.k or 0), len(groups)
     if not settings.is_set("K_SCOPE"):
         message = tr(
             "k is {0:,} for each of the {1:,} groups: up to {2:,} centers in all. For {0:,} in "

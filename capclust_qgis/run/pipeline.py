@@ -59,7 +59,7 @@ def run(settings: Settings, feedback: QgsProcessingFeedback) -> dict[str, Any]:
 
 def _outputs(task: Task) -> dict[str, Any]:
     settings, groups = task.settings, split(task)
-    check_divisible(task, groups)
+    check_divisible(task, pooled(task, groups))
     if settings["CURRENT_FIELD"]:
         groups = with_clusters(task, groups)
     if settings.algorithm.job == "site":  # whose catchments need not be in one piece
@@ -79,9 +79,9 @@ def _outputs(task: Task) -> dict[str, Any]:
 
 
 def _solved(task: Task, groups: list[Group]) -> Plan:
-    if task.settings["K"] and len(groups) > 1:
+    if task.settings.k and len(groups) > 1:
         tell_the_total(task, groups)
-        groups = pooled(task, groups)
+    groups = pooled(task, groups)
     solved = solve_sharing(task, groups) if share_sites(groups) else solve_groups(task, groups)
     pass_on_notes(solved, task.log)
     warn_of_short_reach(task, solved)

@@ -115,19 +115,28 @@ class Bundled(Derived):
         return self._mean(clients, members, distances)
 
     def tiles(self, sites: Ints, reach: Reach) -> Iterator[Tile]:
-        """The heads' tiles, with a reach that is wide enough for their bundles."""
+        """Those who are alone have tiles of their own, since the others need a wider reach."""
+        for some, heads in self._by_size:
+            heads.check = self.check
+            yield from self._tiles_of(some, heads, sites, reach)
 
-        def widened(bundles: Ints, columns: Ints) -> Floats:
+    @cached_property
+    def _by_size(self) -> list[tuple[Ints, Metric]]:
+        sets = (np.flatnonzero((self.sizes > 1) == several) for several in (False, True))
+        return [(some, self.base.only(self.heads[some])) for some in sets if len(some)]
+
+    def _tiles_of(self, some: Ints, heads: Metric, sites: Ints, reach: Reach) -> Iterator[Tile]:
+        def widened(rows: Ints, columns: Ints) -> Floats:
+            bundles = some[rows]
             far = np.minimum(reach(bundles, columns), self.extent())
             stretch = self._stretch[self.heads[bundles]].max(initial=1.0)
             return np.minimum(far * stretch, far + self._radius[bundles].max(initial=0.0))
 
-        for bundles, columns, distances in self._at_heads.tiles(sites, widened):
-            several = np.flatnonzero(self.sizes[bundles] > 1)
-            if len(several) and len(columns):
-                limit = max(0.0, reach(bundles, columns).max()) if self.lazy else np.inf
-                distances[several] = self.between(bundles[several], sites[columns], limit)
-            yield Tile(bundles, columns, distances)
+        for rows, columns, distances in heads.tiles(sites, widened):
+            if self.sizes[some[0]] > 1 and len(columns):
+                limit = max(0.0, reach(some[rows], columns).max()) if self.lazy else np.inf
+                distances = self.between(some[rows], sites[columns], limit)
+            yield Tile(some[rows], columns, distances)
 
     def nearest(self, sites: Ints, count: int) -> Ints | None:
         return self._at_heads.nearest(sites, count)

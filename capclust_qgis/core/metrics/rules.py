@@ -17,6 +17,7 @@ from scipy.sparse import csr_matrix
 from .. import margins
 from ..base.arrays import Bools, Floats, Ints, equal_rows, firsts, look_up, pair_keys, ranges
 from ..base.errors import Limit
+from ..tuning import metrics as tuning
 
 Kind = TypeVar("Kind", bound="Rule")
 
@@ -39,8 +40,12 @@ class Rule(ABC):
 
     @property
     def roughly(self) -> Any:
-        """(clients,) values that are equal for those who may share a place of an aggregate."""
-        return self.of_client
+        """(clients,) values that are equal for those who may share a place of an aggregate.
+
+        Where the kinds are many, keeping them apart would leave nothing to aggregate. One client
+        then stands for its place, as in a table.
+        """
+        return self.of_client * (len(np.unique(self.of_client)) <= tuning.KINDS_APART)
 
     def farthest(self, clients: Ints) -> float:
         """None of these clients is allowed a longer trip."""
@@ -158,3 +163,7 @@ class SameGroup(Rule):
 
     def allows(self, clients: Ints, sites: Ints, distances: Floats) -> Bools:
         return self.of_client[clients] == self.of_site[sites]
+
+    @property
+    def roughly(self) -> Any:
+        return self.of_client

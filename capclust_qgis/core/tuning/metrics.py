@@ -43,3 +43,6 @@ WINDOW_ENTRIES = 1 << 23  # cells × the sources that share them, for its memory
 WINDOW_CELLS = 1_500_000  # in a larger search, each array operation is long enough as it is
 LANDMARK_CELLS, FEW_LANDMARKS = 10_000_000, 2  # cells that all landmarks search; the fewest
 CELL_WORK, SWEEP_WORK = 8, 10  # as edges of a road network: of a cell, and of a point in a sweep
+
+# Rules on who may go where
+KINDS_APART = 64  # of client, that no place mixes: every set of six needs

@@ -205,3 +205,17 @@ def test_a_road_leads_to_a_site_beyond_the_raster_and_back(assign, raster):
         [10_000]
     )
     assert done.log.warnings == []
+
+
+def test_the_rules_on_who_may_go_where_hold_across_a_raster(assign, raster):
+    homes = line(
+        [0, 400, 400, 900],
+        needs=["ramp", *[None] * 3],
+        mins=[20.0, 20.0, 4.0, 20.0],
+        kin=[None, 1, None, 1],
+    )
+    rules = {"NEEDS_FIELD": "needs", "OFFERS_FIELD": "offers", "TOGETHER_FIELD": "kin"}
+    rules |= {"MAX_DISTANCE_FIELD": "mins", "ALLOW_UNASSIGNED": True}
+    done = assign(homes, line([0, 1000], offers=[None, "ramp"]), FRICTION=raster(plain()), **rules)
+    assert done.column("CLUSTER_ID") == [1, 1, None, 1]
+    assert done["COST"] == pytest.approx(1700 * WALK, rel=0.01)

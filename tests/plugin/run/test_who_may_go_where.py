@@ -6,6 +6,8 @@ from pathlib import Path
 import pytest
 from plugin_helpers import ROOT, layer, line, points, refused, run, scatter, shapes
 from qgis.core import QgsWkbTypes
+from road_helpers import AROUND, metres, roads
+from shape_helpers import grid, squares
 
 pytestmark = pytest.mark.usefixtures("capclust")
 
@@ -108,6 +110,25 @@ def test_each_client_has_its_own_reach_and_the_maximum_distance_fills_the_nulls(
         run(ASSIGN, **given, HUBS=line([0, 4000]))
 
 
+def test_the_rules_go_by_the_way_along_the_roads():
+    homes = line(
+        [0, 0, 0, 2000],
+        needs=["ramp", "ramp", None, None],
+        reach=[2500.0, 3500.0, None, None],
+        kin=[None, 1, 1, None],
+        bar=[None] * 3 + ["b"],
+    )
+    given = {
+        "HUBS": line([0, 2000], name=["A", "B"], offers=[None, "ramp"]),
+        "CANDIDATE_ID_FIELD": "name",
+        **NEEDS,
+    }
+    given |= {"MAX_DISTANCE_FIELD": "reach", "TOGETHER_FIELD": "kin", "BARRED_FIELD": "bar"}
+    result = run(ASSIGN, INPUT=homes, NETWORK=roads(AROUND), ALLOW_UNASSIGNED=True, **given)
+    assert result.column("HUB_ID") == [None, "B", "B", "A"]
+    assert result["COST"] == metres(9000)
+
+
 def test_own_reaches_in_kilometres_draw_a_warning():
     homes = points(scatter(30), reach=[2.0, 8.0] * 15)
     result = run(CLUSTER, INPUT=homes, MAX_DISTANCE_FIELD="reach", K=3, ALLOW_UNASSIGNED=True)
@@ -176,6 +197,14 @@ def test_territories_of_all_groups_have_one_mean():
     result = run("capclust:territories", **given, TERRITORIES="memory:")
     assert result.clusters == [[0, 1], [2, 3], [4, 5], [6, 7]]
     assert result.column("ward", "TERRITORIES") == ["a", "a", "a", "b"]
+
+
+def test_a_group_may_have_fewer_polygons_than_all_have_territories():
+    blocks = squares(grid(2, 4), ward=list("aaaaaabb"))
+    given = {"INPUT": blocks, "GROUP_FIELD": "ward", "K_SCOPE": 1}
+    assert run("capclust:territories", **given, K=4).loads == [2] * 4
+    sized = run("capclust:territories", **given, SIZES="2, 1, 1")
+    assert (sized.loads, sized.clusters[-1]) == ([4, 2, 2], [6, 7])
 
 
 def test_groups_that_share_centers_take_their_own_candidates_and_keep_their_names():
