@@ -34,6 +34,7 @@ class Assign(Algorithm):
             "Give one capacity η for all centers, or a field with each center's own. With neither, "
             "choose between no limit, which is the nearest center, and equal loads.\n"
             "<b>More clients than places:</b> allow unassigned clients.\n"
+            "<b>Needs, barred centers or siblings:</b> see the rules, under Advanced.\n"
             "<b>Catchments with no enclaves:</b> keep each in one piece, under Advanced.\n"
             "<b>Travel by road:</b> choose a road network, the way of travel, and "
             '"Fastest" for minutes.\n'

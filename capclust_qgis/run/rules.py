@@ -185,6 +185,6 @@ def _together(task: Task) -> Ints:
         )
         task.log.warn(message.format(field, len(several), first_few(map(shown, several))))
     sizes = np.bincount(labels)
-    message = tr('Clients that stay together by "{0}": {1:,}, in {2:,} sets of up to {3:,}.')
+    message = tr('Clients that stay together by "{0}": {1:,}. Sets: {2:,}, of up to {3:,}.')
     task.log.note(message.format(field, sizes[sizes > 1].sum(), (sizes > 1).sum(), sizes.max()))
     return labels
