@@ -78,7 +78,7 @@ regression: $(VENV)/installed
 	$(VENV)/bin/python benchmarks/regression.py $(JOBS)
 
 # One benchmark at a time, each under a cap on memory. BENCH picks some, by file name.
-BENCH ?= quality jobs balance shares parts peers scale roads layers territories territory_layers \
+BENCH ?= quality jobs balance shares parts peers scale roads layers territories territory_layers cut_edges \
 	counts covering rules mixes openings curve replans cities limits facility_layers population travel release
 bench: $(VENV)/installed .venv-bench/installed
 	@test -d "$(DATA)" || { echo "Name the data folder: make bench DATA=..."; exit 1; }

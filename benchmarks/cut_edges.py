@@ -5,7 +5,6 @@ from __future__ import annotations
 import argparse
 import csv
 import time
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -30,6 +29,7 @@ def gerrychain(instance: Instance, seconds: float, seed: int) -> Any:
     from gerrychain import Graph, Partition, updaters
     from gerrychain.optimization import SingleMetricOptimizer
     from gerrychain.proposals import recom
+    from gerrychain.tree.bipartition_tree import PopulationBalanceError
 
     end, graph = time.perf_counter() + seconds, nx.Graph(instance.pairs.tolist())
     nx.set_node_attributes(graph, dict(enumerate(instance.people.tolist())), "people")
@@ -40,7 +40,13 @@ def gerrychain(instance: Instance, seconds: float, seed: int) -> Any:
     start = Partition.from_random_assignment(
         Graph.from_networkx(graph), instance.k, width / 2, "people", tallies, rng=seed
     )
-    proposal = partial(recom, pop_col="people", pop_target=middle, epsilon=width)
+
+    def proposal(plan: Any, rng: Any) -> Any:
+        try:
+            return recom(plan, "people", middle, width, rng=rng)
+        except PopulationBalanceError:  # as a step that is rejected
+            return plan.flip({})
+
     search = SingleMetricOptimizer(
         proposal, [], start, lambda plan: len(plan["cut_edges"]), maximize=False, rng=seed
     )

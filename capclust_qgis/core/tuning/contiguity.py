@@ -72,7 +72,7 @@ class Effort(NamedTuple):
 
 
 QUICK = Effort(1, 0.03, 1e9)  # one amount, and travel too: the third cycle seldom gains 1%
-SEVERAL_AMOUNTS = Effort(2, 0.005, 8e9)  # about 40 seconds
+SEVERAL_AMOUNTS = Effort(3, 0.005, 1e10)  # about 50 seconds
 SHORTEST = Effort(5, 0.001, 4e10)
 
 # Melting. Its penalty is the part of the goal that the whole load would cost out of bounds.
@@ -80,7 +80,7 @@ MELT_ROUNDS, MELT_SWEEPS, MELT_RECOMBINED = 50, 10, 0.8  # many quick, large cha
 MELT_HEAT, MELT_PENALTY = (1.6, 0.4), (15.0, 30.0)  # first and last; the heat is as `TOLERANCE`
 MELTED_BAND = 0.6  # of its width. The rest is left for smoothing to use
 MELTED_ROUNDS = 10  # of that smoothing, after which plans are compared
-MELT_PATIENCE, MELT_GAIN = 3, 0.01  # melts in a row that lower the goal by less
+MELT_PATIENCE, MELT_GAIN = 4, 0.01  # melts in a row that lower the goal by less
 
 # Redrawings towards a fit.
 FIT_RECOMBINED, FIT_HEAT, FIT_SWEEPS = 0.7, 1.0, 20  # as in smoothing, but hotter and shorter

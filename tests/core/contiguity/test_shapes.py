@@ -65,9 +65,9 @@ def test_smoothing_keeps_a_certified_plan_within_epsilon(epsilon):
 
 
 def test_a_changed_plan_is_smooth_keeps_its_locks_and_cap_and_then_stays():
-    points, graph, job = lumpy(2)
+    points, graph, job = lumpy(2, 9)
     job |= {"imbalance": 0.1, "epsilon": 1}
-    plan, locked = (points[:, 0] // 5).astype(int), np.isin(np.arange(196), [0, 100, 195])
+    plan, locked = (points[:, 0] // 3).astype(int), np.isin(np.arange(81), [0, 40, 80])
     travel, both = (
         solve(points, 4, current=plan, locked=locked, shape=shape, **job)
         for shape in ("travel", "both")
