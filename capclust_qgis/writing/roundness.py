@@ -11,7 +11,6 @@ from qgis.core import QgsCoordinateTransformContext, QgsCsException, QgsDistance
 from ..core.surface import Check
 from ..geometry.frame import Frame
 from ..geometry.overlay import parts_of
-from ..reading.ground import is_on_earth
 from ..shared.polling import polled
 from .plan import Plan, Strays
 
@@ -22,7 +21,7 @@ DETAIL = 0.02  # of the side of a square of its area: finer bends, as of a coast
 def with_shapes(plan: Plan, polygons: list[QgsGeometry], check: Check) -> Plan:
     """With each territory's roundness, the thin ones, and any stray pieces not yet known."""
     frame, measure = Frame(plan.crs, plan.clients[plan.labels >= 0]), QgsDistanceArea()
-    if is_on_earth(plan.crs):
+    if plan.crs.ellipsoidAcronym():
         measure.setSourceCrs(plan.crs, QgsCoordinateTransformContext())
         measure.setEllipsoid(plan.crs.ellipsoidAcronym())
     shapes = [frame.laid_out(each) for each in polled(polygons, check)]
