@@ -164,12 +164,15 @@ def crowding(problem: Problem) -> Floats:
     size = 1 << max(0, problem.n // tuning.DENSITY_PLACES).bit_length()
     labels = groups_in_parts(metric, size)
     heads, crowd = firsts(labels), np.zeros(labels.max() + 1)
-    probes = tuning.SEARCHED_COLUMNS // 4 if metric.lazy else tuning.DENSITY_PROBES // len(heads)
+    probes, enough = tuning.DENSITY_PROBES // len(heads), tuning.DENSITY_PROBES / 8
+    if metric.lazy:
+        probes, enough = tuning.DENSITY_SEARCHES, 4 * len(heads)
     step = max(1, len(pool) // max(1, probes))
+    finest = max(1, step // 8) if metric.lazy else 1
     while True:  # ever more sites, for as long as few of them are in reach
         for rows, _, near in blocks(problem, heads, pool[step // 2 :: step]):
             crowd[rows] = near.sum(axis=1) * step
-        if step == 1 or metric.lazy or crowd.sum() / step > tuning.DENSITY_PROBES / 8:
+        if step == finest or crowd.sum() / step > enough:
             return np.maximum(crowd, 1.0)[labels]
         step = max(1, step // 8)
 

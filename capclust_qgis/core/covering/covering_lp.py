@@ -180,7 +180,7 @@ class Columns:
         sample = order[stretch_starts(group[order])]
         rest = np.setdiff1d(order, sample)
         rest = rest[np.argsort(metric.groups(1)[near[rest]], kind="stable")]
-        pairs = np.cumsum(around[near[rest]] + problem.n * metric.lazy / tuning.SEARCH_PAIRS)
+        pairs = np.cumsum(around[near[rest]] + problem.n * metric.lazy * tuning.SEARCH_PAIRS)
         batches = np.split(rest, stretch_starts((pairs / tuning.BATCH_PAIRS).astype(np.intp))[1:])
         rows = _Rows(problem, amounts, row, need)
         parts = [rows.reached(self.sites[sample], self._spent, control)]

@@ -74,7 +74,12 @@ class MaximalCover:
     @property
     def bound(self) -> float:
         """No plan serves more."""
-        return self._whole(self._limit) + self._sure if self.lp.complete else np.inf
+        return self.estimate if self.lp.complete else np.inf
+
+    @property
+    def estimate(self) -> float:
+        """No plan at the LP's own sites serves more."""
+        return self._whole(self._limit) + self._sure
 
     @property
     def served(self) -> float:
@@ -102,7 +107,7 @@ class MaximalCover:
             value = lp.demand @ np.minimum(weights.served / lp.need, 1.0)
             slack = float(self._limit - value) / max(self._limit + self._sure, 1.0)
             self.converged = slack < gap / 8 and weights.steps >= tuning.ASCENT_STEPS
-            enough = self._whole(self._limit) + self._sure <= served * (1 + gap)
+            enough = self.estimate <= served * (1 + gap)
             if enough or hurry() or (slack < gap / 2 and served <= 0):
                 break
 

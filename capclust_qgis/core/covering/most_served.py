@@ -34,6 +34,7 @@ class MostServed:
         self.served = -np.inf  # by `centers`, if demands split
         self.tried = -np.inf  # the same, of the last centers that a search has assigned clients to
         self._reachable = 0.0  # by any site, as far as is known
+        self._hope = self.bound  # the most that the search could find, at the sites that it has
         self._rounds, self._work, self._stalled = 0, 0, False
         self._cover: MaximalCover | None = None
 
@@ -44,11 +45,11 @@ class MostServed:
     @property
     def may_serve_all(self) -> bool:
         """All that any site reaches, that is. Set covering is then the better search."""
-        return self.served < self._reachable <= self.bound
+        return self.served < self._reachable <= self._hope
 
     def is_worth_a_round(self, gap: float) -> bool:
         goes_on = not self._stalled and self._rounds < tuning.COVER_ROUNDS
-        return goes_on and (not self._rounds or self.bound > self.served * (1 + gap))
+        return goes_on and (not self._rounds or self._hope > self.served * (1 + gap))
 
     def improve(self, gap: float, hurry: Hurry) -> None:
         """One more round, with twice the effort of the last."""
@@ -72,6 +73,8 @@ class MostServed:
             self.centers = problem.placement.placed(cover.problem.metric, cover.sites)
         self.served, self._reachable = max(cover.served, self.served), cover.reachable
         self._rounds, self._work = self._rounds + 1, self._work + self.control.work - started
+        sampled = problem.at_sites and self._rounds > 1  # by now it has all the sites that it can
+        self._hope = min(self.bound, cover.estimate if sampled else np.inf)
         closed = self.bound - self.served < short * (1 - tuning.COVER_CLOSING)
         self._stalled = not closed and self._work > tuning.IDLE_WORK
 
@@ -81,7 +84,8 @@ class MostServed:
         if self.bound <= goal:
             return
         for cover in [self._cover] if self._cover and problem.at_sites else self._relaxations:
-            if cover.lp.complete and min(self.bound, cover.bound) > goal:
+            useful = cover.lp.complete or cover is self._cover
+            if useful and min(self.bound, cover.estimate) > goal:
                 cover.prove(served, gap, hurry)
             self.bound = min(self.bound, cover.bound)
 

@@ -5,6 +5,7 @@ MATRIX_ENTRIES = 3_000_000  # about: a pass then takes milliseconds. Beyond this
 LEAST_SITES_IN_REACH = 24  # stay for each client however many entries that makes, to leave a choice
 SEARCHED_COLUMNS = 4000  # at most, where each costs a search of the network
 DENSITY_PLACES, DENSITY_PROBES = 8000, 3_000_000  # and pairs, to tell roughly how dense sites lie
+DENSITY_SEARCHES = 125  # the same on a network; eight times as many if few sites are in reach
 DOMINANCE_BLOCK = 192  # rows that one dense product compares; those far apart seldom dominate
 DOMINANCE_PASSES, DOMINANCE_GAIN = 12, 0.02  # a pass that drops a smaller part is the last
 
@@ -46,7 +47,7 @@ WORKING_SITES_IN_REACH = 20  # about so many groups of sites reach each client
 MOST_PAIRS = 2e9  # in reach, that may be measured for a proof: some ten seconds
 QUICK_PAIRS = 1e8  # and for a first plan
 BATCH_PAIRS = 5e7  # between two looks at the clock
-SEARCH_PAIRS = 8  # a search of a network costs as much as a pair for each so many clients
+SEARCH_PAIRS = 2  # for each client: what a search of a network or a raster costs, about
 MATRIX_SHARE = 0.4  # of the time that is left
 
 # Multiplicative weights. The rate of the multipliers and of the openings, how many steps ahead
