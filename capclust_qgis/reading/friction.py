@@ -18,6 +18,7 @@ from ..core.surface import (
     Overland,
     equal_rows,
     from_degrees,
+    number,
     rounded_up,
 )
 from ..shared.polling import polled
@@ -66,7 +67,7 @@ def read_grid(
     return Grid(friction, _lengths(where, placer), rows_at, position_of), positions
 
 
-def describe(overland: Overland, log: Messages) -> None:
+def describe(overland: Overland, demand: Floats | None, log: Messages) -> None:
     height, width = overland.grid.sides
     message = tr("Trips are in minutes, across cells of {0:,.4g} by {1:,.4g} m.")
     log.note(message.format(width, height))
@@ -83,7 +84,10 @@ def describe(overland: Overland, log: Messages) -> None:
             np.count_nonzero(moves[:count]),
             np.count_nonzero(moves[spots > spots[:count].max()]),
         )
-        log.warn(message.format(*moved, overland.moves.max()))
+        message = message.format(*moved, moves.max())
+        if demand is not None and (people := demand[moves[:count] > 0].sum()):
+            message += " " + tr("Those clients have a demand of {0}.").format(number(people))
+        log.warn(message)
 
 
 def _positions(where: Georeference, xy: Floats) -> Floats:

@@ -99,7 +99,7 @@ def sampled_distances(
 
 
 def read_distances(
-    settings: Settings, clients: Points, sites: Points | None, log: Log
+    settings: Settings, clients: Points, sites: Points | None, demand: Floats | None, log: Log
 ) -> Straight | LookedUp:
     """`sites` are in the clients' CRS, or None where the clients are the sites."""
     placer, barriers = Placer(clients, sites, settings.context.transformContext()), None
@@ -110,7 +110,7 @@ def read_distances(
     if settings["COST_TABLE"] is not None:
         measure = _from_table(settings, clients, sites, log)
     elif settings["FRICTION"] is not None:
-        measure = _overland(settings, placer, barriers, log)
+        measure = _overland(settings, placer, barriers, demand, log)
     elif settings["NETWORK"] is not None:
         measure = _by_road(settings, placer, barriers, log)
     elif barriers and not settings["CONTIGUOUS"]:
@@ -188,7 +188,9 @@ def _by_road(settings: Settings, placer: Placer, barriers: Barriers | None, log:
     return LookedUp(network.metric, unit, in_words(road_map.mode), network)
 
 
-def _overland(settings: Settings, placer: Placer, barriers: Barriers | None, log: Log) -> LookedUp:
+def _overland(
+    settings: Settings, placer: Placer, barriers: Barriers | None, demand: Floats | None, log: Log
+) -> LookedUp:
     log.step(tr("Reading the friction"), 10, 10)
     space, obstacles = (barriers.space, barriers.obstacles) if barriers else (placer.space(), None)
     try:
@@ -206,6 +208,6 @@ def _overland(settings: Settings, placer: Placer, barriers: Barriers | None, log
     overland = Overland(
         space, positions, grid, roads, obstacles, walk, direction == ROUND_TRIP, log.check
     )
-    describe(overland, log)
+    describe(overland, demand, log)
     routes = Routes(overland, placer, direction)
     return LookedUp(routes.metric, "min", travel, routes)

@@ -52,7 +52,8 @@ def read_task(settings: Settings, log: Log) -> Task:
     if hubs is not None:
         sites, arrays = with_existing(settings, layers, arrays)
     shares = shares_of_amounts(clients, arrays, settings, log)
-    distances = read_distances(settings, clients, None if sites is clients else sites, log)
+    demand = arrays["DEMAND_FIELD"].astype(float) if "DEMAND_FIELD" in arrays else None
+    distances = read_distances(settings, clients, None if sites is clients else sites, demand, log)
     land = _land(settings, clients, distances, log)
     arrays |= shares
     task = Task(

@@ -5,9 +5,11 @@ import math
 import numpy as np
 import pytest
 from osgeo import gdal, osr
-from plugin_helpers import ORIGIN, layer, line, points, refused, run, scatter
+from plugin_helpers import ORIGIN, Log, layer, line, points, refused, run, scatter
 from qgis.core import QgsCoordinateReferenceSystem, QgsDistanceArea, QgsPointXY, QgsProject
 from road_helpers import metres, roads
+
+from capclust_qgis.core.jobs import answer
 
 WALK, NO_DATA = 0.012, 255.0  # minutes a metre at 5 km/h
 
@@ -77,6 +79,7 @@ def test_nobody_is_lost_on_a_cell_that_cannot_be_crossed(assign, raster):
     assert done.loads == [10]
     assert done.column("DISTANCE") == metres([3.6, 3.6, 3.6 + 60])  # all but three cells are walked
     assert any("2 of the clients and 1 of the sites" in text for text in done.log.warnings)
+    assert "Those clients have a demand of 8." in done.log.text
 
 
 @pytest.mark.parametrize("west", [10, 179.9])
@@ -219,3 +222,38 @@ def test_the_rules_on_who_may_go_where_hold_across_a_raster(assign, raster):
     done = assign(homes, line([0, 1000], offers=[None, "ramp"]), FRICTION=raster(plain()), **rules)
     assert done.column("CLUSTER_ID") == [1, 1, None, 1]
     assert done["COST"] == pytest.approx(1700 * WALK, rel=0.01)
+
+
+@pytest.mark.parametrize(
+    ("tags", "crossing"),
+    [({"highway": ["path"], "bridge": ["yes"]}, 2.4), ({"route": ["ferry"], "duration": [20]}, 20)],
+)
+def test_a_bridge_or_a_ferry_is_reached_across_the_land(assign, raster, tags, crossing):
+    values = plain()
+    values[:, 5] = NO_DATA
+    options = {"NETWORK": roads([(400, 0), (600, 0)], **tags), "TRAVEL_MODE": 2}
+    done = assign(line([0]), line([1000]), FRICTION=raster(values), LINES="memory:", **options)
+    assert done["COST"] == metres(800 * WALK + crossing)
+
+
+def test_automatic_walking_keeps_its_speed_outside_the_raster(assign, raster):
+    options = {"NETWORK": roads([(0, 0), (0, 500)], highway=["path"]), "FRICTION": raster(plain())}
+    slow = assign(line([0, 3000]), line([0]), DEFAULT_SPEED=2, **options)
+    assert slow["COST"] == metres(1000 * WALK + (2000 - 300) * 0.03)
+
+
+@pytest.mark.parametrize("more", [{}, {"TOGETHER_FIELD": "home"}])
+def test_a_cancel_ends_the_search_for_why_clients_are_left_out(assign, raster, monkeypatch, more):
+    log, ended, statuses_of = Log(), [], answer.statuses_of
+
+    def cancelled_meanwhile(*given):
+        log.cancel()
+        ended.append(statuses_of(*given))
+        return ended[-1]
+
+    monkeypatch.setattr("capclust_qgis.core.base.control.POLL_SECONDS", 0)
+    monkeypatch.setattr("capclust_qgis.core.tuning.metrics.TABLE_PAIRS", 0)
+    monkeypatch.setattr(answer, "statuses_of", cancelled_meanwhile)
+    options = {"FRICTION": raster(plain()), "MAX_DISTANCE": 3, "ALLOW_UNASSIGNED": True} | more
+    assert assign(line([100, 200, 900], home=[1, 1, 2]), line([0]), log=log, **options) == {}
+    assert ended == []
