@@ -69,9 +69,11 @@ class ArcPricing:
             known = self.problem, self.bins.centers, self.prices, self.options
             self.options, near = scan(*known, control, self.margin, tuning.TIED_ARCS)
             self.choice = self._choose()
-            overpaid = self._overpaid(flow, paid)
-            # These join the next problem even if they are near no border.
-            self.near = joined(near, Arcs(flow.client, flow.center, paid).where(overpaid))
+            overpaid = self._overpaid(flow, paid) & self.problem.counted[flow.client]
+            # These join the next problem even if they are near no border. A client with no
+            # demand just takes its best option: an arc that carries nothing would lose it.
+            moving = overpaid & self.loaded[flow.client]
+            self.near = joined(near, Arcs(flow.client, flow.center, paid).where(moving))
             optimal = not overpaid.any()
             if optimal and not held and not self._rescaled(paid):
                 return flow._replace(options=self.options.center)
