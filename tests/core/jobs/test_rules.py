@@ -11,6 +11,8 @@ from oracles import checked_cost, distances, flow_cost, milp_optimum, needs_milp
 from scipy.sparse import csr_matrix
 
 from capclust_qgis.core import InfeasibleError, InputError, assign, solve
+from capclust_qgis.core.assignment.flow import optimal_flow
+from capclust_qgis.core.base.control import Control
 from capclust_qgis.core.jobs.group_counts import GroupCounts
 from capclust_qgis.core.metrics.restricted import restricted
 from capclust_qgis.core.search.levels import make_valid
@@ -250,6 +252,17 @@ def test_the_knapsacks_over_the_groups_counts_find_and_prove_the_optimum():
         assert search.best.valid
         assert best / 1.025 <= search.prover.bound <= best + 1e-9
         assert search.best.cost <= 1.025 * best
+
+
+def test_empty_ground_far_from_its_groups_centers_stays_in_the_flow():
+    rng = np.random.default_rng(5)
+    points = rng.random((3000, 2))
+    demand = rng.integers(1, 50, 3000) * (rng.random(3000) < 0.6) * (points[:, 1] < 0.8)
+    problem = problem_of(points, 100, demand.sum() / 85, demand=demand, split_demand=True)
+    group = (points[:, 0] * 6).astype(int)
+    problem = problem.with_pairs(metric=restricted(problem.metric, [SameGroup.of(group, group)]))
+    flow = optimal_flow(problem, np.flatnonzero(demand)[:100], Control())
+    assert len(np.unique(flow.client)) == 3000
 
 
 def test_a_refusal_names_the_clients_that_the_rules_shut_in():
