@@ -62,7 +62,7 @@ class Cells(Terminals):
         self._either_way = either_way = Lattice(costs, width, edges and edges.two_way())
         self._away = np.full(either_way.n_nodes, np.inf)
         self.work = tuning.CELL_WORK * either_way.n_nodes
-        parts = np.unique(either_way.parts(exits), return_inverse=True)[1]
+        parts = np.unique(either_way.parts(exits, check), return_inverse=True)[1]
         count = np.clip(tuning.LANDMARK_CELLS // len(costs), tuning.FEW_LANDMARKS, tuning.LANDMARKS)
 
         def from_nearest(sources: Ints) -> Floats:

@@ -56,7 +56,7 @@ def step_costs(grid: Grid, obstacles: Obstacles | None, check: Check) -> Floats:
     """As `Lattice` takes them."""
     friction, (height, width) = grid.friction, grid.friction.shape
     costs: Floats = np.empty((height, width, len(STEPS)), dtype=np.float32)
-    costs[[0, -1]] = costs[:, [0, -1]] = np.inf
+    costs[[0, -1]] = np.inf
     across = _stretched(ROUNDING * grid.lengths / 2, np.arange(width), width, 2).astype(np.float32)
     strip = max(1, tuning.STEP_ENTRIES // width)
     for top in range(1, height - 1, strip):
@@ -76,6 +76,7 @@ def step_costs(grid: Grid, obstacles: Obstacles | None, check: Check) -> Floats:
             steps.append((moved(own, 0, 0) + moved(own, down, right)) * half)
             if down and right:
                 steps[-1][np.minimum(moved(own, down, 0), moved(own, 0, right)) == np.inf] = np.inf
+        costs[top:end, [0, -1]] = np.inf
         costs[top:end, 1:-1] = np.moveaxis(np.array(steps), 0, 2)
     costs = costs.reshape(-1, len(STEPS))
     if obstacles:

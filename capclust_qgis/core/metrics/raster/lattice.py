@@ -30,17 +30,19 @@ class Lattice:
         self._extra: Adjacency = extra and extra.adjacency()
         self.n_nodes = extra.n_nodes if extra else len(costs)
 
-    def parts(self, nodes: Ints) -> Ints:
+    def parts(self, nodes: Ints, check: Check) -> Ints:
         """Labels of these nodes' connected components. A run of cells in a row is one node."""
         starts = np.ones(self.n_nodes, dtype=bool)
         starts[1 : len(self.costs)] = self.costs[:-1, EAST] == np.inf
         runs, links = np.cumsum(starts, dtype=np.int32) - 1, []
         for step in DOWNWARDS:
+            check()
             offset, is_open = self.offsets[step], self.costs[:, step] < np.inf
             count = len(is_open) - offset
             news = starts[1:count] | starts[offset + 1 : offset + count] | ~is_open[: count - 1]
             cells = np.flatnonzero(is_open[1:count] & news) + 1
             links.append((cells, cells + offset))
+        check()
         if self._extra is not None:
             listed = self._extra.tocoo()
             links.append((listed.row, listed.col))
