@@ -8,6 +8,7 @@ The flow and the bounds relax it, so each assignment is repaired, and then annea
 - `reconnection` repairs an assignment, by `boundary_flips` and `ejection_chains`.
 - `group_annealing` does the same while the centers move.
 - `partition` redraws a few clusters at a time, as a `region`: by `recombination` or `exact_cover`,
-  and `region_annealing`. That serves `rebalancing` for a fit, and `smoothing` for short borders.
+  and `region_annealing`. That serves `rebalancing` for a fit, `smoothing` for short borders, and
+  `travel_redrawing` for small clusters.
 - `separators` has the MIP's lazy constraints.
 """

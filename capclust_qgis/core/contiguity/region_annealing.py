@@ -18,6 +18,8 @@ class Heat(NamedTuple):
     hot: float  # the first temperature, in the length of a border between two nodes
     sweeps: int
     penalty: float = 0.0  # for a mean client's load out of bounds. 0: whatever keeps the bounds
+    cold: float = tuning.COLD
+    stiffness: float = tuning.FIRST_PENALTY  # where that search for a penalty starts
 
 
 def annealed(region: Region, schedule: Heat, rng: np.random.Generator, control: Control) -> Ints:
@@ -39,10 +41,10 @@ def annealed(region: Region, schedule: Heat, rng: np.random.Generator, control: 
         list(zip(low, high, (1 / region.grain).tolist()))
         for low, high in zip(region.low.tolist(), region.high.tolist())
     ]
-    hot, sweeps, penalty = schedule
+    hot, sweeps, penalty, cold, stiffness = schedule
     clump = max(1.0, (held / region.grain).sum(axis=0).max()) / graph.n  # a node, in mean clients
     stiffer = tuning.STIFFER ** rng.random() if len(region.grain) > 1 else 1.0
-    price = [penalty or tuning.FIRST_PENALTY * stiffer * usual / clump] * count
+    price = [penalty or stiffness * stiffer * usual / clump] * count
     label, amounts, around, border = (
         labels.tolist(),
         region.amounts.tolist(),
@@ -66,7 +68,7 @@ def annealed(region: Region, schedule: Heat, rng: np.random.Generator, control: 
         return total
 
     control.spend(40 * len(graph.tails))
-    for temperature in np.geomspace(hot, tuning.COLD, sweeps).tolist():
+    for temperature in np.geomspace(hot, cold, sweeps).tolist():
         fines = [each * off for each, off in zip(price, out)]
         tried, steps = list(front), 0
         for (v, u), luck in zip(tried, rng.exponential(temperature, len(tried)).tolist()):

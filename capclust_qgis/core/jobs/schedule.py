@@ -55,6 +55,7 @@ SCHEDULE = Schedule(
             steps.NEAREST_SITE_BOUND,
             steps.ascent_beside(IMPROVEMENTS),
             steps.FIRST_NETWORK_BOUND,
+            shaping.REDRAWING,
             *IMPROVEMENTS,
             steps.ASCENT,
             GROUP_COUNTS,

@@ -1,4 +1,4 @@
-"""The steps that redraw contiguous clusters, in a fresh or a changed plan: to fit, and to smooth.
+"""The steps that redraw contiguous clusters, in a fresh or a changed plan: to fit, and to improve.
 
 Where borders count, the search for the least travel gives the start and the bound.
 """
@@ -15,14 +15,16 @@ from ..contiguity.neighbours import neighbours_of
 from ..contiguity.partition import Partition, Ties
 from ..contiguity.rebalancing import rebalanced, with_corridors
 from ..contiguity.smoothing import Aim, Smoother
+from ..contiguity.travel_redrawing import cheaper_plans
 from ..heuristics.one_median import with_best_centers
 from ..model.solution import Solution
 from ..replanning.changed import Changed
 from ..replanning.replanner import Replanner
 from ..search.final_centers import past_the_deadline
 from ..search.search import Budget, Search, Step
-from ..search.steps import FITTING
+from ..search.steps import FITTING, IMPROVING
 from ..tuning import contiguity as tuning
+from ..tuning.search import STEP_WORK
 from .options import Options
 from .result import Smoothing
 
@@ -89,6 +91,23 @@ def _flips_first(search: Search) -> bool:
 
 REDRAWING_BEFORE_FLIPS = Step(FITTING, lambda s, b: _needs_fit(s) and not _flips_first(s), _fit)
 REDRAWING_AFTER_FLIPS = Step(FITTING, lambda s, b: _needs_fit(s) and _flips_first(s), _fit)
+
+
+def _lower_travel(search: Search, budget: Budget) -> None:
+    plan, turns = _partition(search, search.best), tuning.TRAVEL_TURNS * budget.level
+    for found in cheaper_plans(plan, turns, lambda: budget.enough(search.best)):
+        search.offer(found)
+
+
+def _has_small_clusters(search: Search, budget: Budget) -> bool:
+    """Those of a tiny problem are the MIP's, and flips suit those of many clients."""
+    problem, best = search.problem, search.best
+    small = problem.n > tuning.MIP_FIRST_CLIENTS and not smoothness(problem, len(best.centers) or 1)
+    wanted = budget.level and problem.service.rule and len(best.centers) > 1
+    return bool(wanted and small and best.valid and not search.prover.certifies(best))
+
+
+REDRAWING = Step(IMPROVING, _has_small_clusters, _lower_travel, 2 * STEP_WORK)
 
 
 def seconds_to_smooth(search: Search, options: Options) -> float:

@@ -82,6 +82,13 @@ MELTED_BAND = 0.6  # of its width. The rest is left for smoothing to use
 MELTED_ROUNDS = 10  # of that smoothing, after which plans are compared
 MELT_PATIENCE, MELT_GAIN = 4, 0.01  # melts in a row that lower the goal by less
 
+# Redrawings for the least travel, among few clients a cluster. The borders only steer the flips.
+TRAVEL_TURNS = 1000  # of a cycle at level 1; each level adds as many
+TRAVEL_SIZE, TRAVEL_SWEEPS, TRAVEL_HEAT = 5, 25, (2.5, 0.7)  # hot, so as to pass many valid plans
+TRAVEL_WEIGHT, TRAVEL_STIFFNESS = 2.0, 5.0  # beside the borders; and the first penalty, at most
+TRAVEL_TOLERANCE = 0.15  # the temperature of a cycle, as a part of one cluster's travel
+TRAVEL_PENALTY_PACE = 1.02, 0.96  # each turn, while the plan is out of bounds and while it is not
+
 # Redrawings towards a fit.
 FIT_RECOMBINED, FIT_HEAT, FIT_SWEEPS = 0.7, 1.0, 20  # as in smoothing, but hotter and shorter
 FIT_TOLERANCE = 0.3  # the temperature, in the violation of a cluster that has one

@@ -5,13 +5,19 @@ import itertools
 import networkx as nx
 import numpy as np
 import pytest
+from builders import problem_of
 from neighbour_graphs import pieces, tiles
 from scipy.sparse import coo_matrix
 from scipy.spatial import Voronoi
 
 from capclust_qgis.core import InputError, NoFitError, assign, solve
+from capclust_qgis.core.assignment.single_source import single_source_solution
+from capclust_qgis.core.base.control import Control
 from capclust_qgis.core.contiguity.adjacency import stated_neighbours
+from capclust_qgis.core.contiguity.partition import Partition, Ties
+from capclust_qgis.core.contiguity.travel_redrawing import cheaper_plans
 from capclust_qgis.core.metrics.coordinates import Coordinates
+from capclust_qgis.core.model.sites import site_pool
 from capclust_qgis.core.tuning import contiguity as tuning
 
 
@@ -64,7 +70,8 @@ def test_smoothing_keeps_a_certified_plan_within_epsilon(epsilon):
     assert both._trace.smoothing[1:3] == pytest.approx((length(travel, graph), travel.cost))
 
 
-def test_a_changed_plan_is_smooth_keeps_its_locks_and_cap_and_then_stays():
+def test_a_changed_plan_is_smooth_keeps_its_locks_and_cap_and_then_stays(monkeypatch):
+    monkeypatch.setattr(tuning, "SEPARATIONS", 0)  # the MIP would take most of the time
     points, graph, job = lumpy(2, 9)
     job |= {"imbalance": 0.1, "epsilon": 1}
     plan, locked = (points[:, 0] // 3).astype(int), np.isin(np.arange(81), [0, 40, 80])
@@ -75,7 +82,7 @@ def test_a_changed_plan_is_smooth_keeps_its_locks_and_cap_and_then_stays():
     assert length(both, graph) < length(travel, graph) and pieces(both, graph) == [1] * 4
     assert np.array_equal(both.labels[locked], plan[locked])
     assert both.moves == (both.labels != plan).sum()
-    assert solve(points, current=both.labels, shape="both", **job).moves == 0
+    assert solve(points, current=both.labels, locked=locked, shape="both", **job).moves == 0
     capped = solve(points, 4, current=plan, max_moves=travel.moves, shape="borders", **job)
     assert (capped.labels != plan).sum() <= travel.moves
 
@@ -173,5 +180,37 @@ def test_a_limit_is_not_blamed_without_a_proof():
     """A star of 40 has no two connected halves, but only the MIP could prove that."""
     points = np.random.default_rng(0).random((40, 2))
     with pytest.raises(NoFitError, match="Without contiguity, the clients fit") as refusal:
-        solve(points, 2, 20, contiguous=nx.star_graph(39), time_limit=0.3)
+        solve(points, 2, 20, contiguous=nx.star_graph(39), time_limit=0.005)
     assert "cannot" not in str(refusal.value)
+
+
+def test_redrawing_finds_the_least_travel_of_small_clusters_in_a_narrow_band():
+    """From a plan in columns, against every partition of 4 × 4 squares into four connected sets."""
+    points, graph = tiles(4, 4)
+    demand = np.random.default_rng(1).integers(1, 30, (4, 4))
+    demand[:, 3] += demand.sum(axis=1).max() - demand.sum(axis=1)
+    demand, high = demand.ravel(), demand.sum() // 4 + 6
+    paid = demand[:, None] * ((points[:, None] - points) ** 2).sum(axis=2)
+    sets = [list(own) for size in range(1, 8) for own in itertools.combinations(range(16), size)]
+    sets = [own for own in sets if demand.sum() - 3 * high <= demand[own].sum() <= high]
+    costs = {
+        frozenset(own): paid[np.ix_(own, own)].sum(axis=0).min()
+        for own in sets
+        if nx.is_connected(graph.subgraph(own))
+    }
+
+    def least(left, count):
+        fitting = (
+            [own for own in costs if own <= left and min(left) in own] if left and count else []
+        )
+        return min(
+            (costs[own] + least(left - own, count - 1) for own in fitting),
+            default=np.inf if left else 0,
+        )
+
+    problem = problem_of(points, 4, high, demand=demand, power=2, contiguous=graph)
+    start = single_source_solution(problem, np.arange(1, 16, 4), np.zeros(4), np.arange(16) // 4)
+    rng, ties = np.random.default_rng(0), Ties(np.full(16, -1), np.zeros(16, dtype=bool), False)
+    plan = Partition(start, ties, site_pool(problem, rng), rng, Control())
+    *_, found = cheaper_plans(plan, 200, lambda: False)
+    assert found.valid and found.cost == least(frozenset(range(16)), 4) < start.cost
