@@ -314,3 +314,11 @@ def test_bridges_and_straight_roads_in_a_sound_network_are_no_slip():
     straight = np.linspace((0, 0), (-700.1, -333.3), 3000)
     roads = build([*sound_grid(5), flyover, tunnel, straight], [(0, 0), (250, 260), (400, 300)])
     assert roads.missed_junctions == 0
+
+
+def test_points_snap_to_the_nearest_of_mere_spots_such_as_a_ferrys_landings():
+    points, spots = np.split(np.random.default_rng(0).random((205, 2)) * 1000, [200])
+    away = np.linalg.norm(points[:, None] - spots, axis=2)
+    snaps = snap(Coordinates(points), points, spots, spots, lambda: None)
+    assert snaps.segments.tolist() == away.argmin(axis=1).tolist()
+    assert snaps.gaps == pytest.approx(away.min(axis=1))

@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import cKDTree
 
+from ... import margins
 from ...base.arrays import Bools, Floats, Ints, least_in_group, ranges, stretch_starts
 from ...base.waiting import Check
 from ...tuning import metrics as tuning
@@ -95,7 +96,7 @@ def snap(space: Coordinates, points: Floats, starts: Floats, ends: Floats, check
     for first in range(0, len(points), tuning.SNAP_PAIRS):
         block = points[first : first + tuning.SNAP_PAIRS]
         # The nearest spot is as near as the nearest middle, and within half a piece of its own.
-        radii = tree.query(block)[0] + 0.51 * lengths.max()
+        radii = tree.query(block)[0] * (1 + margins.REACH) + 0.51 * lengths.max()
         for point, piece in pairs_within(block, radii, tree, check):
             near = owners[piece]
             shares, feet, chords = nearest_spots(space, block[point], starts[near], ends[near])
