@@ -19,6 +19,7 @@ from ..base.control import Control
 from ..bounds.prover import COLD, Prover, WarmStart
 from ..model.problem import Problem
 from ..model.solution import Solution
+from ..tuning import LARGE
 from ..tuning import search as tuning
 from ..tuning.covering import SERVED_GAP
 from .improver import Enough, Improver
@@ -108,8 +109,9 @@ class Search:
 
     @property
     def is_brief(self) -> bool:
-        """Whether only the demand served was asked about, and it leaves the travel little say."""
-        return self.terms.served_first and self.contested
+        """Whether nobody asked for a bound on the travel, and one would be idle or dear."""
+        dear = self.problem.n > LARGE or self.problem.metric.lazy
+        return self.terms.served_first and (self.contested or dear)
 
     def offer(self, solution: Solution | None, key: Callable[[Any], Any] | None = None) -> None:
         """It becomes the incumbent if its rank is less, or its `key`."""

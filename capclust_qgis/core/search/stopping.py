@@ -38,7 +38,7 @@ class StoppingRule:
         if search.terms.only_a_start:
             return level > 0
         if search.terms.served_first:  # nobody asked for a proof on the travel
-            return level >= (1 if search.is_brief or search.problem.n > LARGE else 2)
+            return level >= (1 if search.is_brief else 2)
         return self._is_polished(level, now) if prover.certifies(best) else self._stalls(level, now)
 
     def _is_polished(self, level: int, now: State) -> bool:
