@@ -146,12 +146,15 @@ def _ascent(
     weights, bound, end = Weights(lp, control, spare), 0, control.work + effort * tuning.ASCENT_WORK
     best, most = weights.mean, -1.0
     while weights.steps < effort * tuning.COUNT_STEPS:
+        before = weights.size
         weights.advance(tuning.STEPS_A_CHECK)
         count, gains = _dual_bound(lp, weights.mean, spare, control, turns=2)
         if count >= most:
             best, most, bound = weights.mean, count, count
         weights.renew(gains)
-        goal = min(np.ceil(weights.size * (1 + 2 / weights.steps)), wanted.most)
+        steady = abs(weights.size - before) < tuning.STEADY_SIZE * before
+        doubt = -tuning.STEADY_SIZE if steady else 2 / weights.steps  # of the LP's value
+        goal = min(np.ceil(weights.size * (1 + doubt)), wanted.most)
         goal -= np.floor(goal * tuning.COUNT_SLACK) * (wanted.least < wanted.most)
         early = weights.steps < tuning.ASCENT_STEPS and (spare or lp.binding.any())
         settled = bound >= wanted.most or not early

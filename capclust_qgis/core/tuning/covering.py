@@ -60,6 +60,7 @@ ENTRY_GAIN = 1.003  # times its group's best in the working set, for a column to
 STEPS_A_CHECK = 100  # of the bound, on all columns
 ASCENT_STEPS = 300  # before the openings tell much
 COUNT_STEPS, ASCENT_WORK = 3000, 3e8  # at most, for the number of centers
+STEADY_SIZE = 1e-5  # a value of the LP that changes by less from one check to the next is final
 COUNT_SLACK = 0.01  # of the LP's value: a bound on many centers that is so near it will do
 ROUGH_ASCENT = 0.2  # of that, where a better ascent goes before or follows
 
