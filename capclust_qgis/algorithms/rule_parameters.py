@@ -87,6 +87,7 @@ def rules(sites: str) -> list[Input]:
             [tr("Each group"), tr("All groups together")],
             optional=True,
             part_of="GROUP_FIELD",
-            excludes=at_sites,
+            excludes=at_sites
+            | {"HUBS": tr("each group keeps its own centers, so there are none to share out")},
         ),
     ]

@@ -135,24 +135,25 @@ def _violations(plan: Plan, task: Task, scored: Solved) -> Iterator[Any]:
     def above(values: Floats, limit: Any) -> Bools:
         return values > limit * (1 + NOISE)
 
-    def off_band(loads: Floats, message: str) -> tuple[Bools, str, Floats]:
+    def off_band(loads: Floats, name: str) -> tuple[Bools, str, Floats]:
         off = 100 * plan.off_mean(loads)
+        due = tr("the mean") if plan.sizes is None else tr("its share")
+        message = tr("{0}: {{}}% from {1}").format(name, due)
         return above(np.abs(off), settings["IMBALANCE"] + NOISE), message, off.round(2)
 
     loads, least = plan.loads, settings["MIN_LOAD"]
     yield above(loads, plan.capacities), tr("over capacity: {} of {}"), loads, plan.capacities
     yield above(np.full(len(loads), least), loads), tr("under the minimum: {} of {}"), loads, least
     if plan.band:
-        yield off_band(loads, tr("imbalance: {}% from the mean"))
+        yield off_band(loads, tr("imbalance"))
     for each in plan.further:
         if each.capacity is not None:
             message = tr("over the second capacity: {} of {}")
             yield above(each.loads, each.capacity), message, each.loads, each.capacity
         elif plan.band and each.field == "LOAD2":
-            yield off_band(each.loads, tr("second imbalance: {}% from the mean"))
+            yield off_band(each.loads, tr("second imbalance"))
         elif plan.band:
-            message = tr("imbalance of {0}: {{}}% from the mean")
-            yield off_band(each.loads, message.format(each.field))
+            yield off_band(each.loads, tr("imbalance of {0}").format(each.field))
     for words, centers in offenders(plan, task):
         counts = np.bincount(centers, minlength=len(loads))
         yield counts > 0, words.replace("{", "{{").replace("}", "}}") + ": {}", counts

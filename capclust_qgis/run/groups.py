@@ -77,7 +77,7 @@ def tell_the_total(task: Task, groups: list[Group]) -> None:
 
 def pooled(task: Task, groups: list[Group]) -> list[Group]:
     """Where they share a number of centers, one group in which no center serves two of them."""
-    if not task.settings.is_set("K_SCOPE") or task.settings.has_hubs or len(groups) < 2:
+    if not task.settings.is_set("K_SCOPE") or len(groups) < 2:
         return groups
     _, clients, sites, pairs, plans, *_ = zip(*groups)
     of_client, of_site = (

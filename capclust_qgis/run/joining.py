@@ -52,7 +52,7 @@ def join(task: Task, solved: Solved, reason: str = "unreachable") -> Plan:
         opening_cost=_opening_cost(task, solved),
         regions=_regions(task),
         borders=inner_borders(task, solved),
-        pooled=settings.is_set("K_SCOPE") and not settings.has_hubs,
+        pooled=settings.is_set("K_SCOPE"),
         **_clients(task, solved, numbers, reason),
         **_centers(task, solved, numbers, site_rows),
         **proof_of(solved, settings["EPSILON"], power),

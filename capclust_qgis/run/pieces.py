@@ -92,7 +92,9 @@ def as_drawn(plan: Plan, polygons: list[QgsGeometry], task: Task) -> Plan:
     """The plan with its `pieces`, now that the territories are there."""
     if plan.pieces is None:
         return _told(plan, parts_of_each(polygons, plan), task)
-    if plan.contiguous and len(apart := np.flatnonzero(parts_of_each(polygons, plan) > 1)):
+    if not plan.contiguous:
+        return plan
+    if len(apart := np.flatnonzero((parts_of_each(polygons, plan) > 1) & (plan.pieces == 1))):
         message = tr(
             "Territories whose clients are connected, but that are drawn in several parts: {0:,} "
             "({1}). The cause is an island, a feature of several parts, a bridge, the boundary or "

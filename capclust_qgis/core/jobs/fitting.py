@@ -43,6 +43,7 @@ def _most_centers(problem: Problem) -> int:
 def check_present(problem: Problem, options: Options) -> None:
     """Refuses locks that alone break a limit."""
     most = _most_centers(problem)
+    rule_refusals.check_locked(problem, options.current)
     check_locks(problem := problem.with_k(min(options.k or most, most)), options.current)
     if options.imbalance is not None and not isinstance(options.imbalance, Wish):
         totals = problem.amounts.sum(axis=0)

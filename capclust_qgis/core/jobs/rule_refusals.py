@@ -13,10 +13,11 @@ import numpy as np
 from ..assignment.flow import optimal_flow
 from ..base.arrays import Bools, Ints, marked
 from ..base.control import Control
-from ..base.errors import InfeasibleError, Limit, number
+from ..base.errors import CLUSTER, InfeasibleError, Limit, number
 from ..metrics.bundled import Bundled
 from ..metrics.restricted import rules_of
 from ..metrics.rules import GROUPS, OWN_REACH, Compatible, Rule
+from ..model.present import PresentPlan
 from ..model.problem import Problem
 from ..tuning import jobs as tuning
 from .refusals import ALLOW
@@ -49,12 +50,29 @@ def check_lost(problem: Problem, lost: Bools) -> None:
     if problem.service.partial or not lost.any():
         return
     clients = np.flatnonzero(lost)
-    if (limits := _in_the_way(problem, clients)) not in ([], [OWN_REACH]):
+    if (limits := _in_the_way(problem, clients, problem.usable)) not in ([], [OWN_REACH]):
         raise InfeasibleError(
             f"{_who(problem, clients, 'find')} no site{problem.pairs.within()} to go to, given "
             f"{_names(limits)}. {_ways(limits, 'add sites')}",
             clients,
         )
+
+
+def check_locked(problem: Problem, plan: PresentPlan) -> None:
+    """Refuses a lock that holds a client where a rule would not have it."""
+    if plan.sites is None or not problem.metric.limits:
+        return
+    clients = np.flatnonzero(plan.locked)
+    far = clients[problem.pairs.paired(clients, plan.sites[plan.labels[clients]]) == np.inf]
+    for cluster in plan.labels[far[:1]]:
+        own = far[plan.labels[far] == cluster]
+        if limits := _in_the_way(problem, own, plan.sites[[cluster]]):
+            raise InfeasibleError(
+                f"Locked clients of cluster {CLUSTER} may not go to its center, given "
+                f"{_names(limits)}. Unlock them, or {' or '.join(way for _, way in limits)}.",
+                own,
+                cluster=int(plan.names[cluster]),
+            )
 
 
 def check_bottleneck(problem: Problem, control: Control) -> None:
@@ -75,7 +93,7 @@ def check_bottleneck(problem: Problem, control: Control) -> None:
     clients, theirs = np.flatnonzero(shut_in), sites[used[:-1]]
     if problem.demand[clients].sum() <= high[theirs].sum() or len(theirs) == len(sites):
         return
-    if limits := _in_the_way(problem, clients):
+    if limits := _in_the_way(problem, clients, sites):
         where = "one site, which has" if len(theirs) == 1 else f"{len(theirs):,} sites, with"
         raise InfeasibleError(
             f"Given {_names(limits)}, {_who(problem, clients, 'find')} only {where} "
@@ -85,9 +103,9 @@ def check_bottleneck(problem: Problem, control: Control) -> None:
         )
 
 
-def _in_the_way(problem: Problem, clients: Ints) -> list[Limit]:
-    """The rules that bar some of these clients from a site within the maximum distance."""
-    metric, sites = problem.metric, problem.usable
+def _in_the_way(problem: Problem, clients: Ints, sites: Ints) -> list[Limit]:
+    """The rules that bar some of these clients from such a site within the maximum distance."""
+    metric = problem.metric
     if isinstance(metric, Bundled):
         clients, metric = metric.members(clients), metric.base
     if not (rules := rules_of(metric)):

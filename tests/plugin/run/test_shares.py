@@ -146,7 +146,7 @@ def test_a_plan_is_judged_by_its_sizes_and_every_amount(capclust):
     assert run("capclust:evaluate", IMBALANCE=5, **given)["VALID"]
     assert run("capclust:evaluate", **given)["BEST_COST"] == pytest.approx(30, rel=1e-3)
     done = run("capclust:evaluate", IMBALANCE=5, BALANCE_FIELDS=["visits"], **given)
-    assert done.column("BROKEN", "CENTERS")[1] == "imbalance of LOAD3: 100% from the mean"
+    assert done.column("BROKEN", "CENTERS")[1] == "imbalance of LOAD3: 100% from its share"
 
 
 def test_homes_keep_their_territories_when_one_goes_part_time(capclust):

@@ -178,6 +178,24 @@ def test_a_present_plan_that_parts_siblings_moves_the_fewer():
     assert (result.column("MOVED"), result["MOVES"]) == ([0, 0, 1, 0], 1)
 
 
+def test_a_set_that_lies_apart_is_not_called_connected():
+    blocks = squares(grid(4, 1), family=[1, None, None, 1])
+    given = {"K": 2, "TOGETHER_FIELD": "family", "TERRITORIES": "memory:"}
+    result = run("capclust:territories", INPUT=blocks, **given)
+    assert sorted(result.column("PIECES", "TERRITORIES")) == [1, 2]
+    assert "whose clients are connected" not in result.log.text
+
+
+@pytest.mark.parametrize("more", [{}, {"TOGETHER_FIELD": "family"}])
+def test_a_lock_against_a_rule_names_the_rule(more):
+    pupils = line(
+        [0, 10, 2000], now=list("AAC"), lock=[1, 0, 1], needs=["ramp", None, None], family=[1, 1, 2]
+    )
+    plan = {"CURRENT_FIELD": "now", "LOCK_FIELD": "lock"}
+    with refused('cluster "A" may not go', 'the need for "ramp"', "Unlock", "feature 1"):
+        run(ASSIGN, INPUT=pupils, **schools(), **NEEDS, **plan, **more)
+
+
 def wards(**more):
     return line([0, 10, 100, 110, 200, 210, 105, 115], ward=["a"] * 6 + ["b"] * 2, **more)
 
@@ -197,6 +215,12 @@ def test_territories_of_all_groups_have_one_mean():
     result = run("capclust:territories", **given, TERRITORIES="memory:")
     assert result.clusters == [[0, 1], [2, 3], [4, 5], [6, 7]]
     assert result.column("ward", "TERRITORIES") == ["a", "a", "a", "b"]
+
+
+def test_homes_are_not_shared_out_among_groups():
+    given = {"INPUT": wards(), "HUBS": line([0, 200, 105], ward=list("aab")), "K_SCOPE": 1}
+    with refused("K_SCOPE", "HUBS", "none to share out"):
+        run("capclust:territories", **given, GROUP_FIELD="ward")
 
 
 def test_a_group_may_have_fewer_polygons_than_all_have_territories():
