@@ -210,7 +210,7 @@ class Prover:
             not (levels and old)
             or old.start.serves_all != best.serves_all
             or old.unserved < best.unserved
-            or (self.problem.openings.free and old.start.cost > tuning.OUTDATED * best.cost)
+            or self._is_outdated(old.start, best)
         ):
             saved, self._saved, self._branching = self._saved, None, None
             if not (saved and best.serves_all and saved.suits(self.problem.k)):
@@ -224,6 +224,13 @@ class Prover:
         ):
             return None
         return self._levels
+
+    def _is_outdated(self, start: Solution, best: Solution) -> bool:
+        """Whether the solution that gave the ascent its scales was too poor to go on from."""
+        if self.problem.openings.free and start.cost > tuning.OUTDATED * best.cost:
+            return True
+        lagging = best.serves_all and 0 < self.bound < (1 - tuning.LAGGING) * best.cost
+        return lagging and start.cost > (1 + tuning.LAGGING / 2) * best.cost
 
     def _fix_sites(self, ascent: Ascent, best: Solution) -> None:
         """Reduced-cost fixing: drops the sites with which every solution costs more than `best`.

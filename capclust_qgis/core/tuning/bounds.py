@@ -19,6 +19,7 @@ LONGEST_CUT_STEP = 0.01  # as a part of the cut's dual, or of what a unit pays n
 UNEVEN = 0.25  # of the demand: with more covered wrongly, the openings are far off
 OUTLIER = 30  # times what the median client pays: such a client must not set the scales
 OPENING_SCALE = 0.2  # of a center's cost: where that outweighs travel, it is the scale
+LAGGING = 0.15  # with a wider gap, it begins anew once the cost has fallen by half as much
 REUSE_WITHIN = 1.5  # times k: from further off, a solution gives better multipliers
 
 # The working set, the core and its knapsacks.
