@@ -80,6 +80,9 @@ def in_users_words(error: InputError, task: Task, group: Group) -> InputError:
     network = task.distances.network
     if isinstance(error, InfeasibleError) and network and network.advice:
         message += " " + network.advice
+    if isinstance(error, InfeasibleError) and task.settings["MAX_GAP"] is not None:
+        advice = tr("Parts are linked only up to {0}, so a larger value may help.")
+        message += " " + advice.format(task.settings.label("MAX_GAP"))
     if group.name is not None:
         message = tr("In the group {0}: {1}").format(group.title, message)
     return InputError(message)

@@ -56,6 +56,11 @@ def test_a_gap_parts_an_island_or_else_its_link_is_named(cluster, tmp_path):
     assert run.column("BROKEN", "CENTERS")[1] == "in 2 pieces"
 
 
+def test_a_refusal_names_the_gap_that_parts_the_clients(cluster):
+    with pytest.raises(QgsProcessingException, match="MAX_GAP"):
+        cluster(squares(ISLAND, d=[150, 150, 100, 100]), K=2, MAX_GAP=50, **SHORE)
+
+
 def test_a_gap_parts_points_and_is_measured_between_outlines(cluster):
     job = {"CAPACITY": 3, "CONTIGUOUS": True, "MAX_GAP": 150}
     assert cluster(line([0, 100, 300]), **job).clusters == [[0, 1], [2]]
