@@ -92,3 +92,18 @@ def checked_loads(
     if wrong.any() or not np.isclose(stated.sum(), cost):
         raise SystemExit("The distances or the cost are not those of the plan.")
     return loads
+
+
+def write_sales(data: Path, path: Path) -> None:
+    """Providence's `blocks`, with their revenue and visits."""
+    source = data / "census" / "providence_blocks.gpkg"
+    target = gdal.VectorTranslate(str(path), str(source), layerName="blocks")
+    layer = target.GetLayer()
+    table = np.loadtxt(data / "census" / "providence_sales.csv", delimiter=",", skiprows=1)
+    for name in ("revenue", "visits"):
+        layer.CreateField(ogr.FieldDefn(name, ogr.OFTReal))
+    layer.StartTransaction()
+    for block, values in zip(list(layer), table[:, 2:].tolist()):
+        block["revenue"], block["visits"] = values
+        layer.SetFeature(block)
+    layer.CommitTransaction()

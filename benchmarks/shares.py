@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-import csv
 import tempfile
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from common import columns, header, main, percent, row, solve, timed
+from geopackages import write_sales
 from in_qgis import measured
 from osgeo import ogr
 
@@ -16,22 +16,13 @@ FIELDS = ("revenue", "visits", "population")
 SIZES = np.array([1, 1, 1, 1, 1, 1, 0.6, 0.6])
 
 
-def write_sales(data: Path, path: Path, seed: int) -> None:
-    """Providence's `blocks` with their sales, and `homes` in inhabited ones, drawn at random."""
-    source = ogr.Open(str(data / "census" / "providence_blocks.gpkg"))
-    made = ogr.GetDriverByName("GPKG").CreateDataSource(str(path))
-    blocks = made.CopyLayer(source.GetLayer(), "blocks")
+def _add_homes(path: Path, seed: int) -> None:
+    """`homes` in inhabited blocks, drawn at random."""
+    made = ogr.Open(str(path), update=True)
+    blocks = made.GetLayer("blocks")
+    features = list(blocks)
     homes = made.CreateLayer("homes", blocks.GetSpatialRef(), ogr.wkbPoint)
     homes.CreateField(ogr.FieldDefn("size", ogr.OFTReal))
-    for name in FIELDS[:2]:
-        blocks.CreateField(ogr.FieldDefn(name, ogr.OFTReal))
-    features = list(blocks)
-    made.StartTransaction()
-    with (data / "census" / "providence_sales.csv").open(encoding="utf-8") as file:
-        for feature, sales in zip(features, csv.DictReader(file)):
-            for name in FIELDS[:2]:
-                feature[name] = float(sales[name])
-            blocks.SetFeature(feature)
     people = np.array([feature["population"] for feature in features])
     drawn = np.random.default_rng(seed).choice(len(people), 8, False, people / people.sum())
     for at, size in zip(drawn.tolist(), SIZES.tolist()):
@@ -39,7 +30,6 @@ def write_sales(data: Path, path: Path, seed: int) -> None:
         home["size"] = size
         home.SetGeometry(features[at].GetGeometryRef().PointOnSurface())
         homes.CreateFeature(home)
-    made.CommitTransaction()
 
 
 def _off(labels: Any, amounts: Any, sizes: Any, band: float) -> float:
@@ -58,7 +48,8 @@ def _read(path: Path, *names: str) -> Any:
 
 def _providence(data: Path, seed: int, title: str, at_homes: bool) -> None:
     with tempfile.TemporaryDirectory() as name:
-        write_sales(data, path := Path(name, "sales.gpkg"), seed)
+        write_sales(data, path := Path(name, "sales.gpkg"))
+        _add_homes(path, seed)
         files = {each: Path(name, f"{each}.gpkg") for each in ("ASSIGNMENTS", "TERRITORIES")}
         job = {"INPUT": f"{path}|layername=blocks", "IMBALANCE": 10, "DEMAND_FIELD": FIELDS[0]}
         job |= {"BALANCE_FIELDS": FIELDS[1:], "SIZES": ", ".join(map(str, SIZES))}

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 from common import header, main, percent, places, row
-from geopackages import crs_of, qgis_process, write_points
-from osgeo import gdal, ogr
+from geopackages import crs_of, qgis_process, write_points, write_sales
+from osgeo import ogr
 
 
 def _features(path: Path) -> list[Any]:
@@ -72,25 +72,11 @@ def _measured(files: dict[str, Path], fields: list[str]) -> tuple[float, float]:
     return inner / 1000, float((4 * np.pi * areas / outlines**2).min())
 
 
-def _sales(data: Path, path: Path) -> None:
-    """Writes Providence's blocks, with their revenue and visits."""
-    target = gdal.VectorTranslate(str(path), str(data / "census" / "providence_blocks.gpkg"))
-    layer = target.GetLayer()
-    table = np.loadtxt(data / "census" / "providence_sales.csv", delimiter=",", skiprows=1)
-    for name in ("revenue", "visits"):
-        layer.CreateField(ogr.FieldDefn(name, ogr.OFTReal))
-    layer.StartTransaction()
-    for block, values in zip(list(layer), table[:, 2:].tolist()):
-        block["revenue"], block["visits"] = values
-        layer.SetFeature(block)
-    layer.CommitTransaction()
-
-
 def _shapes(data: Path, jobs: dict[str, dict[str, Any]]) -> None:
     """A job with a present plan gets the result of the one before it."""
     header("Job", "Inner borders, km", "Least roundness", "Cost", "Gap", "Moves", "Seconds")
     with tempfile.TemporaryDirectory() as folder:
-        _sales(data, blocks := Path(folder, "blocks.gpkg"))
+        write_sales(data, blocks := Path(folder, "blocks.gpkg"))
         files: dict[str, Path] = {}
         for turn, (name, job) in enumerate(jobs.items()):
             layer = files["ASSIGNMENTS"] if "CURRENT_FIELD" in job else blocks

@@ -8,6 +8,7 @@ from .base.arrays import (
     Ints,
     components,
     equal_rows,
+    factorize,
     firsts,
     least_in_group,
     members,
@@ -21,7 +22,7 @@ from .base.control import POLL_SECONDS, TIME_UP, Progress
 from .base.errors import CLUSTER, EXAMPLES, Cancelled, InputError, first_few, number, rounded_up
 from .base.waiting import Check, awaited, carry_on, result_of, started
 from .contiguity.border_lengths import shared_out
-from .contiguity.neighbours import count_components
+from .contiguity.neighbours import components_of, count_components
 from .jobs.k_curve import Point
 from .jobs.options import Wish
 from .jobs.result import (

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..core.surface import ALONG, Bools, Floats, InputError, Ints, components, equal_rows
+from ..core.surface import ALONG, Bools, Floats, InputError, Ints, components, equal_rows, factorize
 from ..shared.text import tr
 from . import osm, profiles
 from .directions import BOTH, from_tags, is_tag, read_directions
@@ -98,9 +98,8 @@ def _by_tags(
     columns = {key: lines.tag(key) for key in (*profiles.KEYS, "duration")}
     columns["highway"] = classes or [""] * len(lines.ids)
     columns = {key: texts for key, texts in columns.items() if any(texts) or key == "highway"}
-    numbers: dict[tuple[str, ...], int] = {}
-    of = np.array([numbers.setdefault(row, len(numbers)) for row in zip(*columns.values())])
-    sets = [{key: text.lower() for key, text in zip(columns, row) if text} for row in numbers]
+    of, rows = factorize(zip(*columns.values()))
+    sets = [{key: text.lower() for key, text in zip(columns, row) if text} for row in rows]
     if mode == CYCLING and fastest:  # a shortest path would push as gladly as ride
         sets = [
             tags | {"bicycle": "dismount"} if profiles.is_pushed(tags) else tags for tags in sets

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..core.surface import InputError, Ints, SameGroup, first_few, members
+from ..core.surface import InputError, Ints, SameGroup, factorize, first_few, members
 from ..shared.text import tr
 from ..shared.values import as_text
 from .log import BAR_END, BAR_START, Log
@@ -146,9 +146,8 @@ def pass_on_notes(solved: Solved, log: Log) -> None:
 
 
 def _by_value(values: list[Any]) -> dict[str, Ints]:
-    numbers: dict[str, int] = {}
-    labels = np.array([numbers.setdefault(as_text(value), len(numbers)) for value in values])
-    return dict(zip(numbers, members(labels, len(numbers))))
+    labels, texts = factorize(map(as_text, values))
+    return dict(zip(texts, members(labels, len(texts))))
 
 
 def _titles(groups: list[Group]) -> str:

@@ -8,11 +8,10 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import cache
-from typing import Any
 
 import numpy as np
 
-from ..core.surface import Compatible, InputError, Ints, Rule, SiteLists, first_few
+from ..core.surface import Compatible, InputError, Ints, Rule, SiteLists, factorize, first_few
 from ..reading.points import Points
 from ..reading.sheets.header import plain
 from ..shared.text import tr
@@ -173,12 +172,9 @@ def _together(task: Task) -> Ints:
     field, by = settings["TOGETHER_FIELD"], settings["GROUP_FIELD"]
     texts = list(map(as_text, values[field]))
     groups = list(map(as_text, values[by])) if by else [""] * len(texts)
-    numbers: dict[tuple[Any, str], int] = {}
     keys = ((text or row, group) for row, (text, group) in enumerate(zip(texts, groups)))
-    labels = np.array([numbers.setdefault(key, len(numbers)) for key in keys])
-    if several := [
-        text for text, count in Counter(text for text, _ in numbers).items() if count > 1
-    ]:
+    labels, sets = factorize(keys)
+    if several := [text for text, count in Counter(text for text, _ in sets).items() if count > 1]:
         message = tr(
             'Values of "{0}" that occur in several groups: {1:,} ({2}). Their clients stay '
             "together within each group."

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..core.surface import components, firsts, least_in_group
+from ..core.surface import components_of, firsts, least_in_group
 from ..writing.plan import Plan, Strays
 from .task import Group, Task
 
@@ -16,9 +16,8 @@ def with_strays(plan: Plan, task: Task, groups: list[Group]) -> Plan:
     pairs = [group.clients[group.neighbours] for group in groups if group.neighbours is not None]
     if not (pairs and plan.pieces is not None and plan.pieces_matter and (plan.pieces > 1).any()):
         return plan
-    labels, (a, b) = plan.labels[task.clients.rows], np.vstack(pairs).T
-    inside = labels[a] == labels[b]
-    piece = components(a[inside], b[inside], len(labels))
+    labels = plan.labels[task.clients.rows]
+    piece = components_of(labels, np.vstack(pairs))
     heads = firsts(piece)
     heads = np.delete(heads, least_in_group(labels[heads], -1.0 * np.bincount(piece)))
     heads = heads[labels[heads] >= 0]

@@ -10,7 +10,7 @@ from qgis.core import QgsVectorLayer
 from scipy.sparse import coo_matrix, csr_matrix
 from scipy.spatial import cKDTree
 
-from ..core.surface import Check, Ints, carry_on, totals
+from ..core.surface import Check, Ints, carry_on, firsts, totals
 from ..geometry.frame import Frame
 from ..geometry.voronoi import delaunay_pairs
 from .plan import Plan
@@ -75,7 +75,7 @@ def _completed(plan: Plan, labels: Ints, known: Ints, check: Check) -> Ints:
     # A neighbour's own color outweighs any number of similar ones. The last row is "none yet".
     clash = np.vstack([alike + 1e4 * np.eye(len(PALETTE)), np.zeros(len(PALETTE))])
     every = np.append(labels[labels >= 0], np.arange(len(known)))
-    order = np.argsort(np.unique(every, return_index=True)[1])  # by their first clients
+    order = np.argsort(firsts(every))  # by their first clients
     links = _neighbours(plan, np.append(np.argsort(order), -1)[labels], order, check)
     colors, starts = known[order], links.indptr.tolist()
     uses = 0.2 * np.bincount(colors[colors >= 0], minlength=len(PALETTE))

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from qgis.core import QgsCoordinateReferenceSystem
 
-from ..core.surface import STATUSES, Bools, Floats, Ints, Shares, served_gap, totals
+from ..core.surface import STATUSES, Bools, Floats, Ints, Shares, factorize, served_gap, totals
 from ..shared.text import tr
 from ..shared.values import as_text
 from .access import Access
@@ -83,13 +83,13 @@ class Changes(NamedTuple):
     earlier: Earlier | None = None
 
 
-ROLES = EXISTING, NEW, CLOSED = "existing", "new", "closed"
+EXISTING, NEW, CLOSED = "existing", "new", "closed"
 
 
 class Facilities(NamedTuple):
     """What was added and closed. The plan's centers are the existing ones, and then the new."""
 
-    roles: Any  # (centers,) an array of ROLES
+    roles: Any  # (centers,) an array of EXISTING, NEW and CLOSED
     worth: Floats  # (centers,) the demand that is served only with it
     saving: Floats  # (centers,) the travel that it saves, or would; NaN where that is not known
     origins: Mapping[int, str]  # for the new and the closed, the feature that each is
@@ -97,6 +97,11 @@ class Facilities(NamedTuple):
     served_before: float
     reach: float | None
     reached_by: int
+
+    @property
+    def at_stake(self) -> Floats:
+        """(centers,) the worth of those that are open; NaN for the others."""
+        return np.where(self.roles != CLOSED, self.worth, np.nan)
 
 
 class Regions(NamedTuple):
@@ -287,11 +292,10 @@ class Plan:
 
         A hub with no position is its own group.
         """
-        numbers: dict[str, int] = {}
         names = map(as_text, (not self.pooled and self.center_groups) or [None] * len(loads))
-        groups = np.array([numbers.setdefault(name, len(numbers)) for name in names], dtype=np.intp)
+        groups, distinct = factorize(names)
         nowhere = np.isnan(self.centers[:, 0])
-        groups[nowhere] = len(numbers)  # their loads are all 0
+        groups[nowhere] = len(distinct)  # their loads are all 0
         sizes = np.ones(len(loads)) if self.sizes is None else np.where(nowhere, 1, self.sizes)
         return totals(groups, loads, 0)[groups] * sizes / totals(groups, sizes, 0)[groups]
 

@@ -12,25 +12,20 @@ from qgis.core import (
     QgsProcessingLayerPostProcessorInterface,
     QgsRendererRange,
 )
-from qgis.PyQt import sip
 
 from ..core.surface import Floats, number, rounded_up
 from ..shared.text import tr
+from .post_processors import set_post_processor
 
 FIELD = "POPULATION"
 COLORS = ("#f2b661", "#e8873a", "#d1532b", "#a12733", "#5c123a")
 SIZES = (1.0, 1.3, 1.7, 2.2, 2.8)  # millimetres, for up to SPARSE points
 SPARSE, SMALLEST = 5000, 0.5  # more points are drawn smaller, down to this share
 
-# QGIS owns a post-processor's C++ half only, and would lose the Python half to the collector.
-_waiting: list[_Styler] = []
-
 
 def style_on_load(context: QgsProcessingContext, destination: str, people: Floats) -> None:
-    _waiting[:] = [styler for styler in _waiting if not sip.isdeleted(styler)]
     if context.willLoadLayerOnCompletion(destination):
-        _waiting.append(_Styler(people))
-        context.layerToLoadOnCompletionDetails(destination).setPostProcessor(_waiting[-1])
+        set_post_processor(context.layerToLoadOnCompletionDetails(destination), _Styler(people))
 
 
 class _Styler(QgsProcessingLayerPostProcessorInterface):

@@ -26,7 +26,6 @@ from qgis.core import (
     QgsVectorLayer,
     QgsWkbTypes,
 )
-from qgis.PyQt import sip
 from qgis.PyQt.QtGui import QColor
 
 from ..core.surface import Ints
@@ -36,6 +35,7 @@ from . import symbology
 from .colors import PALETTE, cluster_colors, remember
 from .facility_look import TripClass, role_names, trip_classes
 from .plan import STRAYS, Plan
+from .post_processors import set_post_processor
 from .symbology import add_border, cluster_symbol, unassigned_symbol
 
 STACK = ("TERRITORIES", "ASSIGNMENTS", "LINES", "CENTERS")  # from the bottom up
@@ -44,9 +44,6 @@ ORDERED_UP_TO = 200_000  # clients; to draw them in a given order, QGIS holds th
 OPEN_ROWS = 25  # a longer legend would push the project's layers out of sight
 NEUTRAL = "#aab3bd"  # in the legend, for a layer that does not list the clusters
 POLYGON_OPACITY = 0.85  # a base map shows through
-
-# QGIS owns a post-processor's C++ half only, and would lose the Python half to the collector.
-_waiting: list[_Styler] = []
 
 
 class _Look(NamedTuple):
@@ -74,7 +71,6 @@ def style_on_load(
     `outputs` maps ASSIGNMENTS, CENTERS, LINES or TERRITORIES to the sink's destination, and to its
     last fields as we named them, before any suffix.
     """
-    _waiting[:] = [styler for styler in _waiting if not sip.isdeleted(styler)]
     loaded = [
         output
         for output, (destination, _) in outputs.items()
@@ -91,10 +87,8 @@ def style_on_load(
     look = _Look(symbology.words_of(plan), own, key, len(plan.labels), unassigned, trips, {}, *more)
     for output in loaded:
         destination, names = outputs[output]
-        styler = _Styler(output, names, look)
-        _waiting.append(styler)
         details = context.layerToLoadOnCompletionDetails(destination)
-        details.setPostProcessor(styler)
+        set_post_processor(details, _Styler(output, names, look))
         if hasattr(details, "layerSortKey"):  # from QGIS 3.32
             details.layerSortKey = STACK.index(output)
 

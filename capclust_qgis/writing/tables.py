@@ -206,8 +206,7 @@ def amounts(plan: Plan) -> list[NewField]:
 def roles(plan: Plan) -> list[NewField]:
     if (own := plan.facilities) is None:
         return []
-    at_stake = np.where(plan.is_open, own.worth, np.nan)
-    return [(QgsField("ROLE", TEXT, len=16), own.roles), (QgsField("AT_STAKE", REAL), at_stake)]
+    return [(QgsField("ROLE", TEXT, len=16), own.roles), (QgsField("AT_STAKE", REAL), own.at_stake)]
 
 
 def pieces(plan: Plan) -> list[NewField]:

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from collections.abc import Hashable, Iterable
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 from scipy.sparse import coo_matrix
@@ -19,6 +20,7 @@ else:
     Floats = Ints = Bools = Centers = np.ndarray
 
 NONE: Ints = np.zeros(0, dtype=np.intp)
+Key = TypeVar("Key", bound=Hashable)
 
 
 def pair_keys(first: Ints, second: Ints, width: int) -> Ints:
@@ -60,6 +62,13 @@ def ranges(starts: Ints, counts: Ints) -> Ints:
 def firsts(labels: Ints) -> Ints:
     """The first position of each label."""
     return np.unique(labels, return_index=True)[1]
+
+
+def factorize(keys: Iterable[Key]) -> tuple[Ints, list[Key]]:
+    """Labels that equal keys share, in the order of first appearance, and each label's key."""
+    numbers: dict[Key, int] = {}
+    labels = [numbers.setdefault(key, len(numbers)) for key in keys]
+    return np.array(labels, dtype=np.intp), list(numbers)
 
 
 def equal_rows(rows: Floats | Ints) -> Ints:

@@ -124,10 +124,13 @@ class Prover:
         self.impossible |= impossible or needs > self.problem.k
         self.serves_most |= serves_most
 
-    def accept_servable(self, most: float, best: Solution | None = None) -> None:
-        """Takes a bound on the demand served, and tells whether `best` meets the lowest."""
+    def accept_servable(self, most: float) -> None:
+        """Takes a bound on the demand served."""
         self.servable = min(self.servable, most)
-        if best and best.valid and not best.rank.stranded:
+
+    def compare_served(self, best: Solution) -> None:
+        """One that meets that bound serves the most, and one that serves the most is that bound."""
+        if best.valid and not best.rank.stranded:
             served = self.problem.total - best.unserved
             self.serves_most |= served >= self.servable
             self.servable = served if self.serves_most else self.servable

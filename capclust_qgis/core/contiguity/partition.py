@@ -20,7 +20,7 @@ from ..model.sites import Sites
 from ..model.solution import Solution
 from ..tuning import contiguity as tuning
 from .neighbours import Neighbours, neighbours_of
-from .region import Region
+from .region import Region, out_of_band
 from .region_annealing import Heat, annealed
 
 Cut = Callable[[Region, np.random.Generator, Control], Optional[Ints]]
@@ -115,8 +115,7 @@ class Partition:
         return self._violations(self.loads, slice(None))
 
     def _violations(self, loads: Floats, clusters: Ints | slice) -> Floats:
-        out = np.maximum(loads - self.high[clusters], self.low[clusters] - loads)
-        return np.maximum(out, 0.0) @ (1 / self.grain)
+        return out_of_band(loads, self.low[clusters], self.high[clusters], self.grain)
 
     def solution(self) -> Solution:
         """Where travel had no price, the centers are anywhere in their clusters."""

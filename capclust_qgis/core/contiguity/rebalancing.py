@@ -8,7 +8,7 @@ import numpy as np
 from scipy.sparse import coo_matrix
 from scipy.sparse.csgraph import dijkstra
 
-from ..base.arrays import Bools, Ints, least_in_group, totals
+from ..base.arrays import Bools, Ints, firsts, least_in_group, totals
 from ..model.solution import Solution
 from ..tuning import contiguity as tuning
 from .exact_cover import MOST_NODES, covered
@@ -79,7 +79,7 @@ def with_corridors(
 def _parted(graph: Neighbours, labels: Ints, held: Ints) -> Ints:
     """The clusters whose held clients are in several components."""
     own = np.flatnonzero(held >= 0)
-    first = np.unique(components_of(labels, graph.pairs)[own], return_index=True)[1]
+    first = firsts(components_of(labels, graph.pairs)[own])
     return np.flatnonzero(np.bincount(held[own[first]]) > 1)
 
 

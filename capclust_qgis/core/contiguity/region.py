@@ -23,6 +23,11 @@ from ..base.arrays import (
 from .neighbours import Neighbours
 
 
+def out_of_band(loads: Floats, low: Floats, high: Floats, grain: Floats) -> Floats:
+    """In mean clients, summed over the last axis, which is that of the amounts."""
+    return np.maximum(np.maximum(loads - high, low - loads), 0.0) @ (1 / grain)
+
+
 class Region(NamedTuple):
     graph: Neighbours
     labels: Ints  # (nodes,)
@@ -33,9 +38,7 @@ class Region(NamedTuple):
     grain: Floats  # (amounts,) a mean client's, in which a violation is counted
 
     def violation(self, loads: Floats, cluster: int | slice = slice(None)) -> Floats:
-        """The last axis of `loads` is that of the amounts."""
-        out = np.maximum(np.maximum(loads - self.high[cluster], self.low[cluster] - loads), 0.0)
-        return out @ (1 / self.grain)
+        return out_of_band(loads, self.low[cluster], self.high[cluster], self.grain)
 
     def contracted(self, rng: np.random.Generator) -> tuple[Region, Ints]:
         """A coarser region, and each node's clump: a node joins a neighbour along a long border."""

@@ -131,7 +131,8 @@ def _on_every_site(
     rows = np.sort(order[np.cumsum(sizes) - sizes < 2 * tuning.MATRIX_ENTRIES])
     reach = in_reach(matrix.problem, matrix.clients[rows], matrix.twins).T.tocsr()
     unlimited = np.full(len(matrix.twins), np.inf)
-    least, most = np.repeat(lp.least, matrix.sizes), unlimited if matrix.reusable else unlimited**0
+    least = np.repeat(lp.least, matrix.sizes)
+    most = unlimited if matrix.reusable else np.ones(len(matrix.twins))
     columns = unlimited, least, most, np.arange(len(most)), matrix.twins
     return CoveringLP(reach, lp.demand[rows], lp.need[rows], *columns), rows
 
@@ -144,13 +145,13 @@ def _ascent(
         return 0, NONE, np.zeros(len(lp.demand))
     effort *= wanted.effort
     weights, bound, end = Weights(lp, control, spare), 0, control.work + effort * tuning.ASCENT_WORK
-    best, most = weights.mean, -1.0
+    best = weights.mean
     while weights.steps < effort * tuning.COUNT_STEPS:
         before = weights.size
         weights.advance(tuning.STEPS_A_CHECK)
         count, gains = _dual_bound(lp, weights.mean, spare, control, turns=2)
-        if count >= most:
-            best, most, bound = weights.mean, count, count
+        if count >= bound:
+            best, bound = weights.mean, count
         weights.renew(gains)
         steady = abs(weights.size - before) < tuning.STEADY_SIZE * before
         doubt = -tuning.STEADY_SIZE if steady else 2 / weights.steps  # of the LP's value

@@ -79,14 +79,14 @@ class CoveringLP:
         reach = self.by_row[kept].T.tocsr()
         return replace(self, reach=reach, demand=self.demand[kept], need=self.need[kept])
 
-    def merged(self) -> tuple[CoveringLP, Ints]:
-        """With rows that the same columns reach as one, and each old row's new one."""
+    def merged(self) -> CoveringLP:
+        """With rows that the same columns reach as one."""
         marks = np.random.default_rng(0).random(len(self.sites))
         label = equal_rows(np.column_stack((self.reach.T @ marks, self.need)))
         demand = totals(label, self.demand, label.max(initial=-1) + 1)
         parts = self.demand / demand[label], (np.arange(len(label)), label)
         reach = self.reach @ csr_matrix(parts, (len(label), len(demand)))
-        return replace(self, reach=reach, demand=demand, need=self.need[firsts(label)]), label
+        return replace(self, reach=reach, demand=demand, need=self.need[firsts(label)])
 
     def marginal(self, values: Floats) -> Floats:
         """(binding columns,) the value of the row at which each is full, taking the best first."""
@@ -204,7 +204,7 @@ class Columns:
             rows = _Rows(problem, problem.amounts[:, self.amount], stacks, need)
             reach = rows.reached(lp.sites, self._spent, control)
             lp = replace(lp, reach=reach, demand=rows.demand, need=rows.need, exact=True)
-        return lp.merged()[0]
+        return lp.merged()
 
 
 class _Rows:

@@ -63,11 +63,11 @@ class MaximalCover:
         lp = replace(lp, most=np.minimum(lp.most, np.maximum(self._counts[self._kind], 1.0)))
         reached = lp.reach.T @ lp.most >= lp.need if lp.exact else lp.reach.T @ lp.most > 0
         lp = lp if reached.all() else lp.rows(np.flatnonzero(reached))
-        self.lp = lp = lp.merged()[0] if lp.reach.shape[1] > 2 * len(lp.sites) else lp
+        self.lp = lp = lp.merged() if lp.reach.shape[1] > 2 * len(lp.sites) else lp
         self._weights = Weights(lp, control, kind=self._kind, counts=self._counts)
         self._gains, self._relaxed = lp.gains(lp.demand), np.inf  # at the best multipliers
-        self._limit = float(min(lp.demand.sum(), self._largest(self._gains) @ self._gains))
         self._cover, self._served = self._largest(self._gains), -np.inf
+        self._limit = float(min(lp.demand.sum(), self._cover @ self._gains))
         self.converged = not lp.reach.nnz  # more steps would hardly lower the bound
         self.reachable, self._mip_tried = float(lp.demand.sum()) + self._sure, np.inf
 

@@ -13,7 +13,7 @@ import copy
 
 import numpy as np
 
-from ..base.arrays import Bools, Floats, Ints, least_in_group, maxima, totals
+from ..base.arrays import Bools, Floats, Ints, firsts, least_in_group, maxima, totals
 from ..base.control import Control
 from ..tuning import covering as tuning
 from .coverage import largest
@@ -36,7 +36,7 @@ class Weights:
         """`kind` is (columns,), and `counts` has the number of centers for each."""
         self.lp, self.control, self.spare, self.counts = lp, control, spare, counts
         self.kind = np.zeros(len(lp.sites), dtype=np.intp) if kind is None else kind
-        self.columns = np.unique(lp.group, return_index=True)[1]  # the working set
+        self.columns = firsts(lp.group)  # the working set
         some, self.steps = lp.columns(self.columns), 0
         by_demand = counts is not None or spare > 0 or lp.binding.any()
         bulk = np.maximum(lp.demand, 1.0) if by_demand else np.ones(len(lp.demand))

@@ -38,7 +38,7 @@ def relocated(
     best, most, count = cover, state.served, len(cover)
     movable = np.repeat(np.arange(count), cover - lp.least.astype(np.intp))
     barred = [np.where(kind == each, 0.0, -np.inf) for each in range(kind.max() + 1)]
-    started, work, done = control.work, effort * state.work, 0.0
+    started, work = control.work, effort * state.work
     first, last = tuning.RELOCATION_TEMPERATURES
     sweeps = effort * tuning.RELOCATION_SWEEPS
     for sweep in range(int(sweeps) + 1 if len(movable) else 0):

@@ -32,15 +32,25 @@ from .shaping import seconds_to_smooth, smooth
 from .warm_starts import WarmStarts
 
 
-def _terms(options: Options, control: Control) -> Terms:
+def _terms(options: Options, problem: Problem, control: Control, polishes: bool) -> Terms:
     """A search works on the total. Where that comes second, it has a loose ε of its own."""
     epsilon, served_gap = options.epsilon, min(options.epsilon, SERVED_GAP)
     if options.served_first:
         epsilon, served_gap = max(epsilon, tuning.TRAVEL_EPSILON), epsilon
     if options.by_longest:
         epsilon = tuning.TOTAL_EPSILON
-    terms = Terms(epsilon, options.seed, control, SCHEDULE, tells=not options.by_longest)
-    return terms._replace(served_gap=served_gap, served_first=options.served_first)
+    uncapped = options.shape == "borders" or (options.shape == "both" and problem.multi_amount)
+    return Terms(
+        epsilon,
+        options.seed,
+        control,
+        SCHEDULE,
+        tells=not options.by_longest,
+        polishes=polishes,
+        served_gap=served_gap,
+        served_first=options.served_first,
+        only_a_start=uncapped and not options.by_longest,
+    )
 
 
 class Job:
@@ -53,13 +63,9 @@ class Job:
             check_present(self.problem, options)
             control.enter("Measuring the present plan")
             self.problem = with_present(self.problem, options.current, options.by_longest)
-        self.terms = _terms(options, control)._replace(polishes=warm is None)
-        if options.shape == "borders" or (options.shape == "both" and self.problem.multi_amount):
-            self.terms = self.terms._replace(only_a_start=True)
-        self._warm = warm
+        self._warm = None if options.by_longest else warm
+        self.terms = _terms(options, self.problem, control, polishes=self._warm is None)
         self._last: Search | None = None
-        if options.by_longest:
-            self.terms, self._warm = _terms(options, control), None
 
     def result(self, name_sites: NameSites) -> Result:
         try:

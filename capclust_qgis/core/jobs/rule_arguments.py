@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy.sparse import issparse
 
-from ..base.arrays import Ints
+from ..base.arrays import NONE, Ints, factorize
 from ..base.errors import InputError
 from ..metrics.metric import Metric
 from ..metrics.rules import Compatible, OwnReach, Rule, SiteLists
@@ -61,16 +61,15 @@ def bundles(given: Any, n: int) -> Ints | None:
     """(clients,) numbers from 0, in the order of first appearance. None if all are alone."""
     if given is None:
         return None
-    numbers: dict[Any, int] = {}
     try:
         values = [] if isinstance(given, str) else np.ma.array(given, dtype=object).tolist()
         keys = [object() if value is None or value != value else value for value in values]
-        labels = [numbers.setdefault(key, len(numbers)) for key in keys]
+        labels, distinct = factorize(keys)
     except (TypeError, ValueError):
-        labels = []
+        labels, distinct = NONE, []
     if len(labels) != n:
         raise InputError(
             f"together needs a number or a text for each of the {n:,} clients, or None for one "
             "that is alone."
         )
-    return np.array(labels, dtype=np.intp) if len(numbers) < n else None
+    return labels if len(distinct) < n else None

@@ -114,9 +114,7 @@ class Graph(Listed):
         if found is None:
             return super().nearest_of(sites, limit)
         which, ways = own[found[0][ends.nodes]], found[1][ends.nodes] + ends.walks
-        at_spot = np.full(self._points.spots.max() + 1, -1)
-        at_spot[starts.spots] = np.arange(len(sites))
-        same = at_spot[ends.spots]
+        same = self._on_same_spot(starts, ends)
         return np.where(same >= 0, same, which), np.where(same >= 0, 0.0, ways)
 
     def spacing(self, sources: Ints, targets: Ints, limit: float = np.inf) -> Floats:
@@ -190,10 +188,14 @@ class Graph(Listed):
         owner = self._terminals.nearest(
             clients.nodes[own], clients.walks[own], self.sites.nodes, self.check
         )
-        at_spot = np.full(self._points.spots.max() + 1, -1)
-        at_spot[clients.spots] = np.arange(self.n_clients)
-        same = at_spot[self.sites.spots]
+        same = self._on_same_spot(clients, self.sites)
         return np.where(same >= 0, same, own[owner])
+
+    def _on_same_spot(self, starts: Ends, ends: Ends) -> Ints:
+        """For each of `ends`, the position of one of `starts` on its spot, or -1."""
+        at_spot = np.full(self._points.spots.max() + 1, -1)
+        at_spot[starts.spots] = np.arange(len(starts.spots))
+        return at_spot[ends.spots]
 
     def extent(self) -> float:
         return float(self._terminals.extent + self.clients.walks.max() + self.sites.walks.max())

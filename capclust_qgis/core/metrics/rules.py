@@ -15,7 +15,17 @@ import numpy as np
 from scipy.sparse import csr_matrix
 
 from .. import margins
-from ..base.arrays import Bools, Floats, Ints, equal_rows, firsts, look_up, pair_keys, ranges
+from ..base.arrays import (
+    Bools,
+    Floats,
+    Ints,
+    equal_rows,
+    factorize,
+    firsts,
+    look_up,
+    pair_keys,
+    ranges,
+)
 from ..base.errors import Limit
 from ..tuning import metrics as tuning
 
@@ -90,11 +100,10 @@ class Compatible(Rule):
 
 def _sets(lists: Sequence[Collection[str]], names: list[str]) -> tuple[Ints, Bools]:
     """A kind for each list, and (kinds, names) what each kind holds."""
-    kinds: dict[frozenset[str], int] = {}
     known = frozenset(names)
-    labels = [kinds.setdefault(known.intersection(own), len(kinds)) for own in lists]
+    labels, kinds = factorize(map(known.intersection, lists))
     held = np.array([[name in kind for name in names] for kind in kinds], dtype=bool)
-    return np.array(labels, dtype=np.intp), held.reshape(len(kinds), len(names))
+    return labels, held.reshape(len(kinds), len(names))
 
 
 @dataclass(frozen=True, eq=False)

@@ -101,7 +101,7 @@ class Search:
             self.offer(replace(start, problem=problem))
         with self.control.until_deadline() if self.resumes else nullcontext():
             self.take_all(terms.schedule.to_start)
-        self.prover.accept_servable(np.inf, self.best)
+        self.prover.compare_served(self.best)
 
     @property
     def best(self) -> Solution:
@@ -127,7 +127,7 @@ class Search:
         if step.phase:
             self.control.enter(step.phase.format(budget.level + 1))
         step.take(self, budget)
-        self.prover.accept_servable(np.inf, self.best)
+        self.prover.compare_served(self.best)
         if self.best is not before:
             self._helped.add(step.take)
         cheaper = self.best.gain_over(before) > tuning.WORTHWHILE / 3

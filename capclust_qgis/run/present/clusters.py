@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ...core.surface import InputError, Ints, first_few
+from ...core.surface import InputError, Ints, first_few, firsts
 from ...shared.text import tr
 from ...shared.values import as_text, shown
 from ..task import Clusters, Group, Task
@@ -137,7 +137,7 @@ def kept_ids(names: Sequence[Any], old: Sequence[Any]) -> Ints | None:
     if not all(map(usable, before)) or len(set(before)) < len(before):
         return None
     ids = np.array([int(text) if usable(text) else -1 for text in texts], dtype=np.intp)
-    ids[np.delete(np.arange(len(ids)), np.unique(ids, return_index=True)[1])] = -1
+    ids[np.delete(np.arange(len(ids)), firsts(ids))] = -1
     free = max(ids.max(initial=-1), max(map(int, before), default=-1)) + 1
     ids[ids < 0] = free + np.arange((ids < 0).sum())
     return ids

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...core.surface import Bools, Floats, InputError, Ints, first_few, totals
+from ...core.surface import Bools, Floats, InputError, Ints, factorize, first_few, firsts, totals
 from ...geometry.segments import distinct
 from ...reading.points import Points
 from ...shared.text import tr
@@ -30,7 +30,7 @@ class Split(NamedTuple):
 
     def is_by_row(self, values: Floats) -> bool:
         """Whether these are the rows' own amounts, as SERVED is, and not their clients'."""
-        first = np.unique(self.client, return_index=True)[1]
+        first = firsts(self.client)
         return bool((values != values[first][self.client]).any() or _same(values, self.part).all())
 
 
@@ -46,9 +46,9 @@ def shares_of_amounts(
     label, demand = settings.label, arrays.get("DEMAND_FIELD", np.ones(len(clients)))
     if (split := split_of(clients, demand)) is None:
         return {}
-    firsts = split.rows[np.unique(split.client, return_index=True)[1]]
+    heads = split.rows[firsts(split.client)]
     found = tr("{0} is a result with split demand. Clients with several rows: {1:,}, such as {2}.")
-    found = found.format(clients.title, len(firsts), first_few(map(clients.name, firsts.tolist())))
+    found = found.format(clients.title, len(heads), first_few(map(clients.name, heads.tolist())))
     if settings["COST_TABLE"] is not None:
         ids = clients.values[settings["INPUT_ID_FIELD"]]
         if len({as_text(ids[row]) for row in split.rows.tolist()}) < len(split.rows):
@@ -119,9 +119,7 @@ def _alike(clients: Points, fields: list[int]) -> tuple[Ints, Ints]:
     place = distinct(clients.xy)[1]
     rows = np.flatnonzero(np.bincount(place)[place] > 1)
     texts = (map(as_text, column) for column in columns(clients, fields, rows))
-    numbers: dict[tuple[object, ...], int] = {}
-    keys = zip(place[rows].tolist(), *texts)
-    sets = np.array([numbers.setdefault(key, len(numbers)) for key in keys], dtype=np.intp)
+    sets = factorize(zip(place[rows].tolist(), *texts))[0]
     several = np.bincount(sets)[sets] > 1
     return rows[several], np.unique(sets[several], return_inverse=True)[1]
 

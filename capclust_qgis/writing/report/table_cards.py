@@ -165,8 +165,7 @@ def _amounts(plan: Plan, count: int) -> list[Column]:
         columns.append(shown(tr("Load before"), plan.changes.loads))
     columns.append(shown(load, plan.loads))
     if plan.facilities:
-        at_stake = np.where(plan.is_open, plan.facilities.worth, np.nan)
-        columns.append(shown(tr("At stake"), at_stake))
+        columns.append(shown(tr("At stake"), plan.facilities.at_stake))
     if plan.band:
         columns.append(off_mean(plan.loads))
     elif plan.limited:
