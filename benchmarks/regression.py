@@ -176,10 +176,7 @@ def losses(now: list[Figures], before: list[Figures]) -> list[str]:
         spread = np.ptp([figures[name] for figures in before[:FIRST]])
         return (mean(before, name) + spread) * (1 + NOISE[name])
 
-    # A plan that serves more, or has fewer centers, is better whatever it costs.
-    ahead = any(mean(now, name) < mean(before, name) for name in ("unserved", "centers"))
-    names = [name for name in now[0] if not (ahead and name in ("cost", "gap"))]
-    return [name for name in names if mean(now, name) > limit(name)]
+    return [name for name in now[0] if mean(now, name) > limit(name)]
 
 
 def main() -> None:
